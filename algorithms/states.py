@@ -1,0 +1,38 @@
+"""States: unit vectors of complex coefficients along an array's last axis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+
+
+def normalise(vectors: ArrayLike) -> Complex:
+    """Scale to unit norm. A zero vector has no direction, and becomes the first basis state."""
+    c = np.asarray(vectors, dtype=complex)
+    norm = np.sqrt((c.real**2 + c.imag**2).sum(axis=-1, keepdims=True))
+    if norm.all():
+        return c / norm
+    return normalise(np.where(norm > 0, c, np.eye(c.shape[-1])[0]))
+
+
+def random_states(rng: np.random.Generator, *shape: int) -> Complex:
+    """Haar-random states; the last number of `shape` is the dimension."""
+    return normalise(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
+
+
+def align(state: Complex, other: Complex) -> Complex:
+    """`state` with the global phase that brings it closest to `other`."""
+    return state * np.exp(1j * np.angle(np.vdot(state, other)))
+
+
+def to_pairs(state: Complex | None) -> list[list[float]] | None:
+    """The JSON form of a state: a list of [re, im]."""
+    return None if state is None else [[c.real, c.imag] for c in state.tolist()]
+
+
+def from_pairs(pairs: Any) -> Complex:
+    """The inverse of `to_pairs`, exact to the bit."""
+    return np.array([complex(re, im) for re, im in pairs])
