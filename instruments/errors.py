@@ -1,0 +1,17 @@
+"""The failures that a user is meant to read. Each message says what happened and the mend."""
+
+
+class BadInput(ValueError):
+    """A file, key or argument is wrong. Exit code 2."""
+
+
+class Fault(RuntimeError):
+    """The work stopped but can be resumed. Exit code 3."""
+
+
+class InstrumentFault(Fault):
+    """An instrument is missing, or did not do what it was asked."""
+
+
+class StorageFault(Fault):
+    """Something could not be written."""

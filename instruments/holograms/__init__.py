@@ -1,0 +1,1 @@
+"""From states to the greys of a split-screen frame."""

@@ -1,0 +1,93 @@
+"""One half of the split screen: a mode on a blazed grating, inside a circular aperture."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from algorithms.overlaps import Encoding, transmission
+from algorithms.states import Complex, Real
+from algorithms.zernike import TERMS
+from instruments.holograms.angles import AngleTable
+from instruments.holograms.panel import TURN, Panel, Turns, to_turns
+from instruments.interfaces import HEIGHT, WIDTH, Frame
+from instruments.settings import HalfSettings
+
+
+@dataclass(frozen=True)
+class Stripes:
+    """A binary grating of raw greys 0 and `grey`, which no calibration touches."""
+
+    grey: int
+
+
+# A state; a phase as a function of the pixels' offsets from the centre; stripes; or nothing.
+Pattern = Complex | Callable[[Real, Real], Real | float] | Stripes | None
+
+_DEPTHS = np.linspace(0, 1, 1025)
+_FIRST_ORDER = np.sinc(1 - _DEPTHS)  # the amplitude that a blaze of each depth diffracts
+
+
+def plain_grating(x: Real, y: Real) -> float:
+    return 0.0
+
+
+class Half:
+    """Draws into its own window of a frame. All that no state changes is computed once."""
+
+    def __init__(
+        self, settings: HalfSettings, panel: Panel, modes: Sequence[int], encoding: Encoding
+    ) -> None:
+        self._flip = settings.flip
+        self._panel, self._modes, self._encoding = panel, modes, encoding
+        (cx, cy), radius = settings.centre_px, settings.radius_px
+        self._window = (_span(cy, radius, HEIGHT), _span(cx, radius, WIDTH))
+        rows, columns = np.ogrid[self._window]
+        self._x, self._y = np.broadcast_arrays(columns - cx, rows - cy)
+        self._inside = self._x**2 + self._y**2 <= radius**2
+        # The grating is fixed to the panel, so moving an aperture does not shift its phase.
+        self._grating = 2 * np.pi * (columns * settings.carrier[0] + rows * settings.carrier[1])
+        phase = self._grating
+        if panel.correction is not None:
+            phase = phase + panel.correction[self._window]
+        unit = settings.zernike_radius_px
+        for term, size in settings.zernike_rad.items():
+            phase = phase + size * TERMS[term](self._x / unit, self._y / unit)
+        self._base = to_turns(phase)
+
+    def draw(self, frame: Frame, pattern: Pattern, conjugate: bool = False) -> None:
+        """`conjugate` shows u* for a state. It never applies to the grating."""
+        greys: Frame | np.uint8
+        if pattern is None:
+            greys = np.uint8(0)
+        elif isinstance(pattern, Stripes):
+            greys = (to_turns(self._grating) < TURN // 2) * np.uint8(pattern.grey)
+        elif callable(pattern):
+            extra = np.broadcast_to(pattern(self._x, self._y), self._x.shape)
+            greys = self._panel.greys(self._base + to_turns(extra))
+        else:
+            greys = self._panel.greys(self._hologram(pattern, conjugate))
+        np.copyto(frame[self._window], greys, where=self._inside)
+
+    @cached_property
+    def _angles(self) -> AngleTable:
+        x = -self._x if "x" in self._flip else self._x
+        y = -self._y if "y" in self._flip else self._y
+        return AngleTable(np.arctan2(y + 0.0, x + 0.0), self._modes)
+
+    def _hologram(self, state: Complex, conjugate: bool) -> Turns:
+        field, index = self._angles.field(state)
+        phase = -np.angle(field) if conjugate else np.angle(field)
+        if self._encoding == "phase":
+            return to_turns(phase).take(index) + self._base
+        # Bolduc et al., Opt. Lett. 38, 3546: the depth M sets the first order's amplitude, and
+        # shifts its phase by πM, which is taken off beforehand.
+        depth = np.interp(np.abs(transmission(field, "amplitude")), _FIRST_ORDER, _DEPTHS)
+        blaze = to_turns(phase - np.pi * depth).take(index) + self._base
+        return (blaze * depth.astype(np.float32).take(index)).astype(np.uint16)
+
+
+def _span(centre: float, radius: float, size: int) -> slice:
+    return slice(max(math.ceil(centre - radius), 0), min(math.floor(centre + radius) + 1, size))

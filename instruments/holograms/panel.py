@@ -1,0 +1,52 @@
+"""How the panel turns grey into phase."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.states import Real
+from instruments.interfaces import Frame
+
+# Phases are kept as 16-bit fractions of a turn, so that adding them wraps for free.
+TURN = 65536
+Turns = NDArray[np.uint16]
+
+
+def to_turns(radians: Real) -> Turns:
+    return np.rint(radians * (TURN / (2 * np.pi))).astype(np.int64).astype(np.uint16)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """`lut` holds the greys of evenly spaced phases in [0, 2π); `correction` is in radians."""
+
+    grey_2pi: float = 256
+    sign: int = 1
+    lut: Real | None = None
+    correction: Real | None = None
+
+    def greys(self, phase: Turns) -> Frame:
+        """grey = grey_2pi · phase / 2π to the nearest level, or as the lookup table says."""
+        if self.lut is None and self.grey_2pi == 256 and self.sign == 1:
+            return ((phase + 128) >> 8).astype(np.uint8)  # the table's values, four times faster
+        return self._table.take(phase)
+
+    def phases(self) -> Real:
+        """The phase of each of the 256 greys."""
+        if self.lut is None:
+            return self.sign * 2 * np.pi * np.arange(256) / self.grey_2pi
+        order = np.argsort(self.lut, kind="stable")
+        return self.sign * np.interp(range(256), self.lut[order], 2 * np.pi * order / len(order))
+
+    @cached_property
+    def _table(self) -> Frame:
+        fraction = (self.sign * np.arange(TURN)) % TURN / TURN
+        if self.lut is None:
+            grey = np.floor(fraction * self.grey_2pi + 0.5)
+            grey[grey >= self.grey_2pi] = 0
+        else:
+            beyond = np.append(self.lut, 2 * self.lut[-1] - self.lut[-2])
+            grey = np.rint(np.interp(fraction, np.linspace(0, 1, len(beyond)), beyond))
+        return grey.clip(0, 255).astype(np.uint8)

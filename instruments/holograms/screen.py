@@ -1,0 +1,29 @@
+"""The whole frame: ψ on one half, the conjugate of σ on the other, grey 0 elsewhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from algorithms.overlaps import Encoding
+from instruments.holograms.half import Half, Pattern
+from instruments.holograms.panel import Panel
+from instruments.interfaces import HEIGHT, WIDTH, Frame
+from instruments.settings import SlmSettings
+
+
+class SplitScreen:
+    def __init__(
+        self, settings: SlmSettings, panel: Panel, modes: Sequence[int], encoding: Encoding
+    ) -> None:
+        self._psi = Half(settings.psi, panel, modes, encoding)
+        self._sigma = Half(settings.sigma, panel, modes, encoding)
+        self._frame = np.zeros((HEIGHT, WIDTH), np.uint8)
+        self._psi_pattern: Pattern = None
+
+    def render(self, psi: Pattern, sigma: Pattern) -> Frame:
+        """The frame, valid until the next call. The same `psi` object is not drawn twice."""
+        if psi is not self._psi_pattern:
+            self._psi.draw(self._frame, psi)
+            self._psi_pattern = psi
+        self._sigma.draw(self._frame, sigma, conjugate=True)
+        return self._frame

@@ -1,0 +1,81 @@
+"""What the bench needs of an instrument.
+
+A driver connects when it is made, from its section of the config. It raises `InstrumentFault`
+rather than return a doubtful number, and is then closed and made again.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.states import Complex
+
+WIDTH, HEIGHT = 1920, 1080
+Frame = NDArray[np.uint8]
+Times = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """One exposure. `singles` is (ψ arm, σ arm); `accidentals` is an estimate, not subtracted."""
+
+    coincidences: float
+    singles: tuple[float, float]
+    integration_s: float
+    accidentals: float = 0.0
+
+
+@dataclass(frozen=True)
+class Tags:
+    """Sorted arrival times on the two arms, in picoseconds."""
+
+    psi: Times
+    sigma: Times
+    integration_s: float
+
+
+class Device(Protocol):
+    @property
+    def identity(self) -> str:
+        """Model and serial number, for the journal."""
+
+    def close(self) -> None:
+        """Leave the device safe; an SLM goes blank. Calling it twice is harmless."""
+
+
+@runtime_checkable
+class Slm(Device, Protocol):
+    def show(self, frame: Frame) -> None:
+        """Put up 1080 × 1920 greys. The caller reuses the array, and waits for the settling."""
+
+
+@runtime_checkable
+class Projector(Device, Protocol):
+    """Takes an SLM's place for optics that are set from coefficients."""
+
+    def project(self, state: Complex) -> None:
+        """Project the σ arm on `state`, which is not yet conjugated."""
+
+
+@runtime_checkable
+class Counter(Device, Protocol):
+    def count(self, seconds: float) -> Counts: ...
+
+
+@runtime_checkable
+class Tagger(Protocol):
+    """A counter that can also hand over its time tags."""
+
+    def tags(self, seconds: float) -> Tags: ...
+
+
+class Monitor(Device, Protocol):
+    def read(self) -> float: ...
+
+
+def check_frame(frame: Frame) -> None:
+    """Vendor code would crop or rescale a wrong frame without a word."""
+    if frame.shape != (HEIGHT, WIDTH) or frame.dtype != np.uint8:
+        raise ValueError(f"a frame is uint8 {(HEIGHT, WIDTH)}, not {frame.dtype} {frame.shape}")

@@ -1,0 +1,35 @@
+"""Finds a driver by its name in the config: our own, or one that a package has installed.
+
+A config can only name an entry point, never a module or a file, so it cannot bring code.
+"""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from instruments.errors import InstrumentFault
+
+_OURS = {
+    "slm": {
+        "holoeye": "instruments.drivers.slm:HoloeyeSlm",
+        "screen": "instruments.drivers.slm:ScreenSlm",
+    },
+    "counter": {"hydraharp": "instruments.drivers.hydraharp:HydraHarp"},
+}
+
+
+@cache
+def _entries(kind: str) -> dict[str, EntryPoint]:
+    group = f"sgqt.{kind}"
+    installed = {entry.name.lower(): entry for entry in entry_points(group=group)}
+    return installed | {name: EntryPoint(name, at, group) for name, at in _OURS[kind].items()}
+
+
+def names(kind: str) -> list[str]:
+    return [*_entries(kind), "simulated"]
+
+
+def connect(kind: str, settings: Any) -> Any:
+    if settings.driver not in _entries(kind):
+        raise InstrumentFault(f"No {kind} driver {settings.driver!r} is installed; install it.")
+    return _entries(kind)[settings.driver].load()(settings)

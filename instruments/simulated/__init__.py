@@ -1,0 +1,1 @@
+"""Simulated twins of the drivers, and the physics behind them."""

@@ -1,0 +1,138 @@
+"""Drop-in twins of the SLM, the counter and the monitors."""
+
+import math
+
+import numpy as np
+
+from algorithms.coincidences import accidentals
+from algorithms.draws import generator
+from algorithms.states import Complex, Real
+from instruments.errors import InstrumentFault
+from instruments.interfaces import Counts, Frame, Slm, Tags, check_frame
+from instruments.settings import CounterSettings, MonitorSettings
+from instruments.simulated.optics import Optics
+from instruments.simulated.source import IdealProjection
+from instruments.simulated.world import World
+
+_MAX_TAGS = 50_000_000
+
+
+class SimulatedSlm:
+    """Hands the frame's pixels to the optics, and to a `real` panel if there is one."""
+
+    def __init__(self, world: World, optics: Optics, real: Slm | None = None) -> None:
+        self._world, self._optics, self._real = world, optics, real
+        self.identity = "simulated SLM" if real is None else real.identity
+
+    def show(self, frame: Frame) -> None:
+        check_frame(frame)
+        self._world.fail_if_scheduled("slm")
+        if self._real is not None:
+            self._real.show(frame)
+        self._world.illuminate(self._optics.shares(frame))
+
+    def close(self) -> None:
+        self._world.illuminate(np.zeros(3))
+        if self._real is not None:
+            self._real.close()
+
+
+class SimulatedProjector:
+    identity = "simulated projector (overlap model)"
+
+    def __init__(self, world: World, projection: IdealProjection) -> None:
+        self._world, self._projection = world, projection
+
+    def project(self, state: Complex) -> None:
+        self._world.fail_if_scheduled("slm")
+        self._world.illuminate(np.array([self._projection.share(state), 1.0, 1.0]))
+
+    def close(self) -> None:
+        self._world.illuminate(np.zeros(3))
+
+
+class SimulatedCounter:
+    identity = "simulated counter"
+
+    def __init__(self, world: World, settings: CounterSettings) -> None:
+        self._world, self._truth, self._settings = world, world.truth, settings
+        self._optics = world.truth.model == "optics"
+        miss, scale = settings.delay_ps - world.delay_ps, world.truth.jitter_ps * math.sqrt(2)
+        edges = [math.erf((settings.window_ps + sign * miss) / scale) for sign in (1, -1)]
+        self._in_window = sum(edges) / 2 if self._optics else 1.0
+
+    def count(self, seconds: float) -> Counts:
+        start, shares = self._world.expose(seconds)
+        singles = self._singles(shares, start, seconds)
+        pairs = self._world.source.coincidences(shares[0] * self._in_window, start, seconds)
+        expected = np.array([pairs + self._accidentals(singles[0], singles[1], seconds), *singles])
+        found = self._world.source.detect(expected, *self._next_exposure())
+        coincidences, psi, sigma = (found.astype(int) if self._truth.shot_noise else found).tolist()
+        return Counts(coincidences, (psi, sigma), seconds, self._accidentals(psi, sigma, seconds))
+
+    def tags(self, seconds: float) -> Tags:
+        start, shares = self._world.expose(seconds)
+        singles = self._singles(shares, start, seconds)
+        if singles.sum() > _MAX_TAGS:
+            raise InstrumentFault("Too many time tags to simulate; lower simulation.singles_hz.")
+        series, index, part = self._next_exposure()
+        rng = generator(self._world.seed, f"tags/{series}/{part}", index)
+        mean_pairs = self._world.source.coincidences(shares[0], start, seconds)
+        born = rng.uniform(0, seconds * 1e12, rng.poisson(mean_pairs))
+        partners = born + rng.normal(self._world.delay_ps, self._truth.jitter_ps, len(born))
+        arms = []
+        for paired, total in zip((born, partners), singles, strict=True):
+            lone = rng.uniform(0, seconds * 1e12, rng.poisson(max(total - mean_pairs, 0)))
+            arms.append(np.sort(np.concatenate([paired, lone])).astype(np.int64))
+        return Tags(arms[0], arms[1], seconds)
+
+    def close(self) -> None:
+        """Nothing is held open."""
+
+    def _singles(self, shares: Real, start_s: float, seconds: float) -> Real:
+        rate = max(self._truth.singles_hz, self._truth.pair_rate_hz)
+        rate *= self._world.source.brightness(start_s + seconds / 2)
+        return (rate * shares[1:] + self._truth.dark_hz) * seconds
+
+    def _accidentals(self, psi: float, sigma: float, seconds: float) -> float:
+        return accidentals(psi, sigma, self._settings.window_ps, seconds) if self._optics else 0.0
+
+    def _next_exposure(self) -> tuple[str, int, int]:
+        series, index, part = self._world.exposure
+        self._world.exposure = (series, index + 1, part)
+        return series, index, part
+
+
+class SimulatedMonitor:
+    """Reads a typical value within its range, and leaves the range when a fault is scheduled."""
+
+    identity = "simulated monitor"
+
+    def __init__(self, world: World, settings: MonitorSettings, name: str) -> None:
+        self._world, self._settings, self._name = world, settings, name
+        low, high = settings.min, settings.max
+        if low is not None and high is not None:
+            self._usual, self._span = (low + high) / 2, high - low
+        elif (limit := high if low is None else low) is not None:
+            self._span = abs(limit) or 1.0
+            self._usual = limit + self._span * (-0.5 if low is None else 0.5)
+        else:
+            self._usual = {"W": 0.03, "°C": 40.0}.get(settings.reading_unit, 1.0)
+            self._span = self._usual / 20
+
+    def read(self) -> float:
+        now = self._world.clock.now()
+        value = (
+            self._usual
+            + 0.01
+            * self._span
+            * generator(
+                self._world.seed, f"monitor/{self._name}", round(now * 1000)
+            ).standard_normal()
+        )
+        if self._world.in_trouble("monitor"):
+            value += self._span * (1 if self._settings.min is None else -1)
+        return float(value)
+
+    def close(self) -> None:
+        """Nothing is held open."""

@@ -1,0 +1,64 @@
+"""What the simulated devices share: the light on the bench, the time, and scheduled trouble."""
+
+import math
+
+import numpy as np
+
+from algorithms.states import Real
+from instruments.clocks import SimulatedClock
+from instruments.errors import InstrumentFault
+from instruments.simulated.settings import SimulationSettings
+from instruments.simulated.source import Source
+
+_SETTLED = 7  # response times after which the liquid crystal has arrived
+
+
+class World:
+    def __init__(
+        self, truth: SimulationSettings, seed: int, delay_ps: float, start_s: float = 0.0
+    ) -> None:
+        self.truth, self.seed = truth, seed
+        self.delay_ps = delay_ps if truth.delay_ps is None else truth.delay_ps
+        self.source = Source(truth, seed)
+        self.clock = SimulatedClock(start_s, truth.time_scale)
+        self.exposure = ("free", 0, 0)  # series, index and part: the address of the shot noise
+        self._before = self._after = np.zeros(3)
+        self._changed_s = start_s
+        self._asked_s = dict.fromkeys(("counter", "slm", "monitor"), start_s or -1.0)
+
+    def illuminate(self, shares: Real) -> None:
+        """Start the change to new shares of (pairs, ψ singles, σ singles)."""
+        self._before, self._after = self._shares(self.clock.now(), 1e-9), shares
+        self._changed_s = self.clock.now()
+
+    def expose(self, seconds: float) -> tuple[float, Real]:
+        """Wait out an exposure, and give its start and its mean shares."""
+        start = self.clock.now()
+        self.clock.sleep(seconds)
+        self.fail_if_scheduled("counter")
+        blocked = sum(
+            max(0.0, min(start + seconds, f.at_s + f.for_s) - max(start, f.at_s))
+            for f in self.truth.faults
+            if f.kind == "blocked"
+        )
+        return start, self._shares(start, seconds) * max(0.0, 1 - blocked / seconds)
+
+    def in_trouble(self, kind: str) -> bool:
+        """Whether a fault of this kind has been active since the device was last used."""
+        since, now = self._asked_s[kind], self.clock.now()
+        self._asked_s[kind] = now
+        return any(
+            f.kind == kind and (since < f.at_s <= now or f.at_s <= now < f.at_s + f.for_s)
+            for f in self.truth.faults
+        )
+
+    def fail_if_scheduled(self, kind: str) -> None:
+        if self.in_trouble(kind):
+            raise InstrumentFault(f"The simulated {kind} failed, as simulation.faults schedules.")
+
+    def _shares(self, start_s: float, seconds: float) -> Real:
+        tau, age = self.truth.response_s, start_s - self._changed_s
+        if age >= _SETTLED * tau:
+            return self._after
+        left = math.exp(-age / tau) * -math.expm1(-seconds / tau) * tau / seconds
+        return self._after + (self._before - self._after) * left
