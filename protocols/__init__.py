@@ -1,0 +1,1 @@
+"""What is done with instruments: configs, runs, sweeps, calibrations and their journals."""

@@ -1,0 +1,41 @@
+"""The file that `sgqt calibrate` writes: config keys, and under `steps` how they were found."""
+
+from pathlib import Path
+
+from instruments.errors import BadInput
+from instruments.fields import typed
+from protocols.config import layers
+from protocols.config.yaml_reader import Document
+
+FORMAT = 1
+SECTIONS = ("slm", "counter")
+
+
+def read(path: Path) -> Document:
+    document = layers.read_file(path)
+    version = typed(document.data.get("format"))
+    if not isinstance(version, int):
+        raise BadInput(
+            f"{path} is not a calibration file: it has no `format`. Name a file that "
+            "`sgqt calibrate` wrote, or a new one for it to write."
+        )
+    if version != FORMAT:
+        raise BadInput(f"{path} has format {version}, and this sgqt reads {FORMAT}; upgrade sgqt.")
+    for key, section in document.data.items():
+        if key != "format" and not (key in (*SECTIONS, "steps") and isinstance(section, dict)):
+            raise BadInput(
+                f"{document.places[key,]}: {key}: a calibration holds the sections slm, counter "
+                "and steps; move anything else to the config."
+            )
+    return document
+
+
+def settings(document: Document) -> Document:
+    """The part that overrides a config."""
+    data = {key: document.data[key] for key in SECTIONS if key in document.data}
+    return Document(data, {keys: place for keys, place in document.places.items() if keys})
+
+
+def is_simulated(document: Document) -> bool:
+    steps = typed(document.data.get("steps", {})).values()
+    return any(isinstance(step, dict) and step.get("simulated") for step in steps)

@@ -1,0 +1,138 @@
+"""Reads and checks a config, all before any instrument opens."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from instruments import registry
+from instruments.errors import BadInput
+from instruments.fields import Conflict
+from protocols.config import calibration_file, layers, messages
+from protocols.config.panel_files import read_correction, read_lut
+from protocols.config.schema import Config
+from protocols.config.yaml_reader import Document
+
+Assignment = tuple[str, Document, Path]
+
+
+class ConfigSource:
+    """A config file with its `--set` values, read once so that a sweep can vary it."""
+
+    def __init__(self, path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> None:
+        self.path, self._dry_run = path, dry_run
+        self.files = layers.read_chain(path)
+        self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
+        self._seed = secrets.randbelow(2**31)
+
+    def load(self, *more: Assignment) -> Config:
+        """The files, overridden by the calibration, then by `--set`, then by `more`."""
+        assignments = [*self._settings, *more]
+        document = self.document(assignments)
+        config = own = validate(document)
+        calibration = None
+        try:
+            if own.calibration:
+                _require_file(own.calibration, "calibration")
+                calibration = calibration_file.read(Path(own.calibration))
+                document = self.document(assignments, calibration_file.settings(calibration))
+                config = _keep_simulated_bench(own, validate(document))
+            config = self._resolve(config, "model" in own.simulation.model_fields_set)
+            _check_bench(config)
+            if calibration and calibration_file.is_simulated(calibration) and not config.simulated:
+                raise Conflict(
+                    "this file comes from a simulated bench; calibrate the real one into a new "
+                    "file, or add --dry-run",
+                    "calibration",
+                )
+        except Conflict as conflict:
+            raise BadInput(messages.complain(conflict, document.places)) from None
+        return config
+
+    def document(
+        self, assignments: Sequence[Assignment] | None = None, *over: Document
+    ) -> Document:
+        document = layers.stack([self.files, *over])
+        for assignment in self._settings if assignments is None else assignments:
+            layers.assign(document, *assignment)
+        return document
+
+    def _resolve(self, config: Config, model_given: bool) -> Config:
+        changes: dict[str, Any] = {}
+        if config.extends:
+            raise Conflict("this belongs in the file, at its top level", "extends")
+        for kind in ("slm", "counter"):
+            name = getattr(config, kind).driver
+            if name not in (known := registry.names(kind)):
+                mend = messages.suggest(name, known).rstrip(".")
+                raise Conflict(f"no driver {name!r} is installed; {mend}", f"{kind}.driver")
+        if config.seed is None:
+            changes["seed"] = self._seed
+        if config.state.encoding == "projector" and not model_given:
+            changes["simulation.model"] = "overlap"
+        if self._dry_run:
+            changes |= {"slm.driver": "simulated", "counter.driver": "simulated"}
+            changes["counter.replay_file"] = None
+            for name, monitor in config.monitors.items():
+                changes[f"monitors.{name}.driver"] = "simulated"
+                changes[f"monitors.{name}.unit"] = monitor.reading_unit
+        return config.changed(changes)
+
+
+def load_config(path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> Config:
+    """A dry run's config differs in its drivers and nothing else."""
+    return ConfigSource(path, settings, dry_run).load()
+
+
+def validate(document: Document) -> Config:
+    try:
+        return Config.model_validate(document.data)
+    except ValidationError as error:
+        raise messages.explain(error, document.places) from None
+
+
+def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
+    """The simulated truths are relative to the config's own values. Calibrating moves none."""
+    truth, changes = own.simulation, dict[str, Any]()
+    for half in ("psi", "sigma"):
+        before, after = (getattr(config.slm, half).centre_px for config in (own, calibrated))
+        offsets = zip(getattr(truth.beam_offset_px, half), before, after, strict=True)
+        changes[f"simulation.beam_offset_px.{half}"] = [o + b - a for o, b, a in offsets]
+    if truth.grey_2pi is None and not own.slm.lut_file:
+        changes["simulation.grey_2pi"] = own.slm.grey_2pi
+    if truth.delay_ps is None:
+        changes["simulation.delay_ps"] = own.counter.delay_ps
+    return calibrated.changed(changes)
+
+
+def _check_bench(config: Config) -> None:
+    slm, counter = config.slm.driver, config.counter.driver
+    from_pixels = config.simulation.model == "optics"
+    if config.state.encoding == "projector" and slm in ("holoeye", "screen"):
+        raise Conflict(
+            "`projector` has no hologram; use phase or amplitude, a plug-in, or --dry-run",
+            "state.encoding",
+        )
+    if config.state.encoding == "projector" and "simulated" in (slm, counter) and from_pixels:
+        raise Conflict(
+            "`projector` has no hologram for the optics to read; set simulation.model to overlap",
+            "simulation.model",
+        )
+    if counter == "simulated" and slm != "simulated" and not from_pixels:
+        raise Conflict("`overlap` shows no frames; use optics, or --dry-run", "simulation.model")
+    for key, read in (("slm.lut_file", read_lut), ("slm.correction_file", read_correction)):
+        if path := config.value(key):
+            _require_file(path, key)
+            read(Path(path))
+    if config.counter.replay_file:
+        _require_file(config.counter.replay_file, "counter.replay_file")
+        if counter != "hydraharp":
+            raise Conflict("a replay needs counter.driver: hydraharp", "counter.replay_file")
+
+
+def _require_file(path: str, key: str) -> None:
+    if not os.path.isfile(path):
+        raise Conflict(f"{path} does not exist; a path is relative to the file that holds it", key)

@@ -1,0 +1,91 @@
+"""pydantic's errors, reworded to name the file, the line, the key and the mend."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from instruments.errors import BadInput
+from instruments.fields import Conflict
+from protocols.config import reference
+from protocols.config.yaml_reader import Keys
+
+_MOST = 8
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    options = {choice.lower(): choice for choice in choices}
+    word = word.lower()[:100]
+    close = difflib.get_close_matches(word, options, 1, 0.6)
+    close = close or [option for option in options if option.startswith(word)]
+    return (
+        f"did you mean {options[close[0]]!r}?" if close else f"use {', '.join(options.values())}."
+    )
+
+
+def complain(conflict: Conflict, places: dict[Keys, str], within: Keys = ()) -> str:
+    """Blame, of the conflicting keys, the one that was written last."""
+    candidates = [(*within, *key.split(".")) for key in conflict.keys]
+    order = {keys: rank for rank, keys in enumerate(places)}
+    keys = max(candidates, key=lambda keys: order.get(keys, -1))
+    return _line(keys, places, f"{conflict}.")
+
+
+def explain(error: ValidationError, places: dict[Keys, str]) -> BadInput:
+    errors = error.errors()
+    lines = [_one(details, places) for details in errors[:_MOST]]
+    if len(errors) > _MOST:
+        lines.append(f"... and {len(errors) - _MOST} more.")
+    return BadInput("\n".join(lines))
+
+
+def _line(keys: Keys, places: dict[Keys, str], text: str) -> str:
+    place = next(places[keys[:n]] for n in range(len(keys), -1, -1) if keys[:n] in places)
+    dotted = ".".join(key for key in keys if isinstance(key, str))
+    return f"{place}: {dotted[:120]}: {text}"
+
+
+def _one(details: ErrorDetails, places: dict[Keys, str]) -> str:
+    keys = tuple(key for key in details["loc"] if key not in ("<number>", "<decay>"))
+    cause = details.get("ctx", {}).get("error")
+    if isinstance(cause, Conflict):
+        return complain(cause, places, keys)
+    if cause is not None:
+        return _line(keys, places, f"{str(cause)[:300]}.")
+    if details["type"] == "extra_forbidden":
+        return _line(keys, places, f"unknown key; {_nearest_key(keys)}")
+    if details["type"] == "missing":
+        return _line(keys, places, "a value is missing; add it.")
+    return _line(keys, places, _wrong_value(details))
+
+
+def _wrong_value(details: ErrorDetails) -> str:
+    given, kind = details["input"], details["type"]
+    if kind in ("model_type", "dict_type"):
+        return "this is a section; put indented `key: value` lines under it."
+    if kind in ("list_type", "tuple_type"):
+        return "this is a list; write it in brackets, as in [1, 2]."
+    shown = "an empty value" if given is None else repr(given)[:60]
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']+)'", details["ctx"]["expected"])
+        return f"{shown} is not a choice; {suggest(str(given), choices)}"
+    rule = re.sub(r",? (unable to parse|after validation).*", "", details["msg"])
+    text = f"{shown} will not do; {rule[0].lower()}{rule[1:].replace('nput', 't', 1)}."
+    if isinstance(given, str) and re.fullmatch(r"-?\d+,\d+", given):
+        text += " Use a decimal point, and no thousands separator."
+    return text
+
+
+def _nearest_key(keys: Keys) -> str:
+    *parents, word = map(str, keys)
+    known = [key.rpartition(".") for key, _, _ in reference.entries()]
+    siblings = [name for parent, _, name in known if fnmatchcase(".".join(parents), parent)]
+    elsewhere = [f"{parent}.{name}".lstrip(".") for parent, _, name in known if name == word]
+    if elsewhere:
+        return f"did you mean {elsewhere[0]!r}? Check the indentation."
+    if "." in word:
+        return "write a dotted key as nested sections, one level a line."
+    return suggest(word, siblings)

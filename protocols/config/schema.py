@@ -1,0 +1,189 @@
+"""Every key of a config, with its default, its limits and its line in the reference."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from algorithms.overlaps import Encoding, Overlap
+from instruments.fields import AnyCase, Coefficients, Conflict, Section, Whole, state_field
+from instruments.settings import CounterSettings, MonitorSettings, SlmSettings
+from instruments.simulated.settings import SimulationSettings
+
+MAX_MODES = 256
+MAX_ADAPTIVE_MODES = 64
+MAX_ITERATIONS = 1_000_000
+
+
+class StateSettings(Section):
+    modes: list[Annotated[Whole, Field(ge=-256, le=256)]] = Field(
+        [-2, -1, 0, 1, 2], min_length=1, max_length=MAX_MODES, description="Distinct values of ℓ."
+    )
+    encoding: Annotated[Encoding, AnyCase] = Field("phase", description="What a hologram imprints.")
+    target: Annotated[
+        Literal["random", "unknown"] | Coefficients, *state_field("random", "unknown")
+    ] = Field("random", description="ψ. A coefficient is `0.5`, `1+2j`, `1+2i` or `[re, im]`.")
+    start: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
+        "random", description="The first estimate."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(set(self.modes)) < len(self.modes):
+            raise Conflict("a mode is listed twice; list each once", "modes")
+        for key in ("target", "start"):
+            check_length(getattr(self, key), self.modes, key)
+        return self
+
+
+def check_length(state: str | Coefficients, modes: list[int], key: str) -> None:
+    if isinstance(state, list) and len(state) != len(modes):
+        raise Conflict(f"{len(state)} coefficients for {len(modes)} modes; give one per mode", key)
+
+
+Size = Annotated[float, Field(ge=1e-9, le=1000)]
+
+
+class AlphaDecay(Section):
+    a: Size = Field(3, description="α_k = a / (k + 1 + A)^s")
+    A: float = Field(0, ge=0, le=1e9, description="Holds the first steps back.")
+    s: float = Field(0.602, ge=0, le=10, description="How fast α decays.")
+
+
+class BetaDecay(Section):
+    b: Size = Field(0.1, description="β_k = b / (k + 1)^t")
+    t: float = Field(0.101, ge=0, le=10, description="How fast β decays.")
+
+
+_GAIN = Discriminator(lambda value: "<decay>" if isinstance(value, dict | Section) else "<number>")
+_Constant = Annotated[Size, Tag("<number>")]
+
+
+class AlgorithmSettings(Section):
+    method: Annotated[Literal["sgqt", "osgqt", "osgqt-matched", "adaptive"], AnyCase] = Field(
+        "osgqt", description="Each takes two probes an iteration."
+    )
+    iterations: Whole = Field(350, ge=1, le=MAX_ITERATIONS, description="How many to run.")
+    alpha: Annotated[_Constant | Annotated[AlphaDecay, Tag("<decay>")], _GAIN] = Field(
+        0.05, description="Step size: a number, or the keys of a decay."
+    )
+    beta: Annotated[_Constant | Annotated[BetaDecay, Tag("<decay>")], _GAIN] = Field(
+        0.2, description="Perturbation size: a number, or the keys of a decay."
+    )
+    stop_infidelity_95: float | None = Field(
+        None, gt=0, lt=1, description="`adaptive` stops early once its bound is below this."
+    )
+
+
+class MeasurementSettings(Section):
+    integration_s: float = Field(1.0, ge=0.001, le=3600, description="Length of one exposure.")
+    monitor_every: Whole = Field(
+        1, ge=0, description="Iterations between third exposures, at σ; 0 leaves them out."
+    )
+
+
+class GuardSettings(Section):
+    min_singles_fraction: float = Field(
+        0.5, ge=0, lt=1, description="Pause when ψ singles fall below this share of their usual."
+    )
+    min_singles_hz: float = Field(0, ge=0, description="Pause when ψ singles fall below this.")
+    dip_fraction: float = Field(
+        0.05, gt=0, le=1, description="Measure again after a sudden fall of this share; 1 is never."
+    )
+    poll_s: float = Field(5, ge=0.01, le=3600, description="Wait between looks while paused.")
+    max_wait_s: float = Field(1800, ge=0, le=1e6, description="Stop after pausing this long.")
+    reconnects: Whole = Field(3, ge=0, le=100, description="Tries in a row after a fault.")
+    reconnect_wait_s: float = Field(
+        1, ge=0, le=3600, description="Wait before the first try; it doubles each time."
+    )
+
+
+class SweepSettings(Section):
+    repeats: Whole = Field(10, ge=1, le=100_000, description="Targets and starts per cell.")
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
+        {}, description="Dotted keys, each with the list of values to try."
+    )
+
+
+class Config(Section):
+    extends: str | None = Field(None, description="Another config, which this one overrides.")
+    calibration: str | None = Field(
+        None, description="What `sgqt calibrate` wrote. It overrides the files, but not `--set`."
+    )
+    name: str = Field("run", min_length=1, max_length=200, description="Names the run's folder.")
+    note: str = Field("", max_length=10_000, description="Free text, kept with the run.")
+    seed: Whole | None = Field(
+        None, ge=0, le=2**63 - 1, description="If absent, one is drawn and recorded."
+    )
+    state: StateSettings = StateSettings()
+    algorithm: AlgorithmSettings = AlgorithmSettings()
+    measurement: MeasurementSettings = MeasurementSettings()
+    slm: SlmSettings = SlmSettings()
+    counter: CounterSettings = CounterSettings()
+    monitors: dict[str, MonitorSettings] = Field(
+        {}, max_length=32, description="Readings to log with every measurement, by name."
+    )
+    guard: GuardSettings = GuardSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    sweep: SweepSettings = SweepSettings()
+
+    @field_validator("monitors", mode="before")
+    @classmethod
+    def _named(cls, monitors: Any) -> Any:
+        if not isinstance(monitors, dict):
+            return {} if monitors is None else monitors
+        for name in monitors:
+            if not re.fullmatch(r"[A-Za-z]\w{0,39}", str(name), re.ASCII):
+                raise Conflict("name a monitor with a letter, then letters, digits or _", name)
+        return {name: monitor for name, monitor in monitors.items() if monitor is not None}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_length(self.simulation.hidden_state, self.state.modes, "simulation.hidden_state")
+        dimension = len(self.state.modes)
+        if self.algorithm.method == "adaptive" and not 2 <= dimension <= MAX_ADAPTIVE_MODES:
+            raise Conflict(
+                f"adaptive takes 2 to {MAX_ADAPTIVE_MODES} modes; use osgqt-matched",
+                "state.modes",
+            )
+        return self
+
+    @property
+    def known_seed(self) -> int:
+        assert self.seed is not None, "load_config draws a seed"
+        return self.seed
+
+    @property
+    def drivers(self) -> list[str]:
+        return [self.slm.driver, self.counter.driver, *(m.driver for m in self.monitors.values())]
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the numbers come from a simulated device."""
+        return "simulated" in self.drivers
+
+    @property
+    def dry(self) -> bool:
+        """Whether all of them do."""
+        return set(self.drivers) == {"simulated"}
+
+    def overlap(self) -> Overlap:
+        return Overlap(self.state.modes, self.state.encoding, self.slm.envelope)
+
+    def value(self, dotted: str) -> Any:
+        """The plain value of a dotted key."""
+        data: Any = self.model_dump(mode="json")
+        for key in dotted.split("."):
+            data = data[key]
+        return data
+
+    def changed(self, changes: dict[str, Any]) -> "Config":
+        """A checked copy with new values for dotted keys."""
+        data = self.model_dump()
+        for dotted, value in changes.items():
+            *sections, last = dotted.split(".")
+            section = data
+            for key in sections:
+                section = section[key]
+            section[last] = value
+        return Config.model_validate(data)

@@ -1,0 +1,62 @@
+"""Writes that reach the disk whole, or say why not."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from instruments.errors import StorageFault
+
+T = TypeVar("T")
+_PATIENCE_S = 3.0
+
+
+def patiently(action: Callable[[], T]) -> T:
+    """On Windows, a virus scanner or a backup may hold a file for a moment."""
+    deadline = time.monotonic() + _PATIENCE_S
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageFault(
+            f"Cannot write {path}: {error.strerror or error}. Free some disk space, make the "
+            "folder writable, or close the program that holds the file."
+        ) from None
+
+
+def write_file(path: Path, data: bytes | str) -> None:
+    """Readers see the old file or the new one, never a part; also after a power cut."""
+    partial = path.with_name(f".{path.name}.partial")
+    with writing(path):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with patiently(lambda: partial.open("wb")) as file:
+                file.write(data.encode("utf-8", "replace") if isinstance(data, str) else data)
+                file.flush()
+                os.fsync(file.fileno())
+            patiently(lambda: os.replace(partial, path))
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows cannot open a folder, and journals its entries itself
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

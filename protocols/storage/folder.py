@@ -1,0 +1,115 @@
+"""Begins or reopens the folder of a run, a sweep or a calibration."""
+
+import os
+import platform
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
+from functools import cache
+from importlib import metadata
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from instruments.errors import BadInput, Fault, StorageFault
+from protocols import interrupts
+from protocols.config.schema import Config
+from protocols.storage import journal, lock, record, snapshot
+from protocols.storage.files import sync_folder, write_file, writing
+from protocols.storage.journal import Journal, Observer
+from protocols.storage.record import Record
+
+RUNS = Path("runs")
+_PACKAGES = ("sgqt", "numpy", "scipy", "pydantic", "slmsuite", "pyglet", "snapi", "pyvisa")
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "system": platform.platform()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def fresh(name: str) -> Path:
+    """An unused path under `runs`, safe on every system."""
+    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:40]
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{slug}".rstrip("-")
+    paths = (RUNS / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def require_free(folder: Path) -> None:
+    """An empty folder is free, and so is one of ours that never got as far as a journal."""
+    if os.path.exists(folder / journal.NAME):
+        raise BadInput(
+            f"{folder} already holds a run, which is never overwritten. Choose another --out, "
+            "or continue it with `sgqt resume`."
+        )
+    if os.path.isfile(folder) or (
+        os.path.isdir(folder) and any(folder.iterdir()) and not (folder / lock.NAME).exists()
+    ):
+        raise BadInput(f"{folder} already exists and is not empty; choose another --out.")
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Make the folder and hold its lock."""
+    require_free(folder)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    sync_folder(folder.parent)
+    with interrupts.handled(), lock.held(folder):
+        require_free(folder)  # another process may have come and gone meanwhile
+        yield
+
+
+def begin(folder: Path, protocol: str, config: Config, **fields: Any) -> Record:
+    """Write the header into a claimed folder. From here on the work can be resumed."""
+    header = {
+        "format": journal.FORMAT,
+        "protocol": protocol,
+        "simulated": config.simulated,
+        "replay": bool(config.counter.replay_file),
+        "seed": config.seed,
+        "versions": versions(),
+        **fields,
+        **snapshot.save(config, folder),
+    }
+    write_file(folder / journal.NAME, journal.seal(journal.stamp("header", 1, header)))
+    return record.read(folder, ours=True)
+
+
+@contextmanager
+def reopen(path: Path) -> Iterator[Record]:
+    """Hold an existing folder's lock, and read it."""
+    folder = record.find(path)
+    with interrupts.handled(), lock.held(folder):
+        found = record.read(folder, ours=True)
+        snapshot.verify(found.header, folder)
+        yield found
+
+
+@contextmanager
+def appending(found: Record, observer: Observer) -> Iterator[Journal]:
+    """Open the journal for the work that remains, and record how that work ends."""
+    observer(found.header | {"folder": found.folder, "config": found.config})
+    try:
+        aside = journal.mend_tail(found.reader)
+        with closing(Journal(found.reader.path, found.reader.lines, observer)) as log:
+            if aside:
+                notice = f"The journal's last line was torn; it is set aside in {aside.name}."
+                log.append("notice", message=notice)
+            try:
+                yield log
+            except (Fault, KeyboardInterrupt) as cause:
+                with suppress(StorageFault):
+                    log.append("stop", reason=str(cause) or "Interrupted.")
+                raise
+            log.append("end")
+    except (Fault, KeyboardInterrupt) as cause:
+        cause.__notes__ = [f'What was logged is kept. Continue with: sgqt resume "{found.folder}"']
+        vars(cause)["folder"] = found.folder
+        raise

@@ -1,0 +1,192 @@
+"""A journal read back: which measurements count, and how far the work got."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from algorithms.states import Complex, from_pairs
+from instruments.errors import BadInput
+from protocols.config.schema import Config
+from protocols.storage import journal, lock, snapshot
+from protocols.storage.journal import Line
+
+Key = tuple[str, int]  # the series and iteration of a group of exposures that belong together
+
+
+@dataclass(slots=True)
+class Measurement:
+    line: int
+    time: str
+    elapsed_s: float
+    series: str
+    iteration: int
+    part: int
+    parts: int
+    role: str
+    state: Complex | None
+    coincidences: float
+    singles: tuple[float, float]
+    accidentals: float
+    integration_s: float
+    settle_s: float
+    monitors: dict[str, float | None] | None
+    delta: Complex | None
+    scan: dict[str, Any] | None
+    discarded: str | None
+    used: bool = False  # set once its whole group has been measured in one go
+
+    @classmethod
+    def of(cls, line: Line) -> "Measurement":
+        psi, sigma = map(_amount, line["singles"])
+        monitors = {k: v if v is None else float(v) for k, v in line.get("monitors", {}).items()}
+        return cls(
+            line["line"],
+            line["time"],
+            _amount(line["elapsed_s"]),
+            str(line["series"]),
+            int(line["iteration"]),
+            int(line["part"]),
+            int(line["parts"]),
+            str(line["role"]),
+            _state(line["state"]),
+            _amount(line["coincidences"]),
+            (psi, sigma),
+            _amount(line["accidentals"]),
+            _amount(line["integration_s"], least=1e-9),
+            _amount(line["settle_s"]),
+            monitors or None,
+            _state(line.get("delta")),
+            line.get("scan"),
+            line.get("discarded"),
+        )
+
+    @property
+    def rate_hz(self) -> float:
+        return self.coincidences / self.integration_s
+
+
+def _amount(value: float, least: float = 0) -> float:
+    if not least <= value < math.inf:
+        raise ValueError(f"{value} is out of range")
+    return value
+
+
+def _state(pairs: Any) -> Complex | None:
+    return None if pairs is None else from_pairs(pairs)
+
+
+@dataclass
+class Record:
+    folder: Path
+    header: Line
+    config: Config  # with the changes that resumes made
+    reader: journal.Reader
+    target: Complex | None = None
+    measurements: list[Measurement] = field(default_factory=list)
+    groups: dict[Key, list[Measurement]] = field(default_factory=dict)  # each one's fullest try
+    estimates: list[Complex] = field(default_factory=list)  # the start, then one per iteration
+    events: list[Line] = field(default_factory=list)  # every line of another kind
+    elapsed_s: float = 0.0
+    status: str = "interrupted"
+
+    @property
+    def protocol(self) -> str:
+        return self.header["protocol"]
+
+    @property
+    def iterations(self) -> int:
+        return max(len(self.estimates) - 1, 0)
+
+    def used(self, *roles: str) -> list[Measurement]:
+        return [m for m in self.measurements if m.used and m.role in roles]
+
+    def of_kind(self, kind: str) -> list[Line]:
+        return [event for event in self.events if event["kind"] == kind]
+
+    def require(self, *protocols: str) -> "Record":
+        if self.protocol not in protocols:
+            hint = " Its runs, if any, are in its `runs` folder." * (self.protocol == "sweep")
+            raise BadInput(f"{self.folder} is a {self.protocol}; name a {protocols[0]}.{hint}")
+        return self
+
+
+def find(path: Path) -> Path:
+    """The folder meant by a folder, its journal, or its name under `runs`."""
+    for folder in (path, path.parent if path.name == journal.NAME else Path("runs", path)):
+        if (folder / journal.NAME).is_file():
+            return folder
+    if (path / lock.NAME).exists():
+        raise BadInput(f"{path} was stopped before it measured anything; start it again.")
+    raise BadInput(f"{path} is not a run: it has no {journal.NAME}. `sgqt show` lists the runs.")
+
+
+def read(path: Path, ours: bool = False) -> Record:
+    """Changes nothing and opens no driver. Pass `ours` when holding the folder's lock."""
+    folder = find(path)
+    running = not ours and lock.is_held(folder)  # first, or a run that just ended looks dead
+    reader = journal.Reader(folder / journal.NAME)
+    record, attempt = None, list[Measurement]()
+    for line in reader:
+        try:
+            datetime.fromisoformat(line["time"])
+            if record is None:
+                record = _begin(folder, line, reader)
+            else:
+                attempt = _add(record, line, attempt)
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+            raise reader.damage("this is not a line that sgqt wrote", reader.lines) from None
+    if record is None:
+        raise reader.damage("the journal is empty", 1)
+    if running and record.status != "complete":
+        record.status = "running"
+    return record
+
+
+def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
+    record = Record(folder, header, snapshot.restore(header, folder), reader)
+    if record.protocol not in ("run", "sweep", "calibration"):
+        raise ValueError(record.protocol)
+    if record.protocol == "run":
+        record.target = _sized(record, _state(header["target"]))
+        record.estimates.append(from_pairs(header["start"]))
+        _sized(record, record.estimates[0])
+    return record
+
+
+def _sized(record: Record, state: Complex | None) -> Complex | None:
+    if state is not None and not (
+        len(state) == len(record.config.state.modes) and abs(np.vdot(state, state) - 1) < 1e-6
+    ):
+        raise ValueError("not a state over the run's modes")
+    return state
+
+
+def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measurement]:
+    """Take in one line, and give the exposures of the group that is under way."""
+    record.elapsed_s = _amount(line.get("elapsed_s", record.elapsed_s))
+    if line["kind"] == "measurement":
+        new = Measurement.of(line)
+        _sized(record, new.state)
+        record.measurements.append(new)
+        attempt = [*attempt, new] if new.part else [new]
+        key = (new.series, new.iteration)
+        complete = len(attempt) == new.parts and not any(m.discarded for m in attempt)
+        for measurement in attempt:
+            measurement.used = complete
+        if len(attempt) >= len(record.groups.get(key, ())):
+            record.groups[key] = attempt
+        return attempt
+    if line["kind"] == "step":
+        record.estimates.append(from_pairs(line["estimate"]))
+        _sized(record, record.estimates[-1])
+        return []
+    record.events.append(line)
+    if line["kind"] == "resume":
+        record.config, record.status = record.config.changed(line["changes"]), "interrupted"
+    elif line["kind"] == "end":
+        record.status = "complete"
+    return attempt

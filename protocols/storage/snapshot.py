@@ -1,0 +1,50 @@
+"""A resolved config and its files, kept in a folder so that the folder stands alone."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from instruments.errors import BadInput
+from protocols.config.panel_files import MAX_BYTES
+from protocols.config.schema import Config
+from protocols.storage.files import write_file
+from protocols.text import read_bytes
+
+_PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
+
+
+def save(config: Config, folder: Path) -> dict[str, Any]:
+    """Write `config.yaml` and the copies, and give the fields that record them."""
+    files: dict[str, str] = {}
+    changes: dict[str, Any] = {}
+    for key, stem in (_PANEL_FILES | {"calibration": "calibration"}).items():
+        if source := config.value(key):
+            data, name = read_bytes(Path(source), MAX_BYTES), stem + Path(source).suffix
+            write_file(folder / name, data)
+            files[name], changes[key] = hashlib.sha256(data).hexdigest(), name
+    # The calibration's values are already in; naming it would let it override `--set` ones.
+    data_out = config.changed(changes | {"calibration": None}).model_dump(mode="json")
+    write_file(folder / "config.yaml", as_yaml(data_out))
+    return {"config": data_out, "files": files}
+
+
+def as_yaml(data: Any) -> str:
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def restore(fields: dict[str, Any], folder: Path) -> Config:
+    """The config that `save` recorded, pointing at the copies in `folder` and nowhere else."""
+    config = Config.model_validate(fields["config"])
+    if config.seed is None:
+        raise ValueError("a recorded config has a seed")
+    names = {key: config.value(key) for key in _PANEL_FILES}
+    return config.changed({key: str(folder / Path(n).name) for key, n in names.items() if n})
+
+
+def verify(fields: dict[str, Any], folder: Path) -> None:
+    for name, digest in fields["files"].items():
+        path = folder / Path(name).name
+        if hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest() != digest:
+            raise BadInput(f"{path} has changed since the run began; put the original back.")

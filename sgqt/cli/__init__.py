@@ -1,0 +1,31 @@
+"""The `sgqt` command. Each command imports what it needs when called, to keep `--help` quick."""
+
+import io
+import sys
+
+import click
+
+from sgqt.cli import bench, runs
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="sgqt")
+def sgqt() -> None:
+    """Self-guided quantum tomography. Start with `sgqt init`.
+
+    Exit codes: 0 done; 2 bad input; 3 an instrument or storage fault; 130 interrupted.
+    After 3 or 130, `sgqt resume` continues.
+    """
+
+
+for module in (runs, bench):
+    for member in vars(module).values():
+        if isinstance(member, click.Command):
+            sgqt.add_command(member)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Windows pipes have no Greek letters
+            stream.reconfigure(errors="replace")
+    sgqt()

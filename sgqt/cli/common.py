@@ -1,0 +1,73 @@
+"""What every command shares: its options, `--json`, and turning failures into exit codes."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from instruments.errors import BadInput, Fault
+
+Result = dict[str, Any]
+PATH = click.Path(path_type=Path, readable=False)
+
+config_argument = click.argument("config", type=PATH)
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=YAML", help="Override a config key."
+)
+dry_run_option = click.option("--dry-run", is_flag=True, help="Use the simulated instruments.")
+out_option = click.option("--out", type=PATH, help="A new folder; by default one under runs/.")
+
+
+class Seconds(click.FloatRange):
+    name = "seconds"
+
+    def __init__(self) -> None:
+        super().__init__(0.001, 1e6)
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        seconds = super().convert(value, param, ctx)
+        if seconds != seconds:
+            self.fail("nan is not a time.", param, ctx)
+        return seconds
+
+
+def command(body: Callable[..., Result]) -> click.Command:
+    """`body` prints for people, to stderr under --json, and returns the JSON document."""
+
+    @functools.wraps(body)
+    def wrapper(as_json: bool, **arguments: Any) -> None:
+        from protocols import interrupts
+
+        with redirect_stdout(sys.stderr if as_json else sys.stdout):
+            try:
+                with interrupts.handled():
+                    result = body(**arguments)
+                code = 0 if result.get("passed", True) else 3
+            except (BadInput, Fault, OSError, KeyboardInterrupt) as cause:
+                interrupts.ignore()
+                result, code = _failure(cause)
+        if as_json:
+            click.echo(json.dumps(result))
+        sys.exit(code)
+
+    json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+    return json_option(click.command()(wrapper))
+
+
+def _failure(cause: BaseException) -> tuple[Result, int]:
+    code = 2 if isinstance(cause, BadInput) else 130 if isinstance(cause, KeyboardInterrupt) else 3
+    message = "\n".join([str(cause) or "Interrupted.", *getattr(cause, "__notes__", [])])
+    with suppress(OSError):  # the terminal may be gone, or the log's disk full
+        click.echo(message, err=True)
+    result: Result = {"error": message, "exit_code": code}
+    if folder := getattr(cause, "folder", None):
+        from protocols.outcome import outcome
+
+        with suppress(BadInput):
+            result |= outcome(folder)
+    return result, code

@@ -1,0 +1,85 @@
+"""Commands that start, continue and describe runs."""
+
+from pathlib import Path
+
+import click
+
+from sgqt.cli.common import (
+    PATH,
+    Result,
+    command,
+    config_argument,
+    dry_run_option,
+    out_option,
+    set_option,
+)
+
+
+@command
+@click.argument("folder", metavar="[DIR]", type=PATH, default=".")
+def init(folder: Path) -> Result:
+    """Write starter configs to DIR/configs."""
+    from sgqt import starters
+
+    outcome = starters.write(folder)
+    for verb, paths in outcome.items():
+        for path in paths:
+            click.echo(f"{verb:<8}{path}")
+    click.echo(f'Next: sgqt run "{folder / "configs" / "paper.yaml"}" --dry-run')
+    return outcome
+
+
+@command
+@config_argument
+@out_option
+@set_option
+@dry_run_option
+def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Result:
+    """Run the experiment that CONFIG describes."""
+    from protocols import runner
+    from protocols.config.load import load_config
+    from sgqt.cli.progress import progress
+
+    loaded = load_config(config, settings, dry_run)
+    with progress() as observer:
+        folder = runner.run(loaded, out, observer)
+    return described(folder)
+
+
+@command
+@click.argument("folder", metavar="[RUN]", type=PATH, required=False)
+@click.option("--iterations", type=int, metavar="N", help="Extend the run to N iterations in all.")
+@set_option
+@click.option("--dry-run", is_flag=True, help="Refuse unless the run is simulated.")
+def resume(
+    folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool
+) -> Result:
+    """Continue a run, sweep or calibration; by default the latest unfinished."""
+    import protocols.resume
+    from sgqt.cli.progress import progress
+
+    with progress() as observer:
+        folder = protocols.resume.resume(folder, observer, iterations, settings, dry_run)
+    return described(folder)
+
+
+@command
+@click.argument("folder", metavar="[RUN]", type=PATH, required=False)
+def show(folder: Path | None) -> Result:
+    """List the runs under runs/, or describe one."""
+    from protocols.storage.listing import list_runs
+    from sgqt.cli import text
+
+    rows = list_runs() if folder is None else list_runs(folder)
+    if folder is not None and not rows:
+        return described(folder)
+    text.show_runs(rows)
+    return {"runs": rows}
+
+
+def described(folder: Path) -> Result:
+    from protocols.outcome import outcome
+    from sgqt.cli import text
+
+    text.show_outcome(result := outcome(folder))
+    return result

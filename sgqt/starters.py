@@ -1,0 +1,22 @@
+"""The configs that ship with the package."""
+
+from pathlib import Path
+
+from protocols.config import reference
+from protocols.storage.files import write_file
+
+_PACKAGED = Path(__file__).parent / "configs"
+FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[1] / "configs"
+SCHEMA = "sgqt.schema.json"
+
+
+def write(project: Path) -> dict[str, list[str]]:
+    """Copy them to `project/configs`. A config that is already there is kept."""
+    outcome: dict[str, list[str]] = {"written": [], "kept": []}
+    for source in sorted(FOLDER.glob("*.yaml")):
+        target = project / "configs" / source.name
+        outcome["kept" if target.exists() else "written"].append(str(target))
+        if not target.exists():
+            write_file(target, source.read_bytes())
+    write_file(project / "configs" / SCHEMA, reference.json_schema())
+    return outcome

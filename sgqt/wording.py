@@ -1,0 +1,73 @@
+"""A result's facts in words, the same in the terminal and in the report."""
+
+import math
+from typing import Any
+
+Result = dict[str, Any]
+_LOW_FIDELITY = 0.8
+
+
+def percent(fraction: float) -> str:
+    """With enough digits to tell it from 100 %."""
+    digits = min(max(2, math.ceil(-math.log10(abs(1 - fraction) + 1e-12)) - 1), 5)
+    return f"{100 * fraction:.{digits}f} %"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def provenance(result: Result) -> str:
+    marks = [mark.upper() for mark in ("simulated", "replay") if result.get(mark)]
+    return f" ({', '.join(marks)})" if marks else ""
+
+
+def fidelity_name(encoding: str) -> str:
+    return "phase fidelity" if encoding == "phase" else "overlap fidelity"
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    rows = _run_facts(result) if result["protocol"] == "run" else []
+    if result["note"]:
+        rows.append(("note", result["note"]))
+    return [*rows, ("folder", result["folder"])]
+
+
+def _run_facts(result: Result) -> list[tuple[str, str]]:
+    unused = result["unused_measurements"]
+    rows = [
+        ("method", f"{result['method']}, {result['encoding']} encoding, seed {result['seed']}"),
+        ("iterations", f"{result['iterations']} of {result['planned_iterations']}"),
+        ("measurements", f"{result['measurements']}" + f" ({unused} unused)" * bool(unused)),
+    ]
+    if result["target"] is None:
+        rows.append(("fidelity", "none is claimed, as the target is unknown"))
+    else:
+        rows.append((fidelity_name(result["encoding"]), percent(result["fidelity"])))
+        if result["encoding"] == "phase":
+            rows.append(("coefficient fidelity", percent(result["coefficient_fidelity"])))
+    if result["count_fidelity"] is not None:
+        rows.append(("count fidelity", f"{100 * result['count_fidelity']:.1f} %"))
+    if result["simulated"]:
+        planned = duration(result["planned_bench_s"])
+        return [*rows, ("on the bench", f"would take {planned}, plus the instruments' overhead")]
+    return [*rows, ("bench time", duration(result["elapsed_s"]))]
+
+
+def warnings(result: Result) -> list[str]:
+    found = []
+    if result["torn_last_line"]:
+        found.append("The journal's last line is torn and was skipped; resuming sets it aside.")
+    fidelity = result.get("fidelity")
+    if result["status"] == "complete" and fidelity is not None and fidelity < _LOW_FIDELITY:
+        mirror = " (the simulated arm's own is simulation.mirror)" * result["simulated"]
+        found.append(
+            "Warning: the run did not converge on the target. With enough iterations, suspect "
+            f"the gains, the centres or a flip{mirror}."
+        )
+    if result["status"] == "interrupted":
+        found.append(f'Continue with: sgqt resume "{result["folder"]}"')
+    return found

@@ -1,0 +1,51 @@
+"""Sets sgqt up in `.venv` beside this file, then runs it. It needs only Python.
+
+python start.py run configs/paper.yaml --dry-run     any sgqt command
+python start.py test                                 the tests; more words go to pytest
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def set_up(extras: str) -> None:
+    """Install once, and again whenever the dependencies change or the checkout moves."""
+    project = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
+    stamp = VENV / f"sgqt{extras}-{hashlib.sha256(project).hexdigest()[:12]}"
+    if stamp.exists():
+        return
+    print(f"Installing into {VENV}; this happens once.", file=sys.stderr)
+    pip = [str(PYTHON), "-m", "pip"]
+    usable = PYTHON.exists() and not subprocess.call([*pip, "-V"], stdout=subprocess.DEVNULL)
+    if not usable and subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
+        sys.exit("Could not make the environment. On Debian or Ubuntu, install python3-venv.")
+    if subprocess.call([*pip, "install", "-q", "-e", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; pip says why above. Check the network and try again.")
+    stamp.touch()
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - an older Python may well run this file
+        sys.exit("sgqt needs Python 3.11 or later.")
+    testing = arguments[:1] == ["test"]
+    set_up("[test]" if testing else "")
+    words = ["pytest", "-n", "auto", *arguments[1:]] if testing else ["sgqt", *arguments]
+    command = [str(PYTHON), "-m", *words]
+    if testing:
+        os.chdir(ROOT)
+    if os.name != "nt":
+        os.execv(PYTHON, command)  # so that a signal to this process reaches the run itself
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the child's to handle
+    return subprocess.call(command)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
