@@ -10,11 +10,11 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.coincidences import Times
 from algorithms.states import Complex
 
 WIDTH, HEIGHT = 1920, 1080
 Frame = NDArray[np.uint8]
-Times = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

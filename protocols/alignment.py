@@ -1,6 +1,6 @@
 """Aids to aligning by hand. They use the bench but keep no journal."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 from instruments.errors import BadInput
 from instruments.holograms.screen import SplitScreen
@@ -44,7 +44,7 @@ def hold(config: Config, seconds: float) -> None:
             bench.show(shot)
 
 
-def rates(config: Config, seconds: float) -> Iterator[Line]:
+def rates(config: Config, seconds: float) -> Generator[Line, None, None]:
     """Exposures at σ = ψ, for as long as the caller takes them."""
     shot = _shot(config, True, seconds)
     with Bench(config, experiment.target(config)) as bench:

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from algorithms.coincidences import delay_histogram
 from algorithms.states import Complex
+from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
 from instruments.holograms.half import Pattern
 from instruments.holograms.screen import SplitScreen
-from instruments.interfaces import Counts
+from instruments.interfaces import Counts, Tagger
 from instruments.settings import CounterSettings, SlmSettings
 from protocols import interrupts
 from protocols.config.panel_files import load_panel
@@ -90,7 +92,10 @@ class Bench:
         self.show(shot)
         self.clock.sleep(settle_s)
         with self._using("counter") as counter:
-            fields = _as_fields(counter.count(shot.integration_s))
+            if shot.histogram:
+                fields = _histogram(counter, shot.integration_s, self._counter_settings)
+            else:
+                fields = _as_fields(counter.count(shot.integration_s))
         return fields | {"settle_s": settle_s} | self.read_monitors()
 
     def show(self, shot: Shot) -> None:
@@ -110,7 +115,7 @@ class Bench:
         trouble = {}
         for name in readings:
             key = f"monitors.{name}"
-            was_open = key in self._open
+            was_open = False
             if self.clock.now() < self._resting_until.get(key, -math.inf):
                 trouble[name] = "not connected"
                 continue
@@ -149,6 +154,16 @@ class Bench:
         if name in self._open:
             with suppress(Exception), interrupts.deferred():  # the others must still be closed
                 self._open.pop(name).close()
+
+
+def _histogram(counter: object, seconds: float, settings: CounterSettings) -> Line:
+    if not isinstance(counter, Tagger):
+        raise BadInput("This counter gives no time tags; set counter.delay_ps by hand.")
+    tags = counter.tags(seconds)
+    stream = Stream.of(tags)
+    histogram = delay_histogram(tags.psi, tags.sigma, settings.delay_ps)
+    counts = stream.counts(1, 2, settings.window_ps, settings.delay_ps)
+    return _as_fields(counts) | {"histogram": asdict(histogram)}
 
 
 def _as_fields(counts: Counts) -> Line:

@@ -33,6 +33,10 @@ class Guard:
         """Take in an exposure that counted."""
         self._good.append(measurement.singles[0] / measurement.integration_s)
 
+    def in_range(self, monitor: str, value: float) -> bool:
+        low, high = self._ranges.get(monitor, (value, value))
+        return low <= value <= high
+
     def judge(self, fields: Line) -> Trouble | None:
         for name, (low, high) in self._ranges.items():
             value = fields["monitors"][name]
@@ -40,7 +44,7 @@ class Guard:
                 return Trouble(
                     f"{name} has a range but no reading: {fields['monitor_faults'][name]}"
                 )
-            if not low <= value <= high:
+            if not self.in_range(name, value):
                 return Trouble(f"{name} reads {value:.6g}, outside {low:g} to {high:g}")
         if not self._watch_singles:
             return None

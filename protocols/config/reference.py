@@ -18,7 +18,9 @@ _LIMITS = {
 }
 
 
-def entries(model: type[BaseModel] = Config, prefix: str = "") -> Iterator[tuple[str, FieldInfo, Any]]:
+def entries(
+    model: type[BaseModel] = Config, prefix: str = ""
+) -> Iterator[tuple[str, FieldInfo, Any]]:
     """Every dotted key with its field and JSON Schema. `*` stands for a name or a list item."""
     properties = model.model_json_schema()["properties"]
     for name, field in model.model_fields.items():

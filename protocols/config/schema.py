@@ -167,6 +167,11 @@ class Config(Section):
         """Whether all of them do."""
         return set(self.drivers) == {"simulated"}
 
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The marks that go wherever the data is shown."""
+        return {"simulated": self.simulated, "replay": bool(self.counter.replay_file)}
+
     def overlap(self) -> Overlap:
         return Overlap(self.state.modes, self.state.encoding, self.slm.envelope)
 

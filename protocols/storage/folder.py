@@ -71,8 +71,7 @@ def begin(folder: Path, protocol: str, config: Config, **fields: Any) -> Record:
     header = {
         "format": journal.FORMAT,
         "protocol": protocol,
-        "simulated": config.simulated,
-        "replay": bool(config.counter.replay_file),
+        **config.provenance,
         "seed": config.seed,
         "versions": versions(),
         **fields,

@@ -36,6 +36,7 @@ class Measurement:
     monitors: dict[str, float | None] | None
     delta: Complex | None
     scan: dict[str, Any] | None
+    histogram: dict[str, Any] | None
     discarded: str | None
     used: bool = False  # set once its whole group has been measured in one go
 
@@ -61,6 +62,7 @@ class Measurement:
             monitors or None,
             _state(line.get("delta")),
             line.get("scan"),
+            line.get("histogram"),
             line.get("discarded"),
         )
 

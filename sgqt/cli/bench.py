@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from instruments.errors import BadInput
 from sgqt.cli.common import (
     PATH,
     Result,
@@ -39,3 +40,102 @@ def hologram(
         click.echo(f"Showing the frame on the{simulated} SLM for {seconds:g} s.")
         alignment.hold(loaded, seconds)
     return {"file": output and str(output), "shown_s": seconds, "seed": loaded.seed}
+
+
+@command
+@config_argument
+@set_option
+@dry_run_option
+def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
+    """Open every instrument and test the bench. Exit code 3 if a check fails."""
+    from dataclasses import asdict
+
+    import protocols.check
+    from protocols.config.load import load_config
+    from sgqt.cli.text import say
+    from sgqt.wording import duration, provenance
+
+    loaded = load_config(config, settings, dry_run)
+    checks, expected_s = protocols.check.check(loaded)
+    say(f"{config}{provenance(loaded.provenance)}", "bold")
+    for item in checks:
+        verdict, style = ("pass", None) if item.passed else ("FAIL", "red")
+        say(f"{verdict}  {item.name:<16} {item.detail}", style)
+    if expected_s is not None:
+        say(f"Expected duration: {duration(expected_s)}")
+    return loaded.provenance | {
+        "passed": all(item.passed for item in checks),
+        "checks": [asdict(item) for item in checks],
+        "expected_duration_s": expected_s,
+    }
+
+
+@command
+@config_argument
+@click.option("--interval", type=Seconds(), default=0.2, show_default=True, help="Per reading.")
+@click.option("--samples", type=click.IntRange(1), help="Stop after this many, not at Ctrl-C.")
+@set_option
+@dry_run_option
+def counts(
+    config: Path, interval: float, samples: int | None, settings: tuple[str], dry_run: bool
+) -> Result:
+    """A live rate meter at σ = ψ, for aligning by hand."""
+    from contextlib import closing, suppress
+    from itertools import islice
+
+    from protocols import alignment
+    from protocols.config.load import load_config
+    from sgqt.cli.meter import Meter
+
+    loaded = load_config(config, settings, dry_run)
+    if samples is None:  # someone is watching, so a simulation keeps to real time
+        loaded = loaded.changed({"simulation.time_scale": 1})
+    lines = alignment.rates(loaded, interval)
+    with suppress(KeyboardInterrupt), closing(Meter(loaded)) as meter, closing(lines):
+        for line in islice(lines, samples):
+            meter.update(line)
+    return loaded.provenance | {"readings": list(meter.readings)}
+
+
+@command
+@click.argument("file", metavar="FILE.ptu", type=PATH)
+@click.option(
+    "--channels",
+    nargs=2,
+    type=click.IntRange(0, 64),
+    required=True,
+    metavar="A B",
+    help="0 is sync; inputs count from 1.",
+)
+@click.option("--window-ps", type=click.IntRange(0, 10**12), required=True, metavar="W")
+@click.option("--delay-ps", type=click.IntRange(-(10**12), 10**12), default=0, metavar="D")
+def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Result:
+    """Count the pairs with |t_B − t_A − D| ≤ W in a recording."""
+    from algorithms.coincidences import delay_histogram
+    from instruments.drivers import ptu
+    from sgqt.cli.text import show_facts
+
+    if channels[0] == channels[1]:
+        raise BadInput("--channels: name two different channels.")
+    stream = ptu.read(file, channels)
+    found, arms = stream.counts(*channels, window_ps, delay_ps), stream.tags(*channels)
+    histogram = delay_histogram(arms.psi, arms.sigma, delay_ps)
+    peak = f"{histogram.peak_ps} ps, with {max(histogram.counts)} pairs in a bin of 100 ps"
+    if not histogram.peak_is_clear:
+        peak = "none stands out within 100 ns of the delay"
+    show_facts(
+        [
+            ("duration", f"{stream.seconds:.3f} s"),
+            *[(f"singles on {c}", str(n)) for c, n in zip(channels, found.singles, strict=True)],
+            ("coincidences", f"{found.coincidences} ({found.accidentals:.3g} expected by chance)"),
+            ("delay peak", peak),
+        ]
+    )
+    return {
+        "singles": found.singles,
+        "coincidences": found.coincidences,
+        "accidentals": found.accidentals,
+        "duration_s": stream.seconds,
+        "peak_delay_ps": histogram.peak_ps,
+        "peak_is_clear": histogram.peak_is_clear,
+    }

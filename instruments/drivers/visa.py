@@ -1,0 +1,91 @@
+"""Read-only SCPI monitors through pyvisa: Thorlabs PM100D and TED4015, or any one query."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from instruments.errors import InstrumentFault
+from instruments.settings import MonitorSettings
+
+_QUERIES = {"pm100d": "MEAS:POW?", "ted4015": "MEAS:SCAL:TEMP?"}
+_OVERFLOW = 9e37  # SCPI sends 9.9E37 for infinity and 9.91E37 for not a number
+_MOST_STALE = 8
+
+
+class VisaMonitor:
+    """After a timeout, the next reply would answer the previous query.
+
+    So any trouble drops the connection, and a new one skips replies until the identity comes.
+    """
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        try:
+            import pyvisa
+        except ImportError:
+            raise InstrumentFault(
+                'Monitors need pyvisa. In the sgqt checkout, run pip install ".[visa]".'
+            ) from None
+        try:
+            self._manager = pyvisa.ResourceManager(settings.library)
+        except Exception as error:
+            raise InstrumentFault(
+                f"No VISA library could be loaded ({str(error)[:200]}). Install NI-VISA or "
+                "pyvisa-py, or correct the monitor's `library`."
+            ) from None
+        self._settings = settings
+        self._link: Any = None
+        with self._talking():
+            self._connect()
+
+    def read(self) -> float:
+        with self._talking():
+            if self._link is None:
+                self._connect()
+            reply = self._link.query(_QUERIES.get(self._settings.driver, self._settings.query))
+            value = _number(reply)
+            if value is None:
+                raise ValueError(f"the reply {reply.strip()[:60]!r} is not a number")
+        if not abs(value) < _OVERFLOW:
+            raise InstrumentFault(f"{self._settings.resource} is over range; check its sensor.")
+        return value
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            with suppress(Exception):
+                link.close()
+
+    def _connect(self) -> None:
+        settings = self._settings
+        timeout_ms = round(settings.timeout_s * 1000)
+        self._link = self._manager.open_resource(settings.resource, open_timeout=timeout_ms)
+        self._link.timeout = timeout_ms
+        self._link.read_termination = self._link.write_termination = "\n"
+        self._link.write("*IDN?")
+        replies = (self._link.read().strip() for _ in range(_MOST_STALE))
+        self.identity: str = next((r for r in replies if r and _number(r) is None), "")
+        if not self.identity:
+            raise ValueError("it does not identify itself")
+        if settings.driver == "pm100d":
+            self._link.write(f"SENS:CORR:WAV {settings.wavelength_nm:g}")
+            self._link.write("SENS:POW:RANG:AUTO 1")
+            if _number((error := self._link.query("SYST:ERR?")).partition(",")[0]) != 0:
+                raise ValueError(f"it reports {error.strip()}")
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # pyvisa passes socket, USB and serial errors on as they are
+            self.close()
+            raise InstrumentFault(
+                f"{self._settings.resource} failed: {str(error).rstrip('.')}. Check its cable, "
+                "its power and the monitor's `resource`."
+            ) from None
+
+
+def _number(reply: str) -> float | None:
+    try:
+        return float(reply)
+    except ValueError:
+        return None
