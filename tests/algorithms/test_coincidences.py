@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from algorithms.coincidences import count_pairs, delay_histogram
+from tests.support.ptu import brute_force
+
+events = st.lists(st.tuples(st.integers(0, 300), st.sampled_from([0, 1, 2, 255])), max_size=60)
+
+
+@given(events, st.integers(0, 40), st.integers(-60, 60), st.booleans())
+def test_equals_brute_force(events, window, delay, in_order):
+    events = sorted(events) if in_order else events
+    times = np.array([t for t, _ in events], np.int64)
+    channels = np.array([c for _, c in events], np.uint8)
+    found = count_pairs(times, channels, 0, 2, window, delay)
+    assert found == brute_force(events, 0, 2, window, delay)
+
+
+@pytest.mark.parametrize("size", [32767, 32768, 32769, 65536, 100_001])
+@pytest.mark.parametrize("offset", [0, 1])
+def test_no_pair_is_lost_between_blocks(size, offset):
+    index = np.arange(size) + offset
+    times, channels = index // 2 * 1000 + index % 2, (index % 2).astype(np.uint8)
+    assert count_pairs(times, channels, 0, 1, 1) == (size - offset) // 2
+
+
+def test_histogram_equals_numpys():
+    a, b = np.sort(np.random.default_rng(0).integers(0, 10**6, (2, 2000)))
+    found = delay_histogram(a, b, 500, 100, 20)
+    edges = np.arange(-1550, 2551, 100) - 0.5
+    assert found.counts == np.histogram(np.subtract.outer(b, a), edges)[0].tolist()
+    assert not found.peak_is_clear
+    peaked = delay_histogram(a, a + 1230, 500, 100, 20)
+    assert (peaked.peak_ps, peaked.peak_is_clear) == (1200, True)

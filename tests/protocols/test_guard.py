@@ -1,0 +1,71 @@
+import pytest
+
+from tests.support.helpers import cli, cut, lines, run, sets
+
+PUMP = "monitors.pump={driver: pm100d, resource: X, min: 0.02}"
+
+
+def faults(*entries):
+    return "simulation.faults=[" + ", ".join("{" + entry + "}" for entry in entries) + "]"
+
+
+@pytest.mark.parametrize("method", ["osgqt", "adaptive"])
+@pytest.mark.parametrize("start", [20.0, 20.7, 21.3, 22.0, 23.3])
+def test_a_blocked_beam_and_two_counter_faults_leave_no_trace(method, start):
+    common = (f"algorithm={{method: {method}, iterations: 30}}", "simulation.model=optics")
+    clean = run("clean", *common)
+    trouble = faults(
+        f"kind: blocked, at_s: {start}, for_s: 47.3",
+        "kind: counter, at_s: 90",
+        "kind: counter, at_s: 120, for_s: 2",
+    )
+    result = run("r", *common, trouble)
+    assert result["estimate"] == clean["estimate"] and result.get("fit") == clean.get("fit")
+    assert len(lines("r", "pause")) == len(lines("r", "recovered")) == 1
+    assert len(lines("r", "retry")) >= 2
+    assert result["unused_measurements"] >= sum("discarded" in m for m in lines("r")) > 5
+
+
+def test_a_flicker_is_measured_again_without_a_pause():
+    result = run("r", faults("kind: blocked, at_s: 11, for_s: 0.2"))
+    assert result["estimate"] == run("clean")["estimate"]
+    assert [m["discarded"][:20] for m in lines("r") if "discarded" in m] == ["the ψ singles dipped"]
+    assert not lines("r", "pause")
+
+
+def test_a_drifting_source_is_no_trouble():
+    assert run("r", "simulation.drift_per_hour=-30")["unused_measurements"] == 0
+
+
+def test_a_monitor_out_of_range_pauses_the_run():
+    result = run("r", PUMP, faults("kind: monitor, at_s: 10, for_s: 30"))
+    assert result["estimate"] == run("clean")["estimate"]
+    assert "pump reads" in lines("r", "pause")[0]["message"]
+    assert all(m["monitors"]["pump"] > 0.02 for m in lines("r") if "discarded" not in m)
+
+
+@pytest.mark.parametrize("kind", ["blocked", "counter", "slm"])
+def test_lasting_trouble_stops_the_run_resumably(kind):
+    stopped = run("r", faults(f"kind: {kind}, at_s: 10, for_s: 1e5"), "guard.max_wait_s=60", code=3)
+    assert stopped["status"] == "interrupted" and stopped["elapsed_s"] < 90
+    assert len(lines("r", "retry")) == (0 if kind == "blocked" else 3)
+    cli("resume", "r", code=3)
+    mended = cli("resume", "r", *sets("simulation.faults=[]")).json
+    assert mended["estimate"] == run("clean")["estimate"]
+
+
+@pytest.mark.parametrize("target", ["random", "unknown"])
+def test_resuming_tells_whether_the_bench_has_changed(target):
+    run("same", f"state.target={target}")
+    cut("same", 40)
+    assert "looks as it was" in cli("resume", "same").text
+    run(
+        "faded",
+        f"state.target={target}",
+        "simulation.drift_per_hour=-1000",
+        "guard.min_singles_fraction=0",
+        "guard.dip_fraction=1",
+        "simulation.pair_rate_hz=50000",
+    )
+    cut("faded", 5)
+    assert "has changed" in cli("resume", "faded").text

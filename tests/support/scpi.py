@@ -1,0 +1,39 @@
+"""A SCPI instrument on the loopback interface."""
+
+import socketserver
+import threading
+import time
+from contextlib import suppress
+
+
+class ScpiServer(socketserver.ThreadingTCPServer):
+    """`script` lists the answers to measurements: text, ("late", text), None or "hang up"."""
+
+    daemon_threads = True
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.script, self.heard, self.stale = [], [], b""
+        self.resource = f"TCPIP0::127.0.0.1::{self.server_address[1]}::SOCKET"
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+
+class _Handler(socketserver.StreamRequestHandler):
+    def handle(self):
+        server = self.server
+        with suppress(OSError):
+            for raw in self.rfile:
+                server.heard.append(query := raw.decode("ascii").removesuffix("\n"))
+                if not query.endswith("?"):
+                    continue
+                reply = {"*IDN?": "Maker,Meter,7,1.0", "SYST:ERR?": '+0,"No error"'}.get(query)
+                reply = reply or (server.script.pop(0) if server.script else "1.5")
+                if reply == "hang up":
+                    return
+                if isinstance(reply, tuple):  # as a serial bridge does, it also outlives the link
+                    server.stale = reply[1].encode("ascii") + b"\n"
+                    time.sleep(0.7)
+                    self.wfile.write(reply[1].encode("ascii") + b"\n")
+                elif reply is not None:
+                    self.wfile.write(server.stale + reply.encode("ascii") + b"\n")
+                    server.stale = b""
