@@ -21,6 +21,11 @@ def generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+def repeat_seed(seed: int, repeat: int) -> int:
+    """The first repeat is the seed's own run. Sweeps with different seeds share no repeat."""
+    return int(generator(seed, "repeat", repeat).integers(2**48)) if repeat else seed
+
+
 class Uniforms:
     """An endless table of numbers in [0, 1), `width` to a row, for one seed or an array of them."""
 

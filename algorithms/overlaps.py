@@ -61,6 +61,7 @@ class Overlap:
         angles = 2 * np.pi * (np.arange(size) + 0.5) / size
         weights = np.ones(size) if envelope is None else envelope.weights(angles)
         self._harmonics = harmonics(self.modes, angles)
+        self.vector_size = size if encoding == "phase" else len(self.modes)
         self._root_weights = np.sqrt(weights / weights.sum())
 
     def vector(self, states: Complex) -> Complex:
@@ -68,6 +69,14 @@ class Overlap:
         if self.encoding != "phase":
             return states
         return transmission(self._field(states), "phase") * self._root_weights
+
+    def slopes(self, state: Complex, directions: Complex) -> Complex:
+        """The derivative of `vector(state)` along each direction: dt = i·t·Im(du/u)."""
+        if self.encoding != "phase":
+            return directions
+        field = self._field(state)
+        turning = (self._field(directions) * field.conj()).imag / (np.abs(field) ** 2 + 1e-12)
+        return 1j * self.vector(state) * turning
 
     def fidelity(self, a: Complex, b: Complex) -> Real:
         return vector_fidelity(self.vector(a), self.vector(b))
@@ -80,7 +89,7 @@ class Overlap:
 
     def _field(self, states: Complex) -> Complex:
         flat = states.reshape(-1, len(self.modes)) @ self._harmonics  # one product, not a stack
-        return flat.reshape(*states.shape[:-1], -1)
+        return flat.reshape(*states.shape[:-1], flat.shape[-1])
 
 
 def vector_fidelity(a: Complex, b: Complex) -> Real:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Complex = NDArray[np.complex128]
-Real = NDArray[np.float64]
+Real = NDArray[np.floating[Any]]
 
 
 def normalise(vectors: ArrayLike) -> Complex:
@@ -21,11 +21,6 @@ def normalise(vectors: ArrayLike) -> Complex:
 def random_states(rng: np.random.Generator, *shape: int) -> Complex:
     """Haar-random states; the last number of `shape` is the dimension."""
     return normalise(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
-
-
-def align(state: Complex, other: Complex) -> Complex:
-    """`state` with the global phase that brings it closest to `other`."""
-    return state * np.exp(1j * np.angle(np.vdot(state, other)))
 
 
 def to_pairs(state: Complex | None) -> list[list[float]] | None:

@@ -11,6 +11,7 @@ from algorithms.zernike import TERMS
 from instruments.fields import AnyCase, Conflict, Flip, Options, Section, Whole
 from instruments.interfaces import HEIGHT, WIDTH
 
+RADIUS_WAISTS = 1.5  # an aperture of this radius passes 99 % of the collected light
 Waist = Annotated[float, Field(ge=5, le=500)]
 
 
@@ -120,6 +121,12 @@ class SlmSettings(Section):
             return None
         x, y = (sum(axis) / len(waists) for axis in zip(*waists, strict=True))
         return Envelope(x, y, min(self.psi.radius_px, self.sigma.radius_px))
+
+    @property
+    def likely_envelope(self) -> Envelope:
+        """The measured one, or else the beam that the apertures would suit."""
+        radius = min(self.psi.radius_px, self.sigma.radius_px)
+        return self.envelope or Envelope(radius / RADIUS_WAISTS, radius / RADIUS_WAISTS, radius)
 
 
 class DetectorSettings(Section):

@@ -6,9 +6,10 @@ from instruments.errors import BadInput
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Frame
 from protocols import experiment
-from protocols.bench import Bench, Shot
+from protocols.bench import Bench
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
+from protocols.shot import Shot
 from protocols.storage.journal import Line
 
 _REPAINT_S = 0.5  # the SLM's window does not repaint itself after another has covered it

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, Self
 
@@ -14,31 +14,17 @@ from algorithms.coincidences import delay_histogram
 from algorithms.states import Complex
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
-from instruments.holograms.half import Pattern
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Counts, Tagger
 from instruments.settings import CounterSettings, SlmSettings
 from protocols import interrupts
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
+from protocols.shot import Shot
 from protocols.storage.journal import Line
 from protocols.wiring import Wiring
 
 _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
-
-
-@dataclass(frozen=True)
-class Shot:
-    """What to show and for how long. Only a calibration departs from the config's settings."""
-
-    role: str
-    psi: Pattern
-    sigma: Pattern
-    integration_s: float
-    notes: Line = field(default_factory=dict)  # further fields of the journal's line
-    slm: SlmSettings | None = None
-    counter: CounterSettings | None = None
-    histogram: bool = False
 
 
 class Bench:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from algorithms.adaptive import Adaptive
 from algorithms.draws import generator
 from algorithms.methods import Method
 from algorithms.selfguided import Gain, SelfGuided
@@ -44,7 +45,9 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
 def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:
     algorithm = config.algorithm
     alpha, beta = algorithm.alpha, algorithm.beta
-    assert algorithm.method != "adaptive"
+    if algorithm.method == "adaptive":
+        seed, stop = np.asarray(seeds).item(), algorithm.stop_infidelity_95
+        return Adaptive(config.overlap(), first, seed=seed, stop_infidelity_95=stop)
     return SelfGuided(
         config.overlap(),
         first,

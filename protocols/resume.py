@@ -7,6 +7,7 @@ from typing import Any
 
 from instruments.errors import BadInput
 from protocols import launch, runner
+from protocols.calibration import plan as calibration
 from protocols.config import layers
 from protocols.config.load import validate
 from protocols.config.schema import MAX_ITERATIONS, Config
@@ -14,6 +15,7 @@ from protocols.config.yaml_reader import Document
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Observer
 from protocols.storage.record import Record
+from protocols.sweep import plan as sweep
 
 # How to reach the instruments and when to pause. Nothing here changes what a count means.
 CHANGEABLE = (
@@ -53,8 +55,11 @@ def resume(
             aside = journal.mend_tail(record.reader)
             torn = f" A torn last line is set aside in {aside.name}." if aside else ""
             observer({"kind": "notice", "message": f"{record.folder} is already complete.{torn}"})
+        elif record.protocol == "sweep":
+            sweep.carry_on(record, changes, observer)
         else:
-            launch.carry_on(runner.plan, record, changes, observer)
+            plan = runner.plan if record.protocol == "run" else calibration.plan
+            launch.carry_on(plan, record, changes, observer)
     return record.folder
 
 

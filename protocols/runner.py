@@ -8,9 +8,9 @@ import numpy as np
 from algorithms.overlaps import vector_fidelity
 from algorithms.states import Complex, to_pairs
 from protocols import experiment, launch
-from protocols.bench import Shot
 from protocols.config.schema import Config
 from protocols.session import Session
+from protocols.shot import Shot
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from algorithms.states import to_pairs
 from instruments.errors import Fault, InstrumentFault
-from protocols.bench import Bench, Shot
+from protocols.bench import Bench
 from protocols.guard import Guard, Trouble
-from protocols.storage.journal import Journal
+from protocols.shot import Shot
+from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
 
 
@@ -28,8 +29,8 @@ class Session:
             if measurement.used:
                 self._guard.learn(measurement)
 
-    def log(self, kind: str, **fields: Any) -> None:
-        self._journal.append(kind, elapsed_s=round(self._bench.clock.now(), 6), **fields)
+    def log(self, kind: str, **fields: Any) -> Line:
+        return self._journal.append(kind, elapsed_s=round(self._bench.clock.now(), 6), **fields)
 
     def report_progress(self, done: int, total: int) -> None:
         self._journal.observer({"kind": "progress", "done": done, "total": total})

@@ -1,1 +1,46 @@
-"""Self-guided quantum tomography."""
+"""Self-guided quantum tomography. The names in `__all__` are the whole public Python API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__all__ = [
+    "Adaptive",
+    "BadInput",
+    "Counts",
+    "Fault",
+    "Gain",
+    "InstrumentFault",
+    "Overlap",
+    "SelfGuided",
+    "Tags",
+    "load",
+    "resume",
+    "run",
+    "summary",
+]
+
+if TYPE_CHECKING:
+    from algorithms.adaptive import Adaptive
+    from algorithms.overlaps import Overlap
+    from algorithms.selfguided import Gain, SelfGuided
+    from instruments.errors import BadInput, Fault, InstrumentFault
+    from instruments.interfaces import Counts, Tags
+    from sgqt.api import load, resume, run, summary
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Imported on first use, so that `sgqt --help` does not wait for NumPy."""
+        if name in __all__:
+            for home in (
+                "instruments.errors",
+                "instruments.interfaces",
+                "algorithms.selfguided",
+                "algorithms.adaptive",
+                "sgqt.api",
+            ):
+                if hasattr(module := import_module(home), name):
+                    return getattr(module, name)
+        raise AttributeError(f"module 'sgqt' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

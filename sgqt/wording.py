@@ -31,6 +31,10 @@ def fidelity_name(encoding: str) -> str:
 
 def facts(result: Result) -> list[tuple[str, str]]:
     rows = _run_facts(result) if result["protocol"] == "run" else []
+    if result["protocol"] == "calibration":
+        rows = [("bench time", duration(result["elapsed_s"])), ("calibration file", result["file"])]
+    if result["protocol"] == "sweep":
+        rows = [("seed", str(result["seed"]))]
     if result["note"]:
         rows.append(("note", result["note"]))
     return [*rows, ("folder", result["folder"])]
@@ -51,14 +55,29 @@ def _run_facts(result: Result) -> list[tuple[str, str]]:
             rows.append(("coefficient fidelity", percent(result["coefficient_fidelity"])))
     if result["count_fidelity"] is not None:
         rows.append(("count fidelity", f"{100 * result['count_fidelity']:.1f} %"))
+    if result["fit"]:
+        rows += fit_facts(result["fit"], result["encoding"])
+    elif result["status"] == "complete":
+        rows.append(("fit", "too large to make in passing; use `sgqt fit`"))
     if result["simulated"]:
         planned = duration(result["planned_bench_s"])
         return [*rows, ("on the bench", f"would take {planned}, plus the instruments' overhead")]
     return [*rows, ("bench time", duration(result["elapsed_s"]))]
 
 
+def fit_facts(fit: Result, encoding: str) -> list[tuple[str, str]]:
+    rows = []
+    if fit["fidelity"] is not None:
+        rows.append((f"fit's {fidelity_name(encoding)}", percent(fit["fidelity"])))
+    rows.append(("fit's infidelity", f"under {fit['infidelity_95']:.2g} (95 %, statistical)"))
+    chi2 = "not defined" if fit["chi2_reduced"] is None else f"{fit['chi2_reduced']:.2f}"
+    return [*rows, ("fit's χ²/n", f"{chi2}, from {fit['exposures']} exposures")]
+
+
 def warnings(result: Result) -> list[str]:
-    found = []
+    found = list((result.get("fit") or {}).get("warnings", []))
+    steps = result.get("steps", {})
+    found += [f"Step {name} failed: {s['failure']}" for name, s in steps.items() if s["failure"]]
     if result["torn_last_line"]:
         found.append("The journal's last line is torn and was skipped; resuming sets it aside.")
     fidelity = result.get("fidelity")

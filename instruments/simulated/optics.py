@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from instruments.settings import HalfSettings, SlmSettings
 from instruments.simulated.settings import SimulationSettings
 
 _REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
-Field = NDArray[np.complex64]
+Field = NDArray[np.complexfloating[Any, Any]]  # single precision, for speed
 
 
 class _Arm:
@@ -63,7 +64,7 @@ class _Arm:
             self._seen = (greys.copy(), self.first_order(light))
         return self._seen[1]
 
-    def first_order(self, light: Field | Complex) -> Field:
+    def first_order(self, light: Field) -> Field:
         spectrum = self._analyse[1] @ light @ self._analyse[0].T
         return self._synthesise @ (spectrum * self._passed) @ self._synthesise.T
 

@@ -16,13 +16,14 @@ def list_runs(root: Path = RUNS) -> list[dict[str, Any]]:
 
 
 def latest(*statuses: str) -> Path:
-    """The newest folder of the first of `statuses` that any has."""
+    """The newest folder of the first of `statuses` that any has; `*` is any status."""
     rows = list_runs()[::-1]
     for status in statuses:
         for row in rows:
-            if row["status"] == status:
+            if status in (row["status"], "*"):
                 return Path(row["folder"])
-    raise BadInput(f"No run under {RUNS.absolute()} is {' or '.join(statuses)}; name a folder.")
+    wanted = "" if "*" in statuses else " or ".join(statuses) + " "
+    raise BadInput(f"There is no {wanted}run under {RUNS.absolute()}; name a folder.")
 
 
 def _peek(path: Path) -> dict[str, Any]:

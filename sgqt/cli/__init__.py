@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from sgqt.cli import bench, runs
+from sgqt.cli import analysis, bench, runs, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -18,7 +18,7 @@ def sgqt() -> None:
     """
 
 
-for module in (runs, bench):
+for module in (runs, bench, studies, analysis):
     for member in vars(module).values():
         if isinstance(member, click.Command):
             sgqt.add_command(member)

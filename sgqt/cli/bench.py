@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from instruments.errors import BadInput
+from sgqt.cli import runs
 from sgqt.cli.common import (
     PATH,
     Result,
@@ -12,8 +13,12 @@ from sgqt.cli.common import (
     command,
     config_argument,
     dry_run_option,
+    out_option,
     set_option,
 )
+
+# Named here as well, since importing the steps would slow --help down.
+STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations")
 
 
 @command
@@ -95,6 +100,30 @@ def counts(
         for line in islice(lines, samples):
             meter.update(line)
     return loaded.provenance | {"readings": list(meter.readings)}
+
+
+@command
+@click.argument("what", metavar="WHAT", type=click.Choice([*STEPS, "all"], case_sensitive=False))
+@config_argument
+@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Made or added to.")
+@out_option
+@set_option
+@dry_run_option
+def calibrate(
+    what: str, config: Path, output: Path, out: Path | None, settings: tuple[str], dry_run: bool
+) -> Result:
+    """Measure the bench into a calibration file. Exit code 3 if a step finds no value.
+
+    WHAT is delay, settle, grey, centre, crosstalk, aberrations, or all of them in that order.
+    """
+    from protocols.calibration import plan
+    from protocols.config.load import ConfigSource
+    from sgqt.cli.progress import progress
+
+    with progress() as observer:
+        source = ConfigSource(config, settings, dry_run)
+        folder = plan.calibrate(what, source, output, out, observer)
+    return runs.described(folder)
 
 
 @command

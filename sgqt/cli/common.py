@@ -66,8 +66,9 @@ def _failure(cause: BaseException) -> tuple[Result, int]:
         click.echo(message, err=True)
     result: Result = {"error": message, "exit_code": code}
     if folder := getattr(cause, "folder", None):
-        from protocols.outcome import outcome
+        from protocols.analysis.outcome import outcome
+        from protocols.storage.record import read
 
         with suppress(BadInput):
-            result |= outcome(folder)
+            result |= outcome(read(folder))
     return result, code

@@ -72,14 +72,22 @@ def show(folder: Path | None) -> Result:
 
     rows = list_runs() if folder is None else list_runs(folder)
     if folder is not None and not rows:
-        return described(folder)
+        return described(folder, finished=False)
     text.show_runs(rows)
     return {"runs": rows}
 
 
-def described(folder: Path) -> Result:
-    from protocols.outcome import outcome
+def described(folder: Path, finished: bool = True) -> Result:
+    """Having `finished` a sweep or a calibration, also write its tables and plots."""
+    from protocols.analysis.outcome import outcome
+    from protocols.storage.record import read
     from sgqt.cli import text
 
-    text.show_outcome(result := outcome(folder))
+    result = outcome(record := read(folder))
+    if finished and record.protocol != "run":
+        from sgqt import products
+
+        result["files"] = products.write(record)
+        result["passed"] = not any(step["failure"] for step in result.get("steps", {}).values())
+    text.show_outcome(result)
     return result

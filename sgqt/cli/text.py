@@ -1,6 +1,5 @@
 """Results as people read them in a terminal."""
 
-import cmath
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from sgqt.cli.common import Result
+from sgqt.tables import tabulate
 from sgqt.wording import facts, percent, provenance, warnings
 
 
@@ -40,29 +40,19 @@ def _printable(text: str) -> str:
 
 def show_outcome(result: Result) -> None:
     say(f"{result['name']}: {result['status']}{provenance(result)}", "bold")
-    if result["protocol"] == "run":
-        states = {key: result[key] for key in ("target", "estimate") if result[key]}
-        show_states(result["modes"], states, result.get("fit"))
-    show_facts(facts(result))
-    for warning in warnings(result):
-        say(warning, "yellow")
+    table(*tabulate(result))
+    show_facts([*facts(result), *[("wrote", file) for file in result.get("files", [])]])
+    show_warnings(warnings(result))
 
 
 def show_facts(rows: Iterable[tuple[str, str]]) -> None:
     for label, value in rows:
-        say(f"{label:<22}{value}")
+        say(f"{label:<24}{value}")
 
 
-def show_states(modes: Sequence[Any], states: Result, fit: Result | None) -> None:
-    """All with the same mode's phase at 0, since a global phase means nothing."""
-    columns = {name: [complex(*pair) for pair in state] for name, state in states.items()}
-    first = next(iter(columns.values()), [])
-    anchor = fit["anchor"] if fit else max(range(len(first)), key=lambda i: abs(first[i]))
-    cells = {
-        name: [f"{abs(c):.3f} ∠ {cmath.phase(c * state[anchor].conjugate()):+.3f}" for c in state]
-        for name, state in columns.items()
-    }
-    table(["mode", *cells], zip(modes, *cells.values(), strict=True))
+def show_warnings(said: Iterable[str]) -> None:
+    for warning in said:
+        say(warning, "yellow")
 
 
 def show_runs(rows: list[Result]) -> None:

@@ -4,7 +4,8 @@ import pytest
 from algorithms.states import random_states
 from instruments.holograms.half import Half, plain_grating
 from protocols import experiment
-from protocols.bench import Bench, Shot
+from protocols.bench import Bench
+from protocols.shot import Shot
 from tests.support.helpers import config, run, state
 
 EXACT = "simulation.shot_noise=false"

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import protocols.resume
 from instruments.errors import BadInput
-from protocols.outcome import outcome
+from protocols.analysis.outcome import outcome
 from protocols.storage import files, journal, record
 from tests.support.helpers import cli, cut, finish, lines, posix_only, quick, run, spawn
 
@@ -93,7 +93,7 @@ def test_any_well_sealed_journal_gives_a_result_or_a_message(whole, row, key, va
     rows[row][list(rows[row])[key % len(rows[row])]] = value
     PATH.write_bytes(b"".join(map(journal.seal, rows)))
     with suppress(BadInput):
-        assert outcome(Path("r"))["measurements"] <= 8
+        assert outcome(record.read(Path("r")))["measurements"] <= 8
 
 
 @given(st.integers(0, 8000), st.binary(min_size=1, max_size=30))

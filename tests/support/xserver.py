@@ -14,7 +14,9 @@ import numpy as np
 def xvfb(folder, size="1920x1080"):
     reader, writer = os.pipe()
     words = f"Xvfb -displayfd {writer} -nolisten tcp -noreset -nocursor -screen 0 {size}x24"
-    server = subprocess.Popen([*words.split(), "-fbdir", folder], pass_fds=[writer], stderr=subprocess.DEVNULL)
+    server = subprocess.Popen(
+        [*words.split(), "-fbdir", folder], pass_fds=[writer], stderr=subprocess.DEVNULL
+    )
     os.close(writer)
     try:
         with os.fdopen(reader, encoding="ascii") as pipe:

@@ -1,0 +1,1 @@
+"""What can be learnt from a journal or a table. Nothing here opens an instrument."""

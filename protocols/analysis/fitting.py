@@ -1,0 +1,87 @@
+"""The likelihood fit of a run, and any fit as a JSON document."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from algorithms.fit import Fit, fit
+from algorithms.likelihood import Exposures
+from algorithms.overlaps import Overlap
+from algorithms.states import Complex, to_pairs
+from instruments.errors import BadInput
+from protocols.storage.record import Measurement, Record
+
+# A larger fit takes minutes, so only `sgqt fit` makes it.
+QUICK_MODES, QUICK_EXPOSURES = 32, 100_000
+
+
+def probes(record: Record) -> list[Measurement]:
+    """The exposures that count. A reference is left out, since its probe is ψ itself."""
+    return record.used("plus", "minus", "estimate", "probe")
+
+
+def is_quick(record: Record) -> bool:
+    modes = len(record.config.state.modes)
+    return modes <= QUICK_MODES and 0 < len(probes(record)) <= QUICK_EXPOSURES
+
+
+def fit_run(record: Record) -> Fit:
+    rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
+    if not rows:
+        raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
+    return fit_exposures(record.config.overlap(), Exposures.of(rows), record.estimates[-1:])
+
+
+def fit_exposures(overlap: Overlap, data: Exposures, hints: Sequence[Complex] = ()) -> Fit:
+    with threadpool_limits(1):  # faster for these sizes, and the same digits every time
+        return fit(overlap, data, hints)
+
+
+def describe(found: Fit, overlap: Overlap, psi: Complex | None = None) -> dict[str, Any]:
+    estimate, (amplitude_errors, phase_errors) = found.estimate, found.errors
+    return {
+        "estimate": to_pairs(estimate),
+        "fidelity": None if psi is None else float(overlap.fidelity(psi, estimate)),
+        "infidelity_95": found.infidelity_95,
+        "chi2_reduced": found.chi2_reduced,
+        "determined": found.determined,
+        "amplitudes": np.abs(estimate).tolist(),
+        "amplitude_errors": amplitude_errors.tolist(),
+        "phases_rad": np.angle(estimate).tolist(),
+        "phase_errors_rad": phase_errors.tolist(),
+        "anchor": found.anchor,
+        "rate_hz": found.point.rate_hz * float(overlap.efficiency(estimate)),
+        "background_hz": float(found.point.background_hz),
+        "drift": found.drift,
+        "exposures": len(found.expected),
+        "warnings": _warnings(found),
+    }
+
+
+def _warnings(found: Fit) -> list[str]:
+    said = []
+    if not found.determined:
+        said.append(
+            "These counts cannot determine the state. Take more counts, with more probes that "
+            "mix the modes at different phases."
+        )
+    if found.poor:
+        said.append(
+            f"Poor fit (χ²/n = {found.chi2_reduced:.2f}): the model does not describe the counts. "
+            "Likely causes are misalignment, fast drift or a mixed state. The error bars are "
+            "widened, but they are statistical, and the true error may be far larger."
+        )
+    if found.determined and found.background_is_high:
+        share = 100 * found.point.background_hz / found.point.rate_hz
+        said.append(
+            f"A pure state fits only on a flat background of {share:.0f} % of its rate. Likely "
+            "causes are stray light, misalignment or a mixed state."
+        )
+    if found.determined and found.drift > 0.05:
+        said.append(
+            f"The fit allows for a {100 * found.drift:.0f} % change of the rate over the run. If "
+            "the singles were steady, suspect misalignment rather than drift."
+        )
+    return said

@@ -1,0 +1,1 @@
+"""A grid of configs, each repeated over the same targets and starts."""

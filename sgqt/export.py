@@ -1,0 +1,111 @@
+"""A run as an xarray Dataset, and from that as netCDF or a tidy CSV."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from instruments.errors import BadInput
+from protocols.analysis import summary
+from protocols.storage.files import write_file
+from protocols.storage.record import Record
+from protocols.storage.snapshot import as_yaml
+from sgqt.spreadsheets import write_csv
+
+_ROW = "measurement"
+_COLUMNS: dict[str, tuple[type, str]] = {
+    "line": (int, ""),
+    "elapsed_s": (float, "s"),
+    "series": (str, ""),
+    "iteration": (int, ""),
+    "role": (str, ""),
+    "coincidences": (float, "counts"),
+    "accidentals": (float, "counts"),
+    "integration_s": (float, "s"),
+    "settle_s": (float, "s"),
+}
+
+
+def dataset(record: Record) -> xr.Dataset:
+    rows, config = record.require("run", "calibration").measurements, record.config
+    modes = config.state.modes
+    data: dict[str, Any] = {"time": (_ROW, np.array([m.time[:23] for m in rows], "datetime64[ns]"))}
+    for name, (kind, unit) in _COLUMNS.items():
+        values: Any = np.array([getattr(m, name) for m in rows], kind)
+        data[name] = (_ROW, values, {"units": unit} if unit else {})
+    singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
+    states = [
+        np.full(len(modes), complex(np.nan, np.nan)) if m.state is None else m.state for m in rows
+    ]
+    data |= {
+        "singles": ((_ROW, "arm"), singles, {"units": "counts"}),
+        "superseded": (_ROW, np.array([not m.used for m in rows], bool)),
+        "discarded": (_ROW, np.array([m.discarded or "" for m in rows], str)),
+        "state": ((_ROW, "mode"), np.array(states, complex).reshape(-1, len(modes))),
+    }
+    for name, monitor in config.monitors.items():
+        readings = np.array([(m.monitors or {}).get(name) for m in rows], float)
+        data[f"monitor_{name}"] = (_ROW, readings, {"units": monitor.reading_unit})
+    coordinates: dict[str, Any] = {"mode": modes, "arm": ["psi", "sigma"]}
+    if record.protocol == "calibration":
+        data["scan"] = (_ROW, np.array([json.dumps(m.scan or {}) for m in rows], str))
+    else:
+        coordinates["step"] = np.arange(len(record.estimates))
+        data["estimate"] = (("step", "mode"), np.array(record.estimates))
+    if record.target is not None:
+        data["target"] = ("mode", record.target)
+        data["fidelity"] = ("step", summary.fidelities(record), {"units": "1"})
+    about = {"name": config.name, "note": config.note, "status": record.status}
+    about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
+    about |= {key: json.dumps(record.header[key]) for key in ("versions", "instruments")}
+    marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
+    return xr.Dataset(data, coordinates, about | marks)
+
+
+def write(record: Record, path: Path) -> None:
+    writers = {".csv": _write_csv, ".nc": _write_netcdf}
+    if path.suffix.lower() not in writers:
+        raise BadInput(f"{path}: name a .csv or a .nc file.")
+    writers[path.suffix.lower()](dataset(record), path)
+
+
+def _write_netcdf(data: xr.Dataset, path: Path) -> None:
+    """Classic netCDF, which SciPy alone can read. It has no complex type."""
+    component = xr.DataArray(["re", "im"], dims="component")
+    for name in [name for name in data if data[name].dtype.kind == "c"]:
+        data[name] = xr.concat([data[name].real, data[name].imag], component).transpose(
+            ..., "component"
+        )
+    time = {"units": "milliseconds since 1970-01-01", "dtype": "float64"}
+    if not data.sizes[_ROW]:  # its empty variables cannot be read back
+        data = data.drop_dims(_ROW)
+    encoding = {"time": time} if "time" in data else {}
+    write_file(path, bytes(data.to_netcdf(engine="scipy", encoding=encoding)))
+
+
+def _write_csv(data: xr.Dataset, path: Path) -> None:
+    columns: dict[str, list[Any]] = {}
+    for name, variable in data.data_vars.items():
+        values = variable.values
+        if name == "time":
+            columns["time"] = np.datetime_as_string(values, "ms", "UTC").tolist()
+        elif name == "singles":
+            columns |= {
+                f"singles_{arm}": _whole(values[:, i]) for i, arm in enumerate(data.arm.values)
+            }
+        elif name == "state":
+            for mode, column in zip(data["mode"].values, values.T, strict=True):
+                columns[f"state_re_{mode}"] = column.real.tolist()
+                columns[f"state_im_{mode}"] = column.imag.tolist()
+        elif variable.dims == (_ROW,):
+            columns[str(name)] = _whole(values) if name == "coincidences" else values.tolist()
+    about = {key: data.attrs[key] for key in ("name", "note", "encoding")}
+    about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
+    rows = ([*row, *about.values()] for row in zip(*columns.values(), strict=True))
+    write_csv(path, [*columns, *about], rows)
+
+
+def _whole(counts: Any) -> list[float]:
+    return [int(n) if n.is_integer() else n for n in counts.tolist()]

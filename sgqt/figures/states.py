@@ -1,0 +1,88 @@
+"""States as pictures: phase maps, coefficients, and the hologram."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from algorithms.fit import Fit
+from algorithms.overlaps import harmonics, transmission
+from algorithms.states import Complex
+from instruments.interfaces import Frame
+from instruments.settings import SlmSettings
+from protocols.config.schema import Config
+from sgqt.figures.style import BLUE, GREEN, INK, ORANGE, PINK, SKY, canvas, legend
+
+# Cyclic, and never dark, since darkness stands for the envelope.
+_PHASES = LinearSegmentedColormap.from_list("", [BLUE, PINK, ORANGE, "#fbf6c8", SKY, BLUE])
+_TICKS = ([-np.pi, 0, np.pi], ["−π", "0", "π"])
+
+
+def draw_phases(
+    panels: Sequence[Axes], config: Config, states: Sequence[Complex], like: Complex
+) -> None:
+    """Each with the global phase that brings it closest to `like`."""
+    beam, overlap = config.slm.likely_envelope, config.overlap()
+    x, y = np.meshgrid(*[np.linspace(-beam.radius, beam.radius, 200)] * 2)
+    ring = harmonics(config.state.modes, np.linspace(-np.pi, np.pi, 1441))
+    index = np.rint((np.arctan2(y, x) + np.pi) * (720 / np.pi)).astype(int)
+    for axes, state in zip(panels, states, strict=True):
+        turn = np.exp(1j * np.angle(np.vdot(overlap.vector(state), overlap.vector(like))))
+        field = transmission(turn * state @ ring, config.state.encoding)[index]
+        colours = _PHASES(np.angle(field) / (2 * np.pi) + 0.5)[..., :3]
+        axes.imshow(colours * (np.abs(field) * np.sqrt(beam.intensity(x, y)))[..., None].clip(0, 1))
+        axes.set(xticks=[], yticks=[])
+
+
+def phase_bar(figure: Figure, panels: Sequence[Axes]) -> None:
+    scale = ScalarMappable(Normalize(-np.pi, np.pi), _PHASES)
+    bar = figure.colorbar(scale, ax=panels, location="bottom", shrink=0.4, aspect=25, label="phase")
+    bar.set_ticks(_TICKS[0], labels=_TICKS[1])
+
+
+def phase_maps(config: Config, states: dict[str, Complex]) -> Figure:
+    figure, panels = canvas(1, len(states))
+    draw_phases(panels, config, list(states.values()), next(iter(states.values())))
+    for axes, name in zip(panels, states, strict=True):
+        axes.set_title(name)
+    phase_bar(figure, panels)
+    return figure
+
+
+def coefficients(modes: list[int], states: dict[str, Complex], fit: Fit | None) -> Figure:
+    """The strongest mode's phase is 0 in every state."""
+    figure, panels = canvas(2, 1, sharex=True)
+    anchor = fit.anchor if fit else int(np.abs(next(iter(states.values()))).argmax())
+    gap = 0.13 * float(np.diff(sorted(modes)).min(initial=max(np.ptp(modes), 1)))
+    looks = {"target ψ": (INK, "s", -gap), "estimate σ": (BLUE, "^", 0), "fit": (GREEN, "o", gap)}
+    for name, state in states.items():
+        colour, marker, shift = looks[name]
+        turned = state * np.exp(-1j * np.angle(state[anchor]))
+        errors = fit.errors if fit and name == "fit" else (None, None)
+        for axes, values, bars in zip(panels, (abs(turned), np.angle(turned)), errors, strict=True):
+            at = np.add(modes, shift)
+            axes.errorbar(at, values, bars, fmt=marker, color=colour, ms=4, capsize=4, label=name)
+    panels[0].set(ylabel="amplitude")
+    panels[0].set_ylim(0, min(panels[0].get_ylim()[1] * 1.05, 1.05))
+    panels[1].set(ylabel="phase", xlabel="mode ℓ", ylim=(-3.6, 3.6))
+    panels[1].set_yticks(*_TICKS)
+    panels[1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(panels[0])
+    return figure
+
+
+def frame(greys: Frame, slm: SlmSettings) -> Figure:
+    """The two apertures; the rest of the frame is 0."""
+    figure, panels = canvas(1, 2)
+    for axes, name, half in zip(panels, "ψσ", (slm.psi, slm.sigma), strict=True):
+        left, top = (max(int(c - half.radius_px), 0) for c in half.centre_px)
+        part = greys[top:, left:][: int(2 * half.radius_px) + 2, : int(2 * half.radius_px) + 2]
+        extent = (left - 0.5, left + part.shape[1] - 0.5, top + part.shape[0] - 0.5, top - 0.5)
+        axes.imshow(part, cmap="gray", vmin=0, vmax=255, extent=extent)
+        axes.set(title=f"{name} half", xlabel="column (px)")
+    panels[0].set_ylabel("row (px)")
+    return figure

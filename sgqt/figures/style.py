@@ -1,0 +1,98 @@
+"""One look for every figure, in the colour-blind-safe palette of Okabe and Ito."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from protocols.storage.files import write_file
+
+BLUE, RED, GREEN, ORANGE, SKY, PINK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY, INK = "#8a8f98", "#1c2128"
+COLOURS = [BLUE, RED, GREEN, PINK, ORANGE, SKY, INK]
+DASHES = ["-", "--", "-.", ":"]
+_POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+matplotlib.rcParams.update(
+    {
+        "font.size": 9,
+        "axes.prop_cycle": cycler(color=COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 9.5,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "legend.fontsize": 8,
+        "lines.linewidth": 1.4,
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        "text.parse_math": False,  # a user's $ stays a $
+    }
+)
+
+
+def canvas(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.4, 3.3), **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def legend(axes: Axes, columns: int = 3) -> None:
+    """Above the axes, where it can hide no data."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+
+
+def log_scale(axes: Axes, values: Any) -> None:
+    """A logarithmic y axis round `values`. It leaves out what is zero to rounding."""
+    seen = np.ravel(values)[np.ravel(values) > 1e-12]
+    low, high = (seen.min() / 1.5, seen.max() * 1.3) if len(seen) else (1e-3, 1)
+    axes.set_ylim(min(low, high / 5), high)
+    axes.set_yscale("log")
+    if high / low < 30:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+    else:
+        axes.yaxis.set_major_formatter(FuncFormatter(_power))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(axis="y", color="#e4e6ea", linewidth=0.6)
+
+
+def _power(value: float, _: int) -> str:
+    exponent = round(math.log10(value))
+    return "10" + str(exponent).translate(_POWERS) if exponent else "1"
+
+
+def marked(figure: Figure, mark: str) -> Figure:
+    """A figure travels without its page, so it says by itself if its data is simulated."""
+    if mark:
+        figure.supxlabel(
+            mark.strip(" ()").lower() + " data", x=0.995, ha="right", size=7, color=RED
+        )
+    return figure
+
+
+def render(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
+    figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi)
+    return data.getvalue()
+
+
+def save(figure: Figure, stem: Path, kinds: Sequence[str] = ("png",), dpi: int = 200) -> list[str]:
+    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in kinds]
+    for kind, path in zip(kinds, paths, strict=True):
+        write_file(path, render(figure, kind, dpi))
+    return list(map(str, paths))

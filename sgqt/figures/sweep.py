@@ -1,0 +1,39 @@
+"""Mean infidelity against iteration, one curve a cell."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from protocols.sweep.table import Cell
+from sgqt.figures.style import COLOURS, DASHES, canvas, log_scale
+
+MOST_CURVES = 12
+
+
+def draw_curves(axes: Axes, cells: dict[str, Cell]) -> None:
+    """The bands are one standard deviation over the repeats, as in the paper."""
+    seen: list[float] = []
+    for i, (label, cell) in enumerate(cells.items()):
+        iterations, mean, deviation = cell.curve()
+        colour, dashes = COLOURS[i % len(COLOURS)], DASHES[i % len(DASHES)]
+        axes.plot(iterations, mean.clip(1e-16), color=colour, linestyle=dashes, label=label[:70])
+        low, shade = (mean - deviation).clip(1e-16), 0.16 if len(cells) < 5 else 0.05
+        axes.fill_between(iterations, low, mean + deviation, color=colour, alpha=shade, lw=0)
+        seen += [mean.min() / 2, mean.max()]
+    log_scale(axes, seen)
+    axes.margins(x=0)
+
+
+def curves(cells: Sequence[Cell], fidelity: str) -> Figure:
+    """Of a large grid, the best cells."""
+    measured = [cell for cell in cells if cell.results]
+    best = sorted(measured, key=lambda cell: -cell.row["fidelity_mean"])[:MOST_CURVES]
+    shown = {cell.label: cell for cell in measured if any(cell is other for other in best)}
+    figure, (axes,) = canvas(size=(8.5, 4.2))
+    draw_curves(axes, shown)
+    axes.set(xlabel="iteration", ylabel=f"1 − {fidelity}, mean ± standard deviation")
+    if shown:
+        title = f"best {len(shown)} of {len(measured)}" if len(shown) < len(measured) else None
+        figure.legend(loc="outside right upper", title=title)
+    return figure

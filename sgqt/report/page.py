@@ -1,0 +1,84 @@
+"""One self-contained HTML page."""
+
+import base64
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from instruments.errors import BadInput
+from protocols.analysis import fitting
+from protocols.analysis.outcome import outcome
+from protocols.storage.files import write_file
+from protocols.storage.record import Record
+from protocols.storage.snapshot import as_yaml
+from sgqt import tables, wording
+from sgqt.figures import style
+from sgqt.report import contents
+
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+)
+_EVENTS = {
+    "resume": "Resumed.",
+    "stop": "Stopped.",
+    "end": "Finished.",
+    **dict.fromkeys(("pause", "recovered", "retry", "comparison", "notice"), ""),
+}
+_MOST_EVENTS = 300
+
+
+def write(record: Record, output: Path, figures: Path | None) -> list[str]:
+    """Save the page, and if asked each figure as PNG and PDF."""
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise BadInput(f"{output}: a report is a web page; name a .html file.")
+    html, panels = build(record)
+    write_file(output, html)
+    files = [str(output)]
+    if figures:
+        for panel in panels:
+            files += style.save(panel.figure, figures / panel.name, ("png", "pdf"), 300)
+    return files
+
+
+def build(record: Record, live: bool = False) -> tuple[str, list[contents.Panel]]:
+    fit = fitting.fit_run(record) if record.protocol == "run" and fitting.is_quick(record) else None
+    result, panels = outcome(record, fit), list(contents.panels(record, fit))
+    events = [
+        (line["time"][:19].replace("T", " "), line.get("elapsed_s"), _say(line))
+        for line in record.events
+        if line["kind"] in _EVENTS
+    ]
+    html = _TEMPLATES.get_template("page.html").render(
+        live=live,
+        result=result,
+        mark=wording.provenance(result).strip(" ()"),
+        state=_state(record),
+        facts=wording.facts(result),
+        warnings=wording.warnings(result),
+        table=tables.tabulate(result),
+        panels=[(p, base64.b64encode(style.render(p.figure)).decode("ascii")) for p in panels],
+        events=events[-_MOST_EVENTS:],
+        earlier_events=max(len(events) - _MOST_EVENTS, 0),
+        duration=wording.duration,
+        config=as_yaml(record.config.model_dump(mode="json")),
+        setup=record.header.get("instruments", {}) | record.header["versions"],
+    )
+    return html, panels
+
+
+def _say(line: dict[str, str]) -> str:
+    return f"{_EVENTS[line['kind']]} {line.get('message', line.get('reason', ''))}".strip()
+
+
+def _state(record: Record) -> str:
+    last = record.events[-1] if record.events else {"kind": ""}
+    if record.status == "complete":
+        return "Finished."
+    if record.status == "running":
+        return last["message"] if last["kind"] == "pause" else "Running."
+    if last["kind"] == "stop":
+        return _say(last)
+    return "Died: its process is gone, and logged no reason. What it measured is kept."

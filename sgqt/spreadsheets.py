@@ -1,0 +1,30 @@
+"""CSV in which text stays text."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from protocols.storage.files import write_file
+
+
+def write_csv(path: Path, headings: Iterable[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text is quoted, so that a semicolon in it cannot start a cell in another locale."""
+    writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
+    csv.writer(text).writerow(map(_cell, headings))
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    write_file(path, text.getvalue())
+    return str(path)
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula; an apostrophe stops that."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, int | float):
+        return value
+    text = str(value).replace("\0", "")
+    return (
+        "'" + text if text.lstrip().startswith(tuple("=+-@")) or text[:1] in ("\t", "\r") else text
+    )

@@ -1,0 +1,1 @@
+"""Simulations that end in a folder of figures and tables."""

@@ -1,0 +1,51 @@
+"""One imaging simulation: the reconstructions, their error curves, and a figure of both."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from algorithms import imaging
+from algorithms.states import Real
+from sgqt.figures import style
+from sgqt.figures.imaging import reconstructions
+from sgqt.pictures import save_picture, to_greys
+from sgqt.spreadsheets import write_csv
+from sgqt.wording import Result
+
+
+def study(
+    picture: Real,
+    methods: Sequence[str],
+    masks: imaging.Masks,
+    count: int | None,
+    noise: float,
+    seed: int,
+    out: Path,
+) -> Result:
+    if count is None:
+        count = imaging.hadamard_order(picture.size) if masks == "hadamard" else 4 * picture.size
+    with threadpool_limits(1):
+        found = imaging.reconstruct(picture, methods, masks, count, noise, seed)
+    height, width = picture.shape
+    title = f"{width}×{height} pixels, {count} {masks.replace('h', 'H')} masks, γ = {noise:g}"
+    figure = style.marked(reconstructions(picture, found, title), "simulated")
+    files = style.save(figure, out / "imaging", ("png", "pdf"))
+    for method, (image, _) in found.items():
+        save_picture(to_greys(image), out / f"{method}.png")
+        files.append(str(out / f"{method}.png"))
+    curves = {method: errors for method, (_, errors) in found.items()}
+    rows = ([k, *row.tolist(), True] for k, row in enumerate(np.transpose([*curves.values()]), 1))
+    files.append(write_csv(out / "errors.csv", ["masks", *curves, "simulated"], rows))
+    both = {"spi", "sgi"} <= curves.keys()
+    return {
+        "simulated": True,
+        "title": title,
+        "shape": [height, width],
+        "masks": count,
+        "errors": {method: float(errors[-1]) for method, errors in curves.items()},
+        "spi_sgi_gap": float(np.abs(curves["spi"] - curves["sgi"]).max()) if both else None,
+        "folder": str(out),
+        "files": files,
+    }
