@@ -38,15 +38,18 @@ class Fit:
 
     @property
     def poor(self) -> bool:
-        """Whether the counts scatter clearly more than shot noise allows."""
+        """Whether the counts scatter clearly more than shot noise allows.
+
+        Pixels and the first-order filter alone raise χ²/n to about 1.2 on a perfect bench.
+        """
         chi2 = self.chi2_reduced or 0
-        return chi2 > 1.1 and bool(chdtrc(self.freedom, chi2 * self.freedom) < 1e-3)
+        return chi2 > 1.2 and bool(chdtrc(self.freedom, chi2 * self.freedom) < 1e-3)
 
     @property
-    def background_is_high(self) -> bool:
-        """Whether the flat part is clearly above 1 % of the rate, as for a mixed state."""
+    def least_background(self) -> float:
+        """The flat part as a share of the rate, less three standard deviations."""
         error = np.sqrt(self.covariance[self.point.free, self.point.free])
-        return bool(self.point.background_hz / self.point.rate_hz - 3 * error > 0.01)
+        return float(self.point.background_hz / self.point.rate_hz - 3 * error)
 
     @property
     def anchor(self) -> int:

@@ -45,7 +45,8 @@ class Guard:
                     f"{name} has a range but no reading: {fields['monitor_faults'][name]}"
                 )
             if not self.in_range(name, value):
-                return Trouble(f"{name} reads {value:.6g}, outside {low:g} to {high:g}")
+                limit = f"below {low:g}" if value < low else f"above {high:g}"
+                return Trouble(f"{name} reads {value:.6g}, {limit}")
         if not self._watch_singles:
             return None
         return self._judge_singles(fields["singles"][0], fields["integration_s"])

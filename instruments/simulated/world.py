@@ -23,7 +23,7 @@ class World:
         self.clock = SimulatedClock(start_s, truth.time_scale)
         self.exposure = ("free", 0, 0)  # series, index and part: the address of the shot noise
         self._before: Real = np.zeros(3)
-        self._after = self._before
+        self._after: Real = np.zeros(3)
         self._changed_s = start_s
         self._asked_s = dict.fromkeys(("counter", "slm", "monitor"), start_s or -1.0)
 

@@ -56,11 +56,11 @@ def describe(found: Fit, overlap: Overlap, psi: Complex | None = None) -> dict[s
         "background_hz": float(found.point.background_hz),
         "drift": found.drift,
         "exposures": len(found.expected),
-        "warnings": _warnings(found),
+        "warnings": _warnings(found, overlap),
     }
 
 
-def _warnings(found: Fit) -> list[str]:
+def _warnings(found: Fit, overlap: Overlap) -> list[str]:
     said = []
     if not found.determined:
         said.append(
@@ -73,13 +73,16 @@ def _warnings(found: Fit) -> list[str]:
             "Likely causes are misalignment, fast drift or a mixed state. The error bars are "
             "widened, but they are statistical, and the true error may be far larger."
         )
-    if found.determined and found.background_is_high:
+    if said:  # then neither the background nor the drift means much
+        return said
+    # A phase hologram loses a few percent at its steep edges, which the fit takes for these two.
+    if found.least_background > (0.04 if overlap.encoding == "phase" else 0.01):
         share = 100 * found.point.background_hz / found.point.rate_hz
         said.append(
             f"A pure state fits only on a flat background of {share:.0f} % of its rate. Likely "
             "causes are stray light, misalignment or a mixed state."
         )
-    if found.determined and found.drift > 0.05:
+    if found.drift > 0.1:
         said.append(
             f"The fit allows for a {100 * found.drift:.0f} % change of the rate over the run. If "
             "the singles were steady, suspect misalignment rather than drift."

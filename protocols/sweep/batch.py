@@ -26,6 +26,8 @@ def size(config: Config) -> int:
 
 
 def result(config: Config, seeds: list[int]) -> Line:
+    # Once glibc has freed a block this large, it stops asking the kernel for each temporary array.
+    np.empty(1 << 21)
     alone = config.algorithm.method == "adaptive"
     curves = fidelities(config, seeds[0] if alone else seeds)
     return condense(np.atleast_2d(curves), config.algorithm.iterations)

@@ -76,11 +76,11 @@ class Cell:
         ]
 
     def curve(self) -> tuple[NDArray[np.int64], Real, Real]:
-        """Iterations, and the infidelity's mean and standard deviation at each."""
+        """Iterations, and the infidelity's mean and its standard error at each."""
         n = len(self.values("repeats"))
         mean, square = (np.sum([r[k] for r in self.results], 0) / n for k in ("sum", "squares"))
-        deviation = np.sqrt(np.maximum(square - mean**2, 0) * n / max(n - 1, 1))
-        return _marks(self.results[0]["iterations"]), mean, deviation
+        error = np.sqrt(np.maximum(square - mean**2, 0) / max(n - 1, 1))
+        return _marks(self.results[0]["iterations"]), mean, error
 
 
 def cells(record: Record) -> list[Cell]:

@@ -54,7 +54,9 @@ def canvas(
 
 def legend(axes: Axes, columns: int = 3) -> None:
     """Above the axes, where it can hide no data."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+    box = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+    for line in box.get_lines():
+        line.set_markersize(4)
 
 
 def log_scale(axes: Axes, values: Any) -> None:
@@ -63,7 +65,7 @@ def log_scale(axes: Axes, values: Any) -> None:
     low, high = (seen.min() / 1.5, seen.max() * 1.3) if len(seen) else (1e-3, 1)
     axes.set_ylim(min(low, high / 5), high)
     axes.set_yscale("log")
-    if high / low < 30:
+    if high / low < 100:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
     else:

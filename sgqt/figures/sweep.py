@@ -12,14 +12,14 @@ MOST_CURVES = 12
 
 
 def draw_curves(axes: Axes, cells: dict[str, Cell]) -> None:
-    """The bands are one standard deviation over the repeats, as in the paper."""
+    """The bands are two standard errors. A standard deviation would run off a log scale."""
     seen: list[float] = []
     for i, (label, cell) in enumerate(cells.items()):
-        iterations, mean, deviation = cell.curve()
+        iterations, mean, error = cell.curve()
         colour, dashes = COLOURS[i % len(COLOURS)], DASHES[i % len(DASHES)]
         axes.plot(iterations, mean.clip(1e-16), color=colour, linestyle=dashes, label=label[:70])
-        low, shade = (mean - deviation).clip(1e-16), 0.16 if len(cells) < 5 else 0.05
-        axes.fill_between(iterations, low, mean + deviation, color=colour, alpha=shade, lw=0)
+        low, shade = (mean - 2 * error).clip(1e-16), 0.2 if len(cells) < 5 else 0.1
+        axes.fill_between(iterations, low, mean + 2 * error, color=colour, alpha=shade, lw=0)
         seen += [mean.min() / 2, mean.max()]
     log_scale(axes, seen)
     axes.margins(x=0)
@@ -32,7 +32,7 @@ def curves(cells: Sequence[Cell], fidelity: str) -> Figure:
     shown = {cell.label: cell for cell in measured if any(cell is other for other in best)}
     figure, (axes,) = canvas(size=(8.5, 4.2))
     draw_curves(axes, shown)
-    axes.set(xlabel="iteration", ylabel=f"1 − {fidelity}, mean ± standard deviation")
+    axes.set(xlabel="iteration", ylabel=f"1 − {fidelity}, mean ± 2 standard errors")
     if shown:
         title = f"best {len(shown)} of {len(measured)}" if len(shown) < len(measured) else None
         figure.legend(loc="outside right upper", title=title)
