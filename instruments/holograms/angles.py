@@ -1,6 +1,7 @@
 """The field u(φ) at every pixel of a window, without a complex exponential per pixel."""
 
 from collections.abc import Sequence
+from math import factorial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,29 +15,39 @@ class AngleTable:
 
     def __init__(self, angles: Real, modes: Sequence[int]) -> None:
         size = min(1024 * max(2, *map(abs, modes)), 16384)
-        self._modes, self._angles = modes, angles.ravel()
-        self._ring = harmonics(modes, 2 * np.pi * np.arange(size) / size)
-        self._index = np.rint(angles * (size / (2 * np.pi))).astype(np.intp) % size
+        points = np.linspace(-np.pi, np.pi, size + 1)
+        self._ring = harmonics(modes, points)
+        self._steep = 1.5 * size / 256  # 1.5 greys a ring point; a pixel is within half of one
+        self._taylor = np.array([(1j * np.array(modes)) ** n / factorial(n) for n in (3, 2, 1, 0)])
+        self._index = np.rint((angles + np.pi) * (size / (2 * np.pi))).astype(np.intp)
         self._by_bin = np.argsort(self._index, axis=None)
-        self._edges = np.searchsorted(self._index.ravel()[self._by_bin], np.arange(size + 1))
-        self._moved = np.empty(0, np.intp)
-        self._lookup = self._index.copy()
+        self._bins = self._index.take(self._by_bin)
+        self._offsets = angles.take(self._by_bin) - points[self._bins]
+        self._sizes = np.bincount(self._bins, minlength=size + 1)
+        self._ends = self._sizes.cumsum()
+        self._moved: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
 
     def field(self, state: Complex) -> tuple[Complex, NDArray[np.intp]]:
-        """Values of u, and for each pixel the index of its value.
+        """Values of u, and for each pixel the index of its value, valid until the next call.
 
         Near a zero of u the phase turns by more than a grey level from one ring point to the
-        next. Pixels there get exact values of their own, after the ring's.
+        next. Pixels there get values of their own, after the ring's, from u's Taylor series.
         """
-        ring = state @ self._ring
-        steep = np.abs(ring - np.roll(ring, 1)) > np.abs(ring) * (1.5 * 2 * np.pi / 256)
-        bins = np.flatnonzero(steep | np.roll(steep, -1))
-        starts, sizes = self._edges[bins], self._edges[bins + 1] - self._edges[bins]
-        ranks = np.repeat(starts + sizes - sizes.cumsum(), sizes) + np.arange(sizes.sum())
-        pixels = self._by_bin[ranks]
-        lookup = self._lookup.ravel()
-        lookup[self._moved] = self._index.ravel()[self._moved]
-        lookup[pixels], self._moved = len(ring) + np.arange(len(pixels)), pixels
-        parts = (self._angles[pixels[i : i + 4096]] for i in range(0, len(pixels), 4096))
-        exact = [state @ harmonics(self._modes, part) for part in parts]
-        return np.concatenate([ring, *exact]), self._lookup
+        if self._moved:
+            self._index.put(*self._moved)
+            self._moved = None
+        series = self._taylor * state
+        slope, ring = series[2:] @ self._ring
+        (bins,) = (np.abs(slope) > self._steep * np.abs(ring)).nonzero()
+        if not len(bins):
+            return ring, self._index
+        sizes = self._sizes[bins]
+        count = np.arange(sizes.sum())
+        ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + count
+        self._moved = (self._by_bin[ranks], self._bins[ranks])
+        self._index.put(self._moved[0], count + len(ring))
+        own, *terms = (series @ self._ring[:, bins]).repeat(sizes, axis=1)
+        offsets = self._offsets[ranks]
+        for term in terms:
+            own = own * offsets + term
+        return np.concatenate([ring, own]), self._index

@@ -46,7 +46,7 @@ class Half:
         self._window = (_span(cy, radius, HEIGHT), _span(cx, radius, WIDTH))
         rows, columns = np.ogrid[self._window]
         self._x, self._y = np.broadcast_arrays(columns - cx, rows - cy)
-        self._inside = self._x**2 + self._y**2 <= radius**2
+        self._inside = (self._x**2 + self._y**2 <= radius**2) * np.uint8(255)
         # The grating is fixed to the panel, so moving an aperture does not shift its phase.
         self._grating = 2 * np.pi * (columns * settings.carrier[0] + rows * settings.carrier[1])
         phase = self._grating
@@ -69,7 +69,8 @@ class Half:
             greys = self._panel.greys(self._base + to_turns(extra))
         else:
             greys = self._panel.greys(self._hologram(pattern, conjugate))
-        np.copyto(frame[self._window], greys, where=self._inside)
+        window = frame[self._window]
+        window ^= (window ^ greys) & self._inside  # a masked copy, faster than NumPy's own
 
     @cached_property
     def _angles(self) -> AngleTable:

@@ -1,0 +1,62 @@
+import shutil
+import statistics
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import sgqt
+from instruments import registry
+from protocols.storage.record import read
+from tests.support.helpers import PAPER, ROOT
+
+
+@contextmanager
+def scratch():
+    """Under runs/, since a temporary folder may be in memory, where a sync costs nothing."""
+    folder = Path(tempfile.mkdtemp(prefix="benchmark-", dir=ROOT / "runs"))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder)
+
+
+def medians(rounds, *actions):
+    """Seconds for each action. They take turns, so that a busy moment falls on all alike."""
+    times = [[] for _ in actions]
+    for _ in range(rounds):
+        for action, own in zip(actions, times, strict=True):
+            start = time.perf_counter()
+            action()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in times]
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def dry_run(settings, config=PAPER):
+    """The record of a dry run, whose folder is gone again."""
+    with scratch() as folder:
+        return read(sgqt.run(config, out=folder / "run", settings=settings, dry_run=True))
+
+
+class FreeInstrument:
+    """A projector and a counter that cost nothing."""
+
+    identity = "free"
+
+    def project(self, state):
+        pass
+
+    def count(self, seconds):
+        return sgqt.Counts(4000, (50_000, 50_000), seconds)
+
+    def close(self):
+        pass
+
+
+def free_drivers(*kinds):
+    connect = registry.connect
+    registry.connect = lambda kind, s: FreeInstrument() if kind in kinds else connect(kind, s)

@@ -1,0 +1,44 @@
+"""One hologram, against slmsuite's toolbox on the same window."""
+
+from itertools import cycle
+
+import numpy as np
+from slmsuite.holography.toolbox import phase as toolbox
+from threadpoolctl import threadpool_limits
+
+from algorithms.states import random_states
+from benchmarks.common import medians, row
+from instruments.holograms.half import Half
+from instruments.holograms.panel import Panel
+from instruments.settings import HalfSettings
+
+MODES = [-2, -1, 0, 1, 2]
+
+
+def compare(radius):
+    half = Half(HalfSettings(centre_px=(480, 540), radius_px=radius), Panel(), MODES, "phase")
+    frame = np.zeros((1080, 1920), np.uint8)
+    window = frame[540 - radius : 541 + radius, 480 - radius : 481 + radius]
+    grid = np.meshgrid(*[np.arange(-radius, radius + 1.0)] * 2)
+    inside, grating = np.hypot(*grid) <= radius, toolbox.blaze(grid, (1 / 8, 0))
+
+    def theirs(state):
+        vortices = (toolbox.laguerre_gaussian(grid, mode) for mode in MODES)
+        field = sum(c * np.exp(1j * vortex) for c, vortex in zip(state, vortices, strict=True))
+        greys = np.rint((np.angle(field) + grating) * (128 / np.pi)) % 256
+        return greys.astype(np.uint8) * inside
+
+    states, gap = random_states(np.random.default_rng(0), 40, 5), 0
+    for state in states:
+        half.draw(frame, state)
+        gap = max(gap, np.abs((window - theirs(state)).astype(np.int8).astype(int)).max())
+    a, b = cycle(states), cycle(states)
+    ours, peer = medians(40, lambda: half.draw(frame, next(a)), lambda: theirs(next(b)))
+    times = f"{ours * 1e3:.2f} ms", f"{peer * 1e3:.1f} ms"
+    row(f"radius {radius} px", *times, f"{peer / ours:.0f} × faster", f"within {gap} grey")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        compare(150)
+        compare(400)

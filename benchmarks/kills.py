@@ -1,0 +1,14 @@
+"""Over 500 kills, of which the tests run a slice."""
+
+import numpy as np
+
+from benchmarks.common import row, scratch
+from tests.support.kills import JOBS, campaign
+
+EACH = 84
+
+if __name__ == "__main__":
+    for index, job in enumerate(JOBS):
+        with scratch() as folder:
+            campaign(job, folder, np.random.default_rng(index), EACH)
+        row(job, f"{EACH} kills", "nothing lost, results equal")

@@ -1,0 +1,57 @@
+"""Kills a job at random moments until it finishes, and compares it with an uninterrupted twin."""
+
+import time
+from pathlib import Path
+
+from tests.support.helpers import PAPER, finish, quick, sets, spawn
+
+GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
+JOBS = {
+    "run": quick("algorithm.iterations=400"),
+    "optics": quick("algorithm.iterations=60", "simulation.model=optics"),
+    "adaptive": quick("algorithm={method: adaptive, iterations: 150}"),
+    "sweep": ["sweep", *quick("algorithm.iterations=100", GRID, "sweep.repeats=400")[1:]],
+    "queue": ["sweep", *quick("simulation.model=optics", GRID, "sweep.repeats=2")[1:]],
+    "calibration": ["calibrate", "all", PAPER, "--dry-run", *sets("simulation.mirror=x")],
+}
+_RESULTS = ("status", "estimate", "fidelity", "count_fidelity", "fit", "cells", "steps")
+
+
+def _size(folder):
+    return sum(path.stat().st_size for path in Path(folder).rglob("journal.jsonl"))
+
+
+def _words(job, folder):
+    if (folder / "journal.jsonl").exists():
+        return ["resume", folder]
+    output = ["-o", folder.with_suffix(".yaml")] if job == "calibration" else []
+    return [*JOBS[job], "--out", folder, *output]
+
+
+def campaign(job, folder, rng, kills):
+    """Repeats the job until it has been killed `kills` times."""
+    clean = finish(spawn(*_words(job, folder / "clean"))).json
+    whole, landed = _size(folder / "clean"), 0
+    while landed < kills:
+        victim = folder / f"victim{landed}-{rng.integers(10**9)}"
+        seen = []
+        while landed < kills and _kill_once(job, victim, rng, whole):
+            landed += 1
+            seen += [(path, path.read_bytes()) for path in victim.rglob("journal.jsonl")]
+        result = finish(spawn(*_words(job, victim))).json
+        assert [result.get(key) for key in _RESULTS] == [clean.get(key) for key in _RESULTS]
+        for path, then in seen:  # every whole line that a kill left is still there
+            assert path.read_bytes().startswith(then[: then.rfind(b"\n") + 1])
+
+
+def _kill_once(job, folder, rng, whole):
+    """A quarter of the kills fall in the start-up, where a resume reads and mends the journal."""
+    goal = _size(folder) + rng.uniform(0, whole / 4) if rng.random() < 0.75 else 0
+    process = spawn(*_words(job, folder))
+    while process.poll() is None and _size(folder) < goal:
+        time.sleep(0.001)
+    time.sleep(rng.uniform(0, 0.003 if goal else 1))
+    process.kill()
+    _, errors = process.communicate(timeout=60)  # it would time out on a surviving worker
+    assert process.returncode not in (2, 3) and "Traceback" not in errors, errors
+    return process.returncode != 0
