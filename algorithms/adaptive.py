@@ -59,8 +59,9 @@ class Adaptive:
         self, counts: ArrayLike, seconds: ArrayLike = 1.0, accidentals: ArrayLike = 0.0
     ) -> None:
         numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
-        if np.shape(counts) != (2,) or not (np.isfinite(numbers) & (numbers >= 0)).all():
-            raise ValueError("tell() takes two counts, finite and not negative")
+        sound = (np.isfinite(numbers) & (numbers >= 0)).all() and numbers[1].all()
+        if np.shape(counts) != (2,) or not sound:
+            raise ValueError("tell() takes two counts, finite and not negative, and times above 0")
         pair = Exposures(self.ask(), *numbers)
         self._rows += zip(pair.probes, *numbers, strict=True)
         self._queue, self.finished = self._queue[2:], False

@@ -77,7 +77,7 @@ class SimulatedCounter:
             raise InstrumentFault("Too many time tags to simulate; lower simulation.singles_hz.")
         series, index, part = self._next_exposure()
         rng = generator(self._world.seed, f"tags/{series}/{part}", index)
-        mean_pairs = self._world.source.coincidences(shares[0], start, seconds)
+        mean_pairs = self._world.source.pairs(shares[0], start, seconds)
         born = rng.uniform(0, seconds * 1e12, rng.poisson(mean_pairs))
         partners = born + rng.normal(self._world.delay_ps, self._truth.jitter_ps, len(born))
         arms = []
@@ -122,14 +122,8 @@ class SimulatedMonitor:
 
     def read(self) -> float:
         now = self._world.clock.now()
-        value = (
-            self._usual
-            + 0.01
-            * self._span
-            * generator(
-                self._world.seed, f"monitor/{self._name}", round(now * 1000)
-            ).standard_normal()
-        )
+        rng = generator(self._world.seed, f"monitor/{self._name}", round(now * 1000))
+        value = rng.normal(self._usual, 0.01 * self._span)
         if self._world.in_trouble("monitor"):
             value += self._span * (1 if self._settings.min is None else -1)
         return float(value)

@@ -62,3 +62,9 @@ class SimulationSettings(Section):
         [], description="Scheduled trouble, such as `{kind: blocked, at_s: 60, for_s: 30}`."
     )
     time_scale: float = Field(0, ge=0, le=100, description="0 never waits; 1 is real time.")
+
+    @property
+    def ignored(self) -> list[str]:
+        """The flaws that are set, but that the model cannot see."""
+        flaws = ("beam_offset_px", "astigmatism_rad", "mirror") * (self.model == "overlap")
+        return [key for key in flaws if getattr(self, key) != getattr(SimulationSettings(), key)]

@@ -17,10 +17,12 @@ class Source:
     def brightness(self, time_s: float) -> float:
         return float(np.exp(min(self._truth.drift_per_hour * time_s / 3600, 5)))
 
+    def pairs(self, share: Real, start_s: float, seconds: float) -> Real:
+        """How many are expected, with `share` of the nominal rate getting through."""
+        return self._truth.pair_rate_hz * share * self.brightness(start_s + seconds / 2) * seconds
+
     def coincidences(self, share: Real, start_s: float, seconds: float) -> Real:
-        """Expected pairs and background, with `share` of the nominal pair rate getting through."""
-        pairs = self._truth.pair_rate_hz * share * self.brightness(start_s + seconds / 2)
-        return (pairs + self._truth.background_hz) * seconds
+        return self.pairs(share, start_s, seconds) + self._truth.background_hz * seconds
 
     def detect(self, expected: Real, series: str, index: int, part: int) -> Real:
         """Add shot noise to (coincidences[, singles, singles]) along the last axis.

@@ -23,7 +23,7 @@ _HEADER_WITHIN = 100  # rows
 _AVERAGE = r"(average|avg|mean|total)"
 _COUNTS = re.compile(rf"({_AVERAGE} )?(counts?|coincidences?( counts?)?|cc|n)( {_AVERAGE})?")
 _TIME = re.compile(r"(t|time|seconds|duration|(integration|exposure)( time)?)( (?P<unit>\w+))?")
-_SECONDS = {None: 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60}
+_SECONDS: dict[str | None, float] = {None: 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60}
 _MODE = re.compile(r"(c|a|l|ℓ|mode|coef[a-z]*|sigma|σ)? ?[-+m]?\d+")
 _PART = re.compile(r"(?<![a-z])(re(al)?|im(ag(inary)?)?)(?![a-z])")
 _NOT_A_MODE = re.compile(r"|id|index|row|no|nr|number|label|name|projector|setting|singles.*")
@@ -112,7 +112,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if "".join(cells).strip():
                 cells = [cell.strip() for cell in cells]
-                if not cells[0].startswith("#") or _COUNTS.search(_name(" ".join(cells[1:]))):
+                if not (cells[0].startswith("#") and not any(cells[1:])):  # a comment, not #N/A
                     yield reader.line_num, cells
     except csv.Error:
         raise BadInput(
@@ -130,7 +130,8 @@ class _Columns:
             raise BadInput(f"{place}: this is the export of a run; fit the run's folder instead.")
         self.counts, self.accidentals = self._take(_COUNTS), self._take(re.compile("accidentals?"))
         names, self.time = dict(self._left), self._take(_TIME)
-        unit = None if self.time is None else _TIME.sub(r"\g<unit>", names[self.time]) or None
+        match = None if self.time is None else _TIME.fullmatch(names[self.time])
+        unit = match["unit"] if match else None
         if unit not in _SECONDS:
             raise BadInput(f"{place}: the time's unit {unit!r} is not known; use s, ms or min.")
         self.unit_s = _SECONDS[unit]

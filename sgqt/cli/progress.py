@@ -54,6 +54,9 @@ class _View:
                 label = config.name[:20] + " (simulated)" * config.simulated
                 self.bar.update(self._task, description=label)
                 self._console.print(f"Logging to {line['folder']}", soft_wrap=True)
+                if config.simulated and (ignored := config.simulation.ignored):
+                    notice = f"The overlap model ignores {', '.join(ignored)}; optics does not."
+                    self._console.print(notice, style="yellow", soft_wrap=True)
                 if self._console.is_terminal:
                     self.bar.start()
             case "progress":

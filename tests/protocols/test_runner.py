@@ -66,3 +66,7 @@ def test_a_dark_source_makes_no_step_and_says_so():
     np.testing.assert_allclose(result["estimate"], lines("r", "header")[0]["start"])
     assert result["count_fidelity"] is None
     assert "No pairs" in lines("r", "notice")[0]["message"]
+
+
+def test_a_flaw_that_the_model_cannot_see_is_pointed_out():
+    assert "ignores astigmatism_rad" in cli(*quick("simulation.astigmatism_rad=0.2")).text

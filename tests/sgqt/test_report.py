@@ -1,0 +1,123 @@
+import http.client
+import re
+import shutil
+import threading
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from sgqt.report.live import Server
+from tests.support.helpers import PAPER, cli, cut, line_count, needs, quick, run, spawn, wait_for
+
+HOSTILE = "<script>console.error(1)</script><img src=x> $\\bad{$"
+QUIET = "background-networking component-update sync quic"
+
+
+@pytest.fixture
+def page():
+    """A headless Chromium page, which must end with a clean console and no outside request."""
+    needs("playwright", "chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = [f"--disable-{what}" for what in QUIET.split()]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        tab, errors, requests = browser.new_page(), [], []
+        tab.on("console", lambda message: errors.append(message.text))
+        tab.on("pageerror", errors.append)
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.set_default_timeout(90_000)
+        yield tab
+        browser.close()
+    assert not errors
+    assert all(re.match(r"file:|data:|http://127\.0\.0\.1:", url) for url in requests)
+
+
+def test_the_page_renders_alone_and_text_stays_text(page):
+    trouble = "simulation.faults=[{kind: blocked, at_s: 20, for_s: 30}]"
+    monitor = f"monitors.x={{driver: simulated, unit: '{HOSTILE[-7:]}'}}"
+    run("r", f"name='{HOSTILE}'", f"note='{HOSTILE}'", trouble, monitor)
+    cli("resume", "r", "--iterations", 20)
+    before = {path: path.read_bytes() for path in Path("r").iterdir()}
+    figures = cli("report", "r", "-o", "out/r.html", "--figures", "figures").json["figures"]
+    assert before == {path: path.read_bytes() for path in Path("r").iterdir()}
+    page.goto(Path("out/r.html").absolute().as_uri())
+    assert page.inner_text("h1") == HOSTILE and page.locator("script").count() == 0
+    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 8
+    text = page.inner_text("body")
+    assert all(words in text for words in ("SIMULATED", "Paused", "Resumed", "numpy"))
+    assert [Path(file).read_bytes()[:4] for file in figures] == [b"\x89PNG", b"%PDF"] * 8
+
+
+def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
+    process = spawn(*quick("algorithm.iterations=300", "simulation.time_scale=0.2"), "--out", "r")
+    wait_for(lambda: line_count("r") > 5)
+    watcher = spawn("watch", "r")
+    try:
+        page.goto(re.search(r"http://127\.0\.0\.1:\d+/", watcher.stderr.readline())[0])
+        assert "Running" in page.inner_text("#status")
+        page.click("summary")
+        page.evaluate("window.unreloaded = true; scrollTo(0, 700)")
+        source = page.get_attribute("#figure-counts img", "src")
+        wait_for(lambda: page.get_attribute("#figure-counts img", "src") != source)
+        process.kill()
+        page.wait_for_selector("#status:has-text('Died')")
+        assert page.evaluate("[unreloaded, scrollY, document.querySelector('details').open]") == [
+            True,
+            700,
+            True,
+        ]
+        cli("resume", "r", "--set", "simulation.time_scale=0")
+        page.wait_for_selector("#status:has-text('Finished')")
+        page.close()
+    finally:
+        for child in (process, watcher):
+            child.kill()
+            child.communicate()
+
+
+def test_the_server_offers_that_page_alone():
+    run("r")
+    with Server(Path("r"), 0) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+
+        def status(path, **headers):
+            with closing(http.client.HTTPConnection(*server.server_address)) as connection:
+                connection.request("GET", path, headers=headers)
+                return connection.getresponse().status
+
+        assert server.server_address[0] == "127.0.0.1" and status("/") == 200
+        assert {status(path) for path in ("/journal.jsonl", "/../r/config.yaml")} == {404}
+        assert status("/", Host="elsewhere.example") == 403
+        assert "choose another" in cli("watch", "r", "--port", server.server_port, code=2).text
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("settings", "keep"),
+    [
+        ((), 1),
+        ((), 3),
+        (("state.target=unknown",), 1),
+        (("state={target: unknown, encoding: amplitude}",), None),
+        (("state={encoding: projector, modes: [7]}",), None),
+        (("simulation={pair_rate_hz: 0, singles_hz: 0, dark_hz: 0}",), None),
+    ],
+)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_odd_and_unfinished_runs_have_a_report(settings, keep):
+    run("r", *settings)
+    cut("r", keep)
+    assert "figure-counts" in Path(cli("report", "r").json["file"]).read_text(encoding="utf-8")
+
+
+def test_sweeps_and_calibrations_have_a_report(page):
+    cli("sweep", *quick(f"sweep.grid={{note: ['{HOSTILE}', '=1+1']}}")[1:], "--out", "s")
+    assert '"\'=1+1"' in Path("s/table.csv").read_text(encoding="utf-8")
+    cli("calibrate", "crosstalk", PAPER, "-o", "cal.yaml", "--dry-run", "--out", "c")
+    for folder, words in (("s", HOSTILE), ("c", "visibility")):
+        page.goto(Path(cli("report", folder).json["file"]).absolute().as_uri())
+        assert words in page.inner_text("#summary") and page.locator("img").count() == 1
+        cut(folder, 1)
+        assert "Died" in Path(cli("report", folder).json["file"]).read_text(encoding="utf-8")

@@ -1,0 +1,86 @@
+"""The manual against the product. Run as a module, it rewrites the generated parts."""
+
+import re
+import shlex
+from pathlib import Path
+
+import click
+import pytest
+
+import sgqt
+from protocols.config import reference
+from protocols.config.load import load_config
+from sgqt.cli import sgqt as group
+from tests.support.helpers import ROOT, cli
+
+PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ONLY_PARSED = ("watch", "counts", "tags", "reproduce")  # endless, slow, or in need of a recording
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def generated():
+    page = ROOT / "docs" / "config.md"
+    opening = page.read_text(encoding="utf-8").partition("| key |")[0]
+    return {
+        page: opening + reference.markdown(),
+        ROOT / "configs" / "sgqt.schema.json": reference.json_schema(),
+    }
+
+
+def test_the_config_reference_is_current():
+    page = ROOT / "docs" / "config.md"
+    assert page.read_text(encoding="utf-8") == generated()[page]
+    schema = ROOT / "configs" / "sgqt.schema.json"  # its layout varies with pydantic's version
+    keys = [
+        set(re.findall(r'"(\w+)": \{', t)) for t in (schema.read_text("utf-8"), generated()[schema])
+    ]
+    assert keys[0] == keys[1]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
+)
+def test_the_examples_run(page):
+    cli("init")
+    for kind, text in blocks(page):
+        if kind == "python":
+            exec(text, {})
+        elif kind == "csv":
+            Path("table.csv").write_text(text, encoding="utf-8")
+        elif kind == "yaml":
+            Path("configs/example.yaml").write_text(text, encoding="utf-8")
+            assert load_config(Path("configs/example.yaml")).model_fields_set
+        for line in re.findall(r"^(?:sgqt|python3 start.py(?! test)) (.*)", text, re.M):
+            name, *words = shlex.split(line, comments=True)
+            command = group.commands[name]
+            command.make_context(name, list(words), click.Context(group))
+            if name not in ONLY_PARSED:
+                drives = any("--dry-run" in option.opts for option in command.params)
+                cli(name, *words, *["--dry-run"] * drives)
+
+
+@each_page
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
+    for path in re.findall(r"`((?:algorithms|instruments|protocols|sgqt|tests)/[\w/.-]+)`", text):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_api_page_names_the_whole_api():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in sgqt.__all__ if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+if __name__ == "__main__":
+    for path, content in generated().items():
+        path.write_text(content, encoding="utf-8", newline="\n")

@@ -1,0 +1,39 @@
+"""Folders and files as format 1 wrote them. They are never made again, only added to."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import sgqt
+from tests.support.helpers import ROOT, cli, config, lines
+
+FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
+
+
+@pytest.fixture(autouse=True)
+def copied(in_scratch_folder):
+    shutil.copytree(FIXTURES, ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("folder", ["run", "sweep", "calibration"])
+def test_a_folder_opens_whole(folder):
+    expected = json.loads(Path("expected.json").read_text(encoding="utf-8"))[folder]
+    shown = cli("show", folder).json
+    assert {key: shown[key] for key in expected} == expected
+    assert "SIMULATED" in Path(cli("report", folder).json["file"]).read_text(encoding="utf-8")
+
+
+def test_a_run_loads_and_resumes():
+    before = lines("run")
+    assert sgqt.load("run").coincidences.values.tolist() == [m["coincidences"] for m in before]
+    assert cli("resume", "run").json["status"] == "complete"
+    assert lines("run")[: len(before)] == before
+
+
+def test_a_calibration_file_applies():
+    loaded = config("calibration=cal.yaml")
+    assert loaded.slm.psi.centre_px == pytest.approx((492, 533), abs=1)
+    assert loaded.slm.sigma.flip == "y" and loaded.slm.psi.zernike_rad["astigmatism_0"] < -0.3
+    assert loaded.counter.delay_ps == pytest.approx(4000, abs=20)

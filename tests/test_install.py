@@ -1,0 +1,27 @@
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+from tests.support.helpers import ROOT, needs
+
+
+def test_the_wheel_works_outside_the_checkout():
+    needs("hatchling")
+    from hatchling.builders.wheel import WheelBuilder
+
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(Path.cwd()), versions=["standard"])
+    venv.create("env", symlinks=sys.platform != "win32")
+    paths = sysconfig.get_paths("venv", {"base": Path("env").absolute()})
+    python = shutil.which("python", path=paths["scripts"])
+    pip = [sys.executable, "-m", "pip", "--python", python]
+    subprocess.run([*pip, "install", "-q", "--no-index", "--no-deps", wheel], check=True)
+    # The dependencies are borrowed; a path added this way does not bring the checkout with it.
+    Path(paths["purelib"], "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
+    command = shutil.which("sgqt", path=paths["scripts"])
+    for words in ("init", "run configs/adaptive.yaml --dry-run --out r", "report r"):
+        subprocess.run([command, *words.split()], check=True)
+    assert "SIMULATED" in Path("r/report.html").read_text(encoding="utf-8")
+    assert Path(paths["purelib"], "sgqt/report/live.js").exists()
