@@ -1,23 +1,26 @@
 """Time and peak memory of whole commands, at the paper's size and at ten times it. POSIX only."""
 
-import os
 import subprocess
 import sys
-import time
 
 from benchmarks.common import row, scratch
 from tests.support.helpers import PAPER, cut, line_count
 
+# A child starts with its parent's peak memory, so a small process has to be the parent.
+METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.run(sys.argv[1:], capture_output=True).returncode
+print(code, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
-def cost(*words):
+
+def cost(*words, code=0):
     """Seconds, and the megabytes of the largest process."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    process = subprocess.Popen(
-        [sys.executable, "-m", "sgqt", *map(str, words)], stdout=quiet, stderr=quiet
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, words
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", METER, sys.executable, "-m", "sgqt", *map(str, words)]
+    found, seconds, kilobytes = map(float, subprocess.check_output(command).split())
+    assert found == code, words
+    return seconds, kilobytes / 1024
 
 
 def costs(folder, scale):

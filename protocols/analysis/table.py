@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -89,16 +90,19 @@ def _name(heading: str) -> str:
 
 def _split(path: Path, text: str) -> tuple[str, Row, list[Row]]:
     """The delimiter is the one under which a header appears."""
+    too_long = BadInput(f"{path} is over the limit of {MAX_ROWS} rows; add up repeats.")
+    if text.count("\n") > 4 * MAX_ROWS:  # empty ones included
+        raise too_long
     for delimiter in "\t;,| ":
         rows = _rows(path, text, delimiter)
         headers = []
-        for _, row in zip(range(_HEADER_WITHIN), rows, strict=False):
+        for row in islice(rows, _HEADER_WITHIN):
             if sum(map(bool, row[1])) > 1 and any(_COUNTS.fullmatch(_name(c)) for c in row[1]):
                 headers.append(row)  # a title may look like one, so the last is taken
             elif headers and any(re.fullmatch(r"[-+\d.,]+", cell) for cell in row[1]):
-                body = [row, *(row for _, row in zip(range(MAX_ROWS), rows, strict=False))]
+                body = [row, *islice(rows, MAX_ROWS)]
                 if len(body) > MAX_ROWS:
-                    raise BadInput(f"{path} is over the limit of {MAX_ROWS} rows; add up repeats.")
+                    raise too_long
                 return delimiter, headers[-1], body
     raise BadInput(
         f"{path} has no header with a `counts` column and rows of numbers below it. Give each "

@@ -12,7 +12,7 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 @command
 @click.argument("source", metavar="RUN|TABLE.csv", type=PATH)
 def fit(source: Path) -> Result:
-    """The maximum-likelihood state, from a run or from a table of projectors and counts."""
+    """Fit a state to a run, or to a table of projectors and counts."""
     from algorithms.overlaps import Overlap
     from protocols.analysis import fitting
     from protocols.analysis.table import read_table
@@ -46,7 +46,7 @@ def fit(source: Path) -> Result:
 @click.option("-o", "--output", type=PATH, metavar="FILE.html", help="By default RUN/report.html.")
 @click.option("--figures", type=PATH, metavar="DIR", help="Also save each as PNG and PDF.")
 def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
-    """Write a run, sweep or calibration as one self-contained web page."""
+    """Write a run, sweep or calibration as one web page."""
     from protocols.storage.record import read
     from sgqt.cli.text import show_facts
     from sgqt.report import page
@@ -62,7 +62,7 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default any free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 def watch(folder: Path | None, port: int, no_browser: bool) -> Result:
-    """Follow a run in the browser until Ctrl-C; by default the running or the newest one."""
+    """Follow a run in the browser. By default it is the running or the newest one."""
     import sys
     import threading
     import webbrowser

@@ -30,7 +30,7 @@ STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations")
 def hologram(
     config: Path, output: Path | None, seconds: float | None, settings: tuple[str], dry_run: bool
 ) -> Result:
-    """Save or show a frame: state.target beside the conjugate of state.start."""
+    """Save or show a frame. It has state.target beside the conjugate of state.start."""
     from protocols import alignment
     from protocols.config.load import load_config
     from sgqt.pictures import save_picture

@@ -54,7 +54,7 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
 def resume(
     folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool
 ) -> Result:
-    """Continue a run, sweep or calibration; by default the latest unfinished."""
+    """Continue a run, sweep or calibration. By default it is the latest unfinished."""
     import protocols.resume
     from sgqt.cli.progress import progress
 

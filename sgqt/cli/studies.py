@@ -25,7 +25,7 @@ _METHODS = ("spi", "sgi", "ogi", "ghost")
 @set_option
 @dry_run_option
 def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Result:
-    """Run every cell of CONFIG's sweep.grid over the same targets and starts."""
+    """Run a grid of configs over the same targets and starts."""
     from protocols.config.load import ConfigSource
     from protocols.sweep import plan
     from sgqt.cli.progress import progress
@@ -71,7 +71,7 @@ def image(
     seed: int,
     out: Path | None,
 ) -> Result:
-    """Simulate single-pixel imaging of PICTURE (up to 25 megapixels), or of a test image."""
+    """Simulate single-pixel imaging. PICTURE has up to 25 megapixels, or is a test image."""
     from algorithms.imaging import sample_picture
     from protocols.storage import folder
     from sgqt.cli import text
@@ -92,7 +92,7 @@ def image(
 @command
 @click.option("--out", type=PATH, help="A new folder, or that of an unfinished `reproduce`.")
 def reproduce(out: Path | None) -> Result:
-    """Make the paper's figures by simulation, and print our values beside the published."""
+    """Make the paper's figures by simulation. It prints our values beside the published."""
     from protocols.storage import folder
     from sgqt.cli import text
     from sgqt.cli.progress import progress

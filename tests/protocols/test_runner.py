@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from instruments.simulated.devices import SimulatedSlm
-from tests.support.helpers import cli, line_count, lines, run, state
+from tests.support.helpers import cli, line_count, lines, quick, run, state
 
 
 def test_the_journal_holds_the_papers_sequence():
