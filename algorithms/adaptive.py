@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
 from algorithms.fit import Fit, fit
-from algorithms.likelihood import Exposures, Likelihood, Point, information, metric
+from algorithms.likelihood import Exposures, Likelihood, Point, metric
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, normalise, random_states
 
@@ -32,7 +32,7 @@ class Adaptive:
         seed: int = 0,
         stop_infidelity_95: float | None = None,
     ) -> None:
-        self.estimate = normalise(start)
+        self.estimate = overlap.state(start)
         self.finished = False
         self._overlap, self._seed, self._stop = overlap, seed, stop_infidelity_95
         self._rows: list[tuple[Complex, float, float, float]] = []
@@ -93,8 +93,8 @@ class Adaptive:
     def _follow(self, point: Point, pair: Exposures) -> None:
         """One scoring step from the last fit, with the exposures since."""
         mean, jacobian = self._linearise(point, pair)
-        variance = np.maximum(mean, pair.counts) / 2 + mean / 2 + 1
-        self._information = self._information + information(variance, jacobian)
+        variance = np.maximum(mean, pair.counts) + 1  # or a wrongly dark prediction would dominate
+        self._information = self._information + (jacobian.T / variance) @ jacobian
         self._score = self._score + (pair.counts - mean) / variance @ jacobian
         step = np.linalg.solve(self._information, self._score)
         moved, along = point.moved(step).state, step[: point.free]
@@ -130,9 +130,8 @@ class Adaptive:
 
     def _linearise(self, point: Point, data: Exposures) -> tuple[Real, Real]:
         """For exposures after the fit's last, where every drift column is 0."""
-        likelihood = Likelihood(self._overlap, data)
-        likelihood.columns = np.eye(len(point.levels))[[0] * len(data)]
-        return likelihood.linearise(point)
+        drift = np.zeros((len(data), len(point.levels) - 1))
+        return Likelihood(self._overlap, data).with_columns(drift).linearise(point)
 
     def _random(self, size: int) -> Complex:
         rng = generator(self._seed, "probes", len(self._rows))

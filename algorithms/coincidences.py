@@ -15,6 +15,11 @@ def accidentals(singles_a: float, singles_b: float, window_ps: float, seconds: f
     return 2e-12 * window_ps * singles_a * singles_b / seconds if seconds > 0 else 0.0
 
 
+def are_clear(pairs: float, chance: float) -> bool:
+    """Whether the pairs stand well above those expected by chance."""
+    return pairs > 2 * chance + 5 * (chance + 1) ** 0.5
+
+
 def count_pairs(
     times: Times, channels: NDArray[np.uint8], a: int, b: int, window_ps: int, delay_ps: int = 0
 ) -> int:

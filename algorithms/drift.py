@@ -10,8 +10,8 @@ _DEGREE = 6
 _SMOOTH_SCORE, _JUMP_SCORE = 9, 25  # 3σ for a polynomial; 5σ for a jump, which could be anywhere
 
 
-def follow_drift(likelihood: Likelihood, point: Point) -> Point:
-    """Add columns to `likelihood` one at a time, by Rao's score test, and climb after each.
+def follow_drift(likelihood: Likelihood, point: Point) -> tuple[Likelihood, Point]:
+    """Add columns one at a time, by Rao's score test, and climb after each.
 
     A column is a Legendre polynomial in the exposures' order, or a jump such as a resume leaves.
     Each is 0 at the last exposure, so R stays the latest rate.
@@ -22,10 +22,10 @@ def follow_drift(likelihood: Likelihood, point: Point) -> Point:
         column = _wanted(likelihood, point, smooth)
         if column is None:
             break
-        likelihood.columns = np.column_stack([likelihood.columns, column])
+        likelihood = likelihood.with_columns(column)
         wider = Point(point.state, point.background_hz, np.append(point.levels, 0))
         point = likelihood.climb(wider)[1]
-    return point
+    return likelihood, point
 
 
 def _wanted(likelihood: Likelihood, point: Point, smooth: Real) -> Real | None:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc
 
+from algorithms.bounds import infidelity_95
 from algorithms.draws import generator
 from algorithms.drift import follow_drift
 from algorithms.likelihood import Exposures, Likelihood, Point, information, metric
@@ -16,6 +17,7 @@ _SEARCH_ROWS = 1400  # the search for the highest maximum uses an even selection
 _STARTS = 8
 _HOPS = (0.05, 0.15, 0.3, 0.6)
 _RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
+_NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _UNDETERMINED = 0.2
 
 
@@ -80,10 +82,33 @@ def fit(
     likelihood = Likelihood(overlap, data)
     starts = _search(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
     best = min(map(likelihood.climb, starts), key=lambda found: found[0])[1]
-    best = follow_drift(likelihood, best)
+    likelihood, best = follow_drift(likelihood, best)
     others = [replace(best, state=start.state) for start in starts[1:]]
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
+    if overlap.encoding == "phase" and (plain := _plain_alternative(likelihood, *maxima[0])):
+        maxima = [plain]
     return _assess(likelihood, maxima)
+
+
+def _plain_alternative(
+    likelihood: Likelihood, least: float, best: Point
+) -> tuple[float, Point] | None:
+    """The smoothest state that fits, where the hologram does not fix the coefficients.
+
+    Multiplying u by a positive function leaves its phase alone, and a state of few modes has
+    room for that. The maximum then wanders to where u nearly vanishes, and fits the noise there.
+    """
+    overlap, dispersion = likelihood.overlap, max(least / len(likelihood.data), 1)
+    start = replace(best, state=overlap.plainest(best.state))
+    if not best.free or _flattest(overlap, start) > 0.05:
+        return None
+    deviance, plain = likelihood.climb(start, 0.1, stiffness=300)
+    fits = deviance - least < _NOISE_DEVIANCE * dispersion
+    return (deviance, plain) if fits and _flattest(overlap, plain) < 0.01 else None
+
+
+def _flattest(overlap: Overlap, point: Point) -> float:
+    return float(np.linalg.eigvalsh(metric(overlap, point, jumps=False))[0])
 
 
 def _search(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
@@ -99,11 +124,16 @@ def _search(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
     starts = likelihood.best_guesses(guesses, len(guesses))
     starts += likelihood.best_guesses(random_states(rng, 200, dimension), _STARTS)
     found = [likelihood.climb(start, 0.1) for start in starts]
-    # Real probes cannot tell ψ from ψ*, and a phase hologram has minima close beside the best.
-    for hop in (None, *_HOPS):
-        best = min(found, key=lambda pair: pair[0])[1]
-        state = best.state + hop * random_states(rng, dimension) if hop else best.state.conj()
-        found.append(likelihood.climb(replace(best, state=normalise(state)), 0.1))
+
+    def highest() -> Point:
+        return min(found, key=lambda pair: pair[0])[1]
+
+    def climb_from(state: Complex) -> None:
+        found.append(likelihood.climb(replace(highest(), state=normalise(state)), 0.1))
+
+    climb_from(highest().state.conj())  # real probes cannot tell ψ from ψ*
+    for hop in _HOPS:  # a phase hologram has maxima close beside each other
+        climb_from(highest().state + hop * random_states(rng, dimension))
     found.sort(key=lambda pair: pair[0])
     distinct: list[Point] = []
     for deviance, point in found:
@@ -117,23 +147,15 @@ def _assess(likelihood: Likelihood, maxima: list[tuple[float, Point]]) -> Fit:
     overlap, (least, point) = likelihood.overlap, maxima[0]
     mean, jacobian = likelihood.linearise(point)
     residuals = (likelihood.data.counts - mean) / np.sqrt(mean)
-    freedom = len(mean) - jacobian.shape[1] + (point.background_hz == 0)
+    parameters = jacobian.shape[1] - (0 if point.background_hz else 1)  # none if held at 0
+    freedom = len(mean) - parameters
     chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
     dispersion = max(chi2 or 1, 1)
     # Where a mean is far below one count, the curvature holds for no useful distance.
     covariance = np.linalg.inv(information(np.maximum(mean, 0.1) * dispersion, jacobian))
-    bound = _quantile_95(metric(overlap, point) @ covariance[: point.free, : point.free])
+    bound = infidelity_95(overlap, point, covariance[: point.free, : point.free])
     for deviance, rival in maxima[1:]:
         if deviance - least < _RIVAL_DEVIANCE * dispersion:
             bound = max(bound, 1 - float(overlap.fidelity(point.state, rival.state)))
     drift = float(-np.expm1(-np.ptp(likelihood.columns @ point.levels)))
-    return Fit(point, covariance, min(bound, 1.0), mean, residuals, int(freedom), chi2, drift)
-
-
-def _quantile_95(matrix: Real) -> float:
-    """Of Σ λ·χ²₁ over the matrix's eigenvalues λ, by matching three moments (Pearson, 1959)."""
-    first, second, third = (np.trace(np.linalg.matrix_power(matrix, n)) for n in (1, 2, 3))
-    if third <= 0:
-        return 0.0
-    freedom = second**3 / third**2
-    return float(first + (chdtri(freedom, 0.05) - freedom) * third / second)
+    return Fit(point, covariance, min(bound, 1.0), mean, residuals, freedom, chi2, drift)

@@ -58,7 +58,7 @@ class _Imager:
 
     def error(self) -> float:
         norm = np.sqrt(self.sigma @ self.sigma)
-        return float(1 - self.sigma @ self._image / norm) if norm else 1.0
+        return max(float(1 - self.sigma @ self._image / norm), 0.0) if norm else 1.0
 
 
 def reconstruct(

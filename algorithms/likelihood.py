@@ -5,6 +5,7 @@ probe's known efficiency. The parameters are 2(d−1) steps away from ψ, then b
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -75,12 +76,17 @@ class Point:
 class Likelihood:
     def __init__(self, overlap: Overlap, data: Exposures) -> None:
         self.overlap, self.data = overlap, data
-        self.columns = np.ones((len(data), 1))  # what `Point.levels` multiplies
+        self.columns: Real = np.ones((len(data), 1))  # what `Point.levels` multiplies
         rows = max(_BLOCK // overlap.vector_size, 1)
         self._blocks = [data.probes[i : i + rows] for i in range(0, len(data), rows)]
         self._kept = [overlap.vector(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
         efficiency = [overlap.efficiency(block) for block in self._blocks]
         self._exposure = np.concatenate(efficiency) * data.seconds
+
+    def with_columns(self, more: Real) -> "Likelihood":
+        wider = copy(self)
+        wider.columns = np.column_stack([self.columns, more])
+        return wider
 
     def expected(self, point: Point) -> Real:
         amplitudes = self._project(self.overlap.vector(point.state))
@@ -112,10 +118,13 @@ class Likelihood:
             for i in np.argsort(misses, kind="stable")[:keep]
         ]
 
-    def climb(self, point: Point, tolerance: float = 1e-3) -> tuple[float, Point]:
+    def climb(
+        self, point: Point, tolerance: float = 1e-3, stiffness: float = 0
+    ) -> tuple[float, Point]:
         """Levenberg–Marquardt on the deviance residuals. Gives the deviance and the point.
 
         SciPy's solvers want fixed coordinates; these move with the state, so they have no gauge.
+        With a `stiffness`, the state stays put in directions where the counts tell less than that.
         """
         deviance, damping, counts = self.deviance(point), 1e-3, self.data.counts
         for _ in range(100):
@@ -126,6 +135,7 @@ class Likelihood:
             if point.background_hz == 0 and pull @ self.data.seconds > 0:
                 jacobian[:, point.free] = 0  # held at its bound
             curvature, gradient = (jacobian.T * weights) @ jacobian, pull @ jacobian
+            curvature[np.diag_indices(point.free)] += stiffness
             scale = np.diag(curvature.diagonal() + 1e-3)
             for _ in range(12):
                 trial = point.moved(np.linalg.solve(curvature + damping * scale, -gradient))
@@ -158,8 +168,10 @@ def information(mean: Real, jacobian: Real) -> Real:
     return (jacobian.T / mean) @ jacobian + 4 * np.eye(jacobian.shape[1])
 
 
-def metric(overlap: Overlap, point: Point) -> Real:
+def metric(overlap: Overlap, point: Point, jumps: bool = True) -> Real:
     """G, such that a small step x of the state costs an infidelity of xᵀGx."""
     slopes = overlap.slopes(point.state, point.directions)
+    if not jumps:
+        slopes = slopes * overlap.is_smooth(point.state)
     along = slopes @ overlap.vector(point.state).conj()
     return (slopes.conj() @ slopes.T - np.outer(along.conj(), along)).real

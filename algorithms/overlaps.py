@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from algorithms.states import Complex, Real
+from algorithms.states import Complex, Real, normalise
 
 Encoding = Literal["phase", "amplitude", "projector"]
+_STEP = 0.01
 
 
 def harmonics(modes: Sequence[int], angles: Real) -> Complex:
@@ -71,15 +73,37 @@ class Overlap:
         return transmission(self._field(states), "phase") * self._root_weights
 
     def slopes(self, state: Complex, directions: Complex) -> Complex:
-        """The derivative of `vector(state)` along each direction: dt = i·t·Im(du/u)."""
+        """How `vector(state)` changes along each direction.
+
+        A phase hologram jumps where u vanishes. Its derivative would miss that, or be infinite,
+        so this is the difference over a step that moves a jump by about one angle of the grid.
+        """
         if self.encoding != "phase":
             return directions
-        field = self._field(state)
-        turning = (self._field(directions) * field.conj()).imag / (np.abs(field) ** 2 + 1e-12)
-        return 1j * self.vector(state) * turning
+        steps = _STEP * directions
+        return (self.vector(state + steps) - self.vector(state - steps)) / (2 * _STEP)
 
-    def fidelity(self, a: Complex, b: Complex) -> Real:
-        return vector_fidelity(self.vector(a), self.vector(b))
+    def is_smooth(self, state: Complex) -> NDArray[np.bool_]:
+        """Which entries of `vector(state)` are well clear of any jump."""
+        if self.encoding != "phase":
+            return np.ones(len(state), bool)
+        return np.abs(self._field(state)) > 10 * _STEP
+
+    def plainest(self, state: Complex) -> Complex:
+        """The coefficients of the hologram itself, whose |u| is about as even as it can be."""
+        return normalise(self._harmonics.conj() @ transmission(self._field(state), "phase"))
+
+    def state(self, coefficients: ArrayLike) -> Complex:
+        """Checked and normalised."""
+        c = np.asarray(coefficients, complex)
+        if c.shape[-1:] != (len(self.modes),) or not (
+            np.isfinite(c).all() and c.any(axis=-1).all()
+        ):
+            raise ValueError(f"a state is {len(self.modes)} finite coefficients, not all zero")
+        return normalise(c)
+
+    def fidelity(self, a: ArrayLike, b: ArrayLike) -> Real:
+        return vector_fidelity(self.vector(self.state(a)), self.vector(self.state(b)))
 
     def efficiency(self, states: Complex) -> Real:
         """The share of light a probe passes: 1 / max|u|² under `amplitude`, otherwise 1."""

@@ -62,7 +62,7 @@ class SelfGuided:
     ) -> None:
         if method not in get_args(Variant):
             raise ValueError(f"method must be one of {get_args(Variant)}, not {method!r}")
-        self.estimate = normalise(start)
+        self.estimate = overlap.state(start)
         self.delta: Complex | None = None
         self._overlap, self._method = overlap, method
         self._alpha = alpha if isinstance(alpha, Gain) else Gain(alpha)
@@ -90,9 +90,10 @@ class SelfGuided:
         """Step on (N⁺, N⁻). As in the paper, accidentals are not subtracted."""
         if self.delta is None:
             raise ValueError("ask() for the probes before you tell() their counts")
-        rates = np.asarray(counts, float) / seconds / self._overlap.efficiency(self._probes)
-        if rates.shape != np.shape(counts) or not (np.isfinite(rates) & (rates >= 0)).all():
+        rates = np.asarray(counts, float) / seconds
+        if rates.shape != self._probes.shape[:-1] or not (np.isfinite(rates) & (rates >= 0)).all():
             raise ValueError("tell() takes two counts, finite and not negative")
+        rates = rates / self._overlap.efficiency(self._probes)
         difference = (_contrast(rates) - self._correction()) * rates.any(axis=-1)
         alpha, beta = self._alpha.at(self._iteration), self._beta.at(self._iteration)
         self.estimate = normalise(step(self.estimate, self.delta, difference, alpha, beta))

@@ -6,6 +6,7 @@ from benchmarks.commands import cost
 from benchmarks.common import row, scratch
 
 LAUGHS = "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 30))
+MANY = list(range(1000))
 CONFIGS = {
     "a 50 MB config": "#" * 50_000_000,
     "deep nesting": "a: " + "[" * 100_000,
@@ -13,7 +14,7 @@ CONFIGS = {
     "aliases": "a0: &a0 1\n" + LAUGHS,
     "5000 modes": f"state: {{modes: {list(range(5000))}}}",
     "10¹² iterations": "algorithm: {iterations: 1e12}",
-    "10⁹ cells": f"sweep: {{grid: { {key: list(range(1000)) for key in ('seed', 'name', 'note')} }}}",
+    "10⁹ cells": f"sweep: {{grid: {{seed: {MANY}, name: {MANY}, note: {MANY}}}}}",
 }
 TABLES = {
     "a 50 MB table": "1," * 25_000_000,

@@ -52,7 +52,7 @@ class Slm(Device, Protocol):
 
 
 @runtime_checkable
-class Projector(Device, Protocol):
+class Projector(Protocol):
     """Takes an SLM's place for optics that are set from coefficients."""
 
     def project(self, state: Complex) -> None:

@@ -15,7 +15,7 @@ from algorithms.states import Complex
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
 from instruments.holograms.screen import SplitScreen
-from instruments.interfaces import Counts, Tagger
+from instruments.interfaces import Counts, Projector, Tagger
 from instruments.settings import CounterSettings, SlmSettings
 from protocols import interrupts
 from protocols.config.panel_files import load_panel
@@ -64,9 +64,19 @@ class Bench:
         with self._using(name) as device:
             return str(device.identity)
 
-    def connect(self) -> dict[str, str]:
-        """Open every device, and give their identities."""
-        return {name: self.identify(name) for name in self.devices}
+    def connect(self, need_monitors: bool = True) -> dict[str, str]:
+        """Open every device, and give their identities.
+
+        Work that is under way goes on without a monitor, unless the guard needs its reading.
+        """
+        identities = dict.fromkeys(self.devices, "not connected")
+        for name in identities:
+            try:
+                identities[name] = self.identify(name)
+            except InstrumentFault:
+                if need_monitors or not name.startswith("monitors."):
+                    raise
+        return identities
 
     def measure(self, shot: Shot) -> Line:
         """The measured fields of a journal line."""
@@ -86,7 +96,7 @@ class Bench:
 
     def show(self, shot: Shot) -> None:
         with self._using("slm") as slm:
-            if hasattr(slm, "project"):
+            if isinstance(slm, Projector) and isinstance(shot.sigma, np.ndarray):
                 slm.project(shot.sigma)
             elif self._config.state.encoding == "projector":
                 raise BadInput("state.encoding: `projector` needs a driver with a project method.")

@@ -1,22 +1,21 @@
 """Tries the bench before a run is trusted to it."""
 
-import math
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from algorithms.coincidences import are_clear
 from instruments.errors import InstrumentFault
 from instruments.interfaces import HEIGHT, WIDTH
 from protocols import alignment, experiment
 from protocols.bench import Bench
 from protocols.config.schema import Config
-from protocols.guard import Guard
+from protocols.guard import DARK_HZ, out_of_range
 from protocols.storage.folder import RUNS
 from protocols.storage.journal import Line
 
 _EXPOSURES = 3
-_DARK_HZ = 500  # a detector that sees no light counts less than this
 _SPARE_BYTES = 50e6
 
 
@@ -74,26 +73,25 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
             f"That is no more than dark counts: check the detector's power and cable, "
             f"counter.{arm}.channel and level_mv, and the fibre coupling."
         )
-        yield _verdict(f"singles {arm}", rate > _DARK_HZ, f"{rate:.0f} /s", mend)
+        yield _verdict(f"singles {arm}", rate > DARK_HZ, f"{rate:.0f} /s", mend)
     pairs, chance = (sum(line[key] for line in lines) for key in ("coincidences", "accidentals"))
     where = "σ = start" if config.state.target == "unknown" else "σ = ψ"
     yield _verdict(
         "coincidences",
-        pairs > 2 * chance + 5 * math.sqrt(chance + 1),
+        are_clear(pairs, chance),
         f"{pairs / seconds:.1f} /s at {where}, with {chance / seconds:.1f} /s accidental",
         "Find the delay with `sgqt calibrate delay`, then check the centres and the flip.",
     )
 
 
 def _readings(config: Config, line: Line) -> Iterator[Check]:
-    guard = Guard(config, watch_singles=False)
     for name, monitor in config.monitors.items():
         if (value := line["monitors"][name]) is None:
             yield Check(f"{name} reading", False, line["monitor_faults"][name])
         else:
             found = f"{value:.6g} {monitor.reading_unit}".strip()
             mend = "That is outside its min and max; mend the bench, or widen the range."
-            yield _verdict(f"{name} reading", guard.in_range(name, value), found, mend)
+            yield _verdict(f"{name} reading", not out_of_range(config, name, value), found, mend)
 
 
 def _overhead(config: Config, each_s: float) -> Check:

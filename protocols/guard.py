@@ -6,8 +6,12 @@ from dataclasses import dataclass
 from statistics import median
 
 from protocols.config.schema import Config
+from protocols.shot import Steady
 from protocols.storage.journal import Line
 from protocols.storage.record import Measurement
+
+DARK_HZ = 500  # a detector that sees no light counts less than this
+_GONE = 0.01  # of an arm's singles; no change of hologram takes away this much
 
 
 @dataclass(frozen=True)
@@ -16,51 +20,83 @@ class Trouble:
     lasting: bool = True  # wait for it to pass, rather than just measure again
 
 
-class Guard:
-    """The ψ half never changes during a run, so its singles tell whether the beam is there."""
+def out_of_range(config: Config, monitor: str, value: float) -> str | None:
+    low, high = config.monitors[monitor].min, config.monitors[monitor].max
+    if low is not None and value < low:
+        return f"below {low:g}"
+    return f"above {high:g}" if high is not None and value > high else None
 
-    def __init__(self, config: Config, watch_singles: bool) -> None:
-        self._settings, self._watch_singles = config.guard, watch_singles
-        self._ranges = {
-            name: (-math.inf if m.min is None else m.min, math.inf if m.max is None else m.max)
-            for name, m in config.monitors.items()
-            if (m.min, m.max) != (None, None)
-        }
+
+class Guard:
+    """While an arm's hologram stays the same, its singles tell whether the beam is there."""
+
+    def __init__(self, config: Config, is_run: bool) -> None:
+        self._config, self._settings, self._is_run = config, config.guard, is_run
+        self._steady = Steady()
         self._good: deque[float] = deque(maxlen=101)
+        self._last_good_hz = (0.0, 0.0)
         self._last_hz = math.inf
 
     def learn(self, measurement: Measurement) -> None:
         """Take in an exposure that counted."""
-        self._good.append(measurement.singles[0] / measurement.integration_s)
+        psi, sigma = (n / measurement.integration_s for n in measurement.singles)
+        self._last_good_hz = (psi, sigma)
+        self._good.append(self._last_good_hz[self._steady.arm])
 
-    def in_range(self, monitor: str, value: float) -> bool:
-        low, high = self._ranges.get(monitor, (value, value))
-        return low <= value <= high
+    def judge(self, fields: Line, steady: Steady) -> Trouble | None:
+        if steady != self._steady:
+            self._steady = steady
+            self._good.clear()
+        return self._monitors(fields) or self._darkness(fields) or self._level(fields)
 
-    def judge(self, fields: Line) -> Trouble | None:
-        for name, (low, high) in self._ranges.items():
-            value = fields["monitors"][name]
-            if value is None:
+    def _monitors(self, fields: Line) -> Trouble | None:
+        for name, monitor in self._config.monitors.items():
+            if (value := fields["monitors"][name]) is not None:
+                if limit := out_of_range(self._config, name, value):
+                    return Trouble(f"{name} reads {value:.6g}, {limit}")
+            elif (monitor.min, monitor.max) != (None, None):
                 return Trouble(
                     f"{name} has a range but no reading: {fields['monitor_faults'][name]}"
                 )
-            if not self.in_range(name, value):
-                limit = f"below {low:g}" if value < low else f"above {high:g}"
-                return Trouble(f"{name} reads {value:.6g}, {limit}")
-        if not self._watch_singles:
-            return None
-        return self._judge_singles(fields["singles"][0], fields["integration_s"])
+        return None
 
-    def _judge_singles(self, singles: float, seconds: float) -> Trouble | None:
-        rate, previous = singles / seconds, self._last_hz
+    def _darkness(self, fields: Line) -> Trouble | None:
+        """What can be told without knowing the usual level."""
+        if not self._settings.min_singles_fraction or self._config.counter.replay_file:
+            return None
+        seconds, chance = fields["integration_s"], fields["accidentals"]
+        no_pairs = fields["coincidences"] <= chance + 3 * math.sqrt(chance)
+        if (
+            self._is_run
+            and not self._good
+            and no_pairs
+            and fields["singles"][0] < DARK_HZ * seconds
+        ):
+            return Trouble("the ψ detector sees only dark counts, and there are no pairs")
+        # A projector may well put its arm in the dark, and so may a calibration.
+        both = self._is_run and self._config.state.encoding != "projector"
+        for arm in (0, 1) if both else (self._steady.arm,):
+            expected = self._last_good_hz[arm] * seconds
+            if expected > 30 and fields["singles"][arm] < _GONE * expected:
+                return Trouble(
+                    f"the {'ψσ'[arm]} singles fell to {fields['singles'][arm] / seconds:.0f} /s"
+                )
+        return None
+
+    def _level(self, fields: Line) -> Trouble | None:
+        arm, seconds = self._steady.arm, fields["integration_s"]
+        rate, previous = fields["singles"][arm] / seconds, self._last_hz
         self._last_hz = rate
-        usual = median(self._good) if self._good else 0.0
-        noise = 5 * math.sqrt(usual / seconds)
-        floor = min(self._settings.min_singles_fraction * usual, usual - noise)
-        if rate < (floor := max(floor, self._settings.min_singles_hz)):
-            return Trouble(f"the ψ singles fell to {rate:.0f} /s, below {floor:.0f} /s")
+        usual, last = (median(self._good), self._good[-1]) if self._good else (0.0, 0.0)
+        floor = min(
+            self._settings.min_singles_fraction * usual, usual - 5 * math.sqrt(usual / seconds)
+        )
+        if self._is_run:
+            floor = max(floor, self._settings.min_singles_hz)
+        if rate < floor:
+            return Trouble(f"the {'ψσ'[arm]} singles fell to {rate:.0f} /s, below {floor:.0f} /s")
         # A beam cut for part of an exposure shows as a dip. A level that repeats is no dip.
-        slack = self._settings.dip_fraction * usual + 1.5 * noise
-        if self._good and rate < self._good[-1] - slack and abs(rate - previous) > slack:
-            return Trouble(f"the ψ singles dipped to {rate:.0f} /s", lasting=False)
+        slack = self._settings.dip_fraction * last + 7.5 * math.sqrt(last / seconds)
+        if rate < last - slack and abs(rate - previous) > slack:
+            return Trouble(f"the {'ψσ'[arm]} singles dipped to {rate:.0f} /s", lasting=False)
         return None

@@ -22,13 +22,15 @@ def start(
     psi: Complex | None,
     out: Path | None,
     observer: Observer,
+    unattended: bool = False,
     **header: Any,
 ) -> Path:
     """Open the bench, begin a folder, and carry the plan out."""
     if out:
         folder.require_free(out)
     with Bench(config, psi) as bench:
-        identities = bench.connect()  # first, so that a missing device leaves no folder behind
+        # First, so that a missing device leaves no folder behind.
+        identities = bench.connect(need_monitors=not unattended)
         with folder.claim(out := out or folder.fresh(config.name)):
             record = folder.begin(out, protocol, config, instruments=identities, **header)
             with folder.appending(record, observer) as journal:
@@ -40,7 +42,7 @@ def carry_on(plan: Plan, record: Record, changes: dict[str, Any], observer: Obse
     """Carry out what is left of the plan, in a folder that the caller has reopened."""
     record.config = record.config.changed(changes)
     with Bench(record.config, record.target, record.elapsed_s) as bench:
-        identities = bench.connect()
+        identities = bench.connect(need_monitors=False)
         with folder.appending(record, observer) as journal:
             session = Session(record, journal, bench)
             session.log(

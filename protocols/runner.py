@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from algorithms.coincidences import are_clear
 from algorithms.overlaps import vector_fidelity
 from algorithms.states import Complex, to_pairs
 from protocols import experiment, launch
@@ -12,15 +13,15 @@ from protocols.config.schema import Config
 from protocols.session import Session
 from protocols.shot import Shot
 from protocols.storage.journal import Line, Observer
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 
 _CHANGE = 0.1  # of the reference rate; beyond this and the shot noise, the bench has changed
 
 
-def run(config: Config, out: Path | None, observer: Observer) -> Path:
+def run(config: Config, out: Path | None, observer: Observer, unattended: bool = False) -> Path:
     psi, first = experiment.target(config), experiment.start(config, config.known_seed)
     states = {"target": to_pairs(psi), "start": to_pairs(first)}
-    return launch.start(plan, "run", config, psi, out, observer, **states)
+    return launch.start(plan, "run", config, psi, out, observer, unattended, **states)
 
 
 def plan(session: Session, record: Record) -> None:
@@ -41,7 +42,7 @@ def plan(session: Session, record: Record) -> None:
         session.log("comparison", **_compare(earlier, now))
     if psi is not None:
         (reference,) = session.measure("before", 0, [shot("reference", psi)])
-        if reference.coincidences <= reference.accidentals + 5 * math.sqrt(reference.accidentals):
+        if not are_clear(reference.coincidences, reference.accidentals):
             session.log("notice", message="No pairs above accidentals at σ = ψ; try `sgqt check`.")
 
     k = 0
@@ -73,7 +74,7 @@ def plan(session: Session, record: Record) -> None:
 
 def _last_check(record: Record) -> Measurement | None:
     """The exposure to repeat on resuming: the last reference, or without ψ the last of all."""
-    roles = ("reference",) if record.target is not None else ("plus", "minus", "estimate", "probe")
+    roles = ("reference",) if record.target is not None else SIGMA_ROLES
     return next(reversed(record.used(*roles)), None)
 
 

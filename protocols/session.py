@@ -23,8 +23,9 @@ class Session:
     def __init__(self, record: Record, journal: Journal, bench: Bench) -> None:
         self._record, self._journal, self._bench = record, journal, bench
         self._settings = record.config.guard
-        self._guard = Guard(record.config, watch_singles=record.protocol == "run")
+        self._guard = Guard(record.config, is_run=record.protocol == "run")
         self._unread: set[str] = set()
+        self._faults = 0  # in a row
         for measurement in record.measurements:
             if measurement.used:
                 self._guard.learn(measurement)
@@ -44,7 +45,7 @@ class Session:
         earlier = self.recorded(series, iteration)
         if earlier and earlier[-1].used:
             return earlier
-        faults, troubled_since = 0, None
+        self._faults, troubled_since = 0, None
         while True:
             try:
                 group, trouble = self._attempt(series, iteration, shots)
@@ -57,8 +58,7 @@ class Session:
                 if trouble.lasting:
                     self._pause(trouble, troubled_since, iteration, shots[0])
             except InstrumentFault as fault:
-                faults += 1
-                self._before_reconnecting(fault, faults)
+                self._before_reconnecting(fault)
 
     def _attempt(
         self, series: str, iteration: int, shots: Sequence[Shot]
@@ -78,12 +78,11 @@ class Session:
         self, shot: Shot, series: str, iteration: int, part: int, parts: int
     ) -> tuple[Measurement, Trouble | None]:
         fields = self._bench.measure(shot)
-        trouble = self._guard.judge(fields)
+        trouble = self._guard.judge(fields, shot.steady)
         if trouble:  # in the line itself, so that no crash can part a measurement from its verdict
             fields["discarded"] = trouble.reason
-        line = self._journal.append(
+        line = self.log(
             "measurement",
-            elapsed_s=round(self._bench.clock.now(), 6),
             series=series,
             iteration=iteration,
             part=part,
@@ -107,6 +106,7 @@ class Session:
             self._bench.clock.sleep(self._settings.poll_s)
             self._bench.cue("wait", self._journal.lines, 0)
             _, still = self._expose(look, "wait", iteration, 0, 1)
+            self._faults = 0
         self.log("recovered", message="Recovered; measuring the affected exposures again.")
 
     def _give_up_if_late(self, trouble: Trouble, since: float) -> None:
@@ -116,7 +116,8 @@ class Session:
                 f"{trouble.reason}. Mend the bench, or widen the limit with `resume --set`."
             )
 
-    def _before_reconnecting(self, fault: InstrumentFault, faults: int) -> None:
+    def _before_reconnecting(self, fault: InstrumentFault) -> None:
+        self._faults = faults = self._faults + 1
         if faults > self._settings.reconnects:
             raise fault
         self.log(

@@ -8,6 +8,14 @@ from instruments.settings import CounterSettings, SlmSettings
 
 
 @dataclass(frozen=True)
+class Steady:
+    """The arm (0 is ψ, 1 is σ) whose hologram stays the same for as long as `name` does."""
+
+    arm: int = 0
+    name: str = ""
+
+
+@dataclass(frozen=True)
 class Shot:
     """What to show and for how long. Only a calibration departs from the config's settings."""
 
@@ -19,3 +27,4 @@ class Shot:
     slm: SlmSettings | None = None
     counter: CounterSettings | None = None
     histogram: bool = False
+    steady: Steady = field(default_factory=Steady)

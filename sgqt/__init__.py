@@ -27,19 +27,20 @@ if TYPE_CHECKING:
     from instruments.interfaces import Counts, Tags
     from sgqt.api import load, resume, run, summary
 else:
+    _HOMES = {
+        "algorithms.adaptive": ("Adaptive",),
+        "algorithms.overlaps": ("Overlap",),
+        "algorithms.selfguided": ("Gain", "SelfGuided"),
+        "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
+        "instruments.interfaces": ("Counts", "Tags"),
+        "sgqt.api": ("load", "resume", "run", "summary"),
+    }
 
     def __getattr__(name: str) -> Any:
         """Imported on first use, so that `sgqt --help` does not wait for NumPy."""
-        if name in __all__:
-            for home in (
-                "instruments.errors",
-                "instruments.interfaces",
-                "algorithms.selfguided",
-                "algorithms.adaptive",
-                "sgqt.api",
-            ):
-                if hasattr(module := import_module(home), name):
-                    return getattr(module, name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(home), name)
         raise AttributeError(f"module 'sgqt' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

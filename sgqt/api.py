@@ -1,6 +1,7 @@
 """What lab scripts call. `sgqt` offers these names itself."""
 
 import json
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import protocols.resume
+from instruments.errors import BadInput
 from protocols import runner
 from protocols.analysis.outcome import outcome
 from protocols.config.load import load_config
@@ -26,15 +28,23 @@ def run(
     dry_run: bool = False,
 ) -> Path:
     """Run a config file, with `settings` by dotted key as for --set. Gives the run's folder."""
-    words = [f"{key}={_as_yaml(value)}" for key, value in (settings or {}).items()]
-    loaded = load_config(Path(config), words, dry_run)
-    return runner.run(loaded, None if out is None else Path(out), lambda line: None)
+    loaded = load_config(Path(config), _as_words(settings), dry_run)
+    return runner.run(loaded, None if out is None else Path(out), _log)
 
 
-def resume(folder: str | os.PathLike[str] | None = None, *, iterations: int | None = None) -> Path:
+def resume(
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    iterations: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Path:
     """Continue a run (by default the latest unfinished), or extend it to `iterations` in all."""
+    if iterations is not None:
+        if iterations % 1:
+            raise BadInput(f"iterations is {iterations}; give a whole number.")
+        iterations = int(iterations)
     path = None if folder is None else Path(folder)
-    return protocols.resume.resume(path, lambda line: None, iterations)
+    return protocols.resume.resume(path, _log, iterations, _as_words(settings))
 
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -49,8 +59,14 @@ def load(folder: str | os.PathLike[str]) -> "xarray.Dataset":
     return dataset(record.read(Path(folder)))
 
 
-def _as_yaml(value: Any) -> str:
+def _log(line: Mapping[str, Any]) -> None:
+    if "message" in line:
+        logging.getLogger("sgqt").warning(line["message"])
+
+
+def _as_words(settings: Mapping[str, Any] | None) -> list[str]:
     def plain(item: Any) -> Any:
         return item.tolist() if isinstance(item, np.ndarray | np.generic) else str(item)
 
-    return json.dumps(value, default=plain, ensure_ascii=False)
+    encode = json.JSONEncoder(default=plain, ensure_ascii=False).encode  # JSON is YAML
+    return [f"{key}={encode(value)}" for key, value in (settings or {}).items()]

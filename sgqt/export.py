@@ -78,11 +78,12 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
         data[name] = xr.concat([data[name].real, data[name].imag], component).transpose(
             ..., "component"
         )
-    time = {"units": "milliseconds since 1970-01-01", "dtype": "float64"}
-    if not data.sizes[_ROW]:  # its empty variables cannot be read back
+    if data.sizes[_ROW]:  # from a near date, or a float would not hold every millisecond exactly
+        day = np.datetime_as_string(data.time.values[0], "D")
+        data.time.encoding = {"units": f"milliseconds since {day}", "dtype": "float64"}
+    else:  # empty variables cannot be read back
         data = data.drop_dims(_ROW)
-    encoding = {"time": time} if "time" in data else {}
-    write_file(path, bytes(data.to_netcdf(engine="scipy", encoding=encoding)))
+    write_file(path, bytes(data.to_netcdf(engine="scipy")))
 
 
 def _write_csv(data: xr.Dataset, path: Path) -> None:

@@ -43,7 +43,9 @@ def read_picture(path: Path, side: int) -> Real:
     except Image.DecompressionBombError:
         raise BadInput(f"{path} is over the limit of {MAX_PIXELS:,} pixels; shrink it.") from None
     except Exception:  # Pillow raises many kinds of error on a damaged file
-        raise BadInput(f"{path} cannot be read; use one of {', '.join(_READABLE)}.") from None
+        raise BadInput(
+            f"{path} cannot be read: it is damaged, or none of {', '.join(_READABLE)}."
+        ) from None
     grey.thumbnail((side, side), Image.Resampling.BOX, reducing_gap=None)
     values = np.asarray(grey, float)
     if not (np.isfinite(values).all() and values.any()):

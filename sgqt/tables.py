@@ -66,4 +66,7 @@ def _steps(steps: Result) -> Table:
         for i, (name, value) in enumerate((found["measured"] or {"no value": ""}).items()):
             text = _with_error(*value) if isinstance(value, list) else str(value)
             rows.append(["" if i else step, name, text])
+        for key, value in found["settings"].items():
+            if key.endswith(("settle_s", "window_ps", "flip")):  # not simply what was measured
+                rows.append(["", f"sets {key}", str(value)])
     return ["step", "quantity", "value"], rows

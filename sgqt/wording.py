@@ -25,6 +25,13 @@ def provenance(result: Result) -> str:
     return f" ({', '.join(marks)})" if marks else ""
 
 
+def status(result: Result) -> str:
+    failed = [name for name, step in result.get("steps", {}).items() if step["failure"]]
+    if failed:
+        return f"{result['status']}, but with no value for {', '.join(failed)}"
+    return "paused" if result["paused"] else result["status"]
+
+
 def fidelity_name(encoding: str) -> str:
     return "phase fidelity" if encoding == "phase" else "overlap fidelity"
 
@@ -45,7 +52,7 @@ def _run_facts(result: Result) -> list[tuple[str, str]]:
     rows = [
         ("method", f"{result['method']}, {result['encoding']} encoding, seed {result['seed']}"),
         ("iterations", f"{result['iterations']} of {result['planned_iterations']}"),
-        ("measurements", f"{result['measurements']}" + f" ({unused} unused)" * bool(unused)),
+        ("measurements", f"{result['measurements']}" + (f" ({unused} unused)" if unused else "")),
     ]
     if result["target"] is None:
         rows.append(("fidelity", "none is claimed, as the target is unknown"))
@@ -54,14 +61,16 @@ def _run_facts(result: Result) -> list[tuple[str, str]]:
         if result["encoding"] == "phase":
             rows.append(("coefficient fidelity", percent(result["coefficient_fidelity"])))
     if result["count_fidelity"] is not None:
-        rows.append(("count fidelity", f"{100 * result['count_fidelity']:.1f} %"))
+        k = result["count_fidelity_iteration"]
+        stale = f", at iteration {k}" if k < result["iterations"] - 1 else ""
+        rows.append(("count fidelity", f"{100 * result['count_fidelity']:.1f} %{stale}"))
     if result["fit"]:
         rows += fit_facts(result["fit"], result["encoding"])
     elif result["status"] == "complete":
         rows.append(("fit", "too large to make in passing; use `sgqt fit`"))
     if result["simulated"]:
         planned = duration(result["planned_bench_s"])
-        return [*rows, ("on the bench", f"would take {planned}, plus the instruments' overhead")]
+        return [*rows, ("on the bench", f"would take {planned}, plus overhead and any pauses")]
     return [*rows, ("bench time", duration(result["elapsed_s"]))]
 
 
@@ -78,11 +87,13 @@ def warnings(result: Result) -> list[str]:
     found = list((result.get("fit") or {}).get("warnings", []))
     steps = result.get("steps", {})
     found += [f"Step {name} failed: {s['failure']}" for name, s in steps.items() if s["failure"]]
+    if result["paused"]:
+        found.append(result["paused"])
     if result["torn_last_line"]:
         found.append("The journal's last line is torn and was skipped; resuming sets it aside.")
     fidelity = result.get("fidelity")
     if result["status"] == "complete" and fidelity is not None and fidelity < _LOW_FIDELITY:
-        mirror = " (the simulated arm's own is simulation.mirror)" * result["simulated"]
+        mirror = " (the simulated arm's own is simulation.mirror)" if result["simulated"] else ""
         found.append(
             "Warning: the run did not converge on the target. With enough iterations, suspect "
             f"the gains, the centres or a flip{mirror}."

@@ -79,6 +79,8 @@ def serve(target: object) -> None:
     os.dup2(2, 1)  # whatever the vendor's code prints stays out of the replies
     # The pipe closes however the parent dies, and this thread runs even while a call hangs.
     requests = _listen(os.fdopen(os.dup(0), "rb"), lambda: os._exit(0))
+    # On Windows, loading a DLL can block while another thread reads standard input.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     while True:
         method, arguments = requests.get()
         try:

@@ -11,7 +11,7 @@ from ptufile import PtuFile, PtuRecordType
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput
 
-MAX_RECORDS = 250_000_000
+MAX_RECORDS = 100_000_000  # reading takes about 30 bytes a record
 _NOT_A_PHOTON = 255
 
 
@@ -34,6 +34,8 @@ def opened(path: Path) -> Iterator[PtuFile]:
             yield ptu
     except BadInput:
         raise
+    except MemoryError:
+        raise BadInput(f"{path} does not fit in this computer's memory; split it.") from None
     except Exception as error:  # ptufile raises many kinds on a damaged header
         raise BadInput(
             f"{path} is not a PTU file, or its header is truncated or damaged ({error}). "

@@ -99,7 +99,7 @@ class ScreenSlm(_SlmsuiteSlm):
     def __init__(self, settings: SlmSettings) -> None:
         screens = _screens()
         listing = "; ".join(
-            f"{number}: {width}×{height}{' (main)' * main}"
+            f"{number}: {width}×{height}{' (main)' if main else ''}"
             for number, (_, _, width, height), main, *_ in screens
         )
         if settings.display >= len(screens):

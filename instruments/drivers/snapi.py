@@ -74,8 +74,9 @@ class Snapi:
             return
         found = sn.getDevice(serial) if serial else sn.getDevice()
         if not (found and sn.deviceConfig["DeviceType"] == _HARDWARE):
+            which = f" with serial {serial}" if serial else ""
             raise InstrumentFault(
-                f"No HydraHarp{f' with serial {serial}' * bool(serial)} was found. Plug in its "
+                f"No HydraHarp{which} was found. Plug in its "
                 "USB cable, switch it on, and close PicoQuant's own software."
             )
 
@@ -112,8 +113,8 @@ class Snapi:
         times, channels = sn.unfold.getData()
         if len(times) >= size:
             raise InstrumentFault(
-                "The HydraHarp's buffer filled up. Check for stray light, or raise "
-                "counter.max_rate_hz."
+                "The HydraHarp's buffer filled up. Check for stray light, raise "
+                "counter.max_rate_hz, or shorten the exposure."
             )
         self._require(sn.getMeasDescription(), "to describe its measurement")
         reason, took = sn.measDescription["StopReason"], float(sn.measDescription["StopAfter"])

@@ -67,6 +67,7 @@ class VisaMonitor:
         if not self.identity:
             raise ValueError("it does not identify itself")
         if settings.driver == "pm100d":
+            self._link.write("*CLS")  # or the error below could be an old one
             self._link.write(f"SENS:CORR:WAV {settings.wavelength_nm:g}")
             self._link.write("SENS:POW:RANG:AUTO 1")
             if _number((error := self._link.query("SYST:ERR?")).partition(",")[0]) != 0:

@@ -66,5 +66,5 @@ class SimulationSettings(Section):
     @property
     def ignored(self) -> list[str]:
         """The flaws that are set, but that the model cannot see."""
-        flaws = ("beam_offset_px", "astigmatism_rad", "mirror") * (self.model == "overlap")
+        flaws = ("beam_offset_px", "astigmatism_rad", "mirror") if self.model == "overlap" else ()
         return [key for key in flaws if getattr(self, key) != getattr(SimulationSettings(), key)]

@@ -11,15 +11,15 @@ from algorithms.likelihood import Exposures
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, to_pairs
 from instruments.errors import BadInput
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 
 # A larger fit takes minutes, so only `sgqt fit` makes it.
-QUICK_MODES, QUICK_EXPOSURES = 32, 100_000
+QUICK_MODES, QUICK_EXPOSURES = 32, 30_000
 
 
 def probes(record: Record) -> list[Measurement]:
     """The exposures that count. A reference is left out, since its probe is ψ itself."""
-    return record.used("plus", "minus", "estimate", "probe")
+    return record.used(*SIGMA_ROLES)
 
 
 def is_quick(record: Record) -> bool:
@@ -41,9 +41,10 @@ def fit_exposures(overlap: Overlap, data: Exposures, hints: Sequence[Complex] = 
 
 def describe(found: Fit, overlap: Overlap, psi: Complex | None = None) -> dict[str, Any]:
     estimate, (amplitude_errors, phase_errors) = found.estimate, found.errors
+    fidelity = None if psi is None else float(overlap.fidelity(psi, estimate))
     return {
         "estimate": to_pairs(estimate),
-        "fidelity": None if psi is None else float(overlap.fidelity(psi, estimate)),
+        "fidelity": fidelity,
         "infidelity_95": found.infidelity_95,
         "chi2_reduced": found.chi2_reduced,
         "determined": found.determined,
@@ -56,11 +57,11 @@ def describe(found: Fit, overlap: Overlap, psi: Complex | None = None) -> dict[s
         "background_hz": float(found.point.background_hz),
         "drift": found.drift,
         "exposures": len(found.expected),
-        "warnings": _warnings(found, overlap),
+        "warnings": _warnings(found, overlap, fidelity),
     }
 
 
-def _warnings(found: Fit, overlap: Overlap) -> list[str]:
+def _warnings(found: Fit, overlap: Overlap, fidelity: float | None) -> list[str]:
     said = []
     if not found.determined:
         said.append(
@@ -75,6 +76,11 @@ def _warnings(found: Fit, overlap: Overlap) -> list[str]:
         )
     if said:  # then neither the background nor the drift means much
         return said
+    if fidelity is not None and 1 - fidelity > 4 * found.infidelity_95 + 1e-9:
+        said.append(
+            "The fit is much further from the target than its statistical bound. A systematic "
+            "error, such as misalignment, outweighs the shot noise."
+        )
     # A phase hologram loses a few percent at its steep edges, which the fit takes for these two.
     if found.least_background > (0.04 if overlap.encoding == "phase" else 0.01):
         share = 100 * found.point.background_hz / found.point.rate_hz

@@ -12,6 +12,9 @@ from protocols.storage.record import Measurement, Record
 
 def describe(record: Record) -> dict[str, Any]:
     """What runs, sweeps and calibrations have in common."""
+    last = next(
+        (e for e in record.events[::-1] if e["kind"] in ("pause", "recovered", "resume")), {}
+    )
     return {
         "folder": str(record.folder),
         "protocol": record.protocol,
@@ -21,6 +24,9 @@ def describe(record: Record) -> dict[str, Any]:
         **record.config.provenance,
         "seed": record.config.seed,
         "started": record.header["time"],
+        "paused": last["message"]
+        if record.status == "running" and last.get("kind") == "pause"
+        else None,
         "torn_last_line": record.reader.torn and record.status != "running",
     }
 
@@ -44,6 +50,9 @@ def summarise(record: Record) -> dict[str, Any]:
         "fidelity": None if psi is None else float(config.overlap().fidelity(psi, estimate)),
         "coefficient_fidelity": None if psi is None else float(plain.fidelity(psi, estimate)),
         "count_fidelity": float(by_counts[-1]) if len(by_counts) else None,
+        "count_fidelity_iteration": max(
+            (m.iteration for m in record.used("estimate")), default=None
+        ),
         "elapsed_s": record.elapsed_s,
         "planned_bench_s": experiment.exposures(config, iterations) * experiment.exposure_s(config),
     }

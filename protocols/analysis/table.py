@@ -27,7 +27,10 @@ _TIME = re.compile(r"(t|time|seconds|duration|(integration|exposure)( time)?)( (
 _SECONDS: dict[str | None, float] = {None: 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60}
 _MODE = re.compile(r"(c|a|l|ℓ|mode|coef[a-z]*|sigma|σ)? ?[-+m]?\d+")
 _PART = re.compile(r"(?<![a-z])(re(al)?|im(ag(inary)?)?)(?![a-z])")
-_NOT_A_MODE = re.compile(r"|id|index|row|no|nr|number|label|name|projector|setting|singles.*")
+_PHASE = re.compile(r"(phase|phi|φ|arg) ?c?[-+m]?\d+.*|c?[-+m]?\d+ (phase|phi|φ|arg).*")
+_NOT_A_MODE = re.compile(
+    r"|id|trial|index|row|no|nr|number|label|name|projector|setting|singles.*|std|err.*"
+)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
 Row = tuple[int, list[str]]  # the line's number and its cells
@@ -38,6 +41,7 @@ class Table:
     modes: list[str]
     exposures: Exposures
     ignored: list[str]  # headings of the columns that were not read
+    doubts: list[str]  # how the table may have been misread
 
 
 def read_table(path: Path) -> Table:
@@ -81,7 +85,12 @@ def read_table(path: Path) -> Table:
         counts, accidentals = amount(row, columns.counts, 0), amount(row, columns.accidentals, 0)
         found.append((normalise(probe), counts, seconds, accidentals))
     ignored = [h for i, h in enumerate(headings) if h and i not in columns.read]
-    return Table(list(columns.modes), Exposures.of(found), ignored)
+    exposures, doubts = Exposures.of(found), []
+    if not all(map(_MODE.fullmatch, columns.modes)):
+        doubts.append(f"The modes were taken to be {', '.join(columns.modes)}; name them c0, c1, …")
+    if len(exposures) > 3 and (np.diff(exposures.seconds) > 0).all():
+        doubts.append("The time was taken for each exposure's length; rename it if it is a clock.")
+    return Table(list(columns.modes), exposures, ignored, doubts)
 
 
 def _name(heading: str) -> str:
@@ -140,12 +149,22 @@ class _Columns:
             raise BadInput(f"{place}: the time's unit {unit!r} is not known; use s, ms or min.")
         self.unit_s = _SECONDS[unit]
         labels = {i: _PART.sub("", name).strip() for i, name in self._left.items()}
-        chosen = [i for i, label in labels.items() if _MODE.fullmatch(label)] or [
-            i
-            for i, label in labels.items()
-            if not _NOT_A_MODE.fullmatch(label)
-            and re.fullmatch(r"[-+−\d.,eij() ]+", "".join(first_row[i : i + 1]), re.I)
-        ]
+        if polar := [name for name in labels.values() if _PHASE.fullmatch(name)]:
+            raise BadInput(
+                f"{place}: {polar[0]!r}: amplitudes and phases are not read. Give each mode a "
+                "complex column, or `re0` and `im0`."
+            )
+        counts = self.counts or 0
+        chosen = (
+            [i for i, label in labels.items() if _MODE.fullmatch(label)]
+            or [
+                i
+                for i, label in labels.items()
+                if not _NOT_A_MODE.fullmatch(label)
+                and (i < counts or counts < min(labels))  # what follows the counts is about them
+                and re.fullmatch(r"[-+−\d.,eij() ]+", "".join(first_row[i : i + 1]), re.I)
+            ]
+        )
         self.modes: dict[str, list[tuple[complex, int]]] = {}
         for i in chosen:
             factor = 1j if (part := _PART.search(self._left[i])) and part[0][0] == "i" else 1

@@ -17,7 +17,8 @@ from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
 from protocols.session import Session
-from protocols.shot import Shot
+from protocols.shot import Shot, Steady
+from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
@@ -27,13 +28,14 @@ def calibrate(
 ) -> Path:
     steps, output = list(STEPS) if what == "all" else [what], output.absolute()
     config = _load(source, output)
-    results.read_existing(output, config.simulated)  # refused now, not after the scans
+    results.require_usable(output, config.light_is_simulated)  # now, not after the scans
     costs = [STEPS[step].cost(_scanner(config, None, step)) for step in steps]
     planned_s = sum(exposures * config.slm.settle_s + seconds for exposures, seconds in costs)
     length = f"{planned_s:.0f} s" if planned_s < 90 else f"{math.ceil(planned_s / 60)} min"
     message = f"Calibrating {', '.join(steps)}: about {length} of bench time."
     observer({"kind": "notice", "message": message})
-    header = {"steps": steps, "output": str(output), "planned_bench_s": planned_s}
+    out = out or folder.fresh(f"calibrate-{what}")
+    header: Line = {"steps": steps, "planned_bench_s": planned_s, **results.address(output, out)}
     return launch.start(plan, "calibration", config, None, out, observer, **header)
 
 
@@ -63,10 +65,10 @@ def plan(session: Session, record: Record) -> None:
     done = {line["step"]: line for line in record.of_kind("result")}
     session.report_progress(len(done), len(steps))
     for step in steps:
-        if step not in done:
+        if is_new := step not in done:
             done[step] = session.log("result", step=step, **_attempt(session, config, step))
         if done[step]["settings"]:
-            results.save(record, done[step])
+            results.save(record, done[step], is_new)
             # A scan that waits too long loses only time.
             careful = max(config.slm.settle_s, done[step]["settings"].get("slm.settle_s", 0))
             config = config.changed(done[step]["settings"] | {"slm.settle_s": careful})
@@ -94,4 +96,6 @@ def _scanner(config: Config, session: Session | None, step: str) -> Scanner:
         )
 
     seconds = max(config.measurement.integration_s, 1.0)
-    return Scanner(config.slm, config.counter, config.state.modes, seconds, measure)
+    return Scanner(
+        config.slm, config.counter, config.state.modes, seconds, measure, Steady(0, step)
+    )

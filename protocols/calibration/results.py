@@ -1,6 +1,7 @@
 """What a calibration found: merged into its file, and as a JSON document."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +28,55 @@ def read_existing(path: Path, simulated: bool) -> dict[str, Any]:
     return typed(document.data)
 
 
-def save(record: Record, result: Line) -> None:
+def require_usable(path: Path, simulated: bool) -> None:
+    read_existing(path, simulated)
+    write_file(trial := path.with_name(f".{path.name}.trial"), "")
+    trial.unlink()
+
+
+def address(output: Path, folder: Path) -> dict[str, str]:
+    """The header's fields that lead back to the file, even if both have moved."""
+    try:
+        relative = Path(os.path.relpath(output, folder))
+    except ValueError:  # another Windows drive
+        relative = output
+    return {"output": str(output), "output_from_folder": relative.as_posix()}
+
+
+def _output(record: Record) -> Path:
+    original = Path(record.header["output"])
+    moved_along = Path(os.path.abspath(record.folder / record.header["output_from_folder"]))
+    return (
+        moved_along
+        if os.path.exists(moved_along) or not os.path.isdir(original.parent)
+        else original
+    )
+
+
+def save(record: Record, result: Line, is_new: bool) -> None:
     """Put one step into the file, and keep everything else that is there."""
-    path, simulated = Path(record.header["output"]), record.config.simulated
+    path, simulated = _output(record), record.config.light_is_simulated
     data = read_existing(path, simulated)
+    if not os.path.exists(path):  # the scans built on the config's calibration, so it is kept
+        for copy in record.folder.glob("calibration*"):
+            with suppress(BadInput):
+                data = read_existing(copy, simulated)
+    held = data.get("steps", {}).get(result["step"])
+    if not is_new and isinstance(held, dict) and str(held.get("time")) >= result["time"]:
+        return  # resuming an old scan must not undo a newer one
     for dotted, value in result["settings"].items():
         for key in reversed(dotted.split(".")):
             value = {key: value}
         data = layers.merge(data, value)
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
     data["steps"] = data.pop("steps", {}) | {result["step"]: about | result["measured"]}
-    write_file(path, _PREAMBLE + "# SIMULATED data.\n" * simulated + as_yaml(data))
+    write_file(path, _PREAMBLE + ("# SIMULATED data.\n" if simulated else "") + as_yaml(data))
 
 
 def describe(record: Record) -> dict[str, Any]:
     keys = ("settings", "measured", "failure")
     return {
-        "file": record.header["output"],
+        "file": str(_output(record)),
         "steps": {r["step"]: {key: r[key] for key in keys} for r in record.of_kind("result")},
         "measurements": len(record.measurements),
         "elapsed_s": record.elapsed_s,

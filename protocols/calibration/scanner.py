@@ -11,7 +11,7 @@ from algorithms.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
 from instruments.holograms.half import Pattern, plain_grating
 from instruments.settings import CounterSettings, SlmSettings
-from protocols.shot import Shot
+from protocols.shot import Shot, Steady
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Scanner:
     modes: list[int]
     seconds: float  # of a full-length exposure
     measure: Callable[[Sequence[Shot]], Reading]  # a group in one go; gives its last exposure
+    steady: Steady  # a step that varies the ψ half must say what stays the same
     plots: list[dict[str, Any]] = field(default_factory=list)
 
     def shot(
@@ -53,7 +54,8 @@ class Scanner:
         slm: SlmSettings | None = None,
     ) -> Shot:
         """`scan` tells the journal what is being varied."""
-        return Shot("probe", psi, sigma, seconds, {"scan": scan}, slm or self.slm, self.counter)
+        notes, slm = {"scan": scan}, slm or self.slm
+        return Shot("probe", psi, sigma, seconds, notes, slm, self.counter, steady=self.steady)
 
     def with_halves(self, **changes: dict[str, Any]) -> SlmSettings:
         halves = {

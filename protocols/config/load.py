@@ -26,6 +26,7 @@ class ConfigSource:
         self.path, self._dry_run = path, dry_run
         self.files = layers.read_chain(path)
         self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
+        self.set_keys = [dotted for dotted, _, _ in self._settings]
         self._seed = secrets.randbelow(2**31)
 
     def load(self, *more: Assignment) -> Config:
@@ -42,7 +43,11 @@ class ConfigSource:
                 config = _keep_simulated_bench(own, validate(document))
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
-            if calibration and calibration_file.is_simulated(calibration) and not config.simulated:
+            if (
+                calibration
+                and calibration_file.is_simulated(calibration)
+                and not config.light_is_simulated
+            ):
                 raise Conflict(
                     "this file comes from a simulated bench; calibrate the real one into a new "
                     "file, or add --dry-run",

@@ -84,7 +84,7 @@ class MeasurementSettings(Section):
 
 class GuardSettings(Section):
     min_singles_fraction: float = Field(
-        0.5, ge=0, lt=1, description="Pause when ψ singles fall below this share of their usual."
+        0.5, ge=0, lt=1, description="Pause below this share of the usual singles; 0 is never."
     )
     min_singles_hz: float = Field(0, ge=0, description="Pause when ψ singles fall below this.")
     dip_fraction: float = Field(
@@ -127,6 +127,11 @@ class Config(Section):
     simulation: SimulationSettings = SimulationSettings()
     sweep: SweepSettings = SweepSettings()
 
+    @field_validator("note", mode="before")
+    @classmethod
+    def _may_be_empty(cls, note: Any) -> Any:
+        return "" if note is None else note
+
     @field_validator("monitors", mode="before")
     @classmethod
     def _named(cls, monitors: Any) -> Any:
@@ -163,8 +168,13 @@ class Config(Section):
         return "simulated" in self.drivers
 
     @property
+    def light_is_simulated(self) -> bool:
+        """Whether the counts do, whatever the monitors are."""
+        return "simulated" in (self.slm.driver, self.counter.driver)
+
+    @property
     def dry(self) -> bool:
-        """Whether all of them do."""
+        """Whether every device is simulated."""
         return set(self.drivers) == {"simulated"}
 
     @property

@@ -31,8 +31,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise StorageFault(
-            f"Cannot write {path}: {error.strerror or error}. Free some disk space, make the "
-            "folder writable, or close the program that holds the file."
+            f"Cannot write {path}: {error.strerror or error}. Check the path, free some disk "
+            "space, make the folder writable, or close the program that holds the file."
         ) from None
 
 

@@ -145,7 +145,7 @@ def mend_tail(reader: Reader) -> Path | None:
             write_file(aside, tail)
         file.truncate(reader.sound_bytes)
         file.seek(reader.sound_bytes)
-        file.write(b"\n" * reader.unterminated)
+        file.write(b"\n" if reader.unterminated else b"")
         file.flush()
         os.fsync(file.fileno())
     return aside

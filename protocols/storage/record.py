@@ -14,6 +14,7 @@ from protocols.config.schema import Config
 from protocols.storage import journal, lock, snapshot
 from protocols.storage.journal import Line
 
+SIGMA_ROLES = ("plus", "minus", "estimate", "probe")  # all but the reference, which shows ψ
 Key = tuple[str, int]  # the series and iteration of a group of exposures that belong together
 
 
@@ -111,7 +112,11 @@ class Record:
 
     def require(self, *protocols: str) -> "Record":
         if self.protocol not in protocols:
-            hint = " Its runs, if any, are in its `runs` folder." * (self.protocol == "sweep")
+            hint = (
+                " See its table.csv, repeats.csv and any `runs` folder."
+                if self.protocol == "sweep"
+                else ""
+            )
             raise BadInput(f"{self.folder} is a {self.protocol}; name a {protocols[0]}.{hint}")
         return self
 

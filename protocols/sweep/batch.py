@@ -19,17 +19,14 @@ def is_possible(config: Config) -> bool:
 
 def size(config: Config) -> int:
     """Repeats to a batch: few enough to stay in the cache, and to lose little to a kill."""
-    if config.algorithm.method == "adaptive":
+    if config.algorithm.method == "adaptive":  # it steps one run at a time
         return 1
     longest = max(config.overlap().vector_size * 32, config.algorithm.iterations)
     return int(np.clip(1_000_000 // longest, 1, 50))
 
 
 def result(config: Config, seeds: list[int]) -> Line:
-    # Once glibc has freed a block this large, it stops asking the kernel for each temporary array.
-    np.empty(1 << 21)
-    alone = config.algorithm.method == "adaptive"
-    curves = fidelities(config, seeds[0] if alone else seeds)
+    curves = fidelities(config, seeds if len(seeds) > 1 else seeds[0])
     return condense(np.atleast_2d(curves), config.algorithm.iterations)
 
 

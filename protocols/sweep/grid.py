@@ -46,6 +46,18 @@ def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, Any], Con
     return cells
 
 
+def surprises(source: ConfigSource, cells: list[tuple[dict[str, Any], Config]]) -> list[str]:
+    """What the user set, but the sweep will not show."""
+    params, config = cells[0]
+    said = [f"The grid overrides --set {key}." for key in source.set_keys if key in params]
+    ignored = {key for _, cell in cells for key in cell.simulation.ignored}
+    if config.simulated and ignored:
+        said.append(
+            f"The overlap model ignores {', '.join(sorted(ignored))} in the cells that use it."
+        )
+    return said
+
+
 def _assignment(document: Document, key: str, index: int) -> Assignment:
     place = document.places.get(("sweep", "grid", key, index), document.places["sweep", "grid"])
     file = place.rpartition(", line ")[0]  # empty for --set

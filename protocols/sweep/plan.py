@@ -20,6 +20,8 @@ from protocols.sweep import batch, grid, pool, table
 def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
     base = source.load()
     cells = grid.expand(source, base)
+    for message in grid.surprises(source, cells):
+        observer({"kind": "notice", "message": message})
     with folder.claim(out := out or folder.fresh(base.name)):
         saved = [
             {"params": params, **snapshot.save(config, _cell_folder(out, index))}
@@ -90,7 +92,7 @@ def _in_batches(
 
 def _finish(config: Config, place: Path, changes: dict[str, Any], observer: Observer) -> Record:
     if not (place / journal.NAME).exists():
-        return read(runner.run(config, place, observer))
+        return read(runner.run(config, place, observer, unattended=place.parent.exists()))
     with folder.reopen(place) as run:
         if run.status != "complete":
             launch.carry_on(runner.plan, run, changes, observer)

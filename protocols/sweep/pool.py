@@ -10,6 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from instruments.errors import Fault
@@ -46,6 +47,9 @@ def spread(
 
 
 def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+    # Once glibc has freed a block this large, it stops asking the kernel for every temporary
+    # array, which halves a batch's time.
+    np.empty(1 << 21)
     with threadpool_limits(1):
         return function(*arguments)
 

@@ -1,5 +1,6 @@
 """Commands that read a run and never change it."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -21,16 +22,23 @@ def fit(source: Path) -> Result:
     from sgqt.cli import text
 
     about: Result
+    doubts = []
     if source.name != journal.NAME and (source.is_file() or source.suffix.lower() == ".csv"):
         table, psi = read_table(source), None
         overlap = Overlap(range(len(table.modes)), "projector")
         found = fitting.fit_exposures(overlap, table.exposures)
         about = {"modes": table.modes, "ignored_columns": table.ignored}
+        doubts = table.doubts if found.poor or not found.determined else []
     else:
         run = record.read(source).require("run")
         overlap, psi, found = run.config.overlap(), run.target, fitting.fit_run(run)
         about = {"modes": run.config.state.modes, **run.config.provenance}
-    result = about | {"encoding": overlap.encoding} | fitting.describe(found, overlap, psi)
+    result: Result = {
+        **about,
+        "encoding": overlap.encoding,
+        **fitting.describe(found, overlap, psi),
+    }
+    result["warnings"] += doubts
     text.say(f"Fit of {source}{wording.provenance(result)}", "bold")
     text.table(*tables.states(result["modes"], {}, result))
     rates = f"{result['rate_hz']:.5g} /s, on a background of {result['background_hz']:.3g} /s"
@@ -61,7 +69,7 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default any free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def watch(folder: Path | None, port: int, no_browser: bool) -> Result:
+def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Result]:
     """Follow a run in the browser. By default it is the running or the newest one."""
     import sys
     import threading
@@ -76,8 +84,8 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Result:
         click.echo(f"Watching {folder} at {server.url}\nCtrl-C stops watching, not the run.")
         if not no_browser and sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        yield {"folder": str(folder), "url": server.url}
         server.serve_forever()
-    return {"folder": str(folder), "url": server.url}
 
 
 @command

@@ -41,7 +41,7 @@ def hologram(
         save_picture(frame, output := output or Path("hologram.png"))
         click.echo(f"Wrote {output}")
     if seconds:
-        simulated = " simulated" * (loaded.slm.driver == "simulated")
+        simulated = " simulated" if loaded.slm.driver == "simulated" else ""
         click.echo(f"Showing the frame on the{simulated} SLM for {seconds:g} s.")
         alignment.hold(loaded, seconds)
     return {"file": output and str(output), "shown_s": seconds, "seed": loaded.seed}

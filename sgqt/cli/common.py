@@ -3,7 +3,7 @@
 import functools
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
@@ -36,23 +36,33 @@ class Seconds(click.FloatRange):
         return seconds
 
 
-def command(body: Callable[..., Result]) -> click.Command:
-    """`body` prints for people, to stderr under --json, and returns the JSON document."""
+def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
+    """`body` prints for people, to stderr under --json, and returns the JSON document.
+
+    One that goes on until Ctrl-C yields its document instead, so that a script gets it at once.
+    """
 
     @functools.wraps(body)
     def wrapper(as_json: bool, **arguments: Any) -> None:
         from protocols import interrupts
 
-        with redirect_stdout(sys.stderr if as_json else sys.stdout):
+        stdout, code = sys.stdout, 0
+
+        def answer(result: Result) -> None:
+            if as_json:
+                click.echo(json.dumps(result), stdout)
+
+        with redirect_stdout(sys.stderr if as_json else stdout):
             try:
                 with interrupts.handled():
-                    result = body(**arguments)
-                code = 0 if result.get("passed", True) else 3
+                    given = body(**arguments)
+                    for result in [given] if isinstance(given, dict) else given:
+                        code = 0 if result.get("passed", True) else 3
+                        answer(result)
             except (BadInput, Fault, OSError, KeyboardInterrupt) as cause:
                 interrupts.ignore()
                 result, code = _failure(cause)
-        if as_json:
-            click.echo(json.dumps(result))
+                answer(result)
         sys.exit(code)
 
     json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")

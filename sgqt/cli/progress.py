@@ -8,7 +8,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from protocols.storage.journal import Line, Observer
 from sgqt.cli.text import console
-from sgqt.wording import duration, percent
+from sgqt.wording import duration, percent, provenance
 
 _LOG_EVERY_S = 30  # without a terminal, a plain line this often
 
@@ -51,7 +51,7 @@ class _View:
         match line["kind"]:
             case "header":
                 config = line["config"]
-                label = config.name[:20] + " (simulated)" * config.simulated
+                label = config.name[:20] + provenance(config.provenance).lower()
                 self.bar.update(self._task, description=label)
                 self._console.print(f"Logging to {line['folder']}", soft_wrap=True)
                 if config.simulated and (ignored := config.simulation.ignored):

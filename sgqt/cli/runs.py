@@ -48,7 +48,9 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
 
 @command
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
-@click.option("--iterations", type=int, metavar="N", help="Extend the run to N iterations in all.")
+@click.option(
+    "--iterations", type=int, metavar="N", help="Run to N in all, whatever the stop rule."
+)
 @set_option
 @click.option("--dry-run", is_flag=True, help="Refuse unless the run is simulated.")
 def resume(

@@ -10,7 +10,7 @@ from rich.table import Table
 
 from sgqt.cli.common import Result
 from sgqt.tables import tabulate
-from sgqt.wording import facts, percent, provenance, warnings
+from sgqt.wording import facts, percent, provenance, status, warnings
 
 
 def console(stderr: bool = False) -> Console:
@@ -39,7 +39,7 @@ def _printable(text: str) -> str:
 
 
 def show_outcome(result: Result) -> None:
-    say(f"{result['name']}: {result['status']}{provenance(result)}", "bold")
+    say(f"{result['name']}: {status(result)}{provenance(result)}", "bold")
     table(*tabulate(result))
     show_facts([*facts(result), *[("wrote", file) for file in result.get("files", [])]])
     show_warnings(warnings(result))
@@ -66,7 +66,7 @@ def show_runs(rows: list[Result]) -> None:
                 row["folder"],
                 row.get("method") or row.get("protocol"),
                 row["status"],
-                provenance(row).strip(" ()").lower() or "bench" * ("protocol" in row),
+                provenance(row).strip(" ()").lower() or ("bench" if "protocol" in row else ""),
                 row.get("iterations"),
                 row.get("fidelity") and percent(row["fidelity"]),
             ]

@@ -29,14 +29,14 @@ def readings(record: Record) -> Figure:
         axes.plot(at, values, color=GREEN, **dots(len(rows)))
         for limit in {monitor.min, monitor.max} - {None}:
             axes.axhline(limit or 0, color=RED, linestyle=":", linewidth=1)
-        axes.set_ylabel(name + f" ({monitor.reading_unit})" * bool(monitor.reading_unit))
+        axes.set_ylabel(f"{name} ({monitor.reading_unit})" if monitor.reading_unit else name)
     for axes in panels:
         for i, (start, end) in enumerate(summary.pauses(record)):
             axes.axvspan(
-                start / per, end / per, color="#fbe9dc", zorder=0, label="_" * i + "paused"
+                start / per, end / per, color="#fbe9dc", zorder=0, label=None if i else "paused"
             )
         for i, line in enumerate(record.of_kind("resume")):
-            axes.axvline(line["elapsed_s"] / per, color=INK, lw=0.8, label="_" * i + "resumed")
+            axes.axvline(line["elapsed_s"] / per, color=INK, lw=0.8, label=None if i else "resumed")
     panels[-1].set_xlabel(f"bench time ({unit})")
     legend(panels[0], 5)
     return figure

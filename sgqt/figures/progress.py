@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from algorithms.fit import Fit
 from protocols.analysis import summary
 from protocols.storage.record import Record
-from sgqt.figures.style import BLUE, GREEN, GREY, INK, canvas, legend, log_scale
+from sgqt.figures.style import BLUE, GREEN, GREY, INK, canvas, legend, log_scale, whole_ticks
 from sgqt.wording import fidelity_name
 
 
@@ -38,7 +37,7 @@ def infidelity(record: Record, fit: Fit | None) -> Figure | None:
     against = "" if psi is not None else " with the fit"
     axes.set(xlabel="iteration", ylabel=f"1 − {fidelity_name(config.state.encoding)}{against}")
     axes.set_xlim(0, max(record.iterations, 1))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(axes)
     legend(axes)
     return figure
 
@@ -59,9 +58,9 @@ def counts(record: Record) -> Figure:
         axes.axhline(rates[0], color=INK, linestyle="--", linewidth=0.9)
         at = [m.iteration for m in references]
         axes.plot(at, rates, "D", color=INK, ms=4, label="reference, σ = ψ")
-    divided = " / efficiency" * (record.config.state.encoding == "amplitude")
+    divided = " / efficiency" if record.config.state.encoding == "amplitude" else ""
     axes.set(xlabel="iteration", ylabel=f"coincidences{divided} (1/s)", ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(axes)
     if axes.lines:
         legend(axes)
     return figure

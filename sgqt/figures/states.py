@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from algorithms.fit import Fit
 from algorithms.overlaps import harmonics, transmission
@@ -15,7 +14,7 @@ from algorithms.states import Complex
 from instruments.interfaces import Frame
 from instruments.settings import SlmSettings
 from protocols.config.schema import Config
-from sgqt.figures.style import BLUE, GREEN, INK, ORANGE, PINK, SKY, canvas, legend
+from sgqt.figures.style import BLUE, GREEN, INK, ORANGE, PINK, SKY, canvas, legend, whole_ticks
 
 # Cyclic, and never dark, since darkness stands for the envelope.
 _PHASES = LinearSegmentedColormap.from_list("", [BLUE, PINK, ORANGE, "#fbf6c8", SKY, BLUE])
@@ -70,7 +69,7 @@ def coefficients(modes: list[int], states: dict[str, Complex], fit: Fit | None) 
     panels[0].set_ylim(0, min(panels[0].get_ylim()[1] * 1.05, 1.05))
     panels[1].set(ylabel="phase", xlabel="mode ℓ", ylim=(-3.6, 3.6))
     panels[1].set_yticks(*_TICKS)
-    panels[1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(panels[1])
     legend(panels[0])
     return figure
 

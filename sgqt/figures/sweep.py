@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from protocols.sweep.table import Cell
-from sgqt.figures.style import COLOURS, DASHES, canvas, log_scale
+from sgqt.figures.style import COLOURS, DASHES, canvas, log_scale, whole_ticks
 
 MOST_CURVES = 12
 
@@ -23,6 +23,7 @@ def draw_curves(axes: Axes, cells: dict[str, Cell]) -> None:
         seen += [mean.min() / 2, mean.max()]
     log_scale(axes, seen)
     axes.margins(x=0)
+    whole_ticks(axes)
 
 
 def curves(cells: Sequence[Cell], fidelity: str) -> Figure:

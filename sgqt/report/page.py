@@ -55,7 +55,7 @@ def build(record: Record, live: bool = False) -> tuple[str, list[contents.Panel]
         live=live,
         result=result,
         mark=wording.provenance(result).strip(" ()"),
-        state=_state(record),
+        state=_state(record, result),
         facts=wording.facts(result),
         warnings=wording.warnings(result),
         table=tables.tabulate(result),
@@ -73,12 +73,12 @@ def _say(line: dict[str, str]) -> str:
     return f"{_EVENTS[line['kind']]} {line.get('message', line.get('reason', ''))}".strip()
 
 
-def _state(record: Record) -> str:
+def _state(record: Record, result: wording.Result) -> str:
     last = record.events[-1] if record.events else {"kind": ""}
     if record.status == "complete":
         return "Finished."
     if record.status == "running":
-        return last["message"] if last["kind"] == "pause" else "Running."
+        return "Paused." if result["paused"] else "Running."
     if last["kind"] == "stop":
         return _say(last)
     return "Died: its process is gone, and logged no reason. What it measured is kept."

@@ -14,6 +14,8 @@ from sgqt.pictures import save_picture, to_greys
 from sgqt.spreadsheets import write_csv
 from sgqt.wording import Result
 
+_NAMES = {"hadamard": "Hadamard", "random": "random"}
+
 
 def study(
     picture: Real,
@@ -29,7 +31,7 @@ def study(
     with threadpool_limits(1):
         found = imaging.reconstruct(picture, methods, masks, count, noise, seed)
     height, width = picture.shape
-    title = f"{width}×{height} pixels, {count} {masks.replace('h', 'H')} masks, γ = {noise:g}"
+    title = f"{width}×{height} pixels, {count} {_NAMES[masks]} masks, γ = {noise:g}"
     figure = style.marked(reconstructions(picture, found, title), "simulated")
     files = style.save(figure, out / "imaging", ("png", "pdf"))
     for method, (image, _) in found.items():

@@ -18,6 +18,7 @@ devices:
     error: ERROR
     dialogues:
       - {q: "*IDN?", r: "Thorlabs,PM100D,P1,2.4"}
+      - {q: "*CLS"}
       - {q: "SENS:CORR:WAV 405"}
       - {q: "SENS:POW:RANG:AUTO 1"}
       - {q: "SYST:ERR?", r: '+0,"No error"'}

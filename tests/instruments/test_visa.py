@@ -16,7 +16,7 @@ def address(resource, driver="ted4015"):
 @pytest.mark.parametrize(
     ("driver", "conversation"),
     [
-        ("pm100d", ["SENS:CORR:WAV 405", "SENS:POW:RANG:AUTO 1", "SYST:ERR?", "MEAS:POW?"]),
+        ("pm100d", ["*CLS", "SENS:CORR:WAV 405", "SENS:POW:RANG:AUTO 1", "SYST:ERR?", "MEAS:POW?"]),
         ("ted4015", ["MEAS:SCAL:TEMP?"]),
     ],
 )

@@ -84,7 +84,6 @@ def test_no_signal_writes_no_value(step, dark_hz):
     ("step", "truth"),
     [
         ("centre", "beam_offset_px: {psi: [390, 0]}"),
-        ("centre", "faults: [{kind: blocked, at_s: 14, for_s: 8}]"),
         ("grey", "grey_2pi: 600"),
         ("settle", "response_s: 3"),
     ],
@@ -105,9 +104,46 @@ def test_a_scan_resumes_without_measuring_anything_twice():
     assert len(lines("moved")) == whole["measurements"] and "centre" in saved()["steps"]
 
 
+@pytest.mark.parametrize("step", ["grey", "centre", "crosstalk", "aberrations"])
+@pytest.mark.parametrize("seconds", [0.3, 25])
+def test_a_blocked_beam_leaves_no_trace_in_a_scan(step, seconds):
+    blocked = f"simulation.faults=[{{kind: blocked, at_s: 13.4, for_s: {seconds}}}]"
+    clean = calibrate(step).json["steps"]
+    Path("cal.yaml").unlink()
+    assert calibrate(step, blocked).json["steps"] == clean
+
+
+def test_a_scan_that_moved_with_its_file_writes_to_the_new_place():
+    cli("calibrate", "grey", PAPER, "--dry-run", "-o", "a/cal.yaml", "--out", "a/scan")
+    cut("a/scan", 9)
+    Path("a/cal.yaml").unlink()
+    shutil.move("a", "b")
+    cli("resume", "b/scan")
+    assert Path("b/cal.yaml").exists() and not Path("a").exists()
+    cli("calibrate", "grey", PAPER, "--dry-run", "-o", "b/cal.yaml/x", code=3)
+    assert not Path("runs").exists()
+
+
+def test_resuming_an_old_scan_does_not_undo_a_newer_one():
+    old = calibrate("delay", "simulation.delay_ps=5000").json["folder"]
+    cut(old, 3)
+    calibrate("delay", "simulation.delay_ps=9000")
+    cli("resume", old)
+    assert saved()["counter"]["delay_ps"] == pytest.approx(9000, abs=20)
+
+
+def test_a_new_file_starts_from_the_configs_calibration():
+    calibrate("delay")
+    Path("cal.yaml").rename("old.yaml")
+    Path("mine.yaml").write_text("calibration: old.yaml", encoding="utf-8")
+    calibrate("grey", source="mine.yaml")
+    assert list(saved()["steps"]) == ["delay", "grey"]
+
+
 def test_simulated_values_never_reach_a_real_bench_or_its_file():
     calibrate("delay")
-    assert "simulated" in cli("run", PAPER, *sets("calibration=cal.yaml"), code=2).text
+    twin = "monitors.pump.driver=simulated"
+    assert "simulated" in cli("run", PAPER, *sets("calibration=cal.yaml", twin), code=2).text
     text = Path("cal.yaml").read_text(encoding="utf-8")
     Path("cal.yaml").write_text(text.replace("simulated: true", "simulated: false"), "utf-8")
     assert "never share" in calibrate("grey", code=2).text

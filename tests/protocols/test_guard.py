@@ -1,5 +1,9 @@
+import itertools
+
 import pytest
 
+from instruments.interfaces import Counts
+from instruments.simulated.devices import SimulatedCounter, SimulatedMonitor
 from tests.support.helpers import cli, cut, lines, run, sets
 
 PUMP = "monitors.pump={driver: pm100d, resource: X, min: 0.02}"
@@ -69,3 +73,42 @@ def test_resuming_tells_whether_the_bench_has_changed(target):
     )
     cut("faded", 5)
     assert "has changed" in cli("resume", "faded").text
+
+
+@pytest.mark.parametrize("target", ["random", "unknown"])
+def test_a_run_that_starts_in_the_dark_waits_for_light(target):
+    result = run("r", f"state.target={target}", faults("kind: blocked, at_s: 0, for_s: 20"))
+    assert result["estimate"] == run("clean", f"state.target={target}")["estimate"]
+
+
+def test_light_that_comes_late_is_not_taken_for_dips():
+    late = faults("kind: blocked, at_s: 0, for_s: 20")
+    assert not run("r", late, "simulation.dark_hz=900", "algorithm.iterations=60")[
+        "unused_measurements"
+    ]
+
+
+def test_a_dead_sigma_detector_pauses_the_run(monkeypatch):
+    count, calls = SimulatedCounter.count, itertools.count()
+
+    def failing(self, seconds):
+        found = count(self, seconds)
+        return Counts(0, (found.singles[0], 0), seconds) if 10 < next(calls) < 15 else found
+
+    clean = run("clean")
+    monkeypatch.setattr(SimulatedCounter, "count", failing)
+    assert run("r")["estimate"] == clean["estimate"]
+    assert "σ singles" in lines("r", "pause")[0]["message"]
+
+
+def test_faults_far_apart_in_one_pause_are_not_in_a_row():
+    single = [f"kind: counter, at_s: {t}" for t in range(100, 600, 100)]
+    assert run("r", faults("kind: blocked, at_s: 9, for_s: 700", *single))["status"] == "complete"
+
+
+def test_a_run_resumes_without_a_dead_monitor_that_has_no_range(monkeypatch):
+    run("r", "monitors.x={driver: simulated}")
+    cut("r", 9)
+    monkeypatch.setattr(SimulatedMonitor, "__init__", lambda *_: 1 / 0)
+    assert "not connected" in cli("resume", "r").text
+    assert lines("r")[-1]["monitors"] == {"x": None}

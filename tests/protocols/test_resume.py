@@ -72,7 +72,7 @@ def test_extending_equals_running_longer():
 
 
 def test_the_default_is_the_latest_unfinished_run():
-    assert "No run" in cli("resume", code=2).text
+    assert "no interrupted run" in cli("resume", code=2).text
     folders = [cli(*quick("name=a:b/c")).json["folder"] for _ in range(3)]
     for folder in folders[:2]:
         cut(folder, 5)

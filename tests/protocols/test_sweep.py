@@ -83,6 +83,11 @@ def test_a_queue_stopped_by_a_fault_resumes_after_a_move():
     assert cli("resume", "moved", "--set", "simulation.faults=[]").json["cells"] == clean
 
 
+def test_what_a_sweep_cannot_show_is_pointed_out():
+    text = sweep("s", "sweep.grid.simulation.mirror=[none, x]", "algorithm.method=adaptive").text
+    assert "ignores mirror" in text and "overrides --set algorithm.method" in text
+
+
 def test_batches_resume_to_the_same_table():
     sweep("s", "sweep.repeats=120")
     whole = Path("s/table.csv").read_bytes()

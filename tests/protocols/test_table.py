@@ -48,6 +48,7 @@ def test_a_table_gives_its_state():
         "# counts, by projector\n" + CLEAN.replace("counts,time_s", "Mean counts,Time (s)"),
         CLEAN.replace("time_s", "time [ms]").replace(",1\n", ",1000\n").replace("0.5\n", "500\n"),
         CLEAN.replace("c0,c1", "H,V"),
+        CLEAN.replace("\n", ",7\n").replace("c0,c1,counts,time_s,7", "H,V,counts,time_s,spread"),
         "".join(f"{i or 'n'},{line}\n" for i, line in enumerate(CLEAN.split())),
         "label,re0,im0,Re(c1),Im(c1),coincidences,t\nH,1,0,0,0,1800,1\nV,0,0,1,0,1600,.5\n"
         "D,1,0,1,0,2500,1\nA,1,0,-1,0,2500,1\nR,1,0,0,1,4900,1\nL,1,1,1,-1,100,1",
@@ -72,6 +73,7 @@ def test_tables_as_people_save_them(text, encoding):
         (CLEAN.replace("1600,0.5", "1600,0"), "line 3, column 'time_s'"),
         (CLEAN.replace("1600,0.5", "1600,0,5"), "line 3: more cells"),
         (CLEAN.replace("0,1,1600", "0,0,1600"), "line 3: every coefficient is 0"),
+        ("a0,phase0,a1,phase1,counts\n1,0,1,0,5", "phases are not read"),
         (CLEAN.replace("c1", "C0"), "twice"),
         ("c0;c1;counts\n1;0;1.800", "line 2: 1.800 may be"),
         ("c0,c1,counts\n" + "1,0,5\n" * (MAX_ROWS + 1), "limit"),

@@ -21,15 +21,24 @@ class Mine:
 """
 
 
-def test_run_resume_and_load():
+def test_run_resume_and_load(caplog):
     settings = {"algorithm.iterations": 5, "state.target": np.array([1, 0, 1j, 0, 1e-5])}
     folder = sgqt.run(str(PAPER), out="r é 1", settings=settings, dry_run=True)
-    assert sgqt.resume(folder, iterations=8) == Path("r é 1")
+    assert sgqt.resume(folder, iterations=np.int64(8)) == Path("r é 1")
+    assert "looks as it was" in caplog.text
     data = sgqt.load(folder)
     assert data.target.sel(mode=0) == pytest.approx(1j / np.sqrt(2)) and data.sizes["step"] == 9
     assert sgqt.summary(folder) == cli("show", folder).json
     with pytest.raises(sgqt.BadInput, match="did you mean"):
         sgqt.run(PAPER, settings={"algorithm.alpah": 1})
+
+
+def test_states_are_checked_and_normalised():
+    overlap = sgqt.Overlap([0, 1], "projector")
+    assert overlap.fidelity([1, 1], [2, 0]) == pytest.approx(0.5)
+    for start in ([0, 0], [1, 1, 1], [1, np.nan]):
+        with pytest.raises(ValueError, match="2 finite coefficients"):
+            sgqt.SelfGuided(overlap, start)
 
 
 def test_every_public_name_exists_and_none_slows_the_help_down():

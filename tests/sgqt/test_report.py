@@ -1,4 +1,5 @@
 import http.client
+import json
 import re
 import shutil
 import threading
@@ -55,7 +56,7 @@ def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
     wait_for(lambda: line_count("r") > 5)
     watcher = spawn("watch", "r")
     try:
-        page.goto(re.search(r"http://127\.0\.0\.1:\d+/", watcher.stderr.readline())[0])
+        page.goto(json.loads(watcher.stdout.readline())["url"])
         assert "Running" in page.inner_text("#status")
         page.click("summary")
         page.evaluate("window.unreloaded = true; scrollTo(0, 700)")
@@ -102,7 +103,13 @@ def test_the_server_offers_that_page_alone():
         (("state.target=unknown",), 1),
         (("state={target: unknown, encoding: amplitude}",), None),
         (("state={encoding: projector, modes: [7]}",), None),
-        (("simulation={pair_rate_hz: 0, singles_hz: 0, dark_hz: 0}",), None),
+        (
+            (
+                "simulation={pair_rate_hz: 0, singles_hz: 0, dark_hz: 0}",
+                "guard.min_singles_fraction=0",
+            ),
+            None,
+        ),
     ],
 )
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -12,6 +12,7 @@ from algorithms.overlaps import Envelope
 from algorithms.states import Real
 from algorithms.zernike import TERMS
 from protocols.calibration.scanner import Finding, Scanner, measured
+from protocols.shot import Steady
 
 MEND = "Calibrate the delay and the centres first, and align the fibres by hand."
 _PASSES = ((9, 2.0, 0.4), (11, 1.1, 1.0))  # points, reach in radians rms, share of an exposure
@@ -24,7 +25,7 @@ def cost(scanner: Scanner) -> tuple[int, float]:
 
 
 def run(scanner: Scanner) -> Finding:
-    half = scanner.slm.psi
+    half, scanner.steady = scanner.slm.psi, Steady(1, "aberrations")
     beam = scanner.slm.likely_envelope
     unit = round(_UNIT_WAISTS * (beam.waist_x + beam.waist_y) / 2, 1)
     if any(half.zernike_rad.values()):

@@ -9,9 +9,10 @@ from algorithms.curves import Curve, NoFit
 from algorithms.states import Real
 from instruments.settings import RADIUS_WAISTS
 from protocols.calibration.scanner import Finding, Scanner, measured
+from protocols.shot import Steady
 
 MEND = "Calibrate the delay first, and set centre_px to within about 100 px of each beam."
-_HALVES = ("psi", "sigma")
+_HALVES = {"psi": "ψ", "sigma": "σ"}
 _COARSE, _COARSE_SHARE, _FINE = 17, 0.4, 25
 _WIDE_PX = 400  # the aperture while scanning, which must not clip the beam
 
@@ -53,7 +54,8 @@ def _scan(scanner: Scanner, half: str, axis: int) -> Curve:
     wide = min(_WIDE_PX, _room(scanner))
     slm = scanner.with_halves(**{name: {"radius_px": wide} for name in _HALVES})
     middle, name = getattr(slm, half).centre_px[axis], "xy"[axis]
-    labels = (f"{'ψσ'[half == 'sigma']} half, {name}", f"step at {name} (px)", "coincidences (1/s)")
+    scanner.steady = Steady(1 if half == "psi" else 0, "wide grating")
+    labels = (f"{_HALVES[half]} half, {name}", f"step at {name} (px)", "coincidences (1/s)")
     points: list[tuple[float, float, float]] = []
 
     def sweep(centre: float, reach: float, count: int, seconds: float) -> Curve:

@@ -1,12 +1,14 @@
 """Finds whether one arm is mirrored, then measures the ℓ_ψ × ℓ_σ matrix with the flip set."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from algorithms.curves import NoFit
 from algorithms.states import Real
 from protocols.calibration.scanner import Finding, Scanner, measured
+from protocols.shot import Steady
 
 MEND = "Calibrate the delay and the centres first, and check that the image is not rotated."
 _FLIPS = ("none", "x", "y", "xy")  # so that combining two is the XOR of their indices
@@ -33,13 +35,11 @@ def run(scanner: Scanner) -> Finding:
     slm = scanner.with_halves(sigma={"flip": flip})
     modes = sorted(sorted(scanner.modes, key=abs)[:_MOST_MODES])
     states = {mode: np.equal(scanner.modes, mode).astype(complex) for mode in modes}
-    readings = [
-        scanner.measure(
-            [scanner.shot({"l_psi": a, "l_sigma": b}, scanner.seconds, states[a], states[b], slm)]
-        )
-        for a in modes
-        for b in modes
-    ]
+    readings = []
+    for a, b in product(modes, modes):
+        scan, scanner.steady = {"l_psi": a, "l_sigma": b}, Steady(0, f"ℓ = {a}")
+        shot = scanner.shot(scan, scanner.seconds, states[a], states[b], slm)
+        readings.append(scanner.measure([shot]))
     rates = np.reshape(
         [(r.coincidences - r.accidentals) / r.seconds for r in readings], (len(modes), -1)
     )
