@@ -17,7 +17,7 @@ BENCHES, TARGETS = 24, 3
 def one(seed):
     truth = hidden_bench(seed)
     by_hand = {"counter.delay_ps": round(truth["delay_ps"]), "slm.sigma.flip": truth["mirror"]}
-    with scratch() as folder:
+    with scratch(parent=None) as folder:
         source = ConfigSource(PAPER, [as_setting(truth), f"seed={seed}"], dry_run=True)
         file = folder / "cal.yaml"
         result = sgqt.summary(calibrate("all", source, file, folder / "scan", lambda line: None))

@@ -12,9 +12,9 @@ from tests.support.helpers import PAPER, ROOT
 
 
 @contextmanager
-def scratch():
+def scratch(parent=ROOT / "runs"):
     """Under runs/, since a temporary folder may be in memory, where a sync costs nothing."""
-    folder = Path(tempfile.mkdtemp(prefix="benchmark-", dir=ROOT / "runs"))
+    folder = Path(tempfile.mkdtemp(prefix="benchmark-", dir=parent))
     try:
         yield folder
     finally:
@@ -37,8 +37,8 @@ def row(*cells):
 
 
 def dry_run(settings, config=PAPER):
-    """The record of a dry run, whose folder is gone again."""
-    with scratch() as folder:
+    """The record of a dry run, whose folder is gone again. Its time is of no interest."""
+    with scratch(parent=None) as folder:
         return read(sgqt.run(config, out=folder / "run", settings=settings, dry_run=True))
 
 

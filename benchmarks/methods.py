@@ -1,6 +1,7 @@
 """Every method's mean infidelity over random targets, through the real runner.
 
-Name parts to run only those: table, ideal, coverage, optics, misaligned, drift, computing.
+Name parts to run only those: table, ideal, projector, coverage, optics, misaligned, drift or
+computing.
 """
 
 import math
@@ -69,7 +70,10 @@ def ideal():
     for method in METHODS:
         case("phase, d = 5", method, 700, 400)
     case("phase, d = 5", "adaptive", 34, 400)
-    for d, targets in ((5, 400), (21, 60)):
+
+
+def projector():
+    for d, targets in ((5, 200), (21, 40)):
         state = {"state.encoding": "projector", "state.modes": list(range(d))}
         case(
             f"projector, d = {d}, bound {(d - 1) ** 2 / 3.5e6:.3g}", "adaptive", 700, targets, state
@@ -82,7 +86,7 @@ def coverage():
             f"phase, stop at {bound:g}",
             "adaptive",
             700,
-            400,
+            200,
             {"algorithm.stop_infidelity_95": bound},
         )
 
@@ -96,13 +100,13 @@ def optics():
 def misaligned():
     path = PAPER.with_name("misaligned.yaml")
     for method in METHODS:
-        case("misaligned optics", method, 700, 60, {"simulation.model": "optics"}, path)
+        case("misaligned optics", method, 700, 30, {"simulation.model": "optics"}, path)
 
 
 def drift():
     fading = {"simulation.drift_per_hour": math.log(0.8) * 3600 / (700 * 1.3)}
     for method in METHODS:
-        case("rate falls by 20 %", method, 700, 200, fading)
+        case("rate falls by 20 %", method, 700, 100, fading)
 
 
 def computing():
@@ -127,6 +131,6 @@ def computing():
 
 if __name__ == "__main__":
     row("bench", "method", "exposures", "targets", "own", "fit", "bound covers", "poor fit")
-    for part in (table, ideal, coverage, optics, misaligned, drift, computing):
+    for part in (table, ideal, projector, coverage, optics, misaligned, drift, computing):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
