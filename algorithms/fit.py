@@ -42,7 +42,7 @@ class Fit:
     def poor(self) -> bool:
         """Whether the counts scatter clearly more than shot noise allows.
 
-        Pixels and the first-order filter alone raise χ²/n to about 1.2 on a perfect bench.
+        A phase hologram's pixels alone raise χ²/n to about 1.2 on a perfect bench.
         """
         chi2 = self.chi2_reduced or 0
         return chi2 > 1.2 and bool(chdtrc(self.freedom, chi2 * self.freedom) < 1e-3)

@@ -17,7 +17,7 @@ from scipy.special import kl_div
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, normalise
 
-_BLOCK = 1 << 20  # numbers in a block of probe vectors
+_BLOCK = 1 << 18  # numbers in a block of probe vectors
 _KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
 _LEAST_MEAN = 1e-9
 

@@ -1,4 +1,7 @@
-"""Time and peak memory of whole commands, at the paper's size and at ten times it. POSIX only."""
+"""Time and peak memory of whole commands, at the paper's size and at ten times it. POSIX only.
+
+Add the word `reproduce` to time that too.
+"""
 
 import subprocess
 import sys
@@ -43,4 +46,8 @@ if __name__ == "__main__":
             both = (f"{seconds:.1f} s, {memory:.0f} MB" for seconds, memory in (once, large[name]))
             row(name, *both, f"{large[name][0] / once[0]:.1f} ×")
         row("--help", f"{cost('--help')[0]:.2f} s")
-        row("reproduce", "{:.0f} s, {:.0f} MB".format(*cost("reproduce", "--out", place / "paper")))
+        if "reproduce" in sys.argv:
+            row(
+                "reproduce",
+                "{:.0f} s, {:.0f} MB".format(*cost("reproduce", "--out", place / "paper")),
+            )

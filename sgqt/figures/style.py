@@ -93,6 +93,10 @@ def marked(figure: Figure, mark: str) -> Figure:
 
 
 def render(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
+    # Laid out here, once: savefig would draw the whole figure twice to do it.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi)
     return data.getvalue()
 

@@ -59,7 +59,9 @@ def build(record: Record, live: bool = False) -> tuple[str, list[contents.Panel]
         facts=wording.facts(result),
         warnings=wording.warnings(result),
         table=tables.tabulate(result),
-        panels=[(p, base64.b64encode(style.render(p.figure)).decode("ascii")) for p in panels],
+        panels=[
+            (p, base64.b64encode(style.render(p.figure, dpi=160)).decode("ascii")) for p in panels
+        ],
         events=events[-_MOST_EVENTS:],
         earlier_events=max(len(events) - _MOST_EVENTS, 0),
         duration=wording.duration,
