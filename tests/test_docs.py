@@ -60,7 +60,7 @@ def test_the_examples_run(page):
             command.make_context(name, list(words), click.Context(group))
             if name not in ONLY_PARSED:
                 drives = any("--dry-run" in option.opts for option in command.params)
-                cli(name, *words, *["--dry-run"] * drives)
+                cli(name, *words, *(["--dry-run", "--set", "seed=1"] if drives else []))
 
 
 @each_page

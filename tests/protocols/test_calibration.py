@@ -12,7 +12,14 @@ from tests.support.helpers import PAPER, cli, config, cut, lines, sets
 
 def calibrate(what, *settings, code=0, source=PAPER):
     return cli(
-        "calibrate", what, source, "-o", "cal.yaml", "--dry-run", *sets(*settings), code=code
+        "calibrate",
+        what,
+        source,
+        "-o",
+        "cal.yaml",
+        "--dry-run",
+        *sets("seed=1", *settings),
+        code=code,
     )
 
 
