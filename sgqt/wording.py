@@ -20,9 +20,14 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
+def marks(result: Result) -> str:
+    """What sets the data apart from a measurement, if anything does."""
+    return ", ".join(mark for mark in ("simulated", "replay") if result.get(mark))
+
+
 def provenance(result: Result) -> str:
-    marks = [mark.upper() for mark in ("simulated", "replay") if result.get(mark)]
-    return f" ({', '.join(marks)})" if marks else ""
+    """The same, to follow a heading."""
+    return f" ({found.upper()})" if (found := marks(result)) else ""
 
 
 def status(result: Result) -> str:

@@ -1,5 +1,6 @@
 """What a run found, from its journal alone."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,12 @@ import numpy as np
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, to_pairs
 from protocols import experiment
+from protocols.storage.journal import Line
 from protocols.storage.record import Measurement, Record
 
 
 def describe(record: Record) -> dict[str, Any]:
     """What runs, sweeps and calibrations have in common."""
-    last = next(
-        (e for e in record.events[::-1] if e["kind"] in ("pause", "recovered", "resume")), {}
-    )
     return {
         "folder": str(record.folder),
         "protocol": record.protocol,
@@ -24,9 +23,7 @@ def describe(record: Record) -> dict[str, Any]:
         **record.config.provenance,
         "seed": record.config.seed,
         "started": record.header["time"],
-        "paused": last["message"]
-        if record.status == "running" and last.get("kind") == "pause"
-        else None,
+        "paused": _why_paused(record),
         "torn_last_line": record.reader.torn and record.status != "running",
     }
 
@@ -87,16 +84,25 @@ def _blocks(states: list[Any]) -> list[Complex]:
     return np.array_split(np.array(states), len(states) // 256 + 1)
 
 
+def _pause_events(record: Record) -> list[Line]:
+    """Each pause, and whatever can end one."""
+    return [event for event in record.events if event["kind"] in ("pause", "recovered", "resume")]
+
+
+def _why_paused(record: Record) -> str | None:
+    events = _pause_events(record)
+    waiting = record.status == "running" and events and events[-1]["kind"] == "pause"
+    return events[-1]["message"] if waiting else None
+
+
 def pauses(record: Record) -> list[tuple[float, float]]:
     """From and until, in bench time."""
-    spans, since = [], None
-    for event in record.events:
-        if since is not None and event["kind"] in ("pause", "recovered", "resume"):
-            spans.append((since, event["elapsed_s"]))
-            since = None
-        if event["kind"] == "pause":
-            since = event["elapsed_s"]
-    return spans if since is None else [*spans, (since, record.elapsed_s)]
+    events = _pause_events(record)
+    return [
+        (event["elapsed_s"], record.elapsed_s if after is None else after["elapsed_s"])
+        for event, after in zip_longest(events, events[1:])
+        if event["kind"] == "pause"
+    ]
 
 
 def time_spent(record: Record) -> dict[str, float]:

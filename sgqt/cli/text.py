@@ -10,7 +10,7 @@ from rich.table import Table
 
 from sgqt.cli.common import Result
 from sgqt.tables import tabulate
-from sgqt.wording import facts, percent, provenance, status, warnings
+from sgqt.wording import facts, marks, percent, provenance, status, warnings
 
 
 def console(stderr: bool = False) -> Console:
@@ -66,7 +66,7 @@ def show_runs(rows: list[Result]) -> None:
                 row["folder"],
                 row.get("method") or row.get("protocol"),
                 row["status"],
-                provenance(row).strip(" ()").lower() or ("bench" if "protocol" in row else ""),
+                marks(row) or ("bench" if "protocol" in row else ""),
                 row.get("iterations"),
                 row.get("fidelity") and percent(row["fidelity"]),
             ]

@@ -86,9 +86,7 @@ def _power(value: float, _: int) -> str:
 def marked(figure: Figure, mark: str) -> Figure:
     """A figure travels without its page, so it says by itself if its data is simulated."""
     if mark:
-        figure.supxlabel(
-            mark.strip(" ()").lower() + " data", x=0.995, ha="right", size=7, color=RED
-        )
+        figure.supxlabel(f"{mark} data", x=0.995, ha="right", size=7, color=RED)
     return figure
 
 

@@ -14,7 +14,7 @@ from protocols.config.panel_files import load_panel
 from protocols.storage.record import Record
 from protocols.sweep import table
 from sgqt.figures import bench, calibration, progress, states, style, sweep
-from sgqt.wording import fidelity_name, provenance
+from sgqt.wording import fidelity_name, marks
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def panels(record: Record, fit: Fit | None) -> Iterator[Panel]:
     else:
         found = _of_sweep(record) if record.protocol == "sweep" else _of_calibration(record)
     for panel in found:
-        style.marked(panel.figure, provenance(record.config.provenance))
+        style.marked(panel.figure, marks(record.config.provenance))
         yield panel
 
 
