@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.selfguided import step
+from algorithms.methods.selfguided import step
 from algorithms.states import Real
 
 Masks = Literal["hadamard", "random"]

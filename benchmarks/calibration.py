@@ -4,10 +4,10 @@ import numpy as np
 
 import sgqt
 from benchmarks.common import dry_run, row, scratch
-from protocols.analysis.summary import fidelities
-from protocols.calibration.plan import calibrate
 from protocols.config.load import ConfigSource
-from protocols.sweep import pool
+from protocols.plans.calibration.plan import calibrate
+from protocols.plans.sweep import pool
+from protocols.plans.tomography.summary import fidelities
 from tests.support.benches import as_setting, hidden_bench, misses
 from tests.support.helpers import PAPER
 

@@ -6,17 +6,20 @@ import numpy as np
 from slmsuite.holography.toolbox import phase as toolbox
 from threadpoolctl import threadpool_limits
 
+from algorithms.encodings.phase import Phase
 from algorithms.states import random_states
 from benchmarks.common import medians, row
 from instruments.holograms.half import Half
 from instruments.holograms.panel import Panel
-from instruments.settings import HalfSettings
+from instruments.settings.slm import HalfSettings
 
 MODES = [-2, -1, 0, 1, 2]
 
 
 def compare(radius):
-    half = Half(HalfSettings(centre_px=(480, 540), radius_px=radius), Panel(), MODES, "phase")
+    half = Half(
+        HalfSettings(centre_px=(480, 540), radius_px=radius), Panel((1920, 1080)), MODES, Phase()
+    )
     frame = np.zeros((1080, 1920), np.uint8)
     window = frame[540 - radius : 541 + radius, 480 - radius : 481 + radius]
     grid = np.meshgrid(*[np.arange(-radius, radius + 1.0)] * 2)

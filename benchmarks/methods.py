@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 import sgqt
 from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row
-from protocols.analysis import fitting
-from protocols.sweep import batch, pool
+from protocols.plans.sweep import batch, pool
+from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, config
 
 METHODS = ("sgqt", "osgqt", "osgqt-matched", "adaptive")

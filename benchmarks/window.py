@@ -8,7 +8,8 @@ import numpy as np
 
 from benchmarks.common import free_drivers, row, scratch
 from instruments.drivers.slm import ScreenSlm
-from protocols import alignment, runner
+from protocols.checks import alignment
+from protocols.plans.tomography import plan as tomography
 from tests.support.helpers import config
 from tests.support.xserver import xvfb
 
@@ -35,7 +36,7 @@ def main(folder):
             drivers[0]._slm.set_phase(phase, phase_correct=False)
             lap("phases")
 
-    runner.run(loaded, folder / "run", between)
+    tomography.run(loaded, folder / "run", between)
     ours = statistics.mean(times.pop("ours")[1:])
     for name, seconds in times.items():
         peer = statistics.mean(seconds[1:])

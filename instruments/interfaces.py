@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from algorithms.coincidences import Times
 from algorithms.states import Complex
 
-WIDTH, HEIGHT = 1920, 1080
 Frame = NDArray[np.uint8]
+Size = tuple[int, int]  # a panel's width and height in pixels
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Device(Protocol):
 @runtime_checkable
 class Slm(Device, Protocol):
     def show(self, frame: Frame) -> None:
-        """Put up 1080 × 1920 greys. The caller reuses the array, and waits for the settling."""
+        """Put up the greys, row by row. The caller reuses the array, and waits for the settling."""
 
 
 @runtime_checkable
@@ -75,7 +75,7 @@ class Monitor(Device, Protocol):
     def read(self) -> float: ...
 
 
-def check_frame(frame: Frame) -> None:
+def check_frame(frame: Frame, size: Size) -> None:
     """Vendor code would crop or rescale a wrong frame without a word."""
-    if frame.shape != (HEIGHT, WIDTH) or frame.dtype != np.uint8:
-        raise ValueError(f"a frame is uint8 {(HEIGHT, WIDTH)}, not {frame.dtype} {frame.shape}")
+    if frame.shape != size[::-1] or frame.dtype != np.uint8:
+        raise ValueError(f"a frame is uint8 {size[::-1]}, not {frame.dtype} {frame.shape}")

@@ -20,17 +20,19 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from algorithms.adaptive import Adaptive
+    from algorithms.methods.adaptive import Adaptive
+    from algorithms.methods.interface import Gain
+    from algorithms.methods.selfguided import SelfGuided
     from algorithms.overlaps import Overlap
-    from algorithms.selfguided import Gain, SelfGuided
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
     from sgqt.api import load, resume, run, summary
 else:
     _HOMES = {
-        "algorithms.adaptive": ("Adaptive",),
+        "algorithms.methods.adaptive": ("Adaptive",),
         "algorithms.overlaps": ("Overlap",),
-        "algorithms.selfguided": ("Gain", "SelfGuided"),
+        "algorithms.methods.interface": ("Gain",),
+        "algorithms.methods.selfguided": ("SelfGuided",),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
         "sgqt.api": ("load", "resume", "run", "summary"),

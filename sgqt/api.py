@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import protocols.resume
+import protocols.plans.resume
 from instruments.errors import BadInput
-from protocols import runner
-from protocols.analysis.outcome import outcome
 from protocols.config.load import load_config
+from protocols.plans.kinds import outcome
+from protocols.plans.tomography import plan as tomography
 from protocols.storage import record
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def run(
 ) -> Path:
     """Run a config file, with `settings` by dotted key as for --set. Gives the run's folder."""
     loaded = load_config(Path(config), _as_words(settings), dry_run)
-    return runner.run(loaded, None if out is None else Path(out), _log)
+    return tomography.run(loaded, None if out is None else Path(out), _log)
 
 
 def resume(
@@ -44,7 +44,7 @@ def resume(
             raise BadInput(f"iterations is {iterations}; give a whole number.")
         iterations = int(iterations)
     path = None if folder is None else Path(folder)
-    return protocols.resume.resume(path, _log, iterations, _as_words(settings))
+    return protocols.plans.resume.resume(path, _log, iterations, _as_words(settings))
 
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from instruments.errors import BadInput
-from protocols.analysis import summary
 from protocols.storage.files import write_file
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
 from sgqt.spreadsheets import write_csv
+from sgqt.views import view_of
 
 _ROW = "measurement"
 _COLUMNS: dict[str, tuple[type, str]] = {
@@ -29,7 +29,8 @@ _COLUMNS: dict[str, tuple[type, str]] = {
 
 
 def dataset(record: Record) -> xr.Dataset:
-    rows, config = record.require("run", "calibration").measurements, record.config
+    rows, config = record.measurements, record.config
+    own = view_of(record).exported()
     modes = config.state.modes
     data: dict[str, Any] = {"time": (_ROW, np.array([m.time[:23] for m in rows], "datetime64[ns]"))}
     for name, (kind, unit) in _COLUMNS.items():
@@ -49,19 +50,11 @@ def dataset(record: Record) -> xr.Dataset:
         readings = np.array([(m.monitors or {}).get(name) for m in rows], float)
         data[f"monitor_{name}"] = (_ROW, readings, {"units": monitor.reading_unit})
     coordinates: dict[str, Any] = {"mode": modes, "arm": ["psi", "sigma"]}
-    if record.protocol == "calibration":
-        data["scan"] = (_ROW, np.array([json.dumps(m.scan or {}) for m in rows], str))
-    else:
-        coordinates["step"] = np.arange(len(record.estimates))
-        data["estimate"] = (("step", "mode"), np.array(record.estimates))
-    if record.target is not None:
-        data["target"] = ("mode", record.target)
-        data["fidelity"] = ("step", summary.fidelities(record), {"units": "1"})
     about = {"name": config.name, "note": config.note, "status": record.status}
     about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
     about |= {key: json.dumps(record.header[key]) for key in ("versions", "instruments")}
     marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
-    return xr.Dataset(data, coordinates, about | marks)
+    return xr.Dataset(data | own, coordinates, about | marks)
 
 
 def write(record: Record, path: Path) -> None:

@@ -10,8 +10,8 @@ from PIL import Image, ImageOps
 from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.interfaces import Frame
+from protocols.inputs.text import read_bytes
 from protocols.storage.files import write_file
-from protocols.text import read_bytes
 
 MAX_BYTES = 64 * 1024 * 1024
 MAX_PIXELS = 25_000_000

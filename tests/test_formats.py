@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import sgqt
-from tests.support.helpers import ROOT, cli, config, lines
+from tests.support.helpers import PAPER, ROOT, cli, config, lines
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
 
@@ -37,3 +37,17 @@ def test_a_calibration_file_applies():
     assert loaded.slm.psi.centre_px == pytest.approx((492, 533), abs=1)
     assert loaded.slm.sigma.flip == "y" and loaded.slm.psi.zernike_rad["astigmatism_0"] < -0.3
     assert loaded.counter.delay_ps == pytest.approx(4000, abs=20)
+
+
+COUNTS = json.loads((FIXTURES / "counts.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("case", COUNTS)
+def test_a_seeded_dry_run_keeps_its_counts(case):
+    keys = ("algorithm.method", "state.encoding", "simulation.model", "state.target")
+    flaws = {"astigmatism_rad": 0.1, "beam_offset_px": {"sigma": [2, 1]}, "drift_per_hour": -1}
+    settings = {"simulation": flaws, "algorithm.iterations": 8}
+    settings |= dict(zip(keys, case.split("-"), strict=True))
+    sgqt.run(PAPER, out="r", settings=settings, dry_run=True)
+    # Another processor's rounding may tip a count over.
+    assert [m["coincidences"] for m in lines("r")] == pytest.approx(COUNTS[case], abs=1)

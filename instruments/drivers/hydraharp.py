@@ -8,7 +8,7 @@ from instruments.drivers import ptu
 from instruments.drivers.child import Child
 from instruments.errors import BadInput
 from instruments.interfaces import Counts, Tags
-from instruments.settings import CounterSettings
+from instruments.settings.counter import CounterSettings
 
 _START_S = 30  # importing snAPI, and the device's own calibration
 _OVERFLOWS_HZ = 30_000  # overflow records take room in the buffer too

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from instruments.errors import InstrumentFault
-from instruments.interfaces import HEIGHT, WIDTH, Frame, check_frame
-from instruments.settings import SlmSettings
+from instruments.interfaces import Frame, Size, check_frame
+from instruments.settings.slm import SlmSettings
 
 _OPEN_S = 30
 _INSTALL = 'In the sgqt checkout, run pip install ".[slm]"; or add --dry-run to simulate.'
@@ -59,18 +59,19 @@ class _SlmsuiteSlm:
 
     def __init__(self, settings: SlmSettings, make: Callable[[], Any]) -> None:
         self._timeout_s, self._worker = settings.timeout_s, _Worker()
-        self._phase = np.empty((HEIGHT, WIDTH), np.float32)
+        self._size = settings.size_px
+        self._phase = np.empty(self._size[::-1], np.float32)
         self._slm: Any = None
         try:
             self._slm = self._worker.call(make, _OPEN_S)
-            _require_size(*self._slm.shape[::-1])
-            self.show(np.zeros((HEIGHT, WIDTH), np.uint8))
+            _require_size(self._slm.shape[::-1], self._size)
+            self.show(np.zeros(self._size[::-1], np.uint8))
         except BaseException:
             self.close()
             raise
 
     def show(self, frame: Frame) -> None:
-        check_frame(frame)
+        check_frame(frame, self._size)
         self._worker.call(lambda: self._put(self._slm, frame), self._timeout_s)
 
     def close(self) -> None:
@@ -113,7 +114,7 @@ class ScreenSlm(_SlmsuiteSlm):
                 f"Display {settings.display} is the main display. Set slm.display to the SLM's "
                 f"number, or slm.allow_main_display to true. Found {listing}."
             )
-        _require_size(width, height)
+        _require_size((width, height), settings.size_px)
         self.identity = f"display {settings.display} ({name})"
         window = _load("slmsuite.hardware.slms.screenmirrored").ScreenMirrored
         super().__init__(settings, lambda: window(settings.display, name="sgqt", gpu=False))
@@ -157,9 +158,9 @@ def _screens() -> list[Any]:
     return _load("slmsuite.hardware.slms.screenmirrored").ScreenMirrored.info(verbose=False)
 
 
-def _require_size(width: int, height: int) -> None:
-    if (width, height) != (WIDTH, HEIGHT):
+def _require_size(found: Size, size: Size) -> None:
+    if found != size:
         raise InstrumentFault(
-            f"The panel is {width}×{height}, not {WIDTH}×{HEIGHT}. Choose the SLM's display, and "
-            "set it to its full resolution with the scaling at 100 %."
+            f"The panel is {found[0]}×{found[1]}, not {size[0]}×{size[1]}. Choose the SLM's "
+            "display, and set it to its full resolution with the scaling at 100 %."
         )

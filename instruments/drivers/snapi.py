@@ -11,7 +11,7 @@ from instruments.drivers.child import serve
 from instruments.drivers.stream import Stream
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Tags
-from instruments.settings import CounterSettings
+from instruments.settings.counter import CounterSettings
 
 # Without these settings snAPI logs under the home folder and takes gigabytes a measurement.
 _INI = "[Paths]\nData = {}\n[Log]\nFile = false\nConsole = false\n[Params]\nBufferSize = 4\n"

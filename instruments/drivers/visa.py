@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from instruments.errors import InstrumentFault
-from instruments.settings import MonitorSettings
+from instruments.settings.monitor import MonitorSettings
 
 _QUERIES = {"pm100d": "MEAS:POW?", "ted4015": "MEAS:SCAL:TEMP?"}
 _OVERFLOW = 9e37  # SCPI sends 9.9E37 for infinity and 9.91E37 for not a number

@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.overlaps import harmonics
+from algorithms.ring import harmonics
 from algorithms.states import Complex, Real
 
 

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from algorithms.overlaps import Encoding, transmission
+from algorithms.encodings.base import Encoding
 from algorithms.states import Complex, Real
 from algorithms.zernike import TERMS
 from instruments.holograms.angles import AngleTable
 from instruments.holograms.panel import TURN, Panel, Turns, to_turns
-from instruments.interfaces import HEIGHT, WIDTH, Frame
-from instruments.settings import HalfSettings
+from instruments.interfaces import Frame
+from instruments.settings.slm import HalfSettings
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,6 @@ class Stripes:
 
 # A state; a phase as a function of the pixels' offsets from the centre; stripes; or nothing.
 Pattern = Complex | Callable[[Real, Real], Real | float] | Stripes | None
-
-_DEPTHS = np.linspace(0, 1, 1025)
-_FIRST_ORDER = np.sinc(1 - _DEPTHS)  # the amplitude that a blaze of each depth diffracts
 
 
 def plain_grating(x: Real, y: Real) -> float:
@@ -43,7 +40,7 @@ class Half:
         self._flip = settings.flip
         self._panel, self._modes, self._encoding = panel, modes, encoding
         (cx, cy), radius = settings.centre_px, settings.radius_px
-        self._window = (_span(cy, radius, HEIGHT), _span(cx, radius, WIDTH))
+        self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
         rows, columns = np.ogrid[self._window]
         self._x, self._y = np.broadcast_arrays(columns - cx, rows - cy)
         self._inside = (self._x**2 + self._y**2 <= radius**2) * np.uint8(255)
@@ -81,11 +78,10 @@ class Half:
     def _hologram(self, state: Complex, conjugate: bool) -> Turns:
         field, index = self._angles.field(state)
         phase = -np.angle(field) if conjugate else np.angle(field)
-        if self._encoding == "phase":
+        if (depth := self._encoding.depth(field)) is None:
             return to_turns(phase).take(index) + self._base
         # Bolduc et al., Opt. Lett. 38, 3546: the depth M sets the first order's amplitude, and
         # shifts its phase by πM, which is taken off beforehand.
-        depth = np.interp(np.abs(transmission(field, "amplitude")), _FIRST_ORDER, _DEPTHS)
         blaze = to_turns(phase - np.pi * depth).take(index) + self._base
         return (blaze * depth.astype(np.float32).take(index)).astype(np.uint16)
 

@@ -1,4 +1,4 @@
-"""How the panel turns grey into phase."""
+"""The panel: its size, and how it turns grey into phase."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.states import Real
-from instruments.interfaces import Frame
+from instruments.interfaces import Frame, Size
 
 # Phases are kept as 16-bit fractions of a turn, so that adding them wraps for free.
 TURN = 65536
@@ -22,6 +22,7 @@ def to_turns(radians: Real) -> Turns:
 class Panel:
     """`lut` holds the greys of evenly spaced phases in [0, 2π); `correction` is in radians."""
 
+    size: Size
     grey_2pi: float = 256
     sign: int = 1
     lut: Real | None = None

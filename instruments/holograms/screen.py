@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from algorithms.overlaps import Encoding
+from algorithms.encodings.base import Encoding
 from instruments.holograms.half import Half, Pattern
 from instruments.holograms.panel import Panel
-from instruments.interfaces import HEIGHT, WIDTH, Frame
-from instruments.settings import SlmSettings
+from instruments.interfaces import Frame
+from instruments.settings.slm import SlmSettings
 
 
 class SplitScreen:
@@ -17,7 +17,7 @@ class SplitScreen:
     ) -> None:
         self._psi = Half(settings.psi, panel, modes, encoding)
         self._sigma = Half(settings.sigma, panel, modes, encoding)
-        self._frame = np.zeros((HEIGHT, WIDTH), np.uint8)
+        self._frame = np.zeros(panel.size[::-1], np.uint8)
         self._psi_pattern: Pattern = None
 
     def render(self, psi: Pattern, sigma: Pattern) -> Frame:

@@ -9,7 +9,8 @@ from algorithms.draws import generator
 from algorithms.states import Complex, Real
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Frame, Slm, Tags, check_frame
-from instruments.settings import CounterSettings, MonitorSettings
+from instruments.settings.counter import CounterSettings
+from instruments.settings.monitor import MonitorSettings
 from instruments.simulated.optics import Optics
 from instruments.simulated.source import IdealProjection
 from instruments.simulated.world import World
@@ -25,7 +26,7 @@ class SimulatedSlm:
         self.identity = "simulated SLM" if real is None else real.identity
 
     def show(self, frame: Frame) -> None:
-        check_frame(frame)
+        check_frame(frame, self._optics.size)
         self._world.fail_if_scheduled("slm")
         if self._real is not None:
             self._real.show(frame)

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.overlaps import Encoding, Envelope, harmonics, transmission
+from algorithms.encodings import ENCODINGS
+from algorithms.encodings.base import Encoding
+from algorithms.ring import Envelope, harmonics
 from algorithms.states import Complex, Real
 from instruments.holograms.panel import Panel
-from instruments.interfaces import HEIGHT, WIDTH, Frame
-from instruments.settings import HalfSettings, SlmSettings
+from instruments.interfaces import Frame
+from instruments.settings.slm import HalfSettings, SlmSettings
 from instruments.simulated.settings import SimulationSettings
 
 _REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
@@ -36,7 +38,7 @@ class _Arm:
         last = math.floor(cut_off * 2 * reach)
         frequencies = np.arange(-last, last + 1) / (2 * reach)
         spans, self._analyse, positions = [], [], []
-        for axis, size in enumerate((WIDTH, HEIGHT)):
+        for axis, size in enumerate(panel.size):
             centre = half.centre_px[axis] + offset[axis]
             first, end = np.clip([math.ceil(centre - reach), math.ceil(centre + reach)], 0, size)
             at = np.arange(first, end) - centre
@@ -75,13 +77,14 @@ class Optics:
     def __init__(self, truth: SimulationSettings, slm: SlmSettings, panel: Panel) -> None:
         if truth.grey_2pi is not None:
             panel = replace(panel, grey_2pi=truth.grey_2pi, lut=None)
+        self.size = panel.size
         waist, offsets = truth.waist_px, truth.beam_offset_px
         reach = _REACH * waist
         spacing = min(slm.psi.grating_period_px / 2, slm.sigma.grating_period_px / 2, waist / 8)
         grid = np.linspace(-reach, reach, math.ceil(2 * reach / spacing) + 1)
         self._psi = _Arm(slm.psi, offsets.psi, reach, grid, panel)
         self._sigma = _Arm(slm.sigma, offsets.sigma, reach, grid, panel)
-        self._ideal = _Arm(slm.psi, (0, 0), reach, grid, Panel())
+        self._ideal = _Arm(slm.psi, (0, 0), reach, grid, Panel(panel.size))
         self._radius = min(slm.psi.radius_px, slm.sigma.radius_px)
         x, y = np.meshgrid(grid, grid)
         self._weight = Envelope(waist, waist, math.inf).intensity(x, y)
@@ -92,7 +95,7 @@ class Optics:
         self._mirror = tuple(axis for axis, name in enumerate("yx") if name in truth.mirror)
         self._hidden: Field | float = 1.0
         self._bypass: Field | None = None
-        self._matched = self._power(self._ideal_order(np.ones(1), [0], "phase"))
+        self._matched = self._power(self._ideal_order(np.ones(1), [0], ENCODINGS["phase"]))
 
     def prepare(
         self, state: Complex, modes: Sequence[int], encoding: Encoding, hidden: bool, via_slm: bool
@@ -122,7 +125,7 @@ class Optics:
         arm = self._ideal
         angles = np.arctan2(arm.y, arm.x).ravel()
         field = sum(c * harmonics([m], angles)[0] for c, m in zip(state, modes, strict=True))
-        imprint = transmission(np.asarray(field), encoding).reshape(arm.x.shape)
+        imprint = encoding.imprint(np.asarray(field)).reshape(arm.x.shape)
         return arm.first_order(imprint * arm.carrier * (np.hypot(arm.x, arm.y) <= self._radius))
 
     def _power(self, order: Field) -> float:

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from instruments.fields import AnyCase, Coefficients, Flip, Section, state_field
-from instruments.settings import Waist
+from instruments.settings.sections import AnyCase, Coefficients, Flip, Section, state_field
+from instruments.settings.slm import Waist
 
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from instruments.errors import BadInput
-from instruments.fields import typed
+from instruments.settings.sections import typed
 from protocols.config import layers
 from protocols.config.yaml_reader import Document
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from instruments.errors import BadInput
 from protocols.config.yaml_reader import MAX_BYTES, Document, Keys, parse
-from protocols.text import read_text
+from protocols.inputs.text import read_text
 
 MAX_FILES = 8
 PATH_KEYS = (

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 
 from instruments import registry
 from instruments.errors import BadInput
-from instruments.fields import Conflict
+from instruments.settings.sections import Conflict
 from protocols.config import calibration_file, layers, messages
-from protocols.config.panel_files import read_correction, read_lut
+from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
 
@@ -76,7 +76,7 @@ class ConfigSource:
                 raise Conflict(f"no driver {name!r} is installed; {mend}", f"{kind}.driver")
         if config.seed is None:
             changes["seed"] = self._seed
-        if config.state.encoding == "projector" and not model_given:
+        if not config.state.optics.has_hologram and not model_given:
             changes["simulation.model"] = "overlap"
         if self._dry_run:
             changes |= {"slm.driver": "simulated", "counter.driver": "simulated"}
@@ -115,23 +115,24 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
 
 def _check_bench(config: Config) -> None:
     slm, counter = config.slm.driver, config.counter.driver
+    no_hologram, name = not config.state.optics.has_hologram, config.state.encoding
     from_pixels = config.simulation.model == "optics"
-    if config.state.encoding == "projector" and slm in ("holoeye", "screen"):
+    if no_hologram and slm in ("holoeye", "screen"):
         raise Conflict(
-            "`projector` has no hologram; use phase or amplitude, a plug-in, or --dry-run",
+            f"`{name}` has no hologram; use phase or amplitude, a plug-in, or --dry-run",
             "state.encoding",
         )
-    if config.state.encoding == "projector" and "simulated" in (slm, counter) and from_pixels:
+    if no_hologram and "simulated" in (slm, counter) and from_pixels:
         raise Conflict(
-            "`projector` has no hologram for the optics to read; set simulation.model to overlap",
+            f"`{name}` has no hologram for the optics to read; set simulation.model to overlap",
             "simulation.model",
         )
     if counter == "simulated" and slm != "simulated" and not from_pixels:
         raise Conflict("`overlap` shows no frames; use optics, or --dry-run", "simulation.model")
-    for key, read in (("slm.lut_file", read_lut), ("slm.correction_file", read_correction)):
+    for key in ("slm.lut_file", "slm.correction_file"):
         if path := config.value(key):
             _require_file(path, key)
-            read(Path(path))
+    load_panel(config.slm)
     if config.counter.replay_file:
         _require_file(config.counter.replay_file, "counter.replay_file")
         if counter != "hydraharp":

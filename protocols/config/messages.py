@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from instruments.errors import BadInput
-from instruments.fields import Conflict
+from instruments.settings.sections import Conflict
 from protocols.config import reference
 from protocols.config.yaml_reader import Keys
 

@@ -9,17 +9,18 @@ import numpy as np
 from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.holograms.panel import Panel
-from instruments.interfaces import HEIGHT, WIDTH
-from instruments.settings import SlmSettings
-from protocols.text import read_bytes, read_text
+from instruments.interfaces import Size
+from instruments.settings.slm import SlmSettings
+from protocols.inputs.text import read_bytes, read_text
 
 MAX_BYTES = 32 * 1024 * 1024
 
 
 def load_panel(slm: SlmSettings) -> Panel:
     lut = read_lut(Path(slm.lut_file)) if slm.lut_file else None
-    correction = read_correction(Path(slm.correction_file)) if slm.correction_file else None
-    return Panel(slm.grey_2pi, slm.phase_sign, lut, correction)
+    file, size = slm.correction_file, slm.size_px
+    correction = read_correction(Path(file), size) if file else None
+    return Panel(size, slm.grey_2pi, slm.phase_sign, lut, correction)
 
 
 def read_lut(path: Path) -> Real:
@@ -41,7 +42,7 @@ def read_lut(path: Path) -> Real:
     return np.array(greys)
 
 
-def read_correction(path: Path) -> Real:
+def read_correction(path: Path, size: Size) -> Real:
     """Radians from `.npy`; from an image, its full grey range stands for 2π."""
     from PIL import Image
 
@@ -50,7 +51,7 @@ def read_correction(path: Path) -> Real:
     try:
         if path.suffix.lower() == ".npy":
             phase = np.load(data, allow_pickle=False).astype(float, casting="same_kind")
-        elif (image := Image.open(data, formats=["PNG", "BMP", "TIFF"])).size == (WIDTH, HEIGHT):
+        elif (image := Image.open(data, formats=["PNG", "BMP", "TIFF"])).size == size:
             deep = image.mode.startswith("I")
             phase = np.asarray(image if deep else image.convert("L")) * (2 * np.pi / 256)
             phase = phase / 256 if deep else phase
@@ -58,6 +59,6 @@ def read_correction(path: Path) -> Real:
         raise BadInput(
             f"{path} cannot be read; use a grey PNG, BMP or TIFF, or a real-valued .npy array."
         ) from None
-    if phase is None or phase.shape != (HEIGHT, WIDTH) or not (np.abs(phase) < 1e9).all():
-        raise BadInput(f"{path}: a correction needs {HEIGHT} rows of {WIDTH} finite values.")
+    if phase is None or phase.shape != size[::-1] or not (np.abs(phase) < 1e9).all():
+        raise BadInput(f"{path}: a correction needs {size[1]} rows of {size[0]} finite values.")
     return phase

@@ -1,31 +1,55 @@
 """Every key of a config, with its default, its limits and its line in the reference."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from algorithms.overlaps import Encoding, Overlap
-from instruments.fields import AnyCase, Coefficients, Conflict, Section, Whole, state_field
-from instruments.settings import CounterSettings, MonitorSettings, SlmSettings
+from algorithms.encodings import ENCODINGS
+from algorithms.encodings.base import Encoding
+from algorithms.methods import METHODS
+from algorithms.methods.interface import Recipe
+from algorithms.overlaps import Overlap
+from instruments.settings.counter import CounterSettings
+from instruments.settings.monitor import MonitorSettings
+from instruments.settings.sections import (
+    AnyCase,
+    Coefficients,
+    Conflict,
+    Section,
+    Whole,
+    state_field,
+)
+from instruments.settings.slm import SlmSettings
 from instruments.simulated.settings import SimulationSettings
 
 MAX_MODES = 256
-MAX_ADAPTIVE_MODES = 64
 MAX_ITERATIONS = 1_000_000
+
+if TYPE_CHECKING:
+    EncodingName = str
+    MethodName = str
+else:  # the tables' names are the choices
+    EncodingName, MethodName = Literal[*ENCODINGS], Literal[*METHODS]
 
 
 class StateSettings(Section):
     modes: list[Annotated[Whole, Field(ge=-256, le=256)]] = Field(
         [-2, -1, 0, 1, 2], min_length=1, max_length=MAX_MODES, description="Distinct values of ℓ."
     )
-    encoding: Annotated[Encoding, AnyCase] = Field("phase", description="What a hologram imprints.")
+    encoding: Annotated[EncodingName, AnyCase] = Field(
+        "phase", description="What a hologram imprints."
+    )
     target: Annotated[
         Literal["random", "unknown"] | Coefficients, *state_field("random", "unknown")
     ] = Field("random", description="ψ. A coefficient is `0.5`, `1+2j`, `1+2i` or `[re, im]`.")
     start: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
         "random", description="The first estimate."
     )
+
+    @property
+    def optics(self) -> Encoding:
+        return ENCODINGS[self.encoding]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -60,7 +84,7 @@ _Constant = Annotated[Size, Tag("<number>")]
 
 
 class AlgorithmSettings(Section):
-    method: Annotated[Literal["sgqt", "osgqt", "osgqt-matched", "adaptive"], AnyCase] = Field(
+    method: Annotated[MethodName, AnyCase] = Field(
         "osgqt", description="Each takes two probes an iteration."
     )
     iterations: Whole = Field(350, ge=1, le=MAX_ITERATIONS, description="How many to run.")
@@ -73,6 +97,10 @@ class AlgorithmSettings(Section):
     stop_infidelity_95: float | None = Field(
         None, gt=0, lt=1, description="`adaptive` stops early once its bound is below this."
     )
+
+    @property
+    def recipe(self) -> Recipe:
+        return METHODS[self.method]
 
 
 class MeasurementSettings(Section):
@@ -145,10 +173,11 @@ class Config(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_length(self.simulation.hidden_state, self.state.modes, "simulation.hidden_state")
-        dimension = len(self.state.modes)
-        if self.algorithm.method == "adaptive" and not 2 <= dimension <= MAX_ADAPTIVE_MODES:
+        allowed = self.algorithm.recipe.modes
+        if allowed and len(self.state.modes) not in allowed:
             raise Conflict(
-                f"adaptive takes 2 to {MAX_ADAPTIVE_MODES} modes; use osgqt-matched",
+                f"{self.algorithm.method} takes {allowed[0]} to {allowed[-1]} modes; "
+                "use osgqt-matched",
                 "state.modes",
             )
         return self
@@ -181,6 +210,12 @@ class Config(Section):
     def provenance(self) -> dict[str, Any]:
         """The marks that go wherever the data is shown."""
         return {"simulated": self.simulated, "replay": bool(self.counter.replay_file)}
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user set, but the work will not use."""
+        ignored = self.simulation.ignored if self.simulated else []
+        return [f"The overlap model ignores {key}; optics does not." for key in ignored]
 
     def overlap(self) -> Overlap:
         return Overlap(self.state.modes, self.state.encoding, self.slm.envelope)

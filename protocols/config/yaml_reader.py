@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from instruments.errors import BadInput
-from instruments.fields import Unquoted
+from instruments.settings.sections import Unquoted
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20

@@ -1,4 +1,4 @@
-"""Begins or reopens the folder of a run, a sweep or a calibration."""
+"""Begins or reopens the folder of any kind of work."""
 
 import os
 import platform
@@ -95,6 +95,8 @@ def reopen(path: Path) -> Iterator[Record]:
 def appending(found: Record, observer: Observer) -> Iterator[Journal]:
     """Open the journal for the work that remains, and record how that work ends."""
     observer(found.header | {"folder": found.folder, "config": found.config})
+    for message in found.config.notices:
+        observer({"kind": "notice", "message": message})
     try:
         aside = journal.mend_tail(found.reader)
         with closing(Journal(found.reader.path, found.reader.lines, observer)) as log:

@@ -1,10 +1,12 @@
 """`journal.jsonl`: one JSON object a line, numbered, checksummed, and synced as it is written."""
 
 import codecs
+import hashlib
 import json
 import os
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -51,6 +53,14 @@ def _as_object(raw: bytes) -> Line | None:
     return line if isinstance(line, dict) else None
 
 
+def lines_of_kind(path: Path, kind: str) -> list[Line]:
+    """A quick look, which decodes no other line and passes over damage."""
+    start = _encode({"kind": kind})[:-1].encode("utf-8")
+    with suppress(OSError), path.open("rb") as file:
+        return [line for raw in file if raw.startswith(start) and (line := unseal(raw))]
+    return []
+
+
 class Reader:
     """Iterates over the sound lines. Afterwards, `torn` tells whether a part line follows."""
 
@@ -58,6 +68,7 @@ class Reader:
         self.path = path
         self.lines = self.sound_bytes = 0
         self.torn = self.unterminated = False
+        self.digest = hashlib.sha256()  # of the lines so far
 
     def __iter__(self) -> Iterator[Line]:
         try:
@@ -90,6 +101,7 @@ class Reader:
         if line.get("line") != self.lines + 1:
             raise self.damage("a line is missing, doubled or out of order", self.lines + 1)
         self.lines += 1
+        self.digest.update(raw)
         self.unterminated = not raw.endswith(b"\n")
         self.torn = self.unterminated and raw.endswith(b"\0")
         self.sound_bytes += len(raw.rstrip(b"\0"))

@@ -1,50 +1,57 @@
 """The folders under `runs`, from the two ends of each journal so that a long list is quick."""
 
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from instruments.errors import BadInput
 from protocols.storage import journal, lock
 from protocols.storage.folder import RUNS
+from protocols.storage.journal import Line
+
+_TAIL_BYTES = 65536
 
 
-def list_runs(root: Path = RUNS) -> list[dict[str, Any]]:
+@dataclass(frozen=True)
+class Entry:
+    folder: Path
+    status: str = "damaged"
+    header: Line = field(default_factory=dict)
+    tail: list[Line] = field(default_factory=list)  # the last few lines
+
+    @property
+    def started(self) -> str:
+        return str(self.header.get("time", ""))
+
+
+def entries(root: Path = RUNS) -> list[Entry]:
     """Oldest first."""
-    rows = [_peek(path) for path in root.glob(f"*/{journal.NAME}")]
-    return sorted(rows, key=lambda row: (row["started"], row["folder"]))
+    found = [_peek(path) for path in root.glob(f"*/{journal.NAME}")]
+    return sorted(found, key=lambda entry: (entry.started, str(entry.folder)))
 
 
 def latest(*statuses: str) -> Path:
     """The newest folder of the first of `statuses` that any has; `*` is any status."""
-    rows = list_runs()[::-1]
+    found = entries()[::-1]
     for status in statuses:
-        for row in rows:
-            if status in (row["status"], "*"):
-                return Path(row["folder"])
+        for entry in found:
+            if status in (entry.status, "*"):
+                return entry.folder
     wanted = "" if "*" in statuses else " or ".join(statuses) + " "
     raise BadInput(f"There is no {wanted}run under {RUNS.absolute()}; name a folder.")
 
 
-def _peek(path: Path) -> dict[str, Any]:
-    row: dict[str, Any] = {"folder": str(path.parent), "status": "damaged", "started": ""}
+def _peek(path: Path) -> Entry:
     try:
         running = lock.is_held(path.parent)
         with path.open("rb") as file:
             header = journal.unseal(file.readline(journal.MAX_LINE_BYTES)) or {}
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 65536))
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
             tail = [line for raw in file.readlines() if (line := journal.unseal(raw))]
-        step = next((line for line in tail[::-1] if line["kind"] == "step"), {})
-        ended = bool(tail) and tail[-1]["kind"] == "end"
-        return row | {
-            "status": "complete" if ended else "running" if running else "interrupted",
-            "started": str(header["time"]),
-            "protocol": header["protocol"],
-            "simulated": header["simulated"],
-            "replay": header["replay"],
-            "method": header["config"]["algorithm"]["method"] if step else None,
-            "iterations": step["iteration"] + 1 if step else None,
-            "fidelity": step.get("fidelity"),
-        }
-    except (OSError, KeyError, TypeError):
-        return row
+    except OSError:
+        return Entry(path.parent)
+    if not {"time", "protocol", "simulated", "replay"} <= header.keys():
+        return Entry(path.parent)
+    ended = bool(tail) and tail[-1].get("kind") == "end"
+    status = "complete" if ended else "running" if running else "interrupted"
+    return Entry(path.parent, status, header, tail)

@@ -110,16 +110,6 @@ class Record:
     def of_kind(self, kind: str) -> list[Line]:
         return [event for event in self.events if event["kind"] == kind]
 
-    def require(self, *protocols: str) -> "Record":
-        if self.protocol not in protocols:
-            hint = (
-                " See its table.csv, repeats.csv and any `runs` folder."
-                if self.protocol == "sweep"
-                else ""
-            )
-            raise BadInput(f"{self.folder} is a {self.protocol}; name a {protocols[0]}.{hint}")
-        return self
-
 
 def find(path: Path) -> Path:
     """The folder meant by a folder, its journal, or its name under `runs`."""
@@ -155,10 +145,8 @@ def read(path: Path, ours: bool = False) -> Record:
 
 def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
     record = Record(folder, header, snapshot.restore(header, folder), reader)
-    if record.protocol not in ("run", "sweep", "calibration"):
-        raise ValueError(record.protocol)
-    if record.protocol == "run":
-        record.target = _sized(record, _state(header["target"]))
+    record.target = _sized(record, _state(header.get("target")))
+    if "start" in header:
         record.estimates.append(from_pairs(header["start"]))
         _sized(record, record.estimates[0])
     return record

@@ -9,8 +9,8 @@ import yaml
 from instruments.errors import BadInput
 from protocols.config.panel_files import MAX_BYTES
 from protocols.config.schema import Config
+from protocols.inputs.text import read_bytes
 from protocols.storage.files import write_file
-from protocols.text import read_bytes
 
 _PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
 

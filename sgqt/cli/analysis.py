@@ -15,37 +15,40 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 def fit(source: Path) -> Result:
     """Fit a state to a run, or to a table of projectors and counts."""
     from algorithms.overlaps import Overlap
-    from protocols.analysis import fitting
-    from protocols.analysis.table import read_table
+    from protocols.fits import pure
+    from protocols.plans import kinds
+    from protocols.plans.tomography import fitting
     from protocols.storage import journal, record
-    from sgqt import tables, wording
-    from sgqt.cli import text
+    from protocols.tables.reader import read_table
+    from sgqt.cli import terminal
+    from sgqt.views import fits
+    from sgqt.views.phrases import provenance
 
     about: Result
     doubts = []
     if source.name != journal.NAME and (source.is_file() or source.suffix.lower() == ".csv"):
         table, psi = read_table(source), None
         overlap = Overlap(range(len(table.modes)), "projector")
-        found = fitting.fit_exposures(overlap, table.exposures)
+        found = pure.fit_exposures(overlap, table.exposures)
         about = {"modes": table.modes, "ignored_columns": table.ignored}
         doubts = table.doubts if found.poor or not found.determined else []
     else:
-        run = record.read(source).require("run")
+        run = kinds.require(record.read(source), "run")
         overlap, psi, found = run.config.overlap(), run.target, fitting.fit_run(run)
         about = {"modes": run.config.state.modes, **run.config.provenance}
     result: Result = {
         **about,
         "encoding": overlap.encoding,
-        **fitting.describe(found, overlap, psi),
+        **pure.describe(found, overlap, psi),
     }
     result["warnings"] += doubts
-    text.say(f"Fit of {source}{wording.provenance(result)}", "bold")
-    text.table(*tables.states(result["modes"], {}, result))
+    terminal.say(f"Fit of {source}{provenance(result)}", "bold")
+    terminal.table(*fits.states(result["modes"], {}, result))
     rates = f"{result['rate_hz']:.5g} /s, on a background of {result['background_hz']:.3g} /s"
-    text.show_facts([*wording.fit_facts(result, overlap.encoding), ("rate at σ = ψ", rates)])
+    terminal.show_facts([*fits.facts(result, overlap.encoding), ("rate at σ = ψ", rates)])
     if ignored := result.get("ignored_columns"):
-        text.show_facts([("columns not read", ", ".join(ignored))])
-    text.show_warnings(result["warnings"])
+        terminal.show_facts([("columns not read", ", ".join(ignored))])
+    terminal.show_warnings(result["warnings"])
     return result
 
 
@@ -56,7 +59,7 @@ def fit(source: Path) -> Result:
 def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
     """Write a run, sweep or calibration as one web page."""
     from protocols.storage.record import read
-    from sgqt.cli.text import show_facts
+    from sgqt.cli.terminal import show_facts
     from sgqt.report import page
 
     record = read(folder)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from instruments.errors import BadInput
+from protocols.plans.calibration.steps import STEPS
 from sgqt.cli import runs
 from sgqt.cli.common import (
     PATH,
@@ -17,9 +18,6 @@ from sgqt.cli.common import (
     set_option,
 )
 
-# Named here as well, since importing the steps would slow --help down.
-STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations")
-
 
 @command
 @config_argument
@@ -31,7 +29,7 @@ def hologram(
     config: Path, output: Path | None, seconds: float | None, settings: tuple[str], dry_run: bool
 ) -> Result:
     """Save or show a frame. It has state.target beside the conjugate of state.start."""
-    from protocols import alignment
+    from protocols.checks import alignment
     from protocols.config.load import load_config
     from sgqt.pictures import save_picture
 
@@ -55,13 +53,13 @@ def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
     """Open every instrument and test the bench. Exit code 3 if a check fails."""
     from dataclasses import asdict
 
-    import protocols.check
+    from protocols.checks import readiness
     from protocols.config.load import load_config
-    from sgqt.cli.text import say
-    from sgqt.wording import duration, provenance
+    from sgqt.cli.terminal import say
+    from sgqt.views.phrases import duration, provenance
 
     loaded = load_config(config, settings, dry_run)
-    checks, expected_s = protocols.check.check(loaded)
+    checks, expected_s = readiness.check(loaded)
     say(f"{config}{provenance(loaded.provenance)}", "bold")
     for item in checks:
         verdict, style = ("pass", None) if item.passed else ("FAIL", "red")
@@ -88,7 +86,7 @@ def counts(
     from contextlib import closing, suppress
     from itertools import islice
 
-    from protocols import alignment
+    from protocols.checks import alignment
     from protocols.config.load import load_config
     from sgqt.cli.meter import Meter
 
@@ -103,7 +101,7 @@ def counts(
 
 
 @command
-@click.argument("what", metavar="WHAT", type=click.Choice([*STEPS, "all"], case_sensitive=False))
+@click.argument("what", type=click.Choice([*STEPS, "all"], case_sensitive=False))
 @config_argument
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Made or added to.")
 @out_option
@@ -114,10 +112,10 @@ def calibrate(
 ) -> Result:
     """Measure the bench into a calibration file. Exit code 3 if a step finds no value.
 
-    WHAT is delay, settle, grey, centre, crosstalk, aberrations, or all of them in that order.
+    `all` takes every step, in the order listed.
     """
-    from protocols.calibration import plan
     from protocols.config.load import ConfigSource
+    from protocols.plans.calibration import plan
     from sgqt.cli.progress import progress
 
     with progress() as observer:
@@ -142,7 +140,7 @@ def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -
     """Count the pairs with |t_B − t_A − D| ≤ W in a recording."""
     from algorithms.coincidences import delay_histogram
     from instruments.drivers import ptu
-    from sgqt.cli.text import show_facts
+    from sgqt.cli.terminal import show_facts
 
     if channels[0] == channels[1]:
         raise BadInput("--channels: name two different channels.")

@@ -76,7 +76,7 @@ def _failure(cause: BaseException) -> tuple[Result, int]:
         click.echo(message, err=True)
     result: Result = {"error": message, "exit_code": code}
     if folder := getattr(cause, "folder", None):
-        from protocols.analysis.outcome import outcome
+        from protocols.plans.kinds import outcome
         from protocols.storage.record import read
 
         with suppress(BadInput):

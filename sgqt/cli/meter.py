@@ -7,8 +7,8 @@ from rich.text import Text
 
 from protocols.config.schema import Config
 from protocols.storage.journal import Line
-from sgqt.cli.text import console
-from sgqt.wording import provenance
+from sgqt.cli.terminal import console
+from sgqt.views.phrases import provenance
 
 _BAR = 50
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from protocols.storage.journal import Line, Observer
-from sgqt.cli.text import console
-from sgqt.wording import duration, percent, provenance
+from sgqt.cli.terminal import console
+from sgqt.views.phrases import duration, percent, provenance
 
 _LOG_EVERY_S = 30  # without a terminal, a plain line this often
 
@@ -54,9 +54,6 @@ class _View:
                 label = config.name[:20] + provenance(config.provenance).lower()
                 self.bar.update(self._task, description=label)
                 self._console.print(f"Logging to {line['folder']}", soft_wrap=True)
-                if config.simulated and (ignored := config.simulation.ignored):
-                    notice = f"The overlap model ignores {', '.join(ignored)}; optics does not."
-                    self._console.print(notice, style="yellow", soft_wrap=True)
                 if self._console.is_terminal:
                     self.bar.start()
             case "progress":

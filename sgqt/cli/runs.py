@@ -36,13 +36,13 @@ def init(folder: Path) -> Result:
 @dry_run_option
 def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Result:
     """Run the experiment that CONFIG describes."""
-    from protocols import runner
     from protocols.config.load import load_config
+    from protocols.plans.tomography import plan as tomography
     from sgqt.cli.progress import progress
 
     loaded = load_config(config, settings, dry_run)
     with progress() as observer:
-        folder = runner.run(loaded, out, observer)
+        folder = tomography.run(loaded, out, observer)
     return described(folder)
 
 
@@ -56,12 +56,15 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
 def resume(
     folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool
 ) -> Result:
-    """Continue a run, sweep or calibration. By default it is the latest unfinished."""
-    import protocols.resume
+    """Continue a run, sweep or calibration. By default it is the latest unfinished.
+
+    With --iterations, the default is the very newest folder, finished or not.
+    """
+    import protocols.plans.resume
     from sgqt.cli.progress import progress
 
     with progress() as observer:
-        folder = protocols.resume.resume(folder, observer, iterations, settings, dry_run)
+        folder = protocols.plans.resume.resume(folder, observer, iterations, settings, dry_run)
     return described(folder)
 
 
@@ -69,27 +72,24 @@ def resume(
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
 def show(folder: Path | None) -> Result:
     """List the runs under runs/, or describe one."""
-    from protocols.storage.listing import list_runs
-    from sgqt.cli import text
+    from protocols.plans.kinds import list_folders
+    from sgqt.cli import terminal
 
-    rows = list_runs() if folder is None else list_runs(folder)
+    rows = list_folders() if folder is None else list_folders(folder)
     if folder is not None and not rows:
         return described(folder, finished=False)
-    text.show_runs(rows)
+    terminal.show_runs(rows)
     return {"runs": rows}
 
 
 def described(folder: Path, finished: bool = True) -> Result:
-    """Having `finished` a sweep or a calibration, also write its tables and plots."""
-    from protocols.analysis.outcome import outcome
+    """Having `finished` the work, also write the tables and plots that it leaves."""
     from protocols.storage.record import read
-    from sgqt.cli import text
+    from sgqt.cli import terminal
+    from sgqt.views import view_of
 
-    result = outcome(record := read(folder))
-    if finished and record.protocol != "run":
-        from sgqt import products
-
-        result["files"] = products.write(record)
-        result["passed"] = not any(step["failure"] for step in result.get("steps", {}).values())
-    text.show_outcome(result)
-    return result
+    view = view_of(read(folder))
+    if finished:
+        view.result |= view.finish()
+    terminal.show_outcome(view)
+    return view.result

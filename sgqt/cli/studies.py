@@ -27,7 +27,7 @@ _METHODS = ("spi", "sgi", "ogi", "ghost")
 def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Result:
     """Run a grid of configs over the same targets and starts."""
     from protocols.config.load import ConfigSource
-    from protocols.sweep import plan
+    from protocols.plans.sweep import plan
     from sgqt.cli.progress import progress
 
     with progress() as observer:
@@ -74,7 +74,7 @@ def image(
     """Simulate single-pixel imaging. PICTURE has up to 25 megapixels, or is a test image."""
     from algorithms.imaging import sample_picture
     from protocols.storage import folder
-    from sgqt.cli import text
+    from sgqt.cli import terminal
     from sgqt.pictures import read_picture
     from sgqt.studies.imaging import study
 
@@ -83,9 +83,9 @@ def image(
     values = read_picture(picture, size) if picture else sample_picture(size)
     folder.require_free(out := out or folder.fresh("image"))
     result = study(values, methods, masks, count, noise, seed, out)
-    text.say(f"{result['title']} (SIMULATED)", "bold")
-    text.table(["method", "1 − ⟨σ|O⟩"], [(m, f"{e:.3g}") for m, e in result["errors"].items()])
-    text.show_facts(("wrote", file) for file in result["files"])
+    terminal.say(f"{result['title']} (SIMULATED)", "bold")
+    terminal.table(["method", "1 − ⟨σ|O⟩"], [(m, f"{e:.3g}") for m, e in result["errors"].items()])
+    terminal.show_facts(("wrote", file) for file in result["files"])
     return result
 
 
@@ -94,14 +94,14 @@ def image(
 def reproduce(out: Path | None) -> Result:
     """Make the paper's figures by simulation. It prints our values beside the published."""
     from protocols.storage import folder
-    from sgqt.cli import text
+    from sgqt.cli import terminal
     from sgqt.cli.progress import progress
     from sgqt.studies import paper
 
     with progress() as observer:
         result = paper.reproduce(out or folder.fresh("reproduce"), observer)
-    text.say("arXiv:2604.08057 against sgqt (SIMULATED)", "bold")
+    terminal.say("arXiv:2604.08057 against sgqt (SIMULATED)", "bold")
     keys = ("quantity", "published", "ours")
-    text.table(keys, [[row[key] for key in keys] for row in result["values"]])
-    text.show_facts(("wrote", file) for file in result["files"])
+    terminal.table(keys, [[row[key] for key in keys] for row in result["values"]])
+    terminal.show_facts(("wrote", file) for file in result["files"])
     return result

@@ -3,11 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from protocols.analysis import summary
+from protocols.plans.tomography import summary
+from protocols.storage.pauses import pauses
 from protocols.storage.record import Record
 from sgqt.figures.progress import dots
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, canvas, legend
-from sgqt.wording import duration
+from sgqt.views.phrases import duration
 
 
 def readings(record: Record) -> Figure:
@@ -31,7 +32,7 @@ def readings(record: Record) -> Figure:
             axes.axhline(limit or 0, color=RED, linestyle=":", linewidth=1)
         axes.set_ylabel(f"{name} ({monitor.reading_unit})" if monitor.reading_unit else name)
     for axes in panels:
-        for i, (start, end) in enumerate(summary.pauses(record)):
+        for i, (start, end) in enumerate(pauses(record)):
             axes.axvspan(
                 start / per, end / per, color="#fbe9dc", zorder=0, label=None if i else "paused"
             )

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from protocols.analysis import summary
+from protocols.plans.sweep.summary import Cell
+from protocols.plans.tomography import summary
 from protocols.storage.record import Record
-from protocols.sweep.table import Cell
 from sgqt.figures import states
 from sgqt.figures.style import COLOURS, INK, ORANGE, canvas
 from sgqt.figures.sweep import draw_curves

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from algorithms.fit import Fit
-from protocols.analysis import summary
+from algorithms.fitting.pure import Fit
+from protocols.plans.tomography import summary
 from protocols.storage.record import Record
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, canvas, legend, log_scale, whole_ticks
-from sgqt.wording import fidelity_name
 
 
 def dots(count: int) -> dict[str, Any]:
@@ -35,7 +34,7 @@ def infidelity(record: Record, fit: Fit | None) -> Figure | None:
         axes.axhline(levels[-1], color=GREY, linestyle=":", label="the fit's 95 % bound")
     log_scale(axes, [*curve, *levels])
     against = "" if psi is not None else " with the fit"
-    axes.set(xlabel="iteration", ylabel=f"1 − {fidelity_name(config.state.encoding)}{against}")
+    axes.set(xlabel="iteration", ylabel=f"1 − {config.state.optics.fidelity_name}{against}")
     axes.set_xlim(0, max(record.iterations, 1))
     whole_ticks(axes)
     legend(axes)
@@ -58,7 +57,7 @@ def counts(record: Record) -> Figure:
         axes.axhline(rates[0], color=INK, linestyle="--", linewidth=0.9)
         at = [m.iteration for m in references]
         axes.plot(at, rates, "D", color=INK, ms=4, label="reference, σ = ψ")
-    divided = " / efficiency" if record.config.state.encoding == "amplitude" else ""
+    divided = "" if record.config.state.optics.lossless else " / efficiency"
     axes.set(xlabel="iteration", ylabel=f"coincidences{divided} (1/s)", ylim=(0, None))
     whole_ticks(axes)
     if axes.lines:

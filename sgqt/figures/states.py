@@ -8,11 +8,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from algorithms.fit import Fit
-from algorithms.overlaps import harmonics, transmission
+from algorithms.fitting.pure import Fit
+from algorithms.ring import harmonics
 from algorithms.states import Complex
 from instruments.interfaces import Frame
-from instruments.settings import SlmSettings
+from instruments.settings.slm import SlmSettings
 from protocols.config.schema import Config
 from sgqt.figures.style import BLUE, GREEN, INK, ORANGE, PINK, SKY, canvas, legend, whole_ticks
 
@@ -31,7 +31,7 @@ def draw_phases(
     index = np.rint((np.arctan2(y, x) + np.pi) * (720 / np.pi)).astype(int)
     for axes, state in zip(panels, states, strict=True):
         turn = np.exp(1j * np.angle(np.vdot(overlap.vector(state), overlap.vector(like))))
-        field = transmission(turn * state @ ring, config.state.encoding)[index]
+        field = config.state.optics.imprint(turn * state @ ring)[index]
         colours = _PHASES(np.angle(field) / (2 * np.pi) + 0.5)[..., :3]
         axes.imshow(colours * (np.abs(field) * np.sqrt(beam.intensity(x, y)))[..., None].clip(0, 1))
         axes.set(xticks=[], yticks=[])

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,16 @@ matplotlib.rcParams.update(
         "text.parse_math": False,  # a user's $ stays a $
     }
 )
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A figure on a page. `name` also names its file."""
+
+    name: str
+    title: str
+    caption: str
+    figure: Figure
 
 
 def canvas(

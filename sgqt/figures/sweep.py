@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from protocols.sweep.table import Cell
+from protocols.plans.sweep.summary import Cell
 from sgqt.figures.style import COLOURS, DASHES, canvas, log_scale, whole_ticks
 
 MOST_CURVES = 12

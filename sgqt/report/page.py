@@ -6,14 +6,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from instruments.errors import BadInput
-from protocols.analysis import fitting
-from protocols.analysis.outcome import outcome
 from protocols.storage.files import write_file
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
-from sgqt import tables, wording
 from sgqt.figures import style
-from sgqt.report import contents
+from sgqt.views import phrases, view_of
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
@@ -43,9 +40,10 @@ def write(record: Record, output: Path, figures: Path | None) -> list[str]:
     return files
 
 
-def build(record: Record, live: bool = False) -> tuple[str, list[contents.Panel]]:
-    fit = fitting.fit_run(record) if record.protocol == "run" and fitting.is_quick(record) else None
-    result, panels = outcome(record, fit), list(contents.panels(record, fit))
+def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
+    view = view_of(record)
+    view.catch_up()
+    result, panels = view.result, view.panels()
     events = [
         (line["time"][:19].replace("T", " "), line.get("elapsed_s"), _say(line))
         for line in record.events
@@ -54,17 +52,18 @@ def build(record: Record, live: bool = False) -> tuple[str, list[contents.Panel]
     html = _TEMPLATES.get_template("page.html").render(
         live=live,
         result=result,
-        mark=wording.marks(result).upper(),
+        mark=phrases.marks(result).upper(),
         state=_state(record, result),
-        facts=wording.facts(result),
-        warnings=wording.warnings(result),
-        table=tables.tabulate(result),
+        facts=view.facts(),
+        warnings=view.warnings(),
+        table=view.table(),
+        wide_table=view.wide_table,
         panels=[
             (p, base64.b64encode(style.render(p.figure, dpi=160)).decode("ascii")) for p in panels
         ],
         events=events[-_MOST_EVENTS:],
         earlier_events=max(len(events) - _MOST_EVENTS, 0),
-        duration=wording.duration,
+        duration=phrases.duration,
         config=as_yaml(record.config.model_dump(mode="json")),
         setup=record.header.get("instruments", {}) | record.header["versions"],
     )
@@ -75,7 +74,7 @@ def _say(line: dict[str, str]) -> str:
     return f"{_EVENTS[line['kind']]} {line.get('message', line.get('reason', ''))}".strip()
 
 
-def _state(record: Record, result: wording.Result) -> str:
+def _state(record: Record, result: phrases.Result) -> str:
     last = record.events[-1] if record.events else {"kind": ""}
     if record.status == "complete":
         return "Finished."

@@ -12,7 +12,7 @@ from sgqt.figures import style
 from sgqt.figures.imaging import reconstructions
 from sgqt.pictures import save_picture, to_greys
 from sgqt.spreadsheets import write_csv
-from sgqt.wording import Result
+from sgqt.views.phrases import Result
 
 _NAMES = {"hadamard": "Hadamard", "random": "random"}
 

@@ -7,17 +7,19 @@ from matplotlib.figure import Figure
 
 from algorithms.imaging import Masks, sample_picture
 from instruments.errors import Fault
-from protocols.analysis import summary
 from protocols.config.load import ConfigSource
-from protocols.resume import resume
+from protocols.plans.resume import resume
+from protocols.plans.sweep import plan
+from protocols.plans.sweep.summary import Cell
+from protocols.plans.sweep.summary import cells as cells_of
+from protocols.plans.tomography import summary
 from protocols.storage import folder, journal, record
 from protocols.storage.journal import Observer
-from protocols.sweep import plan, table
 from sgqt import starters
 from sgqt.figures import paper, style
 from sgqt.spreadsheets import write_csv
 from sgqt.studies.imaging import study
-from sgqt.wording import Result
+from sgqt.views.phrases import Result
 
 _METHODS = ("sgqt", "osgqt")
 _SIMULATED = {"sgqt": "95.2 ± 0.2 %", "osgqt": "99.17 ± 0.09 %"}
@@ -105,16 +107,16 @@ class _Reproduction:
         ours = f"{spi:.3f} / {ogi:.4f} = {spi / ogi:.1f}"
         self._note("spi / ogi error, 16384 random masks", "ogi is faster", ours, spi / ogi)
 
-    def _sweep(self, name: str, config: str, *settings: str) -> list[table.Cell]:
+    def _sweep(self, name: str, config: str, *settings: str) -> list[Cell]:
         place = self._out / "sweeps" / name
         if (place / journal.NAME).exists():
             resume(place, self._observer, dry_run=True)
         else:
             source = ConfigSource(starters.FOLDER / f"{config}.yaml", settings, dry_run=True)
             plan.sweep(source, place, self._observer)
-        return table.cells(record.read(place))
+        return cells_of(record.read(place))
 
-    def _fidelity(self, quantity: str, published: str, cell: table.Cell) -> None:
+    def _fidelity(self, quantity: str, published: str, cell: Cell) -> None:
         mean, error = cell.row["fidelity_mean"], cell.row["fidelity_sem"]
         self._note(quantity, published, f"{100 * mean:.2f} ± {100 * error:.2f} %", mean)
 
@@ -128,7 +130,7 @@ class _Reproduction:
         )
 
 
-def _by_method(cells: list[table.Cell], *others: float) -> dict[str, table.Cell]:
+def _by_method(cells: list[Cell], *others: float) -> dict[str, Cell]:
     """The cells whose keys after the method have these values."""
     keyed = {tuple(cell.params.values()): cell for cell in cells}
     return {method: keyed[(method, *others)] for method in _METHODS}

@@ -3,7 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 from algorithms.draws import Uniforms, poisson
-from algorithms.overlaps import Envelope, Overlap
+from algorithms.overlaps import Overlap
+from algorithms.ring import Envelope
 from algorithms.states import normalise, random_states
 
 MODES = [-2, -1, 0, 1, 2]

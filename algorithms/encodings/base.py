@@ -1,0 +1,39 @@
+"""What every encoding tells, with the answers of a lossless, linear one: F = |⟨a|b⟩|²."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.ring import Ring
+from algorithms.states import Complex, Real
+
+
+class Encoding:
+    linear = True  # whether the light's amplitude is linear in the coefficients
+    lossless = True  # whether every probe passes the same share of the light
+    has_hologram = True
+    fidelity_name = "overlap fidelity"
+    false_background = 0.01  # the share of the rate that a fit may find flat on a perfect bench
+
+    def imprint(self, field: Complex) -> Complex:
+        """What the optics multiply the light by, for u along the last axis."""
+        return field / np.abs(field).max(axis=-1, keepdims=True)
+
+    def depth(self, field: Complex) -> Real | None:
+        """The blaze's depth as a share of 2π, if that varies."""
+        return None
+
+    def vector(self, ring: Ring, states: Complex) -> Complex:
+        """Unit vectors whose plain inner product is this encoding's overlap."""
+        return states
+
+    def slopes(self, ring: Ring, state: Complex, directions: Complex) -> Complex:
+        """How `vector` changes along each direction."""
+        return directions
+
+    def is_smooth(self, ring: Ring, state: Complex) -> NDArray[np.bool_]:
+        """Which entries of `vector` are well clear of any jump."""
+        return np.ones(len(state), bool)
+
+    def efficiency(self, ring: Ring, states: Complex) -> Real:
+        """The share of the light that each probe passes."""
+        return np.ones(states.shape[:-1])

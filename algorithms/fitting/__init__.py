@@ -1,0 +1,1 @@
+"""The likelihood fit of a pure state, and its statistical bound."""

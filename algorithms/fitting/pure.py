@@ -1,0 +1,161 @@
+"""The maximum-likelihood state, and how far it can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from algorithms.draws import generator
+from algorithms.fitting.bounds import infidelity_95
+from algorithms.fitting.drift import follow_drift
+from algorithms.fitting.likelihood import Exposures, Likelihood, Point, information, metric
+from algorithms.overlaps import Overlap
+from algorithms.states import Complex, Real, normalise, random_states
+
+_SEARCH_ROWS = 1400  # the search for the highest maximum uses an even selection of this many
+_STARTS = 8
+_HOPS = (0.05, 0.15, 0.3, 0.6)
+_RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
+_NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
+_UNDETERMINED = 0.2
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`covariance` and `infidelity_95` are widened by `chi2_reduced` where that is above 1."""
+
+    point: Point
+    covariance: Real
+    infidelity_95: float
+    expected: Real
+    residuals: Real  # in standard deviations
+    freedom: int
+    chi2_reduced: float | None
+    drift: float  # the rate's range over the run, as a share of its highest
+
+    @property
+    def determined(self) -> bool:
+        return self.infidelity_95 < _UNDETERMINED
+
+    @property
+    def poor(self) -> bool:
+        """Whether the counts scatter clearly more than shot noise allows.
+
+        A phase hologram's pixels alone raise χ²/n to about 1.2 on a perfect bench.
+        """
+        chi2 = self.chi2_reduced or 0
+        return chi2 > 1.2 and bool(chdtrc(self.freedom, chi2 * self.freedom) < 1e-3)
+
+    @property
+    def least_background(self) -> float:
+        """The flat part as a share of the rate, less three standard deviations."""
+        error = np.sqrt(self.covariance[self.point.free, self.point.free])
+        return float(self.point.background_hz / self.point.rate_hz - 3 * error)
+
+    @property
+    def anchor(self) -> int:
+        """The strongest mode. Phases are relative to it."""
+        return int(np.abs(self.point.state).argmax())
+
+    @property
+    def estimate(self) -> Complex:
+        return self.point.state * np.exp(-1j * np.angle(self.point.state[self.anchor]))
+
+    @property
+    def errors(self) -> tuple[Real, Real]:
+        """One standard deviation of each amplitude and each phase."""
+        state, free = self.point.state, self.point.free
+        slopes = self.point.directions * np.exp(-1j * np.angle(state))
+        turning = slopes.imag / np.maximum(np.abs(state), 1e-9)
+        amplitude, phase = (
+            np.sqrt(np.abs((by * (self.covariance[:free, :free] @ by)).sum(axis=0)))
+            for by in (slopes.real, turning - turning[:, [self.anchor]])
+        )
+        return amplitude, np.minimum(phase, np.pi)
+
+
+def fit(
+    overlap: Overlap, data: Exposures, hints: Sequence[Complex] = (), search: bool = True
+) -> Fit:
+    """Climb from the `hints` and, with `search`, from many other states too."""
+    likelihood = Likelihood(overlap, data)
+    starts = _search(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
+    best = min(map(likelihood.climb, starts), key=lambda found: found[0])[1]
+    likelihood, best = follow_drift(likelihood, best)
+    others = [replace(best, state=start.state) for start in starts[1:]]
+    maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
+    if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
+        maxima = [plain]
+    return _assess(likelihood, maxima)
+
+
+def _plain_alternative(
+    likelihood: Likelihood, least: float, best: Point
+) -> tuple[float, Point] | None:
+    """The smoothest state that fits, where the hologram does not fix the coefficients.
+
+    Multiplying u by a positive function leaves its phase alone, and a state of few modes has
+    room for that. The maximum then wanders to where u nearly vanishes, and fits the noise there.
+    """
+    overlap, dispersion = likelihood.overlap, max(least / len(likelihood.data), 1)
+    start = replace(best, state=overlap.plainest(best.state))
+    if not best.free or _flattest(overlap, start) > 0.05:
+        return None
+    deviance, plain = likelihood.climb(start, 0.1, stiffness=300)
+    fits = deviance - least < _NOISE_DEVIANCE * dispersion
+    return (deviance, plain) if fits and _flattest(overlap, plain) < 0.01 else None
+
+
+def _flattest(overlap: Overlap, point: Point) -> float:
+    return float(np.linalg.eigvalsh(metric(overlap, point, jumps=False))[0])
+
+
+def _search(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
+    """A few distinct maxima, the highest first."""
+    overlap, data, likelihood = whole.overlap, whole.data, whole
+    if len(data) > _SEARCH_ROWS:
+        data = data[np.linspace(0, len(data) - 1, _SEARCH_ROWS).astype(np.intp)]
+        likelihood = Likelihood(overlap, data)
+    rng, dimension = generator(0, "fit"), len(overlap.modes)
+    rates = data.counts / data.seconds / overlap.efficiency(data.probes)
+    spectral = np.linalg.eigh((data.probes.T * (rates - rates.mean())) @ data.probes.conj())[1]
+    guesses = np.array([*hints, spectral[:, -1], data.probes[rates.argmax()]])
+    starts = likelihood.best_guesses(guesses, len(guesses))
+    starts += likelihood.best_guesses(random_states(rng, 200, dimension), _STARTS)
+    found = [likelihood.climb(start, 0.1) for start in starts]
+
+    def highest() -> Point:
+        return min(found, key=lambda pair: pair[0])[1]
+
+    def climb_from(state: Complex) -> None:
+        found.append(likelihood.climb(replace(highest(), state=normalise(state)), 0.1))
+
+    climb_from(highest().state.conj())  # real probes cannot tell ψ from ψ*
+    for hop in _HOPS:  # a phase hologram has maxima close beside each other
+        climb_from(highest().state + hop * random_states(rng, dimension))
+    found.sort(key=lambda pair: pair[0])
+    distinct: list[Point] = []
+    for deviance, point in found:
+        apart = all(overlap.fidelity(point.state, kept.state) < 1 - 1e-4 for kept in distinct)
+        if apart and deviance < 2 * found[0][0] + 4 * _RIVAL_DEVIANCE:
+            distinct.append(point)
+    return distinct[:5]
+
+
+def _assess(likelihood: Likelihood, maxima: list[tuple[float, Point]]) -> Fit:
+    overlap, (least, point) = likelihood.overlap, maxima[0]
+    mean, jacobian = likelihood.linearise(point)
+    residuals = (likelihood.data.counts - mean) / np.sqrt(mean)
+    parameters = jacobian.shape[1] - (0 if point.background_hz else 1)  # none if held at 0
+    freedom = len(mean) - parameters
+    chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
+    dispersion = max(chi2 or 1, 1)
+    # Where a mean is far below one count, the curvature holds for no useful distance.
+    covariance = np.linalg.inv(information(np.maximum(mean, 0.1) * dispersion, jacobian))
+    bound = infidelity_95(overlap, point, covariance[: point.free, : point.free])
+    for deviance, rival in maxima[1:]:
+        if deviance - least < _RIVAL_DEVIANCE * dispersion:
+            bound = max(bound, 1 - float(overlap.fidelity(point.state, rival.state)))
+    drift = float(-np.expm1(-np.ptp(likelihood.columns @ point.levels)))
+    return Fit(point, covariance, min(bound, 1.0), mean, residuals, freedom, chi2, drift)

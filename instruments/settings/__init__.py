@@ -1,0 +1,1 @@
+"""The config's sections that describe real instruments."""

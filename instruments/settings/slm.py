@@ -1,0 +1,133 @@
+"""The `slm` section."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from algorithms.ring import Envelope
+from algorithms.zernike import TERMS
+from instruments.interfaces import Size
+from instruments.settings.sections import AnyCase, Conflict, Flip, Options, Section, Whole
+
+RADIUS_WAISTS = 1.5  # an aperture of this radius passes 99 % of the collected light
+Waist = Annotated[float, Field(ge=5, le=500)]
+
+
+class HalfSettings(Section):
+    centre_px: tuple[float, float] = Field(description="Column and row of the aperture's centre.")
+    radius_px: float = Field(150, ge=2, description="Radius of the circular aperture.")
+    grating_period_px: float = Field(8, ge=2, le=1e9, description="Period of the blazed grating.")
+    grating_angle_deg: float = Field(0, description="Direction of the grating, from x towards y.")
+    flip: Flip = Field("none", description="Axes along which the mode is mirrored; `true` is `x`.")
+    waist_px: tuple[Waist, Waist] | None = Field(
+        None, description="Measured waist in x and y. It weights the phase fidelity."
+    )
+    zernike_rad: dict[str, Annotated[float, Field(ge=-1000, le=1000)]] = Field(
+        {}, description=f"Phase added to the hologram, by term: {', '.join(TERMS)}."
+    )
+    zernike_radius_px: float = Field(120, ge=2, description="Unit radius of those terms.")
+
+    @field_validator("zernike_rad")
+    @classmethod
+    def _known_terms(cls, terms: dict[str, float]) -> dict[str, float]:
+        if unknown := sorted(terms.keys() - TERMS.keys()):
+            raise ValueError(f"{unknown[0]!r} is not a term; use {', '.join(TERMS)}")
+        return terms
+
+    def room_px(self, size: Size) -> float:
+        """The largest radius that stays on the panel."""
+        x, y = self.centre_px
+        return min(x, y, size[0] - x, size[1] - y)
+
+    @property
+    def carrier(self) -> tuple[float, float]:
+        """The grating's cycles per pixel in x and y."""
+        angle = math.radians(self.grating_angle_deg)
+        return math.cos(angle) / self.grating_period_px, math.sin(angle) / self.grating_period_px
+
+
+class PsiSettings(HalfSettings):
+    centre_px: tuple[float, float] = Field((480, 540), description="Column and row of the centre.")
+
+
+class SigmaSettings(HalfSettings):
+    centre_px: tuple[float, float] = Field((1440, 540), description="Column and row of the centre.")
+
+
+class SlmSettings(Section):
+    driver: Annotated[str, AnyCase] = Field(
+        "holoeye", description="`holoeye` (vendor SDK), `screen`, `simulated`, or a plug-in."
+    )
+    display: Whole = Field(1, ge=0, description="For `screen`: the monitor's number, from 0.")
+    allow_main_display: bool = Field(False, description="Let `screen` cover the main display.")
+    preselect: str = Field(
+        "index:0", min_length=1, description="For `holoeye`: the SDK's choice of panel."
+    )
+    wavelength_nm: float = Field(810, ge=350, le=1900, description="Told to the Holoeye SDK.")
+    timeout_s: float = Field(10, gt=0, le=600, description="Longest wait for a frame to go up.")
+    settle_s: float = Field(0.3, ge=0, le=60, description="Wait between a frame and its count.")
+    phase_sign: Whole = Field(1, description="1, or -1 if the phase falls as the grey rises.")
+    grey_2pi: float = Field(256, ge=16, le=320, description="The grey level that delays by 2π.")
+    lut_file: str | None = Field(
+        None, description="Greys for evenly spaced phases in [0, 2π). It replaces `grey_2pi`."
+    )
+    correction_file: str | None = Field(
+        None, description="Phase added inside the apertures: `.npy` in radians, or a grey image."
+    )
+    unknown_shows: Annotated[Literal["grating", "nothing"], AnyCase] = Field(
+        "grating", description="What the ψ half shows when the target is `unknown`."
+    )
+    psi: PsiSettings = PsiSettings()
+    sigma: SigmaSettings = SigmaSettings()
+    options: Options = Field({}, description="Free-form settings for a plug-in.")
+
+    @field_validator("phase_sign")
+    @classmethod
+    def _unit(cls, sign: int) -> int:
+        if sign not in (1, -1):
+            raise ValueError("write 1 or -1")
+        return sign
+
+    @property
+    def size_px(self) -> Size:
+        return 1920, 1080
+
+    @model_validator(mode="after")
+    def _on_panel(self) -> Self:
+        width, height = self.size_px
+        for name, half in (("psi", self.psi), ("sigma", self.sigma)):
+            if half.radius_px > half.room_px(self.size_px):
+                raise Conflict(
+                    f"an aperture of radius {half.radius_px:g} px at {list(half.centre_px)} leaves "
+                    f"the {width}×{height} panel; move centre_px or reduce radius_px",
+                    f"{name}.centre_px",
+                    f"{name}.radius_px",
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        if math.dist(self.psi.centre_px, self.sigma.centre_px) < (
+            self.psi.radius_px + self.sigma.radius_px
+        ):
+            keys = [f"{h}.{k}" for k in ("centre_px", "radius_px") for h in ("sigma", "psi")]
+            raise Conflict(
+                "the ψ and σ apertures overlap; move a centre_px or reduce a radius_px", *keys
+            )
+        return self
+
+    @property
+    def envelope(self) -> Envelope | None:
+        """The measured collection mode, if `sgqt calibrate centre` has supplied one."""
+        waists = [half.waist_px for half in (self.psi, self.sigma) if half.waist_px]
+        if not waists:
+            return None
+        x, y = (sum(axis) / len(waists) for axis in zip(*waists, strict=True))
+        return Envelope(x, y, min(self.psi.radius_px, self.sigma.radius_px))
+
+    @property
+    def likely_envelope(self) -> Envelope:
+        """The measured one, or else the beam that the apertures would suit."""
+        radius = min(self.psi.radius_px, self.sigma.radius_px)
+        return self.envelope or Envelope(radius / RADIUS_WAISTS, radius / RADIUS_WAISTS, radius)

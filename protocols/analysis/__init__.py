@@ -1,1 +1,0 @@
-"""What can be learnt from a journal or a table. Nothing here opens an instrument."""

@@ -1,0 +1,1 @@
+"""Work on the bench that keeps no journal."""

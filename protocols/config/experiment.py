@@ -1,0 +1,71 @@
+"""The states and the method that a config describes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from algorithms.draws import generator
+from algorithms.methods.interface import Gain, Method, Setup
+from algorithms.states import Complex, from_pairs, normalise, random_states
+from instruments.holograms.half import Pattern, plain_grating
+from instruments.settings.sections import Coefficients
+from protocols.config.schema import AlphaDecay, BetaDecay, Config
+
+
+def _state(config: Config, given: str | Coefficients, purpose: str, seeds: ArrayLike) -> Complex:
+    shape = (*np.shape(seeds), len(config.state.modes))
+    if not isinstance(given, str):
+        return np.broadcast_to(normalise(from_pairs(given)), shape)
+    drawn = [random_states(generator(int(s), purpose), shape[-1]) for s in np.ravel(seeds)]
+    return np.reshape(drawn, shape)
+
+
+def start(config: Config, seeds: ArrayLike) -> Complex:
+    return _state(config, config.state.start, "start", seeds)
+
+
+def true_state(config: Config, seeds: ArrayLike) -> Complex:
+    """The target or, if that is unknown, the state that the simulation hides."""
+    unknown = config.state.target == "unknown"
+    given = config.simulation.hidden_state if unknown else config.state.target
+    return _state(config, given, "target", seeds)
+
+
+def target(config: Config) -> Complex | None:
+    return None if config.state.target == "unknown" else true_state(config, config.known_seed)
+
+
+def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
+    if psi is not None:
+        return psi
+    return plain_grating if config.slm.unknown_shows == "grating" else None
+
+
+def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:
+    algorithm = config.algorithm
+    alpha, beta = algorithm.alpha, algorithm.beta
+    setup = Setup(
+        config.overlap(),
+        first,
+        seeds,
+        Gain(alpha.a, alpha.s, alpha.A) if isinstance(alpha, AlphaDecay) else alpha,
+        Gain(beta.b, beta.t) if isinstance(beta, BetaDecay) else beta,
+        algorithm.stop_infidelity_95,
+    )
+    return algorithm.recipe.make(setup)
+
+
+def is_monitored(config: Config, iteration: int) -> bool:
+    """Whether this iteration has the third exposure, at σ."""
+    every = config.measurement.monitor_every
+    return every > 0 and iteration % every == 0
+
+
+def exposures(config: Config, iterations: int) -> int:
+    """How many a run of this length takes, references included."""
+    every = config.measurement.monitor_every
+    references = 0 if config.state.target == "unknown" else 2
+    return 2 * iterations + (-(-iterations // every) if every else 0) + references
+
+
+def exposure_s(config: Config) -> float:
+    return config.slm.settle_s + config.measurement.integration_s

@@ -1,0 +1,1 @@
+"""What every plan runs on. Nothing here knows a plan."""

@@ -1,0 +1,178 @@
+"""One exposure: render, show, settle, count, and read the monitors."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from algorithms.coincidences import delay_histogram
+from algorithms.states import Complex
+from instruments.drivers.stream import Stream
+from instruments.errors import BadInput, InstrumentFault
+from instruments.holograms.screen import SplitScreen
+from instruments.interfaces import Counts, Projector, Tagger
+from instruments.settings.counter import CounterSettings
+from instruments.settings.slm import SlmSettings
+from protocols import interrupts
+from protocols.config.panel_files import load_panel
+from protocols.config.schema import Config
+from protocols.engine.exposure import Shot
+from protocols.engine.wiring import Wiring
+from protocols.storage.journal import Line
+
+_MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
+
+
+class Bench:
+    """A device that faults is closed, and opened again when it is next needed."""
+
+    def __init__(self, config: Config, psi: Complex | None, start_s: float = 0.0) -> None:
+        self._config, self._panel = config, load_panel(config.slm)
+        self._wiring = Wiring(config, self._panel, psi, start_s)
+        self.clock, self.cue = self._wiring.clock, self._wiring.cue
+        self._counter_settings = config.counter
+        self._makers: dict[str, Callable[[], Any]] = {
+            "slm": self._wiring.slm,
+            "counter": lambda: self._wiring.counter(self._counter_settings),
+            **{f"monitors.{name}": partial(self._wiring.monitor, name) for name in config.monitors},
+        }
+        self._open: dict[str, Any] = {}
+        self._resting_until: dict[str, float] = {}
+        self._screen: tuple[SlmSettings, SplitScreen] | None = None
+        self._exit = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._exit.enter_context(interrupts.handled())
+        # On a busy machine, BLAS threads make small products many times slower.
+        self._exit.enter_context(threadpool_limits(1))
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with self._exit, interrupts.deferred():
+            for name in list(self._open):
+                self._close(name)
+
+    @property
+    def devices(self) -> list[str]:
+        return list(self._makers)
+
+    def identify(self, name: str) -> str:
+        with self._using(name) as device:
+            return str(device.identity)
+
+    def connect(self, need_monitors: bool = True) -> dict[str, str]:
+        """Open every device, and give their identities.
+
+        Work that is under way goes on without a monitor, unless the guard needs its reading.
+        """
+        identities = dict.fromkeys(self.devices, "not connected")
+        for name in identities:
+            try:
+                identities[name] = self.identify(name)
+            except InstrumentFault:
+                if need_monitors or not name.startswith("monitors."):
+                    raise
+        return identities
+
+    def measure(self, shot: Shot) -> Line:
+        """The measured fields of a journal line."""
+        if (wanted := shot.counter or self._config.counter) is not self._counter_settings:
+            if wanted != self._counter_settings:
+                self._close("counter")
+            self._counter_settings = wanted
+        settle_s = (shot.slm or self._config.slm).settle_s
+        self.show(shot)
+        self.clock.sleep(settle_s)
+        with self._using("counter") as counter:
+            if shot.histogram:
+                fields = _histogram(counter, shot.integration_s, self._counter_settings)
+            else:
+                fields = _as_fields(counter.count(shot.integration_s))
+        return fields | {"settle_s": settle_s} | self.read_monitors()
+
+    def show(self, shot: Shot) -> None:
+        with self._using("slm") as slm:
+            if isinstance(slm, Projector) and isinstance(shot.sigma, np.ndarray):
+                slm.project(shot.sigma)
+            elif not self._config.state.optics.has_hologram:
+                name = self._config.state.encoding
+                raise BadInput(f"state.encoding: `{name}` needs a driver with a project method.")
+            else:
+                slm.show(
+                    self._screen_for(shot.slm or self._config.slm).render(shot.psi, shot.sigma)
+                )
+
+    def read_monitors(self) -> Line:
+        """A reading that cannot be trusted is None, with the reason beside it."""
+        readings: dict[str, float | None] = dict.fromkeys(self._config.monitors)
+        trouble = {}
+        for name in readings:
+            key = f"monitors.{name}"
+            was_open = False
+            if self.clock.now() < self._resting_until.get(key, -math.inf):
+                trouble[name] = "not connected"
+                continue
+            try:
+                with self._using(key) as monitor:
+                    was_open = True
+                    readings[name] = monitor.read()
+            except InstrumentFault as fault:
+                trouble[name] = str(fault)
+                if not was_open:
+                    self._resting_until[key] = self.clock.now() + _MONITOR_REST_S
+        return {k: v for k, v in (("monitors", readings), ("monitor_faults", trouble)) if v}
+
+    def _screen_for(self, slm: SlmSettings) -> SplitScreen:
+        if self._screen is None or (self._screen[0] is not slm and self._screen[0] != slm):
+            panel = replace(self._panel, grey_2pi=slm.grey_2pi)
+            state = self._config.state
+            self._screen = (slm, SplitScreen(slm, panel, state.modes, state.optics))
+        return self._screen[1]
+
+    @contextmanager
+    def _using(self, name: str) -> Iterator[Any]:
+        try:
+            if name not in self._open:
+                self._open[name] = self._makers[name]()
+            yield self._open[name]
+        except BadInput:
+            raise
+        except Exception as error:  # vendor and plug-in code raises what it likes
+            self._close(name)
+            if isinstance(error, InstrumentFault):
+                raise
+            raise InstrumentFault(f"{name} failed: {type(error).__name__}: {error}") from error
+
+    def _close(self, name: str) -> None:
+        if name in self._open:
+            with suppress(Exception), interrupts.deferred():  # the others must still be closed
+                self._open.pop(name).close()
+
+
+def _histogram(counter: object, seconds: float, settings: CounterSettings) -> Line:
+    if not isinstance(counter, Tagger):
+        raise BadInput("This counter gives no time tags; set counter.delay_ps by hand.")
+    tags = counter.tags(seconds)
+    stream = Stream.of(tags)
+    histogram = delay_histogram(tags.psi, tags.sigma, settings.delay_ps)
+    counts = stream.counts(1, 2, settings.window_ps, settings.delay_ps)
+    return _as_fields(counts) | {"histogram": asdict(histogram)}
+
+
+def _as_fields(counts: Counts) -> Line:
+    numbers = [counts.coincidences, *counts.singles, counts.accidentals, counts.integration_s]
+    numbers = [n.item() if isinstance(n, np.generic) else n for n in numbers]
+    if not all(0 <= n < math.inf for n in numbers) or counts.integration_s < 1e-9:
+        raise InstrumentFault(f"The counter returned impossible numbers: {counts}.")
+    coincidences, psi, sigma, accidentals, seconds = numbers
+    return {
+        "coincidences": coincidences,
+        "singles": [psi, sigma],
+        "accidentals": accidentals,
+        "integration_s": seconds,
+    }

@@ -1,0 +1,35 @@
+"""One exposure, as a plan asks for it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from instruments.holograms.half import Pattern
+from instruments.settings.counter import CounterSettings
+from instruments.settings.slm import SlmSettings
+
+
+@dataclass(frozen=True)
+class Steady:
+    """The arm (0 is ψ, 1 is σ) whose hologram stays the same for as long as `name` does.
+
+    With `lit`, both halves always show a hologram and pairs are expected, so darkness is a fault.
+    """
+
+    arm: int = 0
+    name: str = ""
+    lit: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Shot:
+    """What to show and for how long. `slm` and `counter` take the place of the config's."""
+
+    role: str
+    psi: Pattern
+    sigma: Pattern
+    integration_s: float
+    notes: dict[str, Any] = field(default_factory=dict)  # further fields of the journal's line
+    slm: SlmSettings | None = None
+    counter: CounterSettings | None = None
+    histogram: bool = False
+    steady: Steady = field(default_factory=Steady)

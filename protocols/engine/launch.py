@@ -1,0 +1,56 @@
+"""Starts or continues a plan: the bench, the folder and the session, opened in that order."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from algorithms.states import Complex
+from protocols.config.schema import Config
+from protocols.engine.bench import Bench
+from protocols.engine.session import Session
+from protocols.storage import folder
+from protocols.storage.journal import Observer
+from protocols.storage.record import Record
+
+Plan = Callable[[Session, Record], None]
+
+
+def start(
+    plan: Plan,
+    protocol: str,
+    config: Config,
+    psi: Complex | None,
+    out: Path | None,
+    observer: Observer,
+    unattended: bool = False,
+    **header: Any,
+) -> Path:
+    """Open the bench, begin a folder, and carry the plan out."""
+    if out:
+        folder.require_free(out)
+    with Bench(config, psi) as bench:
+        # First, so that a missing device leaves no folder behind.
+        identities = bench.connect(need_monitors=not unattended)
+        with folder.claim(out := out or folder.fresh(config.name)):
+            record = folder.begin(out, protocol, config, instruments=identities, **header)
+            with folder.appending(record, observer) as journal:
+                plan(Session(record, journal, bench), record)
+    return out
+
+
+def resume(plan: Plan, record: Record, changes: dict[str, Any], observer: Observer) -> None:
+    """Carry out what is left of the plan, in a folder that the caller has reopened."""
+    record.config = record.config.changed(changes)
+    with Bench(record.config, record.target, record.elapsed_s) as bench:
+        identities = bench.connect(need_monitors=False)
+        with folder.appending(record, observer) as journal:
+            session = Session(record, journal, bench)
+            session.log(
+                "resume", changes=changes, instruments=identities, versions=folder.versions()
+            )
+            for name, before in record.header["instruments"].items():
+                if identities.get(name) != before:
+                    session.log(
+                        "notice", message=f"{name} was {before}; now {identities.get(name)}."
+                    )
+            plan(session, record)

@@ -1,0 +1,126 @@
+"""Where a plan meets the bench and the journal.
+
+A plan is plain code that asks for groups of exposures. To resume, it is simply run again: groups
+that the journal holds are answered from there, and the first that it lacks goes to the bench.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from algorithms.states import to_pairs
+from instruments.errors import Fault, InstrumentFault
+from protocols.engine.bench import Bench
+from protocols.engine.exposure import Shot
+from protocols.engine.guard import Guard, Trouble
+from protocols.storage.journal import Journal, Line
+from protocols.storage.record import Measurement, Record
+
+
+class Session:
+    def __init__(self, record: Record, journal: Journal, bench: Bench) -> None:
+        self._record, self._journal, self._bench = record, journal, bench
+        self._settings = record.config.guard
+        self._guard = Guard(record.config)
+        self._unread: set[str] = set()
+        self._faults = 0  # in a row
+        for measurement in record.measurements:
+            if measurement.used:
+                self._guard.learn(measurement)
+
+    def log(self, kind: str, **fields: Any) -> Line:
+        return self._journal.append(kind, elapsed_s=round(self._bench.clock.now(), 6), **fields)
+
+    def report_progress(self, done: int, total: int) -> None:
+        self._journal.observer({"kind": "progress", "done": done, "total": total})
+
+    def recorded(self, series: str, iteration: int) -> list[Measurement]:
+        """What earlier sessions measured of a group: all of it, a part, or nothing."""
+        return self._record.groups.get((series, iteration), [])
+
+    def measure(self, series: str, iteration: int, shots: Sequence[Shot]) -> list[Measurement]:
+        """A group counts only when measured in one go, since the source drifts."""
+        earlier = self.recorded(series, iteration)
+        if earlier and earlier[-1].used:
+            return earlier
+        self._faults, troubled_since = 0, None
+        while True:
+            try:
+                group, trouble = self._attempt(series, iteration, shots)
+                if trouble is None:
+                    return group
+                if troubled_since is None:
+                    troubled_since = self._bench.clock.now()
+                else:
+                    self._give_up_if_late(trouble, troubled_since)
+                if trouble.lasting:
+                    self._pause(trouble, troubled_since, iteration, shots[0])
+            except InstrumentFault as fault:
+                self._before_reconnecting(fault)
+
+    def _attempt(
+        self, series: str, iteration: int, shots: Sequence[Shot]
+    ) -> tuple[list[Measurement], Trouble | None]:
+        group = []
+        for part, shot in enumerate(shots):
+            self._bench.cue(series, iteration, part)
+            measurement, trouble = self._expose(shot, series, iteration, part, len(shots))
+            if trouble:
+                return [], trouble
+            group.append(measurement)
+        for measurement in group:
+            self._guard.learn(measurement)
+        return group, None
+
+    def _expose(
+        self, shot: Shot, series: str, iteration: int, part: int, parts: int
+    ) -> tuple[Measurement, Trouble | None]:
+        fields = self._bench.measure(shot)
+        trouble = self._guard.judge(fields, shot.steady)
+        if trouble:  # in the line itself, so that no crash can part a measurement from its verdict
+            fields["discarded"] = trouble.reason
+        line = self.log(
+            "measurement",
+            series=series,
+            iteration=iteration,
+            part=part,
+            parts=parts,
+            role=shot.role,
+            state=to_pairs(shot.sigma if isinstance(shot.sigma, np.ndarray) else None),
+            **(shot.notes | fields),
+        )
+        unread = fields.get("monitor_faults", {})
+        for name in unread.keys() - self._unread:
+            self.log("notice", message=f"No reading from {name}: {unread[name]}")
+        self._unread = set(unread)
+        return Measurement.of(line), trouble
+
+    def _pause(self, trouble: Trouble, since: float, iteration: int, shot: Shot) -> None:
+        self.log("pause", message=f"Paused: {trouble.reason}. Waiting for it to recover.")
+        look = replace(shot, role="probe", notes={"discarded": "a look while paused"})
+        still: Trouble | None = trouble
+        while still and still.lasting:
+            self._give_up_if_late(still, since)
+            self._bench.clock.sleep(self._settings.poll_s)
+            self._bench.cue("wait", self._journal.lines, 0)
+            _, still = self._expose(look, "wait", iteration, 0, 1)
+            self._faults = 0
+        self.log("recovered", message="Recovered; measuring the affected exposures again.")
+
+    def _give_up_if_late(self, trouble: Trouble, since: float) -> None:
+        if self._bench.clock.now() - since >= self._settings.max_wait_s:
+            raise Fault(
+                f"No recovery within guard.max_wait_s ({self._settings.max_wait_s:g} s): "
+                f"{trouble.reason}. Mend the bench, or widen the limit with `resume --set`."
+            )
+
+    def _before_reconnecting(self, fault: InstrumentFault) -> None:
+        self._faults = faults = self._faults + 1
+        if faults > self._settings.reconnects:
+            raise fault
+        self.log(
+            "retry", message=f"{fault} Reconnecting ({faults} of {self._settings.reconnects})."
+        )
+        self._bench.clock.sleep(self._settings.reconnect_wait_s * 2 ** min(faults - 1, 8))

@@ -1,0 +1,69 @@
+"""Makes the drivers that a config names. Only here do real and simulated differ."""
+
+from functools import cached_property
+from typing import Any
+
+from algorithms.states import Complex
+from instruments import registry
+from instruments.clocks import Clock, RealClock
+from instruments.holograms.panel import Panel
+from instruments.interfaces import Monitor
+from instruments.settings.counter import CounterSettings
+from instruments.simulated import devices
+from instruments.simulated.optics import Optics
+from instruments.simulated.source import IdealProjection
+from instruments.simulated.world import World
+from protocols.config import experiment
+from protocols.config.schema import Config
+
+
+class Wiring:
+    def __init__(self, config: Config, panel: Panel, psi: Complex | None, start_s: float) -> None:
+        self._config, self._panel, self._psi = config, panel, psi
+        self._world = World(config.simulation, config.known_seed, config.counter.delay_ps, start_s)
+        self.clock: Clock = self._world.clock if config.dry else RealClock(start_s)
+
+    def slm(self) -> Any:
+        config = self._config
+        if config.slm.driver != "simulated":
+            real = registry.connect("slm", config.slm)
+            if config.counter.driver != "simulated":
+                return real
+            return devices.SimulatedSlm(self._world, self._optics, real)
+        if config.simulation.model == "optics":
+            return devices.SimulatedSlm(self._world, self._optics)
+        projection = IdealProjection(config.overlap(), self._photon)
+        return devices.SimulatedProjector(self._world, projection)
+
+    def counter(self, settings: CounterSettings) -> Any:
+        if settings.driver == "simulated":
+            return devices.SimulatedCounter(self._world, settings)
+        return registry.connect("counter", settings)
+
+    def monitor(self, name: str) -> Monitor:
+        settings = self._config.monitors[name]
+        if settings.driver == "simulated":
+            return devices.SimulatedMonitor(self._world, settings, name)
+        from instruments.drivers.visa import VisaMonitor
+
+        return VisaMonitor(settings)
+
+    def cue(self, series: str, index: int, part: int) -> None:
+        """Name the next exposure, so that its simulated noise is the same on a resumed run."""
+        self._world.exposure = (series, index, part)
+
+    @property
+    def _photon(self) -> Complex:
+        if self._psi is not None:
+            return self._psi
+        return experiment.true_state(self._config, self._config.known_seed)
+
+    @cached_property
+    def _optics(self) -> Optics:
+        config = self._config
+        optics = Optics(config.simulation, config.slm, self._panel)
+        hidden = config.state.target == "unknown"
+        if hidden or self._psi is not None:  # a calibration has neither
+            via_slm = config.slm.unknown_shows == "grating"
+            optics.prepare(self._photon, config.state.modes, config.state.optics, hidden, via_slm)
+        return optics

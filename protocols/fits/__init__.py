@@ -1,0 +1,1 @@
+"""Fits as JSON documents, the same for a journal and for a table."""

@@ -1,0 +1,1 @@
+"""People's files, however they were saved."""

@@ -1,0 +1,92 @@
+"""All that a calibration step can see: the SLM's and counter's settings, and counts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from algorithms.coincidences import Histogram
+from algorithms.curves import Curve, NoFit, fit_curve
+from algorithms.states import Real
+from instruments.holograms.half import Pattern, plain_grating
+from instruments.settings.counter import CounterSettings
+from instruments.settings.slm import SlmSettings
+from protocols.engine.exposure import Shot, Steady
+
+
+@dataclass(frozen=True)
+class Reading:
+    coincidences: float
+    sigma_singles: float
+    accidentals: float
+    seconds: float
+    histogram: Histogram | None
+
+
+@dataclass(frozen=True)
+class Finding:
+    settings: dict[str, Any]  # new values of dotted config keys
+    measured: dict[str, Any]  # by name, each [value, standard error] or a plain value
+
+
+def measured(value: float, error: float) -> list[float]:
+    """Rounded to two digits of the error."""
+    digits = int(np.clip(1 - np.floor(np.log10(max(error, 1e-9))), 0, 6))
+    return [round(float(value), digits) + 0.0, round(float(error), digits)]
+
+
+@dataclass
+class Scanner:
+    slm: SlmSettings
+    counter: CounterSettings
+    modes: list[int]
+    seconds: float  # of a full-length exposure
+    measure: Callable[[Sequence[Shot]], Reading]  # a group in one go; gives its last exposure
+    steady: Steady  # a step that varies the ψ half must say what stays the same
+    plots: list[dict[str, Any]] = field(default_factory=list)
+
+    def shot(
+        self,
+        scan: dict[str, Any],
+        seconds: float,
+        psi: Pattern = plain_grating,
+        sigma: Pattern = plain_grating,
+        slm: SlmSettings | None = None,
+    ) -> Shot:
+        """`scan` tells the journal what is being varied."""
+        notes, slm = {"scan": scan}, slm or self.slm
+        return Shot("probe", psi, sigma, seconds, notes, slm, self.counter, steady=self.steady)
+
+    def with_halves(self, **changes: dict[str, Any]) -> SlmSettings:
+        halves = {
+            half: getattr(self.slm, half).model_copy(update=new) for half, new in changes.items()
+        }
+        return self.slm.model_copy(update=halves)
+
+    def fit(
+        self,
+        labels: tuple[str, str, str],
+        points: Sequence[tuple[float, float, float]],
+        shape: Callable[..., Real],
+        starts: Sequence[Sequence[float]],
+        bounds: Sequence[tuple[float, float]],
+    ) -> Curve:
+        """Fit (x, counts, seconds) and plot them under a (title, x label, y label)."""
+        plot = self.plot(labels, points)
+        x, counts, seconds = np.array(points, float).T
+        try:
+            curve = fit_curve(shape, x, counts, seconds, starts, bounds)
+        except NoFit as cause:
+            raise NoFit(f"{labels[0]}: {cause}") from None
+        smooth = np.linspace(x.min(), x.max(), 150)
+        plot["fit"] = [smooth.round(5).tolist(), curve(smooth).round(2).tolist()]
+        return curve
+
+    def plot(
+        self, labels: tuple[str, str, str], points: Sequence[tuple[Any, float, float]]
+    ) -> dict[str, Any]:
+        """It replaces an earlier plot of the same title."""
+        self.plots[:] = [plot for plot in self.plots if plot["labels"][0] != labels[0]]
+        self.plots.append({"labels": labels, "points": list(points)})
+        return self.plots[-1]

@@ -1,0 +1,24 @@
+"""One module a step. They are loaded on demand, so that `--help` can list them at no cost."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, cast
+
+if TYPE_CHECKING:
+    from protocols.plans.calibration.scanner import Finding, Scanner
+
+# In the order of `all`: each needs only those before it.
+STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations")
+
+
+class Step(Protocol):
+    MEND: str  # what to try when it fails
+
+    def cost(self, scanner: "Scanner") -> tuple[int, float]:
+        """The exposures that wait for the usual settling, and the seconds apart from that."""
+
+    def run(self, scanner: "Scanner") -> "Finding":
+        """Raises `NoFit` rather than give a doubtful value."""
+
+
+def load(name: str) -> Step:
+    return cast(Step, import_module(f"{__name__}.{name}"))

@@ -1,0 +1,69 @@
+"""Finds whether one arm is mirrored, then measures the ℓ_ψ × ℓ_σ matrix with the flip set."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from algorithms.curves import NoFit
+from algorithms.states import Real
+from protocols.engine.exposure import Steady
+from protocols.plans.calibration.scanner import Finding, Scanner, measured
+
+MEND = "Calibrate the delay and the centres first, and check that the image is not rotated."
+_FLIPS = ("none", "x", "y", "xy")  # so that combining two is the XOR of their indices
+_MOST_MODES = 9
+
+
+def cost(scanner: Scanner) -> tuple[int, float]:
+    exposures = len(_FLIPS) + min(len(scanner.modes), _MOST_MODES) ** 2
+    return exposures, exposures * scanner.seconds
+
+
+def _lopsided(x: Real, y: Real, flip: str = "none", sign: int = 1) -> Real:
+    """A vortex whose overlap with each of its mirror images is under 0.1.
+
+    The matrix alone cannot tell a mirror in x from one in y, nor none from both.
+    """
+    angle = np.arctan2(-y if "y" in flip else y, -x if "x" in flip else x)
+    return sign * (angle + 1.2 * np.cos(angle - np.pi / 4))
+
+
+def run(scanner: Scanner) -> Finding:
+    mirror = _mirror(scanner)
+    flip = _FLIPS[_FLIPS.index(mirror) ^ _FLIPS.index(scanner.slm.psi.flip)]
+    slm = scanner.with_halves(sigma={"flip": flip})
+    modes = sorted(sorted(scanner.modes, key=abs)[:_MOST_MODES])
+    states = {mode: np.equal(scanner.modes, mode).astype(complex) for mode in modes}
+    readings = []
+    for a, b in product(modes, modes):
+        scan, scanner.steady = {"l_psi": a, "l_sigma": b}, Steady(0, f"ℓ = {a}")
+        shot = scanner.shot(scan, scanner.seconds, states[a], states[b], slm)
+        readings.append(scanner.measure([shot]))
+    rates = np.reshape(
+        [(r.coincidences - r.accidentals) / r.seconds for r in readings], (len(modes), -1)
+    )
+    labels = (f"crosstalk with flip {flip}", "ℓ on the σ half", "ℓ on the ψ half")
+    scanner.plots.append({"labels": labels, "modes": modes, "matrix": rates.tolist()})
+    if rates.trace() <= 0.5 * rates.clip(0).sum():
+        raise NoFit("most coincidences lie off the matrix's diagonal")
+    visibility = min(rates.trace() / rates.sum(), 1)
+    off = sum(r.coincidences for i, r in enumerate(readings) if i % (len(modes) + 1))
+    error = np.sqrt(off + 1) * visibility / (rates.sum() * scanner.seconds)
+    return Finding(
+        {"slm.sigma.flip": flip}, {"mirror": mirror, "visibility": measured(visibility, error)}
+    )
+
+
+def _mirror(scanner: Scanner) -> str:
+    points = []
+    for flip in _FLIPS:
+        conjugate = partial(_lopsided, flip=flip, sign=-1)
+        shot = scanner.shot({"flip": flip}, scanner.seconds, _lopsided, conjugate)
+        reading = scanner.measure([shot])
+        points.append((flip, reading.coincidences, reading.seconds))
+    scanner.plot(("mirror test", "flip of the σ half", "coincidences (1/s)"), points)
+    *_, (_, second, _), (mirror, best, _) = sorted(points, key=lambda point: point[1])
+    if best < 1.5 * second + 5 * np.sqrt(second + 1):
+        raise NoFit("there is no signal: no flip stands out from the others")
+    return mirror

@@ -1,0 +1,90 @@
+"""The kinds of work, by the `protocol` in a journal's header.
+
+Each has a folder here with two modules: `plan`, which measures, and `summary`, which reads the
+journal. They are loaded on demand, so that reading a folder never loads a driver.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol
+
+from instruments.errors import BadInput
+from protocols.storage import listing
+from protocols.storage.folder import RUNS
+from protocols.storage.journal import Observer
+from protocols.storage.listing import Entry
+from protocols.storage.pauses import why_paused
+from protocols.storage.record import Record
+
+KINDS = {
+    "run": "tomography",
+    "sweep": "sweep",
+    "calibration": "calibration",
+}
+
+
+class Plan(Protocol):
+    def carry_on(self, record: Record, changes: dict[str, Any], observer: Observer) -> None:
+        """Do what is left, in a folder that the caller has reopened."""
+
+
+class Summary(Protocol):
+    def summarise(self, record: Record) -> dict[str, Any]:
+        """Its own part of the folder's JSON document."""
+
+    def listed(self, entry: Entry) -> dict[str, Any]:
+        """Its own part of a row in the list of folders."""
+
+
+def plan_of(record: Record) -> Plan:
+    return _load(record.protocol, record.folder, "plan")
+
+
+def require(record: Record, protocol: str) -> Record:
+    if record.protocol != protocol:
+        inner = " Its runs are in its `runs` folder." if (record.folder / RUNS).is_dir() else ""
+        raise BadInput(f"{record.folder} is a {record.protocol}; name a {protocol}.{inner}")
+    return record
+
+
+def outcome(record: Record) -> dict[str, Any]:
+    """The JSON document that describes any folder."""
+    summary: Summary = _load(record.protocol, record.folder, "summary")
+    return {
+        "folder": str(record.folder),
+        "protocol": record.protocol,
+        "name": record.config.name,
+        "note": record.config.note,
+        "status": record.status,
+        **record.config.provenance,
+        "seed": record.config.seed,
+        "started": record.header["time"],
+        "paused": why_paused(record),
+        "torn_last_line": record.reader.torn and record.status != "running",
+        **summary.summarise(record),
+    }
+
+
+def list_folders(root: Path = RUNS) -> list[dict[str, Any]]:
+    return list(map(_row, listing.entries(root)))
+
+
+def _row(entry: Entry) -> dict[str, Any]:
+    row = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
+    try:
+        common = {key: entry.header[key] for key in ("protocol", "simulated", "replay")}
+        summary: Summary = _load(common["protocol"], entry.folder, "summary")
+        blank: dict[str, Any] = {"method": None, "iterations": None, "fidelity": None, "failed": []}
+        return row | common | blank | summary.listed(entry)
+    except (BadInput, KeyError, TypeError):
+        return row | {"status": "damaged"}
+
+
+def known(protocol: str, folder: Path) -> str:
+    if protocol not in KINDS:
+        raise BadInput(f"{folder} holds a {protocol!r}, which this sgqt does not know; upgrade.")
+    return protocol
+
+
+def _load(protocol: str, folder: Path, module: str) -> Any:
+    return import_module(f"protocols.plans.{KINDS[known(protocol, folder)]}.{module}")

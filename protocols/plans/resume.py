@@ -1,0 +1,87 @@
+"""Continues whatever a folder holds."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from instruments.errors import BadInput
+from protocols.config import layers
+from protocols.config.load import validate
+from protocols.config.schema import MAX_ITERATIONS, Config
+from protocols.config.yaml_reader import Document
+from protocols.plans import kinds
+from protocols.storage import folder, journal, listing
+from protocols.storage.journal import Observer
+from protocols.storage.record import Record
+
+# How to reach the instruments and when to pause. Nothing here changes what a count means.
+CHANGEABLE = (
+    "guard.*",
+    "slm.display",
+    "slm.allow_main_display",
+    "slm.preselect",
+    "*.timeout_s",
+    "counter.max_rate_hz",
+    "monitors.*.resource",
+    "monitors.*.library",
+    "monitors.*.min",
+    "monitors.*.max",
+    "simulation.time_scale",
+    "simulation.faults",
+)
+
+
+def resume(
+    path: Path | None,
+    observer: Observer,
+    iterations: int | None = None,
+    settings: Sequence[str] = (),
+    dry_run: bool = False,
+) -> Path:
+    """The journal's own config names the drivers, so simulated and real work never mix."""
+    if path is None:
+        # Only the very last work is extended unnamed: any other would be a guess.
+        path = listing.latest("interrupted" if iterations is None else "*")
+    with folder.reopen(path) as record:
+        if dry_run and not record.config.dry:
+            raise BadInput(
+                f"{record.folder} was measured on hardware, and never resumes in simulation; "
+                "leave out --dry-run."
+            )
+        changes = _changes(record.config, settings) | _extension(record, iterations)
+        if record.status == "complete" and "algorithm.iterations" not in changes:
+            aside = journal.mend_tail(record.reader)
+            torn = f" A torn last line is set aside in {aside.name}." if aside else ""
+            observer({"kind": "notice", "message": f"{record.folder} is already complete.{torn}"})
+        else:
+            kinds.plan_of(record).carry_on(record, changes, observer)
+    return record.folder
+
+
+def _changes(config: Config, settings: Sequence[str]) -> dict[str, Any]:
+    document, keys = Document(config.model_dump(mode="json"), {(): "--set"}), []
+    for dotted, value in map(layers.parse_setting, settings):
+        if not any(fnmatchcase(dotted, pattern) for pattern in CHANGEABLE):
+            raise BadInput(
+                f"--set {dotted}: a run keeps its config. Only these can change on resuming: "
+                f"{', '.join(CHANGEABLE)}."
+            )
+        layers.assign(document, dotted, value, Path())
+        keys.append(dotted)
+    changed = validate(document)
+    return {dotted: changed.value(dotted) for dotted in keys}
+
+
+def _extension(record: Record, iterations: int | None) -> dict[str, Any]:
+    if iterations is None:
+        return {}
+    least = max(kinds.require(record, "run").iterations, 1)
+    if not least <= iterations <= MAX_ITERATIONS:
+        raise BadInput(
+            f"--iterations is the total, and {record.folder} has done {record.iterations}; "
+            f"give {least} to {MAX_ITERATIONS}."
+        )
+    if iterations == record.iterations and record.status == "complete":
+        return {}
+    return {"algorithm.iterations": iterations, "algorithm.stop_infidelity_95": None}

@@ -1,0 +1,51 @@
+"""Many repeats at once on the overlap model, with a live run's own method and noise."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from algorithms.states import Real
+from instruments.simulated.source import IdealProjection, Source
+from protocols.config import experiment
+from protocols.config.schema import Config
+from protocols.plans.sweep.summary import condense
+from protocols.storage.journal import Line
+
+
+def is_possible(config: Config) -> bool:
+    """Faults and a slow liquid crystal need the whole simulated bench."""
+    truth = config.simulation
+    return config.dry and truth.model == "overlap" and not (truth.faults or truth.response_s)
+
+
+def size(config: Config) -> int:
+    """Repeats to a batch: few enough to stay in the cache, and to lose little to a kill."""
+    if not config.algorithm.recipe.steps_many:
+        return 1
+    longest = max(config.overlap().vector_size * 32, config.algorithm.iterations)
+    return int(np.clip(1_000_000 // longest, 1, 50))
+
+
+def result(config: Config, seeds: list[int]) -> Line:
+    curves = fidelities(config, seeds if len(seeds) > 1 else seeds[0])
+    return condense(np.atleast_2d(curves), config.algorithm.iterations)
+
+
+def fidelities(config: Config, seeds: ArrayLike) -> Real:
+    """At the start and after each iteration, along the last axis."""
+    psi = experiment.true_state(config, seeds)[..., None, :]
+    optics, source = IdealProjection(config.overlap(), psi), Source(config.simulation, seeds)
+    method = experiment.method(config, experiment.start(config, seeds), seeds)
+    seconds, period = config.measurement.integration_s, experiment.exposure_s(config)
+    start_s = period + config.slm.settle_s  # after the reference
+    curve = [optics.fidelity(method.estimate[..., None, :])]
+    for k in range(config.algorithm.iterations):
+        shares, counts = optics.share(method.ask()), []
+        for part in (0, 1):
+            expected = source.coincidences(shares[..., [part]], start_s + part * period, seconds)
+            counts.append(source.detect(expected, "pair", k, part))
+        start_s += period * (2 + experiment.is_monitored(config, k))
+        method.tell(np.concatenate(counts, axis=-1), seconds)
+        curve.append(optics.fidelity(method.estimate[..., None, :]))
+        if method.finished:
+            break
+    return np.concatenate(curve, axis=-1)

@@ -1,0 +1,114 @@
+"""Carries a sweep out: in batches where it can, and otherwise as a queue of ordinary runs."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from algorithms.draws import repeat_seed
+from protocols.config.load import ConfigSource
+from protocols.config.schema import Config
+from protocols.plans.sweep import batch, grid, pool, summary
+from protocols.plans.tomography import plan as tomography
+from protocols.plans.tomography.summary import fidelities
+from protocols.storage import folder, journal, snapshot
+from protocols.storage.journal import Journal, Line, Observer
+from protocols.storage.record import Record, read
+
+
+def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
+    base, observer = source.load(), _without_repeats(observer)
+    cells = grid.expand(source, base)
+    for message in grid.surprises(source, cells):
+        observer({"kind": "notice", "message": message})
+    with folder.claim(out := out or folder.fresh(base.name)):
+        saved = [
+            {"params": params, **snapshot.save(config, _cell_folder(out, index))}
+            for index, (params, config) in enumerate(cells)
+        ]
+        record = folder.begin(out, "sweep", base, cells=saved)
+        with folder.appending(record, observer) as log:
+            _carry_out(record, log, {})
+    return out
+
+
+def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+    observer = _without_repeats(observer)
+    earlier = {k: v for line in record.of_kind("resume") for k, v in line["changes"].items()}
+    with folder.appending(record, observer) as log:
+        log.append("resume", changes=changes, versions=folder.versions())
+        _carry_out(record, log, earlier | changes)
+
+
+def run_folder(sweep_folder: Path, cell: int, repeat: int) -> Path:
+    return sweep_folder / "runs" / f"cell{cell:03d}-repeat{repeat:04d}"
+
+
+def _without_repeats(observer: Observer) -> Observer:
+    """Every cell and every run would give the config's notices again."""
+    said = set()
+
+    def observe(line: Line) -> None:
+        if line["kind"] == "notice" and "line" not in line:
+            if line["message"] in said:
+                return
+            said.add(line["message"])
+        observer(line)
+
+    return observe
+
+
+def _cell_folder(sweep_folder: Path, cell: int) -> Path:
+    return sweep_folder / "cells" / f"{cell:03d}"
+
+
+def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
+    configs = []
+    for index, saved in enumerate(record.header["cells"]):
+        snapshot.verify(saved, place := _cell_folder(record.folder, index))
+        configs.append(snapshot.restore(saved, place).changed(changes))
+    repeats = record.config.sweep.repeats
+    done = {(line["cell"], r) for line in record.of_kind("result") for r in line["repeats"]}
+    log.observer({"kind": "progress", "done": len(done), "total": repeats * len(configs)})
+    fast = [cell for cell, config in enumerate(configs) if batch.is_possible(config)]
+    _in_batches({cell: configs[cell] for cell in fast}, repeats, done, log)
+    queued = [cell for cell in range(len(configs)) if cell not in fast]
+    cells = summary.cells(record)
+    for repeat in range(repeats):
+        # A B, then B A: over two repeats a steady drift falls on every cell alike.
+        for cell in queued[:: -1 if repeat % 2 else 1]:
+            if (cell, repeat) not in done:
+                message = f"Repeat {repeat + 1} of {repeats}: {cells[cell].label}"
+                log.observer({"kind": "notice", "message": message})
+                config = configs[cell].changed(
+                    {"seed": repeat_seed(configs[cell].known_seed, repeat)}
+                )
+                run = _finish(
+                    config, run_folder(record.folder, cell, repeat), changes, log.observer
+                )
+                result = summary.condense(np.array([fidelities(run)]), config.algorithm.iterations)
+                log.append("result", cell=cell, repeats=[repeat], **result)
+
+
+def _in_batches(
+    configs: dict[int, Config], repeats: int, done: set[tuple[int, int]], log: Journal
+) -> None:
+    batches, calls = [], []
+    for cell, config in configs.items():
+        size, left = batch.size(config), [r for r in range(repeats) if (cell, r) not in done]
+        for first in range(0, len(left), size):
+            batches.append((cell, chosen := left[first : first + size]))
+            calls.append((config, [repeat_seed(config.known_seed, r) for r in chosen]))
+    with closing(pool.spread(batch.result, calls)) as results:
+        for index, result in results:
+            log.append("result", cell=batches[index][0], repeats=batches[index][1], **result)
+
+
+def _finish(config: Config, place: Path, changes: dict[str, Any], observer: Observer) -> Record:
+    if not (place / journal.NAME).exists():
+        return read(tomography.run(config, place, observer, unattended=place.parent.exists()))
+    with folder.reopen(place) as run:
+        if run.status != "complete":
+            tomography.carry_on(run, changes, observer)
+    return read(place)

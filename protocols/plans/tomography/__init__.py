@@ -1,0 +1,1 @@
+"""A run: one method steps towards one state."""

@@ -1,0 +1,39 @@
+"""The likelihood fit of a run's counts."""
+
+from typing import Any
+
+from algorithms.fitting.likelihood import Exposures
+from algorithms.fitting.pure import Fit
+from instruments.errors import BadInput
+from protocols.fits import pure
+from protocols.storage import cache
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record
+
+# A larger fit takes minutes, so only `sgqt fit` makes it.
+QUICK_MODES, QUICK_EXPOSURES = 32, 30_000
+
+
+def probes(record: Record) -> list[Measurement]:
+    """The exposures that count. A reference is left out, since its probe is ψ itself."""
+    return record.used(*SIGMA_ROLES)
+
+
+def is_quick(record: Record) -> bool:
+    modes = len(record.config.state.modes)
+    return modes <= QUICK_MODES and 0 < len(probes(record)) <= QUICK_EXPOSURES
+
+
+def fit_run(record: Record) -> Fit:
+    rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
+    if not rows:
+        raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
+    return pure.fit_exposures(record.config.overlap(), Exposures.of(rows), record.estimates[-1:])
+
+
+def describe(record: Record, found: Fit) -> dict[str, Any]:
+    return pure.describe(found, record.config.overlap(), record.target)
+
+
+def described(record: Record) -> dict[str, Any]:
+    """The fit's document. It takes seconds, so it is made once for a journal."""
+    return cache.remembered(record, "fit", lambda: describe(record, fit_run(record)))

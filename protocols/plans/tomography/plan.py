@@ -1,0 +1,97 @@
+"""The plan of a tomography run."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from algorithms.coincidences import are_clear
+from algorithms.overlaps import vector_fidelity
+from algorithms.states import Complex, to_pairs
+from protocols.config import experiment
+from protocols.config.schema import Config
+from protocols.engine import launch
+from protocols.engine.exposure import Shot, Steady
+from protocols.engine.session import Session
+from protocols.storage.journal import Line, Observer
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record
+
+_CHANGE = 0.1  # of the reference rate; beyond this and the shot noise, the bench has changed
+
+
+def run(config: Config, out: Path | None, observer: Observer, unattended: bool = False) -> Path:
+    psi, first = experiment.target(config), experiment.start(config, config.known_seed)
+    states = {"target": to_pairs(psi), "start": to_pairs(first)}
+    return launch.start(plan, "run", config, psi, out, observer, unattended, **states)
+
+
+def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+    launch.resume(plan, record, changes, observer)
+
+
+def plan(session: Session, record: Record) -> None:
+    """A reference; then each iteration the method's two probes and σ itself; then a reference."""
+    config, psi = record.config, record.target
+    method = experiment.method(config, record.estimates[0], config.known_seed)
+    overlap, psi_pattern = config.overlap(), experiment.psi_pattern(config, psi)
+    truth = None if psi is None else overlap.vector(psi)
+
+    def shot(role: str, state: Complex, notes: Line | None = None) -> Shot:
+        seconds = config.measurement.integration_s
+        return Shot(role, psi_pattern, state, seconds, notes or {}, steady=Steady(lit=True))
+
+    session.report_progress(record.iterations, config.algorithm.iterations)
+    if earlier := _last_check(record):
+        assert earlier.state is not None
+        again = [shot("reference", earlier.state)]
+        (now,) = session.measure(f"resume-{record.reader.lines}", record.iterations, again)
+        session.log("comparison", **_compare(earlier, now))
+    if psi is not None:
+        (reference,) = session.measure("before", 0, [shot("reference", psi)])
+        if not are_clear(reference.coincidences, reference.accidentals):
+            session.log("notice", message="No pairs above accidentals at σ = ψ; try `sgqt check`.")
+
+    k = 0
+    while k < config.algorithm.iterations and not (method.finished and k >= record.iterations):
+        sigma = method.estimate
+        if known := session.recorded("pair", k):
+            probes = method.recall(np.array([m.state for m in known]), known[0].delta)
+        else:
+            probes = method.ask()
+        notes = {} if method.delta is None else {"delta": to_pairs(method.delta)}
+        shots = [shot(role, probe, notes) for role, probe in zip(method.roles, probes, strict=True)]
+        pair = session.measure("pair", k, shots)
+        if experiment.is_monitored(config, k):
+            session.measure("estimate", k, [shot("estimate", sigma)])
+        method.tell(
+            [m.coincidences for m in pair],
+            [m.integration_s for m in pair],
+            [m.accidentals for m in pair],
+        )
+        if k >= record.iterations:
+            estimate = method.estimate
+            f = None if truth is None else float(vector_fidelity(truth, overlap.vector(estimate)))
+            session.log("step", iteration=k, estimate=to_pairs(estimate), fidelity=f)
+        k += 1
+
+    if psi is not None:
+        session.measure("after", k, [shot("reference", psi)])
+
+
+def _last_check(record: Record) -> Measurement | None:
+    """The exposure to repeat on resuming: the last reference, or without ψ the last of all."""
+    roles = ("reference",) if record.target is not None else SIGMA_ROLES
+    return next(reversed(record.used(*roles)), None)
+
+
+def _compare(earlier: Measurement, now: Measurement) -> Line:
+    before, after = earlier.rate_hz, now.rate_hz
+    noise = math.sqrt(before / earlier.integration_s + after / now.integration_s)
+    changed = abs(after - before) > max(_CHANGE * before, 4 * noise)
+    verdict = "has changed; check the alignment and the source" if changed else "looks as it was"
+    return {
+        "changed": changed,
+        "message": f"The reference gives {after:.0f} /s, against {before:.0f} /s before: "
+        f"the bench {verdict}.",
+    }

@@ -1,0 +1,94 @@
+"""What a run found, from its journal alone."""
+
+from typing import Any
+
+import numpy as np
+
+from algorithms.overlaps import Overlap
+from algorithms.states import Complex, Real, to_pairs
+from protocols.config import experiment
+from protocols.plans.tomography import fitting
+from protocols.storage.listing import Entry
+from protocols.storage.pauses import pauses
+from protocols.storage.record import Measurement, Record
+
+
+def summarise(record: Record) -> dict[str, Any]:
+    config, psi, estimate = record.config, record.target, record.estimates[-1]
+    plain = Overlap(config.state.modes, "projector")
+    by_counts = count_fidelities(record)
+    complete = record.status == "complete"
+    iterations = record.iterations if complete else config.algorithm.iterations
+    return {
+        "method": config.algorithm.method,
+        "encoding": config.state.encoding,
+        "modes": config.state.modes,
+        "iterations": record.iterations,
+        "planned_iterations": config.algorithm.iterations,
+        "measurements": len(record.measurements),
+        "unused_measurements": sum(not m.used for m in record.measurements),
+        "target": to_pairs(psi),
+        "estimate": to_pairs(estimate),
+        "fidelity": None if psi is None else float(config.overlap().fidelity(psi, estimate)),
+        "coefficient_fidelity": None if psi is None else float(plain.fidelity(psi, estimate)),
+        "count_fidelity": float(by_counts[-1]) if len(by_counts) else None,
+        "count_fidelity_iteration": max(
+            (m.iteration for m in record.used("estimate")), default=None
+        ),
+        "elapsed_s": record.elapsed_s,
+        "planned_bench_s": experiment.exposures(config, iterations) * experiment.exposure_s(config),
+        "fit": fitting.described(record) if complete and fitting.is_quick(record) else None,
+    }
+
+
+def listed(entry: Entry) -> dict[str, Any]:
+    steps = [line for line in entry.tail if line["kind"] == "step"]
+    if not steps:
+        return {}
+    method, last = entry.header["config"]["algorithm"]["method"], steps[-1]
+    return {"method": method, "iterations": last["iteration"] + 1, "fidelity": last["fidelity"]}
+
+
+def fidelities(record: Record, psi: Complex | None = None) -> Real:
+    """Of the start and of each iteration's estimate, with the target or another `psi`."""
+    psi = record.target if psi is None else psi
+    assert psi is not None
+    overlap = record.config.overlap()
+    return np.concatenate([overlap.fidelity(psi, block) for block in _blocks(record.estimates)])
+
+
+def count_fidelities(record: Record) -> Real:
+    """Each N(σ) over the last N(σ = ψ), never clipped. Empty without a reference."""
+    references = record.used("reference")[-1:]
+    if record.target is None or not references or not references[0].rate_hz:
+        return np.empty(0)
+    rates = bright_rates(record, references + record.used("estimate"))
+    return rates[1:] / rates[0]
+
+
+def bright_rates(record: Record, measurements: list[Measurement]) -> Real:
+    """Coincidences per second, with each `amplitude` hologram's known efficiency divided out."""
+    blocks = _blocks([m.state for m in measurements])
+    efficiency = np.concatenate(list(map(record.config.overlap().efficiency, blocks)))
+    return np.array([m.rate_hz for m in measurements]) / efficiency
+
+
+def _blocks(states: list[Any]) -> list[Complex]:
+    """The fields of a long run would not fit in memory all at once."""
+    return np.array_split(np.array(states), len(states) // 256 + 1)
+
+
+def time_spent(record: Record) -> dict[str, float]:
+    """The bench time by use. The time between a stop and its resume is no bench time."""
+    spent = {
+        "counting probes": sum(m.integration_s for m in record.used("plus", "minus", "probe")),
+        "counting at σ and ψ": sum(m.integration_s for m in record.used("estimate", "reference")),
+        "settling": sum(m.settle_s for m in record.measurements if m.used),
+        "measured in vain": sum(
+            m.settle_s + m.integration_s
+            for m in record.measurements
+            if not m.used and m.series != "wait"
+        ),
+        "paused": sum(end - start for start, end in pauses(record)),
+    }
+    return spent | {"overhead and retries": max(record.elapsed_s - sum(spent.values()), 0.0)}

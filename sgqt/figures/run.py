@@ -1,0 +1,59 @@
+"""Which figures a run gets, and what their captions say."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from algorithms.fitting.pure import Fit
+from instruments.errors import BadInput
+from instruments.holograms.screen import SplitScreen
+from protocols.config import experiment
+from protocols.config.panel_files import load_panel
+from protocols.storage.record import Record
+from sgqt.figures import bench, progress, states
+from sgqt.figures.style import Panel
+
+
+def panels(record: Record, fit: Fit | None) -> Iterator[Panel]:
+    config, psi = record.config, record.target
+    shown = {"estimate σ": record.estimates[-1]} | ({"fit": fit.estimate} if fit else {})
+    if psi is not None:
+        shown = {"target ψ": psi} | shown
+    if figure := progress.infidelity(record, fit):
+        caption = "The method's own estimate, beside the likelihood fit to all the counts."
+        if psi is None:
+            caption = "The target is unknown, so this is the estimate's distance from the fit."
+        yield Panel("infidelity", "Infidelity", caption, figure)
+    caption = "On a misaligned bench, the counts at σ can pass the reference."
+    yield Panel("counts", "Counts", caption, progress.counts(record))
+    beam = (
+        "measured envelope" if config.slm.envelope else "assumed envelope (waist: ⅔ of the radius)"
+    )
+    caption = f"Colour is the phase; brightness is the field under the {beam}."
+    yield Panel("phases", "Phase maps", caption, states.phase_maps(config, shown))
+    caption = "Error bars are the fit's statistical ± 1σ, and may be smaller than its markers."
+    if not config.state.optics.linear:
+        caption += " Different coefficients can give nearly the same phase hologram."
+    figure = states.coefficients(config.state.modes, shown, fit)
+    yield Panel("coefficients", "Coefficients", caption, figure)
+    if fit:
+        caption = "With a model that matches the bench, 95 % lie in the band and show no pattern."
+        yield Panel("residuals", "The fit's residuals", caption, progress.residuals(fit))
+    caption = "The ψ hologram never changes, so its singles follow the source."
+    yield Panel("readings", "Singles and monitors", caption, bench.readings(record))
+    caption = "Only the probes steer the method."
+    yield Panel("time", "Where the bench time went", caption, bench.time_spent(record))
+    if record.measurements and config.state.optics.has_hologram:
+        with suppress(BadInput):  # the folder's copy of a correction file is gone
+            yield _last_frame(record)
+
+
+def _last_frame(record: Record) -> Panel:
+    config, last = record.config, record.measurements[-1]
+    screen = SplitScreen(
+        config.slm, load_panel(config.slm), config.state.modes, config.state.optics
+    )
+    greys = screen.render(experiment.psi_pattern(config, record.target), last.state)
+    caption = (
+        f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."
+    )
+    return Panel("frame", "Last frame", caption, states.frame(greys, config.slm))

@@ -1,0 +1,74 @@
+"""What every kind of work can show. Figures are imported when drawn, as Matplotlib is slow."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from protocols.plans.kinds import outcome
+from protocols.storage.record import Record
+from sgqt.views.phrases import Facts, Result, Table, marks
+
+if TYPE_CHECKING:
+    from sgqt.figures.style import Panel
+
+
+class View(ABC):
+    wide_table = False
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+
+    @cached_property
+    def result(self) -> Result:
+        """The JSON document."""
+        return outcome(self.record)
+
+    @abstractmethod
+    def table(self) -> Table:
+        """The main result."""
+
+    @abstractmethod
+    def draw(self) -> Iterator["Panel"]:
+        """Its figures; `panels` marks them."""
+
+    @abstractmethod
+    def exported(self) -> dict[str, Any]:
+        """Its own variables for xarray, beside those of every measurement."""
+
+    def status(self) -> str:
+        return "paused" if self.result["paused"] else self.result["status"]
+
+    def facts(self) -> Facts:
+        """A kind puts its own before these, as with the warnings."""
+        note = [("note", self.result["note"])] if self.result["note"] else []
+        return [*note, ("folder", self.result["folder"])]
+
+    def warnings(self) -> list[str]:
+        result = self.result
+        said = [result["paused"]] if result["paused"] else []
+        if result["torn_last_line"]:
+            said.append("The journal's last line is torn and was skipped; resuming sets it aside.")
+        if result["status"] == "interrupted":
+            said.append(f'Continue with: sgqt resume "{result["folder"]}"')
+        return said
+
+    def catch_up(self) -> None:  # noqa: B027 - most kinds leave nothing out
+        """For a page: add what the summary of unfinished work leaves out."""
+
+    def finish(self) -> Result:
+        """Write the files that finished work leaves in its folder; gives more keys for the JSON."""
+        return {}
+
+    def panels(self) -> list["Panel"]:
+        from sgqt.figures.style import marked
+
+        found = list(self.draw())
+        for panel in found:
+            marked(panel.figure, marks(self.result))
+        return found
+
+    def save_panels(self) -> list[str]:
+        from sgqt.figures.style import save
+
+        return [f for p in self.panels() for f in save(p.figure, self.record.folder / p.name)]

@@ -1,0 +1,36 @@
+"""A fit in words, the same for a run and for a table."""
+
+import cmath
+from collections.abc import Sequence
+from typing import Any
+
+from algorithms.encodings import ENCODINGS
+from sgqt.views.phrases import Facts, Result, Table, percent, with_error
+
+
+def states(modes: Sequence[Any], known: Result, fit: Result | None) -> Table:
+    """As amplitude ∠ phase, all with the same mode's phase at 0."""
+    columns = {}
+    vectors = {name: [complex(*pair) for pair in state] for name, state in known.items()}
+    first = next(iter(vectors.values()), [])
+    anchor = fit["anchor"] if fit else max(range(len(first)), key=lambda i: abs(first[i]))
+    for name, state in vectors.items():
+        phases = [cmath.phase(c * state[anchor].conjugate()) for c in state]
+        columns[name] = [f"{abs(c):.3f} ∠ {p:+z.3f}" for c, p in zip(state, phases, strict=True)]
+    if fit:
+        amplitudes = map(with_error, fit["amplitudes"], fit["amplitude_errors"])
+        columns["fit's amplitude"] = list(amplitudes)
+        phases_rad = list(map(with_error, fit["phases_rad"], fit["phase_errors_rad"]))
+        columns["fit's phase (rad)"] = [*phases_rad[:anchor], "0", *phases_rad[anchor + 1 :]]
+    return ["mode", *columns], [
+        list(row) for row in zip(map(str, modes), *columns.values(), strict=True)
+    ]
+
+
+def facts(fit: Result, encoding: str) -> Facts:
+    rows = []
+    if fit["fidelity"] is not None:
+        rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit["fidelity"])))
+    rows.append(("fit's infidelity", f"under {fit['infidelity_95']:.2g} (95 %, statistical)"))
+    chi2 = "not defined" if fit["chi2_reduced"] is None else f"{fit['chi2_reduced']:.2f}"
+    return [*rows, ("fit's χ²/n", f"{chi2}, from {fit['exposures']} exposures")]

@@ -1,0 +1,41 @@
+"""Numbers and marks as people read them."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+Result = dict[str, Any]
+Facts = list[tuple[str, str]]  # labels and values
+Table = tuple[list[str], list[list[str]]]  # headings and rows
+
+
+def percent(fraction: float) -> str:
+    """With enough digits to tell it from 100 %."""
+    digits = min(max(2, math.ceil(-math.log10(abs(1 - fraction) + 1e-12)) - 1), 5)
+    return f"{100 * fraction:.{digits}f} %"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def marks(result: Result) -> str:
+    """What sets the data apart from a measurement, if anything does."""
+    return ", ".join(mark for mark in ("simulated", "replay") if result.get(mark))
+
+
+def provenance(result: Result) -> str:
+    """The same, to follow a heading."""
+    return f" ({found.upper()})" if (found := marks(result)) else ""
+
+
+def with_error(value: float, error: float) -> str:
+    digits = min(max(1 - math.floor(math.log10(error or 1e-3)), 0), 6)
+    return f"{value:z.{digits}f} ± {error:.{digits}f}"
+
+
+def with_failures(status: str, failed: Collection[str]) -> str:
+    return f"{status}, but with no value for {', '.join(failed)}" if failed else status

@@ -1,0 +1,68 @@
+"""A sweep, as it is shown."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from algorithms.encodings import ENCODINGS
+from instruments.errors import BadInput
+from protocols.plans.sweep import summary
+from sgqt.spreadsheets import write_csv
+from sgqt.views.base import View
+from sgqt.views.phrases import Facts, Result, Table, percent
+
+if TYPE_CHECKING:
+    from sgqt.figures.style import Panel
+
+
+class SweepView(View):
+    wide_table = True
+
+    def table(self) -> Table:
+        cells = self.result["cells"]
+        headings = ["repeats", "mean fidelity", "standard error", "median", "exposures to 90 %"]
+        return [*cells[0]["params"], *headings], list(map(_row, cells))
+
+    def facts(self) -> Facts:
+        return [("seed", str(self.result["seed"])), *super().facts()]
+
+    def draw(self) -> Iterator["Panel"]:
+        from sgqt.figures.style import Panel
+        from sgqt.figures.sweep import curves
+
+        states = [cell["config"]["state"] for cell in self.record.header["cells"]]
+        names = {ENCODINGS[state["encoding"]].fidelity_name for state in states}
+        name = names.pop() if len(names) == 1 else "each encoding's fidelity"
+        caption = "Every cell sees the same targets and starts."
+        yield Panel("sweep", "Convergence", caption, curves(summary.cells(self.record), name))
+
+    def exported(self) -> dict[str, Any]:
+        raise BadInput(
+            f"{self.record.folder} is a sweep; name a run. See its table.csv, repeats.csv and any "
+            "`runs` folder."
+        )
+
+    def finish(self) -> Result:
+        cells, marks = summary.cells(self.record), self.record.config.provenance
+        tables = {
+            "table.csv": [cell.params | cell.row | marks for cell in cells],
+            "repeats.csv": [cell.params | one | marks for cell in cells for one in cell.repeats],
+        }
+        files = []
+        for name, rows in tables.items():
+            keys = [key for key in rows[0] if key != "params"]
+            values = ([row[key] for key in keys] for row in rows)
+            files.append(write_csv(self.record.folder / name, keys, values))
+        return {"files": files + self.save_panels(), "passed": True}
+
+
+def _row(cell: Result) -> list[str]:
+    numbers = ["", "", "", ""]
+    if cell["repeats"]:
+        sem, needed = cell["fidelity_sem"], cell["exposures_to_90"]
+        numbers = [
+            percent(cell["fidelity_mean"]),
+            "" if sem is None else f"{100 * sem:.2g} %",
+            percent(cell["fidelity_median"]),
+            "not reached" if needed is None else f"{needed:g}",
+        ]
+    return [*map(str, cell["params"].values()), str(cell["repeats"]), *numbers]

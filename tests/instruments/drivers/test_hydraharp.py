@@ -1,0 +1,179 @@
+import os
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from instruments.drivers.hydraharp import HydraHarp
+from instruments.errors import InstrumentFault
+from instruments.settings.counter import CounterSettings
+from tests.support.helpers import PAPER, cli, lines, needs, sets, spawn, wait_for
+from tests.support.ptu import WRAP, brute_force, write_t2
+
+RUN = sets(
+    "slm={driver: simulated, settle_s: 0}",
+    "algorithm.iterations=3",
+    "measurement.integration_s=0.05",
+    "counter.timeout_s=2",
+    "guard={reconnects: 1, reconnect_wait_s: 0}",
+)
+
+
+def streams():
+    rng = np.random.default_rng(0)
+    edges = [(k * WRAP - 200, 1) for k in range(1, 5)]
+    edges += [
+        (t + 700 + miss, 2) for (t, _), miss in zip(edges, (-501, -500, 500, 501), strict=True)
+    ]
+    times = rng.integers(1, 30, 600) * 10**9 + rng.integers(0, 4000, 600)
+    clusters = list(zip(times.tolist(), rng.integers(0, 4, 600).tolist(), strict=True))
+    return {
+        "edges": (edges, 1, 2),
+        "clusters": (clusters, 1, 2),
+        "psi on sync": (clusters, 0, 1),
+        "sigma on sync": (clusters, 3, 0),
+        "empty": ([], 1, 2),
+    }
+
+
+@pytest.mark.parametrize("case", streams())
+@pytest.mark.parametrize("reader", ["snAPI", "ptufile"])
+def test_counts_equal_brute_force(case, reader):
+    events, a, b = streams()[case]
+    path = write_t2("synthetic é.ptu", events)
+    singles = [sum(c == channel for _, c in events) for channel in (a, b)]
+    expected = (brute_force(events, a, b, 500, 700), singles, 1.0)
+    if reader == "ptufile":
+        found = cli("tags", path, "--channels", a, b, "--window-ps", 500, "--delay-ps", 700).json
+        assert (found["coincidences"], found["singles"], found["duration_s"]) == expected
+        return
+    needs("snAPI")
+    arms = {"psi": {"channel": a}, "sigma": {"channel": b}}
+    settings = CounterSettings(replay_file=str(path), window_ps=500, delay_ps=700, **arms)
+    with closing(HydraHarp(settings)) as counter:
+        for found in (counter.count(0.2), counter.count(0.2)):
+            assert (found.coincidences, list(found.singles), found.integration_s) == expected
+
+
+def test_a_replayed_run_is_marked():
+    needs("snAPI")
+    path = write_t2("t.ptu", streams()["clusters"][0])
+    done = cli("run", PAPER, *RUN, *sets(f"counter.replay_file={path}"))
+    assert done.json["replay"] and "REPLAY" in done.text
+
+
+@pytest.mark.parametrize(
+    ("name", "window", "singles", "pairs", "seconds"),
+    [
+        ("libpicoquant_v30_t2.ptu", 1000, [305565, 0], 0, 5.0),
+        ("tttrlib_hh400_beads_t3.ptu", 1000, [52833, 20954], 7, 10.559),
+        ("tttrlib_hh400_beads_t3.ptu", 10000, [52833, 20954], 43, 10.559),
+    ],
+)
+def test_real_recordings(recordings, name, window, singles, pairs, seconds):
+    found = cli("tags", recordings / name, "--channels", 1, 2, "--window-ps", window).json
+    assert (found["singles"], found["coincidences"], found["duration_s"]) == (
+        singles,
+        pairs,
+        seconds,
+    )
+
+
+def test_tags_finds_the_delay_peak():
+    events = [(10**8 * k + 12_300 * c, c + 1) for k in range(200) for c in (0, 1)]
+    found = cli("tags", write_t2("t.ptu", events), "--channels", 1, 2, "--window-ps", 10).json
+    assert (found["peak_delay_ps"], found["peak_is_clear"], found["coincidences"]) == (
+        12300,
+        True,
+        0,
+    )
+
+
+@pytest.mark.parametrize(
+    ("keep", "words"), [(-5, "truncated"), (100, "truncated"), (3, "not a PTU")]
+)
+def test_a_damaged_recording_is_explained(keep, words):
+    path = write_t2("t.ptu", streams()["clusters"][0])
+    path.write_bytes(path.read_bytes()[:keep])
+    assert words in cli("tags", path, "--channels", 1, 2, "--window-ps", 1, code=2).text
+    assert words in cli("run", PAPER, *RUN, *sets(f"counter.replay_file={path}"), code=2).text
+
+
+def test_the_exact_conversation(fake_snapi):
+    psi, sigma = {"channel": 0, "level_mv": 120}, {"channel": 2, "level_mv": 80, "zero_cross_mv": 5}
+    with closing(HydraHarp(CounterSettings(serial="01023456", psi=psi, sigma=sigma))) as counter:
+        assert counter.identity == "HydraHarp 400, serial 01023456"
+        assert counter.count(0.25).integration_s == 0.25025
+    assert fake_snapi.calls() == [
+        ["getDevice", "01023456"],
+        ["initDevice", "T2"],
+        ["setSyncDiv", 1],
+        ["setSyncCFD", 120, 10],
+        ["setSyncChannelOffset", 0],
+        ["setInputChannelEnable", 0, 0],
+        ["setInputCFD", 1, 80, 5],
+        ["setInputChannelOffset", 1, 0],
+        ["setInputChannelEnable", 1, 1],
+        ["setInputChannelEnable", 2, 0],
+        ["getDeviceConfig"],
+        ["measure", 250, False],
+        ["getData"],
+        ["getMeasDescription"],
+        ["closeDevice"],
+        ["exitAPI"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fault", "settings", "words"),
+    [
+        ("refuse", {}, "refused the sync divider"),
+        ("deaf", {}, "refused channel 1"),
+        ("none", {"serial": "7"}, "serial 7"),
+        ("none", {"psi": {"channel": 5}}, "inputs 1 to 3"),
+    ],
+)
+def test_a_bad_start_is_a_fault(fake_snapi, fault, settings, words):
+    fake_snapi.misbehave(fault)
+    with pytest.raises(InstrumentFault, match=words):
+        HydraHarp(CounterSettings(**settings))
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("hang", "hung"),
+        ("abort", "crashed"),
+        ("unplugged", "no events"),
+        ("short", "stopped after 25 of 50"),
+        ("overrun", "FifoOverrun"),
+        ("full", "buffer filled"),
+    ],
+)
+def test_a_fault_in_mid_run_is_never_a_count_and_the_run_resumes(fake_snapi, fault, words):
+    fake_snapi.misbehave(fault, after=6)
+    assert words in cli("run", PAPER, *RUN, "--out", "r", code=3).text
+    assert len(lines("r")) == 5
+    fake_snapi.mend()
+    assert cli("resume", "r").json["status"] == "complete"
+    assert {m["coincidences"] for m in lines("r")} == {100}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
+def test_a_hung_child_dies_with_its_parent(fake_snapi):
+    fake_snapi.misbehave("hang", after=1)
+    parent = spawn("run", PAPER, *RUN, *sets("counter.timeout_s=100"))
+    wait_for(lambda: ["measure", 50, False] in fake_snapi.calls())
+    command = Path(f"/proc/{fake_snapi.pid()}/cmdline")
+    assert b"snapi" in command.read_bytes()
+    parent.kill()
+    parent.communicate()
+    wait_for(lambda: not (command.exists() and command.read_bytes()), seconds=10)
+
+
+def test_a_missing_snapi_is_explained(tmp_path, monkeypatch):
+    (tmp_path / "snAPI.py").write_text("raise ImportError('absent')", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    assert 'pip install ".[hydraharp]"' in cli("run", PAPER, *RUN, code=3).text

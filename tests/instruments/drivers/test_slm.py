@@ -1,0 +1,126 @@
+import gc
+import os
+import sys
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from instruments.clocks import RealClock
+from instruments.drivers.slm import HoloeyeSlm, ScreenSlm
+from instruments.errors import InstrumentFault
+from instruments.settings.slm import SlmSettings
+from instruments.simulated.optics import Optics
+from protocols.checks import alignment
+from tests.support.helpers import PAPER, cli, config, finish, needs, sets, spawn, wait_for
+from tests.support.xserver import xvfb
+
+SCREEN = "slm={driver: screen, display: 0, allow_main_display: true, settle_s: 0}"
+SHORT = ("counter.driver=simulated", "algorithm.iterations=2", "guard.reconnect_wait_s=0")
+
+
+def test_the_real_window_shows_our_frames_pixel_for_pixel(xserver):
+    rng = np.random.default_rng(0)
+    frames = [alignment.first_frame(config()), *rng.integers(0, 256, (5, 1080, 1920), np.uint8)]
+    with closing(ScreenSlm(SlmSettings(display=0, allow_main_display=True))) as slm:
+        for frame in frames:
+            slm.show(frame)
+            assert (xserver.grab() == frame[..., None]).all()
+
+
+def test_a_closed_loop_through_the_real_window_converges(xserver, monkeypatch):
+    shares = Optics.shares
+    monkeypatch.setattr(Optics, "shares", lambda self, _: shares(self, xserver.grab()[..., 0]))
+    settings = (
+        "counter.driver=simulated",
+        "algorithm.iterations=120",
+        "measurement.monitor_every=0",
+    )
+    result = cli("run", PAPER, *sets(SCREEN, *settings)).json
+    assert result["fidelity"] > 0.9 and result["simulated"]
+    assert not xserver.grab().any()
+
+
+def test_show_holds_the_frame_up(xserver):
+    process = spawn("hologram", PAPER, "--show", 2, *sets(SCREEN))
+    wait_for(lambda: (xserver.grab()[..., 0] == alignment.first_frame(config())).all())
+    assert finish(process).json["file"] is None
+
+
+@pytest.mark.parametrize(("display", "words"), [(0, "main display"), (1, "no display 1")])
+def test_the_wrong_display_is_refused(xserver, display, words):
+    with pytest.raises(InstrumentFault, match=f"{words}.*0: 1920×1080"):
+        ScreenSlm(SlmSettings(display=display))
+
+
+def test_a_scaled_or_absent_display_is_explained(tmp_path):
+    needs("Xvfb", "slmsuite")
+    words = ("run", PAPER, *sets(SCREEN, *SHORT))
+    with xvfb(tmp_path, "1536x864") as server:
+        text = finish(spawn(*words, env=os.environ | {"DISPLAY": server.display}), 3).text
+    assert "1536×864" in text and "scaling" in text
+    bare = {key: value for key, value in os.environ.items() if key != "DISPLAY"}
+    assert "DISPLAY" in finish(spawn(*words, env=bare), 3).text
+
+
+def test_a_missing_package_is_explained_and_nothing_is_simulated(monkeypatch):
+    monkeypatch.setitem(sys.modules, "slmsuite.hardware.slms.holoeye", None)
+    assert 'pip install ".[slm]"' in cli("run", PAPER, code=3).text
+    assert not os.path.exists("runs")
+
+
+def test_a_missing_sdk_is_explained(heds, monkeypatch):
+    monkeypatch.setattr("slmsuite.hardware.slms.holoeye.HEDS", None)
+    assert "SLM Display SDK" in cli("run", PAPER, code=3).text
+
+
+def test_the_exact_conversation_with_the_sdk(heds):
+    frame = np.random.default_rng(0).integers(0, 256, (1080, 1920), np.uint8)
+    with closing(HoloeyeSlm(SlmSettings())) as slm:
+        slm.show(frame)
+    del slm
+    gc.collect()
+    assert heds.calls == [
+        ("SDK.Init", 4, 0),
+        ("SLM.Init", "index:0"),
+        ("setWavelength", 810),
+        *[("showPhaseData", 256)] * 4,  # slmsuite's own first, our blank, the frame, our blank
+        ("close",),
+    ]
+    assert (heds.frames[-2] == frame).all() and not heds.frames[-1].any()
+
+
+def test_another_panel_is_refused_and_closed(heds):
+    heds.size = (1280, 1024)
+    with pytest.raises(InstrumentFault, match="1280×1024"):
+        HoloeyeSlm(SlmSettings())
+    assert heds.calls[-1] == ("close",)
+
+
+def test_every_frame_settles_before_it_is_counted(heds, monkeypatch):
+    monkeypatch.setattr(RealClock, "sleep", lambda _, s: heds.calls.append(("sleep", s)))
+    cli("run", PAPER, *sets(*SHORT))
+    assert heds.calls[5:-2] == [("showPhaseData", 256), ("sleep", 0.3)] * 8
+
+
+@pytest.mark.parametrize(("error", "code"), [(KeyboardInterrupt, 130), (InstrumentFault, 3)])
+def test_the_panel_is_blanked_on_every_way_out(heds, monkeypatch, error, code):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr("instruments.simulated.devices.SimulatedCounter.count", fail)
+    cli("run", PAPER, *sets(*SHORT, "slm.settle_s=0"), code=code)
+    assert heds.frames[-2].any() and not heds.frames[-1].any() and heds.calls[-1] == ("close",)
+
+
+def test_an_error_code_or_a_hang_is_a_fault(heds):
+    blank, released = np.zeros((1080, 1920), np.uint8), threading.Event()
+    with closing(HoloeyeSlm(SlmSettings(timeout_s=1))) as slm:
+        heds.on_show = lambda: 7
+        with pytest.raises(InstrumentFault, match="error 7"):
+            slm.show(blank)
+        heds.on_show = released.wait
+        with pytest.raises(InstrumentFault, match="hung"):
+            slm.show(blank)
+        released.set()

@@ -1,0 +1,116 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.helpers import cli, cut, lines, quick, run
+
+METHODS = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
+
+
+def sweep(out, *settings, code=0):
+    return cli("sweep", *quick(METHODS, "sweep.repeats=3", *settings)[1:], "--out", out, code=code)
+
+
+def test_the_noiseless_means_match_the_paper():
+    settings = ("algorithm.iterations=350", "sweep.repeats=2000", "simulation.shot_noise=false")
+    sgqt, osgqt = sweep("s", *settings).json["cells"]
+    assert sgqt["fidelity_mean"] == pytest.approx(0.952, abs=0.006)
+    assert osgqt["fidelity_mean"] == pytest.approx(0.9917, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("setting", "expected"),
+    [
+        ("shot_noise=false", [95.14, 99.08, 99.91]),
+        ("pair_rate_hz=5000", [95.10, 99.01, 99.77]),
+        ("pair_rate_hz=500", [94.76, 98.50, 98.94]),
+    ],
+)
+def test_the_means_match_an_independent_prototypes_thousand_runs(setting, expected):
+    grid = "sweep.grid.algorithm.method=[sgqt, osgqt, osgqt-matched]"
+    found = sweep(
+        "s", grid, "algorithm.iterations=350", "sweep.repeats=200", f"simulation.{setting}"
+    )
+    for cell, percent in zip(found.json["cells"], expected, strict=True):
+        error = cell["fidelity_sem"] * np.sqrt(1 + 200 / 1000)
+        assert cell["fidelity_mean"] == pytest.approx(percent / 100, abs=3 * error + 5e-5)
+
+
+@pytest.mark.parametrize("method", ["sgqt", "osgqt", "osgqt-matched", "adaptive"])
+@pytest.mark.parametrize("encoding", ["phase", "amplitude", "projector"])
+def test_a_repeat_equals_its_seed_run_alone(method, encoding):
+    settings = (
+        f"algorithm={{method: {method}, iterations: 40}}",
+        f"state.encoding={encoding}",
+        "simulation={background_hz: 10, drift_per_hour: -2}",
+        "measurement={integration_s: 0.5, monitor_every: 3}",
+    )
+    repeats = 1 if method == "adaptive" else 3
+    sweep("s", *settings, "sweep.grid={}", f"sweep.repeats={repeats}")
+    last = pd.read_csv("s/repeats.csv").to_dict("records")[-1]
+    alone = run("r", *settings, f"seed={last['seed']}")
+    assert last["fidelity"] == pytest.approx(alone["fidelity"], abs=1e-10)
+
+
+def test_a_queue_interleaves_ordinary_runs_and_its_table_follows_from_them():
+    cells = sweep("s", "simulation.model=optics", "algorithm.iterations=40").json["cells"]
+    assert [line["cell"] for line in lines("s", "result")] == [0, 1, 1, 0, 0, 1]
+    folders = np.reshape(sorted(Path("s/runs").iterdir()), (2, 3))
+    states = [
+        [(h["target"], h["start"]) for f in row for h in lines(f, "header")] for row in folders
+    ]
+    assert states[0] == states[1] and states[0][0] != states[0][1]
+    curves = pd.DataFrame([[s["fidelity"] for s in lines(f, "step")] for f in folders[1]]).T
+    finals, table = curves.iloc[-1], pd.read_csv("s/table.csv").iloc[1]
+    assert cells[1]["params"] == {"algorithm.method": "osgqt"} and table["simulated"]
+    statistics = table[["fidelity_mean", "fidelity_sem", "fidelity_median"]].tolist()
+    assert statistics == pytest.approx([finals.mean(), finals.sem(), finals.median()])
+    needed = (2 * (curves > 0.9).idxmax() + 2).where((curves > 0.9).any())
+    assert pd.read_csv("s/repeats.csv").exposures_to_90[3:].tolist() == pytest.approx(
+        needed.tolist(), nan_ok=True
+    )
+
+
+def test_a_queue_stopped_by_a_fault_resumes_after_a_move():
+    clean = sweep("clean", "simulation.model=optics").json["cells"]
+    faults = "simulation.faults=[{kind: counter, at_s: 20, for_s: 1e5}]"
+    stopped = sweep("s", "simulation.model=optics", faults, code=3)
+    assert 'resume "s"' in stopped.text and stopped.json["cells"][0]["repeats"] == 0
+    shutil.move("s", "moved")
+    assert cli("resume", "moved", "--set", "simulation.faults=[]").json["cells"] == clean
+
+
+def test_what_a_sweep_cannot_show_is_pointed_out():
+    text = sweep("s", "sweep.grid.simulation.mirror=[none, x]", "algorithm.method=adaptive").text
+    assert "ignores mirror" in text and "overrides --set algorithm.method" in text
+
+
+@pytest.mark.parametrize("queue", [[], ["simulation.response_s=0.01"]])
+def test_an_ignored_flaw_is_pointed_out_once(queue):
+    assert sweep("s", "simulation.mirror=x", *queue).text.count("ignores mirror") == 1
+
+
+def test_batches_resume_to_the_same_table():
+    sweep("s", "sweep.repeats=120")
+    whole = Path("s/table.csv").read_bytes()
+    cut("s", 3)
+    assert cli("show", "s").json["status"] == "interrupted"
+    cli("resume", "s")
+    assert Path("s/table.csv").read_bytes() == whole
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("sweep.grid={algorithm.alpah: [1]}", "did you mean 'alpha'"),
+        ("sweep.grid={algorithm.beta: [0.1, -1]}", "algorithm.beta"),
+        ("sweep.grid={sweep.repeats: [1]}", "cannot vary"),
+        (f"sweep.grid={{seed: {list(range(30))}, name: {list(range(30))}}}", "500 cells"),
+        ("state.target=unknown", "compares fidelities"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_anything_runs(setting, words):
+    assert words in sweep("s", setting, code=2).text and not Path("s").exists()

@@ -1,0 +1,54 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from protocols.plans.tomography import fitting
+from tests.support.helpers import PAPER, cli, cut, run
+
+
+def test_the_fit_beats_the_method_and_is_in_the_summary():
+    result = run("r", "algorithm.iterations=350", "simulation.background_hz=10")
+    found = cli("fit", "r").json
+    assert result["fit"].items() <= found.items() and found["simulated"]
+    assert 1 - found["fidelity"] < (1 - result["fidelity"]) / 10
+    assert found["exposures"] == 1050 and found["chi2_reduced"] == pytest.approx(1, abs=0.15)
+    assert not found["warnings"]
+
+
+def test_a_misaligned_bench_gets_a_warning_that_names_the_causes():
+    text = cli("run", PAPER.with_name("misaligned.yaml"), "--dry-run").text
+    assert all(words in text for words in ("Poor fit", "misalignment", "drift", "mixed state"))
+
+
+def test_a_drifting_source_is_followed():
+    found = run("r", "algorithm.iterations=350", "simulation.drift_per_hour=-0.6")["fit"]
+    assert found["fidelity"] > 0.999 and found["drift"] == pytest.approx(0.2, abs=0.03)
+
+
+def test_an_unfinished_run_is_fitted_as_far_as_it_goes():
+    run("r")
+    cut("r", 6)
+    assert "cannot determine" in cli("fit", "r").text
+    cut("r", 2)
+    assert "no measured probe" in cli("fit", "r", code=2).text
+
+
+@pytest.mark.parametrize(
+    "state", ["{modes: [3]}", "{modes: [0, 1], target: [1, 0], start: [1, 0]}"]
+)
+def test_degenerate_states_are_fitted(state):
+    assert run("r", f"state={state}")["fit"]["fidelity"] > 0.99
+
+
+def test_show_fits_a_journal_once_and_leaves_its_folder_alone(monkeypatch):
+    first = run("r")["fit"]
+    files = sorted(Path("r").iterdir())
+    with monkeypatch.context() as patch:
+        patch.setattr(fitting, "fit_run", None)
+        assert cli("show", "r").json["fit"] == first
+    assert sorted(Path("r").iterdir()) == files
+    assert cli("resume", "r", "--iterations", 14).json["fit"]["exposures"] == 42
+    for entry in Path(os.environ["SGQT_CACHE"]).iterdir():
+        entry.write_text("{", encoding="utf-8")
+    assert cli("show", "r").json["fit"]["exposures"] == 42
