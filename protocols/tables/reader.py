@@ -6,26 +6,27 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
 
 from algorithms.fitting.likelihood import Exposures
-from algorithms.states import normalise
+from algorithms.states import Complex, normalise
 from instruments.errors import BadInput
 from instruments.settings.sections import parse_complex
 from protocols.config.schema import MAX_MODES
 from protocols.inputs.text import read_text
+from protocols.tables.labels import CONVENTION, STATES
 
-MAX_BYTES = 4 * 1024 * 1024
+MAX_BYTES = 32 * 1024 * 1024
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100  # rows
 _AVERAGE = r"(average|avg|mean|total)"
 _COUNTS = re.compile(rf"({_AVERAGE} )?(counts?|coincidences?( counts?)?|cc|n)( {_AVERAGE})?")
 _TIME = re.compile(r"(t|time|seconds|duration|(integration|exposure)( time)?)( (?P<unit>\w+))?")
 _SECONDS: dict[str | None, float] = {None: 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60}
-_MODE = re.compile(r"(c|a|l|ℓ|mode|coef[a-z]*|sigma|σ)? ?[-+m]?\d+")
+_MODE = re.compile(r"(c|a|b|l|ℓ|mode|coef[a-z]*|sigma|σ)? ?[-+m]?\d+")
 _PART = re.compile(r"(?<![a-z])(re(al)?|im(ag(inary)?)?)(?![a-z])")
 _PHASE = re.compile(r"(phase|phi|φ|arg) ?c?[-+m]?\d+.*|c?[-+m]?\d+ (phase|phi|φ|arg).*")
 _NOT_A_MODE = re.compile(
@@ -42,6 +43,9 @@ class Table:
     exposures: Exposures
     ignored: list[str]  # headings of the columns that were not read
     doubts: list[str]  # how the table may have been misread
+    dimensions: tuple[int, ...]  # of each photon; the joint index is a·d_b + b
+    local: tuple[Complex, Complex] | None  # each of two photons' unit probes, a row an exposure
+    convention: str | None  # what the labels were taken to mean, if there are any
 
 
 def read_table(path: Path) -> Table:
@@ -71,14 +75,29 @@ def read_table(path: Path) -> Table:
             )
         return value.real
 
-    found = []
+    def labelled(row: Row, column: int) -> list[complex]:
+        cell = "".join(row[1][column : column + 1])
+        if cell.upper() not in STATES:
+            raise BadInput(
+                f"{path}, line {row[0]}: {cell[:40]!r} is not a label; use {', '.join(STATES)}."
+            )
+        return list(STATES[cell.upper()])
+
+    found, sides = [], []
     for row in rows:
         if any(row[1][len(headings) :]):
             raise BadInput(
                 f"{path}, line {row[0]}: more cells than headings. With decimal commas, separate "
                 "the cells by semicolons."
             )
-        probe = [sum(f * number(row, c) for f, c in parts) for parts in columns.modes.values()]
+        sides.append(
+            [labelled(row, column) for column in columns.labelled]
+            or [
+                [sum(f * number(row, c) for f, c in columns.modes[mode]) for mode in photon]
+                for photon in columns.photons
+            ]
+        )
+        probe = np.kron(*sides[-1]) if len(sides[-1]) == 2 else sides[-1][0]
         if np.abs(probe).max() < 1e-15:
             raise BadInput(f"{path}, line {row[0]}: every coefficient is 0; mend or delete it.")
         seconds = amount(row, columns.time, 1e-9, 1) * columns.unit_s
@@ -90,7 +109,11 @@ def read_table(path: Path) -> Table:
         doubts.append(f"The modes were taken to be {', '.join(columns.modes)}; name them c0, c1, …")
     if len(exposures) > 3 and (np.diff(exposures.seconds) > 0).all():
         doubts.append("The time was taken for each exposure's length; rename it if it is a clock.")
-    return Table(list(columns.modes), exposures, ignored, doubts)
+    modes = ["".join(names) for names in product(*columns.photons)]
+    first, *second = map(normalise, zip(*sides, strict=True))
+    local = (first, second[0]) if second else None
+    dimensions, convention = tuple(map(len, columns.photons)), columns.labelled and CONVENTION
+    return Table(modes, exposures, ignored, doubts, dimensions, local, convention or None)
 
 
 def _name(heading: str) -> str:
@@ -172,9 +195,14 @@ class _Columns:
             if any(factor == other for other, _ in parts):
                 raise BadInput(f"{place}: {headings[i][:40]!r} is there twice; rename one.")
             parts.append((factor, i))
-        if not 2 <= len(self.modes) <= MAX_MODES:
+        arms = [[mode for mode in self.modes if mode.startswith(arm)] for arm in "ab"]
+        self.photons = arms if min(map(len, arms)) > 1 else [list(self.modes)]
+        words = ("a", "b", "state", "basis")
+        self.labelled = [] if chosen else [i for i, name in labels.items() if name in words][:2]
+        self.photons = [["H", "V"] for _ in self.labelled] or self.photons
+        if not 2 <= math.prod(map(len, self.photons)) <= MAX_MODES:
             raise BadInput(f"{place}: give each of 2 to {MAX_MODES} modes a column, {_EXAMPLE}.")
-        self.read = {*chosen, *(set(range(len(headings))) - self._left.keys())}
+        self.read = {*chosen, *self.labelled, *(set(range(len(headings))) - self._left.keys())}
 
     def _take(self, pattern: re.Pattern[str]) -> int | None:
         found = [i for i, name in self._left.items() if pattern.fullmatch(name)]
