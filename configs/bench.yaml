@@ -6,10 +6,13 @@
 
 slm:
   driver: holoeye           # the vendor's SDK (Windows); `screen` drives the panel as a monitor
+  size_px: [1920, 1080]     # any 8-bit panel
   display: 1                # for `screen`; a wrong number gets a list of the monitors
   settle_s: 0.3             # a safe start; calibration measures it
-  psi:   {centre_px: [480, 540],  radius_px: 150, grating_period_px: 8, grating_angle_deg: 0}
-  sigma: {centre_px: [1440, 540], radius_px: 150, grating_period_px: 8, grating_angle_deg: 0}
+  # Each aperture sits in the middle of its half. To move one, add `centre_px: [480, 540]`
+  # (column, row); to resize it, `radius_px: 150`.
+  psi:   {grating_period_px: 8, grating_angle_deg: 0}
+  sigma: {grating_period_px: 8, grating_angle_deg: 0}
 
 counter:
   driver: hydraharp

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from algorithms.ring import Envelope
 from algorithms.zernike import TERMS
@@ -12,11 +12,15 @@ from instruments.settings.sections import AnyCase, Conflict, Flip, Options, Sect
 
 RADIUS_WAISTS = 1.5  # an aperture of this radius passes 99 % of the collected light
 Waist = Annotated[float, Field(ge=5, le=500)]
+Side = Annotated[Whole, Field(ge=16, le=8192)]
+_CENTRE = "Column and row of the centre. The default is the middle of its half of `size_px`."
 
 
 class HalfSettings(Section):
     centre_px: tuple[float, float] = Field(description="Column and row of the aperture's centre.")
-    radius_px: float = Field(150, ge=2, description="Radius of the circular aperture.")
+    radius_px: float = Field(
+        150, ge=2, description="Radius of the circular aperture. The default shrinks to fit a half."
+    )
     grating_period_px: float = Field(8, ge=2, le=1e9, description="Period of the blazed grating.")
     grating_angle_deg: float = Field(0, description="Direction of the grating, from x towards y.")
     flip: Flip = Field("none", description="Axes along which the mode is mirrored; `true` is `x`.")
@@ -48,16 +52,19 @@ class HalfSettings(Section):
 
 
 class PsiSettings(HalfSettings):
-    centre_px: tuple[float, float] = Field((480, 540), description="Column and row of the centre.")
+    centre_px: tuple[float, float] = Field((480, 540), description=_CENTRE)
 
 
 class SigmaSettings(HalfSettings):
-    centre_px: tuple[float, float] = Field((1440, 540), description="Column and row of the centre.")
+    centre_px: tuple[float, float] = Field((1440, 540), description=_CENTRE)
 
 
 class SlmSettings(Section):
     driver: Annotated[str, AnyCase] = Field(
         "holoeye", description="`holoeye` (vendor SDK), `screen`, `simulated`, or a plug-in."
+    )
+    size_px: tuple[Side, Side] = Field(
+        (1920, 1080), description="Width and height of the panel, which takes 8-bit greys."
     )
     display: Whole = Field(1, ge=0, description="For `screen`: the monitor's number, from 0.")
     allow_main_display: bool = Field(False, description="Let `screen` cover the main display.")
@@ -78,8 +85,8 @@ class SlmSettings(Section):
     unknown_shows: Annotated[Literal["grating", "nothing"], AnyCase] = Field(
         "grating", description="What the ψ half shows when the target is `unknown`."
     )
-    psi: PsiSettings = PsiSettings()
-    sigma: SigmaSettings = SigmaSettings()
+    psi: PsiSettings = Field(PsiSettings(), validate_default=True)
+    sigma: SigmaSettings = Field(SigmaSettings(), validate_default=True)
     options: Options = Field({}, description="Free-form settings for a plug-in.")
 
     @field_validator("phase_sign")
@@ -89,9 +96,18 @@ class SlmSettings(Section):
             raise ValueError("write 1 or -1")
         return sign
 
-    @property
-    def size_px(self) -> Size:
-        return 1920, 1080
+    @field_validator("psi", "sigma")
+    @classmethod
+    def _follow_size(cls, half: HalfSettings, info: ValidationInfo) -> HalfSettings:
+        if "size_px" not in info.data:  # it is wrong, and has its own message
+            return half
+        width, height = info.data["size_px"]
+        defaults = {
+            "centre_px": (width * (0.25 if info.field_name == "psi" else 0.75), height / 2),
+            "radius_px": min(half.radius_px, width / 4, height / 2),
+        }
+        unset = defaults.keys() - half.model_fields_set
+        return half.model_copy(update={key: defaults[key] for key in unset})
 
     @model_validator(mode="after")
     def _on_panel(self) -> Self:
@@ -100,7 +116,8 @@ class SlmSettings(Section):
             if half.radius_px > half.room_px(self.size_px):
                 raise Conflict(
                     f"an aperture of radius {half.radius_px:g} px at {list(half.centre_px)} leaves "
-                    f"the {width}×{height} panel; move centre_px or reduce radius_px",
+                    f"the {width}×{height} panel; move centre_px or reduce radius_px, or remove "
+                    "both to have them follow size_px",
                     f"{name}.centre_px",
                     f"{name}.radius_px",
                 )
