@@ -1,6 +1,7 @@
 """The `sgqt` command. Each command imports what it needs when called, to keep `--help` quick."""
 
 import io
+import os
 import sys
 
 import click
@@ -26,6 +27,8 @@ for module in (runs, bench, studies, analysis):
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # Windows pipes have no Greek letters
-            stream.reconfigure(errors="replace")
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows gives a pipe or file a code page with no Greek letters.
+            own = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if own else "utf-8", errors="backslashreplace")
     sgqt()
