@@ -11,6 +11,7 @@ from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Frame, Slm, Tags, check_frame
 from instruments.settings.counter import CounterSettings
 from instruments.settings.monitor import MonitorSettings
+from instruments.simulated.faults import DetectorFaults
 from instruments.simulated.optics import Optics
 from instruments.simulated.source import IdealProjection
 from instruments.simulated.world import World
@@ -30,7 +31,7 @@ class SimulatedSlm:
         self._world.fail_if_scheduled("slm")
         if self._real is not None:
             self._real.show(frame)
-        self._world.illuminate(self._optics.shares(frame))
+        self._world.illuminate(self._optics.shares(frame, self._world.clock.now()))
 
     def close(self) -> None:
         self._world.illuminate(np.zeros(3))
@@ -46,7 +47,7 @@ class SimulatedProjector:
 
     def project(self, state: Complex) -> None:
         self._world.fail_if_scheduled("slm")
-        self._world.illuminate(np.array([self._projection.share(state), 1.0, 1.0]))
+        self._world.illuminate(np.array([self._projection.share(state).item(), 1.0, 1.0]))
 
     def close(self) -> None:
         self._world.illuminate(np.zeros(3))
@@ -64,8 +65,8 @@ class SimulatedCounter:
 
     def count(self, seconds: float) -> Counts:
         start, shares = self._world.expose(seconds)
-        singles = self._singles(shares, start, seconds)
-        pairs = self._world.source.coincidences(shares[0] * self._in_window, start, seconds)
+        singles, live = self._singles(shares, start, seconds)
+        pairs = self._world.source.coincidences(shares[0] * self._in_window * live, start, seconds)
         expected = np.array([pairs + self._accidentals(singles[0], singles[1], seconds), *singles])
         found = self._world.source.detect(expected, *self._next_exposure())
         coincidences, psi, sigma = (found.astype(int) if self._truth.shot_noise else found).tolist()
@@ -73,12 +74,12 @@ class SimulatedCounter:
 
     def tags(self, seconds: float) -> Tags:
         start, shares = self._world.expose(seconds)
-        singles = self._singles(shares, start, seconds)
+        singles, live = self._singles(shares, start, seconds)
         if singles.sum() > _MAX_TAGS:
             raise InstrumentFault("Too many time tags to simulate; lower simulation.singles_hz.")
         series, index, part = self._next_exposure()
         rng = generator(self._world.seed, f"tags/{series}/{part}", index)
-        mean_pairs = self._world.source.pairs(shares[0], start, seconds)
+        mean_pairs = self._world.source.pairs(shares[0] * live, start, seconds)
         born = rng.uniform(0, seconds * 1e12, rng.poisson(mean_pairs))
         partners = born + rng.normal(self._world.delay_ps, self._truth.jitter_ps, len(born))
         arms = []
@@ -90,10 +91,14 @@ class SimulatedCounter:
     def close(self) -> None:
         """Nothing is held open."""
 
-    def _singles(self, shares: Real, start_s: float, seconds: float) -> Real:
+    def _singles(self, shares: Real, start_s: float, seconds: float) -> tuple[Real, float]:
+        """Each detector's clicks, and the chance that neither is dead when a pair arrives."""
         rate = max(self._truth.singles_hz, self._truth.pair_rate_hz)
         rate *= self._world.source.brightness(start_s + seconds / 2)
-        return (rate * shares[1:] + self._truth.dark_hz) * seconds
+        detectors = self._truth.detectors if self._optics else DetectorFaults()
+        clicks_hz = (rate * shares[1:] + self._truth.dark_hz) * (1 + detectors.afterpulsing)
+        live = 1 / (1 + clicks_hz * detectors.dead_time_ns * 1e-9)
+        return clicks_hz * live * seconds, float(live.prod())
 
     def _accidentals(self, psi: float, sigma: float, seconds: float) -> float:
         return accidentals(psi, sigma, self._settings.window_ps, seconds) if self._optics else 0.0

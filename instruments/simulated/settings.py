@@ -1,13 +1,23 @@
 """The `simulation` section: the simulated bench's hidden truths."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from instruments.settings.sections import AnyCase, Coefficients, Flip, Section, state_field
+from instruments.settings.sections import (
+    AnyCase,
+    Coefficients,
+    Conflict,
+    Flip,
+    Section,
+    state_field,
+)
 from instruments.settings.slm import Waist
+from instruments.simulated.faults import ArmFaults, DetectorFaults, PanelFaults, SourceFaults
 
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
+Scale = Annotated[float, Field(ge=0.8, le=1.25)]
+_REAL_OPTICS = ("rotation_deg", "magnification", "psi", "sigma", "panel", "source")
 
 
 class BeamOffsets(Section):
@@ -21,6 +31,13 @@ class ScheduledFault(Section):
     )
     at_s: float = Field(ge=0, description="Bench time at which it starts.")
     for_s: float = Field(0, ge=0, description="How long it lasts; 0 spoils one exposure.")
+
+
+class Admixture(Section):
+    weight: float = Field(ge=0, le=1, description="Its share of the density matrix.")
+    state: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
+        "random", description="One coefficient per mode."
+    )
 
 
 class SimulationSettings(Section):
@@ -41,12 +58,31 @@ class SimulationSettings(Section):
     hidden_state: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
         "random", description="The photon's state when the target is `unknown`."
     )
+    mixture: list[Admixture] = Field(
+        [],
+        max_length=64,
+        description="States mixed into the target or `hidden_state`, which keeps the weight left.",
+    )
+    white_noise: float = Field(
+        0, ge=0, le=1, description="The share of the photon's state spread evenly over the modes."
+    )
     waist_px: Waist = Field(100, description="w of the collection mode exp(−2r²/w²).")
     beam_offset_px: BeamOffsets = BeamOffsets()
     astigmatism_rad: float = Field(
         0, ge=-100, le=100, description="Times (x² − y²)/waist², on the ψ arm."
     )
     mirror: Flip = Field("none", description="Axes along which the σ arm is mirrored.")
+    rotation_deg: float = Field(
+        0, ge=-180, le=180, description="Of the σ image against the ψ image, from x towards y."
+    )
+    magnification: tuple[Scale, Scale] = Field(
+        (1, 1), description="Of the σ image against the ψ image, along x and y."
+    )
+    psi: ArmFaults = ArmFaults()
+    sigma: ArmFaults = ArmFaults()
+    panel: PanelFaults = PanelFaults()
+    source: SourceFaults = SourceFaults()
+    detectors: DetectorFaults = DetectorFaults()
     grey_2pi: float | None = Field(
         None, ge=16, le=1024, description="The panel's true 2π level; by default as `slm` says."
     )
@@ -58,13 +94,38 @@ class SimulationSettings(Section):
     drift_per_hour: float = Field(
         0, ge=-1000, le=1000, description="The source's brightness goes as exp(this × hours)."
     )
+    rate_noise: float = Field(
+        0, ge=0, le=1, description="Relative rms of the brightness from exposure to exposure."
+    )
+    age_s: float = Field(
+        0, ge=0, le=1e8, description="How long the bench has drifted before this work starts."
+    )
     faults: list[ScheduledFault] = Field(
         [], description="Scheduled trouble, such as `{kind: blocked, at_s: 60, for_s: 30}`."
     )
     time_scale: float = Field(0, ge=0, le=100, description="0 never waits; 1 is real time.")
 
+    @model_validator(mode="after")
+    def _shares_add_up(self) -> Self:
+        if self.white_noise + sum(part.weight for part in self.mixture) > 1 + 1e-9:
+            raise Conflict(
+                "the mixture's weights and white_noise add up to more than 1; lower them. "
+                "The target or hidden_state takes what is left",
+                "mixture",
+                "white_noise",
+            )
+        return self
+
+    @property
+    def has_real_optics(self) -> bool:
+        """Whether the light's path has more wrong with it than offsets, a mirror or astigmatism."""
+        return bool(self._set(*_REAL_OPTICS))
+
     @property
     def ignored(self) -> list[str]:
         """The flaws that are set, but that the model cannot see."""
-        flaws = ("beam_offset_px", "astigmatism_rad", "mirror") if self.model == "overlap" else ()
-        return [key for key in flaws if getattr(self, key) != getattr(SimulationSettings(), key)]
+        flaws = ("beam_offset_px", "astigmatism_rad", "mirror", *_REAL_OPTICS, "detectors")
+        return self._set(*flaws) if self.model == "overlap" else []
+
+    def _set(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]

@@ -2,10 +2,12 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from algorithms.draws import Uniforms, poisson
 from algorithms.overlaps import Overlap, vector_fidelity
 from algorithms.states import Complex, Real
+from instruments.simulated.photon import Photon
 from instruments.simulated.settings import SimulationSettings
 
 
@@ -15,7 +17,16 @@ class Source:
         self._draws: dict[str, Uniforms] = {}
 
     def brightness(self, time_s: float) -> float:
+        time_s += self._truth.age_s
         return float(np.exp(min(self._truth.drift_per_hour * time_s / 3600, 5)))
+
+    def flutter(self, series: str, index: int, part: int) -> Real | float:
+        """One exposure's brightness against the drift's: log-normal, with a mean of 1."""
+        if not self._truth.rate_noise:
+            return 1.0
+        spread = np.sqrt(np.log1p(self._truth.rate_noise**2))
+        uniform = self._uniforms(f"flutter/{series}", 2, index)[..., part : part + 1]
+        return np.asarray(np.exp(spread * ndtri(uniform) - spread**2 / 2))
 
     def pairs(self, share: Real, start_s: float, seconds: float) -> Real:
         """How many are expected, with `share` of the nominal rate getting through."""
@@ -31,21 +42,43 @@ class Source:
         """
         if not self._truth.shot_noise:
             return expected
-        if series not in self._draws:
-            self._draws[series] = Uniforms(self._seeds, f"noise/{series}", 6)
-        uniforms = self._draws[series].row(index)
+        uniforms = self._uniforms(f"noise/{series}", 6, index)
         return poisson(expected, uniforms[..., 3 * part : 3 * part + expected.shape[-1]])
+
+    def _uniforms(self, purpose: str, width: int, index: int) -> Real:
+        if purpose not in self._draws:
+            self._draws[purpose] = Uniforms(self._seeds, purpose, width)
+        return self._draws[purpose].row(index)
 
 
 class IdealProjection:
-    """The paper's own simulation: the rate follows the closed-form overlap with ψ."""
+    """The paper's own simulation: the rate follows the closed-form overlap with ψ.
 
-    def __init__(self, overlap: Overlap, psi: Complex) -> None:
-        self._overlap, self._psi = overlap, overlap.vector(psi)
-        self._efficiency = overlap.efficiency(psi)
+    Probes lie along the last axis but one, for each of the photon's leading axes.
+    """
+
+    def __init__(self, overlap: Overlap, photon: Photon, coupling: Real) -> None:
+        """`coupling` is each mode's amplitude in the fibre, if the modes are Laguerre–Gauss."""
+        self._overlap, self._weights = overlap, photon.weights
+        first = photon.states[..., :1, :]
+        self._first = overlap.vector(first)
+        self._efficiency = overlap.efficiency(first)
+        if photon.laguerre:
+            coupled = photon.states * coupling
+            if not overlap.optics.linear:  # a photon is linear in its modes, whatever the probes
+                coupled = overlap.ring.field(coupled) * overlap.ring.root_weights
+            self._vectors = coupled / np.abs(np.vecdot(self._first, coupled[..., :1, :]))[..., None]
+        else:
+            self._vectors = overlap.vector(photon.states)
 
     def fidelity(self, sigma: Complex) -> Real:
-        return vector_fidelity(self._psi, self._overlap.vector(sigma))
+        """To the photon's first state."""
+        return vector_fidelity(self._first, self._overlap.vector(sigma))
 
     def share(self, sigma: Complex) -> Real:
-        return self.fidelity(sigma) * self._overlap.efficiency(sigma) / self._efficiency
+        probes = self._overlap.vector(sigma)
+        found = sum(
+            weight * vector_fidelity(self._vectors[..., k : k + 1, :], probes)
+            for k, weight in enumerate(self._weights)
+        )
+        return np.asarray(found * self._overlap.efficiency(sigma) / self._efficiency)

@@ -42,7 +42,8 @@ class World:
             for f in self.truth.faults
             if f.kind == "blocked"
         )
-        return start, self._shares(start, seconds) * max(0.0, 1 - blocked / seconds)
+        lit = max(0.0, 1 - blocked / seconds) * self.source.flutter(*self.exposure)
+        return start, self._shares(start, seconds) * lit
 
     def in_trouble(self, kind: str) -> bool:
         """Whether a fault of this kind has been active since the device was last used."""

@@ -8,6 +8,8 @@ from algorithms.methods.interface import Gain, Method, Setup
 from algorithms.states import Complex, from_pairs, normalise, random_states
 from instruments.holograms.half import Pattern, plain_grating
 from instruments.settings.sections import Coefficients
+from instruments.simulated.photon import Photon, laguerre_coupling
+from instruments.simulated.source import IdealProjection
 from protocols.config.schema import AlphaDecay, BetaDecay, Config
 
 
@@ -28,6 +30,29 @@ def true_state(config: Config, seeds: ArrayLike) -> Complex:
     unknown = config.state.target == "unknown"
     given = config.simulation.hidden_state if unknown else config.state.target
     return _state(config, given, "target", seeds)
+
+
+def photon(config: Config, first: Complex, seeds: ArrayLike) -> Photon:
+    """`first`, with all that the simulation mixes into it."""
+    truth, state, size = config.simulation, config.state, len(config.state.modes)
+    parts = [
+        (part.weight, _state(config, part.state, f"mixture/{k}", seeds))
+        for k, part in enumerate(truth.mixture)
+    ]
+    if truth.white_noise:
+        parts += [(truth.white_noise / size, mode) for mode in np.eye(size, dtype=complex)]
+    weights = [weight for weight, _ in parts]
+    states = np.stack(np.broadcast_arrays(first, *(other for _, other in parts)), axis=-2)
+    hidden = state.target == "unknown"
+    laguerre = hidden and state.profile == "laguerre" and state.optics.has_hologram
+    return Photon(states, np.array([max(1.0 - sum(weights), 0), *weights]), hidden, laguerre)
+
+
+def projection(config: Config, first: Complex, seeds: ArrayLike) -> IdealProjection:
+    """The overlap model of that photon."""
+    slm, waist = config.slm, config.simulation.waist_px
+    coupling = laguerre_coupling(config.state.modes, waist, slm.likely_envelope.radius)
+    return IdealProjection(config.overlap(), photon(config, first, seeds), coupling)
 
 
 def target(config: Config) -> Complex | None:

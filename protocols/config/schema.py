@@ -46,6 +46,10 @@ class StateSettings(Section):
     start: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
         "random", description="The first estimate."
     )
+    profile: Annotated[Literal["hologram", "laguerre"], AnyCase] = Field(
+        "hologram",
+        description="An `unknown` photon's modes: the holograms', or Laguerre–Gauss modes.",
+    )
 
     @property
     def optics(self) -> Encoding:
@@ -173,6 +177,8 @@ class Config(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_length(self.simulation.hidden_state, self.state.modes, "simulation.hidden_state")
+        for part in self.simulation.mixture:
+            check_length(part.state, self.state.modes, "simulation.mixture")
         allowed = self.algorithm.recipe.modes
         if allowed and len(self.state.modes) not in allowed:
             raise Conflict(

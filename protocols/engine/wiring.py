@@ -11,7 +11,6 @@ from instruments.interfaces import Monitor
 from instruments.settings.counter import CounterSettings
 from instruments.simulated import devices
 from instruments.simulated.optics import Optics
-from instruments.simulated.source import IdealProjection
 from instruments.simulated.world import World
 from protocols.config import experiment
 from protocols.config.schema import Config
@@ -32,7 +31,7 @@ class Wiring:
             return devices.SimulatedSlm(self._world, self._optics, real)
         if config.simulation.model == "optics":
             return devices.SimulatedSlm(self._world, self._optics)
-        projection = IdealProjection(config.overlap(), self._photon)
+        projection = experiment.projection(config, self._photon, config.known_seed)
         return devices.SimulatedProjector(self._world, projection)
 
     def counter(self, settings: CounterSettings) -> Any:
@@ -61,9 +60,8 @@ class Wiring:
     @cached_property
     def _optics(self) -> Optics:
         config = self._config
-        optics = Optics(config.simulation, config.slm, self._panel)
-        hidden = config.state.target == "unknown"
-        if hidden or self._psi is not None:  # a calibration has neither
-            via_slm = config.slm.unknown_shows == "grating"
-            optics.prepare(self._photon, config.state.modes, config.state.optics, hidden, via_slm)
+        optics = Optics(config.simulation, config.slm, self._panel, config.state.modes)
+        if config.state.target == "unknown" or self._psi is not None:  # a calibration has neither
+            photon = experiment.photon(config, self._photon, config.known_seed)
+            optics.prepare(photon, config.state.optics)
         return optics

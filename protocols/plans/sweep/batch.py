@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.states import Real
-from instruments.simulated.source import IdealProjection, Source
+from instruments.simulated.source import Source
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.plans.sweep.summary import condense
@@ -32,8 +32,8 @@ def result(config: Config, seeds: list[int]) -> Line:
 
 def fidelities(config: Config, seeds: ArrayLike) -> Real:
     """At the start and after each iteration, along the last axis."""
-    psi = experiment.true_state(config, seeds)[..., None, :]
-    optics, source = IdealProjection(config.overlap(), psi), Source(config.simulation, seeds)
+    optics = experiment.projection(config, experiment.true_state(config, seeds), seeds)
+    source = Source(config.simulation, seeds)
     method = experiment.method(config, experiment.start(config, seeds), seeds)
     seconds, period = config.measurement.integration_s, experiment.exposure_s(config)
     start_s = period + config.slm.settle_s  # after the reference
@@ -41,7 +41,8 @@ def fidelities(config: Config, seeds: ArrayLike) -> Real:
     for k in range(config.algorithm.iterations):
         shares, counts = optics.share(method.ask()), []
         for part in (0, 1):
-            expected = source.coincidences(shares[..., [part]], start_s + part * period, seconds)
+            share = shares[..., [part]] * source.flutter("pair", k, part)
+            expected = source.coincidences(share, start_s + part * period, seconds)
             counts.append(source.detect(expected, "pair", k, part))
         start_s += period * (2 + experiment.is_monitored(config, k))
         method.tell(np.concatenate(counts, axis=-1), seconds)

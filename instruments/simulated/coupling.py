@@ -1,0 +1,82 @@
+"""From the two first orders to the pairs and singles in the fibres."""
+
+import math
+
+import numpy as np
+
+from algorithms.ring import Envelope
+from algorithms.states import Real
+from instruments.simulated.arm import Arm
+from instruments.simulated.crystal import Crystal
+from instruments.simulated.orders import Field
+from instruments.simulated.settings import SimulationSettings
+
+
+class IdealCoupling:
+    """The amplitude is Σ W·t_ψ·t_σ, with W = exp(−2r²/w²) about each beam's true centre.
+
+    `RealCoupling` tends to this, but rounds otherwise, and seeded runs must keep their counts.
+    """
+
+    def __init__(self, truth: SimulationSettings, grid: Real) -> None:
+        waist = truth.waist_px
+        x, y = np.meshgrid(grid, grid)
+        self._weight = Envelope(waist, waist, math.inf).intensity(x, y)
+        self._weight /= self._weight.sum()
+        self._astigmatism = np.exp(1j * truth.astigmatism_rad * (x * x - y * y) / waist**2)
+        self._mirror = tuple(
+            axis for axis, name in zip((-2, -1), "yx", strict=True) if name in truth.mirror
+        )
+
+    def matched(self, psi: Field, shown: Field) -> float:
+        """The amplitude on an aligned bench, when the σ half shows the conjugate of `shown`."""
+        if psi is shown:
+            return float(self._power(psi))
+        return float(abs((self._weight * psi * shown.conj()).sum()))
+
+    def herald(self, psi: Field) -> None:
+        """Take the ψ arm's orders: one for each state of the photon and moment of the flicker."""
+        self._heralded: Field = self._weight * self._astigmatism * psi
+        self._psi_singles = self._power(psi)[:, 0]
+
+    def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
+        """Pairs and ψ singles for each state of the photon, and σ singles."""
+        sigma = np.flip(sigma[0], self._mirror)
+        pairs = [abs((field[0] * sigma).sum() / matched) ** 2 for field in self._heralded]
+        return np.array(pairs), self._psi_singles, float(self._power(sigma))
+
+    def _power(self, order: Field) -> Real:
+        return np.asarray((self._weight * (order.real**2 + order.imag**2)).sum(axis=(-2, -1)))
+
+
+class RealCoupling(IdealCoupling):
+    """Each arm has its own fibre mode, and the crystal joins them.
+
+    Singles are the power in an arm's first order: the crystal emits far more modes than it shows.
+    """
+
+    def __init__(self, truth: SimulationSettings, psi: Arm, sigma: Arm, vortices: Field) -> None:
+        super().__init__(truth, psi.band.grid)
+        self._round = np.sqrt(self._weight).astype(np.float32)
+        self._psi_mode = psi.mode(truth.waist_px) * self._astigmatism.astype(np.complex64)
+        self._sigma_mode = np.flip(sigma.mode(truth.waist_px), self._mirror).copy()
+        self._crystal = Crystal(truth.source, psi.band.grid, self._round * vortices)
+
+    def matched(self, psi: Field, shown: Field) -> float:
+        heralded = self._crystal.herald(self._round * psi)
+        return float(abs((heralded * self._round * shown.conj()).sum()))
+
+    def herald(self, psi: Field) -> None:
+        self._psi = self._psi_mode * psi.astype(np.complex64, copy=False)
+        self._heralded = self._crystal.herald(self._psi)
+        self._psi_singles = _mean_power(self._psi)
+
+    def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
+        sigma = self._sigma_mode * np.flip(sigma, self._mirror)
+        pairs = self._crystal.rates(self._psi, self._heralded, sigma).mean(axis=-1, dtype=float)
+        return pairs / matched**2, self._psi_singles, float(_mean_power(sigma))
+
+
+def _mean_power(fields: Field) -> Real:
+    flat = fields.reshape(*fields.shape[:-3], -1)
+    return np.asarray(np.vecdot(flat, flat).real / fields.shape[-3], float)

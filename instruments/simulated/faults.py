@@ -1,0 +1,70 @@
+"""The subsections of `simulation`: what is wrong with each part of the bench."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from instruments.settings.sections import Section
+from instruments.simulated.wavefront import WAVEFRONTS
+
+Shift = Annotated[float, Field(ge=-100, le=100)]
+
+
+class ArmFaults(Section):
+    aberrations_rad: dict[str, Annotated[float, Field(ge=-3, le=3)]] = Field(
+        {}, description=f"Rms over a radius of 150 px, by term: {', '.join(WAVEFRONTS)}."
+    )
+    ellipticity: float = Field(
+        0, ge=0, le=0.5, description="The fibre mode's long waist over its short one, minus 1."
+    )
+    ellipse_deg: float = Field(0, description="Direction of the long waist, from x towards y.")
+    fibre_offset_px: tuple[Shift, Shift] = Field(
+        (0, 0), description="The fibre mode's centre minus the crystal's axis."
+    )
+    pointing_px_per_hour: tuple[Shift, Shift] = Field(
+        (0, 0), description="How fast the beam moves across the panel."
+    )
+
+    @field_validator("aberrations_rad")
+    @classmethod
+    def _known_terms(cls, terms: dict[str, float]) -> dict[str, float]:
+        if unknown := sorted(terms.keys() - WAVEFRONTS.keys()):
+            raise ValueError(f"{unknown[0]!r} is not a term; use {', '.join(WAVEFRONTS)}")
+        return terms
+
+
+class PanelFaults(Section):
+    gamma: float = Field(
+        1, ge=0.3, le=3, description="The phase is 2π·u^gamma, with u the grey over its 2π level."
+    )
+    s_bend_rad: float = Field(0, ge=-1, le=1, description="Times sin 2πu, added to that phase.")
+    crosstalk_px: float = Field(
+        0, ge=0, le=3, description="Rms width of the blur of the phase across pixels."
+    )
+    fill_factor: float = Field(1, ge=0.1, le=1, description="The share of a pixel that modulates.")
+    zero_order: float = Field(
+        0, ge=0, le=1, description="The share of the power that reaches a fibre unmodulated."
+    )
+    flicker_rad: float = Field(
+        0, ge=0, le=1, description="Rms flicker at 2π. It is in proportion to the phase."
+    )
+
+
+class SourceFaults(Section):
+    pump_waist_px: float | None = Field(
+        None, ge=10, le=1e6, description="w of the pump's amplitude exp(−r²/w²); by default flat."
+    )
+    correlation_px: float = Field(
+        0, ge=0, le=100, description="Rms blur of each photon's position about its pair's origin."
+    )
+    dephasing: float = Field(
+        0, ge=0, le=1, description="The share of the coherence between the ℓ that is lost."
+    )
+    white_noise: float = Field(
+        0, ge=0, le=1, description="The share of pairs spread evenly over pairs of `state.modes`."
+    )
+
+
+class DetectorFaults(Section):
+    dead_time_ns: float = Field(0, ge=0, le=1e5, description="Blind time after each click.")
+    afterpulsing: float = Field(0, ge=0, le=0.5, description="False clicks for each true one.")

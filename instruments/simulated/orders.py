@@ -1,0 +1,112 @@
+"""One half's first diffraction order: the spatial frequencies that its fibre can collect."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.states import Real
+from instruments.interfaces import Frame
+from instruments.settings.slm import HalfSettings
+from instruments.simulated.pixels import Pixels
+
+Field = NDArray[np.complexfloating[Any, Any]]  # single precision, for speed
+Point = tuple[float, float]
+
+
+class Band:
+    """The frequencies within half the carrier of it, and the grid that they are sampled on."""
+
+    def __init__(self, half: HalfSettings, grid: Real) -> None:
+        self.half, self.grid, self.reach = half, grid, float(grid[-1])
+        cut_off = 0.5 / half.grating_period_px
+        last = math.floor(cut_off * 2 * self.reach)
+        self.frequencies = np.arange(-last, last + 1) / (2 * self.reach)
+        self.passed = np.hypot.outer(self.frequencies, self.frequencies) <= cut_off
+        self._waves = np.exp(2j * np.pi * np.outer(grid, self.frequencies)).astype(np.complex64)
+
+    def field(self, spectrum: Field, centre: Point = (0, 0)) -> Field:
+        """On the grid, laid about `centre`."""
+        if any(centre):
+            x, y = np.exp(2j * np.pi * np.outer(centre, self.frequencies)).astype(np.complex64)
+            spectrum = spectrum * np.outer(y, x)
+        return self._waves @ (spectrum * self.passed) @ self._waves.T
+
+
+class Window:
+    """The pixels under a beam that lies `offset` from the half's centre."""
+
+    def __init__(self, band: Band, offset: Point, pixels: Pixels) -> None:
+        # A Fourier transform as two matrices computes only the frequencies that pass the
+        # low-pass, with the carrier and the beam's fractional centre folded in.
+        half, reach, self._pixels = band.half, band.reach, pixels
+        spans, self._analyse, positions = [], [], []
+        for axis, size in enumerate(pixels.size):
+            centre = half.centre_px[axis] + offset[axis]
+            first, end = np.clip([math.ceil(centre - reach), math.ceil(centre + reach)], 0, size)
+            at = np.arange(first, end) - centre
+            cycles = np.outer(band.frequencies + half.carrier[axis], at)
+            self._analyse.append((np.exp(-2j * np.pi * cycles) / (2 * reach)).astype(np.complex64))
+            spans.append(slice(first, end))
+            positions.append(at)
+        self._window = (spans[1], spans[0])
+        self.x, self.y = np.meshgrid(*positions)
+        self._phasors = np.exp(1j * pixels.phases).astype(np.complex64)
+        self._phases = pixels.phases.astype(np.float32)
+        # The panel is bent by just what the file corrects.
+        self._sag = None if pixels.correction is None else pixels.correction[self._window]
+        self._bend = None if self._sag is None else np.exp(-1j * self._sag).astype(np.complex64)
+        self._blank: tuple[Real, Field] | None = None
+        self._seen: tuple[Frame, Field] | None = None
+
+    def read(self, frame: Frame) -> Field:
+        """A spectrum for each moment of the flicker; the same object while the greys stay."""
+        greys = frame[self._window]
+        if self._seen is None or not np.array_equal(greys, self._seen[0]):
+            direct = self._pixels.follow_greys or not greys.size
+            self._seen = (greys.copy(), self._direct(greys) if direct else self._blurred(greys))
+        return self._seen[1]
+
+    def spectrum(self, light: Field) -> Field:
+        return self._analyse[1] @ light @ self._analyse[0].T
+
+    def _direct(self, greys: Frame) -> Field:
+        light = self._phasors.take(greys)
+        if self._bend is not None:
+            light *= self._bend
+        return self.spectrum(light)[None]
+
+    def _blurred(self, greys: Frame) -> Field:
+        """Half of the window is blank, so only the change from a blank one is transformed."""
+        if self._blank is None:
+            everywhere = (slice(None), slice(None))
+            light = self._light(np.zeros_like(greys), everywhere)
+            self._blank = (light, self._transform(light, everywhere))
+        rows, columns = (np.flatnonzero(greys.max(axis)) for axis in (1, 0))
+        if not len(rows):
+            return self._blank[1]
+        margin = self._pixels.margin
+        y, x = (slice(max(used[0] - margin, 0), used[-1] + margin + 1) for used in (rows, columns))
+        light = self._light(greys, (y, x))
+        light -= self._blank[0][..., y, x]
+        return self._blank[1] + self._transform(light, (y, x))
+
+    def _light(self, greys: Frame, box: tuple[slice, slice]) -> Real:
+        """Real and imaginary parts apart, which is several times faster than a complex exp."""
+        phase = self._pixels.displayed(self._phases.take(greys[box]))
+        if self._sag is not None:
+            phase -= self._sag[box]
+        light = np.empty((2, *phase.shape), np.float32)
+        np.cos(phase, out=light[0])
+        np.sin(phase, out=light[1])
+        return light
+
+    def _transform(self, light: Real, box: tuple[slice, slice]) -> Field:
+        down, across = self._analyse[1][:, box[0]], self._analyse[0][:, box[1]]
+        size = len(down)
+        real, imaginary = np.concatenate([down.real, down.imag]) @ light
+        rows = np.empty((len(real), size, real.shape[-1]), np.complex64)
+        rows.real = real[:, :size] - imaginary[:, size:]
+        rows.imag = real[:, size:] + imaginary[:, :size]
+        return rows @ across.T

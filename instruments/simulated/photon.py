@@ -1,0 +1,73 @@
+"""The state that the ψ photon truly has, and the ideal plates that would give it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammainc, gammaln, xlogy
+
+from algorithms.encodings.base import Encoding
+from algorithms.ring import Ring, harmonics
+from algorithms.states import Complex, Real
+from instruments.holograms.panel import Panel
+from instruments.simulated.faults import PanelFaults
+from instruments.simulated.orders import Band, Field, Point, Window
+from instruments.simulated.pixels import Pixels
+
+
+@dataclass(frozen=True)
+class Photon:
+    """ρ = Σ weight·|state⟩⟨state|, with the states along the last axis but one.
+
+    The first is the target or the hidden state. A `hidden` photon carries it already; otherwise
+    the ψ half has to show it. `laguerre` says that the modes are LG modes of the fibre's waist.
+    """
+
+    states: Complex
+    weights: Real
+    hidden: bool = False
+    laguerre: bool = False
+
+
+def laguerre_coupling(modes: Sequence[int], waist: float, radius: float) -> Real:
+    """The amplitude of each LG mode in the fibre, behind its own vortex and an aperture."""
+    order = np.abs(modes)
+    wide = np.exp(gammaln(order / 2 + 1) - gammaln(order + 1) / 2)
+    return np.asarray(wide * gammainc(order / 2 + 1, 2 * (radius / waist) ** 2))
+
+
+class Plates:
+    """Flawless optics that turn the fibre's mode into a state."""
+
+    def __init__(self, band: Band, panel: Panel, radius: float, modes: Sequence[int]) -> None:
+        self._band, self._modes = band, modes
+        self._window = window = Window(band, (0, 0), Pixels(Panel(panel.size), PanelFaults()))
+        x, y, carrier = window.x, window.y, band.half.carrier
+        self._angles = np.arctan2(y, x).ravel()
+        self._carrier = np.exp(2j * np.pi * (x * carrier[0] + y * carrier[1]))
+        self._inside = np.hypot(x, y) <= radius
+
+    def hologram(self, state: Complex, encoding: Encoding) -> Field:
+        """The spectrum of what the encoding imprints."""
+        terms = zip(state, self._modes, strict=True)
+        field = sum(c * harmonics([m], self._angles)[0] for c, m in terms if c)
+        return self._spectrum(encoding.imprint(np.asarray(field)))
+
+    def vortex(self, order: int) -> Field:
+        return self._spectrum(harmonics([order], self._angles)[0])
+
+    def efficiencies(self, states: Complex, encoding: Encoding) -> Real:
+        return encoding.efficiency(Ring(self._modes), states)
+
+    def laguerre(self, states: Complex, waist: float, centre: Point) -> Field:
+        """Σ c·LG over the fibre's Gaussian, on the grid laid about `centre`."""
+        x, y = np.meshgrid(self._band.grid + centre[0], self._band.grid + centre[1])
+        order = np.abs(self._modes)[:, None, None]
+        size = xlogy(order, math.sqrt(2) * np.hypot(x, y) / waist) - gammaln(order + 1) / 2
+        fields = np.tensordot(states, np.exp(size) * harmonics(self._modes, np.arctan2(y, x)), 1)
+        return fields.astype(np.complex64)
+
+    def _spectrum(self, imprint: Complex) -> Field:
+        light = imprint.reshape(self._inside.shape) * self._carrier * self._inside
+        return self._window.spectrum(light)

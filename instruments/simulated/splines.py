@@ -1,0 +1,33 @@
+"""Reads a smooth field between the points of its square grid."""
+
+import numpy as np
+from scipy import sparse
+
+from algorithms.states import Real
+from instruments.simulated.orders import Field
+
+
+class Spline:
+    """Cubic B-splines at fixed points, as one sparse matrix. Outside the grid they are zero."""
+
+    def __init__(self, grid: Real, x: Real, y: Real) -> None:
+        self._shape, self._spacing, size = x.shape, grid[1] - grid[0], len(grid)
+        inside = np.flatnonzero(np.maximum(np.abs(x), np.abs(y)) <= grid[-1])
+        at = (np.stack([y.ravel(), x.ravel()])[:, inside, None] - grid[0]) / self._spacing
+        knots = np.floor(at).astype(int) + np.arange(-1, 3)
+        away = np.abs(at - knots)
+        down, across = ((2 - away) ** 3 - 4 * np.maximum(1 - away, 0) ** 3) / 6
+        rows, columns = knots % (size - 1)  # the fields are periodic
+        weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
+        places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
+        self._matrix = sparse.csr_array((weights, places), shape=(x.size, size**2))
+
+    def sharpening(self, frequencies: Real) -> Real:
+        """The splines smooth a field, unless its spectrum is first multiplied by this."""
+        gain = np.sinc(frequencies * self._spacing) ** -4
+        return np.outer(gain, gain).astype(np.float32)
+
+    def __call__(self, fields: Field) -> Field:
+        columns = np.ascontiguousarray(fields.reshape(-1, self._matrix.shape[1]).T, np.complex64)
+        values: Field = (self._matrix @ columns.view(np.float32)).view(np.complex64)
+        return values.T.reshape(*fields.shape[:-2], *self._shape)

@@ -1,0 +1,72 @@
+"""Random benches with every fault, each about as large as in configs/realistic.yaml."""
+
+import numpy as np
+
+from tests.support.helpers import ROOT
+
+REALISTIC = ROOT / "configs" / "realistic.yaml"
+# Rms in radians. Two names share their size, in a random direction.
+ABERRATIONS = {
+    ("tilt_x", "tilt_y"): 0.22,
+    ("defocus",): 0.22,
+    ("astigmatism_0", "astigmatism_45"): 0.22,
+    ("coma_x", "coma_y"): 0.09,
+    ("trefoil_0", "trefoil_30"): 0.07,
+    ("spherical",): 0.04,
+}
+
+
+def realistic_bench(seed):
+    """The `simulation` section."""
+    rng = np.random.default_rng(seed)
+
+    def about(size):
+        return size * rng.uniform(0.6, 1.4)
+
+    def vector(size, axes=2):
+        direction = rng.normal(size=axes)
+        return (about(size) * direction / np.linalg.norm(direction)).tolist()
+
+    def signed(size):
+        return vector(size, 1)[0]
+
+    def arm():
+        return {
+            "aberrations_rad": {
+                term: part
+                for terms, size in ABERRATIONS.items()
+                for term, part in zip(terms, vector(size, len(terms)), strict=True)
+            },
+            "ellipticity": about(0.1),
+            "ellipse_deg": rng.uniform(0, 180),
+            "fibre_offset_px": vector(5),
+            "pointing_px_per_hour": vector(1),
+        }
+
+    scale = 1 + signed(0.04)
+    return {
+        "pair_rate_hz": 10_000,
+        "singles_hz": 150_000,
+        "waist_px": rng.uniform(90, 110),
+        "beam_offset_px": {"psi": vector(15), "sigma": vector(15)},
+        "mirror": str(rng.choice(["none", "x", "y", "xy"])),
+        "delay_ps": rng.uniform(-20_000, 20_000),
+        "response_s": about(0.03),
+        "rotation_deg": signed(3),
+        "magnification": [scale + stretch for stretch in vector(0.014)],
+        "psi": arm(),
+        "sigma": arm(),
+        "grey_2pi": 256 - about(41),
+        "panel": {
+            "gamma": 1 + signed(0.15),
+            "s_bend_rad": signed(0.2),
+            "crosstalk_px": about(0.7),
+            "fill_factor": 1 - about(0.07),
+            "zero_order": about(1e-4),
+            "flicker_rad": about(0.2),
+        },
+        "source": {"pump_waist_px": about(200), "correlation_px": about(7)},
+        "detectors": {"dead_time_ns": about(24), "afterpulsing": about(0.005)},
+        "drift_per_hour": signed(0.03),
+        "rate_noise": about(0.01),
+    }
