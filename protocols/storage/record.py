@@ -144,6 +144,8 @@ def read(path: Path, ours: bool = False) -> Record:
 
 
 def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
+    if not isinstance(header["protocol"], str):
+        raise TypeError("a protocol is a name")
     record = Record(folder, header, snapshot.restore(header, folder), reader)
     record.target = _sized(record, _state(header.get("target")))
     if "start" in header:
