@@ -1,9 +1,15 @@
+import gc
+import hashlib
 import os
+import pickle
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
+
+from protocols.fits import pure
+from protocols.plans.sweep import pool
 
 pytest.register_assert_rewrite("tests.support")
 settings.register_profile(
@@ -14,6 +20,26 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Or every child process would compile the packages again, and start idle BLAS threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is imported by now stays, so the collector need not walk it again
+
+
+@pytest.fixture(autouse=True, scope="session")
+def without_waiting(tmp_path_factory):
+    """In this process no write waits for the disk, and a sweep starts no workers.
+
+    When a sync is asked for is tested by spying on it. Spawned commands do both for real.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))  # for shared fixtures
+        patch.setattr(os, "fsync", os.fstat)
+        patch.setattr(pool, "cores", lambda: 1)
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -22,6 +48,23 @@ def in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with threadpool_limits(1):
         yield
+
+
+_FITS = {}
+
+
+@pytest.fixture
+def shared_fits(monkeypatch):
+    """For tests of something else: the very same counts are fitted once for all of them."""
+    fit = pure.fit_exposures
+
+    def once(*arguments, **options):
+        key = hashlib.sha256(pickle.dumps((arguments, options))).digest()
+        if key not in _FITS:
+            _FITS[key] = fit(*arguments, **options)
+        return _FITS[key]
+
+    monkeypatch.setattr(pure, "fit_exposures", once)
 
 
 @pytest.fixture

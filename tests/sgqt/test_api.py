@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import sgqt
-from tests.support.helpers import PAPER, cli, finish, sets, spawn
+from tests.support.helpers import PAPER, ROOT, cli, finish, sets, spawn
 
 PLUGIN = """
 import pathlib, sgqt
@@ -53,12 +54,14 @@ def test_a_plug_in_runs_from_the_config_and_never_from_reading_its_run(monkeypat
     points = "[sgqt.slm]\nmine = mine:Mine\n[sgqt.counter]\nmine = mine:Mine\n"
     (about / "entry_points.txt").write_text(points, encoding="utf-8")
     Path("site/mine.py").write_text(PLUGIN, encoding="utf-8")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
     settings = ("slm={driver: mine, settle_s: 0}", "counter={driver: mine, options: {rate: 77}}")
     result = finish(spawn("run", PAPER, *sets(*settings, "algorithm.iterations=3"), "--out", "r"))
     assert not result.json["simulated"] and (sgqt.load("r").coincidences == 77).all()
     assert Path("frame").read_text(encoding="utf-8") == "(1080, 1920)"
     Path("imported").unlink()
-    for words in (["show"], ["fit"], ["report"], ["export", "-o", "r.csv"]):
-        finish(spawn(*words, "r"))
+    commands = [["show", "r"], ["fit", "r"], ["report", "r"], ["export", "r", "-o", "r.csv"]]
+    code = f"from tests.support.helpers import cli\nfor words in {commands}: cli(*words)"
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    subprocess.run([sys.executable, "-c", code], check=True)
     assert not Path("imported").exists()

@@ -9,28 +9,37 @@ from pathlib import Path
 import pytest
 
 from sgqt.report.live import Server
-from tests.support.helpers import PAPER, cli, cut, line_count, needs, quick, run, spawn, wait_for
+from sgqt.views.run import RunView
+from tests.support.helpers import PAPER, cli, cut, line_count, needs, quick, run, wait_for
+from tests.support.warm import Warm, draw_only_the_counts
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 HOSTILE = "<script>console.error(1)</script><img src=x> $\\bad{$"
 QUIET = "background-networking component-update sync quic"
 
 
-@pytest.fixture
-def page():
-    """A headless Chromium page, which must end with a clean console and no outside request."""
+@pytest.fixture(scope="module")
+def browser():
     needs("playwright", "chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         flags = [f"--disable-{what}" for what in QUIET.split()]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        tab, errors, requests = browser.new_page(), [], []
-        tab.on("console", lambda message: errors.append(message.text))
-        tab.on("pageerror", errors.append)
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.set_default_timeout(90_000)
-        yield tab
-        browser.close()
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A headless Chromium page, which must end with a clean console and no outside request."""
+    tab, errors, requests = browser.new_page(), [], []
+    tab.on("console", lambda message: errors.append(message.text))
+    tab.on("pageerror", errors.append)
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.set_default_timeout(90_000)
+    yield tab
+    tab.close()
     assert not errors
     assert all(re.match(r"file:|data:|http://127\.0\.0\.1:", url) for url in requests)
 
@@ -52,16 +61,21 @@ def test_the_page_renders_alone_and_text_stays_text(page):
 
 
 def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
-    process = spawn(*quick("algorithm.iterations=300", "simulation.time_scale=0.2"), "--out", "r")
+    process = Warm(*quick("algorithm.iterations=60", "simulation.time_scale=0.5"), "--out", "r")
     wait_for(lambda: line_count("r") > 5)
-    watcher = spawn("watch", "r")
+    watcher = Warm("watch", "r", first=draw_only_the_counts)
     try:
-        page.goto(json.loads(watcher.stdout.readline())["url"])
+        wait_for(lambda: watcher.printed()[0].endswith("\n"))
+        page.goto(json.loads(watcher.printed()[0])["url"])
         assert "Running" in page.inner_text("#status")
         page.click("summary")
         page.evaluate("window.unreloaded = true; scrollTo(0, 700)")
         source = page.get_attribute("#figure-counts img", "src")
-        wait_for(lambda: page.get_attribute("#figure-counts img", "src") != source)
+        page.wait_for_function(
+            "old => document.querySelector('#figure-counts img').src != old",
+            arg=source,
+            polling=100,
+        )
         process.kill()
         page.wait_for_selector("#status:has-text('Died')")
         assert page.evaluate("[unreloaded, scrollY, document.querySelector('details').open]") == [
@@ -78,8 +92,9 @@ def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
             child.communicate()
 
 
-def test_the_server_offers_that_page_alone():
+def test_the_server_offers_that_page_alone(monkeypatch):
     run("r")
+    monkeypatch.setattr(RunView, "draw", lambda self: [])
     with Server(Path("r"), 0) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
 

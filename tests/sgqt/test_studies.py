@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from algorithms.imaging import sample_picture
+from sgqt import starters
+from sgqt.figures import style
 from sgqt.studies import paper
 from tests.support.helpers import cli
 
@@ -23,7 +26,8 @@ GREYS[0, 0] = 255
     ],
     ids=lambda picture: picture.mode,
 )
-def test_a_whole_hadamard_set_gives_any_picture_back(picture):
+def test_a_whole_hadamard_set_gives_any_picture_back(picture, monkeypatch):
+    monkeypatch.setattr(style, "render", lambda *_: b"")  # `reproduce` draws this figure
     picture.save("p.png")
     result = cli("image", "p.png", "--method", "spi", "--out", "o").json
     assert np.array_equal(Image.open("o/spi.png"), GREYS) and result["simulated"]
@@ -42,6 +46,11 @@ def test_a_large_picture_is_shrunk_and_a_bad_one_explained():
 
 def test_reproduce_makes_every_figure_and_goes_on_where_it_stopped(monkeypatch):
     monkeypatch.setattr(paper, "REPEATS", {"noise": 10, "gains": 2, "misaligned": 2})
+    starters.write(Path())
+    monkeypatch.setattr(starters, "FOLDER", Path("configs"))
+    monkeypatch.setattr(paper, "sample_picture", lambda side: sample_picture(side // 4))
+    with open("configs/misaligned.yaml", "a", encoding="utf-8") as file:  # the slowest sweep
+        file.write("algorithm: {iterations: 150}\n")
     with monkeypatch.context() as patch:
         patch.setattr(
             paper._Reproduction, "gains", lambda self: (_ for _ in ()).throw(KeyboardInterrupt)

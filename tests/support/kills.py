@@ -3,18 +3,30 @@
 import time
 from pathlib import Path
 
-from tests.support.helpers import PAPER, finish, quick, sets, spawn
+from tests.support.helpers import PAPER, cli, quick, sets, spawn
 
 GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
-JOBS = {
-    "run": quick("algorithm.iterations=400"),
-    "optics": quick("algorithm.iterations=60", "simulation.model=optics"),
-    "adaptive": quick("algorithm={method: adaptive, iterations: 150}"),
-    "sweep": ["sweep", *quick("algorithm.iterations=100", GRID, "sweep.repeats=400")[1:]],
-    "queue": ["sweep", *quick("simulation.model=optics", GRID, "sweep.repeats=2")[1:]],
-    "calibration": ["calibrate", "all", PAPER, "--dry-run", *sets("simulation.mirror=x")],
-}
 _RESULTS = ("status", "estimate", "fidelity", "count_fidelity", "fit", "cells", "steps")
+
+
+def jobs(full):
+    """The words that start each kind of work: at its full size, or just long enough to be hit."""
+
+    def size(key, large, small):
+        return f"{key}={large if full else small}"
+
+    def length(large, small):
+        return size("algorithm.iterations", large, small)
+
+    optics, step = "simulation.model=optics", "all" if full else "crosstalk"
+    return {
+        "run": quick(length(400, 80)),
+        "optics": quick(length(60, 20), optics),
+        "adaptive": quick("algorithm.method=adaptive", length(150, 30)),
+        "sweep": ["sweep", *quick(length(100, 30), GRID, size("sweep.repeats", 400, 300))[1:]],
+        "queue": ["sweep", *quick(length(12, 6), optics, GRID, "sweep.repeats=2")[1:]],
+        "calibration": ["calibrate", step, PAPER, "--dry-run", *sets("simulation.mirror=x")],
+    }
 
 
 def _size(folder):
@@ -24,33 +36,33 @@ def _size(folder):
 def _words(job, folder):
     if (folder / "journal.jsonl").exists():
         return ["resume", folder]
-    output = ["-o", folder.with_suffix(".yaml")] if job == "calibration" else []
-    return [*JOBS[job], "--out", folder, *output]
+    output = ["-o", folder.with_suffix(".yaml")] if job[0] == "calibrate" else []
+    return [*job, "--out", folder, *output]
 
 
-def campaign(job, folder, rng, kills):
-    """Repeats the job until it has been killed `kills` times."""
-    clean = finish(spawn(*_words(job, folder / "clean"))).json
+def campaign(job, folder, rng, kills, start=spawn):
+    """Repeats the job, given by its words, until it has been killed `kills` times."""
+    clean = cli(*_words(job, folder / "clean")).json
     whole, landed = _size(folder / "clean"), 0
     while landed < kills:
         victim = folder / f"victim{landed}-{rng.integers(10**9)}"
         seen = []
-        while landed < kills and _kill_once(job, victim, rng, whole):
+        while landed < kills and _kill_once(job, victim, rng, whole, start):
             landed += 1
             seen += [(path, path.read_bytes()) for path in victim.rglob("journal.jsonl")]
-        result = finish(spawn(*_words(job, victim))).json
+        result = cli(*_words(job, victim)).json
         assert [result.get(key) for key in _RESULTS] == [clean.get(key) for key in _RESULTS]
         for path, then in seen:  # every whole line that a kill left is still there
             assert path.read_bytes().startswith(then[: then.rfind(b"\n") + 1])
 
 
-def _kill_once(job, folder, rng, whole):
+def _kill_once(job, folder, rng, whole, start):
     """A quarter of the kills fall in the start-up, where a resume reads and mends the journal."""
     goal = _size(folder) + rng.uniform(0, whole / 4) if rng.random() < 0.75 else 0
-    process = spawn(*_words(job, folder))
+    process = start(*_words(job, folder))
     while process.poll() is None and _size(folder) < goal:
-        time.sleep(0.001)
-    time.sleep(rng.uniform(0, 0.003 if goal else 1))
+        time.sleep(0.003)
+    time.sleep(rng.uniform(0, 0.003 if goal else 1 if start is spawn else 0.1))
     process.kill()
     _, errors = process.communicate(timeout=60)  # it would time out on a surviving worker
     assert process.returncode not in (2, 3) and "Traceback" not in errors, errors

@@ -18,12 +18,15 @@ from instruments.errors import Fault
 T = TypeVar("T")
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def spread(
     function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
 ) -> Generator[tuple[int, T], None, None]:
     """Each call's index and result, as they finish. Close the generator to stop the workers."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(cores or 1, len(calls), 60)  # Windows cannot wait for more
+    workers = min(cores(), len(calls), 60)  # Windows cannot wait for more
     if workers <= 1:
         yield from enumerate(_call(function, arguments) for arguments in calls)
         return

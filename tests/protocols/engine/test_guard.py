@@ -6,6 +6,7 @@ from instruments.interfaces import Counts
 from instruments.simulated.devices import SimulatedCounter, SimulatedMonitor
 from tests.support.helpers import cli, cut, lines, run, sets
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 PUMP = "monitors.pump={driver: pm100d, resource: X, min: 0.02}"
 
 
@@ -13,11 +14,20 @@ def faults(*entries):
     return "simulation.faults=[" + ", ".join("{" + entry + "}" for entry in entries) + "]"
 
 
-@pytest.mark.parametrize("method", ["osgqt", "adaptive"])
+@pytest.fixture(scope="module", params=["osgqt", "adaptive"])
+def untroubled(request, tmp_path_factory):
+    common = (f"algorithm={{method: {request.param}, iterations: 30}}", "simulation.model=optics")
+    return common, run(tmp_path_factory.mktemp("clean"), *common)
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("clean"))
+
+
 @pytest.mark.parametrize("start", [20.0, 20.7, 21.3, 22.0, 23.3])
-def test_a_blocked_beam_and_two_counter_faults_leave_no_trace(method, start):
-    common = (f"algorithm={{method: {method}, iterations: 30}}", "simulation.model=optics")
-    clean = run("clean", *common)
+def test_a_blocked_beam_and_two_counter_faults_leave_no_trace(untroubled, start):
+    common, clean = untroubled
     trouble = faults(
         f"kind: blocked, at_s: {start}, for_s: 47.3",
         "kind: counter, at_s: 90",
@@ -30,9 +40,9 @@ def test_a_blocked_beam_and_two_counter_faults_leave_no_trace(method, start):
     assert result["unused_measurements"] >= sum("discarded" in m for m in lines("r")) > 5
 
 
-def test_a_flicker_is_measured_again_without_a_pause():
+def test_a_flicker_is_measured_again_without_a_pause(clean):
     result = run("r", faults("kind: blocked, at_s: 11, for_s: 0.2"))
-    assert result["estimate"] == run("clean")["estimate"]
+    assert result["estimate"] == clean["estimate"]
     assert [m["discarded"][:20] for m in lines("r") if "discarded" in m] == ["the ψ singles dipped"]
     assert not lines("r", "pause")
 
@@ -41,21 +51,21 @@ def test_a_drifting_source_is_no_trouble():
     assert run("r", "simulation.drift_per_hour=-30")["unused_measurements"] == 0
 
 
-def test_a_monitor_out_of_range_pauses_the_run():
+def test_a_monitor_out_of_range_pauses_the_run(clean):
     result = run("r", PUMP, faults("kind: monitor, at_s: 10, for_s: 30"))
-    assert result["estimate"] == run("clean")["estimate"]
+    assert result["estimate"] == clean["estimate"]
     assert "pump reads" in lines("r", "pause")[0]["message"]
     assert all(m["monitors"]["pump"] > 0.02 for m in lines("r") if "discarded" not in m)
 
 
 @pytest.mark.parametrize("kind", ["blocked", "counter", "slm"])
-def test_lasting_trouble_stops_the_run_resumably(kind):
+def test_lasting_trouble_stops_the_run_resumably(kind, clean):
     stopped = run("r", faults(f"kind: {kind}, at_s: 10, for_s: 1e5"), "guard.max_wait_s=60", code=3)
     assert stopped["status"] == "interrupted" and stopped["elapsed_s"] < 90
     assert len(lines("r", "retry")) == (0 if kind == "blocked" else 3)
     cli("resume", "r", code=3)
     mended = cli("resume", "r", *sets("simulation.faults=[]")).json
-    assert mended["estimate"] == run("clean")["estimate"]
+    assert mended["estimate"] == clean["estimate"]
 
 
 @pytest.mark.parametrize("target", ["random", "unknown"])
@@ -88,14 +98,13 @@ def test_light_that_comes_late_is_not_taken_for_dips():
     ]
 
 
-def test_a_dead_sigma_detector_pauses_the_run(monkeypatch):
+def test_a_dead_sigma_detector_pauses_the_run(monkeypatch, clean):
     count, calls = SimulatedCounter.count, itertools.count()
 
     def failing(self, seconds):
         found = count(self, seconds)
         return Counts(0, (found.singles[0], 0), seconds) if 10 < next(calls) < 15 else found
 
-    clean = run("clean")
     monkeypatch.setattr(SimulatedCounter, "count", failing)
     assert run("r")["estimate"] == clean["estimate"]
     assert "σ singles" in lines("r", "pause")[0]["message"]

@@ -16,11 +16,12 @@ from tests.support.helpers import (
     quick,
     run,
     sets,
-    spawn,
     wait_for,
 )
+from tests.support.warm import Warm
 
-SLOW = ("algorithm.iterations=100", "simulation.time_scale=0.5")
+pytestmark = pytest.mark.usefixtures("shared_fits")
+SLOW = ("algorithm.iterations=40", "simulation.time_scale=0.2")
 
 
 def test_every_stopping_point_resumes_to_the_same_result():
@@ -102,7 +103,7 @@ def test_simulation_and_hardware_never_mix():
 
 
 def test_a_running_run_is_locked_and_a_killed_one_is_not():
-    process = spawn(*quick(*SLOW), "--out", "r")
+    process = Warm(*quick(*SLOW), "--out", "r")
     try:
         wait_for(lambda: line_count("r") > 2)
         assert cli("show", "r").json["status"] == "running"
@@ -117,7 +118,7 @@ def test_a_running_run_is_locked_and_a_killed_one_is_not():
 @posix_only
 @pytest.mark.parametrize("signals", [["SIGINT"], ["SIGINT", "SIGINT"], ["SIGTERM"]])
 def test_ctrl_c_stops_resumably(signals):
-    process = spawn(*quick(*SLOW), "--out", "r")
+    process = Warm(*quick(*SLOW), "--out", "r")
     wait_for(lambda: line_count("r") > 3)
     for name in signals:
         process.send_signal(getattr(signal, name))
@@ -128,9 +129,9 @@ def test_ctrl_c_stops_resumably(signals):
 
 
 def test_two_resumes_at_once_write_one_run():
-    whole = run("r", "algorithm.iterations=300")
+    whole = run("r", "algorithm.iterations=100")
     cut("r", 20)
-    processes = [spawn("resume", "r") for _ in range(2)]
+    processes = [Warm("resume", "r") for _ in range(2)]
     errors = [process.communicate()[1] for process in processes]
     assert sorted(p.returncode for p in processes) in ([0, 0], [0, 2]), errors
     assert cli("show", "r").json["estimate"] == whole["estimate"]

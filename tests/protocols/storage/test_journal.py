@@ -18,26 +18,41 @@ from protocols.plans.kinds import outcome
 from protocols.storage import files, journal, record
 from tests.support.helpers import cli, cut, finish, lines, posix_only, quick, run, spawn
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 PATH = Path("r/journal.jsonl")
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original")
+    return folder, run(folder, "algorithm.iterations=2")["estimate"]
+
+
 @pytest.fixture
-def whole():
-    result = run("r", "algorithm.iterations=2")
-    return SimpleNamespace(estimate=result["estimate"], data=PATH.read_bytes())
+def whole(original):
+    shutil.copytree(original[0], "r")
+    return SimpleNamespace(estimate=original[1], data=PATH.read_bytes())
 
 
 @pytest.mark.parametrize("padding", [b"", b"\0" * 4096], ids=["cut", "nuls"])
 def test_a_cut_at_every_byte_of_the_last_lines_resumes(whole, padding):
-    rows = whole.data.splitlines(keepends=True)
+    """Every cut is mended to its whole lines; so resuming is tried once for each way to end."""
+    rows, tried = whole.data.splitlines(keepends=True), set()
     for size in range(len(whole.data) - len(b"".join(rows[-3:])), len(whole.data) + 1):
-        PATH.write_bytes(whole.data[:size] + padding)
-        protocols.plans.resume.resume(Path("r"), lambda line: None)
-        found = record.read(Path("r"))
-        assert found.status == "complete" and not found.reader.torn
-        assert [[c.real, c.imag] for c in found.estimates[-1]] == whole.estimate
         # A line that lacks only its line end is a completed measurement.
-        assert PATH.read_bytes().startswith(whole.data[: whole.data.rfind(b"\n", 0, size + 1) + 1])
+        kept = whole.data[: whole.data.rfind(b"\n", 0, size + 1) + 1]
+        PATH.write_bytes(whole.data[:size] + padding)
+        list(reader := journal.Reader(PATH))
+        journal.mend_tail(reader)
+        assert PATH.read_bytes() == kept
+        if (ending := (reader.lines, reader.torn, reader.unterminated)) not in tried:
+            tried.add(ending)
+            PATH.write_bytes(whole.data[:size] + padding)
+            protocols.plans.resume.resume(Path("r"), lambda line: None)
+            found = record.read(Path("r"))
+            assert found.status == "complete" and not found.reader.torn
+            assert [[c.real, c.imag] for c in found.estimates[-1]] == whole.estimate
+            assert PATH.read_bytes().startswith(kept)
 
 
 def test_a_torn_line_is_set_aside_with_a_notice(whole):

@@ -5,43 +5,50 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from protocols.plans.sweep import pool
+from sgqt.views.sweep import SweepView
 from tests.support.helpers import cli, cut, lines, quick, run
 
 METHODS = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of the numbers: the figure takes longer than a small sweep."""
+    monkeypatch.setattr(SweepView, "save_panels", lambda self: [])
 
 
 def sweep(out, *settings, code=0):
     return cli("sweep", *quick(METHODS, "sweep.repeats=3", *settings)[1:], "--out", out, code=code)
 
 
-def test_the_noiseless_means_match_the_paper():
-    settings = ("algorithm.iterations=350", "sweep.repeats=2000", "simulation.shot_noise=false")
-    sgqt, osgqt = sweep("s", *settings).json["cells"]
-    assert sgqt["fidelity_mean"] == pytest.approx(0.952, abs=0.006)
-    assert osgqt["fidelity_mean"] == pytest.approx(0.9917, abs=0.002)
+def means_match_the_prototype(setting, repeats, expected):
+    """`expected` are the means of an independent prototype's thousand runs, in %."""
+    grid = "sweep.grid.algorithm.method=[sgqt, osgqt, osgqt-matched]"
+    size = ("algorithm.iterations=350", f"sweep.repeats={repeats}")
+    cells = sweep("s", grid, *size, f"simulation.{setting}").json["cells"]
+    for cell, percent in zip(cells, expected, strict=True):
+        error = cell["fidelity_sem"] * np.sqrt(1 + repeats / 1000)
+        assert cell["fidelity_mean"] == pytest.approx(percent / 100, abs=3 * error + 5e-5)
+    return [cell["fidelity_mean"] for cell in cells]
+
+
+def test_the_noiseless_means_match_the_paper_and_the_prototype():
+    sgqt, osgqt, _ = means_match_the_prototype("shot_noise=false", 400, [95.14, 99.08, 99.91])
+    assert sgqt == pytest.approx(0.952, abs=0.006)
+    assert osgqt == pytest.approx(0.9917, abs=0.002)
 
 
 @pytest.mark.parametrize(
-    ("setting", "expected"),
-    [
-        ("shot_noise=false", [95.14, 99.08, 99.91]),
-        ("pair_rate_hz=5000", [95.10, 99.01, 99.77]),
-        ("pair_rate_hz=500", [94.76, 98.50, 98.94]),
-    ],
+    ("rate", "expected"), [(5000, [95.10, 99.01, 99.77]), (500, [94.76, 98.50, 98.94])]
 )
-def test_the_means_match_an_independent_prototypes_thousand_runs(setting, expected):
-    grid = "sweep.grid.algorithm.method=[sgqt, osgqt, osgqt-matched]"
-    found = sweep(
-        "s", grid, "algorithm.iterations=350", "sweep.repeats=200", f"simulation.{setting}"
-    )
-    for cell, percent in zip(found.json["cells"], expected, strict=True):
-        error = cell["fidelity_sem"] * np.sqrt(1 + 200 / 1000)
-        assert cell["fidelity_mean"] == pytest.approx(percent / 100, abs=3 * error + 5e-5)
+def test_the_noisy_means_match_the_prototype(rate, expected):
+    means_match_the_prototype(f"pair_rate_hz={rate}", 200, expected)
 
 
 @pytest.mark.parametrize("method", ["sgqt", "osgqt", "osgqt-matched", "adaptive"])
 @pytest.mark.parametrize("encoding", ["phase", "amplitude", "projector"])
-def test_a_repeat_equals_its_seed_run_alone(method, encoding):
+def test_a_repeat_equals_its_seed_run_alone(method, encoding, undrawn):
     settings = (
         f"algorithm={{method: {method}, iterations: 40}}",
         f"state.encoding={encoding}",
@@ -74,30 +81,32 @@ def test_a_queue_interleaves_ordinary_runs_and_its_table_follows_from_them():
     )
 
 
-def test_a_queue_stopped_by_a_fault_resumes_after_a_move():
-    clean = sweep("clean", "simulation.model=optics").json["cells"]
+def test_a_queue_stopped_by_a_fault_resumes_after_a_move(undrawn):
+    queue = ("simulation.model=optics", "algorithm.iterations=6")
+    clean = sweep("clean", *queue).json["cells"]
     faults = "simulation.faults=[{kind: counter, at_s: 20, for_s: 1e5}]"
-    stopped = sweep("s", "simulation.model=optics", faults, code=3)
+    stopped = sweep("s", *queue, faults, code=3)
     assert 'resume "s"' in stopped.text and stopped.json["cells"][0]["repeats"] == 0
     shutil.move("s", "moved")
     assert cli("resume", "moved", "--set", "simulation.faults=[]").json["cells"] == clean
 
 
-def test_what_a_sweep_cannot_show_is_pointed_out():
+def test_what_a_sweep_cannot_show_is_pointed_out(undrawn):
     text = sweep("s", "sweep.grid.simulation.mirror=[none, x]", "algorithm.method=adaptive").text
     assert "ignores mirror" in text and "overrides --set algorithm.method" in text
 
 
 @pytest.mark.parametrize("queue", [[], ["simulation.response_s=0.01"]])
-def test_an_ignored_flaw_is_pointed_out_once(queue):
+def test_an_ignored_flaw_is_pointed_out_once(queue, undrawn):
     assert sweep("s", "simulation.mirror=x", *queue).text.count("ignores mirror") == 1
 
 
-def test_batches_resume_to_the_same_table():
+def test_batches_resume_to_the_same_table_on_any_number_of_cores(monkeypatch):
     sweep("s", "sweep.repeats=120")
     whole = Path("s/table.csv").read_bytes()
     cut("s", 3)
     assert cli("show", "s").json["status"] == "interrupted"
+    monkeypatch.setattr(pool, "cores", lambda: 2)
     cli("resume", "s")
     assert Path("s/table.csv").read_bytes() == whole
 
