@@ -6,9 +6,13 @@ That is why a serial number keeps its leading zero and `1:30` is never 90.
 
 import cmath
 import re
+import unicodedata
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+
+from instruments.settings.numbers import parse_complex
+from instruments.settings.spellings import respell
 
 
 class Unquoted(str):
@@ -40,24 +44,16 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _empty_is_default(cls, value: Any) -> Any:
-        return {} if value is None else value
-
-
-def parse_complex(value: Any) -> complex:
-    """Read 0.5, 1+2j, 1 + 2i, (1-2J), -i or [re, im]."""
-    try:
-        if isinstance(value, list | tuple):
-            real, imaginary = value
-            number = complex(float(real), float(imaginary))
-        else:
-            text = re.sub(r"\s*([-+])\s*|\s*\*?\s*(?=[ij])", r"\1", str(value).lower().strip())
-            number = complex(text.replace("−", "-").replace("i", "j"))
-    except (TypeError, ValueError):
-        number = complex("nan")
-    if not cmath.isfinite(number):
-        raise ValueError(f"{value!r} is not a finite number; write 0.5, 1+2j, 1+2i or [re, im]")
-    return number
+    def _as_typed(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return {} if given is None else given
+        values = {}
+        for key, value in given.items():
+            try:
+                values[key] = respell(cls, key, value)
+            except ValueError as cause:
+                raise Conflict(str(cause), key) from None
+        return values
 
 
 def state_field(*words: str) -> tuple[BeforeValidator, WithJsonSchema]:
@@ -84,11 +80,15 @@ def state_field(*words: str) -> tuple[BeforeValidator, WithJsonSchema]:
 
 
 def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
+    return unicodedata.normalize("NFKC", value).lower() if isinstance(value, str) else value
 
 
 def _whole(value: Any) -> Any:
-    return value.guess() if isinstance(value, Unquoted) and "e" in value[1:-1].lower() else value
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", value):
+        raise ValueError(f"{value} may be a decimal or thousands; write it with no point")
+    return Unquoted(value).guess() if "e" in value[1:-1].lower() else value
 
 
 def _flip(value: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 from instruments.errors import BadInput
 from protocols.config.yaml_reader import MAX_BYTES, Document, Keys, parse
+from protocols.inputs.cautions import caution
 from protocols.inputs.text import read_text
 
 MAX_FILES = 8
@@ -31,9 +32,15 @@ def read_file(path: Path) -> Document:
     return document
 
 
+def _read_config(path: Path) -> Document:
+    if not (document := read_file(path)).data:
+        caution(f"{path} is empty, so every key keeps its default; was the file saved?")
+    return document
+
+
 def read_chain(path: Path) -> Document:
     """The file on top of all that it extends."""
-    chain = [read_file(path)]
+    chain = [_read_config(path)]
     while isinstance(parent := chain[-1].data.get("extends"), str):
         place = chain[-1].places["extends",]
         if len(chain) >= MAX_FILES:
@@ -44,7 +51,7 @@ def read_chain(path: Path) -> Document:
         del chain[-1].data["extends"]
         if not os.path.isfile(parent):
             raise BadInput(f"{place}: extends: {parent} does not exist; check the path.")
-        chain.append(read_file(Path(parent)))
+        chain.append(_read_config(Path(parent)))
     return stack(reversed(chain))
 
 

@@ -67,14 +67,16 @@ def _wrong_value(details: ErrorDetails) -> str:
     if kind in ("model_type", "dict_type"):
         return "this is a section; put indented `key: value` lines under it."
     if kind in ("list_type", "tuple_type"):
-        return "this is a list; write it in brackets, as in [1, 2]."
+        return "this is a list; write it in brackets, with commas, as in [1, 2]."
     shown = "an empty value" if given is None else repr(given)[:60]
     if kind == "literal_error":
         choices = re.findall(r"'([^']+)'", details["ctx"]["expected"])
         return f"{shown} is not a choice; {suggest(str(given), choices)}"
     rule = re.sub(r",? (unable to parse|after validation).*", "", details["msg"])
     text = f"{shown} will not do; {rule[0].lower()}{rule[1:].replace('nput', 't', 1)}."
-    if isinstance(given, str) and re.fullmatch(r"-?\d+,\d+", given):
+    if isinstance(given, str) and re.fullmatch(
+        r"[-−]?\d+([,.' ]\d+)*[,' ]\d+ ?\w*|\d+(\.\d{3}){2,}", given
+    ):
         text += " Use a decimal point, and no thousands separator."
     return text
 

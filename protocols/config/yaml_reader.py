@@ -1,6 +1,7 @@
 """YAML to plain data, remembering the file and line of every key."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ _PATH_MEND = (
     "use single quotes, no quotes, or forward slashes"
 )
 _PATH_KEY = re.compile(r".*_file|extends|calibration|library")
+_SPACING = re.compile(r"(^[ \t]++(?=[^#\n]))|\t", re.M)  # an indent, or any other tab
 
 
 @dataclass
@@ -46,6 +48,14 @@ class _Loader(yaml.BaseLoader):
     """Gives up on a file that is too deep or too long before it has read it all."""
 
     depth = values = 0
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._spaced = _SPACING.sub(lambda m: m[1] or " ", text) + "\0"
+
+    def peek(self, index: int = 0) -> str:
+        """YAML allows a tab wherever it does not indent, but PyYAML's scanner wants a space."""
+        return self._spaced[self.pointer + index]
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self.depth, self.values = self.depth + 1, self.values + 1
@@ -128,10 +138,12 @@ class _Reader:
         self._characters += len(node.value)
         if self._characters > 4 * MAX_BYTES:
             raise BadInput(f"{here}: aliases expand to more text than the limit; use fewer.")
+        path_key = keys and _PATH_KEY.fullmatch(str(keys[-1]))
+        text = str(node.value) if path_key else unicodedata.normalize("NFC", node.value)
         if node.style is None:
-            return None if node.value.lower() in ("", "~", "null") else Unquoted(node.value)
+            return None if text.lower() in ("", "~", "null") else Unquoted(text)
         typed = self._text[node.start_mark.index : node.end_mark.index]
-        is_path = re.match(r'"[A-Za-z]:\\', typed) or (keys and _PATH_KEY.fullmatch(str(keys[-1])))
+        is_path = re.match(r'"[A-Za-z]:\\', typed) or path_key
         if node.style == '"' and is_path and "\\" in typed.replace("\\\\", ""):
             raise BadInput(f"{here}: {_PATH_MEND}.")
-        return str(node.value)
+        return text

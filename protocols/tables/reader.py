@@ -14,7 +14,7 @@ import numpy as np
 from algorithms.fitting.likelihood import Exposures
 from algorithms.states import Complex, normalise
 from instruments.errors import BadInput
-from instruments.settings.sections import parse_complex
+from instruments.settings.numbers import parse_complex
 from protocols.config.schema import MAX_MODES
 from protocols.inputs.text import read_text
 from protocols.tables.labels import CONVENTION, STATES

@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.states import Complex, normalise
 from instruments.errors import BadInput
-from instruments.settings.sections import parse_complex
+from instruments.settings.numbers import parse_complex
 from protocols.tables.reader import Table
 
 

@@ -45,6 +45,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
     @functools.wraps(body)
     def wrapper(as_json: bool, **arguments: Any) -> None:
         from protocols import interrupts
+        from protocols.inputs import cautions
 
         stdout, code = sys.stdout, 0
 
@@ -54,7 +55,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
 
         with redirect_stdout(sys.stderr if as_json else stdout):
             try:
-                with interrupts.handled():
+                with interrupts.handled(), cautions.printed():
                     given = body(**arguments)
                     for result in [given] if isinstance(given, dict) else given:
                         code = 0 if result.get("passed", True) else 3

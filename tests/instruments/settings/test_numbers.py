@@ -1,0 +1,73 @@
+import cmath
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from instruments.settings.numbers import parse_complex, parse_real
+
+R = 0.5**0.5
+SPELLINGS = {
+    R: "1/sqrt(2) | 1/Sqrt[2] | √2/2 | 1/√2 | sqrt(1/2) | 2^(-1/2) | 2**-0.5 "
+    "| 1/np.sqrt(2) | cos(π/4)",
+    -0.5: "−0.5 | –.5 | -1/2 | -1//2 | -½ | －０.５ | -5D-1 | -5f-1 | -5*^-1 "
+    "| -5×10⁻¹ | -5x10^-1 | -0.5`16",
+    1j * R: "i/sqrt(2) | I/Sqrt[2] | im/√2 | √2i/2 | (1/√2)i | sqrt(-1/2)",
+    1 - 2j: "1-2j | 1 - 2i | 1.0 - 2.0im | 1. - 2.*I | 1 - 2 I | (1-2J) | 1+-2j | 1-j2 | (1,-2) "
+    "| Complex[1, -2] | np.complex128(1-2j) | 0.5(2-4i)",
+    R + R * 1j: "exp(iπ/4) | E^(I Pi/4) | E^((I/4)*Pi) | cis(pi/4) | (1+i)/√2 | (-1)^(1/4)",
+}
+
+
+@pytest.mark.parametrize("value", SPELLINGS)
+def test_spellings(value):
+    for text in SPELLINGS[value].split(" | "):
+        assert parse_complex(text) == pytest.approx(value), text
+
+
+def test_what_is_unclear_or_no_number_is_refused():
+    unclear = ["1/2i", "1/2√2", "e^iπ/4", "1e^3", "1-3", "2024-01-02", "1/2/2024", "1800(42)", "1½"]
+    others = ["", "nan", "inf", "1e999", "1/0", "9^9^9", "1e", "1 2", "0,5", "(1", "(" * 5000]
+    for text in [*unclear, *others, "__import__('os')", "0x10", "5 apples"]:
+        with pytest.raises(ValueError, match="ambiguous" if text in unclear else "not a finite"):
+            parse_complex(text)
+
+
+def test_units():
+    assert parse_real("300 ms", "s") == parse_real("300000µs", "s") == 0.3
+    assert parse_real("1.1 ns", "ps") == 1100 and parse_real("2 MHz", "hz") == 2e6
+    assert parse_real("π/2 rad", "deg") == parse_real("90°", "deg") == 90
+    for text, unit in [("3 Hz", "s"), ("2 mHz", "hz"), ("40 %", "min_"), ("π/2", "deg")]:
+        with pytest.raises(ValueError, match="write"):
+            parse_real(text, unit)
+
+
+@given(
+    st.complex_numbers(allow_nan=False, allow_infinity=False), st.sampled_from(["i", "im", "*I"])
+)
+def test_every_program_s_digits_come_back_exactly(z, unit):
+    text = f"{z.real!r} {'-' if z.imag < 0 else '+'} {abs(z.imag)!r}{unit}"
+    assert parse_complex(text.replace("e", "*^") if unit == "*I" else text) == z
+
+
+FORMULAS = st.recursive(
+    st.sampled_from(["2", "0.5", "3j", "pi"]),
+    lambda inner: (
+        st.builds("({}{}{})".format, inner, st.sampled_from(["+", "-", "*", "/2*"]), inner)
+        | st.builds("-cos({})".format, inner)
+    ),
+    max_leaves=6,
+)
+
+
+@given(FORMULAS)
+def test_formulas_agree_with_python(text):
+    with suppress(OverflowError):
+        assert eval(text, vars(cmath).copy()) == pytest.approx(parse_complex(text))
+
+
+@given(st.text("0123.+-*/^()[],eijπ√½² ", max_size=12))
+def test_any_text_gives_a_finite_number_or_a_message(text):
+    with suppress(ValueError):
+        assert cmath.isfinite(parse_complex(text))
