@@ -47,6 +47,11 @@ class Arm:
         mode: Field = size * np.exp(1j * phase) / max(np.linalg.norm(size), 1e-30)
         return mode.astype(np.complex64)
 
+    def dimming(self, depth: float) -> float:
+        """How much more amplitude the panel's faults take from a shallow blaze than a full one."""
+        efficiency, carrier = self._pixels.efficiency, self.band.half.carrier
+        return efficiency(carrier, depth) / efficiency(carrier)
+
     def drift(self, time_s: float) -> Point:
         speeds = self._faults.pointing_px_per_hour
         x, y = (round(speed * time_s / 3600 / _STEP_PX) * _STEP_PX for speed in speeds)

@@ -64,7 +64,9 @@ class Optics:
             self._carried = partial(self._band.field, np.array(spectra))
             efficiencies = plates.efficiencies(states, encoding)  # a dim plate is no rarer state
             self._weights = photon.weights * (efficiencies[0] / efficiencies)
-        self._matched = self._coupling.matched(first, shown)
+        depth = plates.depth(states[0], encoding)
+        dimming = self._sigma.dimming(depth) * (1 if photon.hidden else self._psi.dimming(depth))
+        self._matched = self._coupling.matched(first, shown) * dimming
 
     def shares(self, frame: Frame, time_s: float = 0.0) -> Real:
         """Pairs, ψ singles and σ singles, as shares of their nominal rates."""

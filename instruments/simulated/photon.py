@@ -60,6 +60,12 @@ class Plates:
     def efficiencies(self, states: Complex, encoding: Encoding) -> Real:
         return encoding.efficiency(Ring(self._modes), states)
 
+    def depth(self, state: Complex, encoding: Encoding) -> float:
+        """The blaze's mean depth where the hologram's light comes from."""
+        field = Ring(self._modes).field(state)
+        depth = encoding.depth(field)
+        return 1.0 if depth is None else float(np.average(depth, weights=np.abs(field) ** 2))
+
     def laguerre(self, states: Complex, waist: float, centre: Point) -> Field:
         """Σ c·LG over the fibre's Gaussian, on the grid laid about `centre`."""
         x, y = np.meshgrid(self._band.grid + centre[0], self._band.grid + centre[1])

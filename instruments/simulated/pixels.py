@@ -43,14 +43,14 @@ class Pixels:
         x, y = (side * np.sinc(side * f) / np.sinc(f) for f in (fx, fy))
         return np.outer(y, x)
 
-    def efficiency(self, carrier: tuple[float, float]) -> float:
-        """The amplitude in the first order of a well-calibrated blaze."""
+    def efficiency(self, carrier: tuple[float, float], depth: float = 1.0) -> float:
+        """The first order's amplitude for a well-calibrated blaze, against a flawless panel's."""
         rows, columns = np.ogrid[:128, :128]
         blaze = 2 * np.pi * ((columns * carrier[0] + rows * carrier[1]) % 1)
-        inner = slice(16, -16)
-        orders = np.exp(1j * (self.displayed(blaze) - blaze))[:, inner, inner].mean(axis=(1, 2))
+        shown = np.concatenate([[depth * blaze], self.displayed(depth * blaze)])
+        orders = np.abs(np.exp(1j * (shown - blaze))[:, 16:-16, 16:-16].mean(axis=(1, 2)))
         passed = self.passed(np.array(carrier[0]), np.array(carrier[1])).item()
-        return float(np.abs(orders).mean() * passed)
+        return float(orders[1:].mean() / orders[0] * passed)
 
     def _blur(self, padded: Real) -> Real:
         first, end = self.margin, len(padded) - self.margin

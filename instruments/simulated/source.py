@@ -1,5 +1,7 @@
 """The photon-pair source and its shot noise, for one run or many side by side."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
@@ -15,18 +17,23 @@ class Source:
     def __init__(self, truth: SimulationSettings, seeds: ArrayLike) -> None:
         self._truth, self._seeds = truth, seeds
         self._draws: dict[str, Uniforms] = {}
+        self._takes = Counter[tuple[str, int, int]]()
 
     def brightness(self, time_s: float) -> float:
         time_s += self._truth.age_s
         return float(np.exp(min(self._truth.drift_per_hour * time_s / 3600, 5)))
 
-    def flutter(self, series: str, index: int, part: int) -> Real | float:
-        """One exposure's brightness against the drift's: log-normal, with a mean of 1."""
+    def flutter(self, series: str, index: int, part: int) -> float:
+        """One exposure's brightness against the drift's: log-normal, with a mean of 1.
+
+        An exposure that is taken again draws again, or a dip could never pass.
+        """
         if not self._truth.rate_noise:
             return 1.0
+        self._takes[series, index, part] += 1
+        purpose = f"flutter/{series}/{part}/{self._takes[series, index, part]}"
         spread = np.sqrt(np.log1p(self._truth.rate_noise**2))
-        uniform = self._uniforms(f"flutter/{series}", 2, index)[..., part : part + 1]
-        return np.asarray(np.exp(spread * ndtri(uniform) - spread**2 / 2))
+        return float(np.exp(spread * ndtri(self._uniforms(purpose, 1, index)[0]) - spread**2 / 2))
 
     def pairs(self, share: Real, start_s: float, seconds: float) -> Real:
         """How many are expected, with `share` of the nominal rate getting through."""

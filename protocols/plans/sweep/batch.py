@@ -12,9 +12,10 @@ from protocols.storage.journal import Line
 
 
 def is_possible(config: Config) -> bool:
-    """Faults and a slow liquid crystal need the whole simulated bench."""
+    """Faults, a slow liquid crystal and dips in the rate need the whole bench and its guard."""
     truth = config.simulation
-    return config.dry and truth.model == "overlap" and not (truth.faults or truth.response_s)
+    eventful = truth.faults or truth.response_s or truth.rate_noise
+    return config.dry and truth.model == "overlap" and not eventful
 
 
 def size(config: Config) -> int:
@@ -41,8 +42,7 @@ def fidelities(config: Config, seeds: ArrayLike) -> Real:
     for k in range(config.algorithm.iterations):
         shares, counts = optics.share(method.ask()), []
         for part in (0, 1):
-            share = shares[..., [part]] * source.flutter("pair", k, part)
-            expected = source.coincidences(share, start_s + part * period, seconds)
+            expected = source.coincidences(shares[..., [part]], start_s + part * period, seconds)
             counts.append(source.detect(expected, "pair", k, part))
         start_s += period * (2 + experiment.is_monitored(config, k))
         method.tell(np.concatenate(counts, axis=-1), seconds)
