@@ -14,7 +14,11 @@ class Overlap:
     """The overlap of states over `modes`. Every method broadcasts over leading axes.
 
     `phase`: F = |∫ w(φ) t_a t_b* dφ|² with t = exp(i arg u). Otherwise F = |⟨a|b⟩|².
+    A probe's rate is R·efficiency·|⟨bra|ket⟩|²; a learnt bench has a bra and a ket of its own.
     """
+
+    rate_noise = 0.0  # rms, as a share of the rate
+    phase_matters = False  # whether the ket depends on the state's global phase
 
     def __init__(
         self, modes: Sequence[int], encoding: str = "phase", envelope: Envelope | None = None
@@ -24,6 +28,18 @@ class Overlap:
         self.modes, self.encoding = tuple(modes), encoding
         self.optics, self.ring = ENCODINGS[encoding], Ring(self.modes, envelope)
         self.vector_size = len(self.vector(np.ones(len(self.modes), complex)))
+        self.misfit = self.optics.pixel_error
+        # Each mode's amplitude through its hologram, if the photon's modes are not the hologram's.
+        self.coupling: Real = np.ones(len(self.modes))
+
+    def bra(self, probes: Complex) -> Complex:
+        return self.vector(probes)
+
+    def ket(self, states: Complex) -> Complex:
+        return self.vector(states * self.coupling)
+
+    def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
+        return self.slopes(state * self.coupling, directions * self.coupling)
 
     def vector(self, states: Complex) -> Complex:
         return self.optics.vector(self.ring, states)
@@ -46,7 +62,7 @@ class Overlap:
 
         A learnt bench bends the prepared state a little, so its rows are exact only `near` one.
         """
-        return probes * np.sqrt(self.efficiency(probes))[..., None]
+        return probes * self.coupling * np.sqrt(self.efficiency(probes))[..., None]
 
     def state(self, coefficients: ArrayLike) -> Complex:
         """Checked and normalised."""

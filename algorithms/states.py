@@ -23,6 +23,14 @@ def random_states(rng: np.random.Generator, *shape: int) -> Complex:
     return normalise(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
 
 
+def states_round(rng: np.random.Generator, state: Complex, each: int) -> Complex:
+    """So many anywhere, as many nearly orthogonal to `state`, and as many near it."""
+    anywhere, *others = random_states(rng, 3, each, len(state))
+    dark, near = (normalise(c - np.outer(c @ state.conj(), state)) for c in others)
+    small, large = rng.uniform([0.1, 0.5], [0.4, 2], (each, 2)).T[..., None]
+    return normalise(np.vstack([anywhere, dark + small * state, near + large * state]))
+
+
 def to_pairs(state: Complex | None) -> list[list[float]] | None:
     """The JSON form of a state: a list of [re, im]."""
     return None if state is None else [[c.real, c.imag] for c in state.tolist()]

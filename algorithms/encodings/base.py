@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.ring import Ring
+from algorithms.ring import Ring, harmonics
 from algorithms.states import Complex, Real
 
 
@@ -13,6 +13,8 @@ class Encoding:
     has_hologram = True
     fidelity_name = "overlap fidelity"
     false_background = 0.01  # the share of the rate that a fit may find flat on a perfect bench
+    pixel_error = 0.0  # rms error that a perfect panel leaves in an amplitude of at most 1
+    distortion_kinds: tuple[int, ...] = ()  # distortions of one kind are expected to be alike
 
     def imprint(self, field: Complex) -> Complex:
         """What the optics multiply the light by, for u along the last axis."""
@@ -37,3 +39,16 @@ class Encoding:
     def efficiency(self, ring: Ring, states: Complex) -> Real:
         """The share of the light that each probe passes."""
         return np.ones(states.shape[:-1])
+
+    def highest_order(self, top: int) -> int:
+        """Of the azimuthal harmonics that carry light, for modes up to |ℓ| = `top`."""
+        return 3 * top + 12
+
+    def distortions(self, ring: Ring, field: Complex, repeat_px: int) -> list[Complex]:
+        """The first order at each angle, then the shapes in which a real panel adds to it."""
+        return [field]
+
+
+def stray_light(ring: Ring) -> list[Complex]:
+    """Light that the hologram has not touched, evenly spread or to one side."""
+    return list(harmonics([0, 1, -1], ring.angles))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.encodings.base import Encoding
+from algorithms.encodings.base import Encoding, stray_light
 from algorithms.ring import Ring
 from algorithms.states import Complex
 
@@ -14,6 +14,7 @@ class Phase(Encoding):
     linear = False
     fidelity_name = "phase fidelity"
     false_background = 0.04  # it loses a few percent at its steep edges
+    distortion_kinds = (0, 0, 0)
 
     def imprint(self, field: Complex) -> Complex:
         size = np.abs(field)
@@ -33,3 +34,19 @@ class Phase(Encoding):
 
     def is_smooth(self, ring: Ring, state: Complex) -> NDArray[np.bool_]:
         return np.abs(ring.field(state)) > 10 * _STEP
+
+    def highest_order(self, top: int) -> int:
+        return 2 * top + 40
+
+    def distortions(self, ring: Ring, field: Complex, repeat_px: int) -> list[Complex]:
+        """A fault of single pixels only dims a phase hologram.
+
+        Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.
+        """
+        imprint, step = self.imprint(field), (np.roll(field, -1, -1) - np.roll(field, 1, -1)) / 2
+        steep = np.abs(field) < 3 * np.abs(step)
+        z = field[steep] / step[steep]
+        ends, across = z.real + np.array([[0.5], [-0.5]]), np.abs(z.imag) + 1e-12
+        ahead, behind = np.hypot(ends, across) + 1j * z.imag * np.arcsinh(ends / across)
+        imprint[steep] = (ahead - behind) * self.imprint(step[steep])
+        return [imprint, *stray_light(ring)]

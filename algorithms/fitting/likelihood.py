@@ -79,7 +79,7 @@ class Likelihood:
         self.columns: Real = np.ones((len(data), 1))  # what `Point.levels` multiplies
         rows = max(_BLOCK // overlap.vector_size, 1)
         self._blocks = [data.probes[i : i + rows] for i in range(0, len(data), rows)]
-        self._kept = [overlap.vector(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
+        self._kept = [overlap.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
         efficiency = [overlap.efficiency(block) for block in self._blocks]
         self._exposure = np.concatenate(efficiency) * data.seconds
 
@@ -89,19 +89,24 @@ class Likelihood:
         return wider
 
     def expected(self, point: Point) -> Real:
-        amplitudes = self._project(self.overlap.vector(point.state))
-        return self._brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
+        amplitudes = self._project(self.overlap.ket(point.state))
+        return self.brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
 
     def linearise(self, point: Point) -> tuple[Real, Real]:
         """μ, and its derivative by each parameter."""
-        slopes = self.overlap.slopes(point.state, point.directions)
-        both = self._project(np.vstack([self.overlap.vector(point.state), slopes]).T)
-        brightness = self._brightness(point)[:, None]
+        slopes = self.overlap.ket_slopes(point.state, point.directions)
+        both = self._project(np.vstack([self.overlap.ket(point.state), slopes]).T)
+        brightness = self.brightness(point)[:, None]
         pairs = brightness * np.abs(both[:, :1]) ** 2
         by_state = 2 * brightness * (both[:, :1].conj() * both[:, 1:]).real
         by_background = point.rate_hz * self.data.seconds[:, None]
         jacobian = np.hstack([by_state, by_background, pairs * self.columns])
         return pairs[:, 0] + self._floor(point), jacobian
+
+    def changes(self, point: Point, kets: Complex) -> Real:
+        """How μ changes as each of `kets` is added to the state's own."""
+        both = self._project(np.vstack([self.overlap.ket(point.state), kets]).T)
+        return 2 * self.brightness(point)[:, None] * (both[:, :1].conj() * both[:, 1:]).real
 
     def deviance(self, point: Point) -> float:
         """−2 ln(likelihood), less that of a perfect match."""
@@ -109,7 +114,7 @@ class Likelihood:
 
     def best_guesses(self, states: Complex, keep: int) -> list[Point]:
         """The states whose predictions lie closest to the counts, each with a rate to match."""
-        shapes = np.abs(self._project(self.overlap.vector(states).T)).T * np.sqrt(self._exposure)
+        shapes = np.abs(self._project(self.overlap.ket(states).T)).T * np.sqrt(self._exposure)
         roots = np.sqrt(self.data.counts + 1e-6)
         scales = shapes @ roots / ((shapes**2).sum(axis=1) + 1e-12) + 1e-6
         misses = ((scales[:, None] * shapes - roots) ** 2).sum(axis=1)
@@ -149,7 +154,8 @@ class Likelihood:
                 break
         return deviance, point
 
-    def _brightness(self, point: Point) -> Real:
+    def brightness(self, point: Point) -> Real:
+        """The pairs expected at a perfect overlap."""
         return np.exp(np.minimum(self.columns @ point.levels, 100)) * self._exposure
 
     def _floor(self, point: Point) -> Real:
@@ -160,7 +166,7 @@ class Likelihood:
 
     def _bras(self) -> Iterator[Complex]:
         yield from self._kept
-        yield from (self.overlap.vector(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
+        yield from (self.overlap.bra(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
 
 
 def information(mean: Real, jacobian: Real) -> Real:

@@ -19,12 +19,14 @@ _HOPS = (0.05, 0.15, 0.3, 0.6)
 _RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _UNDETERMINED = 0.2
+_TURNS = 96
 
 
 @dataclass(frozen=True)
 class Fit:
     """`covariance` and `infidelity_95` are widened by `chi2_reduced` where that is above 1."""
 
+    likelihood: Likelihood
     point: Point
     covariance: Real
     infidelity_95: float
@@ -33,6 +35,17 @@ class Fit:
     freedom: int
     chi2_reduced: float | None
     drift: float  # the rate's range over the run, as a share of its highest
+
+    @property
+    def dispersion(self) -> float:
+        return max(self.chi2_reduced or 1, 1)
+
+    @property
+    def excess(self) -> float | None:
+        """χ²/n against the scatter that the pixels, or a learnt bench, are known to add."""
+        overlap, full = self.likelihood.overlap, self.likelihood.brightness(self.point)
+        spread = 1 + overlap.rate_noise**2 * self.expected + 4 * overlap.misfit**2 * full
+        return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
     @property
     def determined(self) -> bool:
@@ -44,7 +57,7 @@ class Fit:
 
         A phase hologram's pixels alone raise χ²/n to about 1.2 on a perfect bench.
         """
-        chi2 = self.chi2_reduced or 0
+        chi2 = self.excess or 0
         return chi2 > 1.2 and bool(chdtrc(self.freedom, chi2 * self.freedom) < 1e-3)
 
     @property
@@ -85,9 +98,22 @@ def fit(
     likelihood, best = follow_drift(likelihood, best)
     others = [replace(best, state=start.state) for start in starts[1:]]
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
+    if overlap.phase_matters:
+        maxima[0] = min(maxima[0], _turned(likelihood, maxima[0][1]), key=lambda found: found[0])
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
         maxima = [plain]
     return _assess(likelihood, maxima)
+
+
+def _turned(likelihood: Likelihood, point: Point) -> tuple[float, Point]:
+    """The maximum over the global phase too, which stray light and the pixel grid can see."""
+    overlap, (mean, jacobian) = likelihood.overlap, likelihood.linearise(point)
+    turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)[:, None]
+    kets = overlap.ket(turns * point.state) / turns - overlap.ket(point.state)
+    misses = (likelihood.data.counts - mean)[:, None] - likelihood.changes(point, kets)
+    misses -= jacobian @ np.linalg.solve(information(mean, jacobian), (jacobian.T / mean) @ misses)
+    best = turns[((1 / mean) @ misses**2).argmin()]
+    return likelihood.climb(replace(point, state=best * point.state))
 
 
 def _plain_alternative(
@@ -158,4 +184,4 @@ def _assess(likelihood: Likelihood, maxima: list[tuple[float, Point]]) -> Fit:
         if deviance - least < _RIVAL_DEVIANCE * dispersion:
             bound = max(bound, 1 - float(overlap.fidelity(point.state, rival.state)))
     drift = float(-np.expm1(-np.ptp(likelihood.columns @ point.levels)))
-    return Fit(point, covariance, min(bound, 1.0), mean, residuals, freedom, chi2, drift)
+    return Fit(likelihood, point, covariance, min(bound, 1.0), mean, residuals, freedom, chi2, drift)

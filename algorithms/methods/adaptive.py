@@ -8,7 +8,7 @@ from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
 from algorithms.fitting.pure import Fit, fit
 from algorithms.methods.interface import Setup
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex, Real, normalise, random_states
+from algorithms.states import Complex, Real, random_states, states_round
 
 _FIRST_FIT, _RANDOM, _ALWAYS_SEARCH = 4, 6, 8  # exposures per mode
 _GROWTH = 0.12  # a batch, as a share of the exposures so far
@@ -105,7 +105,8 @@ class Adaptive:
 
     def _choose(self, found: Fit, size: int, data: Exposures) -> Complex:
         """Greedily, each probe in the light of those before it."""
-        point, candidates = found.point, self._candidates(found.point.state)
+        point, rng = found.point, generator(self._seed, "candidates", len(self._rows))
+        candidates = states_round(rng, point.state, _CANDIDATES)
         rows = np.ones(len(candidates))
         seconds, accidentals = data.seconds[-1] * rows, data.accidentals.mean() * rows
         mean, jacobian = self._linearise(point, Exposures(candidates, rows, seconds, accidentals))
@@ -120,14 +121,6 @@ class Adaptive:
             chosen.append(best)
         # Shuffled, or the best probes would always come first and confound the drift.
         return candidates[generator(self._seed, "order", len(data)).permutation(chosen)]
-
-    def _candidates(self, state: Complex) -> Complex:
-        """States anywhere, states nearly orthogonal to the estimate, and states near it."""
-        rng = generator(self._seed, "candidates", len(self._rows))
-        anywhere, *others = random_states(rng, 3, _CANDIDATES, len(state))
-        dark, near = (normalise(c - np.outer(c @ state.conj(), state)) for c in others)
-        small, large = rng.uniform([0.1, 0.5], [0.4, 2], (_CANDIDATES, 2)).T[..., None]
-        return normalise(np.vstack([anywhere, dark + small * state, near + large * state]))
 
     def _linearise(self, point: Point, data: Exposures) -> tuple[Real, Real]:
         """For exposures after the fit's last, where every drift column is 0."""

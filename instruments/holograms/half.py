@@ -16,6 +16,9 @@ from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 
 
+_GAP_PX = 2.5  # on each side of a band
+
+
 @dataclass(frozen=True)
 class Stripes:
     """A binary grating of raw greys 0 and `grey`, which no calibration touches."""
@@ -23,8 +26,17 @@ class Stripes:
     grey: int
 
 
-# A state; a phase as a function of the pixels' offsets from the centre; stripes; or nothing.
-Pattern = Complex | Callable[[Real, Real], Real | float] | Stripes | None
+@dataclass(frozen=True)
+class Bands:
+    """Two binary gratings of raw greys, in alternate bands. The second is `shift` turns along."""
+
+    first: tuple[int, int]
+    second: tuple[int, int]
+    shift: float
+
+
+# A state; a phase as a function of the pixels' offsets from the centre; raw greys; or nothing.
+Pattern = Complex | Callable[[Real, Real], Real | float] | Stripes | Bands | None
 
 
 def plain_grating(x: Real, y: Real) -> float:
@@ -37,7 +49,7 @@ class Half:
     def __init__(
         self, settings: HalfSettings, panel: Panel, modes: Sequence[int], encoding: Encoding
     ) -> None:
-        self._flip = settings.flip
+        self._settings, self._flip = settings, settings.flip
         self._panel, self._modes, self._encoding = panel, modes, encoding
         (cx, cy), radius = settings.centre_px, settings.radius_px
         self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
@@ -61,6 +73,8 @@ class Half:
             greys = np.uint8(0)
         elif isinstance(pattern, Stripes):
             greys = (to_turns(self._grating) < TURN // 2) * np.uint8(pattern.grey)
+        elif isinstance(pattern, Bands):
+            greys = self._bands(pattern)
         elif callable(pattern):
             extra = np.broadcast_to(pattern(self._x, self._y), self._x.shape)
             greys = self._panel.greys(self._base + to_turns(extra))
@@ -68,6 +82,16 @@ class Half:
             greys = self._panel.greys(self._hologram(pattern, conjugate))
         window = frame[self._window]
         window ^= (window ^ greys) & self._inside  # a masked copy, faster than NumPy's own
+
+    def _bands(self, bands: Bands) -> Frame:
+        """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
+        angle, width = math.radians(self._settings.grating_angle_deg), self._settings.radius_px / 4
+        band, within = np.divmod(self._y * math.cos(angle) - self._x * math.sin(angle), width)
+        second = band % 2 == 1
+        low, high = (np.where(second, b, a) for a, b in zip(bands.first, bands.second, strict=True))
+        raised = to_turns(self._grating + 2 * np.pi * bands.shift * second) < TURN // 2
+        gap = np.minimum(within, width - within) < min(_GAP_PX, width / 5)
+        return np.where(gap, (low + high) // 2, np.where(raised, high, low)).astype(np.uint8)
 
     @cached_property
     def _angles(self) -> AngleTable:

@@ -1,5 +1,6 @@
 """The panel: its size, and how it turns grey into phase."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,22 +21,30 @@ def to_turns(radians: Real) -> Turns:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`lut` holds the greys of evenly spaced phases in [0, 2π); `correction` is in radians."""
+    """`lut` holds the greys of evenly spaced phases in [0, 2π); `correction` is in radians.
+
+    `response` holds shares of `grey_2pi` for evenly spaced phases in [0, 2π].
+    """
 
     size: Size
     grey_2pi: float = 256
     sign: int = 1
     lut: Real | None = None
     correction: Real | None = None
+    response: Sequence[float] | None = None
 
     def greys(self, phase: Turns) -> Frame:
         """grey = grey_2pi · phase / 2π to the nearest level, or as the lookup table says."""
-        if self.lut is None and self.grey_2pi == 256 and self.sign == 1:
+        if self.lut is None and not self.response and (self.grey_2pi, self.sign) == (256, 1):
             return ((phase + 128) >> 8).astype(np.uint8)  # the table's values, four times faster
         return self._table.take(phase)
 
     def phases(self) -> Real:
         """The phase of each of the 256 greys."""
+        if self.lut is None and self.response:
+            whole, share = np.divmod(np.arange(256) / self.grey_2pi, 1)
+            turns = np.interp(share, self.response, np.linspace(0, 1, len(self.response)))
+            return self.sign * 2 * np.pi * (whole + turns)
         if self.lut is None:
             return self.sign * 2 * np.pi * np.arange(256) / self.grey_2pi
         order = np.argsort(self.lut, kind="stable")
@@ -45,6 +54,8 @@ class Panel:
     def _table(self) -> Frame:
         fraction = (self.sign * np.arange(TURN)) % TURN / TURN
         if self.lut is None:
+            if self.response:
+                fraction = np.interp(fraction, np.linspace(0, 1, len(self.response)), self.response)
             grey = np.floor(fraction * self.grey_2pi + 0.5)
             grey[grey >= self.grey_2pi] = 0
         else:

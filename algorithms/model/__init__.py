@@ -1,0 +1,1 @@
+"""What a bench really measures, learnt from known states and verified on others."""
