@@ -53,6 +53,10 @@ class Overlap:
     def efficiency(self, states: Complex) -> Real:
         return self.optics.efficiency(self.ring, states)
 
+    def share(self, state: Complex) -> Real:
+        """The rate with the same state on both halves, as a share of R."""
+        return self.efficiency(state) * vector_fidelity(self.bra(state), self.ket(state))
+
     def plainest(self, state: Complex) -> Complex:
         """The coefficients of the hologram itself, whose |u| is about as even as it can be."""
         return normalise(self.ring.harmonics.conj() @ self.optics.imprint(self.ring.field(state)))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammainc, gammaln
 
 from algorithms.states import Complex, Real
 
@@ -29,6 +30,12 @@ class Envelope:
         """w(φ): the intensity integrated over r dr, not normalised."""
         k = 2 * (np.cos(angles) / self.waist_x) ** 2 + 2 * (np.sin(angles) / self.waist_y) ** 2
         return -np.expm1(-k * self.radius**2) / (2 * k)
+
+    def laguerre_coupling(self, modes: Sequence[int]) -> Real:
+        """Of LG_{ℓ,0} at the mean waist through a vortex: γ(|ℓ|/2 + 1, 2R²/w²) / √|ℓ|!."""
+        order, edge = np.abs(modes), 2 * self.radius**2 / (self.waist_x * self.waist_y)
+        whole = np.exp(gammaln(order / 2 + 1) - gammaln(order + 1) / 2)
+        return whole * gammainc(order / 2 + 1, edge) / gammainc(1, edge)
 
 
 class Ring:

@@ -184,4 +184,6 @@ def _assess(likelihood: Likelihood, maxima: list[tuple[float, Point]]) -> Fit:
         if deviance - least < _RIVAL_DEVIANCE * dispersion:
             bound = max(bound, 1 - float(overlap.fidelity(point.state, rival.state)))
     drift = float(-np.expm1(-np.ptp(likelihood.columns @ point.levels)))
-    return Fit(likelihood, point, covariance, min(bound, 1.0), mean, residuals, freedom, chi2, drift)
+    return Fit(
+        likelihood, point, covariance, min(bound, 1.0), mean, residuals, freedom, chi2, drift
+    )

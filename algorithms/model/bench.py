@@ -35,7 +35,7 @@ class BenchModel:
     repeat_px: int  # after how many pixels the grating repeats exactly, or 0
     rate_noise: float = 0.0  # rms, as a share of the rate
     misfit: float = 0.0  # rms error of an amplitude, as a share of a perfect overlap's
-    trust: Trust = Trust()  # noqa: RUF009 - it is frozen
+    trust: Trust = Trust()
 
     @cached_property
     def orders(self) -> Real:

@@ -48,7 +48,9 @@ class Learner:
         )
         self.times = np.linspace(-1, 0, len(data))  # in calibrations; the model is of the end
         self._powers = np.polynomial.legendre.legvander(2 * self.times + 1, _LEVELS - 1)
-        self._exposure = data.seconds * overlap.efficiency(targets) * overlap.efficiency(data.probes)
+        self._exposure = (
+            data.seconds * overlap.efficiency(targets) * overlap.efficiency(data.probes)
+        )
         self._roots = 2 * np.sqrt(data.counts + 3 / 8)
         self._rotation, self._rate = self._first_guess()
         self._sigma = self._sigma.conj() * np.exp(1j * self._rotation * orders)
@@ -123,7 +125,12 @@ class Learner:
         pairs = values[:-real].view(complex)
         mean, difference = pairs[size:].reshape(2, -1)
         halves = np.array([mean + difference, mean - difference])
-        return pairs[:size].reshape(2 * BANDS + 1, -1), halves, values[-real:][:8], values[-real:][8:]
+        return (
+            pairs[:size].reshape(2 * BANDS + 1, -1),
+            halves,
+            values[-real:][:8],
+            values[-real:][8:],
+        )
 
     def _linearise(self, found: Solution) -> tuple[Real, Real, Real]:
         """The mean counts, their derivatives, and the counts at a perfect overlap."""
@@ -149,7 +156,12 @@ class Learner:
         by_pairs = pull * np.hstack([*by_bands, by_psi + by_sigma, by_psi - by_sigma])
         flat = self._rate * self._data.seconds
         jacobian = np.column_stack(
-            [by_pairs.conj().view(float), (pull * by_drift).real, pairs[:, None] * self._powers, flat]
+            [
+                by_pairs.conj().view(float),
+                (pull * by_drift).real,
+                pairs[:, None] * self._powers,
+                flat,
+            ]
         )
         return np.maximum(pairs + levels[-1] * flat + self._data.accidentals, 0), jacobian, full
 

@@ -15,7 +15,6 @@ from instruments.holograms.panel import TURN, Panel, Turns, to_turns
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 
-
 _GAP_PX = 2.5  # on each side of a band
 
 

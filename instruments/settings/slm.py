@@ -76,8 +76,13 @@ class SlmSettings(Section):
     settle_s: float = Field(0.3, ge=0, le=60, description="Wait between a frame and its count.")
     phase_sign: Whole = Field(1, description="1, or -1 if the phase falls as the grey rises.")
     grey_2pi: float = Field(256, ge=16, le=320, description="The grey level that delays by 2π.")
+    phase_response: list[float] | None = Field(
+        None,
+        max_length=1025,
+        description="Shares of `grey_2pi` for evenly spaced phases from 0 to 2π, if not linear.",
+    )
     lut_file: str | None = Field(
-        None, description="Greys for evenly spaced phases in [0, 2π). It replaces `grey_2pi`."
+        None, description="Greys for evenly spaced phases in [0, 2π). It replaces both of those."
     )
     correction_file: str | None = Field(
         None, description="Phase added inside the apertures: `.npy` in radians, or a grey image."
@@ -88,6 +93,13 @@ class SlmSettings(Section):
     psi: PsiSettings = Field(PsiSettings(), validate_default=True)
     sigma: SigmaSettings = Field(SigmaSettings(), validate_default=True)
     options: Options = Field({}, description="Free-form settings for a plug-in.")
+
+    @field_validator("phase_response")
+    @classmethod
+    def _rising(cls, shares: list[float] | None) -> list[float] | None:
+        if shares is not None and (shares != sorted(shares) or shares[:1] + shares[-1:] != [0, 1]):
+            raise ValueError("list shares that rise from 0 to 1, as `sgqt calibrate grey` does")
+        return shares
 
     @field_validator("phase_sign")
     @classmethod

@@ -7,8 +7,8 @@ from instruments.settings.sections import typed
 from protocols.config import layers
 from protocols.config.yaml_reader import Document
 
-FORMAT = 1
-SECTIONS = ("slm", "counter")
+FORMAT = 2  # format 1 is the same, without `models` and `slm.phase_response`
+SECTIONS = ("slm", "counter", "models")
 
 
 def read(path: Path) -> Document:
@@ -19,13 +19,13 @@ def read(path: Path) -> Document:
             f"{path} is not a calibration file: it has no `format`. Name a file that "
             "`sgqt calibrate` wrote, or a new one for it to write."
         )
-    if version != FORMAT:
+    if not 1 <= version <= FORMAT:
         raise BadInput(f"{path} has format {version}, and this sgqt reads {FORMAT}; upgrade sgqt.")
     for key, section in document.data.items():
         if key != "format" and not (key in (*SECTIONS, "steps") and isinstance(section, dict)):
             raise BadInput(
-                f"{document.places[key,]}: {key}: a calibration holds the sections slm, counter "
-                "and steps; move anything else to the config."
+                f"{document.places[key,]}: {key}: a calibration holds the sections slm, counter, "
+                "models and steps; move anything else to the config."
             )
     return document
 

@@ -10,6 +10,7 @@ from instruments.holograms.half import Pattern, plain_grating
 from instruments.settings.sections import Coefficients
 from instruments.simulated.photon import Photon, laguerre_coupling
 from instruments.simulated.source import IdealProjection
+from protocols.config import learnt
 from protocols.config.schema import AlphaDecay, BetaDecay, Config
 
 
@@ -43,8 +44,7 @@ def photon(config: Config, first: Complex, seeds: ArrayLike) -> Photon:
         parts += [(truth.white_noise / size, mode) for mode in np.eye(size, dtype=complex)]
     weights = [weight for weight, _ in parts]
     states = np.stack(np.broadcast_arrays(first, *(other for _, other in parts)), axis=-2)
-    hidden = state.target == "unknown"
-    laguerre = hidden and state.profile == "laguerre" and state.optics.has_hologram
+    hidden, laguerre = state.target == "unknown", state.is_laguerre
     return Photon(states, np.array([max(1.0 - sum(weights), 0), *weights]), hidden, laguerre)
 
 
@@ -69,7 +69,7 @@ def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:
     algorithm = config.algorithm
     alpha, beta = algorithm.alpha, algorithm.beta
     setup = Setup(
-        config.overlap(),
+        learnt.overlap(config),
         first,
         seeds,
         Gain(alpha.a, alpha.s, alpha.A) if isinstance(alpha, AlphaDecay) else alpha,

@@ -110,6 +110,8 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
     if truth.delay_ps is None:
         changes["simulation.delay_ps"] = own.counter.delay_ps
+    if calibrated.models and "age_s" not in truth.model_fields_set:  # the drifts run on
+        changes["simulation.age_s"] = max(model.bench_s for model in calibrated.models.values())
     return calibrated.changed(changes)
 
 

@@ -11,6 +11,7 @@ from algorithms.methods import METHODS
 from algorithms.methods.interface import Recipe
 from algorithms.overlaps import Overlap
 from instruments.settings.counter import CounterSettings
+from instruments.settings.model import ModelSettings
 from instruments.settings.monitor import MonitorSettings
 from instruments.settings.sections import (
     AnyCase,
@@ -61,7 +62,18 @@ class StateSettings(Section):
             raise Conflict("a mode is listed twice; list each once", "modes")
         for key in ("target", "start"):
             check_length(getattr(self, key), self.modes, key)
+        if self.is_laguerre and not (self.optics.linear and self.optics.has_hologram):
+            raise Conflict(
+                "only `amplitude` holograms can measure Laguerre–Gauss modes; use that encoding",
+                "profile",
+                "encoding",
+            )
         return self
+
+    @property
+    def is_laguerre(self) -> bool:
+        """A known target is made by a hologram, and so has the hologram's modes."""
+        return self.profile == "laguerre" and self.target == "unknown"
 
 
 def check_length(state: str | Coefficients, modes: list[int], key: str) -> None:
@@ -155,6 +167,9 @@ class Config(Section):
     monitors: dict[str, MonitorSettings] = Field(
         {}, max_length=32, description="Readings to log with every measurement, by name."
     )
+    models: dict[EncodingName, ModelSettings] = Field(
+        {}, description="What `sgqt calibrate model` learnt, by encoding. It is not for editing."
+    )
     guard: GuardSettings = GuardSettings()
     simulation: SimulationSettings = SimulationSettings()
     sweep: SweepSettings = SweepSettings()
@@ -179,6 +194,9 @@ class Config(Section):
         check_length(self.simulation.hidden_state, self.state.modes, "simulation.hidden_state")
         for part in self.simulation.mixture:
             check_length(part.state, self.state.modes, "simulation.mixture")
+        for name, model in self.models.items():
+            if len(model.distortions[0]) != 2 * len(ENCODINGS[name].distortion_kinds):
+                raise Conflict("this is another encoding's model; remove it", f"models.{name}")
         allowed = self.algorithm.recipe.modes
         if allowed and len(self.state.modes) not in allowed:
             raise Conflict(

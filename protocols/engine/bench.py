@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.coincidences import delay_histogram
+from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
@@ -43,7 +44,7 @@ class Bench:
         }
         self._open: dict[str, Any] = {}
         self._resting_until: dict[str, float] = {}
-        self._screen: tuple[SlmSettings, SplitScreen] | None = None
+        self._screen: tuple[tuple[SlmSettings, str], SplitScreen] | None = None
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -103,9 +104,7 @@ class Bench:
                 name = self._config.state.encoding
                 raise BadInput(f"state.encoding: `{name}` needs a driver with a project method.")
             else:
-                slm.show(
-                    self._screen_for(shot.slm or self._config.slm).render(shot.psi, shot.sigma)
-                )
+                slm.show(self._screen_for(shot).render(shot.psi, shot.sigma))
 
     def read_monitors(self) -> Line:
         """A reading that cannot be trusted is None, with the reason beside it."""
@@ -127,11 +126,12 @@ class Bench:
                     self._resting_until[key] = self.clock.now() + _MONITOR_REST_S
         return {k: v for k, v in (("monitors", readings), ("monitor_faults", trouble)) if v}
 
-    def _screen_for(self, slm: SlmSettings) -> SplitScreen:
-        if self._screen is None or (self._screen[0] is not slm and self._screen[0] != slm):
-            panel = replace(self._panel, grey_2pi=slm.grey_2pi)
-            state = self._config.state
-            self._screen = (slm, SplitScreen(slm, panel, state.modes, state.optics))
+    def _screen_for(self, shot: Shot) -> SplitScreen:
+        state = self._config.state
+        slm, encoding = wanted = shot.slm or self._config.slm, shot.encoding or state.encoding
+        if self._screen is None or self._screen[0] != wanted:
+            panel = replace(self._panel, grey_2pi=slm.grey_2pi, response=slm.phase_response)
+            self._screen = (wanted, SplitScreen(slm, panel, state.modes, ENCODINGS[encoding]))
         return self._screen[1]
 
     @contextmanager

@@ -22,7 +22,7 @@ class Steady:
 
 @dataclass(frozen=True)
 class Shot:
-    """What to show and for how long. `slm` and `counter` take the place of the config's."""
+    """What to show and for how long. Settings given here replace the config's."""
 
     role: str
     psi: Pattern
@@ -31,5 +31,6 @@ class Shot:
     notes: dict[str, Any] = field(default_factory=dict)  # further fields of the journal's line
     slm: SlmSettings | None = None
     counter: CounterSettings | None = None
+    encoding: str | None = None
     histogram: bool = False
     steady: Steady = field(default_factory=Steady)

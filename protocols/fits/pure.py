@@ -17,13 +17,16 @@ def fit_exposures(overlap: Overlap, data: Exposures, hints: Sequence[Complex] = 
         return fit(overlap, data, hints)
 
 
-def describe(found: Fit, overlap: Overlap, psi: Complex | None = None) -> dict[str, Any]:
+def describe(found: Fit, psi: Complex | None = None) -> dict[str, Any]:
+    overlap = found.likelihood.overlap
     estimate, (amplitude_errors, phase_errors) = found.estimate, found.errors
     fidelity = None if psi is None else float(overlap.fidelity(psi, estimate))
     return {
         "estimate": to_pairs(estimate),
         "fidelity": fidelity,
         "infidelity_95": found.infidelity_95,
+        "total_infidelity_95": None,
+        "total_note": "Nothing has verified these projectors.",
         "chi2_reduced": found.chi2_reduced,
         "determined": found.determined,
         "amplitudes": np.abs(estimate).tolist(),
@@ -31,7 +34,7 @@ def describe(found: Fit, overlap: Overlap, psi: Complex | None = None) -> dict[s
         "phases_rad": np.angle(estimate).tolist(),
         "phase_errors_rad": phase_errors.tolist(),
         "anchor": found.anchor,
-        "rate_hz": found.point.rate_hz * float(overlap.efficiency(estimate)),
+        "rate_hz": found.point.rate_hz * float(overlap.share(estimate)),
         "background_hz": float(found.point.background_hz),
         "drift": found.drift,
         "exposures": len(found.expected),

@@ -7,20 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sgqt.figures.style import BLUE, INK, RED, canvas
+from sgqt.figures.style import BLUE, INK, RED, canvas, log_scale, whole_ticks
 
 
 def scans(plots: list[dict[str, Any]]) -> Figure:
     columns = 2 if len(plots) == 4 else min(len(plots), 4)
     rows = math.ceil(len(plots) / columns)
-    size = (5.4, 3.3) if len(plots) == 1 else (max(2.7 * columns, 8), 2.4 * rows + 0.8)
+    size = (5.4, 3.3) if len(plots) == 1 else (min(max(3.3 * columns, 8), 10.8), 2.4 * rows + 0.8)
     figure, panels = canvas(rows, columns, size)
     for axes, plot in zip(panels, plots, strict=False):
         axes.set(**dict(zip(("title", "xlabel", "ylabel"), plot["labels"], strict=True)))
-        if "matrix" in plot:
-            _matrix(figure, axes, plot)
-        else:
-            _scan(axes, plot)
+        next(draw for key, draw in _DRAW.items() if key in plot)(axes, plot)
     for axes in panels[len(plots) :]:
         axes.set_axis_off()
     return figure
@@ -40,8 +37,28 @@ def _scan(axes: Axes, plot: dict[str, Any]) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _matrix(figure: Figure, axes: Axes, plot: dict[str, Any]) -> None:
+def _matrix(axes: Axes, plot: dict[str, Any]) -> None:
     image = axes.imshow(plot["matrix"], cmap="Blues", vmin=0, origin="lower")
-    axes.set_xticks(range(len(plot["modes"])), plot["modes"])
-    axes.set_yticks(range(len(plot["modes"])), plot["modes"])
-    figure.colorbar(image, ax=axes, label="coincidences (1/s)")
+    ticks = range(0, len(plot["modes"]), len(plot["modes"]) // 10 + 1)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks(ticks, [plot["modes"][i] for i in ticks])
+    axes.figure.colorbar(image, ax=axes, label=plot.get("unit", "coincidences (1/s)"))
+
+
+def _values(axes: Axes, plot: dict[str, Any]) -> None:
+    axes.errorbar(*plot["values"], fmt="o", ms=2.5, color=BLUE, elinewidth=0.8)
+    axes.plot(*plot["fit"], color=INK, linewidth=1)
+
+
+def _series(axes: Axes, plot: dict[str, Any]) -> None:
+    for (name, values), colour, marker in zip(
+        plot["series"].items(), (RED, BLUE), "so", strict=True
+    ):
+        axes.plot(plot["x"], values, marker, color=colour, ms=3, label=name)
+    if plot.get("log"):
+        log_scale(axes, list(plot["series"].values()))
+    whole_ticks(axes)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2, columnspacing=0.5)
+
+
+_DRAW = {"points": _scan, "matrix": _matrix, "values": _values, "series": _series}

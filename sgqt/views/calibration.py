@@ -12,6 +12,8 @@ from sgqt.views.phrases import Facts, Result, Table, duration, with_error, with_
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
+_CAPTION = "Points are measured, with their shot noise; lines are fits."
+
 
 class CalibrationView(View):
     def table(self) -> Table:
@@ -34,15 +36,18 @@ class CalibrationView(View):
 
     def warnings(self) -> list[str]:
         said = [f"Step {name} failed: {failure}" for name, failure in self._failures.items()]
+        steps = self.result["steps"].items()
+        said += [f"Step {name}: {found['doubt']}" for name, found in steps if found["doubt"]]
+        said += [f"Step {name} was skipped: {why}." for name, why in self.result["skipped"].items()]
         return said + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures.calibration import scans
         from sgqt.figures.style import Panel
 
-        usual = "Points are counts with their shot noise; lines are fits."
         for line in self.record.of_kind("result"):
             if line["plots"] and (step := line["step"]).isalpha():  # it names a file
+                usual = line["plots"][0].get("caption", _CAPTION)
                 yield Panel(step, step.capitalize(), line["failure"] or usual, scans(line["plots"]))
 
     def exported(self) -> dict[str, Any]:

@@ -7,6 +7,11 @@ from typing import Any
 from algorithms.encodings import ENCODINGS
 from sgqt.views.phrases import Facts, Result, Table, percent, with_error
 
+_PROFILES = {
+    "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
+    "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
+}
+
 
 def states(modes: Sequence[Any], known: Result, fit: Result | None) -> Table:
     """As amplitude ∠ phase, all with the same mode's phase at 0."""
@@ -31,6 +36,13 @@ def facts(fit: Result, encoding: str) -> Facts:
     rows = []
     if fit["fidelity"] is not None:
         rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit["fidelity"])))
-    rows.append(("fit's infidelity", f"under {fit['infidelity_95']:.2g} (95 %, statistical)"))
+    statistical = f"under {fit['infidelity_95']:.2g} (95 %, statistical only)"
+    if (total := fit["total_infidelity_95"]) is None:
+        rows.append(("fit's infidelity", f"{statistical}. {fit['total_note']}"))
+    else:
+        rows.append(("fit's infidelity", f"under {total:.2g} (95 %, with systematic errors)"))
+        rows.append(("from shot noise", statistical))
+    if "profile" in fit and fit["fidelity"] is None:
+        rows.append(("modes", _PROFILES[fit["profile"]]))
     chi2 = "not defined" if fit["chi2_reduced"] is None else f"{fit['chi2_reduced']:.2f}"
     return [*rows, ("fit's χ²/n", f"{chi2}, from {fit['exposures']} exposures")]

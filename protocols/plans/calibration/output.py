@@ -15,7 +15,8 @@ from protocols.storage.snapshot import as_yaml
 
 _PREAMBLE = """\
 # Written by `sgqt calibrate`. Name this file in a config with `calibration:`.
-# `slm` and `counter` override the config. Under `steps`, a pair is [value, standard error].
+# `slm`, `counter` and `models` override the config. Under `steps`, a pair is
+# [value, standard error].
 """
 
 
@@ -65,9 +66,15 @@ def save(record: Record, result: Line, is_new: bool) -> None:
     if not is_new and isinstance(held, dict) and str(held.get("time")) >= result["time"]:
         return  # resuming an old scan must not undo a newer one
     for dotted, value in result["settings"].items():
+        if dotted.startswith("models."):  # a model ages, so it keeps its own date
+            bench_s = round(record.config.simulation.age_s + result["elapsed_s"], 3) * simulated
+            value = {"time": result["time"], "bench_s": bench_s} | value
         for key in reversed(dotted.split(".")):
             value = {key: value}
         data = layers.merge(data, value)
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
+    data["format"] = calibration_file.FORMAT
     data["steps"] = data.pop("steps", {}) | {result["step"]: about | result["measured"]}
+    if "models" in data:
+        data["models"] = data.pop("models")  # last, as it is long
     write_file(path, _PREAMBLE + ("# SIMULATED data.\n" if simulated else "") + as_yaml(data))

@@ -10,7 +10,7 @@ from typing import Any
 from algorithms.coincidences import Histogram
 from algorithms.curves import NoFit
 from instruments.errors import BadInput
-from protocols.config.load import ConfigSource
+from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
 from protocols.engine import launch
@@ -18,7 +18,7 @@ from protocols.engine.exposure import Shot, Steady
 from protocols.engine.session import Session
 from protocols.plans.calibration import output as calibration_output
 from protocols.plans.calibration.scanner import Reading, Scanner
-from protocols.plans.calibration.steps import STEPS, load
+from protocols.plans.calibration.steps import STEPS, Inapplicable, load
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
@@ -28,9 +28,19 @@ def calibrate(
     what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
 ) -> Path:
     steps, output = list(STEPS) if what == "all" else [what], output.absolute()
-    config = _load(source, output)
+    config, encoding = _load(source, output), validate(source.document()).state.encoding
     calibration_output.require_usable(output, config.light_is_simulated)  # now, not after the scans
-    costs = [load(step).cost(_scanner(config, None, step)) for step in steps]
+    costs, skipped = [], {}
+    for step in steps:
+        try:
+            costs.append(load(step).cost(_scanner(config, encoding, None, step)))
+        except Inapplicable as reason:
+            if len(steps) == 1:
+                raise BadInput(
+                    f"{source.path}: `calibrate {step}` cannot apply: {reason}."
+                ) from None
+            skipped[step] = str(reason)
+    steps = [step for step in steps if step not in skipped]
     planned_s = sum(exposures * config.slm.settle_s + seconds for exposures, seconds in costs)
     length = f"{planned_s:.0f} s" if planned_s < 90 else f"{math.ceil(planned_s / 60)} min"
     message = f"Calibrating {', '.join(steps)}: about {length} of bench time."
@@ -38,6 +48,8 @@ def calibrate(
     out = out or folder.fresh(f"calibrate-{what}")
     header: Line = {
         "steps": steps,
+        "skipped": skipped,
+        "encoding": encoding,
         "planned_bench_s": planned_s,
         **calibration_output.address(output, out),
     }
@@ -71,11 +83,13 @@ def _load(source: ConfigSource, output: Path) -> Config:
 
 def plan(session: Session, record: Record) -> None:
     config, steps = record.config, record.header["steps"]
+    encoding = record.header.get("encoding", config.state.encoding)
     done = {line["step"]: line for line in record.of_kind("result")}
     session.report_progress(len(done), len(steps))
     for step in steps:
         if is_new := step not in done:
-            done[step] = session.log("result", step=step, **_attempt(session, config, step))
+            scanner = _scanner(config, encoding, session, step)
+            done[step] = session.log("result", step=step, **_attempt(scanner, step))
         if done[step]["settings"]:
             calibration_output.save(record, done[step], is_new)
             # A scan that waits too long loses only time.
@@ -83,8 +97,7 @@ def plan(session: Session, record: Record) -> None:
             config = config.changed(done[step]["settings"] | {"slm.settle_s": careful})
 
 
-def _attempt(session: Session, config: Config, step: str) -> Line:
-    scanner = _scanner(config, session, step)
+def _attempt(scanner: Scanner, step: str) -> Line:
     try:
         finding = load(step).run(scanner)
     except NoFit as cause:
@@ -93,7 +106,7 @@ def _attempt(session: Session, config: Config, step: str) -> Line:
     return vars(finding) | {"failure": None, "plots": scanner.plots}
 
 
-def _scanner(config: Config, session: Session | None, step: str) -> Scanner:
+def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:
     index = count()
 
     def measure(shots: Sequence[Shot]) -> Reading:
@@ -101,10 +114,10 @@ def _scanner(config: Config, session: Session | None, step: str) -> Scanner:
         last = session.measure(step, next(index), shots)[-1]
         histogram = Histogram(**last.histogram) if last.histogram else None
         return Reading(
-            last.coincidences, last.singles[1], last.accidentals, last.integration_s, histogram
+            last.coincidences, *last.singles, last.accidentals, last.integration_s, histogram
         )
 
     seconds = max(config.measurement.integration_s, 1.0)
     return Scanner(
-        config.slm, config.counter, config.state.modes, seconds, measure, Steady(0, step)
+        config.slm, config.counter, config.state.modes, encoding, seconds, measure, Steady(0, step)
     )

@@ -18,6 +18,7 @@ from protocols.engine.exposure import Shot, Steady
 @dataclass(frozen=True)
 class Reading:
     coincidences: float
+    psi_singles: float
     sigma_singles: float
     accidentals: float
     seconds: float
@@ -28,6 +29,7 @@ class Reading:
 class Finding:
     settings: dict[str, Any]  # new values of dotted config keys
     measured: dict[str, Any]  # by name, each [value, standard error] or a plain value
+    doubt: str | None = None  # why the values are less than the step usually gives
 
 
 def measured(value: float, error: float) -> list[float]:
@@ -41,6 +43,7 @@ class Scanner:
     slm: SlmSettings
     counter: CounterSettings
     modes: list[int]
+    encoding: str  # of the experiment; a scan shows phase holograms unless it asks for this
     seconds: float  # of a full-length exposure
     measure: Callable[[Sequence[Shot]], Reading]  # a group in one go; gives its last exposure
     steady: Steady  # a step that varies the ψ half must say what stays the same

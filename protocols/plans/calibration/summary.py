@@ -9,10 +9,11 @@ from protocols.storage.record import Record
 
 
 def summarise(record: Record) -> dict[str, Any]:
-    keys = ("settings", "measured", "failure")
+    keys = ("settings", "measured", "failure", "doubt")
     return {
         "file": str(location(record)),
-        "steps": {r["step"]: {key: r[key] for key in keys} for r in record.of_kind("result")},
+        "steps": {r["step"]: {key: r.get(key) for key in keys} for r in record.of_kind("result")},
+        "skipped": record.header.get("skipped", {}),
         "measurements": len(record.measurements),
         "elapsed_s": record.elapsed_s,
         "planned_bench_s": record.header["planned_bench_s"],

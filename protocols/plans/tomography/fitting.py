@@ -5,7 +5,9 @@ from typing import Any
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import Fit
 from instruments.errors import BadInput
+from protocols.config import learnt
 from protocols.fits import pure
+from protocols.plans.tomography import trust
 from protocols.storage import cache
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 
@@ -27,11 +29,13 @@ def fit_run(record: Record) -> Fit:
     rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
     if not rows:
         raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
-    return pure.fit_exposures(record.config.overlap(), Exposures.of(rows), record.estimates[-1:])
+    overlap = learnt.overlap(record.config)
+    overlap.coupling = learnt.coupling(record.config)
+    return pure.fit_exposures(overlap, Exposures.of(rows), record.estimates[-1:])
 
 
 def describe(record: Record, found: Fit) -> dict[str, Any]:
-    return pure.describe(found, record.config.overlap(), record.target)
+    return trust.extend(pure.describe(found, record.target), record, found)
 
 
 def described(record: Record) -> dict[str, Any]:

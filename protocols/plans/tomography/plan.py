@@ -8,8 +8,8 @@ import numpy as np
 
 from algorithms.coincidences import are_clear
 from algorithms.overlaps import vector_fidelity
-from algorithms.states import Complex, to_pairs
-from protocols.config import experiment
+from algorithms.states import Complex, normalise, to_pairs
+from protocols.config import experiment, learnt
 from protocols.config.schema import Config
 from protocols.engine import launch
 from protocols.engine.exposure import Shot, Steady
@@ -42,6 +42,8 @@ def plan(session: Session, record: Record) -> None:
         return Shot(role, psi_pattern, state, seconds, notes or {}, steady=Steady(lit=True))
 
     session.report_progress(record.iterations, config.algorithm.iterations)
+    if not record.measurements and (unused := learnt.why_unused(config)):
+        session.log("notice", message=unused)
     if earlier := _last_check(record):
         assert earlier.state is not None
         again = [shot("reference", earlier.state)]
@@ -71,6 +73,8 @@ def plan(session: Session, record: Record) -> None:
         )
         if k >= record.iterations:
             estimate = method.estimate
+            if config.state.is_laguerre:
+                estimate = normalise(estimate / learnt.coupling(config))
             f = None if truth is None else float(vector_fidelity(truth, overlap.vector(estimate)))
             session.log("step", iteration=k, estimate=to_pairs(estimate), fidelity=f)
         k += 1

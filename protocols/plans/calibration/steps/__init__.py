@@ -7,14 +7,21 @@ if TYPE_CHECKING:
     from protocols.plans.calibration.scanner import Finding, Scanner
 
 # In the order of `all`: each needs only those before it.
-STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations")
+STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations", "model")
+
+
+class Inapplicable(ValueError):
+    """The step has nothing to measure for this config."""
 
 
 class Step(Protocol):
     MEND: str  # what to try when it fails
 
     def cost(self, scanner: "Scanner") -> tuple[int, float]:
-        """The exposures that wait for the usual settling, and the seconds apart from that."""
+        """The exposures that wait for the usual settling, and the seconds apart from that.
+
+        Raises `Inapplicable` where `all` should skip the step.
+        """
 
     def run(self, scanner: "Scanner") -> "Finding":
         """Raises `NoFit` rather than give a doubtful value."""

@@ -40,7 +40,9 @@ def run(scanner: Scanner) -> Finding:
     except NoFit as cause:
         rough = cause
     try:
-        response = _from_fringes(scanner, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255))
+        response = _from_fringes(
+            scanner, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255)
+        )
     except NoFit:
         if isinstance(rough, NoFit):
             raise rough from None

@@ -1,0 +1,99 @@
+"""One entry of the `models` section: a learnt bench, and the holograms that it holds for."""
+
+import json
+import zlib
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from algorithms.model.bench import BenchModel, Trust
+from algorithms.states import Complex
+from instruments.settings.sections import Section, Whole
+from instruments.settings.slm import SlmSettings
+
+Number = Annotated[float, Field(ge=-1000, le=1000)]
+Size = Annotated[float, Field(ge=0, le=1e9)]
+Rows = list[list[Number]]  # complex numbers, each as two neighbours in a row
+
+_SHAPING = "driver size_px wavelength_nm phase_sign grey_2pi phase_response"
+_PER_HALF = "centre_px radius_px grating_period_px grating_angle_deg flip zernike_rad"
+
+
+class ModelSettings(Section):
+    """From `knots` on, the fields are those of `BenchModel` and its `Trust`."""
+
+    modes: list[Whole]
+    holograms: dict[str, str]
+    time: datetime | None = None  # when it was learnt
+    bench_s: Size = 0  # the same on the simulation's clock
+    took_s: Annotated[float, Field(gt=0)]
+    pairs_per_single: Size  # the least that any target gave
+    knots: Annotated[list[Annotated[Whole, Field(ge=-120, le=120)]], Field(min_length=2)]
+    bands: Annotated[Rows, Field(min_length=1, max_length=25)]
+    rotation_rad: Number
+    distortions: Annotated[Rows, Field(min_length=2, max_length=2)]
+    repeat_px: Annotated[Whole, Field(ge=0, le=1000)]
+    rate_noise: Size
+    misfit: Size
+    systematic: Size
+    margin: Annotated[float, Field(ge=1)]
+    drift: tuple[Size, Size]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        knots, (first, second) = self.knots, self.distortions
+        rising = knots == sorted(set(knots)) and all(knots[0] <= m <= knots[-1] for m in self.modes)
+        sizes = {len(band) for band in self.bands} == {2 * len(knots)} and len(self.bands) % 2
+        if not (rising and sizes and len(first) == len(second) and len(first) % 2 == 0):
+            raise ValueError("this model is damaged; learn it again with `sgqt calibrate model`")
+        return self
+
+    def bench(self) -> BenchModel:
+        bands, distortions = (
+            np.array(rows).view(complex) for rows in (self.bands, self.distortions)
+        )
+        trust = Trust(self.systematic, self.margin, self.drift)
+        noise = self.rate_noise, self.misfit
+        knots = np.array(self.knots)
+        return BenchModel(
+            knots, bands, self.rotation_rad, distortions, self.repeat_px, *noise, trust
+        )
+
+
+def as_fields(model: BenchModel) -> dict[str, Any]:
+    def rows(numbers: Complex) -> Any:
+        return (numbers.view(float).round(4) + 0.0).tolist()
+
+    def short(number: float) -> float:
+        return float(f"{number:.4g}")
+
+    return {
+        "rotation_rad": short(model.rotation_rad),
+        "repeat_px": model.repeat_px,
+        "rate_noise": short(model.rate_noise),
+        "misfit": short(model.misfit),
+        "systematic": short(model.trust.systematic),
+        "margin": short(model.trust.margin),
+        "drift": list(map(short, model.trust.drift)),
+        "distortions": rows(model.distortions),
+        "knots": model.knots.tolist(),
+        "bands": rows(model.bands),
+    }
+
+
+def holograms(slm: SlmSettings) -> dict[str, str]:
+    """A checksum of each setting that shapes a frame. A file counts by its content."""
+    values = {key: getattr(slm, key) for key in _SHAPING.split()}
+    for name, half in (("psi", slm.psi), ("sigma", slm.sigma)):
+        values |= {f"{name}.{key}": getattr(half, key) for key in _PER_HALF.split()}
+        terms = {term: size for term, size in half.zernike_rad.items() if size}
+        values[f"{name}.zernike_rad"] = terms and terms | {"radius": half.zernike_radius_px}
+    # Through text, so that 150 and 150.0 are the same.
+    plain = json.loads(json.dumps(values), parse_int=float)
+    data = {key: json.dumps(value, sort_keys=True).encode("utf-8") for key, value in plain.items()}
+    for key, name in (("lut_file", slm.lut_file), ("correction_file", slm.correction_file)):
+        data[key] = Path(name).read_bytes() if name and Path(name).is_file() else b""
+    return {key: f"x{zlib.crc32(value):08x}" for key, value in data.items()}

@@ -1,0 +1,47 @@
+"""What a config's bench measures: by its learnt model where that holds, and otherwise ideally."""
+
+import numpy as np
+
+from algorithms.model.overlap import LearntOverlap
+from algorithms.overlaps import Overlap
+from algorithms.states import Real
+from instruments.settings.model import ModelSettings, holograms
+from protocols.config.schema import Config
+
+
+def model(config: Config) -> ModelSettings | None:
+    return None if why_unused(config) else config.models.get(config.state.encoding)
+
+
+def why_unused(config: Config) -> str | None:
+    """If the config has a model, but none that holds for it."""
+    state, found = config.state, config.models.get(config.state.encoding)
+    if not config.models:
+        return None
+    if found is None:
+        reason = f"it is for the {' and '.join(config.models)} encoding"
+    elif sorted(found.modes) != sorted(state.modes):
+        reason = f"it is for the modes {found.modes}"
+    elif config.light_is_simulated and config.simulation.model == "overlap":
+        reason = "the overlap simulation shows no holograms"
+    elif state.target == "unknown" and config.slm.unknown_shows == "nothing":
+        reason = "with slm.unknown_shows: nothing, the photon takes a way that it has not seen"
+    elif changed := [k for k, v in holograms(config.slm).items() if found.holograms.get(k) != v]:
+        reason = f"{', '.join(f'slm.{key}' for key in changed)} changed since it was learnt"
+    else:
+        return None
+    return f"The bench model is not used: {reason}."
+
+
+def overlap(config: Config) -> Overlap:
+    """For states in the holograms' own modes, in which every method works."""
+    if found := model(config):
+        return LearntOverlap(config.overlap(), found.bench(), config.state.target == "unknown")
+    return config.overlap()
+
+
+def coupling(config: Config) -> Real:
+    """Each of the photon's modes' amplitude through the hologram of the same ℓ."""
+    if config.state.is_laguerre:
+        return config.slm.likely_envelope.laguerre_coupling(config.state.modes)
+    return np.ones(len(config.state.modes))

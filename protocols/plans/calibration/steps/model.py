@@ -1,0 +1,129 @@
+"""Learns what the bench measures from known states, and verifies that on held-out ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.coincidences import are_clear
+from algorithms.curves import NoFit
+from algorithms.encodings import ENCODINGS
+from algorithms.fitting.likelihood import Exposures
+from algorithms.model import design, verification
+from algorithms.model.overlap import LearntOverlap
+from algorithms.overlaps import Overlap, vector_fidelity
+from algorithms.states import Complex, to_pairs
+from instruments.settings.model import as_fields, holograms
+from protocols.engine.exposure import Steady
+from protocols.plans.calibration.scanner import Finding, Reading, Scanner, measured
+from protocols.plans.calibration.steps import Inapplicable
+
+MEND = (
+    "Run the other steps first, and look for a beam or a rate that wanders. On a dim source, "
+    "raise measurement.integration_s."
+)
+_MOST_MODES, _HIGHEST_MODE = 21, 20
+_USELESS = 0.05  # a mean held-out infidelity
+_LONGEST_REPEAT_PX = 24  # beyond this, the blaze's edge moves smoothly enough
+
+
+def cost(scanner: Scanner) -> tuple[int, float]:
+    modes = scanner.modes
+    if not ENCODINGS[scanner.encoding].has_hologram:
+        raise Inapplicable(f"the {scanner.encoding} encoding has no hologram to learn")
+    if not 2 <= len(modes) <= _MOST_MODES or max(map(abs, modes)) > _HIGHEST_MODE:
+        raise Inapplicable(f"it takes 2 to {_MOST_MODES} modes, with |ℓ| up to {_HIGHEST_MODE}")
+    exposures = design.TARGETS * design.probes_each(len(modes))
+    return exposures, exposures * scanner.seconds
+
+
+def run(scanner: Scanner) -> Finding:
+    overlap = Overlap(scanner.modes, scanner.encoding, scanner.slm.envelope)
+    targets, probes = design.design(len(scanner.modes))
+    readings = [_scan(scanner, k, psi, probes[k]) for k, psi in enumerate(targets)]
+    numbers = [(r.coincidences, r.seconds, r.accidentals) for own in readings for r in own]
+    data = Exposures(np.concatenate(probes), *np.array(numbers, float).T)
+    found = verification.learn(overlap, targets, data, _repeat_px(scanner))
+    _plot(scanner, found)
+    before, after = ([e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (found.before, found.after))
+    if not after[0] < _USELESS:
+        raise NoFit(f"the model failed its verification: held-out states were {after[0]:.2g} off")
+    learnt = LearntOverlap(overlap, found.model)
+    fields = {
+        "modes": scanner.modes,
+        "took_s": round(float(data.seconds.sum() + len(data) * scanner.slm.settle_s), 1),
+        "pairs_per_single": min(
+            map(_heralding, [learnt] * len(targets), targets, probes, readings)
+        ),
+        **as_fields(found.model),
+        "holograms": holograms(scanner.slm),
+    }
+    return Finding(
+        {f"models.{scanner.encoding}": fields},
+        {
+            "encoding": scanner.encoding,
+            "held_out_states": len(targets),
+            "infidelity_before": measured(*before),
+            "infidelity_after": measured(*after),
+            "worst_after": float(f"{found.after.max():.2g}"),
+        },
+    )
+
+
+def _scan(scanner: Scanner, index: int, psi: Complex, probes: Complex) -> list[Reading]:
+    scanner.steady, readings = Steady(0, f"target {index}"), []
+    for probe in probes:
+        shot = scanner.shot({"target": index, "psi": to_pairs(psi)}, scanner.seconds, psi, probe)
+        readings.append(scanner.measure([replace(shot, encoding=scanner.encoding)]))
+    counts = [r.coincidences for r in readings]
+    if not index and not are_clear(max(counts), min(counts)):  # now, not in half an hour
+        raise NoFit("there is no signal: the pairs do not depend on the probe")
+    return readings
+
+
+def _repeat_px(scanner: Scanner) -> int:
+    """The least P for which P waves of either grating add up to whole pixels in x and in y."""
+    for repeat in range(2, _LONGEST_REPEAT_PX + 1):
+        for half in (scanner.slm.sigma, scanner.slm.psi):
+            cycles = repeat * np.array(half.carrier)
+            if np.abs(cycles - cycles.round()).max() * half.radius_px < 0.25:
+                return repeat
+    return 0
+
+
+def _heralding(learnt: Overlap, psi: Complex, probes: Complex, readings: list[Reading]) -> float:
+    """Pairs per ψ single, if the probe passed all of them."""
+    shares = learnt.efficiency(probes) * vector_fidelity(learnt.bra(probes), learnt.ket(psi))
+    pairs = sum(r.coincidences - r.accidentals for r in readings)
+    return float(f"{max(pairs, 0) / (shares @ [r.psi_singles for r in readings] + 1):.4g}")
+
+
+def _plot(scanner: Scanner, found: verification.Verified) -> None:
+    model = found.model
+    shown = (model.orders >= min(scanner.modes) - 6) & (model.orders <= max(scanner.modes) + 6)
+    matrix, orders = model.matrix[shown][:, shown], model.orders[shown].tolist()
+    middle = matrix.diagonal()[np.isin(orders, scanner.modes)].mean()
+    diagonal = (matrix / middle).diagonal()
+    leaks = np.abs(matrix / middle) * (1 - np.eye(len(orders)))
+    held_out = {"without the model": found.before, "with it": found.after}
+    own = {"amplitude": np.abs(diagonal), "phase (rad)": np.angle(diagonal)}
+    scanner.plots += [
+        {
+            "labels": ("held-out states", "state", "infidelity"),
+            "x": list(range(1, len(found.after) + 1)),
+            "series": {name: values.round(7).tolist() for name, values in held_out.items()},
+            "log": True,
+            "caption": "Each state was fitted from its own few probes, with a model that had not "
+            "seen it. On an ideal bench T is 1 on its diagonal, and 0 elsewhere.",
+        },
+        {
+            "labels": ("each order with itself", "azimuthal order", "T on its diagonal"),
+            "x": orders,
+            "series": {name: values.round(4).tolist() for name, values in own.items()},
+        },
+        {
+            "labels": ("leaks between orders", "order on the σ half", "order on the ψ half"),
+            "modes": orders,
+            "matrix": leaks.round(4).tolist(),
+            "unit": "|T| off its diagonal",
+        },
+    ]
