@@ -186,7 +186,7 @@ class Learner:
             if cost(new.values, after := self._linearise(new)[0]) <= before:
                 break
         if retune:
-            new.variances = cho_solve(factor, np.eye(len(step))).diagonal()
+            new.variances = cho_solve(factor, np.eye(len(step))).diagonal().copy()
             used = np.bincount(self._groups, 1 - stiffness * new.variances)
             widths = np.sqrt(np.bincount(self._groups, new.values**2) / used.clip(1e-6))
             new.widths = np.append(widths[:-1].clip(3e-4, 1), found.widths[-1])

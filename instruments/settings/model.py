@@ -94,6 +94,6 @@ def holograms(slm: SlmSettings) -> dict[str, str]:
     # Through text, so that 150 and 150.0 are the same.
     plain = json.loads(json.dumps(values), parse_int=float)
     data = {key: json.dumps(value, sort_keys=True).encode("utf-8") for key, value in plain.items()}
-    for key, name in (("lut_file", slm.lut_file), ("correction_file", slm.correction_file)):
-        data[key] = Path(name).read_bytes() if name and Path(name).is_file() else b""
+    for key, file in (("lut_file", slm.lut_file), ("correction_file", slm.correction_file)):
+        data[key] = Path(file).read_bytes() if file and Path(file).is_file() else b""
     return {key: f"x{zlib.crc32(value):08x}" for key, value in data.items()}

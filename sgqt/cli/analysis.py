@@ -27,19 +27,20 @@ def fit(source: Path) -> Result:
     about: Result
     doubts = []
     if source.name != journal.NAME and (source.is_file() or source.suffix.lower() == ".csv"):
-        table, psi = read_table(source), None
+        table = read_table(source)
         overlap = Overlap(range(len(table.modes)), "projector")
         found = pure.fit_exposures(overlap, table.exposures)
+        described = pure.describe(found)
         about = {"modes": table.modes, "ignored_columns": table.ignored}
         doubts = table.doubts if found.poor or not found.determined else []
     else:
         run = kinds.require(record.read(source), "run")
-        overlap, psi, found = run.config.overlap(), run.target, fitting.fit_run(run)
+        overlap, described = run.config.overlap(), fitting.described(run)
         about = {"modes": run.config.state.modes, **run.config.provenance}
     result: Result = {
         **about,
         "encoding": overlap.encoding,
-        **pure.describe(found, overlap, psi),
+        **described,
     }
     result["warnings"] += doubts
     terminal.say(f"Fit of {source}{provenance(result)}", "bold")

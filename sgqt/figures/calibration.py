@@ -46,7 +46,8 @@ def _matrix(axes: Axes, plot: dict[str, Any]) -> None:
 
 
 def _values(axes: Axes, plot: dict[str, Any]) -> None:
-    axes.errorbar(*plot["values"], fmt="o", ms=2.5, color=BLUE, elinewidth=0.8)
+    x, y, errors = plot["values"]
+    axes.errorbar(x, y, errors, fmt="o", ms=2.5, color=BLUE, elinewidth=0.8)
     axes.plot(*plot["fit"], color=INK, linewidth=1)
 
 

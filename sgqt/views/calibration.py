@@ -37,7 +37,7 @@ class CalibrationView(View):
     def warnings(self) -> list[str]:
         said = [f"Step {name} failed: {failure}" for name, failure in self._failures.items()]
         steps = self.result["steps"].items()
-        said += [f"Step {name}: {found['doubt']}" for name, found in steps if found["doubt"]]
+        said += [f"Step {name}: {found['doubt']}" for name, found in steps if "doubt" in found]
         said += [f"Step {name} was skipped: {why}." for name, why in self.result["skipped"].items()]
         return said + super().warnings()
 

@@ -103,7 +103,8 @@ def _attempt(scanner: Scanner, step: str) -> Line:
     except NoFit as cause:
         failure = f"{cause}. No value was written. {load(step).MEND}"
         return {"settings": {}, "measured": {}, "failure": failure, "plots": scanner.plots}
-    return vars(finding) | {"failure": None, "plots": scanner.plots}
+    found = {key: value for key, value in vars(finding).items() if value is not None}
+    return found | {"failure": None, "plots": scanner.plots}
 
 
 def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:

@@ -12,7 +12,9 @@ def summarise(record: Record) -> dict[str, Any]:
     keys = ("settings", "measured", "failure", "doubt")
     return {
         "file": str(location(record)),
-        "steps": {r["step"]: {key: r.get(key) for key in keys} for r in record.of_kind("result")},
+        "steps": {
+            r["step"]: {key: r[key] for key in keys if key in r} for r in record.of_kind("result")
+        },
         "skipped": record.header.get("skipped", {}),
         "measurements": len(record.measurements),
         "elapsed_s": record.elapsed_s,

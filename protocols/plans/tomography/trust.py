@@ -69,7 +69,7 @@ def _references(record: Record, overlap: LearntOverlap, model: ModelSettings) ->
         expected = model.pairs_per_single * share * m.singles[0]
         if (pairs := m.coincidences - m.accidentals) < _FALL * expected - 4 * np.sqrt(expected + 1):
             return [
-                f"The bench model has aged: a reference exposure gave {100 * pairs / expected:.0f} % "
+                f"The bench model has aged: a reference exposure gave {pairs / expected:.0%} "
                 f"of the pairs that the calibration saw for these singles. {_AGAIN}"
             ]
     return []
