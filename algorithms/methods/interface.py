@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex
+from algorithms.states import Complex, Real
 
 
 class Method(Protocol):
@@ -70,3 +71,12 @@ class Recipe:
     make: Callable[[Setup], Method]
     steps_many: bool = False  # whether `start` and `seeds` may have a leading axis of runs
     modes: range | None = None  # how many it takes, if not any number
+
+
+def told(counts: ArrayLike, seconds: ArrayLike, accidentals: ArrayLike) -> Real:
+    """What `tell` was given, checked, as three rows of two."""
+    numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
+    sound = (np.isfinite(numbers) & (numbers >= 0)).all() and numbers[1].all()
+    if np.shape(counts) != (2,) or not sound:
+        raise ValueError("tell() takes two counts, finite and not negative, and times above 0")
+    return numbers

@@ -1,0 +1,94 @@
+"""Standard tomography: a fixed, informationally complete set of probes, again and again."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from algorithms.draws import generator
+from algorithms.fitting.likelihood import Exposures
+from algorithms.fitting.pure import fit
+from algorithms.methods.interface import Setup, told
+from algorithms.overlaps import Overlap
+from algorithms.states import Complex, normalise
+
+_FIRST_FIT = 4  # exposures per mode
+_GROWTH = 1.15  # of the exposures, from one fit to the next
+_MOST_FITTED = 32  # modes; beyond, a fit would hold the bench up for minutes
+
+
+class Standard:
+    """The probes never depend on the counts. The estimate is the pure fit to those so far.
+
+    Their order is shuffled once, so that a part of the set is already spread over all bases, and
+    a drift does not look like a state.
+    """
+
+    roles = ("probe", "probe")
+    delta = None
+    finished = False
+
+    def __init__(self, overlap: Overlap, start: ArrayLike) -> None:
+        self.estimate = overlap.state(start)
+        self._overlap, self._dimension = overlap, len(overlap.modes)
+        self._order = generator(0, "standard").permutation(set_size(self._dimension))
+        self._sums = np.zeros((3, len(self._order)))  # counts, seconds and accidentals, in order
+        self._done = self._fitted_at = self._searched_at = 0
+
+    def ask(self) -> Complex:
+        return probe_set(self._dimension, self._order[self._places()])
+
+    def recall(self, probes: Complex, delta: Complex | None) -> Complex:
+        return self.ask()
+
+    def tell(
+        self, counts: ArrayLike, seconds: ArrayLike = 1.0, accidentals: ArrayLike = 0.0
+    ) -> None:
+        self._sums[:, self._places()] += told(counts, seconds, accidentals)
+        self._done += 2
+        if self._done >= _GROWTH * self._fitted_at:
+            self._fitted_at = self._done
+            self.estimate = self._estimate()
+
+    def _places(self) -> NDArray[np.intp]:
+        return (self._done + np.arange(2)) % len(self._order)
+
+    def _estimate(self) -> Complex:
+        probes = probe_set(self._dimension, self._order[: self._done])
+        data = Exposures(probes, *self._sums[:, : self._done])
+        if self._dimension > _MOST_FITTED or self._done < _FIRST_FIT * self._dimension:
+            rates = data.counts / data.seconds / self._overlap.efficiency(probes)
+            weights = rates - rates.mean() * self._dimension / (self._dimension + 1)
+            return normalise(np.linalg.eigh((probes.T * weights) @ probes.conj())[1][:, -1])
+        # Once the set repeats, its counts only grow, and the maximum stays where it is.
+        search = self._done >= 1.5 * self._searched_at and self._searched_at < len(self._order)
+        self._searched_at = self._done if search else self._searched_at
+        return fit(self._overlap, data, [self.estimate], search).estimate
+
+
+def set_size(dimension: int) -> int:
+    return dimension + _prime(dimension) ** 2
+
+
+def probe_set(dimension: int, which: ArrayLike | None = None) -> Complex:
+    """The d modes, then the p bases unbiased to the modes in the next prime dimension, cut to d.
+
+    For a prime d these are all the mutually unbiased bases (Wootters and Fields, Ann. Phys. 191,
+    363). For any d, they probe every coherence equally well.
+    """
+    index = np.arange(set_size(dimension)) if which is None else np.asarray(which)
+    p, k = _prime(dimension), np.arange(dimension)
+    basis, member = np.divmod(index[:, None] - dimension, p)
+    half_turns = (2 * member * k + (p + 1) * basis * k * k) % (2 * p)
+    unbiased = np.exp(1j * np.pi * half_turns / p) / np.sqrt(dimension)
+    return np.where(basis < 0, index[:, None] == k, unbiased)
+
+
+def _prime(dimension: int) -> int:
+    """The least that is not below `dimension`."""
+    candidates = range(max(dimension, 2), 2 * dimension + 2)
+    return next(p for p in candidates if all(p % q for q in range(2, math.isqrt(p) + 1)))
+
+
+def make(setup: Setup) -> Standard:
+    return Standard(setup.overlap, setup.start)

@@ -1,0 +1,1 @@
+"""The likelihood fit of a density matrix, its rank, and intervals that cover."""

@@ -1,0 +1,148 @@
+"""The probes of an experiment, as a linear map from a Hermitian matrix S to each ⟨v|S|v⟩.
+
+Two photons on a grid of local probes need two small matrix products, and no joint projector.
+One photon, or a list of joint probes, is the same with a second photon of dimension 1.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.draws import generator
+from algorithms.states import Complex, Real
+
+_LEAST_EIGENVALUE = 1e-8  # of the largest; probes typed with four digits are no better
+_CG_STEPS, _CG_TOLERANCE = 600, 1e-12
+
+
+class Design:
+    """Each argument holds one photon's unnormalised probes, a row for each exposure.
+
+    Coordinates are those in an orthonormal, real basis of Hermitian matrices, shaped (d_a², d_b²).
+    Every method broadcasts over leading axes.
+    """
+
+    def __init__(self, a: Complex, b: Complex | None = None) -> None:
+        self.dimensions = (a.shape[1],) if b is None else (a.shape[1], b.shape[1])
+        self.dimension = int(np.prod(self.dimensions))
+        alone = np.ones((len(a), 1), complex)
+        self._arrange(a, alone if b is None else b)
+        if b is not None and 2 * self.distinct < self._cells:  # too sparse for a grid
+            self._arrange((a[:, :, None] * b[:, None, :]).reshape(len(a), -1), alone)
+
+    def _arrange(self, a: Complex, b: Complex) -> None:
+        (self._a, in_a), (self._b, in_b) = _distinct(a), _distinct(b)
+        self._grid = (len(self._a), len(self._b))
+        self._cells = len(self._a) * len(self._b)
+        self._cell = in_a * len(self._b) + in_b
+        self.brightness: Real = np.vecdot(a, a).real * np.vecdot(b, b).real  # ⟨v|v⟩
+        self.group = np.unique(self._cell, return_inverse=True)[1]  # the same for a repeated probe
+        self.distinct = int(self.group.max()) + 1
+        self.largest = max((probes.shape for probes in (self._a, self._b)), key=lambda s: s[1])
+
+    @cached_property
+    def _rows(self) -> tuple[Real, Real]:
+        """The coordinates of each local projector."""
+        return _projector_coordinates(self._a), _projector_coordinates(self._b)
+
+    def coordinates(self, matrix: Complex) -> Real:
+        da, db, lead = self._a.shape[1], self._b.shape[1], matrix.shape[:-2]
+        s = matrix.reshape(*lead, da, db, da, db).swapaxes(-3, -2)
+        return (s.real.swapaxes(-1, -2) + s.imag).reshape(*lead, da * da, db * db)
+
+    def matrix(self, coordinates: Real) -> Complex:
+        da, db, lead = self._a.shape[1], self._b.shape[1], coordinates.shape[:-2]
+        x = coordinates.reshape(*lead, da, da, db, db)
+        turned = x.swapaxes(-1, -2)
+        s: Any = turned + x.swapaxes(-3, -4) + 1j * (x - turned.swapaxes(-3, -4))
+        return s.swapaxes(-3, -2).reshape(*lead, da * db, da * db) / 2
+
+    def rates(self, coordinates: Real) -> Real:
+        """⟨v|S|v⟩ for each exposure."""
+        cells = _sandwich(*self._rows, coordinates).reshape(*coordinates.shape[:-2], self._cells)
+        return cells.take(self._cell, axis=-1) * self.brightness
+
+    def gather(self, weights: Real) -> Real:
+        """Σ weight·|v⟩⟨v|, which is the transpose of `rates`."""
+        a, b = self._rows
+        return _sandwich(a.T, b.T, self._by_cell(weights * self.brightness))
+
+    def solver(self, weights: Real) -> Callable[[Real], Real]:
+        """The inverse of x ↦ gather(weights · rates(x)), by conjugate gradients.
+
+        The preconditioner takes the weights for a product over the photons: exact, for one.
+        """
+        (a, b), cells = self._rows, self._by_cell(weights * self.brightness**2)
+        left, right = map(np.linalg.inv, self._local_information(cells))
+
+        def solve(wanted: Real) -> Real:
+            x, rest = np.zeros_like(wanted), wanted
+            direction = _sandwich(left, right, rest)
+            first = size = _dot(rest, direction)
+            for _ in range(_CG_STEPS):
+                image = _sandwich(a.T, b.T, cells * _sandwich(a, b, direction))
+                step = size / (_dot(direction, image) + 1e-300)
+                x, rest = x + step * direction, rest - step * image
+                smoothed = _sandwich(left, right, rest)
+                size, before = _dot(rest, smoothed), size
+                if (size <= _CG_TOLERANCE * first).all():
+                    break
+                direction = smoothed + size / (before + 1e-300) * direction
+            return x
+
+        return solve
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether no two matrices give the same rates."""
+        if self.distinct < self.dimension**2:
+            return False
+        for information in self._local_information(np.ones(self._grid)):
+            eigenvalues = np.linalg.eigvalsh(information)
+            if eigenvalues[0] < _LEAST_EIGENVALUE * eigenvalues[-1]:
+                return False
+        if self.distinct == self._cells:
+            return True
+        x = generator(0, "complete").standard_normal([rows.shape[1] for rows in self._rows])
+        weights = self.brightness**-2.0  # a grid with holes must give any matrix back
+        again = self.solver(weights)(self.gather(weights * self.rates(x)))
+        return bool(np.abs(again - x).max() < 0.01)
+
+    def _local_information(self, cells: Real) -> tuple[Real, Real]:
+        a, b = self._rows
+        return (a.T * cells.sum(axis=1)) @ a, (b.T * (cells.sum(axis=0) / cells.sum())) @ b
+
+    def _by_cell(self, values: Real) -> Real:
+        rows = values.reshape(-1, len(self._cell))
+        sums = [np.bincount(self._cell, row, self._cells) for row in rows]
+        return np.array(sums, float).reshape(*values.shape[:-1], *self._grid)
+
+
+def _distinct(probes: Complex) -> tuple[Complex, NDArray[np.intp]]:
+    """The different unit probes, whatever their global phase, and each row's place among them."""
+    unit = probes / np.linalg.norm(probes, axis=1, keepdims=True)
+    marks = generator(0, "distinct").standard_normal((probes.shape[1], 4)).view(complex)
+    keys = np.round(np.abs(unit @ marks) ** 2, 9) @ [1, 1j]
+    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    return unit[first], places
+
+
+def _projector_coordinates(probes: Complex) -> Real:
+    """Re + Im of each |v⟩⟨v|, which keeps inner products."""
+    re, im = probes.real, probes.imag
+    parts = np.stack([re + im, im - re], axis=-1) @ np.stack([re, im], axis=-2)
+    return parts.reshape(len(probes), -1)
+
+
+def _sandwich(left: Real, right: Real, x: Real) -> Real:
+    """left · x · rightᵀ."""
+    if right.size == 1:  # one product for a whole stack
+        return (x[..., 0] @ left.T)[..., None] * right
+    return left @ x @ right.T
+
+
+def _dot(x: Real, y: Real) -> NDArray[Any]:
+    return np.einsum("...ij,...ij->...", x, y)[..., None, None]

@@ -1,0 +1,90 @@
+"""The fit of a density matrix as JSON keys, with its warnings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from algorithms.fitting.likelihood import Exposures
+from algorithms.mixed import intervals, measures
+from algorithms.mixed.design import Design
+from algorithms.mixed.fit import CannotTell, MixedFit, fit
+from algorithms.mixed.likelihood import Likelihood
+from algorithms.overlaps import Overlap
+from algorithms.states import Complex, Real, to_pairs
+
+# What the pixels of a perfect bench do to an `amplitude` probe, as `Linearised` takes it.
+HOLOGRAM_BLUR = 0.012
+
+
+@dataclass(frozen=True)
+class NoFit:
+    reason: str
+
+
+def fit_counts(
+    probes: tuple[Complex, ...],
+    counts: Real,
+    seconds: Real,
+    accidentals: Real,
+    *,
+    blur: float = 0.0,
+    timed: bool = False,
+) -> MixedFit | NoFit:
+    """`probes` holds an array for each photon, whose rows v give the rate R·⟨v|ρ|v⟩."""
+    with threadpool_limits(1):
+        try:
+            return fit(Likelihood(Design(*probes), counts, seconds, accidentals), blur, timed)
+        except CannotTell as error:
+            return NoFit(str(error))
+
+
+def fit_exposures(overlap: Overlap, data: Exposures, near: Complex) -> MixedFit | NoFit:
+    """Of a run, whose pure fit found the state `near`."""
+    if not overlap.optics.linear:
+        return NoFit(
+            f"a {overlap.encoding} hologram is not linear in the state; use the amplitude encoding"
+        )
+    probes = (overlap.projectors(data.probes, near=near),)
+    blur = HOLOGRAM_BLUR * overlap.optics.has_hologram
+    return fit_counts(probes, data.counts, data.seconds, data.accidentals, blur=blur, timed=True)
+
+
+def describe(found: MixedFit | NoFit, psi: Complex | None = None) -> dict[str, Any]:
+    """The keys `mixed`, `is_mixed` and `no_mixed_fit`, which says why `mixed` is null."""
+    if isinstance(found, NoFit):
+        return {"mixed": None, "is_mixed": False, "no_mixed_fit": found.reason}
+    density = found.density
+    with threadpool_limits(1):
+        mixed = {
+            "density": [to_pairs(row) for row in density],
+            "eigenvalues": np.linalg.eigvalsh(density)[::-1].clip(0).tolist(),
+            "rank": found.rank,
+            "purity": measures.purity(density),
+            "purity_95": list(intervals.purity_95(found)),
+            "chi2_reduced": found.chi2_reduced,
+            "fidelity": None if psi is None else measures.fidelity(density, psi),
+            "fidelity_95": None if psi is None else list(intervals.fidelity_95(found, psi)),
+        }
+        if found.linear.likelihood.design.dimensions == (2, 2):
+            mixed["concurrence"] = measures.concurrence(density)
+            mixed["concurrence_95"] = list(intervals.concurrence_95(found))
+    return {"mixed": mixed, "is_mixed": found.is_mixed, "no_mixed_fit": None}
+
+
+def warnings(found: MixedFit | NoFit) -> list[str]:
+    said = []
+    if isinstance(found, MixedFit) and found.linear.poor:
+        said.append(
+            "No density matrix describes the counts: they scatter "
+            f"{found.linear.dispersion**0.5:.1f} times as much as they should. Likely causes are "
+            "an unsteady source, or probes that are not what they are taken for. The intervals "
+            "are widened, but the true error may be larger."
+        )
+    if isinstance(found, MixedFit) and found.drift > 0.1:
+        said.append(
+            f"The density matrix allows for a {100 * found.drift:.0f} % change of the rate from "
+            "row to row. If the source was steady, suspect the probes."
+        )
+    return said

@@ -1,0 +1,39 @@
+"""A density matrix as a picture."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+
+from algorithms.states import from_pairs
+from sgqt.figures.style import BLUE, RED, Panel, canvas
+
+_SIGNED = LinearSegmentedColormap.from_list("", [BLUE, "white", RED], N=255)
+_MOST_TICKS, _MOST_NUMBERED = 11, 5
+
+
+def panel(mixed: dict[str, Any], modes: Sequence[Any]) -> Panel:
+    """Of a fit's `mixed`. `modes` names each row."""
+    density = np.array([from_pairs(row) for row in mixed["density"]])
+    figure, panels = canvas(1, 2, sharey=True)
+    reach, names = np.abs(density).max(), [str(mode) for mode in modes]
+    ticks = range(0, len(names), -(-len(names) // _MOST_TICKS))
+    labels = [names[i] for i in ticks]
+    upright = sum(len(label) + 1 for label in labels) <= 30
+    for axes, part, title in zip(panels, (density.real, density.imag), ("Re", "Im"), strict=True):
+        image = axes.imshow(part, cmap=_SIGNED, vmin=-reach, vmax=reach)
+        axes.set_title(f"{title} ρ")
+        axes.set_xticks(ticks, labels, rotation=0 if upright else 90)
+        axes.set_yticks(ticks, labels)
+        axes.spines[:].set_visible(True)
+        for (row, column), value in np.ndenumerate(part if len(part) <= _MOST_NUMBERED else []):
+            colour = "white" if abs(value) > 0.7 * reach else "black"
+            axes.text(column, row, f"{value:z.2f}", ha="center", va="center", size=7, color=colour)
+    figure.colorbar(image, ax=panels, location="bottom", shrink=0.5, aspect=30)
+    shown = ", ".join(f"{value:.3f}" for value in mixed["eigenvalues"][:6])
+    caption = (
+        f"The likeliest matrix. Its largest eigenvalues are {shown}; the counts demand "
+        f"{mixed['rank']} of them, and the rest may be noise."
+    )
+    return Panel("density", "Density matrix", caption, figure)

@@ -1,0 +1,69 @@
+"""The fit of a density matrix in words and for xarray, the same wherever the counts came from."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from algorithms.states import from_pairs
+from sgqt.views.phrases import Facts, Result, Table
+
+MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
+_FIGURES = ("fidelity", "purity", "concurrence")
+
+
+def facts(fit: Result) -> Facts:
+    """Of a document with the keys of `protocols.fits.mixed.describe`."""
+    if not (mixed := fit["mixed"]):
+        return [("density matrix", f"none, as {fit['no_mixed_fit']}")]
+    verdict = "MIXED: the counts rule out" if fit["is_mixed"] else "the counts allow"
+    rows = [("state", f"{verdict} a pure state on the known background")]
+    rows += [
+        (f"{name} of ρ", _with_interval(mixed[name], *mixed[f"{name}_95"]))
+        for name in _FIGURES
+        if mixed.get(name) is not None
+    ]
+    values = mixed["eigenvalues"]
+    leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
+    chi2 = "not defined" if mixed["chi2_reduced"] is None else f"{mixed['chi2_reduced']:.2f}"
+    return [
+        *rows,
+        ("rank of ρ", f"at least {mixed['rank']}; the eigenvalues are {leading}"),
+        ("χ²/n at that rank", chi2),
+    ]
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """Rounded outwards, to two digits of the width."""
+    digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 2), 6)
+    scale = 10**digits
+    low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
+    return f"{value:.{digits}f}, from {low:.{digits}f} to {high:.{digits}f} (95 %, statistical)"
+
+
+def matrix(modes: Sequence[Any], mixed: Result) -> Table:
+    rows = [
+        [str(mode), *(f"{re:z.3f}{im:+z.3f}i" for re, im in row)]
+        for mode, row in zip(modes, mixed["density"], strict=True)
+    ]
+    return ["ρ", *map(str, modes)], rows
+
+
+def exported(fit: Result, modes: Sequence[Any], dimension: str = "mode") -> dict[str, Any]:
+    """Variables for xarray; none without a density matrix."""
+    if not (mixed := fit["mixed"]):
+        return {}
+    column = f"{dimension}_column"
+    data: dict[str, Any] = {
+        column: (column, list(modes)),
+        "limit": ("limit", ["low", "high"]),
+        "density": ((dimension, column), np.array([from_pairs(row) for row in mixed["density"]])),
+        "density_rank": ((), mixed["rank"]),
+        "is_mixed": ((), fit["is_mixed"]),
+    }
+    for name in _FIGURES:
+        if mixed.get(name) is not None:
+            data[f"density_{name}"] = ((), mixed[name])
+            data[f"density_{name}_95"] = ("limit", mixed[f"{name}_95"])
+    return data
