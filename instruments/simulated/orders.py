@@ -55,8 +55,13 @@ class Window:
         self._phasors = np.exp(1j * pixels.phases).astype(np.complex64)
         self._phases = pixels.phases.astype(np.float32)
         # The panel is bent by just what the file corrects.
-        self._sag = None if pixels.correction is None else pixels.correction[self._window]
-        self._bend = None if self._sag is None else np.exp(-1j * self._sag).astype(np.complex64)
+        sag = None if pixels.correction is None else pixels.correction[self._window]
+        self._bend = None if sag is None else np.exp(-1j * sag).astype(np.complex64)
+        # `_transform` needs frequencies that are even about zero, so y's carrier comes off first.
+        lag = 2 * np.pi * half.carrier[1] * self.y + (0 if sag is None else sag)
+        self._lag = lag.astype(np.float32) if lag.any() else None
+        angles = 2 * np.pi * np.outer(band.frequencies[band.frequencies >= 0], positions[1])
+        self._down = (np.vstack([np.cos(angles), np.sin(angles)]) / (2 * reach)).astype(np.float32)
         self._blank: tuple[Real, Field] | None = None
         self._seen: tuple[Frame, Field] | None = None
 
@@ -95,18 +100,17 @@ class Window:
     def _light(self, greys: Frame, box: tuple[slice, slice]) -> Real:
         """Real and imaginary parts apart, which is several times faster than a complex exp."""
         phase = self._pixels.displayed(self._phases.take(greys[box]))
-        if self._sag is not None:
-            phase -= self._sag[box]
+        if self._lag is not None:
+            phase -= self._lag[box]
         light = np.empty((2, *phase.shape), np.float32)
         np.cos(phase, out=light[0])
         np.sin(phase, out=light[1])
         return light
 
     def _transform(self, light: Real, box: tuple[slice, slice]) -> Field:
-        down, across = self._analyse[1][:, box[0]], self._analyse[0][:, box[1]]
-        size = len(down)
-        real, imaginary = np.concatenate([down.real, down.imag]) @ light
-        rows = np.empty((len(real), size, real.shape[-1]), np.complex64)
-        rows.real = real[:, :size] - imaginary[:, size:]
-        rows.imag = real[:, size:] + imaginary[:, :size]
-        return rows @ across.T
+        """Down the columns, the frequencies ±f share their sums of cosines and of sines."""
+        real, imaginary = self._down[:, box[0]] @ light
+        sums = np.empty(real.shape, np.complex64)
+        sums.real, sums.imag = real, imaginary
+        cosines, sines = np.split(sums @ self._analyse[0][:, box[1]].T, 2, axis=1)
+        return np.concatenate([(cosines + 1j * sines)[:, :0:-1], cosines - 1j * sines], axis=1)

@@ -22,7 +22,8 @@ def test_faults_of_no_size_leave_the_ideal_bench(quiet):
         "panel": {"flicker_rad": 1e-5},
         "source": {"pump_waist_px": 1e6},
     }
-    ideal, real = quiet(**old), quiet(**old, **slight)
+    slanted = "slm.sigma.grating_angle_deg=40"
+    ideal, real = quiet(slanted, **old), quiet(slanted, **old, **slight)
     for pair in (([1, 0, 2j, 1, 0], [0, 1, 2j, 0, 1]), (step, [0, 1, 0, 1, 0])):
         assert real(*pair) == pytest.approx(ideal(*pair), rel=1e-3)
         assert real.line(*pair)["singles"] == pytest.approx(ideal.line(*pair)["singles"], rel=1e-3)

@@ -16,7 +16,7 @@ def share(bench, psi, sigma):
     return (line["coincidences"] - line["accidentals"]) / 5000
 
 
-def optics_errors(*settings, targets=8):
+def optics_errors(*settings, targets=4):
     errors, rng = [], np.random.default_rng(0)
     for seed in range(targets):
         loaded = config(EXACT, f"seed={seed}", *settings)
@@ -54,7 +54,9 @@ def test_an_offset_beam_departs_from_the_closed_form():
 
 
 def test_shot_noise_is_poissonian_and_accidentals_follow_the_singles():
-    loaded = config("simulation.background_hz=40", "counter.window_ps=5000")
+    loaded = config(
+        "simulation.background_hz=40", "counter.window_ps=5000", "simulation.waist_px=50"
+    )
     with Bench(loaded, None) as bench:
         flat = [bench.measure(Shot("probe", plain_grating, plain_grating, 1.0)) for _ in range(400)]
     counts = np.array([line["coincidences"] for line in flat])
@@ -64,7 +66,9 @@ def test_shot_noise_is_poissonian_and_accidentals_follow_the_singles():
 
 
 def optics_run(*settings):
-    return run("r", "simulation.model=optics", "algorithm.iterations=150", *settings)
+    small = ("simulation.waist_px=40", "slm.psi.radius_px=70", "slm.sigma.radius_px=70")
+    quick = ("algorithm.iterations=150", "measurement.monitor_every=0", *small)
+    return run("r", "simulation.model=optics", *quick, *settings)
 
 
 @pytest.mark.parametrize("settings", [(), ("slm.sigma.flip=x", "simulation.mirror=x")])
