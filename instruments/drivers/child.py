@@ -72,8 +72,11 @@ class Child:
             self._requests.close()
 
 
-def serve(target: object) -> None:
-    """The child's end: call `target`'s methods as asked, until the parent is gone."""
+def serve(target: object, idle: Callable[[], bool]) -> None:
+    """The child's end: call `target`'s methods as asked, until the parent is gone.
+
+    Between requests, `idle` is called every few ms for as long as it returns True.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the vendor's code prints stays out of the replies
@@ -82,7 +85,12 @@ def serve(target: object) -> None:
     # On Windows, loading a DLL can block while another thread reads standard input.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     while True:
-        method, arguments = requests.get()
+        request = None
+        with suppress(Exception):  # what goes wrong here does so again in the next request
+            while request is None and idle():
+                with suppress(queue.Empty):
+                    request = requests.get(timeout=0.003)
+        method, arguments = request or requests.get()
         try:
             reply = getattr(target, method)(*arguments)
         except InstrumentFault as fault:

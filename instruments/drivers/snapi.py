@@ -1,14 +1,16 @@
 """The conversation with snAPI. It runs only as the HydraHarp driver's child process."""
 
 import ctypes
+import sys
 import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from instruments.drivers.child import serve
-from instruments.drivers.stream import Stream
+from instruments.drivers.picoquant import inputs, models
+from instruments.drivers.picoquant.continuous import Continuous
+from instruments.drivers.picoquant.exposures import Exposures
+from instruments.drivers.picoquant.link import Link
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Tags
 from instruments.settings.counter import CounterSettings
@@ -16,53 +18,61 @@ from instruments.settings.counter import CounterSettings
 # Without these settings snAPI logs under the home folder and takes gigabytes a measurement.
 _INI = "[Paths]\nData = {}\n[Log]\nFile = false\nConsole = false\n[Params]\nBufferSize = 4\n"
 # These return a C bool, which snAPI reads as an int with garbage in its upper bytes.
-_BOOLEAN = (
-    "getDevice getFileDevice initDevice getDeviceConfig getMeasDescription setSyncDiv setSyncCFD "
-    "setSyncChannelOffset setInputCFD setInputChannelOffset setInputChannelEnable"
-)
+_BOOLEAN = ["getDevice", "getFileDevice", "initDevice", "getDeviceConfig", "getMeasDescription"]
 _HARDWARE, _FILE = 0, 1
+_METERS_S = 0.12  # the device's rate meters count for 100 ms
 
 
 class Snapi:
     _sn: Any = None
+    _reader: Exposures | Continuous | None = None
 
     def open(self, settings: CounterSettings, scratch: str) -> str:
-        try:
-            from snAPI.Main import MeasMode, snAPI
-        except (ImportError, OSError) as error:
-            raise InstrumentFault(
-                f"The HydraHarp needs PicoQuant's snAPI ({error}). In the sgqt checkout, run "
-                'pip install ".[hydraharp]"; or add --dry-run to simulate.'
-            ) from None
+        api = _library()
         ini = Path(scratch, "system.ini")
         ini.write_text(_INI.format(scratch), encoding="utf-8")
-        self._settings, self._sn = settings, snAPI(str(ini))
-        self._channels = (settings.psi.channel, settings.sigma.channel)
-        for name in _BOOLEAN.split():
+        self._settings, self._sn = settings, api.snAPI(str(ini))
+        for name in _BOOLEAN + inputs.SETTERS:
             getattr(self._sn.dll, name).restype = ctypes.c_bool
         self._find()
-        self._require(self._sn.initDevice(MeasMode.T2), "T2 mode")
+        started = self._sn.initDevice(api.MeasMode.T2)
         device = self._sn.deviceConfig
-        self._require(device["MeasMode"] == MeasMode.T2.value, "T2 mode")
-        if max(self._channels) > device["NumChans"]:
+        if not (started and device["MeasMode"] == api.MeasMode.T2.value):
+            raise InstrumentFault("The counter refused T2 mode; check its USB cable and power.")
+        if max(settings.channels) > device["NumChans"]:
             raise InstrumentFault(
-                f"The device has sync (0) and inputs 1 to {device['NumChans']}; "
+                f"The {device['Model']} has sync (0) and inputs 1 to {device['NumChans']}; "
                 "correct counter.psi.channel and counter.sigma.channel."
             )
-        if settings.replay_file:
+        if settings.replay_file:  # it has no inputs to set, and no pace to cut exposures by
+            self._reader = Exposures(Link(self._sn, "replay", settings, stray_sync=False))
             return f"replay of {Path(settings.replay_file).name}"
-        self._configure()
+        model = models.identify(device["Model"])
+        inputs.configure(api, self._sn, model, settings)
+        stray_sync = not (model.sync_switch or 0 in settings.channels)
+        link = Link(self._sn, model.name, settings, stray_sync)
+        if stray_sync:
+            time.sleep(_METERS_S)
+            link.recorded_hz()
+        self._reader = Continuous(link) if settings.is_continuous else Exposures(link)
         return f"{device['Model']}, serial {device['ID']}"
 
     def count(self, milliseconds: int, size: int) -> Counts:
-        stream = self._acquire(milliseconds, size)
-        return stream.counts(*self._channels, self._settings.window_ps, self._settings.delay_ps)
+        assert self._reader
+        stream, settings = self._reader.acquire(milliseconds, size), self._settings
+        return stream.counts(*settings.channels, settings.window_ps, settings.delay_ps)
 
     def tags(self, milliseconds: int, size: int) -> Tags:
-        return self._acquire(milliseconds, size).tags(*self._channels)
+        assert self._reader
+        return self._reader.acquire(milliseconds, size).tags(*self._settings.channels)
+
+    def idle(self) -> bool:
+        """Whether there is more to do before the next request."""
+        return self._reader is not None and self._reader.idle()
 
     def close(self) -> None:
-        if self._sn is not None:
+        reader, self._reader = self._reader, None
+        if self._sn is not None and (reader is None or reader.stop()):
             self._sn.closeDevice()
             self._sn.exitAPI()
 
@@ -76,64 +86,31 @@ class Snapi:
         if not (found and sn.deviceConfig["DeviceType"] == _HARDWARE):
             which = f" with serial {serial}" if serial else ""
             raise InstrumentFault(
-                f"No HydraHarp{which} was found. Plug in its "
-                "USB cable, switch it on, and close PicoQuant's own software."
+                f"No HydraHarp{which} was found, nor another PicoQuant counter. Plug in its USB "
+                "cable and switch it on. PicoQuant's own software, which brings the device's "
+                "driver, must be installed but closed."
             )
 
-    def _configure(self) -> None:
-        """Offsets are zeroed, as the delay is applied when counting, with no limit of range."""
-        device = self._sn.device
-        detectors = {d.channel: d for d in (self._settings.psi, self._settings.sigma)}
-        self._require(device.setSyncDiv(1), "the sync divider")
-        if sync := detectors.get(0):
-            self._require(device.setSyncCFD(sync.level_mv, sync.zero_cross_mv), "the sync CFD")
-        self._require(device.setSyncChannelOffset(0), "the sync offset")
-        for index in range(self._sn.deviceConfig["NumChans"]):  # setters count inputs from 0
-            what = f"input {index + 1}'s"
-            if detector := detectors.get(index + 1):
-                levels = (detector.level_mv, detector.zero_cross_mv)
-                self._require(device.setInputCFD(index, *levels), f"{what} CFD")
-                self._require(device.setInputChannelOffset(index, 0), f"{what} offset")
-            enable = int(detector is not None)
-            self._require(device.setInputChannelEnable(index, enable), f"{what} enabling")
-        self._require(self._sn.getDeviceConfig(), "to report its settings")
-        held = self._sn.deviceConfig
-        self._require(held["SyncDiv"] == 1, "the sync divider")
-        for channel, detector in detectors.items():
-            own = held["ChansCfg"][channel - 1] if channel else held
-            level = own.get("DiscrLvl" if channel else "SyncDiscrLvl", detector.level_mv)
-            took = abs(level) == detector.level_mv and own.get("ChanEna", 1)
-            self._require(took, f"channel {channel}'s settings")
 
-    def _acquire(self, milliseconds: int, size: int) -> Stream:
-        sn, live = self._sn, not self._settings.replay_file
-        self._require(sn.unfold.measure(milliseconds, size, waitFinished=False), "to measure")
-        while not sn.unfold.isFinished() and sn.unfold.numRead() < size:  # when full, it never ends
-            time.sleep(0.001)
-        times, channels = sn.unfold.getData()
-        if len(times) >= size:
-            raise InstrumentFault(
-                "The HydraHarp's buffer filled up. Check for stray light, raise "
-                "counter.max_rate_hz, or shorten the exposure."
-            )
-        self._require(sn.getMeasDescription(), "to describe its measurement")
-        reason, took = sn.measDescription["StopReason"], float(sn.measDescription["StopAfter"])
-        if live and (reason != "TimeOver" or took < 0.99 * milliseconds):
-            raise InstrumentFault(
-                f"The HydraHarp stopped after {took:g} of {milliseconds} ms ({reason}); "
-                "check its USB cable and the count rates."
-            )
-        if live and not len(times):
-            raise InstrumentFault(
-                "The HydraHarp sent no events at all; check its USB cable and the detectors' power."
-            )
-        return Stream(np.asarray(times).view(np.int64), np.asarray(channels), took / 1000)
-
-    @staticmethod
-    def _require(ok: object, what: str) -> None:
-        if not ok:
-            raise InstrumentFault(f"The HydraHarp refused {what}; check its USB cable and power.")
+def _library() -> Any:
+    try:
+        import snAPI.Main
+    except ImportError as error:
+        raise InstrumentFault(
+            f"The counter needs PicoQuant's snAPI ({error}). If you hold its licence, run "
+            'start.py with --accept-snapi-licence, or pip install ".[hydraharp]" in the sgqt '
+            "checkout; or add --dry-run to simulate."
+        ) from None
+    except OSError as error:  # the package is there, but not what its library links to
+        needs = (
+            "Microsoft's Visual C++ Redistributable (x64) and PicoQuant's own software for the "
+            "device, and use a 64-bit Python"
+            if sys.platform == "win32"
+            else "the system library that it names; snAPI runs on x86-64 only"
+        )
+        raise InstrumentFault(f"snAPI's library did not load ({error}). Install {needs}.") from None
+    return snAPI.Main
 
 
 if __name__ == "__main__":
-    serve(Snapi())
+    serve(snapi := Snapi(), snapi.idle)

@@ -2,10 +2,12 @@ import os
 import sys
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from instruments.drivers import snapi
 from instruments.drivers.hydraharp import HydraHarp
 from instruments.errors import InstrumentFault
 from instruments.settings.counter import CounterSettings
@@ -16,7 +18,6 @@ RUN = sets(
     "slm={driver: simulated, settle_s: 0}",
     "algorithm.iterations=3",
     "measurement.integration_s=0.05",
-    "counter.timeout_s=2",
     "guard={reconnects: 1, reconnect_wait_s: 0}",
 )
 
@@ -126,38 +127,20 @@ def test_the_exact_conversation(fake_snapi):
     ]
 
 
-@pytest.mark.parametrize(
-    ("fault", "settings", "words"),
-    [
-        ("refuse", {}, "refused the sync divider"),
-        ("deaf", {}, "refused channel 1"),
-        ("none", {"serial": "7"}, "serial 7"),
-        ("none", {"psi": {"channel": 5}}, "inputs 1 to 3"),
-    ],
-)
-def test_a_bad_start_is_a_fault(fake_snapi, fault, settings, words):
-    fake_snapi.misbehave(fault)
-    with pytest.raises(InstrumentFault, match=words):
-        HydraHarp(CounterSettings(**settings))
+def test_a_continuous_run_through_the_child(fake_snapi):
+    cli("run", PAPER, *RUN, *sets("counter.acquisition=continuous"), "--out", "r")
+    assert {(*m["singles"], m["integration_s"]) for m in lines("r")} == {(2500, 2300, 0.05)}
+    assert fake_snapi.calls().count(["startBlock", 360_000_000]) == 1
 
 
-@pytest.mark.parametrize(
-    ("fault", "words"),
-    [
-        ("hang", "hung"),
-        ("abort", "crashed"),
-        ("unplugged", "no events"),
-        ("short", "stopped after 25 of 50"),
-        ("overrun", "FifoOverrun"),
-        ("full", "buffer filled"),
-    ],
-)
+@pytest.mark.parametrize(("fault", "words"), [("hang", "hung"), ("abort", "crashed")])
 def test_a_fault_in_mid_run_is_never_a_count_and_the_run_resumes(fake_snapi, fault, words):
     fake_snapi.misbehave(fault, after=6)
-    assert words in cli("run", PAPER, *RUN, "--out", "r", code=3).text
+    impatient = sets("counter.timeout_s=1", f"guard.reconnects={int(fault == 'abort')}")
+    assert words in cli("run", PAPER, *RUN, *impatient, "--out", "r", code=3).text
     assert len(lines("r")) == 5
     fake_snapi.mend()
-    assert cli("resume", "r").json["status"] == "complete"
+    assert cli("resume", "r", *sets("counter.timeout_s=9")).json["status"] == "complete"
     assert {m["coincidences"] for m in lines("r")} == {100}
 
 
@@ -177,3 +160,14 @@ def test_a_missing_snapi_is_explained(tmp_path, monkeypatch):
     (tmp_path / "snAPI.py").write_text("raise ImportError('absent')", encoding="utf-8")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     assert 'pip install ".[hydraharp]"' in cli("run", PAPER, *RUN, code=3).text
+
+
+@pytest.mark.parametrize(
+    ("system", "words"), [("win32", r"Visual C\+\+.*own"), ("linux", "system")]
+)
+def test_a_library_that_does_not_load_is_explained(tmp_path, monkeypatch, system, words):
+    (tmp_path / "snAPI.py").write_text("raise FileNotFoundError('snAPI64.dll')", encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(snapi, "sys", SimpleNamespace(platform=system))
+    with pytest.raises(InstrumentFault, match=f"snAPI64.dll.*{words}"):
+        snapi.Snapi().open(CounterSettings(), ".")

@@ -1,0 +1,1 @@
+"""What the HydraHarp driver's child process knows of PicoQuant's counters."""

@@ -1,0 +1,102 @@
+"""Sets a counter's inputs up, and believes only what it reads back.
+
+snAPI offers every model's setters to all of them, and one that a model lacks can look like a
+success. It also notes each value in its own copy of the config, so that copy is fetched afresh.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from instruments.drivers.picoquant.models import Model
+from instruments.errors import InstrumentFault
+from instruments.settings.counter import ZERO_CROSS_MV, CounterSettings, DetectorSettings
+
+# snAPI's setter and the keys that read it back: for an input, and for sync.
+_NAMES = {
+    "mode": ("setInputTrigMode TrigMode", "setSyncTrigMode SyncTrigMode"),
+    "cfd": ("setInputCFD DiscrLvl ZeroXLvl", "setSyncCFD SyncDiscrLvl SyncZeroXLvL"),
+    "edge": ("setInputEdgeTrig TrigLvl TrigEdge", "setSyncEdgeTrig SyncTrigLvl SyncTrigEdge"),
+    "offset": ("setInputChannelOffset ChanOffs", "setSyncChannelOffset SyncChannelOffset"),
+    "switch": ("setInputChannelEnable ChanEna", "setSyncChannelEnable SyncChannelEnable"),
+    "divider": ("", "setSyncDiv SyncDiv"),
+}
+SETTERS = [names.split()[0] for pair in _NAMES.values() for names in pair if names]
+
+
+@dataclass(frozen=True)
+class _Setting:
+    channel: int  # 0 is sync
+    kind: str
+    values: tuple[Any, ...]
+    label: str  # as the user knows it
+
+    @property
+    def names(self) -> list[str]:
+        return _NAMES[self.kind][self.channel == 0].split()
+
+
+def configure(api: Any, sn: Any, model: Model, settings: CounterSettings) -> None:
+    wanted = list(_wanted(model, settings, sn.deviceConfig["NumChans"]))
+    for setting in wanted:
+        values = [api.TrigMode[v] if setting.kind == "mode" else v for v in setting.values]
+        index = [setting.channel - 1] if setting.channel else []  # setters count inputs from 0
+        if not getattr(sn.device, setting.names[0])(*index, *values):
+            raise InstrumentFault(
+                f"The {model.name} refused {setting.label}; check its USB cable and power."
+            )
+    if not sn.getDeviceConfig():
+        raise InstrumentFault(f"The {model.name} reports no settings; check its USB cable.")
+    for setting in wanted:
+        own = [sn.deviceConfig, *sn.deviceConfig["ChansCfg"]][setting.channel]
+        held = {key.lower(): value for key, value in own.items()}
+        for key, value in zip(setting.names[1:], setting.values, strict=True):
+            if (found := held.get(key.lower(), "missing")) != value:
+                raise InstrumentFault(
+                    f"The {model.name} refused {setting.label}: {key} reads back as {found}, "
+                    f"not {value}. Check that this input has that setting."
+                )
+
+
+def _wanted(model: Model, settings: CounterSettings, inputs: int) -> Iterator[_Setting]:
+    """Offsets are zeroed, as the delay is applied when counting, with no limit of range."""
+    arms = {getattr(settings, arm).channel: arm for arm in ("psi", "sigma")}
+    yield _Setting(0, "divider", (1,), "the sync divider")
+    for channel in range(inputs + 1):
+        whose = f"channel {channel}'s"
+        if arm := arms.get(channel):
+            yield from _trigger(model, getattr(settings, arm), f"counter.{arm}")
+        if arm or channel == 0:
+            yield _Setting(channel, "offset", (0,), f"{whose} offset")
+        if channel or model.sync_switch:
+            yield _Setting(channel, "switch", (int(bool(arm)),), f"{whose} enabling")
+
+
+def _trigger(model: Model, detector: DetectorSettings, key: str) -> Iterator[_Setting]:
+    trigger = model.triggers[0] if detector.trigger == "auto" else detector.trigger
+    if trigger not in model.triggers:
+        raise InstrumentFault(
+            f"{key}.trigger: the {model.name} has no `{trigger}` trigger; "
+            f"use {' or '.join(model.triggers)}."
+        )
+    channel, level, zero = detector.channel, detector.level_mv, detector.zero_cross_mv
+    is_cfd, whose = trigger == "cfd", f"channel {channel}'s"
+    if level > model.level_mv:
+        raise InstrumentFault(f"{key}.level_mv: the {model.name} takes at most {model.level_mv}.")
+    if is_cfd and zero > model.zero_cross_mv:
+        raise InstrumentFault(
+            f"{key}.zero_cross_mv: the {model.name} takes at most {model.zero_cross_mv}."
+        )
+    if not is_cfd and zero != ZERO_CROSS_MV:
+        raise InstrumentFault(
+            f"{key}.zero_cross_mv: the {model.name}'s edge trigger has none; remove the key."
+        )
+    if model.has_modes:
+        mode = "CFD" if is_cfd else "Edge"
+        yield _Setting(channel, "mode", (mode,), f"{whose} trigger mode ({key}.trigger)")
+    if is_cfd:
+        levels = (model.cfd_sign * level, model.cfd_sign * zero)
+        yield _Setting(channel, "cfd", levels, f"{whose} CFD ({key}.level_mv, zero_cross_mv)")
+    else:
+        edge = (level, 1) if trigger == "rising" else (-level, 0)
+        yield _Setting(channel, "edge", edge, f"{whose} edge trigger ({key}.level_mv, trigger)")

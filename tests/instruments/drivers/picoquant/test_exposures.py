@@ -1,0 +1,51 @@
+import subprocess
+import sys
+
+import pytest
+
+from instruments.errors import InstrumentFault
+from tests.support.helpers import needs
+from tests.support.ptu import write_t2
+
+
+@pytest.mark.parametrize(
+    ("fault", "words", "seconds"),
+    [
+        ("unplugged", "no events", 0.1),
+        ("short", "stopped after 25 of 50", 0.1),
+        ("overrun", "FifoOverrun", 0.1),
+        ("full", "buffer filled up", 0.6),
+        ("dazzled", "buffer filled up", 0.6),
+        ("flood", "Unplug the trigger from sync", 0.6),
+        ("stalled", "hung with 20 records.*USB", 9),
+    ],
+)
+def test_each_fault_has_its_own_message(harp, fake_snapi, fault, words, seconds):
+    counter = harp()
+    fake_snapi.misbehave(fault)
+    start = counter.clock.now()
+    with pytest.raises(InstrumentFault, match=words):
+        counter.count(50, 110_000)
+    assert counter.clock.now() - start < seconds
+    counter.close()  # the fake objects where the real library would hang
+
+
+OVERFILL = """
+import os, sys
+from instruments.drivers.snapi import *
+counter = Snapi()
+counter.open(CounterSettings(replay_file=sys.argv[1]), ".")
+live = Link(counter._sn, "counter", CounterSettings(timeout_s=1), stray_sync=False)
+try:
+    Exposures(live).acquire(1, 100)
+except InstrumentFault as fault:
+    print(fault, flush=True)
+os._exit(0)
+"""
+
+
+def test_the_real_library_with_a_full_buffer():
+    needs("snAPI")
+    path = write_t2("t.ptu", [(1000 * k, 1) for k in range(1000)])
+    said = subprocess.check_output([sys.executable, "-c", OVERFILL, path], timeout=60)
+    assert b"0 records in a buffer of 100" in said
