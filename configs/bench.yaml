@@ -15,12 +15,13 @@ slm:
   sigma: {grating_period_px: 8, grating_angle_deg: 0}
 
 counter:
-  driver: hydraharp
+  driver: hydraharp         # or a MultiHarp, PicoHarp 330 or TimeHarp 260, under the same name
   serial: ""                # empty takes the first device
   psi:   {channel: 1, level_mv: 50, zero_cross_mv: 10}   # channel 0 is sync
   sigma: {channel: 2, level_mv: 50, zero_cross_mv: 10}
   delay_ps: 0               # how much later the σ detector clicks
   window_ps: 1000           # half-width
+  acquisition: exposures    # `continuous` saves about 0.13 s an exposure; then calibrate `settle`
 
 # Logged with every measurement. With min or max, the run pauses outside that range.
 # monitors:

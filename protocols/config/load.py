@@ -17,13 +17,27 @@ from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
 
 Assignment = tuple[str, Document, Path]
+_SETTLES_EARLY = (
+    "this wait was not measured with counter.acquisition: continuous. In `exposures` the "
+    "counter's start-up adds to it, so here photons from before the panel has settled would "
+    "count. Run `sgqt calibrate settle` with this config and file, or give --set slm.settle_s"
+)
 
 
 class ConfigSource:
-    """A config file with its `--set` values, read once so that a sweep can vary it."""
+    """A config file with its `--set` values, read once so that a sweep can vary it.
 
-    def __init__(self, path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> None:
-        self.path, self._dry_run = path, dry_run
+    Work that `measures_settle` does without a calibrated `settle_s` that others would refuse.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Sequence[str] = (),
+        dry_run: bool = False,
+        measures_settle: bool = False,
+    ) -> None:
+        self.path, self._dry_run, self._measures_settle = path, dry_run, measures_settle
         self.files = layers.read_chain(path)
         self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
         self.set_keys = [dotted for dotted, _, _ in self._settings]
@@ -41,6 +55,10 @@ class ConfigSource:
                 calibration = calibration_file.read(Path(own.calibration))
                 document = self.document(assignments, calibration_file.settings(calibration))
                 config = _keep_simulated_bench(own, validate(document))
+                if config.counter.is_continuous and _settles_early(calibration, document):
+                    if not self._measures_settle:
+                        raise Conflict(_SETTLES_EARLY, "slm.settle_s")
+                    config = config.changed({"slm.settle_s": own.slm.settle_s})
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
             if (
@@ -97,6 +115,13 @@ def validate(document: Document) -> Config:
         return Config.model_validate(document.data)
     except ValidationError as error:
         raise messages.explain(error, document.places) from None
+
+
+def _settles_early(calibration: Document, merged: Document) -> bool:
+    """Whether the wait in force is a calibration's that leaned on the counter's start-up."""
+    key, step = ("slm", "settle_s"), calibration.data.get("steps", {}).get("settle")
+    in_force = key in calibration.places and calibration.places[key] == merged.places[key]
+    return in_force and not (isinstance(step, dict) and step.get("acquisition") == "continuous")
 
 
 def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:

@@ -239,7 +239,10 @@ class Config(Section):
     def notices(self) -> list[str]:
         """What the user set, but the work will not use."""
         ignored = self.simulation.ignored if self.simulated else []
-        return [f"The overlap model ignores {key}; optics does not." for key in ignored]
+        said = [f"The overlap model ignores {key}; optics does not." for key in ignored]
+        if self.counter.replay_file and self.counter.is_continuous:
+            said.append("A replay ignores counter.acquisition; each exposure is the whole file.")
+        return said
 
     def overlap(self) -> Overlap:
         return Overlap(self.state.modes, self.state.encoding, self.slm.envelope)

@@ -119,7 +119,7 @@ def calibrate(
     from sgqt.cli.progress import progress
 
     with progress() as observer:
-        source = ConfigSource(config, settings, dry_run)
+        source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
         folder = plan.calibrate(what, source, output, out, observer)
     return runs.described(folder)
 

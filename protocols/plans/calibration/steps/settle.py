@@ -47,5 +47,6 @@ def run(scanner: Scanner) -> Finding:
         error = min(error, _LOOK_S)
     return Finding(
         {"slm.settle_s": round(float(max(settle, _LEAST_S)), 3)},
-        {"settle_s": measured(settle, error)},
+        # The counter's own delay is part of what was timed, and differs between its modes.
+        {"settle_s": measured(settle, error), "acquisition": scanner.counter.acquisition},
     )
