@@ -1,6 +1,6 @@
 """Exact coincidence counting on time tags in picoseconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,10 @@ def count_pairs(
         kept_times, kept_channels = times.take(kept), channels.take(kept)
         on_a.append(kept_times.compress(kept_channels == a))
         on_b.append(kept_times.compress(kept_channels == b))
-    first, second = np.concatenate(on_a), np.concatenate(on_b)
+    return _count_sorted(np.concatenate(on_a), np.concatenate(on_b), window_ps, delay_ps)
+
+
+def _count_sorted(first: Times, second: Times, window_ps: int, delay_ps: int) -> int:
     pairs = 0
     for start in range(0, len(first), _BLOCK // 8):
         low, high = _partners(first[start : start + _BLOCK // 8] + delay_ps, second, window_ps)
@@ -80,6 +83,44 @@ class Histogram:
     def peak_is_clear(self) -> bool:
         """Whether chance would hardly fill any bin as much."""
         return bool(max(self.counts) > (np.sqrt(np.mean(self.counts) + 1) + 3) ** 2)
+
+
+class Tally:
+    """Singles, pairs and the delay histogram of a stream that comes in parts, in time order."""
+
+    def __init__(self, window_ps: int, delay_ps: int) -> None:
+        self._window_ps, self._delay_ps = window_ps, delay_ps
+        self._a = self._b = np.empty(0, np.int64)  # the tags that a later one may yet pair with
+        self.singles, self.pairs = (0, 0), 0
+        self.histogram = delay_histogram(self._a, self._b, delay_ps)
+        self._reach = max(window_ps, delay_ps - self.histogram.first_ps + self.histogram.bin_ps)
+
+    @property
+    def waiting(self) -> int:
+        return len(self._a) + len(self._b)
+
+    def add(self, a: Times, b: Times) -> None:
+        """Each pair is counted when its later tag comes in."""
+        if not len(a) + len(b):
+            return
+        self.singles = (self.singles[0] + len(a), self.singles[1] + len(b))
+        all_b = np.append(self._b, b)
+        self._count(self._a, b)
+        self._count(a, all_b)
+        all_a, now = np.append(self._a, a), max([*a[-1:], *b[-1:]])
+        self._a = all_a[all_a.searchsorted(now - self._delay_ps - self._reach) :]
+        self._b = all_b[all_b.searchsorted(now + self._delay_ps - self._reach) :]
+
+    def _count(self, a: Times, b: Times) -> None:
+        if not len(b):
+            return
+        first, end = a.searchsorted(b[[0, -1]] - self._delay_ps + [-self._reach, self._reach + 1])
+        a = a[first:end]
+        self.pairs += _count_sorted(a, b, self._window_ps, self._delay_ps)
+        if sum(self.histogram.counts) < _MOST_PAIRS:
+            more = delay_histogram(a, b, self._delay_ps).counts
+            counts = np.add(self.histogram.counts, more).tolist()
+            self.histogram = replace(self.histogram, counts=counts)
 
 
 def delay_histogram(

@@ -31,6 +31,7 @@ def check(config: Config) -> tuple[list[Check], float | None]:
     checks, expected_s = [], None
     with Bench(config, experiment.target(config)) as bench:
         checks += [_opens(bench, name) for name in bench.devices]
+        checks += [Check("note", True, message) for message in bench.notices]
         if checks[0].passed and config.state.optics.has_hologram:
             checks.insert(1, _takes_frame(bench, config))
         if all(c.passed for c in checks if not c.name.startswith("monitors")):

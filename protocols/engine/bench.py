@@ -62,6 +62,11 @@ class Bench:
     def devices(self) -> list[str]:
         return list(self._makers)
 
+    @property
+    def notices(self) -> list[str]:
+        """What the open drivers have to say of themselves, such as a flaw in a recording."""
+        return [said for device in self._open.values() for said in getattr(device, "notices", ())]
+
     def identify(self, name: str) -> str:
         with self._using(name) as device:
             return str(device.identity)

@@ -29,6 +29,10 @@ class Session:
         for measurement in record.measurements:
             if measurement.used:
                 self._guard.learn(measurement)
+        said = {line["message"] for line in record.of_kind("notice")}
+        for message in bench.notices:
+            if message not in said:
+                self.log("notice", message=message)
 
     def log(self, kind: str, **fields: Any) -> Line:
         return self._journal.append(kind, elapsed_s=round(self._bench.clock.now(), 6), **fields)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from algorithms.coincidences import count_pairs, delay_histogram
+from algorithms.coincidences import Tally, count_pairs, delay_histogram
 from tests.support.ptu import brute_force
 
 events = st.lists(st.tuples(st.integers(0, 300), st.sampled_from([0, 1, 2, 255])), max_size=60)
@@ -24,6 +24,20 @@ def test_no_pair_is_lost_between_blocks(size, offset):
     index = np.arange(size) + offset
     times, channels = index // 2 * 1000 + index % 2, (index % 2).astype(np.uint8)
     assert count_pairs(times, channels, 0, 1, 1) == (size - offset) // 2
+
+
+@given(events, st.integers(0, 40), st.integers(-60, 60), st.integers(1, 9))
+def test_a_tally_in_parts_equals_the_whole(events, window, delay, size):
+    events, window, delay = sorted((5000 * t, c) for t, c in events), 5000 * window, 5000 * delay
+
+    def arms(part):
+        return [np.array([t for t, c in part if c == arm], np.int64) for arm in (0, 2)]
+
+    tally = Tally(window, delay)
+    for start in range(0, len(events), size):
+        tally.add(*arms(events[start : start + size]))
+    assert tally.pairs == brute_force(events, 0, 2, window, delay)
+    assert tally.histogram == delay_histogram(*arms(events), delay)
 
 
 def test_histogram_equals_numpys():

@@ -1,0 +1,94 @@
+"""What a recording's records came to, and where its header disagrees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ptufile import PtuStopReason
+
+from instruments.drivers.ptu.header import Header
+
+
+@dataclass
+class Found:
+    path: Path
+    header: Header
+    records: int = 0
+    photons: int = 0
+    overflows: int = 0
+    last_ps: int = 0
+    last_channel: int = 0
+    blank: int = 0
+    impossible: int = 0
+    backwards: int = 0
+    garbage_from: int | None = None
+
+    @property
+    def inputs(self) -> int:
+        return max(self.header.inputs or 64, self.last_channel)
+
+    @property
+    def seconds(self) -> float:
+        return self._duration()[0]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        said = [*self._damage(), *self._disagreements(), self._duration()[1]]
+        return tuple(f"Warning: {self.path}: {text}" for text in said if text)
+
+    def _duration(self) -> tuple[float, str | None]:
+        """The header's, if the records allow it: they themselves end at the last click."""
+        stated, span = self.header.seconds, self.last_ps * 1e-12
+        used = f"The records' {span:.6g} s are used."
+        if not stated:
+            return span, f"its header gives no duration (TTResult_StopAfter). {used}"
+        says = f"its header says {stated:g} s (TTResult_StopAfter), but the records"
+        slack = 0.001 + 0.01 * min(stated, span)
+        if span > stated + slack:
+            return span, f"{says} go on for longer. {used}"
+        sooner = (span, f"{says} end sooner. {used}")
+        if self.records < self.header.records and stated > span + slack:
+            return sooner
+        # Chance gives a silence of twenty mean gaps once in 500 million recordings.
+        if not self.records or stated < span + slack + 20 * span / max(self.overflows, 1):
+            return stated, None
+        if self.overflows < 50 and self.photons < 1000:
+            few = "They are too few to overrule it, so the accidentals may be too low."
+            return stated, f"{says} end at {span:.6g} s. {few}"
+        return sooner
+
+    def _damage(self) -> Iterator[str]:
+        if self.garbage_from:
+            yield f"it is damaged from record {self.garbage_from} on, and is read up to there."
+        if self.impossible:
+            yield f"it is damaged: {self.impossible} of its records are of no known kind."
+        if self.blank:
+            yield f"{self.blank} of its records are blank, as after a crash, and are left out."
+        if self.backwards:
+            yield (
+                f"its times run backwards at {self.backwards} of its records. If overflow records "
+                "were lost, the counts are wrong."
+            )
+
+    def _disagreements(self) -> Iterator[str]:
+        header, mode = self.header, self.header.layout.mode
+        if self.records != header.records:
+            cut = self.records < header.records
+            cause = "truncated (cut short)" if cut else "never finalised, or added to"
+            yield (
+                f"its header counts {header.records} records (TTResult_NumberOfRecords), but it "
+                f"holds {self.records}, so it was {cause}. Those that it holds are used."
+            )
+        if header.mode not in (0, mode):
+            yield f"its header says mode {header.mode} (Measurement_Mode), but it holds T{mode}."
+        if 0 < header.inputs < self.last_channel and not header.layout.is_picoharp:  # no router
+            yield (
+                f"its header counts {header.inputs} inputs (HW_InpChannels), but it holds photons "
+                f"of input {self.last_channel}."
+            )
+        if header.stop_reason not in (PtuStopReason.TIME_OVER, PtuStopReason.MANUAL):
+            name = PtuStopReason(header.stop_reason).name.lower().replace("_", " ")
+            yield (
+                f"its header says that a fault stopped it early (TTResult_StopReason "
+                f"{header.stop_reason}, {name}). Events may have been lost."
+            )

@@ -1,0 +1,70 @@
+"""The 32-bit records of PicoQuant's time taggers, from their published layouts.
+
+ptufile's decoder is not used: it shortens any T2 gap above 2³² ticks, which invents coincidences.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint32]
+# In place of a channel, of which 0 is sync and inputs count from 1.
+MARKER, IMPOSSIBLE, OVERFLOW = 253, 254, 255
+
+
+@dataclass(frozen=True)
+class Layout:
+    """From the top bit down: what happened, in T3 the delay since sync, and the clock."""
+
+    kind_bits: int
+    clock_bits: int
+    wrap: int  # the ticks that one overflow stands for
+    counted: bool  # whether an overflow record holds a number of overflows
+
+    @property
+    def delay_bits(self) -> int:
+        return 32 - self.kind_bits - self.clock_bits
+
+    @property
+    def mode(self) -> int:
+        return 3 if self.delay_bits else 2
+
+    @property
+    def is_picoharp(self) -> bool:
+        return self.kind_bits == 4
+
+    def clock(self, words: Words) -> Words:
+        return words & (1 << self.clock_bits) - 1
+
+    def delay(self, words: Words) -> Words:
+        return words >> self.clock_bits & (1 << self.delay_bits) - 1
+
+    def channels(self, words: Words, inputs: int) -> NDArray[np.uint8]:
+        """Each record's channel, or what else it is, for a device of at most these inputs."""
+        kinds = (words >> 32 - self.kind_bits).astype(np.uint8)
+        if self.is_picoharp:  # its first input is its sync
+            markers = self.delay(words) if self.delay_bits else words & 15
+            return np.where(kinds == 15, np.where(markers, MARKER, OVERFLOW), kinds).astype(
+                np.uint8
+            )
+        table = np.full(128, IMPOSSIBLE, np.uint8)
+        table[:inputs], table[65:80], table[127] = range(1, inputs + 1), MARKER, OVERFLOW
+        table[64] = MARKER if self.delay_bits else 0
+        return table.take(kinds)
+
+    def wraps(self, overflows: Words) -> Words:
+        return np.maximum(self.clock(overflows), 1) if self.counted else np.ones_like(overflows)
+
+
+HYDRAHARP_T2 = 0x01010204
+_T2, _T3 = Layout(7, 25, 1 << 25, True), Layout(7, 10, 1024, True)
+LAYOUTS = {
+    0x00010203: Layout(4, 28, 210_698_240, False),  # PicoHarp 300
+    0x00010303: Layout(4, 16, 65_536, False),
+    0x00010204: Layout(7, 25, 33_552_000, False),  # HydraHarp, version 1
+    0x00010304: Layout(7, 10, 1024, False),
+    # HydraHarp, version 2; TimeHarp 260 N and P; MultiHarp and PicoHarp 330
+    **dict.fromkeys((HYDRAHARP_T2, 0x00010205, 0x00010206, 0x00010207), _T2),
+    **dict.fromkeys((0x01010304, 0x00010305, 0x00010306, 0x00010307), _T3),
+}
