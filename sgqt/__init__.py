@@ -12,8 +12,13 @@ __all__ = [
     "InstrumentFault",
     "Overlap",
     "SelfGuided",
+    "Standard",
     "Tags",
+    "concurrence",
+    "fidelity",
+    "fit_density",
     "load",
+    "purity",
     "resume",
     "run",
     "summary",
@@ -23,19 +28,25 @@ if TYPE_CHECKING:
     from algorithms.methods.adaptive import Adaptive
     from algorithms.methods.interface import Gain
     from algorithms.methods.selfguided import SelfGuided
+    from algorithms.methods.standard import Standard
+    from algorithms.mixed.measures import concurrence, fidelity, purity
     from algorithms.overlaps import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
     from sgqt.api import load, resume, run, summary
+    from sgqt.density import fit_density
 else:
     _HOMES = {
         "algorithms.methods.adaptive": ("Adaptive",),
         "algorithms.overlaps": ("Overlap",),
         "algorithms.methods.interface": ("Gain",),
         "algorithms.methods.selfguided": ("SelfGuided",),
+        "algorithms.methods.standard": ("Standard",),
+        "algorithms.mixed.measures": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
         "sgqt.api": ("load", "resume", "run", "summary"),
+        "sgqt.density": ("fit_density",),
     }
 
     def __getattr__(name: str) -> Any:

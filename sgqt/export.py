@@ -1,6 +1,7 @@
 """A run as an xarray Dataset, and from that as netCDF or a tidy CSV."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,13 @@ def dataset(record: Record) -> xr.Dataset:
     return xr.Dataset(data | own, coordinates, about | marks)
 
 
-def write(record: Record, path: Path) -> None:
+def write(record: Record, path: Path) -> str | None:
+    """Gives the name of a second file, if the density matrix needed one."""
+    writers: dict[str, Callable[[xr.Dataset, Path], str | None]]
     writers = {".csv": _write_csv, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
         raise BadInput(f"{path}: name a .csv or a .nc file.")
-    writers[path.suffix.lower()](dataset(record), path)
+    return writers[path.suffix.lower()](dataset(record), path)
 
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
@@ -79,7 +82,7 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     write_file(path, bytes(data.to_netcdf(engine="scipy")))
 
 
-def _write_csv(data: xr.Dataset, path: Path) -> None:
+def _write_csv(data: xr.Dataset, path: Path) -> str | None:
     columns: dict[str, list[Any]] = {}
     for name, variable in data.data_vars.items():
         values = variable.values
@@ -99,6 +102,15 @@ def _write_csv(data: xr.Dataset, path: Path) -> None:
     about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
     rows = ([*row, *about.values()] for row in zip(*columns.values(), strict=True))
     write_csv(path, [*columns, *about], rows)
+    if "density" not in data:
+        return None
+    names = data[data.density.dims[0]].values.tolist()
+    cells = (
+        [names[row], names[column], value.real, value.imag, *about.values()]
+        for (row, column), value in np.ndenumerate(data.density.values)
+    )
+    headings = ["row", "column", "density_re", "density_im", *about]
+    return write_csv(path.with_stem(f"{path.stem}-density"), headings, cells)
 
 
 def _whole(counts: Any) -> list[float]:

@@ -7,11 +7,11 @@ import numpy as np
 from algorithms.mixed.design import Design
 from algorithms.mixed.drift import bends, follow_drift
 from algorithms.mixed.likelihood import Likelihood, Point
-from algorithms.mixed.linear import Linearised
+from algorithms.mixed.linear import Flaws, Linearised
 from algorithms.mixed.rank import Ranks
-from algorithms.states import Complex, Real
+from algorithms.states import Complex
 
-MOST_PER_PHOTON, MOST_DIMENSION = 49, 169
+MOST_PER_PHOTON, MOST_DIMENSION = 49, 256
 MOST_NUMBERS = 12_000_000  # different probes of one photon, times its dimension squared
 _CLEAR_DRIFT = 0.15  # rows that may not be in order of time count as steady below this
 
@@ -27,7 +27,6 @@ class MixedFit:
     density: Complex
     rank: int  # the least that the counts allow
     chi2_reduced: float | None  # of the maximum at that rank, against shot noise alone
-    residuals: Real  # of the same, in standard deviations
     drift: float  # the rate's range, as a share of its highest
     linear: Linearised
 
@@ -35,9 +34,14 @@ class MixedFit:
     def is_mixed(self) -> bool:
         return self.rank > 1
 
+    @property
+    def poor(self) -> bool:
+        """Whether the counts scatter clearly more than any matrix and the known flaws allow."""
+        return self.linear.poor
 
-def fit(likelihood: Likelihood, blur: float = 0.0, timed: bool = False) -> MixedFit:
-    """`blur` is as in `Linearised`. `timed` says that the rows are in the order measured."""
+
+def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
+    """`timed` says that the rows are in the order measured."""
     _check(likelihood.design)
     counts, dimension = likelihood.counts, likelihood.design.dimension
     if counts.sum() - likelihood.accidentals.sum() <= 3 * counts.sum() ** 0.5:
@@ -45,14 +49,14 @@ def fit(likelihood: Likelihood, blur: float = 0.0, timed: bool = False) -> Mixed
     start = steady = likelihood.maximum()
     if timed and len(counts) >= dimension**2 + 4:  # a slope too slight to see could tip a test
         start = likelihood.climb(steady.with_columns(bends(len(counts))[:, 0]))
-    full = Linearised(likelihood, follow_drift(likelihood, start, dimension**2), blur)
+    full = Linearised(likelihood, follow_drift(likelihood, start, dimension**2), flaws)
     full, least = _least_rank(full)
     shown = full.point if timed or full.point.drift > _CLEAR_DRIFT else steady
     mean, rank = likelihood.expected(least), least.factor.shape[1]
     residuals = (counts - mean) / np.sqrt(np.maximum(mean, 0.1))
     freedom = len(counts) - rank * (2 * dimension - rank) - len(least.levels)
     chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
-    return MixedFit(shown.density, rank, chi2, residuals, shown.drift, full)
+    return MixedFit(shown.density, rank, chi2, shown.drift, full)
 
 
 def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
@@ -60,7 +64,7 @@ def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
     likelihood, ranks, fair = full.likelihood, Ranks(full), full
     pure = follow_drift(likelihood, ranks.maximum(1), 2 * likelihood.design.dimension - 1)
     if (more := pure.columns[:, len(full.point.levels) :]).size:
-        fair = Linearised(likelihood, likelihood.climb(full.point.with_columns(more)), full.blur)
+        fair = Linearised(likelihood, likelihood.climb(full.point.with_columns(more)), full.flaws)
     if (ranks if fair is full else Ranks(fair)).rules_out(pure):
         return full, ranks.least_above_one()
     return fair, pure

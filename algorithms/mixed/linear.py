@@ -4,6 +4,8 @@ Positivity biases the maximum, by many times its own scatter where eigenvalues a
 linear estimate is no state, but it has no bias and its noise is known, so intervals rest on it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
@@ -15,18 +17,22 @@ _DRAWN_NUMBERS = 50_000  # in all the draws of the noise: many small matrices, o
 _FEWEST_DRAWS, _MOST_DRAWS = 12, 1000
 
 
+@dataclass(frozen=True)
+class Flaws:
+    """The scatter that a bench is known to add to shot noise, rms."""
+
+    blur: float = 0.0  # of a probe's amplitude, as a share of its most; the same at each repeat
+    rate_noise: float = 0.0  # of each exposure's rate, as a share of it
+
+
 class Linearised:
-    """`blur` is the rms error of a probe's amplitude, as a share of the most that it could be.
-
-    It is the same whenever the probe is repeated, so it does not average away.
-    """
-
-    def __init__(self, likelihood: Likelihood, point: Point, blur: float) -> None:
-        self.likelihood, self.point, self.blur = likelihood, point, blur
+    def __init__(self, likelihood: Likelihood, point: Point, flaws: Flaws) -> None:
+        self.likelihood, self.point, self.flaws = likelihood, point, flaws
         self._design = design = likelihood.design
         self._mean, pairs = likelihood.expected(point), likelihood.pairs(point)
-        stray = blur**2 * likelihood.ceiling(point)
-        self._shot = self._mean + 1  # or a probe fitted as dark would count as exact
+        stray = flaws.blur**2 * likelihood.ceiling(point)
+        # Without the 1, a probe fitted as dark would count as exact.
+        self._shot = self._mean + 1 + (flaws.rate_noise * pairs) ** 2
         self._blurred = 2 * np.sqrt(stray * (pairs + stray))
         loose = self._shot + 1e-3 * self._mean.mean()  # a wider range would slow the solver
         self._weights = 1 / (loose + self._blurred * self._by_probe(self._blurred)[design.group])
@@ -51,6 +57,7 @@ class Linearised:
             for miss, shot, blurred in (rows, map(self._by_probe, rows))
         ]
         self.dispersion = max(ratio for ratio, _ in scatters)  # by which variances are widened
+        self.over_poisson = self.dispersion * float((self._shot / (self._mean + 1)).mean())
         self.poor = any(ratio > 1.2 and chance < 1e-3 for ratio, chance in scatters)
 
     def error(self, observable: Complex) -> float:
@@ -71,7 +78,7 @@ class Linearised:
 
     def counts_again(self, draws: int) -> Real:
         """What repeats of the experiment might count."""
-        rng, wider = generator(0, "counts again"), self.dispersion
+        rng, wider = generator(0, "counts again"), self.over_poisson
         means = np.maximum(self._mean + self._blur(rng, draws) * np.sqrt(wider), 0)
         return wider * rng.poisson(means / wider)
 

@@ -48,6 +48,6 @@ class Ranks:
 
     def _is_clear(self, worse: Point, better: Point, by_chance: float) -> bool:
         """The probes' errors are taken at their worst: all of them imitating a mixture."""
-        by_blur = 4 * self._full.blur**2 * self._likelihood.ceiling(self._best).sum()
-        needed = (np.sqrt(by_chance * self._full.dispersion) + np.sqrt(by_blur)) ** 2
+        by_blur = 4 * self._full.flaws.blur**2 * self._likelihood.ceiling(self._best).sum()
+        needed = (np.sqrt(by_chance * self._full.over_poisson) + np.sqrt(by_blur)) ** 2
         return bool(worse.deviance - better.deviance > needed)

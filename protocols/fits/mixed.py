@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.fitting.pure import Fit
 from algorithms.mixed import intervals, measures
 from algorithms.mixed.design import Design
 from algorithms.mixed.fit import CannotTell, MixedFit, fit
 from algorithms.mixed.likelihood import Likelihood
-from algorithms.overlaps import Overlap
+from algorithms.mixed.linear import Flaws
 from algorithms.states import Complex, Real, to_pairs
 
-# What the pixels of a perfect bench do to an `amplitude` probe, as `Linearised` takes it.
+# What the pixels of a perfect bench do to an `amplitude` probe, as `Flaws.blur`.
 HOLOGRAM_BLUR = 0.012
 
 
@@ -30,25 +30,52 @@ def fit_counts(
     accidentals: Real,
     *,
     blur: float = 0.0,
+    rate_noise: float = 0.0,
     timed: bool = False,
 ) -> MixedFit | NoFit:
     """`probes` holds an array for each photon, whose rows v give the rate R·⟨v|ρ|v⟩."""
     with threadpool_limits(1):
         try:
-            return fit(Likelihood(Design(*probes), counts, seconds, accidentals), blur, timed)
+            likelihood = Likelihood(Design(*probes), counts, seconds, accidentals)
+            return fit(likelihood, Flaws(blur, rate_noise), timed)
         except CannotTell as error:
             return NoFit(str(error))
 
 
-def fit_exposures(overlap: Overlap, data: Exposures, near: Complex) -> MixedFit | NoFit:
-    """Of a run, whose pure fit found the state `near`."""
+def fit_beside(pure: Fit) -> MixedFit | NoFit:
+    """Of a run's exposures, on the same model of the bench as their pure fit."""
+    overlap, data = pure.likelihood.overlap, pure.likelihood.data
     if not overlap.optics.linear:
-        return NoFit(
-            f"a {overlap.encoding} hologram is not linear in the state; use the amplitude encoding"
+        return NoFit(f"{overlap.encoding} holograms are not linear in the state; use amplitude")
+    return fit_counts(
+        (overlap.projectors(data.probes, near=pure.point.state),),
+        data.counts,
+        data.seconds,
+        data.accidentals,
+        blur=overlap.misfit,
+        rate_noise=overlap.rate_noise,
+        timed=True,
+    )
+
+
+def extend(
+    document: dict[str, Any], pure: Fit, found: MixedFit | NoFit, psi: Complex | None
+) -> dict[str, Any]:
+    """The pure fit's document, with the density matrix beside it, and both compared with `psi`."""
+    overlap, more, said = pure.likelihood.overlap, describe(found, psi), warnings(found)
+    if psi is not None:
+        more["fidelity"] = float(overlap.fidelity(psi, pure.estimate))
+    if more["is_mixed"]:
+        more |= {"total_infidelity_95": None, "total_note": "The state is not pure."}
+        cause = "stray light, and probes that are not what they are taken for"
+        if overlap.optics.has_hologram and not document["model_used"]:
+            cause = "stray light, and a bench that `sgqt calibrate all` has not learnt"
+        said.insert(
+            0,
+            "The counts rule out a pure state: quote the figures of ρ, not the pure fit's. Their "
+            f"intervals are statistical: {cause}, make a pure state look mixed too.",
         )
-    probes = (overlap.projectors(data.probes, near=near),)
-    blur = HOLOGRAM_BLUR * overlap.optics.has_hologram
-    return fit_counts(probes, data.counts, data.seconds, data.accidentals, blur=blur, timed=True)
+    return document | more | {"warnings": said + document["warnings"]}
 
 
 def describe(found: MixedFit | NoFit, psi: Complex | None = None) -> dict[str, Any]:
@@ -75,7 +102,7 @@ def describe(found: MixedFit | NoFit, psi: Complex | None = None) -> dict[str, A
 
 def warnings(found: MixedFit | NoFit) -> list[str]:
     said = []
-    if isinstance(found, MixedFit) and found.linear.poor:
+    if isinstance(found, MixedFit) and found.poor:
         said.append(
             "No density matrix describes the counts: they scatter "
             f"{found.linear.dispersion**0.5:.1f} times as much as they should. Likely causes are "

@@ -11,49 +11,6 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 
 
 @command
-@click.argument("source", metavar="RUN|TABLE.csv", type=PATH)
-def fit(source: Path) -> Result:
-    """Fit a state to a run, or to a table of projectors and counts."""
-    from algorithms.overlaps import Overlap
-    from protocols.fits import pure
-    from protocols.plans import kinds
-    from protocols.plans.tomography import fitting
-    from protocols.storage import journal, record
-    from protocols.tables.reader import read_table
-    from sgqt.cli import terminal
-    from sgqt.views import fits
-    from sgqt.views.phrases import provenance
-
-    about: Result
-    doubts = []
-    if source.name != journal.NAME and (source.is_file() or source.suffix.lower() == ".csv"):
-        table = read_table(source)
-        overlap = Overlap(range(len(table.modes)), "projector")
-        found = pure.fit_exposures(overlap, table.exposures)
-        described = pure.describe(found)
-        about = {"modes": table.modes, "ignored_columns": table.ignored}
-        doubts = table.doubts if found.poor or not found.determined else []
-    else:
-        run = kinds.require(record.read(source), "run")
-        overlap, described = run.config.overlap(), fitting.described(run)
-        about = {"modes": run.config.state.modes, **run.config.provenance}
-    result: Result = {
-        **about,
-        "encoding": overlap.encoding,
-        **described,
-    }
-    result["warnings"] += doubts
-    terminal.say(f"Fit of {source}{provenance(result)}", "bold")
-    terminal.table(*fits.states(result["modes"], {}, result))
-    rates = f"{result['rate_hz']:.5g} /s, on a background of {result['background_hz']:.3g} /s"
-    terminal.show_facts([*fits.facts(result, overlap.encoding), ("rate at σ = ψ", rates)])
-    if ignored := result.get("ignored_columns"):
-        terminal.show_facts([("columns not read", ", ".join(ignored))])
-    terminal.show_warnings(result["warnings"])
-    return result
-
-
-@command
 @run_argument
 @click.option("-o", "--output", type=PATH, metavar="FILE.html", help="By default RUN/report.html.")
 @click.option("--figures", type=PATH, metavar="DIR", help="Also save each as PNG and PDF.")
@@ -100,7 +57,10 @@ def export(folder: Path, output: Path) -> Result:
     from protocols.storage.record import read
     from sgqt.export import write
 
-    write(record := read(folder), output)
+    beside = write(record := read(folder), output)
     click.echo(f"Wrote {len(record.measurements)} measurements to {output}")
     counted = {"file": str(output), "measurements": len(record.measurements)}
+    if beside:
+        click.echo(f"Wrote the density matrix to {beside}")
+        counted["density_file"] = beside
     return counted | record.config.provenance

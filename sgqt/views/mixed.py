@@ -34,15 +34,27 @@ def facts(fit: Result) -> Facts:
     ]
 
 
+def among(pure: Facts, fit: Result) -> Facts:
+    """With the facts of a pure state. A mixed one's come first, to be the ones quoted."""
+    if not fit["is_mixed"]:
+        return pure + facts(fit)
+    return [*facts(fit), ("as a pure state", "what follows leaves the mixture out"), *pure]
+
+
 def _with_interval(value: float, low: float, high: float) -> str:
     """Rounded outwards, to two digits of the width."""
-    digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 2), 6)
+    digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 3), 6)
     scale = 10**digits
     low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
     return f"{value:.{digits}f}, from {low:.{digits}f} to {high:.{digits}f} (95 %, statistical)"
 
 
 def matrix(modes: Sequence[Any], mixed: Result) -> Table:
+    if len(modes) > MOST_PRINTED:
+        diagonal = [f"{row[i][0]:z.4f}" for i, row in enumerate(mixed["density"])]
+        return ["mode", "ρ's diagonal"], [
+            list(row) for row in zip(map(str, modes), diagonal, strict=True)
+        ]
     rows = [
         [str(mode), *(f"{re:z.3f}{im:+z.3f}i" for re, im in row)]
         for mode, row in zip(modes, mixed["density"], strict=True)

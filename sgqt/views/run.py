@@ -9,7 +9,7 @@ import numpy as np
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.pure import Fit
 from protocols.plans.tomography import fitting, summary
-from sgqt.views import fits
+from sgqt.views import fits, mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Result, Table, duration, percent
 
@@ -22,11 +22,16 @@ _LOW_FIDELITY = 0.8
 class RunView(View):
     def table(self) -> Table:
         result = self.result
+        if self._is_mixed:
+            return mixed.matrix(result["modes"], result["fit"]["mixed"])
         known = {key: result[key] for key in ("target", "estimate") if result[key]}
         return fits.states(result["modes"], known, result["fit"])
 
     def facts(self) -> Facts:
-        return _facts(self.result) + super().facts()
+        own = _facts(self.result)
+        return (
+            mixed.among(own, self.result["fit"]) if self.result["fit"] else own
+        ) + super().facts()
 
     def warnings(self) -> list[str]:
         result, fidelity = self.result, self.result["fidelity"]
@@ -44,9 +49,13 @@ class RunView(View):
             self.result["fit"] = fitting.describe(self.record, self._fit)
 
     def draw(self) -> Iterator["Panel"]:
-        from sgqt.figures import run
+        from sgqt.figures import density, run
 
-        return run.panels(self.record, self._fit)
+        found = list(run.panels(self.record, self._fit))
+        if matrix := (self.result["fit"] or {}).get("mixed"):
+            place = 0 if self._is_mixed else [p.name for p in found].index("coefficients") + 1
+            found.insert(place, density.panel(matrix, self.result["modes"]))
+        return iter(found)
 
     def exported(self) -> dict[str, Any]:
         record = self.record
@@ -57,7 +66,13 @@ class RunView(View):
         if record.target is not None:
             data["target"] = ("mode", record.target)
             data["fidelity"] = ("step", summary.fidelities(record), {"units": "1"})
+        if record.config.state.optics.linear and self.result["fit"]:
+            data |= mixed.exported(self.result["fit"], record.config.state.modes)
         return data
+
+    @property
+    def _is_mixed(self) -> bool:
+        return bool(self.result["fit"] and self.result["fit"]["is_mixed"])
 
     @cached_property
     def _fit(self) -> Fit | None:

@@ -4,9 +4,10 @@ from typing import Any
 
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import Fit
+from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt
-from protocols.fits import pure
+from protocols.fits import mixed, pure
 from protocols.plans.tomography import trust
 from protocols.storage import cache
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
@@ -34,8 +35,11 @@ def fit_run(record: Record) -> Fit:
     return pure.fit_exposures(overlap, Exposures.of(rows), record.estimates[-1:])
 
 
-def describe(record: Record, found: Fit) -> dict[str, Any]:
-    return trust.extend(pure.describe(found, record.target), record, found)
+def describe(record: Record, found: Fit, psi: Complex | None = None) -> dict[str, Any]:
+    """The fidelities are with `psi`, by default the run's target."""
+    document = trust.extend(pure.describe(found, record.target), record, found)
+    psi = record.target if psi is None else psi
+    return mixed.extend(document, found, mixed.fit_beside(found), psi)
 
 
 def described(record: Record) -> dict[str, Any]:
