@@ -94,7 +94,10 @@ class Window:
         margin = self._pixels.margin
         y, x = (slice(max(used[0] - margin, 0), used[-1] + margin + 1) for used in (rows, columns))
         light = self._light(greys, (y, x))
-        light -= self._blank[0][..., y, x]
+        if self._lag is None and not self._phases[0]:
+            light[0] -= 1  # the same, but quicker
+        else:
+            light -= self._blank[0][..., y, x]
         return self._blank[1] + self._transform(light, (y, x))
 
     def _light(self, greys: Frame, box: tuple[slice, slice]) -> Real:

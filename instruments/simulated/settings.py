@@ -124,8 +124,8 @@ class SimulationSettings(Section):
     @property
     def ignored(self) -> list[str]:
         """The flaws that are set, but that the model cannot see."""
-        flaws = ("beam_offset_px", "astigmatism_rad", "mirror", *_REAL_OPTICS, "detectors")
-        return self._set(*flaws) if self.model == "overlap" else []
+        flaws = ("beam_offset_px", "astigmatism_rad", "mirror", "grey_2pi", "delay_ps", "detectors")
+        return self._set(*flaws, *_REAL_OPTICS) if self.model == "overlap" else []
 
     def _set(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]

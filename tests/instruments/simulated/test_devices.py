@@ -64,7 +64,7 @@ def test_an_aligned_realistic_bench_gives_about_the_nominal_rate(quiet, encoding
 def test_the_overlap_model_names_every_fault_that_it_ignores():
     truth = load_config(REALISTIC, ["simulation.model=overlap"], dry_run=True).simulation
     assert set(truth.ignored) == {
-        *("beam_offset_px", "mirror", "rotation_deg", "magnification"),
+        *("beam_offset_px", "mirror", "rotation_deg", "magnification", "grey_2pi", "delay_ps"),
         *("psi", "sigma", "panel", "source", "detectors"),
     }
     assert not config(as_setting(realistic_bench(1))).notices
