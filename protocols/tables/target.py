@@ -6,20 +6,31 @@ import numpy as np
 
 from algorithms.states import Complex, normalise
 from instruments.errors import BadInput
-from instruments.settings.numbers import parse_complex
+from instruments.settings.numbers import parse_complex, tidy
 from protocols.tables.reader import Table
+
+_ITEMS = re.compile(r",(?![^(\[]*[)\]])")  # the commas outside a pair's brackets
 
 
 def parse_target(text: str, table: Table) -> Complex:
     """The unit vector that `--target 1,0,0,1i` means, in the order of the table's modes."""
+    text = tidy(text).strip("'\"")  # the Windows prompt passes single quotes on
+    if listed := re.fullmatch(r"\[(.*)\]|\{(.*)\}|\(([^()]*(?:\([^()]*\)[^()]*)*)\)", text):
+        text = "".join(filter(None, listed.groups()))
+    if ";" in text:
+        items = text.replace(",", ".").split(";")
+    else:
+        items = _ITEMS.split(text) if "," in text else text.split()  # as PowerShell passes a list
     try:
-        numbers = np.array([parse_complex(item) for item in re.split("[,;]", text.strip("[] "))])
+        numbers = np.array([parse_complex(item) for item in items])
     except ValueError as error:
-        raise BadInput(f"--target: {error}.") from None
-    if len(numbers) != len(table.modes):
+        raise BadInput(f"--target: {error}, with commas between the coefficients.") from None
+    if len(numbers) != len(modes := table.modes):
+        shown = ", ".join(modes if len(modes) < 10 else [*modes[:4], "…", modes[-1]])
         raise BadInput(
-            f"--target has {len(numbers)} coefficients, but the table has {len(table.modes)} modes."
+            f"--target has {len(numbers)} coefficients, but the table has {len(modes)} modes; "
+            f"give one for each of {shown}."
         )
     if not numbers.any():
         raise BadInput("--target is a zero state; make at least one coefficient non-zero.")
-    return normalise(numbers / np.abs(numbers).max())
+    return normalise(numbers / np.abs(numbers.view(float)).max())

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.errors import BadInput
-from protocols.tables.reader import MAX_ROWS, read_table
+from protocols.tables.layout import MAX_ROWS
+from protocols.tables.reader import read_table
 from tests.support.helpers import cli, state
 
 # ψ = (0.6, 0.8i) at 5000 /s
