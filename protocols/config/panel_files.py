@@ -20,7 +20,7 @@ def load_panel(slm: SlmSettings) -> Panel:
     lut = read_lut(Path(slm.lut_file)) if slm.lut_file else None
     file, size = slm.correction_file, slm.size_px
     correction = read_correction(Path(file), size) if file else None
-    return Panel(size, slm.grey_2pi, slm.phase_sign, lut, correction)
+    return Panel(size, slm.grey_2pi, slm.phase_sign, lut, correction, slm.phase_response)
 
 
 def read_lut(path: Path) -> Real:

@@ -48,10 +48,10 @@ def find_photons(sheet: Sheet, free: list[int], counts: int) -> list[Photon]:
         chosen = _without_singles(sheet, guessed, others=bool(labelled))
         if labelled and len({names[i] for i in chosen}) != 2 ** len(labelled):
             chosen = []
-        elif chosen:
+        elif chosen and {names[i] for i in chosen} != {"h", "v"}:
             modes = ", ".join(dict.fromkeys(names[i] for i in chosen))
             sheet.doubts.append(f"The modes were taken to be {modes}; name them c0, c1, …")
-        elif named:
+        elif not chosen and not labelled:
             chosen = named
     photons: list[Photon] = [*labelled]
     if chosen:

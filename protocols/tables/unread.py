@@ -10,7 +10,7 @@ from protocols.tables.sheet import Sheet
 
 _HARMLESS = re.compile(
     r"|(.* )?(err\w*|std\w*|sd|unc\w*|id|index|idx|row|no|nr|trial|label|name|note|comment)( .*)?"
-    r"|.*(stamp|date|clock|elapsed|start).*"
+    r"|.*(stamp|date|clock|elapsed|start|single|[hq]wp|angle).*|(s|det|ch|apd) ?[\dab]"
 )
 _TIME = re.compile(
     r".*(time|zeit|dauer|temps|tempo|tiempo|dur|integ|acq|expos|时间).*|.* (m?s|sec)"

@@ -1,7 +1,6 @@
 """The command that fits a run or a table."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -16,7 +15,7 @@ def fit(source: Path, target: str | None, figures: Path | None) -> Result:
     """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
     from protocols.storage import journal
 
-    is_table = source.is_file() or source.suffix.lower() == ".csv"
+    is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
     result = (_of_table if is_table and source.name != journal.NAME else _of_run)(source, target)
     if figures and result["mixed"]:
         from sgqt.figures import density, style
@@ -36,13 +35,14 @@ def _of_table(path: Path, target: str | None) -> Result:
     from protocols.tables.target import parse_target
 
     table = read_table(path)
-    data, psi = table.exposures, None if target is None else parse_target(target, table)
+    data, psi = table.exposures, None if target is None else parse_target(target, table.modes)
     probes = table.local or (data.probes,)
     matrix = mixed.fit_counts(probes, data.counts, data.seconds, data.accidentals)
     found = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
     result = mixed.extend(pure.describe(found), found, matrix, psi)
     poor = found.poor if isinstance(matrix, mixed.NoFit) else matrix.poor
-    result["warnings"] += table.doubts if poor or not found.determined else []
+    suspect = poor or result["is_mixed"] or not found.determined  # a misreading looks mixed too
+    result["warnings"][:0] = table.warnings + (table.doubts if suspect else [])
     about = {"modes": table.modes, "ignored_columns": table.ignored, "convention": table.convention}
     return {**about, "encoding": "projector", **result}
 
@@ -54,11 +54,11 @@ def _of_run(folder: Path, target: str | None) -> Result:
     from protocols.tables.target import parse_target
 
     run = kinds.require(record.read(folder), "run")
-    state: Any = run.config.state
+    state = run.config.state
     if target is None:
         result = fitting.described(run)
     else:
-        psi = parse_target(target, state)
+        psi = parse_target(target, state.modes)
         result = fitting.describe(run, fitting.fit_run(run), psi)
     return {"modes": state.modes, **run.config.provenance, "encoding": state.encoding, **result}
 

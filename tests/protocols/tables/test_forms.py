@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from instruments.errors import BadInput
 from protocols.tables.reader import read_table
+from tests.support.helpers import cli
 
 PROBES = [("1", "0"), ("0", "1"), ("1", "1"), ("1", "-1"), ("1", "i"), ("1", "-i")]
 UNIT = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]]) / np.sqrt(
@@ -174,6 +175,12 @@ def test_what_may_matter_is_said(columns, words):
 def test_refusals(content, words):
     with pytest.raises(BadInput, match=words):
         read(content)
+
+
+def test_an_unread_column_is_named_before_the_bench_is_blamed():
+    read(text({"counts": COUNTS, "tau": SECONDS}))
+    first, *others = cli("fit", "t.csv").json["warnings"]
+    assert "Not read: 'tau'" in first and others
 
 
 def workbook(**sheets):

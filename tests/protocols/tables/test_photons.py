@@ -65,10 +65,10 @@ def test_refusals(text, words):
 def test_targets():
     table = read("a,b,counts\nV,R,5\n")
     for text in ("1,0,0,1i", "[2, 0, 0, [0, 2]]", "(1/√2, 0, 0, i/√2)", "1 0 0 i", "0,5;0;0;0,5i"):
-        assert parse_target(text, table) == pytest.approx(np.array([1, 0, 0, 1j]) / 2**0.5)
+        assert parse_target(text, table.modes) == pytest.approx(np.array([1, 0, 0, 1j]) / 2**0.5)
     for text, words in (("1,0", "2 coeff.*4 modes.*HH, HV"), ("0,0,0,0", "zero"), ("1,x", "'x'")):
         with pytest.raises(BadInput, match=words):
-            parse_target(text, table)
+            parse_target(text, table.modes)
 
 
 @pytest.mark.parametrize(("name", "rows"), [("kwiat_pairs_16", 16), ("oliveira_pairs_36", 36)])
