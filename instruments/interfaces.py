@@ -52,6 +52,14 @@ class Slm(Device, Protocol):
 
 
 @runtime_checkable
+class Watched(Protocol):
+    """An SLM that can tell whether its frame stayed up."""
+
+    def confirm_shown(self) -> None:
+        """Raise `InstrumentFault` unless it has been up ever since `show`."""
+
+
+@runtime_checkable
 class Projector(Protocol):
     """Takes an SLM's place for optics that are set from coefficients."""
 

@@ -33,3 +33,11 @@ def connect(kind: str, settings: Any) -> Any:
     if settings.driver not in _entries(kind):
         raise InstrumentFault(f"No {kind} driver {settings.driver!r} is installed; install it.")
     return _entries(kind)[settings.driver].load()(settings)
+
+
+def reconnect(kind: str, settings: Any, identity: str) -> Any:
+    """The very device that had `identity`, if there was one and its driver can find it again."""
+    entry = _entries(kind).get(settings.driver)
+    if identity and entry and (open_again := getattr(entry.load(), "open_again", None)):
+        return open_again(settings, identity)
+    return connect(kind, settings)

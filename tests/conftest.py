@@ -45,6 +45,7 @@ def without_waiting(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setenv("WAKEPY_FAKE_SUCCESS", "yes")  # leave the desktop alone
     monkeypatch.chdir(tmp_path)
     with threadpool_limits(1):
         yield

@@ -1,64 +1,29 @@
-"""The Holoeye SLM through slmsuite, which only carries the frame: the greys are ours."""
+"""An SLM through slmsuite, which only carries the frame: the greys are ours."""
 
-import importlib
-import logging
-import queue
+import os
+import re
 import sys
-import threading
-import warnings
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from instruments.drivers import displays
+from instruments.drivers.vendor import INSTALL, Worker, load
+from instruments.drivers.window import Watch
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Frame, Size, check_frame
 from instruments.settings.slm import SlmSettings
 
 _OPEN_S = 30
-_INSTALL = 'In the sgqt checkout, run pip install ".[slm]"; or add --dry-run to simulate.'
-
-
-class _Worker:
-    """One thread for all of a panel's calls, since slmsuite waits for a frame with no timeout."""
-
-    def __init__(self) -> None:
-        self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=self._work, daemon=True).start()
-
-    def call(self, action: Callable[[], Any], deadline_s: float) -> Any:
-        future: Future[Any] = Future()
-        self._jobs.put((future, action))
-        for _ in range(max(round(deadline_s / 0.1), 1)):  # Windows cannot interrupt a long wait
-            with suppress(TimeoutError):
-                future.exception(0.1)
-                break
-        if not future.done():
-            raise InstrumentFault(f"The SLM hung for {deadline_s:g} s; check its video cable.")
-        if error := future.exception():
-            if isinstance(error, InstrumentFault):
-                raise error
-            raise InstrumentFault(f"The SLM failed: {error}. Check its power and video cable.")
-        return future.result()
-
-    def stop(self) -> None:
-        self._jobs.put(None)
-
-    def _work(self) -> None:
-        for future, action in iter(self._jobs.get, None):
-            try:
-                future.set_result(action())
-            except Exception as error:
-                future.set_exception(error)
 
 
 class _SlmsuiteSlm:
     identity: str
 
     def __init__(self, settings: SlmSettings, make: Callable[[], Any]) -> None:
-        self._timeout_s, self._worker = settings.timeout_s, _Worker()
+        self._timeout_s, self._worker = settings.timeout_s, Worker()
         self._size = settings.size_px
         self._phase = np.empty(self._size[::-1], np.float32)
         self._slm: Any = None
@@ -91,76 +56,80 @@ class _SlmsuiteSlm:
         np.multiply(frame, step, out=self._phase)
         self._phase += step
         if not np.array_equal(slm.set_phase(self._phase, phase_correct=False), frame):
-            raise InstrumentFault(f"This slmsuite alters the frame's greys. {_INSTALL}")
+            raise InstrumentFault(f"This slmsuite alters the frame's greys. {INSTALL}")
 
 
 class ScreenSlm(_SlmsuiteSlm):
     """The panel as a monitor."""
 
-    def __init__(self, settings: SlmSettings) -> None:
-        screens = _screens()
-        listing = "; ".join(
-            f"{number}: {width}×{height}{' (main)' if main else ''}"
-            for number, (_, _, width, height), main, *_ in screens
-        )
-        if settings.display >= len(screens):
-            raise InstrumentFault(
-                f"There is no display {settings.display}. Plug the SLM in and extend the desktop "
-                f"to it, or set slm.display. Found {listing}."
-            )
-        _, (_, _, width, height), main, _, name = screens[settings.display]
-        if main and not settings.allow_main_display:
-            raise InstrumentFault(
-                f"Display {settings.display} is the main display. Set slm.display to the SLM's "
-                f"number, or slm.allow_main_display to true. Found {listing}."
-            )
-        _require_size((width, height), settings.size_px)
-        self.identity = f"display {settings.display} ({name})"
-        window = _load("slmsuite.hardware.slms.screenmirrored").ScreenMirrored
-        super().__init__(settings, lambda: window(settings.display, name="sgqt", gpu=False))
+    _watch: Watch | None = None
+
+    def __init__(self, settings: SlmSettings, identity: str = "") -> None:
+        self._display = display = displays.choose(settings, identity)
+        _require_size(display.box[2:], settings.size_px)
+        self.identity = display.identity
+        window = load("slmsuite.hardware.slms.screenmirrored").ScreenMirrored
+        super().__init__(settings, lambda: window(display.number, name="sgqt", gpu=False))
+
+    @classmethod
+    def open_again(cls, settings: SlmSettings, identity: str) -> Self:
+        return cls(settings, identity)
+
+    def confirm_shown(self) -> None:
+        assert self._watch
+        self._worker.call(self._watch.confirm, self._timeout_s)
+
+    def _put(self, slm: Any, frame: Frame) -> None:
+        self._watch = self._watch or Watch(slm, self._display)
+        self._watch.confirm()  # first, or a frame could go to another monitor
+        super()._put(slm, frame)
 
 
 class HoloeyeSlm(_SlmsuiteSlm):
-    """The panel through Holoeye's SLM Display SDK 4.0."""
+    """The panel through Holoeye's SLM Display SDK 4."""
 
     def __init__(self, settings: SlmSettings) -> None:
-        module = _load("slmsuite.hardware.slms.holoeye")
+        minor = _find_sdk()
+        module = load("slmsuite.hardware.slms.holoeye")
         if module.HEDS is None:
             raise InstrumentFault(
-                "Holoeye's SLM Display SDK 4.0 was not found. Install it (Windows only; it sets "
-                "HEDS_4_0_PYTHON), or set slm.driver to screen, or add --dry-run to simulate."
+                "Holoeye's SLM Display SDK 4.0 or 4.1 was not found. Install its Python edition "
+                "(Windows only) and log in again, so that HEDS_4_0_PYTHON or HEDS_4_1_PYTHON is "
+                "set; or set slm.driver to screen, or add --dry-run to simulate."
             )
         self.identity = f"Holoeye SDK ({settings.preselect})"
-        wav_um = settings.wavelength_nm / 1000
-        super().__init__(
-            settings, lambda: module.Holoeye(settings.preselect, wav_um=wav_um, gpu=False)
-        )
+
+        def make() -> Any:
+            sdk, start = module.HEDS.SDK, module.HEDS.SDK.Init
+            sdk.Init = lambda *_: start(4, minor)  # slmsuite always asks for 4.0
+            try:
+                wav_um = settings.wavelength_nm / 1000
+                return module.Holoeye(settings.preselect, wav_um=wav_um, gpu=False)
+            finally:
+                sdk.Init = start
+
+        super().__init__(settings, make)
 
 
-def _load(name: str) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about every other vendor's missing SDK
-            module = importlib.import_module(name)
-    except ImportError as error:
-        raise InstrumentFault(f"The SLM needs slmsuite and pyglet ({error}). {_INSTALL}") from None
-    logging.getLogger("slmsuite").setLevel(logging.ERROR)
-    return module
-
-
-def _screens() -> list[Any]:
-    pyglet = _load("pyglet")
-    try:  # before slmsuite, which would blame pyglet, and remember the failure
-        pyglet.display.get_display()
-    except Exception as error:
-        hint = "Set DISPLAY to the X server" if sys.platform == "linux" else "Log in to a desktop"
-        raise InstrumentFault(f"No display can be opened ({error}). {hint} with the SLM.") from None
-    return _load("slmsuite.hardware.slms.screenmirrored").ScreenMirrored.info(verbose=False)
+def _find_sdk() -> int:
+    """Make the oldest SDK 4 importable, and give its minor version. slmsuite finds only 4.0."""
+    installed = {
+        int(match[1]): folder
+        for name, folder in os.environ.items()
+        if (match := re.fullmatch(r"HEDS_4_(\d+)_PYTHON", name)) and os.path.isdir(folder)
+    }
+    if not installed:
+        return 0
+    for parts in (("api", "python"), ("examples",)):
+        if (path := os.path.join(installed[min(installed)], *parts)) not in sys.path:
+            sys.path.append(path)
+    return min(installed)
 
 
 def _require_size(found: Size, size: Size) -> None:
     if found != size:
         raise InstrumentFault(
-            f"The panel is {found[0]}×{found[1]}, not {size[0]}×{size[1]}. Choose the SLM's "
-            "display, and set it to its full resolution with the scaling at 100 %."
+            f"The panel is {found[0]}×{found[1]}, but slm.size_px is {size[0]}×{size[1]}. Choose "
+            "the SLM's display, and set it to its full resolution with the scaling at 100 %; or "
+            "correct slm.size_px."
         )

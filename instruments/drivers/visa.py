@@ -1,6 +1,7 @@
 """Read-only SCPI monitors through pyvisa: Thorlabs PM100D and TED4015, or any one query."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -8,8 +9,18 @@ from instruments.errors import InstrumentFault
 from instruments.settings.monitor import MonitorSettings
 
 _QUERIES = {"pm100d": "MEAS:POW?", "ted4015": "MEAS:SCAL:TEMP?"}
+# They answer in whatever unit is on their display. By its first letter: the way to W or °C.
+_UNITS: dict[str, tuple[str, dict[str, Callable[[float], float]]]] = {
+    "pm100d": ("SENS:POW:UNIT?", {"W": float, "D": lambda dbm: 10 ** (dbm / 10 - 3)}),
+    "ted4015": (
+        "UNIT:TEMP?",
+        {"C": float, "K": lambda k: k - 273.15, "F": lambda f: (f - 32) / 1.8},
+    ),
+}
+_UNIT_NAMES = "W(ATTS?)?|DBM|C(EL(SIUS)?)?|K(EL(VIN)?)?|F(AR|AHRENHEIT)?"
 _OVERFLOW = 9e37  # SCPI sends 9.9E37 for infinity and 9.91E37 for not a number
 _MOST_STALE = 8
+_USB = " USB needs NI-VISA or libusb, and on Windows the VISA driver in Thorlabs' Driver Switcher."
 
 
 class VisaMonitor:
@@ -47,13 +58,26 @@ class VisaMonitor:
                 raise ValueError(f"the reply {reply.strip()[:60]!r} is not a number")
         if not abs(value) < _OVERFLOW:
             raise InstrumentFault(f"{self._settings.resource} is over range; check its sensor.")
-        return value
+        return self._converted(value) if self._settings.driver in _UNITS else value
 
     def close(self) -> None:
         link, self._link = self._link, None
         if link is not None:
             with suppress(Exception):
                 link.close()
+
+    def _converted(self, value: float) -> float:
+        """The unit is asked for every time, since anyone can change it in mid-run."""
+        query, conversions = _UNITS[self._settings.driver]
+        with self._talking():
+            unit = self._link.query(query).strip().strip('"').upper()
+            if re.fullmatch(_UNIT_NAMES, unit) and unit[0] in conversions:
+                return conversions[unit[0]](value)
+        self.close()  # the reply may belong to another query
+        raise InstrumentFault(
+            f"{self._settings.resource} gives its unit as {unit[:40]!r}; "
+            f"set it to {self._settings.reading_unit}."
+        )
 
     def _connect(self) -> None:
         settings = self._settings
@@ -63,7 +87,7 @@ class VisaMonitor:
         self._link.read_termination = self._link.write_termination = "\n"
         self._link.write("*IDN?")
         replies = (self._link.read().strip() for _ in range(_MOST_STALE))
-        self.identity: str = next((r for r in replies if r and _number(r) is None), "")
+        self.identity: str = next((reply for reply in replies if not _is_stale(reply)), "")
         if not self.identity:
             raise ValueError("it does not identify itself")
         if settings.driver == "pm100d":
@@ -79,10 +103,19 @@ class VisaMonitor:
             yield
         except Exception as error:  # pyvisa passes socket, USB and serial errors on as they are
             self.close()
+            usb = _USB if self._settings.resource.upper().startswith("USB") else ""
             raise InstrumentFault(
                 f"{self._settings.resource} failed: {str(error).rstrip('.')}. Check its cable, "
-                "its power and the monitor's `resource`."
+                f"its power and the monitor's `resource`.{usb}"
             ) from None
+
+
+def _is_stale(reply: str) -> bool:
+    """Whether it answers one of our other queries: a reading, a unit or an error."""
+    is_unit = re.fullmatch(_UNIT_NAMES, reply.strip('"').upper())
+    return bool(
+        not reply or is_unit or re.match(r'[-+]?\d+,"', reply) or _number(reply) is not None
+    )
 
 
 def _number(reply: str) -> float | None:

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from algorithms.coincidences import delay_histogram
 from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
+from instruments.awake import kept_awake
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
 from instruments.holograms.screen import SplitScreen
@@ -32,13 +33,16 @@ _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at e
 class Bench:
     """A device that faults is closed, and opened again when it is next needed."""
 
-    def __init__(self, config: Config, psi: Complex | None, start_s: float = 0.0) -> None:
+    def __init__(
+        self, config: Config, psi: Complex | None, start_s: float = 0.0, slm_identity: str = ""
+    ) -> None:
+        self._slm_identity = slm_identity
         self._config, self._panel = config, load_panel(config.slm)
         self._wiring = Wiring(config, self._panel, psi, start_s)
         self.clock, self.cue = self._wiring.clock, self._wiring.cue
         self._counter_settings = config.counter
         self._makers: dict[str, Callable[[], Any]] = {
-            "slm": self._wiring.slm,
+            "slm": self._make_slm,
             "counter": lambda: self._wiring.counter(self._counter_settings),
             **{f"monitors.{name}": partial(self._wiring.monitor, name) for name in config.monitors},
         }
@@ -51,6 +55,8 @@ class Bench:
         self._exit.enter_context(interrupts.handled())
         # On a busy machine, BLAS threads make small products many times slower.
         self._exit.enter_context(threadpool_limits(1))
+        if not self._config.dry:
+            self._exit.enter_context(kept_awake())
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -99,6 +105,9 @@ class Bench:
                 fields = _histogram(counter, shot.integration_s, self._counter_settings)
             else:
                 fields = _as_fields(counter.count(shot.integration_s))
+        if watched := self._wiring.watched:
+            with self._using("slm"):
+                watched.confirm_shown()
         return fields | {"settle_s": settle_s} | self.read_monitors()
 
     def show(self, shot: Shot) -> None:
@@ -130,6 +139,11 @@ class Bench:
                 if not was_open:
                     self._resting_until[key] = self.clock.now() + _MONITOR_REST_S
         return {k: v for k, v in (("monitors", readings), ("monitor_faults", trouble)) if v}
+
+    def _make_slm(self) -> Any:
+        slm = self._wiring.slm(self._slm_identity)
+        self._slm_identity = str(getattr(slm, "identity", ""))
+        return slm
 
     def _screen_for(self, shot: Shot) -> SplitScreen:
         state = self._config.state

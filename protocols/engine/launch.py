@@ -41,7 +41,9 @@ def start(
 def resume(plan: Plan, record: Record, changes: dict[str, Any], observer: Observer) -> None:
     """Carry out what is left of the plan, in a folder that the caller has reopened."""
     record.config = record.config.changed(changes)
-    with Bench(record.config, record.target, record.elapsed_s) as bench:
+    latest = [record.header, *record.of_kind("resume")][-1].get("instruments", {})
+    same_slm = "" if "slm.display" in changes else latest.get("slm", "")
+    with Bench(record.config, record.target, record.elapsed_s, same_slm) as bench:
         identities = bench.connect(need_monitors=False)
         with folder.appending(record, observer) as journal:
             session = Session(record, journal, bench)

@@ -7,7 +7,7 @@ from algorithms.states import Complex
 from instruments import registry
 from instruments.clocks import Clock, RealClock
 from instruments.holograms.panel import Panel
-from instruments.interfaces import Monitor
+from instruments.interfaces import Monitor, Watched
 from instruments.settings.counter import CounterSettings
 from instruments.simulated import devices
 from instruments.simulated.optics import Optics
@@ -21,11 +21,14 @@ class Wiring:
         self._config, self._panel, self._psi = config, panel, psi
         self._world = World(config.simulation, config.known_seed, config.counter.delay_ps, start_s)
         self.clock: Clock = self._world.clock if config.dry else RealClock(start_s)
+        self.watched: Watched | None = None  # the real SLM, also when a twin stands before it
 
-    def slm(self) -> Any:
+    def slm(self, identity: str = "") -> Any:
+        """`identity` is that of the SLM which the work has used so far."""
         config = self._config
         if config.slm.driver != "simulated":
-            real = registry.connect("slm", config.slm)
+            real = registry.reconnect("slm", config.slm, identity)
+            self.watched = real if isinstance(real, Watched) else None
             if config.counter.driver != "simulated":
                 return real
             return devices.SimulatedSlm(self._world, self._optics, real)

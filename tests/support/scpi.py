@@ -14,6 +14,8 @@ class ScpiServer(socketserver.ThreadingTCPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.script, self.heard, self.stale = [], [], b""
+        self.fixed = {"*IDN?": "Maker,Meter,7,1.0", "SYST:ERR?": '+0,"No error"'}
+        self.fixed |= {"SENS:POW:UNIT?": "W", "UNIT:TEMP?": "CEL"}
         self.resource = f"TCPIP0::127.0.0.1::{self.server_address[1]}::SOCKET"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -26,7 +28,7 @@ class _Handler(socketserver.StreamRequestHandler):
                 server.heard.append(query := raw.decode("ascii").removesuffix("\n"))
                 if not query.endswith("?"):
                     continue
-                reply = {"*IDN?": "Maker,Meter,7,1.0", "SYST:ERR?": '+0,"No error"'}.get(query)
+                reply = server.fixed.get(query)
                 reply = reply or (server.script.pop(0) if server.script else "1.5")
                 if reply == "hang up":
                     return

@@ -1,4 +1,4 @@
-"""A virtual X server whose screen can be read back."""
+"""Virtual X servers: one whose screen can be read back, and one with several monitors."""
 
 import os
 import struct
@@ -9,19 +9,45 @@ from types import SimpleNamespace
 
 import numpy as np
 
+_DUMMY = """
+Section "Device"
+  Identifier "card"
+  Driver "dummy"
+  VideoRam 32000
+EndSection
+Section "ServerFlags"
+  Option "AutoAddDevices" "false"
+  Option "AutoAddGPU" "false"
+EndSection
+"""
+
 
 @contextmanager
 def xvfb(folder, size="1920x1080"):
+    with _serving("Xvfb", "-screen", "0", f"{size}x24", "-fbdir", folder) as display:
+        yield SimpleNamespace(display=display, grab=lambda: _grab(Path(folder, "Xvfb_screen0")))
+
+
+@contextmanager
+def xorg(folder):
+    """One with ports DUMMY0 to DUMMY15, which xrandr can switch on and off. Xvfb has only one."""
+    (config := Path(folder, "xorg.conf")).write_text(_DUMMY, encoding="ascii")
+    program = "/usr/lib/xorg/Xorg" if os.path.exists("/usr/lib/xorg/Xorg") else "Xorg"
+    words = ("-config", config, "-logfile", Path(folder, "log"), "-novtswitch", "-sharevts")
+    with _serving(program, *words) as display:
+        yield display
+
+
+@contextmanager
+def _serving(*words):
     reader, writer = os.pipe()
-    words = f"Xvfb -displayfd {writer} -nolisten tcp -noreset -nocursor -screen 0 {size}x24"
-    server = subprocess.Popen(
-        [*words.split(), "-fbdir", folder], pass_fds=[writer], stderr=subprocess.DEVNULL
-    )
+    common = f"-displayfd {writer} -nolisten tcp -noreset -nocursor".split()
+    server = subprocess.Popen([*words, *common], pass_fds=[writer], stderr=subprocess.DEVNULL)
     os.close(writer)
     try:
         with os.fdopen(reader, encoding="ascii") as pipe:
             display = ":" + pipe.readline().strip()
-        yield SimpleNamespace(display=display, grab=lambda: _grab(Path(folder, "Xvfb_screen0")))
+        yield display
     finally:
         server.terminate()
         server.wait()

@@ -22,6 +22,8 @@ devices:
       - {q: "SENS:CORR:WAV 405"}
       - {q: "SENS:POW:RANG:AUTO 1"}
       - {q: "SYST:ERR?", r: '+0,"No error"'}
+      - {q: "SENS:POW:UNIT?", r: "W"}
+      - {q: "UNIT:TEMP?", r: "C"}
       - {q: "MEAS:POW?", r: "3.1E-02"}
       - {q: "MEAS:SCAL:TEMP?", r: "40.02"}
 resources:

@@ -13,8 +13,7 @@ from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.optics import Optics
 from protocols.checks import alignment
-from tests.support.helpers import PAPER, cli, config, finish, needs, sets, spawn, wait_for
-from tests.support.xserver import xvfb
+from tests.support.helpers import PAPER, cli, config, finish, needs, sets, spawn
 
 SCREEN = "slm={driver: screen, display: 0, allow_main_display: true, settle_s: 0}"
 SHORT = ("counter.driver=simulated", "algorithm.iterations=2", "guard.reconnect_wait_s=0")
@@ -31,21 +30,30 @@ def test_the_real_window_shows_our_frames_pixel_for_pixel(xserver):
 
 def test_a_closed_loop_through_the_real_window_converges(xserver, monkeypatch):
     shares = Optics.shares
-    monkeypatch.setattr(Optics, "shares", lambda self, _: shares(self, xserver.grab()[..., 0]))
+    monkeypatch.setattr(
+        Optics, "shares", lambda self, _, *more: shares(self, xserver.grab()[..., 0], *more)
+    )
     settings = (
         "counter.driver=simulated",
-        "algorithm.iterations=120",
+        "state.modes=[-1, 0, 1]",
+        "algorithm={method: adaptive, iterations: 10}",
         "measurement.monitor_every=0",
     )
     result = cli("run", PAPER, *sets(SCREEN, *settings)).json
-    assert result["fidelity"] > 0.9 and result["simulated"]
+    assert result["fidelity"] > 0.95 and result["simulated"]
     assert not xserver.grab().any()
 
 
-def test_show_holds_the_frame_up(xserver):
-    process = spawn("hologram", PAPER, "--show", 2, *sets(SCREEN))
-    wait_for(lambda: (xserver.grab()[..., 0] == alignment.first_frame(config())).all())
-    assert finish(process).json["file"] is None
+def test_show_holds_the_frame_up(xserver, monkeypatch):
+    frame, sleep, seen = alignment.first_frame(config()), RealClock.sleep, []
+
+    def look(clock, seconds):
+        sleep(clock, seconds)
+        seen.append((xserver.grab()[..., 0] == frame).all())
+
+    monkeypatch.setattr(RealClock, "sleep", look)
+    assert cli("hologram", PAPER, "--show", 0.1, *sets(SCREEN)).json["file"] is None
+    assert seen == [True]
 
 
 @pytest.mark.parametrize(("display", "words"), [(0, "main display"), (1, "no display 1")])
@@ -54,12 +62,14 @@ def test_the_wrong_display_is_refused(xserver, display, words):
         ScreenSlm(SlmSettings(display=display))
 
 
-def test_a_scaled_or_absent_display_is_explained(tmp_path):
+def test_a_monitor_of_another_size_is_refused(xserver):
+    text = cli("run", PAPER, *sets(SCREEN, *SHORT, "slm.size_px=[1272, 1024]"), code=3).text
+    assert "1920×1080" in text and "1272×1024" in text and "scaling" in text
+
+
+def test_an_absent_display_is_explained():
     needs("Xvfb", "slmsuite")
     words = ("run", PAPER, *sets(SCREEN, *SHORT))
-    with xvfb(tmp_path, "1536x864") as server:
-        text = finish(spawn(*words, env=os.environ | {"DISPLAY": server.display}), 3).text
-    assert "1536×864" in text and "scaling" in text
     bare = {key: value for key, value in os.environ.items() if key != "DISPLAY"}
     assert "DISPLAY" in finish(spawn(*words, env=bare), 3).text
 
@@ -93,9 +103,32 @@ def test_the_exact_conversation_with_the_sdk(heds):
 
 def test_another_panel_is_refused_and_closed(heds):
     heds.size = (1280, 1024)
-    with pytest.raises(InstrumentFault, match="1280×1024"):
+    with pytest.raises(InstrumentFault, match=r"1280×1024, but slm.size_px is 1920×1080"):
         HoloeyeSlm(SlmSettings())
     assert heds.calls[-1] == ("close",)
+
+
+def test_a_panel_of_another_size_is_driven(heds):
+    heds.size = (1272, 1024)
+    cli("run", PAPER, *sets(*SHORT, "slm={size_px: [1272, 1024], settle_s: 0}"))
+    assert heds.frames[-2].shape == (1024, 1272) and heds.frames[-2].any()
+
+
+def test_sdk_4_1_is_found_and_asked_for(heds, tmp_path, monkeypatch):
+    for module, text in [
+        ("examples/HEDS", "from tests.support.heds import FakeSdk\nvars().update(vars(FakeSdk()))"),
+        ("api/python/hedslib", "class heds_types: HEDSERR_NoError = 0"),
+    ]:
+        (tmp_path / module).mkdir(parents=True)
+        (tmp_path / module / "__init__.py").write_text(text, encoding="ascii")
+    monkeypatch.setenv("HEDS_4_1_PYTHON", str(tmp_path))
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    name = "slmsuite.hardware.slms.holoeye"
+    monkeypatch.setattr(name, sys.modules[name])  # so that the first import is put back
+    monkeypatch.delitem(sys.modules, name)
+    HoloeyeSlm(SlmSettings()).close()
+    del sys.modules["hedslib"]
+    assert sys.modules.pop("HEDS").calls[0] == ("SDK.Init", 4, 1)
 
 
 def test_every_frame_settles_before_it_is_counted(heds, monkeypatch):

@@ -16,14 +16,43 @@ def address(resource, driver="ted4015"):
 @pytest.mark.parametrize(
     ("driver", "conversation"),
     [
-        ("pm100d", ["*CLS", "SENS:CORR:WAV 405", "SENS:POW:RANG:AUTO 1", "SYST:ERR?", "MEAS:POW?"]),
-        ("ted4015", ["MEAS:SCAL:TEMP?"]),
+        (
+            "pm100d",
+            "*CLS;SENS:CORR:WAV 405;SENS:POW:RANG:AUTO 1;SYST:ERR?;MEAS:POW?;SENS:POW:UNIT?",
+        ),
+        ("ted4015", "MEAS:SCAL:TEMP?;UNIT:TEMP?"),
     ],
 )
 def test_the_exact_conversation(scpi, driver, conversation):
     with closing(VisaMonitor(MonitorSettings(**address(scpi.resource, driver)))) as monitor:
         assert monitor.read() == 1.5
-    assert scpi.heard == ["*IDN?", *conversation]
+    assert scpi.heard == ["*IDN?", *conversation.split(";")]
+
+
+@pytest.mark.parametrize(
+    ("driver", "unit", "reply", "expected"),
+    [
+        ("pm100d", "DBM", "2.0E+01", 0.1),
+        ("pm100d", "dBm\r", "-30", 1e-6),
+        ("ted4015", "K", "313.15", 40),
+        ("ted4015", "FAR", "104", 40),
+        ("ted4015", "F", "-40", -40),
+    ],
+)
+def test_a_unit_changed_in_mid_run_is_converted(scpi, driver, unit, reply, expected):
+    with closing(VisaMonitor(MonitorSettings(**address(scpi.resource, driver)))) as monitor:
+        assert monitor.read() == 1.5
+        scpi.script = [reply]
+        scpi.fixed |= {"SENS:POW:UNIT?": unit, "UNIT:TEMP?": unit}
+        assert monitor.read() == pytest.approx(expected)
+
+
+def test_an_unknown_unit_is_named_and_a_late_one_is_no_identity(scpi):
+    scpi.fixed["SENS:POW:UNIT?"], scpi.stale = "DB", b"DBM\n"
+    with closing(VisaMonitor(MonitorSettings(**address(scpi.resource, "pm100d")))) as monitor:
+        assert monitor.identity == "Maker,Meter,7,1.0"
+        with pytest.raises(InstrumentFault, match="unit as 'DB'; set it to W"):
+            monitor.read()
 
 
 @pytest.mark.parametrize("bad", [("late", "666"), None, "hang up", "9.9E37", "-inf", "nan", "ERR"])
