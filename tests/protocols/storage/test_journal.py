@@ -119,8 +119,10 @@ def test_any_bytes_give_a_result_or_a_message(whole, at, junk):
 
 
 @posix_only
-def test_a_full_disk_stops_the_run_at_once_and_it_resumes():
+def test_a_full_disk_stops_the_run_at_once_and_it_resumes(monkeypatch):
     import resource
+
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would leave cut .pyc files
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
