@@ -35,10 +35,10 @@ class Layout:
         return self.kind_bits == 4
 
     def clock(self, words: Words) -> Words:
-        return words & (1 << self.clock_bits) - 1
+        return words & np.uint32((1 << self.clock_bits) - 1)
 
     def delay(self, words: Words) -> Words:
-        return words >> self.clock_bits & (1 << self.delay_bits) - 1
+        return words >> np.uint32(self.clock_bits) & np.uint32((1 << self.delay_bits) - 1)
 
     def channels(self, words: Words, inputs: int) -> NDArray[np.uint8]:
         """Each record's channel, or what else it is, for a device of at most these inputs."""
