@@ -1,6 +1,7 @@
 """An encoding over a list of modes: the fidelity, and the amplitudes that a fit predicts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +19,6 @@ class Overlap:
     """
 
     rate_noise = 0.0  # rms, as a share of the rate
-    phase_matters = False  # whether the ket depends on the state's global phase
 
     def __init__(
         self, modes: Sequence[int], encoding: str = "phase", envelope: Envelope | None = None
@@ -40,6 +40,10 @@ class Overlap:
 
     def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
         return self.slopes(state * self.coupling, directions * self.coupling)
+
+    def refine(self, likelihood: Any, point: Any) -> tuple[Any, Any]:
+        """A learnt bench has parameters of its own to fit, from the likelihood's maximum."""
+        return likelihood, point
 
     def vector(self, states: Complex) -> Complex:
         return self.optics.vector(self.ring, states)

@@ -44,8 +44,11 @@ class Encoding:
         """Of the azimuthal harmonics that carry light, for modes up to |ℓ| = `top`."""
         return 3 * top + 12
 
-    def distortions(self, ring: Ring, field: Complex, repeat_px: int) -> list[Complex]:
-        """The first order at each angle, then the shapes in which a real panel adds to it."""
+    def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
+        """The first order at each angle, then the shapes in which a real panel adds to it.
+
+        `stray_light` comes last.
+        """
         return [field]
 
 

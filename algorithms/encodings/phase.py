@@ -38,7 +38,7 @@ class Phase(Encoding):
     def highest_order(self, top: int) -> int:
         return 2 * top + 40
 
-    def distortions(self, ring: Ring, field: Complex, repeat_px: int) -> list[Complex]:
+    def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
         """A fault of single pixels only dims a phase hologram.
 
         Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.

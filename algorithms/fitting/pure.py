@@ -19,7 +19,6 @@ _HOPS = (0.05, 0.15, 0.3, 0.6)
 _RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _UNDETERMINED = 0.2
-_TURNS = 96
 
 
 @dataclass(frozen=True)
@@ -95,25 +94,12 @@ def fit(
     likelihood = Likelihood(overlap, data)
     starts = _search(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
     best = min(map(likelihood.climb, starts), key=lambda found: found[0])[1]
-    likelihood, best = follow_drift(likelihood, best)
+    likelihood, best = follow_drift(*overlap.refine(likelihood, best))
     others = [replace(best, state=start.state) for start in starts[1:]]
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
-    if overlap.phase_matters:
-        maxima[0] = min(maxima[0], _turned(likelihood, maxima[0][1]), key=lambda found: found[0])
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
         maxima = [plain]
     return _assess(likelihood, maxima)
-
-
-def _turned(likelihood: Likelihood, point: Point) -> tuple[float, Point]:
-    """The maximum over the global phase too, which stray light and the pixel grid can see."""
-    overlap, (mean, jacobian) = likelihood.overlap, likelihood.linearise(point)
-    turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)[:, None]
-    kets = overlap.ket(turns * point.state) / turns - overlap.ket(point.state)
-    misses = (likelihood.data.counts - mean)[:, None] - likelihood.changes(point, kets)
-    misses -= jacobian @ np.linalg.solve(information(mean, jacobian), (jacobian.T / mean) @ misses)
-    best = turns[((1 / mean) @ misses**2).argmin()]
-    return likelihood.climb(replace(point, state=best * point.state))
 
 
 def _plain_alternative(

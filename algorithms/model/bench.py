@@ -5,7 +5,6 @@ bandwidth shape its diagonal, offsets and tilts fill ±1, astigmatism ±2, trefo
 does pixel by pixel is not linear, and enters a and b through the encoding's `distortions`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,7 +31,6 @@ class BenchModel:
     bands: Complex  # T_{n+k,n} for k = −BANDS … BANDS, at the order n + ⌊k/2⌋
     rotation_rad: float  # T is also multiplied by exp(i·n·rotation)
     distortions: Complex  # each term's weight on the ψ half, then on the σ half
-    repeat_px: int  # after how many pixels the grating repeats exactly, or 0
     rate_noise: float = 0.0  # rms, as a share of the rate
     misfit: float = 0.0  # rms error of an amplitude, as a share of a perfect overlap's
     trust: Trust = Trust()
@@ -71,15 +69,13 @@ def harmonics(values: Complex, orders: Real) -> Complex:
     return np.fft.fft(values)[..., orders.astype(int)] * np.exp(-1j * np.pi * orders / size) / size
 
 
-def shown(
-    overlap: Overlap, states: Complex, half: int, repeat_px: int, weights: Complex | None = None
-) -> Complex:
+def shown(overlap: Overlap, states: Complex, half: int, weights: Complex | None = None) -> Complex:
     """The light behind a half (0 is ψ, 1 is σ) at each angle, with σ's conjugate undone.
 
     Without `weights`, the ideal and each distortion come apart, along the last axis but one.
     """
     field = overlap.ring.field(states)
-    terms = overlap.optics.distortions(overlap.ring, field.conj() if half else field, repeat_px)
+    terms = overlap.optics.distortions(overlap.ring, field.conj() if half else field)
     if weights is None:
         light = np.stack(np.broadcast_arrays(*terms), axis=-2)
     else:
@@ -101,7 +97,3 @@ def drifts(orders: Real, kets: Complex) -> Complex:
             change[..., n] = kets[..., n + k] * (weight[n] + weight[n + k]) / 2
             moved += [change, 1j * change]
     return np.array(moved)
-
-
-def per_drift(widths: Sequence[float]) -> Real:
-    return np.repeat(widths, 4)

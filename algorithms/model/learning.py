@@ -19,7 +19,8 @@ from algorithms.states import Complex, Real
 
 _LEVELS = 5  # ln(rate) is a polynomial in time with this many terms
 _TAILS = 10  # Student's ν for the residuals, so that a stray count cannot bend the model
-_ROUNDS = 25
+_ROUNDS = 16
+_LEAST_DRIFT = 0.002  # about 0.1 px; less could not have shown
 Rows = NDArray[np.bool_]
 
 
@@ -39,8 +40,8 @@ class Learner:
     means and differences over the two halves; then the real drifts, levels and background.
     """
 
-    def __init__(self, overlap: Overlap, targets: Complex, data: Exposures, repeat_px: int) -> None:
-        self._data, self._repeat_px = data, repeat_px
+    def __init__(self, overlap: Overlap, targets: Complex, data: Exposures) -> None:
+        self._data = data
         self._knots = bench.knots_for(overlap)
         self._orders = orders = np.arange(self._knots[0], self._knots[-1] + 1)
         self._psi, self._sigma = (
@@ -68,12 +69,13 @@ class Learner:
         widths[0] = 0.2
         found = Solution(np.zeros(len(self._groups)), widths, widths[self._groups] ** 2)
         for turn in range(_ROUNDS):
-            found = self._step(found, everything, retune=turn >= 2)
+            # A width that collapses while the fit is still poor is slow to recover.
+            found = self._step(found, everything, max(0.03 * 0.7**turn, 5e-4))
         return found
 
     def without(self, found: Solution, held_out: Rows) -> Solution:
         for _ in range(3):
-            found = self._step(found, ~held_out, retune=False)
+            found = self._step(found, ~held_out)
         return found
 
     def model(self, found: Solution, time: float = 0.0) -> BenchModel:
@@ -88,17 +90,17 @@ class Learner:
                 at = self._knots - k // 2 + k / 2
                 bands[BANDS + k] += (even + odd * 8 * np.tanh(at / 8)) * bands[BANDS] * turned
         noise = found.rate_noise, found.misfit
-        return BenchModel(self._knots, bands, self._rotation, distortions, self._repeat_px, *noise)
+        return BenchModel(self._knots, bands, self._rotation, distortions, *noise)
 
     def drift(self, found: Solution) -> tuple[float, float]:
         """The rms change over the calibration, with its uncertainty added."""
         values, variances = (self._split(part)[2] for part in (found.values, found.variances))
         even, odd = np.sqrt((values**2 + variances).reshape(2, 4).mean(axis=1)).tolist()
-        return even, odd
+        return max(even, _LEAST_DRIFT), max(odd, _LEAST_DRIFT)
 
     def _terms(self, overlap: Overlap, states: Complex, half: int) -> Complex:
         blocks = np.array_split(states, len(states) * overlap.ring.size // 50_000 + 1)
-        light = (bench.shown(overlap, block, half, self._repeat_px) for block in blocks)
+        light = (bench.shown(overlap, block, half) for block in blocks)
         return np.concatenate([bench.harmonics(values, self._orders) for values in light])
 
     def _first_guess(self) -> tuple[float, float]:
@@ -165,7 +167,9 @@ class Learner:
         )
         return np.maximum(pairs + levels[-1] * flat + self._data.accidentals, 0), jacobian, full
 
-    def _step(self, found: Solution, rows: Rows, retune: bool) -> Solution:
+    def _step(self, found: Solution, rows: Rows, least: float | None = None) -> Solution:
+        """With `least`, the widths and the noise are tuned too, and no width falls below it."""
+
         def misses(mean: Real) -> Real:
             return self._roots - 2 * np.sqrt(mean + 1 / 8)
 
@@ -185,11 +189,11 @@ class Learner:
             new.values = found.values + share * step
             if cost(new.values, after := self._linearise(new)[0]) <= before:
                 break
-        if retune:
+        if least:
             new.variances = cho_solve(factor, np.eye(len(step))).diagonal().copy()
             used = np.bincount(self._groups, 1 - stiffness * new.variances)
             widths = np.sqrt(np.bincount(self._groups, new.values**2) / used.clip(1e-6))
-            new.widths = np.append(widths[:-1].clip(3e-4, 1), found.widths[-1])
+            new.widths = np.append(widths[:-1].clip(least, 1), found.widths[-1])
             excess = misses(after) ** 2 / max(1 - used.sum() / len(mean), 0.1) - 1
             sources = np.column_stack([after, 4 * full]) / spread[:, None]
             new.rate_noise, new.misfit = np.sqrt(nnls(sources, excess / spread)[0]).tolist()

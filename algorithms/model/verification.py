@@ -11,7 +11,7 @@ from algorithms.fitting.pure import Fit, fit
 from algorithms.model.bench import BenchModel, Trust
 from algorithms.model.learning import Learner
 from algorithms.model.overlap import LearntOverlap
-from algorithms.model.total import Sensitivity
+from algorithms.model.total import Errors
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 
@@ -28,11 +28,11 @@ class Verified:
     after: Real
 
 
-def learn(overlap: Overlap, targets: Complex, data: Exposures, repeat_px: int) -> Verified:
+def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
     """`data` holds the same number of probes for each target, one target after the other."""
     each = len(data) // len(targets)
     owner = np.arange(len(data)) // each
-    learner = Learner(overlap, targets[owner], data, repeat_px)
+    learner = Learner(overlap, targets[owner], data)
     whole = learner.learn()
     folds = [learner.without(whole, owner % _FOLDS == fold) for fold in range(_FOLDS)]
     before, after, trials = [], [], []
@@ -43,17 +43,17 @@ def learn(overlap: Overlap, targets: Complex, data: Exposures, repeat_px: int) -
         plain, found = (fit(o, data[rows], [psi], search=False) for o in (overlap, learnt))
         before.append(1 - overlap.fidelity(psi, plain.estimate))
         after.append(1 - overlap.fidelity(psi, found.estimate))
-        trials.append((found, Sensitivity(learnt, found)))
+        trials.append((found, Errors(found)))
     trust = Trust(*_calibrate(overlap, trials, np.array(after)), learner.drift(whole))
     return Verified(replace(learner.model(whole), trust=trust), np.array(before), np.array(after))
 
 
 def _calibrate(
-    overlap: Overlap, trials: list[tuple[Fit, Sensitivity]], errors: Real
+    overlap: Overlap, trials: list[tuple[Fit, Errors]], errors: Real
 ) -> tuple[float, float]:
     """The largest systematic error that the held-out errors allow, and the conformal margin."""
     costs = [metric(overlap, found.point) for found, _ in trials]
-    shot = np.array([np.sum(g * s.shot) for g, (_, s) in zip(costs, trials, strict=True)])
+    shot = np.array([np.sum(g * s.random) for g, (_, s) in zip(costs, trials, strict=True)])
     unit = np.array([np.sum(g * s.per_error) for g, (_, s) in zip(costs, trials, strict=True)])
 
     def excess(squared: float) -> float:
@@ -64,6 +64,6 @@ def _calibrate(
     squared = _UNSEEN * float(np.median(shot / unit))
     if excess(squared) > 0:
         squared = brentq(excess, squared, 1e3, rtol=1e-3)
-    bounds = [max(s.bound(s.shot + squared * s.per_error), f.infidelity_95) for f, s in trials]
+    bounds = [s.bound(math.sqrt(squared)) for _, s in trials]
     rank = min(math.ceil(0.95 * (len(errors) + 1)), len(errors))
     return math.sqrt(squared), max(float(np.sort(errors / bounds)[rank - 1]), 1.0)

@@ -46,8 +46,14 @@ class Half:
     """Draws into its own window of a frame. All that no state changes is computed once."""
 
     def __init__(
-        self, settings: HalfSettings, panel: Panel, modes: Sequence[int], encoding: Encoding
+        self,
+        settings: HalfSettings,
+        panel: Panel,
+        modes: Sequence[int],
+        encoding: Encoding,
+        antialias: bool = False,
     ) -> None:
+        self._repeat_px = settings.repeat_px if antialias else None
         self._settings, self._flip = settings, settings.flip
         self._panel, self._modes, self._encoding = panel, modes, encoding
         (cx, cy), radius = settings.centre_px, settings.radius_px
@@ -105,8 +111,15 @@ class Half:
             return to_turns(phase).take(index) + self._base
         # Bolduc et al., Opt. Lett. 38, 3546: the depth M sets the first order's amplitude, and
         # shifts its phase by πM, which is taken off beforehand.
-        blaze = to_turns(phase - np.pi * depth).take(index) + self._base
-        return (blaze * depth.astype(np.float32).take(index)).astype(np.uint16)
+        if self._repeat_px is None:
+            blaze = to_turns(phase - np.pi * depth).take(index) + self._base
+            return (blaze * depth.astype(np.float32).take(index)).astype(np.uint16)
+        # The blaze's edge can only move by whole pixels. The rest of the phase is therefore added
+        # at full depth, or it would be scaled by M, and be wrong by up to (1 − M)·π/P.
+        blaze = to_turns(phase - np.pi * depth * (1 - 1 / self._repeat_px)).take(index) + self._base
+        step = np.float32(TURN / self._repeat_px)
+        lowered = np.floor(blaze / step) * (step * (1 - depth)).astype(np.float32).take(index)
+        return (blaze - lowered).clip(0).astype(np.uint16)
 
 
 def _span(centre: float, radius: float, size: int) -> slice:

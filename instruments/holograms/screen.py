@@ -15,8 +15,8 @@ class SplitScreen:
     def __init__(
         self, settings: SlmSettings, panel: Panel, modes: Sequence[int], encoding: Encoding
     ) -> None:
-        self._psi = Half(settings.psi, panel, modes, encoding)
-        self._sigma = Half(settings.sigma, panel, modes, encoding)
+        self._psi = Half(settings.psi, panel, modes, encoding, settings.antialias)
+        self._sigma = Half(settings.sigma, panel, modes, encoding, settings.antialias)
         self._frame = np.zeros(panel.size[::-1], np.uint8)
         self._psi_pattern: Pattern = None
 

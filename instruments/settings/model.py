@@ -18,7 +18,7 @@ Number = Annotated[float, Field(ge=-1000, le=1000)]
 Size = Annotated[float, Field(ge=0, le=1e9)]
 Rows = list[list[Number]]  # complex numbers, each as two neighbours in a row
 
-_SHAPING = "driver size_px wavelength_nm phase_sign grey_2pi phase_response"
+_SHAPING = "driver size_px wavelength_nm phase_sign grey_2pi phase_response antialias"
 _PER_HALF = "centre_px radius_px grating_period_px grating_angle_deg flip zernike_rad"
 
 
@@ -35,7 +35,6 @@ class ModelSettings(Section):
     bands: Annotated[Rows, Field(min_length=1, max_length=25)]
     rotation_rad: Number
     distortions: Annotated[Rows, Field(min_length=2, max_length=2)]
-    repeat_px: Annotated[Whole, Field(ge=0, le=1000)]
     rate_noise: Size
     misfit: Size
     systematic: Size
@@ -58,9 +57,7 @@ class ModelSettings(Section):
         trust = Trust(self.systematic, self.margin, self.drift)
         noise = self.rate_noise, self.misfit
         knots = np.array(self.knots)
-        return BenchModel(
-            knots, bands, self.rotation_rad, distortions, self.repeat_px, *noise, trust
-        )
+        return BenchModel(knots, bands, self.rotation_rad, distortions, *noise, trust)
 
 
 def as_fields(model: BenchModel) -> dict[str, Any]:
@@ -72,7 +69,6 @@ def as_fields(model: BenchModel) -> dict[str, Any]:
 
     return {
         "rotation_rad": short(model.rotation_rad),
-        "repeat_px": model.repeat_px,
         "rate_noise": short(model.rate_noise),
         "misfit": short(model.misfit),
         "systematic": short(model.trust.systematic),

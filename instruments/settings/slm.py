@@ -45,6 +45,16 @@ class HalfSettings(Section):
         return min(x, y, size[0] - x, size[1] - y)
 
     @property
+    def repeat_px(self) -> int | None:
+        """How many different phases the grating's pixels take, if only a few."""
+        for repeat in range(2, 33):
+            if all(
+                abs(math.remainder(repeat * c, 1)) * self.radius_px < 0.25 for c in self.carrier
+            ):
+                return repeat
+        return None
+
+    @property
     def carrier(self) -> tuple[float, float]:
         """The grating's cycles per pixel in x and y."""
         angle = math.radians(self.grating_angle_deg)
@@ -86,6 +96,9 @@ class SlmSettings(Section):
     )
     correction_file: str | None = Field(
         None, description="Phase added inside the apertures: `.npy` in radians, or a grey image."
+    )
+    antialias: bool = Field(
+        False, description="Keep whole pixels from distorting `amplitude` holograms."
     )
     unknown_shows: Annotated[Literal["grating", "nothing"], AnyCase] = Field(
         "grating", description="What the ψ half shows when the target is `unknown`."

@@ -33,10 +33,11 @@ def why_unused(config: Config) -> str | None:
     return f"The bench model is not used: {reason}."
 
 
-def overlap(config: Config) -> Overlap:
+def overlap(config: Config, age_s: float = 0) -> Overlap:
     """For states in the holograms' own modes, in which every method works."""
     if found := model(config):
-        return LearntOverlap(config.overlap(), found.bench(), config.state.target == "unknown")
+        unknown, age = config.state.target == "unknown", age_s / found.took_s
+        return LearntOverlap(config.overlap(), found.bench(), unknown, age)
     return config.overlap()
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from algorithms.fitting.pure import Fit
 from algorithms.model.overlap import LearntOverlap
-from algorithms.model.total import total
+from algorithms.model.total import Errors
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
 from protocols.storage.record import Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
+_SURPRISING = 4  # times the drift that the calibration led to expect
 _FALL = 0.9  # of the least pairs per single that the calibration saw
 
 
@@ -33,14 +34,14 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
     elif not found.determined:
         more["total_note"] = "The counts do not determine the state."
     else:
-        bound = total(overlap, found, _age_s(record, model) / model.took_s)
-        more |= {"total_infidelity_95": bound.infidelity_95, "total_note": None}
-        if bound.moved:
+        bound = Errors(found).total_infidelity_95
+        more |= {"total_infidelity_95": bound, "total_note": None}
+        if overlap.surprise >= _SURPRISING:
             said.append(
-                "The bench model has aged: the counts show that a beam has moved. The total bound "
-                "is widened for that; run `sgqt calibrate all` again."
+                "The bench model has aged: the counts show that a beam has moved. The fit allows "
+                "for that as far as it can; run `sgqt calibrate all` again."
             )
-        if document["fidelity"] is not None and 1 - document["fidelity"] > 2 * bound.infidelity_95:
+        if document["fidelity"] is not None and 1 - document["fidelity"] > 2 * bound:
             said.append(
                 "The bench model has aged, or misses something: the fit is well beyond its total "
                 f"bound from the known target. {_AGAIN}"
@@ -49,8 +50,10 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
     return document | more | {"warnings": document["warnings"] + said}
 
 
-def _age_s(record: Record, model: ModelSettings) -> float:
-    """At the run's last exposure."""
+def age_s(record: Record) -> float:
+    """The model's, at the run's last exposure."""
+    if (model := learnt.model(record.config)) is None:
+        return 0
     counted = sum(m.settle_s + m.integration_s for m in record.measurements)
     if record.config.light_is_simulated:
         return max(record.config.simulation.age_s - model.bench_s, 0) + record.elapsed_s

@@ -23,7 +23,6 @@ MEND = (
 )
 _MOST_MODES, _HIGHEST_MODE = 21, 20
 _USELESS = 0.05  # a mean held-out infidelity
-_LONGEST_REPEAT_PX = 24  # beyond this, the blaze's edge moves smoothly enough
 
 
 def cost(scanner: Scanner) -> tuple[int, float]:
@@ -37,12 +36,13 @@ def cost(scanner: Scanner) -> tuple[int, float]:
 
 
 def run(scanner: Scanner) -> Finding:
+    scanner.slm = scanner.slm.model_copy(update={"antialias": True})
     overlap = Overlap(scanner.modes, scanner.encoding, scanner.slm.envelope)
     targets, probes = design.design(len(scanner.modes))
     readings = [_scan(scanner, k, psi, probes[k]) for k, psi in enumerate(targets)]
     numbers = [(r.coincidences, r.seconds, r.accidentals) for own in readings for r in own]
     data = Exposures(np.concatenate(probes), *np.array(numbers, float).T)
-    found = verification.learn(overlap, targets, data, _repeat_px(scanner))
+    found = verification.learn(overlap, targets, data)
     _plot(scanner, found)
     before, after = ([e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (found.before, found.after))
     if not after[0] < _USELESS:
@@ -58,7 +58,7 @@ def run(scanner: Scanner) -> Finding:
         "holograms": holograms(scanner.slm),
     }
     return Finding(
-        {f"models.{scanner.encoding}": fields},
+        {"slm.antialias": True, f"models.{scanner.encoding}": fields},
         {
             "encoding": scanner.encoding,
             "held_out_states": len(targets),
@@ -78,16 +78,6 @@ def _scan(scanner: Scanner, index: int, psi: Complex, probes: Complex) -> list[R
     if not index and not are_clear(max(counts), min(counts)):  # now, not in half an hour
         raise NoFit("there is no signal: the pairs do not depend on the probe")
     return readings
-
-
-def _repeat_px(scanner: Scanner) -> int:
-    """The least P for which P waves of either grating add up to whole pixels in x and in y."""
-    for repeat in range(2, _LONGEST_REPEAT_PX + 1):
-        for half in (scanner.slm.sigma, scanner.slm.psi):
-            cycles = repeat * np.array(half.carrier)
-            if np.abs(cycles - cycles.round()).max() * half.radius_px < 0.25:
-                return repeat
-    return 0
 
 
 def _heralding(learnt: Overlap, psi: Complex, probes: Complex, readings: list[Reading]) -> float:
