@@ -2,12 +2,12 @@
 
 import shutil
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
-from instruments.drivers import ptu
+from instruments.drivers import replay
 from instruments.drivers.child import Child
 from instruments.drivers.picoquant.link import MAX_RECORDS
-from instruments.errors import BadInput
 from instruments.interfaces import Counts, Tags
 from instruments.settings.counter import CounterSettings
 
@@ -17,21 +17,21 @@ _OVERFLOWS_HZ = 30_000  # overflow records take room in the buffer too
 
 class HydraHarp:
     def __init__(self, settings: CounterSettings) -> None:
-        self._settings, self._replayed = settings, None
-        if settings.replay_file:
-            # snAPI would misread a T3 file and hang on a short one.
-            with ptu.opened(Path(settings.replay_file)) as recording:
-                if recording.is_t3:
-                    raise BadInput(f"{settings.replay_file} is T3; a replay needs a T2 recording.")
-                self._replayed = recording.number_records
-        self._scratch = tempfile.mkdtemp(prefix="sgqt-snapi-")
-        self._child = Child("instruments.drivers.snapi", "The counter's library")
-        try:
+        self._settings = settings
+        self._replayed: int | None = None
+        self.notices: tuple[str, ...] = ()
+        with ExitStack() as opened:
+            scratch = tempfile.mkdtemp(prefix="sgqt-snapi-")
+            opened.callback(shutil.rmtree, scratch, ignore_errors=True)
+            if settings.replay_file:
+                ready = replay.prepare(Path(settings.replay_file), Path(scratch))
+                settings = settings.model_copy(update={"replay_file": str(ready.path)})
+                self._replayed, self.notices = ready.records, ready.warnings
+            self._child = Child("instruments.drivers.snapi", "The counter's library")
+            opened.callback(self._child.close)
             deadline_s = _START_S + settings.timeout_s
-            self.identity: str = self._child.call(deadline_s, "open", settings, self._scratch)
-        except BaseException:
-            self.close()
-            raise
+            self.identity: str = self._child.call(deadline_s, "open", settings, scratch)
+            self._opened = opened.pop_all()
 
     def count(self, seconds: float) -> Counts:
         return self._child.call(*self._request("count", seconds))
@@ -40,8 +40,7 @@ class HydraHarp:
         return self._child.call(*self._request("tags", seconds))
 
     def close(self) -> None:
-        self._child.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        self._opened.close()
 
     def _request(self, method: str, seconds: float) -> tuple[float, str, int, int]:
         size = self._replayed

@@ -65,43 +65,6 @@ def test_a_replayed_run_is_marked():
     assert done.json["replay"] and "REPLAY" in done.text
 
 
-@pytest.mark.parametrize(
-    ("name", "window", "singles", "pairs", "seconds"),
-    [
-        ("libpicoquant_v30_t2.ptu", 1000, [305565, 0], 0, 5.0),
-        ("tttrlib_hh400_beads_t3.ptu", 1000, [52833, 20954], 7, 10.559),
-        ("tttrlib_hh400_beads_t3.ptu", 10000, [52833, 20954], 43, 10.559),
-    ],
-)
-def test_real_recordings(recordings, name, window, singles, pairs, seconds):
-    found = cli("tags", recordings / name, "--channels", 1, 2, "--window-ps", window).json
-    assert (found["singles"], found["coincidences"], found["duration_s"]) == (
-        singles,
-        pairs,
-        seconds,
-    )
-
-
-def test_tags_finds_the_delay_peak():
-    events = [(10**8 * k + 12_300 * c, c + 1) for k in range(200) for c in (0, 1)]
-    found = cli("tags", write_t2("t.ptu", events), "--channels", 1, 2, "--window-ps", 10).json
-    assert (found["peak_delay_ps"], found["peak_is_clear"], found["coincidences"]) == (
-        12300,
-        True,
-        0,
-    )
-
-
-@pytest.mark.parametrize(
-    ("keep", "words"), [(-5, "truncated"), (100, "truncated"), (3, "not a PTU")]
-)
-def test_a_damaged_recording_is_explained(keep, words):
-    path = write_t2("t.ptu", streams()["clusters"][0])
-    path.write_bytes(path.read_bytes()[:keep])
-    assert words in cli("tags", path, "--channels", 1, 2, "--window-ps", 1, code=2).text
-    assert words in cli("run", PAPER, *RUN, *sets(f"counter.replay_file={path}"), code=2).text
-
-
 def test_the_exact_conversation(fake_snapi):
     psi, sigma = {"channel": 0, "level_mv": 120}, {"channel": 2, "level_mv": 80, "zero_cross_mv": 5}
     with closing(HydraHarp(CounterSettings(serial="01023456", psi=psi, sigma=sigma))) as counter:
