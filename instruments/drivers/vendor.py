@@ -13,7 +13,7 @@ from typing import Any
 
 from instruments.errors import InstrumentFault
 
-INSTALL = 'In the sgqt checkout, run pip install ".[slm]"; or add --dry-run to simulate.'
+INSTALL = 'Use start.py, or in the checkout pip install ".[slm]"; or add --dry-run to simulate.'
 
 
 def load(name: str) -> Any:

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 from instruments.drivers.picoquant.tape import Tape
 from instruments.errors import InstrumentFault
 from tests.support.fakes.snAPI.paced import one_period
+from tests.support.helpers import needs
 
 TIMES, CHANNELS = one_period()
 PSI, SIGMA = TIMES[CHANNELS == 1], TIMES[CHANNELS == 2]
@@ -128,3 +131,24 @@ def test_memory_stays_flat(harp):
     finally:
         tracemalloc.stop()
     assert held < 100_000  # a second of the stream takes ten times that
+
+
+BLOCKS = """
+import sys
+from instruments.drivers.snapi import *
+counter, photons, holes = Snapi(), 0, []
+counter.open(settings := CounterSettings(replay_file=sys.argv[1]), ".")
+counter._reader = reader = Continuous(Link(counter._sn, "counter", settings, stray_sync=False))
+while not reader._ended:
+    block, missing = reader._read()
+    photons, holes = photons + int((block.channels == 1).sum()), holes + missing
+    time.sleep(0.001)
+counter.close()
+print(photons, holes)
+"""
+
+
+def test_a_real_recording_in_the_real_library_s_blocks_is_whole(recordings):
+    needs("snAPI")
+    words = [sys.executable, "-c", BLOCKS, recordings / "libpicoquant_v30_t2.ptu"]
+    assert b"305565 []" in subprocess.check_output(words, timeout=60)
