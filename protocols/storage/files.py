@@ -4,8 +4,10 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import count
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, TypeVar
 
 from instruments.errors import StorageFault
 
@@ -36,20 +38,32 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def append(file: IO[bytes], data: bytes) -> None:
+    """All of it: an unbuffered file may take only a part at a time."""
+    while data:
+        data = data[patiently(partial(file.write, data)) :]
+
+
+def unused(path: Path) -> Path:
+    """This name, or the first of name-2, name-3 and so on that nothing has."""
+    names = (path if n == 1 else path.with_stem(f"{path.stem}-{n}") for n in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
 def write_file(path: Path, data: bytes | str) -> None:
     """Readers see the old file or the new one, never a part; also after a power cut."""
-    partial = path.with_name(f".{path.name}.partial")
+    draft = path.with_name(f".{path.name}.partial")
     with writing(path):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with patiently(lambda: partial.open("wb")) as file:
+            with patiently(lambda: draft.open("wb")) as file:
                 file.write(data.encode("utf-8", "replace") if isinstance(data, str) else data)
                 file.flush()
                 os.fsync(file.fileno())
-            patiently(lambda: os.replace(partial, path))
+            patiently(lambda: os.replace(draft, path))
         finally:
             with suppress(OSError):
-                partial.unlink()
+                draft.unlink()
     sync_folder(path.parent)
 
 

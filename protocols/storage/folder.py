@@ -8,15 +8,14 @@ from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from functools import cache
 from importlib import metadata
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput, Fault, StorageFault
 from protocols import interrupts
 from protocols.config.schema import Config
-from protocols.storage import journal, lock, record, snapshot
-from protocols.storage.files import sync_folder, write_file, writing
+from protocols.storage import journal, lock, record, snapshot, spares
+from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
 from protocols.storage.record import Record
 
@@ -37,8 +36,7 @@ def fresh(name: str) -> Path:
     """An unused path under `runs`, safe on every system."""
     slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:40]
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{slug}".rstrip("-")
-    paths = (RUNS / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return next(path for path in paths if not path.exists())
+    return unused(RUNS / stem)
 
 
 def require_free(folder: Path) -> None:
@@ -91,26 +89,49 @@ def reopen(path: Path) -> Iterator[Record]:
         yield found
 
 
+def finished(folder: Path, observer: Observer) -> Record:
+    """Read work that has just ended, and write it back first if it has been lost since."""
+    for message in spares.restore(folder):
+        observer({"kind": "notice", "message": message})
+    if (found := record.read(folder)).status == "interrupted":
+        raise StorageFault(
+            f"{folder} was complete, but another program has cut its journal short. Restore it "
+            "from a backup, or measure the rest again with `sgqt resume`."
+        )
+    return found
+
+
 @contextmanager
 def appending(found: Record, observer: Observer) -> Iterator[Journal]:
     """Open the journal for the work that remains, and record how that work ends."""
     observer(found.header | {"folder": found.folder, "config": found.config})
     for message in found.config.notices:
         observer({"kind": "notice", "message": message})
+    log = None
     try:
+        found.reader.require_unchanged()
         aside = journal.mend_tail(found.reader)
-        with closing(Journal(found.reader.path, found.reader.lines, observer)) as log:
+        with closing(log := Journal(found.reader.path, found.reader.lines, observer)):
             if aside:
                 notice = f"The journal's last line was torn; it is set aside in {aside.name}."
                 log.append("notice", message=notice)
             try:
                 yield log
             except (Fault, KeyboardInterrupt) as cause:
-                with suppress(StorageFault):
-                    log.append("stop", reason=str(cause) or "Interrupted.")
+                _log_stop(log, str(cause) or "Interrupted.")
                 raise
             log.append("end")
     except (Fault, KeyboardInterrupt) as cause:
-        cause.__notes__ = [f'What was logged is kept. Continue with: sgqt resume "{found.folder}"']
-        vars(cause)["folder"] = found.folder
+        place = vars(cause)["folder"] = log.custody.folder if log else found.folder
+        note = f'What was logged is kept. Continue with: sgqt resume "{place}"'
+        cause.__notes__ = [note] if place else []
         raise
+
+
+def _log_stop(log: Journal, reason: str) -> None:
+    known = log.custody.displaced
+    try:
+        log.append("stop", reason=reason)
+    except StorageFault as fault:
+        if log.custody.displaced and not known:
+            log.observer({"kind": "notice", "message": str(fault)})

@@ -8,15 +8,17 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput, StorageFault
 from protocols import interrupts
+from protocols.storage.custody import Custody, Displaced
 from protocols.storage.files import patiently, write_file, writing
+from protocols.storage.spares import JOURNAL
 
-NAME = "journal.jsonl"
+NAME = JOURNAL
 FORMAT = 1
 MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]
@@ -85,6 +87,19 @@ class Reader:
         except OSError as error:
             raise BadInput(f"{self.path} cannot be read: {error.strerror}.") from None
 
+    def require_unchanged(self) -> None:
+        """Opening the instruments can take a minute, between reading and appending."""
+        digest = hashlib.sha256()
+        with suppress(OSError), patiently(lambda: self.path.open("rb")) as file:
+            for raw in islice(file, self.lines):
+                digest.update(raw)
+            if digest.digest() == self.digest.digest() and not unseal(file.readline()):
+                return
+        raise StorageFault(
+            f"Another program replaced, changed or removed {self.path}, which had {self.lines} "
+            "lines a moment ago. Nothing was added. If lines are missing, restore it from a backup."
+        )
+
     def damage(self, what: str, number: int) -> BadInput:
         return BadInput(
             f"{self.path}, line {number}: {what}. Nothing was changed. Restore the journal from "
@@ -122,8 +137,7 @@ class Journal:
     def __init__(self, path: Path, lines: int, observer: Observer) -> None:
         self.path, self.lines, self.observer = path, lines, observer
         self._failed = False
-        with writing(path):
-            self._file = patiently(lambda: path.open("ab", buffering=0))
+        self.custody = Custody(path, lambda said: observer({"kind": "notice", "message": said}))
 
     def append(self, kind: str, **fields: Any) -> Line:
         """When this returns, the line is on the disk."""
@@ -131,18 +145,20 @@ class Journal:
             raise StorageFault(f"Cannot write {self.path} after a failed write.")
         line = stamp(kind, self.lines + 1, fields)
         data = seal(line)
-        with interrupts.deferred(), writing(self.path):
-            self._failed = True
-            while data:
-                data = data[patiently(partial(self._file.write, data)) :]
-            os.fsync(self._file.fileno())
+        with interrupts.deferred():
+            self._failed, self.lines = True, self.lines + 1
+            try:
+                self.custody.write(data)
+            except Displaced:
+                self._failed = False
+                raise
             self._failed = False
-            self.lines += 1
         self.observer(line)
         return line
 
     def close(self) -> None:
-        self._file.close()
+        with interrupts.deferred():
+            self.custody.close(sound=not self._failed)
 
 
 def mend_tail(reader: Reader) -> Path | None:

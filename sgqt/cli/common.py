@@ -46,6 +46,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
     def wrapper(as_json: bool, **arguments: Any) -> None:
         from protocols import interrupts
         from protocols.inputs import cautions
+        from protocols.storage import spares
 
         stdout, code = sys.stdout, 0
 
@@ -55,8 +56,10 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
 
         with redirect_stdout(sys.stderr if as_json else stdout):
             try:
-                with interrupts.handled(), cautions.printed():
+                with interrupts.handled(), cautions.printed(), spares.kept() as written:
                     given = body(**arguments)
+                    for message in written.restore():  # the fit and the figures take seconds
+                        click.echo(message, err=True)
                     for result in [given] if isinstance(given, dict) else given:
                         code = 0 if result.get("passed", True) else 3
                         answer(result)

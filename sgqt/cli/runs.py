@@ -84,11 +84,15 @@ def show(folder: Path | None) -> Result:
 
 def described(folder: Path, finished: bool = True) -> Result:
     """Having `finished` the work, also write the tables and plots that it leaves."""
+    from protocols.storage import folder as folders
     from protocols.storage.record import read
     from sgqt.cli import terminal
     from sgqt.views import view_of
 
-    view = view_of(read(folder))
+    def warn(line: Result) -> None:
+        terminal.show_warnings([line["message"]])
+
+    view = view_of(folders.finished(folder, warn) if finished else read(folder))
     if finished:
         view.result |= view.finish()
     terminal.show_outcome(view)

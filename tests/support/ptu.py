@@ -68,6 +68,7 @@ def write(path, records, milliseconds, kind=0x01010204, **changed):
         "Header_End": None,
     }
     header = b"PQTTTR\0\0" + b"1.0.00\0\0" + b"".join(_tag(*item) for item in tags.items())
+    Path(path).unlink(missing_ok=True)  # ext4 waits for the disk when a file is overwritten
     Path(path).write_bytes(header + np.array(records, "<u4").tobytes())
     return Path(path).absolute()
 

@@ -14,7 +14,7 @@ from protocols.plans.tomography import plan as tomography
 from protocols.plans.tomography.summary import fidelities
 from protocols.storage import folder, journal, snapshot
 from protocols.storage.journal import Journal, Line, Observer
-from protocols.storage.record import Record, read
+from protocols.storage.record import Record
 
 
 def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
@@ -84,6 +84,7 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
                 config = configs[cell].changed(
                     {"seed": repeat_seed(configs[cell].known_seed, repeat)}
                 )
+                log.custody.check()
                 run = _finish(
                     config, run_folder(record.folder, cell, repeat), changes, log.observer
                 )
@@ -107,8 +108,9 @@ def _in_batches(
 
 def _finish(config: Config, place: Path, changes: dict[str, Any], observer: Observer) -> Record:
     if not (place / journal.NAME).exists():
-        return read(tomography.run(config, place, observer, unattended=place.parent.exists()))
-    with folder.reopen(place) as run:
-        if run.status != "complete":
-            tomography.carry_on(run, changes, observer)
-    return read(place)
+        tomography.run(config, place, observer, unattended=place.parent.exists())
+    else:
+        with folder.reopen(place) as run:
+            if run.status != "complete":
+                tomography.carry_on(run, changes, observer)
+    return folder.finished(place, observer)

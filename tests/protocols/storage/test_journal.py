@@ -22,6 +22,11 @@ pytestmark = pytest.mark.usefixtures("shared_fits")
 PATH = Path("r/journal.jsonl")
 
 
+def rewrite(data):
+    PATH.unlink()  # ext4 waits for the disk when a file is overwritten
+    PATH.write_bytes(data)
+
+
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("original")
@@ -41,13 +46,13 @@ def test_a_cut_at_every_byte_of_the_last_lines_resumes(whole, padding):
     for size in range(len(whole.data) - len(b"".join(rows[-3:])), len(whole.data) + 1):
         # A line that lacks only its line end is a completed measurement.
         kept = whole.data[: whole.data.rfind(b"\n", 0, size + 1) + 1]
-        PATH.write_bytes(whole.data[:size] + padding)
+        rewrite(whole.data[:size] + padding)
         list(reader := journal.Reader(PATH))
         journal.mend_tail(reader)
         assert PATH.read_bytes() == kept
         if (ending := (reader.lines, reader.torn, reader.unterminated)) not in tried:
             tried.add(ending)
-            PATH.write_bytes(whole.data[:size] + padding)
+            rewrite(whole.data[:size] + padding)
             protocols.plans.resume.resume(Path("r"), lambda line: None)
             found = record.read(Path("r"))
             assert found.status == "complete" and not found.reader.torn
@@ -56,7 +61,7 @@ def test_a_cut_at_every_byte_of_the_last_lines_resumes(whole, padding):
 
 
 def test_a_torn_line_is_set_aside_with_a_notice(whole):
-    PATH.write_bytes(whole.data[:-200])
+    rewrite(whole.data[:-200])
     assert "torn" in cli("show", "r").text and PATH.read_bytes() == whole.data[:-200]
     assert "set aside" in cli("resume", "r").text
     (aside,) = Path("r").glob("torn-*")
@@ -66,7 +71,7 @@ def test_a_torn_line_is_set_aside_with_a_notice(whole):
 def test_a_changed_digit_anywhere_is_detected(whole):
     for at, byte in enumerate(whole.data):
         if chr(byte).isdigit():
-            PATH.write_bytes(whole.data[:at] + b"%d" % ((byte - 47) % 10) + whole.data[at + 1 :])
+            rewrite(whole.data[:at] + b"%d" % ((byte - 47) % 10) + whole.data[at + 1 :])
             number = whole.data.count(b"\n", 0, at) + 1
             with pytest.raises(BadInput, match=f"line {number}:"):
                 list(journal.Reader(PATH))
@@ -83,18 +88,18 @@ def test_a_changed_digit_anywhere_is_detected(whole):
     ids=["missing", "doubled", "short", "joined"],
 )
 def test_damage_further_up_is_refused_and_nothing_is_rewritten(whole, damage):
-    PATH.write_bytes(data := b"".join(damage(whole.data.splitlines(keepends=True))))
+    rewrite(data := b"".join(damage(whole.data.splitlines(keepends=True))))
     assert "line 5" in cli("resume", "r", code=2).text
     assert PATH.read_bytes() == data
 
 
 def test_a_journal_that_went_through_windows_reads_the_same(whole):
-    PATH.write_bytes(b"\xef\xbb\xbf" + whole.data.replace(b"\n", b"\r\n"))
+    rewrite(b"\xef\xbb\xbf" + whole.data.replace(b"\n", b"\r\n"))
     assert cli("resume", "r", "--iterations", 2).json["estimate"] == whole.estimate
 
 
 def test_a_later_format_asks_for_an_upgrade(whole):
-    PATH.write_bytes(journal.seal({"kind": "header", "line": 1, "format": 99}))
+    rewrite(journal.seal({"kind": "header", "line": 1, "format": 99}))
     assert "upgrade" in cli("show", "r", code=2).text
 
 
@@ -106,14 +111,14 @@ def test_any_well_sealed_journal_gives_a_result_or_a_message(whole, row, key, va
     for line in rows:
         del line["crc"]
     rows[row][list(rows[row])[key % len(rows[row])]] = value
-    PATH.write_bytes(b"".join(map(journal.seal, rows)))
+    rewrite(b"".join(map(journal.seal, rows)))
     with suppress(BadInput):
         assert outcome(record.read(Path("r")))["measurements"] <= 8
 
 
 @given(st.integers(0, 8000), st.binary(min_size=1, max_size=30))
 def test_any_bytes_give_a_result_or_a_message(whole, at, junk):
-    PATH.write_bytes(whole.data[:at] + junk + whole.data[at:])
+    rewrite(whole.data[:at] + junk + whole.data[at:])
     with suppress(BadInput):
         assert len(record.read(Path("r")).measurements) <= 8
 
