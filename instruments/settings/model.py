@@ -18,7 +18,9 @@ Number = Annotated[float, Field(ge=-1000, le=1000)]
 Size = Annotated[float, Field(ge=0, le=1e9)]
 Rows = list[list[Number]]  # complex numbers, each as two neighbours in a row
 
-_SHAPING = "driver size_px wavelength_nm phase_sign grey_2pi phase_response antialias"
+_SHAPING = (
+    "correction_2pi driver size_px wavelength_nm phase_sign grey_2pi phase_response antialias"
+)
 _PER_HALF = "centre_px radius_px grating_period_px grating_angle_deg flip zernike_rad"
 
 

@@ -95,7 +95,16 @@ class SlmSettings(Section):
         None, description="Greys for evenly spaced phases in [0, 2π). It replaces both of those."
     )
     correction_file: str | None = Field(
-        None, description="Phase added inside the apertures: `.npy` in radians, or a grey image."
+        None, description="Phase added inside the apertures: an array in radians, or a grey image."
+    )
+    correction_2pi: float | None = Field(
+        None,
+        ge=-(2**32),
+        le=2**32,
+        description="The value in that file that stands for 2π; a negative one inverts it.",
+    )
+    unchecked_files: bool = Field(
+        False, description="Read both files as version 0.1 did. The runs that it began keep this."
     )
     antialias: bool = Field(
         False, description="Keep whole pixels from distorting `amplitude` holograms."
@@ -113,6 +122,13 @@ class SlmSettings(Section):
         if shares is not None and (shares != sorted(shares) or shares[:1] + shares[-1:] != [0, 1]):
             raise ValueError("list shares that rise from 0 to 1, as `sgqt calibrate grey` does")
         return shares
+
+    @field_validator("correction_2pi")
+    @classmethod
+    def _not_zero(cls, turn: float | None) -> float | None:
+        if turn is not None and abs(turn) < 1e-9:
+            raise ValueError("write the file's value for 2π, such as 1024, 360 or 2pi")
+        return turn
 
     @field_validator("phase_sign")
     @classmethod

@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from instruments.errors import BadInput
-from protocols.config.panel_files import MAX_BYTES
 from protocols.config.schema import Config
+from protocols.inputs.panel.maps import MAX_BYTES
 from protocols.inputs.text import read_bytes
 from protocols.storage.files import write_file
 
@@ -40,7 +40,10 @@ def restore(fields: dict[str, Any], folder: Path) -> Config:
     if config.seed is None:
         raise ValueError("a recorded config has a seed")
     names = {key: config.value(key) for key in _PANEL_FILES}
-    return config.changed({key: str(folder / Path(n).name) for key, n in names.items() if n})
+    changes: dict[str, Any] = {key: str(folder / Path(n).name) for key, n in names.items() if n}
+    if changes and "unchecked_files" not in fields["config"]["slm"]:  # begun by version 0.1
+        changes["slm.unchecked_files"] = True
+    return config.changed(changes)
 
 
 def verify(fields: dict[str, Any], folder: Path) -> None:

@@ -1,0 +1,1 @@
+"""The files that describe a panel: its lookup table and its wavefront correction."""
