@@ -29,6 +29,14 @@ def names(kind: str) -> list[str]:
     return [*_entries(kind), "simulated"]
 
 
+def offers(kind: str, name: str, method: str) -> bool:
+    """Whether a driver has this method, without opening its device."""
+    try:
+        return hasattr(_entries(kind)[name].load(), method)
+    except Exception:  # connecting will say what is wrong with it
+        return False
+
+
 def connect(kind: str, settings: Any) -> Any:
     if settings.driver not in _entries(kind):
         raise InstrumentFault(f"No {kind} driver {settings.driver!r} is installed; install it.")

@@ -18,6 +18,7 @@ __all__ = [
     "fidelity",
     "fit_density",
     "load",
+    "measure_source",
     "purity",
     "resume",
     "run",
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from algorithms.overlaps import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
-    from sgqt.api import load, resume, run, summary
+    from sgqt.api import load, measure_source, resume, run, summary
     from sgqt.density import fit_density
 else:
     _HOMES = {
@@ -45,7 +46,7 @@ else:
         "algorithms.mixed.measures": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
-        "sgqt.api": ("load", "resume", "run", "summary"),
+        "sgqt.api": ("load", "measure_source", "resume", "run", "summary"),
         "sgqt.density": ("fit_density",),
     }
 

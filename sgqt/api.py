@@ -11,8 +11,9 @@ import numpy as np
 
 import protocols.plans.resume
 from instruments.errors import BadInput
-from protocols.config.load import load_config
+from protocols.config.load import ConfigSource, load_config
 from protocols.plans.kinds import outcome
+from protocols.plans.source import plan as source
 from protocols.plans.tomography import plan as tomography
 from protocols.storage import record
 
@@ -30,6 +31,19 @@ def run(
     """Run a config file, with `settings` by dotted key as for --set. Gives the run's folder."""
     loaded = load_config(Path(config), _as_words(settings), dry_run)
     return tomography.run(loaded, None if out is None else Path(out), _log)
+
+
+def measure_source(
+    what: str,
+    config: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    dry_run: bool = False,
+) -> Path:
+    """As `sgqt source`: `what` is "spectrum", "certify" or "tomography". Gives the folder."""
+    given = ConfigSource(Path(config), _as_words(settings), dry_run)
+    return source.measure(what, given, None if out is None else Path(out), _log)
 
 
 def resume(

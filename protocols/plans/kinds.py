@@ -20,6 +20,7 @@ KINDS = {
     "run": "tomography",
     "sweep": "sweep",
     "calibration": "calibration",
+    "source": "source",
 }
 
 

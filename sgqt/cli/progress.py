@@ -56,6 +56,8 @@ class _View:
                 self._console.print(f"Logging to {line['folder']}", soft_wrap=True)
                 if self._console.is_terminal:
                     self.bar.start()
+            case "progress" if line["total"] == self.bar.tasks[0].total:  # keeps the pace so far
+                self.bar.update(self._task, completed=line["done"])
             case "progress":
                 self.bar.reset(self._task, completed=line["done"], total=line["total"])
             case "measurement":

@@ -10,6 +10,7 @@ VIEWS = {
     "run": "sgqt.views.run:RunView",
     "sweep": "sgqt.views.sweep:SweepView",
     "calibration": "sgqt.views.calibration:CalibrationView",
+    "source": "sgqt.views.source:SourceView",
 }
 
 

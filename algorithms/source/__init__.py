@@ -1,0 +1,1 @@
+"""What coincidences between two arms' probes say about a source of photon pairs."""

@@ -1,0 +1,1 @@
+"""Measures the source of pairs itself, with probes on both halves."""

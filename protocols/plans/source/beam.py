@@ -1,0 +1,77 @@
+"""Sees that the beam is there whenever the ψ hologram changes.
+
+The session's guard compares ψ singles only within a row, since a dim probe would otherwise look
+like a lost beam. That leaves it blind as a row begins. So each row opens with the same vortex on
+the σ half, and a second guard compares those σ singles from row to row.
+"""
+
+from dataclasses import asdict, replace
+from itertools import count
+
+import numpy as np
+
+from algorithms.coincidences import are_clear
+from algorithms.source.probes import vortices
+from instruments.errors import Fault
+from protocols.engine.exposure import Shot, Steady
+from protocols.engine.guard import Guard
+from protocols.engine.session import Session
+from protocols.plans.source.schedule import Row
+from protocols.storage.record import Measurement, Record
+
+
+class Beam:
+    def __init__(self, session: Session, record: Record) -> None:
+        unmonitored = record.config.model_copy(update={"monitors": {}})  # the session minds them
+        self._session, self._config, self._guard = session, record.config, Guard(unmonitored)
+        modes = record.config.state.modes
+        self._brightest = vortices(len(modes))[np.abs(modes).argmin()]
+        # A new series for each resume, so that the journal never answers for the beam.
+        self._series, self._index = f"level-{record.reader.lines}", count()
+        for level in record.used("reference"):
+            self._why_lost(level)
+
+    def check(self) -> None:
+        """Both halves are bright here, so that darkness itself is a fault."""
+        seconds, bright = self._config.measurement.integration_s, self._brightest
+        seen = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
+        if not self._why_lost(seen) and not are_clear(seen.coincidences, seen.accidentals):
+            message = "No pairs above accidentals with one ℓ on both halves; try `sgqt check`."
+            self._session.log("notice", message=message)
+
+    def open(self, row: Row) -> Steady:
+        """Show the row's ψ probe, and wait for the beam. Gives what the row's shots keep steady."""
+        since = None
+        while True:
+            steady = Steady(0, f"row {next(self._index)}")
+            shot = Shot("reference", row.psi, self._brightest, row.level_s, steady=steady)
+            level = self._look(shot)
+            if not (reason := self._why_lost(level)):
+                return steady
+            since = level.elapsed_s if since is None else since
+            self._wait(shot, reason, since)
+
+    def _wait(self, shot: Shot, reason: str, since: float) -> None:
+        guard = self._config.guard
+        still: str | None = reason
+        self._session.log("pause", message=f"Paused: {reason}. Waiting for it to recover.")
+        look = replace(shot, integration_s=guard.poll_s, notes={"discarded": "a look while paused"})
+        while still:
+            seen = self._look(look)
+            if (still := self._why_lost(seen)) and seen.elapsed_s - since >= guard.max_wait_s:
+                raise Fault(
+                    f"No recovery within guard.max_wait_s ({guard.max_wait_s:g} s): {still}. "
+                    "Mend the bench, or widen the limit with `resume --set`."
+                )
+        self._session.log("recovered", message="Recovered; carrying on.")
+
+    def _look(self, shot: Shot) -> Measurement:
+        return self._session.measure(self._series, next(self._index), [shot])[0]
+
+    def _why_lost(self, level: Measurement) -> str | None:
+        """A mere dip here spoils nothing."""
+        trouble = self._guard.judge(asdict(level), Steady(1))
+        if trouble and trouble.lasting:
+            return trouble.reason
+        self._guard.learn(level)
+        return None

@@ -1,0 +1,46 @@
+"""A journal's exposures, sorted by their probes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.source.grid import Grid
+from algorithms.states import Complex
+from protocols.storage.record import Measurement, Record
+
+
+@dataclass(frozen=True)
+class Counted:
+    record: Record
+    grids: dict[str, Grid]  # by the name of their set of probes
+    exposures: list[Measurement]  # those that count, in the order measured
+    places: NDArray[np.intp]  # of each one's ψ and σ probes in their set
+
+    @classmethod
+    def of(cls, record: Record, sets: dict[str, Complex], rounds: int) -> "Counted":
+        arrays = {name: np.zeros((3, rounds, len(s), len(s))) for name, s in sets.items()}
+        exposures, places = record.used("probe"), []
+        for m in exposures:
+            try:
+                table = arrays[m.series]
+                turn, i, j = np.unravel_index(m.iteration, table.shape[1:])
+            except (KeyError, ValueError):
+                raise record.reader.damage("this is not a line that sgqt wrote", m.line) from None
+            table[:, turn, i, j] = m.coincidences, m.integration_s, m.accidentals
+            places.append((i, j))
+        grids = {name: Grid(*table) for name, table in arrays.items()}
+        return cls(record, grids, exposures, np.array(places, np.intp))
+
+    @property
+    def modes(self) -> list[int]:
+        return self.record.config.state.modes
+
+    @property
+    def complete(self) -> bool:
+        return all(grid.seconds.all() for grid in self.grids.values())
+
+    @property
+    def vortices(self) -> Grid:
+        """The ℓ matrix."""
+        return next(iter(self.grids.values())).corner(len(self.modes))

@@ -1,0 +1,82 @@
+"""Shows every pair of a task's probes, a few times over."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from instruments import registry
+from instruments.errors import BadInput
+from instruments.settings.sections import Conflict
+from protocols.config import messages
+from protocols.config.load import ConfigSource
+from protocols.config.schema import Config
+from protocols.config.yaml_reader import Document
+from protocols.engine import launch
+from protocols.engine.exposure import Shot
+from protocols.engine.session import Session
+from protocols.plans.source import schedule, tasks
+from protocols.plans.source.beam import Beam
+from protocols.storage import folder
+from protocols.storage.journal import Observer
+from protocols.storage.record import Record
+
+# Whatever experiment the config describes, both halves show linear holograms of the bare source.
+_OWN = {
+    "state.encoding": "amplitude",
+    "state.target": "random",
+    "state.start": "random",
+    "algorithm.method": "osgqt",  # it is not used, but another might limit the modes
+    "simulation.model": "optics",
+    "simulation.hidden_state": "random",
+}
+
+
+def measure(what: str, source: ConfigSource, out: Path | None, observer: Observer) -> Path:
+    task, place = tasks.load(what), str(source.path)
+    config = source.load(*((k, Document(v, {(): place}), Path()) for k, v in _OWN.items()))
+    try:
+        _check(what, config)
+        planned_s = schedule.bench_time(task, config)
+    except Conflict as conflict:
+        raise BadInput(messages.complain(conflict, source.document().places)) from None
+    length = f"{planned_s:.0f} s" if planned_s < 90 else f"{math.ceil(planned_s / 60)} min"
+    message = f"`source {what}` of {len(config.state.modes)} modes: about {length} of bench time."
+    observer({"kind": "notice", "message": message})
+    out = out or folder.fresh(f"source-{what}")
+    header: dict[str, Any] = {"task": what, "planned_bench_s": planned_s}
+    return launch.start(plan, "source", config, None, out, observer, **header)
+
+
+def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+    launch.resume(plan, record, changes, observer)
+
+
+def _check(what: str, config: Config) -> None:
+    size, most = len(config.state.modes), tasks.load(what).MOST_MODES
+    if not 2 <= size <= most:
+        raise Conflict(f"`source {what}` takes 2 to {most} modes, not {size}", "state.modes")
+    if config.counter.replay_file:
+        raise Conflict("a recording cannot answer probes; remove the key", "counter.replay_file")
+    if registry.offers("slm", config.slm.driver, "project"):
+        raise Conflict(
+            "this driver projects the σ arm alone, and the source needs holograms on both; "
+            "use one that only shows frames, or --dry-run",
+            "slm.driver",
+        )
+
+
+def plan(session: Session, record: Record) -> None:
+    rows = list(schedule.rows(tasks.load(record.header["task"]), record.config))
+    measured = {(m.series, m.iteration) for m in record.used("probe")}
+    done, total = len(measured), sum(len(row.cells) for row in rows)
+    session.report_progress(done, total)
+    beam = Beam(session, record)
+    if done < total:
+        beam.check()
+    for row in rows:
+        if cells := [cell for cell in row.cells if (row.series, cell.index) not in measured]:
+            steady = beam.open(row)
+            for cell in cells:
+                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, steady=steady)
+                session.measure(row.series, cell.index, [shot])
+                session.report_progress(done := done + 1, total)

@@ -1,0 +1,58 @@
+"""Which pair of probes is shown when, and for how long."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.draws import generator
+from algorithms.states import Complex
+from protocols.config.schema import Config
+from protocols.plans.source.tasks import Task
+
+
+@dataclass(frozen=True)
+class Cell:
+    index: int  # in an array whose axes are the round, the ψ probe and the σ probe
+    sigma: Complex
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Row:
+    """One ψ probe against every σ probe. Meanwhile its singles tell if the beam is lost."""
+
+    series: str
+    psi: Complex
+    cells: list[Cell]
+    level_s: float  # of the exposure that comes first, to see the beam
+
+
+def rows(task: Task, config: Config) -> Iterator[Row]:
+    """In a random order, so that a changing rate cannot follow the pairs that match.
+
+    The sets take turns. Every other round takes the rows backwards, which cancels a steady drift.
+    """
+    sets, full_s = task.probes(config.state.modes), config.measurement.integration_s
+    for turn in range(task.ROUNDS):
+        for name, probes in sets.items():
+            # Time that goes as the root of the dimness gives the least error for its sum.
+            size, dimness = len(probes), config.overlap().efficiency(probes) ** -0.5
+            seconds = np.outer(dimness, dimness).round(1) * full_s / task.ROUNDS
+            seconds = seconds.round(3).clip(0.001)  # counters take whole milliseconds
+            order = generator(config.known_seed, f"rows/{name}", turn // 2).permutation(size)
+            rng = generator(config.known_seed, f"cells/{name}", turn)
+            for i in order[:: -1 if turn % 2 else 1].tolist():
+                cells = [
+                    Cell((turn * size + i) * size + j, probes[j], float(seconds[i, j]))
+                    for j in rng.permutation(size).tolist()
+                ]
+                yield Row(name, probes[i], cells, min(float(seconds[i].min()), full_s))
+
+
+def bench_time(task: Task, config: Config) -> float:
+    """With the opening check, and without pauses."""
+    seconds = [config.measurement.integration_s]
+    for row in rows(task, config):
+        seconds += [row.level_s, *(cell.seconds for cell in row.cells)]
+    return sum(seconds) + len(seconds) * config.slm.settle_s

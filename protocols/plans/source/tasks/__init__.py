@@ -1,0 +1,33 @@
+"""One module for each thing to ask of a source. They load on demand, to keep `--help` quick."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+from instruments.errors import BadInput
+
+if TYPE_CHECKING:
+    from algorithms.states import Complex
+    from protocols.plans.source.counts import Counted
+
+TASKS = ("spectrum", "certify", "tomography")
+
+
+class Task(Protocol):
+    MOST_MODES: int
+    ROUNDS: int  # how often each pair of probes is shown
+
+    def probes(self, modes: Sequence[int]) -> dict[str, "Complex"]:
+        """Named sets, each measured in all its pairs. The first begins with the vortices.
+
+        Raises `Conflict` for modes that it cannot use.
+        """
+
+    def findings(self, counted: "Counted") -> dict[str, Any]:
+        """Its own part of the JSON document, with `warnings`. The work may be unfinished."""
+
+
+def load(name: str) -> Task:
+    if name not in TASKS:
+        raise BadInput(f"There is no `source {name}`; choose from {', '.join(TASKS)}.")
+    return cast(Task, import_module(f"{__name__}.{name}"))

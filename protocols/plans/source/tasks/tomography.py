@@ -1,0 +1,62 @@
+"""The two photons' density matrix, from single modes and superpositions of two."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from algorithms.mixed.fit import MixedFit
+from algorithms.source.probes import trines, vortices
+from algorithms.states import Complex, Real
+from protocols.fits import mixed
+from protocols.plans.source.counts import Counted
+from protocols.storage.cache import remembered
+
+MOST_MODES = 7
+ROUNDS = 2
+
+
+def probes(modes: Sequence[int]) -> dict[str, Complex]:
+    return {"tomography": np.vstack([vortices(len(modes)), trines(len(modes))])}
+
+
+def findings(counted: Counted) -> dict[str, Any]:
+    if not counted.complete:
+        return _document(mixed.NoFit("the measurement is not finished"), None, len(counted.modes))
+    return remembered(counted.record, "source", lambda: _fitted(counted))
+
+
+def _fitted(counted: Counted) -> dict[str, Any]:
+    size, grid = len(counted.modes), counted.grids["tomography"]
+    rates = grid.rates(net=True)
+    if not grid.has_pairs or min(rates[:size, :size].sum(), rates[size:, size:].sum()) <= 0:
+        return _document(mixed.NoFit("there are hardly any pairs; count for longer"), None, size)
+    efficiencies = [_efficiency(arm, size) for arm in (rates, rates.T)]
+    states, rows = probes(counted.modes)["tomography"], counted.exposures
+    a, b = (
+        (states * np.where(np.arange(len(states)) < size, 1, efficiency**0.5)[:, None])[places]
+        for efficiency, places in zip(efficiencies, counted.places.T, strict=True)
+    )
+    found = mixed.fit_counts(
+        (a.conj(), b),  # the ψ half shows u, and so passes the photon whose field is u*
+        *np.array([[m.coincidences, m.integration_s, m.accidentals] for m in rows], float).T,
+        blur=mixed.HOLOGRAM_BLUR,
+        timed=True,
+    )
+    return _document(found, efficiencies, size)
+
+
+def _efficiency(rates: Real, size: int) -> float:
+    """Of an arm's two-mode holograms against its vortices: ½ by design, and less on a real panel.
+
+    Each kind's projectors add up to a multiple of the identity, so the state drops out.
+    """
+    return float(rates[size:].mean() / rates[:size].mean())
+
+
+def _document(
+    found: MixedFit | mixed.NoFit, efficiencies: list[float] | None, size: int
+) -> dict[str, Any]:
+    even = np.eye(size, dtype=complex).ravel() / np.sqrt(size)
+    said = mixed.warnings(found)
+    return mixed.describe(found, even) | {"hologram_efficiency": efficiencies, "warnings": said}

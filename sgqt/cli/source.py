@@ -1,0 +1,34 @@
+"""The command that measures the source of pairs."""
+
+from pathlib import Path
+
+import click
+
+from protocols.plans.source.tasks import TASKS
+from sgqt.cli import runs
+from sgqt.cli.common import Result, command, config_argument, dry_run_option, out_option, set_option
+
+
+@command
+@click.argument("what", type=click.Choice(TASKS, case_sensitive=False))
+@config_argument
+@out_option
+@set_option
+@dry_run_option
+def source(
+    what: str, config: Path, out: Path | None, settings: tuple[str], dry_run: bool
+) -> Result:
+    """Measure the source of pairs over state.modes.
+
+    \b
+    spectrum    the ℓ matrix, the spiral spectrum, its width and the visibility
+    certify     with a second basis: a limit on the fidelity, and the Schmidt number
+    tomography  the two photons' density matrix
+    """
+    from protocols.config.load import ConfigSource
+    from protocols.plans.source import plan
+    from sgqt.cli.progress import progress
+
+    with progress() as observer:
+        folder = plan.measure(what, ConfigSource(config, settings, dry_run), out, observer)
+    return runs.described(folder)
