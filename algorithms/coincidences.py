@@ -25,25 +25,41 @@ def count_pairs(
 ) -> int:
     """All pairs of a tag on `a` and one on `b` with |t_b − t_a − delay| ≤ window.
 
-    In a stream that is in time order, a tag whose neighbours are both too far away is in no
-    pair. One cheap pass drops those, and the search runs on the few that remain.
+    In a stream that is in time order, one cheap pass finds the neighbours that are within reach.
+    Most of those are two alone, and are judged by their gap. Only larger clusters need a search.
     """
     reach = abs(delay_ps) + window_ps
-    on_a, on_b = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-    close = np.zeros(_BLOCK + 1, bool)  # close[i]: tag i of the block is near the one before it
-    for start in range(0, len(times), _BLOCK):
-        size = min(_BLOCK, len(times) - start)
-        gaps = np.diff(times[start : start + size + 1])
-        if len(gaps) and gaps.min() < 0:
-            order = np.argsort(times, kind="stable")
-            return count_pairs(times[order], channels[order], a, b, window_ps, delay_ps)
-        close[0], close[size] = close[_BLOCK], False
-        np.less_equal(gaps, reach, out=close[1 : len(gaps) + 1])
-        kept = (close[:size] | close[1 : size + 1]).nonzero()[0] + start
-        kept_times, kept_channels = times.take(kept), channels.take(kept)
-        on_a.append(kept_times.compress(kept_channels == a))
-        on_b.append(kept_times.compress(kept_channels == b))
-    return _count_sorted(np.concatenate(on_a), np.concatenate(on_b), window_ps, delay_ps)
+    if len(times) and 4 * reach * len(times) > int(times[-1] - times[0]):  # few would be alone
+        on_a, on_b = (np.sort(times.compress(channels == c), kind="stable") for c in (a, b))
+        return _count_sorted(on_a, on_b, window_ps, delay_ps)
+    at, gaps = _short_gaps(times, reach)
+    if not len(at):
+        return 0
+    if gaps.min() < 0:
+        order = np.argsort(times, kind="stable")
+        return count_pairs(times[order], channels[order], a, b, window_ps, delay_ps)
+    apart = np.diff(at) > 1
+    opens, closes = np.append(True, apart), np.append(apart, True)
+    alone, earlier, later = opens & closes, channels.take(at), channels[1:].take(at)
+    pairs = 0
+    for first, second, delay in ((a, b, delay_ps), (b, a, -delay_ps)):
+        within = (gaps >= delay - window_ps) & (gaps <= delay + window_ps)
+        pairs += int(np.count_nonzero(alone & within & (earlier == first) & (later == second)))
+    crowded = np.sort(np.append(at[~alone], at[closes & ~alone] + 1), kind="stable")
+    times, channels = times.take(crowded), channels.take(crowded)
+    return pairs + _count_sorted(times[channels == a], times[channels == b], window_ps, delay_ps)
+
+
+def _short_gaps(times: Times, reach: int) -> tuple[Times, Times]:
+    """The index of each tag whose successor is at most `reach` later, and the gap between them."""
+    places, short = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    for start in range(0, len(times) - 1, _BLOCK):
+        block = times[start : start + _BLOCK + 1]
+        gaps = block[1:] - block[:-1]
+        at = (gaps <= reach).nonzero()[0]
+        places.append(at + start)
+        short.append(gaps.take(at))
+    return np.concatenate(places), np.concatenate(short)
 
 
 def _count_sorted(first: Times, second: Times, window_ps: int, delay_ps: int) -> int:
@@ -88,10 +104,10 @@ class Histogram:
 class Tally:
     """Singles, pairs and the delay histogram of a stream that comes in parts, in time order."""
 
-    def __init__(self, window_ps: int, delay_ps: int) -> None:
-        self._window_ps, self._delay_ps = window_ps, delay_ps
+    def __init__(self, a: int, b: int, window_ps: int, delay_ps: int) -> None:
+        self._arms, self._window_ps, self._delay_ps = (a, b), window_ps, delay_ps
         self._a = self._b = np.empty(0, np.int64)  # the tags that a later one may yet pair with
-        self.singles, self.pairs = (0, 0), 0
+        self.singles, self.pairs = [0, 0], 0
         self.histogram = delay_histogram(self._a, self._b, delay_ps)
         self._reach = max(window_ps, delay_ps - self.histogram.first_ps + self.histogram.bin_ps)
 
@@ -99,15 +115,19 @@ class Tally:
     def waiting(self) -> int:
         return len(self._a) + len(self._b)
 
-    def add(self, a: Times, b: Times) -> None:
+    def add(self, times: Times, channels: NDArray[np.uint8]) -> None:
         """Each pair is counted when its later tag comes in."""
-        if not len(a) + len(b):
+        if not len(times):
             return
-        self.singles = (self.singles[0] + len(a), self.singles[1] + len(b))
+        for index, arm in enumerate(self._arms):
+            self.singles[index] += int(np.count_nonzero(channels == arm))
+        near = np.diff(times) <= abs(self._delay_ps) + self._reach
+        kept = np.flatnonzero(np.append(True, near) | np.append(near, True))
+        a, b = (times.take(kept).compress(channels.take(kept) == arm) for arm in self._arms)
         all_b = np.append(self._b, b)
         self._count(self._a, b)
         self._count(a, all_b)
-        all_a, now = np.append(self._a, a), max([*a[-1:], *b[-1:]])
+        all_a, now = np.append(self._a, a), times[-1]
         self._a = all_a[all_a.searchsorted(now - self._delay_ps - self._reach) :]
         self._b = all_b[all_b.searchsorted(now + self._delay_ps - self._reach) :]
 

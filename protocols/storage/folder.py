@@ -76,7 +76,10 @@ def begin(folder: Path, protocol: str, config: Config, **fields: Any) -> Record:
         **snapshot.save(config, folder),
     }
     write_file(folder / journal.NAME, journal.seal(journal.stamp("header", 1, header)))
-    return record.read(folder, ours=True)
+    try:
+        return record.read(folder, ours=True)
+    except BadInput as error:
+        raise StorageFault(f"{folder} changed before anything was measured. {error}") from None
 
 
 @contextmanager

@@ -138,31 +138,30 @@ def calibrate(
 @click.option("--delay-ps", type=click.IntRange(-(10**12), 10**12), default=0, metavar="D")
 def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Result:
     """Count the pairs with |t_B − t_A − D| ≤ W in a recording."""
-    from algorithms.coincidences import delay_histogram
-    from instruments.drivers import ptu
-    from sgqt.cli.terminal import show_facts
+    from instruments.drivers.ptu.counting import count
+    from sgqt.cli.terminal import show_facts, show_warnings
 
     if channels[0] == channels[1]:
         raise BadInput("--channels: name two different channels.")
-    stream = ptu.read(file, channels)
-    found, arms = stream.counts(*channels, window_ps, delay_ps), stream.tags(*channels)
-    histogram = delay_histogram(arms.psi, arms.sigma, delay_ps)
+    found, histogram, warnings = count(file, *channels, window_ps, delay_ps)
     peak = f"{histogram.peak_ps} ps, with {max(histogram.counts)} pairs in a bin of 100 ps"
     if not histogram.peak_is_clear:
         peak = "none stands out within 100 ns of the delay"
     show_facts(
         [
-            ("duration", f"{stream.seconds:.3f} s"),
+            ("duration", f"{found.integration_s:.3f} s"),
             *[(f"singles on {c}", str(n)) for c, n in zip(channels, found.singles, strict=True)],
             ("coincidences", f"{found.coincidences} ({found.accidentals:.3g} expected by chance)"),
             ("delay peak", peak),
         ]
     )
+    show_warnings(warnings)
     return {
         "singles": found.singles,
         "coincidences": found.coincidences,
         "accidentals": found.accidentals,
-        "duration_s": stream.seconds,
+        "duration_s": found.integration_s,
         "peak_delay_ps": histogram.peak_ps,
         "peak_is_clear": histogram.peak_is_clear,
+        "warnings": list(warnings),
     }

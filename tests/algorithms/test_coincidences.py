@@ -14,8 +14,10 @@ def test_equals_brute_force(events, window, delay, in_order):
     events = sorted(events) if in_order else events
     times = np.array([t for t, _ in events], np.int64)
     channels = np.array([c for _, c in events], np.uint8)
-    found = count_pairs(times, channels, 0, 2, window, delay)
-    assert found == brute_force(events, 0, 2, window, delay)
+    expected = brute_force(events, 0, 2, window, delay)
+    assert count_pairs(times, channels, 0, 2, window, delay) == expected
+    sparse = np.append(times, 10**9), np.append(channels, np.uint8(0))  # counted in another way
+    assert count_pairs(*sparse, 0, 2, window, delay) == expected
 
 
 @pytest.mark.parametrize("size", [32767, 32768, 32769, 65536, 100_001])
@@ -29,15 +31,13 @@ def test_no_pair_is_lost_between_blocks(size, offset):
 @given(events, st.integers(0, 40), st.integers(-60, 60), st.integers(1, 9))
 def test_a_tally_in_parts_equals_the_whole(events, window, delay, size):
     events, window, delay = sorted((5000 * t, c) for t, c in events), 5000 * window, 5000 * delay
-
-    def arms(part):
-        return [np.array([t for t, c in part if c == arm], np.int64) for arm in (0, 2)]
-
-    tally = Tally(window, delay)
+    times = np.array([t for t, _ in events], np.int64)
+    channels = np.array([c for _, c in events], np.uint8)
+    tally = Tally(0, 2, window, delay)
     for start in range(0, len(events), size):
-        tally.add(*arms(events[start : start + size]))
+        tally.add(times[start : start + size], channels[start : start + size])
     assert tally.pairs == brute_force(events, 0, 2, window, delay)
-    assert tally.histogram == delay_histogram(*arms(events), delay)
+    assert tally.histogram == delay_histogram(times[channels == 0], times[channels == 2], delay)
 
 
 def test_histogram_equals_numpys():

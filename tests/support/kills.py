@@ -29,11 +29,15 @@ def jobs(full):
     }
 
 
+def results(document):
+    return [document.get(key) for key in _RESULTS]
+
+
 def _size(folder):
     return sum(path.stat().st_size for path in Path(folder).rglob("journal.jsonl"))
 
 
-def _words(job, folder):
+def words_for(job, folder):
     if (folder / "journal.jsonl").exists():
         return ["resume", folder]
     output = ["-o", folder.with_suffix(".yaml")] if job[0] == "calibrate" else []
@@ -42,7 +46,7 @@ def _words(job, folder):
 
 def campaign(job, folder, rng, kills, start=spawn):
     """Repeats the job, given by its words, until it has been killed `kills` times."""
-    clean = cli(*_words(job, folder / "clean")).json
+    clean = cli(*words_for(job, folder / "clean")).json
     whole, landed = _size(folder / "clean"), 0
     while landed < kills:
         victim = folder / f"victim{landed}-{rng.integers(10**9)}"
@@ -50,8 +54,8 @@ def campaign(job, folder, rng, kills, start=spawn):
         while landed < kills and _kill_once(job, victim, rng, whole, start):
             landed += 1
             seen += [(path, path.read_bytes()) for path in victim.rglob("journal.jsonl")]
-        result = cli(*_words(job, victim)).json
-        assert [result.get(key) for key in _RESULTS] == [clean.get(key) for key in _RESULTS]
+        result = cli(*words_for(job, victim)).json
+        assert results(result) == results(clean)
         for path, then in seen:  # every whole line that a kill left is still there
             assert path.read_bytes().startswith(then[: then.rfind(b"\n") + 1])
 
@@ -59,7 +63,7 @@ def campaign(job, folder, rng, kills, start=spawn):
 def _kill_once(job, folder, rng, whole, start):
     """A quarter of the kills fall in the start-up, where a resume reads and mends the journal."""
     goal = _size(folder) + rng.uniform(0, whole / 4) if rng.random() < 0.75 else 0
-    process = start(*_words(job, folder))
+    process = start(*words_for(job, folder))
     while process.poll() is None and _size(folder) < goal:
         time.sleep(0.003)
     time.sleep(rng.uniform(0, 0.003 if goal else 1 if start is spawn else 0.1))
