@@ -28,10 +28,10 @@ class Snapi:
     _reader: Exposures | Continuous | None = None
 
     def open(self, settings: CounterSettings, scratch: str) -> str:
-        api = _library()
         ini = Path(scratch, "system.ini")
         ini.write_text(_INI.format(scratch), encoding="utf-8")
-        self._settings, self._sn = settings, api.snAPI(str(ini))
+        self._settings = settings
+        api, self._sn = _start(ini)
         for name in _BOOLEAN + inputs.SETTERS:
             getattr(self._sn.dll, name).restype = ctypes.c_bool
         self._find()
@@ -92,9 +92,12 @@ class Snapi:
             )
 
 
-def _library() -> Any:
+def _start(ini: Path) -> tuple[Any, Any]:
+    """snAPI's module, and its one object."""
     try:
         import snAPI.Main
+
+        return snAPI.Main, snAPI.Main.snAPI(str(ini))
     except ImportError as error:
         raise InstrumentFault(
             f"The counter needs PicoQuant's snAPI ({error}). If you hold its licence, run "
@@ -109,7 +112,6 @@ def _library() -> Any:
             else "the system library that it names; snAPI runs on x86-64 only"
         )
         raise InstrumentFault(f"snAPI's library did not load ({error}). Install {needs}.") from None
-    return snAPI.Main
 
 
 if __name__ == "__main__":
