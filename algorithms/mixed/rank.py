@@ -9,6 +9,8 @@ from algorithms.mixed.likelihood import Point
 from algorithms.mixed.linear import Linearised
 
 _WHITE_GAIN = 7.0  # one parameter that cannot be negative: 0.4 % by chance
+_IMITATING = 0.5  # the share of the probes' errors that may pass for a mixture; pixels reach ¼
+_SLIGHT = 0.02  # of the trace
 
 
 class Ranks:
@@ -17,6 +19,8 @@ class Ranks:
     def __init__(self, full: Linearised) -> None:
         self._full, self._likelihood, self._best = full, full.likelihood, full.point
         self._maxima = {len(full.point.factor): full.point}
+        # The deviance that the probes' errors add.
+        self._by_blur = 4 * full.flaws.blur**2 * full.likelihood.ceiling(full.point).sum()
 
     def maximum(self, rank: int) -> Point:
         if rank not in self._maxima:
@@ -46,8 +50,16 @@ class Ranks:
         ranks = range(high // 2 + 1, min(high, dimension))
         return self.maximum(ranks.start + bisect_left(ranks, True, key=allowed))
 
+    def is_all(self, point: Point) -> bool:
+        """Whether the rest of the full matrix is slight, and what the probes' errors would make."""
+        dimension, rank = point.factor.shape
+        left = dimension - rank
+        scatter = self._full.over_poisson + self._by_blur / self._likelihood.design.distinct
+        usual = (left**2 / 2 + 3 * left) * scatter  # half of the parameters meet their bound
+        slight = np.linalg.eigvalsh(self._best.density)[:left].sum() < _SLIGHT
+        return bool(self._by_blur and slight and point.deviance - self._best.deviance < usual)
+
     def _is_clear(self, worse: Point, better: Point, by_chance: float) -> bool:
-        """The probes' errors are taken at their worst: all of them imitating a mixture."""
-        by_blur = 4 * self._full.flaws.blur**2 * self._likelihood.ceiling(self._best).sum()
-        needed = (np.sqrt(by_chance * self._full.over_poisson) + np.sqrt(by_blur)) ** 2
-        return bool(worse.deviance - better.deviance > needed)
+        """The probes' errors need not be independent, so a share of them may act as one."""
+        needed = np.sqrt(by_chance * self._full.over_poisson) + np.sqrt(_IMITATING * self._by_blur)
+        return bool(worse.deviance - better.deviance > needed**2)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from algorithms.methods.standard import probe_set
+from algorithms.mixed.design import Design
+from algorithms.states import random_states
+from tests.support.densities import all_pairs, chances, joint, random_density
+
+
+def _layouts(rng):
+    a, b = all_pairs(2, 3)
+    a, b = (rows * rng.normal(size=(len(a), 2)).view(complex) for rows in (a, b))
+    holes = rng.permutation(len(a))[:60]
+    scattered = random_states(rng, 50, 2), random_states(rng, 50, 3)
+    return [(a, b), (a[holes], b[holes]), scattered, (joint(a, b),)]
+
+
+@pytest.mark.parametrize("layout", range(4), ids=["grid", "holes", "scattered", "joint"])
+def test_every_layout_gives_born_s_rule_and_can_be_inverted(layout):
+    rng = np.random.default_rng(0)
+    photons, truth = _layouts(rng)[layout], random_density(rng, 6)
+    design, probes = Design(*photons), joint(*photons) if len(photons) == 2 else photons[0]
+    rates, weights = chances(probes, truth), rng.uniform(0.1, 10, len(probes))
+    assert design.rates(design.coordinates(truth)) == pytest.approx(rates)
+    assert design.complete
+    inverted = design.solver(weights)(design.gather(weights * rates))
+    assert design.matrix(inverted) == pytest.approx(truth, abs=1e-4)
+
+
+def test_a_repeat_is_the_same_probe_whatever_its_size_and_phase():
+    assert Design(np.vstack([probe_set(3), 0.3j * probe_set(3)])).distinct == 12
+
+
+def test_many_probes_can_still_be_incomplete():
+    rng = np.random.default_rng(0)
+    assert not Design(rng.normal(size=(40, 3)) + 0j).complete
+    assert not Design(np.exp(2j * np.pi * rng.random((40, 3))).round(4)).complete
+    a, b = all_pairs(2)
+    both_circular = (a[:, 1].imag.round(9) != 0) & (b[:, 1].imag.round(9) != 0)
+    assert not Design(a[~both_circular], b[~both_circular]).complete
