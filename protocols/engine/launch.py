@@ -23,12 +23,13 @@ def start(
     out: Path | None,
     observer: Observer,
     unattended: bool = False,
+    slm_identity: str = "",
     **header: Any,
 ) -> Path:
     """Open the bench, begin a folder, and carry the plan out."""
     if out:
         folder.require_free(out)
-    with Bench(config, psi) as bench:
+    with Bench(config, psi, slm_identity=slm_identity) as bench:
         # First, so that a missing device leaves no folder behind.
         identities = bench.connect(need_monitors=not unattended)
         with folder.claim(out := out or folder.fresh(config.name)):
@@ -41,8 +42,7 @@ def start(
 def resume(plan: Plan, record: Record, changes: dict[str, Any], observer: Observer) -> None:
     """Carry out what is left of the plan, in a folder that the caller has reopened."""
     record.config = record.config.changed(changes)
-    latest = [record.header, *record.of_kind("resume")][-1].get("instruments", {})
-    same_slm = "" if "slm.display" in changes else latest.get("slm", "")
+    same_slm = "" if "slm.display" in changes else last_slm(record)
     with Bench(record.config, record.target, record.elapsed_s, same_slm) as bench:
         identities = bench.connect(need_monitors=False)
         with folder.appending(record, observer) as journal:
@@ -56,3 +56,8 @@ def resume(plan: Plan, record: Record, changes: dict[str, Any], observer: Observ
                         "notice", message=f"{name} was {before}; now {identities.get(name)}."
                     )
             plan(session, record)
+
+
+def last_slm(record: Record) -> str:
+    """The identity of the SLM that the work's latest session opened."""
+    return [record.header, *record.of_kind("resume")][-1].get("instruments", {}).get("slm", "")

@@ -9,6 +9,7 @@ import numpy as np
 from algorithms.draws import repeat_seed
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
+from protocols.engine.launch import last_slm
 from protocols.plans.sweep import batch, grid, pool, summary
 from protocols.plans.tomography import plan as tomography
 from protocols.plans.tomography.summary import fidelities
@@ -75,6 +76,7 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
     _in_batches({cell: configs[cell] for cell in fast}, repeats, done, log)
     queued = [cell for cell in range(len(configs)) if cell not in fast]
     cells = summary.cells(record)
+    slms: dict[int, str] = {}  # a display's number keeps the monitor that it first meant
     for repeat in range(repeats):
         # A B, then B A: over two repeats a steady drift falls on every cell alike.
         for cell in queued[:: -1 if repeat % 2 else 1]:
@@ -85,9 +87,9 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
                     {"seed": repeat_seed(configs[cell].known_seed, repeat)}
                 )
                 log.custody.check()
-                run = _finish(
-                    config, run_folder(record.folder, cell, repeat), changes, log.observer
-                )
+                place, display = run_folder(record.folder, cell, repeat), config.slm.display
+                run = _finish(config, place, changes, log.observer, slms.get(display, ""))
+                slms[display] = last_slm(run)
                 result = summary.condense(np.array([fidelities(run)]), config.algorithm.iterations)
                 log.append("result", cell=cell, repeats=[repeat], **result)
 
@@ -106,9 +108,11 @@ def _in_batches(
             log.append("result", cell=batches[index][0], repeats=batches[index][1], **result)
 
 
-def _finish(config: Config, place: Path, changes: dict[str, Any], observer: Observer) -> Record:
+def _finish(
+    config: Config, place: Path, changes: dict[str, Any], observer: Observer, slm: str
+) -> Record:
     if not (place / journal.NAME).exists():
-        tomography.run(config, place, observer, unattended=place.parent.exists())
+        tomography.run(config, place, observer, unattended=place.parent.exists(), slm=slm)
     else:
         with folder.reopen(place) as run:
             if run.status != "complete":

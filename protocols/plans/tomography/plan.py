@@ -20,10 +20,12 @@ from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 _CHANGE = 0.1  # of the reference rate; beyond this and the shot noise, the bench has changed
 
 
-def run(config: Config, out: Path | None, observer: Observer, unattended: bool = False) -> Path:
+def run(
+    config: Config, out: Path | None, observer: Observer, unattended: bool = False, slm: str = ""
+) -> Path:
     psi, first = experiment.target(config), experiment.start(config, config.known_seed)
     states = {"target": to_pairs(psi), "start": to_pairs(first)}
-    return launch.start(plan, "run", config, psi, out, observer, unattended, **states)
+    return launch.start(plan, "run", config, psi, out, observer, unattended, slm, **states)
 
 
 def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from instruments.drivers import displays
 from instruments.drivers.slm import ScreenSlm
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
@@ -58,6 +59,14 @@ def test_ctrl_c_in_the_window_interrupts_a_wait(xserver):
         with pytest.raises(KeyboardInterrupt):
             xdotool("windowfocus", "key", "ctrl+c")
             time.sleep(20)
+
+
+def test_a_sweep_keeps_to_the_monitor_of_its_first_run(xserver, monkeypatch):
+    choose, asked = displays.choose, []
+    monkeypatch.setattr(displays, "choose", lambda s, name: asked.append(name) or choose(s, name))
+    settings = ("counter.driver=simulated", "algorithm.iterations=1", "sweep.repeats=2")
+    cli("sweep", PAPER, *sets(f"slm={MAIN}", *settings))
+    assert asked == ["", "display 0 (screen)"]
 
 
 def test_the_same_monitor_is_found_again_under_another_number(tmp_path):
