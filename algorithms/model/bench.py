@@ -31,8 +31,8 @@ class BenchModel:
     bands: Complex  # T_{n+k,n} for k = −BANDS … BANDS, at the order n + ⌊k/2⌋
     rotation_rad: float  # T is also multiplied by exp(i·n·rotation)
     distortions: Complex  # each term's weight on the ψ half, then on the σ half
-    rate_noise: float = 0.0  # rms, as a share of the rate
-    misfit: float = 0.0  # rms error of an amplitude, as a share of a perfect overlap's
+    rate_noise: float = 0.0  # at most this rms, as a share of the rate
+    misfit: float = 0.0  # the same for an amplitude, as a share of a perfect overlap's
     trust: Trust = Trust()
 
     @cached_property

@@ -17,8 +17,10 @@ from algorithms.model.bench import BANDS, BenchModel
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 
-_LEVELS = 5  # ln(rate) is a polynomial in time with this many terms
+_LEVELS = 4  # ln(rate) is a polynomial of this degree in time; its constant is part of T
 _TAILS = 10  # Student's ν for the residuals, so that a stray count cannot bend the model
+_ANGLES_DEG = np.arange(-20, 20.01, 0.2)
+_BANDWIDTHS = (3, 5, 8, 12, 18, 30, 50, 1000)  # in orders
 _ROUNDS = 16
 _LEAST_DRIFT = 0.002  # about 0.1 px; less could not have shown
 Rows = NDArray[np.bool_]
@@ -31,6 +33,7 @@ class Solution:
     variances: Real  # of `values`
     rate_noise: float = 0.01
     misfit: float = 0.05
+    noise_limits: tuple[float, float] = (0, 0)  # of those two, at two standard errors
 
 
 class Learner:
@@ -48,12 +51,12 @@ class Learner:
             self._terms(overlap, states, half) for half, states in enumerate((targets, data.probes))
         )
         self.times = np.linspace(-1, 0, len(data))  # in calibrations; the model is of the end
-        self._powers = np.polynomial.legendre.legvander(2 * self.times + 1, _LEVELS - 1)
+        self._powers = np.polynomial.legendre.legvander(2 * self.times + 1, _LEVELS)[:, 1:]
         self._exposure = (
             data.seconds * overlap.efficiency(targets) * overlap.efficiency(data.probes)
         )
         self._roots = 2 * np.sqrt(data.counts + 3 / 8)
-        self._rotation, self._rate = self._first_guess()
+        self._rotation, self._bandwidth, self._rate = self._first_guess()
         self._sigma = self._sigma.conj() * np.exp(1j * self._rotation * orders)
         self._smooth = _smooth_functions(self._knots, max(map(abs, overlap.modes)))
         self._bases = [
@@ -62,6 +65,9 @@ class Learner:
             for at in [orders[bench.columns(k, len(orders))] + k // 2]
         ]
         self._groups = self._grouped(overlap.optics.distortion_kinds)
+        # No count tells T's overall phase, so that of T₀₀ is held where it starts.
+        self._gauge = np.zeros(len(self._groups))
+        self._split(self._gauge)[0][BANDS] = 1e3j * self._smooth[len(self._knots) // 2]
 
     def learn(self) -> Solution:
         everything = np.ones(len(self._data), bool)
@@ -82,14 +88,14 @@ class Learner:
         """The bench as it was at a `time` from −1 to 0."""
         weights, distortions, drift, _ = self._split(found.values)
         bands = weights @ self._smooth.T
-        bands[BANDS] += 1
+        bands[BANDS] += np.exp(-np.abs(self._knots) / self._bandwidth)
         if time:  # to first order, a drift acts on the diagonal alone
             tilt, shift = (time * drift).view(complex).reshape(2, 2)
             turn = np.exp(1j * self._rotation * np.array([1, -1]))
             for k, even, odd, turned in zip((1, -1), tilt, shift, turn, strict=True):
                 at = self._knots - k // 2 + k / 2
                 bands[BANDS + k] += (even + odd * 8 * np.tanh(at / 8)) * bands[BANDS] * turned
-        noise = found.rate_noise, found.misfit
+        noise = found.noise_limits
         return BenchModel(self._knots, bands, self._rotation, distortions, *noise)
 
     def drift(self, found: Solution) -> tuple[float, float]:
@@ -103,15 +109,18 @@ class Learner:
         light = (bench.shown(overlap, block, half) for block in blocks)
         return np.concatenate([bench.harmonics(values, self._orders) for values in light])
 
-    def _first_guess(self) -> tuple[float, float]:
-        """The rotation and rate that fit best on an otherwise ideal bench."""
-        angles = np.radians(np.arange(-30, 30.01, 0.1))
-        products = self._psi[:, 0] * self._sigma[:, 0].conj()
-        shapes = np.abs(products @ np.exp(1j * np.outer(self._orders, angles)))
-        shapes *= np.sqrt(self._exposure)[:, None]
-        along, squares = np.sqrt(self._data.counts) @ shapes, (shapes**2).sum(axis=0)
-        best = int((along**2 / squares).argmax())
-        return float(angles[best]), float((along[best] / squares[best]) ** 2)
+    def _first_guess(self) -> tuple[float, float, float]:
+        """The rotation, bandwidth and rate that fit best on an otherwise ideal bench."""
+        angles, products = np.radians(_ANGLES_DEG), self._psi[:, 0] * self._sigma[:, 0].conj()
+        turns, guesses = np.exp(1j * np.outer(self._orders, angles)), []
+        for bandwidth in _BANDWIDTHS:
+            shapes = np.abs(products * np.exp(-np.abs(self._orders) / bandwidth) @ turns)
+            shapes *= np.sqrt(self._exposure)[:, None]
+            along, squares = np.sqrt(self._data.counts) @ shapes, (shapes**2).sum(axis=0)
+            rates = (along / squares) ** 2
+            guesses += zip(rates * squares, angles, [bandwidth] * len(angles), rates, strict=True)
+        _, angle, bandwidth, rate = max(guesses)
+        return float(angle), bandwidth, float(rate)
 
     def _grouped(self, kinds: tuple[int, ...]) -> NDArray[np.intp]:
         """Each parameter's group. Bands ±k share one, and the last group's width is fixed."""
@@ -182,6 +191,7 @@ class Learner:
         spread = 1 + found.rate_noise**2 * mean + 4 * found.misfit**2 * full
         weights = rows * (_TAILS + 1) / (_TAILS * spread + misses(mean) ** 2)
         stiffness, known = found.widths[self._groups] ** -2.0, jacobian * np.sqrt(weights)[:, None]
+        known = np.vstack([known, self._gauge])
         factor = cho_factor(known.T @ known + np.diag(stiffness))
         step = cho_solve(factor, (weights * misses(mean)) @ jacobian - stiffness * found.values)
         new, before = Solution(**vars(found)), cost(found.values, mean)
@@ -196,15 +206,18 @@ class Learner:
             new.widths = np.append(widths[:-1].clip(least, 1), found.widths[-1])
             excess = misses(after) ** 2 / max(1 - used.sum() / len(mean), 0.1) - 1
             sources = np.column_stack([after, 4 * full]) / spread[:, None]
-            new.rate_noise, new.misfit = np.sqrt(nnls(sources, excess / spread)[0]).tolist()
+            squares = nnls(sources, excess / spread)[0]
+            new.rate_noise, new.misfit = np.sqrt(squares).tolist()
+            limits = np.sqrt(squares + 2 * np.sqrt(2 / (sources**2).sum(axis=0)))
+            new.noise_limits = float(limits[0]), float(limits[1])
         return new
 
 
 def _smooth_functions(knots: Real, top: int) -> Real:
     """A band's prior as columns at the knots: a Matérn process in asinh(order), wider far out."""
     x = np.arcsinh(knots / max(top, 3))
-    distance = np.sqrt(3) * np.abs(np.subtract.outer(x, x)) / 2
-    size = np.sqrt(1 + 2 * x**2)
+    distance = np.sqrt(3) * np.abs(np.subtract.outer(x, x)) / 3
+    size = np.sqrt(1 + x**2)
     variances, functions = np.linalg.eigh((1 + distance) * np.exp(-distance) * np.outer(size, size))
-    kept = min(12 + top, 20, len(knots))
+    kept = min(14 + top, 20, len(knots))
     return (functions * np.sqrt(variances.clip(0)))[:, -kept:]
