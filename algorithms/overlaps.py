@@ -18,6 +18,7 @@ class Overlap:
     A probe's rate is R·efficiency·|⟨bra|ket⟩|²; a learnt bench has a bra and a ket of its own.
     """
 
+    verified = False  # whether `bound` includes systematic errors
     rate_noise = 0.0  # rms, as a share of the rate
 
     def __init__(
@@ -44,6 +45,10 @@ class Overlap:
     def refine(self, likelihood: Any, point: Any) -> tuple[Any, Any]:
         """A learnt bench has parameters of its own to fit, from the likelihood's maximum."""
         return likelihood, point
+
+    def bound(self, found: Any) -> float:
+        """A fit's 95 % bound on its infidelity, with all that is known of this bench."""
+        return found.infidelity_95
 
     def vector(self, states: Complex) -> Complex:
         return self.optics.vector(self.ring, states)

@@ -13,6 +13,7 @@ _FIRST_ORDER = np.sinc(1 - _DEPTHS)  # the amplitude that a blaze of each depth 
 class Amplitude(Encoding):
     lossless = False
     pixel_error = 0.01
+    pixel_infidelity = 5e-3
     distortion_kinds = (0, 0, 0, 0, 1, 1, 1)
 
     def depth(self, field: Complex) -> Real:

@@ -14,6 +14,7 @@ class Encoding:
     fidelity_name = "overlap fidelity"
     false_background = 0.01  # the share of the rate that a fit may find flat on a perfect bench
     pixel_error = 0.0  # rms error that a perfect panel leaves in an amplitude of at most 1
+    pixel_infidelity = 1e-9  # the most that this costs a fit
     distortion_kinds: tuple[int, ...] = ()  # distortions of one kind are expected to be alike
 
     def imprint(self, field: Complex) -> Complex:

@@ -14,6 +14,7 @@ class Phase(Encoding):
     linear = False
     fidelity_name = "phase fidelity"
     false_background = 0.04  # it loses a few percent at its steep edges
+    pixel_infidelity = 2e-3
     distortion_kinds = (0, 0, 0)
 
     def imprint(self, field: Complex) -> Complex:

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from algorithms.draws import generator
 from algorithms.fitting.bounds import infidelity_95
 from algorithms.fitting.drift import follow_drift
+from algorithms.fitting.even import nearest_even
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, information, metric
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, normalise, random_states
@@ -19,6 +20,7 @@ _HOPS = (0.05, 0.15, 0.3, 0.6)
 _RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _UNDETERMINED = 0.2
+_JUMP_ERROR = 0.004  # rms in an amplitude, as no fibre collects all of a sharp edge's light
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Fit:
     freedom: int
     chi2_reduced: float | None
     drift: float  # the rate's range over the run, as a share of its highest
+    even: Complex | None = None  # the estimate, where it is not the likelihood's maximum
+    even_by: float = 0.0  # their infidelity, which every bound includes
 
     @property
     def dispersion(self) -> float:
@@ -43,7 +47,9 @@ class Fit:
     def excess(self) -> float | None:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add."""
         overlap, full = self.likelihood.overlap, self.likelihood.brightness(self.point)
-        spread = 1 + overlap.rate_noise**2 * self.expected + 4 * overlap.misfit**2 * full
+        jumps = overlap.is_smooth(self.point.state).mean() < 0.98
+        misfit = max(overlap.misfit, _JUMP_ERROR * jumps)
+        spread = 1 + overlap.rate_noise**2 * self.expected + 4 * misfit**2 * full
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
     @property
@@ -52,10 +58,7 @@ class Fit:
 
     @property
     def poor(self) -> bool:
-        """Whether the counts scatter clearly more than shot noise allows.
-
-        A phase hologram's pixels alone raise χ²/n to about 1.2 on a perfect bench.
-        """
+        """Whether the counts scatter clearly more than shot noise and the pixels allow."""
         chi2 = self.excess or 0
         return chi2 > 1.2 and bool(chdtrc(self.freedom, chi2 * self.freedom) < 1e-3)
 
@@ -68,11 +71,15 @@ class Fit:
     @property
     def anchor(self) -> int:
         """The strongest mode. Phases are relative to it."""
-        return int(np.abs(self.point.state).argmax())
+        return int(np.abs(self.point.state * (self._state != 0)).argmax())
 
     @property
     def estimate(self) -> Complex:
-        return self.point.state * np.exp(-1j * np.angle(self.point.state[self.anchor]))
+        return self._state * np.exp(-1j * np.angle(self._state[self.anchor]))
+
+    @property
+    def _state(self) -> Complex:
+        return self.point.state if self.even is None else self.even
 
     @property
     def errors(self) -> tuple[Real, Real]:
@@ -99,7 +106,17 @@ def fit(
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
         maxima = [plain]
-    return _assess(likelihood, maxima)
+    found = _assess(likelihood, maxima)
+    return found if overlap.optics.linear else _evened(found)
+
+
+def _evened(found: Fit) -> Fit:
+    overlap = found.likelihood.overlap
+    distance, even = nearest_even(overlap, found.point.state) or (1.0, None)
+    if distance > _UNDETERMINED / 2 or distance > 1.5 * overlap.bound(found):
+        return found
+    bound = min(found.infidelity_95 + distance, 1.0)
+    return replace(found, even=even, even_by=distance, infidelity_95=bound)
 
 
 def _plain_alternative(

@@ -68,10 +68,10 @@ class Adaptive:
         self._queue, self.finished = self._queue[2:], False
         if not len(self._queue):
             self._refit()
-        elif self._fit:
-            self._follow(self._fit.point, pair)
-        else:
+        elif self._fit is None:
             self.estimate = max(self._rows, key=lambda row: row[1] / row[2])[0]
+        elif self._fit.even is None:
+            self._follow(self._fit.point, pair)
 
     def _refit(self) -> None:
         data = Exposures.of(self._rows)

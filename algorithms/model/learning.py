@@ -58,7 +58,7 @@ class Learner:
         self._roots = 2 * np.sqrt(data.counts + 3 / 8)
         self._rotation, self._bandwidth, self._rate = self._first_guess()
         self._sigma = self._sigma.conj() * np.exp(1j * self._rotation * orders)
-        self._smooth = _smooth_functions(self._knots, max(map(abs, overlap.modes)))
+        self._smooth = _smooth_functions(self._knots, max(map(abs, overlap.modes)), self._bandwidth)
         self._bases = [
             np.column_stack([np.interp(at, self._knots, f) for f in self._smooth.T])
             for k in range(-BANDS, BANDS + 1)
@@ -213,11 +213,15 @@ class Learner:
         return new
 
 
-def _smooth_functions(knots: Real, top: int) -> Real:
-    """A band's prior as columns at the knots: a Matérn process in asinh(order), wider far out."""
+def _smooth_functions(knots: Real, top: int, bandwidth: float) -> Real:
+    """A band's prior as columns at the knots: a Matérn process in asinh(order), wider far out.
+
+    A spectrum has a cusp at order 0, and a leak may change its sign there, so both are added.
+    """
     x = np.arcsinh(knots / max(top, 3))
     distance = np.sqrt(3) * np.abs(np.subtract.outer(x, x)) / 3
     size = np.sqrt(1 + x**2)
     variances, functions = np.linalg.eigh((1 + distance) * np.exp(-distance) * np.outer(size, size))
     kept = min(14 + top, 20, len(knots))
-    return (functions * np.sqrt(variances.clip(0)))[:, -kept:]
+    smooth, cusp = functions * np.sqrt(variances.clip(0)), np.exp(-np.abs(knots) / bandwidth)
+    return np.column_stack([smooth[:, -kept:], 3 * cusp, np.sign(knots) * cusp])

@@ -6,8 +6,10 @@ import numpy as np
 
 from algorithms.encodings.base import stray_light
 from algorithms.fitting.likelihood import Likelihood, Point, information
+from algorithms.fitting.pure import Fit
 from algorithms.model import bench
 from algorithms.model.bench import BenchModel
+from algorithms.model.total import Errors
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 
@@ -23,6 +25,8 @@ class LearntOverlap(Overlap):
 
     `age` is the time since the model was learnt, as a multiple of the time that it took.
     """
+
+    verified = True
 
     def __init__(
         self, ideal: Overlap, model: BenchModel, unknown: bool = False, age: float = 1
@@ -69,6 +73,12 @@ class LearntOverlap(Overlap):
                 likelihood.overlap = self._realigned(likelihood, point)
                 point = likelihood.climb(point)[1]
         return likelihood, point
+
+    def bound(self, found: Fit) -> float:
+        """Counts that scatter more than the calibration's did show a bench that it has not seen."""
+        trust, errors = self.model.trust, Errors(found, self)
+        bound = errors.bound(trust.systematic * np.sqrt(max(found.excess or 1, 1)))
+        return min(trust.margin * bound + found.even_by, 1.0)
 
     def _realigned(self, likelihood: Likelihood, point: Point) -> "LearntOverlap":
         so_far, orders = likelihood.overlap, self.model.orders

@@ -5,6 +5,8 @@ rule out, and by the pointing's drift since. Both are carried through the fit to
 counts cannot shrink the first.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -12,8 +14,10 @@ from algorithms.fitting.bounds import infidelity_95
 from algorithms.fitting.likelihood import information
 from algorithms.fitting.pure import Fit
 from algorithms.model import bench
-from algorithms.model.overlap import LearntOverlap
 from algorithms.states import Real
+
+if TYPE_CHECKING:
+    from algorithms.model.overlap import LearntOverlap
 
 _ROUGH = 0.3  # the share of a drift that its first-order form may miss
 
@@ -21,10 +25,9 @@ _ROUGH = 0.3  # the share of a drift that its first-order form may miss
 class Errors:
     """The covariances of a fit's state: `random`, and `per_error` for a systematic error of 1."""
 
-    def __init__(self, found: Fit) -> None:
-        likelihood, point, overlap = found.likelihood, found.point, found.likelihood.overlap
-        assert isinstance(overlap, LearntOverlap)
-        self._found, self._trust, orders = found, overlap.model.trust, overlap.model.orders
+    def __init__(self, found: Fit, overlap: "LearntOverlap") -> None:
+        self._found, orders = found, overlap.model.orders
+        likelihood, point = found.likelihood, found.point
         mean, jacobian = likelihood.linearise(point)
         variance = np.maximum(mean, 0.1) * found.dispersion
         # An error is alike in every order among the modes, and falls off beyond them.
@@ -43,12 +46,7 @@ class Errors:
         self.random: Real = covariance[:, : point.free] + missed * self.per_error
 
     def bound(self, systematic: float) -> float:
+        """Round the likelihood's maximum."""
         found, covariance = self._found, self.random + systematic**2 * self.per_error
         bound = infidelity_95(found.likelihood.overlap, found.point, covariance)
-        return max(bound, found.infidelity_95)
-
-    @property
-    def total_infidelity_95(self) -> float:
-        """Counts that scatter more than the calibration's did show a bench that it has not seen."""
-        unseen = np.sqrt(max(self._found.excess or 1, 1))
-        return min(self._trust.margin * self.bound(self._trust.systematic * unseen), 1.0)
+        return max(bound, found.infidelity_95 - found.even_by)

@@ -35,7 +35,7 @@ def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
     learner = Learner(overlap, targets[owner], data)
     whole = learner.learn()
     folds = [learner.without(whole, owner % _FOLDS == fold) for fold in range(_FOLDS)]
-    before, after, trials = [], [], []
+    before, after, errors, trials = [], [], [], []
     for index, psi in enumerate(targets):
         rows = np.flatnonzero(owner == index)
         model = learner.model(folds[index % _FOLDS], float(learner.times[rows].mean()))
@@ -43,8 +43,9 @@ def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
         plain, found = (fit(o, data[rows], [psi], search=False) for o in (overlap, learnt))
         before.append(1 - overlap.fidelity(psi, plain.estimate))
         after.append(1 - overlap.fidelity(psi, found.estimate))
-        trials.append((found, Errors(found)))
-    trust = Trust(*_calibrate(overlap, trials, np.array(after)), learner.drift(whole))
+        errors.append(1 - overlap.fidelity(psi, found.point.state))
+        trials.append((found, Errors(found, learnt)))
+    trust = Trust(*_calibrate(overlap, trials, np.array(errors)), learner.drift(whole))
     return Verified(replace(learner.model(whole), trust=trust), np.array(before), np.array(after))
 
 

@@ -33,6 +33,7 @@ def describe(found: Fit, psi: Complex | None = None) -> dict[str, Any]:
         "amplitude_errors": amplitude_errors.tolist(),
         "phases_rad": np.angle(estimate).tolist(),
         "phase_errors_rad": phase_errors.tolist(),
+        "even_superposition": found.even is not None,
         "anchor": found.anchor,
         "rate_hz": found.point.rate_hz * float(overlap.share(estimate)),
         "background_hz": float(found.point.background_hz),
@@ -57,7 +58,8 @@ def _warnings(found: Fit, overlap: Overlap, fidelity: float | None) -> list[str]
         )
     if said:  # then neither the background nor the drift means much
         return said
-    if fidelity is not None and 1 - fidelity > 4 * found.infidelity_95 + 1e-9:
+    allowed = 4 * found.infidelity_95 + overlap.optics.pixel_infidelity
+    if fidelity is not None and not overlap.verified and 1 - fidelity > allowed:
         said.append(
             "The fit is much further from the target than its statistical bound. A systematic "
             "error, such as misalignment, outweighs the shot noise."

@@ -7,7 +7,6 @@ import numpy as np
 
 from algorithms.fitting.pure import Fit
 from algorithms.model.overlap import LearntOverlap
-from algorithms.model.total import Errors
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
 from protocols.storage.record import Record
@@ -34,7 +33,7 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
     elif not found.determined:
         more["total_note"] = "The counts do not determine the state."
     else:
-        bound = Errors(found).total_infidelity_95
+        bound = overlap.bound(found)
         more |= {"total_infidelity_95": bound, "total_note": None}
         if overlap.surprise >= _SURPRISING:
             said.append(
