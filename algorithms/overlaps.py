@@ -27,6 +27,7 @@ class Overlap:
         if encoding not in ENCODINGS:
             raise ValueError(f"encoding must be one of {tuple(ENCODINGS)}, not {encoding!r}")
         self.modes, self.encoding = tuple(modes), encoding
+        self._envelope = envelope
         self.optics, self.ring = ENCODINGS[encoding], Ring(self.modes, envelope)
         self.vector_size = len(self.vector(np.ones(len(self.modes), complex)))
         self.misfit = self.optics.pixel_error
@@ -88,6 +89,16 @@ class Overlap:
 
     def fidelity(self, a: ArrayLike, b: ArrayLike) -> Real:
         return vector_fidelity(self.vector(self.state(a)), self.vector(self.state(b)))
+
+    def fine_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
+        """Of two states, on a ring that also tells apart jumps within one of the usual cells."""
+        ring = Ring(self.modes, self._envelope, finer=32768 // self.ring.size)
+        return float(vector_fidelity(*(self.optics.vector(ring, self.state(s)) for s in (a, b))))
+
+    def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
+        """`fidelity`, but never 100 % merely because the ring is coarse."""
+        value = float(self.fidelity(a, b))
+        return value if value < 1 - 1e-9 else self.fine_fidelity(a, b)
 
 
 def vector_fidelity(a: Complex, b: Complex) -> Real:

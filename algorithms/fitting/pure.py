@@ -113,7 +113,7 @@ def fit(
 def _evened(found: Fit) -> Fit:
     overlap = found.likelihood.overlap
     distance, even = nearest_even(overlap, found.point.state) or (1.0, None)
-    if distance > _UNDETERMINED / 2 or distance > 1.5 * overlap.bound(found):
+    if distance > _UNDETERMINED / 2 or distance > 2 * overlap.bound(found):
         return found
     bound = min(found.infidelity_95 + distance, 1.0)
     return replace(found, even=even, even_by=distance, infidelity_95=bound)

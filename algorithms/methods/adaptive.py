@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from algorithms.draws import generator
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
 from algorithms.fitting.pure import Fit, fit
-from algorithms.methods.interface import Setup
+from algorithms.methods.interface import Setup, told
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, random_states, states_round
 
@@ -59,10 +59,7 @@ class Adaptive:
     def tell(
         self, counts: ArrayLike, seconds: ArrayLike = 1.0, accidentals: ArrayLike = 0.0
     ) -> None:
-        numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
-        sound = (np.isfinite(numbers) & (numbers >= 0)).all() and numbers[1].all()
-        if np.shape(counts) != (2,) or not sound:
-            raise ValueError("tell() takes two counts, finite and not negative, and times above 0")
+        numbers = told(counts, seconds, accidentals)
         pair = Exposures(self.ask(), *numbers)
         self._rows += zip(pair.probes, *numbers, strict=True)
         self._queue, self.finished = self._queue[2:], False

@@ -20,7 +20,7 @@ def fit_exposures(overlap: Overlap, data: Exposures, hints: Sequence[Complex] = 
 def describe(found: Fit, psi: Complex | None = None) -> dict[str, Any]:
     overlap = found.likelihood.overlap
     estimate, (amplitude_errors, phase_errors) = found.estimate, found.errors
-    fidelity = None if psi is None else float(overlap.fidelity(psi, estimate))
+    fidelity = None if psi is None else overlap.quoted_fidelity(psi, estimate)
     return {
         "estimate": to_pairs(estimate),
         "fidelity": fidelity,

@@ -42,7 +42,9 @@ def facts(fit: Result, encoding: str) -> Facts:
     else:
         rows.append(("fit's infidelity", f"under {total:.2g} (95 %, with systematic errors)"))
         rows.append(("from shot noise", statistical))
-    if "profile" in fit and fit["fidelity"] is None:
+    if fit["even_superposition"]:
+        rows.append(("fit's state", "the nearest even superposition, which the counts allow"))
+    if "profile" in fit:
         rows.append(("modes", _PROFILES[fit["profile"]]))
     chi2 = "not defined" if fit["chi2_reduced"] is None else f"{fit['chi2_reduced']:.2f}"
     return [*rows, ("fit's χ²/n", f"{chi2}, from {fit['exposures']} exposures")]

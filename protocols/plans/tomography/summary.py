@@ -29,7 +29,7 @@ def summarise(record: Record) -> dict[str, Any]:
         "unused_measurements": sum(not m.used for m in record.measurements),
         "target": to_pairs(psi),
         "estimate": to_pairs(estimate),
-        "fidelity": None if psi is None else float(config.overlap().fidelity(psi, estimate)),
+        "fidelity": None if psi is None else config.overlap().quoted_fidelity(psi, estimate),
         "coefficient_fidelity": None if psi is None else float(plain.fidelity(psi, estimate)),
         "count_fidelity": float(by_counts[-1]) if len(by_counts) else None,
         "count_fidelity_iteration": max(
