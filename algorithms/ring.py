@@ -39,7 +39,9 @@ class Envelope:
 
 
 class Ring:
-    def __init__(self, modes: Sequence[int], envelope: Envelope | None, finer: int = 1) -> None:
+    def __init__(
+        self, modes: Sequence[int], envelope: Envelope | None = None, finer: int = 1
+    ) -> None:
         # The phase jumps where u nearly vanishes, so the grid is far finer than the modes.
         self.size = size = finer * int(np.clip(128 * np.ptp(modes), 256, 8192))
         self.angles = 2 * np.pi * (np.arange(size) + 0.5) / size

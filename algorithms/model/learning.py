@@ -112,7 +112,8 @@ class Learner:
     def _first_guess(self) -> tuple[float, float, float]:
         """The rotation, bandwidth and rate that fit best on an otherwise ideal bench."""
         angles, products = np.radians(_ANGLES_DEG), self._psi[:, 0] * self._sigma[:, 0].conj()
-        turns, guesses = np.exp(1j * np.outer(self._orders, angles)), []
+        turns = np.exp(1j * np.outer(self._orders, angles))
+        guesses: list[tuple[float, float, float, float]] = []
         for bandwidth in _BANDWIDTHS:
             shapes = np.abs(products * np.exp(-np.abs(self._orders) / bandwidth) @ turns)
             shapes *= np.sqrt(self._exposure)[:, None]
