@@ -120,8 +120,8 @@ class Learner:
             along, squares = np.sqrt(self._data.counts) @ shapes, (shapes**2).sum(axis=0)
             rates = (along / squares) ** 2
             guesses += zip(rates * squares, angles, [bandwidth] * len(angles), rates, strict=True)
-        _, angle, bandwidth, rate = max(guesses)
-        return float(angle), bandwidth, float(rate)
+        _, angle, best, rate = max(guesses)
+        return float(angle), best, float(rate)
 
     def _grouped(self, kinds: tuple[int, ...]) -> NDArray[np.intp]:
         """Each parameter's group. Bands ±k share one, and the last group's width is fixed."""

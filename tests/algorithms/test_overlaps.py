@@ -47,3 +47,12 @@ def test_a_row_of_draws_depends_on_its_address_alone():
     assert (Uniforms([5, 7], "x", 3).row(200)[1] == alone.row(200)).all()
     assert (alone.row(200) != alone.row(200 - 64)).all()
     assert (alone.row(200) != Uniforms(7, "y", 3).row(200)).all()
+
+
+def test_laguerre_modes_couple_as_the_radial_integral_says():
+    wide = Envelope(100, 100, 1000).laguerre_coupling([0, 1, -2])
+    assert wide**2 == pytest.approx([1, np.pi / 4, 0.5])
+    r = np.linspace(0, 1.2, 20001)
+    weight = r * np.exp(-2 * r**2)
+    clipped = np.trapezoid(weight * 2 * r**2) / np.trapezoid(weight) / np.sqrt(2)
+    assert Envelope(100, 100, 120).laguerre_coupling([2]) == pytest.approx([clipped])

@@ -97,3 +97,23 @@ def test_an_unknown_target_is_a_plain_grating_or_nothing():
 def test_bad_panel_files(tmp_path, key, content, words):
     (tmp_path / "bad").write_bytes(content)
     assert words in cli("hologram", PAPER, *sets(f"slm.{key}=bad"), code=2).text
+
+
+def test_a_measured_response_shapes_the_greys():
+    inside, phase = vortex()
+    shares = (np.linspace(0, 1, 257) ** (1 / 1.2)).tolist()
+    shown = frame(*VORTEX, "slm.grey_2pi=220", f"slm.phase_response={shares}")
+    assert worst(220 * (shown[inside] / 220) ** 1.2, phase, 220) < 1.3
+
+
+@pytest.mark.parametrize(("antialias", "least", "most"), [(False, 0.05, 0.2), (True, 0, 0.02)])
+def test_whole_pixels_do_not_bend_an_antialiased_blaze(antialias, least, most):
+    """The first order of one period, far out along the x axis, where u hardly changes."""
+    errors = []
+    for angle in np.linspace(0, 0.7, 5):
+        u = np.exp(1j * angle) * np.array([0.75, -0.25])
+        state = f"state={{encoding: amplitude, modes: [0, 1], target: {to_pairs(u)}}}"
+        greys = frame(state, f"slm.antialias={antialias}")[540, 600:608]
+        order = np.mean(np.exp(2j * np.pi * (greys / 256 - np.arange(8) / 8)))
+        errors.append(abs(-order - u.sum()))
+    assert least <= max(errors) <= most

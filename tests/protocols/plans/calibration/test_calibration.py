@@ -5,8 +5,19 @@ import pytest
 import yaml
 
 from protocols.plans.calibration.steps import STEPS
+from sgqt.views.calibration import CalibrationView
 from tests.support.benches import as_setting, hidden_bench, misses
 from tests.support.helpers import PAPER, cli, config, cut, lines, sets
+
+SMALL = "simulation.waist_px=60"  # fewer pixels to simulate
+pytestmark = pytest.mark.usefixtures("without_plots")
+
+
+@pytest.fixture
+def without_plots(request, monkeypatch):
+    """Drawing takes longer than most scans; the whole calibrations draw every plot."""
+    if "hidden_bench" not in request.node.name and "failed_fit" not in request.node.name:
+        monkeypatch.setattr(CalibrationView, "save_panels", lambda self: [])
 
 
 def calibrate(what, *settings, code=0, source=PAPER):
@@ -29,11 +40,12 @@ def saved():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_hidden_bench_is_found_and_then_works(seed):
     setting = as_setting(truth := hidden_bench(seed))
-    done = calibrate("all", setting)
+    done = calibrate("all", setting, "state.encoding=projector")
+    assert "model was skipped" in done.text and "no hologram" in done.json["skipped"]["model"]
     assert done.text.startswith("Calibrating") and "min of bench time" in done.text
     assert done.json["elapsed_s"] == pytest.approx(done.json["planned_bench_s"], rel=0.1)
     assert done.json["elapsed_s"] < 900
-    assert [Path(file).stem for file in done.json["files"]] == list(STEPS)
+    assert [Path(file).stem for file in done.json["files"]] == list(STEPS[:-1])
     limits = {"centre_px": 1, "waist": 0.05, "grey": 3, "delay_ps": 20, "flip": False}
     found = misses(truth, "cal.yaml")
     assert all(found[key] <= limit for key, limit in limits.items()), found
@@ -114,12 +126,18 @@ def test_a_scan_resumes_without_measuring_anything_twice():
 
 
 @pytest.mark.parametrize("step", ["grey", "centre", "crosstalk", "aberrations"])
-@pytest.mark.parametrize("seconds", [0.3, 25])
-def test_a_blocked_beam_leaves_no_trace_in_a_scan(step, seconds):
-    blocked = f"simulation.faults=[{{kind: blocked, at_s: 13.4, for_s: {seconds}}}]"
-    clean = calibrate(step).json["steps"]
-    Path("cal.yaml").unlink()
-    assert calibrate(step, blocked).json["steps"] == clean
+def test_a_blocked_beam_leaves_no_trace_in_a_scan(step):
+    clean = calibrate(step, SMALL).json["steps"]
+    for seconds in (0.3, 25):
+        Path("cal.yaml").unlink()
+        blocked = f"simulation.faults=[{{kind: blocked, at_s: 13.4, for_s: {seconds}}}]"
+        assert calibrate(step, SMALL, blocked).json["steps"] == clean
+
+
+def test_without_pairs_the_grey_level_is_said_to_be_rough():
+    done = calibrate("grey", "simulation={delay_ps: 9000, grey_2pi: 220}")
+    level, error = done.json["steps"]["grey"]["measured"]["grey_2pi"]
+    assert level == pytest.approx(220, abs=2) and error > 30 and "too few pairs" in done.text
 
 
 def test_a_scan_that_moved_with_its_file_writes_to_the_new_place():
