@@ -80,8 +80,8 @@ class SourceView(View):
         sets = tasks.load(self.result["task"]).probes(modes)
         states = np.full((len(rows), len(modes)), complex(np.nan, np.nan))
         for state, m in zip(states, rows, strict=True):
-            if (probes := sets.get(m.series)) is not None:
-                state[:] = probes[m.iteration // len(probes) % len(probes)]
+            if probes := sets.get(m.series):
+                state[:] = probes.psi[m.iteration // len(probes.sigma) % len(probes.psi)]
         return states
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.source.grid import Grid
-from algorithms.states import Complex
+from algorithms.source.probes import Probes
 from protocols.storage.record import Measurement, Record
 
 
@@ -18,8 +18,8 @@ class Counted:
     places: NDArray[np.intp]  # of each one's ψ and σ probes in their set
 
     @classmethod
-    def of(cls, record: Record, sets: dict[str, Complex], rounds: int) -> "Counted":
-        arrays = {name: np.zeros((3, rounds, len(s), len(s))) for name, s in sets.items()}
+    def of(cls, record: Record, sets: dict[str, Probes], rounds: int) -> "Counted":
+        arrays = {name: np.zeros((3, rounds, *map(len, s))) for name, s in sets.items()}
         exposures, places = record.used("probe"), []
         for m in exposures:
             try:

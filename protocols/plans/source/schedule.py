@@ -34,20 +34,21 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
     The sets take turns. Every other round takes the rows backwards, which cancels a steady drift.
     """
     sets, full_s = task.probes(config.state.modes), config.measurement.integration_s
+    efficiency = config.overlap().efficiency
     for turn in range(task.ROUNDS):
-        for name, probes in sets.items():
+        for name, (psi, sigma) in sets.items():
             # Time that goes as the root of the dimness gives the least error for its sum.
-            size, dimness = len(probes), config.overlap().efficiency(probes) ** -0.5
-            seconds = np.outer(dimness, dimness).round(1) * full_s / task.ROUNDS
+            size, shares = len(psi), np.outer(efficiency(psi), efficiency(sigma))
+            seconds = (shares**-0.5).round(1) * full_s / task.ROUNDS
             seconds = seconds.round(3).clip(0.001)  # counters take whole milliseconds
             order = generator(config.known_seed, f"rows/{name}", turn // 2).permutation(size)
             rng = generator(config.known_seed, f"cells/{name}", turn)
             for i in order[:: -1 if turn % 2 else 1].tolist():
                 cells = [
-                    Cell((turn * size + i) * size + j, probes[j], float(seconds[i, j]))
+                    Cell((turn * size + i) * size + j, sigma[j], float(seconds[i, j]))
                     for j in rng.permutation(size).tolist()
                 ]
-                yield Row(name, probes[i], cells, min(float(seconds[i].min()), full_s))
+                yield Row(name, psi[i], cells, min(float(seconds[i].min()), full_s))
 
 
 def bench_time(task: Task, config: Config) -> float:

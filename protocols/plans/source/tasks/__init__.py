@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 from instruments.errors import BadInput
 
 if TYPE_CHECKING:
-    from algorithms.states import Complex
+    from algorithms.source.probes import Probes
     from protocols.plans.source.counts import Counted
 
 TASKS = ("spectrum", "certify", "tomography")
@@ -17,8 +17,8 @@ class Task(Protocol):
     MOST_MODES: int
     ROUNDS: int  # how often each pair of probes is shown
 
-    def probes(self, modes: Sequence[int]) -> dict[str, "Complex"]:
-        """Named sets, each measured in all its pairs. The first begins with the vortices.
+    def probes(self, modes: Sequence[int]) -> dict[str, "Probes"]:
+        """Named sets. The first begins with the vortices.
 
         Raises `Conflict` for modes that it cannot use.
         """

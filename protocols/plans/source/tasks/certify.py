@@ -7,8 +7,7 @@ import numpy as np
 
 from algorithms.source import certificate
 from algorithms.source.grid import Grid
-from algorithms.source.probes import fourier, vortices
-from algorithms.states import Complex
+from algorithms.source.probes import Probes, fourier, vortices
 from instruments.settings.sections import Conflict
 from protocols.plans.source.counts import Counted
 
@@ -21,7 +20,7 @@ ASSUMES = (
 )
 
 
-def probes(modes: Sequence[int]) -> dict[str, Complex]:
+def probes(modes: Sequence[int]) -> dict[str, Probes]:
     if (second := fourier(modes)) is None:
         size = len(modes)
         raise Conflict(
@@ -30,7 +29,8 @@ def probes(modes: Sequence[int]) -> dict[str, Complex]:
             f"{list(range(-(size // 2), size - size // 2))}",
             "state.modes",
         )
-    return {"vortex": vortices(len(modes)), "fourier": second}
+    first = vortices(len(modes))
+    return {"vortex": Probes(first, first), "fourier": Probes(second, second)}
 
 
 def findings(counted: Counted) -> dict[str, Any]:

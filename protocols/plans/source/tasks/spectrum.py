@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from algorithms.source.probes import vortices
-from algorithms.states import Complex
+from algorithms.source.probes import Probes, vortices
 from protocols.plans.source.counts import Counted
 
 MOST_MODES = 61
 ROUNDS = 2
 
 
-def probes(modes: Sequence[int]) -> dict[str, Complex]:
-    return {"vortex": vortices(len(modes))}
+def probes(modes: Sequence[int]) -> dict[str, Probes]:
+    single = vortices(len(modes))
+    return {"vortex": Probes(single, single)}
 
 
 def findings(counted: Counted) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from algorithms.mixed.fit import MixedFit
-from algorithms.source.probes import trines, vortices
-from algorithms.states import Complex, Real
+from algorithms.source.probes import Probes, trines, vortices
+from algorithms.states import Real
 from protocols.fits import mixed
 from protocols.plans.source.counts import Counted
 from protocols.storage.cache import remembered
@@ -16,8 +16,10 @@ MOST_MODES = 7
 ROUNDS = 2
 
 
-def probes(modes: Sequence[int]) -> dict[str, Complex]:
-    return {"tomography": np.vstack([vortices(len(modes)), trines(len(modes))])}
+def probes(modes: Sequence[int]) -> dict[str, Probes]:
+    """The σ half's phases lie opposite the ψ half's, as dark fringes say most about coherence."""
+    arms = (np.vstack([vortices(len(modes)), trines(len(modes), first)]) for first in (0, np.pi))
+    return {"tomography": Probes(*arms)}
 
 
 def findings(counted: Counted) -> dict[str, Any]:
@@ -32,10 +34,10 @@ def _fitted(counted: Counted) -> dict[str, Any]:
     if not grid.has_pairs or min(rates[:size, :size].sum(), rates[size:, size:].sum()) <= 0:
         return _document(mixed.NoFit("there are hardly any pairs; count for longer"), None, size)
     efficiencies = [_efficiency(arm, size) for arm in (rates, rates.T)]
-    states, rows = probes(counted.modes)["tomography"], counted.exposures
+    arms, rows = probes(counted.modes)["tomography"], counted.exposures
     a, b = (
         (states * np.where(np.arange(len(states)) < size, 1, efficiency**0.5)[:, None])[places]
-        for efficiency, places in zip(efficiencies, counted.places.T, strict=True)
+        for states, efficiency, places in zip(arms, efficiencies, counted.places.T, strict=True)
     )
     found = mixed.fit_counts(
         (a.conj(), b),  # the ψ half shows u, and so passes the photon whose field is u*
