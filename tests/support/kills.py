@@ -3,10 +3,12 @@
 import time
 from pathlib import Path
 
+from protocols.plans.source.tasks import TASKS
 from tests.support.helpers import PAPER, cli, quick, sets, spawn
 
 GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 _RESULTS = ("status", "estimate", "fidelity", "count_fidelity", "fit", "cells", "steps")
+_RESULTS += ("rates_hz", "spectrum", "fidelity_bound", "schmidt_number", "mixed")
 
 
 def jobs(full):
@@ -19,6 +21,7 @@ def jobs(full):
         return size("algorithm.iterations", large, small)
 
     optics, step = "simulation.model=optics", "all" if full else "crosstalk"
+    modes = sets(size("state.modes", [-1, 0, 1], [0, 1]))
     return {
         "run": quick(length(400, 80)),
         "optics": quick(length(60, 20), optics),
@@ -26,6 +29,10 @@ def jobs(full):
         "sweep": ["sweep", *quick(length(100, 30), GRID, size("sweep.repeats", 400, 300))[1:]],
         "queue": ["sweep", *quick(length(12, 6), optics, GRID, "sweep.repeats=2")[1:]],
         "calibration": ["calibrate", step, PAPER, "--dry-run", *sets("simulation.mirror=x")],
+        **{
+            what: ["source", what, PAPER, "--dry-run", *modes]
+            for what in (TASKS if full else ["spectrum"])
+        },
     }
 
 

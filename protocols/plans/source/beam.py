@@ -16,7 +16,7 @@ from instruments.errors import Fault
 from protocols.engine.exposure import Shot, Steady
 from protocols.engine.guard import Guard
 from protocols.engine.session import Session
-from protocols.plans.source.schedule import Row
+from protocols.plans.source.schedule import Row, look_s
 from protocols.storage.record import Measurement, Record
 
 
@@ -33,7 +33,7 @@ class Beam:
 
     def check(self) -> None:
         """Both halves are bright here, so that darkness itself is a fault."""
-        seconds, bright = self._config.measurement.integration_s, self._brightest
+        seconds, bright = look_s(self._config), self._brightest
         seen = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
         if not self._why_lost(seen) and not are_clear(seen.coincidences, seen.accidentals):
             message = "No pairs above accidentals with one ℓ on both halves; try `sgqt check`."

@@ -1,5 +1,6 @@
 """Which pair of probes is shown when, and for how long."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from algorithms.draws import generator
 from algorithms.states import Complex
 from protocols.config.schema import Config
 from protocols.plans.source.tasks import Task
+
+_LEAST_LOOK_S = 0.1  # the guard takes a look's singles for exact
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,17 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
                     Cell((turn * size + i) * size + j, sigma[j], float(seconds[i, j]))
                     for j in rng.permutation(size).tolist()
                 ]
-                yield Row(name, psi[i], cells, min(float(seconds[i].min()), full_s))
+                yield Row(name, psi[i], cells, look_s(config, float(seconds[i].min())))
+
+
+def look_s(config: Config, most_s: float = math.inf) -> float:
+    """The length of a look at the beam."""
+    return max(min(config.measurement.integration_s, most_s), _LEAST_LOOK_S)
 
 
 def bench_time(task: Task, config: Config) -> float:
     """With the opening check, and without pauses."""
-    seconds = [config.measurement.integration_s]
+    seconds = [look_s(config)]
     for row in rows(task, config):
         seconds += [row.level_s, *(cell.seconds for cell in row.cells)]
     return sum(seconds) + len(seconds) * config.slm.settle_s
