@@ -11,10 +11,12 @@ import sgqt
 from protocols.config import reference
 from protocols.config.load import load_config
 from sgqt.cli import sgqt as group
+from sgqt.figures import style
 from tests.support.helpers import ROOT, cli
 
 PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ONLY_PARSED = ("watch", "counts", "tags", "reproduce")  # endless, slow, or in need of a recording
+DRAWN_IN_OTHER_TESTS = ("results", "studies")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -38,14 +40,26 @@ def test_the_config_reference_is_current():
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    return [(kind, text) for kind, text in found if kind != "text"]  # output, or a diagram
+
+
+def smaller(name, words):
+    if name == "calibrate" and words[0] == "all":  # the calibration's own tests take every step
+        return ["crosstalk", *words[1:]]
+    if name in ("run", "sweep") and not any("iterations" in word for word in words):
+        return [*words, "--set", "algorithm.iterations=30"]
+    return words
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
 )
-def test_the_examples_run(page):
+def test_the_examples_run(page, monkeypatch):
+    """Each line is parsed as written. Outside the README, it then runs at a smaller size."""
     cli("init")
+    if page.stem in DRAWN_IN_OTHER_TESTS:
+        monkeypatch.setattr(style, "render", lambda *_, **__: b"")
     for kind, text in blocks(page):
         if kind == "python":
             exec(text, {})
@@ -60,6 +74,7 @@ def test_the_examples_run(page):
             command.make_context(name, list(words), click.Context(group))
             if name not in ONLY_PARSED:
                 drives = any("--dry-run" in option.opts for option in command.params)
+                words = words if page.stem == "README" else smaller(name, words)
                 cli(name, *words, *(["--dry-run", "--set", "seed=1"] if drives else []))
 
 

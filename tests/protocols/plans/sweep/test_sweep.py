@@ -5,9 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from protocols.plans.sweep import pool
+from algorithms.methods import METHODS as RECIPES
+from instruments.simulated.settings import SimulationSettings
+from protocols.plans.sweep import batch, pool
+from protocols.plans.tomography import plan, summary
+from protocols.storage import record
 from sgqt.views.sweep import SweepView
-from tests.support.helpers import cli, cut, lines, quick, run
+from tests.support.helpers import cli, config, cut, lines, quick, run
 
 METHODS = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 
@@ -46,7 +50,7 @@ def test_the_noisy_means_match_the_prototype(rate, expected):
     means_match_the_prototype(f"pair_rate_hz={rate}", 200, expected)
 
 
-@pytest.mark.parametrize("method", ["sgqt", "osgqt", "osgqt-matched", "adaptive"])
+@pytest.mark.parametrize("method", RECIPES)
 @pytest.mark.parametrize("encoding", ["phase", "amplitude", "projector"])
 def test_a_repeat_equals_its_seed_run_alone(method, encoding, undrawn):
     settings = (
@@ -55,11 +59,55 @@ def test_a_repeat_equals_its_seed_run_alone(method, encoding, undrawn):
         "simulation={background_hz: 10, drift_per_hour: -2}",
         "measurement={integration_s: 0.5, monitor_every: 3}",
     )
-    repeats = 1 if method == "adaptive" else 3
+    repeats = 3 if RECIPES[method].steps_many else 1
     sweep("s", *settings, "sweep.grid={}", f"sweep.repeats={repeats}")
     last = pd.read_csv("s/repeats.csv").to_dict("records")[-1]
     alone = run("r", *settings, f"seed={last['seed']}")
     assert last["fidelity"] == pytest.approx(alone["fidelity"], abs=1e-10)
+
+
+TRUTHS = {
+    "model": "optics",
+    "pair_rate_hz": 300,
+    "background_hz": 200,
+    "singles_hz": "3e6",
+    "dark_hz": "1e4",
+    "shot_noise": "false",
+    "hidden_state": [1, 0, 0, 0, 1],
+    "mixture": "[{weight: 0.3}]",
+    "white_noise": 0.3,
+    "waist_px": 60,
+    "beam_offset_px": "{psi: [9, 0]}",
+    "astigmatism_rad": 0.5,
+    "mirror": "x",
+    "rotation_deg": 20,
+    "magnification": [1.1, 1],
+    "psi": "{ellipticity: 0.3}",
+    "sigma": "{ellipticity: 0.3}",
+    "panel": "{zero_order: 0.3}",
+    "source": "{white_noise: 0.3}",
+    "detectors": "{dead_time_ns: 5000, afterpulsing: 0.1}",
+    "grey_2pi": 200,
+    "response_s": 0.5,
+    "delay_ps": 900,
+    "jitter_ps": 2000,
+    "drift_per_hour": -3,
+    "rate_noise": 0.02,
+    "age_s": 900,
+    "faults": "[{kind: blocked, at_s: 3}]",
+    "time_scale": "1e-6",
+}
+
+
+@pytest.mark.parametrize("key", SimulationSettings.model_fields)
+def test_a_batch_passes_over_no_truth_that_a_run_would_feel(key):
+    """A new key of `simulation` needs a value above; then a batch models it, or leaves the cell."""
+    common = ("algorithm.iterations=4", "simulation={model: overlap, drift_per_hour: -1}")
+    cell = config(*common, f"simulation.{key}={TRUTHS[key]}")
+    assert batch.is_possible(cell) == (key not in ("model", "response_s", "rate_noise", "faults"))
+    if batch.is_possible(cell):
+        alone = summary.fidelities(record.read(plan.run(cell, Path("r"), lambda line: None)))
+        assert batch.fidelities(cell, [cell.seed, 7])[0] == pytest.approx(alone, abs=1e-10)
 
 
 def test_a_queue_interleaves_ordinary_runs_and_its_table_follows_from_them():
