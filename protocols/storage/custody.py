@@ -40,13 +40,12 @@ class Custody:
     def __init__(self, path: Path, tell: Callable[[str], None]) -> None:
         self.folder: Path | None = path.parent
         self._path, self._tell, self.displaced = path, tell, False
-        self._temporary = Path(tempfile.gettempdir())
         with ExitStack() as closing:
             with writing(path):
                 self._file = self._open()
             closing.callback(lambda: self._file.close())
             self._seen, self._lock = _look(path), _look(path.with_name(lock.NAME)).identity
-            with writing(self._temporary):
+            with writing(Path(tempfile.gettempdir())):
                 self._others = closing.enter_context(spares.kept())
                 self._others.keep_folder(path.parent)
                 self._spare = spares.Spare(spares.new_store(closing), 0)
@@ -63,8 +62,7 @@ class Custody:
                 self._seen, written = _look(self._path), written + len(data)
                 os.fsync(self._file.fileno())
             intact = self.displaced or self._seen[:2] == (before.identity, written)
-        with writing(self._temporary):
-            self._spare.extend(data)
+        self._spare.extend(data)
         if not intact:
             self._recover(written, before)
 
@@ -85,7 +83,7 @@ class Custody:
                 self._tell(message)
             if outer := self._others.outer:
                 outer.files |= self._others.files
-                with suppress(OSError):  # the journal itself is safe
+                with suppress(OSError, StorageFault):  # the journal itself is safe
                     outer.keep(self._path, self._spare.chunks(), self._spare.size)
 
     def _open(self) -> IO[bytes]:

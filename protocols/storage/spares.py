@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import IO
@@ -27,17 +27,27 @@ class Spare:
     store: IO[bytes]
     start: int
     size: int = 0
+    _unstored: bytearray = field(default_factory=bytearray)  # the end, up to a chunk of it
 
     def extend(self, data: bytes) -> None:
         """Only the last spare in its store can grow."""
-        self.store.seek(self.start + self.size)
-        append(self.store, data)
+        self._unstored += data
         self.size += len(data)
+        if len(self._unstored) >= _CHUNK:
+            self.flush()
+
+    def flush(self) -> None:
+        with writing(Path(tempfile.gettempdir())):
+            self.store.seek(self.start + self.size - len(self._unstored))
+            append(self.store, bytes(self._unstored))
+        self._unstored.clear()
 
     def chunks(self, skip: int = 0) -> Iterator[bytes]:
-        for at in range(skip, self.size, _CHUNK):
+        stored = self.size - len(self._unstored)
+        for at in range(skip, stored, _CHUNK):
             self.store.seek(self.start + at)
-            yield self.store.read(min(_CHUNK, self.size - at))
+            yield self.store.read(min(_CHUNK, stored - at))
+        yield bytes(self._unstored[max(skip - stored, 0) :])
 
     def shared(self, file: IO[bytes]) -> int | None:
         """The file's length, if they agree as far as both go."""
@@ -93,6 +103,7 @@ class Spares:
         if spare.start + size <= _MOST_BYTES:
             for chunk in chunks:
                 spare.extend(chunk)
+            spare.flush()
             self.files[path] = spare
 
     def keep_folder(self, folder: Path) -> None:

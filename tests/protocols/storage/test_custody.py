@@ -9,7 +9,7 @@ import pytest
 
 import sgqt
 from protocols.engine.bench import Bench
-from protocols.storage import journal, lock, record
+from protocols.storage import journal, lock, record, spares
 from sgqt.views.base import View
 from tests.support.helpers import PAPER, cli, cut, lines, posix_only, quick
 
@@ -64,7 +64,8 @@ HARMS = {
 
 
 @pytest.fixture(autouse=True)
-def undrawn(monkeypatch):
+def small_and_undrawn(monkeypatch):
+    monkeypatch.setattr(spares, "_CHUNK", 1500)  # so that a spare is part stored, part in memory
     monkeypatch.setattr(View, "save_panels", lambda self: [])
 
 
