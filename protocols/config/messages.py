@@ -88,6 +88,8 @@ def _nearest_key(keys: Keys) -> str:
     elsewhere = [f"{parent}.{name}".lstrip(".") for parent, _, name in known if name == word]
     if elsewhere:
         return f"did you mean {elsewhere[0]!r}? Check the indentation."
+    if word.isdigit():
+        return "a comma ends a value here; use a decimal point, and no thousands separator."
     if "." in word:
         return "write a dotted key as nested sections, one level a line."
     return suggest(word, siblings)

@@ -1,5 +1,6 @@
 """The panel, with the lookup table and wavefront correction that a config names."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.holograms.panel import Panel
 from instruments.settings.slm import SlmSettings
-from protocols.inputs.cautions import caution
+from protocols.inputs.cautions import InputWarning, caution
 from protocols.inputs.panel import unchecked
 from protocols.inputs.panel.correction import read_correction
 from protocols.inputs.panel.lookup import read_lut
@@ -39,7 +40,8 @@ def _as_begun(path: Path, reader: Reader, old_reader: Reader) -> Real:
     """One run never mixes two sets of holograms, so the old reading stays even if it is wrong."""
     kept = old_reader(path)
     try:
-        right = reader(path)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            right = reader(path)
         if right.shape == kept.shape and np.allclose(right, kept):
             return kept
         trouble = f"{path} was read on the wrong scale."

@@ -90,6 +90,8 @@ class _Reader:
             mend = _PATH_MEND
         elif "'\\t'" in problem:
             mend = "YAML does not allow a tab here; use spaces"
+        elif "but got '['" in problem:
+            mend = "a list is not closed, or holds a formula such as Sqrt[2]; write sqrt(2)"
         elif problem.startswith("the limit"):
             mend = f"{problem}; simplify the file"
         if error.context_mark and mark and error.context_mark.line != mark.line:

@@ -54,8 +54,6 @@ def _from_hdf5(data: bytes, limit: int) -> Arrays:
 
 
 def _from_matlab(data: bytes, limit: int) -> Arrays:
-    from scipy.io import loadmat
-
     at, order = 128, "<" if data[126:128] == b"IM" else ">"
     while at + 8 <= len(data):
         element, size = struct.unpack_from(f"{order}II", data, at)
@@ -64,6 +62,8 @@ def _from_matlab(data: bytes, limit: int) -> Arrays:
             size = len(zlib.decompressobj().decompress(packed, limit + 1))
         if (limit := limit - size) < 0:
             raise TooLarge
+    from scipy.io import loadmat
+
     yield from _flattened(loadmat(io.BytesIO(data), simplify_cells=True))
 
 

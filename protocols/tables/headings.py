@@ -1,10 +1,10 @@
 """What a heading says that its column holds: counts, accidentals or the time, and in what unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from instruments.settings.numbers import RATE, TIME
+from instruments.settings.numbers import RATE, TIME, tidy
 from protocols.inputs.cells import words
 
 
@@ -12,23 +12,39 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_COUNTS = _set("count counts cnt cnts cts coincidence coincidences coincident coincs coinc coin cc")
+_COUNTS = _set(
+    "count counts cnt cnts cts coincidence coincidences coincident coincs coinc coin cc twofold "
+    "koinzidenzen"
+)
 _PERHAPS_COUNTS = _set("pairs events clicks detections")
 _ACCIDENTALS = _set("accidental accidentals accid accs acc random randoms chance")
 _AVERAGE = _set("average averaged avg mean")
 _NET = _set("net corrected")
 _FILLERS = _AVERAGE | _set("total raw measured number num no n of in per photon pair ab")
 _CLOCK_OR_LENGTH = _set("t time exposure")
-_LENGTH = _set("duration dt integration dwell")
+_LENGTH = _set("duration dt δt integration dwell messzeit")
 _TIMED = _set(
     "int integ exp expo acq acquisition meas measurement measuring counting collection sampling "
-    "live gate bin period interval length"
+    "live gate bin period interval length real run accumulation"
 )
 _OF_COUNTS = _COUNTS | _PERHAPS_COUNTS | _ACCIDENTALS | _NET | _FILLERS | {"rate"}
-_OF_TIME = _CLOCK_OR_LENGTH | _LENGTH | _TIMED | _set("count total in of per setting")
+_OF_TIME = (
+    _CLOCK_OR_LENGTH | _LENGTH | _TIMED | _set("count total in of per setting point projector")
+)
 _WORD = re.compile("|".join(sorted(_OF_COUNTS | _OF_TIME, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?:(?<![^ ])|(?<=time)|(?<=rate))({'|'.join([*TIME, *RATE])})$")
-_PER = re.compile(rf"(?:(?:per|in) )?(?<![^ ])([1-9]\d*) ?({'|'.join(TIME)})$")
+_PER = re.compile(
+    rf"(?:/|[ _](?:per|in)[ _]|[ _(\[](?=\d))\s*(\d*\.?\d+)? ?({'|'.join(TIME)})[)\]]?$"
+)
+_SYNONYMS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"^(n ?c|[nc] ?ab)\b", "pairs"),
+        (r"^two fold", "twofold"),
+        (r" (a ?u|arb( units?)?)$", ""),
+        (r"((?:coinc[a-z]*|cc)(?: counts| rate)?) ?(?:ch ?)?[1-8a][- ]?(?:ch ?)?[1-8b]\b", r"\1"),
+    )
+]
 
 
 @dataclass(frozen=True)
@@ -43,31 +59,37 @@ class Meaning:
 
 @lru_cache(4096)
 def meaning(heading: str) -> Meaning | None:
-    name, seconds = words(heading), None
-    if (per := _PER.search(name)) and not re.search(r"\d[.,]\d", heading):
-        name, seconds = name[: per.start()], int(per[1]) * TIME[per[2]]
+    text = tidy(heading[:100])
+    per = _PER.search(text)
+    if per and (size := float(per[1] or 1) * TIME[per[2]]) and (per[1] or size > 1):
+        counted = meaning(text[: per.start()])
+        if counted and counted.kind != "time" and counted.unit in ("", "hz"):
+            return replace(counted, unit="", seconds=size)
+    name = words(text)
+    for pattern, plain in _SYNONYMS:
+        name = pattern.sub(plain, name)
     unit = found[1] if (found := _UNIT.search(name)) else ""
     name = name.removesuffix(unit)
     said = {*_WORD.findall(name)}  # with or without spaces, as in AcqTime
     if _WORD.sub("", name).strip():
         return None
     if said <= _OF_COUNTS and unit not in TIME:
-        return _counted(said, unit or ("hz" if "rate" in said else ""), seconds)
+        return _counted(said, unit or ("hz" if "rate" in said else ""))
     if said and unit == "hz" and "/" in heading:  # t/s is in seconds, but counts/s in hertz
         unit = "s"
-    if said <= _OF_TIME and unit not in RATE and not seconds:
+    if said <= _OF_TIME and unit not in RATE:
         return _timed(said, unit)
     return None
 
 
-def _counted(said: set[str], unit: str, seconds: float | None) -> Meaning | None:
+def _counted(said: set[str], unit: str) -> Meaning | None:
     if said & _ACCIDENTALS:  # as in "counts net of accidentals", which they are not
-        return None if said & _NET else Meaning("accidentals", not unit, unit, seconds)
+        return None if said & _NET else Meaning("accidentals", not unit, unit)
     if not (said & (_COUNTS | _PERHAPS_COUNTS) or unit or said - _AVERAGE == {"n"}):
         return None
     rank = 2 if unit else 4 if said & _COUNTS else 0
     net = bool(said & _NET)
-    return Meaning("counts", rank - net, unit, seconds, bool(said & _AVERAGE), net)
+    return Meaning("counts", rank - net, unit, averaged=bool(said & _AVERAGE), net=net)
 
 
 def _timed(said: set[str], unit: str) -> Meaning | None:

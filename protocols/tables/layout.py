@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 from instruments.errors import BadInput
@@ -26,7 +26,7 @@ def read_sheet(path: Path) -> Sheet:
     data = read_bytes(path, MAX_BYTES)
     if workbooks.is_workbook(data):
         sheets = workbooks.read_sheets(path, data, MAX_ROWS)
-        found = {name: _find(path, iter(rows), "") for name, rows in sheets.items()}
+        found = {name: _find(path, iter(rows), len(rows), "") for name, rows in sheets.items()}
         if tables := {name: sheet for name, sheet in found.items() if sheet}:
             first, *others = tables
             if others:
@@ -36,8 +36,9 @@ def read_sheet(path: Path) -> Sheet:
             return tables[first]
     else:
         lines = lines_of(path, decode(path, data), MAX_ROWS)
+        count = sum(bool(line.strip(DELIMITERS)) for line in lines)
         for delimiter in DELIMITERS:  # the right one is that under which a header appears
-            if sheet := _find(path, rows_of(path, lines, delimiter), delimiter):
+            if sheet := _find(path, rows_of(path, lines, delimiter), count, delimiter):
                 return sheet
     raise BadInput(
         f"{path} has no header with a `counts` column and rows of numbers below it. Give each "
@@ -45,19 +46,16 @@ def read_sheet(path: Path) -> Sheet:
     )
 
 
-def _find(path: Path, rows: Iterator[Row], delimiter: str) -> Sheet | None:
+def _find(path: Path, rows: Iterator[Row], count: int, delimiter: str) -> Sheet | None:
     top = [_narrow(path, row) for row in islice(rows, _HEADER_WITHIN)]
     if (at := _header(top)) is None:
         return None
     header, below = top[at], top[at + 1 :]
     while _is_subheading(below[0]):
         header = _extended(header, below.pop(0))
-    body, cells = [], 0
-    for row in chain(below, rows):
-        body.append(row)
-        if (cells := cells + len(row.cells)) > MAX_CELLS:
-            raise BadInput(f"{path} is over the limit of {MAX_CELLS} cells; delete unused columns.")
-    body = _measurements(top[at], body)
+    if count * max(len(row.cells) for row in [header, *below]) > MAX_CELLS:
+        raise BadInput(f"{path} is over the limit of {MAX_CELLS} cells; delete unused columns.")
+    body = _measurements(top[at], [*below, *(_narrow(path, row) for row in rows)])
     if len(body) > MAX_ROWS:
         raise too_long(path, MAX_ROWS)
     return Sheet(path, _with_row_names(header, body), body, delimiter) if body else None

@@ -26,6 +26,7 @@ _NOT_A_MODE = re.compile(
     r"|id|trial|index|idx|row|run|no|nr|number|label|name|projector|setting|unnamed.*|std|err.*"
     r"|.*(single|count|rate|time|power|temp|window|dark|background|hz).*"
 )
+_DETECTOR = re.compile(r"(s|d|n|det|detector|ch|channel|apd) ?[12ab]")
 _LABELS = re.compile(r"a|b|state|basis")  # whose cells must be labels, if they are not numbers
 _SECOND = re.compile(r"(.* )?(b|bob|idler)( .*)?|.*(?<!\d)2")
 _LARGEST_COEFFICIENT = 10  # every mode's column comes down to this somewhere, and singles never do
@@ -44,7 +45,7 @@ def find_photons(sheet: Sheet, free: list[int], counts: int) -> list[Photon]:
     chosen = _without_singles(sheet, named, others=bool(labelled) or len(named) < len(free) - 1)
     if not chosen:
         before = [i for i in free if i < counts or counts < min(free)]  # the rest is about counts
-        guessed = [i for i in before if _may_be_a_mode(sheet, i, names[i])]
+        guessed = _likeliest({i: names[i] for i in before if _may_be_a_mode(sheet, i, names[i])})
         chosen = _without_singles(sheet, guessed, others=bool(labelled))
         if labelled and len({names[i] for i in chosen}) != 2 ** len(labelled):
             chosen = []
@@ -79,6 +80,16 @@ def _may_be_a_mode(sheet: Sheet, column: int, name: str) -> bool:
         return False
     values = sheet.sample(column)
     return len(values) > 0 and not (len(values) > 3 and (np.diff(values) == 1).all())
+
+
+def _likeliest(names: dict[int, str]) -> list[int]:
+    """H and V go without words beside them, and any two words without a detector's name."""
+    kept = {name for name in names.values() if not _DETECTOR.fullmatch(name)}
+    if {"h", "v"} <= kept:
+        kept = {name for name in kept if len(name) == 1}
+    elif len(kept) < 2 or any(name[-1].isdigit() for name in kept):
+        kept = set(names.values())
+    return [column for column, name in names.items() if name in kept]
 
 
 def _without_singles(sheet: Sheet, columns: list[int], others: bool) -> list[int]:

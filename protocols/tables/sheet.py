@@ -111,7 +111,8 @@ class Sheet:
             raise refusal
         if decimals and (own or mark not in decimals or not whole):
             return mark not in decimals
-        if whole and 0 < max((float(c) for c in cells if c.isdecimal()), default=0) < 1000:
+        mixed = whole and 0 < max((float(c) for c in cells if c.isdecimal()), default=0) < 1000
+        if mixed:
             padded = any(cells[i].endswith("0") for i in unclear)  # beside 1,800, 97 is no decimal
             if padded or not decimals:
                 if decimals or not padded:
@@ -119,9 +120,9 @@ class Sheet:
                 return True
             if self.delimiter != ",":
                 raise refusal
-        if not decimals:
+        if not decimals or (self.delimiter, mark) == (";", "."):  # semicolons go with commas
             raise refusal
-        noted = self.doubts if self.delimiter == "," else self.warnings
+        noted = self.doubts if self.delimiter == "," and not mixed else self.warnings
         noted.append(f"{said} was read as a decimal; if it is thousands, remove the separators.")
         return False
 

@@ -10,10 +10,10 @@ from protocols.tables.sheet import Sheet
 
 _HARMLESS = re.compile(
     r"|(.* )?(err\w*|std\w*|sd|unc\w*|id|index|idx|row|no|nr|trial|label|name|note|comment)( .*)?"
-    r"|.*(stamp|date|clock|elapsed|start|single|[hq]wp|angle).*|(s|det|ch|apd) ?[\dab]"
+    r"|.*(stamp|date|clock|start|single|[hq]wp|angle).*|(s|det|ch|apd) ?[\dab]"
 )
 _TIME = re.compile(
-    r".*(time|zeit|dauer|temps|tempo|tiempo|dur|integ|acq|expos|时间).*|.* (m?s|sec)"
+    r".*(time|zeit|dauer|temps|tempo|tiempo|dur|integ|acq|expos|时间).*|.* (m?s|sec\w*)"
 )
 _SCALES = re.compile(
     r".*(backg|dark|noise|accid|efficien|weight|norm|power|intensity).*|(.* )?(bg|bkg|eta)"
@@ -27,7 +27,8 @@ def note_unread(sheet: Sheet, columns: list[int], counting: Counting, labelled: 
         name, heading = words(sheet.header.cells[column]), sheet.heading(column)
         values, said = sheet.sample(column), counting.known.get(column)
         varies = len(cells := set(sheet.cells(column))) > 1
-        if _HARMLESS.fullmatch(name):
+        is_clock = "elapsed" in name and (values.real[1:] > values.real[:-1]).all()
+        if is_clock or _HARMLESS.fullmatch(name):
             continue
         if not timed and (_TIME.fullmatch(name) or (said and said.kind == "counts" and said.unit)):
             sheet.warnings.append(

@@ -12,8 +12,8 @@ _ONE_COMMA = re.compile(r"(\d{1,9})(?:,(\d{1,20}))?([eE][-+]?\d+)?")
 
 
 def bare(lines: list[str]) -> list[str]:
-    """Without comments after the numbers. A list in brackets becomes one row."""
-    lines = [_without_comment(line) for line in lines]
+    """Without comments after numbers. A list in brackets becomes a row, and `1: 6` two cells."""
+    lines = [re.sub(r"^( *\d+) *[:=] *(?=\d)", r"\1;", _without_comment(line)) for line in lines]
     code = [k for k, line in enumerate(lines) if line.strip()[:1] not in "#%"]
     if listed := _LIST.fullmatch(" ".join(lines[k].strip() for k in code)):
         items = re.split(r"\s*[,;]\s*|\s+", listed[1].strip(" ,;"))
@@ -22,7 +22,7 @@ def bare(lines: list[str]) -> list[str]:
 
 
 def _without_comment(line: str) -> str:
-    found = _AFTER.search(line)
+    found = _AFTER.search(line) if "#" in line or "%" in line else None
     if not found or not re.search(r"\d", line[: found.start()]):
         return line
     return line if MISSING.fullmatch(re.split(r"[\s,;\"]", found[0])[0]) else line[: found.start()]

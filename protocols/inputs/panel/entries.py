@@ -17,7 +17,7 @@ from protocols.inputs.panel import delimiters
 from protocols.inputs.panel.roles import PHASE_UNITS, role
 from protocols.inputs.text import MB, decode, read_bytes
 
-MAX_BYTES = 4 * MB
+MAX_BYTES = 2 * MB
 MAX_ENTRIES = 65_536
 MAX_COLUMNS = 8
 WANTED = "list the greys, from 0 to 255, of evenly spaced phases in [0, 2π)"
@@ -43,7 +43,7 @@ def read_entries(path: Path) -> Entries:
         if len(filled) > 1:
             raise BadInput(f"{path} has numbers on several sheets; keep the lookup table's alone.")
         entries = _of_rows(path, filled[0] if filled else [])
-    elif (arrays := read_arrays(path, data, 4 * MAX_BYTES)) is not None:
+    elif (arrays := read_arrays(path, data, 8 * MAX_BYTES)) is not None:
         entries = _of_arrays(path, arrays)
     else:
         lines = delimiters.bare(lines_of(path, decode(path, data), MAX_ENTRIES))
@@ -74,7 +74,7 @@ def _of_arrays(path: Path, arrays: dict[str, Real]) -> Entries:
 
 def _of_rows(path: Path, rows: list[Row]) -> Entries:
     data = [row for row in rows if not row.comment]
-    wide = [row for row in data if len(row.cells) > 3 and sum(map(is_number, row.cells[:9])) > 2]
+    wide = [row for row in data[-4:] if len(row.cells) > 3 and sum(map(is_number, row.cells[:9])) > 2]
     if across := 0 < len(wide) <= 3 and all(row in wide for row in data[-len(wide) :]):
         turned = zip_longest(*(row.cells for row in wide), fillvalue="")
         rows = data = [Row(wide[0].line, list(cells)) for cells in turned]
@@ -87,7 +87,10 @@ def _of_rows(path: Path, rows: list[Row]) -> Entries:
     if len(columns) > MAX_COLUMNS:
         raise BadInput(f"{path} is over the limit of {MAX_COLUMNS} columns; {WANTED}.")
     above = rows[: next(k for k, row in enumerate(rows) if row is data[first])]
-    while first and _has_lost_a_number(data[first - 1], columns, data[: first - 1]):
+    by_pandas = data[first].cell(0) == "0" and data[first - 1].cells == ["", "0"]  # its header
+    while (
+        first and not by_pandas and _has_lost_a_number(data[first - 1], columns, data[: first - 1])
+    ):
         first -= 1
     values = [[_number(path, row, i) for row in data[first:]] for i in columns]
     headings = [_heading(above[-20:], i, columns) for i in columns]

@@ -81,7 +81,7 @@ def _checked(entries: Entries, greys: Real) -> Real:
         "Multiply shares of 0 to 1 by 255. If these are phases, head them `phase_rad`, with one "
         "for each of the 256 greys or a column `grey` beside them."
     )
-    if span < LEAST_SPAN:
+    if span < LEAST_SPAN * (2 if (greys % 1).any() else 1):  # as radians up to 10π would
         raise BadInput(f"{path} spans only {span:.3g} greys, so its scale is wrong. {mend}")
     if span < 4 * LEAST_SPAN:
         caution(f"{path} reaches 2π within {span:.3g} greys, which is unusually few. {mend}")
@@ -111,5 +111,12 @@ def _require_every_entry(entries: Entries, greys: Real) -> None:
                 f"{said}; fill it in, or give each grey's phase in a column `phase_rad`."
             )
         caution(f"{said}; the greys were taken to be of evenly spaced phases.")
-    elif one_short:
-        caution(f"{entries.path} has {count} entries; if there should be {count + 1}, mend it.")
+    elif one_short and steps[0] > 2 and 0.5 < greys[0] / steps[0] < 1.5:
+        raise BadInput(
+            f"{entries.place(0)}: the entry for the phase 0 seems to be missing; add it."
+        )
+    elif one_short or (count > 16 and (count - 1).bit_count() == 1):
+        caution(
+            f"{entries.path} has {count} entries, where {2 ** round(np.log2(count))} is usual; see "
+            "that none is missing, and that none is a heading or stands for 2π itself."
+        )

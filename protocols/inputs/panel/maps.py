@@ -93,6 +93,8 @@ def _delimited(path: Path, data: bytes, size: Size) -> Real:
     """Rows of numbers, perhaps with a header and numbered, as Santec's are."""
     check_size(path, len(data), MAX_TEXT_BYTES, " for text")
     lines = decode(path, data).strip().split("\n", 4 * size[1])
+    if len(lines) > 4 * size[1]:
+        raise BadInput(f"{path} is far over the limit of the panel's {size[1]} rows; crop it.")
     lines = [line.strip(" \t,;") for line in lines if line.strip()[:1] not in "#%"]
     delimiter = next((mark for mark in DELIMITERS if lines and mark in lines[-1][:200]), None)
     if delimiter is None:

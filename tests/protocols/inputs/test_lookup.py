@@ -42,6 +42,8 @@ FORMS = {
     "printed": f"lut = {GREYS!r}",
     "an index": lines(range(1, 17), GREYS, between="\t"),
     "the index last": lines(GREYS, range(16), between="  ").replace(".", ","),
+    "pandas": ",0\n" + lines(range(16), GREYS),
+    "colons": lines(range(16), GREYS, between=": "),
     "radians": lines(2 * np.pi * TURNS, GREYS),
     "from −π": "# phase grey\n" + lines(2 * np.pi * TURNS - np.pi, GREYS, between=" "),
     "up to 360°": lines([*(360 * TURNS), 360], [*GREYS, 230]),
@@ -100,6 +102,7 @@ REFUSED = {
     "'volts' is neither": "grey,volts\n" + lines(GREYS, 7 * TURNS),
     "head one `grey`": lines(range(16), GREYS, GREYS / 2),
     "line 1: 'NA'": without(0, "NA\n"),
+    "line 2: the entry for the phase 0": without(0, "-\n"),
     "line 16: '#N/A'": without(15, "#N/A\n"),
     "line 5: an entry seems to be missing": without(4, "\n"),
     "line 6: an entry seems to be missing": without(5),
@@ -124,7 +127,7 @@ def test_check_refuses_them_too():
 
 
 @given(
-    st.sampled_from(list(FORMS.values())[:14]),
+    st.sampled_from(list(FORMS.values())[:-3]),
     st.integers(0, 90),
     st.text(',;\n "#-.19e', max_size=4),
 )

@@ -46,7 +46,7 @@ def is_clean(table, accidentals=0):
 def test_headings_of_the_time():
     scales = {
         1: "acq time (s)|int_time|IntegrationTime|t_int|dwell|Exposure [sec]|T/s|seconds|dt",
-        1e3: "AcqTime_ms|Duration (ms)|t/ms|counting time in ms|timeMs|Gate (msec)",
+        1e3: "AcqTime_ms|Duration (ms)|t/ms|counting time in ms|timeMs|Δt (ms)|Gate (msec)",
         1e6: "exp. time (µs)",
         1 / 60: "measurement time (min)",
     }
@@ -61,7 +61,10 @@ def test_headings_of_counts_and_rates():
     forms = {
         "coinc|Coinc. counts|N_cc|CC|raw_counts|Number of coincidences|CoincCounts|cts|N": COUNTS,
         "rate|rate_hz|counts/s|cps|Coincidence rate (1/s)|counts per second|CountRate [s⁻¹]": rates,
+        "Counts (a.u.)|Coinc. (1&2)|CC12|coincidences 1-2|Nc|C_ab|two-fold": COUNTS,
         "rate (kHz)|kcps": rates / 1000,
+        "counts/min|coinc per 60 s|Counts (1 min)": rates * 60,
+        "counts/0.5s|counts in 500 ms": rates / 2,
     }
     for headings, values in forms.items():
         for heading in headings.split("|"):
@@ -148,7 +151,7 @@ def test_averages_with_three_decimals_stay_decimals():
 @pytest.mark.parametrize(
     ("columns", "words"),
     [
-        ({"counts": COUNTS, "Messzeit": SECONDS}, "'Messzeit' was not read"),
+        ({"counts": COUNTS, "Dauer": SECONDS}, "'Dauer' was not read"),
         ({"counts": COUNTS, "time (days)": SECONDS}, "'time (days)' was not read"),
         ({"counts": COUNTS, "background": SECONDS}, "'background' was not read"),
         ({"counts": COUNTS, "c 2 amp": ["1i"] * 6}, "if it is a mode"),
@@ -167,10 +170,11 @@ def test_what_may_matter_is_said(columns, words):
         (text({"counts": ["", *COUNTS[1:]], "s1": SINGLES}, " "), "line 2: a cell is missing"),
         (text({"counts": COUNTS}, modes=("HWP", "QWP")), "angles are not read"),
         (text({"counts": ["1,800", *COUNTS[1:]]}, "\t"), "line 2: 1,800 may be"),
+        (text({"counts": ["1.800"] * 6, "time": SECONDS}, ";"), "line 2: 1.800 may be"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old or encrypted Office"),
         ("c0,c1,counts\n" + "1," * 200_000, "limit"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(content, words):
     with pytest.raises(BadInput, match=words):
