@@ -74,7 +74,9 @@ def _of_arrays(path: Path, arrays: dict[str, Real]) -> Entries:
 
 def _of_rows(path: Path, rows: list[Row]) -> Entries:
     data = [row for row in rows if not row.comment]
-    wide = [row for row in data[-4:] if len(row.cells) > 3 and sum(map(is_number, row.cells[:9])) > 2]
+    wide = [
+        row for row in data[-4:] if len(row.cells) > 3 and sum(map(is_number, row.cells[:9])) > 2
+    ]
     if across := 0 < len(wide) <= 3 and all(row in wide for row in data[-len(wide) :]):
         turned = zip_longest(*(row.cells for row in wide), fillvalue="")
         rows = data = [Row(wide[0].line, list(cells)) for cells in turned]
