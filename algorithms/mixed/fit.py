@@ -24,7 +24,7 @@ class CannotTell(ValueError):
 class MixedFit:
     """`density` is the maximum over every rank, so its weakest components may be noise.
 
-    They are left out only where they are slight, and the probes' known errors account for them.
+    A run leaves them out where that is plain. A table keeps them, as other programs do.
     """
 
     density: Complex
@@ -55,7 +55,7 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     full = Linearised(likelihood, follow_drift(likelihood, start, dimension**2), flaws)
     full, least = _least_rank(full)
     shown = full.point if timed or full.point.drift > _CLEAR_DRIFT else steady
-    if Ranks(full).is_all(least):
+    if timed and Ranks(full).is_all(least):
         shown = least
     mean, rank = likelihood.expected(least), least.factor.shape[1]
     residuals = (counts - mean) / np.sqrt(np.maximum(mean, 0.1))

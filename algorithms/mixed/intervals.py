@@ -20,12 +20,16 @@ def fidelity_95(fit: MixedFit, psi: Complex) -> Interval:
 
 
 def purity_95(fit: MixedFit) -> Interval:
-    """Noise adds its own square to the purity, so that is taken off."""
+    """Noise adds its own square to the purity, so that is taken off.
+
+    Here too much allowance for noise would be no safer than too little, so each limit has its own.
+    """
     linear = fit.linear
-    squares = (np.abs(linear.noise()) ** 2).sum(axis=(1, 2))
-    centre = (np.abs(linear.estimate) ** 2).sum() - squares.mean()
-    variance = 4 * linear.error(fit.density) ** 2 + squares.var() * (1 + 1 / len(squares))
-    low, high = _around(centre, _Z * np.sqrt(variance), measures.purity(fit.density))
+    plain, generous = linear.squared_errors()
+    variance = 4 * linear.error(fit.density) ** 2 + generous.var() * (1 + 1 / len(generous))
+    raw, own = (np.abs(linear.estimate) ** 2).sum(), measures.purity(fit.density)
+    low = _around(raw - generous.mean(), _Z * np.sqrt(variance), own)[0]
+    high = _around(raw - plain.mean(), _Z * np.sqrt(variance), own)[1]
     return max(low, 1 / len(fit.density)), high if fit.is_mixed else 1.0
 
 

@@ -13,8 +13,8 @@ from algorithms.draws import generator
 from algorithms.mixed.likelihood import Likelihood, Point
 from algorithms.states import Complex, Real
 
-_DRAWN_NUMBERS = 50_000  # in all the draws of the noise: many small matrices, or a few large ones
-_FEWEST_DRAWS, _MOST_DRAWS = 12, 1000
+_DRAWN_NUMBERS = 25_000  # in all the draws of the noise: many small matrices, or a few large ones
+_FEWEST_DRAWS, _MOST_DRAWS = 12, 400
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,15 @@ class Linearised:
         variance = pull**2 @ self._shot + (self._by_probe(pull * self._blurred) ** 2).sum()
         return float(np.sqrt(self.dispersion * variance))
 
-    def noise(self) -> Complex:
-        """Draws of the estimate's error."""
+    def squared_errors(self) -> tuple[Real, Real]:
+        """Draws of the estimate's tr(error²): from shot noise alone, and with every allowance."""
         rng = generator(0, "noise of a density")
         draws = np.clip(_DRAWN_NUMBERS // len(self._shot), _FEWEST_DRAWS, _MOST_DRAWS)
-        shot = rng.standard_normal((draws, len(self._shot))) * np.sqrt(self._shot)
-        return self._change((shot + self._blur(rng, draws)) * np.sqrt(self.dispersion))
+        unit = rng.standard_normal((draws, len(self._shot)))
+        most = (unit * np.sqrt(self._shot) + self._blur(rng, draws)) * np.sqrt(self.dispersion)
+        errors = self._change(np.array([unit * np.sqrt(self._mean), most]))
+        plain, generous = (np.abs(errors) ** 2).sum(axis=(-2, -1))
+        return plain, generous
 
     def counts_again(self, draws: int) -> Real:
         """What repeats of the experiment might count."""

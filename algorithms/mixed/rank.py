@@ -51,13 +51,18 @@ class Ranks:
         return self.maximum(ranks.start + bisect_left(ranks, True, key=allowed))
 
     def is_all(self, point: Point) -> bool:
-        """Whether the rest of the full matrix is slight, and what the probes' errors would make."""
+        """Whether the rest of the full matrix is just what noise and the probes' errors make."""
         dimension, rank = point.factor.shape
         left = dimension - rank
         scatter = self._full.over_poisson + self._by_blur / self._likelihood.design.distinct
         usual = (left**2 / 2 + 3 * left) * scatter  # half of the parameters meet their bound
-        slight = np.linalg.eigvalsh(self._best.density)[:left].sum() < _SLIGHT
-        return bool(self._by_blur and slight and point.deviance - self._best.deviance < usual)
+        kept = np.linalg.qr(point.factor)[0]
+        rest, unbiased = (
+            1 - np.vdot(kept, matrix @ kept).real
+            for matrix in (self._best.density, self._full.estimate)
+        )
+        spurious = unbiased < rest / 2 or (self._by_blur and rest < _SLIGHT)
+        return bool(spurious and point.deviance - self._best.deviance < usual)
 
     def _is_clear(self, worse: Point, better: Point, by_chance: float) -> bool:
         """The probes' errors need not be independent, so a share of them may act as one."""
