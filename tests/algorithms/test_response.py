@@ -22,7 +22,7 @@ def test_the_levels_error_bar_covers(gamma):
     found = [measured(rng, phase) for _ in range(40)]
     levels, errors = np.transpose([response.level() for response in found])
     assert np.mean(np.abs(levels - 215) < 2 * errors) >= 0.85 and errors.max() < 4
-    assert np.mean([response.bent for response in found]) == pytest.approx(gamma != 1, abs=0.1)
+    assert np.mean([response.bent for response in found]) == pytest.approx(int(gamma != 1), abs=0.1)
     greys = np.linspace(20, 215, 14)
     assert np.std(found[0].phase(greys) - phase(greys)) < 0.05
 

@@ -115,5 +115,6 @@ def test_whole_pixels_do_not_bend_an_antialiased_blaze(antialias, least, most):
         state = f"state={{encoding: amplitude, modes: [0, 1], target: {to_pairs(u)}}}"
         greys = frame(state, f"slm.antialias={antialias}")[540, 600:608]
         order = np.mean(np.exp(2j * np.pi * (greys / 256 - np.arange(8) / 8)))
-        errors.append(abs(-order - u.sum()))
+        constant = -np.exp(1j * np.pi / 8 * antialias)  # a global phase, which no count can see
+        errors.append(abs(order / constant - u.sum()))
     assert least <= max(errors) <= most
