@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammainc, gammaln
@@ -52,3 +53,8 @@ class Ring:
     def field(self, states: Complex) -> Complex:
         flat = states.reshape(-1, len(self.harmonics)) @ self.harmonics  # one product, not a stack
         return flat.reshape(*states.shape[:-1], flat.shape[-1])
+
+    @cached_property
+    def stray_light(self) -> Complex:
+        """Light that no hologram has touched, evenly spread or to one side."""
+        return harmonics([0, 1, -1], self.angles)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.encodings.base import Encoding, stray_light
+from algorithms.encodings.base import Encoding
 from algorithms.ring import Ring
 from algorithms.states import Complex, Real
 
@@ -27,4 +27,4 @@ class Amplitude(Encoding):
         x = 2 * self.depth(field) - 1
         shallow, peak = field * ((1 - x) / 2), np.abs(field).max(axis=-1, keepdims=True)
         shapes = (1, x, 1.5 * x * x - 0.5, x * (2.5 * x * x - 1.5))
-        return [field, *(shallow * s for s in shapes), *(peak * s for s in stray_light(ring))]
+        return [field, *(shallow * s for s in shapes), *(peak * s for s in ring.stray_light)]

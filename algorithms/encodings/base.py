@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.ring import Ring, harmonics
+from algorithms.ring import Ring
 from algorithms.states import Complex, Real
 
 
@@ -48,11 +48,6 @@ class Encoding:
     def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
         """The first order at each angle, then the shapes in which a real panel adds to it.
 
-        `stray_light` comes last.
+        `ring.stray_light` comes last.
         """
         return [field]
-
-
-def stray_light(ring: Ring) -> list[Complex]:
-    """Light that the hologram has not touched, evenly spread or to one side."""
-    return list(harmonics([0, 1, -1], ring.angles))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.encodings.base import Encoding, stray_light
+from algorithms.encodings.base import Encoding
 from algorithms.ring import Ring
 from algorithms.states import Complex
 
@@ -44,10 +44,13 @@ class Phase(Encoding):
 
         Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.
         """
-        imprint, step = self.imprint(field), (np.roll(field, -1, -1) - np.roll(field, 1, -1)) / 2
+        closed = np.concatenate([field[..., -1:], field, field[..., :1]], axis=-1)
+        imprint, step = self.imprint(field), (closed[..., 2:] - closed[..., :-2]) * 0.5
         steep = np.abs(field) < 3 * np.abs(step)
+        if not steep.any():
+            return [imprint, *ring.stray_light]
         z = field[steep] / step[steep]
         ends, across = z.real + np.array([[0.5], [-0.5]]), np.abs(z.imag) + 1e-12
         ahead, behind = np.hypot(ends, across) + 1j * z.imag * np.arcsinh(ends / across)
         imprint[steep] = (ahead - behind) * self.imprint(step[steep])
-        return [imprint, *stray_light(ring)]
+        return [imprint, *ring.stray_light]

@@ -79,7 +79,8 @@ def shown(overlap: Overlap, states: Complex, half: int, weights: Complex | None 
     if weights is None:
         light = np.stack(np.broadcast_arrays(*terms), axis=-2)
     else:
-        light = sum((w * t for w, t in zip(weights, terms[1:], strict=True)), start=terms[0])
+        added = [w * term for w, term in zip(weights, terms[1:], strict=True) if w]
+        light = terms[0] + sum(added)
     return light.conj() if half else light
 
 

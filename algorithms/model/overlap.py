@@ -4,7 +4,6 @@ from copy import copy
 
 import numpy as np
 
-from algorithms.encodings.base import stray_light
 from algorithms.fitting.likelihood import Likelihood, Point, information
 from algorithms.fitting.pure import Fit
 from algorithms.model import bench
@@ -29,12 +28,12 @@ class LearntOverlap(Overlap):
     verified = True
 
     def __init__(
-        self, ideal: Overlap, model: BenchModel, unknown: bool = False, age: float = 1
+        self, ideal: Overlap, model: BenchModel, unknown: bool = False, age: float = 0
     ) -> None:
         vars(self).update(vars(ideal))
         self.model, self.rate_noise, self.misfit = model, model.rate_noise, model.misfit
         self.vector_size = ideal.ring.size  # of the arrays on the way to a bra
-        reach = min(max(age, 1), np.sqrt(_STEADY_FOR * max(age, 1)))
+        reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # it was learnt over the time before
         self.drift_widths: Real = reach * np.repeat(model.trust.drift, 4)
         self.drift: Real = np.zeros(8)  # as the run's own counts tell it
         self.surprise = 1.0  # how many times the expected drift they demand
@@ -42,7 +41,7 @@ class LearntOverlap(Overlap):
         # Stray light adds to ψ at a phase that the state leaves open. A linear encoding cannot
         # tell that from another state, and so does best to leave it to the verified error.
         self._turns = not (unknown or self.optics.linear)
-        self._psi_weights[-len(stray_light(self.ring)) :] *= self._turns
+        self._psi_weights[-len(self.ring.stray_light) :] *= self._turns
 
     def bra(self, probes: Complex) -> Complex:
         return self._harmonics(probes, 1, self.model.distortions[1])
