@@ -73,6 +73,9 @@ def realistic():
             for seed in (1, 2, 3):
                 found, _ = dry("certify", size, calibrated | {"seed": seed}, REALISTIC)
                 certificate(f"realistic, seed {seed}", found)
+        bare = {"simulation.source.dephasing": 1, "simulation.singles_hz": 10_000}
+        bare |= calibrated | {"measurement.integration_s": 100}
+        certificate("dephased, few accidentals", dry("certify", 5, bare, REALISTIC)[0])
         density("realistic", *dry("tomography", 3, calibrated, REALISTIC))
 
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protocols.plans.source import summary, tasks
+from protocols.plans.source import summary
+from protocols.plans.source.counts import psi_probe
 from sgqt.views import mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Result, Table, duration, with_error
@@ -58,7 +59,9 @@ class SourceView(View):
         data: dict[str, Any] = {
             key: ((), result[key]) for key in _EXPORTED if result.get(key) is not None
         }
-        for mode, column in zip(modes, self._psi_probes().T, strict=True):
+        blank = np.full(len(modes), complex(np.nan, np.nan))
+        probes = [blank if p is None else p for p in map(psi_probe, self.record.measurements)]
+        for mode, column in zip(modes, np.reshape(probes, (-1, len(modes))).T, strict=True):
             data[f"psi_re_{mode}"] = ("measurement", column.real)
             data[f"psi_im_{mode}"] = ("measurement", column.imag)
         if result["spectrum"]:
@@ -73,16 +76,6 @@ class SourceView(View):
     @property
     def _pairs(self) -> list[str]:
         return [f"|{a}, {b}⟩" for a, b in product(self.result["modes"], repeat=2)]
-
-    def _psi_probes(self) -> Any:
-        """Of each exposure of a pair of probes; the others only look at the beam."""
-        modes, rows = self.result["modes"], self.record.measurements
-        sets = tasks.load(self.result["task"]).probes(modes)
-        states = np.full((len(rows), len(modes)), complex(np.nan, np.nan))
-        for state, m in zip(states, rows, strict=True):
-            if probes := sets.get(m.series):
-                state[:] = probes.psi[m.iteration // len(probes.sigma) % len(probes.psi)]
-        return states
 
 
 def _certificate(result: Result) -> Facts:

@@ -49,21 +49,17 @@ class Beam:
             if not (reason := self._why_lost(level)):
                 return steady
             since = level.elapsed_s if since is None else since
-            self._wait(shot, reason, since)
-
-    def _wait(self, shot: Shot, reason: str, since: float) -> None:
-        guard = self._config.guard
-        still: str | None = reason
-        self._session.log("pause", message=f"Paused: {reason}. Waiting for it to recover.")
-        look = replace(shot, integration_s=guard.poll_s, notes={"discarded": "a look while paused"})
-        while still:
-            seen = self._look(look)
-            if (still := self._why_lost(seen)) and seen.elapsed_s - since >= guard.max_wait_s:
-                raise Fault(
-                    f"No recovery within guard.max_wait_s ({guard.max_wait_s:g} s): {still}. "
-                    "Mend the bench, or widen the limit with `resume --set`."
-                )
-        self._session.log("recovered", message="Recovered; carrying on.")
+            self._session.log("pause", message=f"Paused: {reason}. Waiting for it to recover.")
+            notes, guard = {"discarded": "a look while paused"}, self._config.guard
+            while reason:
+                if level.elapsed_s - since >= guard.max_wait_s:
+                    raise Fault(
+                        f"No recovery within guard.max_wait_s ({guard.max_wait_s:g} s): {reason}. "
+                        "Mend the bench, or widen the limit with `resume --set`."
+                    )
+                level = self._look(replace(shot, integration_s=guard.poll_s, notes=notes))
+                reason = self._why_lost(level)
+            self._session.log("recovered", message="Recovered; carrying on.")
 
     def _look(self, shot: Shot) -> Measurement:
         return self._session.measure(self._series, next(self._index), [shot])[0]

@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from algorithms.source.grid import Grid
 from algorithms.source.probes import Probes
+from algorithms.states import Complex, from_pairs
 from protocols.storage.record import Measurement, Record
+
+
+def psi_probe(exposure: Measurement) -> Complex | None:
+    """None for a look at the beam."""
+    return from_pairs(exposure.scan["psi"]) if exposure.scan else None
 
 
 @dataclass(frozen=True)
@@ -15,12 +20,11 @@ class Counted:
     record: Record
     grids: dict[str, Grid]  # by the name of their set of probes
     exposures: list[Measurement]  # those that count, in the order measured
-    places: NDArray[np.intp]  # of each one's ψ and σ probes in their set
 
     @classmethod
     def of(cls, record: Record, sets: dict[str, Probes], rounds: int) -> "Counted":
         arrays = {name: np.zeros((3, rounds, *map(len, s))) for name, s in sets.items()}
-        exposures, places = record.used("probe"), []
+        exposures = record.used("probe")
         for m in exposures:
             try:
                 table = arrays[m.series]
@@ -28,9 +32,8 @@ class Counted:
             except (KeyError, ValueError):
                 raise record.reader.damage("this is not a line that sgqt wrote", m.line) from None
             table[:, turn, i, j] = m.coincidences, m.integration_s, m.accidentals
-            places.append((i, j))
         grids = {name: Grid(*table) for name, table in arrays.items()}
-        return cls(record, grids, exposures, np.array(places, np.intp))
+        return cls(record, grids, exposures)
 
     @property
     def modes(self) -> list[int]:

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from algorithms.states import to_pairs
 from instruments import registry
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
@@ -75,8 +76,8 @@ def plan(session: Session, record: Record) -> None:
         beam.check()
     for row in rows:
         if cells := [cell for cell in row.cells if (row.series, cell.index) not in measured]:
-            steady = beam.open(row)
+            steady, notes = beam.open(row), {"scan": {"psi": to_pairs(row.psi)}}
             for cell in cells:
-                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, steady=steady)
+                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, notes, steady=steady)
                 session.measure(row.series, cell.index, [shot])
                 session.report_progress(done := done + 1, total)

@@ -74,6 +74,13 @@ def _hints(limit: float, vortex: Grid, second: Grid) -> list[str]:
         said.append(
             "Accidentals weaken the certificate: narrow counter.window_ps, or lower the pump."
         )
+    shares = vortex.rates().diagonal() / (vortex.rates().trace() or 1)
+    most = np.sqrt(shares).sum() ** 2 / size
+    if 0 < most < 0.9 and vortex.counts.sum() > 50 * size:
+        said.append(
+            f"The spectrum is so uneven that even a pure source would reach only {most:.2f}. "
+            "Leaving out the dimmest modes may certify as much in less time."
+        )
     table = second.counts.sum(axis=0)
     bands = np.array([np.roll(table, k, axis=1).trace() for k in range(1, size)])
     if (bands - bands[::-1] > 0.05 * table.sum() + 5 * np.sqrt(bands + bands[::-1])).any():

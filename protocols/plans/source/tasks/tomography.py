@@ -9,7 +9,7 @@ from algorithms.mixed.fit import MixedFit
 from algorithms.source.probes import Probes, trines, vortices
 from algorithms.states import Real
 from protocols.fits import mixed
-from protocols.plans.source.counts import Counted
+from protocols.plans.source.counts import Counted, psi_probe
 from protocols.storage.cache import remembered
 
 MOST_MODES = 7
@@ -34,11 +34,10 @@ def _fitted(counted: Counted) -> dict[str, Any]:
     if not grid.has_pairs or min(rates[:size, :size].sum(), rates[size:, size:].sum()) <= 0:
         return _document(mixed.NoFit("there are hardly any pairs; count for longer"), None, size)
     efficiencies = [_efficiency(arm, size) for arm in (rates, rates.T)]
-    arms, rows = probes(counted.modes)["tomography"], counted.exposures
-    a, b = (
-        (states * np.where(np.arange(len(states)) < size, 1, efficiency**0.5)[:, None])[places]
-        for states, efficiency, places in zip(arms, efficiencies, counted.places.T, strict=True)
-    )
+    rows = counted.exposures
+    arms = np.array([[psi_probe(m) for m in rows], [m.state for m in rows]])
+    is_vortex = np.count_nonzero(arms, axis=2, keepdims=True) == 1
+    a, b = arms * np.where(is_vortex, 1, np.sqrt(efficiencies)[:, None, None])
     found = mixed.fit_counts(
         (a.conj(), b),  # the ψ half shows u, and so passes the photon whose field is u*
         *np.array([[m.coincidences, m.integration_s, m.accidentals] for m in rows], float).T,

@@ -32,6 +32,19 @@ def test_no_fault_certifies_a_dephased_source_however_bright(flaws):
     assert found["schmidt_number"] == 1
 
 
+def test_photons_that_agree_only_in_angle_are_not_certified():
+    wedges = np.exp(2j * np.pi * np.outer(MODES, MODES) / 3) / np.sqrt(3)
+    pairs = np.array([np.kron(wedge, wedge.conj()) for wedge in wedges])
+    bench = PairBench(MODES, pairs.T @ pairs.conj() / 3, pairs_hz=1e8, window_s=0, gamma=1.2)
+    found = bench.measure("certify", "run")
+    assert found["fourier_visibility"] > 0.97 and found["schmidt_number"] == 1
+
+
+def test_an_uneven_spectrum_is_named_as_the_limit():
+    found = PairBench(MODES, spoilt(np.array([0.3, 1, 0.3]))).measure("certify", "run")
+    assert found["schmidt_number"] == 3 and "only 0.7" in found["warnings"][0]
+
+
 def test_accidentals_stay_in_the_certificate():
     found = PairBench(MODES, PURE, singles_hz=8e5).measure("certify", "run")
     assert found["fidelity_bound"] < found["measured_bound"] < 0.65
