@@ -12,6 +12,7 @@ from algorithms.mixed.design import Design
 from algorithms.mixed.fit import CannotTell, MixedFit, fit
 from algorithms.mixed.likelihood import Likelihood
 from algorithms.mixed.linear import Flaws
+from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, to_pairs
 
 # What the pixels of a perfect bench do to an `amplitude` probe, as `Flaws.blur`.
@@ -42,20 +43,33 @@ def fit_counts(
             return NoFit(str(error))
 
 
-def fit_beside(pure: Fit) -> MixedFit | NoFit:
-    """Of a run's exposures, on the same model of the bench as their pure fit."""
-    overlap, data = pure.likelihood.overlap, pure.likelihood.data
-    if not overlap.optics.linear:
-        return NoFit(f"{overlap.encoding} holograms are not linear in the state; use amplitude")
-    return fit_counts(
-        (overlap.projectors(data.probes, near=pure.point.state),),
-        data.counts,
-        data.seconds,
-        data.accidentals,
-        blur=overlap.misfit,
-        rate_noise=overlap.rate_noise,
-        timed=True,
-    )
+def fit_beside(pure: Fit, calibrated: Overlap) -> MixedFit | NoFit:
+    """Of a run's exposures, whose pure fit began from the `calibrated` model of the bench.
+
+    That fit realigns a learnt model, so that a beam that has moved is not taken for a mixture. But
+    it would bend the model to explain a real mixture, which is therefore fitted as calibrated.
+    """
+    data, realigned = pure.likelihood.data, pure.likelihood.overlap
+    if not calibrated.optics.linear:
+        return NoFit(f"{calibrated.encoding} holograms are not linear in the state; use amplitude")
+
+    def through(overlap: Overlap) -> MixedFit | NoFit:
+        return fit_counts(
+            (overlap.projectors(data.probes, near=pure.point.state),),
+            data.counts,
+            data.seconds,
+            data.accidentals,
+            blur=overlap.misfit,
+            rate_noise=overlap.rate_noise,
+            timed=True,
+        )
+
+    found = through(realigned)
+    return through(calibrated) if calibrated.verified and is_mixed(found) else found
+
+
+def is_mixed(found: MixedFit | NoFit) -> bool:
+    return isinstance(found, MixedFit) and found.is_mixed
 
 
 def extend(
@@ -68,8 +82,8 @@ def extend(
     if more["is_mixed"]:
         more |= {"total_infidelity_95": None, "total_note": "The state is not pure."}
         cause = "stray light, and probes that are not what they are taken for"
-        if overlap.optics.has_hologram and not document["model_used"]:
-            cause = "stray light, and a bench that `sgqt calibrate all` has not learnt"
+        if overlap.optics.has_hologram:
+            cause = "stray light, and a bench that is not as `sgqt calibrate all` last learnt it"
         said.insert(
             0,
             "The counts rule out a pure state: quote the figures of ρ, not the pure fit's. Their "

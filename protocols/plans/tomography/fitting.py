@@ -4,6 +4,7 @@ from typing import Any
 
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import Fit
+from algorithms.overlaps import Overlap
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt
@@ -30,16 +31,23 @@ def fit_run(record: Record) -> Fit:
     rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
     if not rows:
         raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
+    return pure.fit_exposures(_calibrated(record), Exposures.of(rows), record.estimates[-1:])
+
+
+def _calibrated(record: Record) -> Overlap:
     overlap = learnt.overlap(record.config, trust.age_s(record))
     overlap.coupling = learnt.coupling(record.config)
-    return pure.fit_exposures(overlap, Exposures.of(rows), record.estimates[-1:])
+    return overlap
 
 
 def describe(record: Record, found: Fit, psi: Complex | None = None) -> dict[str, Any]:
     """The fidelities are with `psi`, by default the run's target."""
-    document = trust.extend(pure.describe(found, record.target), record, found)
-    psi = record.target if psi is None else psi
-    return mixed.extend(document, found, mixed.fit_beside(found), psi)
+    plain = pure.describe(found, record.target)
+    document = trust.extend(plain, record, found)
+    matrix = mixed.fit_beside(found, _calibrated(record))
+    if document["model_used"] and mixed.is_mixed(matrix):
+        document["warnings"] = plain["warnings"]  # the signs of an aged model assume a pure state
+    return mixed.extend(document, found, matrix, record.target if psi is None else psi)
 
 
 def described(record: Record) -> dict[str, Any]:
