@@ -11,7 +11,7 @@ state:
   start: random
 
 algorithm:
-  method: osgqt             # sgqt | osgqt | osgqt-matched | adaptive
+  method: osgqt             # sgqt | osgqt | osgqt-matched | adaptive | standard
   iterations: 350
   alpha: 0.05
   beta: 0.2
