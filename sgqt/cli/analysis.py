@@ -15,7 +15,7 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 @click.option("-o", "--output", type=PATH, metavar="FILE.html", help="By default RUN/report.html.")
 @click.option("--figures", type=PATH, metavar="DIR", help="Also save each as PNG and PDF.")
 def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
-    """Write a run, sweep or calibration as one web page."""
+    """Write a run or any other work as one web page."""
     from protocols.storage.record import read
     from sgqt.cli.terminal import show_facts
     from sgqt.report import page

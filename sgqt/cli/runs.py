@@ -56,7 +56,7 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
 def resume(
     folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool
 ) -> Result:
-    """Continue a run, sweep or calibration. By default it is the latest unfinished.
+    """Continue a run or any other work. By default it is the latest unfinished.
 
     With --iterations, the default is the very newest folder, finished or not.
     """
