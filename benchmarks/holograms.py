@@ -1,4 +1,4 @@
-"""One hologram, against slmsuite's toolbox on the same window."""
+"""One hologram with a measured phase response, against slmsuite's toolbox on the same window."""
 
 from itertools import cycle
 
@@ -14,12 +14,16 @@ from instruments.holograms.panel import Panel
 from instruments.settings.slm import HalfSettings
 
 MODES = [-2, -1, 0, 1, 2]
+RESPONSE = np.linspace(0, 1, 33) ** (1 / 1.15)
+PANEL = Panel((1920, 1080), 215, response=RESPONSE.tolist())
+# The peer gets the same response as a table, its quickest way.
+TABLE = np.rint(215 * np.interp(np.arange(4096) / 4096, np.linspace(0, 1, 33), RESPONSE)).astype(
+    np.uint8
+)
 
 
 def compare(radius):
-    half = Half(
-        HalfSettings(centre_px=(480, 540), radius_px=radius), Panel((1920, 1080)), MODES, Phase()
-    )
+    half = Half(HalfSettings(centre_px=(480, 540), radius_px=radius), PANEL, MODES, Phase())
     frame = np.zeros((1080, 1920), np.uint8)
     window = frame[540 - radius : 541 + radius, 480 - radius : 481 + radius]
     grid = np.meshgrid(*[np.arange(-radius, radius + 1.0)] * 2)
@@ -28,13 +32,13 @@ def compare(radius):
     def theirs(state):
         vortices = (toolbox.laguerre_gaussian(grid, mode) for mode in MODES)
         field = sum(c * np.exp(1j * vortex) for c, vortex in zip(state, vortices, strict=True))
-        greys = np.rint((np.angle(field) + grating) * (128 / np.pi)) % 256
-        return greys.astype(np.uint8) * inside
+        steps = np.rint((np.angle(field) + grating) * (2048 / np.pi)).astype(np.intp) & 4095
+        return TABLE.take(steps) * inside
 
     states, gap = random_states(np.random.default_rng(0), 40, 5), 0
     for state in states:
         half.draw(frame, state)
-        gap = max(gap, np.abs((window - theirs(state)).astype(np.int8).astype(int)).max())
+        gap = max(gap, np.abs((window.astype(int) - theirs(state) + 107) % 215 - 107).max())
     a, b = cycle(states), cycle(states)
     ours, peer = medians(40, lambda: half.draw(frame, next(a)), lambda: theirs(next(b)))
     times = f"{ours * 1e3:.2f} ms", f"{peer * 1e3:.1f} ms"

@@ -94,13 +94,13 @@ def coverage():
 def optics():
     for encoding in ("phase", "amplitude"):
         more = {"simulation.model": "optics", "state.encoding": encoding}
-        case(f"optics, {encoding}", "adaptive", 100, 200, more)
+        case(f"optics, {encoding}", "adaptive", 100, 60, more)
 
 
 def misaligned():
     path = PAPER.with_name("misaligned.yaml")
     for method in METHODS:
-        case("misaligned optics", method, 700, 30, {"simulation.model": "optics"}, path)
+        case("misaligned optics", method, 700, 10, {"simulation.model": "optics"}, path)
 
 
 def drift():

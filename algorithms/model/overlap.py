@@ -16,6 +16,7 @@ _STEP = 0.002
 _TURNS = np.exp(2j * np.pi * np.arange(24) / 24)[:, None]
 _STEADY_FOR = 3  # calibrations' lengths; a drift goes straight this long, and then wanders
 _FACTORS = 2.0 ** np.arange(10)
+_FURTHEST = 0.15  # a tenth of a waist or so, beyond which a drift is not of first order
 _SURPRISE = 4  # in ln(evidence), before the counts may overrule the expected drift
 
 
@@ -93,6 +94,8 @@ class LearntOverlap(Overlap):
         moved = copy(self)
         moved.surprise = float(_FACTORS[best])
         moved.drift = self.drift_widths * (axes @ (pulls * variances[best]))
+        if np.abs(moved.drift).max() > _FURTHEST:  # something else is wrong, such as a mixture
+            moved.drift = self.drift
         changes = bench.drifts(orders, self.model.matrix)
         moved._matrix = self.model.matrix + np.tensordot(moved.drift, changes, 1)
         return moved

@@ -108,7 +108,7 @@ class Half:
         field, index = self._angles.field(state)
         phase = -np.angle(field) if conjugate else np.angle(field)
         if (depth := self._encoding.depth(field)) is None:
-            return to_turns(phase).take(index) + self._base
+            return to_turns(phase).take(index, mode="wrap") + self._base  # it checks no bounds
         # Bolduc et al., Opt. Lett. 38, 3546: the depth M sets the first order's amplitude, and
         # shifts its phase by πM, which is taken off beforehand.
         if self._repeat_px is None:

@@ -22,13 +22,31 @@ def jobs(full):
 
     optics, step = "simulation.model=optics", "all" if full else "crosstalk"
     modes = sets(size("state.modes", [-1, 0, 1], [0, 1]))
+    no_model, two_modes = "state.encoding=projector", "state={modes: [0, 1], encoding: amplitude}"
+    slower = {
+        "standard": quick("algorithm={method: standard, iterations: 150}", no_model),
+        "model": [
+            "calibrate",
+            "model",
+            PAPER,
+            "--dry-run",
+            *sets(two_modes, "simulation.waist_px=50"),
+        ],
+    }
     return {
         "run": quick(length(400, 80)),
         "optics": quick(length(60, 20), optics),
         "adaptive": quick("algorithm.method=adaptive", length(150, 30)),
         "sweep": ["sweep", *quick(length(100, 30), GRID, size("sweep.repeats", 400, 300))[1:]],
         "queue": ["sweep", *quick(length(12, 6), optics, GRID, "sweep.repeats=2")[1:]],
-        "calibration": ["calibrate", step, PAPER, "--dry-run", *sets("simulation.mirror=x")],
+        "calibration": [
+            "calibrate",
+            step,
+            PAPER,
+            "--dry-run",
+            *sets("simulation.mirror=x", no_model),
+        ],
+        **(slower if full else {}),
         **{
             what: ["source", what, PAPER, "--dry-run", *modes]
             for what in (TASKS if full else ["spectrum"])
