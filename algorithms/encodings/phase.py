@@ -45,7 +45,8 @@ class Phase(Encoding):
         Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.
         """
         closed = np.concatenate([field[..., -1:], field, field[..., :1]], axis=-1)
-        imprint, step = self.imprint(field), (closed[..., 2:] - closed[..., :-2]) * 0.5
+        imprint, step = self.imprint(field), closed[..., 2:] - closed[..., :-2]
+        step *= 0.5
         steep = np.abs(field) < 3 * np.abs(step)
         if not steep.any():
             return [imprint, *ring.stray_light]
