@@ -1,6 +1,6 @@
 """10,000 randomly damaged inputs, in one process. Each must give a result or a message.
 
-`python -m benchmarks.damage [INPUTS [SEED]]`. A hang ends the process, with its traceback.
+`python -m benchmarks.damage [INPUTS [SEED [KIND…]]]`. A hang ends the process, with its traceback.
 """
 
 import faulthandler
@@ -125,19 +125,21 @@ def outcome(read, path):
     return "read"
 
 
-def main(inputs=10_000, seed=0):
+def main(inputs=10_000, seed=0, *only):
     warnings.simplefilter("ignore", InputWarning)
     warnings.simplefilter("error", RuntimeWarning)
     row("inputs", "read", "refused", "tracebacks", "slowest")
     tracebacks = 0
     with scratch(parent=None) as folder:
         for name, (share, samples, read) in kinds(folder).items():
+            if only and name not in only:
+                continue
             found, slowest = Counter(), 0
             samples = [data.encode() if isinstance(data, str) else data for data in samples]
             for data in samples:  # or a refusal would show nothing
                 (folder / "sound").write_bytes(data)
                 read(folder / "sound")
-            for index in range(round(share * inputs)):
+            for index in range(round(share * int(inputs))):
                 rng, path = random.Random(f"{seed} {name} {index}"), folder / f"{name}{index}"
                 path.write_bytes(damaged(rng.choice(samples), rng))
                 start = time.perf_counter()
@@ -152,4 +154,4 @@ def main(inputs=10_000, seed=0):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

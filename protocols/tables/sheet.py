@@ -73,7 +73,7 @@ class Sheet:
         values = self._numbers(column, self._has_thousands(column, whole), unit)
         if len(wrong := np.flatnonzero((values.imag != 0) | (values.real < 0))):
             raise self.bad_cell(wrong[0], column, "write a real number not below 0.")
-        return values.real
+        return np.where(values.real < 1e-30, 0, values.real)  # rounding, which a fit divides by
 
     def _numbers(self, column: int, thousands: bool, unit: str = "") -> Complex:
         known: dict[tuple[type, str], complex] = {}  # a table repeats a few coefficients

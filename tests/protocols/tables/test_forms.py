@@ -143,6 +143,10 @@ def test_thousands_are_read_rightly_or_named(counts, mark, delimiter, with_decim
         assert "may be a decimal or thousands" in str(error) and not with_decimals
 
 
+def test_a_count_that_is_only_rounding_is_zero():
+    assert read(CLEAN.replace("1600", "1e-320")).exposures.counts[1] == 0
+
+
 def test_averages_with_three_decimals_stay_decimals():
     averages = ["603.040", "1.080", "570.180", "2.480", "618.500", "3.300"]
     assert read(text({"counts": averages})).exposures.counts[1] == 1.08
