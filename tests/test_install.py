@@ -2,14 +2,15 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import venv
 from pathlib import Path
 
 from tests.support.helpers import ROOT, needs
 
 
 def test_the_wheel_works_outside_the_checkout():
-    needs("hatchling")
+    needs("hatchling", "venv")
+    import venv
+
     from hatchling.builders.wheel import WheelBuilder
 
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(Path.cwd()), versions=["standard"])

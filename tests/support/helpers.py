@@ -1,3 +1,4 @@
+import ctypes
 import importlib.util
 import json
 import os
@@ -20,6 +21,7 @@ ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "configs" / "paper.yaml"
 FAKES = Path(__file__).parent / "fakes"
 posix_only = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals or limits")
+UNDER_WINE = os.name == "nt" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 
 
 def needs(*names):

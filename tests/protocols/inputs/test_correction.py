@@ -3,7 +3,6 @@ import warnings
 import zipfile
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,6 +15,7 @@ from instruments.errors import BadInput
 from protocols.inputs import containers
 from protocols.inputs.cautions import InputWarning
 from protocols.inputs.panel.correction import read_correction
+from tests.support.helpers import UNDER_WINE
 
 pytestmark = pytest.mark.filterwarnings("error::protocols.inputs.cautions.InputWarning")
 SIZE = (96, 64)
@@ -44,6 +44,10 @@ def npy(values):
 
 
 def hdf5(matlab=False, **arrays):
+    if UNDER_WINE:
+        pytest.skip("HDF5's DLL calls feholdexcept, which Wine 8 lacks")
+    import h5py
+
     with h5py.File(data := io.BytesIO(), "w", userblock_size=512 if matlab else None) as file:
         file.update(arrays)
     return b"MATLAB 7.3 MAT" + data.getvalue()[14:] if matlab else data.getvalue()
@@ -58,13 +62,16 @@ FORMS = {
     "npz": written(lambda file: np.savez_compressed(file, a=RADIANS, wavelength=810)),
     "CSV": written(lambda file: np.savetxt(file, RADIANS, "%.7f", ";")).replace(b".", b","),
     "MATLAB": written(lambda file: savemat(file, {"s": {"w": RADIANS}}, do_compression=True)),
-    "HDF5": hdf5(**{"data/wavefront": RADIANS, "data/stddeviation": TURNS}),
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
+def saved_as(form):
+    return FORMS.get(form) or hdf5(**{"data/wavefront": RADIANS, "data/stddeviation": TURNS})
+
+
+@pytest.mark.parametrize("form", [*FORMS, "HDF5"])
 def test_every_format_gives_the_same_phase(form):
-    np.testing.assert_allclose(read(FORMS[form]), RADIANS, atol=1e-6)
+    np.testing.assert_allclose(read(saved_as(form)), RADIANS, atol=1e-6)
 
 
 def test_matlab_7_3_is_stored_by_columns():
@@ -136,7 +143,7 @@ def test_refusals(words):
 @pytest.mark.parametrize("form", ["MATLAB", "HDF5"])
 def test_a_container_s_limit_counts_its_unpacked_size(form):
     with pytest.raises(containers.TooLarge):
-        containers.convert(FORMS[form], RADIANS.nbytes - 1)
+        containers.convert(saved_as(form), RADIANS.nbytes - 1)
 
 
 @given(st.sampled_from(list(FORMS)[:7]), st.integers(0, 200), st.binary(max_size=4))
