@@ -35,7 +35,7 @@ def tables():
 def coverage():
     """Half of the ψ are Haar-random, and half maximally entangled, which leaves probes dark.
 
-    Each is judged by a target at a fidelity of about 0.97, or a pure ψ would sit on the limit.
+    Half of each are judged by a target a little off ψ, or a pure ψ would sit on the limit of 1.
     """
     row(
         "D", "state", "fidelity covered", "mean width", "widest", "purity covered", "width", "mixed"
