@@ -1,6 +1,8 @@
 """Results as people read them in a terminal."""
 
+import os
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,6 +13,8 @@ from rich.table import Table
 from sgqt.cli.common import Result
 from sgqt.views.base import View
 from sgqt.views.phrases import marks, percent, provenance, with_failures
+
+_LABEL_WIDTH = 24
 
 
 def console(stderr: bool = False) -> Console:
@@ -47,8 +51,14 @@ def show_outcome(view: View) -> None:
 
 
 def show_facts(rows: Iterable[tuple[str, str]]) -> None:
+    """A terminal gets a hanging indent. A path stays on one line, to be copied."""
+    screen = console()
     for label, value in rows:
-        say(f"{label:<24}{value}")
+        if screen.is_terminal and not os.path.exists(value):
+            room = max(screen.width - _LABEL_WIDTH, 30)
+            lines = textwrap.wrap(value, room, break_long_words=False, break_on_hyphens=False)
+            value = ("\n" + " " * _LABEL_WIDTH).join(lines)
+        say(f"{label:<{_LABEL_WIDTH}}{value}")
 
 
 def show_warnings(said: Iterable[str]) -> None:

@@ -1,5 +1,7 @@
 """How the bench behaved during a run."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -30,7 +32,8 @@ def readings(record: Record) -> Figure:
         axes.plot(at, values, color=GREEN, **dots(len(rows)))
         for limit in {monitor.min, monitor.max} - {None}:
             axes.axhline(limit or 0, color=RED, linestyle=":", linewidth=1)
-        axes.set_ylabel(f"{name} ({monitor.reading_unit})" if monitor.reading_unit else name)
+        label = f"{name} ({monitor.reading_unit})" if monitor.reading_unit else name
+        axes.set_ylabel(textwrap.fill(label, 11))  # no longer than its panel is tall
     for axes in panels:
         for i, (start, end) in enumerate(pauses(record)):
             axes.axvspan(

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
 from algorithms.states import from_pairs
-from sgqt.figures.style import BLUE, RED, Panel, canvas
+from sgqt.figures.style import BLUE, RED, Panel, canvas, compressed
 
 _SIGNED = LinearSegmentedColormap.from_list("", [BLUE, "white", RED], N=255)
 _MOST_TICKS, _MOST_NUMBERED = 11, 5
@@ -17,10 +17,11 @@ def panel(mixed: dict[str, Any], modes: Sequence[Any]) -> Panel:
     """Of a fit's `mixed`. `modes` names each row."""
     density = np.array([from_pairs(row) for row in mixed["density"]])
     figure, panels = canvas(1, 2, sharey=True)
+    compressed(figure)
     reach, names = np.abs(density).max(), [str(mode) for mode in modes]
     ticks = range(0, len(names), -(-len(names) // _MOST_TICKS))
     labels = [names[i] for i in ticks]
-    upright = sum(len(label) + 1 for label in labels) <= 30
+    upright = sum(len(label) + 1 for label in labels) <= 26
     for axes, part, title in zip(panels, (density.real, density.imag), ("Re", "Im"), strict=True):
         image = axes.imshow(part, cmap=_SIGNED, vmin=-reach, vmax=reach)
         axes.set_title(f"{title} ρ")

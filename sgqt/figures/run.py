@@ -13,12 +13,13 @@ from sgqt.figures import bench, progress, states
 from sgqt.figures.style import Panel
 
 
-def panels(record: Record, fit: Fit | None) -> Iterator[Panel]:
+def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Panel]:
+    """`total` is the fit's bound with systematic errors."""
     config, psi = record.config, record.target
     shown = {"estimate σ": record.estimates[-1]} | ({"fit": fit.estimate} if fit else {})
     if psi is not None:
         shown = {"target ψ": psi} | shown
-    if figure := progress.infidelity(record, fit):
+    if figure := progress.infidelity(record, fit, total):
         caption = "The method's own estimate, beside the likelihood fit to all the counts."
         if psi is None:
             caption = "The target is unknown, so this is the estimate's distance from the fit."

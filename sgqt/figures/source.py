@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from algorithms.states import Real
 from protocols.plans.source.counts import Counted
-from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, whole_ticks
+from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed, whole_ticks
 
 _SCALE = "Accidentals are left in. The colour follows the root of the rate; grey is not measured."
 _SETS = {
@@ -38,6 +38,7 @@ def panels(result: dict[str, Any], counted: Counted) -> Iterator[Panel]:
 
 def _matrix(rates: Real, names: Sequence[int], label: str) -> Figure:
     figure, (axes,) = canvas()
+    compressed(figure)
     scale = PowerNorm(0.5, 0, np.nan_to_num(rates).max() or 1)
     image = axes.imshow(rates, "Blues", scale, origin="lower")
     ticks = range(0, len(names), len(names) // 12 + 1)

@@ -63,6 +63,11 @@ def canvas(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
+def compressed(figure: Figure) -> None:
+    """For square images: the plain layout pushes them aside, or their titles off the top."""
+    figure.set_layout_engine("compressed")
+
+
 def legend(axes: Axes, columns: int = 3) -> None:
     """Above the axes, where it can hide no data."""
     box = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)

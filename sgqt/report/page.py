@@ -11,6 +11,7 @@ from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
 from sgqt.figures import style
 from sgqt.views import phrases, view_of
+from sgqt.views.procedure import origin
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
@@ -57,17 +58,25 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
         facts=view.facts(),
         warnings=view.warnings(),
         table=view.table(),
-        wide_table=view.wide_table,
         panels=[
             (p, base64.b64encode(style.render(p.figure, dpi=160)).decode("ascii")) for p in panels
         ],
         events=events[-_MOST_EVENTS:],
         earlier_events=max(len(events) - _MOST_EVENTS, 0),
         duration=phrases.duration,
-        config=as_yaml(record.config.model_dump(mode="json")),
+        procedure=[*origin.data(record), *view.procedure(), *origin.software(record)],
+        config=_config(record),
         setup=record.header.get("instruments", {}) | record.header["versions"],
     )
     return html, panels
+
+
+def _config(record: Record) -> str:
+    """A learnt model is hundreds of numbers that nobody reads."""
+    text = as_yaml(record.config.model_dump(mode="json", exclude={"models"}))
+    if names := " and ".join(record.config.models):
+        text += f"# models: the numbers for {names} are in the folder's config.yaml\n"
+    return text
 
 
 def _say(line: dict[str, str]) -> str:

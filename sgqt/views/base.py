@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 
 class View(ABC):
-    wide_table = False
-
     def __init__(self, record: Record) -> None:
         self.record = record
 
@@ -43,6 +41,10 @@ class View(ABC):
         """A kind puts its own before these, as with the warnings."""
         note = [("note", self.result["note"])] if self.result["note"] else []
         return [*note, ("folder", self.result["folder"])]
+
+    def procedure(self) -> Facts:
+        """For a page: how it was done, as a paper's methods section needs it."""
+        return []
 
     def warnings(self) -> list[str]:
         result = self.result

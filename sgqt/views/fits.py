@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from algorithms.encodings import ENCODINGS
-from sgqt.views.phrases import Facts, Result, Table, percent, with_error
+from sgqt.views.phrases import Facts, Result, Table, at_most, percent, with_error
 
-_PROFILES = {
+PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
 }
@@ -36,15 +36,17 @@ def facts(fit: Result, encoding: str) -> Facts:
     rows = []
     if fit["fidelity"] is not None:
         rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit["fidelity"])))
-    statistical = f"under {fit['infidelity_95']:.2g} (95 %, statistical only)"
+    statistical = f"under {at_most(fit['infidelity_95'])} (95 %, statistical only)"
     if (total := fit["total_infidelity_95"]) is None:
         rows.append(("fit's infidelity", f"{statistical}. {fit['total_note']}"))
     else:
-        rows.append(("fit's infidelity", f"under {total:.2g} (95 %, with systematic errors)"))
+        rows.append(("fit's infidelity", f"under {at_most(total)} (95 %, with systematic errors)"))
         rows.append(("from shot noise", statistical))
+    if not fit["is_mixed"]:  # or the table may be ρ's
+        rows.append(("± in the table", "one standard error, statistical only"))
     if fit["even_superposition"]:
         rows.append(("fit's state", "the nearest even superposition, which the counts allow"))
     if "profile" in fit:
-        rows.append(("modes", _PROFILES[fit["profile"]]))
+        rows.append(("modes", PROFILES[fit["profile"]]))
     chi2 = "not defined" if fit["chi2_reduced"] is None else f"{fit['chi2_reduced']:.2f}"
     return [*rows, ("fit's χ²/n", f"{chi2}, from {fit['exposures']} exposures")]

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection
+from datetime import UTC, datetime
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 Result = dict[str, Any]
@@ -13,6 +15,15 @@ def percent(fraction: float) -> str:
     """With enough digits to tell it from 100 %."""
     digits = min(max(2, math.ceil(-math.log10(abs(1 - fraction) + 1e-12)) - 1), 5)
     return f"{100 * fraction:.{digits}f} %"
+
+
+def at_most(bound: float) -> str:
+    """Two digits, rounded up so that it is still a bound."""
+    return f"{float(Context(2, ROUND_CEILING).create_decimal(f'{bound:.12g}')):.2g}"
+
+
+def moment(time: str | datetime) -> str:
+    return f"{datetime.fromisoformat(str(time)).astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def duration(seconds: float) -> str:

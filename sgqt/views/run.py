@@ -12,6 +12,7 @@ from protocols.plans.tomography import fitting, summary
 from sgqt.views import fits, mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Result, Table, duration, percent
+from sgqt.views.procedure import calibrated, measuring, tomography
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -33,6 +34,16 @@ class RunView(View):
             mixed.among(own, self.result["fit"]) if self.result["fit"] else own
         ) + super().facts()
 
+    def procedure(self) -> Facts:
+        record = self.record
+        return [
+            *tomography.method(record),
+            *measuring.facts(record),
+            *calibrated.calibration(record),
+            *calibrated.model(record),
+            *tomography.result(record, self.result["fit"]),
+        ]
+
     def warnings(self) -> list[str]:
         result, fidelity = self.result, self.result["fidelity"]
         said = list((result["fit"] or {}).get("warnings", []))
@@ -51,7 +62,8 @@ class RunView(View):
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures import density, run
 
-        found = list(run.panels(self.record, self._fit))
+        total = (self.result["fit"] or {}).get("total_infidelity_95")
+        found = list(run.panels(self.record, self._fit, total))
         if matrix := (self.result["fit"] or {}).get("mixed"):
             place = 0 if self._is_mixed else [p.name for p in found].index("coefficients") + 1
             found.insert(place, density.panel(matrix, self.result["modes"]))

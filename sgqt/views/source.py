@@ -12,6 +12,7 @@ from protocols.plans.source.counts import psi_probe
 from sgqt.views import mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Result, Table, duration, with_error
+from sgqt.views.procedure import calibrated, measuring
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -42,6 +43,10 @@ class SourceView(View):
         spent = f"{duration(result['elapsed_s'])}, of {duration(result['planned_bench_s'])} planned"
         rows += [*_spectrum(result), ("exposures", done), ("bench time", spent)]
         return rows + super().facts()
+
+    def procedure(self) -> Facts:
+        method = ("method", f"source {self.result['task']}, with no bench model")
+        return [method, *measuring.facts(self.record), *calibrated.calibration(self.record)]
 
     def warnings(self) -> list[str]:
         return self.result["warnings"] + super().warnings()

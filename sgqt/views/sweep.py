@@ -9,14 +9,13 @@ from protocols.plans.sweep import summary
 from sgqt.spreadsheets import write_csv
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Result, Table, percent
+from sgqt.views.procedure import calibrated, measuring
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 
 class SweepView(View):
-    wide_table = True
-
     def table(self) -> Table:
         cells = self.result["cells"]
         headings = ["repeats", "mean fidelity", "standard error", "median", "exposures to 90 %"]
@@ -24,6 +23,20 @@ class SweepView(View):
 
     def facts(self) -> Facts:
         return [("seed", str(self.result["seed"])), *super().facts()]
+
+    def procedure(self) -> Facts:
+        config = self.record.config
+        each = (
+            f"{config.algorithm.method}, {config.algorithm.iterations} iterations, "
+            f"{config.state.encoding} encoding, {config.measurement.integration_s:g} s an exposure"
+        )
+        return [
+            ("cells", "as follows, except for the keys that head the table's columns"),
+            ("each run", each),
+            *measuring.modes(self.record),
+            *calibrated.calibration(self.record),
+            ("fidelity", "of the method's own last estimate, not of a fit"),
+        ]
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures.style import Panel

@@ -8,8 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from protocols.storage.record import read
 from sgqt.report.live import Server
+from sgqt.report.page import build
 from sgqt.views.run import RunView
+from tests.support import layout
 from tests.support.helpers import PAPER, cli, cut, line_count, needs, quick, run, wait_for
 from tests.support.warm import Warm, draw_only_the_counts
 
@@ -58,6 +61,27 @@ def test_the_page_renders_alone_and_text_stays_text(page):
     text = page.inner_text("body")
     assert all(words in text for words in ("SIMULATED", "Paused", "Resumed", "numpy"))
     assert [Path(file).read_bytes()[:4] for file in figures] == [b"\x89PNG", b"%PDF"] * 8
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ("state.modes=[-1, 1]", "algorithm.method=standard", "simulation.white_noise=0.3"),
+        (
+            f"state.modes={list(range(-10, 11))}",
+            "monitors.pump_power_at_the_crystal.driver=simulated",
+        ),
+    ],
+)
+def test_nothing_is_clipped_or_overlaps(page, settings):
+    run("r", "state.encoding=amplitude", f"name={'long' * 30}", *settings)
+    html, panels = build(read(Path("r")))
+    assert {p.name: found for p in panels if (found := layout.collisions(p.figure))} == {}
+    page.set_content(html)
+    page.click("summary")
+    assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3
+    page.add_style_tag(content=".numbers { width: 100px }")  # and the check can fail
+    assert layout.clipped(page, 1200)
 
 
 def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
@@ -141,5 +165,6 @@ def test_sweeps_and_calibrations_have_a_report(page):
     for folder, words in (("s", HOSTILE), ("c", "visibility")):
         page.goto(Path(cli("report", folder).json["file"]).absolute().as_uri())
         assert words in page.inner_text("#summary") and page.locator("img").count() == 1
+        assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3
         cut(folder, 1)
         assert "Died" in Path(cli("report", folder).json["file"]).read_text(encoding="utf-8")

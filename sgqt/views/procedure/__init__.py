@@ -1,0 +1,1 @@
+"""How the work was done, in the words that a paper's methods section needs."""

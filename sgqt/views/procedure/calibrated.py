@@ -1,0 +1,67 @@
+"""The calibration and the bench model that a piece of work used."""
+
+from pathlib import Path
+from typing import Any
+
+from instruments.errors import BadInput
+from instruments.settings.sections import typed
+from protocols.config import calibration_file, learnt
+from protocols.plans.tomography import trust
+from protocols.storage import snapshot
+from protocols.storage.record import Record
+from sgqt.views.phrases import Facts, duration, moment, with_error
+
+# The file is a user's to edit, so any part of it may be missing or of another type.
+_UNREADABLE = (BadInput, AttributeError, KeyError, TypeError, ValueError, OverflowError)
+
+
+def calibration(record: Record) -> Facts:
+    try:
+        steps = _steps(record)
+        if steps is None:
+            return [("calibration", "the config names no calibration file")]
+        first, *_, last = sorted(2 * [moment(step["time"]) for step in steps.values()])
+    except _UNREADABLE:
+        return [("calibration", "not known: the folder's copy is gone, changed or undated")]
+    when = " to ".join(dict.fromkeys((first, last)))
+    mark = " (SIMULATED)" * any(step.get("simulated") is True for step in steps.values())
+    return [("calibration", f"{', '.join(steps)}; {when}{mark}")]
+
+
+def model(record: Record) -> Facts:
+    config = record.config
+    if (found := learnt.model(config)) is None:
+        why = learnt.why_unused(config) or "None was learnt."
+        return [("bench model", f"{why} The fit takes the optics as ideal")]
+    about = f"learnt in {duration(found.took_s)} of bench time"
+    about += f", at {moment(found.time)}" if found.time else ""
+    if record.measurements:
+        about += f"; {duration(trust.age_s(record))} old at the last exposure"
+    return [("bench model", about), ("its verification", _held_out(record, found.time))]
+
+
+def _held_out(record: Record, learnt_at: Any) -> str:
+    """A file holds a model for each encoding, but only the figures of the last that was learnt."""
+    try:
+        step = (_steps(record) or {})["model"]
+        if step["encoding"] == record.config.state.encoding and (
+            moment(step["time"]) == moment(learnt_at)
+        ):
+            before, after = (with_error(*step[f"infidelity_{w}"]) for w in ("before", "after"))
+            return (
+                f"{step['held_out_states']} held-out states had a mean infidelity of {after} with "
+                f"it (the worst {step['worst_after']}), and {before} without"
+            )
+    except _UNREADABLE:
+        pass
+    return "not in this folder; see the report of the calibration that learnt it"
+
+
+def _steps(record: Record) -> dict[str, Any] | None:
+    """From the folder's copy of the file, if the work had one."""
+    files = record.header["files"]
+    for name in (name for name in files if name.startswith("calibration")):
+        snapshot.verify({"files": {name: files[name]}}, record.folder)
+        copy = record.folder / Path(name).name
+        return typed(calibration_file.read(copy).data["steps"])
+    return None

@@ -1,0 +1,25 @@
+"""Where the numbers come from: the instruments or a simulation, and the software."""
+
+from protocols.storage.record import Record
+from sgqt.views.phrases import Facts, moment
+
+_NUMERICAL = ("sgqt", "python", "numpy", "scipy")
+
+
+def data(record: Record) -> Facts:
+    config, rows = record.config, record.measurements
+    if config.light_is_simulated:
+        what = f"SIMULATED, by the {config.simulation.model} model"
+    elif config.counter.replay_file:
+        what = "REPLAYED from a recording"
+    else:
+        what = "measured" + ", but with SIMULATED monitors" * config.simulated
+    until = f" to {moment(rows[-1].time)}" if rows else ""
+    return [("data", f"{what}; from {moment(record.header['time'])}{until}; seed {config.seed}")]
+
+
+def software(record: Record) -> Facts:
+    """A resume may have had other versions than the start."""
+    sessions = [line.get("versions", {}) for line in (record.header, *record.of_kind("resume"))]
+    named = (", ".join(f"{n} {found[n]}" for n in _NUMERICAL if n in found) for found in sessions)
+    return [("software", "; resumed with ".join(filter(None, dict.fromkeys(named))))]
