@@ -55,7 +55,7 @@ def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
 
     from protocols.checks import readiness
     from protocols.config.load import load_config
-    from sgqt.cli.terminal import say
+    from sgqt.cli.terminal import say, show_facts
     from sgqt.views.phrases import duration, provenance
 
     loaded = load_config(config, settings, dry_run)
@@ -63,7 +63,7 @@ def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
     say(f"{config}{provenance(loaded.provenance)}", "bold")
     for item in checks:
         verdict, style = ("pass", None) if item.passed else ("FAIL", "red")
-        say(f"{verdict}  {item.name:<16} {item.detail}", style)
+        show_facts([(f"{verdict}  {item.name} ", item.detail)], style)
     if expected_s is not None:
         say(f"Expected duration: {duration(expected_s)}")
     return loaded.provenance | {

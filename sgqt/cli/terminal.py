@@ -30,12 +30,30 @@ def say(text: str, style: str | None = None) -> None:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in headings:
-        grid.add_column(heading, overflow="fold")
-    for row in rows:
-        grid.add_row(*("" if cell is None else _printable(str(cell)) for cell in row))
-    console().print(grid)
+    """In a narrow terminal the headings and gaps shrink, or it is a list: no number is split."""
+    cells = [["" if cell is None else _printable(str(cell)) for cell in row] for row in rows]
+    screen, columns = console(), list(zip(headings, *cells, strict=True))
+    tight = screen.is_terminal and sum(max(map(len, c)) + 3 for c in columns) > screen.width + 1
+    least = [max(map(len, [*heading.split(), *rest]), default=1) for heading, *rest in columns]
+    if tight and sum(least) + 2 * len(least) >= screen.width:
+        return _listed(headings, cells, screen.width)
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=0 if tight else (0, 1))
+    for heading, width in zip(headings, least, strict=True):
+        grid.add_column(heading, overflow="fold", width=width + 1 if tight else None)
+    for row in cells:
+        grid.add_row(*row)
+    screen.print(grid)
+
+
+def _listed(headings: Sequence[str], cells: list[list[str]], width: int) -> None:
+    for row in cells:
+        pairs = (f"{heading}: {cell}" for heading, cell in zip(headings, row, strict=True) if cell)
+        whole = "  ".join(pair.replace(" ", "\xa0") for pair in pairs)
+        say("\n  ".join(_lines(whole, width - 2)).replace("\xa0", " "))
+
+
+def _lines(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, max(width, 30), break_long_words=False, break_on_hyphens=False)
 
 
 def _printable(text: str) -> str:
@@ -50,15 +68,13 @@ def show_outcome(view: View) -> None:
     show_warnings(view.warnings())
 
 
-def show_facts(rows: Iterable[tuple[str, str]]) -> None:
+def show_facts(rows: Iterable[tuple[str, str]], style: str | None = None) -> None:
     """A terminal gets a hanging indent. A path stays on one line, to be copied."""
     screen = console()
     for label, value in rows:
         if screen.is_terminal and not os.path.exists(value):
-            room = max(screen.width - _LABEL_WIDTH, 30)
-            lines = textwrap.wrap(value, room, break_long_words=False, break_on_hyphens=False)
-            value = ("\n" + " " * _LABEL_WIDTH).join(lines)
-        say(f"{label:<{_LABEL_WIDTH}}{value}")
+            value = ("\n" + " " * _LABEL_WIDTH).join(_lines(value, screen.width - _LABEL_WIDTH))
+        say(f"{label:<{_LABEL_WIDTH}}{value}", style)
 
 
 def show_warnings(said: Iterable[str]) -> None:

@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from protocols.storage.record import read
-from sgqt.cli import terminal
 from sgqt.views import view_of
 from sgqt.views.phrases import at_most
 from sgqt.views.procedure import origin
@@ -66,12 +65,3 @@ def test_a_calibration_is_dated_only_by_the_file_that_the_run_used(steps, words)
 
 def test_a_bound_is_rounded_up():
     assert list(map(at_most, (0.01101, 0.011, 9.91e-5, 1.0))) == ["0.012", "0.011", "0.0001", "1"]
-
-
-def test_a_terminal_gets_whole_words_and_whole_paths(monkeypatch, capsys):
-    (folder := Path("a long name " * 8 + "end")).mkdir()
-    monkeypatch.setattr(terminal.Console, "is_terminal", True)
-    monkeypatch.setattr(terminal.Console, "width", 80)
-    terminal.show_facts([("words", "word " * 20), ("folder", str(folder))])
-    first, second, path = capsys.readouterr().out.splitlines()
-    assert len(first) <= 80 and second.startswith(" " * 24 + "word") and path.endswith(str(folder))

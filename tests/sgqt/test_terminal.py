@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import pytest
+
+from sgqt.cli import terminal
+
+
+@pytest.fixture(autouse=True)
+def of_80_columns(monkeypatch):
+    def screen():
+        return terminal.Console(width=80, force_terminal=True, color_system=None)
+
+    monkeypatch.setattr(terminal, "console", screen)
+
+
+def test_words_and_paths_stay_whole(capsys):
+    (folder := Path("a long name " * 8 + "end")).mkdir()
+    terminal.show_facts([("words", "word " * 20), ("folder", str(folder))])
+    first, second, path = capsys.readouterr().out.splitlines()
+    assert len(first) <= 80 and second.startswith(" " * 24 + "word") and path.endswith(str(folder))
+
+
+@pytest.mark.parametrize("columns", [2, 5, 9])
+@pytest.mark.parametrize("digits", range(3, 10))
+def test_no_number_in_a_table_is_split(capsys, columns, digits):
+    number = f"{-1 / 3:.{digits}f} ± 1"
+    terminal.table([f"c {i}" for i in range(columns)], [[number] * columns] * 2)
+    text = capsys.readouterr().out
+    assert text.count(number) == 2 * columns and max(map(len, text.splitlines())) <= 80
