@@ -12,6 +12,7 @@ from protocols.config import reference
 from protocols.config.load import load_config
 from sgqt.cli import sgqt as group
 from sgqt.figures import style
+from tests.support import first_day
 from tests.support.helpers import ROOT, cli
 
 PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,7 +54,9 @@ def smaller(name, words):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
+    "page",
+    [page for page in PAGES if blocks(page) and page != first_day.PAGE],
+    ids=lambda page: page.stem,
 )
 def test_the_examples_run(page, monkeypatch):
     """Each line is parsed as written. Outside the README, it then runs at a smaller size."""

@@ -1,0 +1,142 @@
+"""Remakes the manual's pictures and sample output from the simulated bench.
+
+Run `python -m docs.make` in the checkout. It takes a minute, and needs Playwright and Chromium.
+"""
+
+import io
+import re
+import shutil
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+from matplotlib.colors import PowerNorm
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+from protocols.checks.alignment import first_frame
+from protocols.config.load import load_config
+from protocols.storage.record import read
+from sgqt.figures import density, style
+from sgqt.figures.style import BLUE, GREY, INK, RED
+from tests.support import first_day
+from tests.support.helpers import ROOT, cli, sets
+
+PICTURES = ROOT / "docs" / "pictures"
+TODAY = "configs/today.yaml"
+
+
+def fill_in_output():
+    def with_output(block):
+        output = first_day.follow(block)
+        return (
+            f"{block.string[block.start() : block.start(3)]}{output}```\n" if block[3] else block[0]
+        )
+
+    page = first_day.PAGE.read_text(encoding="utf-8")
+    first_day.PAGE.write_text(first_day.BLOCK.sub(with_output, page), "utf-8", newline="\n")
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    _, output = first_day.printed(re.search(r"start.py (run .*?) +#", readme)[1].split())
+    shown = re.search(r"```text\n(.*?)```", readme, re.S)[1]
+    (ROOT / "README.md").write_text(readme.replace(shown, output), "utf-8", newline="\n")
+
+
+def layout():
+    figure, (axes,) = style.canvas(size=(8, 2.9))
+    axes.set(xlim=(-0.8, 12.6), ylim=(-2.25, 2.05))
+    axes.set_axis_off()
+
+    def part(x, y, name, fill="white"):
+        box = {"boxstyle": "round,pad=0.5", "fc": fill, "ec": INK, "lw": 0.8}
+        axes.text(x, y, name, ha="center", va="center", bbox=box)
+
+    axes.plot([0, 1.8], [0, 0], color="#7b4fc9", lw=3)
+    axes.fill_between([3.55, 5.25], -1.5, 1.5, color="#eef0f3")
+    axes.text(4.4, 1.62, "one SLM", ha="center")
+    for y, arm, shown in ((0.9, "ψ", "the target"), (-0.9, "σ", "the probe")):
+        axes.plot([1.8, 3.1, 6.7], [0, y, y], color=RED, lw=2)
+        axes.plot([6.7, 9], [y, y], color=style.ORANGE, lw=2)
+        axes.plot([9, 11.4, 11.4], [y, y, 0], color=INK, lw=1)
+        part(4.4, y, f"{arm} half:\n{shown}")
+        part(6.8, y, "single-mode\nfibre")
+        part(9, y, f"{arm} detector")
+    axes.plot([4.4, 4.4, 12, 12], [-1.5, -1.95, -1.95, 0], color=BLUE, lw=1, ls="--")
+    for x, words in ((6.2, "holograms"), (10.2, "time tags")):
+        axes.text(x, -1.87, words, ha="center", color=BLUE)
+    axes.text(2.5, -1.25, "photon pairs", ha="center", color=RED)
+    part(0, 0, "pump")
+    part(1.7, 0, "crystal")
+    part(11.7, 0, "counter")
+    part(8.2, -1.95, "PC: sgqt", "#dcebf5")
+    return figure
+
+
+def hologram():
+    figure, panels = style.canvas(2, 1, size=(8, 3.7), sharex=True)
+    for axes, encoding in zip(panels, ("phase", "amplitude"), strict=True):
+        config = load_config(Path("configs/paper.yaml"), [f"state.encoding={encoding}"], True)
+        axes.imshow(first_frame(config), cmap="gray", vmin=0, vmax=255)
+        axes.set(xlim=(160, 1760), ylim=(700, 380), ylabel="row (px)")
+        for x, words in ((250, "ψ"), (960, f"encoding: {encoding}"), (1670, "σ")):
+            axes.text(x, 540, words, color="white", size=11, ha="center", va="center")
+    panels[1].set_xlabel("column (px)")
+    return figure
+
+
+def calibration():
+    delay = f"counter.delay_ps={read(Path('runs/first')).config.counter.delay_ps}"
+    before = cli("source", "spectrum", "configs/realistic.yaml", "--dry-run", *sets(delay)).json
+    figure, panels = style.canvas(1, 3, size=(9, 3.2), width_ratios=[1, 1, 1.25])
+    shown = {"before, given the delay": before, "after": cli("show", "runs/source").json}
+    for axes, (title, found) in zip(panels, shown.items(), strict=False):
+        rates, modes = np.array(next(iter(found["rates_hz"].values()))), found["modes"]
+        image = axes.imshow(rates, "Blues", PowerNorm(0.5, 0, 10_000), origin="lower")
+        axes.set(title=title, xlabel="ℓ on the σ half", ylabel="ℓ on the ψ half")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(range(len(modes)), modes)
+    figure.colorbar(image, ax=panels[:2], label="coincidences (1/s)", shrink=0.7)
+    errors = read(Path("runs/cal")).of_kind("result")[-1]["plots"][0]["series"]
+    for (name, values), colour in zip(errors.items(), (GREY, BLUE), strict=True):
+        panels[2].plot(range(1, len(values) + 1), sorted(values), "o", ms=3, c=colour, label=name)
+    style.log_scale(panels[2], list(errors.values()))
+    style.legend(panels[2])
+    panels[2].set(xlabel="held-out states, best to worst", ylabel="infidelity, once aligned")
+    return style.marked(figure, "simulated")
+
+
+def density_matrix():
+    pairs = cli("source", "tomography", TODAY, "--dry-run", *sets("state.modes=[-1, 0, 1]")).json
+    names = [f"|{a}, {b}⟩" for a in pairs["modes"] for b in pairs["modes"]]
+    return style.marked(density.panel(pairs["mixed"], names).figure, "simulated")
+
+
+def report():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 800})
+        page.goto(Path("first.html").absolute().as_uri())
+        bottom = page.locator("#figure-phases").bounding_box()["y"] - 8
+        return page.screenshot(
+            full_page=True, clip={"x": 0, "y": 0, "width": 1200, "height": bottom}
+        )
+
+
+def save(name, png):
+    """A palette makes it a third of the size."""
+    picture = Image.open(io.BytesIO(png)).convert("RGB")
+    few = picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    few.save(PICTURES / f"{name}.png", optimize=True)
+
+
+def draw():
+    PICTURES.mkdir(exist_ok=True)
+    for picture in (layout, hologram, calibration, density_matrix):
+        save(picture.__name__.replace("_", "-"), style.render(picture(), dpi=130))
+    save("report", report())
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        fill_in_output()
+        draw()

@@ -1,0 +1,41 @@
+"""The first day's commands as the page gives them, with three modes and half the model's states."""
+
+import re
+from pathlib import Path
+
+import yaml
+
+from algorithms.model import design
+from protocols.storage.record import read
+from sgqt.figures import style
+from sgqt.views import view_of
+from tests.support import first_day
+from tests.support.helpers import sets
+
+SMALLER = sets("state.modes=[-1, 0, 1]", "algorithm.iterations=20")
+
+
+def labels(output):
+    """How each line begins, unless with a number or as the rest of the line above."""
+    return set(re.findall(r"^ ?([^\W\d]\w*(?: [^\W\d]+)*)", output, re.M))
+
+
+def test_the_page_leads_to_a_number_to_publish(monkeypatch):
+    monkeypatch.setattr(design, "TARGETS", 20)
+    monkeypatch.setattr(style, "render", lambda *_, **__: b"")  # other tests draw them
+    blocks = list(first_day.BLOCK.finditer(first_day.PAGE.read_text(encoding="utf-8")))
+    assert sum(bool(block[3]) for block in blocks) == 7
+    for block in blocks:
+        output = first_day.follow(block, SMALLER, interrupt_at=8)
+        assert not block[3] or labels(block[3]) == labels(output), "run python -m docs.make"
+
+    view = view_of(read(Path("runs/first")))
+    fit, said = view.result["fit"], dict(view.procedure())
+    assert view.record.of_kind("resume") and not view.warnings()
+    assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 0.05
+    assert "with systematic errors" in said["what to quote"]
+
+    learnt = yaml.safe_load(Path("configs/cal.yaml").read_text(encoding="utf-8"))
+    step, report = learnt["steps"]["model"], Path("first.html").read_text(encoding="utf-8")
+    assert step["time"][:10] in said["bench model"] and "20 held-out states" in report
+    assert f"(the worst {step['worst_after']})" in report and "bands:" not in report
