@@ -6,9 +6,11 @@ import threading
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from protocols.storage.record import read
+from sgqt.figures import density, style
 from sgqt.report.live import Server
 from sgqt.report.page import build
 from sgqt.views.run import RunView
@@ -82,6 +84,14 @@ def test_nothing_is_clipped_or_overlaps(page, settings):
     assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3
     page.add_style_tag(content=".numbers { width: 100px }")  # and the check can fail
     assert layout.clipped(page, 1200)
+
+
+def test_a_large_density_matrix_keeps_its_labels():
+    pairs = np.stack([np.eye(21) / 21, np.zeros((21, 21))], axis=-1).tolist()
+    panel = density.panel({"density": pairs, "eigenvalues": [1], "rank": 1}, range(-10, 11))
+    assert layout.collisions(style.marked(panel.figure, "simulated")) == []
+    panel.figure.text(0.99, 0.5, "cut off")
+    assert layout.collisions(panel.figure) == ["cut off"]
 
 
 def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
