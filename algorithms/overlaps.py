@@ -43,9 +43,9 @@ class Overlap:
     def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
         return self.slopes(state * self.coupling, directions * self.coupling)
 
-    def refine(self, likelihood: Any, point: Any) -> tuple[Any, Any]:
+    def refine(self, likelihood: Any, point: Any) -> Any:
         """A learnt bench has parameters of its own to fit, from the likelihood's maximum."""
-        return likelihood, point
+        return point
 
     def bound(self, found: Any) -> float:
         """A fit's 95 % bound on its infidelity, with all that is known of this bench."""
@@ -96,9 +96,9 @@ class Overlap:
         return float(vector_fidelity(*(self.optics.vector(ring, self.state(s)) for s in (a, b))))
 
     def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
-        """`fidelity`, but never 100 % merely because the ring is coarse."""
-        value = float(self.fidelity(a, b))
-        return value if value < 1 - 1e-9 else self.fine_fidelity(a, b)
+        """`fidelity`, unless jumps make its ring so coarse as to misstate the error."""
+        coarse, fine = float(self.fidelity(a, b)), self.fine_fidelity(a, b)
+        return fine if abs(fine - coarse) > 0.2 * (1 - fine) + 1e-4 else coarse
 
 
 def vector_fidelity(a: Complex, b: Complex) -> Real:

@@ -142,7 +142,9 @@ def _unforeseen(name, encoding):
 
 def table(function, calls):
     runs, figures = defaultdict(list), defaultdict(list)
-    for _, (found, numbers) in pool.spread(function, calls):
+    for done, (_, (found, numbers)) in enumerate(pool.spread(function, calls), 1):
+        means = {label: f"{np.mean([r[1] for r in rows]):.1e}" for label, rows in found.items()}
+        print(f"{done} of {len(calls)}: {means}", file=sys.stderr)
         for label, rows in found.items():
             runs[label] += rows
         for label, number in numbers.items():

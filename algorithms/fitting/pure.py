@@ -101,7 +101,7 @@ def fit(
     likelihood = Likelihood(overlap, data)
     starts = _search(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
     best = min(map(likelihood.climb, starts), key=lambda found: found[0])[1]
-    likelihood, best = follow_drift(*overlap.refine(likelihood, best))
+    likelihood, best = follow_drift(likelihood, overlap.refine(likelihood, best))
     others = [replace(best, state=start.state) for start in starts[1:]]
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):

@@ -122,8 +122,7 @@ class Adaptive:
     def _linearise(self, point: Point, data: Exposures) -> tuple[Real, Real]:
         """For exposures after the fit's last, where every drift column is 0."""
         drift = np.zeros((len(data), len(point.levels) - 1))
-        assert self._fit is not None
-        return Likelihood(self._fit.likelihood.overlap, data).with_columns(drift).linearise(point)
+        return Likelihood(self._overlap, data).with_columns(drift).linearise(point)
 
     def _random(self, size: int) -> Complex:
         rng = generator(self._seed, "probes", len(self._rows))

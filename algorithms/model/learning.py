@@ -4,7 +4,7 @@ Gauss–Newton on square-root counts, with Gaussian priors round the ideal bench
 each group's prior width (MacKay, Neural Comput. 4, 415), so a good bench stays near the ideal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,6 @@ _TAILS = 10  # Student's ν for the residuals, so that a stray count cannot bend
 _ANGLES_DEG = np.arange(-20, 20.01, 0.2)
 _BANDWIDTHS = (3, 5, 8, 12, 18, 30, 50, 1000)  # in orders
 _ROUNDS = 16
-_LEAST_DRIFT = 0.002  # about 0.1 px; less could not have shown
 Rows = NDArray[np.bool_]
 
 
@@ -99,10 +98,16 @@ class Learner:
         return BenchModel(self._knots, bands, self._rotation, distortions, *noise)
 
     def drift(self, found: Solution) -> tuple[float, float]:
-        """The rms change over the calibration, with its uncertainty added."""
+        """The rms change over the calibration, with its uncertainty added.
+
+        The evidence would call a small drift none at all, so here its prior is wide.
+        """
+        widths = found.widths.copy()
+        widths[-3:-1] = 0.03
+        found = self._step(replace(found, widths=widths), np.ones(len(self._data), bool), 1e-4)
         values, variances = (self._split(part)[2] for part in (found.values, found.variances))
         even, odd = np.sqrt((values**2 + variances).reshape(2, 4).mean(axis=1)).tolist()
-        return max(even, _LEAST_DRIFT), max(odd, _LEAST_DRIFT)
+        return even, odd
 
     def _terms(self, overlap: Overlap, states: Complex, half: int) -> Complex:
         blocks = np.array_split(states, len(states) * overlap.ring.size // 50_000 + 1)
@@ -195,7 +200,7 @@ class Learner:
         known = np.vstack([known, self._gauge])
         factor = cho_factor(known.T @ known + np.diag(stiffness))
         step = cho_solve(factor, (weights * misses(mean)) @ jacobian - stiffness * found.values)
-        new, before = Solution(**vars(found)), cost(found.values, mean)
+        new, before = replace(found), cost(found.values, mean)
         for share in (1, 0.3, 0.1, 0):
             new.values = found.values + share * step
             if cost(new.values, after := self._linearise(new)[0]) <= before:

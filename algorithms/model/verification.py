@@ -44,7 +44,7 @@ def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
         before.append(1 - overlap.fidelity(psi, plain.estimate))
         after.append(1 - overlap.fidelity(psi, found.estimate))
         errors.append(1 - overlap.fidelity(psi, found.point.state))
-        trials.append((found, Errors(found, learnt)))
+        trials.append((found, learnt.errors(found)))
     trust = Trust(*_calibrate(overlap, trials, np.array(errors)), learner.drift(whole))
     return Verified(replace(learner.model(whole), trust=trust), np.array(before), np.array(after))
 
@@ -57,12 +57,13 @@ def _calibrate(
     shot = np.array([np.sum(g * s.random) for g, (_, s) in zip(costs, trials, strict=True)])
     unit = np.array([np.sum(g * s.per_error) for g, (_, s) in zip(costs, trials, strict=True)])
 
+    squared = _UNSEEN * float(np.median(shot / unit))
+
     def excess(squared: float) -> float:
         """Of the mean of error ÷ prediction, two standard errors up, over 1."""
         ratios = np.minimum(errors / (shot + squared * unit), 5)  # the margin answers for the tail
         return float(ratios.mean() + 2 * ratios.std() / math.sqrt(len(ratios)) - 1)
 
-    squared = _UNSEEN * float(np.median(shot / unit))
     if excess(squared) > 0:
         squared = brentq(excess, squared, 1e3, rtol=1e-3)
     bounds = [s.bound(math.sqrt(squared)) for _, s in trials]

@@ -12,7 +12,6 @@ from algorithms.mixed.design import Design
 from algorithms.mixed.fit import CannotTell, MixedFit, fit
 from algorithms.mixed.likelihood import Likelihood
 from algorithms.mixed.linear import Flaws
-from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, to_pairs
 
 # What the pixels of a perfect bench do to an `amplitude` probe, as `Flaws.blur`.
@@ -43,29 +42,20 @@ def fit_counts(
             return NoFit(str(error))
 
 
-def fit_beside(pure: Fit, calibrated: Overlap) -> MixedFit | NoFit:
-    """Of a run's exposures, whose pure fit began from the `calibrated` model of the bench.
-
-    That fit realigns a learnt model, so that a beam that has moved is not taken for a mixture. But
-    it would bend the model to explain a real mixture, which is therefore fitted as calibrated.
-    """
-    data, realigned = pure.likelihood.data, pure.likelihood.overlap
-    if not calibrated.optics.linear:
-        return NoFit(f"{calibrated.encoding} holograms are not linear in the state; use amplitude")
-
-    def through(overlap: Overlap) -> MixedFit | NoFit:
-        return fit_counts(
-            (overlap.projectors(data.probes, near=pure.point.state),),
-            data.counts,
-            data.seconds,
-            data.accidentals,
-            blur=overlap.misfit,
-            rate_noise=overlap.rate_noise,
-            timed=True,
-        )
-
-    found = through(realigned)
-    return through(calibrated) if calibrated.verified and is_mixed(found) else found
+def fit_beside(pure: Fit) -> MixedFit | NoFit:
+    """Of a run's exposures, through the same bench as their pure fit."""
+    data, overlap = pure.likelihood.data, pure.likelihood.overlap
+    if not overlap.optics.linear:
+        return NoFit(f"{overlap.encoding} holograms are not linear in the state; use amplitude")
+    return fit_counts(
+        (overlap.projectors(data.probes, near=pure.point.state),),
+        data.counts,
+        data.seconds,
+        data.accidentals,
+        blur=overlap.misfit,
+        rate_noise=overlap.rate_noise,
+        timed=True,
+    )
 
 
 def is_mixed(found: MixedFit | NoFit) -> bool:
@@ -78,7 +68,7 @@ def extend(
     """The pure fit's document, with the density matrix beside it, and both compared with `psi`."""
     overlap, more, said = pure.likelihood.overlap, describe(found, psi), warnings(found)
     if psi is not None:
-        more["fidelity"] = float(overlap.fidelity(psi, pure.estimate))
+        more["fidelity"] = overlap.quoted_fidelity(psi, pure.estimate)
     if more["is_mixed"]:
         more |= {"total_infidelity_95": None, "total_note": "The state is not pure."}
         cause = "stray light, and probes that are not what they are taken for"

@@ -44,7 +44,7 @@ def describe(record: Record, found: Fit, psi: Complex | None = None) -> dict[str
     """The fidelities are with `psi`, by default the run's target."""
     plain = pure.describe(found, record.target)
     document = trust.extend(plain, record, found)
-    matrix = mixed.fit_beside(found, _calibrated(record))
+    matrix = mixed.fit_beside(found)
     if document["model_used"] and mixed.is_mixed(matrix):
         document["warnings"] = plain["warnings"]  # the signs of an aged model assume a pure state
     return mixed.extend(document, found, matrix, record.target if psi is None else psi)

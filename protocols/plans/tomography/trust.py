@@ -33,12 +33,13 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
     elif not found.determined:
         more["total_note"] = "The counts do not determine the state."
     else:
-        bound = overlap.bound(found)
+        errors = overlap.errors(found)
+        bound = errors.total_infidelity_95
         more |= {"total_infidelity_95": bound, "total_note": None}
-        if overlap.surprise >= _SURPRISING:
+        if errors.surprise >= _SURPRISING:
             said.append(
-                "The bench model has aged: the counts show that a beam has moved. The fit allows "
-                "for that as far as it can; run `sgqt calibrate all` again."
+                "The bench model has aged: the counts show that a beam has moved. The total bound "
+                "is widened for that; run `sgqt calibrate all` again."
             )
         if document["fidelity"] is not None and 1 - document["fidelity"] > 2 * bound:
             said.append(

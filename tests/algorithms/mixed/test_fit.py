@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 import sgqt
-from algorithms.fitting.likelihood import Exposures, Likelihood
 from algorithms.methods.standard import probe_set
 from algorithms.mixed import intervals
 from algorithms.states import normalise, random_states
-from protocols.fits.mixed import fit_beside, fit_counts, warnings
-from protocols.fits.pure import fit_exposures
+from protocols.fits.mixed import fit_counts, warnings
 from tests.support.densities import KINDS, all_pairs, chances, joint, mixture, projector
 
 
@@ -97,27 +95,3 @@ def test_wrong_probes_do_not_average_away():
 )
 def test_without_a_fit_it_says_why(probes, counts, reason):
     assert reason in fitted(probes, np.full(len(probes), counts)).reason
-
-
-class _Realigning(sgqt.Overlap):
-    """Its pure fit always concludes that a beam has moved."""
-
-    verified = True
-
-    def refine(self, likelihood, point):
-        moved = sgqt.Overlap(self.modes, self.encoding)
-        moved.coupling = np.array([1, 0.5, 1])
-        return Likelihood(moved, likelihood.data), point
-
-
-def test_a_mixture_is_not_fitted_on_a_model_bent_to_make_it_pure():
-    rng, probes, overlap = (
-        np.random.default_rng(5),
-        probe_set(3),
-        _Realigning(range(3), "projector"),
-    )
-    truth = mixture(rng, random_states(rng, 3), "rank 2")
-    data = Exposures(probes, 1e5 * chances(probes, truth), np.ones(12), np.zeros(12))
-    assert fit_beside(fit_exposures(overlap, data), overlap).density == pytest.approx(
-        truth, abs=1e-3
-    )

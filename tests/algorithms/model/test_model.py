@@ -68,7 +68,7 @@ def test_the_bound_grows_with_the_models_age(learnt):
 
 def test_a_beam_that_has_moved_is_noticed(learnt):
     moved = list(trials(learnt.model, 5, offset=0.12))
-    assert all(found.likelihood.overlap.surprise >= 4 for _, _, found in moved)
+    assert all(found.likelihood.overlap.errors(found).surprise >= 4 for _, _, found in moved)
     assert all(error < bound for error, bound, _ in moved)
 
 

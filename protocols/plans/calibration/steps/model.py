@@ -19,7 +19,7 @@ from protocols.plans.calibration.steps import Inapplicable
 
 MEND = (
     "Run the other steps first, and look for a beam or a rate that wanders. On a dim source, "
-    "raise measurement.integration_s."
+    "raise measurement.integration_s. Do not trust an earlier model that the file still holds."
 )
 _MOST_MODES, _HIGHEST_MODE = 21, 20
 _USELESS = 0.05  # a mean held-out infidelity
