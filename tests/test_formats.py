@@ -1,4 +1,4 @@
-"""Folders and files as format 1 wrote them. They are never made again, only added to."""
+"""Folders and files as each format wrote them. They are never made again, only added to."""
 
 import json
 import shutil
@@ -37,6 +37,15 @@ def test_a_calibration_file_applies():
     assert loaded.slm.psi.centre_px == pytest.approx((492, 533), abs=1)
     assert loaded.slm.sigma.flip == "y" and loaded.slm.psi.zernike_rad["astigmatism_0"] < -0.3
     assert loaded.counter.delay_ps == pytest.approx(4000, abs=20)
+
+
+def test_a_learnt_model_applies_and_its_run_resumes():
+    """Calibration format 2. Without its model, this bench's rotation costs 8e-3."""
+    shutil.copytree(FIXTURES.with_name("format-2"), "two")
+    fresh = ("run", "two/bench.yaml", "--dry-run", "--set", "calibration=two/cal.yaml")
+    for words in (fresh, ("resume", "two/run")):
+        fit = cli(*words).json["fit"]
+        assert fit["model_used"] and 1 - fit["fidelity"] < min(fit["total_infidelity_95"], 1e-3)
 
 
 COUNTS = json.loads((FIXTURES / "counts.json").read_text(encoding="utf-8"))
