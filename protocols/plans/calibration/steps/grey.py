@@ -51,6 +51,9 @@ def run(scanner: Scanner) -> Finding:
     level, error = response.level()
     shares = response.greys(np.linspace(0, 2 * np.pi, _POINTS)) / level
     bend = round(float(2 * np.pi * np.abs(shares - np.linspace(0, 1, _POINTS)).max()), 2)
+    if not (response.bent or isinstance(rough, NoFit)) and abs(rough - level) < 3 * error:
+        # Nothing shows any crosstalk, and without it the singles are the more precise.
+        level, error = rough, float(np.hypot(error, rough - level))
     curve = shares.round(4).tolist() if response.bent else None
     return Finding(
         {"slm.grey_2pi": _checked(level, error), "slm.phase_response": curve},
