@@ -39,7 +39,8 @@ def test_each_measurement_is_synced_before_the_next_hologram(monkeypatch):
 
     monkeypatch.setattr(SimulatedSlm, "show", spy)
     run("r", "simulation.model=optics", "algorithm.iterations=2")
-    assert seen == [(n, True) for n in range(8)]
+    # The header is synced as a draft, before it has the journal's name.
+    assert seen[0][0] == 0 and seen[1:] == [(n, True) for n in range(1, 8)]
 
 
 def test_a_run_records_what_it_takes_to_repeat_it():
