@@ -20,6 +20,7 @@ _HOPS = (0.05, 0.15, 0.3, 0.6)
 _RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _UNDETERMINED = 0.2
+_PETALS = 0.05  # the infidelity within which a state is like an even superposition
 _JUMP_ERROR = 0.004  # rms in an amplitude, as no fibre collects all of a sharp edge's light
 
 
@@ -48,6 +49,8 @@ class Fit:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add."""
         overlap, full = self.likelihood.overlap, self.likelihood.brightness(self.point)
         jumps = overlap.is_smooth(self.point.state).mean() < 0.98
+        if jumps and not overlap.verified:  # this would hide misalignment, so only petals get it
+            jumps = (nearest_even(overlap, self.point.state) or (1.0,))[0] < _PETALS
         misfit = max(overlap.misfit, _JUMP_ERROR * jumps)
         spread = 1 + overlap.rate_noise**2 * self.expected + 4 * misfit**2 * full
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None

@@ -52,3 +52,11 @@ def test_show_fits_a_journal_once_and_leaves_its_folder_alone(monkeypatch):
     for entry in Path(os.environ["SGQT_CACHE"]).iterdir():
         entry.write_text("{", encoding="utf-8")
     assert cli("show", "r").json["fit"]["exposures"] == 42
+
+
+def test_petals_on_a_perfect_bench_raise_no_warning():
+    settings = ("simulation.model=optics", "algorithm={method: adaptive, iterations: 50}")
+    found = run("r", *settings, "state.target=[0, 1, 0, 1, 0]", "measurement.monitor_every=0")[
+        "fit"
+    ]
+    assert not found["warnings"] and 1 - found["fidelity"] < found["infidelity_95"]
