@@ -12,6 +12,7 @@ from protocols.config import learnt
 from protocols.storage.record import Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
+_UNVERIFIED = "The true error is often larger; to bound it, run `sgqt calibrate model` first."
 _SURPRISING = 4  # times the drift that the calibration led to expect
 _FALL = 0.9  # of the least pairs per single that the calibration saw
 
@@ -27,7 +28,7 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
     if model is None or not isinstance(overlap, LearntOverlap):
         said = list(filter(None, [learnt.why_unused(config)]))
         if config.state.optics.has_hologram:
-            more["total_note"] = "For one with systematic errors, run `sgqt calibrate model` first."
+            more["total_note"] = _UNVERIFIED
     elif config.state.is_laguerre:
         more["total_note"] = "Holograms cannot make Laguerre–Gauss modes with which to verify it."
     elif not found.determined:
