@@ -7,6 +7,7 @@ That is why a serial number keeps its leading zero and `1:30` is never 90.
 import cmath
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
@@ -77,6 +78,12 @@ def state_field(*words: str) -> tuple[BeforeValidator, WithJsonSchema]:
     items = {"type": ["number", "string", "array"]}
     schema = {"anyOf": [{"enum": list(words)}, {"type": "array", "items": items}]}
     return BeforeValidator(parse), WithJsonSchema(schema)
+
+
+def known_terms(terms: dict[str, float], known: Collection[str]) -> dict[str, float]:
+    if unknown := sorted(terms.keys() - known):
+        raise ValueError(f"{unknown[0]!r} is not a term; use {', '.join(known)}")
+    return terms
 
 
 def _lower(value: Any) -> Any:

@@ -8,7 +8,15 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from algorithms.ring import Envelope
 from algorithms.zernike import TERMS
 from instruments.interfaces import Size
-from instruments.settings.sections import AnyCase, Conflict, Flip, Options, Section, Whole
+from instruments.settings.sections import (
+    AnyCase,
+    Conflict,
+    Flip,
+    Options,
+    Section,
+    Whole,
+    known_terms,
+)
 
 RADIUS_WAISTS = 1.5  # an aperture of this radius passes 99 % of the collected light
 Waist = Annotated[float, Field(ge=5, le=500)]
@@ -35,9 +43,7 @@ class HalfSettings(Section):
     @field_validator("zernike_rad")
     @classmethod
     def _known_terms(cls, terms: dict[str, float]) -> dict[str, float]:
-        if unknown := sorted(terms.keys() - TERMS.keys()):
-            raise ValueError(f"{unknown[0]!r} is not a term; use {', '.join(TERMS)}")
-        return terms
+        return known_terms(terms, TERMS)
 
     def room_px(self, size: Size) -> float:
         """The largest radius that stays on the panel."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from instruments.settings.sections import Section
+from instruments.settings.sections import Section, known_terms
 from instruments.simulated.wavefront import WAVEFRONTS
 
 Shift = Annotated[float, Field(ge=-100, le=100)]
@@ -28,9 +28,7 @@ class ArmFaults(Section):
     @field_validator("aberrations_rad")
     @classmethod
     def _known_terms(cls, terms: dict[str, float]) -> dict[str, float]:
-        if unknown := sorted(terms.keys() - WAVEFRONTS.keys()):
-            raise ValueError(f"{unknown[0]!r} is not a term; use {', '.join(WAVEFRONTS)}")
-        return terms
+        return known_terms(terms, WAVEFRONTS)
 
 
 class PanelFaults(Section):

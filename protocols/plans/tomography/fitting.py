@@ -4,7 +4,6 @@ from typing import Any
 
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import Fit
-from algorithms.overlaps import Overlap
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt
@@ -31,13 +30,9 @@ def fit_run(record: Record) -> Fit:
     rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
     if not rows:
         raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
-    return pure.fit_exposures(_calibrated(record), Exposures.of(rows), record.estimates[-1:])
-
-
-def _calibrated(record: Record) -> Overlap:
     overlap = learnt.overlap(record.config, trust.age_s(record))
     overlap.coupling = learnt.coupling(record.config)
-    return overlap
+    return pure.fit_exposures(overlap, Exposures.of(rows), record.estimates[-1:])
 
 
 def describe(record: Record, found: Fit, psi: Complex | None = None) -> dict[str, Any]:
