@@ -1,7 +1,7 @@
 """An encoding over a list of modes: the fidelity, and the amplitudes that a fit predicts."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from algorithms.encodings import ENCODINGS
 from algorithms.ring import Envelope, Ring
 from algorithms.states import Complex, Real, normalise
+
+if TYPE_CHECKING:
+    from algorithms.fitting.likelihood import Likelihood, Point
+    from algorithms.fitting.result import Fit
 
 
 class Overlap:
@@ -27,7 +31,7 @@ class Overlap:
         if encoding not in ENCODINGS:
             raise ValueError(f"encoding must be one of {tuple(ENCODINGS)}, not {encoding!r}")
         self.modes, self.encoding = tuple(modes), encoding
-        self._envelope = envelope
+        self.envelope = envelope
         self.optics, self.ring = ENCODINGS[encoding], Ring(self.modes, envelope)
         self.vector_size = len(self.vector(np.ones(len(self.modes), complex)))
         self.misfit = self.optics.pixel_error
@@ -43,11 +47,11 @@ class Overlap:
     def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
         return self.slopes(state * self.coupling, directions * self.coupling)
 
-    def refine(self, likelihood: Any, point: Any) -> Any:
+    def refine(self, likelihood: "Likelihood", point: "Point") -> "Point":
         """A learnt bench has parameters of its own to fit, from the likelihood's maximum."""
         return point
 
-    def bound(self, found: Any) -> float:
+    def bound(self, found: "Fit") -> float:
         """A fit's 95 % bound on its infidelity, with all that is known of this bench."""
         return found.infidelity_95
 
@@ -92,7 +96,7 @@ class Overlap:
 
     def fine_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
         """Of two states, on a ring that also tells apart jumps within one of the usual cells."""
-        ring = Ring(self.modes, self._envelope, finer=32768 // self.ring.size)
+        ring = Ring(self.modes, self.envelope, finer=32768 // self.ring.size)
         return float(vector_fidelity(*(self.optics.vector(ring, self.state(s)) for s in (a, b))))
 
     def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:

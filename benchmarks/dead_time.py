@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.common import row, scratch
-from instruments.drivers.hydraharp import HydraHarp
+from instruments.drivers.picoquant.hydraharp import HydraHarp
 from instruments.settings.counter import CounterSettings
 from tests.support.fakes.snAPI.paced import PERIOD_PS, one_period
 from tests.support.helpers import FAKES

@@ -10,8 +10,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.coincidences import Times
 from algorithms.states import Complex
+from algorithms.tags.pairs import Times
 
 Frame = NDArray[np.uint8]
 Size = tuple[int, int]  # a panel's width and height in pixels

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from scipy.special import kl_div
 
 from algorithms.overlaps import Overlap
+from algorithms.poisson import LEAST_MEAN
 from algorithms.states import Complex, Real, normalise
 
 _BLOCK = 1 << 18  # numbers in a block of probe vectors
 _KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
-_LEAST_MEAN = 1e-9
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ class Likelihood:
         return np.exp(np.minimum(self.columns @ point.levels, 100)) * self._exposure
 
     def _floor(self, point: Point) -> Real:
-        return point.background_hz * self.data.seconds + self.data.accidentals + _LEAST_MEAN
+        return point.background_hz * self.data.seconds + self.data.accidentals + LEAST_MEAN
 
     def _project(self, vectors: Complex) -> Complex:
         return np.concatenate([bras @ vectors for bras in self._bras()])

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
-from algorithms.fitting.pure import Fit, fit
+from algorithms.fitting.pure import fit
+from algorithms.fitting.result import Fit
 from algorithms.methods.interface import Setup, told
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, random_states, states_round

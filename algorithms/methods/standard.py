@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from algorithms.draws import generator
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import fit
+from algorithms.fitting.search import spectral
 from algorithms.methods.interface import Setup, told
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, normalise
@@ -57,9 +58,8 @@ class Standard:
         probes = probe_set(self._dimension, self._order[: self._done])
         data = Exposures(probes, *self._sums[:, : self._done])
         if self._dimension > _MOST_FITTED or self._done < _FIRST_FIT * self._dimension:
-            rates = data.counts / data.seconds / self._overlap.efficiency(probes)
-            weights = rates - rates.mean() * self._dimension / (self._dimension + 1)
-            return normalise(np.linalg.eigh((probes.T * weights) @ probes.conj())[1][:, -1])
+            share = self._dimension / (self._dimension + 1)
+            return normalise(spectral(self._overlap, data, share))
         # Once the set repeats, its counts only grow, and the maximum stays where it is.
         search = self._done >= 1.5 * self._searched_at and self._searched_at < len(self._order)
         self._searched_at = self._done if search else self._searched_at

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.fitting.changes import bends
 from algorithms.mixed.design import Design
-from algorithms.mixed.drift import bends, follow_drift
+from algorithms.mixed.drift import follow_drift
 from algorithms.mixed.likelihood import Likelihood, Point
 from algorithms.mixed.linear import Flaws, Linearised
 from algorithms.mixed.rank import Ranks

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from algorithms.mixed.design import Design
+from algorithms.poisson import LEAST_MEAN
 from algorithms.states import Complex, Real
 
-_LEAST_MEAN = 1e-9
 _STEPS = (8, 16, 32, 64, 128, 256, 512, 512)  # between changes of the coordinates
 _SLOPE = 0.01  # of the deviance at a maximum, in coordinates whose curvature is about 1
 
@@ -63,7 +63,7 @@ class Likelihood:
         return np.maximum(rates, 0) * self.seconds * point.gain
 
     def expected(self, point: Point) -> Real:
-        return self.pairs(point) + self.accidentals + _LEAST_MEAN
+        return self.pairs(point) + self.accidentals + LEAST_MEAN
 
     def ceiling(self, point: Point) -> Real:
         """The pairs that each exposure would count if the state matched its probe."""
@@ -106,7 +106,7 @@ class Likelihood:
         # A column's curvature goes as its share of the counts, down to where the noise begins.
         noise = np.sqrt(design.dimension / (counts.sum() + 1))
         stretch = (roots**2 / (roots @ roots + 1e-300) + noise) ** -0.5
-        size, floor = 2 * vectors.size, self.accidentals + _LEAST_MEAN
+        size, floor = 2 * vectors.size, self.accidentals + LEAST_MEAN
         to_white = float(design.brightness @ self.seconds) ** 0.5
         flat = design.brightness / to_white**2
         per_level = np.sqrt(4 / ((counts + 1) @ point.columns**2))

@@ -11,6 +11,7 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from algorithms.draws import generator
 from algorithms.mixed.likelihood import Likelihood, Point
+from algorithms.poisson import is_poor
 from algorithms.states import Complex, Real
 
 _DRAWN_NUMBERS = 25_000  # in all the draws of the noise: many small matrices, or a few large ones
@@ -58,7 +59,7 @@ class Linearised:
         ]
         self.dispersion = max(ratio for ratio, _ in scatters)  # by which variances are widened
         self.over_poisson = self.dispersion * float((self._shot / (self._mean + 1)).mean())
-        self.poor = any(ratio > 1.2 and chance < 1e-3 for ratio, chance in scatters)
+        self.poor = any(is_poor(*scatter) for scatter in scatters)
 
     def error(self, observable: Complex) -> float:
         """The standard deviation of tr(observable·estimate)."""

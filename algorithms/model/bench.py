@@ -63,7 +63,7 @@ def knots_for(overlap: Overlap) -> Real:
     return np.array([-k for k in knots[:0:-1]] + knots)
 
 
-def harmonics(values: Complex, orders: Real) -> Complex:
+def fourier(values: Complex, orders: Real) -> Complex:
     """Fourier coefficients of values on a `Ring`, along the last axis."""
     size = values.shape[-1]
     return np.fft.fft(values)[..., orders.astype(int)] * np.exp(-1j * np.pi * orders / size) / size
@@ -84,14 +84,19 @@ def shown(overlap: Overlap, states: Complex, half: int, weights: Complex | None 
     return light.conj() if half else light
 
 
+def leverage(orders: Real) -> Real:
+    """A moved hologram leaks in proportion to the order, until its core is lost in the blur."""
+    return 8 * np.tanh(orders / 8)
+
+
 def drifts(orders: Real, kets: Complex) -> Complex:
     """The eight ways in which pointing changes a ket, along a new first axis.
 
     A tilt or a moved fibre feeds each order's neighbours evenly (the first four); a moved hologram
-    does so in proportion to the order, until its core is lost in the optics' blur.
+    does so by its `leverage`.
     """
     moved = []
-    for weight in (np.ones(len(orders)), 8 * np.tanh(orders / 8)):
+    for weight in (np.ones(len(orders)), leverage(orders)):
         for k in (1, -1):
             n = columns(k, len(orders))
             change = np.zeros_like(kets)

@@ -12,15 +12,14 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
 from algorithms.fitting.likelihood import Exposures
-from algorithms.model import bench
+from algorithms.model import bench, priors
 from algorithms.model.bench import BANDS, BenchModel
 from algorithms.overlaps import Overlap
+from algorithms.poisson import roots
 from algorithms.states import Complex, Real
 
 _LEVELS = 4  # ln(rate) is a polynomial of this degree in time; its constant is part of T
 _TAILS = 10  # Student's ν for the residuals, so that a stray count cannot bend the model
-_ANGLES_DEG = np.arange(-20, 20.01, 0.2)
-_BANDWIDTHS = (3, 5, 8, 12, 18, 30, 50, 1000)  # in orders
 _ROUNDS = 16
 Rows = NDArray[np.bool_]
 
@@ -54,10 +53,14 @@ class Learner:
         self._exposure = (
             data.seconds * overlap.efficiency(targets) * overlap.efficiency(data.probes)
         )
-        self._roots = 2 * np.sqrt(data.counts + 3 / 8)
-        self._rotation, self._bandwidth, self._rate = self._first_guess()
+        self._roots = roots(data.counts)
+        ideal = self._psi[:, 0] * self._sigma[:, 0].conj()
+        self._rotation, self._bandwidth, self._rate = priors.nearest_ideal(
+            ideal, orders, data.counts, self._exposure
+        )
         self._sigma = self._sigma.conj() * np.exp(1j * self._rotation * orders)
-        self._smooth = _smooth_functions(self._knots, max(map(abs, overlap.modes)), self._bandwidth)
+        top = max(map(abs, overlap.modes))
+        self._smooth = priors.smooth_functions(self._knots, top, self._bandwidth)
         self._bases = [
             np.column_stack([np.interp(at, self._knots, f) for f in self._smooth.T])
             for k in range(-BANDS, BANDS + 1)
@@ -93,7 +96,7 @@ class Learner:
             turn = np.exp(1j * self._rotation * np.array([1, -1]))
             for k, even, odd, turned in zip((1, -1), tilt, shift, turn, strict=True):
                 at = self._knots - k // 2 + k / 2
-                bands[BANDS + k] += (even + odd * 8 * np.tanh(at / 8)) * bands[BANDS] * turned
+                bands[BANDS + k] += (even + odd * bench.leverage(at)) * bands[BANDS] * turned
         noise = found.noise_limits
         return BenchModel(self._knots, bands, self._rotation, distortions, *noise)
 
@@ -112,21 +115,7 @@ class Learner:
     def _terms(self, overlap: Overlap, states: Complex, half: int) -> Complex:
         blocks = np.array_split(states, len(states) * overlap.ring.size // 50_000 + 1)
         light = (bench.shown(overlap, block, half) for block in blocks)
-        return np.concatenate([bench.harmonics(values, self._orders) for values in light])
-
-    def _first_guess(self) -> tuple[float, float, float]:
-        """The rotation, bandwidth and rate that fit best on an otherwise ideal bench."""
-        angles, products = np.radians(_ANGLES_DEG), self._psi[:, 0] * self._sigma[:, 0].conj()
-        turns = np.exp(1j * np.outer(self._orders, angles))
-        guesses: list[tuple[float, float, float, float]] = []
-        for bandwidth in _BANDWIDTHS:
-            shapes = np.abs(products * np.exp(-np.abs(self._orders) / bandwidth) @ turns)
-            shapes *= np.sqrt(self._exposure)[:, None]
-            along, squares = np.sqrt(self._data.counts) @ shapes, (shapes**2).sum(axis=0)
-            rates = (along / squares) ** 2
-            guesses += zip(rates * squares, angles, [bandwidth] * len(angles), rates, strict=True)
-        _, angle, best, rate = max(guesses)
-        return float(angle), best, float(rate)
+        return np.concatenate([bench.fourier(values, self._orders) for values in light])
 
     def _grouped(self, kinds: tuple[int, ...]) -> NDArray[np.intp]:
         """Each parameter's group. Bands ±k share one, and the last group's width is fixed."""
@@ -217,17 +206,3 @@ class Learner:
             limits = np.sqrt(squares + 2 * np.sqrt(2 / (sources**2).sum(axis=0)))
             new.noise_limits = float(limits[0]), float(limits[1])
         return new
-
-
-def _smooth_functions(knots: Real, top: int, bandwidth: float) -> Real:
-    """A band's prior as columns at the knots: a Matérn process in asinh(order), wider far out.
-
-    A spectrum has a cusp at order 0, and a leak may change its sign there, so both are added.
-    """
-    x = np.arcsinh(knots / max(top, 3))
-    distance = np.sqrt(3) * np.abs(np.subtract.outer(x, x)) / 3
-    size = np.sqrt(1 + x**2)
-    variances, functions = np.linalg.eigh((1 + distance) * np.exp(-distance) * np.outer(size, size))
-    kept = min(14 + top, 20, len(knots))
-    smooth, cusp = functions * np.sqrt(variances.clip(0)), np.exp(-np.abs(knots) / bandwidth)
-    return np.column_stack([smooth[:, -kept:], 3 * cusp, np.sign(knots) * cusp])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.fitting.likelihood import Likelihood, Point
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from algorithms.model import bench
 from algorithms.model.bench import BenchModel
 from algorithms.model.total import Errors, unexplained
@@ -27,7 +27,7 @@ class LearntOverlap(Overlap):
     def __init__(
         self, ideal: Overlap, model: BenchModel, unknown: bool = False, age: float = 0
     ) -> None:
-        vars(self).update(vars(ideal))
+        super().__init__(ideal.modes, ideal.encoding, ideal.envelope)
         self.model, self.rate_noise, self.misfit = model, model.rate_noise, model.misfit
         self.vector_size = ideal.ring.size  # of the arrays on the way to a bra
         self._age, self._psi_weights = age, model.distortions[0] * (not unknown)
@@ -72,4 +72,4 @@ class LearntOverlap(Overlap):
 
     def _harmonics(self, states: Complex, half: int, weights: Complex) -> Complex:
         light = bench.shown(self, states, half, weights)
-        return bench.harmonics(light, self.model.orders)
+        return bench.fourier(light, self.model.orders)

@@ -10,7 +10,7 @@ import numpy as np
 
 from algorithms.fitting.bounds import infidelity_95
 from algorithms.fitting.likelihood import Likelihood, Point, information
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from algorithms.model import bench
 from algorithms.states import Complex, Real
 

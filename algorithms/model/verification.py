@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from algorithms.fitting.likelihood import Exposures, metric
-from algorithms.fitting.pure import Fit, fit
+from algorithms.fitting.pure import fit
+from algorithms.fitting.result import Fit
 from algorithms.model.bench import BenchModel, Trust
 from algorithms.model.learning import Learner
 from algorithms.model.overlap import LearntOverlap

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.coincidences import are_clear
 from algorithms.states import Real
+from algorithms.tags.pairs import are_clear
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.coincidences import Times, accidentals, count_pairs
+from algorithms.tags.pairs import Times, accidentals, count_pairs
 from instruments.interfaces import Counts, Tags
 
 

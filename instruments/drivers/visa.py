@@ -3,16 +3,32 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from instruments.errors import InstrumentFault
 from instruments.settings.monitor import MonitorSettings
 
-_QUERIES = {"pm100d": "MEAS:POW?", "ted4015": "MEAS:SCAL:TEMP?"}
-# They answer in whatever unit is on their display. By its first letter: the way to W or °C.
-_UNITS: dict[str, tuple[str, dict[str, Callable[[float], float]]]] = {
-    "pm100d": ("SENS:POW:UNIT?", {"W": float, "D": lambda dbm: 10 ** (dbm / 10 - 3)}),
-    "ted4015": (
+
+@dataclass(frozen=True)
+class _Meter:
+    """It answers in whatever unit is on its display."""
+
+    query: str
+    unit_query: str
+    conversions: dict[str, Callable[[float], float]]  # to W or °C, by a unit's first letter
+    setup: tuple[str, ...] = ()  # `s` is the monitor's settings
+
+
+_METERS = {
+    "pm100d": _Meter(
+        "MEAS:POW?",
+        "SENS:POW:UNIT?",
+        {"W": float, "D": lambda dbm: 10 ** (dbm / 10 - 3)},
+        ("SENS:CORR:WAV {s.wavelength_nm:g}", "SENS:POW:RANG:AUTO 1"),
+    ),
+    "ted4015": _Meter(
+        "MEAS:SCAL:TEMP?",
         "UNIT:TEMP?",
         {"C": float, "K": lambda k: k - 273.15, "F": lambda f: (f - 32) / 1.8},
     ),
@@ -43,7 +59,7 @@ class VisaMonitor:
                 f"No VISA library could be loaded ({str(error)[:200]}). Install NI-VISA or "
                 "pyvisa-py, or correct the monitor's `library`."
             ) from None
-        self._settings = settings
+        self._settings, self._meter = settings, _METERS.get(settings.driver)
         self._link: Any = None
         with self._talking():
             self._connect()
@@ -52,13 +68,13 @@ class VisaMonitor:
         with self._talking():
             if self._link is None:
                 self._connect()
-            reply = self._link.query(_QUERIES.get(self._settings.driver, self._settings.query))
+            reply = self._link.query((self._meter or self._settings).query)
             value = _number(reply)
             if value is None:
                 raise ValueError(f"the reply {reply.strip()[:60]!r} is not a number")
         if not abs(value) < _OVERFLOW:
             raise InstrumentFault(f"{self._settings.resource} is over range; check its sensor.")
-        return self._converted(value) if self._settings.driver in _UNITS else value
+        return self._converted(value, self._meter) if self._meter else value
 
     def close(self) -> None:
         link, self._link = self._link, None
@@ -66,13 +82,12 @@ class VisaMonitor:
             with suppress(Exception):
                 link.close()
 
-    def _converted(self, value: float) -> float:
+    def _converted(self, value: float, meter: _Meter) -> float:
         """The unit is asked for every time, since anyone can change it in mid-run."""
-        query, conversions = _UNITS[self._settings.driver]
         with self._talking():
-            unit = self._link.query(query).strip().strip('"').upper()
-            if re.fullmatch(_UNIT_NAMES, unit) and unit[0] in conversions:
-                return conversions[unit[0]](value)
+            unit = self._link.query(meter.unit_query).strip().strip('"').upper()
+            if re.fullmatch(_UNIT_NAMES, unit) and unit[0] in meter.conversions:
+                return meter.conversions[unit[0]](value)
         self.close()  # the reply may belong to another query
         raise InstrumentFault(
             f"{self._settings.resource} gives its unit as {unit[:40]!r}; "
@@ -90,10 +105,10 @@ class VisaMonitor:
         self.identity: str = next((reply for reply in replies if not _is_stale(reply)), "")
         if not self.identity:
             raise ValueError("it does not identify itself")
-        if settings.driver == "pm100d":
+        if self._meter and self._meter.setup:
             self._link.write("*CLS")  # or the error below could be an old one
-            self._link.write(f"SENS:CORR:WAV {settings.wavelength_nm:g}")
-            self._link.write("SENS:POW:RANG:AUTO 1")
+            for command in self._meter.setup:
+                self._link.write(command.format(s=settings))
             if _number((error := self._link.query("SYST:ERR?")).partition(",")[0]) != 0:
                 raise ValueError(f"it reports {error.strip()}")
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
-from instruments.settings.numbers import parse_complex
+from instruments.numbers.parsing import parse_complex
 from instruments.settings.spellings import respell
 
 

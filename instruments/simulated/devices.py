@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from algorithms.coincidences import accidentals
 from algorithms.draws import generator
 from algorithms.states import Complex, Real
+from algorithms.tags.pairs import accidentals
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Frame, Slm, Tags, check_frame
 from instruments.settings.counter import CounterSettings

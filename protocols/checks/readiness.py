@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from algorithms.coincidences import are_clear
+from algorithms.tags.pairs import are_clear
 from instruments.errors import InstrumentFault
 from protocols.checks import alignment
 from protocols.config import experiment

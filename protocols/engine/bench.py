@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.coincidences import delay_histogram
 from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
+from algorithms.tags.histogram import delay_histogram
 from instruments.awake import kept_awake
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault

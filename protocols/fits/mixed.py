@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from algorithms.mixed import intervals, measures
 from algorithms.mixed.design import Design
 from algorithms.mixed.fit import CannotTell, MixedFit, fit

@@ -7,7 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.fitting.likelihood import Exposures
-from algorithms.fitting.pure import Fit, fit
+from algorithms.fitting.pure import fit
+from algorithms.fitting.result import Fit
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, to_pairs
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from instruments.errors import BadInput
-from instruments.settings.numbers import tidy
+from instruments.numbers.parsing import tidy
 
 DELIMITERS = "\t;,| "
 MAX_LINE = 256 * 1024  # characters

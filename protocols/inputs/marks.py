@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from instruments.settings.numbers import is_pair, tidy
+from instruments.numbers.parsing import is_pair, tidy
 from protocols.inputs.cells import Exact
 
 _OTHER = {".": ",", ",": "."}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from algorithms.states import Real
-from instruments.settings.numbers import RATE, TIME
+from instruments.numbers.parsing import RATE, TIME
 from protocols.tables.headings import Meaning, meaning
 from protocols.tables.sheet import Sheet
 

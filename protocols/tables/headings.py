@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from instruments.settings.numbers import RATE, TIME, tidy
+from instruments.numbers.parsing import RATE, TIME, tidy
 from protocols.inputs.cells import words
 
 

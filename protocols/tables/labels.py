@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.states import Complex
-from instruments.settings.numbers import tidy
+from instruments.numbers.parsing import tidy
 from protocols.tables.sheet import Sheet
 
 STATES = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": (1, -1j)}

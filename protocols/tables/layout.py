@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from instruments.errors import BadInput
-from instruments.settings.numbers import RATE, TIME, is_number
+from instruments.numbers.parsing import RATE, TIME, is_number
 from protocols.inputs import workbooks
 from protocols.inputs.cells import DELIMITERS, MISSING, Row, lines_of, rows_of, too_long, words
 from protocols.inputs.text import MB, decode, read_bytes

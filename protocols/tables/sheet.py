@@ -9,8 +9,8 @@ import numpy as np
 
 from algorithms.states import Complex, Real
 from instruments.errors import BadInput
-from instruments.settings.formulas import Unclear
-from instruments.settings.numbers import parse_complex, parse_real
+from instruments.numbers.formulas import Unclear
+from instruments.numbers.parsing import parse_complex, parse_real
 from protocols.inputs import marks
 from protocols.inputs.cells import Row
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from protocols.plans.tomography import summary
 from protocols.storage.record import Record
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, canvas, legend, log_scale, whole_ticks

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from instruments.errors import BadInput
 from instruments.holograms.screen import SplitScreen
 from protocols.config import experiment

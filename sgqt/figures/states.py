@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from algorithms.ring import harmonics
 from algorithms.states import Complex
 from instruments.interfaces import Frame

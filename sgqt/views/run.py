@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from algorithms.encodings import ENCODINGS
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from protocols.plans.tomography import fitting, summary
 from sgqt.views import fits, mixed
 from sgqt.views.base import View

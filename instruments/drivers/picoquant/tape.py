@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from algorithms.coincidences import Times
+from algorithms.tags.pairs import Times
 
 LATENCY_S = 0.012  # the quickest block is taken to reach us within this, over USB
 _DRIFT = 2e-4  # the most by which the device's clock and the host's differ in rate

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from algorithms.coincidences import Histogram, Tally, accidentals
+from algorithms.tags.histogram import Histogram
+from algorithms.tags.pairs import accidentals
+from algorithms.tags.tally import Tally
 from instruments.drivers.ptu.recording import Recording
 from instruments.errors import BadInput
 from instruments.interfaces import Counts

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.coincidences import Times
+from algorithms.tags.pairs import Times
 from instruments.drivers.ptu import header
 from instruments.drivers.ptu.findings import Found
 from instruments.drivers.ptu.records import IMPOSSIBLE, MARKER, OVERFLOW, Words

@@ -9,7 +9,7 @@ import numpy as np
 
 from algorithms.states import Real
 from instruments.errors import BadInput
-from instruments.settings.numbers import is_number, parse_real
+from instruments.numbers.parsing import is_number, parse_real
 from protocols.inputs import marks, workbooks
 from protocols.inputs.arrays import read_arrays
 from protocols.inputs.cells import MISSING, Row, lines_of, rows_of, too_long, words

@@ -3,7 +3,7 @@
 import math
 import re
 
-from instruments.settings.numbers import ANGLE
+from instruments.numbers.parsing import ANGLE
 from protocols.inputs.cells import words
 
 PHASE_UNITS = ANGLE | dict.fromkeys(("pi", "π", "pi rad", "π rad"), math.pi)

@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from algorithms.coincidences import Histogram
-from algorithms.curves import NoFit
+from algorithms.scans.curves import NoFit
+from algorithms.tags.histogram import Histogram
 from instruments.errors import BadInput
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config

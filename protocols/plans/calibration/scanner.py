@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.coincidences import Histogram
-from algorithms.curves import Curve, NoFit, fit_curve
+from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
+from algorithms.tags.histogram import Histogram
 from instruments.holograms.half import Pattern, plain_grating
 from instruments.settings.counter import CounterSettings
 from instruments.settings.slm import SlmSettings

@@ -10,8 +10,8 @@ from itertools import count
 
 import numpy as np
 
-from algorithms.coincidences import are_clear
 from algorithms.source.probes import vortices
+from algorithms.tags.pairs import are_clear
 from instruments.errors import Fault
 from protocols.engine.exposure import Shot, Steady
 from protocols.engine.guard import Guard

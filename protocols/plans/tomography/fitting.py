@@ -3,7 +3,7 @@
 from typing import Any
 
 from algorithms.fitting.likelihood import Exposures
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.coincidences import are_clear
 from algorithms.overlaps import vector_fidelity
 from algorithms.states import Complex, normalise, to_pairs
+from algorithms.tags.pairs import are_clear
 from protocols.config import experiment, learnt
 from protocols.config.schema import Config
 from protocols.engine import launch

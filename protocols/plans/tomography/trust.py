@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.fitting.pure import Fit
+from algorithms.fitting.result import Fit
 from algorithms.model.overlap import LearntOverlap
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt

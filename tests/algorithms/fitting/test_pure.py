@@ -126,7 +126,7 @@ def test_a_long_run_is_fitted_in_blocks_to_the_same_state(monkeypatch):
     data = exposures(probes, rng.poisson(mean))
     whole = fit(overlap, data)
     monkeypatch.setattr("algorithms.fitting.likelihood._BLOCK", 8 * overlap.vector_size)
-    monkeypatch.setattr("algorithms.fitting.pure._SEARCH_ROWS", 40)
+    monkeypatch.setattr("algorithms.fitting.search._SEARCH_ROWS", 40)
     assert overlap.fidelity(whole.estimate, fit(overlap, data).estimate) > 1 - 1e-7
 
 

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from instruments.drivers import snapi
-from instruments.drivers.hydraharp import HydraHarp
+from instruments.drivers.picoquant import snapi
+from instruments.drivers.picoquant.hydraharp import HydraHarp
 from instruments.errors import InstrumentFault
 from instruments.settings.counter import CounterSettings
 from tests.support.helpers import PAPER, cli, lines, needs, sets, spawn, wait_for

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ptufile import PtuFile
 
-from instruments.drivers import replay
-from instruments.drivers.hydraharp import HydraHarp
+from instruments.drivers.picoquant import replay
+from instruments.drivers.picoquant.hydraharp import HydraHarp
 from instruments.drivers.ptu import counting, recording
 from instruments.drivers.ptu.recording import Recording
 from instruments.errors import BadInput

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from instruments.clocks import RealClock
-from instruments.drivers.slm import HoloeyeSlm, ScreenSlm
+from instruments.drivers.slm.screens import HoloeyeSlm, ScreenSlm
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.optics import Optics

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from instruments.drivers import displays
-from instruments.drivers.slm import ScreenSlm
+from instruments.drivers.slm import displays
+from instruments.drivers.slm.screens import ScreenSlm
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.devices import SimulatedCounter

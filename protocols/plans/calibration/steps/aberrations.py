@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.curves import NoFit
 from algorithms.ring import Envelope
+from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from algorithms.zernike import TERMS
 from protocols.engine.exposure import Steady

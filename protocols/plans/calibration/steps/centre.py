@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import erf
 
-from algorithms.curves import Curve, NoFit
+from algorithms.scans.curves import Curve, NoFit
 from algorithms.states import Real
 from instruments.settings.slm import RADIUS_WAISTS
 from protocols.engine.exposure import Steady

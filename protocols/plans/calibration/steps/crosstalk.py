@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from algorithms.curves import NoFit
+from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from algorithms.curves import NoFit
+from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from instruments.errors import BadInput
 from protocols.plans.calibration.scanner import Finding, Scanner, measured

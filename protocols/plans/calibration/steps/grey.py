@@ -7,8 +7,8 @@ coincidence fringes between two gratings, which crosstalk does not move.
 
 import numpy as np
 
-from algorithms.curves import NoFit
-from algorithms.response import Response, fit_response, fringe
+from algorithms.scans.curves import NoFit
+from algorithms.scans.response import Response, fit_response, fringe
 from algorithms.states import Real
 from instruments.holograms.half import Bands, Stripes
 from protocols.plans.calibration.scanner import Finding, Scanner, measured

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from algorithms.coincidences import are_clear
-from algorithms.curves import NoFit
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.likelihood import Exposures
 from algorithms.model import design, verification
 from algorithms.model.overlap import LearntOverlap
 from algorithms.overlaps import Overlap, vector_fidelity
+from algorithms.scans.curves import NoFit
 from algorithms.states import Complex, to_pairs
+from algorithms.tags.pairs import are_clear
 from instruments.settings.model import as_fields, holograms
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Reading, Scanner, measured

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.curves import NoFit
+from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 

@@ -5,8 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from instruments.clocks import SimulatedClock
-from instruments.drivers import snapi
-from instruments.drivers.picoquant import continuous, exposures
+from instruments.drivers.picoquant import continuous, exposures, snapi
 from instruments.settings.counter import CounterSettings
 from tests.support.helpers import FAKES
 

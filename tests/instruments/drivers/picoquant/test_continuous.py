@@ -135,7 +135,7 @@ def test_memory_stays_flat(harp):
 
 BLOCKS = """
 import sys
-from instruments.drivers.snapi import *
+from instruments.drivers.picoquant.snapi import *
 counter, photons, holes = Snapi(), 0, []
 counter.open(settings := CounterSettings(replay_file=sys.argv[1]), ".")
 counter._reader = reader = Continuous(Link(counter._sn, "counter", settings, stray_sync=False))

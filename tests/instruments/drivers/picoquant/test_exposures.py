@@ -32,7 +32,7 @@ def test_each_fault_has_its_own_message(harp, fake_snapi, fault, words, seconds)
 
 OVERFILL = """
 import os, sys
-from instruments.drivers.snapi import *
+from instruments.drivers.picoquant.snapi import *
 counter = Snapi()
 counter.open(CounterSettings(replay_file=sys.argv[1]), ".")
 live = Link(counter._sn, "counter", CounterSettings(timeout_s=1), stray_sync=False)

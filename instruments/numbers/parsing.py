@@ -6,7 +6,7 @@ import re
 import unicodedata
 from typing import Any
 
-from instruments.settings.formulas import Unclear, evaluate
+from instruments.numbers.formulas import Unclear, evaluate
 
 MAX_RANGE = 10_000
 

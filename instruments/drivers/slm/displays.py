@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass, field
 from typing import Any
 
-from instruments.drivers.vendor import load
+from instruments.drivers.slm.vendor import load
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 

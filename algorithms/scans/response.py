@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.curves import NoFit
+from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 
 _WAVES = np.arange(1, 9)

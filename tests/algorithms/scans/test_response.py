@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from algorithms.curves import NoFit
-from algorithms.response import fit_response, fringe
+from algorithms.scans.curves import NoFit
+from algorithms.scans.response import fit_response, fringe
 
 PAIRS = 17 * np.array([(low, low + gap) for gap in (3, 5) for low in range(16 - gap)])
 SHIFTS = np.array([0, 0.25, 0.5, 0.75])

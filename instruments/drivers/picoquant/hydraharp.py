@@ -5,8 +5,8 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from instruments.drivers import replay
-from instruments.drivers.child import Child
+from instruments.drivers.picoquant import replay
+from instruments.drivers.picoquant.child import Child
 from instruments.drivers.picoquant.link import MAX_RECORDS
 from instruments.interfaces import Counts, Tags
 from instruments.settings.counter import CounterSettings
@@ -27,7 +27,7 @@ class HydraHarp:
                 ready = replay.prepare(Path(settings.replay_file), Path(scratch))
                 settings = settings.model_copy(update={"replay_file": str(ready.path)})
                 self._replayed, self.notices = ready.records, ready.warnings
-            self._child = Child("instruments.drivers.snapi", "The counter's library")
+            self._child = Child("instruments.drivers.picoquant.snapi", "The counter's library")
             opened.callback(self._child.close)
             deadline_s = _START_S + settings.timeout_s
             self.identity: str = self._child.call(deadline_s, "open", settings, scratch)

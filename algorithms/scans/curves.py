@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
+from algorithms.poisson import roots
 from algorithms.states import Real
 
 _LEAST_GAIN = 60  # in χ² over a flat line; chance stays far below it
@@ -35,13 +36,8 @@ class Curve:
         return np.sqrt(self.covariance.diagonal())
 
 
-def _roots(counts: Real) -> Real:
-    """Anscombe's transform, under which Poisson counts have unit variance."""
-    return 2 * np.sqrt(counts + 3 / 8)
-
-
 def _flat_chi2(counts: Real, seconds: Real) -> float:
-    return float(((_roots(counts) - _roots(counts.sum() / seconds.sum() * seconds)) ** 2).sum())
+    return float(((roots(counts) - roots(counts.sum() / seconds.sum() * seconds)) ** 2).sum())
 
 
 def fit_curve(
@@ -58,7 +54,7 @@ def fit_curve(
         raise NoFit("there is no signal")
 
     def misses(p: Real) -> Real:
-        return _roots((p[0] + p[1] * shape(x, *p[2:])) * seconds) - _roots(counts)
+        return roots((p[0] + p[1] * shape(x, *p[2:])) * seconds) - roots(counts)
 
     low, high = np.array([(0, np.inf), (0, np.inf), *bounds]).T
     guesses = [np.clip([rates.min(), np.ptp(rates), *start], low, high) for start in starts]

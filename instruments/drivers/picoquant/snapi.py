@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from instruments.drivers.child import serve
 from instruments.drivers.picoquant import inputs, models
+from instruments.drivers.picoquant.child import serve
 from instruments.drivers.picoquant.continuous import Continuous
 from instruments.drivers.picoquant.exposures import Exposures
 from instruments.drivers.picoquant.link import Link

@@ -5,8 +5,8 @@ import sys
 import threading
 from typing import Any
 
-from instruments.drivers.displays import Display
-from instruments.drivers.vendor import load
+from instruments.drivers.slm.displays import Display
+from instruments.drivers.slm.vendor import load
 from instruments.errors import InstrumentFault
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from instruments.settings.numbers import parse_complex, parse_real
+from instruments.numbers.parsing import parse_complex, parse_real
 
 R = 0.5**0.5
 SPELLINGS = {

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from instruments.drivers import displays
-from instruments.drivers.vendor import INSTALL, Worker, load
-from instruments.drivers.window import Watch
+from instruments.drivers.slm import displays
+from instruments.drivers.slm.vendor import INSTALL, Worker, load
+from instruments.drivers.slm.window import Watch
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Frame, Size, check_frame
 from instruments.settings.slm import SlmSettings

@@ -1,0 +1,1 @@
+"""Fits to the scans of a calibration."""

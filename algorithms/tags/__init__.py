@@ -1,0 +1,1 @@
+"""Exact counting on time tags in picoseconds."""

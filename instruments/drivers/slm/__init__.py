@@ -1,0 +1,1 @@
+"""SLMs that are a display of this PC."""
