@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex, from_pairs
+from algorithms.states import Complex
 from protocols.fits import mixed
 
 
@@ -34,10 +34,10 @@ def fit_density(
         raise ValueError(f"the target is a vector of {dimension} coefficients")
     psi = None if target is None else _states(target)
     found = mixed.fit_counts(photons, *numbers)
-    if isinstance(found, mixed.NoFit):
+    if isinstance(found, mixed.NoMatrix):
         raise ValueError(f"there is no density matrix, as {found.reason}")
     figures = mixed.describe(found, psi)["mixed"]
-    density = np.array([from_pairs(row) for row in figures["density"]])
+    density = mixed.density_of(figures)
     more = {"density": density, "is_mixed": found.is_mixed, "warnings": mixed.warnings(found)}
     return figures | more
 

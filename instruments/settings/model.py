@@ -24,6 +24,15 @@ _SHAPING = (
 _PER_HALF = "centre_px radius_px grating_period_px grating_angle_deg flip zernike_rad"
 
 
+class HeldOut(Section):
+    """The infidelity of states that learning had not seen. A mean comes with its standard error."""
+
+    states: Whole
+    without_model: tuple[Size, Size]
+    with_model: tuple[Size, Size]
+    worst: Size
+
+
 class ModelSettings(Section):
     """From `knots` on, the fields are those of `BenchModel` and its `Trust`."""
 
@@ -33,6 +42,7 @@ class ModelSettings(Section):
     bench_s: Size = 0  # the same on the simulation's clock
     took_s: Annotated[float, Field(gt=0)]
     pairs_per_single: Size  # the least that any target gave
+    held_out: HeldOut | None = None
     knots: Annotated[list[Annotated[Whole, Field(ge=-120, le=120)]], Field(min_length=2)]
     bands: Annotated[Rows, Field(min_length=1, max_length=25)]
     rotation_rad: Number

@@ -13,7 +13,7 @@ from instruments.settings.counter import CounterSettings
 from instruments.settings.monitor import MonitorSettings
 from instruments.simulated.faults import DetectorFaults
 from instruments.simulated.optics import Optics
-from instruments.simulated.source import IdealProjection
+from instruments.simulated.projection import IdealProjection
 from instruments.simulated.world import World
 
 _MAX_TAGS = 50_000_000

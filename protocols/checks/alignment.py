@@ -3,10 +3,8 @@
 from collections.abc import Generator
 
 from instruments.errors import BadInput
-from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Frame
 from protocols.config import experiment
-from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
@@ -30,9 +28,8 @@ def first_frame(config: Config) -> Frame:
     if not config.state.optics.has_hologram:
         name = config.state.encoding
         raise BadInput(f"state.encoding: `{name}` has no hologram; use phase or amplitude.")
-    shot, state = _shot(config, False, 0), config.state
-    screen = SplitScreen(config.slm, load_panel(config.slm), state.modes, state.optics)
-    return screen.render(shot.psi, shot.sigma)
+    first = experiment.start(config, config.known_seed)
+    return experiment.frame(config, experiment.target(config), first)
 
 
 def hold(config: Config, seconds: float) -> None:

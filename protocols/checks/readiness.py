@@ -12,8 +12,8 @@ from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.guard import DARK_HZ, out_of_range
-from protocols.storage.folder import RUNS
 from protocols.storage.journal import Line
+from protocols.storage.record import RUNS
 
 _EXPOSURES = 3
 _SPARE_BYTES = 50e6

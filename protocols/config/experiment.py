@@ -7,10 +7,13 @@ from algorithms.draws import generator
 from algorithms.methods.interface import Gain, Method, Setup
 from algorithms.states import Complex, from_pairs, normalise, random_states
 from instruments.holograms.half import Pattern, plain_grating
+from instruments.holograms.screen import SplitScreen
+from instruments.interfaces import Frame
 from instruments.settings.sections import Coefficients
 from instruments.simulated.photon import Photon, laguerre_coupling
-from instruments.simulated.source import IdealProjection
+from instruments.simulated.projection import IdealProjection
 from protocols.config import learnt
+from protocols.config.panel_files import load_panel
 from protocols.config.schema import AlphaDecay, BetaDecay, Config
 
 
@@ -63,6 +66,13 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
     if psi is not None:
         return psi
     return plain_grating if config.slm.unknown_shows == "grating" else None
+
+
+def frame(config: Config, psi: Complex | None, sigma: Complex | None) -> Frame:
+    """What the SLM shows for one exposure. It reads the panel's files."""
+    state = config.state
+    screen = SplitScreen(config.slm, load_panel(config.slm), state.modes, state.optics)
+    return screen.render(psi_pattern(config, psi), sigma)
 
 
 def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:

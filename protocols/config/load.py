@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +74,11 @@ class ConfigSource:
         except Conflict as conflict:
             raise BadInput(messages.complain(conflict, document.places)) from None
         return config
+
+    def load_with(self, fixed: Mapping[str, str | None]) -> Config:
+        """With keys that the kind of work sets for itself, as they would be typed."""
+        place = str(self.path)
+        return self.load(*((key, Document(v, {(): place}), Path()) for key, v in fixed.items()))
 
     def document(
         self, assignments: Sequence[Assignment] | None = None, *over: Document

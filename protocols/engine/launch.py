@@ -1,5 +1,6 @@
 """Starts or continues a plan: the bench, the folder and the session, opened in that order."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,12 @@ def resume(plan: Plan, record: Record, changes: dict[str, Any], observer: Observ
                         "notice", message=f"{name} was {before}; now {identities.get(name)}."
                     )
             plan(session, record)
+
+
+def announce(observer: Observer, work: str, seconds: float) -> None:
+    """Say how long the work will take, before it begins."""
+    length = f"{seconds:.0f} s" if seconds < 90 else f"{math.ceil(seconds / 60)} min"
+    observer({"kind": "notice", "message": f"{work}: about {length} of bench time."})
 
 
 def last_slm(record: Record) -> str:

@@ -4,7 +4,7 @@ A plan is plain code that asks for groups of exposures. To resume, it is simply 
 that the journal holds are answered from there, and the first that it lacks goes to the bench.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,8 @@ from protocols.engine.exposure import Shot
 from protocols.engine.guard import Guard, Trouble
 from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
+
+LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
 
 
 class Session:
@@ -58,11 +60,20 @@ class Session:
                 if troubled_since is None:
                     troubled_since = self._bench.clock.now()
                 else:
-                    self._give_up_if_late(trouble, troubled_since)
+                    self._give_up_if_late(trouble.reason, troubled_since)
                 if trouble.lasting:
                     self._pause(trouble, troubled_since, iteration, shots[0])
             except InstrumentFault as fault:
                 self._before_reconnecting(fault)
+
+    def wait(self, reason: str, since: float, look: Callable[[], str | None]) -> None:
+        """Pause until `look` gives no reason to. The trouble began at the bench time `since`."""
+        self.log("pause", message=f"Paused: {reason}. Waiting for it to recover.")
+        still: str | None = reason
+        while still:
+            self._give_up_if_late(still, since)
+            still = look()
+        self.log("recovered", message="Recovered; measuring the affected exposures again.")
 
     def _attempt(
         self, series: str, iteration: int, shots: Sequence[Shot]
@@ -102,22 +113,22 @@ class Session:
         return Measurement.of(line), trouble
 
     def _pause(self, trouble: Trouble, since: float, iteration: int, shot: Shot) -> None:
-        self.log("pause", message=f"Paused: {trouble.reason}. Waiting for it to recover.")
-        look = replace(shot, role="probe", notes={"discarded": "a look while paused"})
-        still: Trouble | None = trouble
-        while still and still.lasting:
-            self._give_up_if_late(still, since)
+        def look() -> str | None:
             self._bench.clock.sleep(self._settings.poll_s)
             self._bench.cue("wait", self._journal.lines, 0)
-            _, still = self._expose(look, "wait", iteration, 0, 1)
+            _, still = self._expose(
+                replace(shot, role="probe", notes=LOOK), "wait", iteration, 0, 1
+            )
             self._faults = 0
-        self.log("recovered", message="Recovered; measuring the affected exposures again.")
+            return still.reason if still and still.lasting else None
 
-    def _give_up_if_late(self, trouble: Trouble, since: float) -> None:
+        self.wait(trouble.reason, since, look)
+
+    def _give_up_if_late(self, reason: str, since: float) -> None:
         if self._bench.clock.now() - since >= self._settings.max_wait_s:
             raise Fault(
                 f"No recovery within guard.max_wait_s ({self._settings.max_wait_s:g} s): "
-                f"{trouble.reason}. Mend the bench, or widen the limit with `resume --set`."
+                f"{reason}. Mend the bench, or widen the limit with `resume --set`."
             )
 
     def _before_reconnecting(self, fault: InstrumentFault) -> None:

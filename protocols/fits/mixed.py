@@ -12,14 +12,11 @@ from algorithms.mixed.design import Design
 from algorithms.mixed.fit import CannotTell, MixedFit, fit
 from algorithms.mixed.likelihood import Likelihood
 from algorithms.mixed.linear import Flaws
-from algorithms.states import Complex, Real, to_pairs
-
-# What the pixels of a perfect bench do to an `amplitude` probe, as `Flaws.blur`.
-HOLOGRAM_BLUR = 0.012
+from algorithms.states import Complex, Real, from_pairs, to_pairs
 
 
 @dataclass(frozen=True)
-class NoFit:
+class NoMatrix:
     reason: str
 
 
@@ -32,21 +29,21 @@ def fit_counts(
     blur: float = 0.0,
     rate_noise: float = 0.0,
     timed: bool = False,
-) -> MixedFit | NoFit:
+) -> MixedFit | NoMatrix:
     """`probes` holds an array for each photon, whose rows v give the rate R·⟨v|ρ|v⟩."""
     with threadpool_limits(1):
         try:
             likelihood = Likelihood(Design(*probes), counts, seconds, accidentals)
             return fit(likelihood, Flaws(blur, rate_noise), timed)
         except CannotTell as error:
-            return NoFit(str(error))
+            return NoMatrix(str(error))
 
 
-def fit_beside(pure: Fit) -> MixedFit | NoFit:
+def fit_beside(pure: Fit) -> MixedFit | NoMatrix:
     """Of a run's exposures, through the same bench as their pure fit."""
     data, overlap = pure.likelihood.data, pure.likelihood.overlap
     if not overlap.optics.linear:
-        return NoFit(f"{overlap.encoding} holograms are not linear in the state; use amplitude")
+        return NoMatrix(f"{overlap.encoding} holograms are not linear in the state; use amplitude")
     return fit_counts(
         (overlap.projectors(data.probes, near=pure.point.state),),
         data.counts,
@@ -58,12 +55,12 @@ def fit_beside(pure: Fit) -> MixedFit | NoFit:
     )
 
 
-def is_mixed(found: MixedFit | NoFit) -> bool:
+def is_mixed(found: MixedFit | NoMatrix) -> bool:
     return isinstance(found, MixedFit) and found.is_mixed
 
 
 def extend(
-    document: dict[str, Any], pure: Fit, found: MixedFit | NoFit, psi: Complex | None
+    document: dict[str, Any], pure: Fit, found: MixedFit | NoMatrix, psi: Complex | None
 ) -> dict[str, Any]:
     """The pure fit's document, with the density matrix beside it, and both compared with `psi`."""
     overlap, more, said = pure.likelihood.overlap, describe(found, psi), warnings(found)
@@ -82,9 +79,9 @@ def extend(
     return document | more | {"warnings": said + document["warnings"]}
 
 
-def describe(found: MixedFit | NoFit, psi: Complex | None = None) -> dict[str, Any]:
+def describe(found: MixedFit | NoMatrix, psi: Complex | None = None) -> dict[str, Any]:
     """The keys `mixed`, `is_mixed` and `no_mixed_fit`, which says why `mixed` is null."""
-    if isinstance(found, NoFit):
+    if isinstance(found, NoMatrix):
         return {"mixed": None, "is_mixed": False, "no_mixed_fit": found.reason}
     density = found.density
     with threadpool_limits(1):
@@ -104,7 +101,12 @@ def describe(found: MixedFit | NoFit, psi: Complex | None = None) -> dict[str, A
     return {"mixed": mixed, "is_mixed": found.is_mixed, "no_mixed_fit": None}
 
 
-def warnings(found: MixedFit | NoFit) -> list[str]:
+def density_of(mixed: dict[str, Any]) -> Complex:
+    """The matrix in a document's `mixed`."""
+    return np.array([from_pairs(row) for row in mixed["density"]])
+
+
+def warnings(found: MixedFit | NoMatrix) -> list[str]:
     said = []
     if isinstance(found, MixedFit) and found.poor:
         said.append(

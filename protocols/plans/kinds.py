@@ -10,11 +10,10 @@ from typing import Any, Protocol
 
 from instruments.errors import BadInput
 from protocols.storage import listing
-from protocols.storage.folder import RUNS
 from protocols.storage.journal import Observer
 from protocols.storage.listing import Entry
 from protocols.storage.pauses import why_paused
-from protocols.storage.record import Record
+from protocols.storage.record import RUNS, Record
 
 KINDS = {
     "run": "tomography",

@@ -40,10 +40,7 @@ def resume(
     dry_run: bool = False,
 ) -> Path:
     """The journal's own config names the drivers, so simulated and real work never mix."""
-    if path is None:
-        # Only the very last work is extended unnamed: any other would be a guess.
-        path = listing.latest("interrupted" if iterations is None else "*")
-    with folder.reopen(path) as record:
+    with folder.reopen(path or listing.to_resume(extending=iterations is not None)) as record:
         if dry_run and not record.config.dry:
             raise BadInput(
                 f"{record.folder} was measured on hardware, and never resumes in simulation; "

@@ -15,6 +15,7 @@ from typing import Any
 from platformdirs import user_cache_path
 
 import algorithms
+import instruments
 import protocols
 from instruments.errors import StorageFault
 from protocols.storage.files import write_file
@@ -41,7 +42,7 @@ def remembered(record: Record, name: str, make: Callable[[], dict[str, Any]]) ->
 @cache
 def _code() -> bytes:
     digest = hashlib.sha256()
-    for package in (algorithms, protocols):
+    for package in (algorithms, instruments, protocols):
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.digest()

@@ -17,9 +17,8 @@ from protocols.config.schema import Config
 from protocols.storage import journal, lock, record, snapshot, spares
 from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
-from protocols.storage.record import Record
+from protocols.storage.record import RUNS, Record
 
-RUNS = Path("runs")
 _PACKAGES = ("sgqt", "numpy", "scipy", "pydantic", "slmsuite", "pyglet", "snapi", "pyvisa")
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from protocols.storage import journal, lock
-from protocols.storage.folder import RUNS
 from protocols.storage.journal import Line
+from protocols.storage.record import RUNS
 
 _TAIL_BYTES = 65536
 
@@ -39,6 +39,11 @@ def latest(*statuses: str) -> Path:
                 return entry.folder
     wanted = "" if "*" in statuses else " or ".join(statuses) + " "
     raise BadInput(f"There is no {wanted}run under {RUNS.absolute()}; name a folder.")
+
+
+def to_resume(extending: bool) -> Path:
+    """Only the very last work is extended unnamed: any other would be a guess."""
+    return latest("*" if extending else "interrupted")
 
 
 def _peek(path: Path) -> Entry:

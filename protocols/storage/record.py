@@ -14,6 +14,7 @@ from protocols.config.schema import Config
 from protocols.storage import journal, lock, snapshot
 from protocols.storage.journal import Line
 
+RUNS = Path("runs")
 SIGMA_ROLES = ("plus", "minus", "estimate", "probe")  # all but the reference, which shows ψ
 Key = tuple[str, int]  # the series and iteration of a group of exposures that belong together
 
@@ -113,7 +114,7 @@ class Record:
 
 def find(path: Path) -> Path:
     """The folder meant by a folder, its journal, or its name under `runs`."""
-    for folder in (path, path.parent if path.name == journal.NAME else Path("runs", path)):
+    for folder in (path, path.parent if path.name == journal.NAME else RUNS / path):
         if (folder / journal.NAME).is_file():
             return folder
     if (path / lock.NAME).exists():

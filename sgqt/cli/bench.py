@@ -6,7 +6,6 @@ import click
 
 from instruments.errors import BadInput
 from protocols.plans.calibration.steps import STEPS
-from sgqt.cli import runs
 from sgqt.cli.common import (
     PATH,
     Result,
@@ -17,6 +16,7 @@ from sgqt.cli.common import (
     out_option,
     set_option,
 )
+from sgqt.cli.outcome import described
 
 
 @command
@@ -121,7 +121,7 @@ def calibrate(
     with progress() as observer:
         source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
         folder = plan.calibrate(what, source, output, out, observer)
-    return runs.described(folder)
+    return described(folder)
 
 
 @command

@@ -34,8 +34,8 @@ def _config(given: dict[str, Any]) -> Any:
 
     if "config" in given:  # without its calibration, which the command may be about to write
         return validate(ConfigSource(given["config"], given["settings"]).document())
-    wanted = "interrupted" if given["iterations"] is None else "*"
-    return record.read(given["folder"] or listing.latest(wanted)).config
+    extending = given["iterations"] is not None
+    return record.read(given["folder"] or listing.to_resume(extending)).config
 
 
 if __name__ == "__main__":

@@ -14,9 +14,10 @@ from sgqt.cli.common import PATH, Result, command
 def fit(source: Path, target: str | None, figures: Path | None) -> Result:
     """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
     from protocols.storage import journal
+    from protocols.tables.fitting import fit_table
 
     is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
-    result = (_of_table if is_table and source.name != journal.NAME else _of_run)(source, target)
+    result = (fit_table if is_table and source.name != journal.NAME else _of_run)(source, target)
     if figures and result["mixed"]:
         from sgqt.figures import density, style
         from sgqt.views.phrases import marks
@@ -26,25 +27,6 @@ def fit(source: Path, target: str | None, figures: Path | None) -> Result:
         result["figures"] = style.save(figure, figures / panel.name, ("png", "pdf"), 300)
     _show(source, result)
     return result
-
-
-def _of_table(path: Path, target: str | None) -> Result:
-    from algorithms.overlaps import Overlap
-    from protocols.fits import mixed, pure
-    from protocols.tables.reader import read_table
-    from protocols.tables.target import parse_target
-
-    table = read_table(path)
-    data, psi = table.exposures, None if target is None else parse_target(target, table.modes)
-    probes = table.local or (data.probes,)
-    matrix = mixed.fit_counts(probes, data.counts, data.seconds, data.accidentals)
-    found = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
-    result = mixed.extend(pure.describe(found), found, matrix, psi)
-    poor = found.poor if isinstance(matrix, mixed.NoFit) else matrix.poor
-    suspect = poor or result["is_mixed"] or not found.determined  # a misreading looks mixed too
-    result["warnings"][:0] = table.warnings + (table.doubts if suspect else [])
-    about = {"modes": table.modes, "ignored_columns": table.ignored, "convention": table.convention}
-    return {**about, "encoding": "projector", **result}
 
 
 def _of_run(folder: Path, target: str | None) -> Result:

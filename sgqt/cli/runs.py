@@ -13,6 +13,7 @@ from sgqt.cli.common import (
     out_option,
     set_option,
 )
+from sgqt.cli.outcome import described
 
 
 @command
@@ -80,20 +81,3 @@ def show(folder: Path | None) -> Result:
         return described(folder, finished=False)
     terminal.show_runs(rows)
     return {"runs": rows}
-
-
-def described(folder: Path, finished: bool = True) -> Result:
-    """Having `finished` the work, also write the tables and plots that it leaves."""
-    from protocols.storage import folder as folders
-    from protocols.storage.record import read
-    from sgqt.cli import terminal
-    from sgqt.views import view_of
-
-    def warn(line: Result) -> None:
-        terminal.show_warnings([line["message"]])
-
-    view = view_of(folders.finished(folder, warn) if finished else read(folder))
-    if finished:
-        view.result |= view.finish()
-    terminal.show_outcome(view)
-    return view.result

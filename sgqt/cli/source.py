@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from protocols.plans.source.tasks import TASKS
-from sgqt.cli import runs
 from sgqt.cli.common import Result, command, config_argument, dry_run_option, out_option, set_option
+from sgqt.cli.outcome import described
 
 
 @command
@@ -31,4 +31,4 @@ def source(
 
     with progress() as observer:
         folder = plan.measure(what, ConfigSource(config, settings, dry_run), out, observer)
-    return runs.described(folder)
+    return described(folder)

@@ -5,7 +5,6 @@ from typing import Literal
 
 import click
 
-from sgqt.cli import runs
 from sgqt.cli.common import (
     PATH,
     Result,
@@ -15,6 +14,7 @@ from sgqt.cli.common import (
     out_option,
     set_option,
 )
+from sgqt.cli.outcome import described
 
 _METHODS = ("spi", "sgi", "ogi", "ghost")
 
@@ -32,7 +32,7 @@ def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -
 
     with progress() as observer:
         folder = plan.sweep(ConfigSource(config, settings, dry_run), out, observer)
-    return runs.described(folder)
+    return described(folder)
 
 
 @command

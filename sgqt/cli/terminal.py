@@ -87,7 +87,7 @@ def show_runs(rows: list[Result]) -> None:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
     table(
-        ["folder", "kind", "status", "data", "iterations", "fidelity"],
+        ["folder", "kind", "status", "data", "iterations", "estimate's fidelity"],
         [
             [
                 row["folder"],

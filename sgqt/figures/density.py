@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
-from algorithms.states import from_pairs
+from protocols.fits.mixed import density_of
 from sgqt.figures.style import BLUE, RED, Panel, canvas, compressed
 
 _SIGNED = LinearSegmentedColormap.from_list("", [BLUE, "white", RED], N=255)
@@ -15,7 +15,7 @@ _MOST_TICKS, _MOST_NUMBERED = 11, 5
 
 def panel(mixed: dict[str, Any], modes: Sequence[Any]) -> Panel:
     """Of a fit's `mixed`. `modes` names each row."""
-    density = np.array([from_pairs(row) for row in mixed["density"]])
+    density = density_of(mixed)
     figure, panels = canvas(1, 2, sharey=True)
     compressed(figure)
     reach, names = np.abs(density).max(), [str(mode) for mode in modes]

@@ -5,9 +5,7 @@ from contextlib import suppress
 
 from algorithms.fitting.result import Fit
 from instruments.errors import BadInput
-from instruments.holograms.screen import SplitScreen
 from protocols.config import experiment
-from protocols.config.panel_files import load_panel
 from protocols.storage.record import Record
 from sgqt.figures import bench, progress, states
 from sgqt.figures.style import Panel
@@ -50,10 +48,7 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
 
 def _last_frame(record: Record) -> Panel:
     config, last = record.config, record.measurements[-1]
-    screen = SplitScreen(
-        config.slm, load_panel(config.slm), config.state.modes, config.state.optics
-    )
-    greys = screen.render(experiment.psi_pattern(config, record.target), last.state)
+    greys = experiment.frame(config, record.target, last.state)
     caption = (
         f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from algorithms.encodings import ENCODINGS
-from sgqt.views.phrases import Facts, Result, Table, at_most, percent, with_error
+from sgqt.views.phrases import Facts, Result, Table, at_most, chi2, percent, with_error
 
 PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
@@ -48,5 +48,7 @@ def facts(fit: Result, encoding: str) -> Facts:
         rows.append(("fit's state", "the nearest even superposition, which the counts allow"))
     if "profile" in fit:
         rows.append(("modes", PROFILES[fit["profile"]]))
-    chi2 = "not defined" if fit["chi2_reduced"] is None else f"{fit['chi2_reduced']:.2f}"
-    return [*rows, ("fit's χ²/n", f"{chi2}, from {fit['exposures']} exposures")]
+    return [
+        *rows,
+        ("fit's χ²/n", f"{chi2(fit['chi2_reduced'])}, from {fit['exposures']} exposures"),
+    ]

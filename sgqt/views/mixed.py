@@ -4,10 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from algorithms.states import from_pairs
-from sgqt.views.phrases import Facts, Result, Table
+from protocols.fits.mixed import density_of
+from sgqt.views.phrases import Facts, Result, Table, chi2
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
 _FIGURES = ("fidelity", "purity", "concurrence")
@@ -26,11 +24,10 @@ def facts(fit: Result) -> Facts:
     ]
     values = mixed["eigenvalues"]
     leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
-    chi2 = "not defined" if mixed["chi2_reduced"] is None else f"{mixed['chi2_reduced']:.2f}"
     return [
         *rows,
         ("rank of ρ", f"at least {mixed['rank']}; the eigenvalues are {leading}"),
-        ("χ²/n at that rank", chi2),
+        ("χ²/n at that rank", chi2(mixed["chi2_reduced"])),
     ]
 
 
@@ -70,7 +67,7 @@ def exported(fit: Result, modes: Sequence[Any], dimension: str = "mode") -> dict
     data: dict[str, Any] = {
         column: (column, list(modes)),
         "limit": ("limit", ["low", "high"]),
-        "density": ((dimension, column), np.array([from_pairs(row) for row in mixed["density"]])),
+        "density": ((dimension, column), density_of(mixed)),
         "density_rank": ((), mixed["rank"]),
         "is_mixed": ((), fit["is_mixed"]),
     }

@@ -48,5 +48,9 @@ def with_error(value: float, error: float) -> str:
     return f"{value:z.{digits}f} ± {error:.{digits}f}"
 
 
+def chi2(reduced: float | None) -> str:
+    return "not defined" if reduced is None else f"{reduced:.2f}"
+
+
 def with_failures(status: str, failed: Collection[str]) -> str:
     return f"{status}, but with no value for {', '.join(failed)}" if failed else status

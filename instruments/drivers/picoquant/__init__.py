@@ -1,1 +1,1 @@
-"""What the HydraHarp driver's child process knows of PicoQuant's counters."""
+"""PicoQuant's counters through snAPI: `hydraharp` is the driver, and `snapi` its child process."""

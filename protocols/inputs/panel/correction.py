@@ -1,5 +1,6 @@
 """A wavefront correction in radians. Its scale is known, or stated, or the file is refused."""
 
+from math import tau
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +11,19 @@ from instruments.interfaces import Size
 from protocols.inputs.cautions import caution
 from protocols.inputs.panel.maps import Map, read_map
 
-TAU = 2 * np.pi
-_TURNS = (1, 2, TAU, 256, 360, 1024, 4096, 16384, 32768, 65536, 2**32)  # that files are made with
+_TURNS = (1, 2, tau, 256, 360, 1024, 4096, 16384, 32768, 65536, 2**32)  # that files are made with
 _STATE = "Set slm.correction_2pi to the value that stands for 2π"
 
 
 def read_correction(path: Path, size: Size, full_turn: float | None) -> Real:
     found = read_map(path, size)
     values = found.values.astype(float)
-    return values * (TAU / (full_turn or _natural_turn(path, found, values)))
+    return values * (tau / (full_turn or _natural_turn(path, found, values)))
 
 
 def _natural_turn(path: Path, found: Map, values: Real) -> float:
     """A picture's full range, or radians, unless the values say otherwise."""
-    turn, low, high = found.levels or TAU, values.min(), values.max()
+    turn, low, high = found.levels or tau, values.min(), values.max()
     if not (low or high):
         return turn
     wraps, span = _wraps(values), high - low
@@ -56,7 +56,7 @@ def _judge_array(found: Map, values: Real) -> tuple[bool, bool]:
     fills = [t for t in (1, 2, 256, 360) if abs(low) < 0.005 * t and abs(high / t - 1) < 0.005]
     if found.in_radians and max(high, -low) < 8:
         return False, bool(fills)
-    return whole or bool(fills), high - low > 10 * TAU or not found.in_radians
+    return whole or bool(fills), high - low > 10 * tau or not found.in_radians
 
 
 def _wraps(values: Real) -> bool:

@@ -1,5 +1,7 @@
 """From greys beside their phases, in any unit and spacing, to the greys of even phases."""
 
+from math import tau
+
 import numpy as np
 
 from algorithms.states import Real
@@ -8,8 +10,7 @@ from protocols.inputs.cautions import caution
 from protocols.inputs.panel.entries import Entries
 from protocols.inputs.panel.roles import phase_unit, role
 
-TAU = 2 * np.pi
-_FULL_TURNS = (TAU, 360, 1, 2, 256)  # in radians, degrees, waves, π and 8-bit levels
+_FULL_TURNS = (tau, 360, 1, 2, 256)  # in radians, degrees, waves, π and 8-bit levels
 _MOST_DIP_RAD = 0.3
 _RESAMPLED = 256
 
@@ -50,7 +51,7 @@ def in_turns(entries: Entries, column: int) -> Real:
             "and set slm.phase_sign to -1."
         )
     radians = rising(entries, radians, _MOST_DIP_RAD, "phase in radians")
-    return (radians - radians[0]) / TAU
+    return (radians - radians[0]) / tau
 
 
 def _unit(entries: Entries, values: Real) -> float:
@@ -59,9 +60,9 @@ def _unit(entries: Entries, values: Real) -> float:
     if np.abs(values - np.linspace(values[0], values[-1], len(values))).max() < 0.006 * span:
         for turn in _FULL_TURNS:
             if min(abs(span - turn), abs(span + step - turn)) < 0.005 * turn:
-                return TAU / turn
+                return tau / turn
     mend = "head them `phase_rad`, `phase_pi`, `phase_deg` or `phase_waves`"
-    if not 0.9 * TAU <= span + step <= 3 * TAU:
+    if not 0.9 * tau <= span + step <= 3 * tau:
         raise BadInput(
             f"{entries.path}: the numbers beside the greys span {span:.3g}. If they are phases, "
             f"{mend}; if they are greys from 0 to 1, multiply them by 255."

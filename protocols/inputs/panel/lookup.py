@@ -1,5 +1,6 @@
 """A lookup table: the greys of evenly spaced phases in [0, 2π), or a measured curve."""
 
+from math import tau
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from algorithms.states import Real
 from instruments.errors import BadInput
 from protocols.inputs.cautions import caution
-from protocols.inputs.panel.curves import TAU, in_turns, resampled, rising
+from protocols.inputs.panel.curves import in_turns, resampled, rising
 from protocols.inputs.panel.entries import WANTED, Entries, read_entries
 from protocols.inputs.panel.roles import phase_unit, role
 
@@ -55,7 +56,7 @@ def _pick(entries: Entries) -> tuple[Real, int | None]:
         counts_rows = roles[1 - other] == "index" or (np.diff(columns[1 - other]) == 1).all()
         if not counts_rows or spans[1 - other] > 127:
             return columns[1 - other], other
-    elif roles != ["phase"] or (spans[0] > 4 * TAU and not phase_unit(entries.headings[0])):
+    elif roles != ["phase"] or (spans[0] > 4 * tau and not phase_unit(entries.headings[0])):
         return columns[0], None
     elif columns.shape[1] == 256:
         return np.arange(256.0), 0

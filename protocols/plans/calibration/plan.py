@@ -1,6 +1,5 @@
 """Runs calibration steps through the bench and the journal, each on what the earlier found."""
 
-import math
 import os
 from collections.abc import Sequence
 from itertools import count
@@ -12,7 +11,6 @@ from algorithms.tags.histogram import Histogram
 from instruments.errors import BadInput
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
-from protocols.config.yaml_reader import Document
 from protocols.engine import launch
 from protocols.engine.exposure import Shot, Steady
 from protocols.engine.session import Session
@@ -42,9 +40,7 @@ def calibrate(
             skipped[step] = str(reason)
     steps = [step for step in steps if step not in skipped]
     planned_s = sum(exposures * config.slm.settle_s + seconds for exposures, seconds in costs)
-    length = f"{planned_s:.0f} s" if planned_s < 90 else f"{math.ceil(planned_s / 60)} min"
-    message = f"Calibrating {', '.join(steps)}: about {length} of bench time."
-    observer({"kind": "notice", "message": message})
+    launch.announce(observer, f"Calibrating {', '.join(steps)}", planned_s)
     out = out or folder.fresh(f"calibrate-{what}")
     header: Line = {
         "steps": steps,
@@ -74,8 +70,7 @@ def _load(source: ConfigSource, output: Path) -> Config:
         changes["calibration"] = None
     if os.path.isdir(output):
         raise BadInput(f"{output} is a folder; give -o a file, such as cal.yaml.")
-    place = str(source.path)
-    config = source.load(*((k, Document(v, {(): place}), Path()) for k, v in changes.items()))
+    config = source.load_with(changes)
     if config.counter.replay_file:
         raise BadInput("counter.replay_file: a recording cannot answer a scan; remove the key.")
     return config

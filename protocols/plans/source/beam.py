@@ -12,10 +12,9 @@ import numpy as np
 
 from algorithms.source.probes import vortices
 from algorithms.tags.pairs import are_clear
-from instruments.errors import Fault
 from protocols.engine.exposure import Shot, Steady
 from protocols.engine.guard import Guard
-from protocols.engine.session import Session
+from protocols.engine.session import LOOK, Session
 from protocols.plans.source.schedule import Row, look_s
 from protocols.storage.record import Measurement, Record
 
@@ -49,17 +48,11 @@ class Beam:
             if not (reason := self._why_lost(level)):
                 return steady
             since = level.elapsed_s if since is None else since
-            self._session.log("pause", message=f"Paused: {reason}. Waiting for it to recover.")
-            notes, guard = {"discarded": "a look while paused"}, self._config.guard
-            while reason:
-                if level.elapsed_s - since >= guard.max_wait_s:
-                    raise Fault(
-                        f"No recovery within guard.max_wait_s ({guard.max_wait_s:g} s): {reason}. "
-                        "Mend the bench, or widen the limit with `resume --set`."
-                    )
-                level = self._look(replace(shot, integration_s=guard.poll_s, notes=notes))
-                reason = self._why_lost(level)
-            self._session.log("recovered", message="Recovered; carrying on.")
+            self._wait(reason, since, shot)
+
+    def _wait(self, reason: str, since: float, shot: Shot) -> None:
+        look = replace(shot, integration_s=self._config.guard.poll_s, notes=LOOK)
+        self._session.wait(reason, since, lambda: self._why_lost(self._look(look)))
 
     def _look(self, shot: Shot) -> Measurement:
         return self._session.measure(self._series, next(self._index), [shot])[0]

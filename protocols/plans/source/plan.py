@@ -1,6 +1,5 @@
 """Shows every pair of a task's probes, a few times over."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ from instruments.settings.sections import Conflict
 from protocols.config import messages
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
-from protocols.config.yaml_reader import Document
 from protocols.engine import launch
 from protocols.engine.exposure import Shot
 from protocols.engine.session import Session
@@ -33,16 +31,13 @@ _OWN = {
 
 
 def measure(what: str, source: ConfigSource, out: Path | None, observer: Observer) -> Path:
-    task, place = tasks.load(what), str(source.path)
-    config = source.load(*((k, Document(v, {(): place}), Path()) for k, v in _OWN.items()))
+    task, config = tasks.load(what), source.load_with(_OWN)
     try:
         _check(what, config)
         planned_s = schedule.bench_time(task, config)
     except Conflict as conflict:
         raise BadInput(messages.complain(conflict, source.document().places)) from None
-    length = f"{planned_s:.0f} s" if planned_s < 90 else f"{math.ceil(planned_s / 60)} min"
-    message = f"`source {what}` of {len(config.state.modes)} modes: about {length} of bench time."
-    observer({"kind": "notice", "message": message})
+    launch.announce(observer, f"`source {what}` of {len(config.state.modes)} modes", planned_s)
     out = out or folder.fresh(f"source-{what}")
     header: dict[str, Any] = {"task": what, "planned_bench_s": planned_s}
     return launch.start(plan, "source", config, None, out, observer, **header)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
+from instruments.settings.model import HeldOut
 from instruments.settings.sections import typed
 from protocols.config import calibration_file, learnt
 from protocols.plans.tomography import trust
@@ -37,24 +38,16 @@ def model(record: Record) -> Facts:
     about += f", at {moment(found.time)}" if found.time else ""
     if record.measurements:
         about += f"; {duration(trust.age_s(record))} old at the last exposure"
-    return [("bench model", about), ("its verification", _held_out(record, found.time))]
+    return [("bench model", about), ("its verification", _held_out(found.held_out))]
 
 
-def _held_out(record: Record, learnt_at: Any) -> str:
-    """A file holds a model for each encoding, but only the figures of the last that was learnt."""
-    try:
-        step = (_steps(record) or {})["model"]
-        if step["encoding"] == record.config.state.encoding and (
-            moment(step["time"]) == moment(learnt_at)
-        ):
-            before, after = (with_error(*step[f"infidelity_{w}"]) for w in ("before", "after"))
-            return (
-                f"{step['held_out_states']} held-out states had a mean infidelity of {after} with "
-                f"it (the worst {step['worst_after']}), and {before} without"
-            )
-    except _UNREADABLE:
-        pass
-    return "not in this folder; see the report of the calibration that learnt it"
+def _held_out(found: HeldOut | None) -> str:
+    if found is None:
+        return "not in this folder; see the report of the calibration that learnt it"
+    return (
+        f"{found.states} held-out states had a mean infidelity of {with_error(*found.with_model)} "
+        f"with it (the worst {found.worst}), and {with_error(*found.without_model)} without"
+    )
 
 
 def _steps(record: Record) -> dict[str, Any] | None:

@@ -48,12 +48,20 @@ def run(scanner: Scanner) -> Finding:
     if not after[0] < _USELESS:
         raise NoFit(f"the model failed its verification: held-out states were {after[0]:.2g} off")
     learnt = LearntOverlap(overlap, found.model)
+    without, with_it = measured(*before), measured(*after)
+    states, worst = len(targets), float(f"{found.after.max():.2g}")
     fields = {
         "modes": scanner.modes,
         "took_s": round(float(data.seconds.sum() + len(data) * scanner.slm.settle_s), 1),
         "pairs_per_single": min(
             map(_heralding, [learnt] * len(targets), targets, probes, readings)
         ),
+        "held_out": {
+            "states": states,
+            "without_model": without,
+            "with_model": with_it,
+            "worst": worst,
+        },
         **as_fields(found.model),
         "holograms": holograms(scanner.slm),
     }
@@ -61,10 +69,10 @@ def run(scanner: Scanner) -> Finding:
         {"slm.antialias": True, f"models.{scanner.encoding}": fields},
         {
             "encoding": scanner.encoding,
-            "held_out_states": len(targets),
-            "infidelity_before": measured(*before),
-            "infidelity_after": measured(*after),
-            "worst_after": float(f"{found.after.max():.2g}"),
+            "held_out_states": states,
+            "infidelity_before": without,
+            "infidelity_after": with_it,
+            "worst_after": worst,
         },
     )
 

@@ -24,7 +24,9 @@ def probes(modes: Sequence[int]) -> dict[str, Probes]:
 
 def findings(counted: Counted) -> dict[str, Any]:
     if not counted.complete:
-        return _document(mixed.NoFit("the measurement is not finished"), None, len(counted.modes))
+        return _document(
+            mixed.NoMatrix("the measurement is not finished"), None, len(counted.modes)
+        )
     return remembered(counted.record, "source", lambda: _fitted(counted))
 
 
@@ -32,7 +34,7 @@ def _fitted(counted: Counted) -> dict[str, Any]:
     size, grid = len(counted.modes), counted.grids["tomography"]
     rates = grid.rates(net=True)
     if not grid.has_pairs or min(rates[:size, :size].sum(), rates[size:, size:].sum()) <= 0:
-        return _document(mixed.NoFit("there are hardly any pairs; count for longer"), None, size)
+        return _document(mixed.NoMatrix("there are hardly any pairs; count for longer"), None, size)
     efficiencies = [_efficiency(arm, size) for arm in (rates, rates.T)]
     rows = counted.exposures
     arms = np.array([[psi_probe(m) for m in rows], [m.state for m in rows]])
@@ -41,7 +43,7 @@ def _fitted(counted: Counted) -> dict[str, Any]:
     found = mixed.fit_counts(
         (a.conj(), b),  # the ψ half shows u, and so passes the photon whose field is u*
         *np.array([[m.coincidences, m.integration_s, m.accidentals] for m in rows], float).T,
-        blur=mixed.HOLOGRAM_BLUR,
+        blur=np.sqrt(2) * counted.record.config.state.optics.pixel_error,  # a probe on each half
         timed=True,
     )
     return _document(found, efficiencies, size)
@@ -56,7 +58,7 @@ def _efficiency(rates: Real, size: int) -> float:
 
 
 def _document(
-    found: MixedFit | mixed.NoFit, efficiencies: list[float] | None, size: int
+    found: MixedFit | mixed.NoMatrix, efficiencies: list[float] | None, size: int
 ) -> dict[str, Any]:
     even = np.eye(size, dtype=complex).ravel() / np.sqrt(size)
     said = mixed.warnings(found)

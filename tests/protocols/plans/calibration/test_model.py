@@ -8,6 +8,8 @@ import pytest
 import yaml
 
 from algorithms.model import design
+from protocols.storage.record import read
+from sgqt.views import view_of
 from tests.support.helpers import PAPER, cli, cut, line_count, sets, state
 from tests.support.realistic import REALISTIC
 
@@ -50,6 +52,16 @@ def test_a_run_uses_the_model_and_its_folder_keeps_it(calibrated):
     assert "with systematic errors" in Path(
         cli("report", done.json["folder"]).json["file"]
     ).read_text("utf-8")
+
+
+def test_a_model_keeps_its_verification_when_another_is_learnt(calibrated):
+    data = yaml.safe_load(Path(calibrated["file"]).read_text(encoding="utf-8"))
+    worst = data["steps"]["model"]["worst_after"]
+    data["steps"]["model"] |= {"encoding": "phase", "worst_after": 0.5}
+    Path("both.yaml").write_text(yaml.safe_dump(data), encoding="utf-8")
+    folder = run({"file": "both.yaml"}, "algorithm.iterations=3").json["folder"]
+    said = dict(view_of(read(Path(folder))).procedure())["its verification"]
+    assert said.startswith("20 held-out states") and f"(the worst {worst})" in said
 
 
 def test_an_unknown_photon_gets_a_bound_too(calibrated):

@@ -1,0 +1,22 @@
+"""How a command ends that has measured, or has looked at a folder."""
+
+from pathlib import Path
+
+from sgqt.cli.common import Result
+
+
+def described(folder: Path, finished: bool = True) -> Result:
+    """Having `finished` the work, also write the tables and plots that it leaves."""
+    from protocols.storage import folder as folders
+    from protocols.storage.record import read
+    from sgqt.cli import terminal
+    from sgqt.views import view_of
+
+    def warn(line: Result) -> None:
+        terminal.show_warnings([line["message"]])
+
+    view = view_of(folders.finished(folder, warn) if finished else read(folder))
+    if finished:
+        view.result |= view.finish()
+    terminal.show_outcome(view)
+    return view.result
