@@ -1,4 +1,4 @@
-"""The field u(φ) at every pixel of a window, without a complex exponential per pixel."""
+"""The field u(φ) at every pixel of an aperture, without a complex exponential per pixel."""
 
 from collections.abc import Sequence
 from math import factorial
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from algorithms.ring import harmonics
 from algorithms.states import Complex, Real
+
+Indices = NDArray[np.intp]
 
 
 class AngleTable:
@@ -20,21 +22,21 @@ class AngleTable:
         self._steep = 1.5 * size / 256  # 1.5 greys a ring point; a pixel is within half of one
         self._taylor = np.array([(1j * np.array(modes)) ** n / factorial(n) for n in (3, 2, 1, 0)])
         self._index = np.rint((angles + np.pi) * (size / (2 * np.pi))).astype(np.intp)
-        self._by_bin = np.argsort(self._index, axis=None)
-        self._bins = self._index.take(self._by_bin)
-        self._offsets = angles.take(self._by_bin) - points[self._bins]
+        self._by_bin = np.argsort(self._index)
+        self._bins = self._index[self._by_bin]
+        self._offsets = angles[self._by_bin] - points[self._bins]
         self._sizes = np.bincount(self._bins, minlength=size + 1)
         self._ends = self._sizes.cumsum()
-        self._moved: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
+        self._moved: tuple[Indices, Indices] | None = None
 
-    def field(self, state: Complex) -> tuple[Complex, NDArray[np.intp]]:
+    def field(self, state: Complex) -> tuple[Complex, Indices]:
         """Values of u, and for each pixel the index of its value, valid until the next call.
 
         Near a zero of u the phase turns by more than a grey level from one ring point to the
         next. Pixels there get values of their own, after the ring's, from u's Taylor series.
         """
         if self._moved:
-            self._index.put(*self._moved)
+            self._index[self._moved[0]] = self._moved[1]
             self._moved = None
         series = self._taylor * state
         slope, ring = series[2:] @ self._ring
@@ -45,7 +47,7 @@ class AngleTable:
         count = np.arange(sizes.sum())
         ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + count
         self._moved = (self._by_bin[ranks], self._bins[ranks])
-        self._index.put(self._moved[0], count + len(ring))
+        self._index[self._moved[0]] = count + len(ring)
         own, *terms = (series @ self._ring[:, bins]).repeat(sizes, axis=1)
         offsets = self._offsets[ranks]
         for term in terms:

@@ -10,12 +10,13 @@ import numpy as np
 from algorithms.encodings.base import Encoding
 from algorithms.states import Complex, Real
 from algorithms.zernike import TERMS
-from instruments.holograms.angles import AngleTable
+from instruments.holograms.angles import AngleTable, Indices
 from instruments.holograms.panel import TURN, Panel, Turns, to_turns
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 
 _GAP_PX = 2.5  # on each side of a band
+_BLOCK = 1 << 15  # pixels drawn at a time, so that the work stays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def plain_grating(x: Real, y: Real) -> float:
 
 
 class Half:
-    """Draws into its own window of a frame. All that no state changes is computed once."""
+    """Keeps its aperture's pixels as one long row. All that no state changes is computed once."""
 
     def __init__(
         self,
@@ -59,13 +60,14 @@ class Half:
         (cx, cy), radius = settings.centre_px, settings.radius_px
         self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
         rows, columns = np.ogrid[self._window]
-        self._x, self._y = np.broadcast_arrays(columns - cx, rows - cy)
-        self._inside = (self._x**2 + self._y**2 <= radius**2) * np.uint8(255)
+        self._inside = (columns - cx) ** 2 + (rows - cy) ** 2 <= radius**2
+        columns, rows = (each[self._inside] for each in np.broadcast_arrays(columns, rows))
+        self._x, self._y = columns - cx, rows - cy
         # The grating is fixed to the panel, so moving an aperture does not shift its phase.
         self._grating = 2 * np.pi * (columns * settings.carrier[0] + rows * settings.carrier[1])
         phase = self._grating
         if panel.correction is not None:
-            phase = phase + panel.correction[self._window]
+            phase = phase + panel.correction[rows, columns]
         unit = settings.zernike_radius_px
         for term, size in settings.zernike_rad.items():
             phase = phase + size * TERMS[term](self._x / unit, self._y / unit)
@@ -73,9 +75,9 @@ class Half:
 
     def draw(self, frame: Frame, pattern: Pattern, conjugate: bool = False) -> None:
         """`conjugate` shows u* for a state. It never applies to the grating."""
-        greys: Frame | np.uint8
+        greys: Frame | int
         if pattern is None:
-            greys = np.uint8(0)
+            greys = 0
         elif isinstance(pattern, Stripes):
             greys = (to_turns(self._grating) < TURN // 2) * np.uint8(pattern.grey)
         elif isinstance(pattern, Bands):
@@ -84,9 +86,8 @@ class Half:
             extra = np.broadcast_to(pattern(self._x, self._y), self._x.shape)
             greys = self._panel.greys(self._base + to_turns(extra))
         else:
-            greys = self._panel.greys(self._hologram(pattern, conjugate))
-        window = frame[self._window]
-        window ^= (window ^ greys) & self._inside  # a masked copy, faster than NumPy's own
+            greys = self._hologram(pattern, conjugate)
+        frame[self._window][self._inside] = greys
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
@@ -104,22 +105,33 @@ class Half:
         y = -self._y if "y" in self._flip else self._y
         return AngleTable(np.arctan2(y + 0.0, x + 0.0), self._modes)
 
-    def _hologram(self, state: Complex, conjugate: bool) -> Turns:
+    def _hologram(self, state: Complex, conjugate: bool) -> Frame:
         field, index = self._angles.field(state)
-        phase = -np.angle(field) if conjugate else np.angle(field)
+        blaze = self._blaze(field, -np.angle(field) if conjugate else np.angle(field))
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(index) + 1, _BLOCK))
+        return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])
+
+    def _blaze(self, field: Complex, phase: Real) -> Callable[[Indices, Turns], Turns]:
+        """What gives some pixels' phases, from their places in `field` and their grating."""
         if (depth := self._encoding.depth(field)) is None:
-            return to_turns(phase).take(index, mode="wrap") + self._base  # it checks no bounds
+            turns = to_turns(phase)
+            return lambda at, base: turns.take(at, mode="wrap") + base  # it checks no bounds
         # Bolduc et al., Opt. Lett. 38, 3546: the depth M sets the first order's amplitude, and
         # shifts its phase by πM, which is taken off beforehand.
         if self._repeat_px is None:
-            blaze = to_turns(phase - np.pi * depth).take(index) + self._base
-            return (blaze * depth.astype(np.float32).take(index)).astype(np.uint16)
+            turns, scale = to_turns(phase - np.pi * depth), depth.astype(np.float32)
+            return lambda at, base: ((turns.take(at) + base) * scale.take(at)).astype(np.uint16)
         # The blaze's edge can only move by whole pixels. The rest of the phase is therefore added
         # at full depth, or it would be scaled by M, and be wrong by up to (1 − M)·π/P.
-        blaze = to_turns(phase - np.pi * depth * (1 - 1 / self._repeat_px)).take(index) + self._base
+        turns = to_turns(phase - np.pi * depth * (1 - 1 / self._repeat_px))
         step = np.float32(TURN / self._repeat_px)
-        lowered = np.floor(blaze / step) * (step * (1 - depth)).astype(np.float32).take(index)
-        return (blaze - lowered).clip(0).astype(np.uint16)
+        drop = (step * (1 - depth)).astype(np.float32)
+
+        def lowered(at: Indices, base: Turns) -> Turns:
+            full = turns.take(at) + base
+            return (full - np.floor(full / step) * drop.take(at)).clip(0).astype(np.uint16)
+
+        return lowered
 
 
 def _span(centre: float, radius: float, size: int) -> slice:

@@ -37,7 +37,7 @@ class Panel:
         """grey = grey_2pi · phase / 2π to the nearest level, or as the lookup table says."""
         if self.lut is None and not self.response and (self.grey_2pi, self.sign) == (256, 1):
             return ((phase + 128) >> 8).astype(np.uint8)  # the table's values, four times faster
-        return self._table.take(phase)
+        return self._table.take(phase, mode="wrap")  # it checks no bounds
 
     def phases(self) -> Real:
         """The phase of each of the 256 greys."""
