@@ -1,4 +1,4 @@
-"""The manual against the product. Run as a module, it rewrites the generated parts."""
+"""The manual against the product."""
 
 import re
 import shlex
@@ -8,7 +8,7 @@ import click
 import pytest
 
 import sgqt
-from protocols.config import reference
+from docs.reference import generated
 from protocols.config.load import load_config
 from sgqt.cli import sgqt as group
 from sgqt.figures import style
@@ -19,15 +19,6 @@ PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted((ROOT / "docs"
 ONLY_PARSED = ("watch", "counts", "tags", "reproduce")  # endless, slow, or in need of a recording
 DRAWN_IN_OTHER_TESTS = ("results", "studies")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-
-
-def generated():
-    page = ROOT / "docs" / "config.md"
-    opening = page.read_text(encoding="utf-8").partition("| key |")[0]
-    return {
-        page: opening + reference.markdown(),
-        ROOT / "configs" / "sgqt.schema.json": reference.json_schema(),
-    }
 
 
 def test_the_config_reference_is_current():
@@ -97,8 +88,3 @@ def test_links_and_paths_lead_somewhere(page):
 def test_the_api_page_names_the_whole_api():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in sgqt.__all__ if not re.search(rf"[`.]{name}\b", text)] == []
-
-
-if __name__ == "__main__":
-    for path, content in generated().items():
-        path.write_text(content, encoding="utf-8", newline="\n")

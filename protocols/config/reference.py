@@ -1,4 +1,4 @@
-"""The schema as a flat list of keys, for suggestions and for the manual's reference."""
+"""The schema as a flat list of keys, for suggestions and the manual, and as JSON Schema."""
 
 import json
 from collections.abc import Iterator
@@ -8,14 +8,6 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from protocols.config.schema import Config
-
-_LIMITS = {
-    "minimum": "≥",
-    "exclusiveMinimum": ">",
-    "maximum": "≤",
-    "exclusiveMaximum": "<",
-    "maxItems": "items ≤",
-}
 
 
 def entries(
@@ -34,25 +26,8 @@ def json_schema() -> str:
     return json.dumps(Config.model_json_schema(), indent=1) + "\n"
 
 
-def markdown() -> str:
-    rows = ["| key | default | values | meaning |", "|---|---|---|---|"]
-    for key, field, schema in entries():
-        if field.description:
-            default = "" if field.is_required() else f"`{json.dumps(field.default)}`"
-            rows.append(f"| `{key}` | {default} | {_allowed(schema)} | {field.description} |")
-    return "\n".join(rows) + "\n"
-
-
 def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
         yield from _sections(argument)
-
-
-def _allowed(schema: dict[str, Any]) -> str:
-    parts = [f"`{word}`" for word in schema.get("enum", [])]
-    if "prefixItems" not in schema:
-        parts += [f"{sign} {schema[name]:g}" for name, sign in _LIMITS.items() if name in schema]
-    parts += [_allowed(choice) for choice in schema.get("anyOf", schema.get("oneOf", []))]
-    return ", ".join(filter(None, parts))
