@@ -96,7 +96,7 @@ def kinds(folder):
     ]
     channels = ("--channels", 1, 2, "--window-ps", 1000)
     maps = dict(corrections.FORMS)
-    slow = [maps.pop("MATLAB"), maps.pop("HDF5")]  # each starts a child process
+    slow = [maps.pop("MATLAB"), corrections.saved_as("HDF5")]  # each starts a child process
     slow.append(corrections.written(lambda file: savemat(file, {"w": corrections.RADIANS})))
     configs = [path.read_bytes() for path in sorted((ROOT / "configs").glob("*.yaml"))]
     configs = [re.sub(rb"(?m)^(extends|calibration):.*| *#.*", b"", text) for text in configs]

@@ -55,7 +55,7 @@ def jobs(full):
 
 
 def results(document):
-    return [document.get(key) for key in _RESULTS]
+    return {key: document.get(key) for key in _RESULTS}
 
 
 def _size(folder):
@@ -80,7 +80,8 @@ def campaign(job, folder, rng, kills, start=spawn):
             landed += 1
             seen += [(path, path.read_bytes()) for path in victim.rglob("journal.jsonl")]
         result = cli(*words_for(job, victim)).json
-        assert results(result) == results(clean)
+        differing = [key for key in _RESULTS if result.get(key) != clean.get(key)]
+        assert not differing, differing
         for path, then in seen:  # every whole line that a kill left is still there
             assert path.read_bytes().startswith(then[: then.rfind(b"\n") + 1])
 

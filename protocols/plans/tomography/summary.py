@@ -59,7 +59,9 @@ def fidelities(record: Record, psi: Complex | None = None) -> Real:
 
 def count_fidelities(record: Record) -> Real:
     """Each N(σ) over the last N(σ = ψ), never clipped. Empty without a reference."""
-    references = record.used("reference")[-1:]
+    # A resume that finds everything measured still takes a reference, which must change nothing.
+    closing = [m for m in record.groups.get(("after", record.iterations), []) if m.used]
+    references = closing or record.used("reference")[-1:]
     if record.target is None or not references or not references[0].rate_hz:
         return np.empty(0)
     rates = bright_rates(record, references + record.used("estimate"))

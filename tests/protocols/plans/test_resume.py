@@ -32,7 +32,7 @@ def test_every_stopping_point_resumes_to_the_same_result():
         kept = lines(folder, None)
         assert cli("show", folder).json["status"] == "interrupted"
         resumed = cli("resume", folder).json
-        for key in ("estimate", "status", "iterations"):
+        for key in ("estimate", "status", "iterations", "count_fidelity"):
             assert resumed[key] == whole[key]
         assert lines(folder, None)[:keep] == kept
 
