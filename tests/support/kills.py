@@ -80,7 +80,7 @@ def campaign(job, folder, rng, kills, start=spawn):
             landed += 1
             seen += [(path, path.read_bytes()) for path in victim.rglob("journal.jsonl")]
         result = cli(*words_for(job, victim)).json
-        differing = [key for key in _RESULTS if result.get(key) != clean.get(key)]
+        differing = [key for key, value in results(clean).items() if result.get(key) != value]
         assert not differing, differing
         for path, then in seen:  # every whole line that a kill left is still there
             assert path.read_bytes().startswith(then[: then.rfind(b"\n") + 1])
