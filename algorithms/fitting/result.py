@@ -54,7 +54,7 @@ class Fit:
     def poor(self) -> bool:
         """Whether the counts scatter clearly more than shot noise and the pixels allow."""
         chi2 = self.excess or 0
-        return chi2 > 0 and is_poor(chi2, chdtrc(self.freedom, chi2 * self.freedom))
+        return is_poor(chi2, chdtrc(self.freedom, chi2 * self.freedom))
 
     @property
     def least_background(self) -> float:

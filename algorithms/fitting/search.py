@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.fitting.likelihood import Exposures, Likelihood, Point
-from algorithms.overlaps import Overlap
-from algorithms.states import Complex, normalise, random_states
+from algorithms.fitting.likelihood import Likelihood, Point
+from algorithms.states import Complex, Real, normalise, random_states
 
 RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out
 _SEARCH_ROWS = 1400  # a longer run is searched on an even selection of this many
@@ -16,11 +15,10 @@ _STARTS = 8
 _HOPS = (0.05, 0.15, 0.3, 0.6)
 
 
-def spectral(overlap: Overlap, data: Exposures, share: float = 1) -> Complex:
+def spectral(probes: Complex, rates: Real, share: float = 1) -> Complex:
     """A guess with no climb: the top eigenvector of Σ (rate − share · mean rate)·|σ⟩⟨σ|."""
-    rates = data.counts / data.seconds / overlap.efficiency(data.probes)
     weights = rates - rates.mean() * share
-    return np.linalg.eigh((data.probes.T * weights) @ data.probes.conj())[1][:, -1]
+    return np.linalg.eigh((probes.T * weights) @ probes.conj())[1][:, -1]
 
 
 def find_maxima(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
@@ -30,8 +28,8 @@ def find_maxima(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
         data = data[np.linspace(0, len(data) - 1, _SEARCH_ROWS).astype(np.intp)]
         likelihood = Likelihood(overlap, data)
     rng, dimension = generator(0, "fit"), len(overlap.modes)
-    brightest = (data.counts / data.seconds / overlap.efficiency(data.probes)).argmax()
-    guesses = np.array([*hints, spectral(overlap, data), data.probes[brightest]])
+    rates = data.counts / data.seconds / overlap.efficiency(data.probes)
+    guesses = np.array([*hints, spectral(data.probes, rates), data.probes[rates.argmax()]])
     starts = likelihood.best_guesses(guesses, len(guesses))
     starts += likelihood.best_guesses(random_states(rng, 200, dimension), _STARTS)
     found = [likelihood.climb(start, 0.1) for start in starts]

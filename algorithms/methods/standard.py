@@ -58,8 +58,8 @@ class Standard:
         probes = probe_set(self._dimension, self._order[: self._done])
         data = Exposures(probes, *self._sums[:, : self._done])
         if self._dimension > _MOST_FITTED or self._done < _FIRST_FIT * self._dimension:
-            share = self._dimension / (self._dimension + 1)
-            return normalise(spectral(self._overlap, data, share))
+            rates = data.counts / data.seconds / self._overlap.efficiency(probes)
+            return normalise(spectral(probes, rates, self._dimension / (self._dimension + 1)))
         # Once the set repeats, its counts only grow, and the maximum stays where it is.
         search = self._done >= 1.5 * self._searched_at and self._searched_at < len(self._order)
         self._searched_at = self._done if search else self._searched_at

@@ -108,7 +108,7 @@ class Half:
     def _hologram(self, state: Complex, conjugate: bool) -> Frame:
         field, index = self._angles.field(state)
         blaze = self._blaze(field, -np.angle(field) if conjugate else np.angle(field))
-        blocks = (slice(first, first + _BLOCK) for first in range(0, len(index) + 1, _BLOCK))
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(index), _BLOCK))
         return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])
 
     def _blaze(self, field: Complex, phase: Real) -> Callable[[Indices, Turns], Turns]:

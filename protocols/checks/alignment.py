@@ -28,8 +28,8 @@ def first_frame(config: Config) -> Frame:
     if not config.state.optics.has_hologram:
         name = config.state.encoding
         raise BadInput(f"state.encoding: `{name}` has no hologram; use phase or amplitude.")
-    first = experiment.start(config, config.known_seed)
-    return experiment.frame(config, experiment.target(config), first)
+    shot = _shot(config, False, 0)
+    return experiment.frame(config, shot.psi, shot.sigma)
 
 
 def hold(config: Config, seconds: float) -> None:

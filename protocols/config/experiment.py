@@ -68,11 +68,11 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
     return plain_grating if config.slm.unknown_shows == "grating" else None
 
 
-def frame(config: Config, psi: Complex | None, sigma: Complex | None) -> Frame:
+def frame(config: Config, psi: Pattern, sigma: Pattern) -> Frame:
     """What the SLM shows for one exposure. It reads the panel's files."""
     state = config.state
     screen = SplitScreen(config.slm, load_panel(config.slm), state.modes, state.optics)
-    return screen.render(psi_pattern(config, psi), sigma)
+    return screen.render(psi, sigma)
 
 
 def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:

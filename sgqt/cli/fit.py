@@ -14,10 +14,14 @@ from sgqt.cli.common import PATH, Result, command
 def fit(source: Path, target: str | None, figures: Path | None) -> Result:
     """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
     from protocols.storage import journal
-    from protocols.tables.fitting import fit_table
 
     is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
-    result = (fit_table if is_table and source.name != journal.NAME else _of_run)(source, target)
+    if is_table and source.name != journal.NAME:
+        from protocols.tables.fitting import fit_table
+
+        result = fit_table(source, target)
+    else:
+        result = _of_run(source, target)
     if figures and result["mixed"]:
         from sgqt.figures import density, style
         from sgqt.views.phrases import marks

@@ -48,7 +48,7 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
 
 def _last_frame(record: Record) -> Panel:
     config, last = record.config, record.measurements[-1]
-    greys = experiment.frame(config, record.target, last.state)
+    greys = experiment.frame(config, experiment.psi_pattern(config, record.target), last.state)
     caption = (
         f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."
     )

@@ -58,7 +58,7 @@ def fidelities(record: Record, psi: Complex | None = None) -> Real:
 
 
 def count_fidelities(record: Record) -> Real:
-    """Each N(σ) over the last N(σ = ψ), never clipped. Empty without a reference."""
+    """Each N(σ) over the closing N(σ = ψ), or the latest; never clipped. Empty without one."""
     # A resume that finds everything measured still takes a reference, which must change nothing.
     closing = [m for m in record.groups.get(("after", record.iterations), []) if m.used]
     references = closing or record.used("reference")[-1:]
