@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 Complex = NDArray[np.complex128]
 Real = NDArray[np.floating[Any]]
 
+MAX_MODES = 256  # of a config or a table
+
 
 def normalise(vectors: ArrayLike) -> Complex:
     """Scale to unit norm. A zero vector has no direction, and becomes the first basis state."""

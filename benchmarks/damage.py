@@ -20,13 +20,13 @@ from scipy.io import savemat
 from benchmarks.common import row, scratch
 from instruments.errors import BadInput
 from instruments.holograms.panel import Panel
+from instruments.user_files.panel.correction import read_correction
+from instruments.user_files.panel.lookup import read_lut
+from instruments.user_files.warnings import InputWarning
 from protocols.config.load import load_config
-from protocols.inputs.cautions import InputWarning
-from protocols.inputs.panel.correction import read_correction
-from protocols.inputs.panel.lookup import read_lut
-from tests.protocols.inputs import test_correction as corrections
-from tests.protocols.inputs import test_lookup as lookups
-from tests.protocols.tables import test_forms as tables
+from tests.instruments.user_files import test_correction as corrections
+from tests.instruments.user_files import test_lookup as lookups
+from tests.instruments.user_files.tables import test_forms as tables
 from tests.support import ptu
 from tests.support.helpers import ROOT, CliRunner, sgqt
 

@@ -10,7 +10,7 @@ from PIL import Image, ImageOps
 from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.interfaces import Frame
-from protocols.inputs.text import read_bytes
+from instruments.user_files.text import read_bytes
 from protocols.storage.files import write_file
 
 MAX_BYTES = 64 * 1024 * 1024

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
+from instruments.user_files.text import read_text
+from instruments.user_files.warnings import caution
 from protocols.config.yaml_reader import MAX_BYTES, Document, Keys, parse
-from protocols.inputs.cautions import caution
-from protocols.inputs.text import read_text
 
 MAX_FILES = 8
 PATH_KEYS = (

@@ -11,10 +11,10 @@ from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.holograms.panel import Panel
 from instruments.settings.slm import SlmSettings
-from protocols.inputs.cautions import InputWarning, caution
-from protocols.inputs.panel import unchecked
-from protocols.inputs.panel.correction import read_correction
-from protocols.inputs.panel.lookup import read_lut
+from instruments.user_files.panel import legacy
+from instruments.user_files.panel.correction import read_correction
+from instruments.user_files.panel.lookup import read_lut
+from instruments.user_files.warnings import InputWarning, caution
 
 Reader = Callable[[Path], Real]
 
@@ -27,11 +27,11 @@ def load_panel(slm: SlmSettings) -> Panel:
             _as_begun(Path(file), reader, old_reader) if slm.unchecked_files else reader(Path(file))
         )
 
-    lut = read(slm.lut_file, read_lut, unchecked.read_lut)
+    lut = read(slm.lut_file, read_lut, legacy.read_lut)
     correction = read(
         slm.correction_file,
         partial(read_correction, size=slm.size_px, full_turn=slm.correction_2pi),
-        partial(unchecked.read_correction, size=slm.size_px),
+        partial(legacy.read_correction, size=slm.size_px),
     )
     return Panel(slm.size_px, slm.grey_2pi, slm.phase_sign, lut, correction, slm.phase_response)
 

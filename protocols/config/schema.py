@@ -10,6 +10,7 @@ from algorithms.encodings.base import Encoding
 from algorithms.methods import METHODS
 from algorithms.methods.interface import Recipe
 from algorithms.overlaps import Overlap
+from algorithms.states import MAX_MODES
 from instruments.settings.counter import CounterSettings
 from instruments.settings.model import ModelSettings
 from instruments.settings.monitor import MonitorSettings
@@ -24,7 +25,6 @@ from instruments.settings.sections import (
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.settings import SimulationSettings
 
-MAX_MODES = 256
 MAX_ITERATIONS = 1_000_000
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any
 import yaml
 
 from instruments.errors import BadInput
+from instruments.user_files.panel.maps import MAX_BYTES
+from instruments.user_files.text import read_bytes
 from protocols.config.schema import Config
-from protocols.inputs.panel.maps import MAX_BYTES
-from protocols.inputs.text import read_bytes
 from protocols.storage.files import write_file
 
 _PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}

@@ -44,8 +44,8 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
 
     @functools.wraps(body)
     def wrapper(as_json: bool, **arguments: Any) -> None:
+        from instruments.user_files import warnings
         from protocols import interrupts
-        from protocols.inputs import cautions
         from protocols.storage import spares
 
         stdout, code = sys.stdout, 0
@@ -56,7 +56,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
 
         with redirect_stdout(sys.stderr if as_json else stdout):
             try:
-                with interrupts.handled(), cautions.printed(), spares.kept() as written:
+                with interrupts.handled(), warnings.printed(), spares.kept() as written:
                     given = body(**arguments)
                     for message in written.restore():  # the fit and the figures take seconds
                         click.echo(message, err=True)

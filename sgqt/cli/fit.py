@@ -17,7 +17,7 @@ def fit(source: Path, target: str | None, figures: Path | None) -> Result:
 
     is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
     if is_table and source.name != journal.NAME:
-        from protocols.tables.fitting import fit_table
+        from protocols.fits.table import fit_table
 
         result = fit_table(source, target)
     else:
@@ -34,10 +34,10 @@ def fit(source: Path, target: str | None, figures: Path | None) -> Result:
 
 
 def _of_run(folder: Path, target: str | None) -> Result:
+    from instruments.user_files.tables.target import parse_target
     from protocols.plans import kinds
     from protocols.plans.tomography import fitting
     from protocols.storage import record
-    from protocols.tables.target import parse_target
 
     run = kinds.require(record.read(folder), "run")
     state = run.config.state

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from instruments.errors import BadInput
-from protocols.inputs.cautions import InputWarning
+from instruments.user_files.warnings import InputWarning
 from tests.protocols.config.test_config import load
 from tests.support.helpers import cli
 

@@ -1,0 +1,135 @@
+"""Finds a table's header and its rows among titles, units, comments and totals."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from instruments.errors import BadInput
+from instruments.numbers.parsing import RATE, TIME, is_number
+from instruments.user_files import workbooks
+from instruments.user_files.cells import (
+    DELIMITERS,
+    MISSING,
+    Row,
+    lines_of,
+    rows_of,
+    too_long,
+    words,
+)
+from instruments.user_files.tables.headings import is_counts
+from instruments.user_files.tables.sheet import EXAMPLE, Sheet
+from instruments.user_files.text import MB, decode, read_bytes
+
+MAX_BYTES = 32 * MB
+MAX_ROWS = 50_000
+MAX_COLUMNS = 1000
+MAX_CELLS = 4_000_000
+_HEADER_WITHIN = 200  # rows
+_SUBHEADINGS = {*TIME, *RATE, "re", "im", "real", "imag"} - {"h"}
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|σ)( counts)?")
+
+
+def read_sheet(path: Path) -> Sheet:
+    data = read_bytes(path, MAX_BYTES)
+    if workbooks.is_workbook(data):
+        sheets = workbooks.read_sheets(path, data, MAX_ROWS)
+        found = {name: _find(path, iter(rows), len(rows), "") for name, rows in sheets.items()}
+        if tables := {name: sheet for name, sheet in found.items() if sheet}:
+            first, *others = tables
+            if others:
+                tables[first].warnings.append(
+                    f"Only the sheet {first!r} was read; to fit {others[0]!r}, put it first."
+                )
+            return tables[first]
+    else:
+        lines = lines_of(path, decode(path, data), MAX_ROWS)
+        count = sum(bool(line.strip(DELIMITERS)) for line in lines)
+        for delimiter in DELIMITERS:  # the right one is that under which a header appears
+            if sheet := _find(path, rows_of(path, lines, delimiter), count, delimiter):
+                return sheet
+    raise BadInput(
+        f"{path} has no header with a `counts` column and rows of numbers below it. Give each "
+        f"mode a column, {EXAMPLE}, and save the table as CSV or .xlsx."
+    )
+
+
+def _find(path: Path, rows: Iterator[Row], count: int, delimiter: str) -> Sheet | None:
+    top = [_narrow(path, row) for row in islice(rows, _HEADER_WITHIN)]
+    if (at := _header(top)) is None:
+        return None
+    header, below = top[at], top[at + 1 :]
+    while _is_subheading(below[0]):
+        header = _extended(header, below.pop(0))
+    if count * max(len(row.cells) for row in [header, *below]) > MAX_CELLS:
+        raise BadInput(f"{path} is over the limit of {MAX_CELLS} cells; delete unused columns.")
+    body = _measurements(top[at], [*below, *(_narrow(path, row) for row in rows)])
+    if len(body) > MAX_ROWS:
+        raise too_long(path, MAX_ROWS)
+    return Sheet(path, _with_row_names(header, body), body, delimiter) if body else None
+
+
+def _narrow(path: Path, row: Row) -> Row:
+    if len(row.cells) > MAX_COLUMNS:
+        raise BadInput(f"{path}, line {row.line}: over the limit of {MAX_COLUMNS} columns.")
+    return row
+
+
+def _header(top: list[Row]) -> int | None:
+    """A title may look like a header. The widest is taken, or the last above the same numbers."""
+    scores = {}
+    data = [i for i, row in enumerate(top) if len(row.cells) > 1 and _has_number(row)]
+    data = [i for i in data if not top[i].comment] or data  # all numbered #1, #2, …
+    for i, row in enumerate(top):
+        filled = [cell for cell in row.cells if cell]
+        if len(filled) < 2 or not any(map(is_counts, filled)):
+            continue
+        first = next((k for k in data if k > i), None)
+        if first is None or (len(filled) == 2 and _has_number(row)):  # as in "N, 16"
+            continue
+        width = len(top[first].cells)
+        if not row.comment or len(row.cells) == width:
+            scores[i] = (min(len(filled), width), not row.comment, -first, i)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _has_number(row: Row) -> bool:
+    return any(is_number(cell) for cell in row.cells if re.search(r"\d", cell))
+
+
+def _is_subheading(row: Row) -> bool:
+    """A row of units or of descriptions, and not a measurement that has lost its numbers."""
+    lost = any(MISSING.fullmatch(c) or re.fullmatch("[HVDARL]{1,2}", c) for c in row.cells)
+    return not (lost or _has_number(row))
+
+
+def _extended(header: Row, row: Row) -> Row:
+    if row.comment and len(row.cells) != len(header.cells):
+        return header
+    cells = list(header.cells)
+    for i, cell in enumerate(row.cells[: len(cells)]):
+        name = words(cell).removeprefix("counts ")
+        if name in _SUBHEADINGS and not words(header.cell(i)).endswith(f" {name}"):
+            left = header.cell(i - 1) if name.startswith("im") else ""  # a merged cell
+            cells[i] = f"{header.cells[i] or left} ({name})"
+    return Row(header.line, cells)
+
+
+def _measurements(header: Row, rows: list[Row]) -> list[Row]:
+    """Without comments, repeats of the header, and totals at the foot."""
+    rows = [row for row in rows if not row.comment] or rows
+    rows = [row for row in rows if row.cells != header.cells]
+    while rows and _is_summary(rows[-1]):
+        rows.pop()
+    return rows
+
+
+def _is_summary(row: Row) -> bool:
+    return bool(_SUMMARY.fullmatch(words(next((cell for cell in row.cells if cell), ""))))
+
+
+def _with_row_names(header: Row, rows: list[Row]) -> Row:
+    """R and pandas number the rows, and give that column no heading."""
+    numbers = [row.cells[0] for row in rows if len(row.cells) == len(header.cells) + 1]
+    counted = ([str(first + k) for k in range(len(rows))] for first in (0, 1))
+    return Row(header.line, ["", *header.cells]) if len(rows) > 2 and numbers in counted else header

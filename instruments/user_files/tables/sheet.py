@@ -1,0 +1,136 @@
+"""A table's cells under their headings, and each column's numbers."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from algorithms.states import Complex, Real
+from instruments.errors import BadInput
+from instruments.numbers.formulas import Unclear
+from instruments.numbers.parsing import parse_complex, parse_real
+from instruments.user_files import separators
+from instruments.user_files.cells import Row
+
+EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
+_SAMPLE = 200  # rows that show what a column holds
+
+
+@dataclass
+class Sheet:
+    path: Path
+    header: Row
+    rows: list[Row]
+    delimiter: str  # empty for a workbook
+    warnings: list[str] = field(default_factory=list)  # what was assumed
+    doubts: list[str] = field(default_factory=list)  # what to suspect if the fit is poor
+    _decimals: set[str] = field(default_factory=set)
+
+    def heading(self, column: int) -> str:
+        return self.header.cells[column][:40]
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
+
+    def bad_header(self, trouble: str) -> BadInput:
+        return BadInput(f"{self.path}, line {self.header.line}: {trouble}")
+
+    def bad_cell(self, index: int, column: int, trouble: str) -> BadInput:
+        place = f"line {self.rows[index].line}, column {self.heading(column)!r}"
+        return BadInput(f"{self.path}, {place}: {trouble}")
+
+    def sample(self, column: int) -> Complex:
+        """Roughly the first numbers of a column; empty if it is mostly text."""
+        found, rows = [], self.rows[:_SAMPLE]
+        for row in rows:
+            with suppress(ValueError):
+                found.append(parse_complex(separators.plain(row.cell(column))))
+        return np.array(found if 2 * len(found) > len(rows) else [], complex)
+
+    def prepare(self, columns: Iterable[int]) -> None:
+        """Check the rows' lengths, and learn the decimal mark from the columns to be read."""
+        width = len(self.header.cells)
+        shifts = self.delimiter == " " and len(self.sample(width - 1))  # if a cell is left out
+        for row in self.rows:
+            if len(row.cells) > width:
+                raise BadInput(
+                    f"{self.path}, line {row.line}: more cells than headings. With decimal commas "
+                    "or thousands separators, separate the cells by semicolons."
+                )
+            if len(row.cells) < width and shifts:
+                raise BadInput(f"{self.path}, line {row.line}: a cell is missing; mend the row.")
+        self._decimals = separators.decimal_marks(
+            {cell for column in columns for cell in self.cells(column)}
+        ) or ({"."} if self.delimiter == "," else set())
+
+    def coefficients(self, column: int) -> Complex:
+        return self._numbers(column, thousands=False)  # nobody's coefficient is 1,414 times more
+
+    def amounts(self, column: int, unit: str = "", whole: bool = False) -> Real:
+        """Numbers from 0 up, in `unit`. `whole` says that they are usually whole numbers."""
+        values = self._numbers(column, self._has_thousands(column, whole), unit)
+        if len(wrong := np.flatnonzero((values.imag != 0) | (values.real < 0))):
+            raise self.bad_cell(wrong[0], column, "write a real number not below 0.")
+        return np.where(values.real < 1e-30, 0, values.real)  # rounding, which a fit divides by
+
+    def _numbers(self, column: int, thousands: bool, unit: str = "") -> Complex:
+        known: dict[tuple[type, str], complex] = {}  # a table repeats a few coefficients
+        cells = [(type(cell), cell) for cell in self.cells(column)]
+        for index, key in enumerate(cells):
+            if key not in known:
+                try:
+                    known[key] = _number(separators.plain(key[1], thousands), unit)
+                except ValueError as cause:
+                    raise self.bad_cell(index, column, self._mend(key[1], cause)) from None
+        return np.array([known[key] for key in cells], complex)
+
+    def _mend(self, cell: str, cause: ValueError) -> str:
+        if isinstance(cause, Unclear):
+            return f"{cause}."
+        if not cell:
+            unsaved = "" if self.delimiter else " A formula needs saving by a spreadsheet first."
+            return f"the cell is empty; fill it in, or delete the row.{unsaved}"
+        return f"{cell[:40]!r} is not a usable number; write 12, 0.5 or 1+2i, or delete the row."
+
+    def _has_thousands(self, column: int, whole: bool) -> bool:
+        """The column's own clear cells decide, then the other columns', then its being counts."""
+        cells = self.cells(column)
+        unclear = {
+            i: mark for i, cell in enumerate(cells) if (mark := separators.unclear_mark(cell))
+        }
+        if not unclear:
+            return False
+        (first, mark), *_ = unclear.items()
+        own = separators.decimal_marks(set(cells))
+        decimals, said = own or self._decimals, f"{cells[first]} in {self.heading(column)!r}"
+        refusal = BadInput(
+            f"{self.path}, line {self.rows[first].line}: {cells[first]} may be a decimal or "
+            "thousands; use one decimal mark throughout, and no thousands separator."
+        )
+        if len(decimals) > 1 or len(set(unclear.values())) > 1:
+            raise refusal
+        if decimals and (own or mark not in decimals or not whole):
+            return mark not in decimals
+        mixed = whole and 0 < max((float(c) for c in cells if c.isdecimal()), default=0) < 1000
+        if mixed:
+            padded = any(cells[i].endswith("0") for i in unclear)  # beside 1,800, 97 is no decimal
+            if padded or not decimals:
+                if decimals or not padded:
+                    self.warnings.append(f"{said} was read as thousands, not as a decimal.")
+                return True
+            if self.delimiter != ",":
+                raise refusal
+        if not decimals or (self.delimiter, mark) == (";", "."):  # semicolons go with commas
+            raise refusal
+        noted = self.doubts if self.delimiter == "," and not mixed else self.warnings
+        noted.append(f"{said} was read as a decimal; if it is thousands, remove the separators.")
+        return False
+
+
+def _number(text: str, unit: str) -> complex:
+    value = complex(parse_real(text, unit)) if unit else parse_complex(text)
+    if max(abs(value.real), abs(value.imag)) > 1e15:
+        raise ValueError("too large")
+    return value
