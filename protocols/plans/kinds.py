@@ -4,13 +4,14 @@ Each has a folder here with two modules: `plan`, which measures, and `summary`, 
 journal. They are loaded on demand, so that reading a folder never loads a driver.
 """
 
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
 from instruments.errors import BadInput
 from protocols.storage import listing
-from protocols.storage.journal import Observer
+from protocols.storage.journal import Observer, later_release
 from protocols.storage.listing import Entry
 from protocols.storage.pauses import why_paused
 from protocols.storage.record import RUNS, Record
@@ -71,18 +72,19 @@ def list_folders(root: Path = RUNS) -> list[dict[str, Any]]:
 
 def _row(entry: Entry) -> dict[str, Any]:
     row = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
-    try:
-        common = {key: entry.header[key] for key in ("protocol", "simulated", "replay")}
-        summary: Summary = _load(common["protocol"], entry.folder, "summary")
-        blank: dict[str, Any] = {"method": None, "iterations": None, "fidelity": None, "failed": []}
-        return row | common | blank | summary.listed(entry)
-    except (BadInput, KeyError, TypeError):
-        return row | {"status": "damaged"}
+    if not entry.header:
+        return row
+    row |= {key: entry.header[key] for key in ("protocol", "simulated", "replay")}
+    listed: dict[str, Any] = {"method": None, "iterations": None, "fidelity": None, "failed": []}
+    with suppress(BadInput, KeyError, TypeError):  # a later release's work has no more to list
+        summary: Summary = _load(entry.header["protocol"], entry.folder, "summary")
+        listed |= summary.listed(entry)
+    return row | listed
 
 
 def known(protocol: str, folder: Path) -> str:
     if protocol not in KINDS:
-        raise BadInput(f"{folder} holds a {protocol!r}, which this sgqt does not know; upgrade.")
+        raise later_release(folder, f"a kind of work ({protocol})")
     return protocol
 
 

@@ -63,6 +63,15 @@ def lines_of_kind(path: Path, kind: str) -> list[Line]:
     return []
 
 
+def later_release(place: object, what: str) -> BadInput:
+    """The refusal of a sound journal that holds `what`, which this release lacks."""
+    return BadInput(
+        f"{place} is intact, but holds {what} that this sgqt does not know. A later release "
+        "probably wrote it (see `versions` in the journal's first line). Leave the folder as it "
+        "is, and upgrade sgqt."
+    )
+
+
 class Reader:
     """Iterates over the sound lines. Afterwards, `torn` tells whether a part line follows."""
 
@@ -105,6 +114,10 @@ class Reader:
             f"{self.path}, line {number}: {what}. Nothing was changed. Restore the journal from "
             f"a backup; or copy the folder, and in the copy delete line {number} and all after it."
         )
+
+    def not_understood(self, number: int, what: str = "") -> BadInput:
+        """For a line whose checksum holds, so that it is as its writer left it."""
+        return later_release(f"{self.path}, line {number},", what or "a field or a value")
 
     def _accept(self, line: Line, raw: bytes) -> None:
         if self.lines == 0 and line.get("format") != FORMAT:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from algorithms.states import Complex, from_pairs
 from instruments.errors import BadInput
@@ -135,8 +136,11 @@ def read(path: Path, ours: bool = False) -> Record:
                 record = _begin(folder, line, reader)
             else:
                 attempt = _add(record, line, attempt)
+        except ValidationError as error:
+            raise reader.not_understood(reader.lines, snapshot.unknown_settings(error)) from None
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
-            raise reader.damage("this is not a line that sgqt wrote", reader.lines) from None
+            work = line.get("protocol") if record is None else record.protocol
+            raise reader.not_understood(reader.lines, f"a form of {work!r}") from None
     if record is None:
         raise reader.damage("the journal is empty", 1)
     if running and record.status != "complete":

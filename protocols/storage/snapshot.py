@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import ValidationError
 
 from instruments.errors import BadInput
 from instruments.user_files.panel.maps import MAX_BYTES
@@ -13,6 +14,7 @@ from protocols.config.schema import Config
 from protocols.storage.files import write_file
 
 _PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
+_MOST_NAMED = 5  # of the settings in one message
 
 
 def save(config: Config, folder: Path) -> dict[str, Any]:
@@ -44,6 +46,16 @@ def restore(fields: dict[str, Any], folder: Path) -> Config:
     if changes and "unchecked_files" not in fields["config"]["slm"]:  # begun by version 0.1
         changes["slm.unchecked_files"] = True
     return config.changed(changes)
+
+
+def unknown_settings(error: ValidationError) -> str:
+    """The keys and values of a recorded config that the schema refused, in words."""
+    settings = []
+    for details in error.errors()[:_MOST_NAMED]:
+        dotted = ".".join(key for key in map(str, details["loc"]) if key[:1] not in "<[")
+        is_value = isinstance(details["input"], str | int | float)
+        settings.append(f"{dotted}: {details['input']}"[:120] if is_value else dotted[:120])
+    return f"a setting ({'; '.join(settings)})" if any(settings) else "a combination of settings"
 
 
 def verify(fields: dict[str, Any], folder: Path) -> None:

@@ -30,7 +30,7 @@ class Counted:
                 table = arrays[m.series]
                 turn, i, j = np.unravel_index(m.iteration, table.shape[1:])
             except (KeyError, ValueError):
-                raise record.reader.damage("this is not a line that sgqt wrote", m.line) from None
+                raise record.reader.not_understood(m.line) from None
             table[:, turn, i, j] = m.coincidences, m.integration_s, m.accidentals
         grids = {name: Grid(*table) for name, table in arrays.items()}
         return cls(record, grids, exposures)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from algorithms.draws import repeat_seed
 from protocols.config.load import ConfigSource
@@ -68,7 +69,10 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
     configs = []
     for index, saved in enumerate(record.header["cells"]):
         snapshot.verify(saved, place := _cell_folder(record.folder, index))
-        configs.append(snapshot.restore(saved, place).changed(changes))
+        try:
+            configs.append(snapshot.restore(saved, place).changed(changes))
+        except ValidationError as error:
+            raise record.reader.not_understood(1, snapshot.unknown_settings(error)) from None
     repeats = record.config.sweep.repeats
     done = {(line["cell"], r) for line in record.of_kind("result") for r in line["repeats"]}
     log.observer({"kind": "progress", "done": len(done), "total": repeats * len(configs)})

@@ -4,6 +4,7 @@ import shutil
 import signal
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import reduce
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -101,6 +102,29 @@ def test_a_journal_that_went_through_windows_reads_the_same(whole):
 def test_a_later_format_asks_for_an_upgrade(whole):
     rewrite(journal.seal({"kind": "header", "line": 1, "format": 99}))
     assert "upgrade" in cli("show", "r", code=2).text
+
+
+@pytest.mark.parametrize(
+    ("row", "keys", "value", "named"),
+    [
+        (0, "config.algorithm.method", "annealing", "algorithm.method: annealing"),
+        (0, "config.state.colour", "red", "state.colour: red"),
+        (0, "config.weather", {"rain": 1}, "weather"),
+        (0, "protocol", "teleport", "teleport"),
+        (2, "singles", [1, 2, 3], "line 3"),
+    ],
+)
+def test_a_later_release_s_journal_is_not_called_damaged(whole, row, keys, value, named):
+    rows = lines("r", None)
+    *sections, key = keys.split(".")
+    reduce(dict.get, sections, rows[row])[key] = value
+    rewrite(data := b"".join(journal.seal(line) for line in rows if line.pop("crc")))
+    for command in ("show", "report", "resume"):
+        if (command, keys) != ("resume", "protocol"):  # which is already complete
+            text = cli(command, "r", code=2).text
+            assert named in text and "upgrade" in text
+            assert "damaged" not in text and "delete" not in text
+    assert cli("show", ".").json["runs"][0]["status"] == "complete" and PATH.read_bytes() == data
 
 
 @given(

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol, cast
 
+from instruments.errors import BadInput
+
 if TYPE_CHECKING:
     from protocols.plans.calibration.scanner import Finding, Scanner
 
@@ -28,4 +30,6 @@ class Step(Protocol):
 
 
 def load(name: str) -> Step:
+    if name not in STEPS:  # only a journal can name one
+        raise BadInput(f"This sgqt has no `calibrate {name}`; to resume that step, upgrade sgqt.")
     return cast(Step, import_module(f"{__name__}.{name}"))

@@ -29,5 +29,8 @@ class Task(Protocol):
 
 def load(name: str) -> Task:
     if name not in TASKS:
-        raise BadInput(f"There is no `source {name}`; choose from {', '.join(TASKS)}.")
+        raise BadInput(
+            f"There is no `source {name}` in this sgqt; choose from {', '.join(TASKS)}. To open "
+            "a later release's folder, upgrade sgqt."
+        )
     return cast(Task, import_module(f"{__name__}.{name}"))
