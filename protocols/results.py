@@ -1,0 +1,42 @@
+"""The base of every result: one model gives its JSON, its table in the manual and its types.
+
+A field's docstring is its row in the manual, which `python -m docs.reference` rewrites. The JSON
+has the fields in their order, with two exceptions that a field's type declares:
+
+    IfKnown[T]  the key is left out while the value is None
+    Merged[T]   T is a result whose own keys stand in the field's place; None adds no key
+"""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel
+
+T = TypeVar("T")
+IF_KNOWN, MERGED = "left out if None", "merged into its parent"
+IfKnown = Annotated[T | None, IF_KNOWN]
+Merged = Annotated[T, MERGED]
+
+
+class Result(BaseModel, use_attribute_docstrings=True, defer_build=True, extra="forbid"):
+    def document(self) -> dict[str, Any]:
+        """As plain dicts and lists: what `--json` prints and the Python API returns."""
+        keys = {}
+        for name, field in type(self).model_fields.items():
+            value = _plain(getattr(self, name))
+            if MERGED in field.metadata:
+                keys |= value or {}
+            elif value is not None or IF_KNOWN not in field.metadata:
+                keys[name] = value
+        return keys
+
+    def __getitem__(self, key: str) -> Any:
+        """The JSON's value, for scripts and tests. mypy checks only attributes, so prefer them."""
+        return self.document()[key]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.document() if isinstance(value, Result) else value
