@@ -1,7 +1,7 @@
-"""An encoding over a list of modes: the fidelity, and the amplitudes that a fit predicts."""
+"""An encoding over a list of modes: the fidelity between two states."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,50 +10,25 @@ from algorithms.encodings import ENCODINGS
 from algorithms.ring import Envelope, Ring
 from algorithms.states import Complex, Real, normalise
 
-if TYPE_CHECKING:
-    from algorithms.fitting.likelihood import Likelihood, Point
-    from algorithms.fitting.result import Fit
-
 
 class Overlap:
     """The overlap of states over `modes`. Every method broadcasts over leading axes.
 
     `phase`: F = |∫ w(φ) t_a t_b* dφ|² with t = exp(i arg u). Otherwise F = |⟨a|b⟩|².
-    A probe's rate is R·efficiency·|⟨bra|ket⟩|²; a learnt bench has a bra and a ket of its own.
+    It never changes. What a bench counts is a `MeasurementModel`'s to say.
     """
-
-    verified = False  # whether `bound` includes systematic errors
-    rate_noise = 0.0  # rms, as a share of the rate
 
     def __init__(
         self, modes: Sequence[int], encoding: str = "phase", envelope: Envelope | None = None
     ) -> None:
         if encoding not in ENCODINGS:
             raise ValueError(f"encoding must be one of {tuple(ENCODINGS)}, not {encoding!r}")
-        self.modes, self.encoding = tuple(modes), encoding
-        self.envelope = envelope
-        self.optics, self.ring = ENCODINGS[encoding], Ring(self.modes, envelope)
-        self.vector_size = len(self.vector(np.ones(len(self.modes), complex)))
-        self.misfit = self.optics.pixel_error
-        # Each mode's amplitude through its hologram, if the photon's modes are not the hologram's.
-        self.coupling: Real = np.ones(len(self.modes))
-
-    def bra(self, probes: Complex) -> Complex:
-        return self.vector(probes)
-
-    def ket(self, states: Complex) -> Complex:
-        return self.vector(states * self.coupling)
-
-    def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
-        return self.slopes(state * self.coupling, directions * self.coupling)
-
-    def refine(self, likelihood: "Likelihood", point: "Point") -> "Point":
-        """A learnt bench has parameters of its own to fit, from the likelihood's maximum."""
-        return point
-
-    def bound(self, found: "Fit") -> float:
-        """A fit's 95 % bound on its infidelity, with all that is known of this bench."""
-        return found.infidelity_95
+        self.modes: Final = tuple(modes)
+        self.encoding: Final = encoding
+        self.envelope: Final = envelope
+        self.optics: Final = ENCODINGS[encoding]
+        self.ring: Final = Ring(self.modes, envelope)
+        self.vector_size: Final = len(self.vector(np.ones(len(self.modes), complex)))
 
     def vector(self, states: Complex) -> Complex:
         return self.optics.vector(self.ring, states)
@@ -67,20 +42,9 @@ class Overlap:
     def efficiency(self, states: Complex) -> Real:
         return self.optics.efficiency(self.ring, states)
 
-    def share(self, state: Complex) -> Real:
-        """The rate with the same state on both halves, as a share of R."""
-        return self.efficiency(state) * vector_fidelity(self.bra(state), self.ket(state))
-
     def plainest(self, state: Complex) -> Complex:
         """The coefficients of the hologram itself, whose |u| is about as even as it can be."""
         return normalise(self.ring.harmonics.conj() @ self.optics.imprint(self.ring.field(state)))
-
-    def projectors(self, probes: Complex, near: Complex | None = None) -> Complex:
-        """Under a linear encoding, rows v such that a state ρ gives the rate R·⟨v|ρ|v⟩.
-
-        A learnt bench bends the prepared state a little, so its rows are exact only `near` one.
-        """
-        return probes * self.coupling * np.sqrt(self.efficiency(probes))[..., None]
 
     def state(self, coefficients: ArrayLike) -> Complex:
         """Checked and normalised."""

@@ -186,7 +186,7 @@ def computing():
             words = [f"calibration={lab.settings['calibration']}", f"seed={seed}"]
             config, rng = load_config(REALISTIC, words, True), np.random.default_rng(seed)
             method = experiment.method(config, experiment.start(config, seed), seed)
-            bench = learnt.overlap(config)
+            bench = learnt.measurement(config)
             ket = bench.ket(experiment.target(config))
             for _ in range(100):
                 counts = rng.poisson(1e4 * np.abs(bench.bra(method.ask()).conj() @ ket) ** 2)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import kl_div
 
+from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap
 from algorithms.poisson import LEAST_MEAN
 from algorithms.states import Complex, Real, normalise
@@ -74,13 +75,13 @@ class Point:
 
 
 class Likelihood:
-    def __init__(self, overlap: Overlap, data: Exposures) -> None:
-        self.overlap, self.data = overlap, data
+    def __init__(self, model: MeasurementModel, data: Exposures) -> None:
+        self.model, self.overlap, self.data = model, model.overlap, data
         self.columns: Real = np.ones((len(data), 1))  # what `Point.levels` multiplies
-        rows = max(_BLOCK // overlap.vector_size, 1)
+        rows = max(_BLOCK // model.vector_size, 1)
         self._blocks = [data.probes[i : i + rows] for i in range(0, len(data), rows)]
-        self._kept = [overlap.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
-        efficiency = [overlap.efficiency(block) for block in self._blocks]
+        self._kept = [model.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
+        efficiency = [self.overlap.efficiency(block) for block in self._blocks]
         self._exposure = np.concatenate(efficiency) * data.seconds
 
     def with_columns(self, more: Real) -> "Likelihood":
@@ -89,13 +90,13 @@ class Likelihood:
         return wider
 
     def expected(self, point: Point) -> Real:
-        amplitudes = self._project(self.overlap.ket(point.state))
+        amplitudes = self._project(self.model.ket(point.state))
         return self.brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
 
     def linearise(self, point: Point) -> tuple[Real, Real]:
         """μ, and its derivative by each parameter."""
-        slopes = self.overlap.ket_slopes(point.state, point.directions)
-        both = self._project(np.vstack([self.overlap.ket(point.state), slopes]).T)
+        slopes = self.model.ket_slopes(point.state, point.directions)
+        both = self._project(np.vstack([self.model.ket(point.state), slopes]).T)
         brightness = self.brightness(point)[:, None]
         pairs = brightness * np.abs(both[:, :1]) ** 2
         by_state = 2 * brightness * (both[:, :1].conj() * both[:, 1:]).real
@@ -105,7 +106,7 @@ class Likelihood:
 
     def changes(self, point: Point, kets: Complex) -> Real:
         """How μ changes as each of `kets` is added to the state's own."""
-        both = self._project(np.vstack([self.overlap.ket(point.state), kets]).T)
+        both = self._project(np.vstack([self.model.ket(point.state), kets]).T)
         return 2 * self.brightness(point)[:, None] * (both[:, :1].conj() * both[:, 1:]).real
 
     def deviance(self, point: Point) -> float:
@@ -114,7 +115,7 @@ class Likelihood:
 
     def best_guesses(self, states: Complex, keep: int) -> list[Point]:
         """The states whose predictions lie closest to the counts, each with a rate to match."""
-        shapes = np.abs(self._project(self.overlap.ket(states).T)).T * np.sqrt(self._exposure)
+        shapes = np.abs(self._project(self.model.ket(states).T)).T * np.sqrt(self._exposure)
         roots = np.sqrt(self.data.counts + 1e-6)
         scales = shapes @ roots / ((shapes**2).sum(axis=1) + 1e-12) + 1e-6
         misses = ((scales[:, None] * shapes - roots) ** 2).sum(axis=1)
@@ -166,7 +167,7 @@ class Likelihood:
 
     def _bras(self) -> Iterator[Complex]:
         yield from self._kept
-        yield from (self.overlap.bra(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
+        yield from (self.model.bra(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
 
 
 def information(mean: Real, jacobian: Real) -> Real:

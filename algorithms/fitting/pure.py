@@ -1,5 +1,6 @@
 """Finds the maximum-likelihood state."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,22 +12,43 @@ from algorithms.fitting.even import nearest_even
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, information, metric
 from algorithms.fitting.result import UNDETERMINED, Fit
 from algorithms.fitting.search import RIVAL_DEVIANCE, find_maxima
+from algorithms.measurement import MeasurementModel, as_model
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex
 
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 
 
+class VerifiedModel(MeasurementModel, ABC):
+    """What a fit asks of a learnt bench, beyond its amplitudes."""
+
+    verified = True
+
+    @abstractmethod
+    def refine(self, likelihood: Likelihood, point: Point) -> Point:
+        """Fit the bench's own parameters too, from the likelihood's maximum."""
+
+    @abstractmethod
+    def total_bound(self, fit: Fit) -> float:
+        """The 95 % bound on the fit's infidelity, with systematic errors."""
+
+
 def fit(
-    overlap: Overlap, data: Exposures, hints: Sequence[Complex] = (), search: bool = True
+    model: Overlap | MeasurementModel,
+    data: Exposures,
+    hints: Sequence[Complex] = (),
+    search: bool = True,
 ) -> Fit:
     """Climb from the `hints` and, with `search`, from many other states too."""
-    likelihood = Likelihood(overlap, data)
+    likelihood = Likelihood(as_model(model), data)
+    overlap = likelihood.overlap
     starts = (
         find_maxima(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
     )
     best = min(map(likelihood.climb, starts), key=lambda found: found[0])[1]
-    likelihood, best = follow_drift(likelihood, overlap.refine(likelihood, best))
+    if isinstance(model, VerifiedModel):
+        best = model.refine(likelihood, best)
+    likelihood, best = follow_drift(likelihood, best)
     others = [replace(best, state=start.state) for start in starts[1:]]
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
@@ -35,10 +57,15 @@ def fit(
     return found if overlap.optics.linear else _evened(found)
 
 
+def widest_bound(fit: Fit) -> float:
+    """The 95 % bound on the fit's infidelity, with all that is known of its bench."""
+    model = fit.likelihood.model
+    return model.total_bound(fit) if isinstance(model, VerifiedModel) else fit.infidelity_95
+
+
 def _evened(found: Fit) -> Fit:
-    overlap = found.likelihood.overlap
-    distance, even = nearest_even(overlap, found.point.state) or (1.0, None)
-    if distance > UNDETERMINED / 2 or distance > 2 * overlap.bound(found):
+    distance, even = nearest_even(found.likelihood.overlap, found.point.state) or (1.0, None)
+    if distance > UNDETERMINED / 2 or distance > 2 * widest_bound(found):
         return found
     bound = min(found.infidelity_95 + distance, 1.0)
     return replace(found, even=even, even_by=distance, infidelity_95=bound)

@@ -39,11 +39,11 @@ class Fit:
     def excess(self) -> float | None:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add."""
         overlap, full = self.likelihood.overlap, self.likelihood.brightness(self.point)
-        jumps = overlap.is_smooth(self.point.state).mean() < 0.98
-        if jumps and not overlap.verified:  # this would hide misalignment, so only petals get it
+        model, jumps = self.likelihood.model, overlap.is_smooth(self.point.state).mean() < 0.98
+        if jumps and not model.verified:  # this would hide misalignment, so only petals get it
             jumps = (nearest_even(overlap, self.point.state) or (1.0,))[0] < _PETALS
-        misfit = max(overlap.misfit, _JUMP_ERROR * jumps)
-        spread = 1 + overlap.rate_noise**2 * self.expected + 4 * misfit**2 * full
+        misfit = max(model.misfit, _JUMP_ERROR * jumps)
+        spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * full
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
     @property

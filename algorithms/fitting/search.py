@@ -26,7 +26,7 @@ def find_maxima(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
     overlap, data, likelihood = whole.overlap, whole.data, whole
     if len(data) > _SEARCH_ROWS:
         data = data[np.linspace(0, len(data) - 1, _SEARCH_ROWS).astype(np.intp)]
-        likelihood = Likelihood(overlap, data)
+        likelihood = Likelihood(whole.model, data)
     rng, dimension = generator(0, "fit"), len(overlap.modes)
     rates = data.counts / data.seconds / overlap.efficiency(data.probes)
     guesses = np.array([*hints, spectral(data.probes, rates), data.probes[rates.argmax()]])

@@ -7,6 +7,7 @@ from algorithms.draws import generator
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
 from algorithms.fitting.pure import fit
 from algorithms.fitting.result import Fit
+from algorithms.measurement import MeasurementModel, as_model
 from algorithms.methods.interface import Setup, told
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, random_states, states_round
@@ -28,22 +29,23 @@ class Adaptive:
 
     def __init__(
         self,
-        overlap: Overlap,
+        overlap: Overlap | MeasurementModel,
         start: ArrayLike,
         *,
         seed: int = 0,
         stop_infidelity_95: float | None = None,
     ) -> None:
-        self.estimate = overlap.state(start)
+        self._model = as_model(overlap)
+        self._overlap, self._seed, self._stop = self._model.overlap, seed, stop_infidelity_95
+        self.estimate = self._overlap.state(start)
         self.finished = False
-        self._overlap, self._seed, self._stop = overlap, seed, stop_infidelity_95
         self._rows: list[tuple[Complex, float, float, float]] = []
         self._searched_at = 0
         self._fit: Fit | None = None
         self._information: Real = np.empty(0)
         self._score: Real = np.empty(0)
         self._cost: Real = np.empty(0)
-        self._queue = self._random(_FIRST_FIT * len(overlap.modes))
+        self._queue = self._random(_FIRST_FIT * len(self._overlap.modes))
 
     @property
     def infidelity_95(self) -> float:
@@ -77,7 +79,7 @@ class Adaptive:
         search = _RANDOM * dimension <= done <= _ALWAYS_SEARCH * dimension
         search |= done >= 2 * self._searched_at
         self._searched_at = done if search else self._searched_at
-        self._fit = found = fit(self._overlap, data, [self.estimate], search)
+        self._fit = found = fit(self._model, data, [self.estimate], search)
         self.estimate = found.estimate
         self._information = np.linalg.inv(found.covariance)
         self._score = np.zeros(len(found.covariance))
@@ -123,7 +125,7 @@ class Adaptive:
     def _linearise(self, point: Point, data: Exposures) -> tuple[Real, Real]:
         """For exposures after the fit's last, where every drift column is 0."""
         drift = np.zeros((len(data), len(point.levels) - 1))
-        return Likelihood(self._overlap, data).with_columns(drift).linearise(point)
+        return Likelihood(self._model, data).with_columns(drift).linearise(point)
 
     def _random(self, size: int) -> Complex:
         rng = generator(self._seed, "probes", len(self._rows))
@@ -132,4 +134,4 @@ class Adaptive:
 
 def make(setup: Setup) -> Adaptive:
     seed, stop = np.asarray(setup.seeds).item(), setup.stop_infidelity_95
-    return Adaptive(setup.overlap, setup.start, seed=seed, stop_infidelity_95=stop)
+    return Adaptive(setup.model, setup.start, seed=seed, stop_infidelity_95=stop)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.overlaps import Overlap
+from algorithms.measurement import MeasurementModel
 from algorithms.states import Complex, Real
 
 
@@ -58,7 +58,7 @@ class Gain:
 class Setup:
     """All that a method may be made from."""
 
-    overlap: Overlap
+    model: MeasurementModel
     start: Complex
     seeds: ArrayLike
     alpha: float | Gain

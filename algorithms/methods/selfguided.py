@@ -102,5 +102,5 @@ class SelfGuided:
 def make(variant: Variant, setup: Setup) -> SelfGuided:
     alpha, beta, seeds = setup.alpha, setup.beta, setup.seeds
     return SelfGuided(
-        setup.overlap, setup.start, method=variant, alpha=alpha, beta=beta, seed=seeds
+        setup.model.overlap, setup.start, method=variant, alpha=alpha, beta=beta, seed=seeds
     )

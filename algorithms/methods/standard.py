@@ -9,6 +9,7 @@ from algorithms.draws import generator
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.fitting.search import spectral
+from algorithms.measurement import MeasurementModel, as_model
 from algorithms.methods.interface import Setup, told
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, normalise
@@ -29,9 +30,9 @@ class Standard:
     delta = None
     finished = False
 
-    def __init__(self, overlap: Overlap, start: ArrayLike) -> None:
-        self.estimate = overlap.state(start)
-        self._overlap, self._dimension = overlap, len(overlap.modes)
+    def __init__(self, overlap: Overlap | MeasurementModel, start: ArrayLike) -> None:
+        self._model = model = as_model(overlap)
+        self.estimate, self._dimension = model.overlap.state(start), len(model.overlap.modes)
         self._order = generator(0, "standard").permutation(set_size(self._dimension))
         self._sums = np.zeros((3, len(self._order)))  # counts, seconds and accidentals, in order
         self._done = self._fitted_at = self._searched_at = 0
@@ -58,12 +59,12 @@ class Standard:
         probes = probe_set(self._dimension, self._order[: self._done])
         data = Exposures(probes, *self._sums[:, : self._done])
         if self._dimension > _MOST_FITTED or self._done < _FIRST_FIT * self._dimension:
-            rates = data.counts / data.seconds / self._overlap.efficiency(probes)
+            rates = data.counts / data.seconds / self._model.overlap.efficiency(probes)
             return normalise(spectral(probes, rates, self._dimension / (self._dimension + 1)))
         # Once the set repeats, its counts only grow, and the maximum stays where it is.
         search = self._done >= 1.5 * self._searched_at and self._searched_at < len(self._order)
         self._searched_at = self._done if search else self._searched_at
-        return fit(self._overlap, data, [self.estimate], search).estimate
+        return fit(self._model, data, [self.estimate], search).estimate
 
 
 def set_size(dimension: int) -> int:
@@ -91,4 +92,4 @@ def _prime(dimension: int) -> int:
 
 
 def make(setup: Setup) -> Standard:
-    return Standard(setup.overlap, setup.start)
+    return Standard(setup.model, setup.start)

@@ -30,7 +30,7 @@ class Errors:
         likelihood, point, overlap = found.likelihood, found.point, found.likelihood.overlap
         reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning took one length itself
         widths = reach * np.repeat(model.trust.drift, 4)[:, None]
-        drifts = widths * bench.drifts(model.orders, overlap.ket(point.state))
+        drifts = widths * bench.drifts(model.orders, likelihood.model.ket(point.state))
         effects = likelihood.changes(point, np.vstack([drifts, _errors(model, overlap.modes)]))
         mean, jacobian = likelihood.linearise(point)
         variance = np.maximum(mean, 0.1) * found.dispersion

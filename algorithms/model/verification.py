@@ -11,7 +11,7 @@ from algorithms.fitting.pure import fit
 from algorithms.fitting.result import Fit
 from algorithms.model.bench import BenchModel, Trust
 from algorithms.model.learning import Learner
-from algorithms.model.overlap import LearntOverlap
+from algorithms.model.measurement import LearntModel
 from algorithms.model.total import Errors
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
@@ -40,7 +40,7 @@ def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
     for index, psi in enumerate(targets):
         rows = np.flatnonzero(owner == index)
         model = learner.model(folds[index % _FOLDS], float(learner.times[rows].mean()))
-        learnt = LearntOverlap(overlap, model)
+        learnt = LearntModel(overlap, model)
         plain, found = (fit(o, data[rows], [psi], search=False) for o in (overlap, learnt))
         before.append(1 - overlap.fidelity(psi, plain.estimate))
         after.append(1 - overlap.fidelity(psi, found.estimate))

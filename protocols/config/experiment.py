@@ -79,7 +79,7 @@ def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:
     algorithm = config.algorithm
     alpha, beta = algorithm.alpha, algorithm.beta
     setup = Setup(
-        learnt.overlap(config),
+        learnt.measurement(config),
         first,
         seeds,
         Gain(alpha.a, alpha.s, alpha.A) if isinstance(alpha, AlphaDecay) else alpha,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.model.overlap import LearntOverlap
-from algorithms.overlaps import Overlap
+from algorithms.measurement import MeasurementModel
+from algorithms.model.measurement import LearntModel
 from algorithms.states import Real
 from instruments.settings.model import ModelSettings, holograms
 from protocols.config.schema import Config
@@ -33,12 +33,12 @@ def why_unused(config: Config) -> str | None:
     return f"The bench model is not used: {reason}."
 
 
-def overlap(config: Config, age_s: float = 0) -> Overlap:
-    """For states in the holograms' own modes, in which every method works."""
+def measurement(config: Config, age_s: float = 0, coupling: Real | float = 1.0) -> MeasurementModel:
+    """Without `coupling`, for states in the holograms' own modes, in which every method works."""
     if found := model(config):
         unknown, age = config.state.target == "unknown", age_s / found.took_s
-        return LearntOverlap(config.overlap(), found.bench(), unknown, age)
-    return config.overlap()
+        return LearntModel(config.overlap(), found.bench(), unknown, age, coupling)
+    return MeasurementModel(config.overlap(), coupling)
 
 
 def coupling(config: Config) -> Real:

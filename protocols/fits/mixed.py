@@ -41,16 +41,16 @@ def fit_counts(
 
 def fit_beside(pure: Fit) -> MixedFit | NoMatrix:
     """Of a run's exposures, through the same bench as their pure fit."""
-    data, overlap = pure.likelihood.data, pure.likelihood.overlap
+    data, model, overlap = pure.likelihood.data, pure.likelihood.model, pure.likelihood.overlap
     if not overlap.optics.linear:
         return NoMatrix(f"{overlap.encoding} holograms are not linear in the state; use amplitude")
     return fit_counts(
-        (overlap.projectors(data.probes, near=pure.point.state),),
+        (model.projectors(data.probes, near=pure.point.state),),
         data.counts,
         data.seconds,
         data.accidentals,
-        blur=overlap.misfit,
-        rate_noise=overlap.rate_noise,
+        blur=model.misfit,
+        rate_noise=model.rate_noise,
         timed=True,
     )
 

@@ -9,13 +9,16 @@ from threadpoolctl import threadpool_limits
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.fitting.result import Fit
+from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, to_pairs
 
 
-def fit_exposures(overlap: Overlap, data: Exposures, hints: Sequence[Complex] = ()) -> Fit:
+def fit_exposures(
+    model: Overlap | MeasurementModel, data: Exposures, hints: Sequence[Complex] = ()
+) -> Fit:
     with threadpool_limits(1):  # faster for these sizes, and the same digits every time
-        return fit(overlap, data, hints)
+        return fit(model, data, hints)
 
 
 def describe(found: Fit, psi: Complex | None = None) -> dict[str, Any]:
@@ -36,7 +39,7 @@ def describe(found: Fit, psi: Complex | None = None) -> dict[str, Any]:
         "phase_errors_rad": phase_errors.tolist(),
         "even_superposition": found.even is not None,
         "anchor": found.anchor,
-        "rate_hz": found.point.rate_hz * float(overlap.share(estimate)),
+        "rate_hz": found.point.rate_hz * float(found.likelihood.model.share(estimate)),
         "background_hz": float(found.point.background_hz),
         "drift": found.drift,
         "exposures": len(found.expected),
@@ -60,7 +63,7 @@ def _warnings(found: Fit, overlap: Overlap, fidelity: float | None) -> list[str]
     if said:  # then neither the background nor the drift means much
         return said
     allowed = 4 * found.infidelity_95 + overlap.optics.pixel_infidelity
-    if fidelity is not None and not overlap.verified and 1 - fidelity > allowed:
+    if fidelity is not None and not found.likelihood.model.verified and 1 - fidelity > allowed:
         said.append(
             "The fit is much further from the target than its statistical bound. A systematic "
             "error, such as misalignment, outweighs the shot noise."

@@ -30,9 +30,8 @@ def fit_run(record: Record) -> Fit:
     rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
     if not rows:
         raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
-    overlap = learnt.overlap(record.config, trust.age_s(record))
-    overlap.coupling = learnt.coupling(record.config)
-    return pure.fit_exposures(overlap, Exposures.of(rows), record.estimates[-1:])
+    model = learnt.measurement(record.config, trust.age_s(record), learnt.coupling(record.config))
+    return pure.fit_exposures(model, Exposures.of(rows), record.estimates[-1:])
 
 
 def describe(record: Record, found: Fit, psi: Complex | None = None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.fitting.result import Fit
-from algorithms.model.overlap import LearntOverlap
+from algorithms.model.measurement import LearntModel
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
 from protocols.storage.record import Record
@@ -19,13 +19,13 @@ _FALL = 0.9  # of the least pairs per single that the calibration saw
 
 def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, Any]:
     """The fit's document, with what the model adds. The bound never reads the target."""
-    config, overlap = record.config, found.likelihood.overlap
+    config, bench = record.config, found.likelihood.model
     model, said = learnt.model(config), []
     more: dict[str, Any] = {
         "profile": "laguerre" if config.state.is_laguerre else "hologram",
         "model_used": model is not None,
     }
-    if model is None or not isinstance(overlap, LearntOverlap):
+    if model is None or not isinstance(bench, LearntModel):
         said = list(filter(None, [learnt.why_unused(config)]))
         if config.state.optics.has_hologram:
             more["total_note"] = _UNVERIFIED
@@ -34,7 +34,7 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
     elif not found.determined:
         more["total_note"] = "The counts do not determine the state."
     else:
-        errors = overlap.errors(found)
+        errors = bench.errors(found)
         bound = errors.total_infidelity_95
         more |= {"total_infidelity_95": bound, "total_note": None}
         if errors.surprise >= _SURPRISING:
@@ -47,7 +47,7 @@ def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, An
                 "The bench model has aged, or misses something: the fit is well beyond its total "
                 f"bound from the known target. {_AGAIN}"
             )
-        said += _references(record, overlap, model)
+        said += _references(record, bench, model)
     return document | more | {"warnings": document["warnings"] + said}
 
 
@@ -64,11 +64,11 @@ def age_s(record: Record) -> float:
     return max((last - model.time.astimezone(UTC)).total_seconds(), counted)
 
 
-def _references(record: Record, overlap: LearntOverlap, model: ModelSettings) -> list[str]:
+def _references(record: Record, bench: LearntModel, model: ModelSettings) -> list[str]:
     """A dimmer source loses pairs and singles alike; a misaligned bench loses only pairs."""
     if record.target is None:
         return []
-    share = float(overlap.share(record.target))
+    share = float(bench.share(record.target))
     for m in record.used("reference"):
         expected = model.pairs_per_single * share * m.singles[0]
         if (pairs := m.coincidences - m.accidentals) < _FALL * expected - 4 * np.sqrt(expected + 1):

@@ -6,6 +6,7 @@ from scipy.stats import poisson
 from algorithms.fitting.bounds import quadratic_95
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
 from algorithms.fitting.pure import fit
+from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap
 from algorithms.states import normalise, random_states
 
@@ -29,7 +30,10 @@ def measured(rng, overlap, size, rate=5000.0):
 def test_the_jacobian_and_the_metric_equal_finite_differences(encoding):
     rng, overlap = np.random.default_rng(0), Overlap([-1, 0, 2], encoding)
     psi, probes, mean = measured(rng, overlap, 20)
-    likelihood, point = Likelihood(overlap, exposures(probes, mean)), Point(psi, 9.0, np.log([4e3]))
+    likelihood, point = (
+        Likelihood(MeasurementModel(overlap), exposures(probes, mean)),
+        Point(psi, 9.0, np.log([4e3])),
+    )
     step = 1e-6 * rng.standard_normal(6)
     mean, jacobian = likelihood.linearise(point)
     change = likelihood.expected(point.moved(step)) - mean

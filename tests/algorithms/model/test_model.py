@@ -6,7 +6,7 @@ import pytest
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.model import design, verification
-from algorithms.model.overlap import LearntOverlap
+from algorithms.model.measurement import LearntModel
 from algorithms.overlaps import Overlap
 from algorithms.ring import Ring
 from algorithms.states import random_states, states_round
@@ -41,10 +41,10 @@ def trials(model, count, probes=40, age=0, **bench):
     rng = np.random.default_rng(1)
     for psi in random_states(rng, count, 3):
         data = Exposures.of(exposures(rng, psi, states_round(rng, psi, probes), **bench))
-        found = fit(LearntOverlap(OVERLAP, model, age=age), data, [psi], search=False)
+        found = fit(LearntModel(OVERLAP, model, age=age), data, [psi], search=False)
         yield (
             1 - OVERLAP.fidelity(psi, found.estimate),
-            found.likelihood.overlap.bound(found),
+            found.likelihood.model.total_bound(found),
             found,
         )
 
@@ -68,7 +68,7 @@ def test_the_bound_grows_with_the_models_age(learnt):
 
 def test_a_beam_that_has_moved_is_noticed(learnt):
     moved = list(trials(learnt.model, 5, offset=0.12))
-    assert all(found.likelihood.overlap.errors(found).surprise >= 4 for _, _, found in moved)
+    assert all(found.likelihood.model.errors(found).surprise >= 4 for _, _, found in moved)
     assert all(error < bound for error, bound, _ in moved)
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from algorithms.measurement import MeasurementModel
 from algorithms.states import random_states
 from instruments.holograms.half import plain_grating
 from tests.support.truths import true_pair_density, true_spectrum
@@ -32,13 +33,11 @@ def test_a_narrow_pump_narrows_the_beam(quiet):
 )
 def test_pairs_follow_the_true_density_matrix(quiet, spoilt):
     share = quiet(*AMPLITUDE, source=NARROW | spoilt)
-    rho, overlap = true_pair_density(share.config), share.config.overlap()
+    rho, ideal = true_pair_density(share.config), MeasurementModel(share.config.overlap())
     probes = random_states(np.random.default_rng(0), 6, 3)
     pairs = [*zip(probes, probes, strict=True), *zip(probes, probes[::-1], strict=True)]
     pairs += [(a, b) for a in np.eye(3, dtype=complex) for b in np.eye(3, dtype=complex)]
-    rows = np.array(
-        [np.kron(overlap.projectors(a), overlap.projectors(b).conj()) for a, b in pairs]
-    )
+    rows = np.array([np.kron(ideal.projectors(a), ideal.projectors(b).conj()) for a, b in pairs])
     clean = quiet(*AMPLITUDE, source=NARROW).config
     expected = np.vecdot(rows, rows @ rho).real / true_spectrum(clean)[1]
     found = [share(a, b) for a, b in pairs]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from algorithms.measurement import MeasurementModel
 from algorithms.states import random_states
 from instruments.errors import BadInput
 from instruments.holograms.half import plain_grating
@@ -29,7 +30,7 @@ def test_a_mixture_has_the_density_matrixs_weights(quiet, model, settings):
     rho = 0.7 * np.ones((5, 5)) / 5 + 0.2 * np.diag(MODES[3]) + 0.1 * MODES / 5
     assert true_density(share.config) == pytest.approx(rho)
     probes = np.vstack([random_states(np.random.default_rng(0), 5, 5), MODES[[0, 3]]])
-    rows = share.config.overlap().projectors(probes)
+    rows = MeasurementModel(share.config.overlap()).projectors(probes)
     psi = experiment.psi_pattern(share.config, experiment.target(share.config))
     nominal = share.config.overlap().efficiency(np.ones(5) / np.sqrt(5))
     expected = np.vecdot(rows, rows @ rho).real / nominal

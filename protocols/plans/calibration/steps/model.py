@@ -7,7 +7,7 @@ import numpy as np
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.likelihood import Exposures
 from algorithms.model import design, verification
-from algorithms.model.overlap import LearntOverlap
+from algorithms.model.measurement import LearntModel
 from algorithms.overlaps import Overlap, vector_fidelity
 from algorithms.scans.curves import NoFit
 from algorithms.states import Complex, to_pairs
@@ -47,7 +47,7 @@ def run(scanner: Scanner) -> Finding:
     before, after = ([e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (found.before, found.after))
     if not after[0] < _USELESS:
         raise NoFit(f"the model failed its verification: held-out states were {after[0]:.2g} off")
-    learnt = LearntOverlap(overlap, found.model)
+    learnt = LearntModel(overlap, found.model)
     without, with_it = measured(*before), measured(*after)
     states, worst = len(targets), float(f"{found.after.max():.2g}")
     fields = {
@@ -88,9 +88,13 @@ def _scan(scanner: Scanner, index: int, psi: Complex, probes: Complex) -> list[R
     return readings
 
 
-def _heralding(learnt: Overlap, psi: Complex, probes: Complex, readings: list[Reading]) -> float:
+def _heralding(
+    learnt: LearntModel, psi: Complex, probes: Complex, readings: list[Reading]
+) -> float:
     """Pairs per ψ single, if the probe passed all of them."""
-    shares = learnt.efficiency(probes) * vector_fidelity(learnt.bra(probes), learnt.ket(psi))
+    shares = learnt.overlap.efficiency(probes) * vector_fidelity(
+        learnt.bra(probes), learnt.ket(psi)
+    )
     pairs = sum(r.coincidences - r.accidentals for r in readings)
     return float(f"{max(pairs, 0) / (shares @ [r.psi_singles for r in readings] + 1):.4g}")
 
