@@ -1,6 +1,7 @@
 """An encoding over a list of modes: the fidelity between two states."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Final
 
 import numpy as np
@@ -60,13 +61,29 @@ class Overlap:
 
     def fine_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
         """Of two states, on a ring that also tells apart jumps within one of the usual cells."""
-        ring = Ring(self.modes, self.envelope, finer=32768 // self.ring.size)
-        return float(vector_fidelity(*(self.optics.vector(ring, self.state(s)) for s in (a, b))))
+        vectors = (self.optics.vector(self._fine_ring, self.state(s)) for s in (a, b))
+        return float(vector_fidelity(*vectors))
 
     def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
-        """`fidelity`, unless jumps make its ring so coarse as to misstate the error."""
-        coarse, fine = float(self.fidelity(a, b)), self.fine_fidelity(a, b)
+        """The fidelity that is shown to people, wherever two states are compared.
+
+        It is `fidelity`, unless jumps make its ring so coarse as to misstate the error.
+        """
+        coarse = float(self.fidelity(a, b))
+        if not (self.has_jumps(a) or self.has_jumps(b)):
+            return coarse
+        fine = self.fine_fidelity(a, b)
         return fine if abs(fine - coarse) > 0.2 * (1 - fine) + 1e-4 else coarse
+
+    def has_jumps(self, states: ArrayLike) -> NDArray[np.bool_]:
+        """Whether a hologram's phase turns by more than half a radian in one cell of the ring."""
+        vectors = self.vector(self.state(states))
+        turns = np.angle(vectors * np.roll(vectors, 1, axis=-1).conj())
+        return (np.abs(turns) > 0.5).any(axis=-1) & (not self.optics.linear)
+
+    @cached_property
+    def _fine_ring(self) -> Ring:
+        return Ring(self.modes, self.envelope, finer=32768 // self.ring.size)
 
 
 def vector_fidelity(a: Complex, b: Complex) -> Real:

@@ -1,7 +1,6 @@
 """Even superpositions, such as petals: equal amplitudes on some modes, turned by any angle.
 
 Their phase holograms jump, so the infidelity grows with every small error, not with its square.
-Labs use them so often that one is the better guess wherever the counts cannot rule it out.
 """
 
 import numpy as np

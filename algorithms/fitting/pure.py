@@ -8,9 +8,8 @@ import numpy as np
 
 from algorithms.fitting.bounds import infidelity_95
 from algorithms.fitting.drift import follow_drift
-from algorithms.fitting.even import nearest_even
 from algorithms.fitting.likelihood import Exposures, Likelihood, Point, information, metric
-from algorithms.fitting.result import UNDETERMINED, Fit
+from algorithms.fitting.result import Fit
 from algorithms.fitting.search import RIVAL_DEVIANCE, find_maxima
 from algorithms.measurement import MeasurementModel, as_model
 from algorithms.overlaps import Overlap
@@ -53,22 +52,13 @@ def fit(
     maxima = sorted(map(likelihood.climb, [best, *others]), key=lambda found: found[0])
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
         maxima = [plain]
-    found = _assess(likelihood, maxima)
-    return found if overlap.optics.linear else _evened(found)
+    return _assess(likelihood, maxima)
 
 
 def widest_bound(fit: Fit) -> float:
     """The 95 % bound on the fit's infidelity, with all that is known of its bench."""
     model = fit.likelihood.model
     return model.total_bound(fit) if isinstance(model, VerifiedModel) else fit.infidelity_95
-
-
-def _evened(found: Fit) -> Fit:
-    distance, even = nearest_even(found.likelihood.overlap, found.point.state) or (1.0, None)
-    if distance > UNDETERMINED / 2 or distance > 2 * widest_bound(found):
-        return found
-    bound = min(found.infidelity_95 + distance, 1.0)
-    return replace(found, even=even, even_by=distance, infidelity_95=bound)
 
 
 def _plain_alternative(

@@ -28,8 +28,6 @@ class Fit:
     freedom: int
     chi2_reduced: float | None
     drift: float  # the rate's range over the run, as a share of its highest
-    even: Complex | None = None  # the estimate, where it is not the likelihood's maximum
-    even_by: float = 0.0  # their infidelity, which every bound includes
 
     @property
     def dispersion(self) -> float:
@@ -65,15 +63,19 @@ class Fit:
     @property
     def anchor(self) -> int:
         """The strongest mode. Phases are relative to it."""
-        return int(np.abs(self.point.state * (self._state != 0)).argmax())
+        return int(np.abs(self.point.state).argmax())
 
     @property
     def estimate(self) -> Complex:
-        return self._state * np.exp(-1j * np.angle(self._state[self.anchor]))
+        return self.point.state * np.exp(-1j * np.angle(self.point.state[self.anchor]))
 
     @property
-    def _state(self) -> Complex:
-        return self.point.state if self.even is None else self.even
+    def allows_even(self) -> bool:
+        """Whether an even superposition, whose phase hologram jumps, lies within the bound."""
+        overlap = self.likelihood.overlap
+        if overlap.optics.linear or not self.determined:
+            return False
+        return (nearest_even(overlap, self.point.state) or (1.0,))[0] <= self.infidelity_95
 
     @property
     def errors(self) -> tuple[Real, Real]:

@@ -70,7 +70,7 @@ class Adaptive:
             self._refit()
         elif self._fit is None:
             self.estimate = max(self._rows, key=lambda row: row[1] / row[2])[0]
-        elif self._fit.even is None:
+        else:
             self._follow(self._fit.point, pair)
 
     def _refit(self) -> None:

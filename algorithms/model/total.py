@@ -47,9 +47,7 @@ class Errors:
     def bound(self, systematic: float) -> float:
         """Round the likelihood's maximum. A rival maximum has systematic errors too."""
         found, overlap = self._found, self._found.likelihood.overlap
-        rival = (
-            found.infidelity_95 - found.even_by - infidelity_95(overlap, found.point, self._shot)
-        )
+        rival = found.infidelity_95 - infidelity_95(overlap, found.point, self._shot)
         covariance = self.random + systematic**2 * self.per_error
         return infidelity_95(overlap, found.point, covariance) + max(rival, 0)
 
@@ -58,7 +56,7 @@ class Errors:
         """Counts that scatter more than the calibration's did show a bench that it has not seen."""
         unseen = np.sqrt(max(self._found.excess or 1, 1))
         bound = self._trust.margin * self.bound(self._trust.systematic * unseen)
-        return min(bound + self._found.even_by, 1.0)
+        return min(max(bound, self._found.infidelity_95), 1.0)
 
 
 def unexplained(likelihood: Likelihood, point: Point, effects: Real) -> tuple[Real, Real]:

@@ -37,7 +37,7 @@ def describe(found: Fit, psi: Complex | None = None) -> dict[str, Any]:
         "amplitude_errors": amplitude_errors.tolist(),
         "phases_rad": np.angle(estimate).tolist(),
         "phase_errors_rad": phase_errors.tolist(),
-        "even_superposition": found.even is not None,
+        "even_superposition": found.allows_even,
         "anchor": found.anchor,
         "rate_hz": found.point.rate_hz * float(found.likelihood.model.share(estimate)),
         "background_hz": float(found.point.background_hz),

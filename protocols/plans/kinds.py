@@ -75,8 +75,10 @@ def _row(entry: Entry) -> dict[str, Any]:
     if not entry.header:
         return row
     row |= {key: entry.header[key] for key in ("protocol", "simulated", "replay")}
-    listed: dict[str, Any] = {"method": None, "iterations": None, "fidelity": None, "failed": []}
-    with suppress(BadInput, KeyError, TypeError):  # a later release's work has no more to list
+    listed: dict[str, Any] = {"method": None, "iterations": None, "fidelity": None}
+    listed |= {"is_mixed": False, "failed": []}
+    # A later release's work has no more to list.
+    with suppress(BadInput, KeyError, TypeError, ValueError):
         summary: Summary = _load(entry.header["protocol"], entry.folder, "summary")
         listed |= summary.listed(entry)
     return row | listed

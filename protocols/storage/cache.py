@@ -1,6 +1,7 @@
 """Slow results, kept in the user's cache folder, so that looking at a run never changes it.
 
-An entry's name is a digest of the journal and of the code, so none is ever out of date.
+An entry's name is a digest of all that the result depends on: the code, the journal, and the
+panel's files as they are now. So none is ever out of date.
 """
 
 import hashlib
@@ -18,25 +19,49 @@ import algorithms
 import instruments
 import protocols
 from instruments.errors import StorageFault
+from protocols.config.schema import Config
+from protocols.storage import journal
 from protocols.storage.files import write_file
 from protocols.storage.record import Record
 
-_MOST_ENTRIES = 500
+_MOST_ENTRIES = 5000
 
 
 def remembered(record: Record, name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """What `make` gives. A cache that cannot be used costs only time."""
-    digest = hashlib.sha256(_code() + record.reader.digest.digest()).hexdigest()[:32]
-    root = Path(os.environ.get("SGQT_CACHE") or user_cache_path("sgqt", appauthor=False))
-    path = root / f"sgqt-{name}-{digest}.json"
+    path = _path(name, record.reader.digest.digest(), record.config)
     with suppress(OSError, ValueError):
         return json.loads(path.read_text(encoding="utf-8"))
     text = json.dumps(make())
     with suppress(OSError, StorageFault):
         write_file(path, text)
-        for old in sorted(root.glob("sgqt-*.json"), key=os.path.getmtime)[:-_MOST_ENTRIES]:
+        for old in sorted(path.parent.glob("sgqt-*.json"), key=os.path.getmtime)[:-_MOST_ENTRIES]:
             old.unlink()
     return json.loads(text)
+
+
+def recalled(folder: Path, config: Config, name: str) -> dict[str, Any] | None:
+    """What `remembered` has kept for a folder, if anything, without parsing its journal."""
+    with suppress(OSError, ValueError):
+        path = _path(name, _file_digest(folder / journal.NAME), config)
+        return json.loads(path.read_text(encoding="utf-8"))
+    return None
+
+
+def _path(name: str, journal_digest: bytes, config: Config) -> Path:
+    """The panel's files count because a bench model holds only with those it was learnt with."""
+    files = (config.slm.lut_file, config.slm.correction_file)
+    panel = b"".join(_file_digest(Path(file)) for file in files if file)
+    digest = hashlib.sha256(_code() + journal_digest + panel).hexdigest()[:32]
+    root = Path(os.environ.get("SGQT_CACHE") or user_cache_path("sgqt", appauthor=False))
+    return root / f"sgqt-{name}-{digest}.json"
+
+
+def _file_digest(path: Path) -> bytes:
+    try:
+        return hashlib.sha256(path.read_bytes()).digest()
+    except OSError:
+        return b"missing"
 
 
 @cache

@@ -87,7 +87,7 @@ def show_runs(rows: list[Result]) -> None:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
     table(
-        ["folder", "kind", "status", "data", "iterations", "estimate's fidelity"],
+        ["folder", "kind", "status", "data", "iterations", "fidelity"],
         [
             [
                 row["folder"],
@@ -95,7 +95,7 @@ def show_runs(rows: list[Result]) -> None:
                 with_failures(row["status"], row.get("failed", [])),
                 marks(row) or ("bench" if "protocol" in row else ""),
                 row.get("iterations"),
-                row.get("fidelity") and percent(row["fidelity"]),
+                row.get("fidelity") and percent(row["fidelity"]) + " (mixed)" * row["is_mixed"],
             ]
             for row in rows
         ],

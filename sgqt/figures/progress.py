@@ -28,7 +28,7 @@ def infidelity(record: Record, fit: Fit | None, total: float | None) -> Figure |
     levels = []
     if fit and fit.determined:
         if psi is not None:
-            levels.append(1 - float(config.overlap().fidelity(psi, fit.estimate)))
+            levels.append(1 - config.overlap().quoted_fidelity(psi, fit.estimate))
             axes.axhline(levels[-1], color=GREEN, linestyle="--", label="fit to all counts")
         levels.append(total or fit.infidelity_95)
         bound = f"{'total' if total else 'statistical'} 95 % bound"

@@ -45,7 +45,7 @@ def facts(fit: Result, encoding: str) -> Facts:
     if not fit["is_mixed"]:  # or the table may be ρ's
         rows.append(("± in the table", "one standard error, statistical only"))
     if fit["even_superposition"]:
-        rows.append(("fit's state", "the nearest even superposition, which the counts allow"))
+        rows.append(("even superposition", "one lies within the bound"))
     if "profile" in fit:
         rows.append(("modes", PROFILES[fit["profile"]]))
     return [

@@ -78,6 +78,7 @@ class RunView(View):
         if record.target is not None:
             data["target"] = ("mode", record.target)
             data["fidelity"] = ("step", summary.fidelities(record), {"units": "1"})
+            data["run_fidelity"] = ((), self.result["run_fidelity"], {"units": "1"})
         if record.config.state.optics.linear and self.result["fit"]:
             data |= mixed.exported(self.result["fit"], record.config.state.modes)
         return data

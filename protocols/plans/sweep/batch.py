@@ -32,8 +32,12 @@ def result(config: Config, seeds: list[int]) -> Line:
 
 
 def fidelities(config: Config, seeds: ArrayLike) -> Real:
-    """At the start and after each iteration, along the last axis."""
-    optics = experiment.projection(config, experiment.true_state(config, seeds), seeds)
+    """At the start and after each iteration, along the last axis.
+
+    The last is the one that a run would quote. The others are only drawn, and skip its finer ring.
+    """
+    targets = experiment.true_state(config, seeds)
+    optics = experiment.projection(config, targets, seeds)
     source = Source(config.simulation, seeds)
     method = experiment.method(config, experiment.start(config, seeds), seeds)
     seconds, period = config.measurement.integration_s, experiment.exposure_s(config)
@@ -49,4 +53,6 @@ def fidelities(config: Config, seeds: ArrayLike) -> Real:
         curve.append(optics.fidelity(method.estimate[..., None, :]))
         if method.finished:
             break
+    quoted = map(config.overlap().quoted_fidelity, *np.atleast_2d(targets, method.estimate))
+    curve[-1] = np.reshape(list(quoted), curve[-1].shape)
     return np.concatenate(curve, axis=-1)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.overlaps import vector_fidelity
 from algorithms.states import Complex, normalise, to_pairs
 from algorithms.tags.pairs import are_clear
 from protocols.config import experiment, learnt
@@ -37,7 +36,6 @@ def plan(session: Session, record: Record) -> None:
     config, psi = record.config, record.target
     method = experiment.method(config, record.estimates[0], config.known_seed)
     overlap, psi_pattern = config.overlap(), experiment.psi_pattern(config, psi)
-    truth = None if psi is None else overlap.vector(psi)
 
     def shot(role: str, state: Complex, notes: Line | None = None) -> Shot:
         seconds = config.measurement.integration_s
@@ -77,7 +75,7 @@ def plan(session: Session, record: Record) -> None:
             estimate = method.estimate
             if config.state.is_laguerre:
                 estimate = normalise(estimate / learnt.coupling(config))
-            f = None if truth is None else float(vector_fidelity(truth, overlap.vector(estimate)))
+            f = None if psi is None else overlap.quoted_fidelity(psi, estimate)
             session.log("step", iteration=k, estimate=to_pairs(estimate), fidelity=f)
         k += 1
 

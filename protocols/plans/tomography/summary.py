@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex, Real, to_pairs
+from algorithms.states import Complex, Real, from_pairs, to_pairs
 from protocols.config import experiment
+from protocols.config.schema import Config
 from protocols.plans.tomography import fitting
+from protocols.storage import cache, snapshot
 from protocols.storage.listing import Entry
 from protocols.storage.pauses import pauses
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import Measurement, Record, read
 
 
 def summarise(record: Record) -> dict[str, Any]:
@@ -19,6 +21,8 @@ def summarise(record: Record) -> dict[str, Any]:
     by_counts = count_fidelities(record)
     complete = record.status == "complete"
     iterations = record.iterations if complete else config.algorithm.iterations
+    fit = _fit(record)
+    fidelity = _estimate_fidelity(config, psi, estimate)
     return {
         "method": config.algorithm.method,
         "encoding": config.state.encoding,
@@ -29,7 +33,8 @@ def summarise(record: Record) -> dict[str, Any]:
         "unused_measurements": sum(not m.used for m in record.measurements),
         "target": to_pairs(psi),
         "estimate": to_pairs(estimate),
-        "fidelity": None if psi is None else config.overlap().quoted_fidelity(psi, estimate),
+        "fidelity": fidelity,
+        "run_fidelity": run_fidelity(fidelity, fit),
         "coefficient_fidelity": None if psi is None else float(plain.fidelity(psi, estimate)),
         "count_fidelity": float(by_counts[-1]) if len(by_counts) else None,
         "count_fidelity_iteration": max(
@@ -37,16 +42,40 @@ def summarise(record: Record) -> dict[str, Any]:
         ),
         "elapsed_s": record.elapsed_s,
         "planned_bench_s": experiment.exposures(config, iterations) * experiment.exposure_s(config),
-        "fit": fitting.described(record) if complete and fitting.is_quick(record) else None,
+        "fit": fit,
     }
 
 
+def run_fidelity(estimate_fidelity: float | None, fit: dict[str, Any] | None) -> float | None:
+    """The one fidelity that stands for a run: its estimate's, or ρ's if the state is mixed."""
+    return fit["mixed"]["fidelity"] if fit and fit["is_mixed"] else estimate_fidelity
+
+
 def listed(entry: Entry) -> dict[str, Any]:
+    """The fidelity is worked out afresh, as for the run itself: old journals hold a coarser one."""
     steps = [line for line in entry.tail if line["kind"] == "step"]
     if not steps:
         return {}
-    method, last = entry.header["config"]["algorithm"]["method"], steps[-1]
-    return {"method": method, "iterations": last["iteration"] + 1, "fidelity": last["fidelity"]}
+    config, target = snapshot.restore(entry.header, entry.folder), entry.header["target"]
+    psi = None if target is None else from_pairs(target)
+    fidelity, fit = _estimate_fidelity(config, psi, from_pairs(steps[-1]["estimate"])), None
+    if entry.status == "complete" and psi is not None and config.state.optics.linear:  # has a ρ
+        fit = cache.recalled(entry.folder, config, "fit") or _fit(read(entry.folder))
+    return {
+        "method": config.algorithm.method,
+        "iterations": steps[-1]["iteration"] + 1,
+        "fidelity": run_fidelity(fidelity, fit),
+        "is_mixed": bool(fit and fit["is_mixed"]),
+    }
+
+
+def _fit(record: Record) -> dict[str, Any] | None:
+    complete = record.status == "complete"
+    return fitting.described(record) if complete and fitting.is_quick(record) else None
+
+
+def _estimate_fidelity(config: Config, psi: Complex | None, estimate: Complex) -> float | None:
+    return None if psi is None else config.overlap().quoted_fidelity(psi, estimate)
 
 
 def fidelities(record: Record, psi: Complex | None = None) -> Real:
@@ -54,7 +83,12 @@ def fidelities(record: Record, psi: Complex | None = None) -> Real:
     psi = record.target if psi is None else psi
     assert psi is not None
     overlap = record.config.overlap()
-    return np.concatenate([overlap.fidelity(psi, block) for block in _blocks(record.estimates)])
+    blocks = _blocks(record.estimates)
+    curve = np.concatenate([overlap.fidelity(psi, block) for block in blocks])
+    jumps = np.concatenate([overlap.has_jumps(block) for block in blocks]) | overlap.has_jumps(psi)
+    for step in {*np.flatnonzero(jumps), record.iterations}:  # elsewhere the two are the same
+        curve[step] = overlap.quoted_fidelity(psi, record.estimates[step])
+    return curve
 
 
 def count_fidelities(record: Record) -> Real:

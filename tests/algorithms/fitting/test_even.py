@@ -18,15 +18,15 @@ def fitted(target, rate=1e4):
 
 
 @pytest.mark.parametrize("target", [[1, 0, 0, 0, 1], [0, 1, 0, 0, 0.6 + 0.8j], [1, 1j, -1, -1j, 1]])
-def test_an_even_superposition_is_taken_for_one(target):
+def test_an_even_superposition_is_flagged_and_the_estimate_stays_as_measured(target):
     found, error = fitted(target)
-    assert found.even is not None and error < found.infidelity_95
-    assert np.abs(found.estimate) == pytest.approx(np.abs(normalise(target)))
+    assert found.allows_even and error < found.infidelity_95
+    assert np.abs(found.estimate) == pytest.approx(np.abs(found.point.state)) and error > 0
 
 
-def test_a_state_that_the_counts_tell_from_one_is_left_alone():
+def test_a_state_that_the_counts_tell_from_one_is_not_flagged():
     found, error = fitted([1, 0, 0, 0, 0.9])
-    assert found.even is None and error < found.infidelity_95
+    assert not found.allows_even and error < found.infidelity_95
 
 
 def test_jumps_within_a_cell_of_the_ring_are_not_called_perfect():
