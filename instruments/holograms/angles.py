@@ -22,7 +22,7 @@ class AngleTable:
         self._steep = 1.5 * size / 256  # 1.5 greys a ring point; a pixel is within half of one
         self._taylor = np.array([(1j * np.array(modes)) ** n / factorial(n) for n in (3, 2, 1, 0)])
         self._index = np.rint((angles + np.pi) * (size / (2 * np.pi))).astype(np.intp)
-        self._by_bin = np.argsort(self._index)
+        self._by_bin = np.argsort(self._index.astype(np.uint16), kind="stable")  # a radix sort
         self._bins = self._index[self._by_bin]
         self._offsets = angles[self._by_bin] - points[self._bins]
         self._sizes = np.bincount(self._bins, minlength=size + 1)

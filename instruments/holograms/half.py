@@ -55,7 +55,7 @@ class Half:
         antialias: bool = False,
     ) -> None:
         self._repeat_px = settings.repeat_px if antialias else None
-        self._settings, self._flip = settings, settings.flip
+        self._settings = settings
         self._panel, self._modes, self._encoding = panel, modes, encoding
         (cx, cy), radius = settings.centre_px, settings.radius_px
         self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
@@ -83,7 +83,7 @@ class Half:
         elif isinstance(pattern, Bands):
             greys = self._bands(pattern)
         elif callable(pattern):
-            extra = np.broadcast_to(pattern(self._x, self._y), self._x.shape)
+            extra = np.broadcast_to(pattern(*self._pattern_axes), self._x.shape)
             greys = self._panel.greys(self._base + to_turns(extra))
         else:
             greys = self._hologram(pattern, conjugate)
@@ -100,9 +100,18 @@ class Half:
         return np.where(gap, (low + high) // 2, np.where(raised, high, low)).astype(np.uint8)
 
     @cached_property
+    def _pattern_axes(self) -> tuple[Real, Real]:
+        """The pixels' offsets along the pattern's own x and y, which `turn_deg` turns."""
+        if not (turn := math.radians(self._settings.turn_deg)):
+            return self._x, self._y
+        cos, sin = math.cos(turn), math.sin(turn)
+        return self._x * cos + self._y * sin, self._y * cos - self._x * sin
+
+    @cached_property
     def _angles(self) -> AngleTable:
-        x = -self._x if "x" in self._flip else self._x
-        y = -self._y if "y" in self._flip else self._y
+        x, y = self._pattern_axes
+        x = -x if "x" in self._settings.flip else x
+        y = -y if "y" in self._settings.flip else y
         return AngleTable(np.arctan2(y + 0.0, x + 0.0), self._modes)
 
     def _hologram(self, state: Complex, conjugate: bool) -> Frame:

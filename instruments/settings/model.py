@@ -62,6 +62,11 @@ class ModelSettings(Section):
             raise ValueError("this model is damaged; learn it again with `sgqt calibrate model`")
         return self
 
+    def changed_keys(self, slm: SlmSettings) -> list[str]:
+        """The keys of `slm` whose values are not those that the model was learnt with."""
+        now = holograms(slm)
+        return [key for key in now | self.holograms if now.get(key) != self.holograms.get(key)]
+
     def bench(self) -> BenchModel:
         bands, distortions = (
             np.array(rows).view(complex) for rows in (self.bands, self.distortions)
@@ -99,6 +104,8 @@ def holograms(slm: SlmSettings) -> dict[str, str]:
         values |= {f"{name}.{key}": getattr(half, key) for key in _PER_HALF.split()}
         terms = {term: size for term, size in half.zernike_rad.items() if size}
         values[f"{name}.zernike_rad"] = terms and terms | {"radius": half.zernike_radius_px}
+        if half.turn_deg:  # models that were learnt before this key existed have no entry for it
+            values[f"{name}.turn_deg"] = half.turn_deg
     # Through text, so that 150 and 150.0 are the same.
     plain = json.loads(json.dumps(values), parse_int=float)
     data = {key: json.dumps(value, sort_keys=True).encode("utf-8") for key, value in plain.items()}

@@ -32,6 +32,9 @@ class HalfSettings(Section):
     grating_period_px: float = Field(8, ge=2, le=1e9, description="Period of the blazed grating.")
     grating_angle_deg: float = Field(0, description="Direction of the grating, from x towards y.")
     flip: Flip = Field("none", description="Axes along which the mode is mirrored; `true` is `x`.")
+    turn_deg: float = Field(
+        0, ge=-180, le=180, description="Turns the pattern, but not its grating, from x towards y."
+    )
     waist_px: tuple[Waist, Waist] | None = Field(
         None, description="Measured waist in x and y. It weights the phase fidelity."
     )

@@ -7,24 +7,23 @@ import numpy as np
 from algorithms.states import Real
 from instruments.interfaces import Frame
 from instruments.simulated.faults import ArmFaults, PanelFaults
+from instruments.simulated.motion import Pose
 from instruments.simulated.orders import Band, Field, Point, Window
 from instruments.simulated.pixels import Pixels
 from instruments.simulated.splines import Spline
 from instruments.simulated.wavefront import wavefront
 
-_STEP_PX = 0.005  # the beam drifts in steps, so that an unchanged half is seldom computed again
-_STRIDE_PX = 8  # the window of pixels follows it in strides
+_STRIDE_PX = 8  # the window of pixels follows the beam in strides
 
 
 class Arm:
-    """`image` takes a point of the crystal to the panel, both measured from the crystal's axis."""
+    """`mode` is the fibre's on the crystal's grid, with the arm's aberrations and unit power."""
 
     def __init__(
-        self, band: Band, offset: Point, pixels: Pixels, faults: ArmFaults, image: Real
+        self, band: Band, offset: Point, pixels: Pixels, faults: ArmFaults, waist: float, pose: Pose
     ) -> None:
         self.band, self._offset, self._pixels, self._faults = band, offset, pixels, faults
-        self._x, self._y = np.tensordot(image, np.meshgrid(band.grid, band.grid), 1)
-        self._spline = None if (image == np.eye(2)).all() else Spline(band.grid, self._x, self._y)
+        self._waist, self.pose = waist, pose
         self._transfer: Real | None = None
         if pixels.faults != PanelFaults():
             # The nominal rates are those behind this panel's own blaze.
@@ -35,31 +34,33 @@ class Arm:
             self._stray = math.sqrt(pixels.faults.zero_order) / efficiency
         self._window = ((0.0, 0.0), Window(band, offset, pixels))
         self._seen: tuple[Field, Point, Field] | None = None
+        self._lay_image()
+        self._shape_mode()
+        self._tilt_mode()
 
-    def mode(self, waist: float) -> Field:
-        """The fibre's mode on the crystal's grid, with the arm's aberrations and unit power."""
-        faults = self._faults
-        place = self._x + 1j * self._y - complex(*faults.fibre_offset_px)
-        place *= np.exp(-1j * math.radians(faults.ellipse_deg)) / waist
-        ratio = 1 + faults.ellipticity
-        size = np.exp(-(place.real**2) / ratio - place.imag**2 * ratio)
-        phase = wavefront(faults.aberrations_rad, self._x, self._y)
-        mode: Field = size * np.exp(1j * phase) / max(np.linalg.norm(size), 1e-30)
-        return mode.astype(np.complex64)
+    def move(self, pose: Pose) -> bool:
+        """Take a new pose, computing only what it changes. Says whether `mode` has changed."""
+        old, self.pose = self.pose, pose
+        stale = (pose.rotation_deg, pose.magnification) != (old.rotation_deg, old.magnification)
+        if stale:
+            self._lay_image()
+        stale |= pose.fibre_offset_px != old.fibre_offset_px
+        stale |= pose.aberrations_rad != old.aberrations_rad
+        if stale:
+            self._shape_mode()
+        stale |= pose.tilt_rad != old.tilt_rad
+        if stale:
+            self._tilt_mode()
+        return stale
 
     def dimming(self, depth: float) -> float:
         """How much more amplitude the panel's faults take from a shallow blaze than a full one."""
         efficiency, carrier = self._pixels.efficiency, self.band.half.carrier
         return efficiency(carrier, depth) / efficiency(carrier)
 
-    def drift(self, time_s: float) -> Point:
-        speeds = self._faults.pointing_px_per_hour
-        x, y = (round(speed * time_s / 3600 / _STEP_PX) * _STEP_PX for speed in speeds)
-        return x, y
-
-    def read(self, frame: Frame, time_s: float) -> Field:
+    def read(self, frame: Frame) -> Field:
         """The first order at each moment of the flicker; the same object while nothing changes."""
-        drift = self.drift(time_s)
+        drift = self.pose.shift_px
         x, y = (round(moved / _STRIDE_PX) * _STRIDE_PX for moved in drift)
         if (x, y) != self._window[0]:
             offset = (self._offset[0] + x, self._offset[1] + y)
@@ -68,6 +69,29 @@ class Arm:
         if self._seen is None or spectrum is not self._seen[0] or drift != self._seen[1]:
             self._seen = (spectrum, drift, self._order(spectrum, drift, (x, y)))
         return self._seen[2]
+
+    def _lay_image(self) -> None:
+        """Where each point of the crystal's grid lies on the panel, but for the mirror."""
+        grid, turn = self.band.grid, math.radians(self.pose.rotation_deg)
+        cos, sin = math.cos(turn), math.sin(turn)
+        image = np.diag(self.pose.magnification) @ np.array([[cos, -sin], [sin, cos]])
+        self._x, self._y = np.tensordot(image, np.meshgrid(grid, grid), 1)
+        self._spline = None if (image == np.eye(2)).all() else Spline(grid, self._x, self._y)
+        self._seen = None
+
+    def _shape_mode(self) -> None:
+        place = self._x + 1j * self._y - complex(*self.pose.fibre_offset_px)
+        place *= np.exp(-1j * math.radians(self._faults.ellipse_deg)) / self._waist
+        ratio = 1 + self._faults.ellipticity
+        size = np.exp(-(place.real**2) / ratio - place.imag**2 * ratio)
+        phase = wavefront(self.pose.aberrations_rad, self._x, self._y)
+        mode = size * np.exp(1j * phase) / max(np.linalg.norm(size), 1e-30)
+        self._untilted: Field = mode.astype(np.complex64)
+
+    def _tilt_mode(self) -> None:
+        tilt_x, tilt_y = self.pose.tilt_rad
+        phase = ((tilt_x * self._x + tilt_y * self._y) / self._waist).astype(np.float32)
+        self.mode: Field = self._untilted * (np.cos(phase) + 1j * np.sin(phase))
 
     def _order(self, spectrum: Field, drift: Point, stride: Point) -> Field:
         if self._transfer is not None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from algorithms.ring import Envelope
 from algorithms.states import Real
-from instruments.simulated.arm import Arm
 from instruments.simulated.crystal import Crystal
 from instruments.simulated.orders import Field
 from instruments.simulated.settings import SimulationSettings
@@ -27,6 +26,9 @@ class IdealCoupling:
         self._mirror = tuple(
             axis for axis, name in zip((-2, -1), "yx", strict=True) if name in truth.mirror
         )
+
+    def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
+        """Take the fibres' modes. On an ideal bench they are in W already."""
 
     def matched(self, psi: Field, shown: Field) -> float:
         """The amplitude on an aligned bench, when the σ half shows the conjugate of `shown`."""
@@ -55,12 +57,14 @@ class RealCoupling(IdealCoupling):
     Singles are the power in an arm's first order: the crystal emits far more modes than it shows.
     """
 
-    def __init__(self, truth: SimulationSettings, psi: Arm, sigma: Arm, vortices: Field) -> None:
-        super().__init__(truth, psi.band.grid)
+    def __init__(self, truth: SimulationSettings, grid: Real, vortices: Field) -> None:
+        super().__init__(truth, grid)
         self._round = np.sqrt(self._weight).astype(np.float32)
-        self._psi_mode = psi.mode(truth.waist_px) * self._astigmatism.astype(np.complex64)
-        self._sigma_mode = np.flip(sigma.mode(truth.waist_px), self._mirror).copy()
-        self._crystal = Crystal(truth.source, psi.band.grid, self._round * vortices)
+        self._crystal = Crystal(truth.source, grid, self._round * vortices)
+
+    def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
+        self._psi_mode = psi_mode * self._astigmatism.astype(np.complex64)
+        self._sigma_mode = np.flip(sigma_mode, self._mirror).copy()
 
     def matched(self, psi: Field, shown: Field) -> float:
         heralded = self._crystal.herald(self._round * psi)

@@ -2,16 +2,22 @@
 
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from instruments.settings.sections import Section, known_terms
 from instruments.simulated.wavefront import WAVEFRONTS
 
 Shift = Annotated[float, Field(ge=-100, le=100)]
+Tilt = Annotated[float, Field(ge=-10, le=10)]
+Scale = Annotated[float, Field(ge=0.8, le=1.25)]
+Aberrations = Annotated[
+    dict[str, Annotated[float, Field(ge=-3, le=3)]],
+    AfterValidator(lambda terms: known_terms(terms, WAVEFRONTS)),
+]
 
 
 class ArmFaults(Section):
-    aberrations_rad: dict[str, Annotated[float, Field(ge=-3, le=3)]] = Field(
+    aberrations_rad: Aberrations = Field(
         {}, description=f"Rms over a radius of 150 px, by term: {', '.join(WAVEFRONTS)}."
     )
     ellipticity: float = Field(
@@ -24,11 +30,35 @@ class ArmFaults(Section):
     pointing_px_per_hour: tuple[Shift, Shift] = Field(
         (0, 0), description="How fast the beam moves across the panel."
     )
+    swing_px: tuple[Shift, Shift] = Field(
+        (0, 0), description="The beam also moves by this times sin(2πt / `swing_period_s`)."
+    )
+    swing_period_s: float = Field(1800, ge=1, le=1e8, description="The period of that swing.")
+    walk_px_per_root_hour: float = Field(
+        0, ge=0, le=100, description="Rms of the beam's random walk after an hour, along each axis."
+    )
+    tilt_rad_per_hour: tuple[Tilt, Tilt] = Field(
+        (0, 0), description="How fast the tilt at the fibre creeps, in rad per `waist_px`."
+    )
 
-    @field_validator("aberrations_rad")
-    @classmethod
-    def _known_terms(cls, terms: dict[str, float]) -> dict[str, float]:
-        return known_terms(terms, WAVEFRONTS)
+
+class ArmKnock(Section):
+    shift_px: tuple[Shift, Shift] = Field((0, 0), description="Moves the beam across the panel.")
+    tilt_rad: tuple[Tilt, Tilt] = Field(
+        (0, 0), description="Adds to the tilt at the fibre, in rad per `waist_px`."
+    )
+    aberrations_rad: Aberrations = Field({}, description="Adds to the arm's own, term by term.")
+    fibre_offset_px: tuple[Shift, Shift] = Field((0, 0), description="Adds to the arm's own.")
+
+
+class Knock(Section):
+    at_hours: float = Field(
+        ge=0, description="The bench's age when it comes, `age_s` and `idle_hours` included."
+    )
+    psi: ArmKnock = ArmKnock()
+    sigma: ArmKnock = ArmKnock()
+    turn_deg: float = Field(0, ge=-180, le=180, description="Adds to `rotation_deg`.")
+    magnification: tuple[Scale, Scale] = Field((1, 1), description="Multiplies `magnification`.")
 
 
 class PanelFaults(Section):

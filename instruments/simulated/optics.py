@@ -13,6 +13,7 @@ from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.arm import Arm
 from instruments.simulated.coupling import IdealCoupling, RealCoupling
+from instruments.simulated.motion import pose_at
 from instruments.simulated.orders import Band, Field, Point
 from instruments.simulated.photon import Photon, Plates
 from instruments.simulated.pixels import Pixels
@@ -33,14 +34,17 @@ class Optics:
         spacing = min(slm.psi.grating_period_px / 2, slm.sigma.grating_period_px / 2, waist / 8)
         grid = np.linspace(-reach, reach, math.ceil(2 * reach / spacing) + 1)
         self._band = band = Band(slm.psi, grid)
-        self._psi = Arm(band, offsets.psi, pixels, truth.psi, np.eye(2))
-        self._sigma = Arm(Band(slm.sigma, grid), offsets.sigma, pixels, truth.sigma, _image(truth))
+        psi, sigma = pose_at(truth, "psi", truth.start_s), pose_at(truth, "sigma", truth.start_s)
+        self._psi = Arm(band, offsets.psi, pixels, truth.psi, waist, psi)
+        self._sigma = Arm(Band(slm.sigma, grid), offsets.sigma, pixels, truth.sigma, waist, sigma)
+        self._plates_px = slm.psi.centre_px
         self._plates = Plates(band, panel, min(slm.psi.radius_px, slm.sigma.radius_px), modes)
         self._coupling = IdealCoupling(truth, grid)
         if truth.has_real_optics:
             noisy = modes if truth.source.white_noise else [0]
             vortices = np.array([band.field(self._plates.vortex(m)) for m in noisy])
-            self._coupling = RealCoupling(truth, self._psi, self._sigma, vortices)
+            self._coupling = RealCoupling(truth, grid, vortices)
+        self._coupling.couple(self._psi.mode, self._sigma.mode)
         plain = band.field(self._plates.vortex(0))
         self._matched = self._coupling.matched(plain, plain)
         self._carried: Callable[[Point], Field] | None = None
@@ -68,31 +72,35 @@ class Optics:
         dimming = self._sigma.dimming(depth) * (1 if photon.hidden else self._psi.dimming(depth))
         self._matched = self._coupling.matched(first, shown) * dimming
 
+    def align_plates(self, centre_px: Point) -> None:
+        """Stand the photon's plates on the ψ hologram, which is now at this place on the panel."""
+        if centre_px != self._plates_px:
+            self._plates_px, self._heralding = centre_px, None
+
     def shares(self, frame: Frame, time_s: float = 0.0) -> Real:
         """Pairs, ψ singles and σ singles, as shares of their nominal rates."""
-        time_s += self._truth.age_s
-        psi = self._psi.read(frame, time_s)
-        if psi is not self._heralding:
-            self._coupling.herald(self._photon(psi, time_s))
+        time_s += self._truth.start_s
+        psi_changed = self._psi.move(pose_at(self._truth, "psi", time_s))
+        sigma_changed = self._sigma.move(pose_at(self._truth, "sigma", time_s))
+        if psi_changed or sigma_changed:
+            self._coupling.couple(self._psi.mode, self._sigma.mode)
+        psi = self._psi.read(frame)
+        if psi_changed or psi is not self._heralding:
+            self._coupling.herald(self._photon(psi))
             self._heralding = psi
-        sigma = self._sigma.read(frame, time_s)
+        sigma = self._sigma.read(frame)
         pairs, psi_singles, sigma_singles = self._coupling.shares(sigma, self._matched)
         return np.array([self._weights @ pairs, self._weights @ psi_singles, sigma_singles])
 
-    def _photon(self, order: Field, time_s: float) -> Field:
+    def _photon(self, order: Field) -> Field:
         """The ψ arm's field for each of the photon's states."""
         if self._carried is None:
             return order[None]
         x, y = 0.0, 0.0
         if self._truth.has_real_optics:  # the plates stand on the hologram's axis, not the beam's
-            x, y = np.add(self._truth.beam_offset_px.psi, self._psi.drift(time_s))
+            beam = np.add(self._truth.beam_offset_px.psi, self._psi.pose.shift_px)
+            x, y = beam - np.subtract(self._plates_px, self._slm.psi.centre_px)
         plates = self._carried((x, y))[:, None]
         if self._hidden:
             return order * plates if self._slm.unknown_shows == "grating" else plates
         return np.stack(np.broadcast_arrays(order, *plates[1:]))
-
-
-def _image(truth: SimulationSettings) -> Real:
-    """Takes a point of the crystal to the σ half, but for the mirror."""
-    cos, sin = (f(math.radians(truth.rotation_deg)) for f in (math.cos, math.sin))
-    return np.diag(truth.magnification) @ np.array([[cos, -sin], [sin, cos]])

@@ -10,14 +10,23 @@ from instruments.settings.sections import (
     Conflict,
     Flip,
     Section,
+    Whole,
     state_field,
 )
 from instruments.settings.slm import Waist
-from instruments.simulated.faults import ArmFaults, DetectorFaults, PanelFaults, SourceFaults
+from instruments.simulated.faults import (
+    ArmFaults,
+    DetectorFaults,
+    Knock,
+    PanelFaults,
+    Scale,
+    SourceFaults,
+)
 
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
-Scale = Annotated[float, Field(ge=0.8, le=1.25)]
+HOUR_S = 3600
 _REAL_OPTICS = ("rotation_deg", "magnification", "psi", "sigma", "panel", "source")
+_MOTION = ("turn_deg_per_hour", "knocks")
 
 
 class BeamOffsets(Section):
@@ -78,6 +87,15 @@ class SimulationSettings(Section):
     magnification: tuple[Scale, Scale] = Field(
         (1, 1), description="Of the σ image against the ψ image, along x and y."
     )
+    turn_deg_per_hour: float = Field(
+        0, ge=-100, le=100, description="How fast `rotation_deg` grows."
+    )
+    knocks: list[Knock] = Field(
+        [], description="Sudden, lasting changes, such as `{at_hours: 2, psi: {shift_px: [4, 0]}}`."
+    )
+    motion_seed: Whole = Field(
+        0, ge=0, description="Of the beams' random walks, which do not follow the work's `seed`."
+    )
     psi: ArmFaults = ArmFaults()
     sigma: ArmFaults = ArmFaults()
     panel: PanelFaults = PanelFaults()
@@ -100,6 +118,9 @@ class SimulationSettings(Section):
     age_s: float = Field(
         0, ge=0, le=1e8, description="How long the bench has drifted before this work starts."
     )
+    idle_hours: float = Field(
+        0, ge=0, le=1e4, description="Adds to `age_s`, and so to the age of the calibration."
+    )
     faults: list[ScheduledFault] = Field(
         [], description="Scheduled trouble, such as `{kind: blocked, at_s: 60, for_s: 30}`."
     )
@@ -117,15 +138,20 @@ class SimulationSettings(Section):
         return self
 
     @property
+    def start_s(self) -> float:
+        """The bench's own time when the work's clock reads zero."""
+        return self.age_s + self.idle_hours * HOUR_S
+
+    @property
     def has_real_optics(self) -> bool:
         """Whether the light's path has more wrong with it than offsets, a mirror or astigmatism."""
-        return bool(self._set(*_REAL_OPTICS))
+        return bool(self._set(*_REAL_OPTICS, *_MOTION))
 
     @property
     def ignored(self) -> list[str]:
         """The flaws that are set, but that the model cannot see."""
         flaws = ("beam_offset_px", "astigmatism_rad", "mirror", "grey_2pi", "delay_ps", "detectors")
-        return self._set(*flaws, *_REAL_OPTICS) if self.model == "overlap" else []
+        return self._set(*flaws, *_REAL_OPTICS, *_MOTION) if self.model == "overlap" else []
 
     def _set(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]

@@ -18,7 +18,7 @@ class Source:
         self._takes = Counter[tuple[str, int, int]]()
 
     def brightness(self, time_s: float) -> float:
-        time_s += self._truth.age_s
+        time_s += self._truth.start_s
         return float(np.exp(min(self._truth.drift_per_hour * time_s / 3600, 5)))
 
     def flutter(self, series: str, index: int, part: int) -> float:

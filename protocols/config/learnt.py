@@ -5,7 +5,7 @@ import numpy as np
 from algorithms.measurement import MeasurementModel
 from algorithms.model.measurement import LearntModel
 from algorithms.states import Real
-from instruments.settings.model import ModelSettings, holograms
+from instruments.settings.model import ModelSettings
 from protocols.config.schema import Config
 
 
@@ -26,7 +26,7 @@ def why_unused(config: Config) -> str | None:
         reason = "the overlap simulation shows no holograms"
     elif state.target == "unknown" and config.slm.unknown_shows == "nothing":
         reason = "with slm.unknown_shows: nothing, the photon takes a way that it has not seen"
-    elif changed := [k for k, v in holograms(config.slm).items() if found.holograms.get(k) != v]:
+    elif changed := found.changed_keys(config.slm):
         reason = f"{', '.join(f'slm.{key}' for key in changed)} changed since it was learnt"
     else:
         return None

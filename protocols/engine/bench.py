@@ -118,6 +118,7 @@ class Bench:
                 name = self._config.state.encoding
                 raise BadInput(f"state.encoding: `{name}` needs a driver with a project method.")
             else:
+                self._wiring.align_plates((shot.slm or self._config.slm).psi.centre_px)
                 slm.show(self._screen_for(shot).render(shot.psi, shot.sigma))
 
     def read_monitors(self) -> Line:

@@ -54,6 +54,11 @@ class Wiring:
         """Name the next exposure, so that its simulated noise is the same on a resumed run."""
         self._world.exposure = (series, index, part)
 
+    def align_plates(self, centre_px: tuple[float, float]) -> None:
+        """A simulated photon is made on the ψ hologram's axis, as a lab would align it."""
+        if self._config.counter.driver == "simulated":
+            self._optics.align_plates(centre_px)
+
     @property
     def _photon(self) -> Complex:
         if self._psi is not None:

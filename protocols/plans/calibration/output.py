@@ -67,7 +67,7 @@ def save(record: Record, result: Line, is_new: bool) -> None:
         return  # resuming an old scan must not undo a newer one
     for dotted, value in result["settings"].items():
         if dotted.startswith("models."):  # a model ages, so it keeps its own date
-            bench_s = round(record.config.simulation.age_s + result["elapsed_s"], 3) * simulated
+            bench_s = round(record.config.simulation.start_s + result["elapsed_s"], 3) * simulated
             value = {"time": result["time"], "bench_s": bench_s} | value
         for key in reversed(dotted.split(".")):
             value = {key: value}

@@ -57,7 +57,7 @@ def age_s(record: Record) -> float:
         return 0
     counted = sum(m.settle_s + m.integration_s for m in record.measurements)
     if record.config.light_is_simulated:
-        return max(record.config.simulation.age_s - model.bench_s, 0) + record.elapsed_s
+        return max(record.config.simulation.start_s - model.bench_s, 0) + record.elapsed_s
     if model.time is None:
         return counted
     last = datetime.fromisoformat(record.measurements[-1].time)

@@ -94,6 +94,10 @@ TRUTHS = {
     "drift_per_hour": -3,
     "rate_noise": 0.02,
     "age_s": 900,
+    "idle_hours": 0.5,
+    "turn_deg_per_hour": 50,
+    "knocks": "[{at_hours: 0, turn_deg: 20}]",
+    "motion_seed": 3,
     "faults": "[{kind: blocked, at_s: 3}]",
     "time_scale": "1e-6",
 }
