@@ -21,6 +21,9 @@ class RealClock:
         if seconds > 0:
             time.sleep(seconds)
 
+    def skip(self, seconds: float) -> None:
+        self._zero -= seconds
+
 
 class SimulatedClock:
     """Advances only by what is waited, and really waits `time_scale` times that."""
@@ -35,3 +38,17 @@ class SimulatedClock:
         if self._scale:
             time.sleep(seconds * self._scale)
         self._now += seconds
+
+
+class SkippingClock:
+    """Lets a simulated device share a real clock: what it does not really wait is skipped."""
+
+    def __init__(self, real: RealClock, time_scale: float) -> None:
+        self._real, self._scale = real, time_scale
+
+    def now(self) -> float:
+        return self._real.now()
+
+    def sleep(self, seconds: float) -> None:
+        self._real.sleep(seconds * self._scale)
+        self._real.skip(seconds * (1 - self._scale))

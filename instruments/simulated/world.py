@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from algorithms.states import Real
-from instruments.clocks import SimulatedClock
+from instruments.clocks import Clock
 from instruments.errors import InstrumentFault
 from instruments.simulated.settings import SimulationSettings
 from instruments.simulated.source import Source
@@ -14,13 +14,11 @@ _SETTLED = 7  # response times after which the liquid crystal has arrived
 
 
 class World:
-    def __init__(
-        self, truth: SimulationSettings, seed: int, delay_ps: float, start_s: float = 0.0
-    ) -> None:
+    def __init__(self, truth: SimulationSettings, seed: int, delay_ps: float, clock: Clock) -> None:
         self.truth, self.seed = truth, seed
         self.delay_ps = delay_ps if truth.delay_ps is None else truth.delay_ps
         self.source = Source(truth, seed)
-        self.clock = SimulatedClock(start_s, truth.time_scale)
+        self.clock, start_s = clock, clock.now()
         self.exposure = ("free", 0, 0)  # series, index and part: the address of the shot noise
         self._before: Real = np.zeros(3)
         self._after: Real = np.zeros(3)

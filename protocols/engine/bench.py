@@ -17,7 +17,7 @@ from instruments.awake import kept_awake
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
 from instruments.holograms.screen import SplitScreen
-from instruments.interfaces import Counts, Projector, Tagger
+from instruments.interfaces import Counts, Projector, Tagger, Tags
 from instruments.settings.counter import CounterSettings
 from instruments.settings.slm import SlmSettings
 from protocols import interrupts
@@ -101,10 +101,12 @@ class Bench:
         self.show(shot)
         self.clock.sleep(settle_s)
         with self._using("counter") as counter:
-            if shot.histogram:
-                fields = _histogram(counter, shot.integration_s, self._counter_settings)
-            else:
+            if not shot.histogram:
                 fields = _as_fields(counter.count(shot.integration_s))
+            elif isinstance(counter, Tagger):
+                fields = _histogram(counter.tags(shot.integration_s), self._counter_settings)
+            else:
+                raise BadInput("This counter gives no time tags; set counter.delay_ps by hand.")
         if watched := self._wiring.watched:
             with self._using("slm"):
                 watched.confirm_shown()
@@ -113,13 +115,15 @@ class Bench:
     def show(self, shot: Shot) -> None:
         with self._using("slm") as slm:
             if isinstance(slm, Projector) and isinstance(shot.sigma, np.ndarray):
-                slm.project(shot.sigma)
-            elif not self._config.state.optics.has_hologram:
-                name = self._config.state.encoding
-                raise BadInput(f"state.encoding: `{name}` needs a driver with a project method.")
-            else:
-                self._wiring.align_plates((shot.slm or self._config.slm).psi.centre_px)
-                slm.show(self._screen_for(shot).render(shot.psi, shot.sigma))
+                return slm.project(shot.sigma)
+        if not self._config.state.optics.has_hologram:
+            name = self._config.state.encoding
+            raise BadInput(f"state.encoding: `{name}` needs a driver with a project method.")
+        # Outside `_using`, because an error in drawing is no fault of the instrument.
+        frame = self._screen_for(shot).render(shot.psi, shot.sigma)
+        self._wiring.align_plates((shot.slm or self._config.slm).psi.centre_px)
+        with self._using("slm") as slm:
+            slm.show(frame)
 
     def read_monitors(self) -> Line:
         """A reading that cannot be trusted is None, with the reason beside it."""
@@ -174,10 +178,7 @@ class Bench:
                 self._open.pop(name).close()
 
 
-def _histogram(counter: object, seconds: float, settings: CounterSettings) -> Line:
-    if not isinstance(counter, Tagger):
-        raise BadInput("This counter gives no time tags; set counter.delay_ps by hand.")
-    tags = counter.tags(seconds)
+def _histogram(tags: Tags, settings: CounterSettings) -> Line:
     stream = Stream.of(tags)
     histogram = delay_histogram(tags.psi, tags.sigma, settings.delay_ps)
     counts = stream.counts(1, 2, settings.window_ps, settings.delay_ps)

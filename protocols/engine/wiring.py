@@ -5,7 +5,7 @@ from typing import Any
 
 from algorithms.states import Complex
 from instruments import registry
-from instruments.clocks import Clock, RealClock
+from instruments.clocks import Clock, RealClock, SimulatedClock, SkippingClock
 from instruments.holograms.panel import Panel
 from instruments.interfaces import Monitor, Watched
 from instruments.settings.counter import CounterSettings
@@ -19,8 +19,10 @@ from protocols.config.schema import Config
 class Wiring:
     def __init__(self, config: Config, panel: Panel, psi: Complex | None, start_s: float) -> None:
         self._config, self._panel, self._psi = config, panel, psi
-        self._world = World(config.simulation, config.known_seed, config.counter.delay_ps, start_s)
-        self.clock: Clock = self._world.clock if config.dry else RealClock(start_s)
+        self.clock, simulated = _clocks(config, start_s)
+        self._world = World(
+            config.simulation, config.known_seed, config.counter.delay_ps, simulated
+        )
         self.watched: Watched | None = None  # the real SLM, also when a twin stands before it
 
     def slm(self, identity: str = "") -> Any:
@@ -73,3 +75,13 @@ class Wiring:
             photon = experiment.photon(config, self._photon, config.known_seed)
             optics.prepare(photon, config.state.optics)
         return optics
+
+
+def _clocks(config: Config, start_s: float) -> tuple[Clock, Clock]:
+    """The bench's clock, and the simulated devices' view of it. Both tell the same time."""
+    scale = config.simulation.time_scale
+    if config.dry:
+        simulated = SimulatedClock(start_s, scale)
+        return simulated, simulated
+    real = RealClock(start_s)
+    return real, SkippingClock(real, scale)
