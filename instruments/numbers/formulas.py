@@ -13,8 +13,9 @@ _CONSTANTS: dict[str, complex] = {
     **dict.fromkeys(("i", "j", "im"), 1j),
     **dict.fromkeys(("pi", "π"), cmath.pi),
 }
+_ROOTS = ("sqrt", "√")
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
-    **dict.fromkeys(("sqrt", "√"), lambda z: cmath.sqrt(z + 0j)),  # + 0j clears a −0
+    **dict.fromkeys(_ROOTS, lambda z: cmath.sqrt(z + 0j)),  # + 0j clears a −0
     **dict.fromkeys(("float64", "complex128"), complex),  # NumPy's repr
     "exp": cmath.exp,
     "cis": lambda z: cmath.exp(1j * z),
@@ -35,9 +36,26 @@ _DIALECTS = [
         (r"[×·⋅∙]|x(?= ?10 ?\^)", "*"),
         (r"[\[{]", "("),
         (r"[\]}]", ")"),
+        (r"√ ", "sqrt "),  # √ stands for a root that touches its number, sqrt for any other
+        (r"sqrt(?=[\d.])", "√"),
     )
 ]
 _RANGE_OR_DATE = re.compile(rf"[-+]?{_LITERAL}( *[-+] *[-+]?{_LITERAL})+|\d+/\d+/\d+")
+
+# Where a bracket is left out, the tokens that follow decide. The patterns below match their
+# outline, which has a letter for each token: n a number, p π, i the imaginary unit, r a root,
+# f any other function or e. Signs and brackets stand for themselves.
+_LETTERS = {
+    **dict.fromkeys([*_FUNCTIONS, "e"], "f"),
+    **dict.fromkeys(_ROOTS, "r"),
+    **{name: "i" if value.imag else "p" for name, value in _CONSTANTS.items()},
+}
+_END = r"$|\)|[-+][ni*]*[fr]"  # or the next term, as in cos π/8 + i sin π/8
+_NEXT_FACTOR = r"[*/]?f|[*/]r"  # as in cos π/8 * exp iπ/4
+_ANGLE = r"(?:n\*?)?p"  # π, 2π
+_PHASE = r"(?:i\*?n\*?p|(?:n\*?)?(?:i\*?p|p\*?i))"  # i2π, iπ, 2πi
+_ANGLE_ARGUMENT = rf"[-+]?(?:(?:{_ANGLE}/n|n)(?={_END}|{_NEXT_FACTOR}|\*i)|{_ANGLE}(?={_END}))"
+_EXP_ARGUMENT = rf"[-+]?(?:(?:{_PHASE}/n|n)(?={_END}|{_NEXT_FACTOR})|(?:{_PHASE}|n?i|in)(?={_END}))"
 
 
 class Unclear(ValueError):
@@ -52,13 +70,10 @@ def evaluate(text: str) -> complex:
         text = pattern.sub(plain, text)
     if _RANGE_OR_DATE.fullmatch(text):
         raise Unclear("it may be a range, a date or a sum; write one number")
-    parser = _Parser(_TOKEN.findall(text))
     try:
-        value = parser.sum()
+        return _Parser(_TOKEN.findall(text)).whole()
     except (ArithmeticError, RecursionError):
         raise ValueError("not finite") from None
-    parser.expect("")
-    return value
 
 
 class _Parser:
@@ -68,11 +83,16 @@ class _Parser:
     def _take(self, *choices: str) -> str | None:
         return self._left.pop() if self._left[-1] in choices else None
 
-    def expect(self, token: str) -> None:
+    def _expect(self, token: str) -> None:
         if self._take(token) is None:
             raise ValueError(f"expected {token!r}")
 
-    def sum(self) -> complex:
+    def whole(self) -> complex:
+        value = self._sum()
+        self._expect("")
+        return value
+
+    def _sum(self) -> complex:
         value = self._product()
         while self._left[-1] in ("+", "-"):
             value += self._product()
@@ -102,7 +122,7 @@ class _Parser:
         if sign := self._take("+", "-"):
             return self._power() if sign == "+" else 0 - self._power()
         if self._take("e"):
-            self.expect("^")
+            self._expect("^")
             if not (exponent := self._exponent()).imag:
                 raise Unclear("write 1e3 for a power of ten, or exp(3)")
             return cmath.exp(exponent)
@@ -110,18 +130,48 @@ class _Parser:
         return value ** self._exponent() if self._take("^") else value
 
     def _exponent(self) -> complex:
-        bracket, value = self._left[-1] == "(", self._power()
-        if not bracket and self._factor_follows() and (value.imag or self._left[-1] in ("pi", "π")):
-            raise Unclear("put the exponent in brackets, as in exp(iπ/4)")
+        bracket, value = self._comes(r"[-+]?\("), self._power()
+        may_go_on = "[pirf(]|[*/][npi(]" if value.imag else "p"  # e^i*π/4, 2^3π
+        is_fraction = abs(value) == 1 or (abs(value) == 3 and self._left[-2:-1] == ["2"])
+        if not bracket and (self._comes(may_go_on) or (is_fraction and self._comes("/n"))):
+            raise Unclear("put the exponent in brackets, as in exp(iπ/4) or 2^(1/2)")
+        return value
+
+    def _comes(self, pattern: str) -> re.Match[str] | None:
+        """Match `pattern` against the outline of the tokens that are left."""
+        tokens = self._left[:0:-1]
+        letters = ("n" if re.match(_LITERAL, t) else _LETTERS.get(t, t.upper()[0]) for t in tokens)
+        return re.match(pattern, "".join(letters))
+
+    def _argument(self, function: str) -> complex:
+        """Without brackets, an angle runs on as in cos π/8, and a root covers one number."""
+        if self._left[-1] == "(":
+            return self._atom()
+        if function in _ROOTS:
+            return self._radicand(touches=function == "√")
+        certain = self._comes(_EXP_ARGUMENT if function == "exp" else _ANGLE_ARGUMENT)
+        if certain:
+            return _Parser([self._left.pop() for _ in certain[0]]).whole()
+        if not self._comes("[-+]?[npirf(]"):
+            raise ValueError("no argument")
+        raise Unclear(f"put the argument of {function} in brackets, as in cos(π/8) or exp(iπ/4)")
+
+    def _radicand(self, touches: bool) -> complex:
+        """√3/2 is (√3)/2, as it is printed. But sqrt 2/3, √2π and √1/3 may mean a longer root."""
+        halves_itself = self._left[-3:] == ["2", "/", "2"]  # nobody means √(2/2)
+        value = self._atom()
+        longer = "p|[-+*/][np(]" if value == 1 else "p" if touches else r"p|\*[np]|/[np(]"
+        if self._comes(longer) and not halves_itself:
+            raise Unclear("put what is under the root in brackets, as in sqrt(2/3) or sqrt(2)/3")
         return value
 
     def _atom(self) -> complex:
         if self._take("("):
-            value = self.sum()
-            self.expect(")")
+            value = self._sum()
+            self._expect(")")
             return value
         if name := self._take(*_FUNCTIONS):
-            return _FUNCTIONS[name](self._atom())
+            return _FUNCTIONS[name](self._argument(name))
         if name := self._take(*_CONSTANTS):
             if name in ("i", "j") and re.fullmatch(_LITERAL, self._left[-1]):
                 return 1j * self._atom()  # an engineer's j0.5

@@ -4,6 +4,7 @@ import cmath
 import math
 import re
 import unicodedata
+from itertools import product
 from typing import Any
 
 from instruments.numbers.formulas import Unclear, evaluate
@@ -43,6 +44,8 @@ _KINDS: tuple[dict[str, float], ...] = (
 )
 _UNITS = {unit: kind for kind in _KINDS for unit in kind}
 _WITH_UNIT = re.compile(rf"(.*[\d.)πi]) ?({'|'.join(_UNITS)})")
+_WITH_ANY_UNIT = re.compile(r"(.*?[\d.)]) *((?:[^\W\d]|[°℃%/])[^\d.]*)")
+_SI_PREFIXES = {"": 1, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
 _SIGNS = str.maketrans({**dict.fromkeys("−–—‐‑‒﹣", "-"), **dict.fromkeys("⁄∕÷", "/")})
 _PAIR = re.compile(r"(?:complex)?[(\[{]([^,]+),([^,]+)[)\]}]")
 _RANGE = re.compile(r"([-+]?\d{1,9}) ?(?:\.\.\.?|:|to) ?([-+]?\d{1,9})")
@@ -99,7 +102,36 @@ def parse_real(text: str, unit: str = "") -> float:
         raise Unclear(f"{_shown(text)} would be in degrees; write degrees, or add `rad`")
     if (number := parse_complex(text)).imag:
         raise ValueError(f"{_shown(text)} is not a real number")
-    return number.real if scale == 1 else float(f"{number.real * scale:.15g}")  # 1.1 ns is 1100 ps
+    return number.real if scale == 1 else _rounded(number.real * scale)
+
+
+def parse_reading(text: str, unit: str) -> float:
+    """A real number in an instrument's own `unit`, which may be any, such as W, mA or °C.
+
+    The text may name that unit with another SI prefix. The case of a prefix counts.
+    """
+    named = _WITH_ANY_UNIT.fullmatch(text.strip())
+    if not named or is_number(text):
+        return parse_real(text)
+    written, own = (_plain_unit(name) for name in (named[2], unit))
+    for (prefix, size), (own_prefix, own_size) in product(_SI_PREFIXES.items(), repeat=2):
+        base, own_base = written[len(prefix) :].lower(), own[len(own_prefix) :].lower()
+        is_prefixed = written.startswith(prefix) and own.startswith(own_prefix)
+        if is_prefixed and base and base == own_base:
+            return _rounded(parse_real(named[1]) * size / own_size)
+    if unit in TIME:
+        return parse_real(text, unit)
+    mend = f"the readings are in {unit}" if unit else "set `unit` to that of the readings"
+    raise Unclear(f"{_shown(text)} has a unit that does not fit; {mend}, or write the number alone")
+
+
+def _plain_unit(name: str) -> str:
+    return re.sub(r"^(°|deg) ?(?=[CcFf]$)", "", unicodedata.normalize("NFKC", name).strip())
+
+
+def _rounded(converted: float) -> float:
+    """Without the rounding error of a change of unit, so that 1.1 ns is 1100 ps."""
+    return float(f"{converted:.15g}")
 
 
 def is_number(text: str) -> bool:

@@ -17,7 +17,7 @@ def respell(section: type[BaseModel], key: str, value: Any) -> Any:
         return value
     if list in kinds and int in kinds and isinstance(value, str | list):
         value = _with_ranges(value)
-    unit = key.rpartition("_")[2]
+    unit = key.rpartition("_")[2] if "_" in key else ""  # `min` is not in minutes
     if isinstance(value, list):
         return [_number(item, unit) for item in value]
     if isinstance(value, dict) and dict in kinds:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.numbers.parsing import parse_complex, parse_real
+from instruments.settings.monitor import MonitorSettings
 
 R = 0.5**0.5
 SPELLINGS = {
@@ -32,6 +33,54 @@ def test_what_is_unclear_or_no_number_is_refused():
     for text in [*unclear, *others, "__import__('os')", "0x10", "5 apples"]:
         with pytest.raises(ValueError, match="ambiguous" if text in unclear else "not a finite"):
             parse_complex(text)
+
+
+C, S, PHASE = cmath.cos(cmath.pi / 8), cmath.sin(cmath.pi / 8), R + R * 1j
+WITHOUT_BRACKETS = {
+    C: "cos pi/8 | cosπ/8 | Cos -Pi/8 | sin 3pi/8 | sin 3*pi/8 | cos π / 8",
+    PHASE: "exp iπ/4 | exp i*pi/4 | exp 2 pi i/8 | exp i 2pi/8 | cis pi/4 | cos π/4 + i sin π/4",
+    1 / PHASE: "exp -i pi/4 | exp -j*pi/4",
+    C * PHASE: "cos pi/8 * exp i pi/4 | cos pi/8 exp(i pi/4) | exp iπ/4 cos π/8 | cos π/8 e^(iπ/4)",
+    1j * S: "i sin pi/8 | sin pi/8 * i",
+    R * PHASE: "exp iπ/4 / sqrt 2 | (exp iπ/4)/√2 | sqrt 0.5 exp iπ/4 | 1/sqrt 2 * exp iπ/4",
+    R: "1/sqrt 2 | 1/sqrt2 | sqrt 2/2 | sqrt 0.5 | sqrt 3/sqrt 6 | √1/√2",
+    3**0.5 / 2: "sin 2pi/3 | √3/2 | sqrt3/2",
+    cmath.exp(0.5j): "exp 0.5i | exp j0.5 | cis 0.5 | e^j0.5",
+    -0.125: "cos(pi)/8 | -2^2/32",
+}
+NEED_BRACKETS = (
+    "sqrt 2/3 | √ 2/3 | √1/3 | sqrt 1-0.3 | √2π | sqrt 2*pi | cos 1/2 | cos pi/8/2 | cos pi/8*2 "
+    "| cos pi/2+pi/8 | cos pi/8^2 | sin 0.3i | exp i/2 | exp i(pi/4) | exp pi/4*i | exp 1+2i "
+    "| exp -1/2 | e^i pi/4 | e^i*pi/4 | e^-i/2 | 2^1/2 | 2^-3/2"
+)
+
+
+def test_a_formula_without_brackets_is_read_as_meant_or_refused():
+    for value, texts in WITHOUT_BRACKETS.items():
+        for text in texts.split(" | "):
+            assert parse_complex(text) == pytest.approx(value), text
+    for text in NEED_BRACKETS.split(" | "):
+        with pytest.raises(ValueError, match="brackets"):
+            parse_complex(text)
+
+
+def test_a_monitor_s_range_is_in_the_unit_of_its_readings():
+    def least(text, **keys):
+        return MonitorSettings(**{"resource": "x", "query": "V?", "min": text, **keys}).min
+
+    assert least("5 mV", unit="V") == least("5mW", driver="PM100D") == least("5e-3") == 0.005
+    assert least("0.5 A", unit="mA") == least("500 µW", unit="uW") == least("1e3/2") == 500
+    assert least("30 °C", driver="ted4015") == least("30 s", unit="s") == 30
+    assert least("30 s", unit="min") == least("1/2 %", unit="%") == least("0.5 v", unit="V") == 0.5
+    for text, unit in [
+        ("30 s", "V"),
+        ("30 s", ""),
+        ("5 mV", "W"),
+        ("300 K", "°C"),
+        ("1 mW", "dBm"),
+    ]:
+        with pytest.raises(ValueError, match="does not fit"):
+            least(text, unit=unit)
 
 
 def test_units():
