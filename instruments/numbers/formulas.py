@@ -7,7 +7,7 @@ import cmath
 import re
 from collections.abc import Callable
 
-MAX_CHARACTERS = 200
+MAX_CHARACTERS = 200  # chosen: beyond any coefficient, and it bounds the depth of the recursion
 
 _CONSTANTS: dict[str, complex] = {
     **dict.fromkeys(("i", "j", "im"), 1j),
@@ -63,7 +63,10 @@ class Unclear(ValueError):
 
 
 def evaluate(text: str) -> complex:
-    """`text` is in lower case, with plain signs. Any failure is a ValueError."""
+    """The value of a formula that is in lower case and has plain signs, as `tidy` leaves it.
+
+    Raises `Unclear` if it can be read in two ways, and ValueError if it cannot be read at all.
+    """
     if len(text) > MAX_CHARACTERS:
         raise ValueError("too long")
     for pattern, plain in _DIALECTS:
@@ -77,24 +80,34 @@ def evaluate(text: str) -> complex:
 
 
 class _Parser:
+    """A recursive-descent parser, which evaluates as it reads.
+
+    sum     = product, then any number of terms that begin with + or −
+    product = power, then any number of powers joined by *, / or nothing
+    power   = a signed power, or e^power, or atom with an optional ^power
+    atom    = (sum), a function with its argument, a constant, or a number
+    """
+
     def __init__(self, tokens: list[str]) -> None:
-        self._left = ["", *reversed(tokens)]
+        self._tokens = ["", *reversed(tokens)]  # a stack; the empty token marks the end
 
     def _take(self, *choices: str) -> str | None:
-        return self._left.pop() if self._left[-1] in choices else None
+        """Remove and return the next token, if it is one of `choices`."""
+        return self._tokens.pop() if self._tokens[-1] in choices else None
 
     def _expect(self, token: str) -> None:
         if self._take(token) is None:
             raise ValueError(f"expected {token!r}")
 
     def whole(self) -> complex:
+        """The value of all the tokens; none may be left over."""
         value = self._sum()
         self._expect("")
         return value
 
     def _sum(self) -> complex:
         value = self._product()
-        while self._left[-1] in ("+", "-"):
+        while self._tokens[-1] in ("+", "-"):
             value += self._product()
         return value
 
@@ -107,7 +120,7 @@ class _Parser:
             elif self._factor_follows():
                 if divided:
                     raise Unclear("it is not clear what divides; write i/2, or 1/(2i)")
-                bracket, factor = self._left[-1] == "(", self._power()
+                bracket, factor = self._tokens[-1] == "(", self._power()
                 if bracket and not factor.imag and not value.imag:  # 1800(42) has an error bar
                     raise Unclear("write * before the bracket, or leave out an error bar")
                 value *= factor
@@ -115,7 +128,7 @@ class _Parser:
                 return value
 
     def _factor_follows(self) -> bool:
-        token = self._left[-1]
+        token = self._tokens[-1]
         return token in ("(", "e") or token in _CONSTANTS or token in _FUNCTIONS
 
     def _power(self) -> complex:
@@ -130,38 +143,40 @@ class _Parser:
         return value ** self._exponent() if self._take("^") else value
 
     def _exponent(self) -> complex:
-        bracket, value = self._comes(r"[-+]?\("), self._power()
+        bracket, value = self._next_match(r"[-+]?\("), self._power()
         may_go_on = "[pirf(]|[*/][npi(]" if value.imag else "p"  # e^i*π/4, 2^3π
-        is_fraction = abs(value) == 1 or (abs(value) == 3 and self._left[-2:-1] == ["2"])
-        if not bracket and (self._comes(may_go_on) or (is_fraction and self._comes("/n"))):
+        is_fraction = abs(value) == 1 or (abs(value) == 3 and self._tokens[-2:-1] == ["2"])
+        if not bracket and (
+            self._next_match(may_go_on) or (is_fraction and self._next_match("/n"))
+        ):
             raise Unclear("put the exponent in brackets, as in exp(iπ/4) or 2^(1/2)")
         return value
 
-    def _comes(self, pattern: str) -> re.Match[str] | None:
+    def _next_match(self, pattern: str) -> re.Match[str] | None:
         """Match `pattern` against the outline of the tokens that are left."""
-        tokens = self._left[:0:-1]
+        tokens = self._tokens[:0:-1]
         letters = ("n" if re.match(_LITERAL, t) else _LETTERS.get(t, t.upper()[0]) for t in tokens)
         return re.match(pattern, "".join(letters))
 
     def _argument(self, function: str) -> complex:
         """Without brackets, an angle runs on as in cos π/8, and a root covers one number."""
-        if self._left[-1] == "(":
+        if self._tokens[-1] == "(":
             return self._atom()
         if function in _ROOTS:
             return self._radicand(touches=function == "√")
-        certain = self._comes(_EXP_ARGUMENT if function == "exp" else _ANGLE_ARGUMENT)
+        certain = self._next_match(_EXP_ARGUMENT if function == "exp" else _ANGLE_ARGUMENT)
         if certain:
-            return _Parser([self._left.pop() for _ in certain[0]]).whole()
-        if not self._comes("[-+]?[npirf(]"):
+            return _Parser([self._tokens.pop() for _ in certain[0]]).whole()
+        if not self._next_match("[-+]?[npirf(]"):
             raise ValueError("no argument")
         raise Unclear(f"put the argument of {function} in brackets, as in cos(π/8) or exp(iπ/4)")
 
     def _radicand(self, touches: bool) -> complex:
         """√3/2 is (√3)/2, as it is printed. But sqrt 2/3, √2π and √1/3 may mean a longer root."""
-        halves_itself = self._left[-3:] == ["2", "/", "2"]  # nobody means √(2/2)
+        halves_itself = self._tokens[-3:] == ["2", "/", "2"]  # nobody means √(2/2)
         value = self._atom()
         longer = "p|[-+*/][np(]" if value == 1 else "p" if touches else r"p|\*[np]|/[np(]"
-        if self._comes(longer) and not halves_itself:
+        if self._next_match(longer) and not halves_itself:
             raise Unclear("put what is under the root in brackets, as in sqrt(2/3) or sqrt(2)/3")
         return value
 
@@ -173,9 +188,9 @@ class _Parser:
         if name := self._take(*_FUNCTIONS):
             return _FUNCTIONS[name](self._argument(name))
         if name := self._take(*_CONSTANTS):
-            if name in ("i", "j") and re.fullmatch(_LITERAL, self._left[-1]):
+            if name in ("i", "j") and re.fullmatch(_LITERAL, self._tokens[-1]):
                 return 1j * self._atom()  # an engineer's j0.5
             return _CONSTANTS[name]
-        number = complex(float(self._left[-1]))
-        self._left.pop()
+        number = complex(float(self._tokens[-1]))
+        self._tokens.pop()
         return number

@@ -9,9 +9,9 @@ from typing import Any
 
 from instruments.numbers.formulas import Unclear, evaluate
 
-MAX_RANGE = 10_000
+MAX_RANGE = 10_000  # chosen: keeps a mistyped range from filling the memory
 
-# Each kind of quantity, with the size of its units.
+# Each kind of quantity, with the size of its units in seconds, hertz, radians and so on.
 TIME: dict[str, float] = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
@@ -53,7 +53,7 @@ _PYTHON_RANGE = re.compile(r"range\((?:([-+]?\d{1,9}), ?)?([-+]?\d{1,9})\)")
 
 
 def tidy(text: str) -> str:
-    """In lower case, with plain digits, signs and spaces."""
+    """The text in lower case, with plain digits, signs and spaces."""
     if not text.isascii():
         text = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", r"^\g<0>", text)  # or 10³ would become 103
         text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", text)
@@ -62,7 +62,7 @@ def tidy(text: str) -> str:
 
 
 def is_pair(text: str) -> bool:
-    """Whether it has the form (re, im), whose comma is no decimal mark."""
+    """Whether the text has the form (re, im), whose comma is no decimal mark."""
     return bool(_PAIR.fullmatch(text))
 
 
@@ -135,7 +135,7 @@ def _rounded(converted: float) -> float:
 
 
 def is_number(text: str) -> bool:
-    """Whether it is one with either decimal mark, which tells data from titles and labels."""
+    """Whether the text is a number with either decimal mark. This tells data from labels."""
     try:
         parse_complex(text if is_pair(tidy(text)) else re.sub(r"[.,'’\s](?=\d)", "", text))
     except ValueError:
@@ -158,4 +158,5 @@ def parse_range(text: str) -> list[int] | None:
 
 
 def _shown(value: Any) -> str:
+    """The value as a message quotes it, cut short if it is long."""
     return repr(value[:40] if isinstance(value, str) else value)[:60]
