@@ -7,8 +7,11 @@ from typing import Final
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from algorithms.aperture import Envelope, Samples
+from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.encodings import ENCODINGS
-from algorithms.ring import Envelope, Ring
+from algorithms.ring import Ring
 from algorithms.states import Complex, Real, normalise
 
 
@@ -20,40 +23,51 @@ class Overlap:
     """
 
     def __init__(
-        self, modes: Sequence[int], encoding: str = "phase", envelope: Envelope | None = None
+        self,
+        modes: Basis | Sequence[int],
+        encoding: str = "phase",
+        envelope: Envelope | None = None,
     ) -> None:
         if encoding not in ENCODINGS:
             raise ValueError(f"encoding must be one of {tuple(ENCODINGS)}, not {encoding!r}")
-        self.modes: Final = tuple(modes)
+        self.basis: Final = modes if isinstance(modes, Basis) else Oam(modes)
+        self.modes: Final = self.basis.modes
+        self.dimension: Final = self.basis.dimension
         self.encoding: Final = encoding
         self.envelope: Final = envelope
         self.optics: Final = ENCODINGS[encoding]
-        self.ring: Final = Ring(self.modes, envelope)
-        self.vector_size: Final = len(self.vector(np.ones(len(self.modes), complex)))
+        self.samples: Final = self.basis.samples(envelope)
+        self.vector_size: Final = len(self.vector(np.ones(self.dimension, complex)))
+
+    @property
+    def ring(self) -> Ring:
+        """The samples, for code that holds for the `oam` basis alone."""
+        assert isinstance(self.samples, Ring), "only the oam basis has a ring"
+        return self.samples
 
     def vector(self, states: Complex) -> Complex:
-        return self.optics.vector(self.ring, states)
+        return self.optics.vector(self.samples, states)
 
     def slopes(self, state: Complex, directions: Complex) -> Complex:
-        return self.optics.slopes(self.ring, state, directions)
+        return self.optics.slopes(self.samples, state, directions)
 
     def is_smooth(self, state: Complex) -> NDArray[np.bool_]:
-        return self.optics.is_smooth(self.ring, state)
+        return self.optics.is_smooth(self.samples, state)
 
     def efficiency(self, states: Complex) -> Real:
-        return self.optics.efficiency(self.ring, states)
+        return self.optics.efficiency(self.samples, states)
 
     def plainest(self, state: Complex) -> Complex:
         """The coefficients of the hologram itself, whose |u| is about as even as it can be."""
-        return normalise(self.ring.harmonics.conj() @ self.optics.imprint(self.ring.field(state)))
+        return normalise(
+            self.samples.fields.conj() @ self.optics.imprint(self.samples.field(state))
+        )
 
     def state(self, coefficients: ArrayLike) -> Complex:
         """Checked and normalised."""
         c = np.asarray(coefficients, complex)
-        if c.shape[-1:] != (len(self.modes),) or not (
-            np.isfinite(c).all() and c.any(axis=-1).all()
-        ):
-            raise ValueError(f"a state is {len(self.modes)} finite coefficients, not all zero")
+        if c.shape[-1:] != (self.dimension,) or not (np.isfinite(c).all() and c.any(axis=-1).all()):
+            raise ValueError(f"a state is {self.dimension} finite coefficients, not all zero")
         return normalise(c)
 
     def fidelity(self, a: ArrayLike, b: ArrayLike) -> Real:
@@ -61,7 +75,7 @@ class Overlap:
 
     def fine_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
         """Of two states, on a ring that also tells apart jumps within one of the usual cells."""
-        vectors = (self.optics.vector(self._fine_ring, self.state(s)) for s in (a, b))
+        vectors = (self.optics.vector(self._fine_samples, self.state(s)) for s in (a, b))
         return float(vector_fidelity(*vectors))
 
     def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
@@ -82,8 +96,8 @@ class Overlap:
         return (np.abs(turns) > 0.5).any(axis=-1) & (not self.optics.linear)
 
     @cached_property
-    def _fine_ring(self) -> Ring:
-        return Ring(self.modes, self.envelope, finer=32768 // self.ring.size)
+    def _fine_samples(self) -> Samples:
+        return self.basis.samples(self.envelope, finer=32768 // self.samples.size)
 
 
 def vector_fidelity(a: Complex, b: Complex) -> Real:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Complex = NDArray[np.complex128]
+Indices = NDArray[np.intp]
 Real = NDArray[np.floating[Any]]
 
 MAX_MODES = 256  # of a config or a table

@@ -6,6 +6,7 @@ import numpy as np
 from slmsuite.holography.toolbox import phase as toolbox
 from threadpoolctl import threadpool_limits
 
+from algorithms.bases.oam import Oam
 from algorithms.encodings.phase import Phase
 from algorithms.states import random_states
 from benchmarks.common import medians, row
@@ -23,7 +24,7 @@ TABLE = np.rint(215 * np.interp(np.arange(4096) / 4096, np.linspace(0, 1, 33), R
 
 
 def compare(radius):
-    half = Half(HalfSettings(centre_px=(480, 540), radius_px=radius), PANEL, MODES, Phase())
+    half = Half(HalfSettings(centre_px=(480, 540), radius_px=radius), PANEL, Oam(MODES), Phase())
     frame = np.zeros((1080, 1920), np.uint8)
     window = frame[540 - radius : 541 + radius, 480 - radius : 481 + radius]
     grid = np.meshgrid(*[np.arange(-radius, radius + 1.0)] * 2)

@@ -18,8 +18,8 @@ from tests.support.realistic import REALISTIC
 def frame_ms(path, both_change):
     config = load_config(path, dry_run=True)
     panel, state = load_panel(config.slm), config.state
-    screen = SplitScreen(config.slm, panel, state.modes, state.optics)
-    optics = Optics(config.simulation, config.slm, panel, state.modes)
+    screen = SplitScreen(config.slm, panel, state.mode_basis, state.optics)
+    optics = Optics(config.simulation, config.slm, panel, state.mode_basis)
     psi, *probes = random_states(np.random.default_rng(0), 300, len(state.modes))
     times = []
     for k, probe in enumerate(probes):

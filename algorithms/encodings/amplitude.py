@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from algorithms.aperture import Samples
 from algorithms.encodings.base import Encoding
 from algorithms.ring import Ring
 from algorithms.states import Complex, Real
@@ -19,8 +20,8 @@ class Amplitude(Encoding):
     def depth(self, field: Complex) -> Real:
         return np.interp(np.abs(self.imprint(field)), _FIRST_ORDER, _DEPTHS)
 
-    def efficiency(self, ring: Ring, states: Complex) -> Real:
-        return np.abs(ring.field(states)).max(axis=-1) ** -2.0
+    def efficiency(self, samples: Samples, states: Complex) -> Real:
+        return np.abs(samples.field(states)).max(axis=-1) ** -2.0
 
     def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
         """Any fault of single pixels multiplies u by a function of the depth."""

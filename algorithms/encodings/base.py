@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.aperture import Samples
 from algorithms.ring import Ring
 from algorithms.states import Complex, Real
 
@@ -25,19 +26,19 @@ class Encoding:
         """The blaze's depth as a share of 2π, if that varies."""
         return None
 
-    def vector(self, ring: Ring, states: Complex) -> Complex:
+    def vector(self, samples: Samples, states: Complex) -> Complex:
         """Unit vectors whose plain inner product is this encoding's overlap."""
         return states
 
-    def slopes(self, ring: Ring, state: Complex, directions: Complex) -> Complex:
+    def slopes(self, samples: Samples, state: Complex, directions: Complex) -> Complex:
         """How `vector` changes along each direction."""
         return directions
 
-    def is_smooth(self, ring: Ring, state: Complex) -> NDArray[np.bool_]:
+    def is_smooth(self, samples: Samples, state: Complex) -> NDArray[np.bool_]:
         """Which entries of `vector` are well clear of any jump."""
         return np.ones(len(state), bool)
 
-    def efficiency(self, ring: Ring, states: Complex) -> Real:
+    def efficiency(self, samples: Samples, states: Complex) -> Real:
         """The share of the light that each probe passes."""
         return np.ones(states.shape[:-1])
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.aperture import Samples
 from algorithms.encodings.base import Encoding
 from algorithms.ring import Ring
 from algorithms.states import Complex
@@ -23,18 +24,19 @@ class Phase(Encoding):
             field, size = np.where(size > 0, field, 1), np.where(size > 0, size, 1)
         return field * (1 / size)
 
-    def vector(self, ring: Ring, states: Complex) -> Complex:
-        return self.imprint(ring.field(states)) * ring.root_weights
+    def vector(self, samples: Samples, states: Complex) -> Complex:
+        return self.imprint(samples.field(states)) * samples.root_weights
 
-    def slopes(self, ring: Ring, state: Complex, directions: Complex) -> Complex:
+    def slopes(self, samples: Samples, state: Complex, directions: Complex) -> Complex:
         """The hologram jumps where u vanishes. Its derivative would miss that, or be infinite,
         so this is the difference over a step that moves a jump by about one angle of the grid.
         """
         steps = _STEP * directions
-        return (self.vector(ring, state + steps) - self.vector(ring, state - steps)) / (2 * _STEP)
+        ahead, behind = self.vector(samples, state + steps), self.vector(samples, state - steps)
+        return (ahead - behind) / (2 * _STEP)
 
-    def is_smooth(self, ring: Ring, state: Complex) -> NDArray[np.bool_]:
-        return np.abs(ring.field(state)) > 10 * _STEP
+    def is_smooth(self, samples: Samples, state: Complex) -> NDArray[np.bool_]:
+        return np.abs(samples.field(state)) > 10 * _STEP
 
     def highest_order(self, top: int) -> int:
         return 2 * top + 40

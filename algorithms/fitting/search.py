@@ -27,7 +27,7 @@ def find_maxima(whole: Likelihood, hints: Sequence[Complex]) -> list[Point]:
     if len(data) > _SEARCH_ROWS:
         data = data[np.linspace(0, len(data) - 1, _SEARCH_ROWS).astype(np.intp)]
         likelihood = Likelihood(whole.model, data)
-    rng, dimension = generator(0, "fit"), len(overlap.modes)
+    rng, dimension = generator(0, "fit"), overlap.dimension
     rates = data.counts / data.seconds / overlap.efficiency(data.probes)
     guesses = np.array([*hints, spectral(data.probes, rates), data.probes[rates.argmax()]])
     starts = likelihood.best_guesses(guesses, len(guesses))

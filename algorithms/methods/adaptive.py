@@ -45,7 +45,7 @@ class Adaptive:
         self._information: Real = np.empty(0)
         self._score: Real = np.empty(0)
         self._cost: Real = np.empty(0)
-        self._queue = self._random(_FIRST_FIT * len(self._overlap.modes))
+        self._queue = self._random(_FIRST_FIT * self._overlap.dimension)
 
     @property
     def infidelity_95(self) -> float:

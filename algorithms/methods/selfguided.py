@@ -55,7 +55,7 @@ class SelfGuided:
         self._overlap, self._method = overlap, method
         self._alpha = alpha if isinstance(alpha, Gain) else Gain(alpha)
         self._beta = beta if isinstance(beta, Gain) else Gain(beta)
-        self._draws = Uniforms(seed, "delta", len(overlap.modes))
+        self._draws = Uniforms(seed, "delta", overlap.dimension)
         self._iteration = 0
         self._probes = np.empty(0, complex)
 

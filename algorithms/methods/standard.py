@@ -32,7 +32,7 @@ class Standard:
 
     def __init__(self, overlap: Overlap | MeasurementModel, start: ArrayLike) -> None:
         self._model = model = as_model(overlap)
-        self.estimate, self._dimension = model.overlap.state(start), len(model.overlap.modes)
+        self.estimate, self._dimension = model.overlap.state(start), model.overlap.dimension
         self._order = generator(0, "standard").permutation(set_size(self._dimension))
         self._sums = np.zeros((3, len(self._order)))  # counts, seconds and accidentals, in order
         self._done = self._fitted_at = self._searched_at = 0

@@ -1,16 +1,16 @@
 """One half of the split screen: a mode on a blazed grating, inside a circular aperture."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from algorithms.bases.base import Basis, PixelField
 from algorithms.encodings.base import Encoding
-from algorithms.states import Complex, Real
+from algorithms.states import Complex, Indices, Real
 from algorithms.zernike import TERMS
-from instruments.holograms.angles import AngleTable, Indices
 from instruments.holograms.panel import TURN, Panel, Turns, to_turns
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
@@ -50,13 +50,13 @@ class Half:
         self,
         settings: HalfSettings,
         panel: Panel,
-        modes: Sequence[int],
+        basis: Basis,
         encoding: Encoding,
         antialias: bool = False,
     ) -> None:
         self._repeat_px = settings.repeat_px if antialias else None
         self._settings = settings
-        self._panel, self._modes, self._encoding = panel, modes, encoding
+        self._panel, self._basis, self._encoding = panel, basis, encoding
         (cx, cy), radius = settings.centre_px, settings.radius_px
         self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
         rows, columns = np.ogrid[self._window]
@@ -108,14 +108,14 @@ class Half:
         return self._x * cos + self._y * sin, self._y * cos - self._x * sin
 
     @cached_property
-    def _angles(self) -> AngleTable:
+    def _field(self) -> PixelField:
         x, y = self._pattern_axes
         x = -x if "x" in self._settings.flip else x
         y = -y if "y" in self._settings.flip else y
-        return AngleTable(np.arctan2(y + 0.0, x + 0.0), self._modes)
+        return self._basis.on_pixels(x, y)
 
     def _hologram(self, state: Complex, conjugate: bool) -> Frame:
-        field, index = self._angles.field(state)
+        field, index = self._field(state)
         blaze = self._blaze(field, -np.angle(field) if conjugate else np.angle(field))
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(index), _BLOCK))
         return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])

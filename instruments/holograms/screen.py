@@ -1,10 +1,10 @@
 """The whole frame: ψ on one half, the conjugate of σ on the other, grey 0 elsewhere."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from algorithms.bases.base import Basis
 from algorithms.encodings.base import Encoding
 from instruments.holograms.half import Half, Pattern
 from instruments.holograms.panel import Panel
@@ -14,10 +14,10 @@ from instruments.settings.slm import SlmSettings
 
 class SplitScreen:
     def __init__(
-        self, settings: SlmSettings, panel: Panel, modes: Sequence[int], encoding: Encoding
+        self, settings: SlmSettings, panel: Panel, basis: Basis, encoding: Encoding
     ) -> None:
         self._settings = settings
-        self._half = partial(Half, panel=panel, modes=modes, encoding=encoding)
+        self._half = partial(Half, panel=panel, basis=basis, encoding=encoding)
         self._psi = self._half(settings.psi, antialias=settings.antialias)
         self._sigma = self._half(settings.sigma, antialias=settings.antialias)
         self._frame = np.zeros(panel.size[::-1], np.uint8)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from algorithms.ring import Envelope
+from algorithms.aperture import Envelope
 from algorithms.zernike import TERMS
 from instruments.interfaces import Size
 from instruments.settings.sections import (

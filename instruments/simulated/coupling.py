@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from algorithms.ring import Envelope
+from algorithms.aperture import Envelope
 from algorithms.states import Real
 from instruments.simulated.crystal import Crystal
 from instruments.simulated.orders import Field

@@ -1,11 +1,12 @@
 """From a frame's greys to the light that reaches the two fibres."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from algorithms.bases.base import Basis
 from algorithms.encodings.base import Encoding
 from algorithms.states import Real
 from instruments.holograms.panel import Panel
@@ -24,7 +25,7 @@ _REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected 
 
 class Optics:
     def __init__(
-        self, truth: SimulationSettings, slm: SlmSettings, panel: Panel, modes: Sequence[int]
+        self, truth: SimulationSettings, slm: SlmSettings, panel: Panel, basis: Basis
     ) -> None:
         if truth.grey_2pi is not None:  # nothing that a calibration measures may reach the truth
             panel = Panel(panel.size, truth.grey_2pi, panel.sign, correction=panel.correction)
@@ -38,10 +39,10 @@ class Optics:
         self._psi = Arm(band, offsets.psi, pixels, truth.psi, waist, psi)
         self._sigma = Arm(Band(slm.sigma, grid), offsets.sigma, pixels, truth.sigma, waist, sigma)
         self._plates_px = slm.psi.centre_px
-        self._plates = Plates(band, panel, min(slm.psi.radius_px, slm.sigma.radius_px), modes)
+        self._plates = Plates(band, panel, min(slm.psi.radius_px, slm.sigma.radius_px), basis)
         self._coupling = IdealCoupling(truth, grid)
         if truth.has_real_optics:
-            noisy = modes if truth.source.white_noise else [0]
+            noisy = basis.modes if truth.source.white_noise else [0]
             vortices = np.array([band.field(self._plates.vortex(m)) for m in noisy])
             self._coupling = RealCoupling(truth, grid, vortices)
         self._coupling.couple(self._psi.mode, self._sigma.mode)

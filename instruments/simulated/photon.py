@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
+from algorithms.bases.base import Basis
 from algorithms.encodings.base import Encoding
-from algorithms.ring import Ring, harmonics
+from algorithms.ring import harmonics
 from algorithms.states import Complex, Real
 from instruments.holograms.panel import Panel
 from instruments.simulated.faults import PanelFaults
@@ -40,38 +41,37 @@ def laguerre_coupling(modes: Sequence[int], waist: float, radius: float) -> Real
 class Plates:
     """Flawless optics that turn the fibre's mode into a state."""
 
-    def __init__(self, band: Band, panel: Panel, radius: float, modes: Sequence[int]) -> None:
-        self._band, self._modes = band, modes
+    def __init__(self, band: Band, panel: Panel, radius: float, basis: Basis) -> None:
+        self._band, self._basis = band, basis
         self._window = window = Window(band, (0, 0), Pixels(Panel(panel.size), PanelFaults()))
         x, y, carrier = window.x, window.y, band.half.carrier
-        self._angles = np.arctan2(y, x).ravel()
         self._carrier = np.exp(2j * np.pi * (x * carrier[0] + y * carrier[1]))
         self._inside = np.hypot(x, y) <= radius
 
     def hologram(self, state: Complex, encoding: Encoding) -> Field:
         """The spectrum of what the encoding imprints."""
-        terms = zip(state, self._modes, strict=True)
-        field = sum(c * harmonics([m], self._angles)[0] for c, m in terms if c)
-        return self._spectrum(encoding.imprint(np.asarray(field)))
+        field = self._basis.field(state, self._window.x, self._window.y)
+        return self._spectrum(encoding.imprint(field.ravel()))
 
     def vortex(self, order: int) -> Field:
-        return self._spectrum(harmonics([order], self._angles)[0])
+        return self._spectrum(harmonics([order], np.arctan2(self._window.y, self._window.x))[0])
 
     def efficiencies(self, states: Complex, encoding: Encoding) -> Real:
-        return encoding.efficiency(Ring(self._modes), states)
+        return encoding.efficiency(self._basis.samples(), states)
 
     def depth(self, state: Complex, encoding: Encoding) -> float:
         """The blaze's mean depth where the hologram's light comes from."""
-        field = Ring(self._modes).field(state)
+        field = self._basis.samples().field(state)
         depth = encoding.depth(field)
         return 1.0 if depth is None else float(np.average(depth, weights=np.abs(field) ** 2))
 
     def laguerre(self, states: Complex, waist: float, centre: Point) -> Field:
         """Σ c·LG over the fibre's Gaussian, on the grid laid about `centre`."""
         x, y = np.meshgrid(self._band.grid + centre[0], self._band.grid + centre[1])
-        order = np.abs(self._modes)[:, None, None]
+        modes = self._basis.modes
+        order = np.abs(modes)[:, None, None]
         size = xlogy(order, math.sqrt(2) * np.hypot(x, y) / waist) - gammaln(order + 1) / 2
-        fields = np.tensordot(states, np.exp(size) * harmonics(self._modes, np.arctan2(y, x)), 1)
+        fields = np.tensordot(states, np.exp(size) * harmonics(modes, np.arctan2(y, x)), 1)
         return fields.astype(np.complex64)
 
     def _spectrum(self, imprint: Complex) -> Field:

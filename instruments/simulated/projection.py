@@ -22,7 +22,7 @@ class IdealProjection:
         if photon.laguerre:
             coupled = photon.states * coupling
             if not overlap.optics.linear:  # a photon is linear in its modes, whatever the probes
-                coupled = overlap.ring.field(coupled) * overlap.ring.root_weights
+                coupled = overlap.samples.field(coupled) * overlap.samples.root_weights
             self._vectors = coupled / np.abs(np.vecdot(self._first, coupled[..., :1, :]))[..., None]
         else:
             self._vectors = overlap.vector(photon.states)

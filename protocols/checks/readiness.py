@@ -106,7 +106,7 @@ def _overhead(config: Config, each_s: float) -> Check:
 
 
 def _disk(config: Config) -> Check:
-    line_bytes = 450 + 80 * len(config.state.modes) + 40 * len(config.monitors)
+    line_bytes = 450 + 80 * config.state.dimension + 40 * len(config.monitors)
     needed = line_bytes * experiment.exposures(config, config.algorithm.iterations)
     free = shutil.disk_usage(RUNS if RUNS.is_dir() else Path()).free
     found = f"{free / 1e9:.1f} GB free; the run needs about {needed / 1e6:.1f} MB"

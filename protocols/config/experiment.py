@@ -18,7 +18,7 @@ from protocols.config.schema import AlphaDecay, BetaDecay, Config
 
 
 def _state(config: Config, given: str | Coefficients, purpose: str, seeds: ArrayLike) -> Complex:
-    shape = (*np.shape(seeds), len(config.state.modes))
+    shape = (*np.shape(seeds), config.state.dimension)
     if not isinstance(given, str):
         return np.broadcast_to(normalise(from_pairs(given)), shape)
     drawn = [random_states(generator(int(s), purpose), shape[-1]) for s in np.ravel(seeds)]
@@ -38,7 +38,7 @@ def true_state(config: Config, seeds: ArrayLike) -> Complex:
 
 def photon(config: Config, first: Complex, seeds: ArrayLike) -> Photon:
     """`first`, with all that the simulation mixes into it."""
-    truth, state, size = config.simulation, config.state, len(config.state.modes)
+    truth, state, size = config.simulation, config.state, config.state.dimension
     parts = [
         (part.weight, _state(config, part.state, f"mixture/{k}", seeds))
         for k, part in enumerate(truth.mixture)
@@ -71,7 +71,7 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
 def frame(config: Config, psi: Pattern, sigma: Pattern) -> Frame:
     """What the SLM shows for one exposure. It reads the panel's files."""
     state = config.state
-    screen = SplitScreen(config.slm, load_panel(config.slm), state.modes, state.optics)
+    screen = SplitScreen(config.slm, load_panel(config.slm), state.mode_basis, state.optics)
     return screen.render(psi, sigma)
 
 

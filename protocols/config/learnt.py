@@ -45,4 +45,4 @@ def coupling(config: Config) -> Real:
     """Each of the photon's modes' amplitude through the hologram of the same ℓ."""
     if config.state.is_laguerre:
         return config.slm.likely_envelope.laguerre_coupling(config.state.modes)
-    return np.ones(len(config.state.modes))
+    return np.ones(config.state.dimension)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from algorithms.bases import BASES
+from algorithms.bases.base import Basis
 from algorithms.encodings import ENCODINGS
 from algorithms.encodings.base import Encoding
 from algorithms.methods import METHODS
@@ -51,6 +53,14 @@ class StateSettings(Section):
         "hologram",
         description="An `unknown` photon's modes: the holograms', or Laguerre–Gauss modes.",
     )
+
+    @property
+    def mode_basis(self) -> Basis:
+        return BASES["oam"](self.modes)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.modes)
 
     @property
     def optics(self) -> Encoding:
@@ -198,7 +208,7 @@ class Config(Section):
             if len(model.distortions[0]) != 2 * len(ENCODINGS[name].distortion_kinds):
                 raise Conflict("this is another encoding's model; remove it", f"models.{name}")
         allowed = self.algorithm.recipe.modes
-        if allowed and len(self.state.modes) not in allowed:
+        if allowed and self.state.dimension not in allowed:
             raise Conflict(
                 f"{self.algorithm.method} takes {allowed[0]} to {allowed[-1]} modes; "
                 "use osgqt-matched",
@@ -245,7 +255,7 @@ class Config(Section):
         return said
 
     def overlap(self) -> Overlap:
-        return Overlap(self.state.modes, self.state.encoding, self.slm.envelope)
+        return Overlap(self.state.mode_basis, self.state.encoding, self.slm.envelope)
 
     def value(self, dotted: str) -> Any:
         """The plain value of a dotted key."""

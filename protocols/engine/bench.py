@@ -155,7 +155,7 @@ class Bench:
         slm, encoding = wanted = shot.slm or self._config.slm, shot.encoding or state.encoding
         if self._screen is None or self._screen[0] != wanted:
             panel = replace(self._panel, grey_2pi=slm.grey_2pi, response=slm.phase_response)
-            self._screen = (wanted, SplitScreen(slm, panel, state.modes, ENCODINGS[encoding]))
+            self._screen = (wanted, SplitScreen(slm, panel, state.mode_basis, ENCODINGS[encoding]))
         return self._screen[1]
 
     @contextmanager

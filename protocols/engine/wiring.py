@@ -70,7 +70,7 @@ class Wiring:
     @cached_property
     def _optics(self) -> Optics:
         config = self._config
-        optics = Optics(config.simulation, config.slm, self._panel, config.state.modes)
+        optics = Optics(config.simulation, config.slm, self._panel, config.state.mode_basis)
         if config.state.target == "unknown" or self._psi is not None:  # a calibration has neither
             photon = experiment.photon(config, self._photon, config.known_seed)
             optics.prepare(photon, config.state.optics)

@@ -161,7 +161,7 @@ def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
 
 def _sized(record: Record, state: Complex | None) -> Complex | None:
     if state is not None and not (
-        len(state) == len(record.config.state.modes) and abs(np.vdot(state, state) - 1) < 1e-6
+        len(state) == record.config.state.dimension and abs(np.vdot(state, state) - 1) < 1e-6
     ):
         raise ValueError("not a state over the run's modes")
     return state

@@ -44,7 +44,7 @@ def _of_run(folder: Path, target: str | None) -> Result:
     if target is None:
         result = fitting.described(run)
     else:
-        psi = parse_target(target, state.modes)
+        psi = parse_target(target, state.mode_basis.labels)
         result = fitting.describe(run, fitting.fit_run(run), psi)
     return {"modes": state.modes, **run.config.provenance, "encoding": state.encoding, **result}
 

@@ -9,7 +9,6 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from algorithms.fitting.result import Fit
-from algorithms.ring import harmonics
 from algorithms.states import Complex
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
@@ -27,11 +26,11 @@ def draw_phases(
     """Each with the global phase that brings it closest to `like`."""
     beam, overlap = config.slm.likely_envelope, config.overlap()
     x, y = np.meshgrid(*[np.linspace(-beam.radius, beam.radius, 200)] * 2)
-    ring = harmonics(config.state.modes, np.linspace(-np.pi, np.pi, 1441))
-    index = np.rint((np.arctan2(y, x) + np.pi) * (720 / np.pi)).astype(int)
+    on_pixels = overlap.basis.on_pixels(x.ravel(), y.ravel())
     for axes, state in zip(panels, states, strict=True):
         turn = np.exp(1j * np.angle(np.vdot(overlap.vector(state), overlap.vector(like))))
-        field = config.state.optics.imprint(turn * state @ ring)[index]
+        values, index = on_pixels(turn * state)
+        field = overlap.optics.imprint(values)[index].reshape(x.shape)
         colours = _PHASES(np.angle(field) / (2 * np.pi) + 0.5)[..., :3]
         axes.imshow(colours * (np.abs(field) * np.sqrt(beam.intensity(x, y)))[..., None].clip(0, 1))
         axes.set(xticks=[], yticks=[])

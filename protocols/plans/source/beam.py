@@ -8,8 +8,6 @@ the σ half, and a second guard compares those σ singles from row to row.
 from dataclasses import asdict, replace
 from itertools import count
 
-import numpy as np
-
 from algorithms.source.probes import vortices
 from algorithms.tags.pairs import are_clear
 from protocols.engine.exposure import Shot, Steady
@@ -23,8 +21,8 @@ class Beam:
     def __init__(self, session: Session, record: Record) -> None:
         unmonitored = record.config.model_copy(update={"monitors": {}})  # the session minds them
         self._session, self._config, self._guard = session, record.config, Guard(unmonitored)
-        modes = record.config.state.modes
-        self._brightest = vortices(len(modes))[np.abs(modes).argmin()]
+        basis = record.config.state.mode_basis
+        self._brightest = vortices(basis.dimension)[basis.brightest()]
         # A new series for each resume, so that the journal never answers for the beam.
         self._series, self._index = f"level-{record.reader.lines}", count()
         for level in record.used("reference"):

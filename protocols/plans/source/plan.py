@@ -37,7 +37,7 @@ def measure(what: str, source: ConfigSource, out: Path | None, observer: Observe
         planned_s = schedule.bench_time(task, config)
     except Conflict as conflict:
         raise BadInput(messages.complain(conflict, source.document().places)) from None
-    launch.announce(observer, f"`source {what}` of {len(config.state.modes)} modes", planned_s)
+    launch.announce(observer, f"`source {what}` of {config.state.dimension} modes", planned_s)
     out = out or folder.fresh(f"source-{what}")
     header: dict[str, Any] = {"task": what, "planned_bench_s": planned_s}
     return launch.start(plan, "source", config, None, out, observer, **header)
@@ -48,7 +48,7 @@ def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> Non
 
 
 def _check(what: str, config: Config) -> None:
-    size, most = len(config.state.modes), tasks.load(what).MOST_MODES
+    size, most = config.state.dimension, tasks.load(what).MOST_MODES
     if not 2 <= size <= most:
         raise Conflict(f"`source {what}` takes 2 to {most} modes, not {size}", "state.modes")
     if config.counter.replay_file:

@@ -36,7 +36,7 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
 
     The sets take turns. Every other round takes the rows backwards, which cancels a steady drift.
     """
-    sets, full_s = task.probes(config.state.modes), config.measurement.integration_s
+    sets, full_s = task.probes(config.state.mode_basis), config.measurement.integration_s
     efficiency = config.overlap().efficiency
     for turn in range(task.ROUNDS):
         for name, (psi, sigma) in sets.items():

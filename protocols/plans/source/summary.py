@@ -16,7 +16,7 @@ _LOW_VISIBILITY = 0.5
 
 def counted(record: Record) -> Counted:
     task = tasks.load(str(record.header.get("task")))
-    return Counted.of(record, task.probes(record.config.state.modes), task.ROUNDS)
+    return Counted.of(record, task.probes(record.config.state.mode_basis), task.ROUNDS)
 
 
 def summarise(record: Record) -> dict[str, Any]:

@@ -22,8 +22,9 @@ def probes(record: Record) -> list[Measurement]:
 
 
 def is_quick(record: Record) -> bool:
-    modes = len(record.config.state.modes)
-    return modes <= QUICK_MODES and 0 < len(probes(record)) <= QUICK_EXPOSURES
+    return (
+        record.config.state.dimension <= QUICK_MODES and 0 < len(probes(record)) <= QUICK_EXPOSURES
+    )
 
 
 def fit_run(record: Record) -> Fit:

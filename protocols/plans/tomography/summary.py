@@ -17,7 +17,7 @@ from protocols.storage.record import Measurement, Record, read
 
 def summarise(record: Record) -> dict[str, Any]:
     config, psi, estimate = record.config, record.target, record.estimates[-1]
-    plain = Overlap(config.state.modes, "projector")
+    plain = Overlap(config.state.mode_basis, "projector")
     by_counts = count_fidelities(record)
     complete = record.status == "complete"
     iterations = record.iterations if complete else config.algorithm.iterations

@@ -20,7 +20,7 @@ def exposures(probes, counts, seconds=1.0):
 
 
 def measured(rng, overlap, size, rate=5000.0):
-    psi, *probes = random_states(rng, size + 1, len(overlap.modes))
+    psi, *probes = random_states(rng, size + 1, overlap.dimension)
     probes = np.array(probes)
     shares = overlap.fidelity(psi, probes) * overlap.efficiency(probes) / overlap.efficiency(psi)
     return psi, probes, rate * shares + 10

@@ -10,7 +10,7 @@ MODES = [-2, -1, 0, 1, 2]
 
 
 def converge(overlap, runs, iterations, **options):
-    targets, starts = random_states(np.random.default_rng(0), 2, runs, len(overlap.modes))
+    targets, starts = random_states(np.random.default_rng(0), 2, runs, overlap.dimension)
     method = SelfGuided(overlap, starts, seed=np.arange(runs), **options)
     for _ in range(iterations):
         probes = method.ask()

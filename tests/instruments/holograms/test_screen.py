@@ -12,7 +12,9 @@ STATE = np.array([1, 0.3, 0, 2j, 1])
 
 def screen(*settings):
     loaded = config(*settings)
-    return SplitScreen(loaded.slm, Panel((1920, 1080)), loaded.state.modes, loaded.state.optics)
+    return SplitScreen(
+        loaded.slm, Panel((1920, 1080)), loaded.state.mode_basis, loaded.state.optics
+    )
 
 
 def greys_apart(first, second):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.ring import Envelope
+from algorithms.aperture import Envelope
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from algorithms.zernike import TERMS

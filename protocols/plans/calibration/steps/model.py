@@ -38,7 +38,7 @@ def cost(scanner: Scanner) -> tuple[int, float]:
 def run(scanner: Scanner) -> Finding:
     scanner.slm = scanner.slm.model_copy(update={"antialias": True})
     overlap = Overlap(scanner.modes, scanner.encoding, scanner.slm.envelope)
-    targets, probes = design.design(len(scanner.modes))
+    targets, probes = design.design(overlap.dimension)
     readings = [_scan(scanner, k, psi, probes[k]) for k, psi in enumerate(targets)]
     numbers = [(r.coincidences, r.seconds, r.accidentals) for own in readings for r in own]
     data = Exposures(np.concatenate(probes), *np.array(numbers, float).T)

@@ -1,12 +1,12 @@
 """One module for each thing to ask of a source. They load on demand, to keep `--help` quick."""
 
-from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from instruments.errors import BadInput
 
 if TYPE_CHECKING:
+    from algorithms.bases.base import Basis
     from algorithms.source.probes import Probes
     from protocols.plans.source.counts import Counted
 
@@ -17,7 +17,7 @@ class Task(Protocol):
     MOST_MODES: int
     ROUNDS: int  # how often each pair of probes is shown
 
-    def probes(self, modes: Sequence[int]) -> dict[str, "Probes"]:
+    def probes(self, basis: "Basis") -> dict[str, "Probes"]:
         """Named sets. The first begins with the vortices.
 
         Raises `Conflict` for modes that it cannot use.

@@ -1,10 +1,10 @@
 """The ℓ basis and the Fourier basis, and the Schmidt number that they certify."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from algorithms.bases.base import Basis
 from algorithms.source import certificate
 from algorithms.source.grid import Grid
 from algorithms.source.probes import Probes, fourier, vortices
@@ -20,16 +20,16 @@ ASSUMES = (
 )
 
 
-def probes(modes: Sequence[int]) -> dict[str, Probes]:
-    if (second := fourier(modes)) is None:
-        size = len(modes)
+def probes(basis: Basis) -> dict[str, Probes]:
+    if (second := fourier(basis.modes)) is None:
+        size = basis.dimension
         raise Conflict(
             "the second basis of these modes would have holograms of unequal brightness, and "
             "could give a false certificate; use evenly spaced modes, such as "
             f"{list(range(-(size // 2), size - size // 2))}",
             "state.modes",
         )
-    first = vortices(len(modes))
+    first = vortices(basis.dimension)
     return {"vortex": Probes(first, first), "fourier": Probes(second, second)}
 
 

@@ -1,8 +1,8 @@
 """The ℓ matrix alone. The summary reads the spectrum from it, as for every task."""
 
-from collections.abc import Sequence
 from typing import Any
 
+from algorithms.bases.base import Basis
 from algorithms.source.probes import Probes, vortices
 from protocols.plans.source.counts import Counted
 
@@ -10,8 +10,8 @@ MOST_MODES = 61
 ROUNDS = 2
 
 
-def probes(modes: Sequence[int]) -> dict[str, Probes]:
-    single = vortices(len(modes))
+def probes(basis: Basis) -> dict[str, Probes]:
+    single = vortices(basis.dimension)
     return {"vortex": Probes(single, single)}
 
 

@@ -1,10 +1,10 @@
 """The two photons' density matrix, from single modes and superpositions of two."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from algorithms.bases.base import Basis
 from algorithms.mixed.fit import MixedFit
 from algorithms.source.probes import Probes, trines, vortices
 from algorithms.states import Real
@@ -16,9 +16,12 @@ MOST_MODES = 7
 ROUNDS = 2
 
 
-def probes(modes: Sequence[int]) -> dict[str, Probes]:
+def probes(basis: Basis) -> dict[str, Probes]:
     """The σ half's phases lie opposite the ψ half's, as dark fringes say most about coherence."""
-    arms = (np.vstack([vortices(len(modes)), trines(len(modes), first)]) for first in (0, np.pi))
+    arms = (
+        np.vstack([vortices(basis.dimension), trines(basis.dimension, first)])
+        for first in (0, np.pi)
+    )
     return {"tomography": Probes(*arms)}
 
 

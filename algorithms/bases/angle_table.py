@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from math import factorial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from algorithms.ring import harmonics
-from algorithms.states import Complex, Real
-
-Indices = NDArray[np.intp]
+from algorithms.states import Complex, Indices, Real
 
 
 class AngleTable:

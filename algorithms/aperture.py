@@ -1,0 +1,61 @@
+"""The light across a hologram: the fibre's envelope, and a basis's fields at a set of points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammainc, gammaln
+
+from algorithms.states import Complex, Real
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The collection mode's intensity I = exp(−2x²/w_x² − 2y²/w_y²), inside a circular aperture.
+
+    The waists and the radius R are in pixels.
+    """
+
+    waist_x: float
+    waist_y: float
+    radius: float
+
+    def intensity(self, x: Real, y: Real) -> Real:
+        gauss = np.exp(-2 * (x / self.waist_x) ** 2 - 2 * (y / self.waist_y) ** 2)
+        return gauss * (np.hypot(x, y) <= self.radius)
+
+    def weights(self, angles: Real) -> Real:
+        """w(φ) = ∫ I r dr = (1 − exp(−kR²))/2k, with k = 2cos²φ/w_x² + 2sin²φ/w_y².
+
+        `angles` are in radians, of any shape; w is in square pixels, and is not normalised.
+        """
+        k = 2 * (np.cos(angles) / self.waist_x) ** 2 + 2 * (np.sin(angles) / self.waist_y) ** 2
+        return -np.expm1(-k * self.radius**2) / (2 * k)
+
+    def laguerre_coupling(self, modes: Sequence[int]) -> Real:
+        """The amplitude of LG_{ℓ,0} in the fibre behind its own vortex, over that of ℓ = 0: (d,).
+
+        It is γ(|ℓ|/2 + 1, s) / (√|ℓ|! · γ(1, s)), where γ is the lower incomplete gamma function
+        and s = 2R²/(w_x·w_y). The mode and the fibre both have the waist √(w_x·w_y).
+        """
+        order, edge = np.abs(modes), 2 * self.radius**2 / (self.waist_x * self.waist_y)
+        unclipped = np.exp(gammaln(order / 2 + 1) - gammaln(order + 1) / 2)
+        return unclipped * gammainc(order / 2 + 1, edge) / gammainc(1, edge)
+
+
+class Samples:
+    """A rule for sums over the aperture: ∫ I·g dA / ∫ I dA ≈ Σ_j root_weights_j² · g_j.
+
+    Args:
+        fields: (d, points), each mode's field f_k at each point.
+        weights: (points,), the light that each point stands for, in any unit.
+    """
+
+    def __init__(self, fields: Complex, weights: Real) -> None:
+        self.fields, self.size = fields, len(weights)
+        self.root_weights = np.sqrt(weights / weights.sum())
+
+    def field(self, states: Complex) -> Complex:
+        """u = Σ c_k f_k: (..., d) to (..., points)."""
+        flat = states.reshape(-1, len(self.fields)) @ self.fields  # one product, not a stack
+        return flat.reshape(*states.shape[:-1], flat.shape[-1])
