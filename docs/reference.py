@@ -1,11 +1,18 @@
-"""Rewrites the config reference and the schema: python -m docs.reference"""
+"""Rewrites the config reference, the schema and the results' tables: python -m docs.reference
+
+A table of keys follows a comment that names its results: <!-- keys of module:Class … -->
+"""
 
 import json
+import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 from protocols.config.reference import entries, json_schema
+from protocols.results import IF_KNOWN, MERGED
 
 ROOT = Path(__file__).parents[1]
+KEYS = re.compile(r"^(<!-- keys of (.*) -->\n)(?:\|.*\n)*", re.M)
 _LIMITS = {
     "minimum": "≥",
     "exclusiveMinimum": ">",
@@ -32,11 +39,34 @@ def _allowed(schema):
     return ", ".join(filter(None, parts))
 
 
+def table_of_keys(*results):
+    """A merged part is left out, so name it too."""
+    rows = ["| key | meaning |", "|---|---|"]
+    for result in results:
+        for name, field in result.model_fields.items():
+            if MERGED not in field.metadata:
+                assert field.description, f"{result.__name__}.{name} needs a docstring"
+                meaning = " ".join(field.description.split()).replace("|", r"\|")
+                rows.append(f"| `{name}`{' (if any)' * (IF_KNOWN in field.metadata)} | {meaning} |")
+    return "\n".join(rows) + "\n"
+
+
+def pages_with_keys():
+    """Each page's whole text, with its tables of keys made anew."""
+
+    def table(match):
+        return match[1] + table_of_keys(*map(resolve_name, match[2].split()))
+
+    pages = {page: page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md")}
+    return {page: KEYS.sub(table, text) for page, text in pages.items() if KEYS.search(text)}
+
+
 def generated():
     """Each file's whole text."""
     page = ROOT / "docs" / "config.md"
     opening = page.read_text(encoding="utf-8").partition("| key |")[0]
-    return {page: opening + markdown(), ROOT / "configs" / "sgqt.schema.json": json_schema()}
+    schema = ROOT / "configs" / "sgqt.schema.json"
+    return {page: opening + markdown(), schema: json_schema(), **pages_with_keys()}
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ Merged = Annotated[T, MERGED]
 class Result(BaseModel, use_attribute_docstrings=True, defer_build=True, extra="forbid"):
     def document(self) -> dict[str, Any]:
         """As plain dicts and lists: what `--json` prints and the Python API returns."""
-        keys = {}
+        keys: dict[str, Any] = {}
         for name, field in type(self).model_fields.items():
             value = _plain(getattr(self, name))
             if MERGED in field.metadata:
@@ -32,6 +32,15 @@ class Result(BaseModel, use_attribute_docstrings=True, defer_build=True, extra="
     def __getitem__(self, key: str) -> Any:
         """The JSON's value, for scripts and tests. mypy checks only attributes, so prefer them."""
         return self.document()[key]
+
+
+class Provenance(Result):
+    """What sets the data apart from a measurement. It goes wherever they are shown."""
+
+    simulated: bool
+    """True if any instrument was simulated."""
+    replay: bool
+    """True if a recording stood in for the counter."""
 
 
 def _plain(value: Any) -> Any:

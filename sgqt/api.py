@@ -63,7 +63,7 @@ def resume(
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """What `sgqt show --json` prints."""
-    return outcome(record.read(Path(folder)))
+    return outcome(record.read(Path(folder))).document()
 
 
 def load(folder: str | os.PathLike[str]) -> "xarray.Dataset":

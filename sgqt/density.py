@@ -33,13 +33,12 @@ def fit_density(
     if target is not None and np.shape(target) != (dimension,):
         raise ValueError(f"the target is a vector of {dimension} coefficients")
     psi = None if target is None else _states(target)
-    found = mixed.fit_counts(photons, *numbers)
-    if isinstance(found, mixed.NoMatrix):
-        raise ValueError(f"there is no density matrix, as {found.reason}")
-    figures = mixed.describe(found, psi)["mixed"]
-    density = mixed.density_of(figures)
-    more = {"density": density, "is_mixed": found.is_mixed, "warnings": mixed.warnings(found)}
-    return figures | more
+    fitted = mixed.fit_counts(photons, *numbers)
+    mixture = mixed.describe(fitted, psi)
+    if not (matrix := mixture.mixed):
+        raise ValueError(f"there is no density matrix, as {mixture.no_mixed_fit}")
+    verdict = {"is_mixed": mixture.is_mixed, "warnings": mixed.warnings(fitted)}
+    return matrix.document() | {"density": matrix.array} | verdict
 
 
 def _states(coefficients: ArrayLike) -> Complex:

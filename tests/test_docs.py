@@ -1,5 +1,6 @@
 """The manual against the product."""
 
+import pkgutil
 import re
 import shlex
 from pathlib import Path
@@ -7,9 +8,11 @@ from pathlib import Path
 import click
 import pytest
 
+import protocols
 import sgqt
-from docs.reference import generated
+from docs.reference import KEYS, generated, pages_with_keys
 from protocols.config.load import load_config
+from protocols.results import Result
 from sgqt.cli import sgqt as group
 from sgqt.figures import style
 from tests.support import first_day
@@ -29,6 +32,20 @@ def test_the_config_reference_is_current():
         set(re.findall(r'"(\w+)": \{', t)) for t in (schema.read_text("utf-8"), generated()[schema])
     ]
     assert keys[0] == keys[1]
+
+
+def test_every_result_has_a_current_table_of_its_keys():
+    documented = set()
+    for page, text in pages_with_keys().items():
+        assert page.read_text(encoding="utf-8") == text, "run python -m docs.reference"
+        names = [name for _, named in KEYS.findall(text) for name in named.split()]
+        documented |= set(map(pkgutil.resolve_name, names))
+    for package in (protocols, sgqt):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if not module.name.endswith("__main__"):
+                pkgutil.resolve_name(module.name)
+    ours = {model for model in Result.__subclasses__() if not model.__module__.startswith("tests")}
+    assert ours <= documented
 
 
 def blocks(page):

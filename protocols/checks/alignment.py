@@ -38,8 +38,8 @@ def hold(config: Config, seconds: float) -> None:
     with Bench(config, experiment.target(config)) as bench:
         bench.show(shot)
         end = bench.clock.now() + seconds
-        while (left := end - bench.clock.now()) > 1e-6:
-            bench.clock.sleep(min(left, _REPAINT_S))
+        while (left_s := end - bench.clock.now()) > 1e-6:
+            bench.clock.sleep(min(left_s, _REPAINT_S))
             bench.show(shot)
 
 

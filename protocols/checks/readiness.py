@@ -2,7 +2,6 @@
 
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from algorithms.tags.pairs import are_clear
@@ -12,26 +11,41 @@ from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.guard import DARK_HZ, out_of_range
+from protocols.results import Merged, Provenance, Result
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
 
-_EXPOSURES = 3
-_SPARE_BYTES = 50e6
+# These are round numbers, chosen by judgement. No result depends on them.
+_EXPOSURES = 3  # timed together
+_TOLERATED_OVERHEAD_S = 1.0  # for each exposure, or as long as the exposure if that is longer
+_SPARE_BYTES = 50e6  # beyond the journal, for the report and the exports
+_LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(Result):
     name: str
+    """What was tried."""
     passed: bool
+    """False if it needs mending."""
     detail: str
+    """What was seen, and after a failure the mend."""
 
 
-def check(config: Config) -> tuple[list[Check], float | None]:
-    """The checks, and the expected duration in seconds if an exposure could be timed."""
+class Readiness(Result):
+    provenance: Merged[Provenance]
+    passed: bool
+    """True if every check passed."""
+    checks: list[Check]
+    """In the order tried."""
+    expected_duration_s: float | None
+    """Of the config's run; `null` if no exposure could be timed."""
+
+
+def check(config: Config) -> Readiness:
     checks, expected_s = [], None
     with Bench(config, experiment.target(config)) as bench:
         checks += [_opens(bench, name) for name in bench.devices]
-        checks += [Check("note", True, message) for message in bench.notices]
+        checks += [_verdict("note", True, message) for message in bench.notices]
         if checks[0].passed and config.state.optics.has_hologram:
             checks.insert(1, _takes_frame(bench, config))
         if all(c.passed for c in checks if not c.name.startswith("monitors")):
@@ -43,30 +57,35 @@ def check(config: Config) -> tuple[list[Check], float | None]:
                 checks.append(_overhead(config, each_s))
                 expected_s = each_s * experiment.exposures(config, config.algorithm.iterations)
             except InstrumentFault as fault:
-                checks.append(Check("exposure", False, str(fault)))
-    return [*checks, _disk(config)], expected_s
+                checks.append(_verdict("exposure", False, str(fault)))
+    checks.append(_disk(config))
+    passed = all(check.passed for check in checks)
+    return Readiness(
+        provenance=config.provenance, passed=passed, checks=checks, expected_duration_s=expected_s
+    )
 
 
-def _verdict(name: str, passed: bool, found: str, mend: str) -> Check:
-    return Check(name, passed, found if passed else f"{found}. {mend}")
+def _verdict(name: str, passed: bool, seen: str, mend: str = "") -> Check:
+    return Check(name=name, passed=passed, detail=seen if passed or not mend else f"{seen}. {mend}")
 
 
 def _opens(bench: Bench, name: str) -> Check:
     try:
-        return Check(name, True, bench.identify(name))
+        return _verdict(name, True, bench.identify(name))
     except InstrumentFault as fault:
-        return Check(name, False, str(fault))
+        return _verdict(name, False, str(fault))
 
 
 def _takes_frame(bench: Bench, config: Config) -> Check:
     try:
         bench.show(alignment.reference_shot(config))
     except InstrumentFault as fault:
-        return Check("panel size", False, str(fault))
-    return Check("panel size", True, "takes a {}×{} frame".format(*config.slm.size_px))
+        return _verdict("panel size", False, str(fault))
+    return _verdict("panel size", True, "takes a {}×{} frame".format(*config.slm.size_px))
 
 
 def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
+    """Each arm's singles must exceed dark counts, and the pairs their accidentals."""
     seconds = sum(line["integration_s"] for line in lines)
     for index, arm in enumerate(("psi", "sigma")):
         rate = sum(line["singles"][index] for line in lines) / seconds
@@ -88,26 +107,28 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
 def _readings(config: Config, line: Line) -> Iterator[Check]:
     for name, monitor in config.monitors.items():
         if (value := line["monitors"][name]) is None:
-            yield Check(f"{name} reading", False, line["monitor_faults"][name])
+            yield _verdict(f"{name} reading", False, line["monitor_faults"][name])
         else:
-            found = f"{value:.6g} {monitor.reading_unit}".strip()
+            seen = f"{value:.6g} {monitor.reading_unit}".strip()
             mend = "That is outside its min and max; mend the bench, or widen the range."
-            yield _verdict(f"{name} reading", not out_of_range(config, name, value), found, mend)
+            yield _verdict(f"{name} reading", not out_of_range(config, name, value), seen, mend)
 
 
 def _overhead(config: Config, each_s: float) -> Check:
+    """`each_s` is the time that an exposure took, with its settling and counting."""
     overhead = max(each_s - experiment.exposure_s(config), 0)
     return _verdict(
         "overhead",
-        overhead < max(1.0, experiment.exposure_s(config)),
+        overhead < max(_TOLERATED_OVERHEAD_S, experiment.exposure_s(config)),
         f"{1000 * overhead:.0f} ms an exposure, beyond settling and counting",
         "Look for a slow monitor, lower counter.max_rate_hz, or close other programs.",
     )
 
 
 def _disk(config: Config) -> Check:
-    line_bytes = 450 + 80 * config.state.dimension + 40 * len(config.monitors)
+    line_bytes = _LINE_BYTES + _MODE_BYTES * config.state.dimension
+    line_bytes += _MONITOR_BYTES * len(config.monitors)
     needed = line_bytes * experiment.exposures(config, config.algorithm.iterations)
     free = shutil.disk_usage(RUNS if RUNS.is_dir() else Path()).free
-    found = f"{free / 1e9:.1f} GB free; the run needs about {needed / 1e6:.1f} MB"
-    return _verdict("disk space", free > needed + _SPARE_BYTES, found, "Free some space.")
+    seen = f"{free / 1e9:.1f} GB free; the run needs about {needed / 1e6:.1f} MB"
+    return _verdict("disk space", free > needed + _SPARE_BYTES, seen, "Free some space.")

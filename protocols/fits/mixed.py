@@ -1,4 +1,4 @@
-"""The fit of a density matrix as JSON keys, with its warnings."""
+"""The fit of a density matrix to counts, with its result and its warnings."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,10 @@ from algorithms.mixed.fit import CannotTell, MixedFit, fit
 from algorithms.mixed.likelihood import Likelihood
 from algorithms.mixed.linear import Flaws
 from algorithms.states import Complex, Real, from_pairs, to_pairs
+from protocols.fits.results import DensityMatrix, Mixture
+
+# A change of the rate, as a share of its highest, that earns a warning. Chosen by judgement.
+NOTABLE_DRIFT = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,15 @@ def fit_counts(
     rate_noise: float = 0.0,
     timed: bool = False,
 ) -> MixedFit | NoMatrix:
-    """`probes` holds an array for each photon, whose rows v give the rate R·⟨v|ρ|v⟩."""
+    """The likeliest ρ for counts_i ~ Poisson(R·⟨v_i|ρ|v_i⟩·seconds_i + accidentals_i).
+
+    Args:
+        probes: an (n, d) array for each photon. v_i is the tensor product of their rows i.
+        counts, seconds, accidentals: (n,). The accidentals are expected counts, not a rate.
+        blur: the rms error of a probe's amplitude, which repeating it does not average away.
+        rate_noise: the rms relative scatter of the rate R from one exposure to the next.
+        timed: whether the rows are known to be in order of time, so that R may drift along them.
+    """
     with threadpool_limits(1):
         try:
             likelihood = Likelihood(Design(*probes), counts, seconds, accidentals)
@@ -55,15 +67,19 @@ def fit_beside(pure: Fit) -> MixedFit | NoMatrix:
     )
 
 
-def is_mixed(found: MixedFit | NoMatrix) -> bool:
-    return isinstance(found, MixedFit) and found.is_mixed
+def is_mixed(fitted: MixedFit | NoMatrix) -> bool:
+    return isinstance(fitted, MixedFit) and fitted.is_mixed
 
 
 def extend(
-    document: dict[str, Any], pure: Fit, found: MixedFit | NoMatrix, psi: Complex | None
+    document: dict[str, Any], pure: Fit, fitted: MixedFit | NoMatrix, psi: Complex | None
 ) -> dict[str, Any]:
     """The pure fit's document, with the density matrix beside it, and both compared with `psi`."""
-    overlap, more, said = pure.likelihood.overlap, describe(found, psi), warnings(found)
+    overlap, more, messages = (
+        pure.likelihood.overlap,
+        describe(fitted, psi).document(),
+        warnings(fitted),
+    )
     if psi is not None:
         more["fidelity"] = overlap.quoted_fidelity(psi, pure.estimate)
     if more["is_mixed"]:
@@ -71,34 +87,33 @@ def extend(
         cause = "stray light, and probes that are not what they are taken for"
         if overlap.optics.has_hologram:
             cause = "stray light, and a bench that is not as `sgqt calibrate all` last learnt it"
-        said.insert(
+        messages.insert(
             0,
             "The counts rule out a pure state: quote the figures of ρ, not the pure fit's. Their "
             f"intervals are statistical: {cause}, make a pure state look mixed too.",
         )
-    return document | more | {"warnings": said + document["warnings"]}
+    return document | more | {"warnings": messages + document["warnings"]}
 
 
-def describe(found: MixedFit | NoMatrix, psi: Complex | None = None) -> dict[str, Any]:
-    """The keys `mixed`, `is_mixed` and `no_mixed_fit`, which says why `mixed` is null."""
-    if isinstance(found, NoMatrix):
-        return {"mixed": None, "is_mixed": False, "no_mixed_fit": found.reason}
-    density = found.density
+def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture:
+    """The fidelity is with `psi`."""
+    if isinstance(fitted, NoMatrix):
+        return Mixture(no_mixed_fit=fitted.reason)
+    density, two_qubits = fitted.density, fitted.linear.likelihood.design.dimensions == (2, 2)
     with threadpool_limits(1):
-        mixed = {
-            "density": [to_pairs(row) for row in density],
-            "eigenvalues": np.linalg.eigvalsh(density)[::-1].clip(0).tolist(),
-            "rank": found.rank,
-            "purity": measures.purity(density),
-            "purity_95": list(intervals.purity_95(found)),
-            "chi2_reduced": found.chi2_reduced,
-            "fidelity": None if psi is None else measures.fidelity(density, psi),
-            "fidelity_95": None if psi is None else list(intervals.fidelity_95(found, psi)),
-        }
-        if found.linear.likelihood.design.dimensions == (2, 2):
-            mixed["concurrence"] = measures.concurrence(density)
-            mixed["concurrence_95"] = list(intervals.concurrence_95(found))
-    return {"mixed": mixed, "is_mixed": found.is_mixed, "no_mixed_fit": None}
+        matrix = DensityMatrix(
+            density=[to_pairs(row) for row in density],
+            eigenvalues=np.linalg.eigvalsh(density)[::-1].clip(0).tolist(),
+            rank=fitted.rank,
+            purity=measures.purity(density),
+            purity_95=intervals.purity_95(fitted),
+            chi2_reduced=fitted.chi2_reduced,
+            fidelity=None if psi is None else measures.fidelity(density, psi),
+            fidelity_95=None if psi is None else intervals.fidelity_95(fitted, psi),
+            concurrence=measures.concurrence(density) if two_qubits else None,
+            concurrence_95=intervals.concurrence_95(fitted) if two_qubits else None,
+        )
+    return Mixture(mixed=matrix, is_mixed=fitted.is_mixed)
 
 
 def density_of(mixed: dict[str, Any]) -> Complex:
@@ -106,18 +121,18 @@ def density_of(mixed: dict[str, Any]) -> Complex:
     return np.array([from_pairs(row) for row in mixed["density"]])
 
 
-def warnings(found: MixedFit | NoMatrix) -> list[str]:
-    said = []
-    if isinstance(found, MixedFit) and found.poor:
-        said.append(
+def warnings(fitted: MixedFit | NoMatrix) -> list[str]:
+    messages = []
+    if isinstance(fitted, MixedFit) and fitted.poor:
+        messages.append(
             "No density matrix describes the counts: they scatter "
-            f"{found.linear.dispersion**0.5:.1f} times as much as they should. Likely causes are "
+            f"{fitted.linear.dispersion**0.5:.1f} times as much as they should. Likely causes are "
             "an unsteady source, or probes that are not what they are taken for. The intervals "
             "are widened, but the true error may be larger."
         )
-    if isinstance(found, MixedFit) and found.drift > 0.1:
-        said.append(
-            f"The density matrix allows for a {100 * found.drift:.0f} % change of the rate from "
+    if isinstance(fitted, MixedFit) and fitted.drift > NOTABLE_DRIFT:
+        messages.append(
+            f"The density matrix allows for a {100 * fitted.drift:.0f} % change of the rate from "
             "row to row. If the source was steady, suspect the probes."
         )
-    return said
+    return messages

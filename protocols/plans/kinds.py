@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from instruments.errors import BadInput
+from protocols.results import IfKnown, Merged, Provenance, Result
 from protocols.storage import listing
 from protocols.storage.journal import Observer, later_release
 from protocols.storage.listing import Entry
@@ -24,13 +25,42 @@ KINDS = {
 }
 
 
+class Outcome(Result):
+    """What describes a folder of any kind."""
+
+    folder: str
+    """Its path."""
+    protocol: str
+    """The kind of work: `run`, `sweep`, `calibration` or `source`."""
+    name: str
+    """The config's."""
+    note: str
+    """The config's."""
+    status: str
+    """`running`, `interrupted` or `complete`."""
+    provenance: Merged[Provenance]
+    seed: int | None
+    """The seed of all its random numbers."""
+    started: str
+    """When it began, in UTC."""
+    paused: str | None
+    """Why it is waiting for the bench, if it is."""
+    torn_last_line: bool
+    """True if a crash cut the journal's last line short."""
+    summary: Merged[Any]  # what its kind's `summarise` gives
+    files: IfKnown[list[str]] = None
+    """The tables and plots that the command wrote as it finished the work. A run has none."""
+    passed: IfKnown[bool] = None
+    """As a calibration or a sweep finishes: false if a step failed."""
+
+
 class Plan(Protocol):
     def carry_on(self, record: Record, changes: dict[str, Any], observer: Observer) -> None:
         """Do what is left, in a folder that the caller has reopened."""
 
 
 class Summary(Protocol):
-    def summarise(self, record: Record) -> dict[str, Any]:
+    def summarise(self, record: Record) -> Result:
         """Its own part of the folder's JSON document."""
 
     def listed(self, entry: Entry) -> dict[str, Any]:
@@ -48,22 +78,21 @@ def require(record: Record, protocol: str) -> Record:
     return record
 
 
-def outcome(record: Record) -> dict[str, Any]:
-    """The JSON document that describes any folder."""
+def outcome(record: Record) -> Outcome:
     summary: Summary = _load(record.protocol, record.folder, "summary")
-    return {
-        "folder": str(record.folder),
-        "protocol": record.protocol,
-        "name": record.config.name,
-        "note": record.config.note,
-        "status": record.status,
-        **record.config.provenance,
-        "seed": record.config.seed,
-        "started": record.header["time"],
-        "paused": why_paused(record),
-        "torn_last_line": record.reader.torn and record.status != "running",
-        **summary.summarise(record),
-    }
+    return Outcome(
+        folder=str(record.folder),
+        protocol=record.protocol,
+        name=record.config.name,
+        note=record.config.note,
+        status=record.status,
+        provenance=record.config.provenance,
+        seed=record.config.seed,
+        started=record.header["time"],
+        paused=why_paused(record),
+        torn_last_line=record.reader.torn and record.status != "running",
+        summary=summary.summarise(record),
+    )
 
 
 def list_folders(root: Path = RUNS) -> list[dict[str, Any]]:

@@ -51,26 +51,19 @@ def hologram(
 @dry_run_option
 def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
     """Open every instrument and test the bench. Exit code 3 if a check fails."""
-    from dataclasses import asdict
-
     from protocols.checks import readiness
     from protocols.config.load import load_config
     from sgqt.cli.terminal import say, show_facts
-    from sgqt.views.phrases import duration, provenance
+    from sgqt.views.phrases import duration, headed
 
-    loaded = load_config(config, settings, dry_run)
-    checks, expected_s = readiness.check(loaded)
-    say(f"{config}{provenance(loaded.provenance)}", "bold")
-    for item in checks:
+    result = readiness.check(load_config(config, settings, dry_run))
+    say(headed(config, result.provenance), "bold")
+    for item in result.checks:
         verdict, style = ("pass", None) if item.passed else ("FAIL", "red")
         show_facts([(f"{verdict}  {item.name} ", item.detail)], style)
-    if expected_s is not None:
-        say(f"Expected duration: {duration(expected_s)}")
-    return loaded.provenance | {
-        "passed": all(item.passed for item in checks),
-        "checks": [asdict(item) for item in checks],
-        "expected_duration_s": expected_s,
-    }
+    if result.expected_duration_s is not None:
+        say(f"Expected duration: {duration(result.expected_duration_s)}")
+    return result.document()
 
 
 @command
@@ -138,30 +131,21 @@ def calibrate(
 @click.option("--delay-ps", type=click.IntRange(-(10**12), 10**12), default=0, metavar="D")
 def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Result:
     """Count the pairs with |t_B − t_A − D| ≤ W in a recording."""
-    from instruments.drivers.ptu.counting import count
+    from protocols.checks.recording import count_pairs
     from sgqt.cli.terminal import show_facts, show_warnings
 
     if channels[0] == channels[1]:
         raise BadInput("--channels: name two different channels.")
-    found, histogram, warnings = count(file, *channels, window_ps, delay_ps)
-    peak = f"{histogram.peak_ps} ps, with {max(histogram.counts)} pairs in a bin of 100 ps"
-    if not histogram.peak_is_clear:
+    pairs, in_peak = count_pairs(file, channels, window_ps, delay_ps)
+    peak = f"{pairs.peak_delay_ps} ps, with {in_peak} pairs in a bin of 100 ps"
+    if not pairs.peak_is_clear:
         peak = "none stands out within 100 ns of the delay"
-    show_facts(
-        [
-            ("duration", f"{found.integration_s:.3f} s"),
-            *[(f"singles on {c}", str(n)) for c, n in zip(channels, found.singles, strict=True)],
-            ("coincidences", f"{found.coincidences} ({found.accidentals:.3g} expected by chance)"),
-            ("delay peak", peak),
-        ]
-    )
-    show_warnings(warnings)
-    return {
-        "singles": found.singles,
-        "coincidences": found.coincidences,
-        "accidentals": found.accidentals,
-        "duration_s": found.integration_s,
-        "peak_delay_ps": histogram.peak_ps,
-        "peak_is_clear": histogram.peak_is_clear,
-        "warnings": list(warnings),
-    }
+    rows = [
+        ("duration", f"{pairs.duration_s:.3f} s"),
+        *[(f"singles on {c}", str(n)) for c, n in zip(channels, pairs.singles, strict=True)],
+        ("coincidences", f"{pairs.coincidences} ({pairs.accidentals:.3g} expected by chance)"),
+        ("delay peak", peak),
+    ]
+    show_facts(rows)
+    show_warnings(pairs.warnings)
+    return pairs.document()

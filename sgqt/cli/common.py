@@ -84,5 +84,5 @@ def _failure(cause: BaseException) -> tuple[Result, int]:
         from protocols.storage.record import read
 
         with suppress(BadInput):
-            result |= outcome(read(folder))
+            result |= outcome(read(folder)).document()
     return result, code

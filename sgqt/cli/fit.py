@@ -24,10 +24,10 @@ def fit(source: Path, target: str | None, figures: Path | None) -> Result:
         result = _of_run(source, target)
     if figures and result["mixed"]:
         from sgqt.figures import density, style
-        from sgqt.views.phrases import marks
+        from sgqt.views.phrases import marks, provenance_of
 
         panel = density.panel(result["mixed"], result["modes"])
-        figure = style.marked(panel.figure, marks(result))
+        figure = style.marked(panel.figure, marks(provenance_of(result)))
         result["figures"] = style.save(figure, figures / panel.name, ("png", "pdf"), 300)
     _show(source, result)
     return result

@@ -6,9 +6,10 @@ from rich.live import Live
 from rich.text import Text
 
 from protocols.config.schema import Config
+from protocols.results import Provenance
 from protocols.storage.journal import Line
 from sgqt.cli.terminal import console
-from sgqt.views.phrases import provenance
+from sgqt.views.phrases import headed
 
 _BAR = 50
 
@@ -19,7 +20,8 @@ class Meter:
     def __init__(self, config: Config) -> None:
         self.readings: deque[Line] = deque(maxlen=10_000)
         self._config, self._best, self._console = config, 0.0, console()
-        self._console.print(f"Rates per second{provenance(config.provenance)}; Ctrl-C stops.")
+        title = headed("Rates per second", Provenance(**config.provenance))
+        self._console.print(f"{title}; Ctrl-C stops.")
         self._live = Live(console=self._console, auto_refresh=False)
         if self._console.is_terminal:
             self._live.start()

@@ -17,6 +17,6 @@ def described(folder: Path, finished: bool = True) -> Result:
 
     view = view_of(folders.finished(folder, warn) if finished else read(folder))
     if finished:
-        view.result |= view.finish()
+        view.finish()
     terminal.show_outcome(view)
-    return view.result
+    return view.result.document()

@@ -12,7 +12,7 @@ from rich.table import Table
 
 from sgqt.cli.common import Result
 from sgqt.views.base import View
-from sgqt.views.phrases import marks, percent, provenance, with_failures
+from sgqt.views.phrases import headed, marks, percent, provenance_of, with_failures
 
 _LABEL_WIDTH = 24
 
@@ -62,9 +62,9 @@ def _printable(text: str) -> str:
 
 def show_outcome(view: View) -> None:
     result = view.result
-    say(f"{result['name']}: {view.status()}{provenance(result)}", "bold")
+    say(headed(f"{result.name}: {view.status()}", result.provenance), "bold")
     table(*view.table())
-    show_facts([*view.facts(), *[("wrote", file) for file in result.get("files", [])]])
+    show_facts([*view.facts(), *[("wrote", file) for file in result.files or []]])
     show_warnings(view.warnings())
 
 
@@ -77,8 +77,8 @@ def show_facts(rows: Iterable[tuple[str, str]], style: str | None = None) -> Non
         say(f"{label:<{_LABEL_WIDTH}}{value}", style)
 
 
-def show_warnings(said: Iterable[str]) -> None:
-    for warning in said:
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
         say(warning, "yellow")
 
 
@@ -93,7 +93,7 @@ def show_runs(rows: list[Result]) -> None:
                 row["folder"],
                 row.get("method") or row.get("protocol"),
                 with_failures(row["status"], row.get("failed", [])),
-                marks(row) or ("bench" if "protocol" in row else ""),
+                marks(provenance_of(row)) or ("bench" if "protocol" in row else ""),
                 row.get("iterations"),
                 row.get("fidelity") and percent(row["fidelity"]) + " (mixed)" * row["is_mixed"],
             ]

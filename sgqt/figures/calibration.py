@@ -1,16 +1,16 @@
-"""A calibration step's scans, each with its fit."""
+"""A calibration step's scans, each with its fit, from its `result` line in the journal."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from protocols.storage.journal import Line
 from sgqt.figures.style import BLUE, INK, RED, canvas, log_scale, whole_ticks
 
 
-def scans(plots: list[dict[str, Any]]) -> Figure:
+def scans(plots: list[Line]) -> Figure:
     columns = 2 if len(plots) == 4 else min(len(plots), 4)
     rows = math.ceil(len(plots) / columns)
     size = (5.4, 3.3) if len(plots) == 1 else (min(max(3.3 * columns, 8), 10.8), 2.4 * rows + 0.8)
@@ -23,7 +23,7 @@ def scans(plots: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def _scan(axes: Axes, plot: dict[str, Any]) -> None:
+def _scan(axes: Axes, plot: Line) -> None:
     x, counts, seconds = zip(*plot["points"], strict=True)
     rates, errors = np.divide(counts, seconds), np.sqrt(counts) / seconds
     if isinstance(x[0], str):
@@ -37,7 +37,7 @@ def _scan(axes: Axes, plot: dict[str, Any]) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _matrix(axes: Axes, plot: dict[str, Any]) -> None:
+def _matrix(axes: Axes, plot: Line) -> None:
     image = axes.imshow(plot["matrix"], cmap="Blues", vmin=0, origin="lower")
     ticks = range(0, len(plot["modes"]), len(plot["modes"]) // 10 + 1)
     for axis in (axes.xaxis, axes.yaxis):
@@ -45,13 +45,13 @@ def _matrix(axes: Axes, plot: dict[str, Any]) -> None:
     axes.figure.colorbar(image, ax=axes, label=plot.get("unit", "coincidences (1/s)"))
 
 
-def _values(axes: Axes, plot: dict[str, Any]) -> None:
+def _values(axes: Axes, plot: Line) -> None:
     x, y, errors = plot["values"]
     axes.errorbar(x, y, errors, fmt="o", ms=2.5, color=BLUE, elinewidth=0.8)
     axes.plot(*plot["fit"], color=INK, linewidth=1)
 
 
-def _series(axes: Axes, plot: dict[str, Any]) -> None:
+def _series(axes: Axes, plot: Line) -> None:
     for (name, values), colour, marker in zip(
         plot["series"].items(), (RED, BLUE), "so", strict=True
     ):

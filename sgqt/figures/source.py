@@ -1,7 +1,6 @@
 """The source's coincidence matrices, its spectrum and its certificate."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.colors import PowerNorm
@@ -9,6 +8,7 @@ from matplotlib.figure import Figure
 
 from algorithms.states import Real
 from protocols.plans.source.counts import Counted
+from protocols.plans.source.results import Certificate, SourceSummary
 from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed, whole_ticks
 
 _SCALE = "Accidentals are left in. The colour follows the root of the rate; grey is not measured."
@@ -18,22 +18,22 @@ _SETS = {
 }
 
 
-def panels(result: dict[str, Any], counted: Counted) -> Iterator[Panel]:
+def panels(summary: SourceSummary, counted: Counted) -> Iterator[Panel]:
     order = np.argsort(counted.modes)
     figure = _matrix(counted.vortices.rates()[np.ix_(order, order)], sorted(counted.modes), "ℓ")
     yield Panel("matrix", "The ℓ matrix", _SCALE, figure)
-    if result["spectrum"]:
+    if summary.spectrum:
         caption = "The ℓ matrix's diagonal less its accidentals, with standard errors."
-        yield Panel("spectrum", "Spiral spectrum", caption, _spectrum(result))
+        yield Panel("spectrum", "Spiral spectrum", caption, _spectrum(summary))
     for name, (title, label, caption) in _SETS.items():
         if grid := counted.grids.get(name):
             rates = grid.rates()
             yield Panel(
                 name, title, f"{caption} {_SCALE}", _matrix(rates, range(len(rates)), label)
             )
-    if result.get("fidelity_bound") is not None:
+    if (certificate := summary.findings.certificate) and certificate.fidelity_bound is not None:
         caption = "A fidelity above a line certifies the Schmidt number beside it."
-        yield Panel("certificate", "Certificate", caption, _certificate(result))
+        yield Panel("certificate", "Certificate", caption, _certificate(certificate))
 
 
 def _matrix(rates: Real, names: Sequence[int], label: str) -> Figure:
@@ -49,25 +49,25 @@ def _matrix(rates: Real, names: Sequence[int], label: str) -> Figure:
     return figure
 
 
-def _spectrum(result: dict[str, Any]) -> Figure:
+def _spectrum(summary: SourceSummary) -> Figure:
     figure, (axes,) = canvas()
-    axes.bar(result["modes"], result["spectrum"], 0.7, yerr=result["spectrum_errors"], color=BLUE)
+    axes.bar(summary.modes, summary.spectrum or [], 0.7, yerr=summary.spectrum_errors, color=BLUE)
     axes.set(xlabel="ℓ", ylabel="weight")
     whole_ticks(axes)
     return figure
 
 
-def _certificate(result: dict[str, Any]) -> Figure:
+def _certificate(certificate: Certificate) -> Figure:
     figure, (axes,) = canvas()
     bars = {
-        "lower 95 % limit\n(the certificate)": (result["fidelity_bound"], BLUE),
-        "as measured": (result["measured_bound"], SKY),
-        "without accidentals\n(an assumption)": (result["bound_without_accidentals"], ORANGE),
+        "lower 95 % limit\n(the certificate)": (certificate.fidelity_bound, BLUE),
+        "as measured": (certificate.measured_bound, SKY),
+        "without accidentals\n(an assumption)": (certificate.bound_without_accidentals, ORANGE),
     }
     for name, (height, colour) in bars.items():
         if height is not None:
             axes.bar(name, height, 0.55, color=colour)
-    lines, reached = result["thresholds"], result["schmidt_number"]
+    lines, reached = certificate.thresholds, certificate.schmidt_number
     for number, line in enumerate(lines, 2):
         axes.axhline(line, color=INK if number == reached else GREY, linewidth=0.7, linestyle="--")
     axes.set(ylim=(0, 1), ylabel="bound on the fidelity")

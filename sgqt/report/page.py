@@ -53,8 +53,8 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
     html = _TEMPLATES.get_template("page.html").render(
         live=live,
         result=result,
-        mark=phrases.marks(result).upper(),
-        state=_state(record, result),
+        mark=phrases.marks(result.provenance).upper(),
+        state=_state(record, result.paused),
         facts=view.facts(),
         warnings=view.warnings(),
         table=view.table(),
@@ -83,12 +83,12 @@ def _say(line: dict[str, str]) -> str:
     return f"{_EVENTS[line['kind']]} {line.get('message', line.get('reason', ''))}".strip()
 
 
-def _state(record: Record, result: phrases.Result) -> str:
+def _state(record: Record, paused: str | None) -> str:
     last = record.events[-1] if record.events else {"kind": ""}
     if record.status == "complete":
         return "Finished."
     if record.status == "running":
-        return "Paused." if result["paused"] else "Running."
+        return "Paused." if paused else "Running."
     if last["kind"] == "stop":
         return _say(last)
     return "Died: its process is gone, and logged no reason. What it measured is kept."

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from protocols.plans.kinds import outcome
+from protocols.plans.kinds import Outcome, outcome
 from protocols.storage.record import Record
-from sgqt.views.phrases import Facts, Result, Table, marks
+from sgqt.views.phrases import Facts, Table, Variables, marks
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -18,9 +18,13 @@ class View(ABC):
         self.record = record
 
     @cached_property
-    def result(self) -> Result:
-        """The JSON document."""
+    def result(self) -> Outcome:
         return outcome(self.record)
+
+    @cached_property
+    def summary(self) -> Any:
+        """The kind's own part of the result. Each subclass declares its type."""
+        return self.result.summary
 
     @abstractmethod
     def table(self) -> Table:
@@ -31,16 +35,16 @@ class View(ABC):
         """Its figures; `panels` marks them."""
 
     @abstractmethod
-    def exported(self) -> dict[str, Any]:
+    def exported(self) -> Variables:
         """Its own variables for xarray, beside those of every measurement."""
 
     def status(self) -> str:
-        return "paused" if self.result["paused"] else self.result["status"]
+        return "paused" if self.result.paused else self.result.status
 
     def facts(self) -> Facts:
         """A kind puts its own before these, as with the warnings."""
-        note = [("note", self.result["note"])] if self.result["note"] else []
-        return [*note, ("folder", self.result["folder"])]
+        note = [("note", self.result.note)] if self.result.note else []
+        return [*note, ("folder", self.result.folder)]
 
     def procedure(self) -> Facts:
         """For a page: how it was done, as a paper's methods section needs it."""
@@ -48,27 +52,27 @@ class View(ABC):
 
     def warnings(self) -> list[str]:
         result = self.result
-        said = [result["paused"]] if result["paused"] else []
-        if result["torn_last_line"]:
-            said.append("The journal's last line is torn and was skipped; resuming sets it aside.")
-        if result["status"] == "interrupted":
-            said.append(f'Continue with: sgqt resume "{result["folder"]}"')
-        return said
+        warnings = [result.paused] if result.paused else []
+        if result.torn_last_line:
+            warnings += ["The journal's last line is torn and was skipped; resuming sets it aside."]
+        if result.status == "interrupted":
+            warnings.append(f'Continue with: sgqt resume "{result.folder}"')
+        return warnings
 
     def catch_up(self) -> None:  # noqa: B027 - most kinds leave nothing out
         """For a page: add what the summary of unfinished work leaves out."""
 
-    def finish(self) -> Result:
-        """Write the files that finished work leaves in its folder; gives more keys for the JSON."""
-        return {}
+    def finish(self) -> None:
+        """Write the files that finished work leaves in its folder, and name them in the result."""
+        self.result.files = self.save_panels()
 
     def panels(self) -> list["Panel"]:
         from sgqt.figures.style import marked
 
-        found = list(self.draw())
-        for panel in found:
-            marked(panel.figure, marks(self.result))
-        return found
+        panels = list(self.draw())
+        for panel in panels:
+            marked(panel.figure, marks(self.result.provenance))
+        return panels
 
     def save_panels(self) -> list[str]:
         from sgqt.figures.style import save

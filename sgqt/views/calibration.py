@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from protocols.plans.calibration.summary import CalibrationSummary
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Result, Table, duration, with_error, with_failures
+from sgqt.views.phrases import Facts, Table, Variables, duration, with_error, with_failures
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -16,30 +17,32 @@ _CAPTION = "Points are measured, with their shot noise; lines are fits."
 
 
 class CalibrationView(View):
+    summary: CalibrationSummary
+
     def table(self) -> Table:
         rows = []
-        for step, found in self.result["steps"].items():
-            for i, (name, value) in enumerate((found["measured"] or {"no value": ""}).items()):
+        for name, step in self.summary.steps.items():
+            for i, (quantity, value) in enumerate((step.measured or {"no value": ""}).items()):
                 text = with_error(*value) if isinstance(value, list) else str(value)
-                rows.append(["" if i else step, name, text])
-            for key, value in found["settings"].items():
+                rows.append(["" if i else name, quantity, text])
+            for key, value in step.settings.items():
                 if key.endswith(("settle_s", "window_ps", "flip")):  # not simply what was measured
                     rows.append(["", f"sets {key}", str(value)])
         return ["step", "quantity", "value"], rows
 
     def status(self) -> str:
-        return with_failures(super().status(), self._failures)
+        return with_failures(super().status(), self.summary.failures)
 
     def facts(self) -> Facts:
-        spent, file = duration(self.result["elapsed_s"]), self.result["file"]
+        spent, file = duration(self.summary.elapsed_s), self.summary.file
         return [("bench time", spent), ("calibration file", file), *super().facts()]
 
     def warnings(self) -> list[str]:
-        said = [f"Step {name} failed: {failure}" for name, failure in self._failures.items()]
-        steps = self.result["steps"].items()
-        said += [f"Step {name}: {found['doubt']}" for name, found in steps if "doubt" in found]
-        said += [f"Step {name} was skipped: {why}." for name, why in self.result["skipped"].items()]
-        return said + super().warnings()
+        summary = self.summary
+        warnings = [f"Step {name} failed: {why}" for name, why in summary.failures.items()]
+        warnings += [f"Step {name}: {s.doubt}" for name, s in summary.steps.items() if s.doubt]
+        warnings += [f"Step {name} was skipped: {why}." for name, why in summary.skipped.items()]
+        return warnings + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures.calibration import scans
@@ -50,13 +53,9 @@ class CalibrationView(View):
                 usual = line["plots"][0].get("caption", _CAPTION)
                 yield Panel(step, step.capitalize(), line["failure"] or usual, scans(line["plots"]))
 
-    def exported(self) -> dict[str, Any]:
+    def exported(self) -> Variables:
         scans = [json.dumps(m.scan or {}) for m in self.record.measurements]
         return {"scan": ("measurement", np.array(scans, str))}
 
-    def finish(self) -> Result:
-        return {"files": self.save_panels(), "passed": not self._failures}
-
-    @property
-    def _failures(self) -> dict[str, str]:
-        return {name: s["failure"] for name, s in self.result["steps"].items() if s["failure"]}
+    def finish(self) -> None:
+        self.result.files, self.result.passed = self.save_panels(), not self.summary.failures

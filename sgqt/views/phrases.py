@@ -6,9 +6,12 @@ from datetime import UTC, datetime
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
+from protocols.results import Provenance
+
 Result = dict[str, Any]
 Facts = list[tuple[str, str]]  # labels and values
 Table = tuple[list[str], list[list[str]]]  # headings and rows
+Variables = dict[str, tuple[Any, ...]]  # xarray's, by name: dimensions, values and any attributes
 
 
 def percent(fraction: float) -> str:
@@ -33,14 +36,23 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
-def marks(result: Result) -> str:
+def marks(provenance: Provenance | None) -> str:
     """What sets the data apart from a measurement, if anything does."""
-    return ", ".join(mark for mark in ("simulated", "replay") if result.get(mark))
+    return ", ".join(mark for mark, applies in provenance or () if applies)
+
+
+def headed(title: object, provenance: Provenance | None) -> str:
+    """The title, with any marks after it."""
+    return f"{title} ({marks(provenance).upper()})" if marks(provenance) else str(title)
 
 
 def provenance(result: Result) -> str:
-    """The same, to follow a heading."""
-    return f" ({found.upper()})" if (found := marks(result)) else ""
+    """The marks of a fit's document, to follow a heading."""
+    return headed("", provenance_of(result))
+
+
+def provenance_of(result: Result) -> Provenance:
+    return Provenance(**{mark: result.get(mark, False) for mark in Provenance.model_fields})
 
 
 def with_error(value: float, error: float) -> str:

@@ -29,7 +29,7 @@ class RunView(View):
         return fits.states(result["modes"], known, result["fit"])
 
     def facts(self) -> Facts:
-        own = _facts(self.result)
+        own = _facts(self.result.document())
         return (
             mixed.among(own, self.result["fit"]) if self.result["fit"] else own
         ) + super().facts()
@@ -57,7 +57,10 @@ class RunView(View):
 
     def catch_up(self) -> None:
         if self._fit and not self.result["fit"]:
-            self.result["fit"] = fitting.describe(self.record, self._fit)
+            self.summary["fit"] = fitting.describe(self.record, self._fit)
+
+    def finish(self) -> None:
+        """A run leaves only its journal."""
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures import density, run

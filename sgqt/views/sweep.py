@@ -54,7 +54,7 @@ class SweepView(View):
             "`runs` folder."
         )
 
-    def finish(self) -> Result:
+    def finish(self) -> None:
         cells, marks = summary.cells(self.record), self.record.config.provenance
         tables = {
             "table.csv": [cell.params | cell.row | marks for cell in cells],
@@ -65,7 +65,7 @@ class SweepView(View):
             keys = [key for key in rows[0] if key != "params"]
             values = ([row[key] for key in keys] for row in rows)
             files.append(write_csv(self.record.folder / name, keys, values))
-        return {"files": files + self.save_panels(), "passed": True}
+        self.result.files, self.result.passed = files + self.save_panels(), True
 
 
 def _row(cell: Result) -> list[str]:

@@ -1,25 +1,55 @@
-"""What a calibration found, from its journal alone."""
+"""The result of a calibration, from its journal alone."""
 
 from typing import Any
 
 from protocols.plans.calibration.output import location
+from protocols.results import IfKnown, Result
 from protocols.storage import journal
 from protocols.storage.listing import Entry
 from protocols.storage.record import Record
 
 
-def summarise(record: Record) -> dict[str, Any]:
-    keys = ("settings", "measured", "failure", "doubt")
-    return {
-        "file": str(location(record)),
-        "steps": {
-            r["step"]: {key: r[key] for key in keys if key in r} for r in record.of_kind("result")
-        },
-        "skipped": record.header.get("skipped", {}),
-        "measurements": len(record.measurements),
-        "elapsed_s": record.elapsed_s,
-        "planned_bench_s": record.header["planned_bench_s"],
-    }
+class StepResult(Result, extra="ignore"):
+    """Read from the step's `result` line in the journal."""
+
+    settings: dict[str, Any]
+    """The new values of config keys, by their dotted names."""
+    measured: dict[str, Any]
+    """Each quantity by name, as `[value, standard error]` or a plain value."""
+    failure: str | None
+    """Why the step gave no value, and the mend."""
+    doubt: IfKnown[str] = None
+    """Why its values are less than the step usually gives."""
+
+
+class CalibrationSummary(Result):
+    file: str
+    """The calibration file that it wrote to."""
+    steps: dict[str, StepResult]
+    """Each finished step, by name."""
+    skipped: dict[str, str]
+    """The reason for each step that `all` left out."""
+    measurements: int
+    """The exposures so far."""
+    elapsed_s: float
+    """The bench time so far."""
+    planned_bench_s: float
+    """The bench time that was announced."""
+
+    @property
+    def failures(self) -> dict[str, str]:
+        return {name: step.failure for name, step in self.steps.items() if step.failure}
+
+
+def summarise(record: Record) -> CalibrationSummary:
+    return CalibrationSummary(
+        file=str(location(record)),
+        steps={line["step"]: line for line in record.of_kind("result")},
+        skipped=record.header.get("skipped", {}),
+        measurements=len(record.measurements),
+        elapsed_s=record.elapsed_s,
+        planned_bench_s=record.header["planned_bench_s"],
+    )
 
 
 def listed(entry: Entry) -> dict[str, Any]:

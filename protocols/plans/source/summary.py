@@ -1,4 +1,4 @@
-"""What a measurement of the source found, from its journal alone."""
+"""The result of a measurement of the source, from its journal alone."""
 
 from typing import Any
 
@@ -8,10 +8,11 @@ from algorithms.source import spectrum
 from algorithms.source.grid import Grid
 from protocols.plans.source import tasks
 from protocols.plans.source.counts import Counted
+from protocols.plans.source.results import SourceSummary
 from protocols.storage.listing import Entry
 from protocols.storage.record import Record
 
-_LOW_VISIBILITY = 0.5
+_LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
 
 
 def counted(record: Record) -> Counted:
@@ -19,37 +20,33 @@ def counted(record: Record) -> Counted:
     return Counted.of(record, task.probes(record.config.state.mode_basis), task.ROUNDS)
 
 
-def summarise(record: Record) -> dict[str, Any]:
+def summarise(record: Record) -> SourceSummary:
     data = counted(record)
-    own = tasks.load(record.header["task"]).findings(data)
-    return {
-        "task": record.header["task"],
-        "modes": data.modes,
-        **_spectrum(data.modes, data.vortices),
-        **own,
-        "warnings": _doubts(data.vortices) + own["warnings"],
-        "rates_hz": {name: _with_nulls(grid) for name, grid in data.grids.items()},
-        "probe_pairs": len(data.exposures),
-        "planned_probe_pairs": sum(grid.counts.size for grid in data.grids.values()),
-        "measurements": len(record.measurements),
-        "elapsed_s": record.elapsed_s,
-        "planned_bench_s": record.header["planned_bench_s"],
-    }
+    findings, grid = tasks.load(record.header["task"]).findings(data), data.vortices
+    findings.warnings[:0] = _doubts(grid)
+    summary = SourceSummary(
+        task=record.header["task"],
+        modes=data.modes,
+        visibility=grid.visibility() if grid.covered else None,
+        findings=findings,
+        rates_hz={name: _with_nulls(grid) for name, grid in data.grids.items()},
+        probe_pairs=len(data.exposures),
+        planned_probe_pairs=sum(grid.counts.size for grid in data.grids.values()),
+        measurements=len(record.measurements),
+        elapsed_s=record.elapsed_s,
+        planned_bench_s=record.header["planned_bench_s"],
+    )
+    if measured := spectrum.weights(grid):
+        weights, errors = measured
+        summary.spectrum, summary.spectrum_errors = weights.tolist(), errors.tolist()
+        summary.width_rms = spectrum.rms_width(data.modes, weights)
+        summary.width_fwhm = spectrum.full_width(data.modes, weights)
+        summary.effective_modes = float(1 / (weights @ weights))
+    return summary
 
 
 def listed(entry: Entry) -> dict[str, Any]:
     return {"method": f"source {entry.header['task']}"}
-
-
-def _spectrum(modes: list[int], grid: Grid) -> dict[str, Any]:
-    keys = ("spectrum", "spectrum_errors", "width_rms", "width_fwhm", "effective_modes")
-    visibility = {"visibility": grid.visibility() if grid.covered else None}
-    if (found := spectrum.weights(grid)) is None:
-        return dict.fromkeys(keys) | visibility
-    shares, errors = found
-    widths = spectrum.rms_width(modes, shares), spectrum.full_width(modes, shares)
-    values = (shares.tolist(), errors.tolist(), *widths, float(1 / (shares @ shares)))
-    return dict(zip(keys, values, strict=True)) | visibility
 
 
 def _doubts(grid: Grid) -> list[str]:

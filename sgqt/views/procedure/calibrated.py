@@ -31,22 +31,23 @@ def calibration(record: Record) -> Facts:
 
 def model(record: Record) -> Facts:
     config = record.config
-    if (found := learnt.model(config)) is None:
+    if (settings := learnt.model(config)) is None:
         why = learnt.why_unused(config) or "None was learnt."
         return [("bench model", f"{why} The fit takes the optics as ideal")]
-    about = f"learnt in {duration(found.took_s)} of bench time"
-    about += f", at {moment(found.time)}" if found.time else ""
+    about = f"learnt in {duration(settings.took_s)} of bench time"
+    about += f", at {moment(settings.time)}" if settings.time else ""
     if record.measurements:
         about += f"; {duration(trust.age_s(record))} old at the last exposure"
-    return [("bench model", about), ("its verification", _held_out(found.held_out))]
+    return [("bench model", about), ("its verification", _held_out(settings.held_out))]
 
 
-def _held_out(found: HeldOut | None) -> str:
-    if found is None:
+def _held_out(held_out: HeldOut | None) -> str:
+    if held_out is None:
         return "not in this folder; see the report of the calibration that learnt it"
+    with_it, without = with_error(*held_out.with_model), with_error(*held_out.without_model)
     return (
-        f"{found.states} held-out states had a mean infidelity of {with_error(*found.with_model)} "
-        f"with it (the worst {found.worst}), and {with_error(*found.without_model)} without"
+        f"{held_out.states} held-out states had a mean infidelity of {with_it} "
+        f"with it (the worst {held_out.worst}), and {without} without"
     )
 
 

@@ -20,6 +20,6 @@ def data(record: Record) -> Facts:
 
 def software(record: Record) -> Facts:
     """A resume may have had other versions than the start."""
-    sessions = [line.get("versions", {}) for line in (record.header, *record.of_kind("resume"))]
-    named = (", ".join(f"{n} {found[n]}" for n in _NUMERICAL if n in found) for found in sessions)
+    versions = [line.get("versions", {}) for line in (record.header, *record.of_kind("resume"))]
+    named = (", ".join(f"{n} {each[n]}" for n in _NUMERICAL if n in each) for each in versions)
     return [("software", "; resumed with ".join(filter(None, dict.fromkeys(named))))]

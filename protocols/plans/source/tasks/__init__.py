@@ -1,7 +1,7 @@
 """One module for each thing to ask of a source. They load on demand, to keep `--help` quick."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
 from instruments.errors import BadInput
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from algorithms.bases.base import Basis
     from algorithms.source.probes import Probes
     from protocols.plans.source.counts import Counted
+    from protocols.plans.source.results import Findings
 
 TASKS = ("spectrum", "certify", "tomography")
 
@@ -23,8 +24,8 @@ class Task(Protocol):
         Raises `Conflict` for modes that it cannot use.
         """
 
-    def findings(self, counted: "Counted") -> dict[str, Any]:
-        """Its own part of the JSON document, with `warnings`. The work may be unfinished."""
+    def findings(self, counted: "Counted") -> "Findings":
+        """Its own part of the result. The work may be unfinished."""
 
 
 def load(name: str) -> Task:

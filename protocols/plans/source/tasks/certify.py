@@ -1,6 +1,6 @@
 """The ℓ basis and the Fourier basis, and the Schmidt number that they certify."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,14 +10,22 @@ from algorithms.source.grid import Grid
 from algorithms.source.probes import Probes, fourier, vortices
 from instruments.settings.sections import Conflict
 from protocols.plans.source.counts import Counted
+from protocols.plans.source.results import Certificate, Findings
 
 MOST_MODES = 31  # a Fourier probe passes 1/d of the light, and the guard takes 1 % for darkness
-ROUNDS = 3
+ROUNDS = 3  # the scatter between them shows drift and flutter
 ASSUMES = (
     "Nothing about the state. It trusts that each hologram projects as drawn, up to a loss that "
     "depends on the mode alone, that the pairs detected within these modes are a fair sample, and "
     "that the source does not depend on the holograms. It is not device-independent."
 )
+
+# These decide only when advice is given, and never the certificate. All are chosen by judgement.
+_LEAST_GAIN = 0.03  # in the bound on the fidelity, to be worth another measurement
+_MARGIN = 0.02  # by which a better bound must pass the next threshold
+_UNEVEN_FIDELITY = 0.9  # a spectrum is uneven if a pure source would stay below this
+_COUNTS_PER_MODE = 50  # needed to judge that
+_LOPSIDED_SHARE, _LOPSIDED_SIGMAS = 0.05, 5  # of all the Fourier pairs, and of shot noise
 
 
 def probes(basis: Basis) -> dict[str, Probes]:
@@ -33,59 +41,56 @@ def probes(basis: Basis) -> dict[str, Probes]:
     return {"vortex": Probes(first, first), "fourier": Probes(second, second)}
 
 
-def findings(counted: Counted) -> dict[str, Any]:
+def findings(counted: Counted) -> Findings:
     """Nothing is certified before the end, or one could stop at a lucky moment."""
     size, bases = len(counted.modes), (counted.grids["vortex"], counted.grids["fourier"])
-    limit = certificate.fidelity_limit(*bases) if counted.complete else None
-    found = {
-        "fourier_visibility": bases[1].visibility() if bases[1].covered else None,
-        "fidelity_bound": limit,
-        "schmidt_number": None,
-        "measured_bound": None,
-        "bound_without_accidentals": None,
-        "thresholds": certificate.thresholds(size).tolist(),
-        "assumes": ASSUMES,
-        "warnings": [],
-    }
-    if limit is None:
-        return found
-    net = certificate.measured_bound(*bases, net=True)
-    return found | {
-        "schmidt_number": certificate.schmidt_number(limit, size),
-        "measured_bound": certificate.measured_bound(*bases),
-        "bound_without_accidentals": net if all(grid.has_pairs for grid in bases) else None,
-        "warnings": _hints(limit, *bases),
-    }
+    result = Certificate(
+        fourier_visibility=bases[1].visibility() if bases[1].covered else None,
+        fidelity_bound=certificate.fidelity_limit(*bases) if counted.complete else None,
+        thresholds=certificate.thresholds(size).tolist(),
+        assumes=ASSUMES,
+    )
+    if (limit := result.fidelity_bound) is None:
+        return Findings(certificate=result)
+    result.schmidt_number = certificate.schmidt_number(limit, size)
+    result.measured_bound = certificate.measured_bound(*bases)
+    if all(grid.has_pairs for grid in bases):
+        result.bound_without_accidentals = certificate.measured_bound(*bases, net=True)
+    return Findings(certificate=result, warnings=list(_hints(limit, *bases)))
 
 
-def _hints(limit: float, vortex: Grid, second: Grid) -> list[str]:
-    """What would give a stronger certificate."""
+def _hints(limit: float, vortex: Grid, second: Grid) -> Iterator[str]:
+    """What would give a stronger certificate than `limit`, the certified fidelity.
+
+    A pure source with the spectrum λ² has the fidelity (Σλ)²/d to Φ, and no source has more.
+    A rotated image moves Fourier pairs to one side of the diagonal: with n_k the counts on the
+    k-th cyclic diagonal, n_k − n_(d−k) then exceeds its shot noise, √(n_k + n_(d−k)).
+    """
     if not vortex.has_pairs:
-        return []
-    size, measured, said = len(vortex.rates()), certificate.measured_bound(vortex, second), []
+        return
+    size, measured = len(vortex.rates()), certificate.measured_bound(vortex, second)
     reached = certificate.schmidt_number(limit, size)
 
     def gains(bound: float) -> bool:
-        return bound > limit + 0.03 and certificate.schmidt_number(bound - 0.02, size) > reached
+        reachable = certificate.schmidt_number(bound - _MARGIN, size)
+        return bound > limit + _LEAST_GAIN and reachable > reached
 
     if gains(measured):
-        said.append("More counts may certify more: raise measurement.integration_s.")
+        yield "More counts may certify more: raise measurement.integration_s."
     elif gains(limit + certificate.measured_bound(vortex, second, net=True) - measured):
-        said.append(
-            "Accidentals weaken the certificate: narrow counter.window_ps, or lower the pump."
-        )
-    shares = vortex.rates().diagonal() / (vortex.rates().trace() or 1)
-    most = np.sqrt(shares).sum() ** 2 / size
-    if 0 < most < 0.9 and vortex.counts.sum() > 50 * size:
-        said.append(
-            f"The spectrum is so uneven that even a pure source would reach only {most:.2f}. "
+        yield "Accidentals weaken the certificate: narrow counter.window_ps, or lower the pump."
+    spectrum = vortex.rates().diagonal() / (vortex.rates().trace() or 1)
+    if_pure = np.sqrt(spectrum).sum() ** 2 / size
+    if 0 < if_pure < _UNEVEN_FIDELITY and vortex.counts.sum() > _COUNTS_PER_MODE * size:
+        yield (
+            f"The spectrum is so uneven that even a pure source would reach only {if_pure:.2f}. "
             "Leaving out the dimmest modes may certify as much in less time."
         )
     table = second.counts.sum(axis=0)
-    bands = np.array([np.roll(table, k, axis=1).trace() for k in range(1, size)])
-    if (bands - bands[::-1] > 0.05 * table.sum() + 5 * np.sqrt(bands + bands[::-1])).any():
-        said.append(
+    diagonals = np.array([np.roll(table, k, axis=1).trace() for k in range(1, size)])
+    excess, noise = diagonals - diagonals[::-1], np.sqrt(diagonals + diagonals[::-1])
+    if (excess > _LOPSIDED_SHARE * table.sum() + _LOPSIDED_SIGMAS * noise).any():
+        yield (
             "The Fourier pairs lie to one side of the diagonal, which weakens the certificate: "
             "one arm's image may be rotated against the other's."
         )
-    return said

@@ -1,10 +1,9 @@
 """The ℓ matrix alone. The summary reads the spectrum from it, as for every task."""
 
-from typing import Any
-
 from algorithms.bases.base import Basis
 from algorithms.source.probes import Probes, vortices
 from protocols.plans.source.counts import Counted
+from protocols.plans.source.results import Findings
 
 MOST_MODES = 61
 ROUNDS = 2
@@ -15,5 +14,5 @@ def probes(basis: Basis) -> dict[str, Probes]:
     return {"vortex": Probes(single, single)}
 
 
-def findings(counted: Counted) -> dict[str, Any]:
-    return {"warnings": []}
+def findings(counted: Counted) -> Findings:
+    return Findings()

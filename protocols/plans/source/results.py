@@ -1,0 +1,71 @@
+"""What a measurement of the source reports. The target is Φ = Σ|ℓ, ℓ⟩/√d."""
+
+from protocols.fits.results import Mixture
+from protocols.results import Merged, Result
+
+
+class Certificate(Result):
+    fourier_visibility: float | None
+    """V_Fourier, with accidentals left in."""
+    fidelity_bound: float | None
+    """**The certificate**: the lower 95 % limit on F. It is `null` until the last exposure, as
+    are the next three."""
+    schmidt_number: int | None = None
+    """The Schmidt number that this limit proves. 1 means that no entanglement is certified."""
+    measured_bound: float | None = None
+    """V_ℓ + V_Fourier − 1, with no allowance for error."""
+    bound_without_accidentals: float | None = None
+    """The same with accidentals taken off. It shows what they cost, and certifies nothing."""
+    thresholds: list[float]
+    """k/d for k = 1 … d − 1: a fidelity above it proves a Schmidt number above k."""
+    assumes: str
+    """The assumptions, in words."""
+
+
+class PairState(Result):
+    mixture: Merged[Mixture]
+    hologram_efficiency: list[float] | None = None
+    """For the ψ and the σ arm, the light that a two-mode hologram passes over that of a vortex."""
+
+
+class Findings(Result):
+    """What a task adds to the spectrum."""
+
+    certificate: Merged[Certificate | None] = None
+    state: Merged[PairState | None] = None
+    warnings: list[str] = []
+    """Doubts and advice."""
+
+
+class SourceSummary(Result):
+    task: str
+    """`spectrum`, `certify` or `tomography`."""
+    modes: list[int]
+    """Each ℓ, in the config's order."""
+    spectrum: list[float] | None = None
+    """λ² in the order of `modes`: the ℓ matrix's diagonal less its accidentals, summing to 1."""
+    spectrum_errors: list[float] | None = None
+    """Its standard errors."""
+    width_rms: float | None = None
+    """Its standard deviation in ℓ, counting only these modes."""
+    width_fwhm: float | None = None
+    """Its full width at half height, in ℓ; `null` if it does not fall to half on both sides within
+    the modes."""
+    effective_modes: float | None = None
+    """1/Σλ⁴, counting only these modes."""
+    visibility: float | None
+    """The diagonal's share of the ℓ matrix, with accidentals left in."""
+    findings: Merged[Findings]
+    rates_hz: dict[str, list[list[float | None]]]
+    """Each measured matrix by name (`vortex`, `fourier` or `tomography`), with a row for each ψ
+    probe."""
+    probe_pairs: int
+    """The exposures of a pair of probes so far."""
+    planned_probe_pairs: int
+    """How many there are in all."""
+    measurements: int
+    """All exposures so far, with the references and those that went unused."""
+    elapsed_s: float
+    """The bench time so far."""
+    planned_bench_s: float
+    """The bench time that was announced."""
