@@ -33,7 +33,7 @@ class ArmFaults(Section):
     swing_px: tuple[Shift, Shift] = Field(
         (0, 0), description="The beam also moves by this times sin(2πt / `swing_period_s`)."
     )
-    swing_period_s: float = Field(1800, ge=1, le=1e8, description="The period of that swing.")
+    swing_period_s: float = Field(1800, ge=60, le=1e8, description="The period of that swing.")
     walk_px_per_root_hour: float = Field(
         0, ge=0, le=100, description="Rms of the beam's random walk after an hour, along each axis."
     )

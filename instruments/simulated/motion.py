@@ -20,11 +20,11 @@ from instruments.simulated.orders import Point
 from instruments.simulated.settings import HOUR_S, SimulationSettings
 
 # Things move in steps, so that what was computed for one exposure mostly holds for the next.
-# Each is chosen to cost less than 1e-7 of fidelity, at a waist of 100 px and |ℓ| ≤ 2.
+# The steps are chosen to be far below what a lock resolves: 0.1 px, 0.01 rad and 0.1°.
 SHIFT_STEP_PX = 0.005
 TILT_STEP_RAD = 0.0005
 TURN_STEP_DEG = 0.005
-WALK_TICK_S = 8  # a walk of 0.3 px/√h moves by 0.014 px in this time
+TICK_S = 8  # the swing and the walk move once a tick: by about 0.014 px in restless.yaml
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,13 @@ def pose_at(truth: SimulationSettings, arm: Literal["psi", "sigma"], time_s: flo
     """
     faults: ArmFaults = getattr(truth, arm)
     knocks = [knock for knock in truth.knocks if knock.at_hours * HOUR_S <= time_s]
+    ticks = int(time_s // TICK_S)
+    swing = math.sin(2 * math.pi * ticks * TICK_S / faults.swing_period_s)
     shift = np.multiply(faults.pointing_px_per_hour, time_s) / HOUR_S
-    shift += np.multiply(faults.swing_px, math.sin(2 * math.pi * time_s / faults.swing_period_s))
+    shift += np.multiply(faults.swing_px, swing)
     if faults.walk_px_per_root_hour:
-        walk = _brownian(truth.motion_seed, arm, int(time_s // WALK_TICK_S))
-        shift += faults.walk_px_per_root_hour * math.sqrt(WALK_TICK_S / HOUR_S) * walk
+        walk = _brownian(truth.motion_seed, arm, ticks)
+        shift += faults.walk_px_per_root_hour * math.sqrt(TICK_S / HOUR_S) * walk
     tilt = np.multiply(faults.tilt_rad_per_hour, time_s) / HOUR_S
     fibre, aberrations = np.array(faults.fibre_offset_px, float), Counter[str]()
     aberrations.update(faults.aberrations_rad)

@@ -20,7 +20,7 @@ class Spline:
         rows, columns = knots % (size - 1)  # the fields are periodic
         weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
         places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
-        self._matrix = sparse.csr_array((weights, places), shape=(x.size, size**2))
+        self._matrix = sparse.csc_array((weights, places), shape=(x.size, size**2))
 
     def sharpening(self, frequencies: Real) -> Real:
         """The splines smooth a field, unless its spectrum is first multiplied by this."""

@@ -22,9 +22,9 @@ def after(share, hours):
     return share
 
 
-@pytest.mark.parametrize(("hours", "x"), [(0.25, 6), (0.5, 0), (7 + 7 / 12, -3)])
+@pytest.mark.parametrize(("hours", "x"), [(0.5, 6), (1, 0), (7 + 1 / 6, -3)])
 def test_a_swinging_beam_lies_where_the_sine_says(quiet, hours, x):
-    swinging = quiet(sigma={"swing_px": [6, -3], "swing_period_s": 3600}, **REAL)
+    swinging = quiet(sigma={"swing_px": [6, -3], "swing_period_s": 7200}, **REAL)
     moved = quiet(beam_offset_px={"sigma": [x, -x / 2]}, **REAL)
     assert after(swinging, hours)(*PAIR) == pytest.approx(moved(*PAIR), rel=2e-3)
 
