@@ -1,5 +1,8 @@
 """The failures that a user is meant to read. Each message says what happened and the mend."""
 
+# Why a counter sees nothing. To it, a wrong polarity or level looks just like darkness.
+SILENCE_CAUSES = "a positive (TTL) pulse without an inverter, a wrong level_mv, or no light"
+
 
 class BadInput(ValueError):
     """A file, key or argument is wrong. Exit code 2."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from instruments.errors import InstrumentFault
-from instruments.settings.monitor import MonitorSettings
+from instruments.settings.monitor import LINE_ENDINGS, MonitorSettings
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,13 @@ _METERS = {
 _UNIT_NAMES = "W(ATTS?)?|DBM|C(EL(SIUS)?)?|K(EL(VIN)?)?|F(AR|AHRENHEIT)?"
 _OVERFLOW = 9e37  # SCPI sends 9.9E37 for infinity and 9.91E37 for not a number
 _MOST_STALE = 8
-_USB = " USB needs NI-VISA or libusb, and on Windows the VISA driver in Thorlabs' Driver Switcher."
+_ADVICE = {  # by the pattern that a resource begins with
+    "USB": " USB needs NI-VISA or libusb, and on Windows the VISA driver in Thorlabs' Driver "
+    "Switcher.",
+    "ASRL|COM|/dev/": " A serial port is written ASRL3::INSTR for COM3, or "
+    "ASRL/dev/ttyUSB0::INSTR. Set `baud_rate`, `read_termination` and `write_termination` as "
+    "the instrument's manual says.",
+}
 
 
 class VisaMonitor:
@@ -99,7 +105,10 @@ class VisaMonitor:
         timeout_ms = round(settings.timeout_s * 1000)
         self._link = self._manager.open_resource(settings.resource, open_timeout=timeout_ms)
         self._link.timeout = timeout_ms
-        self._link.read_termination = self._link.write_termination = "\n"
+        if settings.baud_rate:
+            self._link.baud_rate = settings.baud_rate
+        self._link.read_termination = LINE_ENDINGS[settings.read_termination]
+        self._link.write_termination = LINE_ENDINGS[settings.write_termination]
         self._link.write("*IDN?")
         replies = (self._link.read().strip() for _ in range(_MOST_STALE))
         self.identity: str = next((reply for reply in replies if not _is_stale(reply)), "")
@@ -118,10 +127,11 @@ class VisaMonitor:
             yield
         except Exception as error:  # pyvisa passes socket, USB and serial errors on as they are
             self.close()
-            usb = _USB if self._settings.resource.upper().startswith("USB") else ""
+            resource = self._settings.resource
+            advice = "".join(a for kind, a in _ADVICE.items() if re.match(kind, resource, re.I))
             raise InstrumentFault(
-                f"{self._settings.resource} failed: {str(error).rstrip('.')}. Check its cable, "
-                f"its power and the monitor's `resource`.{usb}"
+                f"{resource} failed: {str(error).rstrip('.')}. Check its cable, "
+                f"its power and the monitor's `resource`.{advice}"
             ) from None
 
 

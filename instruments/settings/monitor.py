@@ -3,13 +3,32 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from instruments.numbers.formulas import Unclear
 from instruments.numbers.parsing import parse_reading
 from instruments.settings.sections import AnyCase, Conflict, Section
 
 _OWN_UNITS = {"pm100d": "W", "ted4015": "°C"}
+LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
+
+
+def _line_ending(value: Any) -> str:
+    r"""The name of an ending that is written as CRLF, CR+LF, <CR><LF>, \r\n or "\r\n"."""
+    text = re.sub(r"\n|\\n", "lf", re.sub(r"\r|\\r", "cr", str(value).lower()))
+    if (name := re.sub(r"[ +/,<>_-]", "", text)) not in LINE_ENDINGS:
+        raise ValueError("write LF, CR or CRLF, as the instrument's manual says")
+    return name
+
+
+def _baud(value: Any) -> Any:
+    """The digits of `115 200` or `9600 baud`."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[ ,](?=\d{3})| ?(baud|bd|bps|bit/s)$", "", value.lower())
+
+
+LineEnding = Annotated[Literal["lf", "cr", "crlf"], BeforeValidator(_line_ending)]
 
 
 class MonitorSettings(Section):
@@ -20,6 +39,11 @@ class MonitorSettings(Section):
         "", description="VISA address, such as `USB0::0x1313::0x8078::P1::INSTR`."
     )
     library: str = Field("", description="VISA back end; empty is the system's, `@py` pyvisa-py.")
+    baud_rate: Annotated[int, BeforeValidator(_baud)] | None = Field(
+        None, ge=50, le=10**7, description="For a serial (`ASRL`) resource; VISA's default is 9600."
+    )
+    read_termination: LineEnding = Field("lf", description="What ends the instrument's replies.")
+    write_termination: LineEnding = Field("lf", description="What must end a command to it.")
     query: str = Field("", description="For `scpi`: one query that answers with a number.")
     unit: str = Field("", max_length=20, description="For `scpi`: the reading's unit.")
     wavelength_nm: float = Field(405, ge=100, le=25000, description="For `pm100d`.")
@@ -53,6 +77,8 @@ class MonitorSettings(Section):
     def _usable(self) -> Self:
         if self.driver != "simulated" and not self.resource:
             raise Conflict("add `resource`, the instrument's VISA address", "resource")
+        if self.baud_rate and self.resource.upper().startswith(("USB", "TCPIP", "GPIB")):
+            raise Conflict("only a serial (ASRL) resource has one; remove the key", "baud_rate")
         if self.driver == "scpi" and not re.fullmatch(r"[\w:*]+\?( [ -:<-~]*)?", self.query, re.A):
             raise Conflict("monitors only read: write one query, such as MEAS:VOLT?", "query")
         if self.min is not None and self.max is not None and self.min >= self.max:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from algorithms.tags.pairs import are_clear
-from instruments.errors import InstrumentFault
+from instruments.errors import SILENCE_CAUSES, InstrumentFault
 from protocols.checks import alignment
 from protocols.config import experiment
 from protocols.config.schema import Config
@@ -90,7 +90,8 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
     for index, arm in enumerate(("psi", "sigma")):
         rate = sum(line["singles"][index] for line in lines) / seconds
         mend = (
-            f"That is no more than dark counts: check the detector's power and cable, "
+            f"That is no more than dark counts. The likely cause is {SILENCE_CAUSES}. "
+            "Check the detector's power and cable, "
             f"counter.{arm}.channel and level_mv, and the fibre coupling."
         )
         yield _verdict(f"singles {arm}", rate > DARK_HZ, f"{rate:.0f} /s", mend)

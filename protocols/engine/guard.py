@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median
 
+from instruments.errors import SILENCE_CAUSES
 from protocols.config.schema import Config
 from protocols.engine.exposure import Steady
 from protocols.storage.journal import Line
@@ -72,6 +73,8 @@ class Guard:
             and no_pairs
             and fields["singles"][0] < DARK_HZ * seconds
         ):
+            if not fields["singles"][0]:
+                return Trouble(f"the ψ input counts nothing, as with {SILENCE_CAUSES}")
             return Trouble("the ψ detector sees only dark counts, and there are no pairs")
         # A projector may well put its arm in the dark, and so may a scan.
         both = self._steady.lit and self._config.state.optics.has_hologram

@@ -25,6 +25,8 @@ CHANGEABLE = (
     "counter.max_rate_hz",
     "monitors.*.resource",
     "monitors.*.library",
+    "monitors.*.baud_rate",
+    "monitors.*.*_termination",
     "monitors.*.min",
     "monitors.*.max",
     "simulation.time_scale",

@@ -1,5 +1,7 @@
-"""A SCPI instrument on the loopback interface."""
+"""A SCPI instrument on the loopback interface, and one on a pseudo-terminal."""
 
+import os
+import select
 import socketserver
 import threading
 import time
@@ -39,3 +41,37 @@ class _Handler(socketserver.StreamRequestHandler):
                 elif reply is not None:
                     self.wfile.write(server.stale + reply.encode("ascii") + b"\n")
                     server.stale = b""
+
+
+class SerialMeter:
+    """It understands only its own baud rate and line ending, as a real port does. POSIX only."""
+
+    def __init__(self, baud_rate, hears, sends):
+        self._baud_rate, self._hears, self._sends = baud_rate, hears, sends
+        self._end, self._port = os.openpty()
+        self.resource, self.heard = f"ASRL{os.ttyname(self._port)}::INSTR", []
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def close(self):
+        self._stop.set()
+        self._thread.join()
+        os.close(self._end)
+        os.close(self._port)
+
+    def _serve(self):
+        import termios
+
+        pending = b""
+        while not self._stop.is_set():
+            if not select.select([self._end], [], [], 0.01)[0]:
+                continue
+            pending += os.read(self._end, 1000)
+            if termios.tcgetattr(self._port)[4] != getattr(termios, f"B{self._baud_rate}"):
+                pending = b""
+            *queries, pending = pending.split(self._hears)
+            for query in queries:
+                self.heard.append(query)
+                if reply := {b"*IDN?": b"Maker,Oven,3,1.0", b"TEMP?": b"40.5"}.get(query):
+                    os.write(self._end, reply + self._sends)

@@ -76,6 +76,8 @@ class Continuous:
                 held += len(kept_times[-1])
                 start = max(start, self._tape.after(asked_s))  # a quicker block moves it later
                 if self._tape.has_passed(start + length):
+                    if self._ended:
+                        link.ending()  # after an overrun, the last block may lack events
                     self._require_whole(holes, start, start + length)
                     times = np.concatenate(kept_times) - start
                     inside = (times >= 0) & (times < length)
@@ -84,11 +86,7 @@ class Continuous:
             if held > MAX_RECORDS:
                 raise link.fault(f"sent over {MAX_RECORDS} events in one exposure; shorten it.")
             if time.perf_counter() > give_up_s:
-                link.recorded_hz()
-                raise link.fault(
-                    "sent no events from the end of the exposure: its stream has stalled or "
-                    "fallen behind. Check its USB cable, the detectors' power and the count rates."
-                )
+                raise link.silence(PATIENCE * link.settings.timeout_s)
             time.sleep(0.001)
         return None
 

@@ -29,7 +29,7 @@ class Exposures:
                 "check its USB cable and the count rates."
             )
         if live and not len(times):
-            raise link.fault("sent no events at all; check its USB cable and the detectors' power.")
+            raise link.silence(milliseconds / 1000)
         return Stream(np.asarray(times).view(np.int64), np.asarray(channels), took / 1000)
 
     def idle(self) -> bool:

@@ -16,6 +16,8 @@ _OVERFLOWS_HZ = 30_000  # overflow records take room in the buffer too
 
 
 class HydraHarp:
+    identity: str
+
     def __init__(self, settings: CounterSettings) -> None:
         self._settings = settings
         self._replayed: int | None = None
@@ -30,7 +32,8 @@ class HydraHarp:
             self._child = Child("instruments.drivers.picoquant.snapi", "The counter's library")
             opened.callback(self._child.close)
             deadline_s = _START_S + settings.timeout_s
-            self.identity: str = self._child.call(deadline_s, "open", settings, scratch)
+            self.identity, notices = self._child.call(deadline_s, "open", settings, scratch)
+            self.notices += notices
             self._opened = opened.pop_all()
 
     def count(self, seconds: float) -> Counts:

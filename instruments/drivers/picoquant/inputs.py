@@ -1,4 +1,4 @@
-"""Sets a counter's inputs up, and believes only what it reads back.
+"""Sets a counter's inputs up, and reads the settings back.
 
 snAPI offers every model's setters to all of them, and one that a model lacks can look like a
 success. It also notes each value in its own copy of the config, so that copy is fetched afresh.
@@ -36,7 +36,12 @@ class _Setting:
         return _NAMES[self.kind][self.channel == 0].split()
 
 
-def configure(api: Any, sn: Any, model: Model, settings: CounterSettings) -> None:
+def configure(api: Any, sn: Any, model: Model, settings: CounterSettings) -> tuple[str, ...]:
+    """Make the settings, and return a notice of any that the device does not report.
+
+    A value that reads back differently is a fault. A missing key proves nothing: the library
+    leaves the CFD's keys out for a recording, and may do so for a device.
+    """
     wanted = list(_wanted(model, settings, sn.deviceConfig["NumChans"]))
     for setting in wanted:
         values = [api.TrigMode[v] if setting.kind == "mode" else v for v in setting.values]
@@ -47,15 +52,25 @@ def configure(api: Any, sn: Any, model: Model, settings: CounterSettings) -> Non
             )
     if not sn.getDeviceConfig():
         raise InstrumentFault(f"The {model.name} reports no settings; check its USB cable.")
+    unreported = []
     for setting in wanted:
         own = [sn.deviceConfig, *sn.deviceConfig["ChansCfg"]][setting.channel]
         held = {key.lower(): value for key, value in own.items()}
         for key, value in zip(setting.names[1:], setting.values, strict=True):
-            if (found := held.get(key.lower(), "missing")) != value:
+            if (reported := held.get(key.lower())) is None:
+                unreported.append(setting.label)
+            elif reported != value:
                 raise InstrumentFault(
-                    f"The {model.name} refused {setting.label}: {key} reads back as {found}, "
+                    f"The {model.name} refused {setting.label}: {key} reads back as {reported}, "
                     f"not {value}. Check that this input has that setting."
                 )
+    if not unreported:
+        return ()
+    return (
+        f"The {model.name} accepted these settings but does not report them, so they could not "
+        f"be read back: {'; '.join(dict.fromkeys(unreported))}. Check that the singles are as "
+        "you expect.",
+    )
 
 
 def _wanted(model: Model, settings: CounterSettings, inputs: int) -> Iterator[_Setting]:

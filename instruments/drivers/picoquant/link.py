@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from instruments.errors import InstrumentFault
+from instruments.errors import SILENCE_CAUSES, InstrumentFault
 from instruments.settings.counter import CounterSettings
 
 MAX_RECORDS = 200_000_000  # in one exposure, of nine bytes each
 PATIENCE = 0.8  # of counter.timeout_s, so that we speak before the parent gives us up
+_SURELY_SOME = 20  # expected events, of which none comes with a chance of e⁻²⁰
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,30 @@ class Link:
         return InstrumentFault(f"The {self.name} {text}")
 
     def ending(self) -> tuple[str, float]:
-        """Why the last measurement stopped, and after how many ms."""
+        """Why the last measurement stopped, and after how many ms. An overrun is a fault."""
         self.require(self.sn.getMeasDescription(), "to describe its measurement")
-        return self.sn.measDescription["StopReason"], float(self.sn.measDescription["StopAfter"])
+        description = self.sn.measDescription
+        reason, took_ms = description["StopReason"], float(description["StopAfter"])
+        if reason.lower() == "fifooverrun":
+            raise self.fault(
+                f"lost events, as they came faster than the PC could fetch them: its FIFO overran "
+                f"after {took_ms:g} ms ({reason}). It now counts {self.recorded_hz()} a second. "
+                "Check for stray light, lower the count rates, or close other programs."
+            )
+        return reason, took_ms
+
+    def silence(self, seconds: float) -> InstrumentFault:
+        """The fault for `seconds` with no events. The rate meters tell darkness from a stall."""
+        if (rate_hz := self.recorded_hz()) * seconds >= _SURELY_SOME:
+            return self.fault(
+                f"counts {rate_hz} pulses a second, but its stream has stalled or fallen behind. "
+                "Check its USB cable, lower the count rates, or close other programs."
+            )
+        return self.fault(
+            f"sent no events: no pulse triggers its inputs. The likely cause is {SILENCE_CAUSES}. "
+            "Check the detectors' power and cables, and channel, trigger and level_mv under "
+            "counter.psi and counter.sigma."
+        )
 
     def recorded_hz(self) -> int:
         """The rate of events by the device's own meters. A flood from sync is a fault."""

@@ -27,7 +27,8 @@ class Snapi:
     _sn: Any = None
     _reader: Exposures | Continuous | None = None
 
-    def open(self, settings: CounterSettings, scratch: str) -> str:
+    def open(self, settings: CounterSettings, scratch: str) -> tuple[str, tuple[str, ...]]:
+        """Open the device and set it up. Returns its identity, and notices for the user."""
         ini = Path(scratch, "system.ini")
         ini.write_text(_INI.format(scratch), encoding="utf-8")
         self._settings = settings
@@ -46,16 +47,16 @@ class Snapi:
             )
         if settings.replay_file:  # it has no inputs to set, and no pace to cut exposures by
             self._reader = Exposures(Link(self._sn, "replay", settings, stray_sync=False))
-            return f"replay of {Path(settings.replay_file).name}"
+            return f"replay of {Path(settings.replay_file).name}", ()
         model = models.identify(device["Model"])
-        inputs.configure(api, self._sn, model, settings)
+        notices = inputs.configure(api, self._sn, model, settings)
         stray_sync = not (model.sync_switch or 0 in settings.channels)
         link = Link(self._sn, model.name, settings, stray_sync)
         if stray_sync:
             time.sleep(_METERS_S)
             link.recorded_hz()
         self._reader = Continuous(link) if settings.is_continuous else Exposures(link)
-        return f"{device['Model']}, serial {device['ID']}"
+        return f"{device['Model']}, serial {device['ID']}", notices
 
     def count(self, milliseconds: int, size: int) -> Counts:
         assert self._reader

@@ -4,14 +4,15 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import chdir, suppress
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from instruments.drivers.slm import displays
 from instruments.drivers.slm.vendor import INSTALL, Worker, load
-from instruments.drivers.slm.window import Watch
+from instruments.drivers.slm.window import CLOSED, Watch
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Frame, Size, check_frame
 from instruments.settings.slm import SlmSettings
@@ -90,7 +91,18 @@ class HoloeyeSlm(_SlmsuiteSlm):
 
     def __init__(self, settings: SlmSettings) -> None:
         minor = _find_sdk()
-        module = load("slmsuite.hardware.slms.holoeye")
+        try:
+            # The SDK enters its own folder to load its DLL, and stays there if that fails.
+            with chdir(os.curdir):
+                module = load("slmsuite.hardware.slms.holoeye")
+        except InstrumentFault:
+            raise
+        except (RuntimeError, OSError, AssertionError) as error:  # the SDK checks by asserting
+            raise InstrumentFault(
+                f"Holoeye's SLM Display SDK did not load ({' '.join(str(error).split())}). "
+                "Install the SDK again, with the Visual C++ Redistributable; or set slm.driver "
+                "to screen."
+            ) from None
         if module.HEDS is None:
             raise InstrumentFault(
                 "Holoeye's SLM Display SDK 4.0 or 4.1 was not found. Install its Python edition "
@@ -100,15 +112,29 @@ class HoloeyeSlm(_SlmsuiteSlm):
         self.identity = f"Holoeye SDK ({settings.preselect})"
 
         def make() -> Any:
-            sdk, start = module.HEDS.SDK, module.HEDS.SDK.Init
-            sdk.Init = lambda *_: start(4, minor)  # slmsuite always asks for 4.0
+            # slmsuite always asks for SDK 4.0, and lets it open a preview window.
+            sdk, panels = module.HEDS.SDK, module.HEDS.SLM
+            start_sdk, open_panel = sdk.Init, panels.Init
+            sdk.Init = lambda *_: start_sdk(4, minor)
+            panels.Init = partial(open_panel, openPreview=False)
             try:
                 wav_um = settings.wavelength_nm / 1000
                 return module.Holoeye(settings.preselect, wav_um=wav_um, gpu=False)
             finally:
-                sdk.Init = start
+                sdk.Init, panels.Init = start_sdk, open_panel
 
         super().__init__(settings, make)
+
+    def confirm_shown(self) -> None:
+        self._worker.call(self._require_open, self._timeout_s)
+
+    def _put(self, slm: Any, frame: Frame) -> None:
+        self._require_open()
+        super()._put(slm, frame)
+
+    def _require_open(self) -> None:
+        if not self._slm.slm_lib.window().isOpen():
+            raise InstrumentFault(CLOSED)
 
 
 def _find_sdk() -> int:

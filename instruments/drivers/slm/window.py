@@ -9,6 +9,8 @@ from instruments.drivers.slm.displays import Display
 from instruments.drivers.slm.vendor import load
 from instruments.errors import InstrumentFault
 
+CLOSED = "The SLM's window was closed. Ctrl-C stops the work."
+
 
 class Watch:
     def __init__(self, slm: Any, display: Display) -> None:
@@ -43,7 +45,7 @@ class Watch:
             return self._thread.wait(self._thread.submit(question))
         finally:
             if self._window.has_exit:
-                raise InstrumentFault("The SLM's window was closed. Ctrl-C stops the work.")
+                raise InstrumentFault(CLOSED)
 
     def _trouble(self) -> str | None:
         self._window.dispatch_events()

@@ -4,9 +4,10 @@ from contextlib import closing
 import pytest
 
 from instruments.drivers.visa import VisaMonitor
-from instruments.errors import InstrumentFault
+from instruments.errors import BadInput, InstrumentFault
 from instruments.settings.monitor import MonitorSettings
-from tests.support.helpers import PAPER, cli, lines, sets
+from tests.support.helpers import PAPER, cli, config, lines, needs, posix_only, sets
+from tests.support.scpi import SerialMeter
 
 
 def address(resource, driver="ted4015"):
@@ -74,3 +75,69 @@ def test_a_refused_connection_is_a_fault(scpi):
         resource = f"TCPIP0::127.0.0.1::{unheard.getsockname()[1]}::SOCKET"
         with pytest.raises(InstrumentFault, match="Check its cable"):
             VisaMonitor(MonitorSettings(**address(resource)))
+
+
+def oven(resource="ASRL3::INSTR", **keys):
+    """A serial monitor, with these keys as they would be typed in a config."""
+    keys = {"resource": resource, "query": "TEMP?", "library": "'@py'", "timeout_s": 0.4} | keys
+    typed = [f"monitors.oven.{key}={value}" for key, value in keys.items()]
+    return config(*typed, dry_run=False).monitors["oven"]
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("port", "keys"),
+    [
+        ((9600, b"\n", b"\r\n"), {}),
+        ((115200, b"\r\n", b"\r\n"), {"baud_rate": 115200, "write_termination": "CRLF"}),
+        (
+            (300, b"\r", b"\r"),
+            {"baud_rate": 300, "read_termination": "CR", "write_termination": "CR"},
+        ),
+    ],
+)
+def test_a_serial_meter_is_read(port, keys):
+    needs("pyvisa_py", "serial")
+    with closing(SerialMeter(*port)) as meter:
+        with closing(VisaMonitor(oven(meter.resource, **keys))) as monitor:
+            assert (monitor.identity, monitor.read()) == ("Maker,Oven,3,1.0", 40.5)
+        assert meter.heard == [b"*IDN?", b"TEMP?"]
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "port", [(19200, b"\n", b"\n"), (9600, b"\r", b"\n"), (9600, b"\n", b"\r")]
+)
+def test_a_serial_meter_that_is_set_otherwise_names_the_keys(port):
+    needs("pyvisa_py", "serial")
+    with (
+        closing(SerialMeter(*port)) as meter,
+        pytest.raises(InstrumentFault, match=r"baud_rate.*termination"),
+    ):
+        VisaMonitor(oven(meter.resource))
+
+
+@pytest.mark.parametrize(
+    "typed", ["CRLF", "cr+lf", "CR LF", "<CR><LF>", r"\r\n", r"'\r\n'", r'"\r\n"']
+)
+def test_a_line_ending_as_people_write_it(typed):
+    assert oven(read_termination=typed).read_termination == "crlf"
+
+
+@pytest.mark.parametrize("typed", ["115200", "115 200", "115,200", "115200 Baud", "115200bps"])
+def test_a_baud_rate_as_people_write_it(typed):
+    assert oven(baud_rate=typed).baud_rate == 115200
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"write_termination": "return"}, "write_termination.*LF, CR or CRLF"),
+        ({"baud_rate": "9.600"}, "baud_rate"),
+        ({"baudrate": 9600}, "baud_rate"),
+        ({"resource": "GPIB0::7::INSTR", "baud_rate": 9600}, "baud_rate.*only a serial"),
+    ],
+)
+def test_a_wrong_serial_key_is_named(keys, words):
+    with pytest.raises(BadInput, match=words):
+        oven(**keys)

@@ -18,6 +18,7 @@ def test_a_sound_bench_passes_and_states_the_duration():
     [
         (["simulation.delay_ps=9000"], "coincidences", "calibrate delay"),
         (["simulation.beam_offset_px.sigma=[0, 400]"], "singles sigma", "counter.sigma.channel"),
+        (["simulation.faults=[{kind: blocked, at_s: 0, for_s: 99}]"], "singles psi", "inverter"),
         (["simulation.faults=[{kind: counter, at_s: 0}]"], "exposure", "failed"),
         (
             [

@@ -91,6 +91,12 @@ def test_a_run_that_starts_in_the_dark_waits_for_light(target):
     assert result["estimate"] == run("clean", f"state.target={target}")["estimate"]
 
 
+@pytest.mark.parametrize(("dark_hz", "words"), [(0, "inverter"), (100, "only dark counts")])
+def test_an_input_with_no_pulses_is_told_from_dark_counts(dark_hz, words):
+    run("r", f"simulation.dark_hz={dark_hz}", faults("kind: blocked, at_s: 0, for_s: 20"))
+    assert words in lines("r", "pause")[0]["message"]
+
+
 def test_light_that_comes_late_is_not_taken_for_dips():
     late = faults("kind: blocked, at_s: 0, for_s: 20")
     assert not run("r", late, "simulation.dark_hz=900", "algorithm.iterations=60")[

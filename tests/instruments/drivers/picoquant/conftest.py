@@ -25,7 +25,7 @@ def harp(fake_snapi, monkeypatch, tmp_path):
         for name, value in dict(stream).items():
             setattr(paced.Paced, name, value)
         counter = snapi.Snapi()
-        counter.identity = counter.open(CounterSettings(**settings), str(tmp_path))
+        counter.identity, counter.notices = counter.open(CounterSettings(**settings), str(tmp_path))
         counter.clock, counter.sn = clock, counter._sn
         return counter
 

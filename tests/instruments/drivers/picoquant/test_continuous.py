@@ -108,7 +108,8 @@ def test_it_outlasts_the_limit_on_one_acquisition(harp, fake_snapi):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda stream: stream.stop("FifoOverrun"), r"stopped streaming.*FifoOverrun"),
+        (lambda stream: stream.stop("FiFoOverrun"), "lost events.*FIFO overran(?!.*USB)"),
+        (lambda stream: stream.stop("Manual"), "stopped streaming.*Manual"),
         (lambda stream: setattr(stream, "held_until_s", np.inf), "stalled"),
     ],
 )
@@ -117,6 +118,18 @@ def test_a_stream_that_ends_is_a_fault(harp, spoil, words):
     count(counter)
     spoil(counter.sn.unfold.stream)
     with pytest.raises(InstrumentFault, match=words):
+        count(counter)
+
+
+def test_the_last_block_before_an_overrun_is_not_counted(harp):
+    counter = harp(acquisition="continuous")
+    count(counter)
+    stream = counter.sn.unfold.stream
+    stream.held_until_s = counter.clock.now() + 0.2  # all of the exposure comes in that block
+    stream.end_s = stream.held_until_s - stream.zero_s - stream.latency_s - stream.transfer_s
+    stream.finished = lambda: counter.clock.now() >= stream.held_until_s
+    stream.description["StopReason"] = "FiFoOverrun"
+    with pytest.raises(InstrumentFault, match="FIFO overran"):
         count(counter)
 
 

@@ -11,9 +11,10 @@ from tests.support.ptu import write_t2
 @pytest.mark.parametrize(
     ("fault", "words", "seconds"),
     [
-        ("unplugged", "no events", 0.1),
+        ("unplugged", "counts 4000 pulses a second.*USB", 0.1),
+        ("dark", "no events.*TTL.*inverter.*level_mv.*no light(?!.*USB)", 0.1),
         ("short", "stopped after 25 of 50", 0.1),
-        ("overrun", "FifoOverrun", 0.1),
+        ("overrun", "lost events.*FIFO overran(?!.*USB)", 0.1),
         ("full", "buffer filled up", 0.6),
         ("dazzled", "buffer filled up", 0.6),
         ("flood", "Unplug the trigger from sync", 0.6),

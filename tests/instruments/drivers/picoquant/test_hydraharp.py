@@ -90,6 +90,24 @@ def test_the_exact_conversation(fake_snapi):
     ]
 
 
+def test_a_read_back_without_cfd_keys_is_a_notice(fake_snapi):
+    fake_snapi.misbehave("no_cfd_keys")
+    done = cli("run", PAPER, *RUN, "--out", "r")
+    assert done.json["status"] == "complete" and "could not be read back" in done.text
+    assert sum("channel 2's CFD" in line["message"] for line in lines("r", "notice")) == 1
+    assert "could not be read back" in str(cli("check", PAPER, *RUN).json["checks"])
+
+
+@pytest.mark.parametrize(("command", "mode"), [("run", "exposures"), ("check", "continuous")])
+def test_darkness_is_not_blamed_on_usb(fake_snapi, command, mode):
+    fake_snapi.misbehave("dark")
+    impatient = sets(f"counter={{acquisition: {mode}, timeout_s: 1.5}}", "guard.reconnects=0")
+    done = cli(command, PAPER, *RUN, *impatient, code=3)
+    text = done.text + str(done.json)
+    assert all(cause in text for cause in ("inverter", "level_mv", "no light"))
+    assert "USB" not in text
+
+
 def test_a_continuous_run_through_the_child(fake_snapi):
     cli("run", PAPER, *RUN, *sets("counter.acquisition=continuous"), "--out", "r")
     assert {(*m["singles"], m["integration_s"]) for m in lines("r")} == {(2500, 2300, 0.05)}

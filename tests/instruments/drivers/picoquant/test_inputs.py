@@ -23,7 +23,16 @@ def test_the_default_config_suits_every_model(harp, model, expected, sync):
     assert inputs[:2] == [expected | {"ChanEna": 1, "ChanOffs": 0}] * 2
     assert not any(unused["ChanEna"] for unused in inputs[2:])
     assert counter.sn.held.get("SyncChannelEnable") == sync
+    assert not counter.notices
     assert model in counter.identity and counter.count(50, 10**5).coincidences == 100
+
+
+def test_settings_that_are_not_reported_are_named_once_each(harp, fake_snapi):
+    fake_snapi.misbehave("no_cfd_keys")
+    counter = harp(psi={"channel": 0})
+    (notice,) = counter.notices
+    assert [notice.count(f"channel {n}'s CFD") for n in range(3)] == [1, 0, 1]
+    assert "offset" not in notice and counter.sn.held["SyncDiscrLvl"] == 50
 
 
 def test_positive_pulses_on_sync_and_on_a_high_input(harp):
@@ -54,7 +63,7 @@ def test_what_a_model_lacks_is_named(harp, model, psi, words):
     ("fault", "settings", "words"),
     [
         ("refuse", {}, "refused the sync divider"),
-        ("deaf", {}, r"refused channel 1.*psi\.level_mv.*DiscrLvl reads back as missing"),
+        ("deaf", {}, r"refused channel 1.*psi\.level_mv.*DiscrLvl reads back as 200, not 50"),
         ("none", {"serial": "7"}, "serial 7"),
         ("flood", {}, "80000000 pulses a second on its sync input"),
     ],

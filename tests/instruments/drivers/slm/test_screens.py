@@ -11,9 +11,10 @@ from instruments.clocks import RealClock
 from instruments.drivers.slm.screens import HoloeyeSlm, ScreenSlm
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
+from instruments.simulated.devices import SimulatedCounter
 from instruments.simulated.optics import Optics
 from protocols.checks import alignment
-from tests.support.helpers import PAPER, cli, config, finish, needs, sets, spawn
+from tests.support.helpers import PAPER, cli, config, finish, lines, needs, sets, spawn
 
 SCREEN = "slm={driver: screen, display: 0, allow_main_display: true, settle_s: 0}"
 SHORT = ("counter.driver=simulated", "algorithm.iterations=2", "guard.reconnect_wait_s=0")
@@ -129,6 +130,42 @@ def test_sdk_4_1_is_found_and_asked_for(heds, tmp_path, monkeypatch):
     HoloeyeSlm(SlmSettings()).close()
     del sys.modules["hedslib"]
     assert sys.modules.pop("HEDS").calls[0] == ("SDK.Init", 4, 1)
+
+
+def test_a_dll_that_fails_to_load_is_explained_where_we_were(tmp_path, monkeypatch):
+    needs("slmsuite")
+    (sdk := tmp_path / "sdk" / "examples").mkdir(parents=True)
+    failing = f"import os\nos.chdir({str(sdk)!r})\nraise RuntimeError('Failed.\\nError 126')"
+    (sdk / "HEDS.py").write_text(failing, encoding="utf-8")
+    monkeypatch.setenv("HEDS_4_0_PYTHON", str(sdk.parent))
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    monkeypatch.delitem(sys.modules, "slmsuite.hardware.slms.holoeye", raising=False)
+    before = os.getcwd()
+    with pytest.raises(InstrumentFault, match=r"did not load \(Failed. Error 126"):
+        HoloeyeSlm(SlmSettings())
+    assert os.getcwd() == before
+
+
+def test_a_count_during_which_the_sdk_s_window_closed_is_measured_again(heds, monkeypatch):
+    count, counted = SimulatedCounter.count, []
+
+    def close_during_the_fourth(counter, seconds):
+        counted.append(seconds)
+        heds.is_open = len(counted) != 4
+        return count(counter, seconds)
+
+    monkeypatch.setattr(SimulatedCounter, "count", close_during_the_fourth)
+    result = cli("run", PAPER, *sets(*SHORT, "slm.settle_s=0"), "--out", "r").json
+    assert result["status"] == "complete" and len(lines("r")) == len(counted) - 1
+    assert ["window was closed" in line["message"] for line in lines("r", "retry")] == [True]
+
+
+def test_no_frame_goes_to_a_closed_window(heds):
+    with closing(HoloeyeSlm(SlmSettings())) as slm:
+        heds.is_open = False
+        with pytest.raises(InstrumentFault, match="window was closed"):
+            slm.show(np.ones((1080, 1920), np.uint8))
+        assert not heds.frames[-1].any()
 
 
 def test_every_frame_settles_before_it_is_counted(heds, monkeypatch):

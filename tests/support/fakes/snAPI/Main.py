@@ -59,7 +59,7 @@ class Device:
     def getCountRates(self):
         assert time.monotonic() >= self.sn.started + 0.1 or self.sn.unfold.fault, "too early"
         sync = {"flood": 80_000_000, "slow_sync": 1000}.get(fault(), 0)
-        return np.array([sync, *[9_000_000 if fault() == "dazzled" else 2000] * INPUTS])
+        return np.array([sync, *[{"dazzled": 9_000_000, "dark": 0}.get(fault(), 2000)] * INPUTS])
 
     def __getattr__(self, name):
         def setter(*values):
@@ -93,12 +93,12 @@ class Unfold:
         # A full buffer holds whole chunks, and so less than `size`: perhaps nothing.
         stalled = {"full": size // CHUNK * CHUNK // 2, "flood": 0, "dazzled": 0, "stalled": 10}
         self.stuck = self.fault in stalled
-        pairs = (stalled | {"unplugged": 0}).get(self.fault, 2 * acqTime)
+        pairs = (stalled | {"unplugged": 0, "dark": 0}).get(self.fault, 2 * acqTime)
         first = np.arange(pairs, dtype=np.uint64) * 400_000_000
         self.times = np.stack([first, first + 300], axis=1).ravel()
         self.channels = np.tile(np.array([1, 2], np.uint8), pairs)
         self.ended = {
-            "StopReason": "FifoOverrun" if self.fault == "overrun" else "TimeOver",
+            "StopReason": "FiFoOverrun" if self.fault == "overrun" else "TimeOver",
             "StopAfter": acqTime / 2 if self.fault == "short" else acqTime + 0.25,
         }
         return True
@@ -108,6 +108,7 @@ class Unfold:
         assert type(acqTime) is int and 0 < acqTime <= 360_000_000 and type(size) is int
         assert self.stream is None or self.stream.finished(), "one measurement at a time"
         self.stream = Paced(acqTime / 1000, size)
+        self.stream.dark = fault() == "dark"
         self.ended = self.stream.description
         return True
 
@@ -150,6 +151,7 @@ class snAPI:
         log("getDevice", *serial)
         if fault() == "unplugged" or serial not in ((), ("01023456",)):
             return False
+        stale = {"DiscrLvl": 200, "ZeroXLvl": 0} if fault() == "deaf" else {}
         self.held = {
             "DeviceType": 0,
             "Model": MODEL,
@@ -157,7 +159,7 @@ class snAPI:
             "NumChans": INPUTS,
             "SyncDiv": 1,
             "SyncChannelOffset": 0,
-            "ChansCfg": [{"ChanEna": 1} for _ in range(INPUTS)],
+            "ChansCfg": [{"ChanEna": 1} | stale for _ in range(INPUTS)],
         }
         self.deviceConfig = copy.deepcopy(self.held)
         return True
@@ -171,6 +173,10 @@ class snAPI:
     def getDeviceConfig(self):
         log("getDeviceConfig")
         self.deviceConfig = copy.deepcopy(self.held)
+        if fault() == "no_cfd_keys":  # as the real library's read-back of a recording
+            for config in (self.deviceConfig, *self.deviceConfig["ChansCfg"]):
+                for key in f"{KEYS['setSyncCFD']} {KEYS['setInputCFD']}".split():
+                    config.pop(key, None)
         return True
 
     def getMeasDescription(self):
