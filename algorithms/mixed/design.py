@@ -6,7 +6,6 @@ One photon, or a list of joint probes, is the same with a second photon of dimen
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +13,29 @@ from numpy.typing import NDArray
 from algorithms.draws import generator
 from algorithms.states import Complex, Real
 
-_LEAST_EIGENVALUE = 1e-8  # of the largest; probes typed with four digits are no better
+# Of the information's largest. Derived: it is the square of 1e-4, so a direction that is probed
+# only by the rounding of probes typed with four digits counts as not probed.
+_LEAST_EIGENVALUE = 1e-8
+# Chosen. The tolerance is on the residual's squared norm, as a share of its first.
 _CG_STEPS, _CG_TOLERANCE = 600, 1e-12
 
 
 class Design:
-    """Each argument holds one photon's unnormalised probes, a row for each exposure.
+    """The map A from a Hermitian S to the N numbers ⟨v_i|S|v_i⟩, with v_i = a_i ⊗ b_i.
 
-    Coordinates are those in an orthonormal, real basis of Hermitian matrices, shaped (d_a², d_b²).
-    Every method broadcasts over leading axes.
+    S is handled by its real coordinates x, shaped (d_a², d_b²). One photon's matrix has the
+    coordinates Re S + Im S, and a product has the product of its factors'. This basis is
+    orthonormal, so tr(S S′) = Σ x x′. Every method broadcasts over leading axes.
+
+    Args:
+        a: (N, d_a), the first photon's probe in each exposure, not normalised.
+        b: (N, d_b), the second photon's, if there is one.
+
+    Attributes:
+        brightness: ⟨v_i|v_i⟩, (N,).
+        group: (N,), an index that the repeats of a probe share, whatever their size and phase.
+        distinct: the number of different probes.
+        largest: (different probes, dimension) of the grid's larger photon, which sets the memory.
     """
 
     def __init__(self, a: Complex, b: Complex | None = None) -> None:
@@ -34,70 +47,78 @@ class Design:
             self._arrange((a[:, :, None] * b[:, None, :]).reshape(len(a), -1), alone)
 
     def _arrange(self, a: Complex, b: Complex) -> None:
+        """Put each exposure in a cell of the grid of different a by different b."""
         (self._a, in_a), (self._b, in_b) = _distinct(a), _distinct(b)
         self._grid = (len(self._a), len(self._b))
         self._cells = len(self._a) * len(self._b)
         self._cell = in_a * len(self._b) + in_b
-        self.brightness: Real = np.vecdot(a, a).real * np.vecdot(b, b).real  # ⟨v|v⟩
-        self.group = np.unique(self._cell, return_inverse=True)[1]  # the same for a repeated probe
+        self.brightness: Real = np.vecdot(a, a).real * np.vecdot(b, b).real
+        self.group = np.unique(self._cell, return_inverse=True)[1]
         self.distinct = int(self.group.max()) + 1
         self.largest = max((probes.shape for probes in (self._a, self._b)), key=lambda s: s[1])
 
     @cached_property
     def _rows(self) -> tuple[Real, Real]:
-        """The coordinates of each local projector."""
+        """The coordinates of each photon's different projectors: (probes, d²) for each."""
         return _projector_coordinates(self._a), _projector_coordinates(self._b)
 
     def coordinates(self, matrix: Complex) -> Real:
+        """From S, (..., D, D), to x, (..., d_a², d_b²)."""
         da, db, lead = self._a.shape[1], self._b.shape[1], matrix.shape[:-2]
         s = matrix.reshape(*lead, da, db, da, db).swapaxes(-3, -2)
         return (s.real.swapaxes(-1, -2) + s.imag).reshape(*lead, da * da, db * db)
 
     def matrix(self, coordinates: Real) -> Complex:
+        """The inverse of `coordinates`."""
         da, db, lead = self._a.shape[1], self._b.shape[1], coordinates.shape[:-2]
         x = coordinates.reshape(*lead, da, da, db, db)
-        turned = x.swapaxes(-1, -2)
-        s: Any = turned + x.swapaxes(-3, -4) + 1j * (x - turned.swapaxes(-3, -4))
-        return s.swapaxes(-3, -2).reshape(*lead, da * db, da * db) / 2
+        transposed = x.swapaxes(-1, -2)
+        s = transposed + x.swapaxes(-3, -4) + 1j * (x - transposed.swapaxes(-3, -4))
+        return np.asarray(s, complex).swapaxes(-3, -2).reshape(*lead, da * db, da * db) / 2
 
     def rates(self, coordinates: Real) -> Real:
-        """⟨v|S|v⟩ for each exposure."""
+        """A x: ⟨v_i|S|v_i⟩, (..., N), in the unit of S."""
         cells = _sandwich(*self._rows, coordinates).reshape(*coordinates.shape[:-2], self._cells)
         return cells.take(self._cell, axis=-1) * self.brightness
 
-    def gather(self, weights: Real) -> Real:
-        """Σ weight·|v⟩⟨v|, which is the transpose of `rates`."""
+    def adjoint(self, weights: Real) -> Real:
+        """Aᵀ w: the coordinates of Σ_i w_i |v_i⟩⟨v_i|, for weights of shape (..., N)."""
         a, b = self._rows
         return _sandwich(a.T, b.T, self._by_cell(weights * self.brightness))
 
     def solver(self, weights: Real) -> Callable[[Real], Real]:
-        """The inverse of x ↦ gather(weights · rates(x)), by conjugate gradients.
+        """The map y ↦ (Aᵀ W A)⁻¹ y for weights W, (N,), by preconditioned conjugate gradients.
 
         The preconditioner takes the weights for a product over the photons: exact, for one.
+        The 1e-300 avoid 0/0 in a member of a stack that has converged already.
         """
         (a, b), cells = self._rows, self._by_cell(weights * self.brightness**2)
         left, right = map(np.linalg.inv, self._local_information(cells))
 
-        def solve(wanted: Real) -> Real:
-            x, rest = np.zeros_like(wanted), wanted
-            direction = _sandwich(left, right, rest)
-            first = size = _dot(rest, direction)
+        def solve(y: Real) -> Real:
+            x, residual = np.zeros_like(y), y
+            direction = _sandwich(left, right, residual)
+            first = size = _dot(residual, direction)
             for _ in range(_CG_STEPS):
                 image = _sandwich(a.T, b.T, cells * _sandwich(a, b, direction))
                 step = size / (_dot(direction, image) + 1e-300)
-                x, rest = x + step * direction, rest - step * image
-                smoothed = _sandwich(left, right, rest)
-                size, before = _dot(rest, smoothed), size
+                x, residual = x + step * direction, residual - step * image
+                conditioned = _sandwich(left, right, residual)
+                size, before = _dot(residual, conditioned), size
                 if (size <= _CG_TOLERANCE * first).all():
                     break
-                direction = smoothed + size / (before + 1e-300) * direction
+                direction = conditioned + size / (before + 1e-300) * direction
             return x
 
         return solve
 
     @cached_property
     def complete(self) -> bool:
-        """Whether no two matrices give the same rates."""
+        """Whether no two matrices give the same rates.
+
+        That takes D² different probes, and each photon's projectors must span its matrices. For a
+        full grid this is enough. One with holes must also give a random x back, to within 0.01.
+        """
         if self.distinct < self.dimension**2:
             return False
         for information in self._local_information(np.ones(self._grid)):
@@ -107,22 +128,27 @@ class Design:
         if self.distinct == self._cells:
             return True
         x = generator(0, "complete").standard_normal([rows.shape[1] for rows in self._rows])
-        weights = self.brightness**-2.0  # a grid with holes must give any matrix back
-        again = self.solver(weights)(self.gather(weights * self.rates(x)))
-        return bool(np.abs(again - x).max() < 0.01)
+        weights = self.brightness**-2.0
+        recovered = self.solver(weights)(self.adjoint(weights * self.rates(x)))
+        return bool(np.abs(recovered - x).max() < 0.01)
 
     def _local_information(self, cells: Real) -> tuple[Real, Real]:
+        """The two photons' factors of Aᵀ W A, if the cells' weights W were a product."""
         a, b = self._rows
         return (a.T * cells.sum(axis=1)) @ a, (b.T * (cells.sum(axis=0) / cells.sum())) @ b
 
     def _by_cell(self, values: Real) -> Real:
+        """From a value for each exposure, (..., N), to their sum in each cell of the grid."""
         rows = values.reshape(-1, len(self._cell))
         sums = [np.bincount(self._cell, row, self._cells) for row in rows]
         return np.array(sums, float).reshape(*values.shape[:-1], *self._grid)
 
 
 def _distinct(probes: Complex) -> tuple[Complex, NDArray[np.intp]]:
-    """The different unit probes, whatever their global phase, and each row's place among them."""
+    """The different unit probes, whatever their global phase, and each row's place among them.
+
+    Two count as the same if their |overlap|² with two fixed random vectors agree to 9 decimals.
+    """
     unit = probes / np.linalg.norm(probes, axis=1, keepdims=True)
     marks = generator(0, "distinct").standard_normal((probes.shape[1], 4)).view(complex)
     keys = np.round(np.abs(unit @ marks) ** 2, 9) @ [1, 1j]
@@ -144,5 +170,6 @@ def _sandwich(left: Real, right: Real, x: Real) -> Real:
     return left @ x @ right.T
 
 
-def _dot(x: Real, y: Real) -> NDArray[Any]:
+def _dot(x: Real, y: Real) -> Real:
+    """The inner product of each pair of matrices in two stacks, (..., 1, 1)."""
     return np.einsum("...ij,...ij->...", x, y)[..., None, None]

@@ -6,15 +6,18 @@ import numpy as np
 
 from algorithms.fitting.changes import bends
 from algorithms.mixed.design import Design
-from algorithms.mixed.drift import follow_drift
+from algorithms.mixed.drift import MIN_FREEDOM, follow_drift
 from algorithms.mixed.likelihood import Likelihood, Point
 from algorithms.mixed.linear import Flaws, Linearised
-from algorithms.mixed.rank import Ranks
+from algorithms.mixed.rank import RankTests
 from algorithms.states import Complex
 
+# Limits of time and memory, not of the method.
 MOST_PER_PHOTON, MOST_DIMENSION = 49, 256
 MOST_NUMBERS = 12_000_000  # different probes of one photon, times its dimension squared
-_CLEAR_DRIFT = 0.15  # rows that may not be in order of time count as steady below this
+_MIN_SIGNAL = 3  # chosen: standard deviations of all the counts, above the accidentals
+_CLEAR_DRIFT = 0.15  # chosen: rows that may not be in order of time count as steady below this
+_MIN_VARIANCE = 0.1  # counts; keeps a dark probe's term of χ² finite
 
 
 class CannotTell(ValueError):
@@ -23,57 +26,82 @@ class CannotTell(ValueError):
 
 @dataclass(frozen=True)
 class MixedFit:
-    """`density` is the maximum over every rank, so its weakest components may be noise.
+    """The result of `fit`.
 
-    A run leaves them out where that is plain. A table keeps them, as other programs do.
+    Attributes:
+        density: the ρ to report, (D, D). Its components beyond `rank` may be noise.
+        rank: k, the least that the counts allow.
+        chi2_reduced: Pearson's Σ (n − μ)²/μ at rank k, against shot noise alone, over its
+            N − k(2D − k) − K degrees of freedom. None if there are none.
+        drift: 1 − min g / max g, in the fit that gave `density`.
+        linear: the linear model about ρ_ML, drift included, which gives the intervals.
+        poor: whether the counts scatter clearly more than any matrix and the known flaws allow.
     """
 
     density: Complex
-    rank: int  # the least that the counts allow
-    chi2_reduced: float | None  # of the maximum at that rank, against shot noise alone
-    drift: float  # the rate's range, as a share of its highest
+    rank: int
+    chi2_reduced: float | None
+    drift: float
     linear: Linearised
+    poor: bool
 
     @property
     def is_mixed(self) -> bool:
         return self.rank > 1
 
-    @property
-    def poor(self) -> bool:
-        """Whether the counts scatter clearly more than any matrix and the known flaws allow."""
-        return self.linear.poor
-
 
 def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
-    """`timed` says that the rows are in the order measured."""
+    """Fit a density matrix, and choose its rank.
+
+    1. Maximise the likelihood over all ranks, for a steady source.
+    2. If `timed`, add a linear drift untested, since one too slight to detect could tip a test of
+       the rank. Then add the drifts that the counts call for. This gives ρ_ML.
+    3. Find the least rank that the counts allow.
+    4. Choose the matrix to report. If `timed`, it is the fit at that rank where the rest is plainly
+       noise, and otherwise ρ_ML. If not, it is that of step 1, as other programs give, unless the
+       drift is clear; then it is ρ_ML. The intervals rest on ρ_ML in every case.
+
+    Args:
+        flaws: what the bench adds to shot noise. It enters the rank's tests and the intervals, and
+            not the likelihood.
+        timed: whether the exposures are known to be in the order measured, as a run's are.
+
+    Raises:
+        CannotTell: if the probes are incomplete or too many, or there is no signal.
+    """
     _check(likelihood.design)
     counts, dimension = likelihood.counts, likelihood.design.dimension
-    if counts.sum() - likelihood.accidentals.sum() <= 3 * counts.sum() ** 0.5:
+    if counts.sum() - likelihood.accidentals.sum() <= _MIN_SIGNAL * counts.sum() ** 0.5:
         raise CannotTell("there are hardly any counts above the accidentals; count for longer")
     start = steady = likelihood.maximum()
-    if timed and len(counts) >= dimension**2 + 4:  # a slope too slight to see could tip a test
-        start = likelihood.climb(steady.with_columns(bends(len(counts))[:, 0]))
+    if timed and len(counts) >= dimension**2 + MIN_FREEDOM:
+        start = likelihood.maximise(steady.with_shapes(bends(len(counts))[:, 0]))
     full = Linearised(likelihood, follow_drift(likelihood, start, dimension**2), flaws)
     full, least = _least_rank(full)
-    shown = full.point if timed or full.point.drift > _CLEAR_DRIFT else steady
-    if timed and Ranks(full).is_all(least):
-        shown = least
+    reported = full.point if timed or full.point.drift > _CLEAR_DRIFT else steady
+    if timed and RankTests(full).rest_is_noise(least):
+        reported = least
     mean, rank = likelihood.expected(least), least.factor.shape[1]
-    residuals = (counts - mean) / np.sqrt(np.maximum(mean, 0.1))
-    freedom = len(counts) - rank * (2 * dimension - rank) - len(least.levels)
+    residuals = (counts - mean) / np.sqrt(np.maximum(mean, _MIN_VARIANCE))
+    freedom = len(counts) - rank * (2 * dimension - rank) - len(least.drift_coefficients)
     chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
-    return MixedFit(shown.density, rank, chi2, shown.drift, full)
+    return MixedFit(reported.density, rank, chi2, reported.drift, full, full.poor)
 
 
 def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
-    """A full matrix can pass drift off as mixture, so the pure state looks for drift by itself."""
-    likelihood, ranks, fair = full.likelihood, Ranks(full), full
-    pure = follow_drift(likelihood, ranks.maximum(1), 2 * likelihood.design.dimension - 1)
-    if (more := pure.columns[:, len(full.point.levels) :]).size:
-        fair = Linearised(likelihood, likelihood.climb(full.point.with_columns(more)), full.flaws)
-    if (ranks if fair is full else Ranks(fair)).rules_out(pure):
-        return full, ranks.least_above_one()
-    return fair, pure
+    """The fit over all ranks, and the maximum at the least rank that is not ruled out.
+
+    A full matrix can pass drift off as mixture. So the pure state, with its 2D − 1 parameters,
+    looks for further drift by itself, and is tested against a full matrix that has those shapes
+    too. They are kept if the pure state stands, and dropped if it is ruled out.
+    """
+    likelihood, tests, rival = full.likelihood, RankTests(full), full
+    pure = follow_drift(likelihood, tests.maximum(1), 2 * likelihood.design.dimension - 1)
+    if (new := pure.drift_shapes[:, len(full.point.drift_coefficients) :]).size:
+        rival = Linearised(likelihood, likelihood.maximise(full.point.with_shapes(new)), full.flaws)
+    if (tests if rival is full else RankTests(rival)).rules_out(pure):
+        return full, tests.least_above_one()
+    return rival, pure
 
 
 def _check(design: Design) -> None:

@@ -1,7 +1,31 @@
-"""One step from the likelihood's maximum to weighted linear inversion.
+"""The noise model, and one step from the likelihood's maximum to weighted linear inversion.
 
-Positivity biases the maximum, by many times its own scatter where eigenvalues are small. The
-linear estimate is no state, but it has no bias and its noise is known, so intervals rest on it.
+Positivity biases ρ_ML, by many times its own scatter where eigenvalues are small (Schwemmer et
+al., PRL 114, 080403). ρ_lin may have negative eigenvalues, but it is linear in the counts to first
+order, so it lacks that bias and its errors can be propagated. The intervals therefore rest on it.
+
+The noise. Before widening by φ, the counts have the covariance
+
+    C_ij = σ_i² δ_ij + β_i β_j [i and j have the same probe]
+    σ_i² = μ_i + 1 + (r p_i)²
+    β_i² = 4 s_i (p_i + s_i), with s_i = b² P_i
+
+b and r are the `Flaws`, and P_i is `Likelihood.matched_pairs`. β_i² is the variance of |√p_i + ε|²
+for a complex Gaussian ε with variance s_i in each part. A wrong probe is as wrong at each repeat,
+so this term does not average away. Without the 1, a probe fitted as dark would count as exact.
+
+The estimate. Near the maximum, a change X of S / tr S and a change δc of the drift move μ by
+J X + H δc, where (J X)_i = g_i t_i tr S ⟨v_i|X|v_i⟩ and H_ik = p_i B_ik. For residuals e, (N,),
+
+    (X, δc) minimise  Σ_i W_i (e − J X − H δc)_i² + |δc|² / τ²,  over every Hermitian X
+    Δ(e) = X − ρ_ML tr X, which keeps the trace at 1
+    ρ_lin = ρ_ML + Δ(n − μ)
+
+The weights are W_i = 1 / (Σ_j C_ij + f), with a small floor f. With J⁺ = (Jᵀ W J)⁻¹ Jᵀ W,
+
+    M = J⁺ H                       the matrices that best mimic each drift
+    U = H − J M                    the part of each drift that no matrix can mimic
+    L = (Uᵀ W U + 1/τ²)⁻¹ Uᵀ W     so that δc = L e, and X = J⁺ e − M L e
 """
 
 from dataclasses import dataclass
@@ -14,100 +38,139 @@ from algorithms.mixed.likelihood import Likelihood, Point
 from algorithms.poisson import is_poor
 from algorithms.states import Complex, Real
 
-_DRAWN_NUMBERS = 25_000  # in all the draws of the noise: many small matrices, or a few large ones
-_FEWEST_DRAWS, _MOST_DRAWS = 12, 400
+# f, as a share of the mean μ. Chosen: a wider range of weights would slow the solver.
+_VARIANCE_FLOOR = 1e-3
+_DRIFT_PRIOR = 0.5  # τ, in ln(rate). Chosen; it matters only for a drift that a matrix can mimic
+# Draws of the noise: many small matrices or a few large ones, with about this many numbers in all.
+# They are chosen, and `purity_95` allows for their finite number.
+_DRAWN_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 12, 400
+_CLEAR_EXCESS = 0.01  # chosen: the p-value below which an excess of χ² counts as real
 
 
 @dataclass(frozen=True)
 class Flaws:
-    """The scatter that a bench is known to add to shot noise, rms."""
+    """The scatter that a bench is known to add to shot noise.
 
-    blur: float = 0.0  # of a probe's amplitude, as a share of its most; the same at each repeat
-    rate_noise: float = 0.0  # of each exposure's rate, as a share of it
+    Attributes:
+        blur: b, the rms error of each part of a probe's amplitude, as a share of the amplitude
+            for a matching state. It is the same at each repeat of that probe.
+        rate_noise: r, the rms of each exposure's rate, as a share of it.
+    """
+
+    blur: float = 0.0
+    rate_noise: float = 0.0
 
 
 class Linearised:
+    """The linear model of this file's opening, about `point`, the maximum over all ranks.
+
+    Attributes:
+        estimate: ρ_lin, (D, D), Hermitian, with a trace of 1.
+        dispersion: φ, the larger `_dispersion` of two χ² of what the linear model leaves over,
+            ê = e − J X − H δc. One is Σ_i ê_i² / (σ_i² + f + β_i²). The other is the same with
+            ê, σ² + f and β first summed over each probe's repeats, which shows wrong probes far
+            better. Both take off D² + K parameters.
+        over_poisson: κ = φ · the mean of σ_i² / (μ_i + 1).
+        poor: whether either χ² is clearly and noticeably too large.
+    """
+
     def __init__(self, likelihood: Likelihood, point: Point, flaws: Flaws) -> None:
         self.likelihood, self.point, self.flaws = likelihood, point, flaws
         self._design = design = likelihood.design
         self._mean, pairs = likelihood.expected(point), likelihood.pairs(point)
-        stray = flaws.blur**2 * likelihood.ceiling(point)
-        # Without the 1, a probe fitted as dark would count as exact.
-        self._shot = self._mean + 1 + (flaws.rate_noise * pairs) ** 2
-        self._blurred = 2 * np.sqrt(stray * (pairs + stray))
-        loose = self._shot + 1e-3 * self._mean.mean()  # a wider range would slow the solver
-        self._weights = 1 / (loose + self._blurred * self._by_probe(self._blurred)[design.group])
-        self._scale = likelihood.seconds * point.gain * point.matrix.trace().real
-        self._solve = design.solver(self._weights * self._scale**2)
+        stray = flaws.blur**2 * likelihood.matched_pairs(point)  # s
+        self._variance = self._mean + 1 + (flaws.rate_noise * pairs) ** 2  # σ²
+        self._beta = 2 * np.sqrt(stray * (pairs + stray))
+        floored = self._variance + _VARIANCE_FLOOR * self._mean.mean()
+        self._weights = 1 / (floored + self._beta * self._sum_repeats(self._beta)[design.group])
+        self._scale = likelihood.seconds * point.gain * point.matrix.trace().real  # J's factor
+        self._solve = design.solver(self._weights * self._scale**2)  # (Jᵀ W J)⁻¹
 
-        # Each drift's level is read from the part of it that no matrix can mimic.
-        drifts = point.columns.T * pairs
-        self._mimics = self._invert(drifts)
-        unlike = drifts - self._scale * design.rates(self._mimics)
-        information = unlike * self._weights @ unlike.T + 4 * np.eye(len(drifts))
-        self._levels = np.linalg.solve(information, unlike * self._weights)
+        drifts = point.drift_shapes.T * pairs  # Hᵀ
+        self._mimics = self._invert(drifts)  # M
+        unlike = drifts - self._scale * design.rates(self._mimics)  # Uᵀ
+        information = unlike * self._weights @ unlike.T + np.eye(len(drifts)) / _DRIFT_PRIOR**2
+        self._to_drift = np.linalg.solve(information, unlike * self._weights)  # L
 
-        misses = likelihood.counts - self._mean
-        self.estimate = point.density + self._change(misses)
-        left = misses - self._scale * design.rates(self._invert(misses))
-        left -= self._levels @ misses @ unlike
-        # Wrong projectors show in the sums over a probe's repeats, far more than in single rows.
-        rows = (left, loose, self._blurred)
-        scatters = [
-            _scatter(miss**2 / (shot + blurred**2), design.dimension**2 + len(drifts))
-            for miss, shot, blurred in (rows, map(self._by_probe, rows))
+        residuals = likelihood.counts - self._mean
+        self.estimate = point.density + self._change(residuals)
+        unexplained = residuals - self._scale * design.rates(self._invert(residuals))
+        unexplained -= self._to_drift @ residuals @ unlike  # ê
+        by_exposure = (unexplained, floored, self._beta)
+        tests = [
+            _dispersion(residual**2 / (variance + beta**2), design.dimension**2 + len(drifts))
+            for residual, variance, beta in (by_exposure, map(self._sum_repeats, by_exposure))
         ]
-        self.dispersion = max(ratio for ratio, _ in scatters)  # by which variances are widened
-        self.over_poisson = self.dispersion * float((self._shot / (self._mean + 1)).mean())
-        self.poor = any(is_poor(*scatter) for scatter in scatters)
+        self.dispersion = max(dispersion for dispersion, _ in tests)
+        self.over_poisson = self.dispersion * float((self._variance / (self._mean + 1)).mean())
+        self.poor = any(is_poor(*test) for test in tests)
 
     def error(self, observable: Complex) -> float:
-        """The standard deviation of tr(observable·estimate)."""
+        """The standard deviation of tr(O ρ_lin), for a Hermitian O, (D, D).
+
+        It is √(φ hᵀ C h). The gradient by the counts is h = (J⁺ − M L)ᵀ (O − tr(O ρ_ML)·1).
+        """
         design, mean = self._design, np.vdot(observable, self.point.density).real
-        dual = design.coordinates(observable - mean * np.eye(design.dimension))
-        pull = self._weights * self._scale * design.rates(self._solve(dual))
-        pull -= (self._mimics * dual).sum(axis=(1, 2)) @ self._levels
-        variance = pull**2 @ self._shot + (self._by_probe(pull * self._blurred) ** 2).sum()
-        return float(np.sqrt(self.dispersion * variance))
+        centred = design.coordinates(observable - mean * np.eye(design.dimension))
+        gradient = self._weights * self._scale * design.rates(self._solve(centred))
+        gradient -= (self._mimics * centred).sum(axis=(1, 2)) @ self._to_drift
+        from_probes = (self._sum_repeats(gradient * self._beta) ** 2).sum()
+        return float(np.sqrt(self.dispersion * (gradient**2 @ self._variance + from_probes)))
 
-    def squared_errors(self) -> tuple[Real, Real]:
-        """Draws of the estimate's tr(error²): from shot noise alone, and with every allowance."""
+    def squared_errors(self) -> Real:
+        """Seeded draws of tr Δ(e)², which is what noise adds to the purity of ρ_lin.
+
+        Returns:
+            (2, draws). The first row is for shot noise alone, e ~ N(0, diag μ). The second has
+            every allowance, e ~ N(0, φ C).
+        """
         rng = generator(0, "noise of a density")
-        draws = np.clip(_DRAWN_NUMBERS // len(self._shot), _FEWEST_DRAWS, _MOST_DRAWS)
-        unit = rng.standard_normal((draws, len(self._shot)))
-        most = (unit * np.sqrt(self._shot) + self._blur(rng, draws)) * np.sqrt(self.dispersion)
-        errors = self._change(np.array([unit * np.sqrt(self._mean), most]))
-        plain, generous = (np.abs(errors) ** 2).sum(axis=(-2, -1))
-        return plain, generous
+        draws = np.clip(_DRAWN_NUMBERS // len(self._mean), _FEWEST_DRAWS, _MOST_DRAWS)
+        normal = rng.standard_normal((draws, len(self._mean)))
+        all_noise = normal * np.sqrt(self._variance) + self._probe_errors(rng, draws)
+        noises = np.array([normal * np.sqrt(self._mean), all_noise * np.sqrt(self.dispersion)])
+        return (np.abs(self._change(noises)) ** 2).sum(axis=(-2, -1))
 
-    def counts_again(self, draws: int) -> Real:
-        """What repeats of the experiment might count."""
-        rng, wider = generator(0, "counts again"), self.over_poisson
-        means = np.maximum(self._mean + self._blur(rng, draws) * np.sqrt(wider), 0)
-        return wider * rng.poisson(means / wider)
+    def simulated_counts(self, draws: int) -> Real:
+        """Seeded repeats of the experiment, (draws, N), with κ times Poisson's variance.
 
-    def _blur(self, rng: np.random.Generator, draws: int) -> Real:
-        design = self._design
-        return rng.standard_normal((draws, design.distinct))[:, design.group] * self._blurred
+        n_i = κ · Poisson(max(μ_i + √κ β_i z, 0) / κ), with one z ~ N(0, 1) for each probe.
+        """
+        rng, kappa = generator(0, "counts again"), self.over_poisson
+        means = np.maximum(self._mean + self._probe_errors(rng, draws) * np.sqrt(kappa), 0)
+        return kappa * rng.poisson(means / kappa)
 
-    def _invert(self, misses: Real) -> Real:
-        return self._solve(self._design.gather(self._weights * self._scale * misses))
+    def _probe_errors(self, rng: np.random.Generator, draws: int) -> Real:
+        """β_i z, (draws, N), in counts. The repeats of a probe share their z."""
+        normal = rng.standard_normal((draws, self._design.distinct))
+        return normal[:, self._design.group] * self._beta
 
-    def _change(self, misses: Real) -> Complex:
-        """What these changes of the counts do to the estimate, whose trace stays 1."""
-        step = self._invert(misses) - np.tensordot(misses @ self._levels.T, self._mimics, 1)
-        change = self._design.matrix(step)
+    def _invert(self, residuals: Real) -> Real:
+        """J⁺ e, in the design's coordinates, for e of shape (..., N)."""
+        return self._solve(self._design.adjoint(self._weights * self._scale * residuals))
+
+    def _change(self, residuals: Real) -> Complex:
+        """Δ(e), (..., D, D), for e of shape (..., N)."""
+        by_drift = np.tensordot(residuals @ self._to_drift.T, self._mimics, 1)
+        change = self._design.matrix(self._invert(residuals) - by_drift)
         return change - np.einsum("...ii", change).real[..., None, None] * self.point.density
 
-    def _by_probe(self, values: Real) -> Real:
+    def _sum_repeats(self, values: Real) -> Real:
+        """From one value for each exposure to their sum for each different probe."""
         return np.bincount(self._design.group, values).astype(float)
 
 
-def _scatter(squares: Real, parameters: int) -> tuple[float, float]:
-    """χ²/n, but at least 1, and its chance. Student's t adds to a clear excess in few numbers."""
+def _dispersion(squares: Real, parameters: int) -> tuple[float, float]:
+    """The factor by which to widen variances, and the p-value of χ² = Σ `squares`.
+
+    With ν = len(squares) − parameters, the factor is χ²/ν. Where the excess is clear, the variance
+    is itself an estimate, and the factor is multiplied by (t_ν / z)²: the ratio of Student's and
+    the normal 97.5 % quantiles, which is capped at 2 before squaring. If χ² < ν, or ν < 1 so
+    that the scatter cannot be told, both results are 1.
+    """
     chi2, freedom = squares.sum(), len(squares) - parameters
     if freedom < 1 or chi2 < freedom:
         return 1.0, 1.0
-    chance = float(chdtrc(freedom, chi2))
-    doubt = stdtrit(freedom, 0.975) / ndtri(0.975) if chance < 0.01 else 1
-    return float(chi2 / freedom * min(doubt, 2) ** 2), chance
+    p_value = float(chdtrc(freedom, chi2))
+    student = stdtrit(freedom, 0.975) / ndtri(0.975) if p_value < _CLEAR_EXCESS else 1
+    return float(chi2 / freedom * min(student, 2) ** 2), p_value

@@ -1,4 +1,4 @@
-"""Figures of merit of density matrices."""
+"""Figures of merit. A state is a vector, (D,), or a density matrix, (D, D), in any scale."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from algorithms.states import Complex
 
 _FLIP = np.fliplr(np.diag([-1.0, 1, 1, -1]))  # σ_y ⊗ σ_y
+_SLACK = 1e-3  # chosen; a matrix copied with four decimals still counts as a state
 
 
 def as_density(state: ArrayLike) -> Complex:
@@ -17,7 +18,7 @@ def as_density(state: ArrayLike) -> Complex:
     if not (square and np.isfinite(matrix).all() and matrix.trace().real > 0):
         raise ValueError("a state is a vector or a square matrix, finite and not all zero")
     matrix = matrix / matrix.trace().real
-    if np.abs(matrix - matrix.conj().T).max() > 1e-3 or np.linalg.eigvalsh(matrix)[0] < -1e-3:
+    if np.abs(matrix - matrix.conj().T).max() > _SLACK or np.linalg.eigvalsh(matrix)[0] < -_SLACK:
         raise ValueError("a density matrix is Hermitian, and has no negative eigenvalue")
     return matrix
 
@@ -28,7 +29,10 @@ def purity(state: ArrayLike) -> float:
 
 
 def fidelity(a: ArrayLike, b: ArrayLike) -> float:
-    """Uhlmann's (tr |√a·√b|)², which is ⟨b|a|b⟩ for a pure b."""
+    """Uhlmann's (tr |√a·√b|)², which is ⟨b|a|b⟩ for a pure b.
+
+    This is the squared form (Jozsa, J. Mod. Opt. 41, 2315). Some programs give its root.
+    """
     first, second = _root(as_density(a)), _root(as_density(b))
     if first.shape != second.shape:
         raise ValueError(f"the states' dimensions differ: {len(first)} and {len(second)}")
@@ -36,7 +40,10 @@ def fidelity(a: ArrayLike, b: ArrayLike) -> float:
 
 
 def concurrence(state: ArrayLike) -> float:
-    """Of two qubits (Wootters, PRL 80, 2245)."""
+    """C = max(λ₁ − λ₂ − λ₃ − λ₄, 0), of two qubits (Wootters, PRL 80, 2245).
+
+    The λ are the singular values of √ρ (σ_y ⊗ σ_y) √ρ*, from the largest down.
+    """
     density = as_density(state)
     if len(density) != 4:
         raise ValueError(f"the concurrence is of two qubits, not of dimension {len(density)}")
@@ -46,6 +53,7 @@ def concurrence(state: ArrayLike) -> float:
 
 
 def _root(density: Complex) -> Complex:
+    """The positive square root, √ρ."""
     values, vectors = np.linalg.eigh(density)
     values = np.where(values > 1e-14, values, 0)  # or rounding's 1e-16 would become 1e-8
     return vectors * np.sqrt(values) @ vectors.conj().T

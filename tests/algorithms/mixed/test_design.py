@@ -23,7 +23,7 @@ def test_every_layout_gives_born_s_rule_and_can_be_inverted(layout):
     rates, weights = chances(probes, truth), rng.uniform(0.1, 10, len(probes))
     assert design.rates(design.coordinates(truth)) == pytest.approx(rates)
     assert design.complete
-    inverted = design.solver(weights)(design.gather(weights * rates))
+    inverted = design.solver(weights)(design.adjoint(weights * rates))
     assert design.matrix(inverted) == pytest.approx(truth, abs=1e-4)
 
 

@@ -37,7 +37,7 @@ def test_the_fit_meets_the_conditions_of_a_maximum_and_tells_pure_from_mixed(kin
 
 @pytest.mark.parametrize(("kind", "scatter"), [("pure", 9), ("rank 2", 1), ("white noise", 9)])
 def test_the_intervals_cover_even_for_over_dispersed_counts(kind, scatter):
-    rng, probes, found = np.random.default_rng(2), np.tile(probe_set(3), (3, 1)), []
+    rng, probes, outcomes = np.random.default_rng(2), np.tile(probe_set(3), (3, 1)), []
     for _ in range(30):
         truth = mixture(rng, psi := random_states(rng, 3), kind)
         target = psi + 0.3 * random_states(rng, 3)
@@ -46,9 +46,9 @@ def test_the_intervals_cover_even_for_over_dispersed_counts(kind, scatter):
         low, high = intervals.fidelity_95(fit, target)
         purity = holds(intervals.purity_95(fit), sgqt.purity(truth))
         right = fit.is_mixed == (kind != "pure")
-        found.append([holds((low, high), sgqt.fidelity(truth, target)), purity, right])
+        outcomes.append([holds((low, high), sgqt.fidelity(truth, target)), purity, right])
         assert high - low < 0.05 * scatter**0.5
-    assert np.sum(found, axis=0).min() >= 26  # at 95 %, fewer come once in 60 times
+    assert np.sum(outcomes, axis=0).min() >= 26  # at 95 %, fewer come once in 60 times
 
 
 def test_only_the_known_background_is_taken_off():
