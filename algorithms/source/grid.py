@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.states import Real
-from algorithms.tags.pairs import are_clear
+from algorithms.tags.pairs import CLEAR_SIGMAS, are_clear
+
+_LEAST_EXCESS = 0.1  # of the accidentals, which are only an estimate; chosen
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Each array's axes are the round, the ψ probe and the σ probe. What is not measured is 0."""
+    """n, t and a, each shaped (rounds, ψ probes, σ probes). What is not yet measured is 0."""
 
     counts: Real
     seconds: Real
@@ -27,18 +29,25 @@ class Grid:
 
     @property
     def has_pairs(self) -> bool:
-        """Whether there are clearly more than the accidentals, in some probe pair or in all."""
+        """Whether there are clearly more pairs than accidentals, in all or on the diagonal.
+
+        In all, that is Σ n − Σ a > 0.1 Σ a + 5 √(Σ a + 1). The diagonal is judged by `are_clear`.
+        """
         counts, chance = self.counts.sum(axis=0), self.accidentals.sum(axis=0)
-        excess = counts.sum() - chance.sum() > 0.1 * chance.sum() + 5 * (chance.sum() + 1) ** 0.5
-        return bool(excess or are_clear(counts.trace(), chance.trace()))
+        needed = _LEAST_EXCESS * chance.sum() + CLEAR_SIGMAS * (chance.sum() + 1) ** 0.5
+        in_all = counts.sum() - chance.sum() > needed
+        return bool(in_all or are_clear(counts.trace(), chance.trace()))
 
     def rates(self, net: bool = False) -> Real:
-        """Per second, or NaN. `net` takes the accidentals off, and so may go below 0."""
+        """Σ_r n_rij / Σ_r t_rij, (ψ probes, σ probes), per second; NaN where not measured.
+
+        `net` takes the accidentals off, and so may go below 0.
+        """
         counts = (self.counts - self.accidentals * net).sum(axis=0)
         seconds = self.seconds.sum(axis=0)
         return counts / np.where(seconds > 0, seconds, np.nan)
 
     def visibility(self, net: bool = False) -> float:
-        """The share of the rate that falls on matching probes."""
+        """V = Σ_i rate_ii / Σ_ij rate_ij, cut to [0, 1]; 0 if there is no rate."""
         rates = self.rates(net)
         return float(np.clip(rates.trace() / rates.sum(), 0, 1)) if rates.sum() > 0 else 0.0

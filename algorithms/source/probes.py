@@ -10,20 +10,24 @@ from algorithms.states import Complex
 
 
 class Probes(NamedTuple):
-    """As many for each half, to be shown in all their pairs."""
+    """Each half's probes, (probes, d), as many for both. They are shown in all their pairs."""
 
     psi: Complex
     sigma: Complex
 
 
 def vortices(size: int) -> Complex:
+    """The single modes |m⟩, as the rows of a (d, d) array, where d is `size`."""
     return np.eye(size, dtype=complex)
 
 
 def fourier(modes: Sequence[int]) -> Complex | None:
     """A basis unbiased to the modes, each probe being the first turned about the axis.
 
-    None if the modes allow no such basis. Evenly spaced ones do, in any order.
+    Row j of the (d, d) result is Σ_m exp(2πi j k_m / d) |m⟩ / √d. Here k_m = (ℓ_m − min ℓ)/s mod d,
+    and s is the greatest common divisor of the ℓ_m − min ℓ, so the turn is 2π j / (s d).
+
+    None if two k_m are equal, when there is no such basis. Evenly spaced modes always have one.
     """
     size, steps = len(modes), np.subtract(modes, min(modes))
     places = steps // np.gcd.reduce(steps) % size
@@ -34,6 +38,9 @@ def fourier(modes: Sequence[int]) -> Complex | None:
 
 def trines(size: int, first_rad: float = 0.0) -> Complex:
     """Every two modes, at three relative phases. With the vortices they fix any matrix.
+
+    The rows are (|m⟩ + exp(iθ)|m′⟩)/√2 for m < m′ and θ = `first_rad` + 2π·(0, 1, 2)/3, so the
+    shape is (3 d (d − 1)/2, d), where d is `size`.
 
     A hologram of two modes is symmetric in them, so a panel's faults leave their ratio alone.
     """

@@ -9,7 +9,15 @@ from algorithms.states import Real
 
 
 def weights(grid: Grid) -> tuple[Real, Real] | None:
-    """They sum to 1. Their standard errors are shot noise, or the rounds' scatter if more."""
+    """λ² and its standard errors, each (d,), from the vortices' grid. None until it can tell.
+
+    λ²_m = x_m / Σ x, where x_m is the net rate on the diagonal, raised to 0 if it is negative.
+    With N_m counts in T_m seconds over R rounds, its variance is the larger of shot noise and the
+    rounds' scatter, and the accidentals are taken as exact:
+
+        var x_m = max(N_m + 1, R/(R − 1) Σ_r (n_rmm − t_rmm N_m/T_m)²) / T_m²
+        var λ²_m = Σ_k ((δ_mk − λ²_m) / Σ x)² var x_k
+    """
     rates = grid.rates(net=True).diagonal().clip(0)
     if not (grid.covered and grid.has_pairs and rates.any()):
         return None
@@ -18,23 +26,25 @@ def weights(grid: Grid) -> tuple[Real, Real] | None:
     scatter = ((counts - raw * seconds) ** 2).sum(axis=0) * repeats / np.maximum(repeats - 1, 1)
     variances = np.maximum(counts.sum(axis=0) + 1, scatter) / seconds.sum(axis=0) ** 2
     shares = rates / rates.sum()
-    slopes = (np.eye(len(shares)) - shares[:, None]) / rates.sum()
-    return shares, np.sqrt(slopes**2 @ variances)
+    jacobian = (np.eye(len(shares)) - shares[:, None]) / rates.sum()
+    return shares, np.sqrt(jacobian**2 @ variances)
 
 
 def rms_width(modes: Sequence[int], shares: Real) -> float:
+    """The standard deviation of ℓ, whose probabilities λ², (d,), are `shares`."""
     return float(np.sqrt(shares @ (modes - shares @ modes) ** 2))
 
 
 def full_width(modes: Sequence[int], shares: Real) -> float | None:
-    """At half the maximum, between its outermost crossings. None if either lies past the modes."""
+    """The full width of λ² at half its maximum, in ℓ, by linear interpolation.
+
+    It lies between the outermost crossings, and is None if either lies past the modes.
+    """
     order = np.argsort(modes)
-    places, heights = np.take(modes, order), shares[order] / shares.max()
+    ells, heights = np.take(modes, order), shares[order] / shares.max()
     first, last = np.flatnonzero(heights >= 0.5)[[0, -1]]
     if first == 0 or last == len(modes) - 1:
         return None
-    low, high = (
-        np.interp(0.5, heights[edge], places[edge])
-        for edge in ([first - 1, first], [last + 1, last])
-    )
+    rising, falling = [first - 1, first], [last + 1, last]
+    low, high = (np.interp(0.5, heights[edge], ells[edge]) for edge in (rising, falling))
     return float(high - low)

@@ -2,7 +2,8 @@
 
 The session's guard compares ψ singles only within a row, since a dim probe would otherwise look
 like a lost beam. That leaves it blind as a row begins. So each row opens with the same vortex on
-the σ half, and a second guard compares those σ singles from row to row.
+the σ half, and a second guard compares those σ singles from row to row. The pause itself,
+with its journal lines and its time limit, is the session's `wait`.
 """
 
 from dataclasses import asdict, replace
@@ -31,8 +32,8 @@ class Beam:
     def check(self) -> None:
         """Both halves are bright here, so that darkness itself is a fault."""
         seconds, bright = look_s(self._config), self._brightest
-        seen = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
-        if not self._why_lost(seen) and not are_clear(seen.coincidences, seen.accidentals):
+        level = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
+        if not self._why_lost(level) and not are_clear(level.coincidences, level.accidentals):
             message = "No pairs above accidentals with one ℓ on both halves; try `sgqt check`."
             self._session.log("notice", message=message)
 
@@ -56,7 +57,7 @@ class Beam:
         return self._session.measure(self._series, next(self._index), [shot])[0]
 
     def _why_lost(self, level: Measurement) -> str | None:
-        """A mere dip here spoils nothing."""
+        """The reason to pause, if this look shows a lost beam. A mere dip here spoils nothing."""
         trouble = self._guard.judge(asdict(level), Steady(1))
         if trouble and trouble.lasting:
             return trouble.reason

@@ -28,12 +28,11 @@ class Counted:
         for m in exposures:
             try:
                 table = arrays[m.series]
-                turn, i, j = np.unravel_index(m.iteration, table.shape[1:])
+                turn, i, j = np.unravel_index(m.iteration, table.shape[1:])  # a `Cell.index`
             except (KeyError, ValueError):
                 raise record.reader.not_understood(m.line) from None
             table[:, turn, i, j] = m.coincidences, m.integration_s, m.accidentals
-        grids = {name: Grid(*table) for name, table in arrays.items()}
-        return cls(record, grids, exposures)
+        return cls(record, {name: Grid(*table) for name, table in arrays.items()}, exposures)
 
     @property
     def modes(self) -> list[int]:

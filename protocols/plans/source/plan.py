@@ -20,7 +20,7 @@ from protocols.storage.journal import Observer
 from protocols.storage.record import Record
 
 # Whatever experiment the config describes, both halves show linear holograms of the bare source.
-_OWN = {
+_OVERRIDES = {
     "state.encoding": "amplitude",
     "state.target": "random",
     "state.start": "random",
@@ -31,7 +31,7 @@ _OWN = {
 
 
 def measure(what: str, source: ConfigSource, out: Path | None, observer: Observer) -> Path:
-    task, config = tasks.load(what), source.load_with(_OWN)
+    task, config = tasks.load(what), source.load_with(_OVERRIDES)
     try:
         _check(what, config)
         planned_s = schedule.bench_time(task, config)

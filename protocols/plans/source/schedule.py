@@ -1,6 +1,5 @@
 """Which pair of probes is shown when, and for how long."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from algorithms.states import Complex
 from protocols.config.schema import Config
 from protocols.plans.source.tasks import Task
 
-_LEAST_LOOK_S = 0.1  # the guard takes a look's singles for exact
+_LEAST_LOOK_S = 0.1  # chosen: the guard takes a look's singles for exact, so they must be many
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,9 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
     """In a random order, so that a changing rate cannot follow the pairs that match.
 
     The sets take turns. Every other round takes the rows backwards, which cancels a steady drift.
+
+    A pair of probes whose holograms pass the shares e_i and e_j of the light is counted for
+    measurement.integration_s / √(e_i e_j) in all, split evenly over the rounds.
     """
     sets, full_s = task.probes(config.state.mode_basis), config.measurement.integration_s
     efficiency = config.overlap().efficiency
@@ -54,13 +56,13 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
                 yield Row(name, psi[i], cells, look_s(config, float(seconds[i].min())))
 
 
-def look_s(config: Config, most_s: float = math.inf) -> float:
+def look_s(config: Config, most_s: float = np.inf) -> float:
     """The length of a look at the beam."""
     return max(min(config.measurement.integration_s, most_s), _LEAST_LOOK_S)
 
 
 def bench_time(task: Task, config: Config) -> float:
-    """With the opening check, and without pauses."""
+    """In seconds, with the opening check and the settling, and without pauses."""
     seconds = [look_s(config)]
     for row in rows(task, config):
         seconds += [row.level_s, *(cell.seconds for cell in row.cells)]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import beta, binomtest, norm, t
 
 from algorithms.source import certificate
 from algorithms.source.grid import Grid
@@ -40,8 +40,26 @@ def test_the_bound_is_never_above_the_fidelity_and_is_exact_for_dephasing(modes)
 def test_with_shot_noise_alone_the_limit_is_clopper_and_pearsons(monkeypatch):
     monkeypatch.setattr(certificate, "FAVOUR", 1)
     limits = [binomtest(k, n).proportion_ci().low for k, n in ((240, 246), (120, 132))]
-    found = certificate.fidelity_limit(grid([[40, 1], [1, 40]]), grid([[20, 2], [2, 20]]))
-    assert found == pytest.approx(sum(limits) - 1)
+    limit = certificate.fidelity_limit(grid([[40, 1], [1, 40]]), grid([[20, 2], [2, 20]]))
+    assert limit == pytest.approx(sum(limits) - 1)
+
+
+def test_with_flutter_and_uneven_probes_the_limit_follows_its_stated_formulas():
+    rng, bright = np.random.default_rng(0), np.array([1, 0.6, 0.8])
+    means = 900 * np.outer(bright, bright) * (np.eye(3) + 0.05)
+    counts = rng.poisson(means * rng.lognormal(0, 0.1, (3, 3, 3)))
+    table, total = counts.sum(axis=0), counts.sum()
+    v, m, s2 = table.trace() / total, counts.mean(axis=0), counts.var(axis=0, ddof=1)
+    u = (np.eye(3) - v) ** 2
+    q = u * np.maximum(s2, m)
+    student = t.ppf(0.975, 2 * q.sum() ** 2 / (q**2).sum()) / norm.ppf(0.975)
+    effective = total / ((u * s2).sum() / (u * m).sum() * student**2)
+    limit = beta.ppf(0.025, v * effective, (1 - v) * effective + 1)
+    chance = table.sum(axis=0) @ table.sum(axis=1) / total**2
+    assert effective < total and chance > 1 / 3
+    odds = limit / (1 - limit) * (1 - chance) / (2 * chance) / 1.05
+    expected = 2 * odds / (1 + odds) - 1
+    assert certificate.fidelity_limit(grid(counts), grid(counts)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -71,5 +89,5 @@ def test_nothing_follows_from_no_counts_or_from_one_bright_pair():
 
 
 def test_a_fidelity_must_lie_above_a_threshold():
-    found = [certificate.schmidt_number(f, 5) for f in (0, 0.2, 0.201, 0.6, 0.8, 0.801, 1)]
-    assert found == [1, 1, 2, 3, 4, 5, 5]
+    numbers = [certificate.schmidt_number(f, 5) for f in (0, 0.2, 0.201, 0.6, 0.8, 0.801, 1)]
+    assert numbers == [1, 1, 2, 3, 4, 5, 5]
