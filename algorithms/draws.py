@@ -12,7 +12,7 @@ from scipy.special import ndtri, pdtr
 
 from algorithms.states import Real
 
-_BLOCK = 64
+_BLOCK = 64  # rows for each generator. Another value would change every seeded run
 
 
 def generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
@@ -35,6 +35,7 @@ class Uniforms:
         self._rows: Real = np.empty(0)
 
     def row(self, index: int) -> Real:
+        """Shaped as the seeds, with a last axis of `width`."""
         block, row = divmod(index, _BLOCK)
         if block != self._block:
             shape = (_BLOCK, self._width)
@@ -46,7 +47,9 @@ class Uniforms:
 def poisson(mean: Real, uniform: Real) -> Real:
     """The Poisson quantile: one uniform number per count, so that counts can be addressed too.
 
-    It equals `scipy.stats.poisson.ppf`, which is too slow to call once an exposure.
+    It is the least n with P(N ≤ n) ≥ `uniform`, for N ~ Poisson(`mean`); the arrays broadcast. The
+    search starts at Cornish and Fisher's μ + z √μ + (z² − 1)/6, with z the normal quantile. It
+    equals `scipy.stats.poisson.ppf`, which is too slow to call once an exposure.
     """
     uniform = np.maximum(uniform, 1e-300)
     z = ndtri(uniform)

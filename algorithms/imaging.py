@@ -1,4 +1,8 @@
-"""Single-pixel imaging and its relatives, one mask at a time (arXiv:2604.08057)."""
+"""Single-pixel imaging and its relatives, one mask at a time (arXiv:2604.08057).
+
+O is the object, scaled to unit norm, σ its estimate, and Δ a mask of ±1; each is (pixels,). A
+mask's signal is y = ⟨O|Δ⟩ + noise. σ starts at 0, and is never normalised.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -14,11 +18,16 @@ _BETA = 0.2  # it cancels, since the overlap is linear
 
 
 def hadamard_order(pixels: int) -> int:
+    """The masks in a whole Hadamard set: the least power of two that is at least `pixels`."""
     return 1 << (pixels - 1).bit_length()
 
 
 def masks(kind: Masks, pixels: int, count: int, seed: int) -> Iterator[Real]:
-    """Rows of ±1. Sylvester's rows are cut to length, which leaves the columns orthogonal."""
+    """`count` masks of ±1, each (pixels,).
+
+    Pixel j of Hadamard mask k is (−1)^(the bits that j and k share). These are Sylvester's rows cut
+    to length, which leaves the columns orthogonal.
+    """
     rng, columns = generator(seed, "masks"), np.arange(pixels, dtype=np.uint32)
     for k in range(count):
         if kind == "hadamard":
@@ -29,7 +38,7 @@ def masks(kind: Masks, pixels: int, count: int, seed: int) -> Iterator[Real]:
 
 
 class _Imager:
-    """σ, updated with each mask Δ and its noise. The signal is y = ⟨O|Δ⟩ + noise."""
+    """σ, with one update for each method. Each takes a mask Δ, and the noise in its y."""
 
     def __init__(self, image: Real) -> None:
         self.sigma = np.zeros_like(image)
@@ -37,26 +46,35 @@ class _Imager:
         self._seen, self._mean_y, self._mean_mask = 0, 0.0, np.zeros_like(image)
 
     def spi(self, mask: Real, noise: float) -> None:
+        """Single-pixel imaging: σ ← σ + y Δ."""
         self.sigma += (self._image @ mask + noise) * mask
 
     def sgi(self, mask: Real, noise: float) -> None:
-        """The SGQT step from two overlaps, whose difference carries the noise that y does."""
+        """Self-guided imaging: σ ← σ + (f⁺ − f⁻)/(2β) · Δ, the SGQT step with α = 1.
+
+        f± = ⟨O|σ ± βΔ⟩ ± β·noise, so that the quotient carries the same noise as y.
+        """
         plus = self._image @ (self.sigma + _BETA * mask) + _BETA * noise
         minus = self._image @ (self.sigma - _BETA * mask) - _BETA * noise
         self.sigma = step(self.sigma, mask, plus - minus, 1.0, _BETA)
 
     def ogi(self, mask: Real, noise: float) -> None:
+        """Orthogonalised ghost imaging: σ ← σ + (y − ⟨σ|Δ⟩) Δ / ⟨Δ|Δ⟩, which is Kaczmarz's step.
+
+        The paper's equation has no ⟨Δ|Δ⟩, and is the same for masks of unit norm.
+        """
         self.sigma += (self._image @ mask + noise - self.sigma @ mask) / (mask @ mask) * mask
 
     def ghost(self, mask: Real, noise: float) -> None:
-        """Σ (y − ȳ)(Δ − Δ̄), by Welford's running update."""
+        """Ghost imaging: σ = Σ (y − ȳ)(Δ − Δ̄) over the masks so far, by Welford's update."""
         self._seen += 1
-        surprise = float(self._image @ mask) + noise - self._mean_y
-        self._mean_y += surprise / self._seen
+        deviation = float(self._image @ mask) + noise - self._mean_y
+        self._mean_y += deviation / self._seen
         self._mean_mask += (mask - self._mean_mask) / self._seen
-        self.sigma += surprise * (mask - self._mean_mask)
+        self.sigma += deviation * (mask - self._mean_mask)
 
     def error(self) -> float:
+        """1 − ⟨σ|O⟩/‖σ‖, and 1 while σ is 0."""
         norm = np.sqrt(self.sigma @ self.sigma)
         return max(float(1 - self.sigma @ self._image / norm), 0.0) if norm else 1.0
 
@@ -64,7 +82,17 @@ class _Imager:
 def reconstruct(
     picture: Real, methods: Sequence[str], kind: Masks, count: int, noise: float, seed: int
 ) -> dict[str, tuple[Real, Real]]:
-    """Per method, its image and 1 − ⟨σ|O⟩ after each mask. All see the same masks and noise."""
+    """Image a picture by several methods, which all see the same masks and noise.
+
+    Args:
+        picture: (height, width), in any scale.
+        methods: any of "spi", "sgi", "ogi" and "ghost".
+        kind: of the masks, of which there are `count`.
+        noise: γ, the standard deviation of the Gaussian noise in each y.
+
+    Returns:
+        For each method σ, shaped as the picture, and its error after each mask, (count,).
+    """
     image = picture.ravel() / np.linalg.norm(picture)
     imagers = {method: (_Imager(image), np.empty(count)) for method in methods}
     noises = noise * generator(seed, "noise").standard_normal(count)
@@ -76,7 +104,7 @@ def reconstruct(
 
 
 def sample_picture(side: int) -> Real:
-    """A ring, a disc, bars that get finer, and a grey ramp."""
+    """A ring, a disc, bars that get finer, and a grey ramp: (side, side), from 0 to 1."""
     y, x = (np.mgrid[:side, :side] + 0.5) / side
     ring = np.abs(np.hypot(x - 0.32, y - 0.32) - 0.2) < 0.05
     disc = np.hypot(x - 0.77, y - 0.3) < 0.13

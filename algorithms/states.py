@@ -27,7 +27,12 @@ def random_states(rng: np.random.Generator, *shape: int) -> Complex:
 
 
 def states_round(rng: np.random.Generator, state: Complex, each: int) -> Complex:
-    """So many anywhere, as many nearly orthogonal to `state`, and as many near it."""
+    """Random candidates for probes about a unit `state` ψ, (d,). The result is (3·each, d).
+
+    The first third are Haar-random. The rest are u + c ψ, normalised, for a random unit u ⊥ ψ. In
+    the second third c is uniform in [0.1, 0.4], so they are nearly dark; in the last, in [0.5, 2].
+    These ranges are chosen. They set how much a probe tells, and do not enter any fit.
+    """
     anywhere, *others = random_states(rng, 3, each, len(state))
     dark, near = (normalise(c - np.outer(c @ state.conj(), state)) for c in others)
     small, large = rng.uniform([0.1, 0.5], [0.4, 2], (each, 2)).T[..., None]

@@ -1,4 +1,7 @@
-"""Low-order Zernike polynomials, not normalised: each reaches 1 on the unit circle."""
+"""Low-order Zernike polynomials, not normalised: each reaches 1 on the unit circle.
+
+x and y are in units of that circle's radius, and broadcast against each other.
+"""
 
 from collections.abc import Callable
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.tags.pairs import Times, partners
 
-MOST_PAIRS = 20_000_000
+MOST_PAIRS = 20_000_000  # limits the time and memory
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,20 @@ class Histogram:
 
     @property
     def peak_is_clear(self) -> bool:
-        """Whether chance would hardly fill any bin as much."""
+        """Whether chance would hardly fill any bin as much: √max > √(mean + 1) + 3.
+
+        The root of a Poisson count has a standard deviation of ½, so this is a chosen 6σ.
+        """
         return bool(max(self.counts) > (np.sqrt(np.mean(self.counts) + 1) + 3) ** 2)
 
 
 def delay_histogram(
     a: Times, b: Times, centre_ps: int, bin_ps: int = 100, half_bins: int = 1000
 ) -> Histogram:
-    """From sorted tags. A very dense recording is cut off after some twenty million pairs."""
+    """Every t_b − t_a, in 2·`half_bins` + 1 bins about `centre_ps`, from sorted times in ps.
+
+    A very dense recording is cut off before it would pass MOST_PAIRS.
+    """
     counts = np.zeros(2 * half_bins + 1, np.int64)
     first = centre_ps - half_bins * bin_ps
     for start in range(0, len(a), 1024):

@@ -5,16 +5,20 @@ from numpy.typing import NDArray
 
 Times = NDArray[np.int64]
 _BLOCK = 1 << 15  # tags handled at a time, so that the work stays in the processor's cache
+CLEAR_SIGMAS = 5  # chosen: standard deviations of the accidentals, before pairs count as real
 
 
 def accidentals(singles_a: float, singles_b: float, window_ps: float, seconds: float) -> float:
-    """Pairs expected by chance, 2·w·R_a·R_b·T, for a half-width w."""
+    """Pairs expected by chance, 2 w N_a N_b / T.
+
+    The singles N are counts in T `seconds`, not rates, and `window_ps` is the half-width w.
+    """
     return 2e-12 * window_ps * singles_a * singles_b / seconds if seconds > 0 else 0.0
 
 
 def are_clear(pairs: float, chance: float) -> bool:
-    """Whether the pairs stand well above those expected by chance."""
-    return pairs > 2 * chance + 5 * (chance + 1) ** 0.5
+    """Whether n `pairs` stand well above the a expected by `chance`: n > 2a + 5 √(a + 1)."""
+    return pairs > 2 * chance + CLEAR_SIGMAS * (chance + 1) ** 0.5
 
 
 def count_pairs(
@@ -24,6 +28,8 @@ def count_pairs(
 
     In a stream that is in time order, one cheap pass finds the neighbours that are within reach.
     Most of those are two alone, and are judged by their gap. Only larger clusters need a search.
+
+    `times`, in picoseconds, and `channels` hold one entry for each tag. They need not be sorted.
     """
     reach = abs(delay_ps) + window_ps
     if len(times) and 4 * reach * len(times) > int(times[-1] - times[0]):  # few would be alone
@@ -35,7 +41,7 @@ def count_pairs(
     if gaps.min() < 0:
         order = np.argsort(times, kind="stable")
         return count_pairs(times[order], channels[order], a, b, window_ps, delay_ps)
-    apart = np.diff(at) > 1
+    apart = np.diff(at) > 1  # a cluster is a run of short gaps; one alone joins just two tags
     opens, closes = np.append(True, apart), np.append(apart, True)
     alone, earlier, later = opens & closes, channels.take(at), channels[1:].take(at)
     pairs = 0
@@ -60,6 +66,7 @@ def _short_gaps(times: Times, reach: int) -> tuple[Times, Times]:
 
 
 def count_sorted(first: Times, second: Times, window_ps: int, delay_ps: int) -> int:
+    """As `count_pairs`, from the sorted times of channel a, `first`, and of b, `second`."""
     pairs = 0
     for start in range(0, len(first), _BLOCK // 8):
         low, high = partners(first[start : start + _BLOCK // 8] + delay_ps, second, window_ps)

@@ -10,7 +10,10 @@ from algorithms.tags.pairs import Times, count_sorted
 
 
 class Tally:
-    """Singles, pairs and the delay histogram of a stream that comes in parts, in time order."""
+    """Singles, pairs and the delay histogram of a stream that comes in parts, in time order.
+
+    A pair is a tag on channel `a` and one on `b` with |t_b − t_a − delay| ≤ window.
+    """
 
     def __init__(self, a: int, b: int, window_ps: int, delay_ps: int) -> None:
         self._arms, self._window_ps, self._delay_ps = (a, b), window_ps, delay_ps
@@ -21,6 +24,7 @@ class Tally:
 
     @property
     def waiting(self) -> int:
+        """How many tags are held for the next part."""
         return len(self._a) + len(self._b)
 
     def add(self, times: Times, channels: NDArray[np.uint8]) -> None:

@@ -26,18 +26,22 @@ def study(
     seed: int,
     out: Path,
 ) -> Result:
+    """Run `imaging.reconstruct`, and write its pictures, errors and figure under `out`.
+
+    Without a `count`, it takes a whole Hadamard set, or four random masks for each pixel.
+    """
     if count is None:
         count = imaging.hadamard_order(picture.size) if masks == "hadamard" else 4 * picture.size
     with threadpool_limits(1):
-        found = imaging.reconstruct(picture, methods, masks, count, noise, seed)
+        results = imaging.reconstruct(picture, methods, masks, count, noise, seed)
     height, width = picture.shape
     title = f"{width}×{height} pixels, {count} {_NAMES[masks]} masks, γ = {noise:g}"
-    figure = style.marked(reconstructions(picture, found, title), "simulated")
+    figure = style.marked(reconstructions(picture, results, title), "simulated")
     files = style.save(figure, out / "imaging", ("png", "pdf"))
-    for method, (image, _) in found.items():
+    for method, (image, _) in results.items():
         save_picture(to_greys(image), out / f"{method}.png")
         files.append(str(out / f"{method}.png"))
-    curves = {method: errors for method, (_, errors) in found.items()}
+    curves = {method: errors for method, (_, errors) in results.items()}
     rows = ([k, *row.tolist(), True] for k, row in enumerate(np.transpose([*curves.values()]), 1))
     files.append(write_csv(out / "errors.csv", ["masks", *curves, "simulated"], rows))
     both = {"spi", "sgi"} <= curves.keys()

@@ -22,6 +22,7 @@ from sgqt.studies.imaging import study
 from sgqt.views.phrases import Result
 
 _METHODS = ("sgqt", "osgqt")
+# The published fidelities, and the published best α, β.
 _SIMULATED = {"sgqt": "95.2 ± 0.2 %", "osgqt": "99.17 ± 0.09 %"}
 _MEASURED = {"sgqt": "92.1 ± 1.1 % (measured)", "osgqt": "95.3 ± 0.8 % (measured)"}
 _BEST_GAINS = {"sgqt": "0.05, 0.2 (measured)", "osgqt": "0.05, 0.3 (measured)"}
@@ -52,11 +53,11 @@ class _Reproduction:
         self.files: list[str] = []
 
     def noise(self) -> None:
+        """SGQT against OSGQT with no noise, and with the shot noise of 1 s and of 0.1 s."""
         repeats = f"sweep.repeats={REPEATS['noise']}"
         ideal = self._sweep("ideal", "sweep", repeats, "simulation.shot_noise=false")
-        noisy = self._sweep(
-            "noise", "sweep", repeats, "sweep.grid.measurement.integration_s=[1, 0.1]"
-        )
+        times = "sweep.grid.measurement.integration_s=[1, 0.1]"
+        noisy = self._sweep("noise", "sweep", repeats, times)
         panels = {"no noise": _by_method(ideal)}
         for seconds in (1, 0.1):
             panels[f"{seconds} s at 5000 /s"] = _by_method(noisy, seconds)
@@ -67,19 +68,21 @@ class _Reproduction:
         self._save("noise", paper.comparison(panels, 3))
 
     def gains(self) -> None:
+        """Both methods over a grid of the step α and the perturbation β."""
         alphas, betas = [0.02, 0.05, 0.1], [0.1, 0.2, 0.3]
         grid = (f"sweep.grid.algorithm.alpha={alphas}", f"sweep.grid.algorithm.beta={betas}")
         cells = self._sweep("gains", "sweep", f"sweep.repeats={REPEATS['gains']}", *grid)
         pairs = {(a, b): _by_method(cells, a, b) for a in alphas for b in betas}
         for method in _METHODS:
-            means = {pair: found[method].row["fidelity_mean"] for pair, found in pairs.items()}
+            means = {pair: cell[method].row["fidelity_mean"] for pair, cell in pairs.items()}
             a, b = max(means, key=means.__getitem__)
             ours = f"{a}, {b} ({100 * means[a, b]:.1f} %)"
             self._note(f"{method}, best α, β", _BEST_GAINS[method], ours, means[a, b])
-        panels = {f"α = {a}, β = {b}": found for (a, b), found in pairs.items()}
+        panels = {f"α = {a}, β = {b}": by_method for (a, b), by_method in pairs.items()}
         self._save("gains", paper.comparison(panels, len(betas)))
 
     def misaligned(self) -> None:
+        """The simulated bench of misaligned.yaml, beside the paper's measurements."""
         cells = self._sweep("misaligned", "misaligned", f"sweep.repeats={REPEATS['misaligned']}")
         place, runs = self._out / "sweeps" / "misaligned", {}
         for index, (method, cell) in enumerate(_by_method(cells).items()):
@@ -94,15 +97,17 @@ class _Reproduction:
         self._save("counts", paper.counts_against_overlap(runs))
 
     def imaging(self) -> None:
+        """That SGI equals SPI, and that OGI beats both."""
+
         def image(name: str, masks: Masks, noise: float, *methods: str) -> Result:
-            found = study(sample_picture(64), methods, masks, None, noise, 0, self._out / name)
-            self.files += found["files"][:2]
-            return found
+            result = study(sample_picture(64), methods, masks, None, noise, 0, self._out / name)
+            self.files += result["files"][:2]
+            return result
 
         gap = image("hadamard", "hadamard", 0.25, "spi", "sgi")["spi_sgi_gap"]
         self._note("spi − sgi, Hadamard masks, γ = 0.25", "under 2e-12", f"{gap:.1e}", gap)
-        found = image("random", "random", 0, "spi", "sgi", "ogi")
-        gap, spi, ogi = found["spi_sgi_gap"], found["errors"]["spi"], found["errors"]["ogi"]
+        result = image("random", "random", 0, "spi", "sgi", "ogi")
+        gap, spi, ogi = result["spi_sgi_gap"], result["errors"]["spi"], result["errors"]["ogi"]
         self._note("spi − sgi, random masks", "under 1e-12", f"{gap:.1e}", gap)
         ours = f"{spi:.3f} / {ogi:.4f} = {spi / ogi:.1f}"
         self._note("spi / ogi error, 16384 random masks", "ogi is faster", ours, spi / ogi)
@@ -125,9 +130,8 @@ class _Reproduction:
         self.values.append(row)
 
     def _save(self, name: str, figure: Figure) -> None:
-        self.files += style.save(
-            style.marked(figure, "simulated"), self._out / name, ("png", "pdf")
-        )
+        marked = style.marked(figure, "simulated")
+        self.files += style.save(marked, self._out / name, ("png", "pdf"))
 
 
 def _by_method(cells: list[Cell], *others: float) -> dict[str, Cell]:
