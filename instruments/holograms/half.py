@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,35 +11,12 @@ from algorithms.encodings.base import Encoding
 from algorithms.states import Complex, Indices, Real
 from algorithms.zernike import TERMS
 from instruments.holograms.panel import TURN, Panel, Turns, to_turns
+from instruments.holograms.patterns import Bands, Pattern, Stripes
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 
 _GAP_PX = 2.5  # on each side of a band
 _BLOCK = 1 << 15  # pixels drawn at a time, so that the work stays in the processor's cache
-
-
-@dataclass(frozen=True)
-class Stripes:
-    """A binary grating of raw greys 0 and `grey`, which no calibration touches."""
-
-    grey: int
-
-
-@dataclass(frozen=True)
-class Bands:
-    """Two binary gratings of raw greys, in alternate bands. The second is `shift` turns along."""
-
-    first: tuple[int, int]
-    second: tuple[int, int]
-    shift: float
-
-
-# A state; a phase as a function of the pixels' offsets from the centre; raw greys; or nothing.
-Pattern = Complex | Callable[[Real, Real], Real | float] | Stripes | Bands | None
-
-
-def plain_grating(x: Real, y: Real) -> float:
-    return 0.0
 
 
 class Half:

@@ -6,8 +6,9 @@ import numpy as np
 
 from algorithms.bases.base import Basis
 from algorithms.encodings.base import Encoding
-from instruments.holograms.half import Half, Pattern
+from instruments.holograms.half import Half
 from instruments.holograms.panel import Panel
+from instruments.holograms.patterns import Pattern
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
 

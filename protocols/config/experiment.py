@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from algorithms.draws import generator
 from algorithms.methods.interface import Gain, Method, Setup
 from algorithms.states import Complex, from_pairs, normalise, random_states
-from instruments.holograms.half import Pattern, plain_grating
+from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Frame
 from instruments.settings.sections import Coefficients

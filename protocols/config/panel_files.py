@@ -17,6 +17,9 @@ from instruments.user_files.panel.lookup import read_lut
 from instruments.user_files.warnings import InputWarning, caution
 
 Reader = Callable[[Path], Real]
+# The keys of `slm` that `load_panel` reads.
+_FILE_KEYS = ("lut_file", "correction_file", "correction_2pi", "unchecked_files")
+PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
 
 
 def load_panel(slm: SlmSettings) -> Panel:

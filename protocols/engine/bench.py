@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from typing import Any, Self
 
@@ -16,12 +16,13 @@ from algorithms.tags.histogram import delay_histogram
 from instruments.awake import kept_awake
 from instruments.drivers.stream import Stream
 from instruments.errors import BadInput, InstrumentFault
+from instruments.holograms.patterns import describe
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Counts, Projector, Tagger, Tags
 from instruments.settings.counter import CounterSettings
-from instruments.settings.slm import SlmSettings
+from instruments.settings.sections import Section
 from protocols import interrupts
-from protocols.config.panel_files import load_panel
+from protocols.config.panel_files import PANEL_KEYS, load_panel
 from protocols.config.schema import Config
 from protocols.engine.exposure import Shot
 from protocols.engine.wiring import Wiring
@@ -48,7 +49,7 @@ class Bench:
         }
         self._open: dict[str, Any] = {}
         self._resting_until: dict[str, float] = {}
-        self._screen: tuple[tuple[SlmSettings, str], SplitScreen] | None = None
+        self._screen: tuple[tuple[object, ...], SplitScreen] | None = None
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -71,7 +72,7 @@ class Bench:
     @property
     def notices(self) -> list[str]:
         """What the open drivers have to say of themselves, such as a flaw in a recording."""
-        return [said for device in self._open.values() for said in getattr(device, "notices", ())]
+        return [text for device in self._open.values() for text in getattr(device, "notices", ())]
 
     def identify(self, name: str) -> str:
         with self._using(name) as device:
@@ -125,6 +126,16 @@ class Bench:
         with self._using("slm") as slm:
             slm.show(frame)
 
+    def shown(self, shot: Shot) -> Line:
+        """The journal's fields for what both halves show, and the settings that are its own."""
+        config, is_state = self._config, isinstance(shot.sigma, np.ndarray)
+        fields = {"state": None, "state" if is_state else "sigma": describe(shot.sigma)}
+        own = _differences("slm", shot.slm or config.slm, config.slm)
+        own |= _differences("counter", shot.counter or config.counter, config.counter)
+        if shot.encoding not in (None, config.state.encoding):
+            own["state.encoding"] = shot.encoding
+        return fields | {"psi": describe(shot.psi)} | ({"settings": own} if own else {})
+
     def read_monitors(self) -> Line:
         """A reading that cannot be trusted is None, with the reason beside it."""
         readings: dict[str, float | None] = dict.fromkeys(self._config.monitors)
@@ -152,10 +163,13 @@ class Bench:
 
     def _screen_for(self, shot: Shot) -> SplitScreen:
         state = self._config.state
-        slm, encoding = wanted = shot.slm or self._config.slm, shot.encoding or state.encoding
+        slm, encoding = shot.slm or self._config.slm, shot.encoding or state.encoding
+        wanted = (encoding, *(getattr(slm, key) for key in PANEL_KEYS))
         if self._screen is None or self._screen[0] != wanted:
-            panel = replace(self._panel, grey_2pi=slm.grey_2pi, response=slm.phase_response)
+            usual = all(getattr(slm, key) == getattr(self._config.slm, key) for key in PANEL_KEYS)
+            panel = self._panel if usual else load_panel(slm)
             self._screen = (wanted, SplitScreen(slm, panel, state.mode_basis, ENCODINGS[encoding]))
+        self._screen[1].adjust(slm)
         return self._screen[1]
 
     @contextmanager
@@ -197,3 +211,15 @@ def _as_fields(counts: Counts) -> Line:
         "accidentals": accidentals,
         "integration_s": seconds,
     }
+
+
+def _differences(key: str, own: object, usual: object) -> Line:
+    """By dotted key, the values within `own` that are not the usual ones."""
+    if own == usual:
+        return {}
+    if not isinstance(own, Section):
+        return {key: own}
+    changed: Line = {}
+    for name, value in own:
+        changed |= _differences(f"{key}.{name}", value, getattr(usual, name))
+    return changed

@@ -1,11 +1,11 @@
 """One exposure, as a plan asks for it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-from instruments.holograms.half import Pattern
+from instruments.holograms.patterns import Pattern
 from instruments.settings.counter import CounterSettings
 from instruments.settings.slm import SlmSettings
+from protocols.storage.journal import Line
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Shot:
     psi: Pattern
     sigma: Pattern
     integration_s: float
-    notes: dict[str, Any] = field(default_factory=dict)  # further fields of the journal's line
+    notes: Line = field(default_factory=dict)  # further fields of the journal's line
     slm: SlmSettings | None = None
     counter: CounterSettings | None = None
     encoding: str | None = None

@@ -12,6 +12,7 @@ from protocols.storage.journal import Line
 from protocols.storage.record import Measurement
 
 DARK_HZ = 500  # a detector that sees no light counts less than this
+_REMEMBERED = 101  # exposures, whose median is the usual level of singles
 _GONE = 0.01  # of an arm's singles; no change of hologram takes away this much
 
 
@@ -34,7 +35,7 @@ class Guard:
     def __init__(self, config: Config) -> None:
         self._config, self._settings = config, config.guard
         self._steady = Steady()
-        self._good: deque[float] = deque(maxlen=101)
+        self._good: deque[float] = deque(maxlen=_REMEMBERED)
         self._last_good_hz = (0.0, 0.0)
         self._last_hz = math.inf
 

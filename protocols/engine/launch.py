@@ -10,7 +10,7 @@ from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.session import Session
 from protocols.storage import folder
-from protocols.storage.journal import Observer
+from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
 Plan = Callable[[Session, Record], None]
@@ -40,7 +40,7 @@ def start(
     return out
 
 
-def resume(plan: Plan, record: Record, changes: dict[str, Any], observer: Observer) -> None:
+def resume(plan: Plan, record: Record, changes: Line, observer: Observer) -> None:
     """Carry out what is left of the plan, in a folder that the caller has reopened."""
     record.config = record.config.changed(changes)
     same_slm = "" if "slm.display" in changes else last_slm(record)

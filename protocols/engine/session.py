@@ -8,9 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from algorithms.states import to_pairs
 from instruments.errors import Fault, InstrumentFault
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
@@ -31,9 +28,9 @@ class Session:
         for measurement in record.measurements:
             if measurement.used:
                 self._guard.learn(measurement)
-        said = {line["message"] for line in record.of_kind("notice")}
+        logged = {line["message"] for line in record.of_kind("notice")}
         for message in bench.notices:
-            if message not in said:
+            if message not in logged:
                 self.log("notice", message=message)
 
     def log(self, kind: str, **fields: Any) -> Line:
@@ -103,8 +100,7 @@ class Session:
             part=part,
             parts=parts,
             role=shot.role,
-            state=to_pairs(shot.sigma if isinstance(shot.sigma, np.ndarray) else None),
-            **(shot.notes | fields),
+            **(self._bench.shown(shot) | shot.notes | fields),
         )
         unread = fields.get("monitor_faults", {})
         for name in unread.keys() - self._unread:

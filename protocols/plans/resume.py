@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
 
 from instruments.errors import BadInput
 from protocols.config import layers
@@ -12,7 +11,7 @@ from protocols.config.schema import MAX_ITERATIONS, Config
 from protocols.config.yaml_reader import Document
 from protocols.plans import kinds
 from protocols.storage import folder, journal, listing
-from protocols.storage.journal import Observer
+from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
 # How to reach the instruments and when to pause. Nothing here changes what a count means.
@@ -58,7 +57,7 @@ def resume(
     return record.folder
 
 
-def _changes(config: Config, settings: Sequence[str]) -> dict[str, Any]:
+def _changes(config: Config, settings: Sequence[str]) -> Line:
     document, keys = Document(config.model_dump(mode="json"), {(): "--set"}), []
     for dotted, value in map(layers.parse_setting, settings):
         if not any(fnmatchcase(dotted, pattern) for pattern in CHANGEABLE):
@@ -72,7 +71,7 @@ def _changes(config: Config, settings: Sequence[str]) -> dict[str, Any]:
     return {dotted: changed.value(dotted) for dotted in keys}
 
 
-def _extension(record: Record, iterations: int | None) -> dict[str, Any]:
+def _extension(record: Record, iterations: int | None) -> Line:
     if iterations is None:
         return {}
     least = max(kinds.require(record, "run").iterations, 1)

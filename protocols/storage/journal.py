@@ -19,9 +19,9 @@ from protocols.storage.files import patiently, write_file, writing
 from protocols.storage.spares import JOURNAL
 
 NAME = JOURNAL
-FORMAT = 1
+FORMAT = 2  # format 1 is the same, without an exposure's `psi`, `sigma` and `settings`
 MAX_LINE_BYTES = 16 * 1024 * 1024
-Line = dict[str, Any]
+Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it
 Observer = Callable[[Line], None]
 
 _SEAL = b',"crc":"%08x"}'
@@ -120,7 +120,7 @@ class Reader:
         return later_release(f"{self.path}, line {number},", what or "a field or a value")
 
     def _accept(self, line: Line, raw: bytes) -> None:
-        if self.lines == 0 and line.get("format") != FORMAT:
+        if self.lines == 0 and line.get("format") not in range(1, FORMAT + 1):
             if "format" not in line:
                 raise self.damage("the header is missing", 1)
             raise BadInput(
@@ -150,7 +150,7 @@ class Journal:
     def __init__(self, path: Path, lines: int, observer: Observer) -> None:
         self.path, self.lines, self.observer = path, lines, observer
         self._failed = False
-        self.custody = Custody(path, lambda said: observer({"kind": "notice", "message": said}))
+        self.custody = Custody(path, lambda text: observer({"kind": "notice", "message": text}))
 
     def append(self, kind: str, **fields: Any) -> Line:
         """When this returns, the line is on the disk."""

@@ -30,7 +30,8 @@ class Measurement:
     part: int
     parts: int
     role: str
-    state: Complex | None
+    state: Complex | None  # on the σ half
+    psi: Complex | None  # the state on the ψ half, if the line records one
     coincidences: float
     singles: tuple[float, float]
     accidentals: float
@@ -38,8 +39,8 @@ class Measurement:
     settle_s: float
     monitors: dict[str, float | None] | None
     delta: Complex | None
-    scan: dict[str, Any] | None
-    histogram: dict[str, Any] | None
+    scan: Line | None
+    histogram: Line | None
     discarded: str | None
     used: bool = False  # set once its whole group has been measured in one go
 
@@ -57,6 +58,7 @@ class Measurement:
             int(line["parts"]),
             str(line["role"]),
             _state(line["state"]),
+            _state(shown if isinstance(shown := line.get("psi"), list) else None),
             _amount(line["coincidences"]),
             (psi, sigma),
             _amount(line["accidentals"]),

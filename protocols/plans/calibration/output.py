@@ -3,7 +3,6 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from instruments.errors import BadInput
 from instruments.settings.sections import typed
@@ -20,7 +19,7 @@ _PREAMBLE = """\
 """
 
 
-def read_existing(path: Path, simulated: bool) -> dict[str, Any]:
+def read_existing(path: Path, simulated: bool) -> Line:
     if not os.path.exists(path):
         return {"format": calibration_file.FORMAT}
     document = calibration_file.read(path)

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from algorithms.scans.curves import NoFit
 from algorithms.tags.histogram import Histogram
@@ -52,7 +51,7 @@ def calibrate(
     return launch.start(plan, "calibration", config, None, out, observer, **header)
 
 
-def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+def carry_on(record: Record, changes: Line, observer: Observer) -> None:
     launch.resume(plan, record, changes, observer)
 
 
@@ -98,8 +97,8 @@ def _attempt(scanner: Scanner, step: str) -> Line:
     except NoFit as cause:
         failure = f"{cause}. No value was written. {load(step).MEND}"
         return {"settings": {}, "measured": {}, "failure": failure, "plots": scanner.plots}
-    found = {key: value for key, value in vars(finding).items() if value is not None}
-    return found | {"failure": None, "plots": scanner.plots}
+    fields = {key: value for key, value in vars(finding).items() if value is not None}
+    return fields | {"failure": None, "plots": scanner.plots}
 
 
 def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:

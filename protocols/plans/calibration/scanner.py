@@ -9,10 +9,11 @@ import numpy as np
 from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
 from algorithms.tags.histogram import Histogram
-from instruments.holograms.half import Pattern, plain_grating
+from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.settings.counter import CounterSettings
 from instruments.settings.slm import SlmSettings
 from protocols.engine.exposure import Shot, Steady
+from protocols.storage.journal import Line
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Finding:
-    settings: dict[str, Any]  # new values of dotted config keys
-    measured: dict[str, Any]  # by name, each [value, standard error] or a plain value
+    settings: Line  # new values of dotted config keys
+    measured: Line  # by name, each [value, standard error] or a plain value
     doubt: str | None = None  # why the values are less than the step usually gives
 
 
@@ -47,11 +48,11 @@ class Scanner:
     seconds: float  # of a full-length exposure
     measure: Callable[[Sequence[Shot]], Reading]  # a group in one go; gives its last exposure
     steady: Steady  # a step that varies the ψ half must say what stays the same
-    plots: list[dict[str, Any]] = field(default_factory=list)
+    plots: list[Line] = field(default_factory=list)
 
     def shot(
         self,
-        scan: dict[str, Any],
+        scan: Line,
         seconds: float,
         psi: Pattern = plain_grating,
         sigma: Pattern = plain_grating,
@@ -61,7 +62,7 @@ class Scanner:
         notes, slm = {"scan": scan}, slm or self.slm
         return Shot("probe", psi, sigma, seconds, notes, slm, self.counter, steady=self.steady)
 
-    def with_halves(self, **changes: dict[str, Any]) -> SlmSettings:
+    def with_halves(self, **changes: Line) -> SlmSettings:
         halves = {
             half: getattr(self.slm, half).model_copy(update=new) for half, new in changes.items()
         }
@@ -88,7 +89,7 @@ class Scanner:
 
     def plot(
         self, labels: tuple[str, str, str], points: Sequence[tuple[Any, float, float]]
-    ) -> dict[str, Any]:
+    ) -> Line:
         """It replaces an earlier plot of the same title."""
         self.plots[:] = [plot for plot in self.plots if plot["labels"][0] != labels[0]]
         self.plots.append({"labels": labels, "points": list(points)})

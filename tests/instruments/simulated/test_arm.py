@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from instruments.holograms.half import plain_grating
+from instruments.holograms.patterns import plain_grating
 from instruments.simulated.wavefront import RADIUS_PX, WAVEFRONTS, wavefront
 
 WAIST = 50

@@ -3,7 +3,7 @@ import pytest
 
 from algorithms.measurement import MeasurementModel
 from algorithms.states import random_states
-from instruments.holograms.half import plain_grating
+from instruments.holograms.patterns import plain_grating
 from tests.support.truths import true_pair_density, true_spectrum
 
 AMPLITUDE = ("state={modes: [-1, 0, 2], encoding: amplitude}",)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from instruments.holograms.half import plain_grating
+from instruments.holograms.patterns import plain_grating
 from instruments.simulated.settings import SimulationSettings
 from instruments.simulated.source import Source
 from protocols.config.load import load_config

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from instruments.holograms.half import plain_grating
+from instruments.holograms.patterns import plain_grating
 from instruments.simulated.motion import pose_at
 from instruments.simulated.settings import SimulationSettings
 from protocols.config.load import load_config

@@ -4,7 +4,7 @@ import pytest
 from algorithms.measurement import MeasurementModel
 from algorithms.states import random_states
 from instruments.errors import BadInput
-from instruments.holograms.half import plain_grating
+from instruments.holograms.patterns import plain_grating
 from protocols.config import experiment
 from tests.support.helpers import config
 from tests.support.truths import true_density

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from instruments.holograms.half import Stripes, plain_grating
+from instruments.holograms.patterns import Stripes, plain_grating
 
 BLAZE = 2 * np.pi * np.arange(8) / 8
 

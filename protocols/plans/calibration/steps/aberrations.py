@@ -30,7 +30,7 @@ def run(scanner: Scanner) -> Finding:
     unit = round(_UNIT_WAISTS * (beam.waist_x + beam.waist_y) / 2, 1)
     if any(half.zernike_rad.values()):
         unit = half.zernike_radius_px
-    terms, found = dict.fromkeys(TERMS, 0.0) | half.zernike_rad, {}
+    terms, quantities = dict.fromkeys(TERMS, 0.0) | half.zernike_rad, {}
     for count, reach, share in _PASSES:
         for term in TERMS:
             (scale, peak), points = _response(term, beam, unit), []
@@ -45,13 +45,17 @@ def run(scanner: Scanner) -> Finding:
             curve = scanner.fit(labels, points, peak, starts, [ends, (scale / 4, 10 * scale)])
             if abs(curve.values[0] - terms[term]) > 0.95 * scale * reach:
                 raise NoFit(f"{term}: the fit failed, as the best value lies beyond the scan")
-            size, error = found[f"{term}_rad"] = measured(curve.values[0], curve.errors[0])
+            size, error = quantities[f"{term}_rad"] = measured(curve.values[0], curve.errors[0])
             terms[term] = size if abs(size) > 3 * error else 0.0  # noise would only add error
-    return Finding({"slm.psi.zernike_rad": terms, "slm.psi.zernike_radius_px": unit}, found)
+    return Finding({"slm.psi.zernike_rad": terms, "slm.psi.zernike_radius_px": unit}, quantities)
 
 
 def _response(term: str, beam: Envelope, unit: float) -> tuple[float, Callable[..., Real]]:
-    """The coefficient that spreads 1 rad rms over the beam, and the peak |Σ W·exp(i·a·Z)|²."""
+    """The coefficient that spreads 1 rad rms over the beam, and the shape of a scan's peak.
+
+    The peak is |Σ W·exp(i·a·Z)|² / (Σ W)², for the beam's intensity W and the term Z scaled to
+    1 rad rms, at a = (coefficient − centre)/width. `unit` is the term's unit radius in pixels.
+    """
     x, y = np.meshgrid(*[np.linspace(-beam.radius, beam.radius, 41)] * 2)
     phase, weights = TERMS[term](x / unit, y / unit).ravel(), beam.intensity(x, y).ravel()
     phase = phase / (rms := float(np.sqrt(np.cov(phase, aweights=weights, ddof=0))))

@@ -7,13 +7,15 @@ from scipy.special import erf
 
 from algorithms.scans.curves import Curve, NoFit
 from algorithms.states import Real
+from instruments.holograms.patterns import PhaseStep
 from instruments.settings.slm import RADIUS_WAISTS
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay first, and set centre_px to within about 100 px of each beam."
 _HALVES = {"psi": "ψ", "sigma": "σ"}
-_COARSE, _COARSE_SHARE, _FINE = 17, 0.4, 25
+_COARSE, _FINE = 17, 25  # positions of the step in the two scans
+_COARSE_SHARE = 0.4  # of a full-length exposure
 _WIDE_PX = 400  # the aperture while scanning, which must not clip the beam
 
 
@@ -22,25 +24,29 @@ def cost(scanner: Scanner) -> tuple[int, float]:
 
 
 def _stepped(x: Real, centre: float, waist: float, curvature2: float = 0) -> Real:
-    """A wavefront that is still curved, by κ at r = w, turns the 2 into 2 − iκ."""
+    """|erf(√(2 − iκ)·(x − centre)/waist)|²: the share of the pairs left with the step at x.
+
+    All lengths are in pixels. `curvature2` is κ², where κ is the phase in radians by which the
+    wavefront is still curved at r = waist.
+    """
     return np.abs(erf(np.sqrt(2 - 1j * np.sqrt(curvature2)) * (x - centre) / waist)) ** 2
 
 
 def run(scanner: Scanner) -> Finding:
     settings: dict[str, object] = {}
-    found, centres, waists = {}, {}, []
+    quantities, centres, waists = {}, {}, []
     for half in _HALVES:
         curves = [_scan(scanner, half, axis) for axis in (0, 1)]
         for name, curve in zip("xy", curves, strict=True):
-            found[f"{half}_centre_{name}_px"] = measured(curve.values[0], curve.errors[0])
-            found[f"{half}_waist_{name}_px"] = measured(curve.values[1], curve.errors[1])
+            quantities[f"{half}_centre_{name}_px"] = measured(curve.values[0], curve.errors[0])
+            quantities[f"{half}_waist_{name}_px"] = measured(curve.values[1], curve.errors[1])
         centre, waist = np.round([curve.values[:2] for curve in curves], 2).T.tolist()
         settings |= {f"slm.{half}.centre_px": centre, f"slm.{half}.waist_px": waist}
         centres[half] = {"centre_px": centre}
         waists += waist
     radius = min(round(RADIUS_WAISTS * float(np.mean(waists))), _room(scanner, **centres))
     settings |= {f"slm.{half}.radius_px": radius for half in _HALVES}
-    return Finding(settings, found | {"radius_px": radius})
+    return Finding(settings, quantities | {"radius_px": radius})
 
 
 def _room(scanner: Scanner, **changes: dict[str, list[float]]) -> int:
@@ -60,10 +66,7 @@ def _scan(scanner: Scanner, half: str, axis: int) -> Curve:
 
     def sweep(centre: float, reach: float, count: int, seconds: float) -> Curve:
         for at in (np.floor(centre + np.linspace(-reach, reach, count)) + 0.5).tolist():
-
-            def step(x: Real, y: Real, edge: float = at - middle) -> Real:
-                return np.pi * ((x, y)[axis] > edge)
-
+            step = PhaseStep(axis, at - middle)
             scan = {"half": half, f"step_{name}_px": at}
             reading = scanner.measure([scanner.shot(scan, seconds, slm=slm, **{half: step})])
             points.append((at, reading.coincidences, reading.seconds))

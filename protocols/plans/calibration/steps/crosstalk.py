@@ -20,7 +20,7 @@ def cost(scanner: Scanner) -> tuple[int, float]:
     return exposures, exposures * scanner.seconds
 
 
-def _lopsided(x: Real, y: Real, flip: str = "none", sign: int = 1) -> Real:
+def lopsided_vortex(x: Real, y: Real, flip: str = "none", sign: int = 1) -> Real:
     """A vortex whose overlap with each of its mirror images is under 0.1.
 
     The matrix alone cannot tell a mirror in x from one in y, nor none from both.
@@ -58,8 +58,8 @@ def run(scanner: Scanner) -> Finding:
 def _mirror(scanner: Scanner) -> str:
     points = []
     for flip in _FLIPS:
-        conjugate = partial(_lopsided, flip=flip, sign=-1)
-        shot = scanner.shot({"flip": flip}, scanner.seconds, _lopsided, conjugate)
+        conjugate = partial(lopsided_vortex, flip=flip, sign=-1)
+        shot = scanner.shot({"flip": flip}, scanner.seconds, lopsided_vortex, conjugate)
         reading = scanner.measure([shot])
         points.append((flip, reading.coincidences, reading.seconds))
     scanner.plot(("mirror test", "flip of the σ half", "coincidences (1/s)"), points)

@@ -10,7 +10,7 @@ import numpy as np
 from algorithms.scans.curves import NoFit
 from algorithms.scans.response import Response, fit_response, fringe
 from algorithms.states import Real
-from instruments.holograms.half import Bands, Stripes
+from instruments.holograms.patterns import Bands, Stripes
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Check the σ singles, the polarisation, and that the panel's gamma curve reaches 2π."
@@ -68,7 +68,10 @@ def _checked(level: float, error: float) -> float:
 
 
 def _diffracted(grey: Real, grey_2pi: float, bend: float) -> Real:
-    """The phase may bend between its fixed ends, 0 and 2π."""
+    """sin²(φ/2), with φ = 2π·u·(1 + bend·(u − 1)) and u = grey/grey_2pi.
+
+    This is the first order's share behind a binary grating. `bend` leaves the ends 0 and 2π fixed.
+    """
     turns = grey / grey_2pi
     return np.sin(np.pi * turns * (1 + bend * (turns - 1))) ** 2
 
@@ -91,7 +94,7 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
     # By whole pixels, or the stripes would move by another amount than the one asked for.
     pixel = max(map(abs, scanner.slm.sigma.carrier))
     shifts = np.rint(np.arange(_SHIFTS) / _SHIFTS / pixel) * pixel
-    found = []
+    fringes = []
     for low, high in pairs.tolist():
         readings = []
         for shift in shifts.tolist():
@@ -99,8 +102,8 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
             shot = scanner.shot(scan, scanner.seconds, sigma=Bands(fixed, (low, high), shift))
             readings.append(scanner.measure([shot]))
         counts, seconds = np.array([(r.coincidences, r.seconds) for r in readings]).T
-        found.append(fringe(shifts, counts, seconds))
-    response = fit_response(pairs, *np.transpose(found))
+        fringes.append(fringe(shifts, counts, seconds))
+    response = fit_response(pairs, *np.transpose(fringes))
     greys = np.linspace(0, top, 100)
     middles, phases, errors = response.points.T
     scanner.plots.append(

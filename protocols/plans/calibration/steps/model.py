@@ -42,14 +42,16 @@ def run(scanner: Scanner) -> Finding:
     readings = [_scan(scanner, k, psi, probes[k]) for k, psi in enumerate(targets)]
     numbers = [(r.coincidences, r.seconds, r.accidentals) for own in readings for r in own]
     data = Exposures(np.concatenate(probes), *np.array(numbers, float).T)
-    found = verification.learn(overlap, targets, data)
-    _plot(scanner, found)
-    before, after = ([e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (found.before, found.after))
+    verified = verification.learn(overlap, targets, data)
+    _plot(scanner, verified)
+    before, after = (
+        [e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (verified.before, verified.after)
+    )
     if not after[0] < _USELESS:
         raise NoFit(f"the model failed its verification: held-out states were {after[0]:.2g} off")
-    learnt = LearntModel(overlap, found.model)
+    learnt = LearntModel(overlap, verified.model)
     without, with_it = measured(*before), measured(*after)
-    states, worst = len(targets), float(f"{found.after.max():.2g}")
+    states, worst = len(targets), float(f"{verified.after.max():.2g}")
     fields = {
         "modes": scanner.modes,
         "took_s": round(float(data.seconds.sum() + len(data) * scanner.slm.settle_s), 1),
@@ -62,7 +64,7 @@ def run(scanner: Scanner) -> Finding:
             "with_model": with_it,
             "worst": worst,
         },
-        **as_fields(found.model),
+        **as_fields(verified.model),
         "holograms": holograms(scanner.slm),
     }
     return Finding(
@@ -99,19 +101,19 @@ def _heralding(
     return float(f"{max(pairs, 0) / (shares @ [r.psi_singles for r in readings] + 1):.4g}")
 
 
-def _plot(scanner: Scanner, found: verification.Verified) -> None:
-    model = found.model
+def _plot(scanner: Scanner, verified: verification.Verified) -> None:
+    model = verified.model
     shown = (model.orders >= min(scanner.modes) - 6) & (model.orders <= max(scanner.modes) + 6)
     matrix, orders = model.matrix[shown][:, shown], model.orders[shown].tolist()
     middle = matrix.diagonal()[np.isin(orders, scanner.modes)].mean()
     diagonal = (matrix / middle).diagonal()
     leaks = np.abs(matrix / middle) * (1 - np.eye(len(orders)))
-    held_out = {"without the model": found.before, "with it": found.after}
+    held_out = {"without the model": verified.before, "with it": verified.after}
     own = {"amplitude": np.abs(diagonal), "phase (rad)": np.angle(diagonal)}
     scanner.plots += [
         {
             "labels": ("held-out states", "state", "infidelity"),
-            "x": list(range(1, len(found.after) + 1)),
+            "x": list(range(1, len(verified.after) + 1)),
             "series": {name: values.round(7).tolist() for name, values in held_out.items()},
             "log": True,
             "caption": "Each state was fitted from its own few probes, with a model that had not "

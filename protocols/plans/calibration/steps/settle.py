@@ -19,7 +19,7 @@ def cost(scanner: Scanner) -> tuple[int, float]:
 
 
 def _risen(wait: Real, dead: float, tau: float) -> Real:
-    """1 − exp(−(t − dead)/τ), averaged over the look."""
+    """The mean of 1 − exp(−(t − dead)/τ) over a look that starts at t = `wait`; all in seconds."""
     start, end = ((t - dead).clip(0) for t in (wait, wait + _LOOK_S))
     return (end - start + tau * (np.exp(-end / tau) - np.exp(-start / tau))).clip(0) / _LOOK_S
 
