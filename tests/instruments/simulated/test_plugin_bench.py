@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from instruments.holograms.half import plain_grating
+from instruments.holograms.patterns import plain_grating
 from protocols.config.load import load_config
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
