@@ -1,4 +1,4 @@
-"""An idle PC sleeps and blanks its displays, the SLM among them."""
+"""Keeps the PC awake, since an idle one sleeps and blanks its displays, the SLM among them."""
 
 import logging
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ def kept_awake() -> Iterator[None]:
 
 @cache
 def _warn() -> None:
+    """Warn once in a process."""
     logging.getLogger(__name__).warning(
         "This PC could not be told to stay awake; turn its sleep and screen blanking off yourself."
     )

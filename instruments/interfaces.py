@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from algorithms.states import Complex
 from algorithms.tags.pairs import Times
 
-Frame = NDArray[np.uint8]
+Frame = NDArray[np.uint8]  # (height, width) grey levels
 Size = tuple[int, int]  # a panel's width and height in pixels
 
 
@@ -69,21 +69,24 @@ class Projector(Protocol):
 
 @runtime_checkable
 class Counter(Device, Protocol):
-    def count(self, seconds: float) -> Counts: ...
+    def count(self, seconds: float) -> Counts:
+        """Count for about this long. The result holds the time that was really counted."""
 
 
 @runtime_checkable
 class Tagger(Protocol):
     """A counter that can also hand over its time tags."""
 
-    def tags(self, seconds: float) -> Tags: ...
+    def tags(self, seconds: float) -> Tags:
+        """Record both arms for about this long."""
 
 
 class Monitor(Device, Protocol):
-    def read(self) -> float: ...
+    def read(self) -> float:
+        """One reading, in the `reading_unit` of its settings."""
 
 
 def check_frame(frame: Frame, size: Size) -> None:
-    """Vendor code would crop or rescale a wrong frame without a word."""
+    """Refuse a frame of the wrong shape or type, which vendor code would crop or rescale."""
     if frame.shape != size[::-1] or frame.dtype != np.uint8:
         raise ValueError(f"a frame is uint8 {size[::-1]}, not {frame.dtype} {frame.shape}")

@@ -11,7 +11,13 @@ from instruments.interfaces import Counts, Tags
 
 @dataclass(frozen=True)
 class Stream:
-    """Channel 0 is sync and inputs count from 1; 128 and above are markers and overflows."""
+    """The events of one exposure.
+
+    Attributes:
+        times: (n,), in ps.
+        channels: (n,). 0 is sync, inputs count from 1, and from 128 on are markers and overflows.
+        seconds: the exposure's duration.
+    """
 
     times: Times
     channels: NDArray[np.uint8]
@@ -19,11 +25,12 @@ class Stream:
 
     @classmethod
     def of(cls, tags: Tags) -> "Stream":
-        """ψ on channel 1 and σ on channel 2."""
+        """The stream with the ψ tags on channel 1 and the σ tags on channel 2."""
         channels = np.repeat(np.array([1, 2], np.uint8), [len(tags.psi), len(tags.sigma)])
         return cls(np.concatenate([tags.psi, tags.sigma]), channels, tags.integration_s)
 
     def counts(self, a: int, b: int, window_ps: int, delay_ps: int) -> Counts:
+        """The singles of channels `a` and `b`, and pairs with |t_b − t_a − delay| ≤ window."""
         on_a, on_b = (int(np.count_nonzero(self.channels == channel)) for channel in (a, b))
         pairs = count_pairs(self.times, self.channels, a, b, window_ps, delay_ps)
         chance = accidentals(on_a, on_b, window_ps, self.seconds)

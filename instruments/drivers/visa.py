@@ -12,7 +12,7 @@ from instruments.settings.monitor import LINE_ENDINGS, MonitorSettings
 
 @dataclass(frozen=True)
 class _Meter:
-    """It answers in whatever unit is on its display."""
+    """A meter that sgqt knows. It answers in whatever unit is on its display."""
 
     query: str
     unit_query: str
@@ -35,7 +35,7 @@ _METERS = {
 }
 _UNIT_NAMES = "W(ATTS?)?|DBM|C(EL(SIUS)?)?|K(EL(VIN)?)?|F(AR|AHRENHEIT)?"
 _OVERFLOW = 9e37  # SCPI sends 9.9E37 for infinity and 9.91E37 for not a number
-_MOST_STALE = 8
+_MAX_STALE = 8  # a chosen limit on the replies that are read in search of the identity
 _ADVICE = {  # by the pattern that a resource begins with
     "USB": " USB needs NI-VISA or libusb, and on Windows the VISA driver in Thorlabs' Driver "
     "Switcher.",
@@ -46,9 +46,10 @@ _ADVICE = {  # by the pattern that a resource begins with
 
 
 class VisaMonitor:
-    """After a timeout, the next reply would answer the previous query.
+    """A meter that is read in W, in °C, or in its query's own unit.
 
-    So any trouble drops the connection, and a new one skips replies until the identity comes.
+    After a timeout, the next reply would answer the previous query. So any trouble drops the
+    connection, and a new one skips replies until the identity comes.
     """
 
     def __init__(self, settings: MonitorSettings) -> None:
@@ -67,11 +68,11 @@ class VisaMonitor:
             ) from None
         self._settings, self._meter = settings, _METERS.get(settings.driver)
         self._link: Any = None
-        with self._talking():
+        with self._errors_as_faults():
             self._connect()
 
     def read(self) -> float:
-        with self._talking():
+        with self._errors_as_faults():
             if self._link is None:
                 self._connect()
             reply = self._link.query((self._meter or self._settings).query)
@@ -89,8 +90,8 @@ class VisaMonitor:
                 link.close()
 
     def _converted(self, value: float, meter: _Meter) -> float:
-        """The unit is asked for every time, since anyone can change it in mid-run."""
-        with self._talking():
+        """The reading in W or °C. Its unit is asked for each time, as anyone can change it."""
+        with self._errors_as_faults():
             unit = self._link.query(meter.unit_query).strip().strip('"').upper()
             if re.fullmatch(_UNIT_NAMES, unit) and unit[0] in meter.conversions:
                 return meter.conversions[unit[0]](value)
@@ -110,7 +111,7 @@ class VisaMonitor:
         self._link.read_termination = LINE_ENDINGS[settings.read_termination]
         self._link.write_termination = LINE_ENDINGS[settings.write_termination]
         self._link.write("*IDN?")
-        replies = (self._link.read().strip() for _ in range(_MOST_STALE))
+        replies = (self._link.read().strip() for _ in range(_MAX_STALE))
         self.identity: str = next((reply for reply in replies if not _is_stale(reply)), "")
         if not self.identity:
             raise ValueError("it does not identify itself")
@@ -122,7 +123,8 @@ class VisaMonitor:
                 raise ValueError(f"it reports {error.strip()}")
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _errors_as_faults(self) -> Iterator[None]:
+        """Turn any error into a fault with advice, and drop the connection."""
         try:
             yield
         except Exception as error:  # pyvisa passes socket, USB and serial errors on as they are
@@ -138,13 +140,11 @@ class VisaMonitor:
 def _is_stale(reply: str) -> bool:
     """Whether it answers one of our other queries: a reading, a unit or an error."""
     is_unit = re.fullmatch(_UNIT_NAMES, reply.strip('"').upper())
-    return bool(
-        not reply or is_unit or re.match(r'[-+]?\d+,"', reply) or _number(reply) is not None
-    )
+    is_error = re.match(r'[-+]?\d+,"', reply)
+    return bool(not reply or is_unit or is_error or _number(reply) is not None)
 
 
 def _number(reply: str) -> float | None:
-    try:
+    with suppress(ValueError):
         return float(reply)
-    except ValueError:
-        return None
+    return None

@@ -14,7 +14,8 @@ from typing import IO, Any
 
 from instruments.errors import InstrumentFault
 
-_GONE = object()
+_GONE = object()  # follows the last message, when the other process has ended
+_CLOSE_S = 3  # a chosen wait for the device to close, before the child is killed
 
 
 class Child:
@@ -34,6 +35,7 @@ class Child:
         self._idle = True
 
     def call(self, deadline_s: float, method: str, *arguments: Any) -> Any:
+        """Call a method of the child's object. A child that overruns the deadline is killed."""
         self._idle = False
         with suppress(OSError, ValueError):  # a dead child shows below, as the end of its replies
             _send(self._requests, (method, arguments))
@@ -48,7 +50,7 @@ class Child:
         try:
             if self._idle and self._process.poll() is None:
                 with suppress(InstrumentFault):
-                    self.call(3, "close")
+                    self.call(_CLOSE_S, "close")
         finally:
             self._kill()
 
@@ -106,6 +108,7 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 
 
 def _listen(pipe: IO[bytes], at_end: Callable[[], object]) -> "queue.Queue[Any]":
+    """A queue that a thread fills from the pipe. It calls `at_end` when the pipe closes."""
     messages: queue.Queue[Any] = queue.Queue()
 
     def relay() -> None:

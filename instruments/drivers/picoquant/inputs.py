@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from instruments.drivers.picoquant.device import OpenCounter
 from instruments.drivers.picoquant.models import Model
 from instruments.errors import InstrumentFault
 from instruments.settings.counter import ZERO_CROSS_MV, CounterSettings, DetectorSettings
 
 # snAPI's setter and the keys that read it back: for an input, and for sync.
-_NAMES = {
+_SETTER_AND_KEYS = {
     "mode": ("setInputTrigMode TrigMode", "setSyncTrigMode SyncTrigMode"),
     "cfd": ("setInputCFD DiscrLvl ZeroXLvl", "setSyncCFD SyncDiscrLvl SyncZeroXLvL"),
     "edge": ("setInputEdgeTrig TrigLvl TrigEdge", "setSyncEdgeTrig SyncTrigLvl SyncTrigEdge"),
@@ -21,47 +22,45 @@ _NAMES = {
     "switch": ("setInputChannelEnable ChanEna", "setSyncChannelEnable SyncChannelEnable"),
     "divider": ("", "setSyncDiv SyncDiv"),
 }
-SETTERS = [names.split()[0] for pair in _NAMES.values() for names in pair if names]
+SETTERS = [names.split()[0] for pair in _SETTER_AND_KEYS.values() for names in pair if names]
 
 
 @dataclass(frozen=True)
 class _Setting:
     channel: int  # 0 is sync
-    kind: str
-    values: tuple[Any, ...]
+    kind: str  # a row of _SETTER_AND_KEYS
+    values: tuple[Any, ...]  # the setter's arguments, one for each key
     label: str  # as the user knows it
 
     @property
     def names(self) -> list[str]:
-        return _NAMES[self.kind][self.channel == 0].split()
+        return _SETTER_AND_KEYS[self.kind][self.channel == 0].split()
 
 
-def configure(api: Any, sn: Any, model: Model, settings: CounterSettings) -> tuple[str, ...]:
+def configure(api: Any, counter: OpenCounter, model: Model) -> tuple[str, ...]:
     """Make the settings, and return a notice of any that the device does not report.
 
     A value that reads back differently is a fault. A missing key proves nothing: the library
     leaves the CFD's keys out for a recording, and may do so for a device.
     """
-    wanted = list(_wanted(model, settings, sn.deviceConfig["NumChans"]))
+    sn = counter.sn
+    wanted = list(_settings_for(model, counter.settings, sn.deviceConfig["NumChans"]))
     for setting in wanted:
         values = [api.TrigMode[v] if setting.kind == "mode" else v for v in setting.values]
         index = [setting.channel - 1] if setting.channel else []  # setters count inputs from 0
-        if not getattr(sn.device, setting.names[0])(*index, *values):
-            raise InstrumentFault(
-                f"The {model.name} refused {setting.label}; check its USB cable and power."
-            )
+        counter.require(getattr(sn.device, setting.names[0])(*index, *values), setting.label)
     if not sn.getDeviceConfig():
-        raise InstrumentFault(f"The {model.name} reports no settings; check its USB cable.")
+        raise counter.fault("reports no settings; check its USB cable.")
     unreported = []
     for setting in wanted:
-        own = [sn.deviceConfig, *sn.deviceConfig["ChansCfg"]][setting.channel]
-        held = {key.lower(): value for key, value in own.items()}
+        config = [sn.deviceConfig, *sn.deviceConfig["ChansCfg"]][setting.channel]
+        read_back = {key.lower(): value for key, value in config.items()}
         for key, value in zip(setting.names[1:], setting.values, strict=True):
-            if (reported := held.get(key.lower())) is None:
+            if (reported := read_back.get(key.lower())) is None:
                 unreported.append(setting.label)
             elif reported != value:
-                raise InstrumentFault(
-                    f"The {model.name} refused {setting.label}: {key} reads back as {reported}, "
+                raise counter.fault(
+                    f"refused {setting.label}: {key} reads back as {reported}, "
                     f"not {value}. Check that this input has that setting."
                 )
     if not unreported:
@@ -73,8 +72,11 @@ def configure(api: Any, sn: Any, model: Model, settings: CounterSettings) -> tup
     )
 
 
-def _wanted(model: Model, settings: CounterSettings, inputs: int) -> Iterator[_Setting]:
-    """Offsets are zeroed, as the delay is applied when counting, with no limit of range."""
+def _settings_for(model: Model, settings: CounterSettings, inputs: int) -> Iterator[_Setting]:
+    """Every setting to make, in order. Inputs without a detector are switched off.
+
+    Offsets are zeroed, because the delay is applied when counting, where its range has no limit.
+    """
     arms = {getattr(settings, arm).channel: arm for arm in ("psi", "sigma")}
     yield _Setting(0, "divider", (1,), "the sync divider")
     for channel in range(inputs + 1):
@@ -88,20 +90,20 @@ def _wanted(model: Model, settings: CounterSettings, inputs: int) -> Iterator[_S
 
 
 def _trigger(model: Model, detector: DetectorSettings, key: str) -> Iterator[_Setting]:
+    """One detector's trigger, with its levels in mV and signed as this model takes them."""
+
+    def refusal(field: str, why: str) -> InstrumentFault:
+        return InstrumentFault(f"{key}.{field}: the {model.name} {why}.")
+
     trigger = model.triggers[0] if detector.trigger == "auto" else detector.trigger
     if trigger not in model.triggers:
-        raise InstrumentFault(
-            f"{key}.trigger: the {model.name} has no `{trigger}` trigger; "
-            f"use {' or '.join(model.triggers)}."
-        )
+        raise refusal("trigger", f"has no `{trigger}` trigger; use {' or '.join(model.triggers)}")
     channel, level, zero = detector.channel, detector.level_mv, detector.zero_cross_mv
     is_cfd, whose = trigger == "cfd", f"channel {channel}'s"
     if level > model.level_mv:
-        raise InstrumentFault(f"{key}.level_mv: the {model.name} takes at most {model.level_mv}.")
+        raise refusal("level_mv", f"takes at most {model.level_mv}")
     if is_cfd and zero > model.zero_cross_mv:
-        raise InstrumentFault(
-            f"{key}.zero_cross_mv: the {model.name} takes at most {model.zero_cross_mv}."
-        )
+        raise refusal("zero_cross_mv", f"takes at most {model.zero_cross_mv}")
     if not is_cfd and zero != ZERO_CROSS_MV:
         raise InstrumentFault(
             f"{key}.zero_cross_mv: the {model.name}'s edge trigger has none; remove the key."

@@ -34,6 +34,7 @@ MODELS = (
 
 
 def identify(reported: str) -> Model:
+    """The model that the device's own name for itself matches."""
     for model in MODELS:
         if re.fullmatch(model.pattern, reported.strip(), re.IGNORECASE):
             return model

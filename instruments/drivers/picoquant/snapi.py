@@ -9,8 +9,8 @@ from typing import Any
 from instruments.drivers.picoquant import inputs, models
 from instruments.drivers.picoquant.child import serve
 from instruments.drivers.picoquant.continuous import Continuous
+from instruments.drivers.picoquant.device import OpenCounter
 from instruments.drivers.picoquant.exposures import Exposures
-from instruments.drivers.picoquant.link import Link
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Tags
 from instruments.settings.counter import CounterSettings
@@ -19,11 +19,13 @@ from instruments.settings.counter import CounterSettings
 _INI = "[Paths]\nData = {}\n[Log]\nFile = false\nConsole = false\n[Params]\nBufferSize = 4\n"
 # These return a C bool, which snAPI reads as an int with garbage in its upper bytes.
 _BOOLEAN = ["getDevice", "getFileDevice", "initDevice", "getDeviceConfig", "getMeasDescription"]
-_HARDWARE, _FILE = 0, 1
-_METERS_S = 0.12  # the device's rate meters count for 100 ms
+_HARDWARE, _FILE = 0, 1  # snAPI's values of DeviceType
+_METERS_S = 0.12  # the device's rate meters need 100 ms after it starts, by snAPI's reference
 
 
 class Snapi:
+    """The object that the parent calls. `size` is the buffer's, in records."""
+
     _sn: Any = None
     _reader: Exposures | Continuous | None = None
 
@@ -35,7 +37,7 @@ class Snapi:
         api, self._sn = _start(ini)
         for name in _BOOLEAN + inputs.SETTERS:
             getattr(self._sn.dll, name).restype = ctypes.c_bool
-        self._find()
+        self._connect()
         started = self._sn.initDevice(api.MeasMode.T2)
         device = self._sn.deviceConfig
         if not (started and device["MeasMode"] == api.MeasMode.T2.value):
@@ -46,16 +48,16 @@ class Snapi:
                 "correct counter.psi.channel and counter.sigma.channel."
             )
         if settings.replay_file:  # it has no inputs to set, and no pace to cut exposures by
-            self._reader = Exposures(Link(self._sn, "replay", settings, stray_sync=False))
+            self._reader = Exposures(OpenCounter(self._sn, "replay", settings, stray_sync=False))
             return f"replay of {Path(settings.replay_file).name}", ()
         model = models.identify(device["Model"])
-        notices = inputs.configure(api, self._sn, model, settings)
         stray_sync = not (model.sync_switch or 0 in settings.channels)
-        link = Link(self._sn, model.name, settings, stray_sync)
+        counter = OpenCounter(self._sn, model.name, settings, stray_sync)
+        notices = inputs.configure(api, counter, model)
         if stray_sync:
             time.sleep(_METERS_S)
-            link.recorded_hz()
-        self._reader = Continuous(link) if settings.is_continuous else Exposures(link)
+            counter.recorded_hz()
+        self._reader = Continuous(counter) if settings.is_continuous else Exposures(counter)
         return f"{device['Model']}, serial {device['ID']}", notices
 
     def count(self, milliseconds: int, size: int) -> Counts:
@@ -68,7 +70,7 @@ class Snapi:
         return self._reader.acquire(milliseconds, size).tags(*self._settings.channels)
 
     def idle(self) -> bool:
-        """Whether there is more to do before the next request."""
+        """Do the work between requests, and return whether there is more of it."""
         return self._reader is not None and self._reader.idle()
 
     def close(self) -> None:
@@ -77,14 +79,14 @@ class Snapi:
             self._sn.closeDevice()
             self._sn.exitAPI()
 
-    def _find(self) -> None:
+    def _connect(self) -> None:
         sn, serial, replay = self._sn, self._settings.serial, self._settings.replay_file
         if replay:
             if not (sn.getFileDevice(replay) and sn.deviceConfig["DeviceType"] == _FILE):
                 raise InstrumentFault(f"snAPI cannot replay {replay}; check counter.replay_file.")
             return
-        found = sn.getDevice(serial) if serial else sn.getDevice()
-        if not (found and sn.deviceConfig["DeviceType"] == _HARDWARE):
+        connected = sn.getDevice(serial) if serial else sn.getDevice()
+        if not (connected and sn.deviceConfig["DeviceType"] == _HARDWARE):
             which = f" with serial {serial}" if serial else ""
             raise InstrumentFault(
                 f"No HydraHarp{which} was found, nor another PicoQuant counter. Plug in its USB "
@@ -94,7 +96,7 @@ class Snapi:
 
 
 def _start(ini: Path) -> tuple[Any, Any]:
-    """snAPI's module, and its one object."""
+    """Import snAPI, and return its module and its one object. A second object would abort."""
     try:
         import snAPI.Main
 

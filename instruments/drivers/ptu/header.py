@@ -5,15 +5,14 @@ import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ptufile import PqFile
 
-from instruments.drivers.ptu.records import LAYOUTS, Layout
+from instruments.drivers.ptu.records import LAYOUTS, MAX_INPUTS, Layout
 from instruments.errors import BadInput
 
-_MAX_BYTES = 16 << 20
-_TAG_BYTES = 48
+_MAX_BYTES = 16 << 20  # a chosen limit on a header's size
+_TAG_BYTES = 48  # a tag's name (32), index (4), type (4) and value (8)
 _CONVERT = "Convert it to PTU with PicoQuant's own software."
 _OTHER_FORMATS = {
     b"HydraHarp": f"is in the HydraHarp's older .ht2/.ht3 format. {_CONVERT}",
@@ -31,9 +30,9 @@ class Header:
 
     size: int  # in bytes
     layout: Layout
-    tick_ps: float
-    delay_tick_ps: float
-    mode: int
+    tick_ps: float  # of the records' clock; in T3, the sync period
+    delay_tick_ps: float  # of a T3 record's delay since sync; 0 in T2
+    mode: int  # 2 for T2, 3 for T3
     inputs: int
     records: int
     seconds: float
@@ -67,14 +66,15 @@ def read(path: Path) -> Header:
         tick_ps,
         picoseconds("MeasDesc_Resolution") if layout.mode == 3 else 0,
         int(number("Measurement_Mode")),
-        min(max(int(number("HW_InpChannels")), 0), 64),
+        min(max(int(number("HW_InpChannels")), 0), MAX_INPUTS),
         max(int(number("TTResult_NumberOfRecords")), 0),
         max(number("TTResult_StopAfter"), 0) / 1000,
         int(number("TTResult_StopReason")),
     )
 
 
-def _tags(path: Path) -> tuple[dict[str, Any], int]:
+def _tags(path: Path) -> tuple[dict[str, object], int]:
+    """The header's tags by name, and its size in bytes."""
     try:
         if not path.is_file():
             raise BadInput(f"{path} does not exist, or is not a file; check the path.")

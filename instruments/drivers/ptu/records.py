@@ -11,11 +11,18 @@ from numpy.typing import NDArray
 Words = NDArray[np.uint32]
 # In place of a channel, of which 0 is sync and inputs count from 1.
 MARKER, IMPOSSIBLE, OVERFLOW = 253, 254, 255
+# A record's top seven bits. Inputs come below sync, and the 15 kinds of marker just above it.
+SYNC_KIND, OVERFLOW_KIND = 64, 127
+MAX_INPUTS = 64  # the kinds below SYNC_KIND
 
 
 @dataclass(frozen=True)
 class Layout:
-    """From the top bit down: what happened, in T3 the delay since sync, and the clock."""
+    """A record holds, from its top bit down: its kind, in T3 the delay since sync, and the clock.
+
+    Its time is (wraps·wrap + clock)·tick + delay·delay_tick, where `wraps` counts the overflows
+    before it and the two ticks come from the file's header.
+    """
 
     kind_bits: int
     clock_bits: int
@@ -45,15 +52,15 @@ class Layout:
         kinds = (words >> 32 - self.kind_bits).astype(np.uint8)
         if self.is_picoharp:  # its first input is its sync
             markers = self.delay(words) if self.delay_bits else words & 15
-            return np.where(kinds == 15, np.where(markers, MARKER, OVERFLOW), kinds).astype(
-                np.uint8
-            )
+            special = np.where(markers, MARKER, OVERFLOW)  # kind 15 is one or the other
+            return np.where(kinds == 15, special, kinds).astype(np.uint8)
         table = np.full(128, IMPOSSIBLE, np.uint8)
-        table[:inputs], table[65:80], table[127] = range(1, inputs + 1), MARKER, OVERFLOW
-        table[64] = MARKER if self.delay_bits else 0
+        table[:inputs], table[65:80], table[OVERFLOW_KIND] = range(1, inputs + 1), MARKER, OVERFLOW
+        table[SYNC_KIND] = MARKER if self.delay_bits else 0
         return table.take(kinds)
 
     def wraps(self, overflows: Words) -> Words:
+        """How many overflows each of these overflow records stands for."""
         return np.maximum(self.clock(overflows), 1) if self.counted else np.ones_like(overflows)
 
 

@@ -23,12 +23,14 @@ class Display:
         return f"display {self.number} ({self.names[0]})"
 
     def is_in_place(self) -> bool:
+        """Whether it is still plugged in, at the same position and size."""
         if self.output:
             return _port_box(self.output) == self.box
         return any((now.names, now.box) == (self.names, self.box) for now in listed())
 
 
 def listed() -> list[Display]:
+    """Every monitor, numbered as slmsuite numbers them."""
     pyglet = load("pyglet")
     try:  # before slmsuite, which would blame pyglet, and remember the failure
         screens = pyglet.display.get_display().get_screens()
@@ -42,11 +44,11 @@ def listed() -> list[Display]:
         for number, s in enumerate(screens)
         if hasattr(s, "output_id")
     }
-    found = []
+    displays = []
     for number, box, main, _, name in rows:
         port = ports.get((number, name))
-        found.append(Display(number, box, main, (port.name, name) if port else (name,), port))
-    return found
+        displays.append(Display(number, box, main, (port.name, name) if port else (name,), port))
+    return displays
 
 
 def choose(settings: SlmSettings, identity: str) -> Display:
@@ -80,7 +82,10 @@ def choose(settings: SlmSettings, identity: str) -> Display:
 
 
 def _port_box(screen: Any) -> tuple[int, int, int, int] | None:
-    """From what X already knows. Listing the screens probes every port, which is slow."""
+    """The x, y, width and height in pixels of the monitor on a port, or None if there is none.
+
+    This asks only what X already knows, since listing the screens probes every port, slowly.
+    """
     xlib, randr = load("pyglet.libs.x11.xlib"), load("pyglet.libs.x11.xrandr")
     server, box = screen.display._display, None
     resources = randr.XRRGetScreenResourcesCurrent(server, xlib.XDefaultRootWindow(server))

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import chdir, suppress
 from functools import partial
@@ -12,15 +13,17 @@ import numpy as np
 
 from instruments.drivers.slm import displays
 from instruments.drivers.slm.vendor import INSTALL, Worker, load
-from instruments.drivers.slm.window import CLOSED, Watch
+from instruments.drivers.slm.window import WINDOW_CLOSED, WindowWatch
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Frame, Size, check_frame
 from instruments.settings.slm import SlmSettings
 
-_OPEN_S = 30
+_OPEN_S = 30  # a chosen allowance for opening a window or starting the SDK
 
 
-class _SlmsuiteSlm:
+class _SlmsuiteSlm(ABC):
+    """What both routes share. `make` opens slmsuite's object, on the worker's thread."""
+
     identity: str
 
     def __init__(self, settings: SlmSettings, make: Callable[[], Any]) -> None:
@@ -38,7 +41,10 @@ class _SlmsuiteSlm:
 
     def show(self, frame: Frame) -> None:
         check_frame(frame, self._size)
-        self._worker.call(lambda: self._put(self._slm, frame), self._timeout_s)
+        self._worker.call(lambda: self._send_frame(frame), self._timeout_s)
+
+    def confirm_shown(self) -> None:
+        self._worker.call(self._require_window, self._timeout_s)
 
     def close(self) -> None:
         slm, self._slm = self._slm, None
@@ -50,20 +56,27 @@ class _SlmsuiteSlm:
                     self._worker.call(action, min(self._timeout_s, 3))
         self._worker.stop()
 
-    def _put(self, slm: Any, frame: Frame) -> None:
-        # slmsuite takes several times longer over greys than over the phases that it turns back
-        # into the same greys. The comparison keeps that shortcut honest.
+    @abstractmethod
+    def _require_window(self) -> None:
+        """Raise a fault unless the window is on the panel. It runs on the worker's thread."""
+
+    def _send_frame(self, frame: Frame) -> None:
+        """Send grey g as the phase −2π(g + 1)/256, which slmsuite turns back into g.
+
+        That is several times faster than sending greys. The greys that it shows are compared.
+        """
+        self._require_window()  # first, or a frame could go to another monitor
         step = np.float32(-2 * np.pi / 256)
         np.multiply(frame, step, out=self._phase)
         self._phase += step
-        if not np.array_equal(slm.set_phase(self._phase, phase_correct=False), frame):
+        if not np.array_equal(self._slm.set_phase(self._phase, phase_correct=False), frame):
             raise InstrumentFault(f"This slmsuite alters the frame's greys. {INSTALL}")
 
 
 class ScreenSlm(_SlmsuiteSlm):
     """The panel as a monitor."""
 
-    _watch: Watch | None = None
+    _watch: WindowWatch | None = None
 
     def __init__(self, settings: SlmSettings, identity: str = "") -> None:
         self._display = display = displays.choose(settings, identity)
@@ -76,14 +89,9 @@ class ScreenSlm(_SlmsuiteSlm):
     def open_again(cls, settings: SlmSettings, identity: str) -> Self:
         return cls(settings, identity)
 
-    def confirm_shown(self) -> None:
-        assert self._watch
-        self._worker.call(self._watch.confirm, self._timeout_s)
-
-    def _put(self, slm: Any, frame: Frame) -> None:
-        self._watch = self._watch or Watch(slm, self._display)
-        self._watch.confirm()  # first, or a frame could go to another monitor
-        super()._put(slm, frame)
+    def _require_window(self) -> None:
+        self._watch = self._watch or WindowWatch(self._slm, self._display)
+        self._watch.confirm()
 
 
 class HoloeyeSlm(_SlmsuiteSlm):
@@ -95,7 +103,7 @@ class HoloeyeSlm(_SlmsuiteSlm):
             # The SDK enters its own folder to load its DLL, and stays there if that fails.
             with chdir(os.curdir):
                 module = load("slmsuite.hardware.slms.holoeye")
-        except InstrumentFault:
+        except InstrumentFault:  # it is a RuntimeError too
             raise
         except (RuntimeError, OSError, AssertionError) as error:  # the SDK checks by asserting
             raise InstrumentFault(
@@ -125,16 +133,9 @@ class HoloeyeSlm(_SlmsuiteSlm):
 
         super().__init__(settings, make)
 
-    def confirm_shown(self) -> None:
-        self._worker.call(self._require_open, self._timeout_s)
-
-    def _put(self, slm: Any, frame: Frame) -> None:
-        self._require_open()
-        super()._put(slm, frame)
-
-    def _require_open(self) -> None:
+    def _require_window(self) -> None:
         if not self._slm.slm_lib.window().isOpen():
-            raise InstrumentFault(CLOSED)
+            raise InstrumentFault(WINDOW_CLOSED)
 
 
 def _find_sdk() -> int:
@@ -152,10 +153,10 @@ def _find_sdk() -> int:
     return min(installed)
 
 
-def _require_size(found: Size, size: Size) -> None:
-    if found != size:
+def _require_size(panel: Size, size: Size) -> None:
+    if panel != size:
         raise InstrumentFault(
-            f"The panel is {found[0]}×{found[1]}, but slm.size_px is {size[0]}×{size[1]}. Choose "
+            f"The panel is {panel[0]}×{panel[1]}, but slm.size_px is {size[0]}×{size[1]}. Choose "
             "the SLM's display, and set it to its full resolution with the scaling at 100 %; or "
             "correct slm.size_px."
         )

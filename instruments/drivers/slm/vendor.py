@@ -17,6 +17,7 @@ INSTALL = 'Use start.py, or in the checkout pip install ".[slm]"; or add --dry-r
 
 
 def load(name: str) -> Any:
+    """Import a module of slmsuite or pyglet quietly, or say how to install it."""
     if module := sys.modules.get(name):
         return module
     try:
@@ -37,6 +38,7 @@ class Worker:
         threading.Thread(target=self._work, daemon=True).start()
 
     def call(self, action: Callable[[], Any], deadline_s: float) -> Any:
+        """Run `action` on the thread. Any error of its own, or a hang, becomes a fault."""
         future: Future[Any] = Future()
         self._jobs.put((future, action))
         for _ in range(max(round(deadline_s / 0.1), 1)):  # Windows cannot interrupt a long wait
@@ -45,9 +47,7 @@ class Worker:
                 break
         if not future.done():
             raise InstrumentFault(f"The SLM hung for {deadline_s:g} s; check its video cable.")
-        if error := future.exception():
-            if isinstance(error, InstrumentFault):
-                raise error
+        if (error := future.exception()) and not isinstance(error, InstrumentFault):
             raise InstrumentFault(f"The SLM failed: {error}. Check its power and video cable.")
         return future.result()
 

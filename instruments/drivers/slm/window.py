@@ -9,10 +9,10 @@ from instruments.drivers.slm.displays import Display
 from instruments.drivers.slm.vendor import load
 from instruments.errors import InstrumentFault
 
-CLOSED = "The SLM's window was closed. Ctrl-C stops the work."
+WINDOW_CLOSED = "The SLM's window was closed. Ctrl-C stops the work."
 
 
-class Watch:
+class WindowWatch:
     def __init__(self, slm: Any, display: Display) -> None:
         self._window, self._thread, self._display = slm.window, slm._window_thread, display
         self._hidden = self._was_hidden = False
@@ -21,8 +21,8 @@ class Watch:
         self._opened_at = self._ask(self._box)
 
     def confirm(self) -> None:
-        """That the window has been up since the last call, and is still on its monitor."""
-        if trouble := self._ask(self._trouble):
+        """Raise a fault unless the window has stayed up on its monitor since the last call."""
+        if trouble := self._ask(self._find_trouble):
             raise InstrumentFault(trouble)
 
     def on_key_press(self, symbol: int, modifiers: int) -> None:
@@ -45,9 +45,9 @@ class Watch:
             return self._thread.wait(self._thread.submit(question))
         finally:
             if self._window.has_exit:
-                raise InstrumentFault(CLOSED)
+                raise InstrumentFault(WINDOW_CLOSED)
 
-    def _trouble(self) -> str | None:
+    def _find_trouble(self) -> str | None:
         self._window.dispatch_events()
         was_hidden, self._was_hidden = self._was_hidden, self._hidden
         if not self._display.is_in_place():

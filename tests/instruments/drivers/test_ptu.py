@@ -73,14 +73,14 @@ def test_short_gaps_and_markers_read_as_ptufile_reads_them(kind):
 
 def test_a_gap_of_two_to_the_32_invents_no_pair():
     events = [(6 * 10**9 * k + (2**32 + 500) * c, c + 1) for k in range(1, 21) for c in (0, 1)]
-    found = tags(write_t2("t.ptu", events, 125)).json
-    assert (found["coincidences"], found["peak_is_clear"], found["warnings"]) == (0, False, [])
+    result = tags(write_t2("t.ptu", events, 125)).json
+    assert (result["coincidences"], result["peak_is_clear"], result["warnings"]) == (0, False, [])
 
 
 def test_tags_finds_the_delay_peak():
-    found = tags(write_t2("t.ptu", [(t + 11_900 * (c - 1), c) for t, c in PAIRS], 100)).json
-    assert (found["peak_delay_ps"], found["peak_is_clear"]) == (12300, True)
-    assert found["coincidences"] == 0
+    result = tags(write_t2("t.ptu", [(t + 11_900 * (c - 1), c) for t, c in PAIRS], 100)).json
+    assert (result["peak_delay_ps"], result["peak_is_clear"]) == (12300, True)
+    assert result["coincidences"] == 0
 
 
 FAULTS = {
@@ -115,8 +115,8 @@ def test_the_records_are_trusted_and_the_disagreement_is_named(fault):
 
 
 def test_a_dim_recording_that_ends_in_silence_keeps_its_duration():
-    found = tags(write_t2("t.ptu", [(k * 10**12, 1) for k in range(1, 6)], 9000)).json
-    assert (found["duration_s"], found["warnings"]) == (9, [])
+    result = tags(write_t2("t.ptu", [(k * 10**12, 1) for k in range(1, 6)], 9000)).json
+    assert (result["duration_s"], result["warnings"]) == (9, [])
 
 
 def test_lost_overflow_records_are_pointed_out():
@@ -174,8 +174,8 @@ def test_snapi_replays_gaps_of_every_length():
     events = [(t, 1 + n % 2) for n, t in enumerate(accumulate(2**n + 1 for n in range(52)))]
     path = write_t2("t.ptu", events, events[-1][0] // 10**9)
     with closing(HydraHarp(CounterSettings(replay_file=str(path)))) as counter:
-        found = counter.tags(0.1)
-    assert [*found.psi, *found.sigma] == [t for t, _ in events[::2] + events[1::2]]
+        result = counter.tags(0.1)
+    assert [*result.psi, *result.sigma] == [t for t, _ in events[::2] + events[1::2]]
 
 
 def test_an_unfinalised_picoharp_file_replays_with_a_warning():
@@ -183,9 +183,9 @@ def test_an_unfinalised_picoharp_file_replays_with_a_warning():
     records = records_of([(t, c - 1) for t, c in PAIRS], 0x00010203)
     path = write("t.ptu", records, 0, 0x00010203, TTResult_NumberOfRecords=0, HW_InpChannels=1)
     done = replayed(path, "counter={psi: {channel: 0}, sigma: {channel: 1}}")
-    found = lines("r")[0]
-    assert (found["coincidences"], found["singles"]) == (200, [200, 200])
-    assert found["integration_s"] == pytest.approx(SPAN, abs=5e-4)
+    result = lines("r")[0]
+    assert (result["coincidences"], result["singles"]) == (200, [200, 200])
+    assert result["integration_s"] == pytest.approx(SPAN, abs=5e-4)
     assert "never finalised" in done.text and "finalised" in lines("r", "notice")[0]["message"]
 
 
@@ -198,9 +198,9 @@ def test_an_unfinalised_picoharp_file_replays_with_a_warning():
     ],
 )
 def test_real_recordings(recordings, name, window, expected):
-    found = tags(recordings / name, "--window-ps", window).json
+    result = tags(recordings / name, "--window-ps", window).json
     assert (
-        tuple(found[k] for k in ("singles", "coincidences", "duration_s", "warnings")) == expected
+        tuple(result[k] for k in ("singles", "coincidences", "duration_s", "warnings")) == expected
     )
 
 

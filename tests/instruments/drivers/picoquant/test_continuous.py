@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from instruments.drivers.picoquant.tape import Tape
+from instruments.drivers.picoquant.stream_clock import StreamClock
 from instruments.errors import InstrumentFault
 from tests.support.fakes.snAPI.paced import one_period
 from tests.support.helpers import needs
@@ -16,8 +16,8 @@ PERIOD = (int((np.abs(SIGMA - PSI[:, None]) <= 1000).sum()), (len(PSI), len(SIGM
 
 
 def count(counter):
-    found = counter.count(50, 0)
-    return found.coincidences, found.singles, found.integration_s
+    counts = counter.count(50, 0)
+    return counts.coincidences, counts.singles, counts.integration_s
 
 
 def rest(counter, seconds, step=0.003):
@@ -65,10 +65,10 @@ def test_a_backlog_does_not_pass_for_the_present(harp, rested_s):
 
 @pytest.mark.parametrize("rate", [1 - 1e-4, 1 + 1e-4])
 def test_the_clocks_stay_tied_overnight(rate):
-    tape, rng = Tape(), np.random.default_rng(0)
+    clock, rng = StreamClock(), np.random.default_rng(0)
     for host_s in np.arange(1, 43_200, 10.0):
-        tape.feed(np.array([1e12 * rate * host_s], np.int64), host_s + rng.uniform(0.005, 0.01))
-        assert 0 < 1e-12 * tape.after(host_s + 0.01) - rate * (host_s + 0.01) < 0.01
+        clock.feed(np.array([1e12 * rate * host_s], np.int64), host_s + rng.uniform(0.005, 0.01))
+        assert 0 < 1e-12 * clock.after(host_s + 0.01) - rate * (host_s + 0.01) < 0.01
 
 
 @pytest.mark.parametrize("overflows", [True, False])
@@ -92,9 +92,9 @@ def test_a_lost_block_is_a_fault_only_within_an_exposure(harp, monkeypatch, over
 @pytest.mark.parametrize("rate_hz", [100, 3000, 100_000])
 def test_the_gaps_of_steady_light_are_no_holes(rate_hz):
     times = np.random.default_rng(0).exponential(1e12 / rate_hz, 30_000).cumsum().astype(np.int64)
-    tape = Tape()
-    assert not any(tape.feed(block, 0) for block in np.array_split(times, 300))
-    assert tape.feed(times[-1:] + 200 * 10**12 // min(rate_hz, 10**4), 0)
+    clock = StreamClock()
+    assert not any(clock.feed(block, 0) for block in np.array_split(times, 300))
+    assert clock.feed(times[-1:] + 200 * 10**12 // min(rate_hz, 10**4), 0)
 
 
 def test_it_outlasts_the_limit_on_one_acquisition(harp, fake_snapi):
@@ -151,9 +151,10 @@ import sys
 from instruments.drivers.picoquant.snapi import *
 counter, photons, holes = Snapi(), 0, []
 counter.open(settings := CounterSettings(replay_file=sys.argv[1]), ".")
-counter._reader = reader = Continuous(Link(counter._sn, "counter", settings, stray_sync=False))
+live = OpenCounter(counter._sn, "counter", settings, stray_sync=False)
+counter._reader = reader = Continuous(live)
 while not reader._ended:
-    block, missing = reader._read()
+    block, missing = reader._read_block()
     photons, holes = photons + int((block.channels == 1).sum()), holes + missing
     time.sleep(0.001)
 counter.close()

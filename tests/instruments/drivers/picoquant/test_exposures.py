@@ -36,7 +36,7 @@ import os, sys
 from instruments.drivers.picoquant.snapi import *
 counter = Snapi()
 counter.open(CounterSettings(replay_file=sys.argv[1]), ".")
-live = Link(counter._sn, "counter", CounterSettings(timeout_s=1), stray_sync=False)
+live = OpenCounter(counter._sn, "counter", CounterSettings(timeout_s=1), stray_sync=False)
 try:
     Exposures(live).acquire(1, 100)
 except InstrumentFault as fault:
@@ -48,5 +48,5 @@ os._exit(0)
 def test_the_real_library_with_a_full_buffer():
     needs("snAPI")
     path = write_t2("t.ptu", [(1000 * k, 1) for k in range(1000)])
-    said = subprocess.check_output([sys.executable, "-c", OVERFILL, path], timeout=60)
-    assert b"0 records in a buffer of 100" in said
+    output = subprocess.check_output([sys.executable, "-c", OVERFILL, path], timeout=60)
+    assert b"0 records in a buffer of 100" in output

@@ -47,15 +47,15 @@ def test_counts_equal_brute_force(case, reader):
     singles = [sum(c == channel for _, c in events) for channel in (a, b)]
     expected = (brute_force(events, a, b, 500, 700), singles, 1.0)
     if reader == "ptufile":
-        found = cli("tags", path, "--channels", a, b, "--window-ps", 500, "--delay-ps", 700).json
-        assert (found["coincidences"], found["singles"], found["duration_s"]) == expected
+        result = cli("tags", path, "--channels", a, b, "--window-ps", 500, "--delay-ps", 700).json
+        assert (result["coincidences"], result["singles"], result["duration_s"]) == expected
         return
     needs("snAPI")
     arms = {"psi": {"channel": a}, "sigma": {"channel": b}}
     settings = CounterSettings(replay_file=str(path), window_ps=500, delay_ps=700, **arms)
     with closing(HydraHarp(settings)) as counter:
-        for found in (counter.count(0.2), counter.count(0.2)):
-            assert (found.coincidences, list(found.singles), found.integration_s) == expected
+        for result in (counter.count(0.2), counter.count(0.2)):
+            assert (result.coincidences, list(result.singles), result.integration_s) == expected
 
 
 def test_a_replayed_run_is_marked():

@@ -93,8 +93,8 @@ def test_the_same_monitor_is_found_again_under_another_number(tmp_path):
         wait_for(lambda: os.path.exists("r/journal.jsonl") or process.poll())
         plug(1)  # a monitor of the same size takes the number
         xrandr("--output DUMMY2 --off")
-        said = finish(process, 3).text
-        assert "DUMMY2, was unplugged" in said and "DUMMY2, is gone" in said
+        output = finish(process, 3).text
+        assert "DUMMY2, was unplugged" in output and "DUMMY2, is gone" in output
         plug(2)
         more = len(lines("r")) // 3 + 2
         assert (

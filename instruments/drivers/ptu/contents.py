@@ -1,4 +1,4 @@
-"""What a recording's records came to, and where its header disagrees."""
+"""The totals of a recording's records, and where its header disagrees."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,25 +7,29 @@ from pathlib import Path
 from ptufile import PtuStopReason
 
 from instruments.drivers.ptu.header import Header
+from instruments.drivers.ptu.records import MAX_INPUTS
+
+_MAX_SILENCE = 20  # mean gaps at a recording's end; chance gives more with e⁻²⁰ = 2·10⁻⁹
+_MIN_OVERFLOWS, _MIN_PHOTONS = 50, 1000  # chosen: with fewer of both, that mean is not trusted
 
 
 @dataclass
-class Found:
+class Contents:
     path: Path
     header: Header
     records: int = 0
     photons: int = 0
     overflows: int = 0
-    last_ps: int = 0
-    last_channel: int = 0
-    blank: int = 0
-    impossible: int = 0
-    backwards: int = 0
-    garbage_from: int | None = None
+    last_ps: int = 0  # the latest time of a photon or an overflow
+    last_channel: int = 0  # the highest that has a photon
+    blank: int = 0  # records of zeros, which are left out
+    impossible: int = 0  # records of no known kind
+    backwards: int = 0  # records whose time lies well before the last one's
+    garbage_from: int | None = None  # the record, counted from 1, at which reading stopped
 
     @property
     def inputs(self) -> int:
-        return max(self.header.inputs or 64, self.last_channel)
+        return max(self.header.inputs or MAX_INPUTS, self.last_channel)
 
     @property
     def seconds(self) -> float:
@@ -33,26 +37,29 @@ class Found:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        said = [*self._damage(), *self._disagreements(), self._duration()[1]]
-        return tuple(f"Warning: {self.path}: {text}" for text in said if text)
+        flaws = [*self._damage(), *self._disagreements(), self._duration()[1]]
+        return tuple(f"Warning: {self.path}: {text}" for text in flaws if text)
 
     def _duration(self) -> tuple[float, str | None]:
-        """The header's, if the records allow it: they themselves end at the last click."""
+        """The duration in seconds, and a warning if it is in doubt.
+
+        The records end at the last click, a little before the measurement does. So the header's
+        duration is used unless the records go on for longer, or end too soon for chance.
+        """
         stated, span = self.header.seconds, self.last_ps * 1e-12
         used = f"The records' {span:.6g} s are used."
         if not stated:
             return span, f"its header gives no duration (TTResult_StopAfter). {used}"
         says = f"its header says {stated:g} s (TTResult_StopAfter), but the records"
-        slack = 0.001 + 0.01 * min(stated, span)
+        slack = 0.001 + 0.01 * min(stated, span)  # the header's whole ms, and a chosen 1 %
         if span > stated + slack:
             return span, f"{says} go on for longer. {used}"
         sooner = (span, f"{says} end sooner. {used}")
         if self.records < self.header.records and stated > span + slack:
             return sooner
-        # Chance gives a silence of twenty mean gaps once in 500 million recordings.
-        if not self.records or stated < span + slack + 20 * span / max(self.overflows, 1):
+        if not self.records or stated < span + slack + _MAX_SILENCE * span / max(self.overflows, 1):
             return stated, None
-        if self.overflows < 50 and self.photons < 1000:
+        if self.overflows < _MIN_OVERFLOWS and self.photons < _MIN_PHOTONS:
             few = "They are too few to overrule it, so the accidentals may be too low."
             return stated, f"{says} end at {span:.6g} s. {few}"
         return sooner

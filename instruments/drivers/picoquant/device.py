@@ -6,15 +6,16 @@ from typing import Any
 from instruments.errors import SILENCE_CAUSES, InstrumentFault
 from instruments.settings.counter import CounterSettings
 
-MAX_RECORDS = 200_000_000  # in one exposure, of nine bytes each
-PATIENCE = 0.8  # of counter.timeout_s, so that we speak before the parent gives us up
-_SURELY_SOME = 20  # expected events, of which none comes with a chance of e⁻²⁰
+MAX_RECORDS = 200_000_000  # in one exposure; a chosen limit on memory, 1.8 GB at nine bytes each
+POLL_S = 0.001  # between looks at a running measurement; the unit of snAPI's own durations
+PATIENCE = 0.8  # of counter.timeout_s; under 1, so the child names a fault before it is killed
+_MIN_EXPECTED = 20  # events; with so many expected, none at all has a chance of e⁻²⁰
 
 
 @dataclass(frozen=True)
-class Link:
-    sn: Any
-    name: str
+class OpenCounter:
+    sn: Any  # the library's one object, under the name that its manual uses
+    name: str  # the model's, for messages
     settings: CounterSettings
     stray_sync: bool  # sync is recorded, although no detector is on it
 
@@ -26,7 +27,7 @@ class Link:
         return InstrumentFault(f"The {self.name} {text}")
 
     def ending(self) -> tuple[str, float]:
-        """Why the last measurement stopped, and after how many ms. An overrun is a fault."""
+        """Why the last measurement stopped, and after how many ms. A FIFO overrun is a fault."""
         self.require(self.sn.getMeasDescription(), "to describe its measurement")
         description = self.sn.measDescription
         reason, took_ms = description["StopReason"], float(description["StopAfter"])
@@ -40,7 +41,7 @@ class Link:
 
     def silence(self, seconds: float) -> InstrumentFault:
         """The fault for `seconds` with no events. The rate meters tell darkness from a stall."""
-        if (rate_hz := self.recorded_hz()) * seconds >= _SURELY_SOME:
+        if (rate_hz := self.recorded_hz()) * seconds >= _MIN_EXPECTED:
             return self.fault(
                 f"counts {rate_hz} pulses a second, but its stream has stalled or fallen behind. "
                 "Check its USB cable, lower the count rates, or close other programs."
@@ -52,7 +53,10 @@ class Link:
         )
 
     def recorded_hz(self) -> int:
-        """The rate of events by the device's own meters. A flood from sync is a fault."""
+        """The events a second that reach the stream, by the device's own rate meters.
+
+        It is a fault if a stray signal on sync outnumbers the photons and overfills the buffer.
+        """
         rates = [int(rate) for rate in self.sn.device.getCountRates()]
         arms = sum(rates[channel] for channel in self.settings.channels)
         stray = rates[0] if self.stray_sync else 0
