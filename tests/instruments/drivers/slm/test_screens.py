@@ -171,7 +171,8 @@ def test_no_frame_goes_to_a_closed_window(heds):
 def test_every_frame_settles_before_it_is_counted(heds, monkeypatch):
     monkeypatch.setattr(RealClock, "sleep", lambda _, s: heds.calls.append(("sleep", s)))
     cli("run", PAPER, *sets(*SHORT))
-    assert heds.calls[5:-2] == [("showPhaseData", 256), ("sleep", 0.3)] * 8
+    counted = ("sleep", 0)  # the simulated counter takes no real time
+    assert heds.calls[5:-2] == [("showPhaseData", 256), ("sleep", 0.3), counted] * 8
 
 
 @pytest.mark.parametrize(("error", "code"), [(KeyboardInterrupt, 130), (InstrumentFault, 3)])
