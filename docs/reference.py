@@ -3,8 +3,11 @@
 A table of keys follows a comment that names its results: <!-- keys of module:Class … -->
 """
 
+import ast
+import inspect
 import json
 import re
+from itertools import pairwise
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -39,14 +42,23 @@ def _allowed(schema):
     return ", ".join(filter(None, parts))
 
 
+def docstrings(result):
+    """Of a class's own fields, by name."""
+    body = ast.parse(inspect.getsource(result)).body[0].body
+    return {
+        field.target.id: " ".join(after.value.value.split())
+        for field, after in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
+    }
+
+
 def table_of_keys(*results):
-    """A merged part is left out, so name it too."""
+    """Every key needs a docstring. A merged part is left out, so name it too."""
     rows = ["| key | meaning |", "|---|---|"]
     for result in results:
         for name, field in result.model_fields.items():
             if MERGED not in field.metadata:
-                assert field.description, f"{result.__name__}.{name} needs a docstring"
-                meaning = " ".join(field.description.split()).replace("|", r"\|")
+                meaning = docstrings(result)[name].replace("|", r"\|")
                 rows.append(f"| `{name}`{' (if any)' * (IF_KNOWN in field.metadata)} | {meaning} |")
     return "\n".join(rows) + "\n"
 

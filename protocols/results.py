@@ -1,7 +1,9 @@
 """The base of every result: one model gives its JSON, its table in the manual and its types.
 
-A field's docstring is its row in the manual, which `python -m docs.reference` rewrites. The JSON
-has the fields in their order, with two exceptions that a field's type declares:
+A field's docstring is its row in the manual, which `python -m docs.reference` rewrites. That reads
+them from the source, since pydantic's `use_attribute_docstrings` would slow every command's start.
+
+The JSON has the fields in their order, with two exceptions that a field's type declares:
 
     IfKnown[T]  the key is left out while the value is None
     Merged[T]   T is a result whose own keys stand in the field's place; None adds no key
@@ -17,7 +19,7 @@ IfKnown = Annotated[T | None, IF_KNOWN]
 Merged = Annotated[T, MERGED]
 
 
-class Result(BaseModel, use_attribute_docstrings=True, defer_build=True, extra="forbid"):
+class Result(BaseModel, extra="forbid", validate_assignment=True, defer_build=True):
     def document(self) -> dict[str, Any]:
         """As plain dicts and lists: what `--json` prints and the Python API returns."""
         keys: dict[str, Any] = {}

@@ -1,1 +1,1 @@
-"""Fits as JSON documents, the same for a journal and for a table."""
+"""Fits and their results, the same for a journal and for a table."""

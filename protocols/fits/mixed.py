@@ -1,7 +1,6 @@
 """The fit of a density matrix to counts, with its result and its warnings."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,11 +11,9 @@ from algorithms.mixed.design import Design
 from algorithms.mixed.fit import CannotTell, MixedFit, fit
 from algorithms.mixed.likelihood import Likelihood
 from algorithms.mixed.linear import Flaws
-from algorithms.states import Complex, Real, from_pairs, to_pairs
-from protocols.fits.results import DensityMatrix, Mixture
-
-# A change of the rate, as a share of its highest, that earns a warning. Chosen by judgement.
-NOTABLE_DRIFT = 0.1
+from algorithms.states import Complex, Real, to_pairs
+from protocols.fits.pure import NOTABLE_DRIFT
+from protocols.fits.results import DensityMatrix, Mixture, StateFit
 
 
 @dataclass(frozen=True)
@@ -71,28 +68,22 @@ def is_mixed(fitted: MixedFit | NoMatrix) -> bool:
     return isinstance(fitted, MixedFit) and fitted.is_mixed
 
 
-def extend(
-    document: dict[str, Any], pure: Fit, fitted: MixedFit | NoMatrix, psi: Complex | None
-) -> dict[str, Any]:
-    """The pure fit's document, with the density matrix beside it, and both compared with `psi`."""
-    overlap, more, messages = (
-        pure.likelihood.overlap,
-        describe(fitted, psi).document(),
-        warnings(fitted),
-    )
+def extend(result: StateFit, pure: Fit, fitted: MixedFit | NoMatrix, psi: Complex | None) -> None:
+    """Add the density matrix to the pure fit's result, and compare both with `psi`."""
+    overlap, result.mixture = pure.likelihood.overlap, describe(fitted, psi)
+    result.warnings[:0] = warnings(fitted)
     if psi is not None:
-        more["fidelity"] = overlap.quoted_fidelity(psi, pure.estimate)
-    if more["is_mixed"]:
-        more |= {"total_infidelity_95": None, "total_note": "The state is not pure."}
+        result.fidelity = overlap.quoted_fidelity(psi, pure.estimate)
+    if result.mixture.is_mixed:
+        result.total_infidelity_95, result.total_note = None, "The state is not pure."
         cause = "stray light, and probes that are not what they are taken for"
         if overlap.optics.has_hologram:
             cause = "stray light, and a bench that is not as `sgqt calibrate all` last learnt it"
-        messages.insert(
+        result.warnings.insert(
             0,
             "The counts rule out a pure state: quote the figures of ρ, not the pure fit's. Their "
             f"intervals are statistical: {cause}, make a pure state look mixed too.",
         )
-    return document | more | {"warnings": messages + document["warnings"]}
 
 
 def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture:
@@ -114,11 +105,6 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
             concurrence_95=intervals.concurrence_95(fitted) if two_qubits else None,
         )
     return Mixture(mixed=matrix, is_mixed=fitted.is_mixed)
-
-
-def density_of(mixed: dict[str, Any]) -> Complex:
-    """The matrix in a document's `mixed`."""
-    return np.array([from_pairs(row) for row in mixed["density"]])
 
 
 def warnings(fitted: MixedFit | NoMatrix) -> list[str]:

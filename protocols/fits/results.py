@@ -1,9 +1,10 @@
 """What the fits report, the same for a run, a table and a source."""
 
 import numpy as np
+from pydantic import Field
 
 from algorithms.states import Complex, from_pairs
-from protocols.results import IfKnown, Result
+from protocols.results import IfKnown, Merged, Provenance, Result
 
 Pairs = list[list[float]]  # a state, with each coefficient as [re, im]
 Interval = tuple[float, float]  # low and high
@@ -47,3 +48,77 @@ class Mixture(Result):
     purity: see `purity_95`."""
     no_mixed_fit: str | None = None
     """Why `mixed` is `null`; otherwise `null`."""
+
+    @property
+    def proven(self) -> DensityMatrix | None:
+        """The density matrix if the state is mixed, when its figures are the ones to quote."""
+        return self.mixed if self.is_mixed else None
+
+
+class StateFit(Result):
+    """The fit of a pure state, with that of a density matrix beside it."""
+
+    estimate: Pairs
+    """The likeliest pure state."""
+    fidelity: float | None
+    """Its fidelity with the target; `null` without one."""
+    infidelity_95: float
+    """The 95 % bound on its infidelity with the true state, from shot noise alone."""
+    total_infidelity_95: float | None = None
+    """The same with systematic errors, which needs a bench model. Quote this one."""
+    total_note: str | None = "Nothing has verified these projectors."
+    """Why there is no total bound; otherwise `null`."""
+    chi2_reduced: float | None
+    """Pearson's χ² per degree of freedom. Above 1, it widens the variances by as much."""
+    determined: bool
+    """False when `infidelity_95` is so wide that it says nothing."""
+    amplitudes: list[float]
+    """|c| of each mode."""
+    amplitude_errors: list[float]
+    """Their standard errors, statistical only."""
+    phases_rad: list[float]
+    """arg c of each mode, against that of `anchor`."""
+    phase_errors_rad: list[float]
+    """Their standard errors, statistical only."""
+    even_superposition: bool
+    """True if a state with equal amplitudes on some modes lies within the bound."""
+    anchor: int
+    """The index of the strongest mode, whose phase is 0."""
+    rate_hz: float
+    """The pairs per second at σ = ψ."""
+    background_hz: float
+    """The flat background beyond the logged accidentals."""
+    drift: float
+    """The rate's range over the run, as a share of its highest."""
+    exposures: int
+    """How many were fitted."""
+    warnings: list[str]
+    """Reasons to doubt these figures."""
+    profile: IfKnown[str] = None
+    """For a run, which modes the coefficients mean: `hologram` or `laguerre`."""
+    model_used: IfKnown[bool] = None
+    """For a run, whether the fit used a learnt bench model."""
+    mixture: Merged[Mixture] = Field(default_factory=Mixture)
+
+
+class TableReading(Result):
+    """How a table was read."""
+
+    ignored_columns: list[str]
+    """The headings of a table's columns that were not read."""
+    convention: str | None
+    """For a table with labels such as `R`, what they were taken to mean."""
+
+
+class FitReport(Result):
+    """What `sgqt fit` gives: of a run with its provenance, or of a table with its reading."""
+
+    modes: list[int | str]
+    """The name of each coefficient."""
+    provenance: Merged[Provenance | None] = None
+    table: Merged[TableReading | None] = None
+    encoding: str
+    """A run's; `projector` for a table."""
+    fit: Merged[StateFit]
+    figures: IfKnown[list[str]] = None
+    """The files that `--figures` wrote."""

@@ -13,7 +13,7 @@ from instruments.errors import BadInput
 from protocols.results import IfKnown, Merged, Provenance, Result
 from protocols.storage import listing
 from protocols.storage.journal import Observer, later_release
-from protocols.storage.listing import Entry
+from protocols.storage.listing import Entry, Progress, Row
 from protocols.storage.pauses import why_paused
 from protocols.storage.record import RUNS, Record
 
@@ -47,7 +47,7 @@ class Outcome(Result):
     """Why it is waiting for the bench, if it is."""
     torn_last_line: bool
     """True if a crash cut the journal's last line short."""
-    summary: Merged[Any]  # what its kind's `summarise` gives
+    summary: Merged[Result]  # its kind's own
     files: IfKnown[list[str]] = None
     """The tables and plots that the command wrote as it finished the work. A run has none."""
     passed: IfKnown[bool] = None
@@ -61,9 +61,9 @@ class Plan(Protocol):
 
 class Summary(Protocol):
     def summarise(self, record: Record) -> Result:
-        """Its own part of the folder's JSON document."""
+        """Its own part of the folder's result."""
 
-    def listed(self, entry: Entry) -> dict[str, Any]:
+    def listed(self, entry: Entry) -> Progress:
         """Its own part of a row in the list of folders."""
 
 
@@ -95,22 +95,19 @@ def outcome(record: Record) -> Outcome:
     )
 
 
-def list_folders(root: Path = RUNS) -> list[dict[str, Any]]:
+def list_folders(root: Path = RUNS) -> list[Row]:
     return list(map(_row, listing.entries(root)))
 
 
-def _row(entry: Entry) -> dict[str, Any]:
-    row = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
-    if not entry.header:
-        return row
-    row |= {key: entry.header[key] for key in ("protocol", "simulated", "replay")}
-    listed: dict[str, Any] = {"method": None, "iterations": None, "fidelity": None}
-    listed |= {"is_mixed": False, "failed": []}
-    # A later release's work has no more to list.
+def _row(entry: Entry) -> Row:
+    row = Row(folder=str(entry.folder), status=entry.status, started=entry.started)
+    # A damaged folder has no header, and a later release's work has no more to list.
     with suppress(BadInput, KeyError, TypeError, ValueError):
+        row.protocol, row.progress = entry.header["protocol"], Progress()
+        row.provenance = Provenance(**{key: entry.header[key] for key in Provenance.model_fields})
         summary: Summary = _load(entry.header["protocol"], entry.folder, "summary")
-        listed |= summary.listed(entry)
-    return row | listed
+        row.progress = summary.listed(entry)
+    return row
 
 
 def known(protocol: str, folder: Path) -> str:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from platformdirs import user_cache_path
 
@@ -20,31 +20,33 @@ import instruments
 import protocols
 from instruments.errors import StorageFault
 from protocols.config.schema import Config
+from protocols.results import Result
 from protocols.storage import journal
 from protocols.storage.files import write_file
 from protocols.storage.record import Record
 
 _MOST_ENTRIES = 5000
+R = TypeVar("R", bound=Result)
 
 
-def remembered(record: Record, name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+def remembered(record: Record, kind: type[R], make: Callable[[], R]) -> R:
     """What `make` gives. A cache that cannot be used costs only time."""
-    path = _path(name, record.reader.digest.digest(), record.config)
+    path = _path(kind.__name__, record.reader.digest.digest(), record.config)
     with suppress(OSError, ValueError):
-        return json.loads(path.read_text(encoding="utf-8"))
-    text = json.dumps(make())
+        return kind.model_validate(json.loads(path.read_bytes()))
+    result = make()
     with suppress(OSError, StorageFault):
-        write_file(path, text)
+        write_file(path, json.dumps(result.model_dump()))
         for old in sorted(path.parent.glob("sgqt-*.json"), key=os.path.getmtime)[:-_MOST_ENTRIES]:
             old.unlink()
-    return json.loads(text)
+    return result
 
 
-def recalled(folder: Path, config: Config, name: str) -> dict[str, Any] | None:
+def recalled(folder: Path, config: Config, kind: type[R]) -> R | None:
     """What `remembered` has kept for a folder, if anything, without parsing its journal."""
     with suppress(OSError, ValueError):
-        path = _path(name, _file_digest(folder / journal.NAME), config)
-        return json.loads(path.read_text(encoding="utf-8"))
+        path = _path(kind.__name__, _file_digest(folder / journal.NAME), config)
+        return kind.model_validate(json.loads(path.read_bytes()))
     return None
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from instruments.errors import BadInput
+from protocols.results import IfKnown, Merged, Provenance, Result
 from protocols.storage import journal, lock
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
@@ -24,17 +25,47 @@ class Entry:
         return str(self.header.get("time", ""))
 
 
+class Progress(Result):
+    """A kind's own part of a row."""
+
+    method: str | None = None
+    """A run's method, or `source` and its task."""
+    iterations: int | None = None
+    """How many a run has done."""
+    fidelity: float | None = None
+    """A run's `run_fidelity`."""
+    is_mixed: bool = False
+    """True if that is the fidelity of ρ."""
+    failed: list[str] = []
+    """A calibration's failed steps."""
+
+
+class Row(Result):
+    """A damaged folder has only the first three keys."""
+
+    folder: str
+    """Its path."""
+    status: str
+    """`running`, `interrupted`, `complete` or `damaged`."""
+    started: str
+    """When it began, in UTC."""
+    protocol: IfKnown[str] = None
+    """The kind of work."""
+    provenance: Merged[Provenance | None] = None
+    progress: Merged[Progress | None] = None
+
+
 def entries(root: Path = RUNS) -> list[Entry]:
     """Oldest first."""
-    found = [_peek(path) for path in root.glob(f"*/{journal.NAME}")]
-    return sorted(found, key=lambda entry: (entry.started, str(entry.folder)))
+    unsorted = [_peek(path) for path in root.glob(f"*/{journal.NAME}")]
+    return sorted(unsorted, key=lambda entry: (entry.started, str(entry.folder)))
 
 
 def latest(*statuses: str) -> Path:
     """The newest folder of the first of `statuses` that any has; `*` is any status."""
-    found = entries()[::-1]
+    newest_first = entries()[::-1]
     for status in statuses:
-        for entry in found:
+        for entry in newest_first:
             if status in (entry.status, "*"):
                 return entry.folder
     wanted = "" if "*" in statuses else " or ".join(statuses) + " "

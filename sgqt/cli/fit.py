@@ -1,10 +1,14 @@
 """The command that fits a run or a table."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from sgqt.cli.common import PATH, Result, command
+
+if TYPE_CHECKING:
+    from protocols.fits.results import FitReport
 
 
 @command
@@ -22,49 +26,52 @@ def fit(source: Path, target: str | None, figures: Path | None) -> Result:
         result = fit_table(source, target)
     else:
         result = _of_run(source, target)
-    if figures and result["mixed"]:
+    if figures and (matrix := result.fit.mixture.mixed):
         from sgqt.figures import density, style
-        from sgqt.views.phrases import marks, provenance_of
+        from sgqt.views.phrases import marks
 
-        panel = density.panel(result["mixed"], result["modes"])
-        figure = style.marked(panel.figure, marks(provenance_of(result)))
-        result["figures"] = style.save(figure, figures / panel.name, ("png", "pdf"), 300)
+        panel = density.panel(matrix, result.modes)
+        figure = style.marked(panel.figure, marks(result.provenance))
+        result.figures = style.save(figure, figures / panel.name, ("png", "pdf"), 300)
     _show(source, result)
-    return result
+    return result.document()
 
 
-def _of_run(folder: Path, target: str | None) -> Result:
+def _of_run(folder: Path, target: str | None) -> "FitReport":
     from instruments.user_files.tables.target import parse_target
+    from protocols.fits.results import FitReport
     from protocols.plans import kinds
     from protocols.plans.tomography import fitting
     from protocols.storage import record
 
     run = kinds.require(record.read(folder), "run")
-    state = run.config.state
+    state, marks = run.config.state, run.config.provenance
     if target is None:
-        result = fitting.described(run)
+        fit = fitting.described(run)
     else:
         psi = parse_target(target, state.mode_basis.labels)
-        result = fitting.describe(run, fitting.fit_run(run), psi)
-    return {"modes": state.modes, **run.config.provenance, "encoding": state.encoding, **result}
+        fit = fitting.describe(run, fitting.fit_run(run), psi)
+    return FitReport(modes=state.modes, provenance=marks, encoding=state.encoding, fit=fit)
 
 
-def _show(source: Path, result: Result) -> None:
+def _show(source: Path, result: "FitReport") -> None:
     from sgqt.cli import terminal
     from sgqt.views import fits, mixed
-    from sgqt.views.phrases import provenance
+    from sgqt.views.phrases import headed
 
-    terminal.say(f"Fit of {source}{provenance(result)}", "bold")
-    if result["is_mixed"]:
-        terminal.show_facts(mixed.facts(result))
-        terminal.table(*mixed.matrix(result["modes"], result["mixed"]))
+    fit = result.fit
+    terminal.say(headed(f"Fit of {source}", result.provenance), "bold")
+    if matrix := fit.mixture.proven:
+        terminal.show_facts(mixed.facts(fit.mixture))
+        terminal.table(*mixed.matrix(result.modes, matrix))
         terminal.say("The pure fit, which leaves the mixture out:", "bold")
-    terminal.table(*fits.states(result["modes"], {}, result))
-    rates = f"{result['rate_hz']:.5g} /s, on a background of {result['background_hz']:.3g} /s"
-    rows = [*fits.facts(result, result["encoding"]), ("rate at σ = ψ", rates)]
-    rows += [] if result["is_mixed"] else mixed.facts(result)
-    rows.append(("labels", result.get("convention") or ""))
-    rows.append(("columns not read", ", ".join(result.get("ignored_columns", []))))
-    rows += [("wrote", file) for file in result.get("figures", [])]
+    terminal.table(*fits.states(result.modes, {}, fit))
+    rates = f"{fit.rate_hz:.5g} /s, on a background of {fit.background_hz:.3g} /s"
+    rows = [*fits.facts(fit, result.encoding), ("rate at σ = ψ", rates)]
+    rows += [] if matrix else mixed.facts(fit.mixture)
+    if result.table:
+        rows.append(("labels", result.table.convention or ""))
+        rows.append(("columns not read", ", ".join(result.table.ignored_columns)))
+    rows += [("wrote", file) for file in result.figures or []]
     terminal.show_facts(row for row in rows if row[1])
-    terminal.show_warnings(result["warnings"])
+    terminal.show_warnings(fit.warnings)

@@ -6,9 +6,10 @@ from contextlib import contextmanager, suppress
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from protocols.results import Provenance
 from protocols.storage.journal import Line, Observer
 from sgqt.cli.terminal import console
-from sgqt.views.phrases import duration, percent, provenance
+from sgqt.views.phrases import duration, headed, percent
 
 _LOG_EVERY_S = 30  # without a terminal, a plain line this often
 
@@ -51,7 +52,7 @@ class _View:
         match line["kind"]:
             case "header":
                 config = line["config"]
-                label = config.name[:20] + provenance(config.provenance).lower()
+                label = config.name[:20] + headed("", Provenance(**config.provenance)).lower()
                 self.bar.update(self._task, description=label)
                 self._console.print(f"Logging to {line['folder']}", soft_wrap=True)
                 if self._console.is_terminal:

@@ -80,4 +80,4 @@ def show(folder: Path | None) -> Result:
     if folder is not None and not rows:
         return described(folder, finished=False)
     terminal.show_runs(rows)
-    return {"runs": rows}
+    return {"runs": [row.document() for row in rows]}

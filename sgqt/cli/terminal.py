@@ -10,9 +10,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from sgqt.cli.common import Result
+from protocols.storage.listing import Progress, Row
 from sgqt.views.base import View
-from sgqt.views.phrases import headed, marks, percent, provenance_of, with_failures
+from sgqt.views.phrases import headed, marks, percent, with_failures
 
 _LABEL_WIDTH = 24
 
@@ -82,21 +82,20 @@ def show_warnings(warnings: Iterable[str]) -> None:
         say(warning, "yellow")
 
 
-def show_runs(rows: list[Result]) -> None:
+def show_runs(rows: list[Row]) -> None:
     if not rows:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
-    table(
-        ["folder", "kind", "status", "data", "iterations", "fidelity"],
-        [
-            [
-                row["folder"],
-                row.get("method") or row.get("protocol"),
-                with_failures(row["status"], row.get("failed", [])),
-                marks(provenance_of(row)) or ("bench" if "protocol" in row else ""),
-                row.get("iterations"),
-                row.get("fidelity") and percent(row["fidelity"]) + " (mixed)" * row["is_mixed"],
-            ]
-            for row in rows
-        ],
-    )
+    table(["folder", "kind", "status", "data", "iterations", "fidelity"], map(_cells, rows))
+
+
+def _cells(row: Row) -> list[object]:
+    progress = row.progress or Progress()
+    return [
+        row.folder,
+        progress.method or row.protocol,
+        with_failures(row.status, progress.failed),
+        marks(row.provenance) or ("bench" if row.protocol else ""),
+        progress.iterations,
+        progress.fidelity and percent(progress.fidelity) + " (mixed)" * progress.is_mixed,
+    ]

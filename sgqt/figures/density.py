@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
-from protocols.fits.mixed import density_of
+from protocols.fits.results import DensityMatrix
 from sgqt.figures.style import BLUE, RED, Panel, canvas, compressed
 
 _SIGNED = LinearSegmentedColormap.from_list("", [BLUE, "white", RED], N=255)
 _MOST_TICKS, _MOST_NUMBERED = 11, 5
 
 
-def panel(mixed: dict[str, Any], modes: Sequence[Any]) -> Panel:
-    """Of a fit's `mixed`. `modes` names each row."""
-    density = density_of(mixed)
+def panel(mixed: DensityMatrix, modes: Sequence[Any]) -> Panel:
+    """`modes` names each row."""
+    density = mixed.array
     figure, panels = canvas(1, 2, sharey=True)
     compressed(figure)
     reach, names = np.abs(density).max(), [str(mode) for mode in modes]
@@ -32,9 +32,9 @@ def panel(mixed: dict[str, Any], modes: Sequence[Any]) -> Panel:
             colour = "white" if abs(value) > 0.7 * reach else "black"
             axes.text(column, row, f"{value:z.2f}", ha="center", va="center", size=7, color=colour)
     figure.colorbar(image, ax=panels, location="bottom", shrink=0.5, aspect=30)
-    shown = ", ".join(f"{value:.3f}" for value in mixed["eigenvalues"][:6])
+    shown = ", ".join(f"{value:.3f}" for value in mixed.eigenvalues[:6])
     caption = (
         f"The likeliest matrix. Its largest eigenvalues are {shown}; the counts demand "
-        f"{mixed['rank']} of them, and the rest may be noise."
+        f"{mixed.rank} of them, and the rest may be noise."
     )
     return Panel("density", "Density matrix", caption, figure)

@@ -37,7 +37,7 @@ def _wrapped(label: str) -> str:
 def curves(cells: Sequence[Cell], fidelity: str) -> Figure:
     """Of a large grid, the best cells."""
     measured = [cell for cell in cells if cell.results]
-    best = sorted(measured, key=lambda cell: -cell.row["fidelity_mean"])[:MOST_CURVES]
+    best = sorted(measured, key=lambda cell: -(cell.row.fidelity_mean or 0))[:MOST_CURVES]
     shown = {cell.label: cell for cell in measured if any(cell is other for other in best)}
     lines = sum(_wrapped(label).count("\n") + 1.5 for label in shown)
     figure, (axes,) = canvas(size=(8.5, max(4.2, 0.14 * lines + 0.7)))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from algorithms.encodings import ENCODINGS
-from sgqt.views.phrases import Facts, Result, Table, at_most, chi2, percent, with_error
+from protocols.fits.results import Pairs, StateFit
+from sgqt.views.phrases import Facts, Table, at_most, chi2, percent, with_error
 
 PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
@@ -13,42 +14,42 @@ PROFILES = {
 }
 
 
-def states(modes: Sequence[Any], known: Result, fit: Result | None) -> Table:
+def states(modes: Sequence[Any], known: dict[str, Pairs], fit: StateFit | None) -> Table:
     """As amplitude ∠ phase, all with the same mode's phase at 0."""
     columns = {}
     vectors = {name: [complex(*pair) for pair in state] for name, state in known.items()}
     first = next(iter(vectors.values()), [])
-    anchor = fit["anchor"] if fit else max(range(len(first)), key=lambda i: abs(first[i]))
+    anchor = fit.anchor if fit else max(range(len(first)), key=lambda i: abs(first[i]))
     for name, state in vectors.items():
         phases = [cmath.phase(c * state[anchor].conjugate()) for c in state]
         columns[name] = [f"{abs(c):.3f} ∠ {p:+z.3f}" for c, p in zip(state, phases, strict=True)]
     if fit:
-        amplitudes = map(with_error, fit["amplitudes"], fit["amplitude_errors"])
+        amplitudes = map(with_error, fit.amplitudes, fit.amplitude_errors)
         columns["fit's amplitude"] = list(amplitudes)
-        phases_rad = list(map(with_error, fit["phases_rad"], fit["phase_errors_rad"]))
+        phases_rad = list(map(with_error, fit.phases_rad, fit.phase_errors_rad))
         columns["fit's phase (rad)"] = [*phases_rad[:anchor], "0", *phases_rad[anchor + 1 :]]
     return ["mode", *columns], [
         list(row) for row in zip(map(str, modes), *columns.values(), strict=True)
     ]
 
 
-def facts(fit: Result, encoding: str) -> Facts:
+def facts(fit: StateFit, encoding: str) -> Facts:
     rows = []
-    if fit["fidelity"] is not None:
-        rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit["fidelity"])))
-    statistical = f"under {at_most(fit['infidelity_95'])} (95 %, statistical only)"
-    if (total := fit["total_infidelity_95"]) is None:
-        rows.append(("fit's infidelity", f"{statistical}. {fit['total_note']}"))
+    if fit.fidelity is not None:
+        rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit.fidelity)))
+    statistical = f"under {at_most(fit.infidelity_95)} (95 %, statistical only)"
+    if (total := fit.total_infidelity_95) is None:
+        rows.append(("fit's infidelity", f"{statistical}. {fit.total_note}"))
     else:
         rows.append(("fit's infidelity", f"under {at_most(total)} (95 %, with systematic errors)"))
         rows.append(("from shot noise", statistical))
-    if not fit["is_mixed"]:  # or the table may be ρ's
+    if not fit.mixture.is_mixed:  # or the table may be ρ's
         rows.append(("± in the table", "one standard error, statistical only"))
-    if fit["even_superposition"]:
+    if fit.even_superposition:
         rows.append(("even superposition", "one lies within the bound"))
-    if "profile" in fit:
-        rows.append(("modes", PROFILES[fit["profile"]]))
+    if fit.profile:
+        rows.append(("modes", PROFILES[fit.profile]))
     return [
         *rows,
-        ("fit's χ²/n", f"{chi2(fit['chi2_reduced'])}, from {fit['exposures']} exposures"),
+        ("fit's χ²/n", f"{chi2(fit.chi2_reduced)}, from {fit.exposures} exposures"),
     ]

@@ -4,36 +4,30 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from protocols.fits.mixed import density_of
-from sgqt.views.phrases import Facts, Result, Table, chi2
+from protocols.fits.results import DensityMatrix, Interval, Mixture
+from sgqt.views.phrases import Facts, Table, Variables, chi2
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
-_FIGURES = ("fidelity", "purity", "concurrence")
 
 
-def facts(fit: Result) -> Facts:
-    """Of a document with the keys of `protocols.fits.mixed.describe`."""
-    if not (mixed := fit["mixed"]):
-        return [("density matrix", f"none, as {fit['no_mixed_fit']}")]
-    verdict = "MIXED: the counts rule out" if fit["is_mixed"] else "the counts allow"
+def facts(fit: Mixture) -> Facts:
+    if not (mixed := fit.mixed):
+        return [("density matrix", f"none, as {fit.no_mixed_fit}")]
+    verdict = "MIXED: the counts rule out" if fit.is_mixed else "the counts allow"
     rows = [("state", f"{verdict} a pure state on the known background")]
-    rows += [
-        (f"{name} of ρ", _with_interval(mixed[name], *mixed[f"{name}_95"]))
-        for name in _FIGURES
-        if mixed.get(name) is not None
-    ]
-    values = mixed["eigenvalues"]
+    rows += [(f"{name} of ρ", _with_interval(x, *limits)) for name, x, limits in _figures(mixed)]
+    values = mixed.eigenvalues
     leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
     return [
         *rows,
-        ("rank of ρ", f"at least {mixed['rank']}; the eigenvalues are {leading}"),
-        ("χ²/n at that rank", chi2(mixed["chi2_reduced"])),
+        ("rank of ρ", f"at least {mixed.rank}; the eigenvalues are {leading}"),
+        ("χ²/n at that rank", chi2(mixed.chi2_reduced)),
     ]
 
 
-def among(pure: Facts, fit: Result) -> Facts:
+def among(pure: Facts, fit: Mixture) -> Facts:
     """With the facts of a pure state. A mixed one's come first, to be the ones quoted."""
-    if not fit["is_mixed"]:
+    if not fit.is_mixed:
         return pure + facts(fit)
     return [*facts(fit), ("as a pure state", "what follows leaves the mixture out"), *pure]
 
@@ -46,33 +40,41 @@ def _with_interval(value: float, low: float, high: float) -> str:
     return f"{value:.{digits}f}, from {low:.{digits}f} to {high:.{digits}f} (95 %, statistical)"
 
 
-def matrix(modes: Sequence[Any], mixed: Result) -> Table:
+def matrix(modes: Sequence[Any], mixed: DensityMatrix) -> Table:
     if len(modes) > MOST_PRINTED:
-        diagonal = [f"{row[i][0]:z.4f}" for i, row in enumerate(mixed["density"])]
+        diagonal = [f"{row[i][0]:z.4f}" for i, row in enumerate(mixed.density)]
         return ["mode", "ρ's diagonal"], [
             list(row) for row in zip(map(str, modes), diagonal, strict=True)
         ]
     rows = [
         [str(mode), *(f"{re:z.3f}{im:+z.3f}i" for re, im in row)]
-        for mode, row in zip(modes, mixed["density"], strict=True)
+        for mode, row in zip(modes, mixed.density, strict=True)
     ]
     return ["ρ", *map(str, modes)], rows
 
 
-def exported(fit: Result, modes: Sequence[Any], dimension: str = "mode") -> dict[str, Any]:
+def exported(fit: Mixture, modes: Sequence[Any], dimension: str = "mode") -> Variables:
     """Variables for xarray; none without a density matrix."""
-    if not (mixed := fit["mixed"]):
+    if not (mixed := fit.mixed):
         return {}
     column = f"{dimension}_column"
-    data: dict[str, Any] = {
+    data: Variables = {
         column: (column, list(modes)),
         "limit": ("limit", ["low", "high"]),
-        "density": ((dimension, column), density_of(mixed)),
-        "density_rank": ((), mixed["rank"]),
-        "is_mixed": ((), fit["is_mixed"]),
+        "density": ((dimension, column), mixed.array),
+        "density_rank": ((), mixed.rank),
+        "is_mixed": ((), fit.is_mixed),
     }
-    for name in _FIGURES:
-        if mixed.get(name) is not None:
-            data[f"density_{name}"] = ((), mixed[name])
-            data[f"density_{name}_95"] = ("limit", mixed[f"{name}_95"])
+    for name, value, interval in _figures(mixed):
+        data |= {f"density_{name}": ((), value), f"density_{name}_95": ("limit", list(interval))}
     return data
+
+
+def _figures(mixed: DensityMatrix) -> list[tuple[str, float, Interval]]:
+    """Those that it has, each with its name and its interval."""
+    figures = (
+        ("fidelity", mixed.fidelity, mixed.fidelity_95),
+        ("purity", mixed.purity, mixed.purity_95),
+        ("concurrence", mixed.concurrence, mixed.concurrence_95),
+    )
+    return [(name, x, interval) for name, x, interval in figures if x is not None and interval]

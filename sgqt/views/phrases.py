@@ -46,15 +46,6 @@ def headed(title: object, provenance: Provenance | None) -> str:
     return f"{title} ({marks(provenance).upper()})" if marks(provenance) else str(title)
 
 
-def provenance(result: Result) -> str:
-    """The marks of a fit's document, to follow a heading."""
-    return headed("", provenance_of(result))
-
-
-def provenance_of(result: Result) -> Provenance:
-    return Provenance(**{mark: result.get(mark, False) for mark in Provenance.model_fields})
-
-
 def with_error(value: float, error: float) -> str:
     digits = min(max(1 - math.floor(math.log10(error or 1e-3)), 0), 6)
     return f"{value:z.{digits}f} ± {error:.{digits}f}"

@@ -2,37 +2,39 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.result import Fit
-from protocols.plans.tomography import fitting, summary
+from protocols.plans.kinds import Outcome
+from protocols.plans.tomography import fitting
+from protocols.plans.tomography.summary import RunSummary, fidelities
 from sgqt.views import fits, mixed
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Result, Table, duration, percent
+from sgqt.views.phrases import Facts, Table, Variables, duration, percent
 from sgqt.views.procedure import calibrated, measuring, tomography
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
-_LOW_FIDELITY = 0.8
+_LOW_FIDELITY = 0.8  # a finished run below it gets a warning; chosen by judgement
 
 
 class RunView(View):
+    summary: RunSummary
+
     def table(self) -> Table:
-        result = self.result
-        if self._is_mixed:
-            return mixed.matrix(result["modes"], result["fit"]["mixed"])
-        known = {key: result[key] for key in ("target", "estimate") if result[key]}
-        return fits.states(result["modes"], known, result["fit"])
+        run = self.summary
+        if run.fit and (matrix := run.fit.mixture.proven):
+            return mixed.matrix(run.modes, matrix)
+        known = {"target": run.target} if run.target else {}
+        return fits.states(run.modes, known | {"estimate": run.estimate}, run.fit)
 
     def facts(self) -> Facts:
-        own = _facts(self.result.document())
-        return (
-            mixed.among(own, self.result["fit"]) if self.result["fit"] else own
-        ) + super().facts()
+        own, fit = _facts(self.result, self.summary), self.summary.fit
+        return (mixed.among(own, fit.mixture) if fit else own) + super().facts()
 
     def procedure(self) -> Facts:
         record = self.record
@@ -41,23 +43,25 @@ class RunView(View):
             *measuring.facts(record),
             *calibrated.calibration(record),
             *calibrated.model(record),
-            *tomography.result(record, self.result["fit"]),
+            *tomography.result(record, self.summary.fit),
         ]
 
     def warnings(self) -> list[str]:
-        result, fidelity = self.result, self.result["fidelity"]
-        said = list((result["fit"] or {}).get("warnings", []))
-        if result["status"] == "complete" and fidelity is not None and fidelity < _LOW_FIDELITY:
-            mirror = " (the simulated arm's own is simulation.mirror)" * result["simulated"]
-            said.append(
+        fit, fidelity = self.summary.fit, self.summary.fidelity
+        warnings = list(fit.warnings) if fit else []
+        if self.result.status == "complete" and fidelity is not None and fidelity < _LOW_FIDELITY:
+            mirror = (
+                " (the simulated arm's own is simulation.mirror)" * self.record.config.simulated
+            )
+            warnings.append(
                 "Warning: the run did not converge on the target. With enough iterations, suspect "
                 f"the gains, the centres or a flip{mirror}."
             )
-        return said + super().warnings()
+        return warnings + super().warnings()
 
     def catch_up(self) -> None:
-        if self._fit and not self.result["fit"]:
-            self.summary["fit"] = fitting.describe(self.record, self._fit)
+        if self._fit and not self.summary.fit:
+            self.summary.fit = fitting.describe(self.record, self._fit)
 
     def finish(self) -> None:
         """A run leaves only its journal."""
@@ -65,59 +69,56 @@ class RunView(View):
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures import density, run
 
-        total = (self.result["fit"] or {}).get("total_infidelity_95")
-        found = list(run.panels(self.record, self._fit, total))
-        if matrix := (self.result["fit"] or {}).get("mixed"):
-            place = 0 if self._is_mixed else [p.name for p in found].index("coefficients") + 1
-            found.insert(place, density.panel(matrix, self.result["modes"]))
-        return iter(found)
+        fit = self.summary.fit
+        panels = list(run.panels(self.record, self._fit, fit.total_infidelity_95 if fit else None))
+        if fit and (matrix := fit.mixture.mixed):
+            after = [panel.name for panel in panels].index("coefficients") + 1
+            place = 0 if fit.mixture.is_mixed else after
+            panels.insert(place, density.panel(matrix, self.summary.modes))
+        return iter(panels)
 
-    def exported(self) -> dict[str, Any]:
+    def exported(self) -> Variables:
         record = self.record
-        data: dict[str, Any] = {
+        data: Variables = {
             "step": ("step", np.arange(len(record.estimates))),
             "estimate": (("step", "mode"), np.array(record.estimates)),
         }
         if record.target is not None:
             data["target"] = ("mode", record.target)
-            data["fidelity"] = ("step", summary.fidelities(record), {"units": "1"})
-            data["run_fidelity"] = ((), self.result["run_fidelity"], {"units": "1"})
-        if record.config.state.optics.linear and self.result["fit"]:
-            data |= mixed.exported(self.result["fit"], record.config.state.modes)
+            data["fidelity"] = ("step", fidelities(record), {"units": "1"})
+            data["run_fidelity"] = ((), self.summary.run_fidelity, {"units": "1"})
+        if record.config.state.optics.linear and self.summary.fit:
+            data |= mixed.exported(self.summary.fit.mixture, record.config.state.modes)
         return data
-
-    @property
-    def _is_mixed(self) -> bool:
-        return bool(self.result["fit"] and self.result["fit"]["is_mixed"])
 
     @cached_property
     def _fit(self) -> Fit | None:
         return fitting.fit_run(self.record) if fitting.is_quick(self.record) else None
 
 
-def _facts(result: Result) -> Facts:
-    unused = result["unused_measurements"]
+def _facts(result: Outcome, run: RunSummary) -> Facts:
+    unused = run.unused_measurements
     rows = [
-        ("method", f"{result['method']}, {result['encoding']} encoding, seed {result['seed']}"),
-        ("iterations", f"{result['iterations']} of {result['planned_iterations']}"),
-        ("measurements", f"{result['measurements']}" + (f" ({unused} unused)" if unused else "")),
+        ("method", f"{run.method}, {run.encoding} encoding, seed {result.seed}"),
+        ("iterations", f"{run.iterations} of {run.planned_iterations}"),
+        ("measurements", f"{run.measurements}" + (f" ({unused} unused)" if unused else "")),
     ]
-    if result["target"] is None:
+    if run.fidelity is None or run.coefficient_fidelity is None:
         rows.append(("fidelity", "none is claimed, as the target is unknown"))
     else:
-        optics = ENCODINGS[result["encoding"]]
-        rows.append((optics.fidelity_name, percent(result["fidelity"])))
+        optics = ENCODINGS[run.encoding]
+        rows.append((optics.fidelity_name, percent(run.fidelity)))
         if not optics.linear:
-            rows.append(("coefficient fidelity", percent(result["coefficient_fidelity"])))
-    if result["count_fidelity"] is not None:
-        k = result["count_fidelity_iteration"]
-        stale = f", at iteration {k}" if k < result["iterations"] - 1 else ""
-        rows.append(("count fidelity", f"{100 * result['count_fidelity']:.1f} %{stale}"))
-    if result["fit"]:
-        rows += fits.facts(result["fit"], result["encoding"])
-    elif result["status"] == "complete":
+            rows.append(("coefficient fidelity", percent(run.coefficient_fidelity)))
+    if run.count_fidelity is not None:
+        k = run.count_fidelity_iteration or 0
+        stale = f", at iteration {k}" if k < run.iterations - 1 else ""
+        rows.append(("count fidelity", f"{100 * run.count_fidelity:.1f} %{stale}"))
+    if run.fit:
+        rows += fits.facts(run.fit, run.encoding)
+    elif result.status == "complete":
         rows.append(("fit", "too large to make in passing; use `sgqt fit`"))
-    if result["simulated"]:
-        planned = duration(result["planned_bench_s"])
+    if result.provenance.simulated:
+        planned = duration(run.planned_bench_s)
         return [*rows, ("on the bench", f"would take {planned}, plus overhead and any pauses")]
-    return [*rows, ("bench time", duration(result["elapsed_s"]))]
+    return [*rows, ("bench time", duration(run.elapsed_s))]

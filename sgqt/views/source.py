@@ -41,9 +41,7 @@ class SourceView(View):
         summary, certificate = self.summary, self.summary.findings.certificate
         rows = _certificate(certificate, len(summary.modes)) if certificate else []
         if mixture := self._mixture:
-            rows += mixed.facts(mixture.document()) + [("ρ describes", _WHOSE_STATE)] * bool(
-                mixture.mixed
-            )
+            rows += mixed.facts(mixture) + [("ρ describes", _WHOSE_STATE)] * bool(mixture.mixed)
         done = f"{summary.probe_pairs} of {summary.planned_probe_pairs}"
         spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
         rows += [*_spectrum(summary), ("exposures", done), ("bench time", spent)]
@@ -61,7 +59,7 @@ class SourceView(View):
 
         yield from source.panels(self.summary, counted(self.record))
         if self._mixture and self._mixture.mixed:
-            yield density.panel(self._mixture.mixed.document(), self._pairs)
+            yield density.panel(self._mixture.mixed, self._pairs)
 
     def exported(self) -> Variables:
         summary, modes = self.summary, self.summary.modes
@@ -77,9 +75,7 @@ class SourceView(View):
         if summary.spectrum:
             data["spectrum"] = ("mode", summary.spectrum)
             data["spectrum_errors"] = ("mode", summary.spectrum_errors)
-        if self._mixture and (
-            matrix := mixed.exported(self._mixture.document(), self._pairs, "pair")
-        ):
+        if self._mixture and (matrix := mixed.exported(self._mixture, self._pairs, "pair")):
             data |= {"pair": ("pair", self._pairs), **matrix}
         return data
 

@@ -1,14 +1,14 @@
 """A sweep, as it is shown."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from algorithms.encodings import ENCODINGS
 from instruments.errors import BadInput
 from protocols.plans.sweep import summary
 from sgqt.spreadsheets import write_csv
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Result, Table, percent
+from sgqt.views.phrases import Facts, Table, Variables, percent
 from sgqt.views.procedure import calibrated, measuring
 
 if TYPE_CHECKING:
@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 
 
 class SweepView(View):
+    summary: summary.SweepSummary
+
     def table(self) -> Table:
-        cells = self.result["cells"]
+        cells = self.summary.cells
         headings = ["repeats", "mean fidelity", "standard error", "median", "exposures to 90 %"]
-        return [*cells[0]["params"], *headings], list(map(_row, cells))
+        return [*cells[0].params, *headings], list(map(_row, cells))
 
     def facts(self) -> Facts:
-        return [("seed", str(self.result["seed"])), *super().facts()]
+        return [("seed", str(self.result.seed)), *super().facts()]
 
     def procedure(self) -> Facts:
         config = self.record.config
@@ -48,7 +50,7 @@ class SweepView(View):
         caption = "Every cell sees the same targets and starts."
         yield Panel("sweep", "Convergence", caption, curves(summary.cells(self.record), name))
 
-    def exported(self) -> dict[str, Any]:
+    def exported(self) -> Variables:
         raise BadInput(
             f"{self.record.folder} is a sweep; name a run. See its table.csv, repeats.csv and any "
             "`runs` folder."
@@ -57,7 +59,7 @@ class SweepView(View):
     def finish(self) -> None:
         cells, marks = summary.cells(self.record), self.record.config.provenance
         tables = {
-            "table.csv": [cell.params | cell.row | marks for cell in cells],
+            "table.csv": [cell.params | cell.row.document() | marks for cell in cells],
             "repeats.csv": [cell.params | one | marks for cell in cells for one in cell.repeats],
         }
         files = []
@@ -68,14 +70,14 @@ class SweepView(View):
         self.result.files, self.result.passed = files + self.save_panels(), True
 
 
-def _row(cell: Result) -> list[str]:
+def _row(cell: summary.CellResult) -> list[str]:
     numbers = ["", "", "", ""]
-    if cell["repeats"]:
-        sem, needed = cell["fidelity_sem"], cell["exposures_to_90"]
+    if cell.fidelity_mean is not None and cell.fidelity_median is not None:
+        sem, needed = cell.fidelity_sem, cell.exposures_to_90
         numbers = [
-            percent(cell["fidelity_mean"]),
+            percent(cell.fidelity_mean),
             "" if sem is None else f"{100 * sem:.2g} %",
-            percent(cell["fidelity_median"]),
+            percent(cell.fidelity_median),
             "not reached" if needed is None else f"{needed:g}",
         ]
-    return [*map(str, cell["params"].values()), str(cell["repeats"]), *numbers]
+    return [*map(str, cell.params.values()), str(cell.repeats), *numbers]

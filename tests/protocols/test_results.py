@@ -3,13 +3,16 @@ import json
 import numpy as np
 import pytest
 
+from docs.reference import table_of_keys
 from protocols.results import IfKnown, Merged, Result
 
 
 class Part(Result):
     interval: tuple[float, float]
-    """Its 95 % limits."""
+    """The 95 % limits
+    of |x|."""
     doubt: IfKnown[str] = None
+    """Why."""
 
 
 class Whole(Result):
@@ -30,7 +33,11 @@ def test_the_json_has_the_fields_in_order_with_merged_parts_in_their_place():
     assert Whole(first=False, rows={}).document() == {"first": False, "rows": {}, "last": None}
 
 
-def test_a_field_carries_its_docstring_and_a_misspelt_one_is_refused():
-    assert Part.model_fields["interval"].description == "Its 95 % limits."
+def test_the_manual_gets_a_row_for_each_field():
+    rows = [r"| `interval` | The 95 % limits of \|x\|. |", "| `doubt` (if any) | Why. |"]
+    assert table_of_keys(Part).splitlines()[2:] == rows
+
+
+def test_a_misspelt_field_is_refused():
     with pytest.raises(ValueError, match="dout"):
         Part(interval=(0, 1), dout="dim")

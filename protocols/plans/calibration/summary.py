@@ -5,7 +5,7 @@ from typing import Any
 from protocols.plans.calibration.output import location
 from protocols.results import IfKnown, Result
 from protocols.storage import journal
-from protocols.storage.listing import Entry
+from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
 
@@ -52,7 +52,7 @@ def summarise(record: Record) -> CalibrationSummary:
     )
 
 
-def listed(entry: Entry) -> dict[str, Any]:
+def listed(entry: Entry) -> Progress:
     """A step may have failed long before the journal's tail."""
     results = journal.lines_of_kind(entry.folder / journal.NAME, "result")
-    return {"failed": [result["step"] for result in results if result["failure"]]}
+    return Progress(failed=[result["step"] for result in results if result["failure"]])

@@ -1,7 +1,5 @@
 """The result of a measurement of the source, from its journal alone."""
 
-from typing import Any
-
 import numpy as np
 
 from algorithms.source import spectrum
@@ -9,7 +7,7 @@ from algorithms.source.grid import Grid
 from protocols.plans.source import tasks
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import SourceSummary
-from protocols.storage.listing import Entry
+from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
 _LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
@@ -45,8 +43,8 @@ def summarise(record: Record) -> SourceSummary:
     return summary
 
 
-def listed(entry: Entry) -> dict[str, Any]:
-    return {"method": f"source {entry.header['task']}"}
+def listed(entry: Entry) -> Progress:
+    return Progress(method=f"source {entry.header['task']}")
 
 
 def _doubts(grid: Grid) -> list[str]:

@@ -8,12 +8,36 @@ from numpy.typing import NDArray
 
 from algorithms.draws import repeat_seed
 from algorithms.states import Real
+from protocols.results import Result
 from protocols.storage.journal import Line
-from protocols.storage.listing import Entry
+from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
-_CURVE_POINTS = 501
-_THRESHOLD = 0.1
+_CURVE_POINTS = 501  # the most that are kept of each mean curve, so that journal lines stay short
+_THRESHOLD = 0.1  # the infidelity that `exposures_to_90` counts up to
+
+
+class CellResult(Result):
+    params: dict[str, Any]
+    """The cell's value of each key of `sweep.grid`."""
+    repeats: int
+    """How many are done."""
+    fidelity_mean: float | None
+    """The mean of their final fidelities."""
+    fidelity_sem: float | None
+    """Its standard error."""
+    fidelity_median: float | None
+    """Their median."""
+    exposures_to_90: float | None
+    """The median number of probes until the infidelity is first under 0.1; `null` unless most
+    repeats got there."""
+    reached_90: int
+    """How many got there."""
+
+
+class SweepSummary(Result):
+    cells: list[CellResult]
+    """One for each combination of `sweep.grid`."""
 
 
 def condense(fidelities: Real, iterations: int) -> Line:
@@ -52,24 +76,24 @@ class Cell:
         return ", ".join(words) or "all repeats"
 
     @property
-    def row(self) -> dict[str, Any]:
-        """`exposures_to_90` is the median number of probes until the infidelity is under 0.1."""
+    def row(self) -> CellResult:
         fidelity = np.array(self.values("fidelity"), float)
         n = len(fidelity)
         needed = [np.inf if e is None else e for e in self.values("exposures_to_90")]
         median = float(np.median(needed)) if n else np.inf
-        return {
-            "params": self.params,
-            "repeats": n,
-            "fidelity_mean": float(fidelity.mean()) if n else None,
-            "fidelity_sem": float(fidelity.std(ddof=1) / np.sqrt(n)) if n > 1 else None,
-            "fidelity_median": float(np.median(fidelity)) if n else None,
-            "exposures_to_90": median if median < np.inf else None,
-            "reached_90": int(np.isfinite(needed).sum()),
-        }
+        return CellResult(
+            params=self.params,
+            repeats=n,
+            fidelity_mean=float(fidelity.mean()) if n else None,
+            fidelity_sem=float(fidelity.std(ddof=1) / np.sqrt(n)) if n > 1 else None,
+            fidelity_median=float(np.median(fidelity)) if n else None,
+            exposures_to_90=median if median < np.inf else None,
+            reached_90=int(np.isfinite(needed).sum()),
+        )
 
     @property
-    def repeats(self) -> list[dict[str, Any]]:
+    def repeats(self) -> list[dict[str, float | None]]:
+        """The rows of `repeats.csv`."""
         columns = map(self.values, ("repeats", "fidelity", "exposures_to_90"))
         return [
             {"repeat": r, "seed": repeat_seed(self.seed, r), "fidelity": f, "exposures_to_90": e}
@@ -77,7 +101,7 @@ class Cell:
         ]
 
     def curve(self) -> tuple[NDArray[np.int64], Real, Real]:
-        """Iterations, and the infidelity's mean and its standard error at each."""
+        """Iterations, and the infidelity x's mean and standard error, √((⟨x²⟩ − ⟨x⟩²)/(n − 1))."""
         n = len(self.values("repeats"))
         mean, square = (np.sum([r[k] for r in self.results], 0) / n for k in ("sum", "squares"))
         error = np.sqrt(np.maximum(square - mean**2, 0) / max(n - 1, 1))
@@ -85,15 +109,15 @@ class Cell:
 
 
 def cells(record: Record) -> list[Cell]:
-    found = [Cell(c["params"], c["config"]["seed"], []) for c in record.header["cells"]]
+    grid = [Cell(c["params"], c["config"]["seed"], []) for c in record.header["cells"]]
     for result in sorted(record.of_kind("result"), key=lambda result: result["repeats"]):
-        found[result["cell"]].results.append(result)
-    return found
+        grid[result["cell"]].results.append(result)
+    return grid
 
 
-def summarise(record: Record) -> dict[str, Any]:
-    return {"cells": [cell.row for cell in cells(record)]}
+def summarise(record: Record) -> SweepSummary:
+    return SweepSummary(cells=[cell.row for cell in cells(record)])
 
 
-def listed(entry: Entry) -> dict[str, Any]:
-    return {}
+def listed(entry: Entry) -> Progress:
+    return Progress()

@@ -1,13 +1,12 @@
 """The likelihood fit of a run's counts."""
 
-from typing import Any
-
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.result import Fit
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt
 from protocols.fits import mixed, pure
+from protocols.fits.results import StateFit
 from protocols.plans.tomography import trust
 from protocols.storage import cache
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
@@ -35,16 +34,16 @@ def fit_run(record: Record) -> Fit:
     return pure.fit_exposures(model, Exposures.of(rows), record.estimates[-1:])
 
 
-def describe(record: Record, found: Fit, psi: Complex | None = None) -> dict[str, Any]:
+def describe(record: Record, fit: Fit, psi: Complex | None = None) -> StateFit:
     """The fidelities are with `psi`, by default the run's target."""
-    plain = pure.describe(found, record.target)
-    document = trust.extend(plain, record, found)
-    matrix = mixed.fit_beside(found)
-    if document["model_used"] and mixed.is_mixed(matrix):
-        document["warnings"] = plain["warnings"]  # the signs of an aged model assume a pure state
-    return mixed.extend(document, found, matrix, record.target if psi is None else psi)
+    result, matrix = pure.describe(fit, record.target), mixed.fit_beside(fit)
+    doubts = trust.add_total_bound(result, record, fit)
+    if not (result.model_used and mixed.is_mixed(matrix)):  # signs of age assume a pure state
+        result.warnings += doubts
+    mixed.extend(result, fit, matrix, record.target if psi is None else psi)
+    return result
 
 
-def described(record: Record) -> dict[str, Any]:
-    """The fit's document. It takes seconds, so it is made once for a journal."""
-    return cache.remembered(record, "fit", lambda: describe(record, fit_run(record)))
+def described(record: Record) -> StateFit:
+    """The fit's result. It takes seconds, so it is made once for a journal."""
+    return cache.remembered(record, StateFit, lambda: describe(record, fit_run(record)))

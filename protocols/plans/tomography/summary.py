@@ -1,4 +1,4 @@
-"""What a run found, from its journal alone."""
+"""The result of a run, from its journal alone."""
 
 from typing import Any
 
@@ -8,14 +8,53 @@ from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, from_pairs, to_pairs
 from protocols.config import experiment
 from protocols.config.schema import Config
+from protocols.fits.results import Pairs, StateFit
 from protocols.plans.tomography import fitting
+from protocols.results import Result
 from protocols.storage import cache, snapshot
-from protocols.storage.listing import Entry
+from protocols.storage.listing import Entry, Progress
 from protocols.storage.pauses import pauses
 from protocols.storage.record import Measurement, Record, read
 
 
-def summarise(record: Record) -> dict[str, Any]:
+class RunSummary(Result):
+    method: str
+    """`algorithm.method`."""
+    encoding: str
+    """`state.encoding`, which decides what a fidelity means."""
+    modes: list[int]
+    """`state.modes`."""
+    iterations: int
+    """How many are done."""
+    planned_iterations: int
+    """`algorithm.iterations`."""
+    measurements: int
+    """All exposures so far."""
+    unused_measurements: int
+    """Those that were discarded, or are half of a pair that was not finished."""
+    target: Pairs | None
+    """ψ; `null` if it is unknown, and then so are the fidelities."""
+    estimate: Pairs
+    """The method's own last σ."""
+    fidelity: float | None
+    """The encoding's fidelity of that estimate with the target."""
+    run_fidelity: float | None
+    """The one that stands for the run: `fidelity`, or that of ρ if the state is mixed."""
+    coefficient_fidelity: float | None
+    """|⟨σ|ψ⟩|², whatever the encoding."""
+    count_fidelity: float | None
+    """The last N(σ) over the closing N(σ = ψ), never clipped."""
+    count_fidelity_iteration: int | None
+    """The iteration at which that N(σ) was counted."""
+    elapsed_s: float
+    """The bench time so far."""
+    planned_bench_s: float
+    """The time that its exposures take, without overhead and pauses."""
+    fit: StateFit | None
+    """The fit of all its counts, once the run is complete, unless that would take minutes."""
+
+
+def summarise(record: Record) -> RunSummary:
     config, psi, estimate = record.config, record.target, record.estimates[-1]
     plain = Overlap(config.state.mode_basis, "projector")
     by_counts = count_fidelities(record)
@@ -23,53 +62,52 @@ def summarise(record: Record) -> dict[str, Any]:
     iterations = record.iterations if complete else config.algorithm.iterations
     fit = _fit(record)
     fidelity = _estimate_fidelity(config, psi, estimate)
-    return {
-        "method": config.algorithm.method,
-        "encoding": config.state.encoding,
-        "modes": config.state.modes,
-        "iterations": record.iterations,
-        "planned_iterations": config.algorithm.iterations,
-        "measurements": len(record.measurements),
-        "unused_measurements": sum(not m.used for m in record.measurements),
-        "target": to_pairs(psi),
-        "estimate": to_pairs(estimate),
-        "fidelity": fidelity,
-        "run_fidelity": run_fidelity(fidelity, fit),
-        "coefficient_fidelity": None if psi is None else float(plain.fidelity(psi, estimate)),
-        "count_fidelity": float(by_counts[-1]) if len(by_counts) else None,
-        "count_fidelity_iteration": max(
-            (m.iteration for m in record.used("estimate")), default=None
-        ),
-        "elapsed_s": record.elapsed_s,
-        "planned_bench_s": experiment.exposures(config, iterations) * experiment.exposure_s(config),
-        "fit": fit,
-    }
+    return RunSummary(
+        method=config.algorithm.method,
+        encoding=config.state.encoding,
+        modes=config.state.modes,
+        iterations=record.iterations,
+        planned_iterations=config.algorithm.iterations,
+        measurements=len(record.measurements),
+        unused_measurements=sum(not m.used for m in record.measurements),
+        target=to_pairs(psi),
+        estimate=to_pairs(estimate),
+        fidelity=fidelity,
+        run_fidelity=run_fidelity(fidelity, fit),
+        coefficient_fidelity=None if psi is None else float(plain.fidelity(psi, estimate)),
+        count_fidelity=float(by_counts[-1]) if len(by_counts) else None,
+        count_fidelity_iteration=max((m.iteration for m in record.used("estimate")), default=None),
+        elapsed_s=record.elapsed_s,
+        planned_bench_s=experiment.exposures(config, iterations) * experiment.exposure_s(config),
+        fit=fit,
+    )
 
 
-def run_fidelity(estimate_fidelity: float | None, fit: dict[str, Any] | None) -> float | None:
+def run_fidelity(estimate_fidelity: float | None, fit: StateFit | None) -> float | None:
     """The one fidelity that stands for a run: its estimate's, or ρ's if the state is mixed."""
-    return fit["mixed"]["fidelity"] if fit and fit["is_mixed"] else estimate_fidelity
+    matrix = fit.mixture.proven if fit else None
+    return matrix.fidelity if matrix else estimate_fidelity
 
 
-def listed(entry: Entry) -> dict[str, Any]:
+def listed(entry: Entry) -> Progress:
     """The fidelity is worked out afresh, as for the run itself: old journals hold a coarser one."""
     steps = [line for line in entry.tail if line["kind"] == "step"]
     if not steps:
-        return {}
+        return Progress()
     config, target = snapshot.restore(entry.header, entry.folder), entry.header["target"]
     psi = None if target is None else from_pairs(target)
     fidelity, fit = _estimate_fidelity(config, psi, from_pairs(steps[-1]["estimate"])), None
     if entry.status == "complete" and psi is not None and config.state.optics.linear:  # has a ρ
-        fit = cache.recalled(entry.folder, config, "fit") or _fit(read(entry.folder))
-    return {
-        "method": config.algorithm.method,
-        "iterations": steps[-1]["iteration"] + 1,
-        "fidelity": run_fidelity(fidelity, fit),
-        "is_mixed": bool(fit and fit["is_mixed"]),
-    }
+        fit = cache.recalled(entry.folder, config, StateFit) or _fit(read(entry.folder))
+    return Progress(
+        method=config.algorithm.method,
+        iterations=steps[-1]["iteration"] + 1,
+        fidelity=run_fidelity(fidelity, fit),
+        is_mixed=bool(fit and fit.mixture.is_mixed),
+    )
 
 
-def _fit(record: Record) -> dict[str, Any] | None:
+def _fit(record: Record) -> StateFit | None:
     complete = record.status == "complete"
     return fitting.described(record) if complete and fitting.is_quick(record) else None
 

@@ -1,7 +1,6 @@
 """Whether a run's fit has a verified bound, and whether the bench model still held."""
 
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
@@ -9,46 +8,50 @@ from algorithms.fitting.result import Fit
 from algorithms.model.measurement import LearntModel
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
+from protocols.fits.results import StateFit
 from protocols.storage.record import Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
 _UNVERIFIED = "The true error is often larger; to bound it, run `sgqt calibrate model` first."
+# Three signs that the model has aged. They decide only when to warn, and are chosen by judgement.
 _SURPRISING = 4  # times the drift that the calibration led to expect
-_FALL = 0.9  # of the least pairs per single that the calibration saw
+_WELL_BEYOND = 2  # times the total bound, from a known target
+_FALL, _FALL_SIGMAS = 0.9, 4  # of the least pairs per single in the calibration, less shot noise
 
 
-def extend(document: dict[str, Any], record: Record, found: Fit) -> dict[str, Any]:
-    """The fit's document, with what the model adds. The bound never reads the target."""
-    config, bench = record.config, found.likelihood.model
-    model, said = learnt.model(config), []
-    more: dict[str, Any] = {
-        "profile": "laguerre" if config.state.is_laguerre else "hologram",
-        "model_used": model is not None,
-    }
+def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
+    """Put the total bound into `result`, or why there is none. It never reads the target.
+
+    Returns the warnings about the bench model.
+    """
+    config, bench = record.config, fit.likelihood.model
+    model, warnings = learnt.model(config), []
+    result.profile = "laguerre" if config.state.is_laguerre else "hologram"
+    result.model_used = model is not None
     if model is None or not isinstance(bench, LearntModel):
-        said = list(filter(None, [learnt.why_unused(config)]))
+        warnings = list(filter(None, [learnt.why_unused(config)]))
         if config.state.optics.has_hologram:
-            more["total_note"] = _UNVERIFIED
+            result.total_note = _UNVERIFIED
     elif config.state.is_laguerre:
-        more["total_note"] = "Holograms cannot make Laguerre–Gauss modes with which to verify it."
-    elif not found.determined:
-        more["total_note"] = "The counts do not determine the state."
+        result.total_note = "Holograms cannot make Laguerre–Gauss modes with which to verify it."
+    elif not fit.determined:
+        result.total_note = "The counts do not determine the state."
     else:
-        errors = bench.errors(found)
+        errors = bench.errors(fit)
         bound = errors.total_infidelity_95
-        more |= {"total_infidelity_95": bound, "total_note": None}
+        result.total_infidelity_95, result.total_note = bound, None
         if errors.surprise >= _SURPRISING:
-            said.append(
+            warnings.append(
                 "The bench model has aged: the counts show that a beam has moved. The total bound "
                 "is widened for that; run `sgqt calibrate all` again."
             )
-        if document["fidelity"] is not None and 1 - document["fidelity"] > 2 * bound:
-            said.append(
+        if result.fidelity is not None and 1 - result.fidelity > _WELL_BEYOND * bound:
+            warnings.append(
                 "The bench model has aged, or misses something: the fit is well beyond its total "
                 f"bound from the known target. {_AGAIN}"
             )
-        said += _references(record, bench, model)
-    return document | more | {"warnings": document["warnings"] + said}
+        warnings += _references(record, bench, model)
+    return warnings
 
 
 def age_s(record: Record) -> float:
@@ -65,13 +68,17 @@ def age_s(record: Record) -> float:
 
 
 def _references(record: Record, bench: LearntModel, model: ModelSettings) -> list[str]:
-    """A dimmer source loses pairs and singles alike; a misaligned bench loses only pairs."""
+    """A dimmer source loses pairs and singles alike; a misaligned bench loses only pairs.
+
+    A reference should give at least (pairs per single) × (the target's share) × (its ψ singles).
+    """
     if record.target is None:
         return []
     share = float(bench.share(record.target))
     for m in record.used("reference"):
         expected = model.pairs_per_single * share * m.singles[0]
-        if (pairs := m.coincidences - m.accidentals) < _FALL * expected - 4 * np.sqrt(expected + 1):
+        pairs = m.coincidences - m.accidentals
+        if pairs < _FALL * expected - _FALL_SIGMAS * np.sqrt(expected + 1):
             return [
                 f"The bench model has aged: a reference exposure gave {pairs / expected:.0%} "
                 f"of the pairs that the calibration saw for these singles. {_AGAIN}"

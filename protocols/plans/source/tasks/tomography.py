@@ -27,7 +27,7 @@ def probes(basis: Basis) -> dict[str, Probes]:
 def findings(counted: Counted) -> Findings:
     if not counted.complete:
         return _no_matrix("the measurement is not finished")
-    return Findings(**remembered(counted.record, "source", lambda: _fitted(counted).model_dump()))
+    return remembered(counted.record, Findings, lambda: _fitted(counted))
 
 
 def _fitted(counted: Counted) -> Findings:

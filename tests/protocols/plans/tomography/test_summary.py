@@ -45,7 +45,8 @@ def test_a_fit_made_without_the_lookup_table_is_not_served_once_it_is_back(monke
     shutil.rmtree(os.environ["SGQT_CACHE"])
     Path("r/lut.txt").rename("away.txt")
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "describe", lambda *_: fit | {"exposures": -1})
+        describe, mark = fitting.describe, {"exposures": -1}
+        patch.setattr(fitting, "describe", lambda *args: describe(*args).model_copy(update=mark))
         assert sgqt.summary("r")["fit"]["exposures"] == -1
     Path("away.txt").rename("r/lut.txt")
     assert sgqt.summary("r")["fit"] == fit
