@@ -15,12 +15,18 @@ from instruments.holograms.patterns import Bands, Pattern, Stripes
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 
-_GAP_PX = 2.5  # on each side of a band
+_BANDS_PER_RADIUS = 4  # chosen: both gratings then see much the same light
+_GAP_PX = 2.5  # on each side of a band; chosen to exceed a usual crosstalk of about a pixel
 _BLOCK = 1 << 15  # pixels drawn at a time, so that the work stays in the processor's cache
 
 
 class Half:
-    """Keeps its aperture's pixels as one long row. All that no state changes is computed once."""
+    """Keeps its aperture's pixels as one long row. All that no state changes is computed once.
+
+    At the pixel in column X and row Y, whose offset from `centre_px` is (x, y), that part is
+    2π(f_x·X + f_y·Y) + correction[Y, X] + Σ z_k·Z_k(x/R, y/R), for the grating's carrier f,
+    z = `zernike_rad` and R = `zernike_radius_px`.
+    """
 
     def __init__(
         self,
@@ -31,8 +37,7 @@ class Half:
         antialias: bool = False,
     ) -> None:
         self._repeat_px = settings.repeat_px if antialias else None
-        self._settings = settings
-        self._panel, self._basis, self._encoding = panel, basis, encoding
+        self._settings, self._panel, self._basis, self._encoding = settings, panel, basis, encoding
         (cx, cy), radius = settings.centre_px, settings.radius_px
         self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
         rows, columns = np.ogrid[self._window]
@@ -50,7 +55,11 @@ class Half:
         self._base = to_turns(phase)
 
     def draw(self, frame: Frame, pattern: Pattern, conjugate: bool = False) -> None:
-        """`conjugate` shows u* for a state. It never applies to the grating."""
+        """Write the aperture's greys into `frame`, (rows, columns).
+
+        A function takes the offsets x and y in pixels and gives radians. `conjugate` shows u* for
+        a state. It never applies to a function or to the grating.
+        """
         greys: Frame | int
         if pattern is None:
             greys = 0
@@ -59,15 +68,16 @@ class Half:
         elif isinstance(pattern, Bands):
             greys = self._bands(pattern)
         elif callable(pattern):
-            extra = np.broadcast_to(pattern(*self._pattern_axes), self._x.shape)
-            greys = self._panel.greys(self._base + to_turns(extra))
+            phase = np.broadcast_to(pattern(*self._pattern_axes), self._x.shape)
+            greys = self._panel.greys(self._base + to_turns(phase))
         else:
             greys = self._hologram(pattern, conjugate)
         frame[self._window][self._inside] = greys
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
-        angle, width = math.radians(self._settings.grating_angle_deg), self._settings.radius_px / 4
+        angle = math.radians(self._settings.grating_angle_deg)
+        width = self._settings.radius_px / _BANDS_PER_RADIUS
         band, within = np.divmod(self._y * math.cos(angle) - self._x * math.sin(angle), width)
         second = band % 2 == 1
         low, high = (np.where(second, b, a) for a, b in zip(bands.first, bands.second, strict=True))
@@ -97,12 +107,24 @@ class Half:
         return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])
 
     def _blaze(self, field: Complex, phase: Real) -> Callable[[Indices, Turns], Turns]:
-        """What gives some pixels' phases, from their places in `field` and their grating."""
+        """A function from pixels' places in `field`, and their fixed phases G, to their phases Φ.
+
+        With θ = `phase` and the encoding's depth M in [0, 1] (Bolduc et al., Opt. Lett. 38, 3546):
+
+            no depth:   Φ = (θ + G) mod 2π
+            a depth:    Φ = M·[(θ − πM + G) mod 2π]
+            antialias:  Φ = F − (1 − M)·s·⌊F/s⌋, with F = (θ − πM(1 − 1/P) + G) mod 2π
+
+        P is the number of phases that the grating's pixels take, and s = 2π/P.
+
+        Args:
+            field: u, (k,), at the points that the pixels look up.
+            phase: θ = ± arg u, (k,), in radians.
+        """
         if (depth := self._encoding.depth(field)) is None:
             turns = to_turns(phase)
             return lambda at, base: turns.take(at, mode="wrap") + base  # it checks no bounds
-        # Bolduc et al., Opt. Lett. 38, 3546: the depth M sets the first order's amplitude, and
-        # shifts its phase by πM, which is taken off beforehand.
+        # M sets the first order's amplitude, and shifts its phase by πM, which is taken off first.
         if self._repeat_px is None:
             turns, scale = to_turns(phase - np.pi * depth), depth.astype(np.float32)
             return lambda at, base: ((turns.take(at) + base) * scale.take(at)).astype(np.uint16)
@@ -120,4 +142,5 @@ class Half:
 
 
 def _span(centre: float, radius: float, size: int) -> slice:
+    """The pixels within `radius` of `centre`, along an axis of the panel that has `size`."""
     return slice(max(math.ceil(centre - radius), 0), min(math.floor(centre + radius) + 1, size))

@@ -16,6 +16,7 @@ Turns = NDArray[np.uint16]
 
 
 def to_turns(radians: Real) -> Turns:
+    """round(TURN·radians/2π) mod TURN."""
     return np.rint(radians * (TURN / (2 * np.pi))).astype(np.int64).astype(np.uint16)
 
 
@@ -40,7 +41,7 @@ class Panel:
         return self._table.take(phase, mode="wrap")  # it checks no bounds
 
     def phases(self) -> Real:
-        """The phase of each of the 256 greys."""
+        """The phase of each of the 256 greys, in radians: the inverse of `greys`."""
         if self.lut is None and self.response:
             whole, share = np.divmod(np.arange(256) / self.grey_2pi, 1)
             turns = np.interp(share, self.response, np.linspace(0, 1, len(self.response)))
@@ -52,6 +53,11 @@ class Panel:
 
     @cached_property
     def _table(self) -> Frame:
+        """The grey for each of the TURN phases, (TURN,).
+
+        The fraction of a turn is interpolated in `response` and scaled by `grey_2pi`, or else
+        interpolated in `lut`, which is extended in a straight line to 2π.
+        """
         fraction = (self.sign * np.arange(TURN)) % TURN / TURN
         if self.lut is None:
             if self.response:
@@ -59,6 +65,6 @@ class Panel:
             grey = np.floor(fraction * self.grey_2pi + 0.5)
             grey[grey >= self.grey_2pi] = 0
         else:
-            beyond = np.append(self.lut, 2 * self.lut[-1] - self.lut[-2])
-            grey = np.rint(np.interp(fraction, np.linspace(0, 1, len(beyond)), beyond))
+            extended = np.append(self.lut, 2 * self.lut[-1] - self.lut[-2])
+            grey = np.rint(np.interp(fraction, np.linspace(0, 1, len(extended)), extended))
         return grey.clip(0, 255).astype(np.uint8)

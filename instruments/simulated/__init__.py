@@ -1,1 +1,17 @@
-"""Simulated twins of the drivers, and the physics behind them."""
+"""Simulated twins of the drivers, and the physics behind them.
+
+The `optics` model follows each fibre's mode backwards (Klyshko's advanced wave). Lengths are in
+pixels of the panel, spatial frequencies in cycles per pixel, and phases in radians.
+
+    t(r)   an arm's first diffraction order: the panel's exp(i·phase), off its carrier, low-passed
+    m(r)   the arm's fibre mode, with its aberrations and unit power
+    a, b   the fields m·t that the ψ arm and the σ arm send to the crystal
+    A      the pairs' amplitude, ∫ P·(h∗a)·(h∗b) d²r, for a pump P and a blur h
+
+A "share" is a rate over its nominal value. A "moment" is one of the flicker's extremes, over which
+rates are averaged. A field is sampled on a square grid of n × n points, with y before x.
+
+Read `pixels` (grey to phase), `orders` (t), `arm` (m), `crystal` (A), `coupling` (rates) and
+`optics`, which joins them. `motion` moves the arms, and `photon` makes unknown and mixed states.
+Then `world`, `source` and `devices` turn shares into counts. `projection` is the `overlap` model.
+"""

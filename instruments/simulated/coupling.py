@@ -10,6 +10,8 @@ from instruments.simulated.crystal import Crystal
 from instruments.simulated.orders import Field
 from instruments.simulated.settings import SimulationSettings
 
+_MIRRORED_AXES = {"none": (), "x": (-1,), "y": (-2,), "xy": (-2, -1)}
+
 
 class IdealCoupling:
     """The amplitude is Σ W·t_ψ·t_σ, with W = exp(−2r²/w²) about each beam's true centre.
@@ -23,9 +25,7 @@ class IdealCoupling:
         self._weight = Envelope(waist, waist, math.inf).intensity(x, y)
         self._weight /= self._weight.sum()
         self._astigmatism = np.exp(1j * truth.astigmatism_rad * (x * x - y * y) / waist**2)
-        self._mirror = tuple(
-            axis for axis, name in zip((-2, -1), "yx", strict=True) if name in truth.mirror
-        )
+        self._mirror = _MIRRORED_AXES[truth.mirror]
 
     def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
         """Take the fibres' modes. On an ideal bench they are in W already."""
@@ -37,12 +37,15 @@ class IdealCoupling:
         return float(abs((self._weight * psi * shown.conj()).sum()))
 
     def herald(self, psi: Field) -> None:
-        """Take the ψ arm's orders: one for each state of the photon and moment of the flicker."""
+        """Take the ψ arm's t, (states, moments, n, n), for the `shares` that follow."""
         self._heralded: Field = self._weight * self._astigmatism * psi
         self._psi_singles = self._power(psi)[:, 0]
 
     def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
-        """Pairs and ψ singles for each state of the photon, and σ singles."""
+        """Pairs |A / matched|², (states,), ψ singles, (states,), and σ singles.
+
+        `sigma` is that arm's t, (moments, n, n). An arm's singles are Σ W·|t|².
+        """
         sigma = np.flip(sigma[0], self._mirror)
         pairs = [abs((field[0] * sigma).sum() / matched) ** 2 for field in self._heralded]
         return np.array(pairs), self._psi_singles, float(self._power(sigma))
@@ -59,16 +62,16 @@ class RealCoupling(IdealCoupling):
 
     def __init__(self, truth: SimulationSettings, grid: Real, vortices: Field) -> None:
         super().__init__(truth, grid)
-        self._round = np.sqrt(self._weight).astype(np.float32)
-        self._crystal = Crystal(truth.source, grid, self._round * vortices)
+        self._ideal_mode = np.sqrt(self._weight).astype(np.float32)
+        self._crystal = Crystal(truth.source, grid, self._ideal_mode * vortices)
 
     def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
         self._psi_mode = psi_mode * self._astigmatism.astype(np.complex64)
         self._sigma_mode = np.flip(sigma_mode, self._mirror).copy()
 
     def matched(self, psi: Field, shown: Field) -> float:
-        heralded = self._crystal.herald(self._round * psi)
-        return float(abs((heralded * self._round * shown.conj()).sum()))
+        heralded = self._crystal.herald(self._ideal_mode * psi)
+        return float(abs((heralded * self._ideal_mode * shown.conj()).sum()))
 
     def herald(self, psi: Field) -> None:
         self._psi = self._psi_mode * psi.astype(np.complex64, copy=False)
@@ -82,5 +85,6 @@ class RealCoupling(IdealCoupling):
 
 
 def _mean_power(fields: Field) -> Real:
+    """Σ|field|² over the grid, averaged over the moments, for (…, moments, n, n)."""
     flat = fields.reshape(*fields.shape[:-3], -1)
     return np.asarray(np.vecdot(flat, flat).real / fields.shape[-3], float)

@@ -16,7 +16,7 @@ from instruments.simulated.optics import Optics
 from instruments.simulated.projection import IdealProjection
 from instruments.simulated.world import World
 
-_MAX_TAGS = 50_000_000
+_MAX_TAGS = 50_000_000  # 400 MB of time tags
 
 
 class SimulatedSlm:
@@ -59,20 +59,23 @@ class SimulatedCounter:
     def __init__(self, world: World, settings: CounterSettings) -> None:
         self._world, self._truth, self._settings = world, world.truth, settings
         self._optics = world.truth.model == "optics"
+        # The share of a Gaussian peak, of rms `jitter_ps`, that lies within the window.
         miss, scale = settings.delay_ps - world.delay_ps, world.truth.jitter_ps * math.sqrt(2)
         edges = [math.erf((settings.window_ps + sign * miss) / scale) for sign in (1, -1)]
         self._in_window = sum(edges) / 2 if self._optics else 1.0
 
     def count(self, seconds: float) -> Counts:
+        """Poisson about the pairs in the window, plus the background and the accidentals."""
         start, shares = self._world.expose(seconds)
         singles, live = self._singles(shares, start, seconds)
         pairs = self._world.source.coincidences(shares[0] * self._in_window * live, start, seconds)
         expected = np.array([pairs + self._accidentals(singles[0], singles[1], seconds), *singles])
-        found = self._world.source.detect(expected, *self._next_exposure())
-        coincidences, psi, sigma = (found.astype(int) if self._truth.shot_noise else found).tolist()
+        drawn = self._world.source.detect(expected, *self._next_exposure())
+        coincidences, psi, sigma = (drawn.astype(int) if self._truth.shot_noise else drawn).tolist()
         return Counts(coincidences, (psi, sigma), seconds, self._accidentals(psi, sigma, seconds))
 
     def tags(self, seconds: float) -> Tags:
+        """Pairs at uniform times in ps, σ later by delay ± jitter, and lone clicks for the rest."""
         start, shares = self._world.expose(seconds)
         singles, live = self._singles(shares, start, seconds)
         if singles.sum() > _MAX_TAGS:
@@ -92,7 +95,11 @@ class SimulatedCounter:
         """Nothing is held open."""
 
     def _singles(self, shares: Real, start_s: float, seconds: float) -> tuple[Real, float]:
-        """Each detector's clicks, and the chance that neither is dead when a pair arrives."""
+        """Each detector's clicks, (2,), and the chance that neither is dead when a pair arrives.
+
+        With R = (light + dark)·(1 + afterpulsing) in Hz, a non-paralysable detector of dead time τ
+        is live for the share 1/(1 + Rτ) of the time, and clicks at R/(1 + Rτ).
+        """
         rate = max(self._truth.singles_hz, self._truth.pair_rate_hz)
         rate *= self._world.source.brightness(start_s + seconds / 2)
         detectors = self._truth.detectors if self._optics else DetectorFaults()

@@ -7,7 +7,7 @@ The time is the bench's own, t = `age_s` + `idle_hours` + the work's clock, and 
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -18,6 +18,8 @@ from algorithms.states import Real
 from instruments.simulated.faults import ArmFaults, ArmKnock
 from instruments.simulated.orders import Point
 from instruments.simulated.settings import HOUR_S, SimulationSettings
+
+ArmName = Literal["psi", "sigma"]
 
 # Things move in steps, so that what was computed for one exposure mostly holds for the next.
 # The steps are chosen to be far below what a lock resolves: 0.1 px, 0.01 rad and 0.1°.
@@ -39,7 +41,7 @@ class Pose:
     magnification: Point = (1.0, 1.0)
 
 
-def pose_at(truth: SimulationSettings, arm: Literal["psi", "sigma"], time_s: float) -> Pose:
+def pose_at(truth: SimulationSettings, arm: ArmName, time_s: float) -> Pose:
     """The arm's standing faults, plus its motion and every knock up to the bench's time t.
 
     shift = pointing·t + swing·sin(2πt/period) + walk·W(t), with W a standard Brownian motion
@@ -63,16 +65,16 @@ def pose_at(truth: SimulationSettings, arm: Literal["psi", "sigma"], time_s: flo
         tilt += change.tilt_rad
         fibre += change.fibre_offset_px
         aberrations.update(change.aberrations_rad)
-    own = _stepped(shift, SHIFT_STEP_PX), _stepped(tilt, TILT_STEP_RAD), tuple(fibre), aberrations
+    pose = Pose(_steps(shift, SHIFT_STEP_PX), _steps(tilt, TILT_STEP_RAD), (*fibre,), aberrations)
     if arm == "psi":  # the σ image is turned and stretched against this one
-        return Pose(*own)
+        return pose
     turn = round(truth.turn_deg_per_hour * time_s / HOUR_S / TURN_STEP_DEG) * TURN_STEP_DEG
     rotation = truth.rotation_deg + turn + sum(knock.turn_deg for knock in knocks)
     x, y = np.prod([truth.magnification, *(knock.magnification for knock in knocks)], axis=0)
-    return Pose(*own, rotation, (x, y))
+    return replace(pose, rotation_deg=rotation, magnification=(x, y))
 
 
-def _stepped(vector: Real, step: float) -> Point:
+def _steps(vector: Real, step: float) -> Point:
     return round(vector[0] / step) * step, round(vector[1] / step) * step
 
 

@@ -14,44 +14,48 @@ from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.arm import Arm
 from instruments.simulated.coupling import IdealCoupling, RealCoupling
-from instruments.simulated.motion import pose_at
 from instruments.simulated.orders import Band, Field, Point
 from instruments.simulated.photon import Photon, Plates
 from instruments.simulated.pixels import Pixels
 from instruments.simulated.settings import SimulationSettings
 
 _REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
+_POINTS_PER_WAIST = 8  # the least; chosen, and checked by test_arm.py against Gaussian integrals
 
 
 class Optics:
+    """The rate is Σ_k weight_k·|A_k|² / |A₀|², over the photon's states k.
+
+    A₀ is the amplitude of an aligned bench whose σ half shows the first state, or a plain grating.
+    """
+
     def __init__(
         self, truth: SimulationSettings, slm: SlmSettings, panel: Panel, basis: Basis
     ) -> None:
         if truth.grey_2pi is not None:  # nothing that a calibration measures may reach the truth
             panel = Panel(panel.size, truth.grey_2pi, panel.sign, correction=panel.correction)
         self.size, self._truth, self._slm = panel.size, truth, slm
-        waist, offsets, pixels = truth.waist_px, truth.beam_offset_px, Pixels(panel, truth.panel)
-        reach = _REACH * waist
-        spacing = min(slm.psi.grating_period_px / 2, slm.sigma.grating_period_px / 2, waist / 8)
+        reach, pixels = _REACH * truth.waist_px, Pixels(panel, truth.panel)
+        period = min(slm.psi.grating_period_px, slm.sigma.grating_period_px)
+        spacing = min(period / 2, truth.waist_px / _POINTS_PER_WAIST)  # twice what the band needs
         grid = np.linspace(-reach, reach, math.ceil(2 * reach / spacing) + 1)
         self._band = band = Band(slm.psi, grid)
-        psi, sigma = pose_at(truth, "psi", truth.start_s), pose_at(truth, "sigma", truth.start_s)
-        self._psi = Arm(band, offsets.psi, pixels, truth.psi, waist, psi)
-        self._sigma = Arm(Band(slm.sigma, grid), offsets.sigma, pixels, truth.sigma, waist, sigma)
+        self._psi = Arm("psi", truth, band, pixels)
+        self._sigma = Arm("sigma", truth, Band(slm.sigma, grid), pixels)
         self._plates_px = slm.psi.centre_px
         self._plates = Plates(band, panel, min(slm.psi.radius_px, slm.sigma.radius_px), basis)
         self._coupling = IdealCoupling(truth, grid)
         if truth.has_real_optics:
-            noisy = basis.modes if truth.source.white_noise else [0]
-            vortices = np.array([band.field(self._plates.vortex(m)) for m in noisy])
+            modes = basis.modes if truth.source.white_noise else [0]
+            vortices = np.array([band.field(self._plates.vortex(m)) for m in modes])
             self._coupling = RealCoupling(truth, grid, vortices)
         self._coupling.couple(self._psi.mode, self._sigma.mode)
         plain = band.field(self._plates.vortex(0))
         self._matched = self._coupling.matched(plain, plain)
-        self._carried: Callable[[Point], Field] | None = None
+        self._plate_fields: Callable[[Point], Field] | None = None
         self._hidden = False
         self._weights: Real = np.ones(1)
-        self._heralding: Field | None = None
+        self._heralded_by: Field | None = None
 
     def prepare(self, photon: Photon, encoding: Encoding) -> None:
         """Make the source just bright enough for the nominal rate at σ = the photon's first state.
@@ -61,12 +65,12 @@ class Optics:
         plates, states = self._plates, photon.states
         spectra = [plates.hologram(state, encoding) for state in states]
         first = shown = self._band.field(spectra[0])
-        self._hidden, self._weights, self._heralding = photon.hidden, photon.weights, None
+        self._hidden, self._weights, self._heralded_by = photon.hidden, photon.weights, None
         if photon.laguerre:
-            self._carried = partial(plates.laguerre, states, self._truth.waist_px)
-            first = self._carried((0, 0))[0]
+            self._plate_fields = partial(plates.laguerre, states, self._truth.waist_px)
+            first = self._plate_fields((0, 0))[0]
         elif photon.hidden or len(states) > 1:
-            self._carried = partial(self._band.field, np.array(spectra))
+            self._plate_fields = partial(self._band.field, np.array(spectra))
             efficiencies = plates.efficiencies(states, encoding)  # a dim plate is no rarer state
             self._weights = photon.weights * (efficiencies[0] / efficiencies)
         depth = plates.depth(states[0], encoding)
@@ -76,32 +80,30 @@ class Optics:
     def align_plates(self, centre_px: Point) -> None:
         """Stand the photon's plates on the ψ hologram, which is now at this place on the panel."""
         if centre_px != self._plates_px:
-            self._plates_px, self._heralding = centre_px, None
+            self._plates_px, self._heralded_by = centre_px, None
 
     def shares(self, frame: Frame, time_s: float = 0.0) -> Real:
-        """Pairs, ψ singles and σ singles, as shares of their nominal rates."""
+        """Pairs, ψ singles and σ singles, as shares of their nominal rates, at the work's time."""
         time_s += self._truth.start_s
-        psi_changed = self._psi.move(pose_at(self._truth, "psi", time_s))
-        sigma_changed = self._sigma.move(pose_at(self._truth, "sigma", time_s))
+        psi_changed, sigma_changed = self._psi.move(time_s), self._sigma.move(time_s)
         if psi_changed or sigma_changed:
             self._coupling.couple(self._psi.mode, self._sigma.mode)
-        psi = self._psi.read(frame)
-        if psi_changed or psi is not self._heralding:
+        psi, sigma = self._psi.read(frame), self._sigma.read(frame)
+        if psi_changed or psi is not self._heralded_by:
             self._coupling.herald(self._photon(psi))
-            self._heralding = psi
-        sigma = self._sigma.read(frame)
+            self._heralded_by = psi
         pairs, psi_singles, sigma_singles = self._coupling.shares(sigma, self._matched)
         return np.array([self._weights @ pairs, self._weights @ psi_singles, sigma_singles])
 
     def _photon(self, order: Field) -> Field:
-        """The ψ arm's field for each of the photon's states."""
-        if self._carried is None:
+        """The ψ arm's t for each of the photon's states, (states, moments, n, n)."""
+        if self._plate_fields is None:
             return order[None]
         x, y = 0.0, 0.0
         if self._truth.has_real_optics:  # the plates stand on the hologram's axis, not the beam's
             beam = np.add(self._truth.beam_offset_px.psi, self._psi.pose.shift_px)
             x, y = beam - np.subtract(self._plates_px, self._slm.psi.centre_px)
-        plates = self._carried((x, y))[:, None]
+        plates = self._plate_fields((x, y))[:, None]
         if self._hidden:
             return order * plates if self._slm.unknown_shows == "grating" else plates
         return np.stack(np.broadcast_arrays(order, *plates[1:]))

@@ -1,7 +1,6 @@
 """One half's first diffraction order: the spatial frequencies that its fibre can collect."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +10,16 @@ from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 from instruments.simulated.pixels import Pixels
 
-Field = NDArray[np.complexfloating[Any, Any]]  # single precision, for speed
+Field = NDArray[np.complexfloating]  # single precision, for speed
 Point = tuple[float, float]
 
 
 class Band:
-    """The frequencies within half the carrier of it, and the grid that they are sampled on."""
+    """The frequencies within half the carrier of it, and the grid that they are sampled on.
+
+    `grid`, (n,), runs from −reach to reach. `frequencies`, (k,), are the multiples of 1/(2·reach),
+    counted from the carrier, so a field repeats across the grid.
+    """
 
     def __init__(self, half: HalfSettings, grid: Real) -> None:
         self.half, self.grid, self.reach = half, grid, float(grid[-1])
@@ -27,7 +30,7 @@ class Band:
         self._waves = np.exp(2j * np.pi * np.outer(grid, self.frequencies)).astype(np.complex64)
 
     def field(self, spectrum: Field, centre: Point = (0, 0)) -> Field:
-        """On the grid, laid about `centre`."""
+        """t(r) = Σ_f S(f)·exp(2πi f·(r + centre)), from S, (…, k, k), to the grid, (…, n, n)."""
         if any(centre):
             x, y = np.exp(2j * np.pi * np.outer(centre, self.frequencies)).astype(np.complex64)
             spectrum = spectrum * np.outer(y, x)
@@ -35,7 +38,11 @@ class Band:
 
 
 class Window:
-    """The pixels under a beam that lies `offset` from the half's centre."""
+    """The pixels under a beam that lies `offset` from the half's centre.
+
+    Their spectrum is S(f) = Σ_r exp(iΦ(r))·exp(−2πi (f + carrier)·r) / (2·reach)², where Φ is the
+    displayed phase less the panel's own bend, and r = (`x`, `y`) is measured from the beam.
+    """
 
     def __init__(self, band: Band, offset: Point, pixels: Pixels) -> None:
         # A Fourier transform as two matrices computes only the frequencies that pass the
@@ -45,11 +52,11 @@ class Window:
         for axis, size in enumerate(pixels.size):
             centre = half.centre_px[axis] + offset[axis]
             first, end = np.clip([math.ceil(centre - reach), math.ceil(centre + reach)], 0, size)
-            at = np.arange(first, end) - centre
-            cycles = np.outer(band.frequencies + half.carrier[axis], at)
+            offsets = np.arange(first, end) - centre
+            cycles = np.outer(band.frequencies + half.carrier[axis], offsets)
             self._analyse.append((np.exp(-2j * np.pi * cycles) / (2 * reach)).astype(np.complex64))
             spans.append(slice(first, end))
-            positions.append(at)
+            positions.append(offsets)
         self._window = (spans[1], spans[0])
         self.x, self.y = np.meshgrid(*positions)
         self._phasors = np.exp(1j * pixels.phases).astype(np.complex64)
@@ -58,22 +65,23 @@ class Window:
         sag = None if pixels.correction is None else pixels.correction[self._window]
         self._bend = None if sag is None else np.exp(-1j * sag).astype(np.complex64)
         # `_transform` needs frequencies that are even about zero, so y's carrier comes off first.
-        lag = 2 * np.pi * half.carrier[1] * self.y + (0 if sag is None else sag)
-        self._lag = lag.astype(np.float32) if lag.any() else None
+        phase_lag = 2 * np.pi * half.carrier[1] * self.y + (0 if sag is None else sag)
+        self._phase_lag = phase_lag.astype(np.float32) if phase_lag.any() else None
         angles = 2 * np.pi * np.outer(band.frequencies[band.frequencies >= 0], positions[1])
         self._down = (np.vstack([np.cos(angles), np.sin(angles)]) / (2 * reach)).astype(np.float32)
         self._blank: tuple[Real, Field] | None = None
-        self._seen: tuple[Frame, Field] | None = None
+        self._last: tuple[Frame, Field] | None = None
 
     def read(self, frame: Frame) -> Field:
-        """A spectrum for each moment of the flicker; the same object while the greys stay."""
+        """The spectrum S, (moments, k, k). It is the same object while the greys stay."""
         greys = frame[self._window]
-        if self._seen is None or not np.array_equal(greys, self._seen[0]):
+        if self._last is None or not np.array_equal(greys, self._last[0]):
             direct = self._pixels.follow_greys or not greys.size
-            self._seen = (greys.copy(), self._direct(greys) if direct else self._blurred(greys))
-        return self._seen[1]
+            self._last = (greys.copy(), self._direct(greys) if direct else self._blurred(greys))
+        return self._last[1]
 
     def spectrum(self, light: Field) -> Field:
+        """S, (k, k), of any complex light on the window's pixels, (rows, columns)."""
         return self._analyse[1] @ light @ self._analyse[0].T
 
     def _direct(self, greys: Frame) -> Field:
@@ -94,26 +102,29 @@ class Window:
         margin = self._pixels.margin
         y, x = (slice(max(used[0] - margin, 0), used[-1] + margin + 1) for used in (rows, columns))
         light = self._light(greys, (y, x))
-        if self._lag is None and not self._phases[0]:
+        if self._phase_lag is None and not self._phases[0]:
             light[0] -= 1  # the same, but quicker
         else:
             light -= self._blank[0][..., y, x]
         return self._blank[1] + self._transform(light, (y, x))
 
     def _light(self, greys: Frame, box: tuple[slice, slice]) -> Real:
-        """Real and imaginary parts apart, which is several times faster than a complex exp."""
+        """cos Φ and sin Φ in `box`, (2, moments, rows, columns); a complex exp is far slower."""
         phase = self._pixels.displayed(self._phases.take(greys[box]))
-        if self._lag is not None:
-            phase -= self._lag[box]
+        if self._phase_lag is not None:
+            phase -= self._phase_lag[box]
         light = np.empty((2, *phase.shape), np.float32)
         np.cos(phase, out=light[0])
         np.sin(phase, out=light[1])
         return light
 
     def _transform(self, light: Real, box: tuple[slice, slice]) -> Field:
-        """Down the columns, the frequencies ±f share their sums of cosines and of sines."""
-        real, imaginary = self._down[:, box[0]] @ light
-        sums = np.empty(real.shape, np.complex64)
-        sums.real, sums.imag = real, imaginary
+        """S, (moments, k, k), of what `_light` gives.
+
+        Down the columns, the frequencies ±f share their sums: Σ light·exp(∓2πi f y) = C ∓ i·D,
+        with C = Σ light·cos 2πfy and D = Σ light·sin 2πfy.
+        """
+        sums = np.empty((light.shape[1], len(self._down), light.shape[-1]), np.complex64)
+        sums.real, sums.imag = self._down[:, box[0]] @ light
         cosines, sines = np.split(sums @ self._analyse[0][:, box[1]].T, 2, axis=1)
         return np.concatenate([(cosines + 1j * sines)[:, :0:-1], cosines - 1j * sines], axis=1)

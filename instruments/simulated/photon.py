@@ -32,10 +32,14 @@ class Photon:
 
 
 def laguerre_coupling(modes: Sequence[int], waist: float, radius: float) -> Real:
-    """The amplitude of each LG mode in the fibre, behind its own vortex and an aperture."""
+    """The amplitude of each LG mode in the fibre, (d,), behind its own vortex and an aperture.
+
+    It is Γ(|ℓ|/2 + 1)/√|ℓ|! · P(|ℓ|/2 + 1, 2·radius²/waist²), with P the regularised lower
+    incomplete gamma function. The mode and the fibre share the waist.
+    """
     order = np.abs(modes)
-    wide = np.exp(gammaln(order / 2 + 1) - gammaln(order + 1) / 2)
-    return np.asarray(wide * gammainc(order / 2 + 1, 2 * (radius / waist) ** 2))
+    unclipped = np.exp(gammaln(order / 2 + 1) - gammaln(order + 1) / 2)
+    return np.asarray(unclipped * gammainc(order / 2 + 1, 2 * (radius / waist) ** 2))
 
 
 class Plates:
@@ -66,12 +70,15 @@ class Plates:
         return 1.0 if depth is None else float(np.average(depth, weights=np.abs(field) ** 2))
 
     def laguerre(self, states: Complex, waist: float, centre: Point) -> Field:
-        """Σ c·LG over the fibre's Gaussian, on the grid laid about `centre`."""
+        """Σ c_ℓ·(√2·r/waist)^|ℓ|·exp(iℓφ)/√|ℓ|!, which is Σ c·LG over the fibre's Gaussian.
+
+        `states` is (states, d). The result, (states, n, n), is on the grid laid about `centre`.
+        """
         x, y = np.meshgrid(self._band.grid + centre[0], self._band.grid + centre[1])
         modes = self._basis.modes
         order = np.abs(modes)[:, None, None]
-        size = xlogy(order, math.sqrt(2) * np.hypot(x, y) / waist) - gammaln(order + 1) / 2
-        fields = np.tensordot(states, np.exp(size) * harmonics(modes, np.arctan2(y, x)), 1)
+        log_radial = xlogy(order, math.sqrt(2) * np.hypot(x, y) / waist) - gammaln(order + 1) / 2
+        fields = np.tensordot(states, np.exp(log_radial) * harmonics(modes, np.arctan2(y, x)), 1)
         return fields.astype(np.complex64)
 
     def _spectrum(self, imprint: Complex) -> Field:

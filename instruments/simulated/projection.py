@@ -32,9 +32,10 @@ class IdealProjection:
         return vector_fidelity(self._first, self._overlap.vector(sigma))
 
     def share(self, sigma: Complex) -> Real:
+        """Σ_k weight_k·|⟨ψ_k|σ⟩|², times σ's diffraction efficiency over the first state's."""
         probes = self._overlap.vector(sigma)
-        found = sum(
+        fidelity = sum(
             weight * vector_fidelity(self._vectors[..., k : k + 1, :], probes)
             for k, weight in enumerate(self._weights)
         )
-        return np.asarray(found * self._overlap.efficiency(sigma) / self._efficiency)
+        return np.asarray(fidelity * self._overlap.efficiency(sigma) / self._efficiency)

@@ -8,7 +8,10 @@ from scipy.special import ndtri
 
 from algorithms.draws import Uniforms, poisson
 from algorithms.states import Real
-from instruments.simulated.settings import SimulationSettings
+from instruments.simulated.settings import HOUR_S, SimulationSettings
+
+_MAX_LOG_BRIGHTNESS = 5  # chosen: a brightening source stops at 150 times, so counts stay finite
+_DRAWS = 3  # uniform numbers an exposure: its coincidences and both singles
 
 
 class Source:
@@ -18,12 +21,14 @@ class Source:
         self._takes = Counter[tuple[str, int, int]]()
 
     def brightness(self, time_s: float) -> float:
-        time_s += self._truth.start_s
-        return float(np.exp(min(self._truth.drift_per_hour * time_s / 3600, 5)))
+        """exp(drift_per_hour × the bench's age in hours), at the work's time."""
+        exponent = self._truth.drift_per_hour * (time_s + self._truth.start_s) / HOUR_S
+        return float(np.exp(min(exponent, _MAX_LOG_BRIGHTNESS)))
 
     def flutter(self, series: str, index: int, part: int) -> float:
         """One exposure's brightness against the drift's: log-normal, with a mean of 1.
 
+        It is exp(s·z − s²/2), for a normal draw z and s² = ln(1 + rate_noise²).
         An exposure that is taken again draws again, or a dip could never pass.
         """
         if not self._truth.rate_noise:
@@ -47,8 +52,8 @@ class Source:
         """
         if not self._truth.shot_noise:
             return expected
-        uniforms = self._uniforms(f"noise/{series}", 6, index)
-        return poisson(expected, uniforms[..., 3 * part : 3 * part + expected.shape[-1]])
+        uniforms = self._uniforms(f"noise/{series}", 2 * _DRAWS, index)  # two parts to an index
+        return poisson(expected, uniforms[..., _DRAWS * part :][..., : expected.shape[-1]])
 
     def _uniforms(self, purpose: str, width: int, index: int) -> Real:
         if purpose not in self._draws:

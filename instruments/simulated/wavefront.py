@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.states import Real
 
-RADIUS_PX = 150
+RADIUS_PX = 150  # the default aperture's
 # Each term's m, negative for a sine, and its radial polynomial from the highest power down.
 WAVEFRONTS = {
     "tilt_x": (1, (1, 0)),
@@ -24,11 +24,15 @@ WAVEFRONTS = {
 
 
 def wavefront(sizes_rad: Mapping[str, float], x: Real, y: Real) -> Real:
+    """Σ size·N·R(r/RADIUS_PX)·cos mφ (or sin |m|φ) in radians, at `x` and `y` in pixels.
+
+    Noll's N is √(n + 1) for m = 0 and √(2n + 2) otherwise, where n is the degree of R.
+    """
     radius, angle = np.hypot(x, y) / RADIUS_PX, np.arctan2(y, x)
     phase = np.zeros(x.shape)
     for term, size in sizes_rad.items():
         m, radial = WAVEFRONTS[term]
-        round_axis = np.sin(-m * angle) if m < 0 else np.cos(m * angle)
-        unit = math.sqrt(len(radial) * (2 if m else 1))
-        phase += size * unit * np.polyval(radial, radius) * round_axis
+        angular = np.sin(-m * angle) if m < 0 else np.cos(m * angle)
+        norm = math.sqrt(len(radial) * (2 if m else 1))
+        phase += size * norm * np.polyval(radial, radius) * angular
     return phase

@@ -10,7 +10,7 @@ from instruments.errors import InstrumentFault
 from instruments.simulated.settings import SimulationSettings
 from instruments.simulated.source import Source
 
-_SETTLED = 7  # response times after which the liquid crystal has arrived
+_SETTLED = 7  # response times after which the liquid crystal has arrived, to e⁻⁷ < 0.1 %
 
 
 class World:
@@ -57,8 +57,9 @@ class World:
             raise InstrumentFault(f"The simulated {kind} failed, as simulation.faults schedules.")
 
     def _shares(self, start_s: float, seconds: float) -> Real:
+        """The mean over an exposure of after + (before − after)·exp(−t/τ), t after the change."""
         tau, age = self.truth.response_s, start_s - self._changed_s
         if age >= _SETTLED * tau:
             return self._after
-        left = math.exp(-age / tau) * -math.expm1(-seconds / tau) * tau / seconds
-        return self._after + (self._before - self._after) * left
+        unsettled = math.exp(-age / tau) * -math.expm1(-seconds / tau) * tau / seconds
+        return self._after + (self._before - self._after) * unsettled
