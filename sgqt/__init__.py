@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sgqt import shadowing
+
+shadowing.require_own_packages()
+
 __all__ = [
     "Adaptive",
     "BadInput",

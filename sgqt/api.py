@@ -11,6 +11,7 @@ import numpy as np
 
 import protocols.plans.resume
 from instruments.errors import BadInput
+from instruments.user_files import inputs
 from protocols.config.load import ConfigSource, load_config
 from protocols.plans.kinds import outcome
 from protocols.plans.source import plan as source
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import xarray
 
 
+@inputs.tracked()
 def run(
     config: str | os.PathLike[str],
     *,
@@ -33,6 +35,7 @@ def run(
     return tomography.run(loaded, None if out is None else Path(out), _log)
 
 
+@inputs.tracked()
 def measure_source(
     what: str,
     config: str | os.PathLike[str],

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from instruments.errors import BadInput
-from protocols.storage.files import write_file
+from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
 from sgqt.spreadsheets import write_csv
@@ -64,6 +64,7 @@ def write(record: Record, path: Path) -> str | None:
     writers = {".csv": _write_csv, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
         raise BadInput(f"{path}: name a .csv or a .nc file.")
+    require_replaceable(path)  # now, and not after a slow fit
     return writers[path.suffix.lower()](dataset(record), path)
 
 
@@ -79,7 +80,7 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
         data.time.encoding = {"units": f"milliseconds since {day}", "dtype": "float64"}
     else:  # empty variables cannot be read back
         data = data.drop_dims(_ROW)
-    write_file(path, bytes(data.to_netcdf(engine="scipy")))
+    write_output(path, bytes(data.to_netcdf(engine="scipy")), named=True)
 
 
 def _write_csv(data: xr.Dataset, path: Path) -> str | None:
@@ -101,7 +102,7 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
     about = {key: data.attrs[key] for key in ("name", "note", "encoding")}
     about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
     rows = ([*row, *about.values()] for row in zip(*columns.values(), strict=True))
-    write_csv(path, [*columns, *about], rows)
+    write_csv(path, [*columns, *about], rows, named=True)
     if "density" not in data:
         return None
     names = data[data.density.dims[0]].values.tolist()

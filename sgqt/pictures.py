@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
+from PIL.PngImagePlugin import PngInfo
 
 from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.interfaces import Frame
 from instruments.user_files.text import read_bytes
-from protocols.storage.files import write_file
+from protocols.storage.outputs import MAKER, write_output
 
 MAX_BYTES = 64 * 1024 * 1024
 MAX_PIXELS = 25_000_000
@@ -19,11 +20,12 @@ _READABLE = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _LOSSLESS = {".png": "PNG", ".bmp": "BMP", ".tif": "TIFF", ".tiff": "TIFF"}
 
 
-def save_picture(greys: Frame, path: Path) -> None:
+def save_picture(greys: Frame, path: Path, named: bool = False) -> str:
     if path.suffix.lower() not in _LOSSLESS:
         raise BadInput(f"{path}: name a .png, .bmp or .tif file, which keep every grey exactly.")
-    Image.fromarray(greys).save(data := io.BytesIO(), _LOSSLESS[path.suffix.lower()])
-    write_file(path, data.getvalue())
+    (about := PngInfo()).add_text("Software", MAKER)
+    Image.fromarray(greys).save(data := io.BytesIO(), _LOSSLESS[path.suffix.lower()], pnginfo=about)
+    return write_output(path, data.getvalue(), named=named)
 
 
 def to_greys(values: Real) -> Frame:

@@ -6,16 +6,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from protocols.storage.files import write_file
+from protocols.storage.outputs import write_output
 
 
-def write_csv(path: Path, headings: Iterable[str], rows: Iterable[Sequence[Any]]) -> str:
+def write_csv(
+    path: Path, headings: Iterable[str], rows: Iterable[Sequence[Any]], named: bool = False
+) -> str:
     """Text is quoted, so that a semicolon in it cannot start a cell in another locale."""
     writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
     csv.writer(text).writerow(map(_cell, headings))
     writer.writerows([_cell(value) for value in row] for row in rows)
-    write_file(path, text.getvalue())
-    return str(path)
+    return write_output(path, text.getvalue(), named=named)
 
 
 def _cell(value: Any) -> Any:

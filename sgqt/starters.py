@@ -1,9 +1,11 @@
 """The configs that ship with the package."""
 
+import os
 from pathlib import Path
 
 from protocols.config import reference
 from protocols.storage.files import write_file
+from protocols.storage.outputs import write_output
 
 _PACKAGED = Path(__file__).parent / "configs"
 FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[1] / "configs"
@@ -15,8 +17,8 @@ def write(project: Path) -> dict[str, list[str]]:
     outcome: dict[str, list[str]] = {"written": [], "kept": []}
     for source in sorted(FOLDER.glob("*.yaml")):
         target = project / "configs" / source.name
-        outcome["kept" if target.exists() else "written"].append(str(target))
-        if not target.exists():
+        outcome["kept" if os.path.lexists(target) else "written"].append(str(target))
+        if not os.path.lexists(target):
             write_file(target, source.read_bytes())
-    write_file(project / "configs" / SCHEMA, reference.json_schema())
+    write_output(project / "configs" / SCHEMA, reference.json_schema(), named=False)
     return outcome

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from instruments.errors import BadInput
+from instruments.user_files import inputs
 from instruments.user_files.warnings import caution
 
 MB = 1024 * 1024
@@ -34,6 +35,7 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"  # picked up by copyin
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    inputs.note(path)
     try:
         if not path.is_file():
             trouble = "is not a file" if path.exists() else "does not exist"

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
+from instruments.settings.sections import Unquoted
 from instruments.user_files.text import read_text
 from instruments.user_files.warnings import caution
+from protocols.config import comments
 from protocols.config.yaml_reader import MAX_BYTES, Document, Keys, parse
 
 MAX_FILES = 8
@@ -79,6 +81,9 @@ def parse_setting(setting: str) -> tuple[str, Document]:
         raise BadInput(f"--set {setting[:60]}: write key=value, as in algorithm.iterations=100.")
     origin = f"--set {dotted.strip()}"
     value = parse(text, origin, lines=False)
+    is_unquoted = value.data is None or isinstance(value.data, Unquoted)
+    if "#" in text and is_unquoted and comments.takes_text(dotted.strip()):
+        value.data = Unquoted(text.strip())  # a command line has no comments
     value.places[()] = origin
     return dotted.strip(), value
 

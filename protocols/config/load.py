@@ -11,7 +11,9 @@ from pydantic import ValidationError
 from instruments import registry
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
-from protocols.config import calibration_file, layers, messages
+from instruments.user_files import inputs
+from instruments.user_files.warnings import caution
+from protocols.config import calibration_file, layers, messages, overrides
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
@@ -46,7 +48,7 @@ class ConfigSource:
     def load(self, *more: Assignment) -> Config:
         """The files, overridden by the calibration, then by `--set`, then by `more`."""
         assignments = [*self._settings, *more]
-        document = self.document(assignments)
+        document = written = self.document(assignments)
         config = own = validate(document)
         calibration = None
         try:
@@ -59,6 +61,9 @@ class ConfigSource:
                     if not self._measures_settle:
                         raise Conflict(_SETTLES_EARLY, "slm.settle_s")
                     config = config.changed({"slm.settle_s": own.slm.settle_s})
+                set_keys = [dotted for dotted, _, _ in assignments]
+                for message in overrides.warnings(written, calibration, own, config, set_keys):
+                    caution(message)
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
             if (
@@ -172,5 +177,6 @@ def _check_bench(config: Config) -> None:
 
 
 def _require_file(path: str, key: str) -> None:
+    inputs.note(Path(path))
     if not os.path.isfile(path):
         raise Conflict(f"{path} does not exist; a path is relative to the file that holds it", key)

@@ -9,6 +9,8 @@ import yaml
 
 from instruments.errors import BadInput
 from instruments.settings.sections import Unquoted
+from instruments.user_files.warnings import caution
+from protocols.config import comments
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
@@ -19,7 +21,6 @@ _PATH_MEND = (
     "a backslash inside double quotes is an escape, which mangles a Windows path; "
     "use single quotes, no quotes, or forward slashes"
 )
-_PATH_KEY = re.compile(r".*_file|extends|calibration|library")
 _SPACING = re.compile(r"(^[ \t]++(?=[^#\n]))|\t", re.M)  # an indent, or any other tab
 
 
@@ -140,9 +141,15 @@ class _Reader:
         self._characters += len(node.value)
         if self._characters > 4 * MAX_BYTES:
             raise BadInput(f"{here}: aliases expand to more text than the limit; use fewer.")
-        path_key = keys and _PATH_KEY.fullmatch(str(keys[-1]))
+        path_key = keys and comments.PATH_KEY.fullmatch(str(keys[-1]))
         text = str(node.value) if path_key else unicodedata.normalize("NFC", node.value)
         if node.style is None:
+            dotted = ".".join(key for key in keys if isinstance(key, str))
+            if lost := comments.cut_part(dotted, text, self._text, node.end_mark.index):
+                caution(
+                    f"{here}: {dotted}: a # begins a comment, so {lost[:80]!r} was cut off and the "
+                    f"value is {text[-80:]!r}. To keep it all, put the value in single quotes."
+                )
             return None if text.lower() in ("", "~", "null") else Unquoted(text)
         typed = self._text[node.start_mark.index : node.end_mark.index]
         is_path = re.match(r'"[A-Za-z]:\\', typed) or path_key

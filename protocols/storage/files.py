@@ -44,10 +44,14 @@ def append(file: IO[bytes], data: bytes) -> None:
         data = data[patiently(partial(file.write, data)) :]
 
 
+def numbered(path: Path) -> Iterator[Path]:
+    """This name, then name-2, name-3 and so on."""
+    return (path if n == 1 else path.with_stem(f"{path.stem}-{n}") for n in count(1))
+
+
 def unused(path: Path) -> Path:
-    """This name, or the first of name-2, name-3 and so on that nothing has."""
-    names = (path if n == 1 else path.with_stem(f"{path.stem}-{n}") for n in count(1))
-    return next(name for name in names if not os.path.lexists(name))
+    """The first of the `numbered` names that nothing has."""
+    return next(name for name in numbered(path) if not os.path.lexists(name))
 
 
 def write_file(path: Path, data: bytes | str) -> None:

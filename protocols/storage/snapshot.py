@@ -1,6 +1,7 @@
 """A resolved config and its files, kept in a folder so that the folder stands alone."""
 
 import hashlib
+import os
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from instruments.errors import BadInput
+from instruments.user_files import inputs
 from instruments.user_files.panel.maps import MAX_BYTES
 from instruments.user_files.text import read_bytes
 from protocols.config.schema import Config
@@ -24,12 +26,20 @@ def save(config: Config, folder: Path) -> dict[str, Any]:
     for key, stem in (_PANEL_FILES | {"calibration": "calibration"}).items():
         if source := config.value(key):
             data, name = read_bytes(Path(source), MAX_BYTES), stem + Path(source).suffix
-            write_file(folder / name, data)
+            if not (os.path.exists(folder / name) and os.path.samefile(source, folder / name)):
+                _write(folder / name, data)
             files[name], changes[key] = hashlib.sha256(data).hexdigest(), name
     # The calibration's values are already in; naming it would let it override `--set` ones.
     data_out = config.changed(changes | {"calibration": None}).model_dump(mode="json")
-    write_file(folder / "config.yaml", as_yaml(data_out))
+    _write(folder / "config.yaml", as_yaml(data_out))
     return {"config": data_out, "files": files}
+
+
+def _write(path: Path, data: bytes | str) -> None:
+    """A folder that never got as far as a journal is used again, and may hold today's input."""
+    if inputs.includes(path):
+        raise BadInput(f"{path} is an input of this command; choose another --out.")
+    write_file(path, data)
 
 
 def as_yaml(data: Any) -> str:
@@ -43,6 +53,8 @@ def restore(fields: dict[str, Any], folder: Path) -> Config:
         raise ValueError("a recorded config has a seed")
     names = {key: config.value(key) for key in _PANEL_FILES}
     changes: dict[str, Any] = {key: str(folder / Path(n).name) for key, n in names.items() if n}
+    for copy in changes.values():
+        inputs.note(Path(copy))
     if changes and "unchecked_files" not in fields["config"]["slm"]:  # begun by version 0.1
         changes["slm.unchecked_files"] = True
     return config.changed(changes)

@@ -17,7 +17,12 @@ from protocols.storage import lock
 from protocols.storage.files import append, patiently, sync_folder, unused, writing
 
 JOURNAL = "journal.jsonl"
-_OTHERS = ("config", "calibration", "lut", "correction")  # the stems of what a snapshot saves
+SNAPSHOT_STEMS = (
+    "config",
+    "calibration",
+    "lut",
+    "correction",
+)  # of what a snapshot saves
 _MOST_BYTES = 1 << 30
 _CHUNK = 1 << 18
 
@@ -111,7 +116,7 @@ class Spares:
         for path in sorted(folder.rglob("*"), key=lambda path: path.name == JOURNAL):
             if self.outer:
                 self.outer.files.pop(path, None)
-            ours = path.stem in _OTHERS or (path.name == JOURNAL and path.parent != folder)
+            ours = path.stem in SNAPSHOT_STEMS or (path.name == JOURNAL and path.parent != folder)
             if ours and path.is_file():
                 self.keep(path, chunks_of(path), path.stat().st_size)
 

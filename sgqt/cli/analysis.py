@@ -21,7 +21,7 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
     from sgqt.report import page
 
     record = read(folder)
-    files = page.write(record, output or record.folder / "report.html", figures)
+    files = page.write(record, output, figures)
     show_facts(("wrote", file) for file in files)
     return {"file": files[0], "figures": files[1:], **record.config.provenance}
 

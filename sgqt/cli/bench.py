@@ -36,7 +36,7 @@ def hologram(
     loaded = load_config(config, settings, dry_run)
     frame = alignment.first_frame(loaded)
     if output or not seconds:
-        save_picture(frame, output := output or Path("hologram.png"))
+        output = Path(save_picture(frame, output or Path("hologram.png"), named=bool(output)))
         click.echo(f"Wrote {output}")
     if seconds:
         simulated = " simulated" if loaded.slm.driver == "simulated" else ""

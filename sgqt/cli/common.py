@@ -44,7 +44,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
 
     @functools.wraps(body)
     def wrapper(as_json: bool, **arguments: Any) -> None:
-        from instruments.user_files import warnings
+        from instruments.user_files import inputs, warnings
         from protocols import interrupts
         from protocols.storage import spares
 
@@ -54,7 +54,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
             if as_json:
                 click.echo(json.dumps(result), stdout)
 
-        with redirect_stdout(sys.stderr if as_json else stdout):
+        with redirect_stdout(sys.stderr if as_json else stdout), inputs.tracked():
             try:
                 with interrupts.handled(), warnings.printed(), spares.kept() as written:
                     given = body(**arguments)

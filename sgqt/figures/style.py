@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from protocols.storage.files import write_file
+from protocols.storage.outputs import MAKER, write_output
 
 BLUE, RED, GREEN, ORANGE, SKY, PINK = (
     "#0072B2",
@@ -111,12 +111,13 @@ def render(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi)
+    maker = {"Creator" if kind == "pdf" else "Software": MAKER}
+    figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi, metadata=maker)
     return data.getvalue()
 
 
 def save(figure: Figure, stem: Path, kinds: Sequence[str] = ("png",), dpi: int = 200) -> list[str]:
-    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in kinds]
-    for kind, path in zip(kinds, paths, strict=True):
-        write_file(path, render(figure, kind, dpi))
-    return list(map(str, paths))
+    return [
+        write_output(stem.with_name(f"{stem.name}.{kind}"), render(figure, kind, dpi), named=False)
+        for kind in kinds
+    ]

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from instruments.errors import BadInput
-from protocols.storage.files import write_file
+from protocols.storage.outputs import write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
 from sgqt.figures import style
@@ -28,13 +28,12 @@ _EVENTS = {
 _MOST_EVENTS = 300
 
 
-def write(record: Record, output: Path, figures: Path | None) -> list[str]:
+def write(record: Record, output: Path | None, figures: Path | None) -> list[str]:
     """Save the page, and if asked each figure as PNG and PDF."""
-    if output.suffix.lower() not in (".html", ".htm"):
+    if output and output.suffix.lower() not in (".html", ".htm"):
         raise BadInput(f"{output}: a report is a web page; name a .html file.")
     html, panels = build(record)
-    write_file(output, html)
-    files = [str(output)]
+    files = [write_output(output or record.folder / "report.html", html, named=bool(output))]
     if figures:
         for panel in panels:
             files += style.save(panel.figure, figures / panel.name, ("png", "pdf"), 300)

@@ -39,8 +39,7 @@ def study(
     figure = style.marked(reconstructions(picture, results, title), "simulated")
     files = style.save(figure, out / "imaging", ("png", "pdf"))
     for method, (image, _) in results.items():
-        save_picture(to_greys(image), out / f"{method}.png")
-        files.append(str(out / f"{method}.png"))
+        files.append(save_picture(to_greys(image), out / f"{method}.png"))
     curves = {method: errors for method, (_, errors) in results.items()}
     rows = ([k, *row.tolist(), True] for k, row in enumerate(np.transpose([*curves.values()]), 1))
     files.append(write_csv(out / "errors.csv", ["masks", *curves, "simulated"], rows))

@@ -7,6 +7,7 @@ from pathlib import Path
 from instruments.errors import BadInput
 from instruments.settings.sections import typed
 from protocols.config import calibration_file, layers
+from protocols.storage import outputs
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line
 from protocols.storage.record import Record
@@ -29,6 +30,7 @@ def read_existing(path: Path, simulated: bool) -> Line:
 
 
 def require_usable(path: Path, simulated: bool) -> None:
+    outputs.require_replaceable(path, builds_on_it=True)
     read_existing(path, simulated)
     write_file(trial := path.with_name(f".{path.name}.trial"), "")
     trial.unlink()
@@ -72,8 +74,13 @@ def save(record: Record, result: Line, is_new: bool) -> None:
             value = {key: value}
         data = layers.merge(data, value)
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
+    replaced = tuple(f"{dotted}." for dotted in result["settings"])
+    had = record.header.get("config_had", {})
+    if rough := {key: value for key, value in had.items() if f"{key}.".startswith(replaced)}:
+        about["config_had"] = rough
     data["format"] = calibration_file.FORMAT
     data["steps"] = data.pop("steps", {}) | {result["step"]: about | result["measured"]}
     if "models" in data:
         data["models"] = data.pop("models")  # last, as it is long
+    outputs.require_replaceable(path, builds_on_it=True)
     write_file(path, _PREAMBLE + ("# SIMULATED data.\n" if simulated else "") + as_yaml(data))

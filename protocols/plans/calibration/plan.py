@@ -8,6 +8,7 @@ from pathlib import Path
 from algorithms.scans.curves import NoFit
 from algorithms.tags.histogram import Histogram
 from instruments.errors import BadInput
+from protocols.config import overrides
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine import launch
@@ -46,6 +47,7 @@ def calibrate(
         "skipped": skipped,
         "encoding": encoding,
         "planned_bench_s": planned_s,
+        "config_had": overrides.written_values(source.files),
         **calibration_output.address(output, out),
     }
     return launch.start(plan, "calibration", config, None, out, observer, **header)
