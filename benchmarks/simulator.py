@@ -1,4 +1,4 @@
-"""The simulated optics' CPU time for one frame, with no faults and with all of them."""
+"""The CPU time to draw and simulate one frame: with no faults, with all of them, and in motion."""
 
 import time
 
@@ -7,33 +7,38 @@ from threadpoolctl import threadpool_limits
 
 from algorithms.states import random_states
 from benchmarks.common import row
+from instruments.holograms.patterns import PhaseStep
 from instruments.holograms.screen import SplitScreen
 from instruments.simulated.optics import Optics
 from protocols.config.load import load_config
 from protocols.config.panel_files import load_panel
 from tests.support.helpers import PAPER
-from tests.support.realistic import REALISTIC
+
+CONFIGS = ("paper", "realistic", "restless")
+FRAMES = 200
+EXPOSURE_S = 1.3
 
 
-def frame_ms(path, both_change):
-    config = load_config(path, dry_run=True)
+def frame_ms(name, patterns):
+    config = load_config(PAPER.with_stem(name), dry_run=True)
     panel, state = load_panel(config.slm), config.state
     screen = SplitScreen(config.slm, panel, state.mode_basis, state.optics)
     optics = Optics(config.simulation, config.slm, panel, state.mode_basis)
-    psi, *probes = random_states(np.random.default_rng(0), 300, len(state.modes))
-    times = []
-    for k, probe in enumerate(probes):
-        frame = screen.render(probe if both_change else psi, probe)
-        start = time.process_time()
-        optics.shares(frame, 1.3 * k)
-        times.append(time.process_time() - start)
-    return 1e3 * np.mean(times[1:])
+    optics.shares(screen.render(*patterns[-1]))  # the first frame fills the tables
+    start = time.process_time()
+    for k, (psi, sigma) in enumerate(patterns):
+        optics.shares(screen.render(psi, sigma), EXPOSURE_S * k)
+    return 1e3 * (time.process_time() - start) / len(patterns)
 
 
 if __name__ == "__main__":
+    target, *probes = random_states(np.random.default_rng(0), FRAMES + 1, 5)
+    steps = [PhaseStep(k % 2, k % 61 - 30) for k in range(FRAMES)]
+    cases = {
+        "a state on σ": [(target, probe) for probe in probes],
+        "states on both halves": list(zip(probes, probes, strict=True)),
+        "functions on both halves": list(zip(steps, steps, strict=True)),
+    }
     with threadpool_limits(1):
-        for name, both_change in (("σ changes", False), ("both halves change", True)):
-            clean, faulty = (frame_ms(path, both_change) for path in (PAPER, REALISTIC))
-            row(
-                name, f"no faults {clean:.1f} ms", f"all {faulty:.1f} ms", f"{faulty / clean:.1f} ×"
-            )
+        for case, patterns in cases.items():
+            row(case, *(f"{name} {frame_ms(name, patterns):.1f} ms" for name in CONFIGS))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,9 @@ from instruments.holograms.patterns import plain_grating
 from instruments.simulated.motion import pose_at
 from instruments.simulated.settings import SimulationSettings
 from protocols.config.load import load_config
-from tests.support.helpers import ROOT
+from protocols.plans.tomography import trust
+from protocols.storage import record
+from tests.support.helpers import ROOT, cli, sets
 
 PAIR = ([1, 0, 0, 1, 1j], [1, 0, 1j, 1, 1j])
 REAL = {"panel": {"fill_factor": 0.9}}
@@ -89,6 +93,15 @@ def test_all_work_sees_one_bench_whatever_its_seed_and_start(quiet):
     assert quiet("seed=1", idle_hours=3, motion_seed=1, **motion)(*PAIR) != pytest.approx(
         rate, 0.01
     )
+
+
+def test_idle_hours_start_from_the_calibrations_end_and_age_it():
+    calibrated = ROOT / "tests" / "fixtures" / "format-2"
+    settings = sets(f"calibration={calibrated / 'cal.yaml'}", "simulation.idle_hours=8")
+    cli("run", calibrated / "bench.yaml", "--dry-run", *settings, "--out", "morning")
+    run = record.read(Path("morning"))
+    assert run.config.simulation.start_s == run.config.models["amplitude"].bench_s + 8 * 3600
+    assert trust.age_s(run) == pytest.approx(8 * 3600 + run.elapsed_s)
 
 
 @pytest.mark.parametrize("profile", ["hologram", "laguerre"])
