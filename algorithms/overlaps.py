@@ -14,12 +14,26 @@ from algorithms.encodings import ENCODINGS
 from algorithms.ring import Ring
 from algorithms.states import Complex, Real, normalise
 
+# All are chosen; tests/algorithms/fitting/test_even.py holds the quoted fidelity to a closed form.
+_FINE_POINTS = 32768  # places a jump to 2e-4 rad
+_JUMP_RAD = 0.5
+_TOLERATED, _TOLERATED_SHARE = 1e-4, 0.2  # the usual ring's error in 1 − F: absolute, plus relative
+
 
 class Overlap:
-    """The overlap of states over `modes`. Every method broadcasts over leading axes.
+    """The fidelity F = |⟨vector(a)|vector(b)⟩|² between two states of d coefficients.
 
-    `phase`: F = |∫ w(φ) t_a t_b* dφ|² with t = exp(i arg u). Otherwise F = |⟨a|b⟩|².
-    It never changes. What a bench counts is a `MeasurementModel`'s to say.
+    Under `phase` a state is its hologram t = exp(i arg u), where u = Σ c_k f_k is its field. So
+    F = |∫ w t_a* t_b dφ|², with the envelope's weight w(φ) normalised to ∫ w dφ = 1. Under the
+    other encodings F = |⟨a|b⟩|².
+
+    An overlap never changes, and knows no bench: `MeasurementModel` gives the counts. An argument
+    called `states` is (..., d), and `state` is (d,); both are unit vectors.
+
+    Args:
+        modes: the values of ℓ, or a basis.
+        encoding: `phase`, `amplitude` or `projector`.
+        envelope: the fibre's mode on the hologram. Without it, w is even.
     """
 
     def __init__(
@@ -46,58 +60,69 @@ class Overlap:
         return self.samples
 
     def vector(self, states: Complex) -> Complex:
+        """Unit vectors, (..., vector_size): √w·t at each sample, or the coefficients."""
         return self.optics.vector(self.samples, states)
 
     def slopes(self, state: Complex, directions: Complex) -> Complex:
+        """∂vector(ψ + x·v)/∂x for each row v of `directions`: (k, d) to (k, vector_size)."""
         return self.optics.slopes(self.samples, state, directions)
 
     def is_smooth(self, state: Complex) -> NDArray[np.bool_]:
+        """Which entries of `vector` are well clear of a zero of u, where the phase jumps."""
         return self.optics.is_smooth(self.samples, state)
 
     def efficiency(self, states: Complex) -> Real:
+        """η, (...): the share of light that a hologram passes. It is 1/max|u|², or else 1.
+
+        Only an `amplitude` hologram loses any, since it must show u/max|u|.
+        """
         return self.optics.efficiency(self.samples, states)
 
     def plainest(self, state: Complex) -> Complex:
-        """The coefficients of the hologram itself, whose |u| is about as even as it can be."""
-        return normalise(
-            self.samples.fields.conj() @ self.optics.imprint(self.samples.field(state))
-        )
+        """The coefficients of the hologram t itself, c_k ∝ Σ_j f_k*(j)·t(j) over the samples.
+
+        Many states share one phase hologram, and this one's |u| is about as even as it can be.
+        """
+        hologram = self.optics.imprint(self.samples.field(state))
+        return normalise(self.samples.fields.conj() @ hologram)
 
     def state(self, coefficients: ArrayLike) -> Complex:
-        """Checked and normalised."""
+        """The coefficients, (..., d), checked and normalised."""
         c = np.asarray(coefficients, complex)
         if c.shape[-1:] != (self.dimension,) or not (np.isfinite(c).all() and c.any(axis=-1).all()):
             raise ValueError(f"a state is {self.dimension} finite coefficients, not all zero")
         return normalise(c)
 
     def fidelity(self, a: ArrayLike, b: ArrayLike) -> Real:
+        """F. `a` and `b` are (..., d), need no normalising, and broadcast."""
         return vector_fidelity(self.vector(self.state(a)), self.vector(self.state(b)))
 
     def fine_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
-        """Of two states, on a ring that also tells apart jumps within one of the usual cells."""
+        """F of two states, (d,), on a ring that tells apart jumps within one usual cell."""
         vectors = (self.optics.vector(self._fine_samples, self.state(s)) for s in (a, b))
         return float(vector_fidelity(*vectors))
 
     def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
         """The fidelity that is shown to people, wherever two states are compared.
 
-        It is `fidelity`, unless jumps make its ring so coarse as to misstate the error.
+        It is `fidelity`, unless jumps make its ring so coarse as to misstate the error: then it is
+        `fine_fidelity`. `a` and `b` are (d,).
         """
         coarse = float(self.fidelity(a, b))
         if not (self.has_jumps(a) or self.has_jumps(b)):
             return coarse
         fine = self.fine_fidelity(a, b)
-        return fine if abs(fine - coarse) > 0.2 * (1 - fine) + 1e-4 else coarse
+        return fine if abs(fine - coarse) > _TOLERATED_SHARE * (1 - fine) + _TOLERATED else coarse
 
     def has_jumps(self, states: ArrayLike) -> NDArray[np.bool_]:
-        """Whether a hologram's phase turns by more than half a radian in one cell of the ring."""
+        """Whether each hologram's phase turns by more than `_JUMP_RAD` in one cell of the ring."""
         vectors = self.vector(self.state(states))
         turns = np.angle(vectors * np.roll(vectors, 1, axis=-1).conj())
-        return (np.abs(turns) > 0.5).any(axis=-1) & (not self.optics.linear)
+        return np.asarray((np.abs(turns) > _JUMP_RAD).any(axis=-1) & (not self.optics.linear))
 
     @cached_property
     def _fine_samples(self) -> Samples:
-        return self.basis.samples(self.envelope, finer=32768 // self.samples.size)
+        return self.basis.samples(self.envelope, finer=_FINE_POINTS // self.samples.size)
 
 
 def vector_fidelity(a: Complex, b: Complex) -> Real:

@@ -5,6 +5,7 @@ import numpy as np
 from algorithms.states import Real
 
 LEAST_MEAN = 1e-9  # keeps the logarithm of an expected count finite
+MIN_VARIANCE = 0.1  # counts; keeps a dark probe's weight finite; chosen
 
 
 def roots(counts: Real) -> Real:

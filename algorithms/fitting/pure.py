@@ -13,6 +13,7 @@ from algorithms.fitting.result import Fit
 from algorithms.fitting.search import RIVAL_DEVIANCE, find_maxima
 from algorithms.measurement import MeasurementModel, as_model
 from algorithms.overlaps import Overlap
+from algorithms.poisson import MIN_VARIANCE
 from algorithms.states import Complex
 
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
@@ -26,10 +27,6 @@ class VerifiedModel(MeasurementModel, ABC):
     @abstractmethod
     def refine(self, likelihood: Likelihood, point: Point) -> Point:
         """Fit the bench's own parameters too, from the likelihood's maximum."""
-
-    @abstractmethod
-    def total_bound(self, fit: Fit) -> float:
-        """The 95 % bound on the fit's infidelity, with systematic errors."""
 
 
 def fit(
@@ -53,12 +50,6 @@ def fit(
     if not overlap.optics.linear and (plain := _plain_alternative(likelihood, *maxima[0])):
         maxima = [plain]
     return _assess(likelihood, maxima)
-
-
-def widest_bound(fit: Fit) -> float:
-    """The 95 % bound on the fit's infidelity, with all that is known of its bench."""
-    model = fit.likelihood.model
-    return model.total_bound(fit) if isinstance(model, VerifiedModel) else fit.infidelity_95
 
 
 def _plain_alternative(
@@ -91,7 +82,7 @@ def _assess(likelihood: Likelihood, maxima: list[tuple[float, Point]]) -> Fit:
     chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
     dispersion = max(chi2 or 1, 1)
     # Where a mean is far below one count, the curvature holds for no useful distance.
-    covariance = np.linalg.inv(information(np.maximum(mean, 0.1) * dispersion, jacobian))
+    covariance = np.linalg.inv(information(np.maximum(mean, MIN_VARIANCE) * dispersion, jacobian))
     bound = infidelity_95(overlap, point, covariance[: point.free, : point.free])
     for deviance, rival in maxima[1:]:
         if deviance - least < RIVAL_DEVIANCE * dispersion:

@@ -10,6 +10,7 @@ from algorithms.mixed.drift import MIN_FREEDOM, follow_drift
 from algorithms.mixed.likelihood import Likelihood, Point
 from algorithms.mixed.linear import Flaws, Linearised
 from algorithms.mixed.rank import RankTests
+from algorithms.poisson import MIN_VARIANCE
 from algorithms.states import Complex
 
 # Limits of time and memory, not of the method.
@@ -17,7 +18,6 @@ MOST_PER_PHOTON, MOST_DIMENSION = 49, 256
 MOST_NUMBERS = 12_000_000  # different probes of one photon, times its dimension squared
 _MIN_SIGNAL = 3  # chosen: standard deviations of all the counts, above the accidentals
 _CLEAR_DRIFT = 0.15  # chosen: rows that may not be in order of time count as steady below this
-_MIN_VARIANCE = 0.1  # counts; keeps a dark probe's term of χ² finite
 
 
 class CannotTell(ValueError):
@@ -82,7 +82,7 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     if timed and RankTests(full).rest_is_noise(least):
         reported = least
     mean, rank = likelihood.expected(least), least.factor.shape[1]
-    residuals = (counts - mean) / np.sqrt(np.maximum(mean, _MIN_VARIANCE))
+    residuals = (counts - mean) / np.sqrt(np.maximum(mean, MIN_VARIANCE))
     freedom = len(counts) - rank * (2 * dimension - rank) - len(least.drift_coefficients)
     chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
     return MixedFit(reported.density, rank, chi2, reported.drift, full, full.poor)

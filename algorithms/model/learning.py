@@ -1,7 +1,28 @@
 """Learns a `BenchModel` from exposures with known states on both halves.
 
-Gauss–Newton on square-root counts, with Gaussian priors round the ideal bench. The evidence sets
-each group's prior width (MacKay, Neural Comput. 4, 415), so a good bench stays near the ideal.
+An exposure of t seconds, at the time τ, expects
+
+    μ = M·|A + τ Σ_j δ_j ⟨b|Δ_j⟩|² + β·R₀·t + accidentals
+    M = R₀·t·η(ψ)·η(σ)·exp(Σ_p λ_p P_p(2τ + 1))
+
+where the Δ are the ket's `drift_directions`, β is a flat background, and the Legendre polynomials
+P_1 … P_4 let the rate wander. θ, B and R₀ stay as `priors.nearest_ideal` gives them. The bands are
+
+    t_k(n) = Σ_p c_kp f_p(n),   plus exp(−|n|/B) for k = 0
+
+with the f of `priors.smooth_functions`. The distortions' weights are w̄ + w′ on the ψ half, and
+w̄ − w′ on the σ half. So the parameters x are the real and imaginary parts of c, w̄ and w′, then δ,
+λ and β, and x = 0 is the nearest ideal bench. They minimise
+
+    Σ_exposures (ν + 1)·ln(1 + r²/(ν·v)) + Σ_i x_i²/width_i²
+    r = 2√(y + 3/8) − 2√(μ + 1/8),   v = 1 + ρ²μ + 4ε²M
+
+which is −2 ln(posterior) for residuals with Student's distribution, and Gaussian priors. The first
+term of r is Anscombe's transform, and the second is its mean. Of r's variance v, 1 is the shot
+noise, and the rest follows from dr = dμ/√μ, with dμ = ρμ and dμ = 2M|A|ε.
+
+Parameters of one kind form a group with one width. The widths are fitted from the counts too
+(MacKay, Neural Comput. 4, 415), so that a good bench stays near the ideal.
 """
 
 from dataclasses import dataclass, replace
@@ -12,196 +33,249 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
 from algorithms.fitting.likelihood import Exposures
-from algorithms.model import bench, priors
-from algorithms.model.bench import BANDS, BenchModel
+from algorithms.model import bench_model, priors
+from algorithms.model.bench_model import BANDS, BenchModel, band_columns, drift_directions
 from algorithms.overlaps import Overlap
 from algorithms.poisson import roots
-from algorithms.states import Complex, Real
+from algorithms.states import Complex, Indices, Real
 
-_LEVELS = 4  # ln(rate) is a polynomial of this degree in time; its constant is part of T
-_TAILS = 10  # Student's ν for the residuals, so that a stray count cannot bend the model
-_ROUNDS = 16
+_DRIFTS = 8  # the number of `drift_directions`
+_RATE_DEGREE = 4  # of ln(rate) in time, whose constant is part of T; chosen
+_STUDENT_NU = 10  # ν, so that a stray count cannot bend the model; chosen
+_ROUNDS, _REFIT_ROUNDS = 16, 3  # Gauss–Newton steps, from x = 0 and from a solution; chosen
+# The priors' first widths, all chosen. That of λ and β is never fitted.
+_WIDTH, _DIAGONAL_WIDTH, _RATE_WIDTH = 0.03, 0.2, 0.3
+# A width that collapses while the fit is still poor is slow to recover. So its floor starts at
+# _WIDTH, and falls by this factor each round, down to _LEAST_WIDTH. Both are chosen.
+_FLOOR_DECAY, _LEAST_WIDTH = 0.7, 5e-4
+_GAUGE_STIFFNESS = 1e3  # as if Im T₀₀ were measured to 1e-3 in each step; any large value serves
+_BLOCK = 50_000  # values of the light that are held at a time; it only limits the memory
 Rows = NDArray[np.bool_]
 
 
 @dataclass
 class Solution:
-    values: Real
-    widths: Real  # of each group's prior
-    variances: Real  # of `values`
+    """The state of the fit.
+
+    Attributes:
+        parameters: x, (parameters,).
+        widths: (groups,), the standard deviation of each group's prior.
+        variances: (parameters,), of x under the posterior.
+        rate_noise: ρ. Its default, like that of `misfit`, is only where the fit starts.
+        misfit: ε.
+        noise_limits: upper limits of ρ and ε, at two standard errors of their squares.
+    """
+
+    parameters: Real
+    widths: Real
+    variances: Real
     rate_noise: float = 0.01
     misfit: float = 0.05
-    noise_limits: tuple[float, float] = (0, 0)  # of those two, at two standard errors
+    noise_limits: tuple[float, float] = (0, 0)
 
 
 class Learner:
-    """`targets` has ψ for each row of `data`, and the rows are evenly spread in time.
+    """The fit that this file's heading describes.
 
-    The parameters are: complex weights of the bands' smooth functions, and of the distortions'
-    means and differences over the two halves; then the real drifts, levels and background.
+    Args:
+        overlap: the modes and the encoding.
+        targets: (exposures, d), the ψ of each row of `data`.
+        data: the probes and their counts. The rows are taken to be evenly spread in time.
     """
 
     def __init__(self, overlap: Overlap, targets: Complex, data: Exposures) -> None:
         self._data = data
-        self._knots = bench.knots_for(overlap)
+        self._knots = bench_model.knots_for(overlap)
         self._orders = orders = np.arange(self._knots[0], self._knots[-1] + 1)
-        self._psi, self._sigma = (
-            self._terms(overlap, states, half) for half, states in enumerate((targets, data.probes))
-        )
-        self.times = np.linspace(-1, 0, len(data))  # in calibrations; the model is of the end
-        self._powers = np.polynomial.legendre.legvander(2 * self.times + 1, _LEVELS)[:, 1:]
-        self._exposure = (
-            data.seconds * overlap.efficiency(targets) * overlap.efficiency(data.probes)
-        )
-        self._roots = roots(data.counts)
-        ideal = self._psi[:, 0] * self._sigma[:, 0].conj()
+        self._psi_terms = self._harmonics(overlap, targets, bench_model.PSI)
+        sigma_terms = self._harmonics(overlap, data.probes, bench_model.SIGMA).conj()
+        self.times = np.linspace(-1, 0, len(data))  # τ
+        self._legendre = np.polynomial.legendre.legvander(2 * self.times + 1, _RATE_DEGREE)[:, 1:]
+        efficiency = overlap.efficiency
+        self._exposure = data.seconds * efficiency(targets) * efficiency(data.probes)
         self._rotation, self._bandwidth, self._rate = priors.nearest_ideal(
-            ideal, orders, data.counts, self._exposure
+            self._psi_terms[:, 0] * sigma_terms[:, 0], orders, data.counts, self._exposure
         )
-        self._sigma = self._sigma.conj() * np.exp(1j * self._rotation * orders)
+        self._turn = np.exp(1j * self._rotation * orders)
+        self._sigma_terms = sigma_terms * self._turn  # of b*·exp(inθ), which t_k multiplies
         top = max(map(abs, overlap.modes))
         self._smooth = priors.smooth_functions(self._knots, top, self._bandwidth)
-        self._bases = [
+        self._along_bands = [  # f_p(n + ⌊k/2⌋) at each entry of the band k
             np.column_stack([np.interp(at, self._knots, f) for f in self._smooth.T])
             for k in range(-BANDS, BANDS + 1)
-            for at in [orders[bench.columns(k, len(orders))] + k // 2]
+            for at in [orders[band_columns(k, len(orders))] + k // 2]
         ]
         self._groups = self._grouped(overlap.optics.distortion_kinds)
         # No count tells T's overall phase, so that of T₀₀ is held where it starts.
         self._gauge = np.zeros(len(self._groups))
-        self._split(self._gauge)[0][BANDS] = 1e3j * self._smooth[len(self._knots) // 2]
+        at_zero = self._smooth[len(self._knots) // 2]
+        self._split(self._gauge)[0][BANDS] = 1j * _GAUGE_STIFFNESS * at_zero
 
     def learn(self) -> Solution:
-        everything = np.ones(len(self._data), bool)
-        widths = np.append(np.full(self._groups.max(), 0.03), 0.3)
-        widths[0] = 0.2
-        found = Solution(np.zeros(len(self._groups)), widths, widths[self._groups] ** 2)
-        for turn in range(_ROUNDS):
-            # A width that collapses while the fit is still poor is slow to recover.
-            found = self._step(found, everything, max(0.03 * 0.7**turn, 5e-4))
-        return found
+        """Fit x, the widths and the noise to every exposure, in a fixed number of rounds."""
+        widths = np.array([_DIAGONAL_WIDTH, *[_WIDTH] * (self._groups.max() - 1), _RATE_WIDTH])
+        solution = Solution(np.zeros(len(self._groups)), widths, widths[self._groups] ** 2)
+        for done in range(_ROUNDS):
+            floor = max(_WIDTH * _FLOOR_DECAY**done, _LEAST_WIDTH)
+            solution = self._step(solution, np.ones(len(self._data), bool), floor)
+        return solution
 
-    def without(self, found: Solution, held_out: Rows) -> Solution:
-        for _ in range(3):
-            found = self._step(found, ~held_out)
-        return found
+    def without(self, solution: Solution, held_out: Rows) -> Solution:
+        """Fit x again without the rows `held_out`, (exposures,), starting from `solution`.
 
-    def model(self, found: Solution, time: float = 0.0) -> BenchModel:
-        """The bench as it was at a `time` from −1 to 0."""
-        weights, distortions, drift, _ = self._split(found.values)
-        bands = weights @ self._smooth.T
-        bands[BANDS] += np.exp(-np.abs(self._knots) / self._bandwidth)
-        if time:  # to first order, a drift acts on the diagonal alone
-            tilt, shift = (time * drift).view(complex).reshape(2, 2)
-            turn = np.exp(1j * self._rotation * np.array([1, -1]))
-            for k, even, odd, turned in zip((1, -1), tilt, shift, turn, strict=True):
-                at = self._knots - k // 2 + k / 2
-                bands[BANDS + k] += (even + odd * bench.leverage(at)) * bands[BANDS] * turned
-        noise = found.noise_limits
-        return BenchModel(self._knots, bands, self._rotation, distortions, *noise)
-
-    def drift(self, found: Solution) -> tuple[float, float]:
-        """The rms change over the calibration, with its uncertainty added.
-
-        The evidence would call a small drift none at all, so here its prior is wide.
+        The widths, ρ, ε, θ, B and R₀ keep the values that all the rows gave them.
         """
-        widths = found.widths.copy()
-        widths[-3:-1] = 0.03
-        found = self._step(replace(found, widths=widths), np.ones(len(self._data), bool), 1e-4)
-        values, variances = (self._split(part)[2] for part in (found.values, found.variances))
-        even, odd = np.sqrt((values**2 + variances).reshape(2, 4).mean(axis=1)).tolist()
-        return even, odd
+        for _ in range(_REFIT_ROUNDS):
+            solution = self._step(solution, ~held_out)
+        return solution
 
-    def _terms(self, overlap: Overlap, states: Complex, half: int) -> Complex:
-        blocks = np.array_split(states, len(states) * overlap.ring.size // 50_000 + 1)
-        light = (bench.shown(overlap, block, half) for block in blocks)
-        return np.concatenate([bench.fourier(values, self._orders) for values in light])
+    def model(self, solution: Solution, time: float = 0.0) -> BenchModel:
+        """The bench as it was at the `time` τ, from −1 to 0. λ and β are not part of it.
 
-    def _grouped(self, kinds: tuple[int, ...]) -> NDArray[np.intp]:
-        """Each parameter's group. Bands ±k share one, and the last group's width is fixed."""
+        To first order a drift acts on the diagonal alone. So for k = ±1, T_{n+k,n} gains
+
+            τ·(tilt_k + shift_k·L(n + k/2))·t_0(n + ⌊k/2⌋)·exp(i(n + k)θ)
+
+        where tilt and shift are δ as complex numbers, and L is the `leverage`.
+        """
+        coefficients, distortions, drift, _ = self._split(solution.parameters)
+        bands = coefficients @ self._smooth.T
+        bands[BANDS] += np.exp(-np.abs(self._knots) / self._bandwidth)
+        if time:
+            tilts, shifts = (time * drift).view(complex).reshape(2, 2)
+            for k, tilt, shift in zip((1, -1), tilts, shifts, strict=True):
+                leak = tilt + shift * bench_model.leverage(self._knots - k // 2 + k / 2)
+                bands[BANDS + k] += leak * bands[BANDS] * np.exp(1j * self._rotation * k)
+        return BenchModel(self._knots, bands, self._rotation, distortions, *solution.noise_limits)
+
+    def drift(self, solution: Solution) -> tuple[float, float]:
+        """√mean(δ² + var δ) over the four tilts, and over the four shifts.
+
+        A fitted width would call a small drift none at all. So δ and its variance come from one
+        more step, in which its two groups have their first, wide prior again.
+        """
+        wide = replace(solution, widths=solution.widths.copy())
+        wide.widths[-3:-1] = _WIDTH
+        wide = self._step(wide, np.ones(len(self._data), bool), _LEAST_WIDTH)
+        drift, variances = (self._split(part)[2] for part in (wide.parameters, wide.variances))
+        tilt, shift = np.sqrt((drift**2 + variances).reshape(2, -1).mean(axis=1)).tolist()
+        return tilt, shift
+
+    def _harmonics(self, overlap: Overlap, states: Complex, half: int) -> Complex:
+        """Of the ideal hologram and of each distortion: (exposures, 1 + terms, orders)."""
+        blocks = np.array_split(states, len(states) * overlap.ring.size // _BLOCK + 1)
+        light = (bench_model.light_behind(overlap, block, half) for block in blocks)
+        return np.concatenate([bench_model.azimuthal_harmonics(x, self._orders) for x in light])
+
+    def _grouped(self, kinds: tuple[int, ...]) -> Indices:
+        """Each parameter's group, (parameters,).
+
+        In order, the groups are: c for each |k|; w̄ for each of the encoding's `kinds` of
+        distortion; w′ likewise; the tilts; the shifts; and λ with β.
+        """
         bands = np.repeat(np.abs(np.arange(-BANDS, BANDS + 1)), self._smooth.shape[1])
         means = BANDS + 1 + np.array(kinds)
         differences = means + max(kinds) + 1
-        drifts = differences.max() + 1 + np.arange(8) // 4
-        pairs = np.concatenate([bands, means, differences]).repeat(2)
-        return np.concatenate([pairs, drifts, np.full(_LEVELS + 1, drifts.max() + 1)])
+        drifts = differences.max() + 1 + np.repeat([0, 1], _DRIFTS // 2)
+        parts = np.concatenate([bands, means, differences]).repeat(2)  # real and imaginary
+        return np.concatenate([parts, drifts, np.full(_RATE_DEGREE + 1, drifts.max() + 1)])
 
-    def _split(self, values: Real) -> tuple[Complex, Complex, Real, Real]:
-        real, size = 8 + _LEVELS + 1, (2 * BANDS + 1) * self._smooth.shape[1]
-        pairs = values[:-real].view(complex)
-        mean, difference = pairs[size:].reshape(2, -1)
+    def _split(self, parameters: Real) -> tuple[Complex, Complex, Real, Real]:
+        """x as c, (bands, functions); both halves' w, (2, terms); δ; and λ followed by β."""
+        parts, drift, levels = np.split(
+            parameters, [-_DRIFTS - _RATE_DEGREE - 1, -_RATE_DEGREE - 1]
+        )
+        bands, weights = np.split(parts.view(complex), [(2 * BANDS + 1) * self._smooth.shape[1]])
+        mean, difference = weights.reshape(2, -1)
         halves = np.array([mean + difference, mean - difference])
-        return (
-            pairs[:size].reshape(2 * BANDS + 1, -1),
-            halves,
-            values[-real:][:8],
-            values[-real:][8:],
-        )
+        return bands.reshape(2 * BANDS + 1, -1), halves, drift, levels
 
-    def _linearise(self, found: Solution) -> tuple[Real, Real, Real]:
-        """The mean counts, their derivatives, and the counts at a perfect overlap."""
-        _, distortions, drift, levels = self._split(found.values)
-        a, b = (
+    def _linearise(self, solution: Solution) -> tuple[Real, Real, Real]:
+        """μ, (exposures,); ∂μ/∂x, (exposures, parameters); and M, (exposures,).
+
+        A change dA of the amplitude gives dμ = Re(2M·A*·dA). Each `by_…` is ∂A by those
+        parameters, leaving out that the small drift term depends on c and w too.
+        """
+        _, distortions, drift, levels = self._split(solution.parameters)
+        a, turned_b = (
             terms[:, 0] + np.einsum("j,ijn->in", weights, terms[:, 1:])
-            for terms, weights in zip((self._psi, self._sigma), distortions, strict=True)
+            for terms, weights in zip(
+                (self._psi_terms, self._sigma_terms), distortions, strict=True
+            )
         )
-        turn = np.exp(1j * self._rotation * self._orders)
-        matrix = self.model(found).matrix
-        kets, bras = a @ matrix, b / turn
-        by_drift = np.einsum("jin,in->ij", bench.drifts(self._orders, kets), bras)
+        matrix = self.model(solution).matrix
+        kets, bras = a @ matrix, turned_b / self._turn  # aT and b*
+        by_drift = np.einsum("jin,in->ij", drift_directions(self._orders, kets), bras)
         by_drift *= self.times[:, None]
         amplitude = (kets * bras).sum(axis=1) + by_drift @ drift
         by_bands = []
-        for k, basis in enumerate(self._bases, -BANDS):
-            n = bench.columns(k, len(self._orders))
-            by_bands.append((a[:, n + k] * b[:, n]) @ basis)
-        by_psi = np.einsum("ijm,im->ij", self._psi[:, 1:], bras @ matrix.T)
-        by_sigma = np.einsum("ijn,in->ij", self._sigma[:, 1:], kets / turn)
-        full = self._rate * np.exp((self._powers @ levels[:-1]).clip(-5, 5)) * self._exposure
-        pull, pairs = 2 * (full * amplitude.conj())[:, None], full * np.abs(amplitude) ** 2
-        by_pairs = pull * np.hstack([*by_bands, by_psi + by_sigma, by_psi - by_sigma])
-        flat = self._rate * self._data.seconds
-        jacobian = np.column_stack(
-            [
-                by_pairs.conj().view(float),
-                (pull * by_drift).real,
-                pairs[:, None] * self._powers,
-                flat,
-            ]
-        )
-        return np.maximum(pairs + levels[-1] * flat + self._data.accidentals, 0), jacobian, full
+        for k, functions in enumerate(self._along_bands, -BANDS):
+            n = band_columns(k, len(self._orders))
+            by_bands.append((a[:, n + k] * turned_b[:, n]) @ functions)
+        by_psi = np.einsum("ijm,im->ij", self._psi_terms[:, 1:], bras @ matrix.T)
+        by_sigma = np.einsum("ijn,in->ij", self._sigma_terms[:, 1:], kets / self._turn)
+        log_rate = (self._legendre @ levels[:-1]).clip(-5, 5)  # so that no trial step overflows
+        brightness = self._rate * np.exp(log_rate) * self._exposure
+        slope = 2 * (brightness * amplitude.conj())[:, None]
+        pairs, flat = brightness * np.abs(amplitude) ** 2, self._rate * self._data.seconds
+        # Re(g·dz) = Re g·Re dz − Im g·Im dz, so g* viewed as floats has both derivatives.
+        parts = (slope * np.hstack([*by_bands, by_psi + by_sigma, by_psi - by_sigma])).conj()
+        columns = [
+            parts.view(float),
+            (slope * by_drift).real,
+            pairs[:, None] * self._legendre,
+            flat,
+        ]
+        mean = np.maximum(pairs + levels[-1] * flat + self._data.accidentals, 0)
+        return mean, np.column_stack(columns), brightness
 
-    def _step(self, found: Solution, rows: Rows, least: float | None = None) -> Solution:
-        """With `least`, the widths and the noise are tuned too, and no width falls below it."""
+    def _residuals(self, mean: Real) -> Real:
+        """r, (exposures,), in standard deviations of the shot noise."""
+        return roots(self._data.counts) - 2 * np.sqrt(mean + 1 / 8)
 
-        def misses(mean: Real) -> Real:
-            return self._roots - 2 * np.sqrt(mean + 1 / 8)
+    def _step(self, old: Solution, rows: Rows, floor: float | None = None) -> Solution:
+        """One Gauss–Newton step on the `rows`, shortened until the cost does not rise.
 
-        def cost(trial: Real, mean: Real) -> float:
-            tails = (_TAILS + 1) * np.log1p(misses(mean) ** 2 / spread / _TAILS)
-            return float(tails @ rows + (trial**2) @ stiffness)
+        With J = −∂r/∂x, Student's weights W = (ν + 1)/(ν·v + r²), the priors' precisions
+        Λ = 1/width² and the gauge's row g,
 
-        mean, jacobian, full = self._linearise(found)
+            H = JᵀWJ + ggᵀ + Λ,   step = H⁻¹(JᵀWr − Λx).
+
+        With a `floor`, the widths and the noise are then fitted too. The counts determine
+        γ = Σ (1 − Λ_i·H⁻¹_ii) of a group's parameters, and its new width is √(Σ x²/γ), kept
+        between the floor and 1 (MacKay's rule). ρ² and ε² come from the non-negative regression
+
+            r²/(1 − Σγ/exposures) − 1 ≈ ρ²μ + 4ε²M,
+
+        with each row divided by v. Such a row has the variance 2, which gives the standard error
+        of ρ², and of ε², as if the other were known.
+        """
+
+        def cost(parameters: Real, mean: Real) -> float:
+            tails = np.log1p(self._residuals(mean) ** 2 / variance / _STUDENT_NU)
+            return float((_STUDENT_NU + 1) * tails @ rows + (parameters**2) @ precisions)
+
+        mean, jacobian, brightness = self._linearise(old)
         jacobian /= np.sqrt(mean + 1 / 8)[:, None]
-        spread = 1 + found.rate_noise**2 * mean + 4 * found.misfit**2 * full
-        weights = rows * (_TAILS + 1) / (_TAILS * spread + misses(mean) ** 2)
-        stiffness, known = found.widths[self._groups] ** -2.0, jacobian * np.sqrt(weights)[:, None]
-        known = np.vstack([known, self._gauge])
-        factor = cho_factor(known.T @ known + np.diag(stiffness))
-        step = cho_solve(factor, (weights * misses(mean)) @ jacobian - stiffness * found.values)
-        new, before = replace(found), cost(found.values, mean)
+        residuals, precisions = self._residuals(mean), old.widths[self._groups] ** -2.0
+        variance = 1 + old.rate_noise**2 * mean + 4 * old.misfit**2 * brightness
+        weights = rows * (_STUDENT_NU + 1) / (_STUDENT_NU * variance + residuals**2)
+        weighted = np.vstack([jacobian * np.sqrt(weights)[:, None], self._gauge])
+        hessian = cho_factor(weighted.T @ weighted + np.diag(precisions))
+        step = cho_solve(hessian, (weights * residuals) @ jacobian - precisions * old.parameters)
+        new, old_cost = replace(old), cost(old.parameters, mean)
         for share in (1, 0.3, 0.1, 0):
-            new.values = found.values + share * step
-            if cost(new.values, after := self._linearise(new)[0]) <= before:
+            new.parameters = old.parameters + share * step
+            if cost(new.parameters, mean := self._linearise(new)[0]) <= old_cost:
                 break
-        if least:
-            new.variances = cho_solve(factor, np.eye(len(step))).diagonal().copy()
-            used = np.bincount(self._groups, 1 - stiffness * new.variances)
-            widths = np.sqrt(np.bincount(self._groups, new.values**2) / used.clip(1e-6))
-            new.widths = np.append(widths[:-1].clip(least, 1), found.widths[-1])
-            excess = misses(after) ** 2 / max(1 - used.sum() / len(mean), 0.1) - 1
-            sources = np.column_stack([after, 4 * full]) / spread[:, None]
-            squares = nnls(sources, excess / spread)[0]
+        if floor:
+            new.variances = cho_solve(hessian, np.eye(len(step))).diagonal().copy()
+            determined = np.bincount(self._groups, 1 - precisions * new.variances)  # γ
+            widths = np.sqrt(np.bincount(self._groups, new.parameters**2) / determined.clip(1e-6))
+            new.widths = np.append(widths[:-1].clip(floor, 1), _RATE_WIDTH)
+            excess = self._residuals(mean) ** 2 / max(1 - determined.sum() / len(mean), 0.1) - 1
+            sources = np.column_stack([mean, 4 * brightness]) / variance[:, None]
+            squares = nnls(sources, excess / variance)[0]
             new.rate_noise, new.misfit = np.sqrt(squares).tolist()
             limits = np.sqrt(squares + 2 * np.sqrt(2 / (sources**2).sum(axis=0)))
             new.noise_limits = float(limits[0]), float(limits[1])

@@ -1,84 +1,97 @@
-"""The model of a measurement on a learnt bench."""
+"""The model of a measurement on a learnt bench: the bra is b, and the ket is aT."""
 
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 
 from algorithms.fitting.likelihood import Likelihood, Point
 from algorithms.fitting.pure import VerifiedModel
 from algorithms.fitting.result import Fit
-from algorithms.model import bench
-from algorithms.model.bench import BenchModel
-from algorithms.model.total import Errors, unexplained
+from algorithms.model.bench_model import PSI, SIGMA, BenchModel, azimuthal_harmonics, light_behind
+from algorithms.model.total_bound import TotalBound, unexplained
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 
-_STEP = 0.002
-_TURNS = np.exp(2j * np.pi * np.arange(24) / 24)[:, None]
+_STEP = 0.002  # of a coefficient, in the central difference; chosen
+_GLOBAL_PHASES = np.exp(2j * np.pi * np.arange(24) / 24)[:, None]  # 15° apart; chosen
+_BLOCK = 256  # probes at a time; it only limits the memory
 
 
 class LearntModel(VerifiedModel):
-    """An `unknown` photon brings its state along, so no hologram distorts that.
+    """Its bras and kets have an entry for each of the bench's `orders`.
 
-    `age` is the time since the model was learnt, as a multiple of the time that it took.
+    Args:
+        overlap: the modes and the encoding.
+        bench: what was learnt.
+        unknown: whether the photon brings its state along, so that the ψ half distorts nothing.
+        age: the time since the model was learnt, as a multiple of the time that learning took.
+        coupling: as for `MeasurementModel`.
     """
 
     def __init__(
         self,
         overlap: Overlap,
-        model: BenchModel,
+        bench: BenchModel,
         unknown: bool = False,
         age: float = 0,
         coupling: Real | float = 1.0,
     ) -> None:
-        super().__init__(overlap, coupling, model.rate_noise, model.misfit)
-        self.model = model
-        self._age, self._psi_weights = age, model.distortions[0] * (not unknown)
+        super().__init__(overlap, coupling, bench.rate_noise, bench.misfit)
+        self.bench: Final = bench
+        self._age, self._psi_weights = age, bench.distortions[PSI] * (not unknown)
         # Stray light adds to ψ at a phase that the state leaves open. A linear encoding cannot
         # tell that from another state, and so does best to leave it to the verified error.
-        self._turns = not (unknown or overlap.optics.linear)
-        self._psi_weights[-len(overlap.ring.stray_light) :] *= self._turns
+        self._has_stray_light = not (unknown or overlap.optics.linear)
+        self._psi_weights[-len(overlap.ring.stray_light) :] *= self._has_stray_light
 
     @property
     def vector_size(self) -> int:
         return self.overlap.ring.size
 
     def bra(self, probes: Complex) -> Complex:
-        return self._harmonics(probes, 1, self.model.distortions[1])
+        """b: (..., d) to (..., orders)."""
+        light = light_behind(self.overlap, probes, SIGMA, self.bench.distortions[SIGMA])
+        return azimuthal_harmonics(light, self.bench.orders)
 
     def ket(self, states: Complex) -> Complex:
-        return self._harmonics(states * self.coupling, 0, self._psi_weights) @ self.model.matrix
+        """aT: (..., d) to (..., orders)."""
+        light = light_behind(self.overlap, states * self.coupling, PSI, self._psi_weights)
+        return azimuthal_harmonics(light, self.bench.orders) @ self.bench.matrix
 
     def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
+        """(ket(ψ + hv) − ket(ψ − hv))/2h for each row v of `directions`, with h = `_STEP`."""
         ahead, behind = self.ket(state + _STEP * np.array([directions, -directions]))
         return (ahead - behind) / (2 * _STEP)
 
     def projectors(self, probes: Complex, near: Complex | None = None) -> Complex:
-        linear = self.model.matrix[np.searchsorted(self.model.orders, self.overlap.modes)]
+        """v = √η(σ)·b·K†, where the matrix K, (d, orders), stands for the ket: ket(ψ) ≈ ψK.
+
+        K is the modes' rows of T, each times its coupling. That leaves out the ψ half's
+        distortions, so K gains the term of rank one that makes it exact for the unit vector `near`.
+        """
+        linear = self.bench.matrix[np.searchsorted(self.bench.orders, self.overlap.modes)]
         linear = linear * np.reshape(self.coupling, (-1, 1))
         if near is not None:
             linear = linear + np.outer(near.conj(), self.ket(near) - near @ linear)
-        blocks = np.array_split(probes, len(probes) // 256 + 1)
-        rows = [
-            self.bra(block) * np.sqrt(self.overlap.efficiency(block))[:, None] for block in blocks
-        ]
+        blocks = np.array_split(probes, len(probes) // _BLOCK + 1)
+        rows = [self.bra(part) * np.sqrt(self.overlap.efficiency(part))[:, None] for part in blocks]
         return np.concatenate(rows) @ linear.conj().T
 
     def refine(self, likelihood: Likelihood, point: Point) -> Point:
-        """Fit the global phase too, from what the state leaves unexplained."""
-        for _ in range(2 * self._turns):
-            kets = self.ket(_TURNS * point.state) / _TURNS - self.ket(point.state)
-            misses, left = unexplained(likelihood, point, likelihood.changes(point, kets))
-            best = _TURNS[((misses[:, None] - left) ** 2).sum(axis=0).argmin()]
+        """Fit ψ's global phase χ too, which stray light on the ψ half makes visible.
+
+        χ changes the ket by ket(ψ·exp(iχ))·exp(−iχ) − ket(ψ). This takes the χ whose effect lies
+        closest to the `unexplained` residuals, and climbs to the likelihood's maximum, twice over.
+        """
+        for _ in range(2 if self._has_stray_light else 0):
+            kets = self.ket(_GLOBAL_PHASES * point.state) / _GLOBAL_PHASES - self.ket(point.state)
+            effects, counts = likelihood.changes(point, kets), likelihood.data.counts
+            residuals, effects = unexplained(counts, *likelihood.linearise(point), effects)
+            best = _GLOBAL_PHASES[((residuals[:, None] - effects) ** 2).sum(axis=0).argmin()]
             point = likelihood.climb(replace(point, state=best * point.state))[1]
         return point
 
-    def total_bound(self, found: Fit) -> float:
-        return self.errors(found).total_infidelity_95
-
-    def errors(self, found: Fit) -> Errors:
-        return Errors(found, self.model, self._age)
-
-    def _harmonics(self, states: Complex, half: int, weights: Complex) -> Complex:
-        light = bench.shown(self.overlap, states, half, weights)
-        return bench.fourier(light, self.model.orders)
+    def total_bound(self, fit: Fit) -> TotalBound:
+        """Of a fit that was made with this model."""
+        return TotalBound(fit, self.bench, self._age)

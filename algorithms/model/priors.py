@@ -4,39 +4,66 @@ import numpy as np
 
 from algorithms.states import Complex, Real
 
-_ANGLES_DEG = np.arange(-20, 20.01, 0.2)
+# Both grids are chosen. Learning mends what lies between their points.
+_ROTATIONS_RAD = np.radians(np.arange(-20, 20.01, 0.2))
 _BANDWIDTHS = (3, 5, 8, 12, 18, 30, 50, 1000)  # in orders
+_CORRELATION_LENGTH = 3  # of a band, in x; chosen
 
 
 def nearest_ideal(
     products: Complex, orders: Real, counts: Real, exposure: Real
 ) -> tuple[float, float, float]:
-    """The rotation, bandwidth and rate that fit best on an otherwise ideal bench.
+    """The rotation θ, bandwidth B and rate R₀ that fit best on an otherwise ideal bench.
 
-    `products` has each exposure's a_n·b_n* in a row.
+    That bench has the diagonal T_nn = exp(inθ − |n|/B). With h = |A|·√exposure, this minimises
+    Σ (√y − √R₀·h)² over a grid of θ and B. At each point √R₀ = Σ h√y / Σ h², and the sum falls
+    by R₀·Σ h².
+
+    Args:
+        products: (exposures, orders), a_n·b_n* of the ideal holograms.
+        orders: (orders,).
+        counts: y, (exposures,).
+        exposure: (exposures,), the seconds times η(ψ)·η(σ).
+
+    Returns:
+        θ in radians, B in orders, and R₀ in pairs a second.
     """
-    angles = np.radians(_ANGLES_DEG)
-    turns = np.exp(1j * np.outer(orders, angles))
+    turns = np.exp(1j * np.outer(orders, _ROTATIONS_RAD))
     guesses: list[tuple[float, float, float, float]] = []
     for bandwidth in _BANDWIDTHS:
         shapes = np.abs(products * np.exp(-np.abs(orders) / bandwidth) @ turns)
         shapes *= np.sqrt(exposure)[:, None]
         along, squares = np.sqrt(counts) @ shapes, (shapes**2).sum(axis=0)
         rates = (along / squares) ** 2
-        guesses += zip(rates * squares, angles, [bandwidth] * len(angles), rates, strict=True)
-    _, angle, best, rate = max(guesses)
-    return float(angle), best, float(rate)
+        guesses += zip(
+            rates * squares, _ROTATIONS_RAD, [bandwidth] * len(rates), rates, strict=True
+        )
+    _, rotation, best_bandwidth, rate = max(guesses)
+    return float(rotation), best_bandwidth, float(rate)
 
 
 def smooth_functions(knots: Real, top: int, bandwidth: float) -> Real:
-    """A band's prior as columns at the knots: a Matérn process in asinh(order), wider far out.
+    """The functions f_p of which a band is a sum. Weights of equal variance give it its prior.
 
-    A spectrum has a cusp at order 0, and a leak may change its sign there, so both are added.
+    That prior is a Matérn-3/2 process in x = asinh(n / max(top, 3)), which is wider far out:
+
+        K(x, x′) = √(1 + x²)·√(1 + x′²)·(1 + r)·exp(−r),   r = √3·|x − x′| / _CORRELATION_LENGTH
+
+    The f_p are K's leading eigenvectors, each times the root of its eigenvalue. A spectrum has a
+    cusp at order 0, and a leak may change its sign there, so 3·exp(−|n|/B) and
+    sign(n)·exp(−|n|/B) are added. The two 3s, and the number of eigenvectors, are chosen.
+
+    Args:
+        knots: the orders n, (knots,).
+        top: the modes' highest |ℓ|.
+        bandwidth: B, in orders.
+
+    Returns:
+        (knots, functions).
     """
     x = np.arcsinh(knots / max(top, 3))
-    distance = np.sqrt(3) * np.abs(np.subtract.outer(x, x)) / 3
-    size = np.sqrt(1 + x**2)
-    variances, functions = np.linalg.eigh((1 + distance) * np.exp(-distance) * np.outer(size, size))
+    r, size = np.sqrt(3) * np.abs(np.subtract.outer(x, x)) / _CORRELATION_LENGTH, np.sqrt(1 + x**2)
+    variances, functions = np.linalg.eigh((1 + r) * np.exp(-r) * np.outer(size, size))
     kept = min(14 + top, 20, len(knots))
     smooth, cusp = functions * np.sqrt(variances.clip(0)), np.exp(-np.abs(knots) / bandwidth)
     return np.column_stack([smooth[:, -kept:], 3 * cusp, np.sign(knots) * cusp])

@@ -1,4 +1,11 @@
-"""Tries a model on states that it has not seen, by cross-validation, which costs no bench time."""
+"""Tries a model on states that it has not seen, by cross-validation, which costs no bench time.
+
+The model is learnt from all the targets. Then every fifth target is held out in turn, and the
+model's parameters are fitted again without them. Each held-out target is fitted as a run would be:
+from its own probes, through that model as it was when the target was measured. The climb starts at
+the true state, since so few probes leave more maxima than a run's do. The infidelities of these
+fits set the `ErrorBudget`'s systematic error, and then its margin.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,21 +15,26 @@ from scipy.optimize import brentq
 
 from algorithms.fitting.likelihood import Exposures, metric
 from algorithms.fitting.pure import fit
-from algorithms.fitting.result import Fit
-from algorithms.model.bench import BenchModel, Trust
+from algorithms.model.bench_model import BenchModel, ErrorBudget
 from algorithms.model.learning import Learner
 from algorithms.model.measurement import LearntModel
-from algorithms.model.total import Errors
+from algorithms.model.total_bound import TotalBound
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 
-_FOLDS = 5
-_UNSEEN = 0.2  # a systematic error below this share of the shot noise's could not have shown
+_FOLDS = 5  # chosen
+_UNSEEN = 0.2  # an infidelity below this share of the shot noise's could not have shown; chosen
+_LARGEST_RATIO = 5  # so that one state cannot set s; the margin answers for the tail; chosen
 
 
 @dataclass(frozen=True)
 class Verified:
-    """Each target's infidelity when fitted without the model, and with one that never saw it."""
+    """The model of all the targets, at the calibration's end, and how its verification went.
+
+    Attributes:
+        before: (targets,), each one's infidelity when it is fitted as if the bench were ideal.
+        after: (targets,), the same when it is fitted with the model that held it out.
+    """
 
     model: BenchModel
     before: Real
@@ -30,43 +42,68 @@ class Verified:
 
 
 def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
-    """`data` holds the same number of probes for each target, one target after the other."""
-    each = len(data) // len(targets)
-    owner = np.arange(len(data)) // each
-    learner = Learner(overlap, targets[owner], data)
+    """Learn a bench, and verify it.
+
+    Args:
+        overlap: the modes and the encoding.
+        targets: (targets, d).
+        data: the same number of probes for each target, one target after the other.
+    """
+    target_of = np.arange(len(data)) // (len(data) // len(targets))
+    learner = Learner(overlap, targets[target_of], data)
     whole = learner.learn()
-    folds = [learner.without(whole, owner % _FOLDS == fold) for fold in range(_FOLDS)]
-    before, after, errors, trials = [], [], [], []
+    folds = [learner.without(whole, target_of % _FOLDS == fold) for fold in range(_FOLDS)]
+    infidelities, metrics, bounds = [], [], []
     for index, psi in enumerate(targets):
-        rows = np.flatnonzero(owner == index)
-        model = learner.model(folds[index % _FOLDS], float(learner.times[rows].mean()))
-        learnt = LearntModel(overlap, model)
-        plain, found = (fit(o, data[rows], [psi], search=False) for o in (overlap, learnt))
-        before.append(1 - overlap.fidelity(psi, plain.estimate))
-        after.append(1 - overlap.fidelity(psi, found.estimate))
-        errors.append(1 - overlap.fidelity(psi, found.point.state))
-        trials.append((found, learnt.errors(found)))
-    trust = Trust(*_calibrate(overlap, trials, np.array(errors)), learner.drift(whole))
-    return Verified(replace(learner.model(whole), trust=trust), np.array(before), np.array(after))
+        rows = np.flatnonzero(target_of == index)
+        bench = learner.model(folds[index % _FOLDS], float(learner.times[rows].mean()))
+        learnt = LearntModel(overlap, bench)
+        fits = [fit(model, data[rows], [psi], search=False) for model in (overlap, learnt)]
+        infidelities.append([1 - overlap.fidelity(psi, each.point.state) for each in fits])
+        metrics.append(metric(overlap, fits[1].point))
+        bounds.append(learnt.total_bound(fits[1]))  # its budget is empty, so it has no drift
+    before, after = np.transpose(infidelities)
+    systematic = systematic_error(after, metrics, bounds)
+    margin = conformal_margin(after, np.array([bound.predicted(systematic) for bound in bounds]))
+    budget = ErrorBudget(systematic, margin, learner.drift(whole))
+    return Verified(replace(learner.model(whole), budget=budget), before, after)
 
 
-def _calibrate(
-    overlap: Overlap, trials: list[tuple[Fit, Errors]], errors: Real
-) -> tuple[float, float]:
-    """The largest systematic error that the held-out errors allow, and the conformal margin."""
-    costs = [metric(overlap, found.point) for found, _ in trials]
-    shot = np.array([np.sum(g * s.random) for g, (_, s) in zip(costs, trials, strict=True)])
-    unit = np.array([np.sum(g * s.per_error) for g, (_, s) in zip(costs, trials, strict=True)])
+def systematic_error(infidelities: Real, metrics: list[Real], bounds: list[TotalBound]) -> float:
+    """s: the largest systematic error that the held-out infidelities allow.
 
-    squared = _UNSEEN * float(np.median(shot / unit))
+    A state with the covariance C(s) of `total_bound.py` has the mean infidelity tr(G·C(s)). Each
+    target gives the ratio of its infidelity to that, cut off at `_LARGEST_RATIO`. s is where the
+    ratios' mean, plus two standard errors, falls to 1. It is at least the s that would add
+    `_UNSEEN` of the shot noise's infidelity to the median target's.
 
-    def excess(squared: float) -> float:
-        """Of the mean of error ÷ prediction, two standard errors up, over 1."""
-        ratios = np.minimum(errors / (shot + squared * unit), 5)  # the margin answers for the tail
+    Args:
+        infidelities: (targets,).
+        metrics: each fit's `metric` G, (2d − 2, 2d − 2).
+        bounds: each fit's covariances.
+    """
+    pairs = list(zip(metrics, bounds, strict=True))
+    shot = np.array([np.sum(g * bound.random_covariance) for g, bound in pairs])
+    per_variance = np.array([np.sum(g * bound.error_covariance) for g, bound in pairs])
+
+    def excess(variance: float) -> float:
+        ratios = np.minimum(infidelities / (shot + variance * per_variance), _LARGEST_RATIO)
         return float(ratios.mean() + 2 * ratios.std() / math.sqrt(len(ratios)) - 1)
 
-    if excess(squared) > 0:
-        squared = brentq(excess, squared, 1e3, rtol=1e-3)
-    bounds = [s.bound(math.sqrt(squared)) for _, s in trials]
-    rank = min(math.ceil(0.95 * (len(errors) + 1)), len(errors))
-    return math.sqrt(squared), max(float(np.sort(errors / bounds)[rank - 1]), 1.0)
+    least = _UNSEEN * float(np.median(shot / per_variance))
+    return math.sqrt(brentq(excess, least, 1e3, rtol=1e-3) if excess(least) > 0 else least)
+
+
+def conformal_margin(infidelities: Real, predicted: Real) -> float:
+    """The ⌈0.95·(n + 1)⌉-th smallest of the n ratios infidelity / B(s), and at least 1.
+
+    This is split conformal prediction (Lei et al., J. Am. Stat. Assoc. 113, 1094): the ratio of a
+    further, exchangeable state falls below it with a chance of at least 95 %. Here that holds only
+    roughly. The same targets have set s, and a run has other probes and a later time.
+
+    Args:
+        infidelities: (n,), of the held-out targets.
+        predicted: (n,), their B(s).
+    """
+    rank = min(math.ceil(0.95 * (len(predicted) + 1)), len(predicted))
+    return max(float(np.sort(infidelities / predicted)[rank - 1]), 1.0)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from algorithms.model.bench import BenchModel, Trust
+from algorithms.model.bench_model import BenchModel, ErrorBudget
 from algorithms.states import Complex
 from instruments.settings.sections import Section, Whole
 from instruments.settings.slm import SlmSettings
@@ -34,7 +34,7 @@ class HeldOut(Section):
 
 
 class ModelSettings(Section):
-    """From `knots` on, the fields are those of `BenchModel` and its `Trust`."""
+    """From `knots` on, the fields are those of `BenchModel` and its `ErrorBudget`."""
 
     modes: list[Whole]
     holograms: dict[str, str]
@@ -71,10 +71,10 @@ class ModelSettings(Section):
         bands, distortions = (
             np.array(rows).view(complex) for rows in (self.bands, self.distortions)
         )
-        trust = Trust(self.systematic, self.margin, self.drift)
+        budget = ErrorBudget(self.systematic, self.margin, self.drift)
         noise = self.rate_noise, self.misfit
         knots = np.array(self.knots)
-        return BenchModel(knots, bands, self.rotation_rad, distortions, *noise, trust)
+        return BenchModel(knots, bands, self.rotation_rad, distortions, *noise, budget)
 
 
 def as_fields(model: BenchModel) -> dict[str, Any]:
@@ -88,9 +88,9 @@ def as_fields(model: BenchModel) -> dict[str, Any]:
         "rotation_rad": short(model.rotation_rad),
         "rate_noise": short(model.rate_noise),
         "misfit": short(model.misfit),
-        "systematic": short(model.trust.systematic),
-        "margin": short(model.trust.margin),
-        "drift": list(map(short, model.trust.drift)),
+        "systematic": short(model.budget.systematic),
+        "margin": short(model.budget.margin),
+        "drift": list(map(short, model.budget.drift)),
         "distortions": rows(model.distortions),
         "knots": model.knots.tolist(),
         "bands": rows(model.bands),

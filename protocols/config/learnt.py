@@ -10,23 +10,24 @@ from protocols.config.schema import Config
 
 
 def model(config: Config) -> ModelSettings | None:
+    """The config's model for its encoding, if it has one that holds."""
     return None if why_unused(config) else config.models.get(config.state.encoding)
 
 
 def why_unused(config: Config) -> str | None:
-    """If the config has a model, but none that holds for it."""
-    state, found = config.state, config.models.get(config.state.encoding)
+    """The reason for the user, if the config has a model but none that holds for it."""
+    state, learnt = config.state, config.models.get(config.state.encoding)
     if not config.models:
         return None
-    if found is None:
+    if learnt is None:
         reason = f"it is for the {' and '.join(config.models)} encoding"
-    elif sorted(found.modes) != sorted(state.modes):
-        reason = f"it is for the modes {found.modes}"
+    elif sorted(learnt.modes) != sorted(state.modes):
+        reason = f"it is for the modes {learnt.modes}"
     elif config.light_is_simulated and config.simulation.model == "overlap":
         reason = "the overlap simulation shows no holograms"
     elif state.target == "unknown" and config.slm.unknown_shows == "nothing":
         reason = "with slm.unknown_shows: nothing, the photon takes a way that it has not seen"
-    elif changed := found.changed_keys(config.slm):
+    elif changed := learnt.changed_keys(config.slm):
         reason = f"{', '.join(f'slm.{key}' for key in changed)} changed since it was learnt"
     else:
         return None
@@ -34,15 +35,24 @@ def why_unused(config: Config) -> str | None:
 
 
 def measurement(config: Config, age_s: float = 0, coupling: Real | float = 1.0) -> MeasurementModel:
-    """Without `coupling`, for states in the holograms' own modes, in which every method works."""
-    if found := model(config):
-        unknown, age = config.state.target == "unknown", age_s / found.took_s
-        return LearntModel(config.overlap(), found.bench(), unknown, age, coupling)
+    """The bench that a fit of this config's counts assumes.
+
+    Args:
+        age_s: the seconds since the model was learnt, which widen the total bound.
+        coupling: (d,), from `coupling`, to fit the photon's own modes. By default the state is in
+            the holograms' modes, in which every method works.
+    """
+    if learnt := model(config):
+        unknown, age = config.state.target == "unknown", age_s / learnt.took_s
+        return LearntModel(config.overlap(), learnt.bench(), unknown, age, coupling)
     return MeasurementModel(config.overlap(), coupling)
 
 
 def coupling(config: Config) -> Real:
-    """Each of the photon's modes' amplitude through the hologram of the same ℓ."""
+    """Each of the photon's modes' amplitude through the hologram of the same ℓ: (d,).
+
+    It is `Envelope.laguerre_coupling` for a Laguerre–Gauss photon, and otherwise 1.
+    """
     if config.state.is_laguerre:
         return config.slm.likely_envelope.laguerre_coupling(config.state.modes)
     return np.ones(config.state.dimension)

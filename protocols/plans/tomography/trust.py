@@ -37,10 +37,10 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
     elif not fit.determined:
         result.total_note = "The counts do not determine the state."
     else:
-        errors = bench.errors(fit)
-        bound = errors.total_infidelity_95
+        total = bench.total_bound(fit)
+        bound = total.infidelity_95
         result.total_infidelity_95, result.total_note = bound, None
-        if errors.surprise >= _SURPRISING:
+        if total.drift_scale >= _SURPRISING:
             warnings.append(
                 "The bench model has aged: the counts show that a beam has moved. The total bound "
                 "is widened for that; run `sgqt calibrate all` again."

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.model import design, verification
 from algorithms.model.measurement import LearntModel
+from algorithms.model.total_bound import drift_scale
 from algorithms.overlaps import Overlap
 from algorithms.ring import Ring
 from algorithms.states import random_states, states_round
@@ -44,7 +46,7 @@ def trials(model, count, probes=40, age=0, **bench):
         found = fit(LearntModel(OVERLAP, model, age=age), data, [psi], search=False)
         yield (
             1 - OVERLAP.fidelity(psi, found.estimate),
-            found.likelihood.model.total_bound(found),
+            found.likelihood.model.total_bound(found).infidelity_95,
             found,
         )
 
@@ -68,7 +70,7 @@ def test_the_bound_grows_with_the_models_age(learnt):
 
 def test_a_beam_that_has_moved_is_noticed(learnt):
     moved = list(trials(learnt.model, 5, offset=0.12))
-    assert all(found.likelihood.model.errors(found).surprise >= 4 for _, _, found in moved)
+    assert all(found.likelihood.model.total_bound(found).drift_scale >= 4 for _, _, found in moved)
     assert all(error < bound for error, bound, _ in moved)
 
 
@@ -80,3 +82,16 @@ def test_a_jump_is_averaged_over_its_cell_as_on_a_far_finer_ring():
     averaged = OVERLAP.optics.distortions(coarse, coarse.field(state))[0]
     exact = OVERLAP.optics.imprint(fine.field(state)).reshape(-1, 512).mean(axis=1)
     assert np.abs(averaged - exact).max() < 0.01
+
+
+@pytest.mark.parametrize("true_scale", [0, 3, 10, 60])
+def test_the_drift_scale_has_the_highest_gaussian_density(true_scale):
+    rng = np.random.default_rng(2)
+    drift, errors = 0.2 * rng.standard_normal((40, 8)), rng.standard_normal((40, 12))
+    residuals = rng.standard_normal(60) @ np.vstack([np.eye(40), errors.T, true_scale * drift.T])
+
+    def evidence(scale):
+        covariance = np.eye(40) + errors @ errors.T + scale**2 * drift @ drift.T
+        return multivariate_normal.logpdf(residuals, cov=covariance) - 4 * (scale > 1)
+
+    assert drift_scale(residuals, drift, errors) == max(2 ** np.arange(8), key=evidence)

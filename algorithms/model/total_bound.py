@@ -1,0 +1,152 @@
+"""The total bound: a fit's 95 % bound on its infidelity, with drift and systematic errors.
+
+Beside the shot noise, the ket that the bench delivers is uncertain in two ways. Each is a sum of
+independent Gaussian terms, and more counts shrink neither.
+
+- The pointing has drifted. The terms are the ket's `drift_directions`, each with the width
+  reach·δ, where δ is `ErrorBudget.drift` and reach = min(1 + age, √(3·(1 + age))).
+- The model is wrong by what verification could not rule out. The terms are `_error_directions`,
+  each with the width s.
+
+A term changes the expected counts by Δμ, and so moves the fit's parameters by
+
+    x = I⁻¹ Jᵀ V⁻¹ Δμ,   I = Jᵀ V⁻¹ J + 4
+
+Here J = ∂μ/∂parameters, I is the fit's `information`, and V is diagonal, with μ times the fit's
+`dispersion`. Take the state's 2(d − 1) rows of each x, as the columns of X_D for the drift and
+of X_E for the errors at s = 1. The state's covariance and its bound are then
+
+    C(s) = C_shot + κ²·X_D X_Dᵀ + s²·X_E X_Eᵀ
+    B(s) = Q(C(s)) + max(statistical − Q(C_shot), 0)
+    total = min(max(margin·B(s·√max(excess, 1)), statistical), 1)
+
+Q(C) is `fitting.bounds.infidelity_95`: the 95 % quantile of the infidelity, for a Gaussian step
+of the state with the covariance C. κ is the `drift_scale` that the counts call for. `statistical`
+is the fit's own bound, which exceeds Q(C_shot) where the counts allow a rival state. `excess` is
+the fit's χ²/n against the scatter that the calibration saw, since more scatter shows a bench that
+it has not seen. s and the margin come from `verification.py`.
+
+The drift is not fitted away: it looks so much like a change of the state that this would add more
+error than it removes.
+"""
+
+import numpy as np
+
+from algorithms.fitting import bounds
+from algorithms.fitting.likelihood import information
+from algorithms.fitting.result import Fit
+from algorithms.model.bench_model import BenchModel, drift_directions
+from algorithms.poisson import MIN_VARIANCE
+from algorithms.states import Complex, Real
+
+_STEADY_FOR = 3  # calibrations; a drift goes straight this long, and then wanders; chosen
+_DRIFT_SCALES = 2.0 ** np.arange(8)  # the values that κ may take; chosen
+_EVIDENCE_NEEDED = 4  # ln(odds), about 55 to 1, before the counts may overrule κ = 1; chosen
+_ERROR_REACH = 2  # orders beyond the modes that are as uncertain as the modes' own; chosen
+
+
+class TotalBound:
+    """The terms of this file's heading, for one fit.
+
+    Args:
+        fit: made with the `LearntModel` of `bench`.
+        bench: the model, with its error budget.
+        age: the time since it was learnt, as a multiple of the time that learning took.
+
+    Attributes:
+        drift_scale: κ.
+        random_covariance: C(0), (2d − 2, 2d − 2), along the fitted point's `directions`.
+        error_covariance: X_E X_Eᵀ, likewise.
+    """
+
+    def __init__(self, fit: Fit, bench: BenchModel, age: float) -> None:
+        self._fit, self._budget = fit, bench.budget
+        likelihood, point = fit.likelihood, fit.point
+        reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
+        widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
+        drifts = widths * drift_directions(bench.orders, likelihood.model.ket(point.state))
+        errors = _error_directions(bench.orders, likelihood.overlap.modes)
+        effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
+        mean, jacobian = likelihood.linearise(point)
+        variance = np.maximum(mean, MIN_VARIANCE) * fit.dispersion
+        moves = np.linalg.solve(information(variance, jacobian), (jacobian.T / variance) @ effects)
+        by_drift, by_error = np.split(moves[: point.free], [len(drifts)], axis=1)
+        residuals, effects = unexplained(likelihood.data.counts, mean, jacobian, effects)
+        drift_effects, error_effects = np.split(effects, [len(drifts)], axis=1)
+        self.drift_scale = drift_scale(residuals, drift_effects, bench.misfit * error_effects)
+        self._shot = fit.covariance[: point.free, : point.free]
+        self.random_covariance: Real = self._shot + self.drift_scale**2 * by_drift @ by_drift.T
+        self.error_covariance: Real = by_error @ by_error.T
+
+    def predicted(self, systematic: float) -> float:
+        """B(s). A rival state's distance is added, since it has systematic errors too."""
+        overlap, point = self._fit.likelihood.overlap, self._fit.point
+        rival = self._fit.infidelity_95 - bounds.infidelity_95(overlap, point, self._shot)
+        covariance = self.random_covariance + systematic**2 * self.error_covariance
+        return bounds.infidelity_95(overlap, point, covariance) + max(rival, 0)
+
+    @property
+    def infidelity_95(self) -> float:
+        """The total bound."""
+        systematic = self._budget.systematic * np.sqrt(max(self._fit.excess or 1, 1))
+        bound = self._budget.margin * self.predicted(systematic)
+        return min(max(bound, self._fit.infidelity_95), 1.0)
+
+
+def unexplained(counts: Real, mean: Real, jacobian: Real, effects: Real) -> tuple[Real, Real]:
+    """The residuals y − μ and the `effects`, less all that the fit's parameters could absorb.
+
+    Each column z becomes V^(−1/2)·(z − J I⁻¹ Jᵀ V⁻¹ z), with I the `information`. V is μ, times
+    the mean of (y − μ)²/μ where that is above 1.
+
+    Args:
+        counts: y, (exposures,).
+        mean: μ, (exposures,).
+        jacobian: J, (exposures, parameters).
+        effects: (exposures, k), changes of μ.
+
+    Returns:
+        (exposures,) and (exposures, k), in standard deviations.
+    """
+    variance = np.maximum(mean, MIN_VARIANCE)
+    variance = variance * max(float(np.mean((counts - mean) ** 2 / variance)), 1)
+    columns = np.column_stack([counts - mean, effects])
+    moves = np.linalg.solve(information(variance, jacobian), (jacobian.T / variance) @ columns)
+    columns = (columns - jacobian @ moves) / np.sqrt(variance)[:, None]
+    return columns[:, 0], columns[:, 1:]
+
+
+def _error_directions(orders: Real, modes: tuple[int, ...]) -> Complex:
+    """Every way in which a ket can be wrong: a real and an imaginary change of each order.
+
+    Its size is 1 among the modes, and min(1, _ERROR_REACH/j) at j orders beyond them. The result
+    is (2·orders, orders).
+    """
+    beyond = np.maximum(orders - max(modes), min(modes) - orders)
+    sizes = np.diag(1 / np.maximum(beyond / _ERROR_REACH, 1))
+    return np.vstack([sizes, 1j * sizes])
+
+
+def drift_scale(residuals: Real, drift_effects: Real, error_effects: Real) -> float:
+    """κ: how many times the expected drift the counts call for, of 1, 2, 4, … and 128.
+
+    It takes the largest marginal likelihood (MacKay, Neural Comput. 4, 415) under
+    r ~ N(0, 1 + EEᵀ + κ²DDᵀ), where any κ above 1 must win by `_EVIDENCE_NEEDED`. Without E, the
+    model's own errors would pass for drift. Let P = (1 + EEᵀ)⁻¹, let DᵀPD have the eigenvalues λ,
+    and let p be DᵀPr along its axes. Then, but for a constant,
+
+        ln(evidence) = ½ Σ (p²v + ln(v/κ²)),   v = 1/(λ + 1/κ²).
+
+    Args:
+        residuals: r, (exposures,), in standard deviations.
+        drift_effects: D, (exposures, 8): their change for the expected drift in each direction.
+        error_effects: E, (exposures, k): the same for the model's errors, at the size ε.
+    """
+    both = np.column_stack([residuals, drift_effects])
+    inner = error_effects.T @ error_effects + np.eye(error_effects.shape[1])  # Woodbury's identity
+    products = both.T @ (both - error_effects @ np.linalg.solve(inner, error_effects.T @ both))
+    eigenvalues, axes = np.linalg.eigh(products[1:, 1:])
+    scores, priors = products[0, 1:] @ axes, _DRIFT_SCALES[:, None] ** 2
+    variances = 1 / (eigenvalues.clip(0) + 1 / priors)
+    evidence = (scores**2 * variances + np.log(variances / priors)).sum(axis=1) / 2
+    return float(_DRIFT_SCALES[(evidence - _EVIDENCE_NEEDED * (_DRIFT_SCALES > 1)).argmax()])
