@@ -89,8 +89,8 @@ def calibration():
     before = cli("source", "spectrum", "configs/realistic.yaml", "--dry-run", *sets(delay)).json
     figure, panels = style.canvas(1, 3, size=(9, 3.2), width_ratios=[1, 1, 1.25])
     shown = {"before, given the delay": before, "after": cli("show", "runs/source").json}
-    for axes, (title, found) in zip(panels, shown.items(), strict=False):
-        rates, modes = np.array(next(iter(found["rates_hz"].values()))), found["modes"]
+    for axes, (title, summary) in zip(panels, shown.items(), strict=False):
+        rates, modes = np.array(next(iter(summary["rates_hz"].values()))), summary["modes"]
         image = axes.imshow(rates, "Blues", PowerNorm(0.5, 0, 10_000), origin="lower")
         axes.set(title=title, xlabel="ℓ on the σ half", ylabel="ℓ on the ψ half")
         for axis in (axes.xaxis, axes.yaxis):

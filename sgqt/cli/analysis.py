@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import PATH, Result, command
+from sgqt.cli.common import PATH, Document, command
 
 run_argument = click.argument("folder", metavar="RUN", type=PATH)
 
@@ -14,7 +14,7 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 @run_argument
 @click.option("-o", "--output", type=PATH, metavar="FILE.html", help="By default RUN/report.html.")
 @click.option("--figures", type=PATH, metavar="DIR", help="Also save each as PNG and PDF.")
-def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
+def report(folder: Path, output: Path | None, figures: Path | None) -> Document:
     """Write a run or any other work as one web page."""
     from protocols.storage.record import read
     from sgqt.cli.terminal import show_facts
@@ -30,7 +30,7 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Result:
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default any free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Result]:
+def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document]:
     """Follow a run in the browser. By default it is the running or the newest one."""
     import sys
     import threading
@@ -52,7 +52,7 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Result]:
 @command
 @run_argument
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE.csv|FILE.nc")
-def export(folder: Path, output: Path) -> Result:
+def export(folder: Path, output: Path) -> Document:
     """Write every measurement as a tidy CSV, or as netCDF for xarray."""
     from protocols.storage.record import read
     from sgqt.export import write

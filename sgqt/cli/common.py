@@ -12,15 +12,19 @@ import click
 
 from instruments.errors import BadInput, Fault
 
-Result = dict[str, Any]
+Document = dict[str, Any]  # what --json prints
 PATH = click.Path(path_type=Path, readable=False)
 
-config_argument = click.argument("config", type=PATH)
 set_option = click.option(
     "--set", "settings", multiple=True, metavar="KEY=YAML", help="Override a config key."
 )
-dry_run_option = click.option("--dry-run", is_flag=True, help="Use the simulated instruments.")
 out_option = click.option("--out", type=PATH, help="A new folder; by default one under runs/.")
+
+
+def with_config(body: Callable[..., Document]) -> Callable[..., Document]:
+    """The argument CONFIG, with --set and --dry-run."""
+    dry_run = click.option("--dry-run", is_flag=True, help="Use the simulated instruments.")
+    return click.argument("config", type=PATH)(set_option(dry_run(body)))
 
 
 class Seconds(click.FloatRange):
@@ -36,7 +40,7 @@ class Seconds(click.FloatRange):
         return seconds
 
 
-def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
+def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command:
     """`body` prints for people, to stderr under --json, and returns the JSON document.
 
     One that goes on until Ctrl-C yields its document instead, so that a script gets it at once.
@@ -50,7 +54,7 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
 
         stdout, code = sys.stdout, 0
 
-        def answer(result: Result) -> None:
+        def answer(result: Document) -> None:
             if as_json:
                 click.echo(json.dumps(result), stdout)
 
@@ -73,12 +77,12 @@ def command(body: Callable[..., Result | Iterator[Result]]) -> click.Command:
     return json_option(click.command()(wrapper))
 
 
-def _failure(cause: BaseException) -> tuple[Result, int]:
+def _failure(cause: BaseException) -> tuple[Document, int]:
     code = 2 if isinstance(cause, BadInput) else 130 if isinstance(cause, KeyboardInterrupt) else 3
     message = "\n".join([str(cause) or "Interrupted.", *getattr(cause, "__notes__", [])])
     with suppress(OSError):  # the terminal may be gone, or the log's disk full
         click.echo(message, err=True)
-    result: Result = {"error": message, "exit_code": code}
+    result: Document = {"error": message, "exit_code": code}
     if folder := getattr(cause, "folder", None):
         from protocols.plans.kinds import outcome
         from protocols.storage.record import read

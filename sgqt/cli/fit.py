@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sgqt.cli.common import PATH, Result, command
+from sgqt.cli.common import PATH, Document, command
 
 if TYPE_CHECKING:
     from protocols.fits.results import FitReport
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 @click.argument("source", metavar="RUN|TABLE.csv", type=PATH)
 @click.option("--target", metavar="1,0,0,1i", help="The state to compare with, in any scale.")
 @click.option("--figures", type=PATH, metavar="DIR", help="Save the density matrix's picture.")
-def fit(source: Path, target: str | None, figures: Path | None) -> Result:
+def fit(source: Path, target: str | None, figures: Path | None) -> Document:
     """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
     from protocols.storage import journal
 

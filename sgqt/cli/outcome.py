@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-from sgqt.cli.common import Result
+from sgqt.cli.common import Document
 
 
-def described(folder: Path, finished: bool = True) -> Result:
+def described(folder: Path, finished: bool = True) -> Document:
     """Having `finished` the work, also write the tables and plots that it leaves."""
     from protocols.storage import folder as folders
     from protocols.storage.record import read
     from sgqt.cli import terminal
     from sgqt.views import view_of
 
-    def warn(line: Result) -> None:
+    def warn(line: Document) -> None:
         terminal.show_warnings([line["message"]])
 
     view = view_of(folders.finished(folder, warn) if finished else read(folder))

@@ -4,21 +4,13 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import (
-    PATH,
-    Result,
-    command,
-    config_argument,
-    dry_run_option,
-    out_option,
-    set_option,
-)
+from sgqt.cli.common import PATH, Document, command, out_option, set_option, with_config
 from sgqt.cli.outcome import described
 
 
 @command
 @click.argument("folder", metavar="[DIR]", type=PATH, default=".")
-def init(folder: Path) -> Result:
+def init(folder: Path) -> Document:
     """Write starter configs to DIR/configs."""
     from sgqt import starters
 
@@ -31,11 +23,9 @@ def init(folder: Path) -> Result:
 
 
 @command
-@config_argument
 @out_option
-@set_option
-@dry_run_option
-def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Result:
+@with_config
+def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Document:
     """Run the experiment that CONFIG describes."""
     from protocols.config.load import load_config
     from protocols.plans.tomography import plan as tomography
@@ -56,7 +46,7 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
 @click.option("--dry-run", is_flag=True, help="Refuse unless the run is simulated.")
 def resume(
     folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool
-) -> Result:
+) -> Document:
     """Continue a run or any other work. By default it is the latest unfinished.
 
     With --iterations, the default is the very newest folder, finished or not.
@@ -71,7 +61,7 @@ def resume(
 
 @command
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
-def show(folder: Path | None) -> Result:
+def show(folder: Path | None) -> Document:
     """List the runs under runs/, or describe one."""
     from protocols.plans.kinds import list_folders
     from sgqt.cli import terminal

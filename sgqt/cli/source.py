@@ -5,19 +5,17 @@ from pathlib import Path
 import click
 
 from protocols.plans.source.tasks import TASKS
-from sgqt.cli.common import Result, command, config_argument, dry_run_option, out_option, set_option
+from sgqt.cli.common import Document, command, out_option, with_config
 from sgqt.cli.outcome import described
 
 
 @command
 @click.argument("what", type=click.Choice(TASKS, case_sensitive=False))
-@config_argument
 @out_option
-@set_option
-@dry_run_option
+@with_config
 def source(
     what: str, config: Path, out: Path | None, settings: tuple[str], dry_run: bool
-) -> Result:
+) -> Document:
     """Measure the source of pairs over state.modes.
 
     \b

@@ -5,26 +5,16 @@ from typing import Literal
 
 import click
 
-from sgqt.cli.common import (
-    PATH,
-    Result,
-    command,
-    config_argument,
-    dry_run_option,
-    out_option,
-    set_option,
-)
+from sgqt.cli.common import PATH, Document, command, out_option, with_config
 from sgqt.cli.outcome import described
 
 _METHODS = ("spi", "sgi", "ogi", "ghost")
 
 
 @command
-@config_argument
 @out_option
-@set_option
-@dry_run_option
-def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Result:
+@with_config
+def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Document:
     """Run a grid of configs over the same targets and starts."""
     from protocols.config.load import ConfigSource
     from protocols.plans.sweep import plan
@@ -70,7 +60,7 @@ def image(
     size: int,
     seed: int,
     out: Path | None,
-) -> Result:
+) -> Document:
     """Simulate single-pixel imaging. PICTURE has up to 25 megapixels, or is a test image."""
     from algorithms.imaging import sample_picture
     from protocols.storage import folder
@@ -83,15 +73,15 @@ def image(
     values = read_picture(picture, size) if picture else sample_picture(size)
     folder.require_free(out := out or folder.fresh("image"))
     result = study(values, methods, masks, count, noise, seed, out)
-    terminal.say(f"{result['title']} (SIMULATED)", "bold")
-    terminal.table(["method", "1 − ⟨σ|O⟩"], [(m, f"{e:.3g}") for m, e in result["errors"].items()])
-    terminal.show_facts(("wrote", file) for file in result["files"])
-    return result
+    terminal.say(f"{result.title} (SIMULATED)", "bold")
+    terminal.table(["method", "1 − ⟨σ|O⟩"], [(m, f"{e:.3g}") for m, e in result.errors.items()])
+    terminal.show_facts(("wrote", file) for file in result.files)
+    return result.document()
 
 
 @command
 @click.option("--out", type=PATH, help="A new folder, or that of an unfinished `reproduce`.")
-def reproduce(out: Path | None) -> Result:
+def reproduce(out: Path | None) -> Document:
     """Make the paper's figures by simulation. It prints our values beside the published."""
     from protocols.storage import folder
     from sgqt.cli import terminal
@@ -101,7 +91,7 @@ def reproduce(out: Path | None) -> Result:
     with progress() as observer:
         result = paper.reproduce(out or folder.fresh("reproduce"), observer)
     terminal.say("arXiv:2604.08057 against sgqt (SIMULATED)", "bold")
-    keys = ("quantity", "published", "ours")
-    terminal.table(keys, [[row[key] for key in keys] for row in result["values"]])
-    terminal.show_facts(("wrote", file) for file in result["files"])
-    return result
+    rows = [(value.quantity, value.published, value.ours) for value in result.values]
+    terminal.table(("quantity", "published", "ours"), rows)
+    terminal.show_facts(("wrote", file) for file in result.files)
+    return result.document()

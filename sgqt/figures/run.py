@@ -7,7 +7,7 @@ from algorithms.fitting.result import Fit
 from instruments.errors import BadInput
 from protocols.config import experiment
 from protocols.storage.record import Record
-from sgqt.figures import bench, progress, states
+from sgqt.figures import bench_health, progress, states
 from sgqt.figures.style import Panel
 
 
@@ -38,9 +38,9 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
         caption = "With a model that matches the bench, 95 % lie in the band and show no pattern."
         yield Panel("residuals", "The fit's residuals", caption, progress.residuals(fit))
     caption = "The ψ hologram never changes, so its singles follow the source."
-    yield Panel("readings", "Singles and monitors", caption, bench.readings(record))
+    yield Panel("readings", "Singles and monitors", caption, bench_health.readings(record))
     caption = "Only the probes steer the method."
-    yield Panel("time", "Where the bench time went", caption, bench.time_spent(record))
+    yield Panel("time", "Where the bench time went", caption, bench_health.time_spent(record))
     if record.measurements and config.state.optics.has_hologram:
         with suppress(BadInput):  # the folder's copy of a correction file is gone
             yield _last_frame(record)

@@ -8,13 +8,32 @@ from threadpoolctl import threadpool_limits
 
 from algorithms import imaging
 from algorithms.states import Real
+from protocols.results import Result
 from sgqt.figures import style
 from sgqt.figures.imaging import reconstructions
 from sgqt.pictures import save_picture, to_greys
 from sgqt.spreadsheets import write_csv
-from sgqt.views.phrases import Result
 
 _NAMES = {"hadamard": "Hadamard", "random": "random"}
+
+
+class ImagingResult(Result):
+    simulated: bool = True
+    """Always true."""
+    title: str
+    """The picture's size, the masks and the noise, in words."""
+    shape: tuple[int, int]
+    """The picture's rows and columns."""
+    masks: int
+    """How many were shown."""
+    errors: dict[str, float]
+    """Each method's final 1 − ⟨σ|O⟩."""
+    spi_sgi_gap: float | None
+    """The largest difference between the error curves of `spi` and `sgi`, if both were run."""
+    folder: str
+    """Where it wrote."""
+    files: list[str]
+    """The figure, each reconstruction and `errors.csv`."""
 
 
 def study(
@@ -25,7 +44,7 @@ def study(
     noise: float,
     seed: int,
     out: Path,
-) -> Result:
+) -> ImagingResult:
     """Run `imaging.reconstruct`, and write its pictures, errors and figure under `out`.
 
     Without a `count`, it takes a whole Hadamard set, or four random masks for each pixel.
@@ -44,13 +63,12 @@ def study(
     rows = ([k, *row.tolist(), True] for k, row in enumerate(np.transpose([*curves.values()]), 1))
     files.append(write_csv(out / "errors.csv", ["masks", *curves, "simulated"], rows))
     both = {"spi", "sgi"} <= curves.keys()
-    return {
-        "simulated": True,
-        "title": title,
-        "shape": [height, width],
-        "masks": count,
-        "errors": {method: float(errors[-1]) for method, errors in curves.items()},
-        "spi_sgi_gap": float(np.abs(curves["spi"] - curves["sgi"]).max()) if both else None,
-        "folder": str(out),
-        "files": files,
-    }
+    return ImagingResult(
+        title=title,
+        shape=(height, width),
+        masks=count,
+        errors={method: float(errors[-1]) for method, errors in curves.items()},
+        spi_sgi_gap=float(np.abs(curves["spi"] - curves["sgi"]).max()) if both else None,
+        folder=str(out),
+        files=files,
+    )

@@ -13,13 +13,13 @@ from protocols.plans.sweep import plan
 from protocols.plans.sweep.summary import Cell
 from protocols.plans.sweep.summary import cells as cells_of
 from protocols.plans.tomography import summary
+from protocols.results import Result
 from protocols.storage import folder, journal, record
 from protocols.storage.journal import Observer
 from sgqt import starters
 from sgqt.figures import paper, style
 from sgqt.spreadsheets import write_csv
-from sgqt.studies.imaging import study
-from sgqt.views.phrases import Result
+from sgqt.studies.imaging import ImagingResult, study
 
 _METHODS = ("sgqt", "osgqt")
 # The published fidelities, and the published best α, β.
@@ -29,7 +29,29 @@ _BEST_GAINS = {"sgqt": "0.05, 0.2 (measured)", "osgqt": "0.05, 0.3 (measured)"}
 REPEATS = {"noise": 400, "gains": 50, "misaligned": 10}
 
 
-def reproduce(out: Path, observer: Observer) -> Result:
+class Comparison(Result):
+    quantity: str
+    """What is compared."""
+    published: str
+    """The paper's value, in words."""
+    ours: str
+    """The simulation's, in words."""
+    value: float
+    """The same as a number."""
+
+
+class Reproduced(Result):
+    simulated: bool = True
+    """Always true."""
+    folder: str
+    """Where it wrote."""
+    values: list[Comparison]
+    """A row for each quantity, with the keys that follow `files` here."""
+    files: list[str]
+    """The figures, and `values.csv`."""
+
+
+def reproduce(out: Path, observer: Observer) -> Reproduced:
     """Each sweep is kept under `out`, so a second call goes on where the first stopped."""
     if not (out / "sweeps").is_dir():
         folder.require_free(out)
@@ -40,16 +62,16 @@ def reproduce(out: Path, observer: Observer) -> Result:
     except (Fault, KeyboardInterrupt) as cause:
         cause.__notes__ = [f'Continue with: sgqt reproduce --out "{out}"']
         raise
-    rows = [list(row.values()) for row in work.values]
+    rows = [list(row.document().values()) for row in work.values]
     headings = ["quantity", "published", "ours_simulated", "value"]
     work.files.append(write_csv(out / "values.csv", headings, rows))
-    return {"simulated": True, "folder": str(out), "values": work.values, "files": work.files}
+    return Reproduced(folder=str(out), values=work.values, files=work.files)
 
 
 class _Reproduction:
     def __init__(self, out: Path, observer: Observer) -> None:
         self._out, self._observer = out, observer
-        self.values: list[Result] = []
+        self.values: list[Comparison] = []
         self.files: list[str] = []
 
     def noise(self) -> None:
@@ -74,7 +96,7 @@ class _Reproduction:
         cells = self._sweep("gains", "sweep", f"sweep.repeats={REPEATS['gains']}", *grid)
         pairs = {(a, b): _by_method(cells, a, b) for a in alphas for b in betas}
         for method in _METHODS:
-            means = {pair: cell[method].row["fidelity_mean"] for pair, cell in pairs.items()}
+            means = {pair: cell[method].row.fidelity_mean or 0 for pair, cell in pairs.items()}
             a, b = max(means, key=means.__getitem__)
             ours = f"{a}, {b} ({100 * means[a, b]:.1f} %)"
             self._note(f"{method}, best α, β", _BEST_GAINS[method], ours, means[a, b])
@@ -99,15 +121,15 @@ class _Reproduction:
     def imaging(self) -> None:
         """That SGI equals SPI, and that OGI beats both."""
 
-        def image(name: str, masks: Masks, noise: float, *methods: str) -> Result:
+        def image(name: str, masks: Masks, noise: float, *methods: str) -> ImagingResult:
             result = study(sample_picture(64), methods, masks, None, noise, 0, self._out / name)
-            self.files += result["files"][:2]
+            self.files += result.files[:2]
             return result
 
-        gap = image("hadamard", "hadamard", 0.25, "spi", "sgi")["spi_sgi_gap"]
+        gap = image("hadamard", "hadamard", 0.25, "spi", "sgi").spi_sgi_gap
         self._note("spi − sgi, Hadamard masks, γ = 0.25", "under 2e-12", f"{gap:.1e}", gap)
         result = image("random", "random", 0, "spi", "sgi", "ogi")
-        gap, spi, ogi = result["spi_sgi_gap"], result["errors"]["spi"], result["errors"]["ogi"]
+        gap, spi, ogi = result.spi_sgi_gap, result.errors["spi"], result.errors["ogi"]
         self._note("spi − sgi, random masks", "under 1e-12", f"{gap:.1e}", gap)
         ours = f"{spi:.3f} / {ogi:.4f} = {spi / ogi:.1f}"
         self._note("spi / ogi error, 16384 random masks", "ogi is faster", ours, spi / ogi)
@@ -122,11 +144,11 @@ class _Reproduction:
         return cells_of(record.read(place))
 
     def _fidelity(self, quantity: str, published: str, cell: Cell) -> None:
-        mean, error = cell.row["fidelity_mean"], cell.row["fidelity_sem"]
+        mean, error = np.array([cell.row.fidelity_mean, cell.row.fidelity_sem], float)
         self._note(quantity, published, f"{100 * mean:.2f} ± {100 * error:.2f} %", mean)
 
-    def _note(self, quantity: str, published: str, ours: str, value: float) -> None:
-        row = {"quantity": quantity, "published": published, "ours": ours, "value": float(value)}
+    def _note(self, quantity: str, published: str, ours: str, value: float | None) -> None:
+        row = Comparison(quantity=quantity, published=published, ours=ours, value=value)
         self.values.append(row)
 
     def _save(self, name: str, figure: Figure) -> None:

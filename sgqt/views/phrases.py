@@ -8,7 +8,6 @@ from typing import Any
 
 from protocols.results import Provenance
 
-Result = dict[str, Any]
 Facts = list[tuple[str, str]]  # labels and values
 Table = tuple[list[str], list[list[str]]]  # headings and rows
 Variables = dict[str, tuple[Any, ...]]  # xarray's, by name: dimensions, values and any attributes

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from protocols.fits.results import DensityMatrix
 from protocols.storage.record import read
 from sgqt.figures import density, style
 from sgqt.report.live import Server
@@ -88,7 +89,8 @@ def test_nothing_is_clipped_or_overlaps(page, settings):
 
 def test_a_large_density_matrix_keeps_its_labels():
     pairs = np.stack([np.eye(21) / 21, np.zeros((21, 21))], axis=-1).tolist()
-    panel = density.panel({"density": pairs, "eigenvalues": [1], "rank": 1}, range(-10, 11))
+    matrix = DensityMatrix.model_construct(density=pairs, eigenvalues=[1], rank=1)
+    panel = density.panel(matrix, range(-10, 11))
     assert layout.collisions(style.marked(panel.figure, "simulated")) == []
     panel.figure.text(0.99, 0.5, "cut off")
     assert layout.collisions(panel.figure) == ["cut off"]

@@ -48,8 +48,10 @@ def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, Any], Con
 
 def surprises(source: ConfigSource, cells: list[tuple[dict[str, Any], Config]]) -> list[str]:
     """What the user set, but the sweep will not show."""
-    said = [f"The grid overrides --set {key}." for key in source.set_keys if key in cells[0][0]]
-    return said + [message for _, cell in cells for message in cell.notices]
+    overridden = [
+        f"The grid overrides --set {key}." for key in source.set_keys if key in cells[0][0]
+    ]
+    return overridden + [message for _, cell in cells for message in cell.notices]
 
 
 def _assignment(document: Document, key: str, index: int) -> Assignment:

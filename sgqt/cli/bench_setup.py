@@ -6,28 +6,17 @@ import click
 
 from instruments.errors import BadInput
 from protocols.plans.calibration.steps import STEPS
-from sgqt.cli.common import (
-    PATH,
-    Result,
-    Seconds,
-    command,
-    config_argument,
-    dry_run_option,
-    out_option,
-    set_option,
-)
+from sgqt.cli.common import PATH, Document, Seconds, command, out_option, with_config
 from sgqt.cli.outcome import described
 
 
 @command
-@config_argument
 @click.option("-o", "--output", type=PATH, metavar="FRAME.png", help="By default hologram.png.")
 @click.option("--show", "seconds", type=Seconds(), help="Hold the frame on the SLM this long.")
-@set_option
-@dry_run_option
+@with_config
 def hologram(
     config: Path, output: Path | None, seconds: float | None, settings: tuple[str], dry_run: bool
-) -> Result:
+) -> Document:
     """Save or show a frame. It has state.target beside the conjugate of state.start."""
     from protocols.checks import alignment
     from protocols.config.load import load_config
@@ -46,10 +35,8 @@ def hologram(
 
 
 @command
-@config_argument
-@set_option
-@dry_run_option
-def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
+@with_config
+def check(config: Path, settings: tuple[str], dry_run: bool) -> Document:
     """Open every instrument and test the bench. Exit code 3 if a check fails."""
     from protocols.checks import readiness
     from protocols.config.load import load_config
@@ -67,14 +54,12 @@ def check(config: Path, settings: tuple[str], dry_run: bool) -> Result:
 
 
 @command
-@config_argument
 @click.option("--interval", type=Seconds(), default=0.2, show_default=True, help="Per reading.")
 @click.option("--samples", type=click.IntRange(1), help="Stop after this many, not at Ctrl-C.")
-@set_option
-@dry_run_option
+@with_config
 def counts(
     config: Path, interval: float, samples: int | None, settings: tuple[str], dry_run: bool
-) -> Result:
+) -> Document:
     """A live rate meter at σ = ψ, for aligning by hand."""
     from contextlib import closing, suppress
     from itertools import islice
@@ -95,14 +80,12 @@ def counts(
 
 @command
 @click.argument("what", type=click.Choice([*STEPS, "all"], case_sensitive=False))
-@config_argument
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Made or added to.")
 @out_option
-@set_option
-@dry_run_option
+@with_config
 def calibrate(
     what: str, config: Path, output: Path, out: Path | None, settings: tuple[str], dry_run: bool
-) -> Result:
+) -> Document:
     """Measure the bench into a calibration file. Exit code 3 if a step finds no value.
 
     `all` takes every step, in the order listed.
@@ -111,8 +94,8 @@ def calibrate(
     from protocols.plans.calibration import plan
     from sgqt.cli.progress import progress
 
+    source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
     with progress() as observer:
-        source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
         folder = plan.calibrate(what, source, output, out, observer)
     return described(folder)
 
@@ -129,7 +112,7 @@ def calibrate(
 )
 @click.option("--window-ps", type=click.IntRange(0, 10**12), required=True, metavar="W")
 @click.option("--delay-ps", type=click.IntRange(-(10**12), 10**12), default=0, metavar="D")
-def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Result:
+def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Document:
     """Count the pairs with |t_B − t_A − D| ≤ W in a recording."""
     from protocols.checks.recording import count_pairs
     from sgqt.cli.terminal import show_facts, show_warnings
