@@ -1,7 +1,6 @@
 """A run as an xarray Dataset, and from that as netCDF or a tidy CSV."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -30,17 +29,18 @@ _COLUMNS: dict[str, tuple[type, str]] = {
 
 
 def dataset(record: Record) -> xr.Dataset:
+    """Every measurement along the dimension `measurement`, with the results of the work."""
     rows, config = record.measurements, record.config
-    own = view_of(record).exported()
+    results = view_of(record).exported()
     modes = config.state.modes
-    data: dict[str, Any] = {"time": (_ROW, np.array([m.time[:23] for m in rows], "datetime64[ns]"))}
+    times = np.array([m.time[:23] for m in rows], "datetime64[ns]")  # without the time zone
+    data: dict[str, object] = {"time": (_ROW, times)}
     for name, (kind, unit) in _COLUMNS.items():
         values: Any = np.array([getattr(m, name) for m in rows], kind)
         data[name] = (_ROW, values, {"units": unit} if unit else {})
     singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
-    states = [
-        np.full(len(modes), complex(np.nan, np.nan)) if m.state is None else m.state for m in rows
-    ]
+    no_state = np.full(len(modes), complex(np.nan, np.nan))
+    states = [no_state if m.state is None else m.state for m in rows]
     data |= {
         "singles": ((_ROW, "arm"), singles, {"units": "counts"}),
         "superseded": (_ROW, np.array([not m.used for m in rows], bool)),
@@ -50,17 +50,16 @@ def dataset(record: Record) -> xr.Dataset:
     for name, monitor in config.monitors.items():
         readings = np.array([(m.monitors or {}).get(name) for m in rows], float)
         data[f"monitor_{name}"] = (_ROW, readings, {"units": monitor.reading_unit})
-    coordinates: dict[str, Any] = {"mode": modes, "arm": ["psi", "sigma"]}
+    coordinates = {"mode": modes, "arm": ["psi", "sigma"]}
     about = {"name": config.name, "note": config.note, "status": record.status}
     about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
     about |= {key: json.dumps(record.header[key]) for key in ("versions", "instruments")}
     marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
-    return xr.Dataset(data | own, coordinates, about | marks)
+    return xr.Dataset(data | results, coordinates, about | marks)
 
 
 def write(record: Record, path: Path) -> str | None:
-    """Gives the name of a second file, if the density matrix needed one."""
-    writers: dict[str, Callable[[xr.Dataset, Path], str | None]]
+    """Export as CSV or netCDF, and return the density matrix's file if it needed its own."""
     writers = {".csv": _write_csv, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
         raise BadInput(f"{path}: name a .csv or a .nc file.")
@@ -69,12 +68,11 @@ def write(record: Record, path: Path) -> str | None:
 
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
-    """Classic netCDF, which SciPy alone can read. It has no complex type."""
+    """Write classic netCDF, which SciPy alone can read. Complex values get an axis (re, im)."""
     component = xr.DataArray(["re", "im"], dims="component")
     for name in [name for name in data if data[name].dtype.kind == "c"]:
-        data[name] = xr.concat([data[name].real, data[name].imag], component).transpose(
-            ..., "component"
-        )
+        parts = xr.concat([data[name].real, data[name].imag], component)
+        data[name] = parts.transpose(..., "component")
     if data.sizes[_ROW]:  # from a near date, or a float would not hold every millisecond exactly
         day = np.datetime_as_string(data.time.values[0], "D")
         data.time.encoding = {"units": f"milliseconds since {day}", "dtype": "float64"}
@@ -90,9 +88,8 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
         if name == "time":
             columns["time"] = np.datetime_as_string(values, "ms", "UTC").tolist()
         elif name == "singles":
-            columns |= {
-                f"singles_{arm}": _whole(values[:, i]) for i, arm in enumerate(data.arm.values)
-            }
+            for arm, column in zip(data.arm.values, values.T, strict=True):
+                columns[f"singles_{arm}"] = _whole(column)
         elif name == "state":
             for mode, column in zip(data["mode"].values, values.T, strict=True):
                 columns[f"state_re_{mode}"] = column.real.tolist()

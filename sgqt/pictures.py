@@ -29,12 +29,15 @@ def save_picture(greys: Frame, path: Path, named: bool = False) -> str:
 
 
 def to_greys(values: Real) -> Frame:
-    """From 0 (and below) to the largest value."""
+    """Scale values to 8-bit greys: 0 and below are black, and the largest is 255."""
     return np.rint(255 * values.clip(0) / max(values.max(), 1e-300)).astype(np.uint8)
 
 
 def read_picture(path: Path, side: int) -> Real:
-    """Its brightness, upright, and shrunk to at most `side` pixels a side. Transparent is dark."""
+    """A picture's brightness, (rows, columns), in arbitrary units. What is transparent is dark.
+
+    The picture is turned upright, and shrunk to at most `side` pixels a side.
+    """
     data = io.BytesIO(read_bytes(path, MAX_BYTES))
     try:
         with warnings.catch_warnings(action="ignore"):

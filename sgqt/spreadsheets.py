@@ -12,7 +12,10 @@ from protocols.storage.outputs import write_output
 def write_csv(
     path: Path, headings: Iterable[str], rows: Iterable[Sequence[Any]], named: bool = False
 ) -> str:
-    """Text is quoted, so that a semicolon in it cannot start a cell in another locale."""
+    """Write a table, and return its path. `named` says whether the user chose that path.
+
+    Text is quoted, so that a semicolon in it cannot start a cell in another locale.
+    """
     writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
     csv.writer(text).writerow(map(_cell, headings))
     writer.writerows([_cell(value) for value in row] for row in rows)
@@ -26,6 +29,5 @@ def _cell(value: Any) -> Any:
     if isinstance(value, int | float):
         return value
     text = str(value).replace("\0", "")
-    return (
-        "'" + text if text.lstrip().startswith(tuple("=+-@")) or text[:1] in ("\t", "\r") else text
-    )
+    is_formula = text.lstrip().startswith(tuple("=+-@")) or text[:1] in ("\t", "\r")
+    return "'" + text if is_formula else text

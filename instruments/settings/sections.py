@@ -15,12 +15,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, mod
 from instruments.numbers.parsing import parse_complex
 from instruments.settings.spellings import respell
 
+JsonObject = dict[str, Any]  # a mapping as a YAML or JSON document holds it, not yet checked
+
 
 class Unquoted(str):
     """A YAML scalar written without quotes."""
 
     def guess(self) -> Any:
-        """Its value where no field gives a type: a boolean, a number, or the text."""
+        """The boolean, number or text that it stands for where no field gives a type."""
         if self.lower() in ("true", "false"):
             return self.lower() == "true"
         if re.fullmatch(r"[-+]?(0|[1-9][0-9]{0,17})", self):
@@ -39,6 +41,7 @@ class Conflict(ValueError):
 
 
 class Section(BaseModel):
+    # The base of every part of a config. It is frozen, refuses unknown keys and reads units.
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
@@ -115,5 +118,5 @@ def typed(value: Any) -> Any:
 AnyCase = BeforeValidator(_lower)
 Whole = Annotated[int, BeforeValidator(_whole)]
 Flip = Annotated[Literal["none", "x", "y", "xy"], BeforeValidator(_flip)]
-Options = Annotated[dict[str, Any], BeforeValidator(typed)]
+Options = Annotated[JsonObject, BeforeValidator(typed)]
 Coefficients = list[tuple[float, float]]

@@ -18,7 +18,9 @@ from instruments.settings.sections import (
     known_terms,
 )
 
-RADIUS_WAISTS = 1.5  # an aperture of this radius passes 99 % of the collected light
+RADIUS_WAISTS = 1.5  # derived: this radius passes 1 − exp(−2·1.5²) = 99 % of a Gaussian beam
+MAX_REPEAT_PX = 32  # chosen: a repeat of P pixels is wrong by up to π/P, here under 0.1 rad
+SLIP_CYCLES = 0.25  # chosen: a pattern that slips less over the aperture counts as repeating
 Waist = Annotated[float, Field(ge=5, le=500)]
 Side = Annotated[Whole, Field(ge=16, le=8192)]
 _CENTRE = "Column and row of the centre. The default is the middle of its half of `size_px`."
@@ -55,11 +57,14 @@ class HalfSettings(Section):
 
     @property
     def repeat_px(self) -> int | None:
-        """How many different phases the grating's pixels take, if only a few."""
-        for repeat in range(2, 33):
-            if all(
-                abs(math.remainder(repeat * c, 1)) * self.radius_px < 0.25 for c in self.carrier
-            ):
+        """How many different phases the grating's pixels take, if only a few.
+
+        That is the least P for which P·c is so near a whole number, for the carrier c along both
+        axes, that |P·c − round(P·c)| · radius_px < SLIP_CYCLES.
+        """
+        for repeat in range(2, MAX_REPEAT_PX + 1):
+            slip = max(abs(math.remainder(repeat * c, 1)) for c in self.carrier)
+            if slip * self.radius_px < SLIP_CYCLES:
                 return repeat
         return None
 
@@ -195,6 +200,6 @@ class SlmSettings(Section):
 
     @property
     def likely_envelope(self) -> Envelope:
-        """The measured one, or else the beam that the apertures would suit."""
+        """The measured collection mode, or else the beam that the apertures would suit."""
         radius = min(self.psi.radius_px, self.sigma.radius_px)
         return self.envelope or Envelope(radius / RADIUS_WAISTS, radius / RADIUS_WAISTS, radius)

@@ -1,4 +1,4 @@
-"""The file that `sgqt calibrate` writes: config keys, and under `steps` how they were found."""
+"""The file that `sgqt calibrate` writes: config keys, and under `steps` how they were measured."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def read(path: Path) -> Document:
 
 
 def settings(document: Document) -> Document:
-    """The part that overrides a config."""
+    """The sections of a calibration file that override a config."""
     data = {key: document.data[key] for key in SECTIONS if key in document.data}
     return Document(data, {keys: place for keys, place in document.places.items() if keys})
 

@@ -18,6 +18,7 @@ from protocols.config.schema import AlphaDecay, BetaDecay, Config
 
 
 def _state(config: Config, given: str | Coefficients, purpose: str, seeds: ArrayLike) -> Complex:
+    """Unit vectors, (…, d) for seeds (…): the `given` coefficients, or a draw for each seed."""
     shape = (*np.shape(seeds), config.state.dimension)
     if not isinstance(given, str):
         return np.broadcast_to(normalise(from_pairs(given)), shape)
@@ -37,7 +38,11 @@ def true_state(config: Config, seeds: ArrayLike) -> Complex:
 
 
 def photon(config: Config, first: Complex, seeds: ArrayLike) -> Photon:
-    """`first`, with all that the simulation mixes into it."""
+    """The simulated photon: ρ = w₀ |first⟩⟨first| + Σ_k w_k |ψ_k⟩⟨ψ_k| + w_white · 1/d.
+
+    The w_k and ψ_k are `simulation.mixture`, w_white is `simulation.white_noise`, and w₀ makes the
+    trace 1. `first` is (…, d), with one state for each of `seeds`, (…).
+    """
     truth, state, size = config.simulation, config.state, config.state.dimension
     parts = [
         (part.weight, _state(config, part.state, f"mixture/{k}", seeds))
@@ -52,7 +57,7 @@ def photon(config: Config, first: Complex, seeds: ArrayLike) -> Photon:
 
 
 def projection(config: Config, first: Complex, seeds: ArrayLike) -> IdealProjection:
-    """The overlap model of that photon."""
+    """The ideal projection of `photon`, which the `overlap` simulation counts from."""
     slm, waist = config.slm, config.simulation.waist_px
     coupling = laguerre_coupling(config.state.modes, waist, slm.likely_envelope.radius)
     return IdealProjection(config.overlap(), photon(config, first, seeds), coupling)
@@ -96,11 +101,12 @@ def is_monitored(config: Config, iteration: int) -> bool:
 
 
 def exposures(config: Config, iterations: int) -> int:
-    """How many a run of this length takes, references included."""
+    """The exposures of a run of n iterations: 2n + ⌈n / monitor_every⌉, and its references."""
     every = config.measurement.monitor_every
     references = 0 if config.state.target == "unknown" else 2
     return 2 * iterations + (-(-iterations // every) if every else 0) + references
 
 
 def exposure_s(config: Config) -> float:
+    """The bench time of one exposure, in seconds, with the wait for the panel to settle."""
     return config.slm.settle_s + config.measurement.integration_s

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
-from instruments.settings.sections import Unquoted
+from instruments.settings.sections import JsonObject, Unquoted
 from instruments.user_files.text import read_text
 from instruments.user_files.warnings import caution
 from protocols.config import comments
@@ -41,7 +41,7 @@ def _read_config(path: Path) -> Document:
 
 
 def read_chain(path: Path) -> Document:
-    """The file on top of all that it extends."""
+    """Read a config file, and merge it over all the files that it extends."""
     chain = [_read_config(path)]
     while isinstance(parent := chain[-1].data.get("extends"), str):
         place = chain[-1].places["extends",]
@@ -109,7 +109,8 @@ def _note_places(document: Document, places: dict[Keys, str]) -> None:
         document.places[keys] = place
 
 
-def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+def _anchor_paths(data: JsonObject, folder: Path) -> None:
+    """Make each file's name absolute, taking it as relative to `folder`."""
     for dotted in PATH_KEYS:
         parent, _, key = dotted.rpartition(".")
         section = data.get(parent) if parent else data

@@ -4,7 +4,6 @@ import os
 import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -46,7 +45,7 @@ class ConfigSource:
         self._seed = secrets.randbelow(2**31)
 
     def load(self, *more: Assignment) -> Config:
-        """The files, overridden by the calibration, then by `--set`, then by `more`."""
+        """Load the files, overridden by the calibration, then by `--set`, then by `more`."""
         assignments = [*self._settings, *more]
         document = written = self.document(assignments)
         config = own = validate(document)
@@ -66,11 +65,8 @@ class ConfigSource:
                     caution(message)
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
-            if (
-                calibration
-                and calibration_file.is_simulated(calibration)
-                and not config.light_is_simulated
-            ):
+            is_simulated = calibration and calibration_file.is_simulated(calibration)
+            if is_simulated and not config.light_is_simulated:
                 raise Conflict(
                     "this file comes from a simulated bench; calibrate the real one into a new "
                     "file, or add --dry-run",
@@ -81,7 +77,7 @@ class ConfigSource:
         return config
 
     def load_with(self, fixed: Mapping[str, str | None]) -> Config:
-        """With keys that the kind of work sets for itself, as they would be typed."""
+        """Load with the keys that a kind of work sets for itself, given as they would be typed."""
         place = str(self.path)
         return self.load(*((key, Document(v, {(): place}), Path()) for key, v in fixed.items()))
 
@@ -94,7 +90,8 @@ class ConfigSource:
         return document
 
     def _resolve(self, config: Config, model_given: bool) -> Config:
-        changes: dict[str, Any] = {}
+        """Check the drivers' names, and fill in the seed and what a dry run changes."""
+        changes: dict[str, object] = {}
         if config.extends:
             raise Conflict("this belongs in the file, at its top level", "extends")
         for kind in ("slm", "counter"):
@@ -116,7 +113,7 @@ class ConfigSource:
 
 
 def load_config(path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> Config:
-    """A dry run's config differs in its drivers and nothing else."""
+    """Read and check a config. A dry run's config differs in its drivers and nothing else."""
     return ConfigSource(path, settings, dry_run).load()
 
 
@@ -135,12 +132,16 @@ def _settles_early(calibration: Document, merged: Document) -> bool:
 
 
 def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
-    """The simulated truths are relative to the config's own values. Calibrating moves none."""
-    truth, changes = own.simulation, dict[str, Any]()
+    """Keep the simulated bench where it was, although the calibration has changed the config.
+
+    Its truths are given relative to the config's own values. So a beam's offset becomes
+    offset + centre_before − centre_after, in pixels, and unset truths take the config's values.
+    """
+    truth, changes = own.simulation, dict[str, object]()
     for half in ("psi", "sigma"):
         before, after = (getattr(config.slm, half).centre_px for config in (own, calibrated))
         offsets = zip(getattr(truth.beam_offset_px, half), before, after, strict=True)
-        changes[f"simulation.beam_offset_px.{half}"] = [o + b - a for o, b, a in offsets]
+        changes[f"simulation.beam_offset_px.{half}"] = [x + old - new for x, old, new in offsets]
     if truth.grey_2pi is None and not own.slm.lut_file:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
     if truth.delay_ps is None:
@@ -151,6 +152,7 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
 
 
 def _check_bench(config: Config) -> None:
+    """Refuse drivers, encodings and files that cannot work together."""
     slm, counter = config.slm.driver, config.counter.driver
     no_hologram, name = not config.state.optics.has_hologram, config.state.encoding
     from_pixels = config.simulation.model == "optics"

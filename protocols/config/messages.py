@@ -13,21 +13,22 @@ from instruments.settings.sections import Conflict
 from protocols.config import reference
 from protocols.config.yaml_reader import Keys
 
-_MOST = 8
+_MAX_ERRORS = 8  # in one message
+_HAS_SEPARATORS = re.compile(r"[-−]?\d+([,.' ]\d+)*[,' ]\d+ ?\w*|\d+(\.\d{3}){2,}")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message: the choice that is nearest to `word`, or else all of them."""
     options = {choice.lower(): choice for choice in choices}
     word = word.lower()[:100]
-    close = difflib.get_close_matches(word, options, 1, 0.6)
+    close = difflib.get_close_matches(word, options, n=1)
     close = close or [option for option in options if option.startswith(word)]
-    return (
-        f"did you mean {options[close[0]]!r}?" if close else f"use {', '.join(options.values())}."
-    )
+    listed = ", ".join(options.values())
+    return f"did you mean {options[close[0]]!r}?" if close else f"use {listed}."
 
 
 def complain(conflict: Conflict, places: dict[Keys, str], within: Keys = ()) -> str:
-    """Blame, of the conflicting keys, the one that was written last."""
+    """The message for a conflict. It blames whichever of the keys was written last."""
     candidates = [(*within, *key.split(".")) for key in conflict.keys]
     order = {keys: rank for rank, keys in enumerate(places)}
     keys = max(candidates, key=lambda keys: order.get(keys, -1))
@@ -36,9 +37,9 @@ def complain(conflict: Conflict, places: dict[Keys, str], within: Keys = ()) -> 
 
 def explain(error: ValidationError, places: dict[Keys, str]) -> BadInput:
     errors = error.errors()
-    lines = [_one(details, places) for details in errors[:_MOST]]
-    if len(errors) > _MOST:
-        lines.append(f"... and {len(errors) - _MOST} more.")
+    lines = [_one(details, places) for details in errors[:_MAX_ERRORS]]
+    if len(errors) > _MAX_ERRORS:
+        lines.append(f"... and {len(errors) - _MAX_ERRORS} more.")
     return BadInput("\n".join(lines))
 
 
@@ -74,9 +75,7 @@ def _wrong_value(details: ErrorDetails) -> str:
         return f"{shown} is not a choice; {suggest(str(given), choices)}"
     rule = re.sub(r",? (unable to parse|after validation).*", "", details["msg"])
     text = f"{shown} will not do; {rule[0].lower()}{rule[1:].replace('nput', 't', 1)}."
-    if isinstance(given, str) and re.fullmatch(
-        r"[-−]?\d+([,.' ]\d+)*[,' ]\d+ ?\w*|\d+(\.\d{3}){2,}", given
-    ):
+    if isinstance(given, str) and _HAS_SEPARATORS.fullmatch(given):
         text += " Use a decimal point, and no thousands separator."
     return text
 

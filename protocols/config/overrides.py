@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from instruments.settings.sections import typed
+from instruments.settings.sections import JsonObject, typed
 from protocols.config import calibration_file
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
@@ -18,7 +18,7 @@ _SECTIONS = ("slm", "counter")
 _MAX_SHOWN = 60  # characters of a value
 
 
-def written_values(document: Document) -> dict[str, Any]:
+def written_values(document: Document) -> JsonObject:
     """What the document sets of the keys that a calibration may set, by dotted key."""
     return dict(_leaves(typed({key: document.data.get(key) or {} for key in _SECTIONS})))
 
@@ -62,7 +62,7 @@ def warnings(
             )
 
 
-def _leaves(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _leaves(section: JsonObject, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in section.items():
         if isinstance(value, dict) and value:
             yield from _leaves(value, f"{prefix}{key}.")

@@ -24,11 +24,9 @@ PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS
 
 def load_panel(slm: SlmSettings) -> Panel:
     def read(file: str | None, reader: Reader, old_reader: Reader) -> Real | None:
-        if not file:
-            return None
-        return (
-            _as_begun(Path(file), reader, old_reader) if slm.unchecked_files else reader(Path(file))
-        )
+        if file and slm.unchecked_files:
+            return _legacy_reading(Path(file), reader, old_reader)
+        return reader(Path(file)) if file else None
 
     lut = read(slm.lut_file, read_lut, legacy.read_lut)
     correction = read(
@@ -39,14 +37,17 @@ def load_panel(slm: SlmSettings) -> Panel:
     return Panel(slm.size_px, slm.grey_2pi, slm.phase_sign, lut, correction, slm.phase_response)
 
 
-def _as_begun(path: Path, reader: Reader, old_reader: Reader) -> Real:
-    """One run never mixes two sets of holograms, so the old reading stays even if it is wrong."""
-    kept = old_reader(path)
+def _legacy_reading(path: Path, reader: Reader, old_reader: Reader) -> Real:
+    """Read a panel's file as version 0.1 did, and warn if today's reader disagrees.
+
+    One run never mixes two sets of holograms, so the old reading stays even if it is wrong.
+    """
+    legacy_values = old_reader(path)
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            right = reader(path)
-        if right.shape == kept.shape and np.allclose(right, kept):
-            return kept
+            checked = reader(path)
+        if checked.shape == legacy_values.shape and np.allclose(checked, legacy_values):
+            return legacy_values
         trouble = f"{path} was read on the wrong scale."
     except BadInput as refusal:
         trouble = str(refusal)
@@ -54,4 +55,4 @@ def _as_begun(path: Path, reader: Reader, old_reader: Reader) -> Real:
         "The holograms stay as sgqt 0.1 made them (slm.unchecked_files), and are probably WRONG; "
         f"measure again in a new run without that key. {trouble}"
     )
-    return kept
+    return legacy_values

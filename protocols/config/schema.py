@@ -1,6 +1,7 @@
 """Every key of a config, with its default, its limits and its line in the reference."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
@@ -232,7 +233,7 @@ class Config(Section):
 
     @property
     def light_is_simulated(self) -> bool:
-        """Whether the counts do, whatever the monitors are."""
+        """Whether the counts come from a simulated device, whatever the monitors are."""
         return "simulated" in (self.slm.driver, self.counter.driver)
 
     @property
@@ -241,7 +242,7 @@ class Config(Section):
         return set(self.drivers) == {"simulated"}
 
     @property
-    def provenance(self) -> dict[str, Any]:
+    def provenance(self) -> dict[str, bool]:
         """The marks that go wherever the data is shown."""
         return {"simulated": self.simulated, "replay": bool(self.counter.replay_file)}
 
@@ -249,10 +250,10 @@ class Config(Section):
     def notices(self) -> list[str]:
         """What the user set, but the work will not use."""
         ignored = self.simulation.ignored if self.simulated else []
-        said = [f"The overlap model ignores {key}; optics does not." for key in ignored]
+        notices = [f"The overlap model ignores {key}; optics does not." for key in ignored]
         if self.counter.replay_file and self.counter.is_continuous:
-            said.append("A replay ignores counter.acquisition; each exposure is the whole file.")
-        return said
+            notices.append("A replay ignores counter.acquisition; each exposure is the whole file.")
+        return notices
 
     def overlap(self) -> Overlap:
         return Overlap(self.state.mode_basis, self.state.encoding, self.slm.envelope)
@@ -264,7 +265,7 @@ class Config(Section):
             data = data[key]
         return data
 
-    def changed(self, changes: dict[str, Any]) -> "Config":
+    def changed(self, changes: Mapping[str, object]) -> "Config":
         """A checked copy with new values for dotted keys."""
         data = self.model_dump()
         for dotted, value in changes.items():

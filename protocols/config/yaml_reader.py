@@ -8,10 +8,11 @@ from typing import Any
 import yaml
 
 from instruments.errors import BadInput
-from instruments.settings.sections import Unquoted
+from instruments.settings.sections import JsonObject, Unquoted
 from instruments.user_files.warnings import caution
 from protocols.config import comments
 
+# These limits are chosen far above any real config, so that a wrong file cannot fill the memory.
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
 MAX_VALUES = 20_000  # counted with aliases expanded
@@ -26,12 +27,17 @@ _SPACING = re.compile(r"(^[ \t]++(?=[^#\n]))|\t", re.M)  # an indent, or any oth
 
 @dataclass
 class Document:
+    """Parsed YAML. `places` has the file and line of each path of keys, in the order written."""
+
     data: Any
     places: dict[Keys, str] = field(default_factory=dict)
 
 
 def parse(text: str, origin: str, lines: bool = True) -> Document:
-    """Scalars stay text (or None), for the schema to interpret. Nothing is ever constructed."""
+    """Parse YAML. Scalars stay text (or None) for the schema to interpret, and no object is built.
+
+    Messages name `origin`, with the line's number if `lines` is true.
+    """
     reader = _Reader(text, origin, lines)
     try:
         root = yaml.compose(text, _Loader)
@@ -113,9 +119,9 @@ class _Reader:
             return [self.convert(item, (*keys, i), depth + 1) for i, item in enumerate(node.value)]
         return self._mapping(node, keys, depth)
 
-    def _mapping(self, node: yaml.Node, keys: Keys, depth: int) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+    def _mapping(self, node: yaml.Node, keys: Keys, depth: int) -> JsonObject:
+        merged: JsonObject = {}
+        own: JsonObject = {}
         seen: dict[str, int] = {}
         for key_node, value in node.value:
             key, line = key_node.value, key_node.start_mark.line

@@ -1,1 +1,1 @@
-"""Run folders: the journal, the lock, and reading them back."""
+"""Run folders: the journal, the folder's lock, and reading them back."""

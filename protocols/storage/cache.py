@@ -25,12 +25,15 @@ from protocols.storage import journal
 from protocols.storage.files import write_file
 from protocols.storage.record import Record
 
-_MOST_ENTRIES = 5000
+_MOST_ENTRIES = 5000  # chosen; the oldest beyond this are deleted
 R = TypeVar("R", bound=Result)
 
 
 def remembered(record: Record, kind: type[R], make: Callable[[], R]) -> R:
-    """What `make` gives. A cache that cannot be used costs only time."""
+    """The result of `make`, from the cache if it is there.
+
+    A cache that cannot be used costs only time.
+    """
     path = _path(kind.__name__, record.reader.digest.digest(), record.config)
     with suppress(OSError, ValueError):
         return kind.model_validate(json.loads(path.read_bytes()))

@@ -12,11 +12,12 @@ from typing import IO, TypeVar
 from instruments.errors import StorageFault
 
 T = TypeVar("T")
-_PATIENCE_S = 3.0
+_PATIENCE_S = 3.0  # chosen: how long to wait for a file that another program holds
+_RETRY_S = 0.05
 
 
 def patiently(action: Callable[[], T]) -> T:
-    """On Windows, a virus scanner or a backup may hold a file for a moment."""
+    """Repeat a refused action, as a virus scanner on Windows may hold a file for a moment."""
     deadline = time.monotonic() + _PATIENCE_S
     while True:
         try:
@@ -24,11 +25,12 @@ def patiently(action: Callable[[], T]) -> T:
         except PermissionError:
             if time.monotonic() > deadline:
                 raise
-            time.sleep(0.05)
+            time.sleep(_RETRY_S)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an error of the operating system into a fault that names `path` and the mend."""
     try:
         yield
     except OSError as error:
@@ -39,7 +41,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def append(file: IO[bytes], data: bytes) -> None:
-    """All of it: an unbuffered file may take only a part at a time."""
+    """Write all of `data`, although an unbuffered file may take only a part at a time."""
     while data:
         data = data[patiently(partial(file.write, data)) :]
 
@@ -55,7 +57,10 @@ def unused(path: Path) -> Path:
 
 
 def write_file(path: Path, data: bytes | str) -> None:
-    """Readers see the old file or the new one, never a part; also after a power cut."""
+    """Replace a file in one step, so that even a power cut leaves the old one or the new one.
+
+    It replaces whatever is there. A file for the user goes through `outputs.write_output`.
+    """
     draft = path.with_name(f".{path.name}.partial")
     with writing(path):
         try:

@@ -14,26 +14,28 @@ from typing import Any
 from instruments.errors import BadInput, Fault, StorageFault
 from protocols import interrupts
 from protocols.config.schema import Config
-from protocols.storage import journal, lock, record, snapshot, spares
+from protocols.storage import backups, folder_lock, journal, record, snapshot
 from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
 from protocols.storage.record import RUNS, Record
 
 _PACKAGES = ("sgqt", "numpy", "scipy", "pydantic", "slmsuite", "pyglet", "snapi", "pyvisa")
+_MAX_NAME_CHARACTERS = 40  # chosen to leave room in the 260 characters of a Windows path
 
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "system": platform.platform()}
+    """The versions of Python, the system and each package that could change a result."""
+    installed = {"python": platform.python_version(), "system": platform.platform()}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
+            installed[name] = metadata.version(name)
+    return installed
 
 
 def fresh(name: str) -> Path:
-    """An unused path under `runs`, safe on every system."""
-    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:40]
+    """An unused path under `runs`, with a name that is valid on every system."""
+    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:_MAX_NAME_CHARACTERS]
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{slug}".rstrip("-")
     return unused(RUNS / stem)
 
@@ -46,7 +48,7 @@ def require_free(folder: Path) -> None:
             "or continue it with `sgqt resume`."
         )
     if os.path.isfile(folder) or (
-        os.path.isdir(folder) and any(folder.iterdir()) and not (folder / lock.NAME).exists()
+        os.path.isdir(folder) and any(folder.iterdir()) and not (folder / folder_lock.NAME).exists()
     ):
         raise BadInput(f"{folder} already exists and is not empty; choose another --out.")
 
@@ -58,7 +60,7 @@ def claim(folder: Path) -> Iterator[None]:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     sync_folder(folder.parent)
-    with interrupts.handled(), lock.held(folder):
+    with interrupts.handled(), folder_lock.held(folder):
         require_free(folder)  # another process may have come and gone meanwhile
         yield
 
@@ -85,35 +87,35 @@ def begin(folder: Path, protocol: str, config: Config, **fields: Any) -> Record:
 def reopen(path: Path) -> Iterator[Record]:
     """Hold an existing folder's lock, and read it."""
     folder = record.find(path)
-    with interrupts.handled(), lock.held(folder):
-        found = record.read(folder, ours=True)
-        snapshot.verify(found.header, folder)
-        yield found
+    with interrupts.handled(), folder_lock.held(folder):
+        work = record.read(folder, ours=True)
+        snapshot.verify(work.header, folder)
+        yield work
 
 
 def finished(folder: Path, observer: Observer) -> Record:
     """Read work that has just ended, and write it back first if it has been lost since."""
-    for message in spares.restore(folder):
+    for message in backups.restore(folder):
         observer({"kind": "notice", "message": message})
-    if (found := record.read(folder)).status == "interrupted":
+    if (work := record.read(folder)).status == "interrupted":
         raise StorageFault(
             f"{folder} was complete, but another program has cut its journal short. Restore it "
             "from a backup, or measure the rest again with `sgqt resume`."
         )
-    return found
+    return work
 
 
 @contextmanager
-def appending(found: Record, observer: Observer) -> Iterator[Journal]:
+def appending(work: Record, observer: Observer) -> Iterator[Journal]:
     """Open the journal for the work that remains, and record how that work ends."""
-    observer(found.header | {"folder": found.folder, "config": found.config})
-    for message in found.config.notices:
+    observer(work.header | {"folder": work.folder, "config": work.config})
+    for message in work.config.notices:
         observer({"kind": "notice", "message": message})
     log = None
     try:
-        found.reader.require_unchanged()
-        aside = journal.mend_tail(found.reader)
-        with closing(log := Journal(found.reader.path, found.reader.lines, observer)):
+        work.reader.require_unchanged()
+        aside = journal.mend_tail(work.reader)
+        with closing(log := Journal(work.reader.path, work.reader.lines, observer)):
             if aside:
                 notice = f"The journal's last line was torn; it is set aside in {aside.name}."
                 log.append("notice", message=notice)
@@ -124,16 +126,16 @@ def appending(found: Record, observer: Observer) -> Iterator[Journal]:
                 raise
             log.append("end")
     except (Fault, KeyboardInterrupt) as cause:
-        place = vars(cause)["folder"] = log.custody.folder if log else found.folder
+        place = vars(cause)["folder"] = log.writer.folder if log else work.folder
         note = f'What was logged is kept. Continue with: sgqt resume "{place}"'
         cause.__notes__ = [note] if place else []
         raise
 
 
 def _log_stop(log: Journal, reason: str) -> None:
-    known = log.custody.displaced
+    was_displaced = log.writer.displaced
     try:
         log.append("stop", reason=reason)
     except StorageFault as fault:
-        if log.custody.displaced and not known:
+        if log.writer.displaced and not was_displaced:
             log.observer({"kind": "notice", "message": str(fault)})

@@ -14,9 +14,9 @@ from typing import Any
 
 from instruments.errors import BadInput, StorageFault
 from protocols import interrupts
-from protocols.storage.custody import Custody, Displaced
+from protocols.storage.backups import JOURNAL
 from protocols.storage.files import patiently, write_file, writing
-from protocols.storage.spares import JOURNAL
+from protocols.storage.repair import Displaced, RepairingWriter
 
 NAME = JOURNAL
 FORMAT = 2  # format 1 is the same, without an exposure's `psi`, `sigma` and `settings`
@@ -150,7 +150,7 @@ class Journal:
     def __init__(self, path: Path, lines: int, observer: Observer) -> None:
         self.path, self.lines, self.observer = path, lines, observer
         self._failed = False
-        self.custody = Custody(path, lambda text: observer({"kind": "notice", "message": text}))
+        self.writer = RepairingWriter(path, observer)
 
     def append(self, kind: str, **fields: Any) -> Line:
         """When this returns, the line is on the disk."""
@@ -161,7 +161,7 @@ class Journal:
         with interrupts.deferred():
             self._failed, self.lines = True, self.lines + 1
             try:
-                self.custody.write(data)
+                self.writer.write(data)
             except Displaced:
                 self._failed = False
                 raise
@@ -171,7 +171,7 @@ class Journal:
 
     def close(self) -> None:
         with interrupts.deferred():
-            self.custody.close(sound=not self._failed)
+            self.writer.close(sound=not self._failed)
 
 
 def mend_tail(reader: Reader) -> Path | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from protocols.results import IfKnown, Merged, Provenance, Result
-from protocols.storage import journal, lock
+from protocols.storage import folder_lock, journal
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
 
@@ -79,7 +79,7 @@ def to_resume(extending: bool) -> Path:
 
 def _peek(path: Path) -> Entry:
     try:
-        running = lock.is_held(path.parent)
+        running = folder_lock.is_held(path.parent)
         with path.open("rb") as file:
             header = journal.unseal(file.readline(journal.MAX_LINE_BYTES)) or {}
             file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))

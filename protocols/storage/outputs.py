@@ -11,7 +11,7 @@ from pathlib import Path
 from instruments.errors import BadInput
 from instruments.user_files import inputs
 from instruments.user_files.warnings import caution
-from protocols.storage import journal, lock, spares
+from protocols.storage import backups, folder_lock, journal
 from protocols.storage.files import numbered, write_file
 
 MAKER = "sgqt"  # every picture names this as its software
@@ -58,15 +58,15 @@ def _needed_by(path: Path) -> Path | None:
     """The folder of the work that needs this path, even if its file is missing just now."""
     folder, name = path.parent, path.name.casefold()  # as Windows and macOS compare names
     if folder.parent.name == "cells" and os.path.isfile(folder.parents[1] / journal.NAME):
-        return folder.parents[1] if Path(name).stem in spares.SNAPSHOT_STEMS else None
+        return folder.parents[1] if Path(name).stem in backups.SNAPSHOT_STEMS else None
     if not os.path.isfile(folder / journal.NAME):
         return None
-    if name in (journal.NAME, lock.NAME, "config.yaml"):
+    if name in (journal.NAME, folder_lock.NAME, "config.yaml"):
         return folder
     for header in journal.lines_of_kind(folder / journal.NAME, "header"):
         if isinstance(copies := header.get("files"), dict):
             return folder if name in map(str.casefold, copies) else None
-    return folder if Path(name).stem in spares.SNAPSHOT_STEMS else None  # the header is damaged
+    return folder if Path(name).stem in backups.SNAPSHOT_STEMS else None  # the header is damaged
 
 
 def _is_free(path: Path, content: bytes) -> bool:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from algorithms.states import Complex, from_pairs
 from instruments.errors import BadInput
 from protocols.config.schema import Config
-from protocols.storage import journal, lock, snapshot
+from protocols.storage import folder_lock, journal, snapshot
 from protocols.storage.journal import Line
 
 RUNS = Path("runs")
@@ -120,7 +120,7 @@ def find(path: Path) -> Path:
     for folder in (path, path.parent if path.name == journal.NAME else RUNS / path):
         if (folder / journal.NAME).is_file():
             return folder
-    if (path / lock.NAME).exists():
+    if (path / folder_lock.NAME).exists():
         raise BadInput(f"{path} was stopped before it measured anything; start it again.")
     raise BadInput(f"{path} is not a run: it has no {journal.NAME}. `sgqt show` lists the runs.")
 
@@ -128,7 +128,7 @@ def find(path: Path) -> Path:
 def read(path: Path, ours: bool = False) -> Record:
     """Changes nothing and opens no driver. Pass `ours` when holding the folder's lock."""
     folder = find(path)
-    running = not ours and lock.is_held(folder)  # first, or a run that just ended looks dead
+    running = not ours and folder_lock.is_held(folder)  # first, or a run that just ended looks dead
     reader = journal.Reader(folder / journal.NAME)
     record, attempt = None, list[Measurement]()
     for line in reader:

@@ -9,6 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from instruments.errors import BadInput
+from instruments.settings.sections import JsonObject
 from instruments.user_files import inputs
 from instruments.user_files.panel.maps import MAX_BYTES
 from instruments.user_files.text import read_bytes
@@ -19,10 +20,10 @@ _PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
 _MOST_NAMED = 5  # of the settings in one message
 
 
-def save(config: Config, folder: Path) -> dict[str, Any]:
+def save(config: Config, folder: Path) -> JsonObject:
     """Write `config.yaml` and the copies, and give the fields that record them."""
     files: dict[str, str] = {}
-    changes: dict[str, Any] = {}
+    changes: dict[str, object] = {}
     for key, stem in (_PANEL_FILES | {"calibration": "calibration"}).items():
         if source := config.value(key):
             data, name = read_bytes(Path(source), MAX_BYTES), stem + Path(source).suffix
@@ -30,9 +31,9 @@ def save(config: Config, folder: Path) -> dict[str, Any]:
                 _write(folder / name, data)
             files[name], changes[key] = hashlib.sha256(data).hexdigest(), name
     # The calibration's values are already in; naming it would let it override `--set` ones.
-    data_out = config.changed(changes | {"calibration": None}).model_dump(mode="json")
-    _write(folder / "config.yaml", as_yaml(data_out))
-    return {"config": data_out, "files": files}
+    recorded = config.changed(changes | {"calibration": None}).model_dump(mode="json")
+    _write(folder / "config.yaml", as_yaml(recorded))
+    return {"config": recorded, "files": files}
 
 
 def _write(path: Path, data: bytes | str) -> None:
@@ -46,16 +47,17 @@ def as_yaml(data: Any) -> str:
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-def restore(fields: dict[str, Any], folder: Path) -> Config:
+def restore(fields: JsonObject, folder: Path) -> Config:
     """The config that `save` recorded, pointing at the copies in `folder` and nowhere else."""
     config = Config.model_validate(fields["config"])
     if config.seed is None:
         raise ValueError("a recorded config has a seed")
     names = {key: config.value(key) for key in _PANEL_FILES}
-    changes: dict[str, Any] = {key: str(folder / Path(n).name) for key, n in names.items() if n}
-    for copy in changes.values():
-        inputs.note(Path(copy))
-    if changes and "unchecked_files" not in fields["config"]["slm"]:  # begun by version 0.1
+    copies = {key: folder / Path(name).name for key, name in names.items() if name}
+    for copy in copies.values():
+        inputs.note(copy)
+    changes: dict[str, object] = {key: str(copy) for key, copy in copies.items()}
+    if copies and "unchecked_files" not in fields["config"]["slm"]:  # begun by version 0.1
         changes["slm.unchecked_files"] = True
     return config.changed(changes)
 
@@ -70,7 +72,8 @@ def unknown_settings(error: ValidationError) -> str:
     return f"a setting ({'; '.join(settings)})" if any(settings) else "a combination of settings"
 
 
-def verify(fields: dict[str, Any], folder: Path) -> None:
+def verify(fields: JsonObject, folder: Path) -> None:
+    """Refuse a folder whose copies no longer have the digests that `save` recorded."""
     for name, digest in fields["files"].items():
         path = folder / Path(name).name
         if hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest() != digest:

@@ -50,7 +50,7 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
     def wrapper(as_json: bool, **arguments: Any) -> None:
         from instruments.user_files import inputs, warnings
         from protocols import interrupts
-        from protocols.storage import spares
+        from protocols.storage import backups
 
         stdout, code = sys.stdout, 0
 
@@ -60,7 +60,7 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
 
         with redirect_stdout(sys.stderr if as_json else stdout), inputs.tracked():
             try:
-                with interrupts.handled(), warnings.printed(), spares.kept() as written:
+                with interrupts.handled(), warnings.printed(), backups.kept() as written:
                     given = body(**arguments)
                     for message in written.restore():  # the fit and the figures take seconds
                         click.echo(message, err=True)

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from instruments.errors import BadInput
-from protocols.storage import journal, lock, record
+from protocols.storage import folder_lock, journal, record
 from sgqt.report import page
 
 HOST = "127.0.0.1"
@@ -32,7 +32,7 @@ class Server(ThreadingHTTPServer):
         """The page and its version. Drawing takes at most half a core away from the run."""
         with self._drawing:
             size = (self._folder / journal.NAME).stat().st_size
-            version, start = f"{size}-{lock.is_held(self._folder)}", time.monotonic()
+            version, start = f"{size}-{folder_lock.is_held(self._folder)}", time.monotonic()
             if version != self._version and start >= self._rest_until:
                 self._html = page.build(record.read(self._folder), live=True)[0]
                 self._version, self._rest_until = version, 2 * time.monotonic() - start

@@ -90,7 +90,7 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
                 config = configs[cell].changed(
                     {"seed": repeat_seed(configs[cell].known_seed, repeat)}
                 )
-                log.custody.check()
+                log.writer.check()
                 place, display = run_folder(record.folder, cell, repeat), config.slm.display
                 run = _finish(config, place, changes, log.observer, slms.get(display, ""))
                 slms[display] = last_slm(run)

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 import sgqt
+from sgqt.views.base import View
 from tests.support.helpers import PAPER, cli, posix_only, sets
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -82,7 +83,8 @@ def test_a_side_file_replaces_only_an_earlier_export(lab):
     assert Path("e-density.csv").read_bytes() != WORK
 
 
-def test_pages_figures_and_the_schema_replace_only_their_own(lab):
+def test_pages_figures_and_the_schema_replace_only_their_own(lab, monkeypatch):
+    monkeypatch.setattr(View, "panels", lambda self: [])  # a page's figures take seconds
     for words in (("report", "r"), ("fit", "r", "--figures", "f"), ("init",)):
         before = contents()
         cli(*words)

@@ -1,4 +1,7 @@
-"""One process to a folder. The system holds the lock, so it dies with its process."""
+"""Lets only one process write to a folder.
+
+The operating system holds the lock, so a process that dies leaves none behind.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +13,8 @@ from instruments.errors import BadInput
 from protocols.storage.files import writing
 
 NAME = ".lock"
+_LOOK_S = 0.05  # chosen: how long a reader tries the lock, to see whether it is held
+_WAIT_S = 1  # chosen: how long a writer waits, which must outlast a reader's look
 
 
 @contextmanager
@@ -17,7 +22,7 @@ def held(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / NAME)
     with writing(folder):
         try:
-            lock.acquire(timeout=1)  # long enough for a reader's look to pass
+            lock.acquire(timeout=_WAIT_S)
         except Timeout:
             raise BadInput(
                 f"{folder} is in use: another sgqt process is running it and holds its lock. "
@@ -33,7 +38,7 @@ def is_held(folder: Path) -> bool:
     if not (folder / NAME).is_file() or (folder / NAME).is_symlink():
         return False
     try:
-        with FileLock(folder / NAME).acquire(timeout=0.05, poll_interval=0.01):
+        with FileLock(folder / NAME).acquire(timeout=_LOOK_S, poll_interval=_LOOK_S / 5):
             return False
     except Timeout:
         return True

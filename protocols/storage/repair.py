@@ -1,7 +1,7 @@
 """Keeps a growing journal whole, whatever another program does to it or to its folder.
 
-Each write looks at the file's name before and after, which takes microseconds. If anything is
-amiss, and once more at the end, the whole file is compared with a spare.
+Each write checks the status of the path before and after, which takes microseconds. If that has
+changed, and once more at the end, the whole file is compared with a backup.
 """
 
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from instruments.errors import BadInput, StorageFault
-from protocols.storage import lock, spares
+from protocols.storage import backups, folder_lock
 from protocols.storage.files import append, patiently, unused, writing
 
 
@@ -20,85 +20,95 @@ class Displaced(StorageFault):
     """The folder is no longer where the work began. Nothing is lost."""
 
 
-class _Look(NamedTuple):
+class _Status(NamedTuple):
+    """A file's device and inode, size and times of change. The default is a missing file."""
+
     identity: tuple[int, int] | None = None
     size: int = 0
     times: tuple[int, int] = (0, 0)
 
 
-def _look(path: Path) -> _Look:
+def _status(path: Path) -> _Status:
     try:
         stat = os.stat(path)
     except OSError:
-        return _Look()
-    return _Look((stat.st_dev, stat.st_ino), stat.st_size, (stat.st_mtime_ns, stat.st_ctime_ns))
+        return _Status()
+    return _Status((stat.st_dev, stat.st_ino), stat.st_size, (stat.st_mtime_ns, stat.st_ctime_ns))
 
 
-class Custody:
-    """Of a journal whose folder is locked. `folder` is None once its place is unknown."""
+class RepairingWriter:
+    """Appends to a journal whose folder is locked, and repairs it if another program changes it.
 
-    def __init__(self, path: Path, tell: Callable[[str], None]) -> None:
+    `folder` is where the journal is now, or None once that is unknown. `displaced` becomes true
+    when the folder has been moved or deleted, and the work must stop.
+    """
+
+    def __init__(self, path: Path, observer: Callable[[dict[str, str]], None]) -> None:
         self.folder: Path | None = path.parent
-        self._path, self._tell, self.displaced = path, tell, False
+        self._path, self._observer, self.displaced = path, observer, False
         with ExitStack() as closing:
             with writing(path):
                 self._file = self._open()
             closing.callback(lambda: self._file.close())
-            self._seen, self._lock = _look(path), _look(path.with_name(lock.NAME)).identity
+            self._last_status = _status(path)
+            self._lock = _status(path.with_name(folder_lock.NAME)).identity
             with writing(Path(tempfile.gettempdir())):
-                self._others = closing.enter_context(spares.kept())
+                self._others = closing.enter_context(backups.kept())
                 self._others.keep_folder(path.parent)
-                self._spare = spares.Spare(spares.new_store(closing), 0)
-                for chunk in spares.chunks_of(path):
-                    self._spare.extend(chunk)
+                self._backup = backups.Backup(backups.new_store(closing), 0)
+                for chunk in backups.chunks_of(path):
+                    self._backup.extend(chunk)
             self._closing = closing.pop_all()
 
     def write(self, data: bytes) -> None:
         """When this returns or raises `Displaced`, the data is on the disk."""
-        before, written = self._seen, self._spare.size
-        if intact := self.displaced or _look(self._path) == before:
+        before, written = self._last_status, self._backup.size
+        if intact := self.displaced or _status(self._path) == before:
             with writing(self._path):
                 append(self._file, data)
-                self._seen, written = _look(self._path), written + len(data)
+                self._last_status, written = _status(self._path), written + len(data)
                 os.fsync(self._file.fileno())
-            intact = self.displaced or self._seen[:2] == (before.identity, written)
-        self._spare.extend(data)
+            intact = self.displaced or self._last_status[:2] == (before.identity, written)
+        self._backup.extend(data)
         if not intact:
             self._recover(written, before)
 
     def check(self) -> None:
-        """As a write does; for work that is about to put more into the folder."""
-        if _look(self._path) != self._seen:
-            self._recover(self._spare.size, self._seen)
+        """Repair the journal as a write would, before the work puts other files in the folder."""
+        if _status(self._path) != self._last_status:
+            self._recover(self._backup.size, self._last_status)
 
     def close(self, sound: bool) -> None:
-        """After a failed write, the file is not `sound`, and is left as it is."""
+        """Compare and repair once more. After a failed write the file is not `sound`, and stays."""
         with self._closing:
             if not sound or self.displaced:
                 return
-            whole = self._spare.found_at(self._path) == self._spare.size
-            if not whole or _look(self._path).identity != self._seen.identity:
-                self._recover(self._spare.size, self._seen)
+            whole = self._backup.matching_size_at(self._path) == self._backup.size
+            if not whole or _status(self._path).identity != self._last_status.identity:
+                self._recover(self._backup.size, self._last_status)
             for message in self._others.restore():
-                self._tell(message)
+                self._notify(message)
             if outer := self._others.outer:
                 outer.files |= self._others.files
                 with suppress(OSError, StorageFault):  # the journal itself is safe
-                    outer.keep(self._path, self._spare.chunks(), self._spare.size)
+                    outer.keep(self._path, self._backup.chunks(), self._backup.size)
+
+    def _notify(self, message: str) -> None:
+        self._observer({"kind": "notice", "message": message})
 
     def _open(self) -> IO[bytes]:
         return patiently(lambda: self._path.open("a+b", buffering=0))
 
-    def _recover(self, written: int, before: _Look) -> None:
-        """Bring the journal up to the spare, of which `written` bytes should be there."""
+    def _recover(self, written: int, before: _Status) -> None:
+        """Bring the journal up to the backup, of which `written` bytes should be there."""
         folder = self._path.parent
-        same_file = _look(self._path).identity == before.identity
-        if same_file and self._spare.found_at(self._path) == written:  # it was only touched
+        same_file = _status(self._path).identity == before.identity
+        if same_file and self._backup.matching_size_at(self._path) == written:  # only touched
             with writing(self._path):
-                self._spare.complete(self._file, written)
-            self._seen = _look(self._path)
+                self._backup.complete(self._file, written)
+            self._last_status = _status(self._path)
             return
-        same_lock = _look(folder / lock.NAME).identity == self._lock
+        same_lock = _status(folder / folder_lock.NAME).identity == self._lock
         if not (same_file or same_lock) and self._follow():
             self.displaced = True
             raise Displaced(
@@ -108,8 +118,8 @@ class Custody:
         if same_lock or (folder.is_dir() and self._reclaim(folder)):
             with suppress(OSError, StorageFault):
                 aside = self._put_back(self._path)
-                for message in [spares.written_back(self._path, aside), *self._others.restore()]:
-                    self._tell(message)
+                for message in [backups.written_back(self._path, aside), *self._others.restore()]:
+                    self._notify(message)
                 return
         self._rescue(folder)
 
@@ -121,31 +131,32 @@ class Custody:
         with suppress(OSError):
             there = place is None or (place.name == self._path.name and place.exists())
             if there and os.fstat(self._file.fileno()).st_nlink:
-                held = self._spare.shared(self._file)
-                if held is not None and held <= self._spare.size:
-                    self._spare.complete(self._file, held)
+                size_there = self._backup.matching_size(self._file)
+                if size_there is not None and size_there <= self._backup.size:
+                    self._backup.complete(self._file, size_there)
                     self.folder = place and place.parent
                     return True
         return False
 
     def _reclaim(self, folder: Path) -> bool:
         """Lock a folder that has taken the place of ours, unless it is other work's."""
-        if self._spare.found_at(folder / self._path.name) is None:
+        if self._backup.matching_size_at(folder / self._path.name) is None:
             return False
         try:
-            self._closing.enter_context(lock.held(folder))
+            self._closing.enter_context(folder_lock.held(folder))
         except (BadInput, StorageFault):
             return False
-        self._lock = _look(folder / lock.NAME).identity
+        self._lock = _status(folder / folder_lock.NAME).identity
         return True
 
     def _put_back(self, path: Path) -> Path | None:
         self._file.close()  # Windows renames no open file
-        aside, self._path = self._spare.put_back(path), path
-        self._file, self._seen = self._open(), _look(path)
+        aside, self._path = self._backup.put_back(path), path
+        self._file, self._last_status = self._open(), _status(path)
         return aside
 
     def _rescue(self, folder: Path) -> None:
+        """Write the whole folder again from the backups, in the first place that takes it."""
         self.displaced = True
         for place in _places(folder):
             with suppress(OSError):
@@ -164,7 +175,7 @@ class Custody:
 
 
 def _places(folder: Path) -> Iterator[Path]:
-    """Its own place if that is free, then beside it, then where a lost drive does not matter."""
+    """Where to rescue a folder: its own place if free, then beside it, then on another drive."""
     if not os.path.lexists(folder):
         yield folder
     with suppress(OSError, RuntimeError):

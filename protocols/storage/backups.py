@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO
 
-from protocols.storage import lock
+from protocols.storage import folder_lock
 from protocols.storage.files import append, patiently, sync_folder, unused, writing
 
 JOURNAL = "journal.jsonl"
@@ -23,22 +23,24 @@ SNAPSHOT_STEMS = (
     "lut",
     "correction",
 )  # of what a snapshot saves
-_MOST_BYTES = 1 << 30
-_CHUNK = 1 << 18
+_MAX_BYTES = 1 << 30  # chosen: the most that the temporary file may take of the disk
+_CHUNK_BYTES = 1 << 18  # chosen: the most of one backup that is held in memory
 
 
 @dataclass
-class Spare:
+class Backup:
+    """A copy of one file: `size` bytes of the temporary file `store`, from `start` on."""
+
     store: IO[bytes]
     start: int
     size: int = 0
     _unstored: bytearray = field(default_factory=bytearray)  # the end, up to a chunk of it
 
     def extend(self, data: bytes) -> None:
-        """Only the last spare in its store can grow."""
+        """Add bytes to the copy. Only the last backup in its store can grow."""
         self._unstored += data
         self.size += len(data)
-        if len(self._unstored) >= _CHUNK:
+        if len(self._unstored) >= _CHUNK_BYTES:
             self.flush()
 
     def flush(self) -> None:
@@ -49,70 +51,71 @@ class Spare:
 
     def chunks(self, skip: int = 0) -> Iterator[bytes]:
         stored = self.size - len(self._unstored)
-        for at in range(skip, stored, _CHUNK):
+        for at in range(skip, stored, _CHUNK_BYTES):
             self.store.seek(self.start + at)
-            yield self.store.read(min(_CHUNK, stored - at))
+            yield self.store.read(min(_CHUNK_BYTES, stored - at))
         yield bytes(self._unstored[max(skip - stored, 0) :])
 
-    def shared(self, file: IO[bytes]) -> int | None:
-        """The file's length, if they agree as far as both go."""
+    def matching_size(self, file: IO[bytes]) -> int | None:
+        """The file's size if it agrees with this copy as far as both go, or else None."""
         file.seek(0)
         if all(chunk.startswith(file.read(len(chunk))) for chunk in self.chunks()):
             return file.seek(0, os.SEEK_END)
         return None
 
-    def complete(self, file: IO[bytes], held: int) -> None:
-        for chunk in self.chunks(held):
+    def complete(self, file: IO[bytes], size_there: int) -> None:
+        """Append to a file that holds the first `size_there` bytes the rest of this copy."""
+        for chunk in self.chunks(size_there):
             append(file, chunk)
         os.fsync(file.fileno())
 
-    def found_at(self, path: Path) -> int | None:
-        """As `shared`; a missing file is an empty one."""
+    def matching_size_at(self, path: Path) -> int | None:
+        """The `matching_size` of a path. A missing file counts as an empty one."""
         if not os.path.lexists(path):
             return 0
         with suppress(OSError), patiently(lambda: path.open("rb")) as file:
-            return self.shared(file)
+            return self.matching_size(file)
         return None
 
     def is_lost(self, path: Path) -> bool:
-        """A file that goes on beyond this has been resumed, and lost nothing."""
-        return (self.found_at(path) or 0) < self.size
+        """Whether the file lacks part of this copy. A longer one was resumed, and lacks nothing."""
+        return (self.matching_size_at(path) or 0) < self.size
 
     def put_back(self, path: Path) -> Path | None:
-        """Make `path` equal to this. Gives the new name of anything else that was there."""
-        held, aside = self.found_at(path), None
+        """Make `path` equal to this copy, and return the new name of any other file there."""
+        size_there, aside = self.matching_size_at(path), None
         linked = path.is_symlink() or (path.is_file() and path.stat().st_nlink > 1)
-        if held is None or held > self.size or (linked and held < self.size):
-            aside, held = unused(path.with_name(f"found-{path.name}")), 0
+        if size_there is None or size_there > self.size or (linked and size_there < self.size):
+            aside, size_there = unused(path.with_name(f"found-{path.name}")), 0
             patiently(lambda: path.rename(aside))
         path.parent.mkdir(parents=True, exist_ok=True)
         with patiently(lambda: path.open("ab", buffering=0)) as file:
-            self.complete(file, held)
+            self.complete(file, size_there)
         sync_folder(path.parent)
         return aside
 
 
-class Spares:
-    """Of the files that no longer grow: the snapshots, and the journals of finished work."""
+class Backups:
+    """Copies of the files that no longer grow: snapshots, and the journals of finished work."""
 
-    def __init__(self, outer: "Spares | None", closing: ExitStack) -> None:
+    def __init__(self, outer: "Backups | None", closing: ExitStack) -> None:
         self.outer, self._closing = outer, closing
-        self.files: dict[Path, Spare] = {}
+        self.files: dict[Path, Backup] = {}
 
     @cached_property
     def _store(self) -> IO[bytes]:
         return self.outer._store if self.outer else new_store(self._closing)
 
     def keep(self, path: Path, chunks: Iterator[bytes], size: int) -> None:
-        spare = Spare(self._store, self._store.seek(0, os.SEEK_END))
-        if spare.start + size <= _MOST_BYTES:
+        backup = Backup(self._store, self._store.seek(0, os.SEEK_END))
+        if backup.start + size <= _MAX_BYTES:
             for chunk in chunks:
-                spare.extend(chunk)
-            spare.flush()
-            self.files[path] = spare
+                backup.extend(chunk)
+            backup.flush()
+            self.files[path] = backup
 
     def keep_folder(self, folder: Path) -> None:
-        """All but its own journal. Whatever enclosing work kept of it is now out of date."""
+        """Copy a folder's files but for its own journal, and drop the enclosing work's copies."""
         for path in sorted(folder.rglob("*"), key=lambda path: path.name == JOURNAL):
             if self.outer:
                 self.outer.files.pop(path, None)
@@ -121,51 +124,51 @@ class Spares:
                 self.keep(path, chunks_of(path), path.stat().st_size)
 
     def copy(self, folder: Path, to: Path) -> None:
-        for path, spare in self.files.items():
-            spare.put_back(to / path.relative_to(folder))
+        for path, backup in self.files.items():
+            backup.put_back(to / path.relative_to(folder))
 
     def restore(self) -> list[str]:
-        """Write back what is lost, and say so. Only a journal is restored where it was changed."""
-        said = []
-        for path, spare in self.files.items():
+        """Write back missing files and changed journals, and return a notice for each journal."""
+        notices = []
+        for path, backup in self.files.items():
             with writing(path):
                 if path.name != JOURNAL:
                     if not os.path.lexists(path):
-                        spare.put_back(path)
-                elif spare.is_lost(path):
+                        backup.put_back(path)
+                elif backup.is_lost(path):
                     place = path
-                    if lock.is_held(path.parent):  # by new work, in the place of the old
+                    if folder_lock.is_held(path.parent):  # by new work, in the place of the old
                         place = unused(path.with_name(f"rescued-{JOURNAL}"))
-                    said.append(written_back(place, spare.put_back(place)))
-        return said
+                    notices.append(written_back(place, backup.put_back(place)))
+        return notices
 
 
-_current: ContextVar[Spares | None] = ContextVar("spares", default=None)
+_current: ContextVar[Backups | None] = ContextVar("backups", default=None)
 
 
 @contextmanager
-def kept() -> Iterator[Spares]:
-    """Work in here hands its spares on as it ends: a run to its sweep, a sweep to its command."""
+def kept() -> Iterator[Backups]:
+    """Collect backups. Inner work hands its own on: a run to its sweep, that to its command."""
     with ExitStack() as closing:
-        token = _current.set(spares := Spares(_current.get(), closing))
+        token = _current.set(backups := Backups(_current.get(), closing))
         closing.callback(_current.reset, token)
-        yield spares
+        yield backups
 
 
 def restore(folder: Path) -> list[str]:
     """Write finished work back, if its journal has been lost since."""
-    spares = _current.get()
-    spare = spares and spares.files.get(folder / JOURNAL)
-    return spares.restore() if spares and spare and spare.is_lost(folder / JOURNAL) else []
+    backups = _current.get()
+    backup = backups and backups.files.get(folder / JOURNAL)
+    return backups.restore() if backups and backup and backup.is_lost(folder / JOURNAL) else []
 
 
 def new_store(closing: ExitStack) -> IO[bytes]:
-    return closing.enter_context(tempfile.TemporaryFile(buffering=0, prefix="sgqt-spare-"))
+    return closing.enter_context(tempfile.TemporaryFile(buffering=0, prefix="sgqt-backup-"))
 
 
 def chunks_of(path: Path) -> Iterator[bytes]:
     with patiently(lambda: path.open("rb")) as file:
-        yield from iter(lambda: file.read(_CHUNK), b"")
+        yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
 
 
 def written_back(path: Path, aside: Path | None) -> str:

@@ -9,8 +9,9 @@ import pytest
 
 import sgqt
 from protocols.engine.bench import Bench
-from protocols.storage import journal, lock, record, spares
+from protocols.storage import backups, folder_lock, journal, record
 from sgqt.views.base import View
+from sgqt.views.run import RunView
 from tests.support.helpers import PAPER, cli, cut, lines, posix_only, quick
 
 pytestmark = [posix_only, pytest.mark.usefixtures("shared_fits")]  # Windows moves no open file
@@ -65,7 +66,7 @@ HARMS = {
 
 @pytest.fixture(autouse=True)
 def small_and_undrawn(monkeypatch):
-    monkeypatch.setattr(spares, "_CHUNK", 1500)  # so that a spare is part stored, part in memory
+    monkeypatch.setattr(backups, "_CHUNK_BYTES", 1500)  # a backup is part stored, part in memory
     monkeypatch.setattr(View, "save_panels", lambda self: [])
 
 
@@ -158,7 +159,7 @@ def test_a_displaced_folder_stops_the_work_ready_to_resume(job, path, after, how
 
 @pytest.mark.parametrize("finished", [False, True])
 def test_new_work_in_a_deleted_folders_place_is_left_alone(finished, meddle):
-    theirs = lock.held(Path("r"))
+    theirs = folder_lock.held(Path("r"))
 
     def take_over():
         shutil.rmtree("r")
@@ -184,7 +185,9 @@ def test_a_lost_drive_leaves_the_measurements_at_home(meddle, monkeypatch):
 
 
 @pytest.mark.parametrize("job", ["run"])
-@pytest.mark.parametrize("where", [(Bench, "__exit__"), (View, "finish")], ids=["closing", "fit"])
+@pytest.mark.parametrize(
+    "where", [(Bench, "__exit__"), (RunView, "finish")], ids=["closing", "fit"]
+)
 @pytest.mark.parametrize("harm", [lambda: HARMS["older"](PATH), lambda: shutil.rmtree("r")])
 def test_a_journal_is_kept_until_the_command_ends(job, where, harm, clean, monkeypatch):
     real = getattr(*where)
