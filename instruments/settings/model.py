@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from algorithms.model.bench_model import BenchModel, ErrorBudget
 from algorithms.states import Complex
-from instruments.settings.sections import Section, Whole
+from instruments.settings.sections import JsonObject, Section, Whole
 from instruments.settings.slm import SlmSettings
 
 Number = Annotated[float, Field(ge=-1000, le=1000)]
@@ -77,7 +77,7 @@ class ModelSettings(Section):
         return BenchModel(knots, bands, self.rotation_rad, distortions, *noise, budget)
 
 
-def as_fields(model: BenchModel) -> dict[str, Any]:
+def as_fields(model: BenchModel) -> JsonObject:
     def rows(numbers: Complex) -> Any:
         return (numbers.view(float).round(4) + 0.0).tolist()
 
