@@ -53,11 +53,11 @@ def docstrings(result):
 
 
 def table_of_keys(*results):
-    """Every key needs a docstring. A merged part is left out, so name it too."""
+    """Every key needs a docstring. A merged or inherited part is left out, so name it too."""
     rows = ["| key | meaning |", "|---|---|"]
     for result in results:
         for name, field in result.model_fields.items():
-            if MERGED not in field.metadata:
+            if MERGED not in field.metadata and name in inspect.get_annotations(result):
                 meaning = docstrings(result)[name].replace("|", r"\|")
                 rows.append(f"| `{name}`{' (if any)' * (IF_KNOWN in field.metadata)} | {meaning} |")
     return "\n".join(rows) + "\n"

@@ -104,6 +104,8 @@ class StateFit(Result):
 class TableReading(Result):
     """How a table was read."""
 
+    read_as: str
+    """Which of a table's columns is which photon, and which holds the counts."""
     ignored_columns: list[str]
     """The headings of a table's columns that were not read."""
     convention: str | None

@@ -5,25 +5,35 @@ from typing import TYPE_CHECKING
 
 import click
 
+from instruments.errors import BadInput
 from sgqt.cli.common import PATH, Document, command
 
 if TYPE_CHECKING:
     from protocols.fits.results import FitReport
+    from protocols.fits.spiral_table import TableSpectrum
 
 
 @command
 @click.argument("source", metavar="RUN|TABLE.csv", type=PATH)
 @click.option("--target", metavar="1,0,0,1i", help="The state to compare with, in any scale.")
+@click.option("--counts", metavar="COLUMN", help="A table's column of counts: heading or number.")
 @click.option("--figures", type=PATH, metavar="DIR", help="Save the density matrix's picture.")
-def fit(source: Path, target: str | None, figures: Path | None) -> Document:
+def fit(source: Path, target: str | None, counts: str | None, figures: Path | None) -> Document:
     """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
     from protocols.storage import journal
 
     is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
     if is_table and source.name != journal.NAME:
+        from protocols.fits.spiral_table import TableSpectrum
         from protocols.fits.table import fit_table
 
-        result = fit_table(source, target)
+        result = fit_table(source, target, counts)
+        if isinstance(result, TableSpectrum):
+            return _show_spectrum(source, result, figures)
+    elif counts is not None:
+        raise BadInput(
+            f"--counts chooses a table's column, and {source} is no table; leave it out."
+        )
     else:
         result = _of_run(source, target)
     if figures and (matrix := result.fit.mixture.mixed):
@@ -70,8 +80,35 @@ def _show(source: Path, result: "FitReport") -> None:
     rows = [*fits.facts(fit, result.encoding), ("rate at σ = ψ", rates)]
     rows += [] if matrix else mixed.facts(fit.mixture)
     if result.table:
+        rows.append(("read as", result.table.read_as))
         rows.append(("labels", result.table.convention or ""))
         rows.append(("columns not read", ", ".join(result.table.ignored_columns)))
     rows += [("wrote", file) for file in result.figures or []]
     terminal.show_facts(row for row in rows if row[1])
     terminal.show_warnings(fit.warnings)
+
+
+def _show_spectrum(source: Path, result: "TableSpectrum", figures: Path | None) -> Document:
+    from sgqt.cli import terminal
+    from sgqt.views.phrases import with_error
+    from sgqt.views.source import spectrum_facts
+
+    terminal.say(f"Spiral spectrum of {source}, with {result.correlation}", "bold")
+    if result.spectrum and result.spectrum_errors:
+        weights = map(with_error, result.spectrum, result.spectrum_errors)
+        terminal.table(
+            ["ℓ₁", "ℓ₂", "weight"], zip(result.modes, result.partners, weights, strict=True)
+        )
+    if result.spectrum and figures:
+        from sgqt.figures import style
+        from sgqt.figures.source import spectrum_figure
+
+        result.figures = style.save(
+            spectrum_figure(result), figures / "spectrum", ("png", "pdf"), 300
+        )
+    rows = [*spectrum_facts(result), ("read as", result.read_as)]
+    rows.append(("columns not read", ", ".join(result.ignored_columns)))
+    rows += [("wrote", file) for file in result.figures]
+    terminal.show_facts(row for row in rows if row[1])
+    terminal.show_warnings(result.warnings)
+    return result.document()

@@ -7,6 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from algorithms.states import Real
+from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import Certificate, SourceSummary
 from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed, whole_ticks
@@ -24,7 +25,7 @@ def panels(summary: SourceSummary, counted: Counted) -> Iterator[Panel]:
     yield Panel("matrix", "The ℓ matrix", _SCALE, figure)
     if summary.spectrum:
         caption = "The ℓ matrix's diagonal less its accidentals, with standard errors."
-        yield Panel("spectrum", "Spiral spectrum", caption, _spectrum(summary))
+        yield Panel("spectrum", "Spiral spectrum", caption, spectrum_figure(summary))
     for name, (title, label, caption) in _SETS.items():
         if grid := counted.grids.get(name):
             rates = grid.rates()
@@ -49,7 +50,7 @@ def _matrix(rates: Real, names: Sequence[int], label: str) -> Figure:
     return figure
 
 
-def _spectrum(summary: SourceSummary) -> Figure:
+def spectrum_figure(summary: Spectrum) -> Figure:
     figure, (axes,) = canvas()
     axes.bar(summary.modes, summary.spectrum or [], 0.7, yerr=summary.spectrum_errors, color=BLUE)
     axes.set(xlabel="ℓ", ylabel="weight")

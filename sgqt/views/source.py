@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols.fits.results import Mixture
+from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
@@ -44,7 +45,7 @@ class SourceView(View):
             rows += mixed.facts(mixture) + [("ρ describes", _WHOSE_STATE)] * bool(mixture.mixed)
         done = f"{summary.probe_pairs} of {summary.planned_probe_pairs}"
         spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
-        rows += [*_spectrum(summary), ("exposures", done), ("bench time", spent)]
+        rows += [*spectrum_facts(summary), ("exposures", done), ("bench time", spent)]
         return rows + super().facts()
 
     def procedure(self) -> Facts:
@@ -105,7 +106,7 @@ def _certificate(certificate: Certificate, size: int) -> Facts:
     ]
 
 
-def _spectrum(summary: SourceSummary) -> Facts:
+def spectrum_facts(summary: Spectrum) -> Facts:
     rows = []
     if summary.visibility is not None:
         rows.append(("ℓ visibility", f"{summary.visibility:.4f}, accidentals left in"))

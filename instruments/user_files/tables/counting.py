@@ -1,83 +1,69 @@
-"""The counts, the time and the accidentals of each row, from whichever columns give them."""
-
-import re
+"""The counts, the time and the accidentals of each row, from the columns that have those roles."""
 
 import numpy as np
 
 from algorithms.states import Real
 from instruments.numbers.parsing import RATE, TIME
-from instruments.user_files.tables.headings import Meaning, meaning
+from instruments.user_files.tables.columns import FEWEST_FOR_A_PATTERN, Column
+from instruments.user_files.tables.roles import Roles
 from instruments.user_files.tables.sheet import Sheet
 
-_TIME_OF_DAY = re.compile(r"\d:\d\d")
+SHORTEST_EXPOSURE_S = 1e-9  # anything shorter is a clock that starts at 0
+NET_ROUNDING = 0.5  # counts by which rounded net counts and accidentals may add up to less than 0
 
 
-class Counting:
-    def __init__(self, sheet: Sheet) -> None:
-        self._sheet = sheet
-        said = {i: meaning(heading) for i, heading in enumerate(sheet.header.cells)}
-        self.known = {i: found for i, found in said.items() if found}  # read or not
-        self.read = {
-            kind: column
-            for kind in ("counts", "time", "accidentals")
-            if (column := self._best(kind)) is not None
-        }
-
-    def _best(self, kind: str) -> int | None:
-        ranks = {i: found.rank for i, found in self.known.items() if found.kind == kind}
-        if kind == "time":
-            ranks = {i: rank for i, rank in ranks.items() if not self._is_a_clock(i)}
-        best = [i for i, rank in ranks.items() if rank == max(ranks.values())]
-        if len(best) > 1:
-            first, second = map(self._sheet.heading, best[:2])
-            raise self._sheet.bad_header(f"{first!r} and {second!r} mean the same; keep one.")
-        return best[0] if best else None
-
-    def _is_a_clock(self, column: int) -> bool:
-        cells = self._sheet.cells(column)
-        distinct = len(set(cells)) == len(cells) > 3
-        return self.known[column].rank < 2 and distinct and all(map(_TIME_OF_DAY.search, cells))
-
-    def values(self) -> tuple[Real, Real, Real]:
-        sheet, column = self._sheet, self.read["counts"]
-        counted, seconds = self.known[column], self._seconds()
-        counts = self._counts(column, counted, counted.unit, seconds)
-        if counted.unit and "time" not in self.read and not counted.seconds:
+def read_counts(sheet: Sheet, roles: Roles) -> tuple[Real, Real, Real]:
+    """The raw counts, the seconds and the expected accidental counts, each of shape (rows,)."""
+    counted, seconds = roles.counts.meaning, _seconds(sheet, roles)
+    counts = _as_counts(sheet, roles.counts, counted.unit, seconds, signed=True)
+    if counted.unit and not roles.time and not counted.seconds:
+        sheet.warnings.append(
+            f"{roles.counts.shown} is a rate, and no time is given, so the error bars assume "
+            "exposures of 1 s; add a column `time_s`."
+        )
+    accidentals, mend = np.zeros_like(counts), "for net counts, add a column `accidentals`"
+    if column := roles.accidentals:
+        unit = column.meaning.unit or ("" if "count" in column.name else counted.unit)
+        if unit != column.meaning.unit:
             sheet.warnings.append(
-                f"{sheet.heading(column)!r} is a rate, and no time is given, so the error bars "
-                "assume exposures of 1 s; add a column `time_s`."
+                f"{column.shown} was taken to be a rate, like the counts; if it is not, name it "
+                "`accidental counts`."
             )
-        if "accidentals" not in self.read:
-            return counts, seconds, np.zeros_like(counts)
-        column = self.read["accidentals"]
-        chance = self.known[column]
-        unit = chance.unit or ("" if "count" in sheet.heading(column).lower() else counted.unit)
-        if unit != chance.unit:
+        accidentals = _as_counts(sheet, column, unit, seconds)
+        mend = "net counts may fall below it by no more than their accidentals"
+        if not counted.net and (counts < 0).any():
             sheet.warnings.append(
-                f"{sheet.heading(column)!r} was taken to be a rate, like the counts; if it is "
-                "not, name it `accidental counts`."
+                f"{roles.counts.shown} goes below 0, so it was taken for net counts, and "
+                f"{column.shown} was added back; head it `net counts`."
             )
-        accidentals = self._counts(column, chance, unit, seconds)
-        return counts + accidentals if counted.net else counts, seconds, accidentals
+        if counted.net or (counts < 0).any():
+            counts = counts + accidentals
+    if len(wrong := np.flatnonzero(counts < -NET_ROUNDING * (accidentals > 0))):
+        raise sheet.bad_cell(wrong[0], roles.counts.place, f"write a number not below 0; {mend}.")
+    return counts.clip(0), seconds, accidentals
 
-    def _counts(self, column: int, said: Meaning, unit: str, seconds: Real) -> Real:
-        values = self._sheet.amounts(column, unit, RATE.get(unit, 1) == 1 and not said.averaged)
-        if unit:
-            return values * RATE[unit] * seconds
-        return values * seconds / said.seconds if said.seconds else values
 
-    def _seconds(self) -> Real:
-        sheet = self._sheet
-        if (column := self.read.get("time")) is None:
-            return np.full(len(sheet.rows), float(self.known[self.read["counts"]].seconds or 1))
-        said = self.known[column]
-        seconds = sheet.amounts(column, said.unit) * TIME[said.unit]
-        if len(wrong := np.flatnonzero(seconds < 1e-9)):
-            mend = "write the exposure's length, above 0; if this is a clock, rename the column."
-            raise sheet.bad_cell(wrong[0], column, mend)
-        if len(seconds) > 3 and (np.diff(seconds) > 0).all():
-            sheet.warnings.append(
-                f"{sheet.heading(column)!r} always rises, yet was taken for each exposure's "
-                "length; rename it if it is a clock or an index."
-            )
-        return seconds
+def _as_counts(
+    sheet: Sheet, column: Column, unit: str, seconds: Real, signed: bool = False
+) -> Real:
+    meaning = column.meaning
+    whole = RATE.get(unit, 1) == 1 and not meaning.averaged
+    values = sheet.amounts(column.place, unit, whole, signed)
+    if unit:
+        return values * RATE[unit] * seconds
+    return values * seconds / meaning.seconds if meaning.seconds else values
+
+
+def _seconds(sheet: Sheet, roles: Roles) -> Real:
+    if (column := roles.time) is None:
+        return np.full(len(sheet.rows), float(roles.counts.meaning.seconds or 1))
+    seconds = sheet.amounts(column.place, column.meaning.unit) * TIME[column.meaning.unit]
+    if len(wrong := np.flatnonzero(seconds < SHORTEST_EXPOSURE_S)):
+        mend = "write the exposure's length, above 0; if this is a clock, rename the column."
+        raise sheet.bad_cell(wrong[0], column.place, mend)
+    if len(seconds) >= FEWEST_FOR_A_PATTERN and (np.diff(seconds) > 0).all():
+        sheet.warnings.append(
+            f"{column.shown} always rises, yet was taken for each exposure's length; rename it if "
+            "it is a clock or an index."
+        )
+    return seconds

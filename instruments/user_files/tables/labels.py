@@ -1,50 +1,51 @@
-"""Polarisation labels, which may stand for a photon's coefficients."""
+"""Cells that name a probe: a polarisation, or the ℓ of a single mode."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import lru_cache
 
-import numpy as np
-
-from algorithms.states import Complex
 from instruments.numbers.parsing import tidy
-from instruments.user_files.tables.sheet import Sheet
+from instruments.user_files.tables.spellings import LABELS, LONE_LABELS
 
-STATES = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": (1, -1j)}
 CONVENTION = "H = (1, 0), V = (0, 1), D = (1, 1), A = (1, −1), R = (1, i), L = (1, −i)"
+
+_LABEL = re.compile("|".join(map(re.escape, sorted(LABELS, key=len, reverse=True))))
+_DECORATION = re.compile(r"°|º|(?<=\d)( ?deg|o\b|[.,]0+\b)|(?<=[a-z])-(?=[a-z])|(?<=anti) ")
+_BETWEEN = re.compile(r"[|<>⟨⟩〈〉()\[\]'⊗,;/_ ]+")
+_INDEX = re.compile(r"[|<⟨]?(?:(?:l|ell|m|oam) ?[12abis]? ?=|l)? ?([-+]?\d{1,3})(?:[.,]0+)?[|>⟩]?")
+
+
+@lru_cache(4096)
+def spelt(cell: str) -> tuple[str, ...]:
+    """Each photon's label as written: h, +45 for `|H⟩|+45°⟩`. Empty if the cell is no label."""
+    parts = _BETWEEN.sub(" ", _DECORATION.sub("", tidy(cell[:100]))).split()
+    if len(parts) == 1 and parts[0] in LONE_LABELS:
+        return (parts[0],)
+    if any(_LABEL.sub("", part) for part in parts):
+        return ()
+    return tuple(label for part in parts for label in _LABEL.findall(part))
 
 
 def letters(cell: str) -> str:
-    """HV, from `hv`, `|H⟩|V⟩`, `H, V` or `H⊗V`."""
-    return re.sub(r"[|<>⟨⟩〈〉()'⊗,;/_ ]|(?<=\w)-(?=\w)", "", tidy(cell)).upper()
+    """HD, from `hd`, `HP`, `H, +` or `H⊗45`."""
+    return "".join(LABELS.get(label) or LONE_LABELS[label] for label in spelt(cell))
 
 
-def photons_in(cells: list[str]) -> int:
-    """How many photons most of these cells label; 0 if they are something else."""
-    sizes = [len(text) for text in map(letters, cells) if text and set(text) <= set(STATES)]
-    return max(set(sizes), key=sizes.count) if 2 * len(sizes) > len(cells) else 0
+def photons_in(cells: Sequence[str]) -> int:
+    """How many photons most of these cells label; 0 if they are something else.
+
+    Numbers and signs, such as 45 and −, count only beside a letter or a word, or as 0, 1, + and −.
+    """
+    labelled = [cell for cell in cells if spelt(cell)]
+    worded = (re.search("[a-hj-z]", "".join(spelt(cell))) for cell in labelled)  # i is a number
+    of_a_qubit = {("0",), ("1",), ("+",), ("-",)} <= set(map(spelt, labelled))
+    if 2 * len(labelled) <= len(cells) or not (any(worded) or of_a_qubit):
+        return 0
+    sizes = [len(spelt(cell)) for cell in labelled]
+    return max(set(sizes), key=sizes.count)
 
 
-@dataclass(frozen=True)
-class Labelled:
-    """A photon whose probe is one letter of a column's labels."""
-
-    column: int
-    letter: int = 0
-    of: int = 1
-
-    modes = ("H", "V")
-    convention = CONVENTION
-
-    @property
-    def columns(self) -> list[int]:
-        return [self.column]
-
-    def probes(self, sheet: Sheet) -> Complex:
-        found = []
-        for index, cell in enumerate(sheet.cells(self.column)):
-            if len(text := letters(cell)) != self.of or not set(text) <= set(STATES):
-                many = "one" if self.of == 1 else "two"
-                trouble = f"{cell[:40]!r} is not a known label; write {many} of {', '.join(STATES)}"
-                raise sheet.bad_cell(index, self.column, f"{trouble}, or give coefficients.")
-            found.append(STATES[text[self.letter]])
-        return np.array(found, complex)
+def index(cell: str) -> int | None:
+    """ℓ, from `-2`, `+1.0` or `l=3`."""
+    match = _INDEX.fullmatch(tidy(cell))
+    return int(match[1]) if match else None

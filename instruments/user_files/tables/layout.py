@@ -17,8 +17,10 @@ from instruments.user_files.cells import (
     too_long,
     words,
 )
-from instruments.user_files.tables.headings import is_counts
+from instruments.user_files.tables import matrix
+from instruments.user_files.tables.headings import meaning
 from instruments.user_files.tables.sheet import EXAMPLE, Sheet
+from instruments.user_files.tables.spellings import SUMMARY, Role
 from instruments.user_files.text import MB, decode, read_bytes
 
 MAX_BYTES = 32 * MB
@@ -27,14 +29,16 @@ MAX_COLUMNS = 1000
 MAX_CELLS = 4_000_000
 _HEADER_WITHIN = 200  # rows
 _SUBHEADINGS = {*TIME, *RATE, "re", "im", "real", "imag"} - {"h"}
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|σ)( counts)?")
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path, counts: str | None = None) -> Sheet:
+    """`counts` is a heading that marks the header, besides the usual ones of the counts."""
     data = read_bytes(path, MAX_BYTES)
     if workbooks.is_workbook(data):
         sheets = workbooks.read_sheets(path, data, MAX_ROWS)
-        found = {name: _find(path, iter(rows), len(rows), "") for name, rows in sheets.items()}
+        found = {
+            name: _find(path, iter(rows), len(rows), "", counts) for name, rows in sheets.items()
+        }
         if tables := {name: sheet for name, sheet in found.items() if sheet}:
             first, *others = tables
             if others:
@@ -46,17 +50,24 @@ def read_sheet(path: Path) -> Sheet:
         lines = lines_of(path, decode(path, data), MAX_ROWS)
         count = sum(bool(line.strip(DELIMITERS)) for line in lines)
         for delimiter in DELIMITERS:  # the right one is that under which a header appears
-            if sheet := _find(path, rows_of(path, lines, delimiter), count, delimiter):
+            if sheet := _find(path, rows_of(path, lines, delimiter), count, delimiter, counts):
                 return sheet
     raise BadInput(
         f"{path} has no header with a `counts` column and rows of numbers below it. Give each "
-        f"mode a column, {EXAMPLE}, and save the table as CSV or .xlsx."
+        f"mode a column, {EXAMPLE}, and save the table as CSV or .xlsx. If the counts have another "
+        "heading, give it with --counts."
     )
 
 
-def _find(path: Path, rows: Iterator[Row], count: int, delimiter: str) -> Sheet | None:
+def _find(
+    path: Path, rows: Iterator[Row], count: int, delimiter: str, counts: str | None
+) -> Sheet | None:
     top = [_narrow(path, row) for row in islice(rows, _HEADER_WITHIN)]
-    if (at := _header(top)) is None:
+    if (at := matrix.find_matrix(top)) is not None:
+        if count * len(top[at].cells) > 2 * MAX_ROWS:  # titles and totals are not counts
+            raise too_long(path, MAX_ROWS)
+        return matrix.unfold(path, [*top, *rows], at, delimiter)
+    if (at := _header(top, counts)) is None:
         return None
     header, below = top[at], top[at + 1 :]
     while _is_subheading(below[0]):
@@ -75,14 +86,15 @@ def _narrow(path: Path, row: Row) -> Row:
     return row
 
 
-def _header(top: list[Row]) -> int | None:
+def _header(top: list[Row], counts: str | None) -> int | None:
     """A title may look like a header. The widest is taken, or the last above the same numbers."""
     scores = {}
     data = [i for i, row in enumerate(top) if len(row.cells) > 1 and _has_number(row)]
     data = [i for i in data if not top[i].comment] or data  # all numbered #1, #2, …
     for i, row in enumerate(top):
         filled = [cell for cell in row.cells if cell]
-        if len(filled) < 2 or not any(map(is_counts, filled)):
+        chosen = counts and not is_number(counts) and words(counts) in map(words, filled)
+        if len(filled) < 2 or not (chosen or any(map(_heads_counts, filled))):
             continue
         first = next((k for k in data if k > i), None)
         if first is None or (len(filled) == 2 and _has_number(row)):  # as in "N, 16"
@@ -93,13 +105,17 @@ def _header(top: list[Row]) -> int | None:
     return max(scores, key=scores.__getitem__, default=None)
 
 
+def _heads_counts(cell: str) -> bool:
+    return bool(re.search("[a-zA-Z]", cell)) and meaning(cell).role is Role.COUNTS
+
+
 def _has_number(row: Row) -> bool:
     return any(is_number(cell) for cell in row.cells if re.search(r"\d", cell))
 
 
 def _is_subheading(row: Row) -> bool:
     """A row of units or of descriptions, and not a measurement that has lost its numbers."""
-    lost = any(MISSING.fullmatch(c) or re.fullmatch("[HVDARL]{1,2}", c) for c in row.cells)
+    lost = any(MISSING.fullmatch(c) or re.fullmatch("[HVDARLPM]{1,2}", c) for c in row.cells)
     return not (lost or _has_number(row))
 
 
@@ -112,6 +128,8 @@ def _extended(header: Row, row: Row) -> Row:
         if name in _SUBHEADINGS and not words(header.cell(i)).endswith(f" {name}"):
             left = header.cell(i - 1) if name.startswith("im") else ""  # a merged cell
             cells[i] = f"{header.cells[i] or left} ({name})"
+        elif not cells[i]:  # pandas heads its index a line lower
+            cells[i] = cell
     return Row(header.line, cells)
 
 
@@ -125,7 +143,7 @@ def _measurements(header: Row, rows: list[Row]) -> list[Row]:
 
 
 def _is_summary(row: Row) -> bool:
-    return bool(_SUMMARY.fullmatch(words(next((cell for cell in row.cells if cell), ""))))
+    return bool(SUMMARY.fullmatch(words(next((cell for cell in row.cells if cell), ""))))
 
 
 def _with_row_names(header: Row, rows: list[Row]) -> Row:

@@ -15,7 +15,7 @@ from instruments.user_files import separators
 from instruments.user_files.cells import Row
 
 EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
-_SAMPLE = 200  # rows that show what a column holds
+SAMPLE_ROWS = 200  # rows that show what a column holds
 
 
 @dataclass
@@ -24,6 +24,7 @@ class Sheet:
     header: Row
     rows: list[Row]
     delimiter: str  # empty for a workbook
+    is_matrix: bool = False  # then it was unfolded to the row's label, the column's, and the counts
     warnings: list[str] = field(default_factory=list)  # what was assumed
     doubts: list[str] = field(default_factory=list)  # what to suspect if the fit is poor
     _decimals: set[str] = field(default_factory=set)
@@ -41,12 +42,12 @@ class Sheet:
         place = f"line {self.rows[index].line}, column {self.heading(column)!r}"
         return BadInput(f"{self.path}, {place}: {trouble}")
 
-    def sample(self, column: int) -> Complex:
+    def sample(self, column: int, thousands: bool = False) -> Complex:
         """Roughly the first numbers of a column; empty if it is mostly text."""
-        found, rows = [], self.rows[:_SAMPLE]
+        found, rows = [], self.rows[:SAMPLE_ROWS]
         for row in rows:
             with suppress(ValueError):
-                found.append(parse_complex(separators.plain(row.cell(column))))
+                found.append(_number(separators.plain(row.cell(column), thousands), ""))
         return np.array(found if 2 * len(found) > len(rows) else [], complex)
 
     def prepare(self, columns: Iterable[int]) -> None:
@@ -68,12 +69,16 @@ class Sheet:
     def coefficients(self, column: int) -> Complex:
         return self._numbers(column, thousands=False)  # nobody's coefficient is 1,414 times more
 
-    def amounts(self, column: int, unit: str = "", whole: bool = False) -> Real:
-        """Numbers from 0 up, in `unit`. `whole` says that they are usually whole numbers."""
+    def amounts(
+        self, column: int, unit: str = "", whole: bool = False, signed: bool = False
+    ) -> Real:
+        """Numbers in `unit`, from 0 up unless `signed`. `whole` is for usually whole ones."""
         values = self._numbers(column, self._has_thousands(column, whole), unit)
-        if len(wrong := np.flatnonzero((values.imag != 0) | (values.real < 0))):
+        if len(wrong := np.flatnonzero((values.imag != 0) | ((values.real < 0) & (not signed)))):
             raise self.bad_cell(wrong[0], column, "write a real number not below 0.")
-        return np.where(values.real < 1e-30, 0, values.real)  # rounding, which a fit divides by
+        return np.where(
+            abs(values.real) < 1e-30, 0, values.real
+        )  # rounding, which a fit divides by
 
     def _numbers(self, column: int, thousands: bool, unit: str = "") -> Complex:
         known: dict[tuple[type, str], complex] = {}  # a table repeats a few coefficients

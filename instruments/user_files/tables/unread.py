@@ -1,55 +1,40 @@
 """Names the columns that were not read and may matter, before the bench is blamed."""
 
-import re
-
 from instruments.user_files.cells import words
-from instruments.user_files.tables.counting import Counting
-from instruments.user_files.tables.labels import STATES, letters
-from instruments.user_files.tables.modes import mode_name
+from instruments.user_files.tables import headings
+from instruments.user_files.tables.probes import Labelled
+from instruments.user_files.tables.roles import Roles
 from instruments.user_files.tables.sheet import Sheet
-
-_HARMLESS = re.compile(
-    r"|(.* )?(err\w*|std\w*|sd|unc\w*|id|index|idx|row|no|nr|trial|label|name|note|comment)( .*)?"
-    r"|.*(stamp|date|clock|start|single|[hq]wp|angle).*|(s|det|ch|apd) ?[\dab]"
-)
-_TIME = re.compile(
-    r".*(time|zeit|dauer|temps|tempo|tiempo|dur|integ|acq|expos|时间).*|.* (m?s|sec\w*)"
-)
-_SCALES = re.compile(
-    r".*(backg|dark|noise|accid|efficien|weight|norm|power|intensity).*|(.* )?(bg|bkg|eta)"
-)
+from instruments.user_files.tables.spellings import Role
 
 
-def note_unread(sheet: Sheet, columns: list[int], counting: Counting, labelled: bool) -> None:
+def note_unread(sheet: Sheet, roles: Roles) -> None:
     """Some always get a warning. Any other that varies is a suspect if the fit is poor."""
-    timed, suspects = "time" in counting.read, []
-    for column in columns:
-        name, heading = words(sheet.header.cells[column]), sheet.heading(column)
-        values, said = sheet.sample(column), counting.known.get(column)
-        varies = len(cells := set(sheet.cells(column))) > 1
-        is_clock = "elapsed" in name and (values.real[1:] > values.real[:-1]).all()
-        if is_clock or _HARMLESS.fullmatch(name):
+    labelled, suspects = any(isinstance(photon, Labelled) for photon in roles.photons), []
+    for column in roles.unread:
+        role, values = column.meaning.role, column.values
+        is_clock = "elapsed" in column.name and (values.real[1:] > values.real[:-1]).all()
+        if is_clock or role in (Role.HARMLESS, Role.ANGLE, Role.DETECTOR):
             continue
-        if not timed and (_TIME.fullmatch(name) or (said and said.kind == "counts" and said.unit)):
+        is_rate = role is Role.COUNTS and column.meaning.unit
+        of_a_photon = headings.PHOTON_WORDS & set(headings.tokens(column.name))
+        unread = f"The column {column.shown} was not read"
+        if not roles.time and not column.photons and (is_rate or role is Role.LIKE_TIME):
             sheet.warnings.append(
-                f"The column {heading!r} was not read, and the exposures were taken to be equally "
-                "long; give their lengths as `time_s`."
+                f"{unread}, and the exposures were taken to be equally long; give their lengths "
+                "as `time_s`."
             )
-        elif values.imag.any() or (len(values) and mode_name(name) != name):
+        elif column.is_numeric and (column.is_complex or column.name != words(column.heading)):
+            sheet.warnings.append(f"{unread}; if it is a mode, name it like the others.")
+        elif column.photons == 1 and column.varies and (labelled or of_a_photon):
+            sheet.warnings.append(f"{unread}; name two photons' labels `a` and `b`.")
+        elif values.any() and column.varies and role is Role.LIKE_SCALE:
             sheet.warnings.append(
-                f"The column {heading!r} was not read; if it is a mode, name it like the others."
+                f"{unread}. Name a background `accidentals`, and multiply `time_s` by anything "
+                "that scales the rate."
             )
-        elif labelled and varies and any(letters(cell) in STATES for cell in cells):
-            sheet.warnings.append(
-                f"The column {heading!r} was not read; name two photons' labels `a` and `b`."
-            )
-        elif values.any() and varies and _SCALES.fullmatch(name):
-            sheet.warnings.append(
-                f"The column {heading!r} was not read. Name a background `accidentals`, and "
-                "multiply `time_s` by anything that scales the rate."
-            )
-        elif len(values) and (varies or _SCALES.fullmatch(name)):
-            suspects.append(repr(heading))
+        elif len(values) and (column.varies or role is Role.LIKE_SCALE):
+            suspects.append(column.shown)
     if suspects:
         sheet.doubts.append(
             f"Not read: {', '.join(suspects)}. If one is the time, the accidentals or a mode, name "

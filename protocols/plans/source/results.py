@@ -1,6 +1,7 @@
 """What a measurement of the source reports. The target is Φ = Σ|ℓ, ℓ⟩/√d."""
 
 from protocols.fits.results import Mixture
+from protocols.fits.spectrum import Spectrum
 from protocols.results import Merged, Result
 
 
@@ -37,24 +38,9 @@ class Findings(Result):
     """Doubts and advice."""
 
 
-class SourceSummary(Result):
+class SourceSummary(Spectrum):
     task: str
     """`spectrum`, `certify` or `tomography`."""
-    modes: list[int]
-    """Each ℓ, in the config's order."""
-    spectrum: list[float] | None = None
-    """λ² in the order of `modes`: the ℓ matrix's diagonal less its accidentals, summing to 1."""
-    spectrum_errors: list[float] | None = None
-    """Its standard errors."""
-    width_rms: float | None = None
-    """Its standard deviation in ℓ, counting only these modes."""
-    width_fwhm: float | None = None
-    """Its full width at half height, in ℓ; `null` if it does not fall to half on both sides within
-    the modes."""
-    effective_modes: float | None = None
-    """1/Σλ⁴, counting only these modes."""
-    visibility: float | None
-    """The diagonal's share of the ℓ matrix, with accidentals left in."""
     findings: Merged[Findings]
     rates_hz: dict[str, list[list[float | None]]]
     """Each measured matrix by name (`vortex`, `fourier` or `tomography`), with a row for each ψ

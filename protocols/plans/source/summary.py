@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from algorithms.source import spectrum
 from algorithms.source.grid import Grid
+from protocols.fits.spectrum import LOW_VISIBILITY
 from protocols.plans.source import tasks
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import SourceSummary
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
-
-_LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
 
 
 def counted(record: Record) -> Counted:
@@ -34,12 +32,7 @@ def summarise(record: Record) -> SourceSummary:
         elapsed_s=record.elapsed_s,
         planned_bench_s=record.header["planned_bench_s"],
     )
-    if measured := spectrum.weights(grid):
-        weights, errors = measured
-        summary.spectrum, summary.spectrum_errors = weights.tolist(), errors.tolist()
-        summary.width_rms = spectrum.rms_width(data.modes, weights)
-        summary.width_fwhm = spectrum.full_width(data.modes, weights)
-        summary.effective_modes = float(1 / (weights @ weights))
+    summary.weigh(grid)
     return summary
 
 
@@ -54,7 +47,7 @@ def _doubts(grid: Grid) -> list[str]:
         return [
             "Hardly any pairs stand above the accidentals. Count for longer, or try `sgqt check`."
         ]
-    if grid.visibility(net=True) < _LOW_VISIBILITY:
+    if grid.visibility(net=True) < LOW_VISIBILITY:
         return [
             "Most pairs lie off the ℓ matrix's diagonal, so that is no spectrum to quote. Unless "
             "the source is so noisy, a flip or a centre is wrong: see `sgqt calibrate`."

@@ -1,0 +1,34 @@
+"""The spiral spectrum and the visibility, the same for a source's run and for a table."""
+
+from algorithms.source import spectrum
+from algorithms.source.grid import Grid
+from protocols.results import Result
+
+LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
+
+
+class Spectrum(Result):
+    modes: list[int]
+    """Each ℓ, in the config's order; for a table, each ℓ₁ from the lowest up."""
+    spectrum: list[float] | None = None
+    """λ² in the order of `modes`: the ℓ matrix's diagonal less its accidentals, summing to 1."""
+    spectrum_errors: list[float] | None = None
+    """Its standard errors."""
+    width_rms: float | None = None
+    """Its standard deviation in ℓ, counting only these modes."""
+    width_fwhm: float | None = None
+    """Its full width at half height, in ℓ; `null` if it does not fall to half on both sides within
+    the modes."""
+    effective_modes: float | None = None
+    """1/Σλ⁴, counting only these modes."""
+    visibility: float | None
+    """The diagonal's share of the ℓ matrix, with accidentals left in."""
+
+    def weigh(self, grid: Grid) -> None:
+        """Fill in the spectrum and its widths, if `grid`, in the order of `modes`, has pairs."""
+        if measured := spectrum.weights(grid):
+            weights, errors = measured
+            self.spectrum, self.spectrum_errors = weights.tolist(), errors.tolist()
+            self.width_rms = spectrum.rms_width(self.modes, weights)
+            self.width_fwhm = spectrum.full_width(self.modes, weights)
+            self.effective_modes = float(1 / (weights @ weights))
