@@ -1,5 +1,7 @@
 """Lets the source's rate vary over a run, as far as the counts demand and no further."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from algorithms.fitting import changes
@@ -21,7 +23,7 @@ def follow_drift(likelihood: Likelihood, point: Point) -> tuple[Likelihood, Poin
         if column is None:
             break
         likelihood = likelihood.with_columns(column)
-        wider = Point(point.state, point.background_hz, np.append(point.levels, 0))
+        wider = replace(point, levels=np.append(point.levels, 0))
         point = likelihood.climb(wider)[1]
     return likelihood, point
 

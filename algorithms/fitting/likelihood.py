@@ -1,7 +1,8 @@
 """The Poisson likelihood of a pure state, and the climb to its nearest maximum.
 
 Exposure i expects μ = R·exp(drift_i)·η_i·F(ψ, σ_i)·t_i + b·t_i + accidentals_i, where η is the
-probe's known efficiency. The parameters are 2(d−1) steps away from ψ, then b, ln R and the drift.
+probe's known efficiency. The parameters are 2(d−1) steps away from ψ, then b, ln R, the drift
+and any blur.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import kl_div
 
+from algorithms.fitting.jumps import blurred
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap
 from algorithms.poisson import LEAST_MEAN
@@ -51,6 +53,7 @@ class Point:
     state: Complex
     background_hz: float
     levels: Real
+    blur: float | None = None  # of `jumps.blurred`, if it is fitted
 
     @property
     def rate_hz(self) -> float:
@@ -71,7 +74,9 @@ class Point:
         """The background's step is in units of R, so that every parameter is of order 1."""
         state = normalise(self.state + step[: self.free] @ self.directions)
         background = max(self.background_hz + step[self.free] * self.rate_hz, 0.0)
-        return Point(state, background, self.levels + step[self.free + 1 :].clip(-2, 2))
+        levels = self.levels + step[self.free + 1 :][: len(self.levels)].clip(-2, 2)
+        blur = None if self.blur is None else float(np.clip(self.blur + step[-1], 0, 1))
+        return Point(state, background, levels, blur)
 
 
 class Likelihood:
@@ -90,18 +95,23 @@ class Likelihood:
         return wider
 
     def expected(self, point: Point) -> Real:
-        amplitudes = self._project(self.model.ket(point.state))
+        ket = self.model.ket(point.state)
+        amplitudes = self._project(blurred(ket, point.blur) if point.blur else ket)
         return self.brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
 
     def linearise(self, point: Point) -> tuple[Real, Real]:
         """μ, and its derivative by each parameter."""
         slopes = self.model.ket_slopes(point.state, point.directions)
-        both = self._project(np.vstack([self.model.ket(point.state), slopes]).T)
+        kets = np.vstack([self.model.ket(point.state), slopes])
+        if point.blur is not None:
+            kets = np.vstack([blurred(kets, point.blur), blurred(kets[0], point.blur, slope=True)])
+        both = self._project(kets.T)
         brightness = self.brightness(point)[:, None]
         pairs = brightness * np.abs(both[:, :1]) ** 2
-        by_state = 2 * brightness * (both[:, :1].conj() * both[:, 1:]).real
+        by_ket = 2 * brightness * (both[:, :1].conj() * both[:, 1:]).real
+        by_state, by_blur = np.split(by_ket, [point.free], axis=1)
         by_background = point.rate_hz * self.data.seconds[:, None]
-        jacobian = np.hstack([by_state, by_background, pairs * self.columns])
+        jacobian = np.hstack([by_state, by_background, pairs * self.columns, by_blur])
         return pairs[:, 0] + self._floor(point), jacobian
 
     def changes(self, point: Point, kets: Complex) -> Real:
@@ -140,6 +150,8 @@ class Likelihood:
             weights = np.where(np.abs(pull) > 1e-4, pull**2 / np.maximum(squares, 1e-300), 1 / mean)
             if point.background_hz == 0 and pull @ self.data.seconds > 0:
                 jacobian[:, point.free] = 0  # held at its bound
+            if point.blur in (0, 1) and (pull @ jacobian[:, -1] > 0) == (point.blur == 0):
+                jacobian[:, -1] = 0
             curvature, gradient = (jacobian.T * weights) @ jacobian, pull @ jacobian
             curvature[np.diag_indices(point.free)] += stiffness
             scale = np.diag(curvature.diagonal() + 1e-3)

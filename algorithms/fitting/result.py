@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from algorithms.fitting.even import nearest_even
+from algorithms.fitting.jumps import blurred
 from algorithms.fitting.likelihood import Likelihood, Point
+from algorithms.overlaps import vector_fidelity
 from algorithms.poisson import is_poor
 from algorithms.states import Complex, Real
 
 UNDETERMINED = 0.2  # a bound on the infidelity that says nothing
-_PETALS = 0.05  # the infidelity within which a state is like an even superposition
 _JUMP_ERROR = 0.004  # rms in an amplitude, as no fibre collects all of a sharp edge's light
 
 
@@ -28,6 +29,8 @@ class Fit:
     freedom: int
     chi2_reduced: float | None
     drift: float  # the rate's range over the run, as a share of its highest
+    jump_infidelity: float  # the part of `infidelity_95` that allows for misplaced jumps
+    jump_misfit: float  # the rms error that they leave in an amplitude
 
     @property
     def dispersion(self) -> float:
@@ -36,11 +39,10 @@ class Fit:
     @property
     def excess(self) -> float | None:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add."""
-        overlap, full = self.likelihood.overlap, self.likelihood.brightness(self.point)
-        model, jumps = self.likelihood.model, overlap.is_smooth(self.point.state).mean() < 0.98
-        if jumps and not model.verified:  # this would hide misalignment, so only petals get it
-            jumps = (nearest_even(overlap, self.point.state) or (1.0,))[0] < _PETALS
-        misfit = max(model.misfit, _JUMP_ERROR * jumps)
+        model, full = self.likelihood.model, self.likelihood.brightness(self.point)
+        misfit = max(model.misfit, self.jump_misfit)
+        if model.verified and model.overlap.is_smooth(self.point.state).mean() < 0.98:
+            misfit = max(misfit, _JUMP_ERROR)
         spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * full
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
@@ -59,6 +61,15 @@ class Fit:
         """The flat part as a share of the rate, less three standard deviations."""
         error = np.sqrt(self.covariance[self.point.free, self.point.free])
         return float(self.point.background_hz / self.point.rate_hz - 3 * error)
+
+    @property
+    def rate_hz(self) -> float:
+        """The pairs per second at σ = ψ, at the last exposure."""
+        model, state, blur = self.likelihood.model, self.estimate, self.point.blur
+        if not blur:
+            return self.point.rate_hz * float(model.share(state))
+        ket = blurred(model.ket(state), blur)
+        return self.point.rate_hz * float(vector_fidelity(model.bra(state), ket))
 
     @property
     def anchor(self) -> int:

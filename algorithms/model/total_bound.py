@@ -22,9 +22,9 @@ of X_E for the errors at s = 1. The state's covariance and its bound are then
 
 Q(C) is `fitting.bounds.infidelity_95`: the 95 % quantile of the infidelity, for a Gaussian step
 of the state with the covariance C. κ is the `drift_scale` that the counts call for. `statistical`
-is the fit's own bound, which exceeds Q(C_shot) where the counts allow a rival state. `excess` is
-the fit's χ²/n against the scatter that the calibration saw, since more scatter shows a bench that
-it has not seen. s and the margin come from `verification.py`.
+is the fit's own bound, which exceeds Q(C_shot) where the counts allow a rival state, or the
+hologram jumps. `excess` is the fit's χ²/n against the scatter that the calibration saw, since
+more scatter shows a bench that it has not seen. s and the margin come from `verification.py`.
 
 The drift is not fitted away: it looks so much like a change of the state that this would add more
 error than it removes.

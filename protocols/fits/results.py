@@ -80,6 +80,8 @@ class StateFit(Result):
     """arg c of each mode, against that of `anchor`."""
     phase_errors_rad: list[float]
     """Their standard errors, statistical only."""
+    jump_infidelity: float
+    """The part of `infidelity_95` that allows for where pixels put a phase hologram's jumps."""
     even_superposition: bool
     """True if a state with equal amplitudes on some modes lies within the bound."""
     anchor: int

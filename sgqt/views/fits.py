@@ -12,6 +12,11 @@ PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
 }
+_JUMPS = (
+    "The field nearly vanishes, so the hologram's phase jumps, and counts cannot place a jump more "
+    "finely than the pixels do. The bound includes {} for that, which more counts will not "
+    "remove. The amplitude encoding has no such limit."
+)
 
 
 def states(modes: Sequence[Any], known: dict[str, Pairs], fit: StateFit | None) -> Table:
@@ -43,6 +48,8 @@ def facts(fit: StateFit, encoding: str) -> Facts:
     else:
         rows.append(("fit's infidelity", f"under {at_most(total)} (95 %, with systematic errors)"))
         rows.append(("from shot noise", statistical))
+    if fit.determined and fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
+        rows.append(("why so wide", _JUMPS.format(at_most(fit.jump_infidelity))))
     if not fit.mixture.is_mixed:  # or the table may be ρ's
         rows.append(("± in the table", "one standard error, statistical only"))
     if fit.even_superposition:

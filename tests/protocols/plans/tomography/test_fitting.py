@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from protocols.plans.tomography import fitting
-from tests.support.helpers import PAPER, cli, cut, run
+from tests.support.helpers import PAPER, cli, cut, quick, run
 
 
 def test_the_fit_beats_the_method_and_is_in_the_summary():
@@ -54,9 +54,20 @@ def test_show_fits_a_journal_once_and_leaves_its_folder_alone(monkeypatch):
     assert cli("show", "r").json["fit"]["exposures"] == 42
 
 
-def test_petals_on_a_perfect_bench_raise_no_warning():
-    settings = ("simulation.model=optics", "algorithm={method: adaptive, iterations: 50}")
-    found = run("r", *settings, "state.target=[0, 1, 0, 1, 0]", "measurement.monitor_every=0")[
-        "fit"
-    ]
-    assert not found["warnings"] and 1 - found["fidelity"] < found["infidelity_95"]
+PETALS = ("simulation.model=optics", "algorithm={method: adaptive, iterations: 50}")
+
+
+def test_petals_on_a_perfect_bench_are_covered_unwarned_and_explained():
+    """The exposures at σ ≈ ψ, which lose the most light to the blur, are among those fitted."""
+    done = cli(*quick(*PETALS, "state.target=[1, 0, 0, 0, 1]"))
+    fit = done.json["fit"]
+    assert not fit["warnings"] and 1 - fit["fidelity"] < fit["infidelity_95"] < 0.08
+    assert fit["rate_hz"] == pytest.approx(5000, rel=0.03) and "phase jumps" in " ".join(
+        done.text.split()
+    )
+
+
+def test_blur_does_not_excuse_a_misaligned_bench():
+    offset = "simulation.beam_offset_px={psi: [0, 0], sigma: [7, 0]}"
+    settings = (offset, "simulation.astigmatism_rad=0.15", "state.target=[1, 1, 1, 1, 1]")
+    assert "Poor fit" in run("r", *PETALS, *settings)["fit"]["warnings"][0]
