@@ -26,7 +26,8 @@ Read in this order:
     rank.py        the likelihood-ratio tests that choose the rank
     fit.py         the whole procedure, step by step
     intervals.py   the intervals of the fidelity, the purity and the concurrence
-    measures.py    the definitions of those three
+    scatter.py     readings that are not counts, scaled to scatter as counts do
+    measures.py    the definitions of the fidelity, the purity and the concurrence
     design.py      fast linear algebra for S ↦ ⟨v_i|S|v_i⟩; it holds no statistics
 
 A constant is marked as derived or as chosen. A chosen one has no proof behind it. What supports

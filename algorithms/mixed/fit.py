@@ -1,10 +1,11 @@
 """The maximum-likelihood density matrix, and whether a pure state would do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from algorithms.fitting.changes import bends
+from algorithms.mixed import scatter
 from algorithms.mixed.design import Design
 from algorithms.mixed.drift import MIN_FREEDOM, follow_drift
 from algorithms.mixed.likelihood import Likelihood, Point
@@ -36,6 +37,7 @@ class MixedFit:
         drift: 1 − min g / max g, in the fit that gave `density`.
         linear: the linear model about ρ_ML, drift included, which gives the intervals.
         poor: whether the counts scatter clearly more than any matrix and the known flaws allow.
+        readings: the scatter that stands for shot noise, if the readings were not counts.
     """
 
     density: Complex
@@ -44,6 +46,7 @@ class MixedFit:
     drift: float
     linear: Linearised
     poor: bool
+    readings: scatter.Scatter | None = None
 
     @property
     def is_mixed(self) -> bool:
@@ -86,6 +89,25 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     freedom = len(counts) - rank * (2 * dimension - rank) - len(least.drift_coefficients)
     chi2 = float(residuals @ residuals / freedom) if freedom > 0 else None
     return MixedFit(reported.density, rank, chi2, reported.drift, full, full.poor)
+
+
+def fit_readings(readings: Likelihood, flaws: Flaws) -> MixedFit:
+    """The same for readings that are not counts, in any unit, with errors from `scatter.py`.
+
+    The matrix weighs each unit of the readings alike, as other programs do. The rank and the
+    intervals allow for the floor of their noise too. χ² says nothing, since it has set the errors.
+    """
+    _check(readings.design)
+    if (unit := readings.counts.mean()) <= readings.accidentals.mean():
+        raise CannotTell("the readings show no light above the background")
+    plain = scatter.provisional(readings)
+    point = plain.maximum()
+    noise = scatter.measure(readings, plain.expected(point) * unit / scatter.PROVISIONAL_COUNTS)
+    counts, accidentals = noise.as_counts(readings.counts, readings.accidentals)
+    fitted = fit(replace(readings, counts=counts, accidentals=accidentals), flaws)
+    if fitted.drift <= _CLEAR_DRIFT:
+        fitted = replace(fitted, density=point.density)
+    return replace(fitted, chi2_reduced=None, poor=False, readings=noise)
 
 
 def _least_rank(full: Linearised) -> tuple[Linearised, Point]:

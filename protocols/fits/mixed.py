@@ -8,9 +8,10 @@ from threadpoolctl import threadpool_limits
 from algorithms.fitting.result import Fit
 from algorithms.mixed import intervals, measures
 from algorithms.mixed.design import Design
-from algorithms.mixed.fit import CannotTell, MixedFit, fit
+from algorithms.mixed.fit import CannotTell, MixedFit, fit, fit_readings
 from algorithms.mixed.likelihood import Likelihood
 from algorithms.mixed.linear import Flaws
+from algorithms.mixed.scatter import Scatter
 from algorithms.states import Complex, Real, to_pairs
 from protocols.fits.pure import NOTABLE_DRIFT
 from protocols.fits.results import DensityMatrix, Mixture, StateFit
@@ -30,6 +31,7 @@ def fit_counts(
     blur: float = 0.0,
     rate_noise: float = 0.0,
     timed: bool = False,
+    counted: bool = True,
 ) -> MixedFit | NoMatrix:
     """The likeliest ρ for counts_i ~ Poisson(R·⟨v_i|ρ|v_i⟩·seconds_i + accidentals_i).
 
@@ -39,11 +41,13 @@ def fit_counts(
         blur: the rms error of a probe's amplitude, which repeating it does not average away.
         rate_noise: the rms relative scatter of the rate R from one exposure to the next.
         timed: whether the rows are known to be in order of time, so that R may drift along them.
+        counted: False for readings such as powers, whose errors come from their own scatter.
     """
     with threadpool_limits(1):
         try:
             likelihood = Likelihood(Design(*probes), counts, seconds, accidentals)
-            return fit(likelihood, Flaws(blur, rate_noise), timed)
+            flaws = Flaws(blur, rate_noise)
+            return fit(likelihood, flaws, timed) if counted else fit_readings(likelihood, flaws)
         except CannotTell as error:
             return NoMatrix(str(error))
 
@@ -109,6 +113,8 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
 
 def warnings(fitted: MixedFit | NoMatrix) -> list[str]:
     messages = []
+    if isinstance(fitted, MixedFit) and fitted.readings:
+        messages.append(not_counts(fitted.readings))
     if isinstance(fitted, MixedFit) and fitted.poor:
         messages.append(
             "No density matrix describes the counts: they scatter "
@@ -122,3 +128,14 @@ def warnings(fitted: MixedFit | NoMatrix) -> list[str]:
             "row to row. If the source was steady, suspect the probes."
         )
     return messages
+
+
+def not_counts(scatter: Scatter) -> str:
+    """Says where the errors of readings come from."""
+    about = "a pure state, so any mixture counts as noise" if scatter.about_pure else "the fit"
+    return (
+        "The readings are not counts, so the errors do not come from shot noise. They come from "
+        f"the readings' own scatter about {about}: {100 * scatter.relative:.2g} % of the mean "
+        f"reading, with {scatter.freedom} degree{'s' * (scatter.freedom != 1)} of freedom. An "
+        "error that looks like another state, such as an offset of every reading, is not in them."
+    )
