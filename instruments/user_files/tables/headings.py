@@ -157,4 +157,12 @@ def in_order(one: str, other: str) -> bool | None:
     for left, right, answer in ((own, others, True), (others, own, False)):
         if (left - right) & spellings.SURELY_FIRST or (right - left) & spellings.SURELY_SECOND:
             return answer
-    return True if (own - others) & {"1", "signal"} else None
+    return True if "1" in own - others and others - own else None  # pandas repeats x as x.1
+
+
+def two_names(text: str) -> tuple[str, str] | None:
+    """The names of both photons in their order in one cell, such as `Bob-Alice` or `BA`."""
+    parts = tokens(re.sub(r"\b(ab|ba)\b", lambda match: " ".join(match[0]), words(text)))
+    names = [part for part in parts if part in PHOTON_WORDS or part in ("1", "2")]
+    are_two = len(names) == 2 and named_in_order(*names) is not None
+    return (names[0], names[1]) if are_two else None

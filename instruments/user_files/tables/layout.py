@@ -102,7 +102,24 @@ def _header(top: list[Row], counts: str | None) -> int | None:
         width = len(top[first].cells)
         if not row.comment or len(row.cells) == width:
             scores[i] = (min(len(filled), width), not row.comment, -first, i)
-    return max(scores, key=scores.__getitem__, default=None)
+    at = max(scores, key=scores.__getitem__, default=None)
+    unknown = _unknown_header(top)
+    if unknown is not None and (
+        at is None or (at < unknown and len(top[at].cells) < len(top[unknown].cells))
+    ):
+        return unknown  # so that the columns can be named in asking for --counts
+    return at
+
+
+def _unknown_header(top: list[Row]) -> int | None:
+    """A full row of words, just above the first rows that hold only numbers and labels."""
+    first = next((k for k, row in enumerate(top) if matrix.is_data(row)), 0)
+    rows = top[first : first + 3]
+    if not first or not all(
+        matrix.is_data(row) and len(row.cells) == len(top[first - 1].cells) for row in rows
+    ):
+        return None
+    return first - 1 if all(top[first - 1].cells) and not _has_number(top[first - 1]) else None
 
 
 def _heads_counts(cell: str) -> bool:

@@ -13,6 +13,11 @@ from instruments.user_files.tables.spellings import SUMMARY, Role
 
 ROWS, COLUMNS = "the rows", "the columns"  # the headings of sides that the file does not name
 _DIVIDER = re.compile(r"\s*(?:\\+|/|\||\bvs\b\.?|\bby\b| x |×|[↓→]\s*[\\/,]?)\s*", re.I)
+_NAME = r"[abis12]|alice|bob|signal|idler|l_?[abis12]"
+_NAMED = [  # a label with its photon's name: b=H, l2=-1; H_b, H2
+    re.compile(rf"(?P<name>{_NAME}) ?[_:=] ?(?P<label>.+)", re.I),
+    re.compile(rf"(?P<label>.+)(_|(?<=[hvdarl])(?=\d))(?P<name>{_NAME})", re.I),
+]
 
 
 def find_matrix(top: Sequence[Row]) -> int | None:
@@ -21,12 +26,12 @@ def find_matrix(top: Sequence[Row]) -> int | None:
         body = [below for below in top[at + 1 : at + 4] if len(below.cells) > 1][:2]
         if len(body) == 2 and _first_count(row, body) is not None:
             return at
-        if _is_data(row):  # so the row above it was the header
+        if is_data(row):  # so the row above it was the header
             return None
     return None
 
 
-def _is_data(row: Row) -> bool:
+def is_data(row: Row) -> bool:
     """Unlike a title, it holds only numbers and labels."""
     plain = all(is_number(cell) or labels.spelt(cell) for cell in row.cells if cell)
     return plain and len(row.cells) > 2 and not row.comment and is_number(row.cells[-1])
@@ -45,14 +50,19 @@ def _first_count(header: Row, body: list[Row]) -> tuple[int, int] | None:
     shift = len(header.cells) - width  # −1 without a corner; more if spaces divided the corner
     if shift > 0 and not any(_DIVIDER.search(cell) for cell in cells[: start + shift]):
         shift = 0  # the rows end in empty cells
-    across, corner = cells[start + shift :], cells[: start + shift]
+    across, corner = _bare(cells[start + shift :])[0], cells[: start + shift]
     if not start or shift < -1 or len(across) < 2 or len(set(across)) < len(across):
         return None
-    down = [row.cell(start - 1) for row in body]
+    down = _bare([row.cell(start - 1) for row in body])[0]
     counts = [cell for row in body for cell in row.cells[start:] if cell]
-    if corner and is_number(corner[-1]):  # as in a row of an ordinary table
-        return None
-    if labels.photons_in(across) == 1:
+    polarised = labels.photons_in(across) == 1
+    if (
+        corner
+        and is_number(corner[-1])
+        and not (polarised and all(map(labels.spelt, across[-4:])) and len(across) > 3)
+    ):
+        return None  # a row of an ordinary table
+    if polarised:
         labelled = all(len(labels.spelt(cell)) == 1 for cell in down)
     else:
         labelled = all(labels.index(cell) is not None for cell in across + down)
@@ -61,7 +71,18 @@ def _first_count(header: Row, body: list[Row]) -> tuple[int, int] | None:
 
 
 def _is_label(cell: str) -> bool:
-    return bool(labels.spelt(cell)) or labels.index(cell) is not None
+    return any(
+        labels.spelt(text) or labels.index(text) is not None for text in (cell, *_bare([cell])[0])
+    )
+
+
+def _bare(cells: list[str]) -> tuple[list[str], str]:
+    """The labels without the photon's name that all of them carry, and that name."""
+    for form in _NAMED:
+        matches = list(filter(None, map(form.fullmatch, cells)))
+        if len(matches) == len(cells) and len({match["name"] for match in matches}) == 1:
+            return [match["label"] for match in matches], matches[0]["name"]
+    return cells, ""
 
 
 def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
@@ -69,7 +90,8 @@ def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
     header, below = rows[at], [row for row in rows[at + 1 :] if not row.comment]
     places = _first_count(header, [row for row in rows[at + 1 : at + 4] if len(row.cells) > 1][:2])
     start, first_label = places or (1, 1)
-    across, unfolded, gaps, done = _labels_of(header)[first_label:], [], 0, set[str]()
+    across, name_across = _bare(_labels_of(header)[first_label:])
+    unfolded, gaps, done = [], 0, set[str]()
     for row in below:
         label, counts = row.cell(start - 1), row.cells[start:]
         is_note = not _is_label(label) and sum(map(is_number, counts)) < 2
@@ -90,6 +112,11 @@ def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
         gaps += len(across) - len(filled)
     above = rows[at - 1] if at else Row(0, [])
     names = _headings(" ".join(header.cells[:first_label]).strip(), above, below, start)
+    down, name_down = _bare([row.cells[0] for row in unfolded])
+    unfolded = [
+        Row(row.line, [label, *row.cells[1:]]) for row, label in zip(unfolded, down, strict=True)
+    ]
+    names[:2] = name_down or names[0], name_across or names[1]
     sheet = Sheet(path, Row(header.line, names), unfolded, delimiter, is_matrix=True)
     if gaps:
         sheet.warnings.append(
@@ -108,14 +135,9 @@ def _headings(corner: str, above: Row, below: list[Row], start: int) -> list[str
     else:
         counts = "coincidences"
     names = trimmed(_DIVIDER.split(corner))
-    if (
-        len(names) == 1
-        and len(parts := corner.split()) == 2
-        and headings.named_in_order(*parts) is not None
-    ):
-        names = parts
-    if len(names) == 2:
-        columns_first = re.search(r"→.*↓|^\W*col", corner, re.I)
+    names = names if len(names) == 2 else list(headings.two_names(corner) or ())
+    if names:
+        columns_first = re.search(r"→.*↓|col.*row", corner, re.I)
         return [*(names[::-1] if columns_first else names), counts]
     if len(below[0].cells) == 1:  # pandas puts the columns' name in the corner, and the rows' below
         return [below[0].cells[0], corner or COLUMNS, counts]

@@ -21,7 +21,7 @@ from instruments.user_files.tables import headings, labels, spellings
 from instruments.user_files.tables.columns import FEWEST_FOR_A_PATTERN, Column, unexplained_variance
 from instruments.user_files.tables.headings import Rank
 from instruments.user_files.tables.probes import Coefficients, Indexed, Labelled, Photon
-from instruments.user_files.tables.sheet import EXAMPLE, Sheet
+from instruments.user_files.tables.sheet import EXAMPLE, SAMPLE_ROWS, Sheet
 from instruments.user_files.tables.spellings import Role
 
 # These are chosen, not derived. The tests in test_roles.py hold tables on each side of them.
@@ -124,6 +124,9 @@ def _photons(sheet: Sheet, free: list[Column], counts_at: int) -> Sequence[Photo
     else:
         columns = _first_photon_first(sheet, labelled) if len(labelled) == 2 else labelled
         photons = [Labelled(c, k, c.photons or 1) for c in columns for k in range(c.photons or 1)]
+        names = headings.two_names(columns[0].heading) if len(columns) == 1 else None
+        if names and not headings.named_in_order(*names):
+            photons = photons[::-1]
     _check_size(sheet, [len(photon.modes) for photon in photons], bool(angles))
     return photons
 
@@ -289,6 +292,9 @@ def _one_of_each(
 def _by_photon(sheet: Sheet, columns: list[Column]) -> list[Coefficients]:
     """Two photons, if one token of every heading tells them apart; otherwise one."""
     tokens = {column: headings.tokens(column.name) for column in columns}
+    names = {column.name for column in columns}
+    if copies := [c for c in columns if c.heading.endswith(".1") and c.name[:-2] in names]:
+        raise sheet.bad_header(f"{copies[0].shown} repeats a heading; use a0, a1, … and b0, b1, ….")
     shortest, numbered = min(map(len, tokens.values())), {}
     for at in (*range(min(shortest, 4)), -1) if shortest else ():
         groups = defaultdict(list)
@@ -365,13 +371,15 @@ def _counts(
 ) -> Column:
     """The column that is most plainly named so, unless its contents or a rival speak against it."""
     named = [column for column in free if column.meaning.role is Role.COUNTS]
-    if not named:
-        raise sheet.bad_header("no column holds the counts; head one `counts`, or use --counts.")
-    best = max(named, key=lambda column: (column.meaning.rank, column.meaning.of_pairs))
-    unnamed = (Role.UNKNOWN, Role.LIKE_COUNTS, Role.DETECTOR, Role.MODE)
-    others = named + [c for c in free if c.meaning.role in unnamed and c.is_numeric]
-    judge = _Judge(photons, time, len(best.cells))
+    best = max(named, key=lambda c: (c.meaning.rank, c.meaning.of_pairs), default=None)
+    roles = [Role.UNKNOWN, Role.LIKE_COUNTS, Role.DETECTOR, Role.MODE]
+    roles += [] if best and best.varies else [Role.OTHER, Role.LIKE_SCALE]
+    judge = _Judge(photons, time, min(len(sheet.rows), SAMPLE_ROWS))
+    others = named + [c for c in free if c.meaning.role in roles and c.is_numeric]
     others = [c for c in others if c is not best and judge.may_be_pairs(c)]
+    if best is None:
+        likely = f" It may be {' or '.join(c.shown for c in others[:6])}." if others else ""
+        raise sheet.bad_header(f"there is no `counts` column; choose one with --counts.{likely}")
     if judge.may_be_pairs(best) or (best.meaning.of_pairs and best.varies):
         rivals = [column for column in others if judge.rivals(column, best)]
     else:

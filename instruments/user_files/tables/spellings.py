@@ -31,15 +31,16 @@ def _set(text: str) -> frozenset[str]:
 
 # A heading of the counts, the accidentals or the time is made of these words and a unit.
 COINCIDENCES = _set(
-    "coincidence coincidences coincident coincs coinc coin cc twofold koinzidenzen heralded"
+    "coincidence coincidences coincident coincs coinc coin cc twofold twofolds doubles heralded "
+    "koinzidenz koinzidenzen coincidencias coïncidences"
 )
 COUNTS = COINCIDENCES | _set("count counts cnt cnts cts")
 PERHAPS_COUNTS = _set("pairs events clicks detections")
-OF_PAIRS = COINCIDENCES | _set("pair pairs ab")  # which singles and repeats are never called
+OF_PAIRS = COINCIDENCES | _set("pair pairs ab joint")  # which singles and repeats are never called
 ACCIDENTALS = _set("accidental accidentals accid accs acc random randoms chance")
 AVERAGE = _set("average averaged avg mean")
 NET = _set("net corrected corr subtracted minus true")
-FILLERS = AVERAGE | _set("total raw measured number num no n of in per photon pair ab")
+FILLERS = AVERAGE | _set("total raw measured number num no n of in per photon pair ab joint")
 CLOCK_OR_LENGTH = _set("t time exposure")
 LENGTH = _set("duration dt δt integration dwell messzeit")
 TIMED = _set(
@@ -63,7 +64,8 @@ SYNONYMS = (  # rewritten in this order, before the words are looked up
         rf"^(?=.*[a-z])(counts|rate|[ncr])? ?{_CHANNEL}[a1] ?(?:[-+x]|and)? ?{_CHANNEL}[b2]\b",
         r"\1 ab",
     ),
-    (r"^[cr] ab", "ab"),
+    (r"^[cr] ab|^ch ?\d ?(?:[-+x]|and)? ?ch ?\d$", "ab"),
+    (r"^[nc] ?si$", "pairs"),
 )
 
 _ARM = "(a|b|alice|bob|signal|idler)"
@@ -82,7 +84,7 @@ ROLES = (  # of any other heading; the first row that matches it counts
     (Role.LIKE_TIME, r".* (m?s|sec\w*)"),
     (Role.LIKE_SCALE, r".*(backg|dark|noise|accid|efficien|weight|norm|power|intensity).*"),
     (Role.LIKE_SCALE, r"(.* )?(bg|bkg|eta|rep(eat|etition)?s|samples|trials|shots)"),
-    (Role.OTHER, r"run|number|projector|setting|unnamed.*|in ?\d+|min|max|median|\d+ percent"),
+    (Role.OTHER, r"run|number|projector|setting|unnamed.*|in ?\d+|min|max|\d+ percent"),
     (Role.OTHER, r".*(temp|window|expect|theor|predict|model|fit|resid|probab).*"),
     (Role.LIKE_COUNTS, r".*(count|coinc|rate|hz).*"),
 )
@@ -99,7 +101,7 @@ PHOTON_NAMES = tuple(  # of the first photon, and of the second
 )
 SURELY_FIRST, SURELY_SECOND = _set("a alice"), _set("b bob idler 2")  # whatever the other is called
 OF_INDEX = _set(
-    "l ell m oam charge topological mode index value photon arm slm"
+    "l ell m oam tc charge topological mode index value photon arm slm"
 )  # heading ℓ itself
 STEMS = OF_INDEX | _set("c h v pol basis state proj")  # to which a photon's name is joined: polB
 OF_LABELS = _set("a b state basis")  # whose cells must be labels, if they are not numbers

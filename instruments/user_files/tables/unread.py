@@ -14,7 +14,8 @@ def note_unread(sheet: Sheet, roles: Roles) -> None:
     for column in roles.unread:
         role, values = column.meaning.role, column.values
         is_clock = "elapsed" in column.name and (values.real[1:] > values.real[:-1]).all()
-        if is_clock or role in (Role.HARMLESS, Role.ANGLE, Role.DETECTOR):
+        is_singles = role is Role.DETECTOR and not column.is_complex
+        if is_clock or is_singles or role in (Role.HARMLESS, Role.ANGLE):
             continue
         is_rate = role is Role.COUNTS and column.meaning.unit
         of_a_photon = headings.PHOTON_WORDS & set(headings.tokens(column.name))

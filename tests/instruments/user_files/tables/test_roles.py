@@ -62,6 +62,10 @@ def test_a_photon_is_known_by_its_heading(names):
         assert not table.warnings
 
 
+def test_one_column_may_name_the_second_photon_first():
+    is_right(text({"Bob/Alice": map(str.__add__, B, A), "counts": PAIRS}))
+
+
 def test_photons_without_a_clear_name_keep_their_places_with_a_warning():
     assert "'XX'" in is_right(text({"XX": A, "X": B, "counts": PAIRS})).warnings[0]
 
@@ -194,7 +198,7 @@ def test_two_columns_that_could_be_the_pairs_are_named(columns):
 
 def test_the_command_takes_the_choice_and_says_how_it_read():
     Path("t.csv").write_text(text({"Bob": B, "Alice": A, "Zählrate": PAIRS}), encoding="utf-8")
-    assert "--counts" in cli("fit", "t.csv", code=2).text
+    assert "--counts. It may be 'Zählrate'" in cli("fit", "t.csv", code=2).text
     done = cli("fit", "t.csv", "--counts", "zählrate", "--target", "0,0.8,0.6i,0")
     line = "first photon: 'Alice'; second photon: 'Bob'; counts: 'Zählrate'"
     assert done.json["read_as"] == line and line in done.text and done.json["fidelity"] > 0.999
@@ -217,14 +221,14 @@ def matrix(corner, counts=SQUARE, labels=KETS):
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-@pytest.mark.parametrize("corner", ["a\\b", "Alice / Bob", "a", "", "counts", None])
+@pytest.mark.parametrize("corner", ["a\\b", "Alice / Bob", "a", "", "0", "counts", None])
 def test_a_matrix(corner):
     content = matrix([] if corner is None else [corner])
-    assert bool(is_right(content).warnings) == (corner in ("", "counts", None))
+    assert bool(is_right(content).warnings) == (corner in ("", "0", "counts", None))
     assert read(content.replace(",", " ")).exposures.counts.tolist() == PAIRS.tolist()
 
 
-@pytest.mark.parametrize("corner", ["b\\a", "idler\\signal", "pol2/pol1", "a→ b↓", "Bob"])
+@pytest.mark.parametrize("corner", ["b\\a", "idler\\signal", "pol2/pol1", "a→ b↓", "Bob", "b-a"])
 def test_a_matrix_whose_rows_are_the_second_photon(corner):
     table = read(matrix([corner], SQUARE.T))
     order = np.arange(36).reshape(6, 6).T.ravel()
@@ -243,6 +247,12 @@ def test_matrices_as_pandas_and_spreadsheets_lay_them_out():
     rows[1][0] = "Alice"
     table = read(workbook(one=[[None, None, "Bob"], *rows]), "t.xlsx")
     assert table.exposures.probes == pytest.approx(PROBES) and not table.warnings
+
+
+def test_a_matrix_whose_labels_name_their_photons():
+    columns = {f"{a}_A": row for a, row in zip(KETS, SQUARE, strict=True)}
+    table = read(text({"": [f"{b}_B" for b in KETS]} | columns))
+    assert "first photon: 'A' (the columns)" in table.read_as and table.dimensions == (2, 2)
 
 
 def test_flaws_in_a_matrix():
