@@ -9,7 +9,7 @@ The JSON has the fields in their order, with two exceptions that a field's type 
     Merged[T]   T is a result whose own keys stand in the field's place; None adds no key
 """
 
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -31,9 +31,11 @@ class Result(BaseModel, extra="forbid", validate_assignment=True, defer_build=Tr
                 keys[name] = value
         return keys
 
-    def __getitem__(self, key: str) -> Any:
-        """The JSON's value, for scripts and tests. mypy checks only attributes, so prefer them."""
-        return self.document()[key]
+    if not TYPE_CHECKING:  # so that mypy refuses a spelt key in the product
+
+        def __getitem__(self, key):
+            """The JSON's value, for benchmarks and tests."""
+            return self.document()[key]
 
 
 class Provenance(Result):

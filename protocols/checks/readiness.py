@@ -15,10 +15,10 @@ from protocols.results import Merged, Provenance, Result
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
 
-# These are round numbers, chosen by judgement. No result depends on them.
+# Round numbers with no derivation. No measured result depends on them.
 _EXPOSURES = 3  # timed together
 _TOLERATED_OVERHEAD_S = 1.0  # for each exposure, or as long as the exposure if that is longer
-_SPARE_BYTES = 50e6  # beyond the journal, for the report and the exports
+_SPARE_BYTES = 50e6  # wanted beyond the journal's own
 _LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
 
 

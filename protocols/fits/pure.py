@@ -13,7 +13,7 @@ from algorithms.overlaps import Overlap
 from algorithms.states import Complex, to_pairs
 from protocols.fits.results import StateFit
 
-# These decide only when to warn, and are chosen by judgement.
+# Round numbers with no derivation. They decide only when to warn.
 NOTABLE_DRIFT = 0.1  # a change of the rate, as a share of its highest
 _FAR = 4  # times the 95 % bound on the infidelity, which is twice the distance
 

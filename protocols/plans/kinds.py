@@ -33,9 +33,9 @@ class Outcome(Result):
     protocol: str
     """The kind of work: `run`, `sweep`, `calibration` or `source`."""
     name: str
-    """The config's."""
+    """The config's `name`."""
     note: str
-    """The config's."""
+    """The config's `note`."""
     status: str
     """`running`, `interrupted` or `complete`."""
     provenance: Merged[Provenance]

@@ -19,7 +19,7 @@ from sgqt.views.procedure import calibrated, measuring, tomography
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
-_LOW_FIDELITY = 0.8  # a finished run below it gets a warning; chosen by judgement
+_LOW_FIDELITY = 0.8  # a round number; a finished run below it gets a warning
 
 
 class RunView(View):

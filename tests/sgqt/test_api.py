@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sgqt
-from tests.support.helpers import PAPER, ROOT, cli, finish, sets, spawn
+from tests.support.helpers import PAPER, ROOT, cli, finish, run, sets, spawn
 
 PLUGIN = """
 import pathlib, sgqt
@@ -65,3 +65,16 @@ def test_a_plug_in_runs_from_the_config_and_never_from_reading_its_run(monkeypat
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     subprocess.run([sys.executable, "-c", code], check=True)
     assert not Path("imported").exists()
+
+
+def test_results_are_plain_dicts_all_the_way_down():
+    def kinds(value):
+        inner = value.values() if isinstance(value, dict) else value
+        return {type(value)}.union(*map(kinds, inner if isinstance(value, dict | list) else []))
+
+    plain = {dict, list, str, int, float, bool, type(None)}
+    run("r", "state.encoding=projector")
+    assert kinds(sgqt.summary("r")) == plain
+    probes = [[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]]
+    fit = sgqt.fit_density(probes, [450, 50, 250, 250, 250, 250])
+    assert kinds(fit) - plain == {np.ndarray} and "concurrence" not in fit

@@ -49,13 +49,13 @@ def run_folder(sweep_folder: Path, cell: int, repeat: int) -> Path:
 
 def _without_repeats(observer: Observer) -> Observer:
     """Every cell and every run would give the config's notices again."""
-    said = set()
+    announced = set()
 
     def observe(line: Line) -> None:
         if line["kind"] == "notice" and "line" not in line:
-            if line["message"] in said:
+            if line["message"] in announced:
                 return
-            said.add(line["message"])
+            announced.add(line["message"])
         observer(line)
 
     return observe

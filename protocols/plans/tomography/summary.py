@@ -19,15 +19,15 @@ from protocols.storage.record import Measurement, Record, read
 
 class RunSummary(Result):
     method: str
-    """`algorithm.method`."""
+    """The method that chose the probes."""
     encoding: str
-    """`state.encoding`, which decides what a fidelity means."""
+    """The encoding, which decides what a fidelity means."""
     modes: list[int]
-    """`state.modes`."""
+    """The ℓ of each coefficient."""
     iterations: int
     """How many are done."""
     planned_iterations: int
-    """`algorithm.iterations`."""
+    """How many the config asks for."""
     measurements: int
     """All exposures so far."""
     unused_measurements: int

@@ -13,7 +13,7 @@ from protocols.storage.record import Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
 _UNVERIFIED = "The true error is often larger; to bound it, run `sgqt calibrate model` first."
-# Three signs that the model has aged. They decide only when to warn, and are chosen by judgement.
+# Three signs that the model has aged. Round numbers, which decide only when to warn.
 _SURPRISING = 4  # times the drift that the calibration led to expect
 _WELL_BEYOND = 2  # times the total bound, from a known target
 _FALL, _FALL_SIGMAS = 0.9, 4  # of the least pairs per single in the calibration, less shot noise

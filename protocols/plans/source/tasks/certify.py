@@ -20,7 +20,7 @@ ASSUMES = (
     "that the source does not depend on the holograms. It is not device-independent."
 )
 
-# These decide only when advice is given, and never the certificate. All are chosen by judgement.
+# Round numbers with no derivation. They decide when advice is given, and never the certificate.
 _LEAST_GAIN = 0.03  # in the bound on the fidelity, to be worth another measurement
 _MARGIN = 0.02  # by which a better bound must pass the next threshold
 _UNEVEN_FIDELITY = 0.9  # a spectrum is uneven if a pure source would stay below this
