@@ -7,8 +7,8 @@ from algorithms.encodings.base import Encoding
 from algorithms.ring import Ring
 from algorithms.states import Complex, Real
 
-_DEPTHS = np.linspace(0, 1, 1025)
-_FIRST_ORDER = np.sinc(1 - _DEPTHS)  # the amplitude that a blaze of each depth diffracts
+_DEPTHS = np.linspace(0, 1, 1025)  # M, as a share of 2π; a table four times finer than the greys
+_FIRST_ORDER = np.sinc(1 - _DEPTHS)  # sin π(1 − M) / π(1 − M): the amplitude that a blaze diffracts
 
 
 class Amplitude(Encoding):
@@ -18,13 +18,19 @@ class Amplitude(Encoding):
     distortion_kinds = (0, 0, 0, 0, 1, 1, 1)
 
     def depth(self, field: Complex) -> Real:
+        """The M whose first order has the amplitude |t|."""
         return np.interp(np.abs(self.imprint(field)), _FIRST_ORDER, _DEPTHS)
 
     def efficiency(self, samples: Samples, states: Complex) -> Real:
+        """η = 1/max|u|², which is the mean of |t|² for a unit state."""
         return np.abs(samples.field(states)).max(axis=-1) ** -2.0
 
     def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
-        """Any fault of single pixels multiplies u by a function of the depth."""
+        """Any fault of single pixels multiplies u by a function of the depth M.
+
+        So the shapes are u·(1 − M)·P_j(2M − 1) for the Legendre polynomials P₀ to P₃, which vanish
+        at full depth. Stray light does not shrink with t, and so is max|u| times larger beside u.
+        """
         x = 2 * self.depth(field) - 1
         shallow, peak = field * ((1 - x) / 2), np.abs(field).max(axis=-1, keepdims=True)
         shapes = (1, x, 1.5 * x * x - 0.5, x * (2.5 * x * x - 1.5))

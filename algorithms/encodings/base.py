@@ -1,4 +1,9 @@
-"""What every encoding tells, with the answers of a lossless, linear one: F = |⟨a|b⟩|²."""
+"""What every encoding tells, with the answers of a lossless, linear one: F = |⟨a|b⟩|².
+
+A state is (..., d) coefficients. Its field u, and the transmission t that is imprinted for it, are
+(..., N), on the basis's samples. Each encoding's figures for a perfect panel are chosen from the
+simulated optics; the `optics` part of benchmarks/methods.py would show them wrong.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +24,7 @@ class Encoding:
     distortion_kinds: tuple[int, ...] = ()  # distortions of one kind are expected to be alike
 
     def imprint(self, field: Complex) -> Complex:
-        """What the optics multiply the light by, for u along the last axis."""
+        """t = u / max|u|: what the optics multiply the light by."""
         return field / np.abs(field).max(axis=-1, keepdims=True)
 
     def depth(self, field: Complex) -> Real | None:
@@ -27,11 +32,11 @@ class Encoding:
         return None
 
     def vector(self, samples: Samples, states: Complex) -> Complex:
-        """Unit vectors whose plain inner product is this encoding's overlap."""
+        """Unit vectors v whose plain inner product is this encoding's overlap."""
         return states
 
     def slopes(self, samples: Samples, state: Complex, directions: Complex) -> Complex:
-        """How `vector` changes along each direction."""
+        """∂v(ψ + x·direction)/∂x for one state, with a row for each of the (k, d) `directions`."""
         return directions
 
     def is_smooth(self, samples: Samples, state: Complex) -> NDArray[np.bool_]:
@@ -39,11 +44,11 @@ class Encoding:
         return np.ones(len(state), bool)
 
     def efficiency(self, samples: Samples, states: Complex) -> Real:
-        """The share of the light that each probe passes."""
+        """η, (...): the share of the light that each probe passes."""
         return np.ones(states.shape[:-1])
 
     def highest_order(self, top: int) -> int:
-        """Of the azimuthal harmonics that carry light, for modes up to |ℓ| = `top`."""
+        """Of the azimuthal harmonics that carry light, for modes up to |ℓ| = `top`; chosen."""
         return 3 * top + 12
 
     def distortions(self, ring: Ring, field: Complex) -> list[Complex]:

@@ -8,7 +8,10 @@ from algorithms.encodings.base import Encoding
 from algorithms.ring import Ring
 from algorithms.states import Complex
 
-_STEP = 0.01
+# All are chosen; a bad value would show in benchmarks/petals.py.
+_STEP = 0.01  # of a coefficient, in `slopes`
+_CLEAR_STEPS = 10  # where |u| is above so many of those, the difference is a true derivative
+_STEEP_CELLS = 3  # t is averaged within so many cells of a zero
 
 
 class Phase(Encoding):
@@ -19,12 +22,14 @@ class Phase(Encoding):
     distortion_kinds = (0, 0, 0)
 
     def imprint(self, field: Complex) -> Complex:
+        """t = u/|u|, and 1 where u is 0."""
         size = np.abs(field)
         if not size.all():
             field, size = np.where(size > 0, field, 1), np.where(size > 0, size, 1)
         return field * (1 / size)
 
     def vector(self, samples: Samples, states: Complex) -> Complex:
+        """v = t·√w, for the samples' weights w."""
         return self.imprint(samples.field(states)) * samples.root_weights
 
     def slopes(self, samples: Samples, state: Complex, directions: Complex) -> Complex:
@@ -36,7 +41,7 @@ class Phase(Encoding):
         return (ahead - behind) / (2 * _STEP)
 
     def is_smooth(self, samples: Samples, state: Complex) -> NDArray[np.bool_]:
-        return np.abs(samples.field(state)) > 10 * _STEP
+        return np.abs(samples.field(state)) > _CLEAR_STEPS * _STEP
 
     def highest_order(self, top: int) -> int:
         return 2 * top + 40
@@ -45,11 +50,14 @@ class Phase(Encoding):
         """A fault of single pixels only dims a phase hologram.
 
         Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.
+        Across the cell u = Δu·(z + s) for s from −½ to ½, and with z + s = x + iy,
+
+            ∫ (x + iy)/|x + iy| dx = |x + iy| + iy·asinh(x/|y|).
         """
         closed = np.concatenate([field[..., -1:], field, field[..., :1]], axis=-1)
         imprint, step = self.imprint(field), closed[..., 2:] - closed[..., :-2]
         step *= 0.5
-        steep = np.abs(field) < 3 * np.abs(step)
+        steep = np.abs(field) < _STEEP_CELLS * np.abs(step)
         if not steep.any():
             return [imprint, *ring.stray_light]
         z = field[steep] / step[steep]

@@ -15,9 +15,10 @@ from algorithms.states import Complex, Real
 # chosen so that this is at most about 1: a bench with M = 7 could hardly show any hologram.
 _WORST_ORDER = 7.0
 # Half a pixel subtends ½⟨1/r⟩ = 1.25/w in a Gaussian of waist w, and M = πw/2p for a grating of
-# period p. So it is 2/(pM), which is this over M for a grating of 8 pixels.
+# period p. So it is 2/(pM), which is this over M for a grating of 8 pixels. The fit does not know
+# p, so a finer grating gets too little; the `relatives` of benchmarks/petals.py try one.
 _HALF_PIXEL = 0.25
-_DARK = 0.3  # |u| above which a minimum is no jump; its rms is 1
+_DARK = 0.3  # |u| above which a minimum is no jump; its rms is 1; chosen, see benchmarks/petals.py
 _LATTICE_RAD = np.pi / 4  # between the rows, diagonals and columns of pixels
 
 
@@ -66,7 +67,7 @@ def jump_shifts(
     angles = ring.angles[dips] - offsets.real
     off_lattice = np.abs((angles + _LATTICE_RAD / 2) % _LATTICE_RAD - _LATTICE_RAD / 2)
     half_pixel = max(_HALF_PIXEL * np.sqrt(blur) / _WORST_ORDER, cell / 2)
-    # The pixels move the fitted jump itself off their lattice, by as much again as the noise does.
+    # Pixels and noise both move the fitted jump off the lattice; three half pixels is chosen.
     halves = np.where(off_lattice < 3 * half_pixel, half_pixel, cell / 2)
     return halves * np.exp(-np.pi * widths / halves)
 

@@ -1,33 +1,43 @@
 """The Poisson likelihood of a pure state, and the climb to its nearest maximum.
 
-Exposure i expects μ = R·exp(drift_i)·η_i·F(ψ, σ_i)·t_i + b·t_i + accidentals_i, where η is the
-probe's known efficiency. The parameters are 2(d−1) steps away from ψ, then b, ln R, the drift
-and any blur.
+    μ_i = R·exp(Σ_j c_ij w_j)·η_i·t_i·|⟨bra(σ_i)|ket(ψ)⟩|² + b·t_i + accidentals_i
+
+η is the probe's known efficiency, and the bra and the ket are the `MeasurementModel`'s. The drift
+has the weights w on the columns c. The ket is `jumps.blurred` if the blur is fitted.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import kl_div
 
 from algorithms.fitting.jumps import blurred
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap
-from algorithms.poisson import LEAST_MEAN
-from algorithms.states import Complex, Real, normalise
+from algorithms.poisson import LEAST_MEAN, PRIOR_PRECISION
+from algorithms.states import Complex, Indices, Real, normalise
 
 _BLOCK = 1 << 18  # numbers in a block of probe vectors
 _KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
+# A climb ends at a gain in deviance below its tolerance, times D/n. These are all chosen, and set
+# its speed more than its result; tests/algorithms/fitting/test_pure.py compares that with SciPy's.
+ROUGH, _FINE = 0.1, 1e-3  # tolerances
+_MOST_STEPS, _MOST_TRIES = 100, 12  # of a climb, and of a step
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-9
+_AFTER_FAILURE, _AFTER_SUCCESS = 6, 10  # the damping is multiplied and divided by these
+_LONGEST_LEVEL_STEP = 2  # in ln(rate)
 
 
 @dataclass(frozen=True)
 class Exposures:
-    """One row per exposure, in the order measured."""
+    """One row per exposure, in the order measured.
+
+    `probes` is (n, d), and the others are (n,). `accidentals` are expected counts, not a rate.
+    """
 
     probes: Complex
     counts: Real
@@ -42,18 +52,25 @@ class Exposures:
     def __len__(self) -> int:
         return len(self.counts)
 
-    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Exposures":
+    def __getitem__(self, rows: slice | Indices) -> "Exposures":
         return Exposures(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Point:
-    """`levels` holds ln R, then the weight of each drift column."""
+    """A value of all the parameters.
+
+    Attributes:
+        state: ψ, (d,).
+        background_hz: b.
+        levels: ln(R·1 s), then the weight w of each drift column.
+        blur: that of `jumps.blurred`, from 0 to 1, or None if it is not fitted.
+    """
 
     state: Complex
     background_hz: float
     levels: Real
-    blur: float | None = None  # of `jumps.blurred`, if it is fitted
+    blur: float | None = None
 
     @property
     def rate_hz(self) -> float:
@@ -61,28 +78,40 @@ class Point:
 
     @property
     def free(self) -> int:
-        """How many of the parameters belong to the state."""
+        """k = 2(d − 1): how many of the parameters belong to the state."""
         return 2 * len(self.state) - 2
 
     @cached_property
     def directions(self) -> Complex:
-        """An orthonormal basis of the changes that are neither a scaling nor a global phase."""
+        """(k, d): an orthonormal basis of the changes that are no scaling and no global phase."""
         others = np.linalg.qr(self.state[:, None], mode="complete")[0].T[1:]
         return np.concatenate([others, 1j * others])
 
     def moved(self, step: Real) -> "Point":
-        """The background's step is in units of R, so that every parameter is of order 1."""
+        """By a `step` of θ, (p,). That of b is in units of R, so that all are of order 1."""
         state = normalise(self.state + step[: self.free] @ self.directions)
         background = max(self.background_hz + step[self.free] * self.rate_hz, 0.0)
-        levels = self.levels + step[self.free + 1 :][: len(self.levels)].clip(-2, 2)
+        of_levels = step[self.free + 1 :][: len(self.levels)]
+        levels = self.levels + of_levels.clip(-_LONGEST_LEVEL_STEP, _LONGEST_LEVEL_STEP)
         blur = None if self.blur is None else float(np.clip(self.blur + step[-1], 0, 1))
         return Point(state, background, levels, blur)
 
 
+class Maximum(NamedTuple):
+    deviance: float
+    point: Point
+
+
+def highest_first(maxima: Iterable[Maximum]) -> list[Maximum]:
+    return sorted(maxima, key=lambda maximum: maximum.deviance)
+
+
 class Likelihood:
+    """Of `data` under `model`. `columns`, (n, levels), holds a column of ones and then c."""
+
     def __init__(self, model: MeasurementModel, data: Exposures) -> None:
         self.model, self.overlap, self.data = model, model.overlap, data
-        self.columns: Real = np.ones((len(data), 1))  # what `Point.levels` multiplies
+        self.columns: Real = np.ones((len(data), 1))
         rows = max(_BLOCK // model.vector_size, 1)
         self._blocks = [data.probes[i : i + rows] for i in range(0, len(data), rows)]
         self._kept = [model.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
@@ -90,91 +119,107 @@ class Likelihood:
         self._exposure = np.concatenate(efficiency) * data.seconds
 
     def with_columns(self, more: Real) -> "Likelihood":
+        """With `more` drift columns, (n,) or (n, columns)."""
         wider = copy(self)
         wider.columns = np.column_stack([self.columns, more])
         return wider
 
     def expected(self, point: Point) -> Real:
+        """μ, (n,), in counts."""
         ket = self.model.ket(point.state)
         amplitudes = self._project(blurred(ket, point.blur) if point.blur else ket)
         return self.brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
 
     def linearise(self, point: Point) -> tuple[Real, Real]:
-        """μ, and its derivative by each parameter."""
+        """μ, (n,), and J, (n, p)."""
+        ket = self.model.ket(point.state)
         slopes = self.model.ket_slopes(point.state, point.directions)
-        kets = np.vstack([self.model.ket(point.state), slopes])
         if point.blur is not None:
-            kets = np.vstack([blurred(kets, point.blur), blurred(kets[0], point.blur, slope=True)])
-        both = self._project(kets.T)
-        brightness = self.brightness(point)[:, None]
-        pairs = brightness * np.abs(both[:, :1]) ** 2
-        by_ket = 2 * brightness * (both[:, :1].conj() * both[:, 1:]).real
+            slopes = np.vstack([blurred(slopes, point.blur), blurred(ket, point.blur, slope=True)])
+            ket = blurred(ket, point.blur)
+        pairs, by_ket = self._pairs(point, ket, slopes)
         by_state, by_blur = np.split(by_ket, [point.free], axis=1)
         by_background = point.rate_hz * self.data.seconds[:, None]
         jacobian = np.hstack([by_state, by_background, pairs * self.columns, by_blur])
         return pairs[:, 0] + self._floor(point), jacobian
 
     def changes(self, point: Point, kets: Complex) -> Real:
-        """How μ changes as each of `kets` is added to the state's own."""
-        both = self._project(np.vstack([self.model.ket(point.state), kets]).T)
-        return 2 * self.brightness(point)[:, None] * (both[:, :1].conj() * both[:, 1:]).real
+        """Δμ, (n, rows), to first order, as each row of `kets` is added to the unblurred ket."""
+        return self._pairs(point, self.model.ket(point.state), kets)[1]
 
     def deviance(self, point: Point) -> float:
-        """−2 ln(likelihood), less that of a perfect match."""
+        """D: −2 ln(likelihood), less that of a perfect match."""
         return float(2 * kl_div(self.data.counts, self.expected(point)).sum())
 
     def best_guesses(self, states: Complex, keep: int) -> list[Point]:
-        """The states whose predictions lie closest to the counts, each with a rate to match."""
+        """The `keep` of `states`, (rows, d), that lie closest to the counts, each with its rate.
+
+        √R is fitted to √y by least squares, which needs no climb. The background starts at R/1000,
+        just off its bound. The other small numbers keep R positive when all is dark.
+        """
         shapes = np.abs(self._project(self.model.ket(states).T)).T * np.sqrt(self._exposure)
         roots = np.sqrt(self.data.counts + 1e-6)
         scales = shapes @ roots / ((shapes**2).sum(axis=1) + 1e-12) + 1e-6
-        misses = ((scales[:, None] * shapes - roots) ** 2).sum(axis=1)
+        squares = ((scales[:, None] * shapes - roots) ** 2).sum(axis=1)
         return [
             Point(states[i], 1e-3 * scales[i] ** 2, np.log([scales[i] ** 2]))
-            for i in np.argsort(misses, kind="stable")[:keep]
+            for i in np.argsort(squares, kind="stable")[:keep]
         ]
 
-    def climb(
-        self, point: Point, tolerance: float = 1e-3, stiffness: float = 0
-    ) -> tuple[float, Point]:
-        """Levenberg–Marquardt on the deviance residuals. Gives the deviance and the point.
+    def climb(self, point: Point, tolerance: float = _FINE, stiffness: float = 0) -> Maximum:
+        """To the nearest maximum, by Levenberg–Marquardt on the deviance residuals r, Σr² = D.
+
+        With g = 1 − y/μ, each step solves (H + damping·diag H)·step = −Jᵀg, where
+        H = Jᵀ·diag(g²/r²)·J. As μ nears y, that weight tends to 1/μ. A parameter is held while it
+        presses on its bound. The small numbers only prevent divisions by 0.
 
         SciPy's solvers want fixed coordinates; these move with the state, so they have no gauge.
-        With a `stiffness`, the state stays put in directions where the counts tell less than that.
+
+        Args:
+            tolerance: it stops at a gain in D below this, times D/n.
+            stiffness: added to the state's part of H, so that ψ stays put in directions where the
+                counts give less information than that.
         """
-        deviance, damping, counts = self.deviance(point), 1e-3, self.data.counts
-        for _ in range(100):
+        deviance, damping, counts = self.deviance(point), _FIRST_DAMPING, self.data.counts
+        for _ in range(_MOST_STEPS):
             mean, jacobian = self.linearise(point)
-            pull = 1 - counts / mean
-            squares = 2 * kl_div(counts, mean)
-            weights = np.where(np.abs(pull) > 1e-4, pull**2 / np.maximum(squares, 1e-300), 1 / mean)
-            if point.background_hz == 0 and pull @ self.data.seconds > 0:
-                jacobian[:, point.free] = 0  # held at its bound
-            if point.blur in (0, 1) and (pull @ jacobian[:, -1] > 0) == (point.blur == 0):
+            g, squares = 1 - counts / mean, 2 * kl_div(counts, mean)
+            weights = np.where(np.abs(g) > 1e-4, g**2 / np.maximum(squares, 1e-300), 1 / mean)
+            if point.background_hz == 0 and g @ self.data.seconds > 0:
+                jacobian[:, point.free] = 0
+            if point.blur in (0, 1) and (g @ jacobian[:, -1] > 0) == (point.blur == 0):
                 jacobian[:, -1] = 0
-            curvature, gradient = (jacobian.T * weights) @ jacobian, pull @ jacobian
+            curvature, gradient = (jacobian.T * weights) @ jacobian, g @ jacobian
             curvature[np.diag_indices(point.free)] += stiffness
             scale = np.diag(curvature.diagonal() + 1e-3)
-            for _ in range(12):
+            for _ in range(_MOST_TRIES):
                 trial = point.moved(np.linalg.solve(curvature + damping * scale, -gradient))
                 if (gain := deviance - self.deviance(trial)) > 0:
                     break
-                damping *= 6
+                damping *= _AFTER_FAILURE
             else:
                 break
-            point, deviance, damping = trial, deviance - gain, max(damping / 10, 1e-9)
+            point, deviance = trial, deviance - gain
+            damping = max(damping / _AFTER_SUCCESS, _LEAST_DAMPING)
             if gain < tolerance * max(deviance / len(counts), 1e-3):
                 break
-        return deviance, point
+        return Maximum(deviance, point)
 
     def brightness(self, point: Point) -> Real:
-        """The pairs expected at a perfect overlap."""
+        """B, (n,): the pairs expected at a perfect overlap. The cap only prevents an overflow."""
         return np.exp(np.minimum(self.columns @ point.levels, 100)) * self._exposure
+
+    def _pairs(self, point: Point, ket: Complex, changes: Complex) -> tuple[Real, Real]:
+        """B·|a|², (n, 1), and 2B·Re(a*·δa), (n, rows), for a = ⟨bra|ket⟩ and δa = ⟨bra|change⟩."""
+        a, delta_a = np.split(self._project(np.vstack([ket, changes]).T), [1], axis=1)
+        brightness = self.brightness(point)[:, None]
+        return brightness * np.abs(a) ** 2, 2 * brightness * (a.conj() * delta_a).real
 
     def _floor(self, point: Point) -> Real:
         return point.background_hz * self.data.seconds + self.data.accidentals + LEAST_MEAN
 
     def _project(self, vectors: Complex) -> Complex:
+        """⟨bra|vector⟩ for each exposure and each column of `vectors`."""
         return np.concatenate([bras @ vectors for bras in self._bras()])
 
     def _bras(self) -> Iterator[Complex]:
@@ -182,13 +227,17 @@ class Likelihood:
         yield from (self.model.bra(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
 
 
-def information(mean: Real, jacobian: Real) -> Real:
-    """The Fisher matrix, plus what is known without data: no parameter is much beyond 1."""
-    return (jacobian.T / mean) @ jacobian + 4 * np.eye(jacobian.shape[1])
+def information(variance: Real, jacobian: Real) -> Real:
+    """I = Jᵀ V⁻¹ J + PRIOR_PRECISION, (p, p). For Poisson counts the `variance` V, (n,), is μ."""
+    return (jacobian.T / variance) @ jacobian + PRIOR_PRECISION * np.eye(jacobian.shape[1])
 
 
 def metric(overlap: Overlap, point: Point, jumps: bool = True) -> Real:
-    """G, such that a small step x of the state costs an infidelity of xᵀGx."""
+    """G, (k, k), such that a small step x of the state costs an infidelity of xᵀGx.
+
+    It is the Fubini–Study metric of the encoding's vector v: Re(⟨∂v|∂v⟩ − ⟨∂v|v⟩⟨v|∂v⟩). Without
+    `jumps`, the angles at which u nearly vanishes are left out of ∂v.
+    """
     slopes = overlap.slopes(point.state, point.directions)
     if not jumps:
         slopes = slopes * overlap.is_smooth(point.state)

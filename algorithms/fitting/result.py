@@ -1,49 +1,88 @@
-"""A fitted pure state, and how far it can be trusted."""
+"""A fitted pure state, and how far it can be trusted.
 
-from dataclasses import dataclass
+    χ²/n = Σ (y − μ)²/μ ÷ freedom,   dispersion = max(χ²/n, 1)
+    C = (Jᵀ V⁻¹ J + PRIOR_PRECISION)⁻¹,   V = dispersion·max(μ, MIN_VARIANCE)
+    infidelity_95 = min(max(Q(C), the infidelity with each rival) + jump_infidelity, 1)
+
+Q is `bounds.infidelity_95`. A rival is another maximum whose deviance is higher by less than
+RIVAL_DEVIANCE·dispersion.
+"""
 
 import numpy as np
 from scipy.special import chdtrc
 
-from algorithms.fitting.even import nearest_even
-from algorithms.fitting.jumps import blurred
-from algorithms.fitting.likelihood import Likelihood, Point
+from algorithms.fitting import bounds, jumps
+from algorithms.fitting.even import infidelity_to_even
+from algorithms.fitting.likelihood import Likelihood, Maximum, information
+from algorithms.fitting.search import RIVAL_DEVIANCE
 from algorithms.overlaps import vector_fidelity
-from algorithms.poisson import is_poor
+from algorithms.poisson import MIN_VARIANCE, is_poor
 from algorithms.states import Complex, Real
 
-UNDETERMINED = 0.2  # a bound on the infidelity that says nothing
-_JUMP_ERROR = 0.004  # rms in an amplitude, as no fibre collects all of a sharp edge's light
+UNDETERMINED = 0.2  # a bound on the infidelity that says nothing; chosen
+# A learnt bench's misfit comes from random states, and understates that of a hologram with jumps.
+# Both values are chosen; a bad one would show in the `common` part of benchmarks/realistic.py.
+_JUMP_MISFIT = 0.004  # rms in an amplitude
+_MOSTLY_SMOOTH = 0.98  # of the ring; a state with less gets that misfit
 
 
-@dataclass(frozen=True)
 class Fit:
-    """`covariance` and `infidelity_95` are widened by `chi2_reduced` where that is above 1."""
+    """The terms of this file's heading, at the `best` maximum, with the `others` as rivals.
 
-    likelihood: Likelihood
-    point: Point
-    covariance: Real
-    infidelity_95: float
-    expected: Real
-    residuals: Real  # in standard deviations
-    freedom: int
-    chi2_reduced: float | None
-    drift: float  # the rate's range over the run, as a share of its highest
-    jump_infidelity: float  # the part of `infidelity_95` that allows for misplaced jumps
-    jump_misfit: float  # the rms error that they leave in an amplitude
+    Attributes:
+        point: the parameters at the maximum.
+        expected: μ, (n,), in counts.
+        residuals: (y − μ)/√μ, (n,).
+        freedom: n less the number of parameters. A background that is held at 0 is none.
+        chi2_reduced: χ²/n, or None without any freedom.
+        covariance: C, (p, p).
+        infidelity_95: the statistical bound.
+        jump_infidelity: the part of it that allows for misplaced jumps.
+        drift: the rate's range over the run, as a share of its highest.
+        anchor: the index of the strongest mode. Phases are relative to it.
+        estimate: ψ, (d,), with that mode's phase at 0.
+    """
 
-    @property
-    def dispersion(self) -> float:
-        return max(self.chi2_reduced or 1, 1)
+    def __init__(self, likelihood: Likelihood, best: Maximum, *others: Maximum) -> None:
+        overlap, point = likelihood.overlap, best.point
+        self.likelihood, self.point = likelihood, point
+        self.anchor = int(np.abs(point.state).argmax())
+        self.estimate: Complex = point.state * np.exp(-1j * np.angle(point.state[self.anchor]))
+        self.drift = float(-np.expm1(-np.ptp(likelihood.columns @ point.levels)))
+
+        self.expected, jacobian = likelihood.linearise(point)
+        self.residuals: Real = (likelihood.data.counts - self.expected) / np.sqrt(self.expected)
+        self.freedom: int = len(jacobian) - jacobian.shape[1] + (0 if point.background_hz else 1)
+        chi2 = float(self.residuals @ self.residuals)
+        self.chi2_reduced = chi2 / self.freedom if self.freedom > 0 else None
+        self.dispersion = max(self.chi2_reduced or 1, 1)
+        # Where a mean is far below one count, the curvature holds for no useful distance.
+        variance = np.maximum(self.expected, MIN_VARIANCE) * self.dispersion
+        self.covariance: Real = np.linalg.inv(information(variance, jacobian))
+        self._of_state = self.covariance[: point.free, : point.free]
+
+        bound = bounds.infidelity_95(overlap, point, self._of_state)
+        for deviance, rival in others:
+            if deviance - best.deviance < RIVAL_DEVIANCE * self.dispersion:
+                bound = max(bound, 1 - float(overlap.fidelity(point.state, rival.state)))
+        # The blur sizes the pixels, and is taken one standard error high.
+        blur = 0.0 if point.blur is None else point.blur + np.sqrt(self.covariance[-1, -1])
+        self.jump_infidelity = jumps.shift_infidelity(self._jump_shifts(blur))
+        self.infidelity_95 = min(bound + self.jump_infidelity, 1.0)
 
     @property
     def excess(self) -> float | None:
-        """χ²/n against the scatter that the pixels, or a learnt bench, are known to add."""
-        model, full = self.likelihood.model, self.likelihood.brightness(self.point)
-        misfit = max(model.misfit, self.jump_misfit)
-        if model.verified and model.overlap.is_smooth(self.point.state).mean() < 0.98:
-            misfit = max(misfit, _JUMP_ERROR)
-        spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * full
+        """χ²/n against the scatter that the pixels, or a learnt bench, are known to add.
+
+        Each variance μ is multiplied by 1 + ν²μ + 4ε²B. Here ν is the rate's relative noise, ε the
+        rms error of an amplitude a, and B the `brightness`: μ ≈ B·a² changes by 2B·a·ε.
+        """
+        model, brightness = self.likelihood.model, self.likelihood.brightness(self.point)
+        # With no blur, since a misaligned bench looks blurred, and would excuse its own poor fit.
+        misfit = max(model.misfit, jumps.shift_misfit(self._jump_shifts(0.0)))
+        if model.verified and model.overlap.is_smooth(self.point.state).mean() < _MOSTLY_SMOOTH:
+            misfit = max(misfit, _JUMP_MISFIT)
+        spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * brightness
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
     @property
@@ -58,7 +97,7 @@ class Fit:
 
     @property
     def least_background(self) -> float:
-        """The flat part as a share of the rate, less three standard deviations."""
+        """b/R, less three standard deviations."""
         error = np.sqrt(self.covariance[self.point.free, self.point.free])
         return float(self.point.background_hz / self.point.rate_hz - 3 * error)
 
@@ -68,17 +107,8 @@ class Fit:
         model, state, blur = self.likelihood.model, self.estimate, self.point.blur
         if not blur:
             return self.point.rate_hz * float(model.share(state))
-        ket = blurred(model.ket(state), blur)
+        ket = jumps.blurred(model.ket(state), blur)
         return self.point.rate_hz * float(vector_fidelity(model.bra(state), ket))
-
-    @property
-    def anchor(self) -> int:
-        """The strongest mode. Phases are relative to it."""
-        return int(np.abs(self.point.state).argmax())
-
-    @property
-    def estimate(self) -> Complex:
-        return self.point.state * np.exp(-1j * np.angle(self.point.state[self.anchor]))
 
     @property
     def allows_even(self) -> bool:
@@ -86,16 +116,25 @@ class Fit:
         overlap = self.likelihood.overlap
         if overlap.optics.linear or not self.determined:
             return False
-        return (nearest_even(overlap, self.point.state) or (1.0,))[0] <= self.infidelity_95
+        return infidelity_to_even(overlap, self.point.state) <= self.infidelity_95
 
     @property
     def errors(self) -> tuple[Real, Real]:
-        """One standard deviation of each amplitude and each phase."""
-        state, free = self.point.state, self.point.free
-        slopes = self.point.directions * np.exp(-1j * np.angle(state))
-        turning = slopes.imag / np.maximum(np.abs(state), 1e-9)
+        """One standard deviation of each amplitude, (d,), and of each phase, (d,), in radians.
+
+        Each is √(sᵀCs) for its slopes s. A change δc moves |c| by Re(δc·exp(−i arg c)), and arg c
+        by the imaginary part over |c|. A phase is less the anchor's, and its error is at most π.
+        """
+        slopes = self.point.directions * np.exp(-1j * np.angle(self.point.state))
+        turning = slopes.imag / np.maximum(np.abs(self.point.state), 1e-9)  # no division by 0
         amplitude, phase = (
-            np.sqrt(np.abs((by * (self.covariance[:free, :free] @ by)).sum(axis=0)))
+            np.sqrt(np.abs((by * (self._of_state @ by)).sum(axis=0)))
             for by in (slopes.real, turning - turning[:, [self.anchor]])
         )
         return amplitude, np.minimum(phase, np.pi)
+
+    def _jump_shifts(self, blur: float) -> Real:
+        overlap, point = self.likelihood.overlap, self.point
+        if overlap.optics.linear:
+            return np.empty(0)
+        return jumps.jump_shifts(overlap.ring, point.state, point.directions, self._of_state, blur)

@@ -20,11 +20,11 @@ class Method(Protocol):
 
     @property
     def estimate(self) -> Complex:
-        """The best state so far."""
+        """The best state so far, (d,)."""
 
     @property
     def delta(self) -> Complex | None:
-        """The direction behind the pending probes, if the method has one."""
+        """The direction Δ behind the pending probes, (d,), if the method has one."""
 
     @property
     def finished(self) -> bool:
@@ -39,7 +39,13 @@ class Method(Protocol):
     def tell(
         self, counts: ArrayLike, seconds: ArrayLike = 1.0, accidentals: ArrayLike = 0.0
     ) -> None:
-        """Take the two probes' counts, and move to the next iteration."""
+        """Take the two probes' counts, and move to the next iteration.
+
+        Args:
+            counts: (2,), the coincidences.
+            seconds: how long each was counted for; one number, or (2,).
+            accidentals: the accidental coincidences expected among the counts; likewise.
+        """
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,8 @@ class Recipe:
     modes: range | None = None  # how many it takes, if not any number
 
 
-def told(counts: ArrayLike, seconds: ArrayLike, accidentals: ArrayLike) -> Real:
-    """What `tell` was given, checked, as three rows of two."""
+def checked_counts(counts: ArrayLike, seconds: ArrayLike, accidentals: ArrayLike) -> Real:
+    """What `tell` was given, as (3, 2): the counts, the seconds and the accidentals."""
     numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
     sound = (np.isfinite(numbers) & (numbers >= 0)).all() and numbers[1].all()
     if np.shape(counts) != (2,) or not sound:

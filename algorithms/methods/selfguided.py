@@ -18,12 +18,18 @@ _SIGNS = np.array([[1], [-1]])
 def step(
     sigma: NDArray[Any], delta: NDArray[Any], difference: ArrayLike, alpha: float, beta: float
 ) -> NDArray[Any]:
-    """σ + α (f⁺ − f⁻) / (2β) · Δ, where `difference` is f⁺ − f⁻."""
+    """σ + α (f⁺ − f⁻) / (2β) · Δ: a step up the gradient of f, as measured along Δ.
+
+    Args:
+        sigma: σ, (..., d).
+        delta: Δ, (..., d).
+        difference: f⁺ − f⁻, (...), between σ + βΔ and σ − βΔ.
+    """
     return sigma + alpha * np.asarray(difference)[..., None] / (2 * beta) * delta
 
 
 def _contrast(pair: Real) -> Real:
-    """2 (a − b) / (a + b), and 0 when both are 0."""
+    """2 (a − b) / (a + b) of the last axis's two entries, and 0 when both are 0."""
     total = pair[..., 0] + pair[..., 1]
     return 2 * (pair[..., 0] - pair[..., 1]) / np.where(total > 0, total, 1)
 
@@ -31,8 +37,17 @@ def _contrast(pair: Real) -> Real:
 class SelfGuided:
     """Measures at σ± = normalise(σ ± βΔ) and steps σ by the counts' contrast m, less c.
 
-    With F± = F(σ, σ±), c is 0 for `sgqt`, F⁺ − F⁻ for `osgqt`, and the contrast of F± for
-    `osgqt-matched`. Give `start` and `seed` a leading axis to step many runs at once.
+        m = 2 (N⁺ − N⁻) / (N⁺ + N⁻)        σ ← normalise(σ + α (m − c) / (2β) · Δ)
+
+    Δ's entries are drawn from {1, −1, i, −i}. N± are rates, with each probe's efficiency divided
+    out, and there is no step if both are 0. With F± = F(σ, σ±), c is 0 for `sgqt` and F⁺ − F⁻ for
+    `osgqt`; the paper's equation drops the bracket round that. For `osgqt-matched`, which is not in
+    the paper, c is the contrast of F±, so that σ = ψ is an exact fixed point.
+
+    Args:
+        start: the first σ, (d,). Give it and `seed` a leading axis to step many runs at once.
+        alpha: the gain α of the step. The default is the paper's.
+        beta: the distance β of the probes. The default is the paper's.
     """
 
     roles = ("plus", "minus")
@@ -93,6 +108,7 @@ class SelfGuided:
         self.delta, self._probes = delta, normalise(self.estimate[..., None, :] + shift)
 
     def _correction(self) -> Real | float:
+        """c: what the contrast would be if σ were ψ already, as each variant reckons it."""
         if self._method == "sgqt":
             return 0.0
         f = self._overlap.fidelity(self.estimate[..., None, :], self._probes)

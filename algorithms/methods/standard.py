@@ -3,19 +3,20 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
 from algorithms.fitting.likelihood import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.fitting.search import spectral
 from algorithms.measurement import MeasurementModel, as_model
-from algorithms.methods.interface import Setup, told
+from algorithms.methods.interface import Setup, checked_counts
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex, normalise
+from algorithms.states import Complex, Indices, normalise
 
+# These are chosen. They decide only when the running estimate is refreshed, never a probe.
 _FIRST_FIT = 4  # exposures per mode
-_GROWTH = 1.15  # of the exposures, from one fit to the next
+_GROWTH, _SEARCH_GROWTH = 1.15, 1.5  # of the exposures, until the next fit and the next search
 _MOST_FITTED = 32  # modes; beyond, a fit would hold the bench up for minutes
 
 
@@ -46,13 +47,13 @@ class Standard:
     def tell(
         self, counts: ArrayLike, seconds: ArrayLike = 1.0, accidentals: ArrayLike = 0.0
     ) -> None:
-        self._sums[:, self._places()] += told(counts, seconds, accidentals)
+        self._sums[:, self._places()] += checked_counts(counts, seconds, accidentals)
         self._done += 2
         if self._done >= _GROWTH * self._fitted_at:
             self._fitted_at = self._done
             self.estimate = self._estimate()
 
-    def _places(self) -> NDArray[np.intp]:
+    def _places(self) -> Indices:
         return (self._done + np.arange(2)) % len(self._order)
 
     def _estimate(self) -> Complex:
@@ -62,7 +63,8 @@ class Standard:
             rates = data.counts / data.seconds / self._model.overlap.efficiency(probes)
             return normalise(spectral(probes, rates, self._dimension / (self._dimension + 1)))
         # Once the set repeats, its counts only grow, and the maximum stays where it is.
-        search = self._done >= 1.5 * self._searched_at and self._searched_at < len(self._order)
+        search = self._done >= _SEARCH_GROWTH * self._searched_at
+        search &= self._searched_at < len(self._order)
         self._searched_at = self._done if search else self._searched_at
         return fit(self._model, data, [self.estimate], search).estimate
 
@@ -75,7 +77,11 @@ def probe_set(dimension: int, which: ArrayLike | None = None) -> Complex:
     """The d modes, then the p bases unbiased to the modes in the next prime dimension, cut to d.
 
     For a prime d these are all the mutually unbiased bases (Wootters and Fields, Ann. Phys. 191,
-    363). For any d, they probe every coherence equally well.
+    363). For any d, they probe every coherence equally well. Member m of basis b is
+
+        c_k = exp(iπ (2mk + (p + 1)·b·k²) / p) / √d,   k = 0 … d − 1.
+
+    The result has a row of d for each index in `which`, by default all d + p² of them.
     """
     index = np.arange(set_size(dimension)) if which is None else np.asarray(which)
     p, k = _prime(dimension), np.arange(dimension)
@@ -86,7 +92,7 @@ def probe_set(dimension: int, which: ArrayLike | None = None) -> Complex:
 
 
 def _prime(dimension: int) -> int:
-    """The least that is not below `dimension`."""
+    """The least prime that is not below `dimension`."""
     candidates = range(max(dimension, 2), 2 * dimension + 2)
     return next(p for p in candidates if all(p % q for q in range(2, math.isqrt(p) + 1)))
 

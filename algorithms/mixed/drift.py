@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.fitting import changes
+from algorithms.fitting import rate_changes
 from algorithms.mixed.likelihood import Likelihood, Point
 
 _MOST_SHAPES = 10  # chosen; drift that is left over shows in φ
@@ -38,7 +38,7 @@ def follow_drift(likelihood: Likelihood, point: Point, parameters: int) -> Point
     return point
 
 
-def _best_candidate(likelihood: Likelihood, point: Point) -> changes.Change:
+def _best_candidate(likelihood: Likelihood, point: Point) -> rate_changes.Change:
     """The shape whose score, on the residuals (n − μ)/√(μ + 1), most exceeds its threshold.
 
     The score allows for the rate and the shapes fitted so far, but not for ρ, whose Jacobian is
@@ -48,6 +48,6 @@ def _best_candidate(likelihood: Likelihood, point: Point) -> changes.Change:
     residuals = (likelihood.counts - likelihood.expected(point)) / deviation
     by_rate = likelihood.pairs(point) / deviation  # ∂μ/∂ln(rate), in standard deviations
     fitted = np.linalg.qr(np.column_stack([by_rate, by_rate[:, None] * point.drift_shapes]))[0]
-    smooth, covariance = changes.bends(len(by_rate)), np.eye(fitted.shape[1])
-    candidates = changes.likeliest(smooth, residuals, by_rate, fitted, covariance)
+    smooth, covariance = rate_changes.bends(len(by_rate)), np.eye(fitted.shape[1])
+    candidates = rate_changes.likeliest(smooth, residuals, by_rate, fitted, covariance)
     return max(candidates, key=lambda change: change.score - change.needed)

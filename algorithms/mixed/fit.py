@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from algorithms.fitting.changes import bends
+from algorithms.fitting.rate_changes import bends
 from algorithms.mixed import scatter
 from algorithms.mixed.design import Design
 from algorithms.mixed.drift import MIN_FREEDOM, follow_drift
