@@ -24,6 +24,11 @@ class Envelope:
         gauss = np.exp(-2 * (x / self.waist_x) ** 2 - 2 * (y / self.waist_y) ** 2)
         return gauss * (np.hypot(x, y) <= self.radius)
 
+    @property
+    def power(self) -> float:
+        """∫ I dA over the aperture, in square pixels."""
+        return float(2 * np.pi * self.weights(np.linspace(0, np.pi, 64, endpoint=False)).mean())
+
     def weights(self, angles: Real) -> Real:
         """w(φ) = ∫ I r dr = (1 − exp(−kR²))/2k, with k = 2cos²φ/w_x² + 2sin²φ/w_y².
 
@@ -49,11 +54,12 @@ class Samples:
     Args:
         fields: (d, points), each mode's field f_k at each point.
         weights: (points,), the light that each point stands for, in any unit.
+        total: all the light in the aperture, in that unit, if the points leave some out.
     """
 
-    def __init__(self, fields: Complex, weights: Real) -> None:
+    def __init__(self, fields: Complex, weights: Real, total: float | None = None) -> None:
         self.fields, self.size = fields, len(weights)
-        self.root_weights = np.sqrt(weights / weights.sum())
+        self.root_weights = np.sqrt(weights / (total or weights.sum()))
 
     def field(self, states: Complex) -> Complex:
         """u = Σ c_k f_k: (..., d) to (..., points)."""

@@ -28,6 +28,7 @@ class Ring(Samples):
         self, modes: Sequence[int], envelope: Envelope | None = None, finer: int = 1
     ) -> None:
         size = finer * int(np.clip(_POINTS_PER_ORDER * np.ptp(modes), _FEWEST_POINTS, _MOST_POINTS))
+        self.modes = tuple(modes)
         self.angles = 2 * np.pi * (np.arange(size) + 0.5) / size
         weights = np.ones(size) if envelope is None else envelope.weights(self.angles)
         super().__init__(harmonics(modes, self.angles), weights)

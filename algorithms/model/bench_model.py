@@ -83,7 +83,7 @@ def knots_for(overlap: Overlap) -> Real:
 
     There the next knot lies half as far again from the highest |ℓ|. They are symmetric about 0.
     """
-    top = max(map(abs, overlap.modes))
+    top = max(map(abs, overlap.ring.modes))
     reach, knots = overlap.optics.highest_order(top), list(range(top + _DENSE_BEYOND + 1))
     while knots[-1] < reach:
         knots.append(min(knots[-1] + (knots[-1] - top) // 2, reach))

@@ -98,7 +98,7 @@ class Learner:
         )
         self._turn = np.exp(1j * self._rotation * orders)
         self._sigma_terms = sigma_terms * self._turn  # of b*·exp(inθ), which t_k multiplies
-        top = max(map(abs, overlap.modes))
+        top = max(map(abs, overlap.ring.modes))
         self._smooth = priors.smooth_functions(self._knots, top, self._bandwidth)
         self._along_bands = [  # f_p(n + ⌊k/2⌋) at each entry of the band k
             np.column_stack([np.interp(at, self._knots, f) for f in self._smooth.T])

@@ -65,7 +65,7 @@ class TotalBound:
         reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
         widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
         drifts = widths * drift_directions(bench.orders, likelihood.model.ket(point.state))
-        errors = _error_directions(bench.orders, likelihood.overlap.modes)
+        errors = _error_directions(bench.orders, likelihood.overlap.ring.modes)
         effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
         mean, jacobian = likelihood.linearise(point)
         variance = np.maximum(mean, MIN_VARIANCE) * fit.dispersion

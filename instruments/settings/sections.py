@@ -10,7 +10,16 @@ import unicodedata
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
 
 from instruments.numbers.parsing import parse_complex
 from instruments.settings.spellings import respell
@@ -101,6 +110,12 @@ def _whole(value: Any) -> Any:
     return Unquoted(value).guess() if "e" in value[1:-1].lower() else value
 
 
+def _pair(value: Any) -> Any:
+    if len(value) != 2:
+        raise ValueError("a mode is one number, or a pair such as [1, 0]")
+    return value
+
+
 def _flip(value: Any) -> Any:
     word = str(value).lower()
     return {"true": "x", "false": "none"}.get(word, word)
@@ -117,6 +132,12 @@ def typed(value: Any) -> Any:
 
 AnyCase = BeforeValidator(_lower)
 Whole = Annotated[int, BeforeValidator(_whole)]
+_Index = Annotated[Whole, Field(ge=-256, le=256)]
+ModeField = Annotated[
+    Annotated[_Index, Tag("<number>")]
+    | Annotated[tuple[_Index, _Index], BeforeValidator(_pair), Tag("<pair>")],
+    Discriminator(lambda value: "<pair>" if isinstance(value, list | tuple) else "<number>"),
+]
 Flip = Annotated[Literal["none", "x", "y", "xy"], BeforeValidator(_flip)]
 Options = Annotated[JsonObject, BeforeValidator(typed)]
 Coefficients = list[tuple[float, float]]

@@ -60,10 +60,13 @@ class RealCoupling(IdealCoupling):
     Singles are the power in an arm's first order: the crystal emits far more modes than it shows.
     """
 
-    def __init__(self, truth: SimulationSettings, grid: Real, vortices: Field) -> None:
+    def __init__(
+        self, truth: SimulationSettings, grid: Real, modes: Field | None, by_harmonics: bool
+    ) -> None:
         super().__init__(truth, grid)
         self._ideal_mode = np.sqrt(self._weight).astype(np.float32)
-        self._crystal = Crystal(truth.source, grid, self._ideal_mode * vortices)
+        fields = None if modes is None else self._ideal_mode * modes
+        self._crystal = Crystal(truth.source, grid, fields, by_harmonics)
 
     def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
         self._psi_mode = psi_mode * self._astigmatism.astype(np.complex64)

@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from algorithms.aperture import Envelope
 from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.encodings.base import Encoding
 from algorithms.states import Real
 from instruments.holograms.panel import Panel
@@ -43,12 +45,17 @@ class Optics:
         self._psi = Arm("psi", truth, band, pixels)
         self._sigma = Arm("sigma", truth, Band(slm.sigma, grid), pixels)
         self._plates_px = slm.psi.centre_px
-        self._plates = Plates(band, panel, min(slm.psi.radius_px, slm.sigma.radius_px), basis)
+        beam = slm.likely_envelope
+        basis = basis.in_beam(beam).for_photon(
+            Envelope(truth.waist_px, truth.waist_px, beam.radius)
+        )
+        self._plates = Plates(band, panel, beam.radius, basis)
         self._coupling = IdealCoupling(truth, grid)
         if truth.has_real_optics:
-            modes = basis.modes if truth.source.white_noise else [0]
-            vortices = np.array([band.field(self._plates.vortex(m)) for m in modes])
-            self._coupling = RealCoupling(truth, grid, vortices)
+            by_harmonics, source = isinstance(basis, Oam), truth.source
+            needed = source.white_noise or (source.dephasing and not by_harmonics)
+            modes = band.field(self._plates.modes()) if needed else None
+            self._coupling = RealCoupling(truth, grid, modes, by_harmonics)
         self._coupling.couple(self._psi.mode, self._sigma.mode)
         plain = band.field(self._plates.vortex(0))
         self._matched = self._coupling.matched(plain, plain)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
 from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.encodings.base import Encoding
 from algorithms.ring import harmonics
 from algorithms.states import Complex, Real
@@ -51,6 +52,8 @@ class Plates:
         x, y, carrier = window.x, window.y, band.half.carrier
         self._carrier = np.exp(2j * np.pi * (x * carrier[0] + y * carrier[1]))
         self._inside = np.hypot(x, y) <= radius
+        # A plate is scaled by its true peak, which a coarse grid of samples would miss.
+        self._finer = 1 if isinstance(basis, Oam) else 16
 
     def hologram(self, state: Complex, encoding: Encoding) -> Field:
         """The spectrum of what the encoding imprints."""
@@ -60,8 +63,15 @@ class Plates:
     def vortex(self, order: int) -> Field:
         return self._spectrum(harmonics([order], np.arctan2(self._window.y, self._window.x))[0])
 
+    def modes(self) -> Field:
+        """The spectrum of each mode's field f_k, (d, k, k), with no loss for its peak."""
+        x, y, basis = self._window.x, self._window.y, self._basis
+        return np.array(
+            [self._spectrum(basis.field(c, x, y)) for c in np.eye(basis.dimension, dtype=complex)]
+        )
+
     def efficiencies(self, states: Complex, encoding: Encoding) -> Real:
-        return encoding.efficiency(self._basis.samples(), states)
+        return encoding.efficiency(self._basis.samples(finer=self._finer), states)
 
     def depth(self, state: Complex, encoding: Encoding) -> float:
         """The blaze's mean depth where the hologram's light comes from."""
@@ -75,7 +85,8 @@ class Plates:
         `states` is (states, d). The result, (states, n, n), is on the grid laid about `centre`.
         """
         x, y = np.meshgrid(self._band.grid + centre[0], self._band.grid + centre[1])
-        modes = self._basis.modes
+        assert isinstance(self._basis, Oam), "state.profile is for that basis"
+        modes = self._basis.charges
         order = np.abs(modes)[:, None, None]
         log_radial = xlogy(order, math.sqrt(2) * np.hypot(x, y) / waist) - gammaln(order + 1) / 2
         fields = np.tensordot(states, np.exp(log_radial) * harmonics(modes, np.arctan2(y, x)), 1)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
 from algorithms.methods.interface import Gain, Method, Setup
-from algorithms.states import Complex, from_pairs, normalise, random_states
+from algorithms.states import Complex, Real, from_pairs, normalise, random_states
 from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Frame
@@ -58,9 +58,12 @@ def photon(config: Config, first: Complex, seeds: ArrayLike) -> Photon:
 
 def projection(config: Config, first: Complex, seeds: ArrayLike) -> IdealProjection:
     """The ideal projection of `photon`, which the `overlap` simulation counts from."""
-    slm, waist = config.slm, config.simulation.waist_px
-    coupling = laguerre_coupling(config.state.modes, waist, slm.likely_envelope.radius)
-    return IdealProjection(config.overlap(), photon(config, first, seeds), coupling)
+    overlap = config.overlap()
+    coupling: Real = np.ones(overlap.dimension)
+    if config.state.is_laguerre:
+        waist, radius = config.simulation.waist_px, config.slm.likely_envelope.radius
+        coupling = laguerre_coupling(overlap.ring.modes, waist, radius)
+    return IdealProjection(overlap, photon(config, first, seeds), coupling)
 
 
 def target(config: Config) -> Complex | None:
@@ -76,7 +79,7 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
 def frame(config: Config, psi: Pattern, sigma: Pattern) -> Frame:
     """What the SLM shows for one exposure. It reads the panel's files."""
     state = config.state
-    screen = SplitScreen(config.slm, load_panel(config.slm), state.mode_basis, state.optics)
+    screen = SplitScreen(config.slm, load_panel(config.slm), config.basis, state.optics)
     return screen.render(psi, sigma)
 
 

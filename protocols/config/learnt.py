@@ -21,7 +21,9 @@ def why_unused(config: Config) -> str | None:
         return None
     if learnt is None:
         reason = f"it is for the {' and '.join(config.models)} encoding"
-    elif sorted(learnt.modes) != sorted(state.modes):
+    elif state.basis != "oam":
+        reason = "it is for the oam basis"
+    elif set(learnt.modes) != set(state.modes):
         reason = f"it is for the modes {learnt.modes}"
     elif config.light_is_simulated and config.simulation.model == "overlap":
         reason = "the overlap simulation shows no holograms"
@@ -54,5 +56,5 @@ def coupling(config: Config) -> Real:
     It is `Envelope.laguerre_coupling` for a Laguerre–Gauss photon, and otherwise 1.
     """
     if config.state.is_laguerre:
-        return config.slm.likely_envelope.laguerre_coupling(config.state.modes)
+        return config.slm.likely_envelope.laguerre_coupling(config.overlap().ring.modes)
     return np.ones(config.state.dimension)

@@ -50,7 +50,7 @@ def _line(keys: Keys, places: dict[Keys, str], text: str) -> str:
 
 
 def _one(details: ErrorDetails, places: dict[Keys, str]) -> str:
-    keys = tuple(key for key in details["loc"] if key not in ("<number>", "<decay>"))
+    keys = tuple(key for key in details["loc"] if key not in ("<number>", "<decay>", "<pair>"))
     cause = details.get("ctx", {}).get("error")
     if isinstance(cause, Conflict):
         return complain(cause, places, keys)

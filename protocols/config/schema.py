@@ -1,13 +1,13 @@
 """Every key of a config, with its default, its limits and its line in the reference."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from algorithms.bases import BASES
-from algorithms.bases.base import Basis
+from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
 from algorithms.encodings.base import Encoding
 from algorithms.methods import METHODS
@@ -21,6 +21,7 @@ from instruments.settings.sections import (
     AnyCase,
     Coefficients,
     Conflict,
+    ModeField,
     Section,
     Whole,
     state_field,
@@ -31,18 +32,28 @@ from instruments.simulated.settings import SimulationSettings
 MAX_ITERATIONS = 1_000_000
 
 if TYPE_CHECKING:
+    BasisName = str
     EncodingName = str
     MethodName = str
 else:  # the tables' names are the choices
-    EncodingName, MethodName = Literal[*ENCODINGS], Literal[*METHODS]
+    BasisName, EncodingName, MethodName = Literal[*BASES], Literal[*ENCODINGS], Literal[*METHODS]
 
 
 class StateSettings(Section):
-    modes: list[Annotated[Whole, Field(ge=-256, le=256)]] = Field(
-        [-2, -1, 0, 1, 2], min_length=1, max_length=MAX_MODES, description="Distinct values of ℓ."
+    basis: Annotated[BasisName, AnyCase] = Field(
+        "oam", description="The kind of modes. The others have their own default `modes`."
+    )
+    modes: list[ModeField] = Field(
+        [-2, -1, 0, 1, 2],
+        min_length=1,
+        max_length=MAX_MODES,
+        description="Distinct values of ℓ, pairs [ℓ, p] or [m, n], or the pixels 0 to d − 1.",
+    )
+    waist_px: float = Field(
+        USUAL_WAIST_PX, ge=5, le=2000, description="w of `laguerre` and `hermite` modes."
     )
     encoding: Annotated[EncodingName, AnyCase] = Field(
-        "phase", description="What a hologram imprints."
+        "phase", description="What a hologram imprints. Outside `oam` the default is `amplitude`."
     )
     target: Annotated[
         Literal["random", "unknown"] | Coefficients, *state_field("random", "unknown")
@@ -55,9 +66,19 @@ class StateSettings(Section):
         description="An `unknown` photon's modes: the holograms', or Laguerre–Gauss modes.",
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_for_basis(cls, given: Any) -> Any:
+        name = str(given.get("basis")).lower() if isinstance(given, dict) else "oam"
+        if name == "oam" or name not in BASES:
+            return given
+        usual = {"modes": list(BASES[name].usual_modes), "encoding": BASES[name].usual_encoding}
+        return usual | given
+
     @property
     def mode_basis(self) -> Basis:
-        return BASES["oam"](self.modes)
+        """The modes, in the usual beam. `Config.basis` has them in this bench's own."""
+        return BASES[self.basis](self.modes, self.waist_px)
 
     @property
     def dimension(self) -> int:
@@ -71,6 +92,10 @@ class StateSettings(Section):
     def _consistent(self) -> Self:
         if len(set(self.modes)) < len(self.modes):
             raise Conflict("a mode is listed twice; list each once", "modes")
+        try:
+            BASES[self.basis](self.modes)
+        except ValueError as cause:
+            raise Conflict(str(cause), "modes", "basis") from None
         for key in ("target", "start"):
             check_length(getattr(self, key), self.modes, key)
         if self.is_laguerre and not (self.optics.linear and self.optics.has_hologram):
@@ -83,11 +108,14 @@ class StateSettings(Section):
 
     @property
     def is_laguerre(self) -> bool:
-        """A known target is made by a hologram, and so has the hologram's modes."""
-        return self.profile == "laguerre" and self.target == "unknown"
+        """A known target is made by a hologram, and so has the hologram's modes.
+
+        In any basis but `oam`, the photon has that basis's modes, and `profile` is not used.
+        """
+        return self.profile == "laguerre" and self.target == "unknown" and self.basis == "oam"
 
 
-def check_length(state: str | Coefficients, modes: list[int], key: str) -> None:
+def check_length(state: str | Coefficients, modes: Sized, key: str) -> None:
     if isinstance(state, list) and len(state) != len(modes):
         raise Conflict(f"{len(state)} coefficients for {len(modes)} modes; give one per mode", key)
 
@@ -251,12 +279,22 @@ class Config(Section):
         """What the user set, but the work will not use."""
         ignored = self.simulation.ignored if self.simulated else []
         notices = [f"The overlap model ignores {key}; optics does not." for key in ignored]
+        state = self.state
+        if state.waist_px != USUAL_WAIST_PX and not BASES[state.basis].has_waist:
+            notices.append(f"The `{state.basis}` basis ignores state.waist_px.")
+        if state.profile != "hologram" and state.basis != "oam":
+            notices.append(f"The `{state.basis}` basis ignores state.profile, which is for `oam`.")
         if self.counter.replay_file and self.counter.is_continuous:
             notices.append("A replay ignores counter.acquisition; each exposure is the whole file.")
         return notices
 
+    @property
+    def basis(self) -> Basis:
+        """The modes as this bench's holograms show them."""
+        return self.state.mode_basis.in_beam(self.slm.likely_envelope)
+
     def overlap(self) -> Overlap:
-        return Overlap(self.state.mode_basis, self.state.encoding, self.slm.envelope)
+        return Overlap(self.basis, self.state.encoding, self.slm.envelope)
 
     def value(self, dotted: str) -> Any:
         """The plain value of a dotted key."""

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from algorithms.bases.base import Mode
 from algorithms.states import Complex, from_pairs
 from protocols.results import IfKnown, Merged, Provenance, Result
 
@@ -117,7 +118,7 @@ class TableReading(Result):
 class FitReport(Result):
     """What `sgqt fit` gives: of a run with its provenance, or of a table with its reading."""
 
-    modes: list[int | str]
+    modes: list[Mode | str]
     """The name of each coefficient."""
     provenance: Merged[Provenance | None] = None
     table: Merged[TableReading | None] = None

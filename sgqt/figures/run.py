@@ -32,7 +32,7 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
     caption = "Error bars are the fit's statistical ± 1σ, and may be smaller than its markers."
     if not config.state.optics.linear:
         caption += " Different coefficients can give nearly the same phase hologram."
-    figure = states.coefficients(config.state.modes, shown, fit)
+    figure = states.coefficients(config.basis, shown, fit)
     yield Panel("coefficients", "Coefficients", caption, figure)
     if fit:
         caption = "With a model that matches the bench, 95 % lie in the band and show no pattern."

@@ -20,8 +20,9 @@ _SETS = {
 
 
 def panels(summary: SourceSummary, counted: Counted) -> Iterator[Panel]:
-    order = np.argsort(counted.modes)
-    figure = _matrix(counted.vortices.rates()[np.ix_(order, order)], sorted(counted.modes), "ℓ")
+    modes = counted.record.config.overlap().ring.modes
+    order = np.argsort(modes)
+    figure = _matrix(counted.vortices.rates()[np.ix_(order, order)], sorted(modes), "ℓ")
     yield Panel("matrix", "The ℓ matrix", _SCALE, figure)
     if summary.spectrum:
         caption = "The ℓ matrix's diagonal less its accidentals, with standard errors."

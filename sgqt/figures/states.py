@@ -8,6 +8,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
+from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.fitting.result import Fit
 from algorithms.states import Complex
 from instruments.interfaces import Frame
@@ -17,6 +19,7 @@ from sgqt.figures.style import BLUE, GREEN, INK, ORANGE, PINK, SKY, canvas, lege
 
 # Cyclic, and never dark, since darkness stands for the envelope.
 _PHASES = LinearSegmentedColormap.from_list("", [BLUE, PINK, ORANGE, "#fbf6c8", SKY, BLUE])
+_MOST_TICKS = 24
 _TICKS = ([-np.pi, 0, np.pi], ["−π", "0", "π"])
 
 
@@ -51,9 +54,10 @@ def phase_maps(config: Config, states: dict[str, Complex]) -> Figure:
     return figure
 
 
-def coefficients(modes: list[int], states: dict[str, Complex], fit: Fit | None) -> Figure:
+def coefficients(basis: Basis, states: dict[str, Complex], fit: Fit | None) -> Figure:
     """The strongest mode's phase is 0 in every state."""
     figure, panels = canvas(2, 1, sharex=True)
+    modes = basis.charges if isinstance(basis, Oam) else range(basis.dimension)
     anchor = fit.anchor if fit else int(np.abs(next(iter(states.values()))).argmax())
     gap = 0.13 * float(np.diff(sorted(modes)).min(initial=max(np.ptp(modes), 1)))
     looks = {"target ψ": (INK, "s", -gap), "estimate σ": (BLUE, "^", 0), "fit": (GREEN, "o", gap)}
@@ -66,11 +70,23 @@ def coefficients(modes: list[int], states: dict[str, Complex], fit: Fit | None) 
             axes.errorbar(at, values, bars, fmt=marker, color=colour, ms=4, capsize=4, label=name)
     panels[0].set(ylabel="amplitude")
     panels[0].set_ylim(0, min(panels[0].get_ylim()[1] * 1.05, 1.05))
-    panels[1].set(ylabel="phase", xlabel="mode ℓ", ylim=(-3.6, 3.6))
+    panels[1].set(ylabel="phase", ylim=(-3.6, 3.6))
     panels[1].set_yticks(*_TICKS)
-    whole_ticks(panels[1])
+    if isinstance(basis, Oam):
+        panels[1].set_xlabel("mode ℓ")
+        whole_ticks(panels[1])
+    else:
+        label_modes(panels[1], basis)
     legend(panels[0])
     return figure
+
+
+def label_modes(axes: Axes, basis: Basis) -> None:
+    """Name the places 0 to d − 1 along x, leaving some out if there are many."""
+    places = range(0, basis.dimension, -(-basis.dimension // _MOST_TICKS))
+    names = [str(basis.modes[k]).replace(" ", "") for k in places]
+    axes.set_xticks(places, names, rotation=90 if len("".join(names)) > 45 else 0)
+    axes.set_xlabel(basis.heading)
 
 
 def frame(greys: Frame, slm: SlmSettings) -> Figure:

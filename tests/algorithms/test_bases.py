@@ -5,9 +5,15 @@ from algorithms.aperture import Envelope
 from algorithms.bases import BASES
 from algorithms.bases.oam import Oam
 from algorithms.states import random_states
+from tests.support.modes import BY_HAND
 
 X, Y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-99.5, 100)] * 2))
-MODES = {"oam": [3, -1, 2]}
+MODES = {
+    "oam": [3, -1, 2],
+    "laguerre": [(1, 0), (-2, 1), (0, 2)],
+    "hermite": [(1, 0), (2, 1), (0, 3)],
+    "pixel": [3, 1, 2, 0, 6, 5, 4],
+}
 
 
 def test_a_vortex_turns_from_the_columns_towards_the_rows():
@@ -19,11 +25,37 @@ def test_a_vortex_turns_from_the_columns_towards_the_rows():
 
 @pytest.mark.parametrize("name", BASES)
 def test_a_basis_gives_the_same_field_on_pixels_and_in_its_sums(name):
-    basis, envelope = BASES[name](MODES[name]), Envelope(70, 45, 95)
+    envelope = Envelope(60, 60, 95) if name == "pixel" else Envelope(70, 45, 95)
+    basis = BASES[name](MODES[name], 25, envelope)
     a, b = random_states(np.random.default_rng(0), 2, basis.dimension)
     values, index = basis.on_pixels(X, Y)(a)
-    assert np.abs(np.angle(values[index] / basis.field(a, X, Y))).max() < 2 * np.pi / 256
+    field = basis.field(a, X, Y)
+    assert np.abs(np.angle(values[index] * field.conj())[field != 0]).max() < 2 * np.pi / 256
+    assert np.abs(values[index] - field).max() < 0.02 * np.abs(field).max()
     products = basis.field(a, X, Y).conj() * basis.field(b, X, Y)
     samples = basis.samples(envelope)
     summed = np.vdot(*samples.field(np.array([a, b])) * samples.root_weights)
-    assert summed == pytest.approx(np.average(products, weights=envelope.intensity(X, Y)), abs=1e-3)
+    tolerance = 1e-2 if name == "pixel" else 1e-3  # whole pixels make its gaps uneven
+    assert summed == pytest.approx(
+        np.average(products, weights=envelope.intensity(X, Y)), abs=tolerance
+    )
+
+
+@pytest.mark.parametrize("name", BY_HAND)
+def test_a_hologram_is_the_mode_over_the_fibres_mode(name):
+    modes = {"laguerre": [(0, 0), (-2, 0), (0, 1), (1, 1)], "hermite": [(0, 0), (1, 0), (1, 2)]}
+    beam = Envelope(60, 50, 99)
+    basis, fibre = BASES[name](modes[name], 25, beam), np.sqrt(beam.intensity(X, Y))
+    for state, mode in zip(np.eye(basis.dimension), modes[name], strict=True):
+        light = basis.field(state, X, Y) * fibre / np.linalg.norm(fibre)
+        assert np.abs(light - BY_HAND[name](mode, X, Y, 25)).max() < 1e-6
+
+
+@pytest.mark.parametrize("size", [2, 5, 7, 10, 19])
+def test_pixels_share_the_light_evenly(size):
+    beam = Envelope(65, 65, 99)
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-99, 99, 0.37)] * 2))
+    cells = BASES["pixel"](range(size), beam=beam).cells(x, y)
+    shares = np.bincount(cells, beam.intensity(x, y))[:size]
+    assert shares == pytest.approx(shares.mean(), rel=0.01)
+    assert shares.sum() > 0.7 * beam.intensity(x, y).sum()

@@ -116,5 +116,5 @@ def _scanner(config: Config, encoding: str, session: Session | None, step: str) 
 
     seconds = max(config.measurement.integration_s, 1.0)
     return Scanner(
-        config.slm, config.counter, config.state.modes, encoding, seconds, measure, Steady(0, step)
+        config.slm, config.counter, config.basis, encoding, seconds, measure, Steady(0, step)
     )

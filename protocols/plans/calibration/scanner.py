@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
 from algorithms.tags.histogram import Histogram
@@ -43,12 +45,17 @@ def measured(value: float, error: float) -> list[float]:
 class Scanner:
     slm: SlmSettings
     counter: CounterSettings
-    modes: list[int]
+    basis: Basis
     encoding: str  # of the experiment; a scan shows phase holograms unless it asks for this
     seconds: float  # of a full-length exposure
     measure: Callable[[Sequence[Shot]], Reading]  # a group in one go; gives its last exposure
     steady: Steady  # a step that varies the ψ half must say what stays the same
     plots: list[Line] = field(default_factory=list)
+
+    @property
+    def modes(self) -> list[int]:
+        """The experiment's values of ℓ or, in another basis, the usual ones."""
+        return list(self.basis.charges if isinstance(self.basis, Oam) else Oam.usual_modes)
 
     def shot(
         self,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.bases.base import Mode
 from algorithms.source.grid import Grid
 from algorithms.source.probes import Probes
 from algorithms.states import Complex, from_pairs
@@ -35,7 +36,7 @@ class Counted:
         return cls(record, {name: Grid(*table) for name, table in arrays.items()}, exposures)
 
     @property
-    def modes(self) -> list[int]:
+    def modes(self) -> list[Mode]:
         return self.record.config.state.modes
 
     @property

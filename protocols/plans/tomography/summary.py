@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.bases.base import Mode
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, from_pairs, to_pairs
 from protocols.config import experiment
@@ -22,8 +23,8 @@ class RunSummary(Result):
     """The method that chose the probes."""
     encoding: str
     """The encoding, which decides what a fidelity means."""
-    modes: list[int]
-    """The ℓ of each coefficient."""
+    modes: list[Mode]
+    """The mode of each coefficient, as `state.modes` lists them."""
     iterations: int
     """How many are done."""
     planned_iterations: int
@@ -56,7 +57,7 @@ class RunSummary(Result):
 
 def summarise(record: Record) -> RunSummary:
     config, psi, estimate = record.config, record.target, record.estimates[-1]
-    plain = Overlap(config.state.mode_basis, "projector")
+    plain = Overlap(config.basis, "projector")
     by_counts = count_fidelities(record)
     complete = record.status == "complete"
     iterations = record.iterations if complete else config.algorithm.iterations

@@ -5,8 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from algorithms.bases.oam import Oam
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
+from instruments.holograms.patterns import Pattern
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
@@ -29,16 +31,28 @@ def lopsided_vortex(x: Real, y: Real, flip: str = "none", sign: int = 1) -> Real
     return sign * (angle + 1.2 * np.cos(angle - np.pi / 4))
 
 
+def vortex(x: Real, y: Real, order: int, flip: str) -> Real:
+    return order * np.arctan2(-y if "y" in flip else y, -x if "x" in flip else x)
+
+
+def _vortices(scanner: Scanner, psi: int, sigma: int, flip: str) -> tuple[Pattern, Pattern]:
+    """Each half's ℓ. Another basis has no such states, so it gets the same phases as functions."""
+    if isinstance(scanner.basis, Oam):
+        first, second = (np.equal(scanner.modes, mode).astype(complex) for mode in (psi, sigma))
+        return first, second
+    own = partial(vortex, order=psi, flip=scanner.slm.psi.flip)
+    return own, partial(vortex, order=-sigma, flip=flip)
+
+
 def run(scanner: Scanner) -> Finding:
     mirror = _mirror(scanner)
     flip = _FLIPS[_FLIPS.index(mirror) ^ _FLIPS.index(scanner.slm.psi.flip)]
     slm = scanner.with_halves(sigma={"flip": flip})
     modes = sorted(sorted(scanner.modes, key=abs)[:_MOST_MODES])
-    states = {mode: np.equal(scanner.modes, mode).astype(complex) for mode in modes}
     readings = []
     for a, b in product(modes, modes):
         scan, scanner.steady = {"l_psi": a, "l_sigma": b}, Steady(0, f"ℓ = {a}")
-        shot = scanner.shot(scan, scanner.seconds, states[a], states[b], slm)
+        shot = scanner.shot(scan, scanner.seconds, *_vortices(scanner, a, b, flip), slm)
         readings.append(scanner.measure([shot]))
     rates = np.reshape(
         [(r.coincidences - r.accidentals) / r.seconds for r in readings], (len(modes), -1)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from algorithms.bases.oam import Oam
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.likelihood import Exposures
 from algorithms.model import design, verification
@@ -29,6 +30,8 @@ def cost(scanner: Scanner) -> tuple[int, float]:
     modes = scanner.modes
     if not ENCODINGS[scanner.encoding].has_hologram:
         raise Inapplicable(f"the {scanner.encoding} encoding has no hologram to learn")
+    if not isinstance(scanner.basis, Oam):
+        raise Inapplicable("it takes the oam basis")
     if not 2 <= len(modes) <= _MOST_MODES or max(map(abs, modes)) > _HIGHEST_MODE:
         raise Inapplicable(f"it takes 2 to {_MOST_MODES} modes, with |ℓ| up to {_HIGHEST_MODE}")
     exposures = design.TARGETS * design.probes_each(len(modes))

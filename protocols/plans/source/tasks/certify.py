@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.source import certificate
 from algorithms.source.grid import Grid
 from algorithms.source.probes import Probes, fourier, vortices
@@ -29,7 +30,9 @@ _LOPSIDED_SHARE, _LOPSIDED_SIGMAS = 0.05, 5  # of all the Fourier pairs, and of 
 
 
 def probes(basis: Basis) -> dict[str, Probes]:
-    if (second := fourier(basis.modes)) is None:
+    if not isinstance(basis, Oam):
+        raise Conflict("a certificate takes the oam basis", "state.basis")
+    if (second := fourier(basis.charges)) is None:
         size = basis.dimension
         raise Conflict(
             "the second basis of these modes would have holograms of unequal brightness, and "
