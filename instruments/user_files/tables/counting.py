@@ -1,5 +1,7 @@
 """The counts, the time and the accidentals of each row, from the columns that have those roles."""
 
+import re
+
 import numpy as np
 
 from algorithms.states import Real
@@ -30,6 +32,10 @@ def read_counts(sheet: Sheet, roles: Roles) -> tuple[Real, Real, Real]:
                 "`accidental counts`."
             )
         accidentals = _as_counts(sheet, column, unit, seconds)
+        for row, cell in enumerate(sheet.cells(roles.counts.place)):
+            if re.fullmatch(r"\([\d.,]+\)", cell):  # a spreadsheet's format for accounts
+                trouble = f"{cell} may be negative; write it with or without a minus sign."
+                raise sheet.bad_cell(row, roles.counts.place, trouble)
         mend = "net counts may fall below it by no more than their accidentals"
         if not counted.net and (counts < 0).any():
             sheet.warnings.append(

@@ -1,5 +1,6 @@
 """Cells that name a probe: a polarisation, or the ℓ of a single mode."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,11 +9,15 @@ from instruments.numbers.parsing import tidy
 from instruments.user_files.tables.spellings import LABELS, LONE_LABELS
 
 CONVENTION = "H = (1, 0), V = (0, 1), D = (1, 1), A = (1, −1), R = (1, i), L = (1, −i)"
+LARGEST_L = 999  # anything larger is a count
 
 _LABEL = re.compile("|".join(map(re.escape, sorted(LABELS, key=len, reverse=True))))
 _DECORATION = re.compile(r"°|º|(?<=\d)( ?deg|o\b|[.,]0+\b)|(?<=[a-z])-(?=[a-z])|(?<=anti) ")
 _BETWEEN = re.compile(r"[|<>⟨⟩〈〉()\[\]'⊗,;/_ ]+")
-_INDEX = re.compile(r"[|<⟨]?(?:(?:l|ell|m|oam) ?[12abis]? ?=|l)? ?([-+]?\d{1,3})(?:[.,]0+)?[|>⟩]?")
+_INDEX = re.compile(
+    r"[|<⟨]?(?:(?:l|ell|m|oam) ?[12abis]? ?=|l)? ?"
+    r"([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[|>⟩]?"
+)
 
 
 @lru_cache(4096)
@@ -46,6 +51,7 @@ def photons_in(cells: Sequence[str]) -> int:
 
 
 def index(cell: str) -> int | None:
-    """ℓ, from `-2`, `+1.0` or `l=3`."""
+    """ℓ, from `-2`, `+1.0e+00` or `l=3`."""
     match = _INDEX.fullmatch(tidy(cell))
-    return int(match[1]) if match else None
+    value = float(match[1].replace(",", ".")) if match else math.nan
+    return int(value) if value.is_integer() and abs(value) <= LARGEST_L else None

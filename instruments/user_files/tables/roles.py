@@ -388,10 +388,13 @@ def _counts(
         if plain:
             return _counts(sheet, [c for c in free if c is not best], photons, time)
         if not rivals and len(photons) == 2 and not best.meaning.of_pairs:
-            sheet.warnings.append(
+            doubt = (
                 f"{best.shown} does not follow both photons' probes, and so looks like singles or "
                 "a number of repeats. If it does hold the pairs, head it `coincidences`."
             )
+            if any(judge.are_both_singles(best, column) for column in free):
+                raise sheet.bad_header(doubt)
+            sheet.warnings.append(doubt)
     if rivals:
         candidates = sorted([best, *rivals], key=lambda column: column.place)[:6]
         twice = any(words(column.heading) == words(best.heading) for column in rivals)
@@ -427,11 +430,28 @@ class _Judge:
             return False
         if not named and (column.amounts < 0).any():
             return False
-        rates = self._rates(column)
+        return not any(self._explained(column))
+
+    def _explained(self, column: Column) -> list[bool]:
+        """Whether a constant, the first photon's probe alone, and the second's, explain it.
+
+        They do if the variance that is left is within (SINGLES_DRIFT·m)² + SHOT_NOISE_ROOM·m, for
+        the mean m. An average or a rate has no known shot noise, and so lacks the second term.
+        """
+        rates, meaning = self._rates(column), column.meaning
         mean = abs(rates.mean())
-        counted = not named or (column.is_whole and not column.meaning.unit)
+        counted = meaning.role is not Role.COUNTS or (column.is_whole and not meaning.unit)
         noise = (SINGLES_DRIFT * mean) ** 2 + SHOT_NOISE_ROOM * mean * counted
-        return all(unexplained_variance(rates, groups) > noise for groups in self._groupings)
+        return [unexplained_variance(rates, groups) <= noise for groups in self._groupings]
+
+    def are_both_singles(self, one: Column, other: Column) -> bool:
+        """Whether each follows its own photon, and `other` is too small to be `one`'s singles."""
+        if not len(one.amounts) == len(other.amounts) == self._rows or not other.is_whole:
+            return False
+        sides = sorted(self._explained(column) for column in (one, other))
+        apart = sides == [[False, False, True], [False, True, False]]
+        overlap = (other.amounts < one.amounts).any() and other.amounts.max() > one.amounts.min()
+        return apart and bool(overlap)
 
     def repeats(self, other: Column, best: Column) -> bool:
         """Whether `other` is `best` again: as a rate, as an average, or less the accidentals."""

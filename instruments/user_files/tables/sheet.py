@@ -39,7 +39,8 @@ class Sheet:
         return BadInput(f"{self.path}, line {self.header.line}: {trouble}")
 
     def bad_cell(self, index: int, column: int, trouble: str) -> BadInput:
-        place = f"line {self.rows[index].line}, column {self.heading(column)!r}"
+        heading = self.rows[index].cell(1)[:40] if self.is_matrix else self.heading(column)
+        place = f"line {self.rows[index].line}, column {heading!r}"
         return BadInput(f"{self.path}, {place}: {trouble}")
 
     def sample(self, column: int, thousands: bool = False) -> Complex:

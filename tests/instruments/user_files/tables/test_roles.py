@@ -204,7 +204,9 @@ def test_the_command_takes_the_choice_and_says_how_it_read():
     assert done.json["read_as"] == line and line in done.text and done.json["fidelity"] > 0.999
 
 
-def test_singles_alone_get_a_warning():
+def test_singles_alone():
+    with pytest.raises(BadInput, match="looks like singles"):
+        read(text(LABELS | {"counts": SINGLES_A, "herald": SINGLES_B}))
     assert "looks like singles" in read(text(LABELS | {"counts": SINGLES_B})).warnings[0]
 
 
@@ -214,6 +216,11 @@ def test_net_counts_below_zero(heading):
     assert bool(table.warnings) == (heading == "counts")
     with pytest.raises(BadInput, match=r"line 2.*no more than their accidentals"):
         read(text(LABELS | {heading: PAIRS - 20, "accidentals": [10] * 36}))
+
+
+def test_net_counts_in_brackets_are_not_taken_as_positive():
+    with pytest.raises(BadInput, match="may be negative"):
+        read("a,b,net counts,accidentals\nH,H,(2),20\nH,V,900,20")
 
 
 def matrix(corner, counts=SQUARE, labels=KETS):
@@ -288,6 +295,11 @@ def test_a_spectrum_of_the_diagonal_alone_has_no_visibility():
     done = cli("fit", "t.csv", "--figures", "out")
     assert done.json["spectrum"] == pytest.approx(WEIGHTS) and done.json["visibility"] is None
     assert "ℓ₂ = −ℓ₁ + 1" in done.text and len(done.json["figures"]) == 2
+
+
+def test_indices_as_numpy_saves_them():
+    np.savetxt("t.txt", [(ell, -ell, 100) for ell in ELLS], header="l1 l2 counts")
+    assert read_table(Path("t.txt")).first == list(ELLS)
 
 
 def test_what_only_looks_like_indices():
