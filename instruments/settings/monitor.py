@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from instruments.numbers.formulas import Unclear
-from instruments.numbers.parsing import parse_reading
 from instruments.settings.sections import AnyCase, Conflict, Section
+from instruments.user_files.numbers.formulas import Unclear
+from instruments.user_files.numbers.parsing import parse_reading
 
 _OWN_UNITS = {"pm100d": "W", "ted4015": "°C"}
 LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}

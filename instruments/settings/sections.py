@@ -21,8 +21,8 @@ from pydantic import (
     model_validator,
 )
 
-from instruments.numbers.parsing import parse_complex
 from instruments.settings.spellings import respell
+from instruments.user_files.numbers.parsing import parse_complex
 
 JsonObject = dict[str, Any]  # a mapping as a YAML or JSON document holds it, not yet checked
 

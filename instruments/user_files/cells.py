@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from instruments.errors import BadInput
-from instruments.numbers.parsing import tidy
+from instruments.user_files.numbers.parsing import tidy
 
 DELIMITERS = "\t;,| "
 MAX_LINE = 256 * 1024  # characters

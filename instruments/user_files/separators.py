@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from instruments.numbers.parsing import is_pair, tidy
 from instruments.user_files.cells import Exact
+from instruments.user_files.numbers.parsing import is_pair, tidy
 
 _OTHER = {".": ",", ",": "."}
 _FIRST, _UNIT = r"[-+]?[1-9]\d{0,2}", r"(?: ?(?!im|pi)[^\W\dijπ][^\W\d]*)?"

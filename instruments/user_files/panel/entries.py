@@ -9,10 +9,10 @@ import numpy as np
 
 from algorithms.states import Real
 from instruments.errors import BadInput
-from instruments.numbers.parsing import is_number, parse_real
 from instruments.user_files import separators, workbooks
 from instruments.user_files.arrays import read_arrays
 from instruments.user_files.cells import MISSING, Row, lines_of, rows_of, too_long, words
+from instruments.user_files.numbers.parsing import is_number, parse_real
 from instruments.user_files.panel import delimiters
 from instruments.user_files.panel.roles import PHASE_UNITS, role
 from instruments.user_files.text import MB, decode, read_bytes

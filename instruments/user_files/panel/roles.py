@@ -3,8 +3,8 @@
 import math
 import re
 
-from instruments.numbers.parsing import ANGLE
 from instruments.user_files.cells import words
+from instruments.user_files.numbers.parsing import ANGLE
 
 PHASE_UNITS = ANGLE | dict.fromkeys(("pi", "π", "pi rad", "π rad"), math.pi)
 PHASE_UNITS |= dict.fromkeys(("2pi", "2π", "2 pi", "lambda"), math.tau)

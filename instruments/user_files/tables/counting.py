@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from algorithms.states import Real
-from instruments.numbers.parsing import RATE, TIME
+from instruments.user_files.numbers.parsing import RATE, TIME
 from instruments.user_files.tables.columns import FEWEST_FOR_A_PATTERN, Column
 from instruments.user_files.tables.roles import Roles
 from instruments.user_files.tables.sheet import Sheet

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
-from instruments.numbers.parsing import RATE, TIME, tidy
 from instruments.user_files.cells import words
+from instruments.user_files.numbers.parsing import RATE, TIME, tidy
 from instruments.user_files.tables import spellings
 from instruments.user_files.tables.spellings import Role
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from instruments.numbers.parsing import tidy
+from instruments.user_files.numbers.parsing import tidy
 from instruments.user_files.tables.spellings import LABELS, LONE_LABELS
 
 CONVENTION = "H = (1, 0), V = (0, 1), D = (1, 1), A = (1, −1), R = (1, i), L = (1, −i)"

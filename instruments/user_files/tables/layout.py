@@ -6,7 +6,6 @@ from itertools import islice
 from pathlib import Path
 
 from instruments.errors import BadInput
-from instruments.numbers.parsing import RATE, TIME, is_number
 from instruments.user_files import workbooks
 from instruments.user_files.cells import (
     DELIMITERS,
@@ -17,6 +16,7 @@ from instruments.user_files.cells import (
     too_long,
     words,
 )
+from instruments.user_files.numbers.parsing import RATE, TIME, is_number
 from instruments.user_files.tables import matrix
 from instruments.user_files.tables.headings import meaning
 from instruments.user_files.tables.sheet import EXAMPLE, Sheet

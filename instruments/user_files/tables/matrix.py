@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from instruments.errors import BadInput
-from instruments.numbers.parsing import is_number
 from instruments.user_files.cells import Row, trimmed, words
+from instruments.user_files.numbers.parsing import is_number
 from instruments.user_files.tables import headings, labels
 from instruments.user_files.tables.sheet import Sheet
 from instruments.user_files.tables.spellings import SUMMARY, Role

@@ -15,8 +15,8 @@ from itertools import combinations
 import numpy as np
 
 from algorithms.states import MAX_MODES, Real
-from instruments.numbers.parsing import RATE, TIME
 from instruments.user_files.cells import words
+from instruments.user_files.numbers.parsing import RATE, TIME
 from instruments.user_files.tables import headings, labels, spellings
 from instruments.user_files.tables.columns import FEWEST_FOR_A_PATTERN, Column, unexplained_variance
 from instruments.user_files.tables.headings import Rank

@@ -9,10 +9,10 @@ import numpy as np
 
 from algorithms.states import Complex, Real
 from instruments.errors import BadInput
-from instruments.numbers.formulas import Unclear
-from instruments.numbers.parsing import parse_complex, parse_real
 from instruments.user_files import separators
 from instruments.user_files.cells import Row
+from instruments.user_files.numbers.formulas import Unclear
+from instruments.user_files.numbers.parsing import parse_complex, parse_real
 
 EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
 SAMPLE_ROWS = 200  # rows that show what a column holds

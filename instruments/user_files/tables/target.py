@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.states import Complex, normalise
 from instruments.errors import BadInput
-from instruments.numbers.parsing import parse_complex, tidy
+from instruments.user_files.numbers.parsing import parse_complex, tidy
 
 _ITEMS = re.compile(r",(?![^(\[]*[)\]])")  # the commas outside a pair's brackets
 

@@ -7,7 +7,7 @@ import unicodedata
 from itertools import product
 from typing import Any
 
-from instruments.numbers.formulas import Unclear, evaluate
+from instruments.user_files.numbers.formulas import Unclear, evaluate
 
 MAX_RANGE = 10_000  # chosen: keeps a mistyped range from filling the memory
 
