@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Real = NDArray[np.floating[Any]]
 
 MAX_MODES = 256  # of a config or a table

@@ -27,6 +27,8 @@ class LearntModel(VerifiedModel):
         unknown: whether the photon brings its state along, so that the ψ half distorts nothing.
         age: the time since the model was learnt, as a multiple of the time that learning took.
         coupling: as for `MeasurementModel`.
+        pointing: (6,), the rms error that a lock left, as `pointing_directions` takes it. It
+            replaces `age`.
     """
 
     def __init__(
@@ -36,9 +38,11 @@ class LearntModel(VerifiedModel):
         unknown: bool = False,
         age: float = 0,
         coupling: Real | float = 1.0,
+        pointing: Real | None = None,
     ) -> None:
         super().__init__(overlap, coupling, bench.rate_noise, bench.misfit)
         self.bench: Final = bench
+        self._pointing = pointing
         self._age, self._psi_weights = age, bench.distortions[PSI] * (not unknown)
         # Stray light adds to ψ at a phase that the state leaves open. A linear encoding cannot
         # tell that from another state, and so does best to leave it to the verified error.
@@ -94,4 +98,4 @@ class LearntModel(VerifiedModel):
 
     def total_bound(self, fit: Fit) -> TotalBound:
         """Of a fit that was made with this model."""
-        return TotalBound(fit, self.bench, self._age)
+        return TotalBound(fit, self.bench, self._age, self._pointing)

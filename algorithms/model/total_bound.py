@@ -3,7 +3,8 @@
 Beside the shot noise, the ket that the bench delivers is uncertain in two ways. Each is a sum of
 independent Gaussian terms, and more counts shrink neither.
 
-- The pointing has drifted. The terms are the ket's `drift_directions`, each with the width
+- The pointing is off. On a locked bench the terms are the `pointing_directions`, with the widths
+  that the lock measured. Without a lock they are the ket's `drift_directions`, each with the width
   reach·δ, where δ is `ErrorBudget.drift` and reach = min(1 + age, √(3·(1 + age))).
 - The model is wrong by what verification could not rule out. The terms are `_error_directions`,
   each with the width s.
@@ -36,6 +37,7 @@ from algorithms.fitting import bounds
 from algorithms.fitting.likelihood import information
 from algorithms.fitting.result import Fit
 from algorithms.model.bench_model import BenchModel, drift_directions
+from algorithms.model.pointing import pointing_directions
 from algorithms.poisson import MIN_VARIANCE
 from algorithms.states import Complex, Real
 
@@ -52,6 +54,7 @@ class TotalBound:
         fit: made with the `LearntModel` of `bench`.
         bench: the model, with its error budget.
         age: the time since it was learnt, as a multiple of the time that learning took.
+        pointing: (6,), the rms error that a lock left of each motion. It replaces `age`.
 
     Attributes:
         drift_scale: κ.
@@ -59,12 +62,18 @@ class TotalBound:
         error_covariance: X_E X_Eᵀ, likewise.
     """
 
-    def __init__(self, fit: Fit, bench: BenchModel, age: float) -> None:
+    def __init__(
+        self, fit: Fit, bench: BenchModel, age: float, pointing: Real | None = None
+    ) -> None:
         self._fit, self._budget = fit, bench.budget
         likelihood, point = fit.likelihood, fit.point
-        reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
-        widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
-        drifts = widths * drift_directions(bench.orders, likelihood.model.ket(point.state))
+        ket = likelihood.model.ket(point.state)
+        if pointing is None:
+            reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
+            widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
+            drifts = widths * drift_directions(bench.orders, ket)
+        else:
+            drifts = pointing_directions(bench.orders, ket, pointing)
         errors = _error_directions(bench.orders, likelihood.overlap.ring.modes)
         effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
         mean, jacobian = likelihood.linearise(point)
@@ -139,7 +148,7 @@ def drift_scale(residuals: Real, drift_effects: Real, error_effects: Real) -> fl
 
     Args:
         residuals: r, (exposures,), in standard deviations.
-        drift_effects: D, (exposures, 8): their change for the expected drift in each direction.
+        drift_effects: D, (exposures, j): their change for the expected drift in each direction.
         error_effects: E, (exposures, k): the same for the model's errors, at the size ε.
     """
     both = np.column_stack([residuals, drift_effects])

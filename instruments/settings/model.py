@@ -9,6 +9,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from algorithms.lock.drift import Drift
+from algorithms.lock.quantities import MOTIONS, ordered
 from algorithms.model.bench_model import BenchModel, ErrorBudget
 from algorithms.states import Complex
 from instruments.settings.sections import JsonObject, Section, Whole
@@ -33,6 +35,18 @@ class HeldOut(Section):
     worst: Size
 
 
+class ModelsLock(Section):
+    """The lock that held the bench, and how each motion drifted meanwhile; see `Drift`."""
+
+    name: str
+    speeds: dict[str, Size]
+    walks: dict[str, Size]
+
+    @property
+    def drift(self) -> Drift:
+        return Drift(*(ordered(sizes, list(MOTIONS)) for sizes in (self.speeds, self.walks)))
+
+
 class ModelSettings(Section):
     """From `knots` on, the fields are those of `BenchModel` and its `ErrorBudget`."""
 
@@ -43,6 +57,8 @@ class ModelSettings(Section):
     took_s: Annotated[float, Field(gt=0)]
     pairs_per_single: Size  # the least that any target gave
     held_out: HeldOut | None = None
+    lock: ModelsLock | None = None  # if it was learnt on a locked bench
+    rejected: str | None = None  # why it gives no total bound any more
     knots: Annotated[list[Annotated[Whole, Field(ge=-120, le=120)]], Field(min_length=2)]
     bands: Annotated[Rows, Field(min_length=1, max_length=25)]
     rotation_rad: Number
@@ -64,8 +80,7 @@ class ModelSettings(Section):
 
     def changed_keys(self, slm: SlmSettings) -> list[str]:
         """The keys of `slm` whose values are not those that the model was learnt with."""
-        now = holograms(slm)
-        return [key for key in now | self.holograms if now.get(key) != self.holograms.get(key)]
+        return changed_keys(self.holograms, holograms(slm))
 
     def bench(self) -> BenchModel:
         bands, distortions = (
@@ -112,3 +127,8 @@ def holograms(slm: SlmSettings) -> dict[str, str]:
     for key, file in (("lut_file", slm.lut_file), ("correction_file", slm.correction_file)):
         data[key] = Path(file).read_bytes() if file and Path(file).is_file() else b""
     return {key: f"x{zlib.crc32(value):08x}" for key, value in data.items()}
+
+
+def changed_keys(then: dict[str, str], now: dict[str, str]) -> list[str]:
+    """The keys whose checksums differ."""
+    return [key for key in now | then if now.get(key) != then.get(key)]

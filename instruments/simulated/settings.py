@@ -143,6 +143,10 @@ class SimulationSettings(Section):
         return self.age_s + self.idle_hours * HOUR_S
 
     @property
+    def is_mixed(self) -> bool:
+        return bool(self.mixture or self.white_noise)
+
+    @property
     def has_real_optics(self) -> bool:
         """Whether the light's path has more wrong with it than offsets, a mirror or astigmatism."""
         return bool(self._set(*_REAL_OPTICS, *_MOTION))

@@ -7,8 +7,9 @@ from instruments.settings.sections import typed
 from protocols.config import layers
 from protocols.config.yaml_reader import Document
 
-FORMAT = 2  # format 1 is the same, without `models` and `slm.phase_response`
-SECTIONS = ("slm", "counter", "models")
+# Format 2 is the same without a lock, and format 1 also lacks `models` and `slm.phase_response`.
+FORMAT = 3
+SECTIONS = ("slm", "counter", "lock", "models")
 
 
 def read(path: Path) -> Document:
@@ -25,7 +26,7 @@ def read(path: Path) -> Document:
         if key != "format" and not (key in (*SECTIONS, "steps") and isinstance(section, dict)):
             raise BadInput(
                 f"{document.places[key,]}: {key}: a calibration holds the sections slm, counter, "
-                "models and steps; move anything else to the config."
+                "lock, models and steps; move anything else to the config."
             )
     return document
 

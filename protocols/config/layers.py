@@ -20,6 +20,7 @@ PATH_KEYS = (
     "slm.lut_file",
     "slm.correction_file",
     "counter.replay_file",
+    "lock.last_file",
 )
 _GRID = ("sweep", "grid")
 

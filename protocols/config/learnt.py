@@ -6,6 +6,7 @@ from algorithms.measurement import MeasurementModel
 from algorithms.model.measurement import LearntModel
 from algorithms.states import Real
 from instruments.settings.model import ModelSettings
+from protocols.config import locking
 from protocols.config.schema import Config
 
 
@@ -29,24 +30,42 @@ def why_unused(config: Config) -> str | None:
         reason = "the overlap simulation shows no holograms"
     elif state.target == "unknown" and config.slm.unknown_shows == "nothing":
         reason = "with slm.unknown_shows: nothing, the photon takes a way that it has not seen"
-    elif changed := learnt.changed_keys(config.slm):
-        reason = f"{', '.join(f'slm.{key}' for key in changed)} changed since it was learnt"
-    else:
+    elif not (reason := _outdated(learnt, config) or ""):
         return None
     return f"The bench model is not used: {reason}."
 
 
-def measurement(config: Config, age_s: float = 0, coupling: Real | float = 1.0) -> MeasurementModel:
+def current_models(config: Config) -> list[str]:
+    """The encodings whose models were learnt with this config's holograms and lock."""
+    return [name for name, learnt in config.models.items() if not _outdated(learnt, config)]
+
+
+def _outdated(learnt: ModelSettings, config: Config) -> str | None:
+    """A model holds where the holograms stood as it was learnt, or where its lock takes them."""
+    lock = config.lock.learnt
+    if changed := learnt.changed_keys(config.slm if learnt.lock else locking.pointed_slm(config)):
+        return f"{', '.join(f'slm.{key}' for key in changed)} changed since it was learnt"
+    if learnt.lock and not (lock and lock.name == learnt.lock.name):
+        return "the lock's set points have changed since it was learnt"
+    if not learnt.lock and locking.is_on(config):
+        return "it was learnt without the lock"
+    return None
+
+
+def measurement(
+    config: Config, age_s: float = 0, coupling: Real | float = 1.0, pointing: Real | None = None
+) -> MeasurementModel:
     """The bench that a fit of this config's counts assumes.
 
     Args:
         age_s: the seconds since the model was learnt, which widen the total bound.
         coupling: (d,), from `coupling`, to fit the photon's own modes. By default the state is in
             the holograms' modes, in which every method works.
+        pointing: (6,), the rms error that the lock left, which then replaces `age_s`.
     """
     if learnt := model(config):
         unknown, age = config.state.target == "unknown", age_s / learnt.took_s
-        return LearntModel(config.overlap(), learnt.bench(), unknown, age, coupling)
+        return LearntModel(config.overlap(), learnt.bench(), unknown, age, coupling, pointing)
     return MeasurementModel(config.overlap(), coupling)
 
 

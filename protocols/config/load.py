@@ -9,10 +9,11 @@ from pydantic import ValidationError
 
 from instruments import registry
 from instruments.errors import BadInput
+from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
 from instruments.user_files import inputs
 from instruments.user_files.warnings import caution
-from protocols.config import calibration_file, layers, messages, overrides
+from protocols.config import calibration_file, layers, locking, messages, overrides
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
@@ -74,7 +75,7 @@ class ConfigSource:
                 )
         except Conflict as conflict:
             raise BadInput(messages.complain(conflict, document.places)) from None
-        return config
+        return locking.with_last_lock(config)
 
     def load_with(self, fixed: Mapping[str, str | None]) -> Config:
         """Load with the keys that a kind of work sets for itself, given as they would be typed."""
@@ -99,6 +100,8 @@ class ConfigSource:
             if name not in (known := registry.names(kind)):
                 mend = messages.suggest(name, known).rstrip(".")
                 raise Conflict(f"no driver {name!r} is installed; {mend}", f"{kind}.driver")
+        if config.calibration and config.lock.learnt and not config.lock.last_file:
+            changes["lock.last_file"] = str(Path(config.calibration).with_suffix(LAST_LOCK_SUFFIX))
         if config.seed is None:
             changes["seed"] = self._seed
         if not config.state.optics.has_hologram and not model_given:
@@ -146,8 +149,9 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
     if truth.delay_ps is None:
         changes["simulation.delay_ps"] = own.counter.delay_ps
-    if calibrated.models and "age_s" not in truth.model_fields_set:  # the drifts run on
-        changes["simulation.age_s"] = max(model.bench_s for model in calibrated.models.values())
+    dated = [*calibrated.models.values(), *filter(None, [calibrated.lock.last])]
+    if dated and "age_s" not in truth.model_fields_set:  # the drifts run on
+        changes["simulation.age_s"] = max(each.bench_s for each in dated)
     return calibrated.changed(changes)
 
 

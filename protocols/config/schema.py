@@ -15,6 +15,7 @@ from algorithms.methods.interface import Recipe
 from algorithms.overlaps import Overlap
 from algorithms.states import MAX_MODES
 from instruments.settings.counter import CounterSettings
+from instruments.settings.lock import LockSettings
 from instruments.settings.model import ModelSettings
 from instruments.settings.monitor import MonitorSettings
 from instruments.settings.sections import (
@@ -209,6 +210,7 @@ class Config(Section):
     models: dict[EncodingName, ModelSettings] = Field(
         {}, description="What `sgqt calibrate model` learnt, by encoding. It is not for editing."
     )
+    lock: LockSettings = LockSettings()
     guard: GuardSettings = GuardSettings()
     simulation: SimulationSettings = SimulationSettings()
     sweep: SweepSettings = SweepSettings()

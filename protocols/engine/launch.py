@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from algorithms.states import Complex
+from protocols.config import locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.session import Session
@@ -30,13 +31,15 @@ def start(
     """Open the bench, begin a folder, and carry the plan out."""
     if out:
         folder.require_free(out)
+    config = locking.with_last_lock(config)  # the run before this one in a queue has left one
     with Bench(config, psi, slm_identity=slm_identity) as bench:
         # First, so that a missing device leaves no folder behind.
         identities = bench.connect(need_monitors=not unattended)
         with folder.claim(out := out or folder.fresh(config.name)):
             record = folder.begin(out, protocol, config, instruments=identities, **header)
             with folder.appending(record, observer) as journal:
-                plan(Session(record, journal, bench), record)
+                plan(session := Session(record, journal, bench), record)
+                session.close()
     return out
 
 
@@ -57,6 +60,7 @@ def resume(plan: Plan, record: Record, changes: Line, observer: Observer) -> Non
                         "notice", message=f"{name} was {before}; now {identities.get(name)}."
                     )
             plan(session, record)
+            session.close()
 
 
 def announce(observer: Observer, work: str, seconds: float) -> None:

@@ -6,12 +6,17 @@ that the journal holds are answered from there, and the first that it lacks goes
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from instruments.errors import Fault, InstrumentFault
+from protocols.config import locking
+from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
 from protocols.engine.guard import Guard, Trouble
+from protocols.engine.lock import Lock
+from protocols.storage import rounds
 from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
 
@@ -26,12 +31,33 @@ class Session:
         self._unread: set[str] = set()
         self._faults = 0  # in a row
         for measurement in record.measurements:
-            if measurement.used:
+            if measurement.used and measurement.series != rounds.ROLE:
                 self._guard.learn(measurement)
         logged = {line["message"] for line in record.of_kind("notice")}
-        for message in bench.notices:
+        for message in filter(None, [*bench.notices, locking.why_unused(record.config)]):
             if message not in logged:
                 self.log("notice", message=message)
+        self.lock: Lock | None = None
+        self.lock_for(record.config)
+
+    def lock_for(self, config: Config | None) -> None:
+        """Hold the beams by this config's lock from now on, or with None by no lock.
+
+        Only a calibration changes it, as it changes the holograms that a lock belongs to.
+        """
+        self.lock = None
+        if config and (learnt := locking.learnt_lock(config)):
+            # The lock's patterns have singles of their own, so they get a guard of their own.
+            measure = partial(self._measure, Guard(config), rounds.ROLE)
+            # A simulated mixture stands for an element in the beam, as an unknown target does.
+            mixed = config.light_is_simulated and config.simulation.is_mixed
+            on = locking.is_on(config) and not (mixed and self._record.target is not None)
+            self.lock = Lock(config, learnt, self._record, self._bench.clock, measure, self.log, on)
+
+    def close(self) -> None:
+        """When the plan has measured everything."""
+        if self.lock:
+            self.lock.close()
 
     def log(self, kind: str, **fields: Any) -> Line:
         return self._journal.append(kind, elapsed_s=round(self._bench.clock.now(), 6), **fields)
@@ -48,10 +74,18 @@ class Session:
         earlier = self.recorded(series, iteration)
         if earlier and earlier[-1].used:
             return earlier
+        return self._measure(self._guard, series, iteration, shots)
+
+    def _measure(
+        self, guard: Guard, series: str, iteration: int, asked: Sequence[Shot]
+    ) -> list[Measurement]:
         self._faults, troubled_since = 0, None
         while True:
+            shots = asked
+            if self.lock and series != rounds.ROLE:
+                shots = self.lock.before(asked, after_pause=troubled_since is not None)
             try:
-                group, trouble = self._attempt(series, iteration, shots)
+                group, trouble = self._attempt(guard, series, iteration, shots)
                 if trouble is None:
                     return group
                 if troubled_since is None:
@@ -59,7 +93,7 @@ class Session:
                 else:
                     self._give_up_if_late(trouble.reason, troubled_since)
                 if trouble.lasting:
-                    self._pause(trouble, troubled_since, iteration, shots[0])
+                    self._pause(guard, trouble, troubled_since, iteration, shots[0])
             except InstrumentFault as fault:
                 self._before_reconnecting(fault)
 
@@ -73,24 +107,24 @@ class Session:
         self.log("recovered", message="Recovered; measuring the affected exposures again.")
 
     def _attempt(
-        self, series: str, iteration: int, shots: Sequence[Shot]
+        self, guard: Guard, series: str, iteration: int, shots: Sequence[Shot]
     ) -> tuple[list[Measurement], Trouble | None]:
         group = []
         for part, shot in enumerate(shots):
             self._bench.cue(series, iteration, part)
-            measurement, trouble = self._expose(shot, series, iteration, part, len(shots))
+            measurement, trouble = self._expose(guard, shot, series, iteration, part, len(shots))
             if trouble:
                 return [], trouble
             group.append(measurement)
         for measurement in group:
-            self._guard.learn(measurement)
+            guard.learn(measurement)
         return group, None
 
     def _expose(
-        self, shot: Shot, series: str, iteration: int, part: int, parts: int
+        self, guard: Guard, shot: Shot, series: str, iteration: int, part: int, parts: int
     ) -> tuple[Measurement, Trouble | None]:
         fields = self._bench.measure(shot)
-        trouble = self._guard.judge(fields, shot.steady)
+        trouble = guard.judge(fields, shot.steady)
         if trouble:  # in the line itself, so that no crash can part a measurement from its verdict
             fields["discarded"] = trouble.reason
         line = self.log(
@@ -108,12 +142,14 @@ class Session:
         self._unread = set(unread)
         return Measurement.of(line), trouble
 
-    def _pause(self, trouble: Trouble, since: float, iteration: int, shot: Shot) -> None:
+    def _pause(
+        self, guard: Guard, trouble: Trouble, since: float, iteration: int, shot: Shot
+    ) -> None:
         def look() -> str | None:
             self._bench.clock.sleep(self._settings.poll_s)
             self._bench.cue("wait", self._journal.lines, 0)
             _, still = self._expose(
-                replace(shot, role="probe", notes=LOOK), "wait", iteration, 0, 1
+                guard, replace(shot, role="probe", notes=LOOK), "wait", iteration, 0, 1
             )
             self._faults = 0
             return still.reason if still and still.lasting else None

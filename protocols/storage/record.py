@@ -174,7 +174,7 @@ def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measure
     record.elapsed_s = _amount(line.get("elapsed_s", record.elapsed_s))
     if line["kind"] == "measurement":
         new = Measurement.of(line)
-        if _sized(record, new.state) is None and record.estimates:
+        if _sized(record, new.state) is None and record.estimates and "sigma" not in line:
             raise ValueError("work that steps an estimate measures at states")
         record.measurements.append(new)
         attempt = [*attempt, new] if new.part else [new]

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from instruments.errors import BadInput
-from protocols.plans.calibration.steps import STEPS
+from protocols.plans.calibration.steps import COMMANDS
 from sgqt.cli.common import PATH, Document, Seconds, command, out_option, with_config
 from sgqt.cli.outcome import described
 
@@ -79,7 +79,7 @@ def counts(
 
 
 @command
-@click.argument("what", type=click.Choice([*STEPS, "all"], case_sensitive=False))
+@click.argument("what", type=click.Choice([*COMMANDS, "all"], case_sensitive=False))
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Made or added to.")
 @out_option
 @with_config
@@ -88,7 +88,8 @@ def calibrate(
 ) -> Document:
     """Measure the bench into a calibration file. Exit code 3 if a step finds no value.
 
-    `all` takes every step, in the order listed.
+    `all` takes the steps from `delay` to `model`, in that order. `refresh` finds the beams again
+    after a night or a knock, and says whether the calibration is still good.
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.calibration import plan

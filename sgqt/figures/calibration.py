@@ -39,9 +39,13 @@ def _scan(axes: Axes, plot: Line) -> None:
 
 def _matrix(axes: Axes, plot: Line) -> None:
     image = axes.imshow(plot["matrix"], cmap="Blues", vmin=0, origin="lower")
-    ticks = range(0, len(plot["modes"]), len(plot["modes"]) // 10 + 1)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_ticks(ticks, [plot["modes"][i] for i in ticks])
+    if "modes" in plot:
+        ticks = range(0, len(plot["modes"]), len(plot["modes"]) // 10 + 1)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(ticks, [plot["modes"][i] for i in ticks])
+    else:
+        axes.set_xticks(range(len(plot["columns"])), plot["columns"], rotation=90, fontsize=6)
+        axes.set_yticks(range(len(plot["rows"])), plot["rows"], fontsize=6)
     axes.figure.colorbar(image, ax=axes, label=plot.get("unit", "coincidences (1/s)"))
 
 

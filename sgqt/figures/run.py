@@ -6,7 +6,7 @@ from contextlib import suppress
 from algorithms.fitting.result import Fit
 from instruments.errors import BadInput
 from protocols.config import experiment
-from protocols.storage.record import Record
+from protocols.storage.record import Measurement, Record
 from sgqt.figures import bench_health, progress, states
 from sgqt.figures.style import Panel
 
@@ -41,13 +41,18 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
     yield Panel("readings", "Singles and monitors", caption, bench_health.readings(record))
     caption = "Only the probes steer the method."
     yield Panel("time", "Where the bench time went", caption, bench_health.time_spent(record))
-    if record.measurements and config.state.optics.has_hologram:
+    if _shown(record) and config.state.optics.has_hologram:
         with suppress(BadInput):  # the folder's copy of a correction file is gone
             yield _last_frame(record)
 
 
+def _shown(record: Record) -> list[Measurement]:
+    """The exposures at states, and so not the lock's."""
+    return [m for m in record.measurements if m.state is not None]
+
+
 def _last_frame(record: Record) -> Panel:
-    config, last = record.config, record.measurements[-1]
+    config, last = record.config, _shown(record)[-1]
     greys = experiment.frame(config, experiment.psi_pattern(config, record.target), last.state)
     caption = (
         f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."

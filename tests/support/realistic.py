@@ -70,3 +70,22 @@ def realistic_bench(seed):
         "drift_per_hour": signed(0.03),
         "rate_noise": about(0.01),
     }
+
+
+def restless_bench(seed):
+    """The same bench with beams that move, each about as much as in configs/restless.yaml."""
+    rng, truth = np.random.default_rng([seed, 1]), realistic_bench(seed)
+
+    def vector(size, axes=2):
+        direction = rng.normal(size=axes)
+        return (size * rng.uniform(0.6, 1.4) * direction / np.linalg.norm(direction)).tolist()
+
+    for arm in ("psi", "sigma"):
+        truth[arm] |= {
+            "pointing_px_per_hour": vector(0.8),
+            "swing_px": vector(0.3),
+            "swing_period_s": rng.uniform(1100, 2500),
+            "walk_px_per_root_hour": abs(vector(0.3, 1)[0]),
+            "tilt_rad_per_hour": vector(0.03),
+        }
+    return truth | {"turn_deg_per_hour": vector(0.1, 1)[0], "motion_seed": seed}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from instruments.settings.sections import typed
-from protocols.config import calibration_file, layers
+from protocols.config import calibration_file
 from protocols.storage import outputs
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line
@@ -15,7 +15,7 @@ from protocols.storage.snapshot import as_yaml
 
 _PREAMBLE = """\
 # Written by `sgqt calibrate`. Name this file in a config with `calibration:`.
-# `slm`, `counter` and `models` override the config. Under `steps`, a pair is
+# `slm`, `counter`, `lock` and `models` override the config. Under `steps`, a pair is
 # [value, standard error].
 """
 
@@ -67,13 +67,19 @@ def save(record: Record, result: Line, is_new: bool) -> None:
     if not is_new and isinstance(held, dict) and str(held.get("time")) >= result["time"]:
         return  # resuming an old scan must not undo a newer one
     for dotted, value in result["settings"].items():
-        if dotted.startswith("models."):  # a model ages, so it keeps its own date
+        *sections, last = dotted.split(".")
+        # A model and a lock age, so each keeps its own date.
+        if sections == ["models"] or (dotted == "lock.last" and not value["time"]):
             bench_s = round(record.config.simulation.start_s + result["elapsed_s"], 3) * simulated
-            value = {"time": result["time"], "bench_s": bench_s} | value
-        for key in reversed(dotted.split(".")):
-            value = {key: value}
-        data = layers.merge(data, value)
+            value = value | {"time": result["time"], "bench_s": bench_s}
+        section = data
+        for key in sections:
+            section[key] = section.get(key) or {}
+            section = section[key]
+        section[last] = value
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
+    if result.get("failure"):
+        about["failure"] = result["failure"]
     replaced = tuple(f"{dotted}." for dotted in result["settings"])
     had = record.header.get("config_had", {})
     if rough := {key: value for key, value in had.items() if f"{key}.".startswith(replaced)}:

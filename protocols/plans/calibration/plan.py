@@ -5,21 +5,25 @@ from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
+from algorithms.encodings import ENCODINGS
 from algorithms.scans.curves import NoFit
 from algorithms.tags.histogram import Histogram
 from instruments.errors import BadInput
-from protocols.config import overrides
+from protocols.config import learnt, locking, overrides
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine import launch
 from protocols.engine.exposure import Shot, Steady
+from protocols.engine.lock import lock_overhead
 from protocols.engine.session import Session
 from protocols.plans.calibration import output as calibration_output
-from protocols.plans.calibration.scanner import Reading, Scanner
-from protocols.plans.calibration.steps import STEPS, Inapplicable, load
+from protocols.plans.calibration.scanner import Finding, Reading, Scanner
+from protocols.plans.calibration.steps import LOCKED, STEPS, Inapplicable, load
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
-from protocols.storage.record import Record
+from protocols.storage.record import Measurement, Record
+
+MOST_EVERY_S = 120  # the model needs a dozen rounds to tell how the beams drift
 
 
 def calibrate(
@@ -39,7 +43,12 @@ def calibrate(
                 ) from None
             skipped[step] = str(reason)
     steps = [step for step in steps if step not in skipped]
-    planned_s = sum(exposures * config.slm.settle_s + seconds for exposures, seconds in costs)
+    locked = "lock" in steps or locking.is_on(config)
+    planned_s = sum(
+        (exposures * config.slm.settle_s + seconds)
+        * (1 + lock_overhead(config) * (locked and step in LOCKED))
+        for step, (exposures, seconds) in zip(steps, costs, strict=True)
+    )
     launch.announce(observer, f"Calibrating {', '.join(steps)}", planned_s)
     out = out or folder.fresh(f"calibrate-{what}")
     header: Line = {
@@ -74,6 +83,8 @@ def _load(source: ConfigSource, output: Path) -> Config:
     config = source.load_with(changes)
     if config.counter.replay_file:
         raise BadInput("counter.replay_file: a recording cannot answer a scan; remove the key.")
+    if config.lock.every_s > MOST_EVERY_S:
+        config = config.changed({"lock.every_s": MOST_EVERY_S})
     return config
 
 
@@ -82,39 +93,73 @@ def plan(session: Session, record: Record) -> None:
     encoding = record.header.get("encoding", config.state.encoding)
     done = {line["step"]: line for line in record.of_kind("result")}
     session.report_progress(len(done), len(steps))
+    first_settle_s = config.slm.settle_s
     for step in steps:
         if is_new := step not in done:
+            session.lock_for(config if step in LOCKED else None)
             scanner = _scanner(config, encoding, session, step)
-            done[step] = session.log("result", step=step, **_attempt(scanner, step))
+            if step not in LOCKED and step != "lock":  # a scan that waits too long loses only time
+                careful = max(first_settle_s, config.slm.settle_s)
+                scanner.slm = scanner.slm.model_copy(update={"settle_s": careful})
+            result = _attempt(scanner, step)
+            if step == steps[-1] and (voided := _voided(record.config, config, result["settings"])):
+                result["doubt"] = " ".join(filter(None, [result.get("doubt"), voided]))
+            done[step] = session.log("result", step=step, **result)
         if done[step]["settings"]:
             calibration_output.save(record, done[step], is_new)
-            # A scan that waits too long loses only time.
-            careful = max(config.slm.settle_s, done[step]["settings"].get("slm.settle_s", 0))
-            config = config.changed(done[step]["settings"] | {"slm.settle_s": careful})
+            config = _with(config, done[step]["settings"])
+    session.lock_for(None)  # a locked step has taken its own closing round
 
 
 def _attempt(scanner: Scanner, step: str) -> Line:
     try:
         finding = load(step).run(scanner)
     except NoFit as cause:
-        failure = f"{cause}. No value was written. {load(step).MEND}"
-        return {"settings": {}, "measured": {}, "failure": failure, "plots": scanner.plots}
+        finding = Finding({}, {}, failure=f"{cause}. No value was written. {load(step).MEND}")
     fields = {key: value for key, value in vars(finding).items() if value is not None}
-    return fields | {"failure": None, "plots": scanner.plots}
+    return fields | {"failure": finding.failure, "plots": scanner.plots}
+
+
+def _with(config: Config, settings: Line) -> Config:
+    return config.changed(settings) if settings else config
+
+
+def _voided(first: Config, latest: Config, settings: Line) -> str | None:
+    """What held before this calibration, and holds no longer."""
+    now = _with(latest, settings)
+    had, has = (set(learnt.current_models(config)) for config in (first, now))
+    lost = [f"the {name} model" for name in sorted(had - has)]
+    mend = "`sgqt calibrate model`"
+    if locking.learnt_lock(first) and not locking.learnt_lock(now):
+        lost, mend = ["the lock", *lost], "`sgqt calibrate lock`, and then `model`"
+    return f"Its new values void {' and '.join(lost)}. Run {mend}." if lost else None
 
 
 def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:
     index = count()
 
-    def measure(shots: Sequence[Shot]) -> Reading:
+    def measure(shots: Sequence[Shot]) -> list[Reading]:
         assert session is not None, "a step's cost measures nothing"
-        last = session.measure(step, next(index), shots)[-1]
-        histogram = Histogram(**last.histogram) if last.histogram else None
-        return Reading(
-            last.coincidences, *last.singles, last.accidentals, last.integration_s, histogram
-        )
+        return list(map(_reading, session.measure(step, next(index), shots)))
 
-    seconds = max(config.measurement.integration_s, 1.0)
+    has_hologram = ENCODINGS[encoding].has_hologram
+    own = config.changed({"state.encoding": encoding, "state.profile": "hologram"})
     return Scanner(
-        config.slm, config.counter, config.basis, encoding, seconds, measure, Steady(0, step)
+        config.slm,
+        config.counter,
+        config.basis,
+        encoding,
+        max(config.measurement.integration_s, 1.0),
+        measure,
+        Steady(0, step),
+        may_lock=has_hologram and config.lock.every_s > 0,
+        is_locked=has_hologram and locking.is_on(config),
+        model=learnt.model(own),
+        lock=session.lock if session else None,
     )
+
+
+def _reading(m: Measurement) -> Reading:
+    histogram = Histogram(**m.histogram) if m.histogram else None
+    counts = m.coincidences, *m.singles, m.accidentals
+    return Reading(*counts, m.integration_s, histogram, m.line, m.elapsed_s)

@@ -1,18 +1,23 @@
 """All that a calibration step can see: the SLM's and counter's settings, and counts."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from algorithms.bases.base import Basis
 from algorithms.bases.oam import Oam
+from algorithms.lock.drift import Drift
+from algorithms.lock.holding import Holding, Timed
 from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
 from algorithms.tags.histogram import Histogram
 from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.settings.counter import CounterSettings
+from instruments.settings.lock import LastLock, LearntLock
+from instruments.settings.model import ModelSettings
 from instruments.settings.slm import SlmSettings
 from protocols.engine.exposure import Shot, Steady
 from protocols.storage.journal import Line
@@ -24,8 +29,26 @@ class Reading:
     psi_singles: float
     sigma_singles: float
     accidentals: float
-    seconds: float
+    integration_s: float
     histogram: Histogram | None
+    line: int  # of the journal
+    elapsed_s: float
+
+
+class HeldBeams(Protocol):
+    """The engine's lock, for the steps that measure on a locked bench."""
+
+    learnt: LearntLock
+    last: LastLock
+    on: bool
+
+    def hold(self) -> bool: ...
+
+    def holding(self, exposures: Sequence[Timed]) -> Holding: ...
+
+    def drift(self) -> Drift | None: ...
+
+    def pointed(self, slm: SlmSettings) -> SlmSettings: ...
 
 
 @dataclass(frozen=True)
@@ -33,6 +56,7 @@ class Finding:
     settings: Line  # new values of dotted config keys
     measured: Line  # by name, each [value, standard error] or a plain value
     doubt: str | None = None  # why the values are less than the step usually gives
+    failure: str | None = None  # why the bench is unfit, where that is worth writing to the file
 
 
 def measured(value: float, error: float) -> list[float]:
@@ -48,14 +72,22 @@ class Scanner:
     basis: Basis
     encoding: str  # of the experiment; a scan shows phase holograms unless it asks for this
     seconds: float  # of a full-length exposure
-    measure: Callable[[Sequence[Shot]], Reading]  # a group in one go; gives its last exposure
+    measure_each: Callable[[Sequence[Shot]], list[Reading]]  # a group, in one go
     steady: Steady  # a step that varies the ψ half must say what stays the same
+    may_lock: bool  # whether the config wants a lock
+    is_locked: bool  # whether it also has one that holds for these holograms
+    model: ModelSettings | None  # the file's, if it holds for these modes and holograms
+    lock: HeldBeams | None  # for the steps in `LOCKED`
     plots: list[Line] = field(default_factory=list)
 
     @property
     def modes(self) -> list[int]:
         """The experiment's values of ℓ or, in another basis, the usual ones."""
         return list(self.basis.charges if isinstance(self.basis, Oam) else Oam.usual_modes)
+
+    def measure(self, shots: Sequence[Shot]) -> Reading:
+        """A group in one go. Gives its last exposure."""
+        return self.measure_each(shots)[-1]
 
     def shot(
         self,
@@ -74,6 +106,12 @@ class Scanner:
             half: getattr(self.slm, half).model_copy(update=new) for half, new in changes.items()
         }
         return self.slm.model_copy(update=halves)
+
+    def room_px(self, **changes: Line) -> int:
+        """The largest radius at which both apertures stay on the panel and apart."""
+        slm = self.with_halves(**changes)
+        apart = math.dist(slm.psi.centre_px, slm.sigma.centre_px) / 2
+        return math.floor(min(slm.psi.room_px(slm.size_px), slm.sigma.room_px(slm.size_px), apart))
 
     def fit(
         self,

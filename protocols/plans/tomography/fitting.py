@@ -9,15 +9,15 @@ from protocols.fits import mixed, pure
 from protocols.fits.results import StateFit
 from protocols.plans.tomography import trust
 from protocols.storage import cache
-from protocols.storage.record import SIGMA_ROLES, Measurement, Record
+from protocols.storage.record import Measurement, Record
 
 # A larger fit takes minutes, so only `sgqt fit` makes it.
 QUICK_MODES, QUICK_EXPOSURES = 32, 30_000
 
 
 def probes(record: Record) -> list[Measurement]:
-    """The exposures that count. A reference is left out, since its probe is ψ itself."""
-    return record.used(*SIGMA_ROLES)
+    """The exposures that are fitted. A reference is left out, since its probe is ψ itself."""
+    return list(trust.pointing_of(record).exposures)
 
 
 def is_quick(record: Record) -> bool:
@@ -27,10 +27,11 @@ def is_quick(record: Record) -> bool:
 
 
 def fit_run(record: Record) -> Fit:
-    rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in probes(record)]
+    pointing, config = trust.pointing_of(record), record.config
+    rows = [(m.state, m.coincidences, m.integration_s, m.accidentals) for m in pointing.exposures]
     if not rows:
         raise BadInput(f"{record.folder} has no measured probe to fit yet; resume it first.")
-    model = learnt.measurement(record.config, trust.age_s(record), learnt.coupling(record.config))
+    model = learnt.measurement(config, trust.age_s(record), learnt.coupling(config), pointing.rms)
     return pure.fit_exposures(model, Exposures.of(rows), record.estimates[-1:])
 
 

@@ -12,7 +12,7 @@ from protocols.config.schema import Config
 from protocols.fits.results import Pairs, StateFit
 from protocols.plans.tomography import fitting
 from protocols.results import Result
-from protocols.storage import cache, snapshot
+from protocols.storage import cache, rounds, snapshot
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.pauses import pauses
 from protocols.storage.record import Measurement, Record, read
@@ -155,9 +155,11 @@ def _blocks(states: list[Any]) -> list[Complex]:
 
 def time_spent(record: Record) -> dict[str, float]:
     """The bench time by use. The time between a stop and its resume is no bench time."""
+    locking_s = sum(m.integration_s for m in record.used(rounds.ROLE))
     spent = {
         "counting probes": sum(m.integration_s for m in record.used("plus", "minus", "probe")),
         "counting at σ and ψ": sum(m.integration_s for m in record.used("estimate", "reference")),
+        **({"counting for the lock": locking_s} if locking_s else {}),
         "settling": sum(m.settle_s for m in record.measurements if m.used),
         "measured in vain": sum(
             m.settle_s + m.integration_s

@@ -8,8 +8,9 @@ from algorithms.fitting.result import Fit
 from algorithms.model.measurement import LearntModel
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
+from protocols.fits.pointing import Pointing, assess
 from protocols.fits.results import StateFit
-from protocols.storage.record import Record
+from protocols.storage.record import SIGMA_ROLES, Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
 _UNVERIFIED = "The true error is often larger; to bound it, run `sgqt calibrate model` first."
@@ -25,13 +26,18 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
     Returns the warnings about the bench model.
     """
     config, bench = record.config, fit.likelihood.model
-    model, warnings = learnt.model(config), []
+    model, pointing = learnt.model(config), pointing_of(record)
+    warnings = list(filter(None, [learnt.why_unused(config), *pointing.warnings]))
     result.profile = "laguerre" if config.state.is_laguerre else "hologram"
     result.model_used = model is not None
     if model is None or not isinstance(bench, LearntModel):
-        warnings = list(filter(None, [learnt.why_unused(config)]))
         if config.state.optics.has_hologram:
             result.total_note = _UNVERIFIED
+    elif model.rejected:
+        result.total_note = f"The bench model was rejected, as {model.rejected}."
+        warnings.append(f"{result.total_note} Run `sgqt calibrate model`.")
+    elif pointing.unbounded:
+        result.total_note = pointing.unbounded
     elif config.state.is_laguerre:
         result.total_note = "Holograms cannot make Laguerre–Gauss modes with which to verify it."
     elif not fit.determined:
@@ -52,6 +58,10 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
             )
         warnings += _references(record, bench, model)
     return warnings
+
+
+def pointing_of(record: Record) -> Pointing:
+    return assess(record, record.used(*SIGMA_ROLES))
 
 
 def age_s(record: Record) -> float:

@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from protocols.plans.calibration.scanner import Finding, Scanner
 
 # In the order of `all`: each needs only those before it.
-STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations", "model")
+STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations", "lock", "model")
+COMMANDS = (*STEPS, "refresh")
+LOCKED = ("model", "refresh")  # the others scan the very holograms that a lock would move
 
 
 class Inapplicable(ValueError):
@@ -30,6 +32,6 @@ class Step(Protocol):
 
 
 def load(name: str) -> Step:
-    if name not in STEPS:  # only a journal can name one
+    if name not in COMMANDS:  # only a journal can name one
         raise BadInput(f"This sgqt has no `calibrate {name}`; to resume that step, upgrade sgqt.")
     return cast(Step, import_module(f"{__name__}.{name}"))

@@ -39,7 +39,7 @@ def run(scanner: Scanner) -> Finding:
                 slm = scanner.with_halves(psi=trial)
                 shot = scanner.shot({f"{term}_rad": size}, share * scanner.seconds, slm=slm)
                 reading = scanner.measure([shot])
-                points.append((size, reading.coincidences, reading.seconds))
+                points.append((size, reading.coincidences, reading.integration_s))
             labels = (term, "coefficient (rad)", "coincidences (1/s)")
             ends, starts = (points[0][0], points[-1][0]), [(p[0], scale) for p in points]
             curve = scanner.fit(labels, points, peak, starts, [ends, (scale / 4, 10 * scale)])

@@ -1,7 +1,5 @@
 """The phase-step scan: a π step at x gives coincidences ∝ erf²(√2 (x − x₀)/w)."""
 
-import math
-
 import numpy as np
 from scipy.special import erf
 
@@ -44,20 +42,13 @@ def run(scanner: Scanner) -> Finding:
         settings |= {f"slm.{half}.centre_px": centre, f"slm.{half}.waist_px": waist}
         centres[half] = {"centre_px": centre}
         waists += waist
-    radius = min(round(RADIUS_WAISTS * float(np.mean(waists))), _room(scanner, **centres))
+    radius = min(round(RADIUS_WAISTS * float(np.mean(waists))), scanner.room_px(**centres))
     settings |= {f"slm.{half}.radius_px": radius for half in _HALVES}
     return Finding(settings, quantities | {"radius_px": radius})
 
 
-def _room(scanner: Scanner, **changes: dict[str, list[float]]) -> int:
-    """The largest radius at which both apertures stay on the panel and apart."""
-    slm = scanner.with_halves(**changes)
-    apart = math.dist(slm.psi.centre_px, slm.sigma.centre_px) / 2
-    return math.floor(min(slm.psi.room_px(slm.size_px), slm.sigma.room_px(slm.size_px), apart))
-
-
 def _scan(scanner: Scanner, half: str, axis: int) -> Curve:
-    wide = min(_WIDE_PX, _room(scanner))
+    wide = min(_WIDE_PX, scanner.room_px())
     slm = scanner.with_halves(**{name: {"radius_px": wide} for name in _HALVES})
     middle, name = getattr(slm, half).centre_px[axis], "xy"[axis]
     scanner.steady = Steady(1 if half == "psi" else 0, "wide grating")
@@ -69,7 +60,7 @@ def _scan(scanner: Scanner, half: str, axis: int) -> Curve:
             step = PhaseStep(axis, at - middle)
             scan = {"half": half, f"step_{name}_px": at}
             reading = scanner.measure([scanner.shot(scan, seconds, slm=slm, **{half: step})])
-            points.append((at, reading.coincidences, reading.seconds))
+            points.append((at, reading.coincidences, reading.integration_s))
         darkest = min(points, key=lambda point: point[1] / point[2])[0]
         starts = [(darkest, waist) for waist in (15, 30, 60, 100, 160, 250)]
         bounds = [(middle - wide, middle + wide), (5, 500)]

@@ -55,7 +55,7 @@ def run(scanner: Scanner) -> Finding:
         shot = scanner.shot(scan, scanner.seconds, *_vortices(scanner, a, b, flip), slm)
         readings.append(scanner.measure([shot]))
     rates = np.reshape(
-        [(r.coincidences - r.accidentals) / r.seconds for r in readings], (len(modes), -1)
+        [(r.coincidences - r.accidentals) / r.integration_s for r in readings], (len(modes), -1)
     )
     labels = (f"crosstalk with flip {flip}", "ℓ on the σ half", "ℓ on the ψ half")
     scanner.plots.append({"labels": labels, "modes": modes, "matrix": rates.tolist()})
@@ -75,7 +75,7 @@ def _mirror(scanner: Scanner) -> str:
         conjugate = partial(lopsided_vortex, flip=flip, sign=-1)
         shot = scanner.shot({"flip": flip}, scanner.seconds, lopsided_vortex, conjugate)
         reading = scanner.measure([shot])
-        points.append((flip, reading.coincidences, reading.seconds))
+        points.append((flip, reading.coincidences, reading.integration_s))
     scanner.plot(("mirror test", "flip of the σ half", "coincidences (1/s)"), points)
     *_, (_, second, _), (mirror, best, _) = sorted(points, key=lambda point: point[1])
     if best < 1.5 * second + 5 * np.sqrt(second + 1):

@@ -30,7 +30,7 @@ def run(scanner: Scanner) -> Finding:
     assert histogram is not None
     labels = ("delay", "t_σ − t_ψ (ps)", "pairs per bin (1/s)")
     delays, counts, size = histogram.delays_ps.tolist(), histogram.counts, histogram.bin_ps
-    points = [(x, n, reading.seconds) for x, n in zip(delays, counts, strict=True)]
+    points = [(x, n, reading.integration_s) for x, n in zip(delays, counts, strict=True)]
     peak = histogram.peak_ps
     if peak is None or not histogram.peak_is_clear:
         scanner.plot(labels, points)

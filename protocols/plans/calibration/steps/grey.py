@@ -81,7 +81,7 @@ def _from_singles(scanner: Scanner) -> float:
     for grey in _GREYS:
         shot = scanner.shot({"grey": grey}, _SHARE * scanner.seconds, sigma=Stripes(grey))
         reading = scanner.measure([shot])
-        points.append((grey, reading.sigma_singles, reading.seconds))
+        points.append((grey, reading.sigma_singles, reading.integration_s))
     labels = ("binary grating", "grey level", "σ singles (1/s)")
     starts = [(level, 0) for level in np.geomspace(_LOWEST, 600, 200)]
     curve = scanner.fit(labels, points, _diffracted, starts, [(_LOWEST, 1000), (-0.5, 0.5)])
@@ -101,7 +101,7 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
             scan = {"greys": [low, high], "shift_turns": shift}
             shot = scanner.shot(scan, scanner.seconds, sigma=Bands(fixed, (low, high), shift))
             readings.append(scanner.measure([shot]))
-        counts, seconds = np.array([(r.coincidences, r.seconds) for r in readings]).T
+        counts, seconds = np.array([(r.coincidences, r.integration_s) for r in readings]).T
         fringes.append(fringe(shifts, counts, seconds))
     response = fit_response(pairs, *np.transpose(fringes))
     greys = np.linspace(0, top, 100)

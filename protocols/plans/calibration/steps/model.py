@@ -1,26 +1,24 @@
 """Learns what the bench measures from known states, and verifies that on held-out ones."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from algorithms.bases.oam import Oam
 from algorithms.encodings import ENCODINGS
-from algorithms.fitting.likelihood import Exposures
+from algorithms.lock.quantities import MOTIONS, named
 from algorithms.model import design, verification
 from algorithms.model.measurement import LearntModel
 from algorithms.overlaps import Overlap, vector_fidelity
 from algorithms.scans.curves import NoFit
-from algorithms.states import Complex, to_pairs
-from algorithms.tags.pairs import are_clear
+from algorithms.states import Complex
 from instruments.settings.model import as_fields, holograms
-from protocols.engine.exposure import Steady
+from protocols.plans.calibration.known_states import as_exposures, measure_held
 from protocols.plans.calibration.scanner import Finding, Reading, Scanner, measured
 from protocols.plans.calibration.steps import Inapplicable
+from protocols.storage.journal import Line
 
 MEND = (
     "Run the other steps first, and look for a beam or a rate that wanders. On a dim source, "
-    "raise measurement.integration_s. Do not trust an earlier model that the file still holds."
+    "raise measurement.integration_s."
 )
 _MOST_MODES, _HIGHEST_MODE = 21, 20
 _USELESS = 0.05  # a mean held-out infidelity
@@ -42,16 +40,19 @@ def run(scanner: Scanner) -> Finding:
     scanner.slm = scanner.slm.model_copy(update={"antialias": True})
     overlap = Overlap(scanner.modes, scanner.encoding, scanner.slm.envelope)
     targets, probes = design.design(overlap.dimension)
-    readings = [_scan(scanner, k, psi, probes[k]) for k, psi in enumerate(targets)]
-    numbers = [(r.coincidences, r.seconds, r.accidentals) for own in readings for r in own]
-    data = Exposures(np.concatenate(probes), *np.array(numbers, float).T)
+    readings = measure_held(scanner, targets, probes, scanner.seconds)
+    data = as_exposures(np.concatenate(probes), [r for own in readings for r in own])
     verified = verification.learn(overlap, targets, data)
     _plot(scanner, verified)
     before, after = (
         [e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (verified.before, verified.after)
     )
     if not after[0] < _USELESS:
-        raise NoFit(f"the model failed its verification: held-out states were {after[0]:.2g} off")
+        cause = f"the model failed its verification: held-out states were {after[0]:.2g} off"
+        if scanner.model is None:
+            raise NoFit(cause)
+        rejected = {f"models.{scanner.encoding}.rejected": "a later `calibrate model` failed"}
+        return Finding(rejected, {}, failure=f"{cause}. The earlier model is rejected. {MEND}")
     learnt = LearntModel(overlap, verified.model)
     without, with_it = measured(*before), measured(*after)
     states, worst = len(targets), float(f"{verified.after.max():.2g}")
@@ -70,8 +71,19 @@ def run(scanner: Scanner) -> Finding:
         **as_fields(verified.model),
         "holograms": holograms(scanner.slm),
     }
+    settings: Line = {"slm.antialias": True, f"models.{scanner.encoding}": fields}
+    if (lock := scanner.lock) and lock.on:
+        if not (drift := lock.drift()) or lock.last.changed:
+            raise NoFit(
+                lock.last.changed or "the beams jumped too often for their drift to be told"
+            )
+        speeds, walks = (named(sizes, list(MOTIONS)) for sizes in (drift.speeds, drift.walks))
+        fields["lock"] = {"name": lock.learnt.name, "speeds": speeds, "walks": walks}
+        settings["lock.last"] = lock.last.model_dump(mode="json")
+    elif lock:  # it is off, and has left the holograms where the beams last were
+        fields["holograms"] = holograms(lock.pointed(scanner.slm))
     return Finding(
-        {"slm.antialias": True, f"models.{scanner.encoding}": fields},
+        settings,
         {
             "encoding": scanner.encoding,
             "held_out_states": states,
@@ -80,17 +92,6 @@ def run(scanner: Scanner) -> Finding:
             "worst_after": worst,
         },
     )
-
-
-def _scan(scanner: Scanner, index: int, psi: Complex, probes: Complex) -> list[Reading]:
-    scanner.steady, readings = Steady(0, f"target {index}"), []
-    for probe in probes:
-        shot = scanner.shot({"target": index, "psi": to_pairs(psi)}, scanner.seconds, psi, probe)
-        readings.append(scanner.measure([replace(shot, encoding=scanner.encoding)]))
-    counts = [r.coincidences for r in readings]
-    if not index and not are_clear(max(counts), min(counts)):  # now, not in half an hour
-        raise NoFit("there is no signal: the pairs do not depend on the probe")
-    return readings
 
 
 def _heralding(

@@ -33,8 +33,8 @@ def run(scanner: Scanner) -> Finding:
         for total, wait in zip(totals, _WAITS_S, strict=True):
             slm = scanner.slm.model_copy(update={"settle_s": wait})
             reading = scanner.measure([blank, scanner.shot({"wait_s": wait}, _LOOK_S, slm=slm)])
-            total += reading.sigma_singles, reading.seconds
-    points = [(-_LOOK_S, dark.sigma_singles, dark.seconds)]
+            total += reading.sigma_singles, reading.integration_s
+    points = [(-_LOOK_S, dark.sigma_singles, dark.integration_s)]
     points += [(wait, n, t) for wait, (n, t) in zip(_WAITS_S, totals.tolist(), strict=True)]
     labels = ("settling", "wait after the frame (s)", "σ singles (1/s)")
     starts = [(dead, tau) for dead in (1e-3, 0.02, 0.05, 0.1) for tau in (0.003, 0.03, 0.1, 0.3)]

@@ -1,0 +1,120 @@
+"""The `lock` section: how often to lock, what `calibrate lock` measured, and the last lock."""
+
+import json
+import zlib
+from datetime import datetime
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from algorithms.lock.quantities import MOTIONS, NAMES
+from instruments.holograms.lock_patterns import signals
+from instruments.settings.model import Number, Size, changed_keys, holograms
+from instruments.settings.sections import Section, known_terms
+from instruments.settings.slm import SlmSettings, Waist
+
+LAST_LOCK_SUFFIX = ".last-lock.json"
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+
+
+class LearntLock(Section):
+    """The lists have an entry for each row of `instruments/holograms/lock_patterns.py`."""
+
+    holograms: dict[str, str]  # checksums of the settings that it holds for
+    waist_px: Waist
+    exposure_s: Annotated[float, Field(gt=0, le=3600)]  # each signal takes its share of this
+    rate_noise: Size  # relative rms, from one exposure to the next
+    set_points: list[Number]
+    set_point_variances: list[Size]
+    shares: list[Positive]  # each pair of patterns' brightness, over the median pair's
+    slopes: list[list[Number]]  # of each signal, by the error of each quantity
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        lists = (self.set_points, self.set_point_variances, self.shares, self.slopes)
+        rows, columns = {len(each) for each in lists}, {len(row) for row in self.slopes}
+        if (rows, columns) != ({len(signals(self.waist_px))}, {len(NAMES)}):
+            raise ValueError("this lock is damaged; measure it again with `sgqt calibrate all`")
+        return self
+
+    @cached_property
+    def name(self) -> str:
+        """A checksum, by which a model or a last lock tells that it belongs to these set points."""
+        return f"x{zlib.crc32(json.dumps([self.set_points, self.slopes]).encode('utf-8')):08x}"
+
+    def changed_keys(self, slm: SlmSettings) -> list[str]:
+        return changed_keys(self.holograms, lock_holograms(slm))
+
+
+class Fix(Section):
+    """Where a lock puts the beams, counted from the calibrated bench. The units end the names."""
+
+    lock: str  # the name of the set points
+    position: dict[str, Annotated[float, Field(ge=-1e4, le=1e4)]] = Field({})
+    variances: dict[str, Size] = Field({})
+    left: dict[str, Size] = Field({})  # the mean square error of each motion, once corrected
+    changed: str | None = None  # how the bench has changed, if too much for a bound to hold
+
+    @field_validator("position", "variances", "left")
+    @classmethod
+    def _known(cls, values: dict[str, float]) -> dict[str, float]:
+        return known_terms(values, dict.fromkeys([*NAMES, *MOTIONS]))
+
+
+class LastLock(Fix):
+    time: datetime | None = None
+    bench_s: Size = 0  # the same on the simulation's clock
+    counted_s: Size = 0  # by work that has gone without a lock since
+
+
+class LockSettings(Section):
+    every_s: float = Field(
+        120,
+        ge=0,
+        le=1e6,
+        description="Seconds between rounds, by the clock or counted, whichever is longer; "
+        "0 turns the lock off.",
+    )
+    learnt: LearntLock | None = Field(
+        None, description="What `sgqt calibrate lock` measured. It is not for editing."
+    )
+    last: LastLock | None = Field(
+        None, description="Where the beams were last held. It is not for editing."
+    )
+    last_file: str | None = Field(
+        None, description="Where work leaves its last lock; by default beside the calibration."
+    )
+
+    @field_validator("last_file")
+    @classmethod
+    def _plainly_ours(cls, name: str | None) -> str | None:
+        if name is not None and not name.endswith(LAST_LOCK_SUFFIX):
+            raise ValueError(f"end the name with {LAST_LOCK_SUFFIX}, since sgqt rewrites this file")
+        return name
+
+
+def lock_holograms(slm: SlmSettings) -> dict[str, str]:
+    """The checksums of what shapes the lock's patterns. `antialias` shapes only states."""
+    return {key: value for key, value in holograms(slm).items() if key != "antialias"}
+
+
+def pointed(slm: SlmSettings, pointing: dict[str, float], waist_px: float) -> SlmSettings:
+    """The settings with the holograms moved by the knobs that `pointing` names."""
+    if not any(pointing.values()):
+        return slm
+    psi, sigma, terms, centres = slm.psi, slm.sigma, dict(slm.psi.zernike_rad), []
+    for axis, name in enumerate("xy"):
+        centre, offset = (pointing.get(f"{knob}_{name}_px", 0.0) for knob in ("centre", "offset"))
+        mirror = 1 if (name in psi.flip) == (name in sigma.flip) else -1
+        moved = psi.centre_px[axis] + centre, sigma.centre_px[axis] + mirror * centre + offset
+        centres.append([round(value, 3) for value in moved])
+        tilt = pointing.get(f"tilt_{name}_rad", 0.0) * psi.zernike_radius_px / waist_px
+        terms[f"tilt_{name}"] = round(terms.get(f"tilt_{name}", 0.0) + tilt, 4)
+    psi_centre, sigma_centre = zip(*centres, strict=True)
+    turn = round(sigma.turn_deg + pointing.get("turn_deg", 0.0), 4)
+    halves = {
+        "psi": psi.model_copy(update={"centre_px": psi_centre, "zernike_rad": terms}),
+        "sigma": sigma.model_copy(update={"centre_px": sigma_centre, "turn_deg": turn}),
+    }
+    return slm.model_copy(update=halves)

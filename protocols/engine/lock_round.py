@@ -1,0 +1,109 @@
+"""One round of the lock: its exposures, and what they say against the set points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.lock.quantities import HAS_KNOB, MOTIONS, NAMES, sizes
+from algorithms.lock.signals import CLEAR, Error, Signals, beyond_noise, solve
+from algorithms.states import Mask, Real
+from instruments.holograms.lock_patterns import Signal, signals
+from instruments.settings.lock import LearntLock
+from instruments.settings.slm import SlmSettings
+from protocols.engine.exposure import Shot, Steady
+
+# Measures a pair of exposures, and gives each one's coincidences, accidentals and seconds.
+Expose = Callable[[Sequence[Shot]], Sequence[tuple[float, float, float]]]
+
+# In ln(rate), beyond the noise. Errors within the tolerances change a pattern's brightness by a
+# few percent. A ripple that has slipped by a period, or a beam off its aperture, halves it.
+CHANGED, ASTRAY = 0.15, 0.6
+MOST_WAVEFRONT_RAD = 0.35  # beyond this the bound's first order in the wavefront is no guide
+_COARSE = HAS_KNOB & ~np.isin(NAMES, MOTIONS["turn"].axes)  # what the coarse signals tell
+
+
+def measure_signals(
+    rows: Sequence[Signal],
+    shown: Mask,
+    slm: SlmSettings,
+    exposure_s: float,
+    rate_noise: float,
+    expose: Expose,
+) -> Signals:
+    """Show the `rows` that `shown` picks. The others come back with a vast variance."""
+    readings = np.tile([0.0, 0.0, 1.0], (len(rows), 2, 1))
+    for index in np.flatnonzero(shown):
+        row = rows[index]
+        # The singles differ from one pattern to the next, so each pair is guarded on its own.
+        steady, seconds = Steady(0, row.name, lit=True), row.share * exposure_s
+        shots = [Shot("lock", *halves, seconds, slm=slm, steady=steady) for halves in row.shown]
+        readings[index] = expose(shots)
+    measured = Signals.of(readings[..., 0], readings[..., 1], readings[..., 2], rate_noise)
+    measured.variances[~shown] = 1e12
+    return measured
+
+
+def round_cost(rows: Sequence[Signal], exposure_s: float) -> tuple[int, float]:
+    """The exposures of a round of these rows, and their seconds of counting."""
+    return 2 * len(rows), 2 * exposure_s * sum(row.share for row in rows)
+
+
+@dataclass(frozen=True)
+class Round:
+    """A `whole` round shows every pattern. Otherwise it shows only the coarse ones."""
+
+    learnt: LearntLock
+    signals: Signals
+    whole: bool
+
+    @classmethod
+    def measure(
+        cls, learnt: LearntLock, slm: SlmSettings, expose: Expose, whole: bool = True
+    ) -> "Round":
+        rows = signals(learnt.waist_px)
+        shown = np.array([whole or row.coarse for row in rows])
+        measured = measure_signals(rows, shown, slm, learnt.exposure_s, learnt.rate_noise, expose)
+        return cls(learnt, measured, whole)
+
+    @property
+    def error(self) -> Error:
+        """Where the beams are against the holograms. Right only if `coarse_error` is small."""
+        return self._solve(self.signals.variances, np.ones(len(NAMES), bool))
+
+    @property
+    def coarse_error(self) -> Error:
+        """The same from the steps and tilts alone, which point the right way from afar."""
+        coarse = np.array([row.coarse for row in signals(self.learnt.waist_px)])
+        return self._solve(np.where(coarse, self.signals.variances, 1e12), _COARSE)
+
+    @property
+    def is_on_the_beams(self) -> bool:
+        """Whether the patterns are about as bright, against each other, as when calibrated."""
+        return self.whole and self.signals.lit and self._brightness_mismatch < ASTRAY
+
+    @property
+    def changed(self) -> str | None:
+        """How the bench has changed, in a way that neither a knob nor the bound can answer for."""
+        error = self.error
+        if np.abs(error.values[~HAS_KNOB]).max() > MOST_WAVEFRONT_RAD + CLEAR * np.sqrt(
+            error.variances[~HAS_KNOB].max()
+        ):
+            return "the wavefront is far from the one that was calibrated"
+        if max(self._brightness_mismatch, error.disagreement) > CHANGED:
+            return "the lock's patterns give counts that no move of the beams explains"
+        return None
+
+    def exceeds(self, errors: Real, variances: Real, size: str, times: float = 1) -> Mask:
+        """Which of these errors are beyond `times` a motion's `size`, and clearly not noise."""
+        limits = times * sizes(size, self.learnt.waist_px)
+        return np.abs(errors) > np.maximum(limits, (CLEAR - 1) * np.sqrt(variances))
+
+    @property
+    def _brightness_mismatch(self) -> float:
+        ratios = np.log(self.signals.shares / self.learnt.shares)
+        return beyond_noise(ratios - np.median(ratios), self.signals.rate_variances)
+
+    def _solve(self, variances: Real, wanted: Mask) -> Error:
+        deviations = self.signals.values - self.learnt.set_points
+        return solve(deviations, variances, np.array(self.learnt.slopes), wanted)

@@ -1,0 +1,80 @@
+"""What the lock knew of the pointing while some exposures were taken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from algorithms.lock.quantities import MENDED, MOTIONS, ordered
+from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tolerances
+from algorithms.states import Real
+from instruments.settings.lock import LastLock
+from protocols.config import learnt, locking
+from protocols.storage import rounds
+from protocols.storage.record import Measurement, Record
+
+LEAST_HELD = 0.3  # of the exposures; fewer could leave the fit without its first, random probes
+_AGAIN = "Run `sgqt calibrate refresh`, which says what to repeat."
+
+
+@dataclass(frozen=True)
+class Pointing:
+    exposures: Sequence[Measurement]  # those to fit
+    rms: Real | None = None  # (6,), of each motion in waists or radians; None if no lock knows it
+    unbounded: str | None = None  # why no total bound can be given
+    warnings: list[str] = field(default_factory=list)
+
+
+def assess(record: Record, exposures: Sequence[Measurement]) -> Pointing:
+    """Leaves out the exposures between two rounds across which the beams jumped."""
+    lock, model = locking.learnt_lock(record.config), learnt.model(record.config)
+    held = [line for line in record.of_kind(rounds.ROLE) if line["state"] == rounds.HELD]
+    last, warnings = locking.last_lock(record.config), []
+    if lock is None or not exposures:
+        return Pointing(exposures)
+    if record.of_kind(rounds.ROLE):
+        holding = rounds.holding(rounds.events(record), exposures)
+        if (share := holding.held.mean()) < LEAST_HELD:
+            cause = f"The lock held the beams for only {share:.0%} of the exposures."
+            return Pointing(exposures, None, cause, [f"{cause} {_AGAIN}"])
+        exposures = [m for m, good in zip(exposures, holding.held, strict=True) if good]
+        squares, unwatched_s = holding.mean_squares[holding.held], holding.unwatched_s[holding.held]
+        changed = next(filter(None, (line["changed"] for line in held)), None)
+    elif last:
+        squares, changed = ordered(last.left, list(MOTIONS)), last.changed
+        unwatched_s = _since(last, record, exposures)
+    else:
+        return Pointing(exposures, None, "The calibration does not say when the beams were locked.")
+    if changed:
+        cause = f"The bench has changed since it was calibrated: {changed}."
+        return Pointing(exposures, None, cause, [f"{cause} {_AGAIN}"])
+    if not (model and model.lock):
+        return Pointing(exposures)
+    squares = squares + model.lock.drift.mean_squares(unwatched_s)
+    rms = in_natural_units(squares.mean(axis=0), lock.waist_px)
+    large = in_tolerances(rms) > WORTH_A_WARNING
+    if large[~MENDED].any():
+        warnings.append(
+            "The wavefront has changed since the calibration, and the lock has no knob for that. "
+            "The total bound is widened for it; run `sgqt calibrate all` again."
+        )
+    if large[MENDED].any() and not held:
+        warnings.append(
+            f"The beams were last locked {unwatched_s.max() / 60:.0f} min before the end, so the "
+            "total bound allows for much drift. Run `sgqt calibrate refresh` just before you "
+            "measure, with nothing added to the bench."
+        )
+    return Pointing(exposures, rms, None, warnings)
+
+
+def _since(last: LastLock, record: Record, exposures: Sequence[Measurement]) -> Real:
+    """Seconds from that lock to each exposure, by the clock or counted, whichever is longer."""
+    if record.config.light_is_simulated:
+        idle_s = max(record.config.simulation.start_s - last.bench_s, 0)
+        return idle_s + np.array([m.elapsed_s for m in exposures])
+    counted = last.counted_s + np.cumsum([m.integration_s for m in exposures])
+    if last.time is None:
+        return counted
+    times = (datetime.fromisoformat(m.time) - last.time.astimezone(UTC) for m in exposures)
+    return np.maximum([time.total_seconds() for time in times], counted)

@@ -1,0 +1,54 @@
+"""Exposures with known states on both halves, from which a model is learnt or tried."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.fitting.likelihood import Exposures
+from algorithms.scans.curves import NoFit
+from algorithms.states import Complex, to_pairs
+from algorithms.tags.pairs import are_clear
+from protocols.engine.exposure import Steady
+from protocols.plans.calibration.scanner import Reading, Scanner
+
+_TRIES = 3  # a target is measured at most this often, if the beams keep jumping
+
+
+def measure_held(
+    scanner: Scanner, targets: Complex, probes: Complex, seconds: float
+) -> list[list[Reading]]:
+    """Each target's readings, for `targets` (k, d) and their `probes` (k, n, d).
+
+    On a locked bench, a target during which the beams jumped is measured again.
+    """
+    readings: list[list[Reading]] = [[] for _ in targets]
+    wanted, lock = list(range(len(targets))), scanner.lock
+    for _ in range(_TRIES):
+        for index in wanted:
+            readings[index] = _scan(scanner, index, targets[index], probes[index], seconds)
+        if not (lock and lock.on):
+            return readings
+        if not lock.hold():
+            break
+        if not (wanted := [i for i in wanted if not lock.holding(readings[i]).held.all()]):
+            return readings
+    raise NoFit("the lock could not hold the beams while the known states were measured")
+
+
+def as_exposures(probes: Complex, readings: Sequence[Reading]) -> Exposures:
+    numbers = [(r.coincidences, r.integration_s, r.accidentals) for r in readings]
+    return Exposures(probes, *np.array(numbers, float).T)
+
+
+def _scan(
+    scanner: Scanner, index: int, psi: Complex, probes: Complex, seconds: float
+) -> list[Reading]:
+    scanner.steady, readings = Steady(0, f"target {index}"), []
+    for probe in probes:
+        shot = scanner.shot({"target": index, "psi": to_pairs(psi)}, seconds, psi, probe)
+        readings.append(scanner.measure([replace(shot, encoding=scanner.encoding)]))
+    counts = [r.coincidences for r in readings]
+    if not index and not are_clear(max(counts), min(counts)):  # now, not in half an hour
+        raise NoFit("there is no signal: the pairs do not depend on the probe")
+    return readings
