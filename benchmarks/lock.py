@@ -6,6 +6,7 @@ exposures of 1 s and a fresh target. The `capture` part runs only when it is nam
 
 import argparse
 import json
+import math
 import shutil
 import sys
 from collections import defaultdict
@@ -30,7 +31,7 @@ ENCODINGS = ("phase", "amplitude")
 
 def direction(rng, size):
     angle = rng.uniform(0, 2 * np.pi)
-    return [size * np.cos(angle), size * np.sin(angle)]
+    return [size * math.cos(angle), size * math.sin(angle)]
 
 
 KNOCKS = {

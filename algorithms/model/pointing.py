@@ -24,7 +24,7 @@ WORTH_A_WARNING = 1.5  # tolerances of rms error, which about doubles a typical 
 
 def in_natural_units(mean_squares: Real, waist_px: float) -> Real:
     """Each motion's rms in waists or radians, (6,), from its mean square in its own unit."""
-    return np.sqrt(mean_squares) / [motion.unit(waist_px) for motion in MOTIONS.values()]
+    return np.sqrt(mean_squares) / np.array([m.unit(waist_px) for m in MOTIONS.values()], float)
 
 
 def in_tolerances(rms: Real) -> Real:

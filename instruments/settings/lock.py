@@ -9,12 +9,12 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from algorithms.lock.quantities import MOTIONS, NAMES
-from instruments.holograms.lock_patterns import signals
 from instruments.settings.model import Number, Size, changed_keys, holograms
 from instruments.settings.sections import Section, known_terms
 from instruments.settings.slm import SlmSettings, Waist
 
 LAST_LOCK_SUFFIX = ".last-lock.json"
+SIGNALS = 13  # pairs of patterns in a round
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 
 
@@ -34,7 +34,7 @@ class LearntLock(Section):
     def _whole(self) -> Self:
         lists = (self.set_points, self.set_point_variances, self.shares, self.slopes)
         rows, columns = {len(each) for each in lists}, {len(row) for row in self.slopes}
-        if (rows, columns) != ({len(signals(self.waist_px))}, {len(NAMES)}):
+        if (rows, columns) != ({SIGNALS}, {len(NAMES)}):
             raise ValueError("this lock is damaged; measure it again with `sgqt calibrate all`")
         return self
 

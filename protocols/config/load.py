@@ -149,9 +149,10 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
     if truth.delay_ps is None:
         changes["simulation.delay_ps"] = own.counter.delay_ps
-    dated = [*calibrated.models.values(), *filter(None, [calibrated.lock.last])]
-    if dated and "age_s" not in truth.model_fields_set:  # the drifts run on
-        changes["simulation.age_s"] = max(each.bench_s for each in dated)
+    ends_s = [model.bench_s for model in calibrated.models.values()]
+    ends_s += [calibrated.lock.last.bench_s] if calibrated.lock.last else []
+    if ends_s and "age_s" not in truth.model_fields_set:  # the drifts run on
+        changes["simulation.age_s"] = max(ends_s)
     return calibrated.changed(changes)
 
 

@@ -144,7 +144,7 @@ class Lock:
         error, track = latest.error, self._track
         innovation = track.pointing + error.values - track.position
         jumped = latest.exceeds(innovation, error.variances + track.variances, "tolerance").any()
-        return jumped or not latest.is_on_the_beams or latest.changed != self.last.changed
+        return bool(jumped) or not latest.is_on_the_beams or latest.changed != self.last.changed
 
     @staticmethod
     def _far(latest: Round, nudges: float = CAPTURE_NUDGES) -> Mask:

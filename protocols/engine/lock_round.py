@@ -33,11 +33,11 @@ def measure_signals(
 ) -> Signals:
     """Show the `rows` that `shown` picks. The others come back with a vast variance."""
     readings = np.tile([0.0, 0.0, 1.0], (len(rows), 2, 1))
-    for index in np.flatnonzero(shown):
+    for index in np.flatnonzero(shown).tolist():
         row = rows[index]
         # The singles differ from one pattern to the next, so each pair is guarded on its own.
         steady, seconds = Steady(0, row.name, lit=True), row.share * exposure_s
-        shots = [Shot("lock", *halves, seconds, slm=slm, steady=steady) for halves in row.shown]
+        shots = [Shot("lock", a, b, seconds, slm=slm, steady=steady) for a, b in row.shown]
         readings[index] = expose(shots)
     measured = Signals.of(readings[..., 0], readings[..., 1], readings[..., 2], rate_noise)
     measured.variances[~shown] = 1e12

@@ -19,6 +19,7 @@ from protocols.engine.exposure import Shot
 from protocols.engine.lock_round import measure_signals, round_cost
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 from protocols.plans.calibration.steps import Inapplicable
+from protocols.storage.journal import Line
 
 MEND = "Run the steps before it first. On a dim source, raise measurement.integration_s."
 NULLING_ROUNDS = 3  # the slopes are good to 10 %, so each round leaves a tenth of the error
@@ -70,11 +71,11 @@ def run(scanner: Scanner) -> Finding:
     }
     settings |= {"lock.learnt": learnt.model_dump(), "lock.last": last.model_dump(mode="json")}
     turn = NAMES.index("turn_deg")
-    quantities = {"turn_deg": measured(slm.sigma.turn_deg, variances[turn] ** 0.5)}
+    quantities: Line = {"turn_deg": measured(slm.sigma.turn_deg, variances[turn] ** 0.5)}
     for name, motion in MOTIONS.items():
         if motion.longest_move:  # how well one round tells it
             unit, worst = motion.axes[0].rpartition("_")[2], variances[np.isin(NAMES, motion.axes)]
-            quantities[f"{name}_scatter_{unit}"] = float(f"{worst.max() ** 0.5:.2g}")  # type: ignore[assignment]
+            quantities[f"{name}_scatter_{unit}"] = float(f"{worst.max() ** 0.5:.2g}")
     return Finding(settings, quantities)
 
 

@@ -10,10 +10,11 @@ from algorithms.model.measurement import LearntModel
 from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tolerances
 from algorithms.overlaps import Overlap
 from algorithms.scans.curves import NoFit
-from algorithms.states import random_states, states_round
+from algorithms.states import Real, random_states, states_round
 from protocols.plans.calibration.known_states import as_exposures, measure_held
 from protocols.plans.calibration.scanner import Finding, Scanner
 from protocols.plans.calibration.steps import Inapplicable
+from protocols.storage.journal import Line
 
 MEND = "Take out anything that was put in the beams; if nothing was, run `sgqt calibrate all`."
 STATES = 4
@@ -36,13 +37,14 @@ def run(scanner: Scanner) -> Finding:
     assert lock is not None
     if not lock.hold():
         raise NoFit("the lock cannot find the beams")
-    ratios, errors = np.zeros(0), np.zeros(0)
+    errors: Real = np.zeros(0)
+    ratios = errors
     if model and not lock.last.changed:
         errors, bounds = _verify(scanner)
         ratios = errors / bounds
     last, waist = lock.last, lock.learnt.waist_px
-    settings = {"lock.last": last.model_dump(mode="json")}
-    quantities = {"since_calibrating": describe_move(ordered(last.position))}
+    settings: Line = {"lock.last": last.model_dump(mode="json")}
+    quantities: Line = {"since_calibrating": describe_move(ordered(last.position))}
     wavefront = in_tolerances(in_natural_units(ordered(last.left, list(MOTIONS)), waist))[~MENDED]
     if last.changed or wavefront.max() > WORTH_A_WARNING:
         cause = last.changed or "the wavefront has changed, which the lock has no knob for"
@@ -60,15 +62,15 @@ def run(scanner: Scanner) -> Finding:
     else:
         failure = None
     if len(errors):
-        quantities |= {"states": STATES, "infidelity": float(f"{errors.mean():.2g}")}  # type: ignore[dict-item]
-        settings[f"models.{scanner.encoding}.rejected"] = (  # type: ignore[assignment]
+        quantities |= {"states": STATES, "infidelity": float(f"{errors.mean():.2g}")}
+        settings[f"models.{scanner.encoding}.rejected"] = (
             "it failed `calibrate refresh`" if ratios.mean() > MOST_MEAN_RATIO else None
         )
     verdict = "not fit for use" if failure else "the calibration is good"
     return Finding(settings, quantities | {"verdict": verdict}, failure=failure)
 
 
-def _verify(scanner: Scanner) -> tuple[np.ndarray, np.ndarray]:
+def _verify(scanner: Scanner) -> tuple[Real, Real]:
     """Each state's infidelity and its total bound, fitted as in the model's own verification."""
     lock, model = scanner.lock, scanner.model
     assert lock is not None and model is not None
@@ -87,7 +89,7 @@ def _verify(scanner: Scanner) -> tuple[np.ndarray, np.ndarray]:
         result = fit(learnt, as_exposures(own_probes, own), [psi], search=False)
         errors.append(1 - overlap.fidelity(psi, result.estimate))
         bounds.append(learnt.total_bound(result).infidelity_95)
-    series = {"its total bound": bounds, "its error": errors}
+    series = {"its total bound": np.array(bounds), "its error": np.array(errors)}
     scanner.plots.append(
         {
             "labels": ("known states", "state", "infidelity"),
