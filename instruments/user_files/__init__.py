@@ -8,5 +8,6 @@ arrays        NumPy, MATLAB and HDF5 files, the last two through `containers`
 panel/        an SLM's lookup table and wavefront correction
 tables/       probes and their counts
 
-A reader refuses with `BadInput`, and tells of a guess through `warnings`.
+A reader refuses with `BadInput`, and tells of a guess through `warnings`. `inputs` remembers which
+files were read.
 """
