@@ -43,6 +43,10 @@ def lines_of(path: Path, text: str, most: int) -> list[str]:
     raise too_long(path, most)
 
 
+def bad_line(path: Path, line: int, trouble: str) -> BadInput:
+    return BadInput(f"{path}, line {line}: {trouble}")
+
+
 def too_long(path: Path, most: int) -> BadInput:
     return BadInput(f"{path} is over the limit of {most} rows; add up or average the repeats.")
 
@@ -70,7 +74,7 @@ def rows_of(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
             else:
                 yield Row(line, _uncommented(cells, delimiter), comment=True)
     except csv.Error:
-        raise BadInput(f"{path}, line {last + 1}: a cell has no end; close its quote.") from None
+        raise bad_line(path, last + 1, "a cell has no end; close its quote.") from None
 
 
 def _joined(line: str) -> str:

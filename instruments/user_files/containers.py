@@ -76,8 +76,8 @@ def _flattened(variables: dict[str, Any], prefix: str = "") -> Arrays:
 
 
 def convert(data: bytes, limit: int) -> bytes:
-    found = (_from_hdf5 if _is_hdf5(data) else _from_matlab)(data, limit)
-    np.savez(packed := io.BytesIO(), **{f"/{name}": array for name, array in found})
+    arrays = (_from_hdf5 if _is_hdf5(data) else _from_matlab)(data, limit)
+    np.savez(packed := io.BytesIO(), **{f"/{name}": array for name, array in arrays})
     return packed.getvalue()
 
 

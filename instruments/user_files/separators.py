@@ -29,12 +29,12 @@ def plain(cell: str, thousands: bool = False) -> str:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Those of the cells that can be read in one way only."""
-    found = set()
+    marks = set()
     for cell in cells:
         if ("." in cell or "," in cell) and not (isinstance(cell, Exact) or unclear_mark(cell)):
             text = tidy(cell)
             if (grouped := _GROUPED.fullmatch(text)) and grouped[1] in _OTHER:
-                found.add(_OTHER[grouped[1]])
+                marks.add(_OTHER[grouped[1]])
             else:
-                found.add("." if is_pair(text) else max(".,", key=text.rfind))
-    return found
+                marks.add("." if is_pair(text) else max(".,", key=text.rfind))
+    return marks

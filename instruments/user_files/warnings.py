@@ -18,13 +18,13 @@ def caution(message: str) -> None:
 @contextmanager
 def printed() -> Iterator[None]:
     """Print each caution once, as a plain sentence."""
-    said, usual = set[str](), warnings.showwarning
+    shown, usual = set[str](), warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if category is not InputWarning:
             usual(message, category, *where, **more)
-        elif str(message) not in said:
-            said.add(str(message))
+        elif str(message) not in shown:
+            shown.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings(action="always", category=InputWarning):

@@ -22,10 +22,10 @@ def bare(lines: list[str]) -> list[str]:
 
 
 def _without_comment(line: str) -> str:
-    found = _AFTER.search(line) if "#" in line or "%" in line else None
-    if not found or not re.search(r"\d", line[: found.start()]):
+    note = _AFTER.search(line) if "#" in line or "%" in line else None
+    if not note or not re.search(r"\d", line[: note.start()]):
         return line
-    return line if MISSING.fullmatch(re.split(r"[\s,;\"]", found[0])[0]) else line[: found.start()]
+    return line if MISSING.fullmatch(re.split(r"[\s,;\"]", note[0])[0]) else line[: note.start()]
 
 
 def choose(lines: list[str]) -> str:
@@ -40,11 +40,11 @@ def choose(lines: list[str]) -> str:
 
 def _are_decimals(lines: list[str]) -> bool:
     """`1,6` is an index and a grey, or a decimal. A column of greys rises; decimals do not."""
-    found = [match for line in lines if (match := _ONE_COMMA.fullmatch(line))]
-    if 2 * len(found) <= len(lines):
+    lone = [match for line in lines if (match := _ONE_COMMA.fullmatch(line))]
+    if 2 * len(lone) <= len(lines):
         return False
-    pairs = [match for match in found if match[2]]
-    if len(pairs) < max(0.9 * len(found), 3) or any(re.match(r"0\d", m[2]) or m[3] for m in pairs):
+    pairs = [match for match in lone if match[2]]
+    if len(pairs) < max(0.9 * len(lone), 3) or any(re.match(r"0\d", m[2]) or m[3] for m in pairs):
         return True
     before, after = np.array([(float(match[1]), float(match[2])) for match in pairs]).T
     if not np.ptp(after):

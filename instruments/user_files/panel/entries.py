@@ -123,10 +123,8 @@ def _number(path: Path, row: Row, column: int) -> float:
         return parse_real(separators.plain(row.cell(column)))  # no grey or phase has thousands
     except ValueError:
         shown = repr(row.cell(column)[:40]) if row.cell(column) else "an empty cell"
-        raise BadInput(
-            f"{path}, line {row.line}: {shown} is not a number; fill the entry in, or start a "
-            "comment with #."
-        ) from None
+        mend = "fill the entry in, or start a comment with #"
+        raise BadInput(f"{path}, line {row.line}: {shown} is not a number; {mend}.") from None
 
 
 def _heading(above: list[Row], column: int, columns: list[int]) -> str:

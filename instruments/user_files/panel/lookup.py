@@ -13,10 +13,11 @@ from instruments.user_files.panel.roles import phase_unit, role
 from instruments.user_files.warnings import caution
 
 LEAST_SPAN = 16  # greys, as for `grey_2pi`
-MOST_DIP = 4  # greys
+MOST_DIP = 4  # greys; chosen, as a deeper dip is more than a measurement's noise
 
 
 def read_lut(path: Path) -> Real:
+    """The greys, from 0 to 255, of the n phases 2πk/n; the shape is (n,)."""
     entries = read_entries(path)
     greys, other = _pick(entries)
     if other is None:
@@ -35,7 +36,7 @@ def _pick(entries: Entries) -> tuple[Real, int | None]:
     path, columns = entries.path, entries.columns
     roles, spans = list(map(role, entries.headings)), np.ptp(columns, axis=1)
     if roles.count("grey") == 1 and len(columns) > 1:
-        rest = [i for i, said in enumerate(roles) if said != "grey"]
+        rest = [i for i, named in enumerate(roles) if named != "grey"]
         rest = [i for i in rest if roles[i] == "phase"] or [i for i in rest if roles[i]] or rest
         if len(rest) == 1 and roles[rest[0]] != "other":
             return columns[roles.index("grey")], rest[0]
@@ -48,8 +49,8 @@ def _pick(entries: Entries) -> tuple[Real, int | None]:
         )
     if len(columns) == 2:
         ranks = [
-            (said == "phase", said == "index", span < LEAST_SPAN, np.ptp(np.diff(column)) == 0)
-            for said, span, column in zip(roles, spans, columns, strict=True)
+            (named == "phase", named == "index", span < LEAST_SPAN, np.ptp(np.diff(column)) == 0)
+            for named, span, column in zip(roles, spans, columns, strict=True)
             if len(column) > 1
         ]
         other = int(bool(ranks) and ranks[1] > ranks[0])
@@ -90,7 +91,11 @@ def _checked(entries: Entries, greys: Real) -> Real:
 
 
 def _require_every_entry(entries: Entries, greys: Real) -> None:
-    """A lost entry respaces all the others. It leaves a double step, and often an empty line."""
+    """A lost entry respaces all the others. It leaves a double step, and often an empty line.
+
+    A step counts as double if it passes 1.6 times the largest of its four neighbours, and by more
+    than the 2 greys of rounding. These limits are chosen; test_lookup.py tries them.
+    """
     steps, count = np.diff(greys), len(greys)
     beside = np.pad(steps, 2)
     usual = np.max([beside[k : k + len(steps)] for k in (0, 1, 3, 4)], axis=0)
@@ -100,18 +105,18 @@ def _require_every_entry(entries: Entries, greys: Real) -> None:
     one_short = count >= 7 and (count + 1).bit_count() == 1
     jumps[[0, -1]] &= skipped[[0, -1]]  # a curve may well be steep at its ends
     lost = (jumps | skipped) if one_short else (jumps & skipped)
-    if len(found := np.flatnonzero(lost if lost.any() else jumps)):
-        k = found[0]
+    if len(gaps := np.flatnonzero(lost if lost.any() else jumps)):
+        k = gaps[0]
         if skipped[k]:
             place = f"{entries.path}, line {entries.lines[k] + 1}"
         else:
             place = entries.place(k + 1)
-        said = f"{place}: an entry seems to be missing between {greys[k]:g} and {greys[k + 1]:g}"
+        trouble = f"{place}: an entry seems to be missing between {greys[k]:g} and {greys[k + 1]:g}"
         if lost.any():
             raise BadInput(
-                f"{said}; fill it in, or give each grey's phase in a column `phase_rad`."
+                f"{trouble}; fill it in, or give each grey's phase in a column `phase_rad`."
             )
-        caution(f"{said}; the greys were taken to be of evenly spaced phases.")
+        caution(f"{trouble}; the greys were taken to be of evenly spaced phases.")
     elif one_short and steps[0] > 2 and 0.5 < greys[0] / steps[0] < 1.5:
         raise BadInput(
             f"{entries.place(0)}: the entry for the phase 0 seems to be missing; add it."

@@ -32,17 +32,17 @@ class Map:
 def read_map(path: Path, size: Size) -> Map:
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(_PICTURES):
-        found = _picture(path, data, size)
+        stored = _picture(path, data, size)
     elif (arrays := read_arrays(path, data, MAX_BYTES)) is not None:
-        found = Map(_choose(path, arrays, size), in_radians=is_npy(data))
+        stored = Map(_choose(path, arrays, size), in_radians=is_npy(data))
     else:
-        found = Map(_delimited(path, data, size))
-    _require_shape(path, found.values.shape, size)
-    if found.values.dtype.kind == "f":
+        stored = Map(_delimited(path, data, size))
+    _require_shape(path, stored.values.shape, size)
+    if stored.values.dtype.kind == "f":
         with np.errstate(invalid="ignore", over="ignore"):
-            if not (np.abs(found.values) < 1e9).all():
+            if not (np.abs(stored.values) < 1e9).all():
                 raise BadInput(f"{path} holds NaN or huge values; set them to 0.")
-    return found
+    return stored
 
 
 def _require_shape(path: Path, shape: tuple[int, ...], size: Size) -> None:

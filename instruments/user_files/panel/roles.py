@@ -27,5 +27,5 @@ def role(heading: str) -> str | None:
 
 def phase_unit(heading: str) -> float | None:
     """In radians, if the heading names one."""
-    found = _PHASE.fullmatch(words(heading))
-    return PHASE_UNITS.get(found["unit"] or found["alone"]) if found else None
+    match = _PHASE.fullmatch(words(heading))
+    return PHASE_UNITS.get(match["unit"] or match["alone"]) if match else None

@@ -11,6 +11,7 @@ from instruments.user_files.cells import (
     DELIMITERS,
     MISSING,
     Row,
+    bad_line,
     lines_of,
     rows_of,
     too_long,
@@ -36,10 +37,10 @@ def read_sheet(path: Path, counts: str | None = None) -> Sheet:
     data = read_bytes(path, MAX_BYTES)
     if workbooks.is_workbook(data):
         sheets = workbooks.read_sheets(path, data, MAX_ROWS)
-        found = {
+        by_name = {
             name: _find(path, iter(rows), len(rows), "", counts) for name, rows in sheets.items()
         }
-        if tables := {name: sheet for name, sheet in found.items() if sheet}:
+        if tables := {name: sheet for name, sheet in by_name.items() if sheet}:
             first, *others = tables
             if others:
                 tables[first].warnings.append(
@@ -82,7 +83,7 @@ def _find(
 
 def _narrow(path: Path, row: Row) -> Row:
     if len(row.cells) > MAX_COLUMNS:
-        raise BadInput(f"{path}, line {row.line}: over the limit of {MAX_COLUMNS} columns.")
+        raise bad_line(path, row.line, f"over the limit of {MAX_COLUMNS} columns.")
     return row
 
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from instruments.errors import BadInput
-from instruments.user_files.cells import Row, trimmed, words
+from instruments.user_files.cells import Row, bad_line, trimmed, words
 from instruments.user_files.numbers.parsing import is_number
 from instruments.user_files.tables import headings, labels
 from instruments.user_files.tables.sheet import Sheet
@@ -56,11 +55,8 @@ def _first_count(header: Row, body: list[Row]) -> tuple[int, int] | None:
     down = _bare([row.cell(start - 1) for row in body])[0]
     counts = [cell for row in body for cell in row.cells[start:] if cell]
     polarised = labels.photons_in(across) == 1
-    if (
-        corner
-        and is_number(corner[-1])
-        and not (polarised and all(map(labels.spelt, across[-4:])) and len(across) > 3)
-    ):
+    surely_labels = polarised and len(across) > 3 and all(map(labels.spelt, across[-4:]))
+    if corner and is_number(corner[-1]) and not surely_labels:
         return None  # a row of an ordinary table
     if polarised:
         labelled = all(len(labels.spelt(cell)) == 1 for cell in down)
@@ -97,15 +93,12 @@ def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
         is_note = not _is_label(label) and sum(map(is_number, counts)) < 2
         if not counts or is_note or SUMMARY.fullmatch(words(label)):
             continue
-        place = f"{path}, line {row.line}"
         if label in done or not label:
-            raise BadInput(
-                f"{place}: a second matrix, or a row's repeat; keep one matrix in a file."
-            )
+            raise bad_line(path, row.line, "a second matrix, or a repeated row; keep one of them.")
         if len(counts) > len(header.cells) - first_label:
-            raise BadInput(f"{place}: more counts than labels above them; mend the row.")
+            raise bad_line(path, row.line, "more counts than labels above them; mend the row.")
         if len(counts) < len(across) and delimiter == " ":
-            raise BadInput(f"{place}: a cell is missing; mend the row.")
+            raise bad_line(path, row.line, "a cell is missing; mend the row.")
         done.add(label)
         filled = [pair for pair in zip(across, counts, strict=False) if pair[1]]
         unfolded += [Row(row.line, [label, *pair]) for pair in filled]
@@ -127,10 +120,8 @@ def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
 
 def _headings(corner: str, above: Row, below: list[Row], start: int) -> list[str]:
     """Of the rows, the columns and the counts. A corner `b\\a` names the rows first."""
-    if (
-        headings.meaning(corner).role is Role.COUNTS
-        and headings.meaning(corner).rank > headings.Rank.HINT
-    ):
+    meaning = headings.meaning(corner)
+    if meaning.role is Role.COUNTS and meaning.rank > headings.Rank.HINT:
         corner, counts = "", corner
     else:
         counts = "coincidences"

@@ -9,8 +9,7 @@ import numpy as np
 
 from algorithms.fitting.likelihood import Exposures
 from algorithms.states import MAX_MODES, Complex, Real, normalise
-from instruments.errors import BadInput
-from instruments.user_files.cells import words
+from instruments.user_files.cells import bad_line, words
 from instruments.user_files.tables.counting import read_counts
 from instruments.user_files.tables.labels import CONVENTION
 from instruments.user_files.tables.layout import read_sheet
@@ -94,7 +93,7 @@ def _unit_probes(sheet: Sheet, photon: Labelled | Coefficients) -> Complex:
     probes = np.ascontiguousarray(photon.probes(sheet))
     if len(empty := np.flatnonzero(np.abs(probes).max(axis=1) < ZERO_COEFFICIENT)):
         line = sheet.rows[empty[0]].line
-        raise BadInput(f"{sheet.path}, line {line}: every coefficient is 0; mend or delete it.")
+        raise bad_line(sheet.path, line, "every coefficient is 0; mend or delete it.")
     return normalise(probes)
 
 

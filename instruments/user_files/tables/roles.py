@@ -175,7 +175,11 @@ def _label_columns(free: list[Column]) -> list[Column]:
 
 
 def _index_columns(sheet: Sheet, free: list[Column]) -> list[Column]:
-    """The two columns of ℓ₁ and ℓ₂, if that is what they are: `l1` may also head a coefficient."""
+    """The two columns of ℓ₁ and ℓ₂, if that is what they are.
+
+    `l1` and `l2` may also head two coefficients. Indices are whole numbers that fill a grid, pass
+    ±1, or are both 0 in a row, which a probe's coefficients never are.
+    """
     allowed = spellings.OF_INDEX | headings.PHOTON_WORDS | {"0", "1", "2"}
     pair, worded = [], []
     for column in free[:2] if sheet.is_matrix else free:
@@ -202,10 +206,13 @@ def _index_columns(sheet: Sheet, free: list[Column]) -> list[Column]:
 
 
 def _coefficient_columns(free: list[Column], counts_at: int) -> list[Column]:
-    """Those that are headed like modes, or else those that nothing else explains."""
-    is_hint = [c for c in free if c.meaning.role is Role.COUNTS and c.meaning.rank == Rank.HINT]
+    """Those that are headed like modes, or else those that nothing else explains.
+
+    Complex cells overrule that order, since nothing but a coefficient is complex.
+    """
+    hints = [c for c in free if c.meaning.role is Role.COUNTS and c.meaning.rank == Rank.HINT]
     stems = {_stem(column) for column in free if column.meaning.role is Role.MODE}
-    for column in is_hint:  # c12 may be the pairs of the channels 1 and 2, or a mode
+    for column in hints:  # c12 may be the pairs of the channels 1 and 2, or a mode
         if _stem(column) in stems and column.place != counts_at:
             column.meaning = headings.Meaning(Role.MODE)
     named = [column for column in free if column.meaning.role is Role.MODE]
@@ -290,7 +297,10 @@ def _one_of_each(
 
 
 def _by_photon(sheet: Sheet, columns: list[Column]) -> list[Coefficients]:
-    """Two photons, if one token of every heading tells them apart; otherwise one."""
+    """Two photons, if one token of every heading tells them apart; otherwise one.
+
+    A name, as in `a0` or `c0_idler`, settles it. A number, as in `c0_1`, is left to `_by_number`.
+    """
     tokens = {column: headings.tokens(column.name) for column in columns}
     names = {column.name for column in columns}
     if copies := [c for c in columns if c.heading.endswith(".1") and c.name[:-2] in names]:

@@ -10,11 +10,13 @@ import numpy as np
 from algorithms.states import Complex, Real
 from instruments.errors import BadInput
 from instruments.user_files import separators
-from instruments.user_files.cells import Row
+from instruments.user_files.cells import Row, bad_line
 from instruments.user_files.numbers.formulas import Unclear
 from instruments.user_files.numbers.parsing import parse_complex, parse_real
 
 EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
+LARGEST_NUMBER = 1e15  # near 2⁵³, beyond which a double holds no exact count
+SMALLEST_AMOUNT = 1e-30  # anything smaller is rounding, which a fit would divide by
 SAMPLE_ROWS = 200  # rows that show what a column holds
 
 
@@ -36,7 +38,7 @@ class Sheet:
         return [row.cell(column) for row in self.rows]
 
     def bad_header(self, trouble: str) -> BadInput:
-        return BadInput(f"{self.path}, line {self.header.line}: {trouble}")
+        return bad_line(self.path, self.header.line, trouble)
 
     def bad_cell(self, index: int, column: int, trouble: str) -> BadInput:
         heading = self.rows[index].cell(1)[:40] if self.is_matrix else self.heading(column)
@@ -45,11 +47,11 @@ class Sheet:
 
     def sample(self, column: int, thousands: bool = False) -> Complex:
         """Roughly the first numbers of a column; empty if it is mostly text."""
-        found, rows = [], self.rows[:SAMPLE_ROWS]
+        numbers, rows = [], self.rows[:SAMPLE_ROWS]
         for row in rows:
             with suppress(ValueError):
-                found.append(_number(separators.plain(row.cell(column), thousands), ""))
-        return np.array(found if 2 * len(found) > len(rows) else [], complex)
+                numbers.append(_number(separators.plain(row.cell(column), thousands), ""))
+        return np.array(numbers if 2 * len(numbers) > len(rows) else [], complex)
 
     def prepare(self, columns: Iterable[int]) -> None:
         """Check the rows' lengths, and learn the decimal mark from the columns to be read."""
@@ -57,12 +59,10 @@ class Sheet:
         shifts = self.delimiter == " " and len(self.sample(width - 1))  # if a cell is left out
         for row in self.rows:
             if len(row.cells) > width:
-                raise BadInput(
-                    f"{self.path}, line {row.line}: more cells than headings. With decimal commas "
-                    "or thousands separators, separate the cells by semicolons."
-                )
+                mend = "decimal commas or thousands separators, separate the cells by semicolons"
+                raise bad_line(self.path, row.line, f"more cells than headings. With {mend}.")
             if len(row.cells) < width and shifts:
-                raise BadInput(f"{self.path}, line {row.line}: a cell is missing; mend the row.")
+                raise bad_line(self.path, row.line, "a cell is missing; mend the row.")
         self._decimals = separators.decimal_marks(
             {cell for column in columns for cell in self.cells(column)}
         ) or ({"."} if self.delimiter == "," else set())
@@ -77,9 +77,7 @@ class Sheet:
         values = self._numbers(column, self._has_thousands(column, whole), unit)
         if len(wrong := np.flatnonzero((values.imag != 0) | ((values.real < 0) & (not signed)))):
             raise self.bad_cell(wrong[0], column, "write a real number not below 0.")
-        return np.where(
-            abs(values.real) < 1e-30, 0, values.real
-        )  # rounding, which a fit divides by
+        return np.where(abs(values.real) < SMALLEST_AMOUNT, 0, values.real)
 
     def _numbers(self, column: int, thousands: bool, unit: str = "") -> Complex:
         known: dict[tuple[type, str], complex] = {}  # a table repeats a few coefficients
@@ -110,11 +108,10 @@ class Sheet:
             return False
         (first, mark), *_ = unclear.items()
         own = separators.decimal_marks(set(cells))
-        decimals, said = own or self._decimals, f"{cells[first]} in {self.heading(column)!r}"
-        refusal = BadInput(
-            f"{self.path}, line {self.rows[first].line}: {cells[first]} may be a decimal or "
-            "thousands; use one decimal mark throughout, and no thousands separator."
-        )
+        decimals, example = own or self._decimals, f"{cells[first]} in {self.heading(column)!r}"
+        mend = "use one decimal mark throughout, and no thousands separator"
+        trouble = f"{cells[first]} may be a decimal or thousands; {mend}."
+        refusal = bad_line(self.path, self.rows[first].line, trouble)
         if len(decimals) > 1 or len(set(unclear.values())) > 1:
             raise refusal
         if decimals and (own or mark not in decimals or not whole):
@@ -124,19 +121,19 @@ class Sheet:
             padded = any(cells[i].endswith("0") for i in unclear)  # beside 1,800, 97 is no decimal
             if padded or not decimals:
                 if decimals or not padded:
-                    self.warnings.append(f"{said} was read as thousands, not as a decimal.")
+                    self.warnings.append(f"{example} was read as thousands, not as a decimal.")
                 return True
             if self.delimiter != ",":
                 raise refusal
         if not decimals or (self.delimiter, mark) == (";", "."):  # semicolons go with commas
             raise refusal
         noted = self.doubts if self.delimiter == "," and not mixed else self.warnings
-        noted.append(f"{said} was read as a decimal; if it is thousands, remove the separators.")
+        noted.append(f"{example} was read as a decimal; if it is thousands, remove the separators.")
         return False
 
 
 def _number(text: str, unit: str) -> complex:
     value = complex(parse_real(text, unit)) if unit else parse_complex(text)
-    if max(abs(value.real), abs(value.imag)) > 1e15:
+    if max(abs(value.real), abs(value.imag)) > LARGEST_NUMBER:
         raise ValueError("too large")
     return value

@@ -38,9 +38,11 @@ def read(content, name="t.csv"):
 
 
 def is_clean(table, accidentals=0):
-    found = table.exposures
-    assert found.probes == pytest.approx(UNIT) and found.accidentals == pytest.approx(accidentals)
-    return (found.counts, found.seconds) == (pytest.approx(COUNTS), pytest.approx(SECONDS))
+    exposures = table.exposures
+    assert exposures.probes == pytest.approx(UNIT) and exposures.accidentals == pytest.approx(
+        accidentals
+    )
+    return (exposures.counts, exposures.seconds) == (pytest.approx(COUNTS), pytest.approx(SECONDS))
 
 
 def test_headings_of_the_time():

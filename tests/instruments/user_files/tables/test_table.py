@@ -56,9 +56,12 @@ def test_a_table_gives_its_state():
     ],
 )
 def test_tables_as_people_save_them(text, encoding):
-    clean, found = read_table(write(CLEAN)).exposures, read_table(write(text, encoding)).exposures
+    clean, exposures = (
+        read_table(write(CLEAN)).exposures,
+        read_table(write(text, encoding)).exposures,
+    )
     for name, column in vars(clean).items():
-        assert getattr(found, name) == pytest.approx(column)
+        assert getattr(exposures, name) == pytest.approx(column)
 
 
 @pytest.mark.parametrize(
