@@ -22,12 +22,17 @@ _NAMED = [  # a label with its photon's name: b=H, l2=-1; H_b, H2
 def find_matrix(top: Sequence[Row]) -> int | None:
     """Which row holds the labels of a matrix's columns, if any does."""
     for at, row in enumerate(top[:-2]):
-        body = [below for below in top[at + 1 : at + 4] if len(below.cells) > 1][:2]
+        body = _first_rows(top, at)
         if len(body) == 2 and _first_count(row, body) is not None:
             return at
         if is_data(row):  # so the row above it was the header
             return None
     return None
+
+
+def _first_rows(rows: Sequence[Row], at: int) -> list[Row]:
+    """Two below the header, past any row that only names them."""
+    return [row for row in rows[at + 1 : at + 4] if len(row.cells) > 1 and not row.comment][:2]
 
 
 def is_data(row: Row) -> bool:
@@ -84,7 +89,7 @@ def _bare(cells: list[str]) -> tuple[list[str], str]:
 def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
     """The table `row's label, column's label, counts` of the matrix whose header is `rows[at]`."""
     header, below = rows[at], [row for row in rows[at + 1 :] if not row.comment]
-    places = _first_count(header, [row for row in rows[at + 1 : at + 4] if len(row.cells) > 1][:2])
+    places = _first_count(header, _first_rows(rows, at))
     start, first_label = places or (1, 1)
     across, name_across = _bare(_labels_of(header)[first_label:])
     unfolded, gaps, done = [], 0, set[str]()

@@ -110,6 +110,11 @@ def _photons(sheet: Sheet, free: list[Column], counts_at: int) -> Sequence[Photo
     labelled = _label_columns(free)
     if not labelled and (indexed := _index_columns(sheet, free)):
         return [Indexed(column) for column in _first_photon_first(sheet, indexed)]
+    if sheet.is_matrix and [column.photons for column in labelled] != [1, 1]:
+        raise sheet.bad_header(
+            f"label both sides of a matrix with {', '.join(spellings.STATES)}, or with values of "
+            "ℓ; angles are not read."
+        )
     angles = [c for c in free if c.meaning.role is Role.ANGLE or _holds_angles(c)]
     written = _coefficient_columns([c for c in free if c not in labelled + angles], counts_at)
     photons: Sequence[Labelled | Coefficients]
@@ -213,7 +218,7 @@ def _coefficient_columns(free: list[Column], counts_at: int) -> list[Column]:
     hints = [c for c in free if c.meaning.role is Role.COUNTS and c.meaning.rank == Rank.HINT]
     stems = {_stem(column) for column in free if column.meaning.role is Role.MODE}
     for column in hints:  # c12 may be the pairs of the channels 1 and 2, or a mode
-        if _stem(column) in stems and column.place != counts_at:
+        if _stem(column) in stems and (column.place != counts_at or column.is_signed):
             column.meaning = headings.Meaning(Role.MODE)
     named = [column for column in free if column.meaning.role is Role.MODE]
     unknown = [

@@ -54,6 +54,7 @@ _CHANNEL = r"(?:ch|det|apd|d)? ?"
 _BOTH_CHANNELS = (
     rf"{_CHANNEL}(?:[1-8a]|alice|signal) ?(?:[-+x]|and)? ?{_CHANNEL}(?:[1-8b]|bob|idler)"
 )
+_A_AND_B, _1_AND_2 = (rf"{_CHANNEL}{x} ?(?:[-+x]|and)? ?{_CHANNEL}{y}" for x, y in ("ab", "12"))
 SYNONYMS = (  # rewritten in this order, before the words are looked up
     (r"^(n ?c|[nc] ?ab)\b", "pairs"),
     (r"^(two|2)[- ]?fold", "twofold"),
@@ -61,7 +62,7 @@ SYNONYMS = (  # rewritten in this order, before the words are looked up
     (r" - (?=acc)", " minus "),
     (rf"((?:coinc[a-z]*|cc)(?: counts| rate)?) ?{_BOTH_CHANNELS}\b", r"\1"),
     (
-        rf"^(?=.*[a-z])(counts|rate|[ncr])? ?{_CHANNEL}[a1] ?(?:[-+x]|and)? ?{_CHANNEL}[b2]\b",
+        rf"^(?=.*[a-z])(counts|rate|[ncr])? ?(?:{_A_AND_B}|{_1_AND_2})\b",
         r"\1 ab",
     ),
     (r"^[cr] ab|^ch ?\d ?(?:[-+x]|and)? ?ch ?\d$", "ab"),

@@ -204,6 +204,11 @@ def test_the_command_takes_the_choice_and_says_how_it_read():
     assert done.json["read_as"] == line and line in done.text and done.json["fidelity"] > 0.999
 
 
+def test_a_mode_is_not_taken_for_the_pairs_of_two_channels():
+    with pytest.raises(BadInput, match="no `counts` column"):
+        read("a0,a1,a2,value\n1,0,0,5\n0,1,0,7\n0,0,1,9")
+
+
 def test_singles_alone():
     with pytest.raises(BadInput, match="looks like singles"):
         read(text(LABELS | {"counts": SINGLES_A, "herald": SINGLES_B}))
