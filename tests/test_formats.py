@@ -48,6 +48,15 @@ def test_a_learnt_model_applies_and_its_run_resumes():
         assert fit["model_used"] and 1 - fit["fidelity"] < min(fit["total_infidelity_95"], 1e-3)
 
 
+def test_a_lock_applies_and_its_run_resumes():
+    """Calibration format 3 and run format 2. Without the lock, these 8 h cost 4e-2."""
+    shutil.copytree(FIXTURES.with_name("format-3"), "three")
+    later = ("--set", "calibration=three/cal.yaml", "--set", "simulation.idle_hours=8")
+    for words in (("run", "three/bench.yaml", "--dry-run", *later), ("resume", "three/run")):
+        fit = cli(*words).json["fit"]
+        assert fit["model_used"] and 1 - fit["fidelity"] < fit["total_infidelity_95"] < 5e-3
+
+
 COUNTS = json.loads((FIXTURES / "counts.json").read_text(encoding="utf-8"))
 
 

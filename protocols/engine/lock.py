@@ -4,6 +4,7 @@
 pointing from then on, so a resume takes up exactly the pointing that it left.
 """
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -231,7 +232,7 @@ class Lock:
 
     def _leave(self, last: LastLock) -> None:
         """For the next work to start from. Without it, that work only searches for longer."""
-        if path := self._config.lock.last_file:
+        if (path := self._config.lock.last_file) and os.path.isdir(Path(path).parent):
             with suppress(StorageFault):
                 write_file(Path(path), last.model_dump_json(indent=1))
 
