@@ -23,7 +23,7 @@ class Motion:
 
 
 # The sizes follow from a Gaussian beam and the patterns in instruments/holograms/lock_patterns.py.
-# tests/algorithms/model/test_pointing.py holds what each motion costs against the simulated optics.
+# tests/algorithms/model/test_pointing.py holds what each motion costs against a direct integral.
 MOTIONS = {
     # Both holograms together, across their beams.
     "centre": Motion(("centre_x_px", "centre_y_px"), 0.025, 0.08, 0.25),

@@ -81,16 +81,21 @@ class Learner:
         overlap: the modes and the encoding.
         targets: (exposures, d), the ψ of each row of `data`.
         data: the probes and their counts. The rows are taken to be evenly spread in time.
+        locked: whether a lock held the pointing. τ is then 0 in the amplitude, or the fit would
+            take the lock's noise for a drift and carry it on to the calibration's end.
     """
 
-    def __init__(self, overlap: Overlap, targets: Complex, data: Exposures) -> None:
+    def __init__(
+        self, overlap: Overlap, targets: Complex, data: Exposures, locked: bool = False
+    ) -> None:
         self._data = data
         self._knots = bench_model.knots_for(overlap)
         self._orders = orders = np.arange(self._knots[0], self._knots[-1] + 1)
         self._psi_terms = self._harmonics(overlap, targets, bench_model.PSI)
         sigma_terms = self._harmonics(overlap, data.probes, bench_model.SIGMA).conj()
-        self.times = np.linspace(-1, 0, len(data))  # τ
-        self._legendre = np.polynomial.legendre.legvander(2 * self.times + 1, _RATE_DEGREE)[:, 1:]
+        times = np.linspace(-1, 0, len(data))
+        self.times = times * (not locked)  # τ
+        self._legendre = np.polynomial.legendre.legvander(2 * times + 1, _RATE_DEGREE)[:, 1:]
         efficiency = overlap.efficiency
         self._exposure = data.seconds * efficiency(targets) * efficiency(data.probes)
         self._rotation, self._bandwidth, self._rate = priors.nearest_ideal(

@@ -41,16 +41,17 @@ class Verified:
     after: Real
 
 
-def learn(overlap: Overlap, targets: Complex, data: Exposures) -> Verified:
+def learn(overlap: Overlap, targets: Complex, data: Exposures, locked: bool = False) -> Verified:
     """Learn a bench, and verify it.
 
     Args:
         overlap: the modes and the encoding.
         targets: (targets, d).
         data: the same number of probes for each target, one target after the other.
+        locked: whether a lock held the pointing meanwhile.
     """
     target_of = np.arange(len(data)) // (len(data) // len(targets))
-    learner = Learner(overlap, targets[target_of], data)
+    learner = Learner(overlap, targets[target_of], data, locked)
     whole = learner.learn()
     folds = [learner.without(whole, target_of % _FOLDS == fold) for fold in range(_FOLDS)]
     infidelities, metrics, bounds = [], [], []

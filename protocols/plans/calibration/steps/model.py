@@ -42,7 +42,7 @@ def run(scanner: Scanner) -> Finding:
     targets, probes = design.design(overlap.dimension)
     readings = measure_held(scanner, targets, probes, scanner.seconds)
     data = as_exposures(np.concatenate(probes), [r for own in readings for r in own])
-    verified = verification.learn(overlap, targets, data)
+    verified = verification.learn(overlap, targets, data, scanner.is_locked)
     _plot(scanner, verified)
     before, after = (
         [e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (verified.before, verified.after)
