@@ -21,7 +21,9 @@ __all__ = [
     "concurrence",
     "fidelity",
     "fit_density",
+    "fit_process",
     "load",
+    "measure_process",
     "measure_source",
     "purity",
     "resume",
@@ -38,8 +40,8 @@ if TYPE_CHECKING:
     from algorithms.overlaps import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
-    from sgqt.api import load, measure_source, resume, run, summary
-    from sgqt.density import fit_density
+    from sgqt.api import load, measure_process, measure_source, resume, run, summary
+    from sgqt.density import fit_density, fit_process
 else:
     _HOMES = {
         "algorithms.methods.adaptive": ("Adaptive",),
@@ -50,8 +52,8 @@ else:
         "algorithms.mixed.measures": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
-        "sgqt.api": ("load", "measure_source", "resume", "run", "summary"),
-        "sgqt.density": ("fit_density",),
+        "sgqt.api": ("load", "measure_process", "measure_source", "resume", "run", "summary"),
+        "sgqt.density": ("fit_density", "fit_process"),
     }
 
     def __getattr__(name: str) -> Any:

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.user_files import inputs
 from protocols.config.load import ConfigSource, load_config
 from protocols.plans.kinds import outcome
+from protocols.plans.process import plan as process
 from protocols.plans.source import plan as source
 from protocols.plans.tomography import plan as tomography
 from protocols.storage import record
@@ -47,6 +49,21 @@ def measure_source(
     """As `sgqt source`: `what` is "spectrum", "certify" or "tomography". Gives the folder."""
     given = ConfigSource(Path(config), _as_words(settings), dry_run)
     return source.measure(what, given, None if out is None else Path(out), _log)
+
+
+@inputs.tracked()
+def measure_process(
+    config: str | os.PathLike[str],
+    *,
+    target: str | ArrayLike | None = None,
+    out: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    dry_run: bool = False,
+) -> Path:
+    """As `sgqt process`. `target` is a matrix, or a name as "rotation 30". Gives the folder."""
+    changes = dict(settings or {}) | ({} if target is None else {"process.target": target})
+    given = ConfigSource(Path(config), _as_words(changes), dry_run)
+    return process.measure(given, None, None if out is None else Path(out), _log)
 
 
 def resume(

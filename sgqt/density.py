@@ -1,13 +1,15 @@
-"""The fit of a density matrix, as a plain function of arrays."""
+"""The fits of a density matrix and of a process, as plain functions of arrays."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex
-from protocols.fits import mixed
+from algorithms.states import Complex, Real
+from instruments.user_files.operators import as_text, parse_operator
+from protocols.fits import mixed, process
 
 
 def fit_density(
@@ -24,11 +26,7 @@ def fit_density(
     `probes` has a row for each count, and so has `probes_b` for a second photon.
     """
     photons = tuple(_states(given) for given in (probes, probes_b) if given is not None)
-    if any(rows.ndim != 2 or rows.shape[:1] != np.shape(counts) for rows in photons):
-        raise ValueError("give one probe, a row of coefficients, for each count")
-    numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
-    if not ((np.isfinite(numbers) & (numbers >= 0)).all() and numbers[1].all()):
-        raise ValueError("counts and accidentals are finite and not negative, and times above 0")
+    numbers = _numbers(photons, counts, seconds, accidentals)
     dimension = int(np.prod([rows.shape[1] for rows in photons]))
     if target is not None and np.shape(target) != (dimension,):
         raise ValueError(f"the target is a vector of {dimension} coefficients")
@@ -39,6 +37,48 @@ def fit_density(
         raise ValueError(f"there is no density matrix, as {mixture.no_mixed_fit}")
     verdict = {"is_mixed": mixture.is_mixed, "warnings": mixed.warnings(fitted)}
     return matrix.document() | {"density": matrix.array} | verdict
+
+
+def fit_process(
+    inputs: ArrayLike,
+    probes: ArrayLike,
+    counts: ArrayLike,
+    seconds: ArrayLike = 1.0,
+    accidentals: ArrayLike = 0.0,
+    *,
+    target: str | ArrayLike | None = None,
+    modes: Sequence[int] | None = None,
+) -> dict[str, Any]:
+    """What `sgqt fit` gives as `process`, with `operator` and `choi` as arrays, and `warnings`.
+
+    For each count, `inputs` has the state that was sent in and `probes` the one projected on.
+    `target` is a matrix or a name. A name such as "rotation 30" needs each mode's ℓ in `modes`.
+    """
+    pair = process.as_pair(_states(inputs), _states(probes))
+    numbers, size = _numbers(pair, counts, seconds, accidentals), pair[0].shape[-1]
+    if pair[1].shape[-1] != size or (modes is not None and len(modes) != size):
+        raise ValueError("the inputs, the probes and `modes` must have the same number of modes")
+    if target is not None and not isinstance(target, str):
+        target = as_text(np.atleast_1d(target).tolist())
+    wanted = None if target is None else parse_operator(str(target), size, modes)
+    fitted = mixed.fit_counts(pair, *numbers)
+    if isinstance(fitted, mixed.NoMatrix):
+        raise ValueError(f"there is no process, as {process.why_none(fitted, pair)}")
+    result = process.describe(fitted, wanted)
+    arrays = {"operator": result.operator_array, "choi": result.choi_array}
+    return result.document() | arrays | {"warnings": process.warnings(fitted, result)}
+
+
+def _numbers(
+    states: Sequence[Complex], counts: ArrayLike, seconds: ArrayLike, accidentals: ArrayLike
+) -> Real:
+    """The last three as the rows of one array, checked, also against the `states`."""
+    if any(rows.ndim != 2 or rows.shape[:1] != np.shape(counts) for rows in states):
+        raise ValueError("give one probe, a row of coefficients, for each count")
+    numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
+    if not ((np.isfinite(numbers) & (numbers >= 0)).all() and numbers[1].all()):
+        raise ValueError("counts and accidentals are finite and not negative, and times above 0")
+    return numbers
 
 
 def _states(coefficients: ArrayLike) -> Complex:

@@ -14,6 +14,7 @@ from protocols.storage.snapshot import as_yaml
 from sgqt.spreadsheets import write_csv
 from sgqt.views import view_of
 
+MATRICES = ("density", "choi")  # beside a CSV, each has a file of its own
 _ROW = "measurement"
 _COLUMNS: dict[str, tuple[type, str]] = {
     "line": (int, ""),
@@ -59,7 +60,7 @@ def dataset(record: Record) -> xr.Dataset:
 
 
 def write(record: Record, path: Path) -> str | None:
-    """Export as CSV or netCDF, and return the density matrix's file if it needed its own."""
+    """Export as CSV or netCDF, and return the matrix's file if it needed its own."""
     writers = {".csv": _write_csv, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
         raise BadInput(f"{path}: name a .csv or a .nc file.")
@@ -100,15 +101,15 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
     about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
     rows = ([*row, *about.values()] for row in zip(*columns.values(), strict=True))
     write_csv(path, [*columns, *about], rows, named=True)
-    if "density" not in data:
+    if not (matrix := next((name for name in MATRICES if name in data), None)):
         return None
-    names = data[data.density.dims[0]].values.tolist()
+    names = data[data[matrix].dims[0]].values.tolist()
     cells = (
         [names[row], names[column], value.real, value.imag, *about.values()]
-        for (row, column), value in np.ndenumerate(data.density.values)
+        for (row, column), value in np.ndenumerate(data[matrix].values)
     )
-    headings = ["row", "column", "density_re", "density_im", *about]
-    return write_csv(path.with_stem(f"{path.stem}-density"), headings, cells)
+    headings = ["row", "column", f"{matrix}_re", f"{matrix}_im", *about]
+    return write_csv(path.with_stem(f"{path.stem}-{matrix}"), headings, cells)
 
 
 def _whole(counts: Any) -> list[float]:

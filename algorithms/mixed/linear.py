@@ -127,9 +127,13 @@ class Linearised:
         rng = generator(0, "noise of a density")
         draws = np.clip(_DRAWN_NUMBERS // len(self._mean), _FEWEST_DRAWS, _MOST_DRAWS)
         normal = rng.standard_normal((draws, len(self._mean)))
-        all_noise = normal * np.sqrt(self._variance) + self._probe_errors(rng, draws)
-        noises = np.array([normal * np.sqrt(self._mean), all_noise * np.sqrt(self.dispersion)])
+        noises = np.array([normal * np.sqrt(self._mean), self._all_noise(rng, normal)])
         return (np.abs(self._change(noises)) ** 2).sum(axis=(-2, -1))
+
+    def errors(self, draws: int) -> Complex:
+        """Seeded draws of the error of ρ_lin, Δ(e) for e ~ N(0, φ C): (draws, D, D)."""
+        rng = generator(0, "errors of a density")
+        return self._change(self._all_noise(rng, rng.standard_normal((draws, len(self._mean)))))
 
     def simulated_counts(self, draws: int) -> Real:
         """Seeded repeats of the experiment, (draws, N), with κ times Poisson's variance.
@@ -139,6 +143,11 @@ class Linearised:
         rng, kappa = generator(0, "counts again"), self.over_poisson
         means = np.maximum(self._mean + self._probe_errors(rng, draws) * np.sqrt(kappa), 0)
         return kappa * rng.poisson(means / kappa)
+
+    def _all_noise(self, rng: np.random.Generator, normal: Real) -> Real:
+        """e ~ N(0, φ C), (draws, N), whose independent part comes from the numbers `normal`."""
+        noise = normal * np.sqrt(self._variance) + self._probe_errors(rng, len(normal))
+        return noise * np.sqrt(self.dispersion)
 
     def _probe_errors(self, rng: np.random.Generator, draws: int) -> Real:
         """β_i z, (draws, N), in counts. The repeats of a probe share their z."""

@@ -67,13 +67,7 @@ class TotalBound:
     ) -> None:
         self._fit, self._budget = fit, bench.budget
         likelihood, point = fit.likelihood, fit.point
-        ket = likelihood.model.ket(point.state)
-        if pointing is None:
-            reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
-            widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
-            drifts = widths * drift_directions(bench.orders, ket)
-        else:
-            drifts = pointing_directions(bench.orders, ket, pointing)
+        drifts = drift_terms(bench, likelihood.model.ket(point.state), age, pointing)
         errors = _error_directions(bench.orders, likelihood.overlap.ring.modes)
         effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
         mean, jacobian = likelihood.linearise(point)
@@ -100,6 +94,15 @@ class TotalBound:
         systematic = self._budget.systematic * np.sqrt(max(self._fit.excess or 1, 1))
         bound = self._budget.margin * self.predicted(systematic)
         return min(max(bound, self._fit.infidelity_95), 1.0)
+
+
+def drift_terms(bench: BenchModel, ket: Complex, age: float, pointing: Real | None) -> Complex:
+    """The change of a ket, (orders,), for one standard deviation of each drift: (k, orders)."""
+    if pointing is not None:
+        return pointing_directions(bench.orders, ket, pointing)
+    reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
+    widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
+    return widths * drift_directions(bench.orders, ket)
 
 
 def unexplained(counts: Real, mean: Real, jacobian: Real, effects: Real) -> tuple[Real, Real]:

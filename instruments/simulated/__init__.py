@@ -13,5 +13,6 @@ rates are averaged. A field is sampled on a square grid of n × n points, with y
 
 Read `pixels` (grey to phase), `orders` (t), `arm` (m), `crystal` (A), `coupling` (rates) and
 `optics`, which joins them. `motion` moves the arms, and `photon` makes unknown and mixed states.
+`element` is what `sgqt process` measures.
 Then `world`, `source` and `devices` turn shares into counts. `projection` is the `overlap` model.
 """

@@ -7,6 +7,7 @@ import numpy as np
 from algorithms.aperture import Envelope
 from algorithms.states import Real
 from instruments.simulated.crystal import Crystal
+from instruments.simulated.element import Element
 from instruments.simulated.orders import Field
 from instruments.simulated.settings import SimulationSettings
 
@@ -66,7 +67,8 @@ class RealCoupling(IdealCoupling):
         super().__init__(truth, grid)
         self._ideal_mode = np.sqrt(self._weight).astype(np.float32)
         fields = None if modes is None else self._ideal_mode * modes
-        self._crystal = Crystal(truth.source, grid, fields, by_harmonics)
+        self._crystal = Crystal(truth.dephased_source, grid, fields, by_harmonics)
+        self._element = Element(truth.element, grid)
 
     def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
         self._psi_mode = psi_mode * self._astigmatism.astype(np.complex64)
@@ -77,13 +79,17 @@ class RealCoupling(IdealCoupling):
         return float(abs((heralded * self._ideal_mode * shown.conj()).sum()))
 
     def herald(self, psi: Field) -> None:
-        self._psi = self._psi_mode * psi.astype(np.complex64, copy=False)
+        psi = self._psi_mode * psi.astype(np.complex64, copy=False)
+        self._psi = self._element.in_psi_arm(psi)
         self._heralded = self._crystal.herald(self._psi)
-        self._psi_singles = _mean_power(self._psi)
+        self._psi_singles = _mean_power(psi)
 
     def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
         sigma = self._sigma_mode * np.flip(sigma, self._mirror)
-        pairs = self._crystal.rates(self._psi, self._heralded, sigma).mean(axis=-1, dtype=float)
+        at_crystal = self._element.in_sigma_arm(sigma)
+        pairs = self._crystal.rates(self._psi, self._heralded, at_crystal).mean(
+            axis=-1, dtype=float
+        )
         return pairs / matched**2, self._psi_singles, float(_mean_power(sigma))
 
 

@@ -28,7 +28,6 @@ class Crystal:
         self, faults: SourceFaults, grid: Real, modes: Field | None, by_harmonics: bool = True
     ) -> None:
         self._faults, self._by_harmonics = faults, by_harmonics
-        self._frequencies = fft.fftfreq(len(grid) - 1, grid[1] - grid[0])
         self._kernel: Field | None = None
         if faults.pump_waist_px or faults.correlation_px:
             frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
@@ -77,10 +76,7 @@ class Crystal:
 
     def _harmonics(self, field: Field) -> Field:
         """The Fourier series in φ round each Gauss–Legendre radius, (…, radii, harmonics)."""
-        spectrum = fft.fft2(field[..., :-1, :-1]) * self._rings.sharpening(self._frequencies)
-        sharp = np.zeros_like(field)
-        sharp[..., :-1, :-1] = fft.ifft2(spectrum)
-        return np.asarray(fft.fft(self._rings(sharp), norm="forward"))
+        return np.asarray(fft.fft(self._rings.through(field), norm="forward"))
 
     def _in_modes(self, field: Field) -> Real:
         """|Σ field·v_k|² / ‖v_k‖⁴: (…, n, n) to (…, d)."""

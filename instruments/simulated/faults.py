@@ -1,10 +1,10 @@
 """The subsections of `simulation`: what is wrong with each part of the bench."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from instruments.settings.sections import Section, known_terms
+from instruments.settings.sections import AnyCase, Section, Whole, known_terms
 from instruments.simulated.wavefront import WAVEFRONTS
 
 Shift = Annotated[float, Field(ge=-100, le=100)]
@@ -90,6 +90,23 @@ class SourceFaults(Section):
     )
     white_noise: float = Field(
         0, ge=0, le=1, description="The share of pairs spread evenly over pairs of `state.modes`."
+    )
+
+
+class ElementSettings(Section):
+    arm: Annotated[Literal["sigma", "psi"], AnyCase] = Field(
+        "sigma", description="The arm that holds the element. `sgqt calibrate` takes it out."
+    )
+    dephasing: float = Field(
+        0, ge=0, le=1, description="A dephaser: the share of the coherence between the ℓ it takes."
+    )
+    mirror: bool = Field(False, description="Turns ℓ into −ℓ. With a rotation, a Dove prism.")
+    rotation_deg: float = Field(
+        0, ge=-360, le=360, description="An image rotator, from x towards y."
+    )
+    spiral: Whole = Field(0, ge=-10, le=10, description="A spiral plate, which adds this to ℓ.")
+    step_rad: float = Field(
+        0, ge=-10, le=10, description="A phase plate, which adds this where y > 0."
     )
 
 

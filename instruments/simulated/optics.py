@@ -52,7 +52,7 @@ class Optics:
         self._plates = Plates(band, panel, beam.radius, basis)
         self._coupling = IdealCoupling(truth, grid)
         if truth.has_real_optics:
-            by_harmonics, source = isinstance(basis, Oam), truth.source
+            by_harmonics, source = isinstance(basis, Oam), truth.dephased_source
             needed = source.white_noise or (source.dephasing and not by_harmonics)
             modes = band.field(self._plates.modes()) if needed else None
             self._coupling = RealCoupling(truth, grid, modes, by_harmonics)

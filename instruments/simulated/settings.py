@@ -17,6 +17,7 @@ from instruments.settings.slm import Waist
 from instruments.simulated.faults import (
     ArmFaults,
     DetectorFaults,
+    ElementSettings,
     Knock,
     PanelFaults,
     Scale,
@@ -25,7 +26,7 @@ from instruments.simulated.faults import (
 
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
 HOUR_S = 3600
-_REAL_OPTICS = ("rotation_deg", "magnification", "psi", "sigma", "panel", "source")
+_REAL_OPTICS = ("rotation_deg", "magnification", "psi", "sigma", "panel", "source", "element")
 _MOTION = ("turn_deg_per_hour", "knocks")
 
 
@@ -100,6 +101,7 @@ class SimulationSettings(Section):
     sigma: ArmFaults = ArmFaults()
     panel: PanelFaults = PanelFaults()
     source: SourceFaults = SourceFaults()
+    element: ElementSettings = ElementSettings()
     detectors: DetectorFaults = DetectorFaults()
     grey_2pi: float | None = Field(
         None, ge=16, le=1024, description="The panel's true 2π level; by default as `slm` says."
@@ -145,6 +147,12 @@ class SimulationSettings(Section):
     @property
     def is_mixed(self) -> bool:
         return bool(self.mixture or self.white_noise)
+
+    @property
+    def dephased_source(self) -> SourceFaults:
+        """The source as seen through the element's dephaser. The coherences kept multiply."""
+        lost = self.element.dephasing + self.source.dephasing * (1 - self.element.dephasing)
+        return self.source.model_copy(update={"dephasing": lost})
 
     @property
     def has_real_optics(self) -> bool:

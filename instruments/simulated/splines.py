@@ -1,7 +1,7 @@
 """Reads a smooth field between the points of its square grid."""
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from algorithms.states import Real
 from instruments.simulated.orders import Field
@@ -24,12 +24,20 @@ class Spline:
         rows, columns = knots % (size - 1)  # the fields are periodic
         weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
         places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
+        self._frequencies = fft.fftfreq(size - 1, self._spacing)
         self._matrix = sparse.csc_array((weights, places), shape=(x.size, size**2))
 
     def sharpening(self, frequencies: Real) -> Real:
         """sinc⁻⁴(f·spacing) in x and y, (k, k): it undoes the splines' smoothing of a spectrum."""
         gain = np.sinc(frequencies * self._spacing) ** -4
         return np.outer(gain, gain).astype(np.float32)
+
+    def through(self, fields: Field) -> Field:
+        """The values of the splines that pass through `fields`, (…, n, n), with no smoothing."""
+        spectrum = fft.fft2(fields[..., :-1, :-1]) * self.sharpening(self._frequencies)
+        sharp = np.zeros_like(fields)
+        sharp[..., :-1, :-1] = fft.ifft2(spectrum)
+        return self(sharp)
 
     def __call__(self, fields: Field) -> Field:
         columns = np.ascontiguousarray(fields.reshape(-1, self._matrix.shape[1]).T, np.complex64)

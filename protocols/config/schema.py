@@ -4,7 +4,15 @@ import re
 from collections.abc import Mapping, Sized
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
@@ -29,6 +37,7 @@ from instruments.settings.sections import (
 )
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.settings import SimulationSettings
+from instruments.user_files.operators import as_text
 
 MAX_ITERATIONS = 1_000_000
 
@@ -166,6 +175,15 @@ class MeasurementSettings(Section):
     )
 
 
+class ProcessSettings(Section):
+    target: Annotated[
+        str | None, BeforeValidator(as_text), WithJsonSchema({"type": ["string", "array", "null"]})
+    ] = Field(None, description="What to compare with: a name such as `rotation 30`, or a matrix.")
+    arm: Annotated[Literal["sigma", "psi"], AnyCase] = Field(
+        "sigma", description="The arm that holds the element, between the crystal and the panel."
+    )
+
+
 class GuardSettings(Section):
     min_singles_fraction: float = Field(
         0.5, ge=0, lt=1, description="Pause below this share of the usual singles; 0 is never."
@@ -202,6 +220,7 @@ class Config(Section):
     state: StateSettings = StateSettings()
     algorithm: AlgorithmSettings = AlgorithmSettings()
     measurement: MeasurementSettings = MeasurementSettings()
+    process: ProcessSettings = ProcessSettings()
     slm: SlmSettings = SlmSettings()
     counter: CounterSettings = CounterSettings()
     monitors: dict[str, MonitorSettings] = Field(

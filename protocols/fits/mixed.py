@@ -111,20 +111,20 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
     return Mixture(mixed=matrix, is_mixed=fitted.is_mixed)
 
 
-def warnings(fitted: MixedFit | NoMatrix) -> list[str]:
+def warnings(fitted: MixedFit | NoMatrix, what: str = "density matrix") -> list[str]:
     messages = []
     if isinstance(fitted, MixedFit) and fitted.readings:
         messages.append(not_counts(fitted.readings))
     if isinstance(fitted, MixedFit) and fitted.poor:
         messages.append(
-            "No density matrix describes the counts: they scatter "
+            f"No {what} describes the counts: they scatter "
             f"{fitted.linear.dispersion**0.5:.1f} times as much as they should. Likely causes are "
             "an unsteady source, or probes that are not what they are taken for. The intervals "
             "are widened, but the true error may be larger."
         )
     if isinstance(fitted, MixedFit) and fitted.drift > NOTABLE_DRIFT:
         messages.append(
-            f"The density matrix allows for a {100 * fitted.drift:.0f} % change of the rate from "
+            f"The {what} allows for a {100 * fitted.drift:.0f} % change of the rate from "
             "row to row. If the source was steady, suspect the probes."
         )
     return messages

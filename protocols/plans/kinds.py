@@ -22,6 +22,7 @@ KINDS = {
     "sweep": "sweep",
     "calibration": "calibration",
     "source": "source",
+    "process": "process",
 }
 
 
@@ -31,7 +32,7 @@ class Outcome(Result):
     folder: str
     """Its path."""
     protocol: str
-    """The kind of work: `run`, `sweep`, `calibration` or `source`."""
+    """The kind of work: `run`, `sweep`, `calibration`, `source` or `process`."""
     name: str
     """The config's `name`."""
     note: str

@@ -61,6 +61,7 @@ def export(folder: Path, output: Path) -> Document:
     click.echo(f"Wrote {len(record.measurements)} measurements to {output}")
     counted = {"file": str(output), "measurements": len(record.measurements)}
     if beside:
-        click.echo(f"Wrote the density matrix to {beside}")
-        counted["density_file"] = beside
+        matrix = "Choi" if record.protocol == "process" else "density"
+        click.echo(f"Wrote the {matrix} matrix to {beside}")
+        counted[f"{matrix.lower()}_file"] = beside
     return counted | record.config.provenance

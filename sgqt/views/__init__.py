@@ -11,6 +11,7 @@ VIEWS = {
     "sweep": "sgqt.views.sweep:SweepView",
     "calibration": "sgqt.views.calibration:CalibrationView",
     "source": "sgqt.views.source:SourceView",
+    "process": "sgqt.views.process:ProcessView",
 }
 
 

@@ -15,7 +15,7 @@ def facts(fit: Mixture) -> Facts:
         return [("density matrix", f"none, as {fit.no_mixed_fit}")]
     verdict = "MIXED: the counts rule out" if fit.is_mixed else "the counts allow"
     rows = [("state", f"{verdict} a pure state on the known background")]
-    rows += [(f"{name} of ρ", _with_interval(x, *limits)) for name, x, limits in _figures(mixed)]
+    rows += [(f"{name} of ρ", with_interval(x, *limits)) for name, x, limits in _figures(mixed)]
     values = mixed.eigenvalues
     leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
     return [
@@ -32,12 +32,12 @@ def among(pure: Facts, fit: Mixture) -> Facts:
     return [*facts(fit), ("as a pure state", "what follows leaves the mixture out"), *pure]
 
 
-def _with_interval(value: float, low: float, high: float) -> str:
+def with_interval(value: float, low: float, high: float, errors: str = "statistical") -> str:
     """Rounded outwards, to two digits of the width."""
     digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 3), 6)
     scale = 10**digits
     low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
-    return f"{value:.{digits}f}, from {low:.{digits}f} to {high:.{digits}f} (95 %, statistical)"
+    return f"{value:.{digits}f}, from {low:.{digits}f} to {high:.{digits}f} (95 %, {errors})"
 
 
 def matrix(modes: Sequence[Any], mixed: DensityMatrix) -> Table:

@@ -12,6 +12,7 @@ from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
+from protocols.storage.record import Record
 from sgqt.views import mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Table, Variables, duration, with_error
@@ -63,16 +64,12 @@ class SourceView(View):
             yield density.panel(self._mixture.mixed, self._pairs)
 
     def exported(self) -> Variables:
-        summary, modes = self.summary, self.summary.modes
+        summary = self.summary
         numbers = {"visibility": summary.visibility}
         if certificate := summary.findings.certificate:
             numbers |= certificate.model_dump(include={"fidelity_bound", "schmidt_number"})
         data: Variables = {name: ((), n) for name, n in numbers.items() if n is not None}
-        blank = np.full(len(modes), complex(np.nan, np.nan))
-        probes = [blank if p is None else p for p in map(psi_probe, self.record.measurements)]
-        for mode, column in zip(modes, np.reshape(probes, (-1, len(modes))).T, strict=True):
-            data[f"psi_re_{mode}"] = ("measurement", column.real)
-            data[f"psi_im_{mode}"] = ("measurement", column.imag)
+        data |= psi_columns(self.record)
         if summary.spectrum:
             data["spectrum"] = ("mode", summary.spectrum)
             data["spectrum_errors"] = ("mode", summary.spectrum_errors)
@@ -87,6 +84,17 @@ class SourceView(View):
     @property
     def _pairs(self) -> list[str]:
         return [f"|{a}, {b}⟩" for a, b in product(self.summary.modes, repeat=2)]
+
+
+def psi_columns(record: Record) -> Variables:
+    """The ψ half's probe in each exposure, for xarray. A look at the beam has NaN."""
+    modes, data = record.config.state.modes, Variables()
+    blank = np.full(len(modes), complex(np.nan, np.nan))
+    probes = [blank if p is None else p for p in map(psi_probe, record.measurements)]
+    for mode, column in zip(modes, np.reshape(probes, (-1, len(modes))).T, strict=True):
+        data[f"psi_re_{mode}"] = ("measurement", column.real)
+        data[f"psi_im_{mode}"] = ("measurement", column.imag)
+    return data
 
 
 def _certificate(certificate: Certificate, size: int) -> Facts:

@@ -6,6 +6,7 @@ half really hold, and the pairs come from any density matrix over the modes.
 
 import zlib
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import EntryPoint
 from types import SimpleNamespace
 from unittest import mock
@@ -94,16 +95,21 @@ class PairBench:
         with slms, counters:
             return action()
 
-    def measure(self, what, out, settings=()):
-        """The JSON document of one of the commands."""
+    def settings(self):
+        """The keys that a config needs for this bench."""
         own = {"slm.driver": "pairs", "counter.driver": "pairs", "monitors": None}
         own |= {"slm.size_px": [192, 96], "slm.settle_s": 0, "guard.poll_s": 0.01}
         own |= {"state.modes": self.modes, "seed": self.seed}
         for half, centre in zip(("psi", "sigma"), CENTRES, strict=True):
             own[f"slm.{half}"] = {"centre_px": centre, "radius_px": RADIUS}
             own[f"slm.{half}.grating_period_px"] = PERIOD
-        options = {"out": out, "settings": own | dict(settings)}
-        return sgqt.summary(self.plugged_in(lambda: sgqt.measure_source(what, PAPER, **options)))
+        return own
+
+    def measure(self, what, out, settings=()):
+        """The JSON document of `process`, for which `density` is J, or of a task of `source`."""
+        command = sgqt.measure_process if what == "process" else partial(sgqt.measure_source, what)
+        options = {"out": out, "settings": self.settings() | dict(settings)}
+        return sgqt.summary(self.plugged_in(lambda: command(PAPER, **options)))
 
 
 def driver(settings):

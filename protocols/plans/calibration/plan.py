@@ -73,6 +73,7 @@ def _load(source: ConfigSource, output: Path) -> Config:
         "state.encoding": "phase",
         "state.target": "random",
         "simulation.model": "optics",
+        "simulation.element": None,  # a bench is learnt with the element out
     }
     if os.path.exists(output):
         changes["calibration"] = str(output)

@@ -29,11 +29,12 @@ class Beam:
         for level in record.used("reference"):
             self._why_lost(level)
 
-    def check(self) -> None:
+    def check(self, expect_pairs: bool = True) -> None:
         """Both halves are bright here, so that darkness itself is a fault."""
         seconds, bright = look_s(self._config), self._brightest
         level = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
-        if not self._why_lost(level) and not are_clear(level.coincidences, level.accidentals):
+        no_pairs = expect_pairs and not are_clear(level.coincidences, level.accidentals)
+        if not self._why_lost(level) and no_pairs:
             message = "No pairs above accidentals with one ℓ on both halves; try `sgqt check`."
             self._session.log("notice", message=message)
 

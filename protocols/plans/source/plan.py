@@ -20,7 +20,7 @@ from protocols.storage.journal import Observer
 from protocols.storage.record import Record
 
 # Whatever experiment the config describes, both halves show linear holograms of the bare source.
-_OVERRIDES = {
+OVERRIDES = {
     "state.encoding": "amplitude",
     "state.target": "random",
     "state.start": "random",
@@ -31,9 +31,9 @@ _OVERRIDES = {
 
 
 def measure(what: str, source: ConfigSource, out: Path | None, observer: Observer) -> Path:
-    task, config = tasks.load(what), source.load_with(_OVERRIDES)
+    task, config = tasks.load(what), source.load_with(OVERRIDES)
     try:
-        _check(what, config)
+        check(config, f"source {what}", task.MOST_MODES)
         planned_s = schedule.bench_time(task, config)
     except Conflict as conflict:
         raise BadInput(messages.complain(conflict, source.document().places)) from None
@@ -47,28 +47,32 @@ def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> Non
     launch.resume(plan, record, changes, observer)
 
 
-def _check(what: str, config: Config) -> None:
-    size, most = config.state.dimension, tasks.load(what).MOST_MODES
-    if not 2 <= size <= most:
-        raise Conflict(f"`source {what}` takes 2 to {most} modes, not {size}", "state.modes")
+def check(config: Config, command: str, most: int) -> None:
+    """Whether the bench can show pairs of probes, over at `most` so many modes."""
+    if not 2 <= (size := config.state.dimension) <= most:
+        raise Conflict(f"`{command}` takes 2 to {most} modes, not {size}", "state.modes")
     if config.counter.replay_file:
         raise Conflict("a recording cannot answer probes; remove the key", "counter.replay_file")
     if registry.offers("slm", config.slm.driver, "project"):
         raise Conflict(
-            "this driver projects the σ arm alone, and the source needs holograms on both; "
+            "this driver projects the σ arm alone, and this work needs holograms on both; "
             "use one that only shows frames, or --dry-run",
             "slm.driver",
         )
 
 
 def plan(session: Session, record: Record) -> None:
-    rows = list(schedule.rows(tasks.load(record.header["task"]), record.config))
+    show_all(tasks.load(record.header["task"]), session, record)
+
+
+def show_all(task: tasks.Task, session: Session, record: Record, expect_pairs: bool = True) -> None:
+    rows = list(schedule.rows(task, record.config))
     measured = {(m.series, m.iteration) for m in record.used("probe")}
     done, total = len(measured), sum(len(row.cells) for row in rows)
     session.report_progress(done, total)
     beam = Beam(session, record)
     if done < total:
-        beam.check()
+        beam.check(expect_pairs)
     for row in rows:
         if cells := [cell for cell in row.cells if (row.series, cell.index) not in measured]:
             steady, notes = beam.open(row), {"scan": {"psi": to_pairs(row.psi)}}

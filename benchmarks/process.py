@@ -1,0 +1,104 @@
+"""`sgqt process` on random faulty benches, each after `calibrate all` with the element out.
+
+    python -m benchmarks.process [BENCHES_AT_D_3 BENCHES_AT_D_5]
+
+The truths are the ideal elements' closed forms. Each measurement is judged by its purity, and by
+its fidelity to several targets, so that the true values do not all lie at the limit of 1.
+"""
+
+import json
+import sys
+from collections import defaultdict
+
+import numpy as np
+
+import sgqt
+from benchmarks.common import row, scratch
+from protocols.plans.process import summary
+from protocols.storage.record import read
+from tests.support.helpers import cli
+from tests.support.processes import choi_of, dephaser, gate_fidelity, misses, rotator
+from tests.support.realistic import realistic_bench
+
+FIRST_SEED = 100  # the method was developed on the benches 0 to 5
+
+
+def elements(modes):
+    """By name, the simulator's keys and the Kraus operators. Five modes take ten times as long."""
+    chosen = {
+        "rotator, 30°": ({"rotation_deg": 30}, [rotator(modes, 30)]),
+        "full dephaser": ({"dephasing": 1}, dephaser(len(modes))),
+    }
+    if len(modes) == 3:
+        chosen["rotator, 90°"] = ({"rotation_deg": 90}, [rotator(modes, 90)])
+        chosen["spiral plate, ψ arm"] = ({"spiral": 1, "arm": "psi"}, [np.eye(3, k=-1)])
+    return chosen
+
+
+def judged(folder, modes, kraus):
+    """The operator's fidelity, the purity, and whether each interval and radius covered."""
+    record, truth, pure = read(folder), choi_of(*kraus), len(kraus) == 1
+    total, statistical = [], []
+    for target in [np.eye(len(modes)), rotator(modes, 60), *kraus[:pure]]:
+        record.config = record.config.changed({"process.target": target.tolist()})
+        process = summary.findings(summary.counted(record)).process
+        fidelity = round((truth @ choi_of(target)).trace().real, 9)
+        total.append(within(fidelity, process.fidelity_95))
+        statistical.append(within(fidelity, process.statistical_fidelity_95))
+    entries = np.abs(process.choi_array - truth) <= process.choi_radius_95
+    operator = misses(process.operator_array, kraus[0]) <= process.operator_radius_95
+    return {
+        "operator": [gate_fidelity(process.operator_array, kraus[0])] * pure,
+        "purity": [process.purity],
+        "fidelity_95": total,
+        "statistical": statistical,
+        "purity_95": [within(round((truth @ truth).trace().real, 9), process.purity_95)],
+        "entries of U": list(operator.flat) * pure,
+        "entries of J": list(entries.flat),
+    }
+
+
+def within(value, interval):
+    return interval[0] <= value <= interval[1]
+
+
+def bench(seed, size):
+    modes = list(range(-(size // 2), size // 2 + 1))
+    with scratch(parent=None) as folder:
+        config, calibration = folder / "bench.yaml", folder / "cal.yaml"
+        keys = {"seed": seed, "state": {"modes": modes, "encoding": "amplitude"}}
+        config.write_text(json.dumps(keys | {"simulation": realistic_bench(seed)}), "utf-8")
+        cli("calibrate", "all", config, "-o", calibration, "--out", folder / "cal", "--dry-run")
+        for index, (name, (element, kraus)) in enumerate(elements(modes).items()):
+            settings = {"calibration": calibration, "seed": 10 * seed + index}
+            settings |= {"simulation.element": element, "process.arm": element.get("arm", "sigma")}
+            out = sgqt.measure_process(
+                config, out=folder / str(index), settings=settings, dry_run=True
+            )
+            yield name, judged(out, modes, kraus)
+
+
+def cell(values):
+    if not values:
+        return ""
+    if isinstance(values[0], bool | np.bool_):
+        return f"{sum(values)} of {len(values)}"
+    return f"{min(values):.4f} to {max(values):.4f}"
+
+
+def main(at_3=6, at_5=3):
+    for size, benches in ((3, at_3), (5, at_5)):
+        results = defaultdict(lambda: defaultdict(list))
+        for seed in range(FIRST_SEED * size, FIRST_SEED * size + benches):
+            for name, figures in bench(seed, size):
+                print(seed, name, *map(cell, figures.values()), sep="; ", file=sys.stderr)
+                for key, values in figures.items():
+                    results[name][key] += values
+        if results:
+            row("d", "element", *next(iter(results.values())))
+        for name, figures in results.items():
+            row(size, name, *map(cell, figures.values()))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Measures the element that stands between the two halves."""

@@ -1,0 +1,74 @@
+"""What a config says of a process: its target, and the bench round the element."""
+
+import numpy as np
+
+from algorithms.aperture import Envelope
+from algorithms.bases.oam import Oam
+from algorithms.process.bench import CORRECTED_ORDERS, ProcessBench
+from algorithms.states import Complex
+from algorithms.zernike import TERMS
+from instruments.errors import BadInput
+from instruments.settings.sections import Conflict
+from instruments.settings.slm import HalfSettings
+from instruments.user_files.operators import Target, parse_operator
+from protocols.config import learnt, locking
+from protocols.config.schema import Config
+
+_GRID_POINTS = 60  # across the aperture; chosen, and even so that none lies on the axis
+
+
+def target(config: Config) -> Target | None:
+    if config.process.target is None:
+        return None
+    basis = config.basis
+    orders = basis.charges if isinstance(basis, Oam) else None
+    try:
+        return parse_operator(config.process.target, basis.dimension, orders)
+    except ValueError as cause:
+        raise Conflict(str(cause), "process.target") from None
+
+
+def with_target(config: Config, text: str) -> Config:
+    """With what `--target` gave, checked."""
+    config = config.changed({"process.target": text})
+    try:
+        target(config)
+    except Conflict as conflict:
+        raise BadInput(f"--target: {conflict}.") from None
+    return config
+
+
+def why_no_model(config: Config) -> str | None:
+    if learnt.model(config):
+        return None
+    mend = ""
+    if isinstance(config.basis, Oam):
+        mend = " With the element out, run `sgqt calibrate all` with state.encoding: amplitude."
+    return (
+        f"{learnt.why_unused(config) or 'There is no bench model.'} So the bench's own faults "
+        f"count as the element's, and the intervals are statistical only.{mend}"
+    )
+
+
+def bench(config: Config) -> ProcessBench | None:
+    if not (model := learnt.model(config)):
+        return None
+    slm, in_psi_arm = locking.pointed_slm(config), config.process.arm == "psi"
+    corrections = [_correction(half, slm.likely_envelope) for half in (slm.psi, slm.sigma)]
+    return ProcessBench(config.overlap(), model.bench(), np.array(corrections), in_psi_arm)
+
+
+def _correction(half: HalfSettings, beam: Envelope) -> Complex:
+    """z_k = ∫ I·Z·exp(−ikφ) / ∫ I in radians, for k in `CORRECTED_ORDERS`.
+
+    Z is the half's Zernike phase and I the beam's intensity. φ is the modes' own angle, which
+    `turn_deg` and `flip` set apart from the panel's.
+    """
+    x, y = np.meshgrid(*[np.linspace(-beam.radius, beam.radius, _GRID_POINTS)] * 2)
+    unit, weights = half.zernike_radius_px, beam.intensity(x, y)
+    phase = sum(size * TERMS[term](x / unit, y / unit) for term, size in half.zernike_rad.items())
+    turned = (x + 1j * y) * np.exp(-1j * np.radians(half.turn_deg))
+    x_sign, y_sign = (-1 if axis in half.flip else 1 for axis in "xy")
+    angles = np.arctan2(y_sign * turned.imag, x_sign * turned.real)
+    harmonics = [phase * np.exp(-1j * k * angles) for k in CORRECTED_ORDERS]
+    return np.array([np.average(harmonic, weights=weights) for harmonic in harmonics])

@@ -1,0 +1,31 @@
+"""The command that measures an element between the two halves."""
+
+from pathlib import Path
+
+import click
+
+from sgqt.cli.common import Document, command, out_option, with_config
+from sgqt.cli.outcome import described
+
+
+@command
+@click.option("--target", metavar="NAME|MATRIX", help="The operator to compare with.")
+@out_option
+@with_config
+def process(
+    config: Path, target: str | None, out: Path | None, settings: tuple[str], dry_run: bool
+) -> Document:
+    """Measure what an element in one arm does to state.modes.
+
+    First run `sgqt calibrate all` with the element out, and with state.encoding: amplitude.
+
+    A target is identity, shift, clock, fourier, mirror, "spiral 1", "rotation 30" (in degrees),
+    or a matrix such as "0,1;1,0".
+    """
+    from protocols.config.load import ConfigSource
+    from protocols.plans.process import plan
+    from sgqt.cli.progress import progress
+
+    with progress() as observer:
+        folder = plan.measure(ConfigSource(config, settings, dry_run), target, out, observer)
+    return described(folder)
