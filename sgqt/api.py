@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.user_files import inputs
-from protocols.config.load import ConfigSource, load_config
+from protocols.config.load import ConfigSource, load_run
 from protocols.plans.kinds import outcome
 from protocols.plans.process import plan as process
 from protocols.plans.source import plan as source
@@ -33,7 +33,7 @@ def run(
     dry_run: bool = False,
 ) -> Path:
     """Run a config file, with `settings` by dotted key as for --set. Gives the run's folder."""
-    loaded = load_config(Path(config), _as_words(settings), dry_run)
+    loaded = load_run(Path(config), _as_words(settings), dry_run)
     return tomography.run(loaded, None if out is None else Path(out), _log)
 
 

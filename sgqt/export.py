@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from instruments.errors import BadInput
+from protocols.fits.results import OtherBasis
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
@@ -33,7 +34,7 @@ def dataset(record: Record) -> xr.Dataset:
     """Every measurement along the dimension `measurement`, with the results of the work."""
     rows, config = record.measurements, record.config
     results = view_of(record).exported()
-    modes = config.state.modes
+    modes = config.basis.names
     times = np.array([m.time[:23] for m in rows], "datetime64[ns]")  # without the time zone
     data: dict[str, object] = {"time": (_ROW, times)}
     for name, (kind, unit) in _COLUMNS.items():
@@ -54,6 +55,8 @@ def dataset(record: Record) -> xr.Dataset:
     coordinates = {"mode": modes, "arm": ["psi", "sigma"]}
     about = {"name": config.name, "note": config.note, "status": record.status}
     about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
+    other = OtherBasis.of(config.state)
+    about |= other.document() if other else {}
     about |= {key: json.dumps(record.header[key]) for key in ("versions", "instruments")}
     marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
     return xr.Dataset(data | results, coordinates, about | marks)
@@ -98,6 +101,7 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
         elif variable.dims == (_ROW,):
             columns[str(name)] = _whole(values) if name == "coincidences" else values.tolist()
     about = {key: data.attrs[key] for key in ("name", "note", "encoding")}
+    about |= {key: data.attrs[key] for key in OtherBasis.model_fields if key in data.attrs}
     about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
     rows = ([*row, *about.values()] for row in zip(*columns.values(), strict=True))
     write_csv(path, [*columns, *about], rows, named=True)

@@ -54,6 +54,21 @@ class Basis(ABC):
     def label(self, mode: Mode) -> str:
         return str(mode)
 
+    @property
+    def names(self) -> list[int] | list[str]:
+        """For an export's coordinate: the modes if they are numbers, or else their labels."""
+        numbers = [mode for mode in self.modes if isinstance(mode, int)]
+        return numbers or self.labels
+
+    @property
+    def description(self) -> str:
+        """What the modes are, for a reader."""
+        return f"{self.title} modes"
+
+    def why_not(self, period_px: float) -> str | None:
+        """Why holograms with this grating period cannot show these modes here, and the mend."""
+        return None
+
     def in_beam(self, beam: Envelope) -> Self:
         """The same modes, for holograms that this beam lights."""
         return self if beam == self.beam else type(self)(self.modes, self.waist_px, beam)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import ClassVar, Self, cast
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from algorithms.aperture import Envelope, Samples
 from algorithms.bases.base import Basis, PixelField
@@ -19,6 +20,11 @@ MAX_ORDER = 40  # a mode of this order has lobes of 20 px only on an aperture 80
 # Both are chosen; tests/algorithms/test_bases.py compares the sums and the peaks with the pixels'.
 _POINTS_PER_WAIST = 8  # at order 0; the outermost lobe narrows only slowly with the order
 _TAIL_WAISTS = 2.0  # beyond the classical edge, w·√(order + 1), where the sums stop
+# The limits of `why_not`. All are chosen; tests/protocols/config/test_modes.py shows that a run at
+# the edge of them still finds its state.
+MOST_LOST = 0.01  # of a mode's power; it changes that mode's amplitude by as much
+_FIBRE_REACH = 2.0  # waists; there the fibre's mode is 2 % of its peak, too little to divide by
+_WIDEST = 0.9  # of the fibre's waist; as w nears it, a hologram's peak runs out to the rim
 
 
 class GaussianBasis(Basis):
@@ -55,6 +61,49 @@ class GaussianBasis(Basis):
 
     def label(self, mode: object) -> str:
         return self.prefix + str(mode).replace(" ", "")
+
+    @property
+    def description(self) -> str:
+        return f"{self.title} modes {self.heading}, of waist {self.waist_px:g} px"
+
+    @property
+    def extent(self) -> float:
+        """The radius, in waists, beyond which no mode has more than `MOST_LOST` of its power."""
+        radii = np.linspace(0, math.sqrt(self.top_order + 1) + _TAIL_WAISTS, 200)
+        angles = np.pi * np.arange(self.top_order + 1) / (self.top_order + 1)  # exact for |f|²
+        x, y = (math.sqrt(2) * np.outer(radii, axis(angles)) for axis in (np.cos, np.sin))
+        rings = np.array([(abs(self.polynomial(*p, x, y)) ** 2).mean(axis=1) for p in self.pairs])
+        within = cumulative_trapezoid(rings * 4 * radii * np.exp(-2 * radii**2), radii, initial=0)
+        return float(np.interp(1 - MOST_LOST, within.min(axis=0), radii))
+
+    def why_not(self, period_px: float) -> str | None:
+        """The fibre and the aperture limit w from above, and the grating from below.
+
+        A mode is its own Fourier transform, with the waist 1/(πw) in cycles per pixel. Its
+        spectrum must lie within half the grating's frequency, or the orders would overlap.
+        """
+        waist, extent, radius = self.waist_px, self.extent, self.beam.radius
+        fibre = min(self.beam.waist_x, self.beam.waist_y)
+        by_fibre = fibre * min(_WIDEST, _FIBRE_REACH / extent)
+        least, most = 2 * period_px * extent / np.pi, min(by_fibre, radius / extent)
+        if least <= waist <= most:
+            return None
+        modes = f"modes of waist {waist:g} px and order {self.top_order}"
+        if waist < least:
+            reason = f"{modes} are too fine for a grating period of {period_px:g} px"
+        elif waist > by_fibre:
+            reason = (
+                f"a fibre's mode of waist {fibre:.3g} px cannot support {modes}, since a hologram "
+                "must divide by it"
+            )
+        else:
+            reason = (
+                f"an aperture of radius {radius:g} px clips {modes}, which need a radius_px of "
+                f"{math.ceil(waist * extent)}"
+            )
+        if math.ceil(least) > most:
+            return f"{reason}; no waist suits this bench, so list modes of a lower order"
+        return f"{reason}; use a state.waist_px from {math.ceil(least)} to {math.floor(most)}"
 
     def for_photon(self, fibre: Envelope) -> Self:
         return self.in_beam(fibre)

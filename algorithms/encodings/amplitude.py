@@ -9,6 +9,8 @@ from algorithms.states import Complex, Real
 
 _DEPTHS = np.linspace(0, 1, 1025)  # M, as a share of 2π; a table four times finer than the greys
 _FIRST_ORDER = np.sinc(1 - _DEPTHS)  # sin π(1 − M) / π(1 − M): the amplitude that a blaze diffracts
+_STEPS = 16384  # of |t| in a table of depths; beside the peak, one step is then 2 greys
+_DEPTH_TABLE = np.interp(np.linspace(0, 1, _STEPS + 1), _FIRST_ORDER, _DEPTHS).astype(np.float32)
 
 
 class Amplitude(Encoding):
@@ -19,6 +21,10 @@ class Amplitude(Encoding):
 
     def depth(self, field: Complex) -> Real:
         """The M whose first order has the amplitude |t|."""
+        if field.dtype == np.complex64:  # a value for every pixel, too many to interpolate
+            size = np.abs(field)
+            size *= _STEPS / size.max(axis=-1, keepdims=True)
+            return _DEPTH_TABLE.take((size + 0.5).astype(np.int32), mode="clip")
         return np.interp(np.abs(self.imprint(field)), _FIRST_ORDER, _DEPTHS)
 
     def efficiency(self, samples: Samples, states: Complex) -> Real:

@@ -10,7 +10,7 @@ from algorithms.bases.base import Basis, PixelField
 from algorithms.encodings.base import Encoding
 from algorithms.states import Complex, Indices, Real
 from algorithms.zernike import TERMS
-from instruments.holograms.panel import TURN, Panel, Turns, to_turns
+from instruments.holograms.panel import TURN, Panel, Turns, angle, to_turns
 from instruments.holograms.patterns import Bands, Pattern, Stripes
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
@@ -76,9 +76,9 @@ class Half:
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
-        angle = math.radians(self._settings.grating_angle_deg)
+        slant = math.radians(self._settings.grating_angle_deg)
         width = self._settings.radius_px / _BANDS_PER_RADIUS
-        band, within = np.divmod(self._y * math.cos(angle) - self._x * math.sin(angle), width)
+        band, within = np.divmod(self._y * math.cos(slant) - self._x * math.sin(slant), width)
         second = band % 2 == 1
         low, high = (np.where(second, b, a) for a, b in zip(bands.first, bands.second, strict=True))
         raised = to_turns(self._grating + 2 * np.pi * bands.shift * second) < TURN // 2
@@ -102,7 +102,7 @@ class Half:
 
     def _hologram(self, state: Complex, conjugate: bool) -> Frame:
         field, index = self._field(state)
-        blaze = self._blaze(field, -np.angle(field) if conjugate else np.angle(field))
+        blaze = self._blaze(field, -angle(field) if conjugate else angle(field))
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(index), _BLOCK))
         return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])
 

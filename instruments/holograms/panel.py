@@ -7,17 +7,38 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.states import Real
+from algorithms.states import Complex, Real
 from instruments.interfaces import Frame, Size
 
 # Phases are kept as 16-bit fractions of a turn, so that adding them wraps for free.
 TURN = 65536
 Turns = NDArray[np.uint16]
+# atan(q)/q in falling powers of q², for |q| ≤ 1; tests/instruments/holograms checks its error.
+_ARCTANGENT = (0.0208351, -0.085133, 0.180141, -0.3302995, 0.999866)
 
 
 def to_turns(radians: Real) -> Turns:
     """round(TURN·radians/2π) mod TURN."""
     return np.rint(radians * (TURN / (2 * np.pi))).astype(np.int64).astype(np.uint16)
+
+
+def angle(field: Complex) -> Real:
+    """arg u in radians. In single precision it is good to 2e-5, and far quicker than NumPy's.
+
+    For u = a + ib, |arg u| = π/2 − sign(a)·(π/4 + atan q), with q = (|a| − |b|)/(|a| + |b|).
+    """
+    if field.dtype != np.complex64:
+        return np.angle(field)
+    a, b = field.real.copy(), field.imag.copy()
+    size_a, size_b = np.abs(a), np.abs(b)
+    q = (size_a - size_b) / (size_a + size_b + 1e-30)
+    square, series = q * q, np.full_like(q, _ARCTANGENT[0])
+    for term in _ARCTANGENT[1:]:
+        series *= square
+        series += term
+    series *= q
+    series += np.pi / 4
+    return np.copysign(np.pi / 2 - np.copysign(series, a), b)
 
 
 @dataclass(frozen=True, eq=False)

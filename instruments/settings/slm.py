@@ -190,6 +190,11 @@ class SlmSettings(Section):
         return self
 
     @property
+    def period_px(self) -> float:
+        """Of the coarser grating, which limits the detail that a hologram can show."""
+        return max(self.psi.grating_period_px, self.sigma.grating_period_px)
+
+    @property
     def envelope(self) -> Envelope | None:
         """The measured collection mode, if `sgqt calibrate centre` has supplied one."""
         waists = [half.waist_px for half in (self.psi, self.sigma) if half.waist_px]

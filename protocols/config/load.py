@@ -13,7 +13,7 @@ from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
 from instruments.user_files import inputs
 from instruments.user_files.warnings import caution
-from protocols.config import calibration_file, layers, locking, messages, overrides
+from protocols.config import calibration_file, layers, locking, messages, modes, overrides
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import Document
@@ -30,6 +30,7 @@ class ConfigSource:
     """A config file with its `--set` values, read once so that a sweep can vary it.
 
     Work that `measures_settle` does without a calibrated `settle_s` that others would refuse.
+    For `tomography`, the encoding must be able to measure a state in the config's modes.
     """
 
     def __init__(
@@ -38,15 +39,20 @@ class ConfigSource:
         settings: Sequence[str] = (),
         dry_run: bool = False,
         measures_settle: bool = False,
+        tomography: bool = False,
     ) -> None:
+        self._tomography = tomography
         self.path, self._dry_run, self._measures_settle = path, dry_run, measures_settle
         self.files = layers.read_chain(path)
         self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
         self.set_keys = [dotted for dotted, _, _ in self._settings]
         self._seed = secrets.randbelow(2**31)
 
-    def load(self, *more: Assignment) -> Config:
-        """Load the files, overridden by the calibration, then by `--set`, then by `more`."""
+    def load(self, *more: Assignment, shows_modes: bool = True) -> Config:
+        """Load the files, overridden by the calibration, then by `--set`, then by `more`.
+
+        Work that never `shows_modes`, or that first measures the beam, takes any modes.
+        """
         assignments = [*self._settings, *more]
         document = written = self.document(assignments)
         config = own = validate(document)
@@ -66,6 +72,10 @@ class ConfigSource:
                     caution(message)
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
+            if self._tomography:
+                modes.require_measurable(config)
+            if shows_modes:
+                modes.require_showable(config)
             is_simulated = calibration and calibration_file.is_simulated(calibration)
             if is_simulated and not config.light_is_simulated:
                 raise Conflict(
@@ -77,10 +87,11 @@ class ConfigSource:
             raise BadInput(messages.complain(conflict, document.places)) from None
         return locking.with_last_lock(config)
 
-    def load_with(self, fixed: Mapping[str, str | None]) -> Config:
+    def load_with(self, fixed: Mapping[str, str | None], shows_modes: bool = True) -> Config:
         """Load with the keys that a kind of work sets for itself, given as they would be typed."""
         place = str(self.path)
-        return self.load(*((key, Document(v, {(): place}), Path()) for key, v in fixed.items()))
+        assignments = ((key, Document(v, {(): place}), Path()) for key, v in fixed.items())
+        return self.load(*assignments, shows_modes=shows_modes)
 
     def document(
         self, assignments: Sequence[Assignment] | None = None, *over: Document
@@ -118,6 +129,11 @@ class ConfigSource:
 def load_config(path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> Config:
     """Read and check a config. A dry run's config differs in its drivers and nothing else."""
     return ConfigSource(path, settings, dry_run).load()
+
+
+def load_run(path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> Config:
+    """The same, for a tomography run."""
+    return ConfigSource(path, settings, dry_run, tomography=True).load()
 
 
 def validate(document: Document) -> Config:

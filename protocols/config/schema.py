@@ -303,6 +303,11 @@ class Config(Section):
         state = self.state
         if state.waist_px != USUAL_WAIST_PX and not BASES[state.basis].has_waist:
             notices.append(f"The `{state.basis}` basis ignores state.waist_px.")
+        if state.basis != "oam" and state.optics.has_hologram and not self.slm.envelope:
+            notices.append(
+                f"These holograms depend on the beam's waist, which has not been measured. They "
+                f"assume {self.slm.likely_envelope.waist_x:.3g} px; run `sgqt calibrate centre`."
+            )
         if state.profile != "hologram" and state.basis != "oam":
             notices.append(f"The `{state.basis}` basis ignores state.profile, which is for `oam`.")
         if self.counter.replay_file and self.counter.is_continuous:

@@ -5,6 +5,7 @@ from pydantic import Field
 
 from algorithms.bases.base import Mode
 from algorithms.states import Complex, from_pairs
+from protocols.config.schema import StateSettings
 from protocols.results import IfKnown, Merged, Provenance, Result
 
 Pairs = list[list[float]]  # a state, with each coefficient as [re, im]
@@ -115,11 +116,26 @@ class TableReading(Result):
     """For a table with labels such as `R`, what they were taken to mean."""
 
 
+class OtherBasis(Result):
+    """What `modes` stand for. A run in the `oam` basis has neither key."""
+
+    basis: str
+    """`state.basis`."""
+    waist_px: IfKnown[float] = None
+    """`state.waist_px`, if the modes have a waist."""
+
+    @classmethod
+    def of(cls, state: StateSettings) -> "OtherBasis | None":
+        waist = state.waist_px if state.mode_basis.has_waist else None
+        return None if state.basis == "oam" else cls(basis=state.basis, waist_px=waist)
+
+
 class FitReport(Result):
     """What `sgqt fit` gives: of a run with its provenance, or of a table with its reading."""
 
     modes: list[Mode | str]
     """The name of each coefficient."""
+    other_basis: Merged[OtherBasis | None] = None
     provenance: Merged[Provenance | None] = None
     table: Merged[TableReading | None] = None
     encoding: str

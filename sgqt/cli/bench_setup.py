@@ -39,11 +39,11 @@ def hologram(
 def check(config: Path, settings: tuple[str], dry_run: bool) -> Document:
     """Open every instrument and test the bench. Exit code 3 if a check fails."""
     from protocols.checks import readiness
-    from protocols.config.load import load_config
+    from protocols.config.load import load_run
     from sgqt.cli.terminal import say, show_facts
     from sgqt.views.phrases import duration, headed
 
-    result = readiness.check(load_config(config, settings, dry_run))
+    result = readiness.check(load_run(config, settings, dry_run))
     say(headed(config, result.provenance), "bold")
     for item in result.checks:
         verdict, style = ("pass", None) if item.passed else ("FAIL", "red")

@@ -38,9 +38,10 @@ def fit(source: Path, target: str | None, counts: str | None, figures: Path | No
         result = _of_run(source, target)
     if figures and (matrix := result.fit.mixture.mixed):
         from sgqt.figures import density, style
+        from sgqt.views import fits
         from sgqt.views.phrases import marks
 
-        panel = density.panel(matrix, result.modes)
+        panel = density.panel(matrix, fits.labels(result))
         figure = style.marked(panel.figure, marks(result.provenance))
         result.figures = style.save(figure, figures / panel.name, ("png", "pdf"), 300)
     _show(source, result)
@@ -49,7 +50,7 @@ def fit(source: Path, target: str | None, counts: str | None, figures: Path | No
 
 def _of_run(folder: Path, target: str | None) -> "FitReport":
     from instruments.user_files.tables.target import parse_target
-    from protocols.fits.results import FitReport
+    from protocols.fits.results import FitReport, OtherBasis
     from protocols.plans import kinds
     from protocols.plans.tomography import fitting
     from protocols.storage import record
@@ -61,7 +62,13 @@ def _of_run(folder: Path, target: str | None) -> "FitReport":
     else:
         psi = parse_target(target, state.mode_basis.labels)
         fit = fitting.describe(run, fitting.fit_run(run), psi)
-    return FitReport(modes=state.modes, provenance=marks, encoding=state.encoding, fit=fit)
+    return FitReport(
+        modes=state.modes,
+        other_basis=OtherBasis.of(state),
+        provenance=marks,
+        encoding=state.encoding,
+        fit=fit,
+    )
 
 
 def _show(source: Path, result: "FitReport") -> None:
@@ -73,12 +80,13 @@ def _show(source: Path, result: "FitReport") -> None:
     terminal.say(headed(f"Fit of {source}", result.provenance), "bold")
     if matrix := fit.mixture.proven:
         terminal.show_facts(mixed.facts(fit.mixture))
-        terminal.table(*mixed.matrix(result.modes, matrix))
+        terminal.table(*mixed.matrix(fits.labels(result), matrix))
         terminal.say("The pure fit, which leaves the mixture out:", "bold")
-    terminal.table(*fits.states(result.modes, {}, fit))
+    terminal.table(*fits.states(fits.labels(result), {}, fit))
     rates = f"{fit.rate_hz:.5g} /s, on a background of {fit.background_hz:.3g} /s"
     rows = [*fits.facts(fit, result.encoding), ("rate at σ = ψ", rates)]
     rows += [] if matrix else mixed.facts(fit.mixture)
+    rows += fits.basis_facts(result)
     if result.table:
         rows.append(("read as", result.table.read_as))
         rows.append(("labels", result.table.convention or ""))

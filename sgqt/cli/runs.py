@@ -27,11 +27,11 @@ def init(folder: Path) -> Document:
 @with_config
 def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Document:
     """Run the experiment that CONFIG describes."""
-    from protocols.config.load import load_config
+    from protocols.config.load import load_run
     from protocols.plans.tomography import plan as tomography
     from sgqt.cli.progress import progress
 
-    loaded = load_config(config, settings, dry_run)
+    loaded = load_run(config, settings, dry_run)
     with progress() as observer:
         folder = tomography.run(loaded, out, observer)
     return described(folder)

@@ -21,7 +21,7 @@ def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -
     from sgqt.cli.progress import progress
 
     with progress() as observer:
-        folder = plan.sweep(ConfigSource(config, settings, dry_run), out, observer)
+        folder = plan.sweep(ConfigSource(config, settings, dry_run, tomography=True), out, observer)
     return described(folder)
 
 

@@ -28,7 +28,12 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
         "measured envelope" if config.slm.envelope else "assumed envelope (waist: ⅔ of the radius)"
     )
     caption = f"Colour is the phase; brightness is the field under the {beam}."
-    yield Panel("phases", "Phase maps", caption, states.phase_maps(config, shown))
+    if config.state.basis == "oam":
+        yield Panel("phases", "Phase maps", caption, states.phase_maps(config, shown))
+    else:
+        caption = "The light's own field over the aperture, and not the hologram's. The phase "
+        caption += "fades to black where there is little light."
+        yield Panel("phases", "Amplitude and phase", caption, states.field_maps(config, shown))
     caption = "Error bars are the fit's statistical ± 1σ, and may be smaller than its markers."
     if not config.state.optics.linear:
         caption += " Different coefficients can give nearly the same phase hologram."

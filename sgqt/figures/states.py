@@ -20,6 +20,7 @@ from sgqt.figures.style import BLUE, GREEN, INK, ORANGE, PINK, SKY, canvas, lege
 # Cyclic, and never dark, since darkness stands for the envelope.
 _PHASES = LinearSegmentedColormap.from_list("", [BLUE, PINK, ORANGE, "#fbf6c8", SKY, BLUE])
 _MOST_TICKS = 24
+_FULLY_LIT = 0.2  # of the peak amplitude; above it a phase has its full colour
 _TICKS = ([-np.pi, 0, np.pi], ["−π", "0", "π"])
 
 
@@ -51,6 +52,29 @@ def phase_maps(config: Config, states: dict[str, Complex]) -> Figure:
     for axes, name in zip(panels, states, strict=True):
         axes.set_title(name)
     phase_bar(figure, panels)
+    return figure
+
+
+def field_maps(config: Config, states: dict[str, Complex]) -> Figure:
+    """Each state's amplitude, on one scale, above its phase. The global phases are the first's."""
+    beam, first = config.slm.likely_envelope, next(iter(states.values()))
+    x, y = np.meshgrid(*[np.linspace(-beam.radius, beam.radius, 200)] * 2)
+    turned = [state * np.exp(1j * np.angle(np.vdot(state, first))) for state in states.values()]
+    fields = np.array([config.basis.field(state, x, y) for state in turned])
+    sizes = np.abs(fields) * np.sqrt(beam.intensity(x, y))
+    sizes /= sizes.max()
+    figure, panels = canvas(2, len(states))
+    above, below = panels[: len(states)], panels[len(states) :]
+    for k, name in enumerate(states):
+        image = above[k].imshow(sizes[k], cmap="gray", vmin=0, vmax=1)
+        colours = _PHASES(np.angle(fields[k]) / (2 * np.pi) + 0.5)[..., :3]
+        below[k].imshow(colours * (sizes[k] / _FULLY_LIT).clip(0, 1)[..., None])
+        above[k].set(title=name, xticks=[], yticks=[])
+        below[k].set(xticks=[], yticks=[])
+    figure.colorbar(image, ax=above, shrink=0.8, aspect=12, label="amplitude", ticks=[0, 1])
+    scale = ScalarMappable(Normalize(-np.pi, np.pi), _PHASES)
+    bar = figure.colorbar(scale, ax=below, shrink=0.8, aspect=12, label="phase")
+    bar.set_ticks(_TICKS[0], labels=_TICKS[1])
     return figure
 
 

@@ -4,8 +4,10 @@ import cmath
 from collections.abc import Sequence
 from typing import Any
 
+from algorithms.bases import BASES
+from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
-from protocols.fits.results import Pairs, StateFit
+from protocols.fits.results import FitReport, Pairs, StateFit
 from sgqt.views.phrases import Facts, Table, at_most, chi2, percent, with_error
 
 PROFILES = {
@@ -17,6 +19,23 @@ _JUMPS = (
     "finely than the pixels do. The bound includes {} for that, which more counts will not "
     "remove. The amplitude encoding has no such limit."
 )
+
+
+def labels(report: FitReport) -> list[str]:
+    basis = _basis(report)
+    return basis.labels if basis else list(map(str, report.modes))
+
+
+def basis_facts(report: FitReport) -> Facts:
+    basis = _basis(report)
+    return [("modes", basis.description)] if basis else []
+
+
+def _basis(report: FitReport) -> Basis | None:
+    if not (other := report.other_basis):
+        return None
+    modes = [mode for mode in report.modes if not isinstance(mode, str)]
+    return BASES[other.basis](modes, other.waist_px or USUAL_WAIST_PX)
 
 
 def states(modes: Sequence[Any], known: dict[str, Pairs], fit: StateFit | None) -> Table:

@@ -26,14 +26,16 @@ class RunView(View):
     summary: RunSummary
 
     def table(self) -> Table:
-        run = self.summary
+        run, labels = self.summary, self.record.config.basis.labels
         if run.fit and (matrix := run.fit.mixture.proven):
-            return mixed.matrix(run.modes, matrix)
+            return mixed.matrix(labels, matrix)
         known = {"target": run.target} if run.target else {}
-        return fits.states(run.modes, known | {"estimate": run.estimate}, run.fit)
+        return fits.states(labels, known | {"estimate": run.estimate}, run.fit)
 
     def facts(self) -> Facts:
         own, fit = _facts(self.result, self.summary), self.summary.fit
+        if self.summary.other_basis:
+            own.insert(1, ("modes", self.record.config.basis.description))
         return (mixed.among(own, fit.mixture) if fit else own) + super().facts()
 
     def procedure(self) -> Facts:
@@ -74,7 +76,7 @@ class RunView(View):
         if fit and (matrix := fit.mixture.mixed):
             after = [panel.name for panel in panels].index("coefficients") + 1
             place = 0 if fit.mixture.is_mixed else after
-            panels.insert(place, density.panel(matrix, self.summary.modes))
+            panels.insert(place, density.panel(matrix, self.record.config.basis.labels))
         return iter(panels)
 
     def exported(self) -> Variables:
@@ -88,7 +90,7 @@ class RunView(View):
             data["fidelity"] = ("step", fidelities(record), {"units": "1"})
             data["run_fidelity"] = ((), self.summary.run_fidelity, {"units": "1"})
         if record.config.state.optics.linear and self.summary.fit:
-            data |= mixed.exported(self.summary.fit.mixture, record.config.state.modes)
+            data |= mixed.exported(self.summary.fit.mixture, record.config.basis.names)
         return data
 
     @cached_property

@@ -81,7 +81,7 @@ def _load(source: ConfigSource, output: Path) -> Config:
         changes["calibration"] = None
     if os.path.isdir(output):
         raise BadInput(f"{output} is a folder; give -o a file, such as cal.yaml.")
-    config = source.load_with(changes)
+    config = source.load_with(changes, shows_modes=False)
     if config.counter.replay_file:
         raise BadInput("counter.replay_file: a recording cannot answer a scan; remove the key.")
     if config.lock.every_s > MOST_EVERY_S:

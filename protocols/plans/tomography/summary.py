@@ -9,9 +9,9 @@ from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, from_pairs, to_pairs
 from protocols.config import experiment
 from protocols.config.schema import Config
-from protocols.fits.results import Pairs, StateFit
+from protocols.fits.results import OtherBasis, Pairs, StateFit
 from protocols.plans.tomography import fitting
-from protocols.results import Result
+from protocols.results import Merged, Result
 from protocols.storage import cache, rounds, snapshot
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.pauses import pauses
@@ -25,6 +25,7 @@ class RunSummary(Result):
     """The encoding, which decides what a fidelity means."""
     modes: list[Mode]
     """The mode of each coefficient, as `state.modes` lists them."""
+    other_basis: Merged[OtherBasis | None] = None
     iterations: int
     """How many are done."""
     planned_iterations: int
@@ -67,6 +68,7 @@ def summarise(record: Record) -> RunSummary:
         method=config.algorithm.method,
         encoding=config.state.encoding,
         modes=config.state.modes,
+        other_basis=OtherBasis.of(config.state),
         iterations=record.iterations,
         planned_iterations=config.algorithm.iterations,
         measurements=len(record.measurements),

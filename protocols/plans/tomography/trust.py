@@ -28,7 +28,8 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
     config, bench = record.config, fit.likelihood.model
     model, pointing = learnt.model(config), pointing_of(record)
     warnings = list(filter(None, [learnt.why_unused(config), *pointing.warnings]))
-    result.profile = "laguerre" if config.state.is_laguerre else "hologram"
+    if config.state.basis == "oam":
+        result.profile = "laguerre" if config.state.is_laguerre else "hologram"
     result.model_used = model is not None
     if model is None or not isinstance(bench, LearntModel):
         if config.state.optics.has_hologram:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
+from algorithms.bases.oam import Oam
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 from sgqt.views.phrases import Facts, duration
 
 
 def modes(record: Record) -> Facts:
-    listed = record.config.state.modes
-    return [("modes", f"d = {len(listed)}: ℓ = {', '.join(map(str, listed))}")]
+    basis = record.config.basis
+    kind = "ℓ =" if isinstance(basis, Oam) else f"{basis.description}:"
+    return [("modes", f"d = {basis.dimension}: {kind} {', '.join(basis.labels)}")]
 
 
 def facts(record: Record) -> Facts:

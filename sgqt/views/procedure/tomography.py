@@ -20,7 +20,7 @@ def method(record: Record) -> Facts:
     if record.target is not None:
         what = "a known target, " + ("Haar-random" if state.target == "random" else "as configured")
     rows = [("method", how), ("state", what)]
-    if state.optics.has_hologram:
+    if state.optics.has_hologram and state.basis == "oam":
         rows.append(("mode profile", PROFILES["laguerre" if state.is_laguerre else "hologram"]))
     return rows
 

@@ -1,0 +1,22 @@
+# yaml-language-server: $schema=sgqt.schema.json
+# A photon in the six Laguerre–Gauss modes up to order 2. docs/bases.md defines them.
+# Calibrate with this file, since the holograms divide by the fibre's measured mode.
+extends: bench.yaml
+name: laguerre
+
+state:
+  basis: laguerre
+  modes: [[0, 0], [-1, 0], [1, 0], [-2, 0], [0, 1], [2, 0]]   # [ℓ, p]
+  waist_px: 55              # about 0.55 of the fibre's waist on the panel
+  encoding: amplitude
+  target: random            # random | unknown | one coefficient per mode
+
+slm:
+  antialias: true           # most of such a hologram is a shallow grating
+
+algorithm:
+  method: adaptive
+  iterations: 120
+
+measurement:
+  monitor_every: 0
