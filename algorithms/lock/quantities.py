@@ -26,10 +26,10 @@ class Motion:
 # tests/algorithms/model/test_pointing.py holds what each motion costs against a direct integral.
 MOTIONS = {
     # Both holograms together, across their beams.
-    "centre": Motion(("centre_x_px", "centre_y_px"), 0.025, 0.08, 0.25),
+    "centre": Motion(("centre_x_px", "centre_y_px"), 0.015, 0.08, 0.25),
     # The σ hologram alone, against the ψ hologram.
     "offset": Motion(("offset_x_px", "offset_y_px"), 0.01, 0.04, 0.4),
-    # The phase, per waist, by which the two fibres look past each other. The ψ half mends it.
+    # The phase, per waist, by which the two fibres look past each other.
     "tilt": Motion(("tilt_x_rad", "tilt_y_rad"), 0.07, 0.25, 0.8),
     # The σ image against the ψ image.
     "turn": Motion(("turn_deg",), 0.012, 0.05, 0.15),

@@ -44,6 +44,7 @@ class LearntModel(VerifiedModel):
         self.bench: Final = bench
         self._pointing = pointing
         self._age, self._psi_weights = age, bench.distortions[PSI] * (not unknown)
+        self._all_psi_weights = self._psi_weights.copy()
         # Stray light adds to ψ at a phase that the state leaves open. A linear encoding cannot
         # tell that from another state, and so does best to leave it to the verified error.
         self._has_stray_light = not (unknown or overlap.optics.linear)
@@ -98,4 +99,11 @@ class LearntModel(VerifiedModel):
 
     def total_bound(self, fit: Fit) -> TotalBound:
         """Of a fit that was made with this model."""
-        return TotalBound(fit, self.bench, self._age, self._pointing)
+        state, orders = fit.point.state, self.bench.orders
+        if self._pointing is None:
+            return TotalBound(fit, self.bench, self._age)
+        # The stray light that the ket leaves out adds at any phase. A lock leaves so little else
+        # that the bound must name it.
+        lit = light_behind(self.overlap, state * self.coupling, PSI, self._all_psi_weights)
+        stray = azimuthal_harmonics(lit, orders) @ self.bench.matrix - self.ket(state)
+        return TotalBound(fit, self.bench, self._age, self._pointing, stray)

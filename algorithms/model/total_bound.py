@@ -55,6 +55,8 @@ class TotalBound:
         bench: the model, with its error budget.
         age: the time since it was learnt, as a multiple of the time that learning took.
         pointing: (6,), the rms error that a lock left of each motion. It replaces `age`.
+        stray: (orders,), light that adds to the ket at an unknown phase. It counts as two terms
+            of the drift, stray/√2 and i·stray/√2.
 
     Attributes:
         drift_scale: κ.
@@ -63,11 +65,18 @@ class TotalBound:
     """
 
     def __init__(
-        self, fit: Fit, bench: BenchModel, age: float, pointing: Real | None = None
+        self,
+        fit: Fit,
+        bench: BenchModel,
+        age: float,
+        pointing: Real | None = None,
+        stray: Complex | None = None,
     ) -> None:
         self._fit, self._budget = fit, bench.budget
         likelihood, point = fit.likelihood, fit.point
         drifts = drift_terms(bench, likelihood.model.ket(point.state), age, pointing)
+        if stray is not None:
+            drifts = np.vstack([drifts, np.outer([1, 1j], stray) / np.sqrt(2)])
         errors = _error_directions(bench.orders, likelihood.overlap.ring.modes)
         effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
         mean, jacobian = likelihood.linearise(point)

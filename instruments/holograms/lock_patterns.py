@@ -19,8 +19,8 @@ RIPPLE_SHIFT_WAISTS = 0.1  # about half of the pairs are left at this displaceme
 SPOKES, SPOKE_TURN_RAD = 4, 0.22  # the same for the turn
 # Behind ±a·cos mφ, a wavefront δ·cos mφ gives the amplitudes J₀(δ ± a), and so this slope by δ.
 WAVEFRONT_SLOPE = float(2 * j1(DEPTH_RAD) / j0(DEPTH_RAD))
-# Shares of a full exposure, chosen so that each motion's noise costs about the same infidelity.
-_SHORT, _MEDIUM, _LONG = 0.3, 0.6, 0.8
+# Shares of a full exposure. They make a round an eighth of its usual interval; benchmarks/lock.py.
+_STEERING, _WATCHING = 0.45, 0.25
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,12 @@ class Spokes:
 class Signal:
     name: str
     shown: list[tuple[Pattern, Pattern]]  # on the ψ and σ halves, in the + and the − exposure
-    share: float = _SHORT
     coarse: bool = False  # whether its sign is right even when the beams are a waist away
     watches: str | None = None  # the quantity, if it has no knob with which to measure a slope
+
+    @property
+    def share(self) -> float:
+        return _WATCHING if self.watches else _STEERING
 
 
 def signals(waist_px: float) -> list[Signal]:
@@ -66,16 +69,14 @@ def signals(waist_px: float) -> list[Signal]:
         rows.append(Signal(f"ψ step in {name}", [(step, flat) for step in steps], coarse=True))
         rows.append(Signal(f"σ step in {name}", [(flat, step) for step in steps], coarse=True))
     for axis, name in enumerate("xy"):
-        rows.append(Signal(f"tilt in {name}", _harmonic(1, axis), _LONG, coarse=True))
+        rows.append(Signal(f"tilt in {name}", _harmonic(1, axis), coarse=True))
     for axis, name in enumerate("xy"):
         period, shift = (round(waist_px * n, 2) for n in (RIPPLE_WAISTS, RIPPLE_SHIFT_WAISTS))
         ripples = [Ripple(axis, -RIPPLE_RAD, period, sign * shift) for sign in (1, -1)]
         ripple = Ripple(axis, RIPPLE_RAD, period)
         rows.append(Signal(f"ripple in {name}", [(ripple, moved) for moved in ripples]))
     turned = [Spokes(SPOKES, -RIPPLE_RAD, sign * SPOKE_TURN_RAD) for sign in (1, -1)]
-    rows.append(
-        Signal("turn", [(Spokes(SPOKES, RIPPLE_RAD), spokes) for spokes in turned], _MEDIUM)
-    )
+    rows.append(Signal("turn", [(Spokes(SPOKES, RIPPLE_RAD), spokes) for spokes in turned]))
     watched = {2: ("astigmatism_0", "astigmatism_45"), 3: ("trefoil_0", "trefoil_30")}
     for order, names in watched.items():
         for axis, name in enumerate(names):

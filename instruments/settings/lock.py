@@ -6,12 +6,14 @@ from datetime import datetime
 from functools import cached_property
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from algorithms.lock.quantities import MOTIONS, NAMES
+from algorithms.states import Real
 from instruments.settings.model import Number, Size, changed_keys, holograms
 from instruments.settings.sections import Section, known_terms
-from instruments.settings.slm import SlmSettings, Waist
+from instruments.settings.slm import HalfSettings, SlmSettings, Waist
 
 LAST_LOCK_SUFFIX = ".last-lock.json"
 SIGNALS = 13  # pairs of patterns in a round
@@ -100,21 +102,28 @@ def lock_holograms(slm: SlmSettings) -> dict[str, str]:
 
 
 def pointed(slm: SlmSettings, pointing: dict[str, float], waist_px: float) -> SlmSettings:
-    """The settings with the holograms moved by the knobs that `pointing` names."""
+    """The settings with the holograms moved by the knobs that `pointing` names.
+
+    The pairs tell only the sum of the two arms' tilts, so each half takes half of it. That leaves
+    the least opposite tilt in the arms, which a crystal of finite bandwidth turns into an error.
+    """
     if not any(pointing.values()):
         return slm
-    psi, sigma, terms, centres = slm.psi, slm.sigma, dict(slm.psi.zernike_rad), []
-    for axis, name in enumerate("xy"):
-        centre, offset = (pointing.get(f"{knob}_{name}_px", 0.0) for knob in ("centre", "offset"))
-        mirror = 1 if (name in psi.flip) == (name in sigma.flip) else -1
-        moved = psi.centre_px[axis] + centre, sigma.centre_px[axis] + mirror * centre + offset
-        centres.append([round(value, 3) for value in moved])
-        tilt = pointing.get(f"tilt_{name}_rad", 0.0) * psi.zernike_radius_px / waist_px
-        terms[f"tilt_{name}"] = round(terms.get(f"tilt_{name}", 0.0) + tilt, 4)
-    psi_centre, sigma_centre = zip(*centres, strict=True)
-    turn = round(sigma.turn_deg + pointing.get("turn_deg", 0.0), 4)
-    halves = {
-        "psi": psi.model_copy(update={"centre_px": psi_centre, "zernike_rad": terms}),
-        "sigma": sigma.model_copy(update={"centre_px": sigma_centre, "turn_deg": turn}),
-    }
-    return slm.model_copy(update=halves)
+    centre, offset, tilt = (
+        np.array([pointing.get(name, 0.0) for name in MOTIONS[motion].axes])
+        for motion in ("centre", "offset", "tilt")
+    )
+    mirror = np.array([1 if (a in slm.psi.flip) == (a in slm.sigma.flip) else -1 for a in "xy"])
+    tilt, turn_deg = tilt / (2 * waist_px), pointing.get("turn_deg", 0.0)
+    psi = _moved(slm.psi, centre, tilt, 0)
+    sigma = _moved(slm.sigma, mirror * centre + offset, mirror * tilt, turn_deg)
+    return slm.model_copy(update={"psi": psi, "sigma": sigma})
+
+
+def _moved(half: HalfSettings, shift_px: Real, tilt_per_px: Real, turn_deg: float) -> HalfSettings:
+    terms = dict(half.zernike_rad)
+    for term, tilt in zip(("tilt_x", "tilt_y"), tilt_per_px.tolist(), strict=True):
+        terms[term] = round(terms.get(term, 0.0) + tilt * half.zernike_radius_px, 4)
+    centre = tuple(np.round(half.centre_px + shift_px, 3).tolist())
+    turn = round(half.turn_deg + turn_deg, 4)
+    return half.model_copy(update={"centre_px": centre, "zernike_rad": terms, "turn_deg": turn})

@@ -36,6 +36,7 @@ from protocols.storage.rounds import HELD, LOST, ROLE, SEARCHING, SUSPECT
 
 MOST_SEARCH_ROUNDS = 24  # enough to come from a waist away; benchmarks/lock.py capture
 CAPTURE_NUDGES = 1.5  # the fine signals are right within this many of a motion's nudges
+SLOPE_ERROR = 0.15  # relative; about what `calibrate lock` leaves, with the signals' bending
 PATIENCE = 4  # after a search in vain, the next waits for this many times its length
 RECENT = 0.1  # of `every_s`; work that ends this soon after a round needs no closing one
 _MEND = "Check the beams; if they are there, run `sgqt calibrate all` again."
@@ -186,7 +187,8 @@ class Lock:
         """By the whole error, or as far in its direction as the signals can be trusted."""
         step, longest = error.values * HAS_KNOB, sizes("longest_move", self.learnt.waist_px)
         step /= max((np.abs(step[HAS_KNOB]) / longest[HAS_KNOB]).max(), 1)
-        variances = np.where(HAS_KNOB, self._tolerances**2, self._track.variances)
+        unsure = error.variances + (SLOPE_ERROR * error.values) ** 2
+        variances = np.where(HAS_KNOB & np.isfinite(unsure), unsure, self._track.variances)
         self._track = Track(self._track.position + step, variances)
 
     def _correct(self, latest: Round, searched_from: Real | None = None) -> None:

@@ -63,12 +63,9 @@ def run(scanner: Scanner) -> Finding:
     if scatter[HAS_KNOB].max() > MOST_SCATTER:
         raise NoFit(f"the signals are too weak to hold {KNOBS[scatter[HAS_KNOB].argmax()]}")
     last = LastLock(lock=learnt.name, variances=named(variances / SET_POINT_ROUNDS))
-    keys = ("psi.centre_px", "psi.radius_px", "psi.zernike_rad")
-    keys_too = ("sigma.centre_px", "sigma.radius_px", "sigma.turn_deg")
-    halves = slm.model_dump(mode="json")
-    settings = {
-        f"slm.{key}": halves[key.split(".")[0]][key.split(".")[1]] for key in keys + keys_too
-    }
+    keys, halves = ("centre_px", "radius_px", "zernike_rad"), slm.model_dump(mode="json")
+    settings = {f"slm.{half}.{key}": halves[half][key] for half in ("psi", "sigma") for key in keys}
+    settings["slm.sigma.turn_deg"] = slm.sigma.turn_deg
     settings |= {"lock.learnt": learnt.model_dump(), "lock.last": last.model_dump(mode="json")}
     turn = NAMES.index("turn_deg")
     quantities: Line = {"turn_deg": measured(slm.sigma.turn_deg, variances[turn] ** 0.5)}
