@@ -25,6 +25,7 @@ __all__ = [
     "load",
     "measure_process",
     "measure_source",
+    "open_bench",
     "purity",
     "resume",
     "run",
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from algorithms.overlaps import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
-    from sgqt.api import load, measure_process, measure_source, resume, run, summary
+    from sgqt.api import load, measure_process, measure_source, open_bench, resume, run, summary
     from sgqt.density import fit_density, fit_process
 else:
     _HOMES = {
@@ -52,7 +53,15 @@ else:
         "algorithms.mixed.measures": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
-        "sgqt.api": ("load", "measure_process", "measure_source", "resume", "run", "summary"),
+        "sgqt.api": (
+            "load",
+            "measure_process",
+            "measure_source",
+            "open_bench",
+            "resume",
+            "run",
+            "summary",
+        ),
         "sgqt.density": ("fit_density", "fit_process"),
     }
 

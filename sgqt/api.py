@@ -3,7 +3,8 @@
 import json
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from instruments.user_files import inputs
 from protocols.config.load import ConfigSource, load_run
 from protocols.plans.kinds import outcome
 from protocols.plans.process import plan as process
+from protocols.plans.script import plan as script
 from protocols.plans.source import plan as source
 from protocols.plans.tomography import plan as tomography
 from protocols.storage import record
@@ -64,6 +66,25 @@ def measure_process(
     changes = dict(settings or {}) | ({} if target is None else {"process.target": target})
     given = ConfigSource(Path(config), _as_words(changes), dry_run)
     return process.measure(given, None, None if out is None else Path(out), _log)
+
+
+@contextmanager
+def open_bench(
+    config: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    dry_run: bool = False,
+    resume: bool = False,
+) -> Iterator[script.ScriptBench]:
+    """The bench for a script of your own, with `folder` and `measure(psi, sigma, seconds)`.
+
+    With `resume`, the journal in `out` answers the calls that it holds, and the rest are measured.
+    """
+    with inputs.tracked():
+        given = ConfigSource(Path(config), _as_words(settings), dry_run)
+        with script.opened(given, None if out is None else Path(out), resume, _log) as bench:
+            yield bench
 
 
 def resume(

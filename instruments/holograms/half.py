@@ -12,6 +12,7 @@ from algorithms.states import Complex, Indices, Real
 from algorithms.zernike import TERMS
 from instruments.holograms.panel import TURN, Panel, Turns, angle, to_turns
 from instruments.holograms.patterns import Bands, Pattern, Stripes
+from instruments.holograms.user_field import UserField
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 
@@ -58,7 +59,7 @@ class Half:
         """Write the aperture's greys into `frame`, (rows, columns).
 
         A function takes the offsets x and y in pixels and gives radians. `conjugate` shows u* for
-        a state. It never applies to a function or to the grating.
+        a state or a field. It never applies to such a function or to the grating.
         """
         greys: Frame | int
         if pattern is None:
@@ -67,11 +68,13 @@ class Half:
             greys = (to_turns(self._grating) < TURN // 2) * np.uint8(pattern.grey)
         elif isinstance(pattern, Bands):
             greys = self._bands(pattern)
+        elif isinstance(pattern, UserField):
+            greys = self._user_field(pattern.on_pixels(*self.field_axes), conjugate)
         elif callable(pattern):
             phase = np.broadcast_to(pattern(*self._pattern_axes), self._x.shape)
             greys = self._panel.greys(self._base + to_turns(phase))
         else:
-            greys = self._hologram(pattern, conjugate)
+            greys = self._hologram(*self._field(pattern), conjugate)
         frame[self._window][self._inside] = greys
 
     def _bands(self, bands: Bands) -> Frame:
@@ -94,14 +97,24 @@ class Half:
         return self._x * cos + self._y * sin, self._y * cos - self._x * sin
 
     @cached_property
-    def _field(self) -> PixelField:
+    def field_axes(self) -> tuple[Real, Real]:
+        """The x and y at which a field is taken, each (pixels,): turned, and then flipped."""
         x, y = self._pattern_axes
         x = -x if "x" in self._settings.flip else x
         y = -y if "y" in self._settings.flip else y
-        return self._basis.on_pixels(x, y)
+        return x, y
 
-    def _hologram(self, state: Complex, conjugate: bool) -> Frame:
-        field, index = self._field(state)
+    @cached_property
+    def _field(self) -> PixelField:
+        return self._basis.on_pixels(*self.field_axes)
+
+    def _user_field(self, field: Complex, conjugate: bool) -> Frame | int:
+        """Where the field is 0 it has no phase, and under any encoding the panel is blank."""
+        if not (lit := field != 0).any():
+            return 0
+        return self._hologram(field, np.arange(len(field)), conjugate) * lit
+
+    def _hologram(self, field: Complex, index: Indices, conjugate: bool) -> Frame:
         blaze = self._blaze(field, -angle(field) if conjugate else angle(field))
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(index), _BLOCK))
         return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from algorithms.states import Complex, Real, to_pairs
+from instruments.holograms.user_field import UserField
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class PhaseStep:
         return np.pi * ((x, y)[self.axis] > self.edge_px)
 
 
-# A state; a phase as a function of the pixels' offsets from the centre; raw greys; or nothing.
-Pattern = Complex | Callable[[Real, Real], Real | float] | Stripes | Bands | None
+# A state; a field; a phase as a function of the offsets from the centre; raw greys; or nothing.
+Pattern = Complex | UserField | Callable[[Real, Real], Real | float] | Stripes | Bands | None
 
 
 def plain_grating(x: Real, y: Real) -> float:
@@ -48,6 +49,8 @@ def describe(pattern: Pattern) -> object:
     """The JSON form: a state's coefficients, or the name of a `pattern` with its parameters."""
     if isinstance(pattern, np.ndarray):
         return to_pairs(pattern)
+    if isinstance(pattern, UserField):
+        return {"pattern": "field", "digest": pattern.digest}
     if is_dataclass(pattern):
         return {"pattern": type(pattern).__name__, **asdict(pattern)}
     if isinstance(pattern, partial):

@@ -32,9 +32,9 @@ def out_of_range(config: Config, monitor: str, value: float) -> str | None:
 class Guard:
     """While an arm's hologram stays the same, its singles tell whether the beam is there."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, steady: Steady | None = None) -> None:
         self._config, self._settings = config, config.guard
-        self._steady = Steady()
+        self._steady = steady or Steady()
         self._good: deque[float] = deque(maxlen=_REMEMBERED)
         self._last_good_hz = (0.0, 0.0)
         self._last_hz = math.inf
@@ -87,14 +87,17 @@ class Guard:
                 )
         return None
 
+    def _floor_hz(self, usual: float, seconds: float) -> float:
+        """The rate of singles below which the beam is lost, and which shot noise does not reach."""
+        fraction = self._settings.min_singles_fraction
+        return min(fraction * usual, usual - 5 * math.sqrt(usual / seconds))
+
     def _level(self, fields: Line) -> Trouble | None:
         arm, seconds = self._steady.arm, fields["integration_s"]
         rate, previous = fields["singles"][arm] / seconds, self._last_hz
         self._last_hz = rate
         usual, last = (median(self._good), self._good[-1]) if self._good else (0.0, 0.0)
-        floor = min(
-            self._settings.min_singles_fraction * usual, usual - 5 * math.sqrt(usual / seconds)
-        )
+        floor = self._floor_hz(usual, seconds)
         if self._steady.lit:
             floor = max(floor, self._settings.min_singles_hz)
         if rate < floor:

@@ -1,7 +1,8 @@
 """Starts or continues a plan: the bench, the folder and the session, opened in that order."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,23 @@ from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
 Plan = Callable[[Session, Record], None]
+# How to reach the instruments and when to pause. Nothing here changes what a count means.
+CHANGEABLE = (
+    "guard.*",
+    "slm.display",
+    "slm.allow_main_display",
+    "slm.preselect",
+    "*.timeout_s",
+    "counter.max_rate_hz",
+    "monitors.*.resource",
+    "monitors.*.library",
+    "monitors.*.baud_rate",
+    "monitors.*.*_termination",
+    "monitors.*.min",
+    "monitors.*.max",
+    "simulation.time_scale",
+    "simulation.faults",
+)
 
 
 def start(
@@ -28,7 +46,24 @@ def start(
     slm_identity: str = "",
     **header: Any,
 ) -> Path:
-    """Open the bench, begin a folder, and carry the plan out."""
+    """Carry the plan out in a new folder."""
+    with started(protocol, config, psi, out, observer, unattended, slm_identity, **header) as work:
+        plan(*work)
+    return work[1].folder
+
+
+@contextmanager
+def started(
+    protocol: str,
+    config: Config,
+    psi: Complex | None,
+    out: Path | None,
+    observer: Observer,
+    unattended: bool = False,
+    slm_identity: str = "",
+    **header: Any,
+) -> Iterator[tuple[Session, Record]]:
+    """Open the bench and begin a folder. The work is complete if the block ends well."""
     if out:
         folder.require_free(out)
     config = locking.with_last_lock(config)  # the run before this one in a queue has left one
@@ -38,13 +73,18 @@ def start(
         with folder.claim(out := out or folder.fresh(config.name)):
             record = folder.begin(out, protocol, config, instruments=identities, **header)
             with folder.appending(record, observer) as journal:
-                plan(session := Session(record, journal, bench), record)
+                yield (session := Session(record, journal, bench)), record
                 session.close()
-    return out
 
 
 def resume(plan: Plan, record: Record, changes: Line, observer: Observer) -> None:
     """Carry out what is left of the plan, in a folder that the caller has reopened."""
+    with resumed(record, changes, observer) as session:
+        plan(session, record)
+
+
+@contextmanager
+def resumed(record: Record, changes: Line, observer: Observer) -> Iterator[Session]:
     record.config = record.config.changed(changes)
     same_slm = "" if "slm.display" in changes else last_slm(record)
     with Bench(record.config, record.target, record.elapsed_s, same_slm) as bench:
@@ -59,7 +99,7 @@ def resume(plan: Plan, record: Record, changes: Line, observer: Observer) -> Non
                     session.log(
                         "notice", message=f"{name} was {before}; now {identities.get(name)}."
                     )
-            plan(session, record)
+            yield session
             session.close()
 
 

@@ -6,7 +6,7 @@ that the journal holds are answered from there, and the first that it lacks goes
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from instruments.errors import Fault, InstrumentFault
@@ -16,6 +16,7 @@ from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
 from protocols.engine.guard import Guard, Trouble
 from protocols.engine.lock import Lock
+from protocols.engine.pattern_guard import PatternGuard
 from protocols.storage import rounds
 from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
@@ -75,6 +76,27 @@ class Session:
         if earlier and earlier[-1].used:
             return earlier
         return self._measure(self._guard, series, iteration, shots)
+
+    def measure_any(
+        self, series: str, iteration: int, shot: Shot, holograms: tuple[object, object]
+    ) -> Measurement:
+        """One exposure of patterns that may be dark. See `PatternGuard.expect` for `holograms`."""
+        earlier = self.recorded(series, iteration)
+        if earlier and earlier[-1].used:
+            return earlier[-1]
+        self._pattern_guard.expect(shot, holograms)
+        return self._measure(self._pattern_guard, series, iteration, [shot])[0]
+
+    @cached_property
+    def _pattern_guard(self) -> PatternGuard:
+        def count(shot: Shot) -> Line:
+            self._bench.cue("beam check", self._journal.lines, 0)
+            return self._bench.measure(shot)
+
+        guard = PatternGuard(self._record.config, count)
+        for measurement in self._record.used("probe"):
+            guard.learn(measurement)
+        return guard
 
     def _measure(
         self, guard: Guard, series: str, iteration: int, asked: Sequence[Shot]

@@ -23,6 +23,7 @@ KINDS = {
     "calibration": "calibration",
     "source": "source",
     "process": "process",
+    "script": "script",
 }
 
 
@@ -32,7 +33,7 @@ class Outcome(Result):
     folder: str
     """Its path."""
     protocol: str
-    """The kind of work: `run`, `sweep`, `calibration`, `source` or `process`."""
+    """The kind of work: `run`, `sweep`, `calibration`, `script`, `source` or `process`."""
     name: str
     """The config's `name`."""
     note: str

@@ -9,28 +9,11 @@ from protocols.config import layers
 from protocols.config.load import validate
 from protocols.config.schema import MAX_ITERATIONS, Config
 from protocols.config.yaml_reader import Document
+from protocols.engine.launch import CHANGEABLE
 from protocols.plans import kinds
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
-
-# How to reach the instruments and when to pause. Nothing here changes what a count means.
-CHANGEABLE = (
-    "guard.*",
-    "slm.display",
-    "slm.allow_main_display",
-    "slm.preselect",
-    "*.timeout_s",
-    "counter.max_rate_hz",
-    "monitors.*.resource",
-    "monitors.*.library",
-    "monitors.*.baud_rate",
-    "monitors.*.*_termination",
-    "monitors.*.min",
-    "monitors.*.max",
-    "simulation.time_scale",
-    "simulation.faults",
-)
 
 
 def resume(

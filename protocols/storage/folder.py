@@ -127,9 +127,15 @@ def appending(work: Record, observer: Observer) -> Iterator[Journal]:
             log.append("end")
     except (Fault, KeyboardInterrupt) as cause:
         place = vars(cause)["folder"] = log.writer.folder if log else work.folder
-        note = f'What was logged is kept. Continue with: sgqt resume "{place}"'
+        note = f"What was logged is kept. {how_to_continue(work.protocol, place)}"
         cause.__notes__ = [note] if place else []
         raise
+
+
+def how_to_continue(protocol: str, folder: object) -> str:
+    if protocol == "script":
+        return f'Continue by running the script again, with out=r"{folder}" and resume=True.'
+    return f'Continue with: sgqt resume "{folder}"'
 
 
 def _log_stop(log: Journal, reason: str) -> None:

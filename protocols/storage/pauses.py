@@ -1,9 +1,11 @@
 """When the work waited for the bench to recover."""
 
+from bisect import bisect
+from collections.abc import Sequence
 from itertools import zip_longest
 
 from protocols.storage.journal import Line
-from protocols.storage.record import Record
+from protocols.storage.record import Measurement, Record
 
 
 def _pause_events(record: Record) -> list[Line]:
@@ -24,4 +26,17 @@ def pauses(record: Record) -> list[tuple[float, float]]:
         (event["elapsed_s"], record.elapsed_s if after is None else after["elapsed_s"])
         for event, after in zip_longest(events, events[1:])
         if event["kind"] == "pause"
+    ]
+
+
+def doubts(record: Record, counted: Sequence[Measurement]) -> list[str]:
+    """If both holograms had just changed, the exposure in which a beam was cut looks merely dim."""
+    lines, numbers = [m.line for m in counted], set()
+    for pause in record.of_kind("pause"):
+        if (before := bisect(lines, pause["line"])) and counted[before - 1].unguarded:
+            numbers.add(counted[before - 1].iteration + 1)
+    return [
+        f"Measurement {number} came just before a pause, and both its holograms were new, so "
+        "nothing shows that it had the beam throughout. Measure it again."
+        for number in sorted(numbers)
     ]

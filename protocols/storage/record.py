@@ -42,6 +42,7 @@ class Measurement:
     scan: Line | None
     histogram: Line | None
     discarded: str | None
+    unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
 
     @classmethod
@@ -69,6 +70,7 @@ class Measurement:
             line.get("scan"),
             line.get("histogram"),
             line.get("discarded"),
+            bool(line.get("unguarded")),
         )
 
     @property
@@ -110,6 +112,10 @@ class Record:
 
     def used(self, *roles: str) -> list[Measurement]:
         return [m for m in self.measurements if m.used and m.role in roles]
+
+    def by_iteration(self, series: str) -> dict[int, Measurement]:
+        """For a series whose groups are single exposures: each one that counts, in order."""
+        return {m.iteration: m for m in self.measurements if m.used and m.series == series}
 
     def of_kind(self, kind: str) -> list[Line]:
         return [event for event in self.events if event["kind"] == kind]

@@ -12,6 +12,7 @@ VIEWS = {
     "calibration": "sgqt.views.calibration:CalibrationView",
     "source": "sgqt.views.source:SourceView",
     "process": "sgqt.views.process:ProcessView",
+    "script": "sgqt.views.script:ScriptView",
 }
 
 

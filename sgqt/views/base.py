@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from protocols.plans.kinds import Outcome, outcome
+from protocols.storage.folder import how_to_continue
 from protocols.storage.record import Record
 from sgqt.views.phrases import Facts, Table, Variables, marks
 
@@ -56,7 +57,7 @@ class View(ABC):
         if result.torn_last_line:
             warnings += ["The journal's last line is torn and was skipped; resuming sets it aside."]
         if result.status == "interrupted":
-            warnings.append(f'Continue with: sgqt resume "{result.folder}"')
+            warnings.append(how_to_continue(result.protocol, result.folder))
         return warnings
 
     def catch_up(self) -> None:  # noqa: B027 - most kinds leave nothing out

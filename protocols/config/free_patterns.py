@@ -1,0 +1,27 @@
+"""The config of work that chooses both halves' holograms for itself."""
+
+from instruments import registry
+from instruments.errors import BadInput
+from instruments.settings.sections import Conflict
+from protocols.config import messages
+from protocols.config.load import ConfigSource
+from protocols.config.schema import Config
+
+
+def load(source: ConfigSource, work: str, both_halves: bool = True) -> Config:
+    """Refuses a bench that would ignore what `work` shows. A projector can set σ alone."""
+    config = source.load()
+    try:
+        if config.counter.replay_file:
+            raise Conflict(f"a recording cannot answer {work}; remove it", "counter.replay_file")
+        if both_halves and not config.state.optics.has_hologram:
+            raise Conflict(f"{work} shows holograms; use phase or amplitude", "state.encoding")
+        if both_halves and registry.offers("slm", config.slm.driver, "project"):
+            raise Conflict(
+                f"this driver projects the σ arm alone, and {work} needs holograms on both; use "
+                "one that only shows frames, or a dry run",
+                "slm.driver",
+            )
+    except Conflict as conflict:
+        raise BadInput(messages.complain(conflict, source.document().places)) from None
+    return config.changed({"simulation.model": "optics"}) if both_halves else config

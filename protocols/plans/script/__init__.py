@@ -1,0 +1,1 @@
+"""Work whose plan is the user's own script."""

@@ -1,0 +1,38 @@
+"""What a script measured, from its journal alone."""
+
+from protocols.results import Result
+from protocols.storage import pauses, rounds
+from protocols.storage.listing import Entry, Progress
+from protocols.storage.record import Measurement, Record
+
+SERIES = "script"
+
+
+class ScriptSummary(Result):
+    rates_hz: list[float]
+    """The coincidences per second of each call of `measure`, with accidentals left in."""
+    warnings: list[str]
+    """Doubts about those rates."""
+    measurements: int
+    """All exposures so far, with the lock's and those that went unused."""
+    elapsed_s: float
+    """The bench time so far."""
+
+
+def answered(record: Record) -> list[Measurement]:
+    """What each call of `measure` was given, in order."""
+    return list(record.by_iteration(SERIES).values())
+
+
+def summarise(record: Record) -> ScriptSummary:
+    counted = answered(record)
+    return ScriptSummary(
+        rates_hz=[m.rate_hz for m in counted],
+        warnings=[*pauses.doubts(record, counted), *rounds.doubts(record, counted)],
+        measurements=len(record.measurements),
+        elapsed_s=record.elapsed_s,
+    )
+
+
+def listed(entry: Entry) -> Progress:
+    return Progress()

@@ -1,0 +1,69 @@
+"""A script's measurements, as they are shown. What they mean, only the script knows."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from protocols.plans.script.summary import ScriptSummary, answered
+from protocols.storage.record import Measurement
+from sgqt.views.base import View
+from sgqt.views.phrases import Facts, Table, Variables, duration
+from sgqt.views.procedure import calibrated, measuring
+from sgqt.views.psi_columns import psi_columns
+
+if TYPE_CHECKING:
+    from sgqt.figures.style import Panel
+
+_MOST_ROWS = 12
+
+
+class ScriptView(View):
+    summary: ScriptSummary
+
+    def table(self) -> Table:
+        rows = [
+            [str(m.iteration + 1), *_halves(m), f"{m.integration_s:g}", f"{m.coincidences:.0f}"]
+            for m in answered(self.record)
+        ]
+        if len(rows) > _MOST_ROWS:
+            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["…", "", "", "", ""]]
+        return ["call", "ψ", "σ", "time (s)", "coincidences"], rows
+
+    def facts(self) -> Facts:
+        calls, spent = str(len(self.summary.rates_hz)), duration(self.summary.elapsed_s)
+        return [("calls of measure", calls), ("bench time", spent), *super().facts()]
+
+    def procedure(self) -> Facts:
+        method = ("method", "a script of the user's own, which the folder does not hold")
+        return [method, *measuring.facts(self.record), *calibrated.calibration(self.record)]
+
+    def warnings(self) -> list[str]:
+        return self.summary.warnings + super().warnings()
+
+    def draw(self) -> Iterator["Panel"]:
+        from sgqt.figures import bench_health, rates
+        from sgqt.figures.style import Panel
+
+        if counted := answered(self.record):
+            figure = rates.in_order(counted, "call of measure")
+            yield Panel("rates", "Coincidences", rates.CAPTION, figure)
+            caption = "The singles also follow the patterns that were shown."
+            yield Panel("bench", "The bench", caption, bench_health.readings(self.record))
+
+    def exported(self) -> Variables:
+        rows = self.record.measurements
+        data = psi_columns(self.record, [m.psi for m in rows])
+        for half in ("psi", "sigma"):
+            digests = [str((m.scan or {}).get(half, "")) for m in rows]
+            data[f"{half}_field"] = ("measurement", np.array(digests, str))
+        return data
+
+
+def _halves(m: Measurement) -> Iterator[str]:
+    for half, state in (("psi", m.psi), ("sigma", m.state)):
+        if state is None:
+            yield f"field {str((m.scan or {}).get(half))[:8]}"
+        else:
+            parts = [f"{c:z.2f}" if abs(c.imag) >= 0.005 else f"{c.real:z.2g}" for c in state[:3]]
+            yield ", ".join(parts + ["…"] * (len(state) > 3))
