@@ -1,11 +1,12 @@
 """The pointing lock, on random restless benches with every fault. Errors are true infidelities.
 
 Each bench is calibrated once, with a model for each encoding. Every run is `adaptive`, with 200
-exposures of 1 s and a fresh target. The `capture` part runs only when it is named.
+exposures of 1 s and a fresh target. `capture`, `plugin` and `kills` run only when named.
 """
 
 import argparse
 import json
+import logging
 import math
 import shutil
 import sys
@@ -22,7 +23,12 @@ from protocols.config.load import ConfigSource
 from protocols.plans.calibration.plan import calibrate
 from protocols.plans.sweep import pool
 from protocols.plans.tomography import fitting
+from protocols.storage.record import read
+from tests.support.helpers import cli, sets
+from tests.support.kills import kill_once
+from tests.support.plugin_bench import PluginBench
 from tests.support.realistic import REALISTIC, restless_bench
+from tests.support.warm import Warm
 
 CONFIG = REALISTIC.with_name("paper.yaml")
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100, "measurement.monitor_every": 0}
@@ -104,19 +110,34 @@ class Lab:
         settings = self.settings(encoding, **truth) | {"seed": seed, "calibration": file}
         record = dry_run(settings | (more or {}), CONFIG)
         if label:
-            fit = fitting.describe(record, fitting.fit_run(record))
-            psi, overlap = experiment.true_state(record.config, seed), record.config.overlap()
-            error = 1 - overlap.fine_fidelity(psi, from_pairs(fit.estimate))
-            first = next(m for m in record.measurements if m.role != "lock")
-            locking = [m for m in record.used("lock") if m.line > first.line]
-            share = sum(m.integration_s + m.settle_s for m in locking)
-            share /= record.elapsed_s - first.elapsed_s
-            counted = sum(m.integration_s for m in record.measurements)
-            bound = fit.total_infidelity_95
-            self.runs[label].append([error, bound, bool(fit.warnings), share, counted])
-            if fit.warnings or not bound or error > bound:
-                print(self.seed, label, truth, f"{error:.1e}", bound, fit.warnings, file=sys.stderr)
+            self.judge(label, record)
         return record.elapsed_s / 3600
+
+    def judge(self, label, record):
+        fit = fitting.describe(record, fitting.fit_run(record))
+        psi, overlap = (
+            experiment.true_state(record.config, record.config.seed),
+            record.config.overlap(),
+        )
+        error = 1 - overlap.fine_fidelity(psi, from_pairs(fit.estimate))
+        first = next(m for m in record.measurements if m.role != "lock")
+        locking = [m for m in record.used("lock") if m.line > first.line]
+        since = [m for m in record.measurements if m.line >= first.line]
+        spent = [sum(m.integration_s + m.settle_s for m in own) for own in (locking, since)]
+        share = spent[0] / spent[1]
+        counted = sum(m.integration_s for m in record.measurements)
+        bound = fit.total_infidelity_95
+        self.runs[label].append([error, bound, bool(fit.warnings), share, counted])
+        if fit.warnings or not bound or error > bound:
+            print(
+                self.seed,
+                label,
+                record.config.simulation.knocks,
+                f"{error:.1e}",
+                bound,
+                fit.warnings,
+                file=sys.stderr,
+            )
 
     def knock(self, kind, during):
         """A knock just before a run that starts an hour after calibrating, or within that run."""
@@ -169,10 +190,47 @@ def capture(lab):
         lab.run(f"a beam moved by {size} px", "phase", lab.copy(), **truth)
 
 
-PARTS = {part.__name__: part for part in (morning, queue, knocks, refresh, unmendable, capture)}
+def plugin(lab):
+    """The bench as drivers that answer at once, so that sgqt cannot see the eight hours pass."""
+    with scratch(parent=None) as folder:
+        truth = f"simulation={json.dumps(lab.truth)}"
+        with PluginBench(folder / "lab", truth, truth=CONFIG) as bench:
+            file, quick = folder / "cal.yaml", sets("slm.settle_s=0", f"seed={lab.seed}")
+            cli("calibrate", "all", bench.config, "-o", file, "--out", folder / "scan", *quick)
+            bench.jump(hours=8)
+            for k in range(lab.targets):
+                own = {"calibration": file, "slm.settle_s": 0, "seed": 1000 * lab.seed + k}
+                record = read(sgqt.run(bench.config, out=folder / str(k), settings=own))
+                lab.judge("plug-in drivers, after 8 h", record)
+
+
+def kills(lab):
+    """Each run is killed until it ends. A resume takes new rounds, so the counts do not repeat."""
+    for k in range(max(lab.targets // 5, 1)):
+        settings = lab.settings("phase", idle_hours=8) | {"seed": k, "calibration": str(lab.copy())}
+        job = [
+            "run",
+            CONFIG,
+            "--dry-run",
+            *sets(*(f"{a}={json.dumps(b)}" for a, b in settings.items())),
+        ]
+        with scratch(parent=None) as folder:
+            victim, seen = folder / "run", []
+            while kill_once(job, victim, lab.rng, 250_000, Warm):
+                seen += [path.read_bytes() for path in victim.glob("journal.jsonl")]
+            whole = (victim / "journal.jsonl").read_bytes()
+            lost = sum(not whole.startswith(then[: then.rfind(b"\n") + 1]) for then in seen)
+            lab.figures["kills of a run"].append(len(seen))
+            lab.figures["kills that lost a line"].append(lost)
+            lab.judge("killed and resumed", read(victim))
+
+
+USUAL = (morning, queue, knocks, refresh, unmendable)
+PARTS = {part.__name__: part for part in (*USUAL, capture, plugin, kills)}
 
 
 def _bench(seed, parts, targets, keep):
+    logging.disable()  # each run would say that it has found the beams
     with scratch(parent=None) as folder:
         lab = Lab(keep / str(seed) if keep else folder, seed, targets)
         lab.prepare()
@@ -184,7 +242,9 @@ def _bench(seed, parts, targets, keep):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS)[:-1], help=", ".join(PARTS))
+    parser.add_argument(
+        "parts", nargs="*", default=list(PARTS)[: len(USUAL)], help=", ".join(PARTS)
+    )
     parser.add_argument("--benches", type=int, default=8)
     parser.add_argument("--first", type=int, default=0, help="the first bench's seed")
     parser.add_argument("--targets", type=int, default=10)

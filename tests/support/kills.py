@@ -76,7 +76,7 @@ def campaign(job, folder, rng, kills, start=spawn):
     while landed < kills:
         victim = folder / f"victim{landed}-{rng.integers(10**9)}"
         seen = []
-        while landed < kills and _kill_once(job, victim, rng, whole, start):
+        while landed < kills and kill_once(job, victim, rng, whole, start):
             landed += 1
             seen += [(path, path.read_bytes()) for path in victim.rglob("journal.jsonl")]
         result = cli(*words_for(job, victim)).json
@@ -86,7 +86,7 @@ def campaign(job, folder, rng, kills, start=spawn):
             assert path.read_bytes().startswith(then[: then.rfind(b"\n") + 1])
 
 
-def _kill_once(job, folder, rng, whole, start):
+def kill_once(job, folder, rng, whole, start):
     """A quarter of the kills fall in the start-up, where a resume reads and mends the journal."""
     goal = _size(folder) + rng.uniform(0, whole / 4) if rng.random() < 0.75 else 0
     process = start(*words_for(job, folder))

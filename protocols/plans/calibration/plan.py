@@ -137,11 +137,12 @@ def _voided(first: Config, latest: Config, settings: Line) -> str | None:
 
 
 def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:
-    index = count()
+    # The rounds of the lock itself have the series "lock".
+    index, series = count(), "set points" if step == "lock" else step
 
     def measure(shots: Sequence[Shot]) -> list[Reading]:
         assert session is not None, "a step's cost measures nothing"
-        return list(map(_reading, session.measure(step, next(index), shots)))
+        return list(map(_reading, session.measure(series, next(index), shots)))
 
     has_hologram = ENCODINGS[encoding].has_hologram
     own = config.changed({"state.encoding": encoding, "state.profile": "hologram"})

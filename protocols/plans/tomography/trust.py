@@ -52,9 +52,11 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
                 "The bench model has aged: the counts show that a beam has moved. The total bound "
                 "is widened for that; run `sgqt calibrate all` again."
             )
-        if result.fidelity is not None and 1 - result.fidelity > _WELL_BEYOND * bound:
+        # On a locked bench the bound seldom fails by chance, so any failure is worth a warning.
+        allowed = bound if model.lock else _WELL_BEYOND * bound
+        if result.fidelity is not None and 1 - result.fidelity > allowed:
             warnings.append(
-                "The bench model has aged, or misses something: the fit is well beyond its total "
+                "The bench model has aged, or misses something: the fit is beyond its total "
                 f"bound from the known target. {_AGAIN}"
             )
         warnings += _references(record, bench, model)
