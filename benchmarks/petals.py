@@ -5,6 +5,7 @@ probes. An error is the fit's true infidelity.
 """
 
 import sys
+import zlib
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def one(settings):
 def case(label, runs, target, more=None):
     calls = []
     for k in range(runs):
-        seed = repeat_seed(sum(map(ord, label)), k)
+        seed = repeat_seed(zlib.crc32(label.encode()), k)
         state = [str(complex(c)).strip("()") for c in target(np.random.default_rng(seed), k)]
         calls.append(({"seed": seed, "state.target": state} | (more or {}),))
     errors, bounds, *verdicts = np.array([r for _, r in pool.spread(one, calls)], float).T

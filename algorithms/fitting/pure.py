@@ -26,6 +26,7 @@ from algorithms.states import Complex
 
 # All are chosen; a bad value would show in benchmarks/petals.py.
 _BLUR_SIGMAS = 3  # standard errors above 0 at which a smooth hologram's blur is believed
+_BLUR_STARTS = (0.0, 0.2)  # a jump moved to mimic the blur can make 0 a maximum of its own
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _NEARLY_FLAT, _FLAT = 0.05, 0.01  # G's least eigenvalue, which is 1 under a linear encoding
 _STIFFNESS = 300  # the information, 1/0.06², below which a direction is left alone
@@ -95,7 +96,7 @@ def _blurred_maxima(likelihood: Likelihood, best: Point, starts: list[Point]) ->
     Without it, the light that a blurred jump loses is explained by moving the jump, most of all
     where many probes lie near ψ. So the maximum may be elsewhere, and every start is tried again.
     """
-    first = likelihood.climb(replace(best, blur=0.0))
+    first = highest_first(likelihood.climb(replace(best, blur=blur)) for blur in _BLUR_STARTS)[0]
     others = [likelihood.climb(replace(first.point, state=start.state), ROUGH) for start in starts]
     return [maximum.point for maximum in highest_first([first, *others])]
 
