@@ -25,7 +25,8 @@ def measure_drift(steps: Real, variances: Real, seconds: Real) -> Drift:
 
     The velocity is v = Σ step / Σ t. The walk's D = walk² comes from the steps' scatter,
     Σ (step − v·t)² = D·Σ t + Σ variance, whose standard error is √(2/n) of itself.
-    A wavefront, which has no knob, is taken to stay as it is.
+    A wavefront, which has no knob, is taken to stay as it is: only a later round can show that
+    it has not, which is why `check` follows an unknown photon's run.
 
     Args:
         steps: (n, 11), the change of the measured position from each round to the next.
@@ -36,7 +37,8 @@ def measure_drift(steps: Real, variances: Real, seconds: Real) -> Drift:
     velocities = steps.sum(axis=0) / total
     scatter = ((steps - np.outer(seconds, velocities)) ** 2).sum(axis=0) * count / (count - 1)
     noise = variances.sum(axis=0)
-    diffusion = (np.maximum(scatter - noise, 0) + noise * np.sqrt(2 / count)) / total
+    scatter = np.maximum(scatter, noise)
+    diffusion = (scatter * (1 + np.sqrt(2 / count)) - noise) / total
     unresolved = variances.mean(axis=0) / total**2 + diffusion / total  # the variance of v
     squares = np.array([velocities**2 + unresolved, diffusion]) * HAS_KNOB
     return Drift(*np.sqrt(by_motion(squares)))

@@ -4,10 +4,13 @@ A hologram depends on φ alone, so a small motion enters through its mean over t
 weight exp(−2r²/w²), ⟨r⟩ = √(π/8)·w and ⟨1/r⟩ = 4⟨r⟩/w². With lengths in waists, to first order:
 
     centre δ        the beam's weight changes by 4δ·x     k → k + 4⟨r⟩δ·cos φ·k
-    offset δ        the hologram moves by δ·∂/∂x          k → k + ⟨1/r⟩δ·sin φ·∂k/∂φ
+    offset δ        the hologram moves by δ·∂/∂x          k → k + ⟨1/r⟩δ·(sin φ·D + D·sin φ)k/2
     tilt t          a phase of t·x                        k → k + i⟨r⟩t·cos φ·k
     turn θ                                                k → k + θ·∂k/∂φ
     wavefront a     a phase of a·cos mφ, m = 2 or 3       k → k + i·a·cos mφ·k
+
+D is ∂/∂φ, with each order n replaced by its `leverage`, as the optics blur a hologram's core. The
+offset's two terms share the move equally between the halves, about the beam's centre.
 
 Each motion is taken to be as likely along one of its axes as along the other.
 """
@@ -46,7 +49,7 @@ def pointing_directions(orders: Real, ket: Complex, rms: Real) -> Complex:
         up, down = padded[: -2 * order], padded[2 * order :]
         return np.array([up + down, -1j * (up - down)]) / (2 * np.sqrt(2))
 
-    slope = 1j * leverage(orders)  # ∂/∂φ, less the hologram's core, which the optics blur
+    slope = 1j * leverage(orders)  # D
     changes = {
         "centre": 4 * MEAN_RADIUS * modulated(ket, 1),
         "offset": 2 * MEAN_RADIUS * (modulated(slope * ket, 1) + slope * modulated(ket, 1)),

@@ -27,7 +27,16 @@ class Pointing:
 
 
 def assess(record: Record, exposures: Sequence[Measurement]) -> Pointing:
-    """Leaves out the exposures between two rounds across which the beams jumped."""
+    """Leaves out the exposures between two rounds across which the beams jumped.
+
+    Each motion's rms² is the mean over the other exposures of
+
+        (left + strayed)/2          between two rounds, or
+        left + speed²·t² + walk²·t  at a time t after the last round, if none followed.
+
+    `left` is the earlier round's `Track.left`, and `strayed` the later one's `tracking.strayed`.
+    The speed and the walk are the model's `Drift`.
+    """
     lock, model = locking.learnt_lock(record.config), learnt.model(record.config)
     held = [line for line in record.of_kind(rounds.ROLE) if line["state"] == rounds.HELD]
     last, warnings = locking.last_lock(record.config), []

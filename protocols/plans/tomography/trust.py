@@ -23,11 +23,13 @@ _FALL, _FALL_SIGMAS = 0.9, 4  # of the least pairs per single in the calibration
 def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
     """Put the total bound into `result`, or why there is none. It never reads the target.
 
-    Returns the warnings about the bench model.
+    What the calibration and the lock say against the model goes into its warnings. Returns the
+    further signs that the model has aged, which hold only for a pure state.
     """
     config, bench = record.config, fit.likelihood.model
     model, pointing = learnt.model(config), pointing_of(record)
-    warnings = list(filter(None, [learnt.why_unused(config), *pointing.warnings]))
+    result.warnings += filter(None, [learnt.why_unused(config), *pointing.warnings])
+    warnings = []
     if config.state.basis == "oam":
         result.profile = "laguerre" if config.state.is_laguerre else "hologram"
     result.model_used = model is not None
@@ -36,7 +38,7 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
             result.total_note = _UNVERIFIED
     elif model.rejected:
         result.total_note = f"The bench model was rejected, as {model.rejected}."
-        warnings.append(f"{result.total_note} Run `sgqt calibrate model`.")
+        result.warnings.append(f"{result.total_note} Run `sgqt calibrate model`.")
     elif pointing.unbounded:
         result.total_note = pointing.unbounded
     elif config.state.is_laguerre:

@@ -17,6 +17,7 @@ from protocols.plans.calibration.steps import Inapplicable
 from protocols.storage.journal import Line
 
 MEND = "Take out anything that was put in the beams; if nothing was, run `sgqt calibrate all`."
+REJECTED = "it failed `calibrate refresh`"
 STATES = 4
 COUNTING_S = 100  # for all of them, at exposures of 1 s; the lock's rounds come on top
 # A sound model's errors are a fifth to a third of their bounds; benchmarks/lock.py refresh.
@@ -39,7 +40,7 @@ def run(scanner: Scanner) -> Finding:
         raise NoFit("the lock cannot find the beams")
     errors: Real = np.zeros(0)
     ratios = errors
-    if model and not lock.last.changed:
+    if model and model.rejected in (None, REJECTED) and not lock.last.changed:
         errors, bounds = _verify(scanner)
         ratios = errors / bounds
     last, waist = lock.last, lock.learnt.waist_px
@@ -54,6 +55,8 @@ def run(scanner: Scanner) -> Finding:
             f"the beams are found, but there is no model for these modes under {scanner.encoding}. "
             "Run `sgqt calibrate model`."
         )
+    elif model.rejected not in (None, REJECTED):  # four states cannot overrule forty
+        failure = f"the model was rejected, as {model.rejected}. Run `sgqt calibrate model`."
     elif ratios.mean() > MOST_MEAN_RATIO:
         failure = (
             f"the beams are found, but known states were {errors.mean():.1e} off, which is more "
@@ -64,7 +67,7 @@ def run(scanner: Scanner) -> Finding:
     if len(errors):
         quantities |= {"states": STATES, "infidelity": float(f"{errors.mean():.2g}")}
         settings[f"models.{scanner.encoding}.rejected"] = (
-            "it failed `calibrate refresh`" if ratios.mean() > MOST_MEAN_RATIO else None
+            REJECTED if ratios.mean() > MOST_MEAN_RATIO else None
         )
     verdict = "not fit for use" if failure else "the calibration is good"
     return Finding(settings, quantities | {"verdict": verdict}, failure=failure)
