@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 from instruments.errors import BadInput
 from instruments.interfaces import Frame
-from protocols.config import experiment
+from protocols.config import experiment, locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
@@ -17,7 +17,8 @@ def _shot(config: Config, matched: bool, seconds: float) -> Shot:
     """ψ beside ψ if `matched` and ψ is known; otherwise beside the start."""
     psi = experiment.target(config)
     sigma = psi if matched and psi is not None else experiment.start(config, config.known_seed)
-    return Shot("probe", experiment.psi_pattern(config, psi), sigma, seconds)
+    slm = locking.pointed_slm(config)
+    return Shot("probe", experiment.psi_pattern(config, psi), sigma, seconds, slm=slm)
 
 
 def reference_shot(config: Config) -> Shot:
@@ -29,7 +30,7 @@ def first_frame(config: Config) -> Frame:
         name = config.state.encoding
         raise BadInput(f"state.encoding: `{name}` has no hologram; use phase or amplitude.")
     shot = _shot(config, False, 0)
-    return experiment.frame(config, shot.psi, shot.sigma)
+    return experiment.frame(config, shot.psi, shot.sigma, shot.slm)
 
 
 def hold(config: Config, seconds: float) -> None:

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from algorithms.tags.pairs import are_clear
 from instruments.errors import SILENCE_CAUSES, InstrumentFault
-from protocols.checks import alignment
+from protocols.checks import alignment, calibrated
+from protocols.checks.verdict import Check, verdict
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
+from protocols.engine.durations import with_lock_s
 from protocols.engine.guard import DARK_HZ, out_of_range
 from protocols.results import Merged, Provenance, Result
 from protocols.storage.journal import Line
@@ -22,15 +24,6 @@ _SPARE_BYTES = 50e6  # wanted beyond the journal's own
 _LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
 
 
-class Check(Result):
-    name: str
-    """What was tried."""
-    passed: bool
-    """False if it needs mending."""
-    detail: str
-    """What was seen, and after a failure the mend."""
-
-
 class Readiness(Result):
     provenance: Merged[Provenance]
     passed: bool
@@ -38,50 +31,51 @@ class Readiness(Result):
     checks: list[Check]
     """In the order tried."""
     expected_duration_s: float | None
-    """Of the config's run; `null` if no exposure could be timed."""
+    """Of the config's run, with the lock's rounds; `null` if no exposure could be timed."""
 
 
 def check(config: Config) -> Readiness:
     checks, expected_s = [], None
-    with Bench(config, experiment.target(config)) as bench:
+    compared = calibrated.applies(config)
+    tried = calibrated.bare(config) if compared else config
+    with Bench(tried, experiment.target(tried)) as bench:
         checks += [_opens(bench, name) for name in bench.devices]
-        checks += [_verdict("note", True, message) for message in bench.notices]
+        checks += [verdict("note", True, message) for message in bench.notices]
         if checks[0].passed and config.state.optics.has_hologram:
-            checks.insert(1, _takes_frame(bench, config))
+            checks.insert(1, _takes_frame(bench, tried))
         if all(c.passed for c in checks if not c.name.startswith("monitors")):
             try:
-                shot, start = alignment.reference_shot(config), bench.clock.now()
+                shot, start = alignment.reference_shot(tried), bench.clock.now()
                 lines = [bench.measure(shot) for _ in range(_EXPOSURES)]
                 each_s = (bench.clock.now() - start) / _EXPOSURES
-                checks += [*_light(config, lines), *_readings(config, lines[-1])]
+                checks += [*_light(tried, lines), *_readings(config, lines[-1])]
                 checks.append(_overhead(config, each_s))
-                expected_s = each_s * experiment.exposures(config, config.algorithm.iterations)
+                exposures = experiment.exposures(config, config.algorithm.iterations)
+                expected_s = with_lock_s(config, each_s * exposures)
+                if compared:
+                    checks += calibrated.of_the_bench(bench, config, lines)
             except InstrumentFault as fault:
-                checks.append(_verdict("exposure", False, str(fault)))
-    checks.append(_disk(config))
+                checks.append(verdict("exposure", False, str(fault)))
+    checks += [*calibrated.of_the_file(config), _disk(config)]
     passed = all(check.passed for check in checks)
     return Readiness(
         provenance=config.provenance, passed=passed, checks=checks, expected_duration_s=expected_s
     )
 
 
-def _verdict(name: str, passed: bool, seen: str, mend: str = "") -> Check:
-    return Check(name=name, passed=passed, detail=seen if passed or not mend else f"{seen}. {mend}")
-
-
 def _opens(bench: Bench, name: str) -> Check:
     try:
-        return _verdict(name, True, bench.identify(name))
+        return verdict(name, True, bench.identify(name))
     except InstrumentFault as fault:
-        return _verdict(name, False, str(fault))
+        return verdict(name, False, str(fault))
 
 
 def _takes_frame(bench: Bench, config: Config) -> Check:
     try:
         bench.show(alignment.reference_shot(config))
     except InstrumentFault as fault:
-        return _verdict("panel size", False, str(fault))
-    return _verdict("panel size", True, "takes a {}×{} frame".format(*config.slm.size_px))
+        return verdict("panel size", False, str(fault))
+    return verdict("panel size", True, "takes a {}×{} frame".format(*config.slm.size_px))
 
 
 def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
@@ -94,10 +88,10 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
             "Check the detector's power and cable, "
             f"counter.{arm}.channel and level_mv, and the fibre coupling."
         )
-        yield _verdict(f"singles {arm}", rate > DARK_HZ, f"{rate:.0f} /s", mend)
+        yield verdict(f"singles {arm}", rate > DARK_HZ, f"{rate:.0f} /s", mend)
     pairs, chance = (sum(line[key] for line in lines) for key in ("coincidences", "accidentals"))
     where = "σ = start" if config.state.target == "unknown" else "σ = ψ"
-    yield _verdict(
+    yield verdict(
         "coincidences",
         are_clear(pairs, chance),
         f"{pairs / seconds:.1f} /s at {where}, with {chance / seconds:.1f} /s accidental",
@@ -108,17 +102,17 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
 def _readings(config: Config, line: Line) -> Iterator[Check]:
     for name, monitor in config.monitors.items():
         if (value := line["monitors"][name]) is None:
-            yield _verdict(f"{name} reading", False, line["monitor_faults"][name])
+            yield verdict(f"{name} reading", False, line["monitor_faults"][name])
         else:
             seen = f"{value:.6g} {monitor.reading_unit}".strip()
             mend = "That is outside its min and max; mend the bench, or widen the range."
-            yield _verdict(f"{name} reading", not out_of_range(config, name, value), seen, mend)
+            yield verdict(f"{name} reading", not out_of_range(config, name, value), seen, mend)
 
 
 def _overhead(config: Config, each_s: float) -> Check:
     """`each_s` is the time that an exposure took, with its settling and counting."""
     overhead = max(each_s - experiment.exposure_s(config), 0)
-    return _verdict(
+    return verdict(
         "overhead",
         overhead < max(_TOLERATED_OVERHEAD_S, experiment.exposure_s(config)),
         f"{1000 * overhead:.0f} ms an exposure, beyond settling and counting",
@@ -132,4 +126,4 @@ def _disk(config: Config) -> Check:
     needed = line_bytes * experiment.exposures(config, config.algorithm.iterations)
     free = shutil.disk_usage(RUNS if RUNS.is_dir() else Path()).free
     seen = f"{free / 1e9:.1f} GB free; the run needs about {needed / 1e6:.1f} MB"
-    return _verdict("disk space", free > needed + _SPARE_BYTES, seen, "Free some space.")
+    return verdict("disk space", free > needed + _SPARE_BYTES, seen, "Free some space.")

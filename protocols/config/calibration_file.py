@@ -40,3 +40,18 @@ def settings(document: Document) -> Document:
 def is_simulated(document: Document) -> bool:
     steps = typed(document.data.get("steps", {})).values()
     return any(isinstance(step, dict) and step.get("simulated") for step in steps)
+
+
+def standing_failure(document: Document, encoding: str | None = None) -> tuple[str, str] | None:
+    """The step and its failure, if the latest `model` or `refresh` failed under this encoding.
+
+    Those two are the verdicts on the whole calibration. A new lock starts it afresh.
+    """
+    steps = typed(document.data.get("steps", {}))
+    held = {n: steps[n] for n in ("lock", "model", "refresh") if isinstance(steps.get(n), dict)}
+    own = [
+        n for n, step in held.items() if not encoding or step.get("encoding", encoding) == encoding
+    ]
+    latest = max(own, key=lambda name: str(held[name].get("time")), default=None)
+    failure = latest and held[latest].get("failure")
+    return (latest, str(failure)) if latest and failure else None

@@ -10,6 +10,7 @@ from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Frame
 from instruments.settings.sections import Coefficients
+from instruments.settings.slm import SlmSettings
 from instruments.simulated.photon import Photon, laguerre_coupling
 from instruments.simulated.projection import IdealProjection
 from protocols.config import learnt
@@ -76,10 +77,10 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
     return plain_grating if config.slm.unknown_shows == "grating" else None
 
 
-def frame(config: Config, psi: Pattern, sigma: Pattern) -> Frame:
-    """What the SLM shows for one exposure. It reads the panel's files."""
-    state = config.state
-    screen = SplitScreen(config.slm, load_panel(config.slm), config.basis, state.optics)
+def frame(config: Config, psi: Pattern, sigma: Pattern, slm: SlmSettings | None = None) -> Frame:
+    """What the SLM shows for one exposure, by default with `config.slm`. It reads its files."""
+    slm = slm or config.slm
+    screen = SplitScreen(slm, load_panel(slm), config.basis, config.state.optics)
     return screen.render(psi, sigma)
 
 

@@ -10,14 +10,19 @@ from instruments.settings.slm import SlmSettings
 from protocols.config.schema import Config
 
 
-def learnt_lock(config: Config) -> LearntLock | None:
-    """What `calibrate lock` measured, if it holds for this config's holograms."""
-    shows_frames = config.state.optics.has_hologram and not (
+def shows_frames(config: Config) -> bool:
+    """Whether the counts come from holograms, and so could tell where the beams are."""
+    return config.state.optics.has_hologram and not (
         config.counter.replay_file
         or (config.light_is_simulated and config.simulation.model == "overlap")
     )
+
+
+def learnt_lock(config: Config) -> LearntLock | None:
+    """What `calibrate lock` measured, if it holds for this config's holograms."""
     learnt = config.lock.learnt
-    return learnt if learnt and shows_frames and not learnt.changed_keys(config.slm) else None
+    holds = learnt and shows_frames(config) and not learnt.changed_keys(config.slm)
+    return learnt if holds else None
 
 
 def is_on(config: Config) -> bool:

@@ -58,6 +58,8 @@ def location(record: Record) -> Path:
 def save(record: Record, result: Line, is_new: bool) -> None:
     """Put one step into the file, and keep everything else that is there."""
     path, simulated = location(record), record.config.light_is_simulated
+    if not result["settings"] and not os.path.exists(path):
+        return  # a failure alone begins no file
     data = read_existing(path, simulated)
     if not os.path.exists(path):  # the scans built on the config's calibration, so it is kept
         for copy in record.folder.glob("calibration*"):
@@ -79,7 +81,7 @@ def save(record: Record, result: Line, is_new: bool) -> None:
         section[last] = value
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
     if result.get("failure"):
-        about["failure"] = result["failure"]
+        about |= {"failure": result["failure"], "encoding": record.header.get("encoding")}
     replaced = tuple(f"{dotted}." for dotted in result["settings"])
     had = record.header.get("config_had", {})
     if rough := {key: value for key, value in had.items() if f"{key}.".startswith(replaced)}:

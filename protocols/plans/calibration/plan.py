@@ -106,7 +106,7 @@ def plan(session: Session, record: Record) -> None:
             if step == steps[-1] and (voided := _voided(record.config, config, result["settings"])):
                 result["doubt"] = " ".join(filter(None, [result.get("doubt"), voided]))
             done[step] = session.log("result", step=step, **result)
-        if done[step]["settings"]:
+        if done[step]["settings"] or step in LOCKED:  # `check` must know if one of those failed
             calibration_output.save(record, done[step], is_new)
             config = _with(config, done[step]["settings"])
     session.lock_for(None)  # a locked step has taken its own closing round

@@ -11,6 +11,7 @@ from protocols.config import messages
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine import launch
+from protocols.engine.durations import with_lock_s
 from protocols.engine.exposure import Shot
 from protocols.engine.session import Session
 from protocols.plans.source import schedule, tasks
@@ -34,7 +35,7 @@ def measure(what: str, source: ConfigSource, out: Path | None, observer: Observe
     task, config = tasks.load(what), source.load_with(OVERRIDES)
     try:
         check(config, f"source {what}", task.MOST_MODES)
-        planned_s = schedule.bench_time(task, config)
+        planned_s = with_lock_s(config, schedule.bench_time(task, config))
     except Conflict as conflict:
         raise BadInput(messages.complain(conflict, source.document().places)) from None
     launch.announce(observer, f"`source {what}` of {config.state.dimension} modes", planned_s)

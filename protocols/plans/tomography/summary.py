@@ -9,6 +9,7 @@ from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real, from_pairs, to_pairs
 from protocols.config import experiment
 from protocols.config.schema import Config
+from protocols.engine.durations import with_lock_s
 from protocols.fits.results import OtherBasis, Pairs, StateFit
 from protocols.plans.tomography import fitting
 from protocols.results import Merged, Result
@@ -51,7 +52,7 @@ class RunSummary(Result):
     elapsed_s: float
     """The bench time so far."""
     planned_bench_s: float
-    """The time that its exposures take, without overhead and pauses."""
+    """The time that its exposures and the lock's rounds take, without overhead and pauses."""
     fit: StateFit | None
     """The fit of all its counts, once the run is complete, unless that would take minutes."""
 
@@ -62,6 +63,7 @@ def summarise(record: Record) -> RunSummary:
     by_counts = count_fidelities(record)
     complete = record.status == "complete"
     iterations = record.iterations if complete else config.algorithm.iterations
+    exposures_s = experiment.exposures(config, iterations) * experiment.exposure_s(config)
     fit = _fit(record)
     fidelity = _estimate_fidelity(config, psi, estimate)
     return RunSummary(
@@ -81,7 +83,7 @@ def summarise(record: Record) -> RunSummary:
         count_fidelity=float(by_counts[-1]) if len(by_counts) else None,
         count_fidelity_iteration=max((m.iteration for m in record.used("estimate")), default=None),
         elapsed_s=record.elapsed_s,
-        planned_bench_s=experiment.exposures(config, iterations) * experiment.exposure_s(config),
+        planned_bench_s=with_lock_s(config, exposures_s),
         fit=fit,
     )
 

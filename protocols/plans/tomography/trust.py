@@ -1,23 +1,21 @@
 """Whether a run's fit has a verified bound, and whether the bench model still held."""
 
-from datetime import UTC, datetime
-
-import numpy as np
+from datetime import datetime
 
 from algorithms.fitting.result import Fit
 from algorithms.model.measurement import LearntModel
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
+from protocols.fits import ageing
 from protocols.fits.pointing import Pointing, assess
 from protocols.fits.results import StateFit
 from protocols.storage.record import SIGMA_ROLES, Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
 _UNVERIFIED = "The true error is often larger; to bound it, run `sgqt calibrate model` first."
-# Three signs that the model has aged. Round numbers, which decide only when to warn.
+# Two signs that the model has aged. Round numbers, which decide only when to warn.
 _SURPRISING = 4  # times the drift that the calibration led to expect
 _WELL_BEYOND = 2  # times the total bound, from a known target
-_FALL, _FALL_SIGMAS = 0.9, 4  # of the least pairs per single in the calibration, less shot noise
 
 
 def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
@@ -74,26 +72,18 @@ def age_s(record: Record) -> float:
     if (model := learnt.model(record.config)) is None:
         return 0
     counted = sum(m.settle_s + m.integration_s for m in record.measurements)
-    if record.config.light_is_simulated:
-        return max(record.config.simulation.start_s - model.bench_s, 0) + record.elapsed_s
-    if model.time is None:
-        return counted
-    last = datetime.fromisoformat(record.measurements[-1].time)
-    return max((last - model.time.astimezone(UTC)).total_seconds(), counted)
+    age = ageing.age_s(record.config, model, datetime.fromisoformat(record.measurements[-1].time))
+    return age + record.elapsed_s if record.config.light_is_simulated else max(age, counted)
 
 
 def _references(record: Record, bench: LearntModel, model: ModelSettings) -> list[str]:
-    """A dimmer source loses pairs and singles alike; a misaligned bench loses only pairs.
-
-    A reference should give at least (pairs per single) × (the target's share) × (its ψ singles).
-    """
     if record.target is None:
         return []
     share = float(bench.share(record.target))
     for m in record.used("reference"):
-        expected = model.pairs_per_single * share * m.singles[0]
+        expected = ageing.expected_pairs(model, share, m.singles[0])
         pairs = m.coincidences - m.accidentals
-        if pairs < _FALL * expected - _FALL_SIGMAS * np.sqrt(expected + 1):
+        if ageing.has_fallen(pairs, expected):
             return [
                 f"The bench model has aged: a reference exposure gave {pairs / expected:.0%} "
                 f"of the pairs that the calibration saw for these singles. {_AGAIN}"

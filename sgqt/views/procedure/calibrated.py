@@ -26,7 +26,8 @@ def calibration(record: Record) -> Facts:
         return [("calibration", "not known: the folder's copy is gone, changed or undated")]
     when = " to ".join(dict.fromkeys((first, last)))
     mark = " (SIMULATED)" * any(step.get("simulated") is True for step in steps.values())
-    return [("calibration", f"{', '.join(steps)}; {when}{mark}")]
+    names = [name + " (failed)" * bool(step.get("failure")) for name, step in steps.items()]
+    return [("calibration", f"{', '.join(names)}; {when}{mark}")]
 
 
 def model(record: Record) -> Facts:

@@ -1,10 +1,9 @@
 """The phase-step scan: a π step at x gives coincidences ∝ erf²(√2 (x − x₀)/w)."""
 
 import numpy as np
-from scipy.special import erf
 
 from algorithms.scans.curves import Curve, NoFit
-from algorithms.states import Real
+from algorithms.scans.phase_step import stepped
 from instruments.holograms.patterns import PhaseStep
 from instruments.settings.slm import RADIUS_WAISTS
 from protocols.engine.exposure import Steady
@@ -19,15 +18,6 @@ _WIDE_PX = 400  # the aperture while scanning, which must not clip the beam
 
 def cost(scanner: Scanner) -> tuple[int, float]:
     return 4 * (_COARSE + _FINE), 4 * (_COARSE * _COARSE_SHARE + _FINE) * scanner.seconds
-
-
-def _stepped(x: Real, centre: float, waist: float, curvature2: float = 0) -> Real:
-    """|erf(√(2 − iκ)·(x − centre)/waist)|²: the share of the pairs left with the step at x.
-
-    All lengths are in pixels. `curvature2` is κ², where κ is the phase in radians by which the
-    wavefront is still curved at r = waist.
-    """
-    return np.abs(erf(np.sqrt(2 - 1j * np.sqrt(curvature2)) * (x - centre) / waist)) ** 2
 
 
 def run(scanner: Scanner) -> Finding:
@@ -64,11 +54,11 @@ def _scan(scanner: Scanner, half: str, axis: int) -> Curve:
         darkest = min(points, key=lambda point: point[1] / point[2])[0]
         starts = [(darkest, waist) for waist in (15, 30, 60, 100, 160, 250)]
         bounds = [(middle - wide, middle + wide), (5, 500)]
-        flat = scanner.fit(labels, points, _stepped, starts, bounds)
-        curved = scanner.fit(labels, points, _stepped, [(*flat.values, 0.1)], [*bounds, (0, 16)])
+        flat = scanner.fit(labels, points, stepped, starts, bounds)
+        curved = scanner.fit(labels, points, stepped, [(*flat.values, 0.1)], [*bounds, (0, 16)])
         if flat.chi2 - curved.chi2 > 16:  # κ blurs the waist, so it is kept only at 4σ
             return curved
-        return scanner.fit(labels, points, _stepped, starts, bounds)
+        return scanner.fit(labels, points, stepped, starts, bounds)
 
     reach = min(1.3 * getattr(scanner.slm, half).radius_px, wide)
     centre, waist = sweep(middle, reach, _COARSE, _COARSE_SHARE * scanner.seconds).values[:2]

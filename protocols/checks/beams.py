@@ -1,0 +1,115 @@
+"""Whether the beams are where the calibration left them. Nothing here moves a hologram."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from algorithms.lock.quantities import MENDED, MOTIONS, by_motion, describe_move
+from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tolerances
+from algorithms.scans.curves import NoFit, fit_curve
+from algorithms.scans.phase_step import stepped
+from algorithms.states import Real
+from instruments.holograms.patterns import PhaseStep, plain_grating
+from instruments.settings.lock import LearntLock
+from protocols.checks.verdict import Check, verdict
+from protocols.config import locking
+from protocols.config.schema import Config
+from protocols.engine.bench import Bench
+from protocols.engine.exposure import Shot
+from protocols.engine.lock_round import Round
+
+NAME = "beams"
+# Chosen. A move must pass this many times its rms noise twice running, which chance rarely does.
+_CLEAR = 3
+_STEPS_WAISTS = np.linspace(-1.2, 1.2, 9)  # where a scan puts its step; the dip is a waist wide
+_STEP_SHARE = 0.4  # of a full-length exposure, as in the coarse scan of `calibrate centre`
+_ANEW = "Take out anything that was put in the beams; if nothing was, run `sgqt calibrate all`."
+
+
+def by_the_lock(bench: Bench, config: Config, lock: LearntLock, mend: str) -> Check:
+    """One round at the last lock's pointing. `mend` is the one for beams that have only moved.
+
+    A failure counts only when a second round repeats it, as a hand in the beam would not.
+    """
+
+    def expose(shots: Sequence[Shot]) -> list[tuple[float, float, float]]:
+        lines = map(bench.measure, shots)
+        return [(x["coincidences"], x["accidentals"], x["integration_s"]) for x in lines]
+
+    def attempt() -> Check:
+        return _judge(Round.measure(lock, locking.pointed_slm(config), expose), mend)
+
+    return first if (first := attempt()).passed else attempt()
+
+
+def _judge(latest: Round, mend: str) -> Check:
+    if not latest.signals.lit:
+        seen = "not found: the lock's patterns give too few pairs"
+        return verdict(NAME, False, seen, f"See that nothing blocks them. {mend}")
+    coarse, error, waist = latest.coarse_error, latest.error, latest.learnt.waist_px
+    if not latest.is_on_the_beams or latest.exceeds(coarse.values, coarse.variances, "nudge").any():
+        seen = "not found where they were last locked: they have moved far, or something is in them"
+        return verdict(NAME, False, seen, mend)
+    sizes, noise = (_in_tolerances(each, waist) for each in (error.values**2, error.variances))
+    too_large = sizes > np.maximum(WORTH_A_WARNING, _CLEAR * noise)
+    moved = describe_move(error.values)
+    if too_large[MENDED].any():
+        return verdict(NAME, False, f"since the last lock they have moved by {moved}", mend)
+    if latest.changed:
+        return verdict(NAME, False, f"the bench has changed: {latest.changed}", _ANEW)
+    if too_large.any():
+        worst = int((sizes * too_large).argmax())
+        size = np.sqrt(by_motion(error.values**2))[worst]
+        seen = f"the wavefront has changed, by {size:.2f} rad of {list(MOTIONS)[worst]}"
+        return verdict(NAME, False, seen, _ANEW)
+    seen = f"where they were last locked, to {moved}"
+    if _CLEAR * noise.max() > 2 * WORTH_A_WARNING:
+        seen += "; but the source is too dim for one round to show a small move"
+    return verdict(NAME, True, seen)
+
+
+def _in_tolerances(squares: Real, waist_px: float) -> Real:
+    """The size of each motion, (6,), from the squares of the quantities, (11,)."""
+    return in_tolerances(in_natural_units(by_motion(squares), waist_px))
+
+
+def by_step_scans(bench: Bench, config: Config) -> Check:
+    """Without a lock: the dip of a π step, scanned across each half whose waist is known."""
+    mend, largest = "Run `sgqt calibrate all`, whose lock then follows the beams.", 0.0
+    for half, letter in (("psi", "ψ"), ("sigma", "σ")):
+        for axis, waist in enumerate(getattr(config.slm, half).waist_px or ()):
+            for _ in range(2):  # a failure counts only when it repeats
+                try:
+                    shift, error = _dip(bench, config, half, axis, waist)
+                except NoFit:
+                    seen = f"a scan in {'xy'[axis]} does not find the {letter} beam"
+                    continue
+                allowed = WORTH_A_WARNING * MOTIONS["centre"].tolerance * waist
+                if abs(shift) <= max(allowed, _CLEAR * error):
+                    largest = max(largest, abs(shift))
+                    break
+                seen = (
+                    f"the {letter} beam is about {shift:+.0f} px in {'xy'[axis]} from "
+                    f"slm.{half}.centre_px"
+                )
+            else:
+                return verdict(NAME, False, seen, mend)
+    seen = f"within {largest:.1f} px of their centres; without a lock, a tilt or a turn goes unseen"
+    return verdict(NAME, True, seen)
+
+
+def _dip(bench: Bench, config: Config, half: str, axis: int, waist: float) -> tuple[float, float]:
+    """The dip's distance from the aperture's centre and its standard error, in pixels.
+
+    The aperture clips a beam that is far off, so a large distance comes out somewhat short.
+    """
+    edges = (waist * _STEPS_WAISTS).round(2)
+    seconds, lines = _STEP_SHARE * max(config.measurement.integration_s, 1.0), []
+    for edge in edges.tolist():
+        shown = {"psi": plain_grating, "sigma": plain_grating, half: PhaseStep(axis, edge)}
+        lines.append(bench.measure(Shot("probe", shown["psi"], shown["sigma"], seconds)))
+    counts, times = (np.array([x[key] for x in lines]) for key in ("coincidences", "integration_s"))
+    starts = [(edge, waist) for edge in edges]
+    bounds = [(-2 * waist, 2 * waist), (waist / 2, 2 * waist)]
+    curve = fit_curve(stepped, edges, counts, times, starts, bounds)
+    return float(curve.values[0]), float(curve.errors[0])
