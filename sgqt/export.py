@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from instruments.errors import BadInput
+from protocols.fits import locked
 from protocols.fits.results import OtherBasis
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
 from sgqt.spreadsheets import write_csv
-from sgqt.views import view_of
+from sgqt.views import lock, view_of
 
 MATRICES = ("density", "choi")  # beside a CSV, each has a file of its own
 _ROW = "measurement"
@@ -31,9 +32,26 @@ _COLUMNS: dict[str, tuple[type, str]] = {
 
 
 def dataset(record: Record) -> xr.Dataset:
-    """Every measurement along the dimension `measurement`, with the results of the work."""
+    """Every measurement along the dimension `measurement`, with the results of the work.
+
+    A queue's measurements are in its runs' folders, so it has its runs along `run` instead.
+    """
+    config, view = record.config, view_of(record)
+    results = view.exported() | lock.exported(locked.held_rounds(record))
+    about = {"name": config.name, "note": config.note, "status": record.status}
+    about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
+    other = OtherBasis.of(config.state)
+    about |= other.document() if other else {}
+    about |= {key: json.dumps(record.header.get(key, {})) for key in ("versions", "instruments")}
+    marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
+    if view.row != _ROW:
+        return xr.Dataset(results, attrs=about | marks)
+    coordinates = {"mode": config.basis.names, "arm": ["psi", "sigma"]}
+    return xr.Dataset(_measurements(record) | results, coordinates, about | marks)
+
+
+def _measurements(record: Record) -> dict[str, object]:
     rows, config = record.measurements, record.config
-    results = view_of(record).exported()
     modes = config.basis.names
     times = np.array([m.time[:23] for m in rows], "datetime64[ns]")  # without the time zone
     data: dict[str, object] = {"time": (_ROW, times)}
@@ -52,14 +70,7 @@ def dataset(record: Record) -> xr.Dataset:
     for name, monitor in config.monitors.items():
         readings = np.array([(m.monitors or {}).get(name) for m in rows], float)
         data[f"monitor_{name}"] = (_ROW, readings, {"units": monitor.reading_unit})
-    coordinates = {"mode": modes, "arm": ["psi", "sigma"]}
-    about = {"name": config.name, "note": config.note, "status": record.status}
-    about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
-    other = OtherBasis.of(config.state)
-    about |= other.document() if other else {}
-    about |= {key: json.dumps(record.header[key]) for key in ("versions", "instruments")}
-    marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
-    return xr.Dataset(data | results, coordinates, about | marks)
+    return data
 
 
 def write(record: Record, path: Path) -> str | None:
@@ -77,11 +88,13 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     for name in [name for name in data if data[name].dtype.kind == "c"]:
         parts = xr.concat([data[name].real, data[name].imag], component)
         data[name] = parts.transpose(..., "component")
-    if data.sizes[_ROW]:  # from a near date, or a float would not hold every millisecond exactly
+    if data.sizes.get(
+        _ROW
+    ):  # from a near date, or a float would not hold every millisecond exactly
         day = np.datetime_as_string(data.time.values[0], "D")
         data.time.encoding = {"units": f"milliseconds since {day}", "dtype": "float64"}
     else:  # empty variables cannot be read back
-        data = data.drop_dims(_ROW)
+        data = data.drop_dims(_ROW, errors="ignore")
     write_output(path, bytes(data.to_netcdf(engine="scipy")), named=True)
 
 
@@ -98,7 +111,7 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
             for mode, column in zip(data["mode"].values, values.T, strict=True):
                 columns[f"state_re_{mode}"] = column.real.tolist()
                 columns[f"state_im_{mode}"] = column.imag.tolist()
-        elif variable.dims == (_ROW,):
+        elif variable.dims in [(_ROW,), ("run",)]:
             columns[str(name)] = _whole(values) if name == "coincidences" else values.tolist()
     about = {key: data.attrs[key] for key in ("name", "note", "encoding")}
     about |= {key: data.attrs[key] for key in OtherBasis.model_fields if key in data.attrs}

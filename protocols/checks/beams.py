@@ -19,9 +19,11 @@ from protocols.engine.exposure import Shot
 from protocols.engine.lock_round import Round
 
 NAME = "beams"
+_HALVES = {"psi": "ψ", "sigma": "σ"}
 # Chosen. A move must pass this many times its rms noise twice running, which chance rarely does.
 _CLEAR = 3
 _STEPS_WAISTS = np.linspace(-1.2, 1.2, 9)  # where a scan puts its step; the dip is a waist wide
+_MOST_SHIFT_WAISTS = 0.04  # chosen: an hour or two of a lab's drift passes, and a knock does not
 _STEP_SHARE = 0.4  # of a full-length exposure, as in the coarse scan of `calibrate centre`
 _ANEW = "Take out anything that was put in the beams; if nothing was, run `sgqt calibrate all`."
 
@@ -74,28 +76,39 @@ def _in_tolerances(squares: Real, waist_px: float) -> Real:
 
 
 def by_step_scans(bench: Bench, config: Config) -> Check:
-    """Without a lock: the dip of a π step, scanned across each half whose waist is known."""
-    mend, largest = "Run `sgqt calibrate all`, whose lock then follows the beams.", 0.0
-    for half, letter in (("psi", "ψ"), ("sigma", "σ")):
-        for axis, waist in enumerate(getattr(config.slm, half).waist_px or ()):
-            for _ in range(2):  # a failure counts only when it repeats
-                try:
-                    shift, error = _dip(bench, config, half, axis, waist)
-                except NoFit:
-                    seen = f"a scan in {'xy'[axis]} does not find the {letter} beam"
-                    continue
-                allowed = WORTH_A_WARNING * MOTIONS["centre"].tolerance * waist
-                if abs(shift) <= max(allowed, _CLEAR * error):
-                    largest = max(largest, abs(shift))
-                    break
-                seen = (
-                    f"the {letter} beam is about {shift:+.0f} px in {'xy'[axis]} from "
-                    f"slm.{half}.centre_px"
-                )
-            else:
-                return verdict(NAME, False, seen, mend)
-    seen = f"within {largest:.1f} px of their centres; without a lock, a tilt or a turn goes unseen"
+    """Without a lock: the dip of a π step, scanned across each half whose waist is known.
+
+    A beam that is far off shifts the other half's dip a little too, so the worst scan is named.
+    """
+    scans = [
+        _scan(bench, config, half, axis, waist)
+        for half in _HALVES
+        for axis, waist in enumerate(getattr(config.slm, half).waist_px or ())
+    ]
+    failed, distance_px, seen = max(scans)
+    if failed:
+        return verdict(NAME, False, seen, "Run `sgqt calibrate all`, whose lock then follows it.")
+    seen = f"within {distance_px:.1f} px of their centres; only a lock would see a tilt or a turn"
     return verdict(NAME, True, seen)
+
+
+def _scan(
+    bench: Bench, config: Config, half: str, axis: int, waist: float
+) -> tuple[bool, float, str]:
+    """Whether two scans in a row fail, the beam's distance in pixels, and that in words."""
+    beam, name = f"the {_HALVES[half]} beam", "xy"[axis]
+    for _ in range(2):
+        try:
+            shift, error = _dip(bench, config, half, axis, waist)
+        except NoFit:
+            result = True, np.inf, f"a scan in {name} does not find {beam}"
+            continue
+        failed = abs(shift) > max(_MOST_SHIFT_WAISTS * waist, _CLEAR * error)
+        seen = f"{beam} is about {shift:+.0f} px in {name} from slm.{half}.centre_px"
+        result = failed, abs(shift), seen
+        if not failed:
+            break
+    return result
 
 
 def _dip(bench: Bench, config: Config, half: str, axis: int, waist: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The file that `sgqt calibrate` writes: config keys, and under `steps` how they were measured."""
 
+import os
 from pathlib import Path
 
 from instruments.errors import BadInput
@@ -55,3 +56,13 @@ def standing_failure(document: Document, encoding: str | None = None) -> tuple[s
     latest = max(own, key=lambda name: str(held[name].get("time")), default=None)
     failure = latest and held[latest].get("failure")
     return (latest, str(failure)) if latest and failure else None
+
+
+def is_file(path: Path) -> bool:
+    """Whether a path that may also name a folder or its journal means a calibration file."""
+    suffix = path.suffix.lower()
+    return (
+        suffix != ".jsonl"
+        if os.path.isfile(path)
+        else (suffix in (".yaml", ".yml") and not os.path.isdir(path))
+    )

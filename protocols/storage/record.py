@@ -44,6 +44,7 @@ class Measurement:
     discarded: str | None
     unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
+    settings: Line | None = None  # by dotted key, those that differ from the config's
 
     @classmethod
     def of(cls, line: Line) -> "Measurement":
@@ -71,6 +72,7 @@ class Measurement:
             line.get("histogram"),
             line.get("discarded"),
             bool(line.get("unguarded")),
+            settings=line.get("settings"),
         )
 
     @property

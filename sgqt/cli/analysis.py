@@ -53,13 +53,17 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document
 @run_argument
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE.csv|FILE.nc")
 def export(folder: Path, output: Path) -> Document:
-    """Write every measurement as a tidy CSV, or as netCDF for xarray."""
+    """Write every measurement, or a queue's runs, as a tidy CSV, or as netCDF for xarray."""
     from protocols.storage.record import read
     from sgqt.export import write
+    from sgqt.views import view_of
 
     beside = write(record := read(folder), output)
-    click.echo(f"Wrote {len(record.measurements)} measurements to {output}")
     counted = {"file": str(output), "measurements": len(record.measurements)}
+    if record.protocol == "sweep":
+        counted["runs"] = len(view_of(record).summary.runs)
+    rows = "runs" if "runs" in counted else "measurements"
+    click.echo(f"Wrote {counted[rows]} {rows} to {output}")
     if beside:
         matrix = "Choi" if record.protocol == "process" else "density"
         click.echo(f"Wrote the {matrix} matrix to {beside}")

@@ -61,11 +61,20 @@ def resume(
 
 @command
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
-def show(folder: Path | None) -> Document:
-    """List the runs under runs/, or describe one."""
+@click.argument("later", metavar="[LATER]", type=PATH, required=False)
+def show(folder: Path | None, later: Path | None) -> Document:
+    """List the runs under runs/, or describe one, or a calibration file.
+
+    Given two calibrations, each a file or a folder, say what moved from the first to the second.
+    """
+    from protocols.config.calibration_file import is_file
     from protocols.plans.kinds import list_folders
     from sgqt.cli import terminal
 
+    if folder and (later or is_file(folder)):
+        from sgqt.cli import calibrations
+
+        return calibrations.show_two(folder, later) if later else calibrations.show_one(folder)
     rows = list_folders() if folder is None else list_folders(folder)
     if folder is not None and not rows:
         return described(folder, finished=False)

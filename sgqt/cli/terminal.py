@@ -64,6 +64,9 @@ def show_outcome(view: View) -> None:
     result = view.result
     say(headed(f"{result.name}: {view.status()}", result.provenance), "bold")
     table(*view.table())
+    for title, rows in view.details().items():
+        say(title)
+        table(*rows)
     show_facts([*view.facts(), *[("wrote", file) for file in result.files or []]])
     show_warnings(view.warnings())
 

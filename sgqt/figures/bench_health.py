@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 from protocols.plans.tomography import summary
 from protocols.storage.pauses import pauses
 from protocols.storage.record import Record
+from protocols.storage.rounds import ROLE
 from sgqt.figures.progress import dots
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, canvas, legend
 from sgqt.views.phrases import duration
 
 
 def readings(record: Record) -> Figure:
-    monitors, rows = record.config.monitors, record.measurements
+    # The lock's patterns have singles of their own, which would hide the source's changes.
+    monitors, rows = record.config.monitors, [m for m in record.measurements if m.role != ROLE]
     size = (5.4, max(3.3, 1.2 * (len(monitors) + 1.6)))
     figure, panels = canvas(
         len(monitors) + 1, 1, size, sharex=True, height_ratios=[1.6] + [1] * len(monitors)

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from pydantic import ValidationError
+
 from algorithms.fitting.result import Fit
 from instruments.errors import BadInput
 from protocols.config import experiment
+from protocols.plans.tomography import fitting
 from protocols.storage.record import Measurement, Record
-from sgqt.figures import bench_health, progress, states
+from sgqt.figures import bench_health, pointing, progress, states
 from sgqt.figures.style import Panel
 
 
@@ -44,10 +47,12 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
         yield Panel("residuals", "The fit's residuals", caption, progress.residuals(fit))
     caption = "The ψ hologram never changes, so its singles follow the source."
     yield Panel("readings", "Singles and monitors", caption, bench_health.readings(record))
+    yield from pointing.panels(record, fitting.left_out(record))
     caption = "Only the probes steer the method."
     yield Panel("time", "Where the bench time went", caption, bench_health.time_spent(record))
     if _shown(record) and config.state.optics.has_hologram:
-        with suppress(BadInput):  # the folder's copy of a correction file is gone
+        # The folder's copy of a correction file may be gone, or an aperture be off the panel.
+        with suppress(BadInput, ValidationError):
             yield _last_frame(record)
 
 
@@ -58,8 +63,9 @@ def _shown(record: Record) -> list[Measurement]:
 
 def _last_frame(record: Record) -> Panel:
     config, last = record.config, _shown(record)[-1]
-    greys = experiment.frame(config, experiment.psi_pattern(config, record.target), last.state)
+    slm = config.changed(last.settings or {}).slm  # where the lock had put the holograms
+    greys = experiment.frame(config, experiment.psi_pattern(config, record.target), last.state, slm)
     caption = (
         f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."
     )
-    return Panel("frame", "Last frame", caption, states.frame(greys, config.slm))
+    return Panel("frame", "Last frame", caption, states.frame(greys, slm))

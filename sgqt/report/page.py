@@ -2,10 +2,12 @@
 
 import base64
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from instruments.errors import BadInput
+from protocols.storage import rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
@@ -47,7 +49,7 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
     events = [
         (line["time"][:19].replace("T", " "), line.get("elapsed_s"), _say(line))
         for line in record.events
-        if line["kind"] in _EVENTS
+        if line["kind"] in _EVENTS or (line["kind"] == rounds.ROLE and "message" in line)
     ]
     html = _TEMPLATES.get_template("page.html").render(
         live=live,
@@ -57,6 +59,7 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
         facts=view.facts(),
         warnings=view.warnings(),
         table=view.table(),
+        details=view.details(),
         panels=[
             (p, base64.b64encode(style.render(p.figure, dpi=160)).decode("ascii")) for p in panels
         ],
@@ -71,15 +74,18 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
 
 
 def _config(record: Record) -> str:
-    """A learnt model is hundreds of numbers that nobody reads."""
-    text = as_yaml(record.config.model_dump(mode="json", exclude={"models"}))
+    """A learnt model is hundreds of numbers that nobody reads, and so is a lock."""
+    long: Any = {"models": True, "lock": {"learnt"}}
+    text = as_yaml(record.config.model_dump(mode="json", exclude=long))
+    if record.config.lock.learnt:
+        text += "# lock.learnt: its numbers are in the folder's config.yaml\n"
     if names := " and ".join(record.config.models):
         text += f"# models: the numbers for {names} are in the folder's config.yaml\n"
     return text
 
 
 def _say(line: dict[str, str]) -> str:
-    return f"{_EVENTS[line['kind']]} {line.get('message', line.get('reason', ''))}".strip()
+    return f"{_EVENTS.get(line['kind'], '')} {line.get('message', line.get('reason', ''))}".strip()
 
 
 def _state(record: Record, paused: str | None) -> str:

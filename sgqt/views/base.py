@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class View(ABC):
+    row = "measurement"  # the dimension of `exported` that gives a CSV its lines
+
     def __init__(self, record: Record) -> None:
         self.record = record
 
@@ -38,6 +40,10 @@ class View(ABC):
     @abstractmethod
     def exported(self) -> Variables:
         """Its own variables for xarray, beside those of every measurement."""
+
+    def details(self) -> dict[str, Table]:
+        """Further tables, by their titles."""
+        return {}
 
     def status(self) -> str:
         return "paused" if self.result.paused else self.result.status

@@ -11,7 +11,7 @@ from algorithms.fitting.result import Fit
 from protocols.plans.kinds import Outcome
 from protocols.plans.tomography import fitting
 from protocols.plans.tomography.summary import RunSummary, fidelities
-from sgqt.views import fits, mixed
+from sgqt.views import fits, lock, mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Table, Variables, duration, percent
 from sgqt.views.procedure import calibrated, measuring, tomography
@@ -45,6 +45,7 @@ class RunView(View):
             *measuring.facts(record),
             *calibrated.calibration(record),
             *calibrated.model(record),
+            *lock.procedure(record, self.summary.lock),
             *tomography.result(record, self.summary.fit),
         ]
 
@@ -89,6 +90,12 @@ class RunView(View):
             data["target"] = ("mode", record.target)
             data["fidelity"] = ("step", fidelities(record), {"units": "1"})
             data["run_fidelity"] = ((), self.summary.run_fidelity, {"units": "1"})
+        if self.summary.lock:
+            lines = [m.line for m in fitting.left_out(record)]
+            data["left_out"] = (
+                "measurement",
+                np.isin([m.line for m in record.measurements], lines),
+            )
         if record.config.state.optics.linear and self.summary.fit:
             data |= mixed.exported(self.summary.fit.mixture, record.config.basis.names)
         return data
@@ -120,6 +127,7 @@ def _facts(result: Outcome, run: RunSummary) -> Facts:
         rows += fits.facts(run.fit, run.encoding)
     elif result.status == "complete":
         rows.append(("fit", "too large to make in passing; use `sgqt fit`"))
+    rows += lock.facts(run.lock)
     if result.provenance.simulated:
         planned = duration(run.planned_bench_s)
         return [*rows, ("on the bench", f"would take {planned}, plus overhead and any pauses")]

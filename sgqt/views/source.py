@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from protocols.fits import locked
 from protocols.fits.results import Mixture
 from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.storage.record import Record
-from sgqt.views import mixed
+from sgqt.views import lock, mixed
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Table, Variables, duration, with_error
 from sgqt.views.procedure import calibrated, measuring
@@ -47,21 +48,27 @@ class SourceView(View):
         done = f"{summary.probe_pairs} of {summary.planned_probe_pairs}"
         spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
         rows += [*spectrum_facts(summary), ("exposures", done), ("bench time", spent)]
-        return rows + super().facts()
+        return rows + lock.facts(self._lock, has_fit=False) + super().facts()
 
     def procedure(self) -> Facts:
         method = ("method", f"source {self.summary.task}, with no bench model")
-        return [method, *measuring.facts(self.record), *calibrated.calibration(self.record)]
+        return [
+            method,
+            *measuring.facts(self.record),
+            *calibrated.calibration(self.record),
+            *lock.procedure(self.record, self._lock),
+        ]
 
     def warnings(self) -> list[str]:
         return self.summary.findings.warnings + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
-        from sgqt.figures import density, source
+        from sgqt.figures import density, pointing, source
 
         yield from source.panels(self.summary, counted(self.record))
         if self._mixture and self._mixture.mixed:
             yield density.panel(self._mixture.mixed, self._pairs)
+        yield from pointing.panels(self.record)
 
     def exported(self) -> Variables:
         summary = self.summary
@@ -76,6 +83,10 @@ class SourceView(View):
         if self._mixture and (matrix := mixed.exported(self._mixture, self._pairs, "pair")):
             data |= {"pair": ("pair", self._pairs), **matrix}
         return data
+
+    @property
+    def _lock(self) -> locked.LockSummary | None:
+        return locked.summarise(self.record, [])
 
     @property
     def _mixture(self) -> Mixture | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from algorithms.source.grid import Grid
+from protocols.fits import locked
 from protocols.fits.spectrum import LOW_VISIBILITY
 from protocols.plans.source import tasks
 from protocols.plans.source.counts import Counted
@@ -20,6 +21,11 @@ def summarise(record: Record) -> SourceSummary:
     data = counted(record)
     findings, grid = tasks.load(record.header["task"]).findings(data), data.vortices
     findings.warnings[:0] = _doubts(grid)
+    if unheld := locked.unheld(record, data.exposures):
+        findings.warnings.append(
+            f"The beams jumped or were lost round {unheld} of the exposures, which are counted all "
+            "the same. Run `sgqt calibrate refresh`, and measure again."
+        )
     summary = SourceSummary(
         task=record.header["task"],
         modes=data.modes,

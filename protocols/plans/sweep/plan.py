@@ -1,5 +1,6 @@
 """Carries a sweep out: in batches where it can, and otherwise as a queue of ordinary runs."""
 
+import math
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,17 @@ from algorithms.draws import repeat_seed
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine.launch import last_slm
+from protocols.fits import locked
 from protocols.plans.sweep import batch, grid, pool, summary
 from protocols.plans.tomography import plan as tomography
 from protocols.plans.tomography.summary import fidelities
+from protocols.plans.tomography.summary import summarise as summarise_run
 from protocols.storage import folder, journal, snapshot
 from protocols.storage.journal import Journal, Line, Observer
 from protocols.storage.record import Record
+
+_ROUNDING_S = 0.001  # of a run's end in the journal
+_MOST_ROUNDS = 200  # of a run's that are kept for the figure, so that journal lines stay short
 
 
 def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
@@ -44,7 +50,7 @@ def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> Non
 
 
 def run_folder(sweep_folder: Path, cell: int, repeat: int) -> Path:
-    return sweep_folder / "runs" / f"cell{cell:03d}-repeat{repeat:04d}"
+    return sweep_folder / summary.run_folder(cell, repeat)
 
 
 def _without_repeats(observer: Observer) -> Observer:
@@ -81,21 +87,53 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
     queued = [cell for cell in range(len(configs)) if cell not in fast]
     cells = summary.cells(record)
     slms: dict[int, str] = {}  # a display's number keeps the monitor that it first meant
+    ended_s = max((run.ended_s or 0 for run in summary.timeline(record).runs), default=0)
     for repeat in range(repeats):
         # A B, then B A: over two repeats a steady drift falls on every cell alike.
         for cell in queued[:: -1 if repeat % 2 else 1]:
             if (cell, repeat) not in done:
                 message = f"Repeat {repeat + 1} of {repeats}: {cells[cell].label}"
                 log.observer({"kind": "notice", "message": message})
-                config = configs[cell].changed(
-                    {"seed": repeat_seed(configs[cell].known_seed, repeat)}
-                )
+                # Rounded up, so that the last run's last lock never lies after this start.
+                start_s = math.ceil(ended_s + _ROUNDING_S) if ended_s else 0
+                config = _for_run(configs[cell], repeat, start_s)
                 log.writer.check()
                 place, display = run_folder(record.folder, cell, repeat), config.slm.display
                 run = _finish(config, place, changes, log.observer, slms.get(display, ""))
                 slms[display] = last_slm(run)
                 result = summary.condense(np.array([fidelities(run)]), config.algorithm.iterations)
+                result |= _findings(run, start_s, None if config.dry else record.header["time"])
                 log.append("result", cell=cell, repeats=[repeat], **result)
+                ended_s = result["run"]["ended_s"]
+
+
+def _for_run(config: Config, repeat: int, start_s: float) -> Config:
+    """A simulated bench with a lock ages through the queue. Any other starts each run afresh."""
+    changes: dict[str, object] = {"seed": repeat_seed(config.known_seed, repeat)}
+    if config.light_is_simulated and config.lock.learnt:
+        changes["simulation.age_s"] = config.simulation.age_s + start_s
+    return config.changed(changes)
+
+
+def _findings(run: Record, start_s: float, since: str | None) -> Line:
+    """The run's fit and its lock's rounds, so that showing a night needs no run's journal."""
+    result, held = summarise_run(run), locked.held_rounds(run, start_s, since)
+    findings = summary.RunFindings(
+        ended_s=locked.time_in_queue(run.elapsed_s, run.measurements[-1].time, start_s, since),
+        total_note="It is too large to fit in passing; use `sgqt fit`.",
+        left_out=result.lock.left_out if result.lock else 0,
+    )
+    if fit := result.fit:
+        findings.rate_hz, findings.warnings = fit.rate_hz, fit.warnings
+        if matrix := fit.mixture.proven:
+            findings.fit_fidelity = matrix.fidelity
+            findings.total_note = "The state is mixed, and the bounds are for a pure one."
+        else:
+            findings.fit_fidelity, findings.infidelity_95 = fit.fidelity, fit.infidelity_95
+            findings.total_infidelity_95 = fit.total_infidelity_95
+            findings.total_note = fit.total_note
+    kept = held[:: len(held) // _MOST_ROUNDS + 1]
+    return {"run": findings.document(), "rounds": [each.document() for each in kept]}
 
 
 def _in_batches(

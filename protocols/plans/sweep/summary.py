@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from algorithms.draws import repeat_seed
 from algorithms.states import Real
-from protocols.results import Result
+from protocols.fits.locked import HeldRound
+from protocols.results import IfKnown, Merged, Result
 from protocols.storage.journal import Line
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
@@ -33,11 +34,69 @@ class CellResult(Result):
     repeats got there."""
     reached_90: int
     """How many got there."""
+    fit_fidelity_mean: IfKnown[float] = None
+    """In a queue, the mean of its runs' `fit_fidelity`."""
+    infidelity_95_median: IfKnown[float] = None
+    """The median of their statistical bounds, if most have one."""
+    total_infidelity_95_median: IfKnown[float] = None
+    """The median of their total bounds, if most have one."""
+    warned: IfKnown[int] = None
+    """How many of its runs have a warning."""
+
+
+class RunFindings(Result):
+    """What a queue's journal keeps of a run. Earlier releases kept none of it."""
+
+    ended_s: float | None = None
+    """When it ended, in seconds since the queue began."""
+    fit_fidelity: float | None = None
+    """Its fit's fidelity with the target, or that of ρ if the state is mixed."""
+    infidelity_95: float | None = None
+    """The fit's statistical bound; `null` if the state is mixed."""
+    total_infidelity_95: float | None = None
+    """The fit's total bound."""
+    total_note: str | None = "The sweep's journal holds no fit; see `sgqt show` of the run."
+    """Why there is no total bound; otherwise `null`."""
+    rate_hz: float | None = None
+    """The pairs per second at σ = ψ, by the fit."""
+    left_out: int | None = None
+    """The probes that the fit left out, since the lock did not hold the beams for them."""
+    warnings: list[str] = []
+    """Reasons to doubt these figures."""
+
+
+class QueuedRun(Result):
+    folder: str
+    """The run's, within the sweep's folder."""
+    cell: int
+    """Its place in `cells`, from 0."""
+    repeat: int
+    """Its repeat, from 0."""
+    seed: int
+    """Its seed."""
+    fidelity: float
+    """That of the method's own last estimate."""
+    findings: Merged[RunFindings]
 
 
 class SweepSummary(Result):
     cells: list[CellResult]
     """One for each combination of `sweep.grid`."""
+    runs: IfKnown[list[QueuedRun]] = None
+    """In a queue, each finished run, in the order measured."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A queue's runs and its lock's rounds, in the order measured."""
+
+    runs: list[RunFindings]
+    rounds: list[HeldRound]
+
+
+def run_folder(cell: int, repeat: int) -> str:
+    """Within the sweep's folder."""
+    return f"runs/cell{cell:03d}-repeat{repeat:04d}"
 
 
 def condense(fidelities: Real, iterations: int) -> Line:
@@ -79,17 +138,26 @@ class Cell:
     def row(self) -> CellResult:
         fidelity = np.array(self.values("fidelity"), float)
         n = len(fidelity)
-        needed = [np.inf if e is None else e for e in self.values("exposures_to_90")]
-        median = float(np.median(needed)) if n else np.inf
+        needed, runs = self.values("exposures_to_90"), list(self.findings.values())
+        fitted = [run.fit_fidelity for run in runs if run.fit_fidelity is not None]
         return CellResult(
             params=self.params,
             repeats=n,
             fidelity_mean=float(fidelity.mean()) if n else None,
             fidelity_sem=float(fidelity.std(ddof=1) / np.sqrt(n)) if n > 1 else None,
             fidelity_median=float(np.median(fidelity)) if n else None,
-            exposures_to_90=median if median < np.inf else None,
-            reached_90=int(np.isfinite(needed).sum()),
+            exposures_to_90=_median(needed),
+            reached_90=sum(each is not None for each in needed),
+            fit_fidelity_mean=float(np.mean(fitted)) if fitted else None,
+            infidelity_95_median=_median([run.infidelity_95 for run in runs]),
+            total_infidelity_95_median=_median([run.total_infidelity_95 for run in runs]),
+            warned=sum(bool(run.warnings) for run in runs) if runs else None,
         )
+
+    @property
+    def findings(self) -> dict[int, RunFindings]:
+        """By repeat, of the runs whose fits the journal holds."""
+        return {r["repeats"][0]: RunFindings(**r["run"]) for r in self.results if "run" in r}
 
     @property
     def repeats(self) -> list[dict[str, float | None]]:
@@ -108,6 +176,12 @@ class Cell:
         return _marks(self.results[0]["iterations"]), mean, error
 
 
+def _median(values: list[float | None]) -> float | None:
+    """A missing value counts as the largest, so the median needs most of them."""
+    median = np.median([np.inf if value is None else value for value in values] or [np.inf])
+    return float(median) if median < np.inf else None
+
+
 def cells(record: Record) -> list[Cell]:
     grid = [Cell(c["params"], c["config"]["seed"], []) for c in record.header["cells"]]
     for result in sorted(record.of_kind("result"), key=lambda result: result["repeats"]):
@@ -116,7 +190,27 @@ def cells(record: Record) -> list[Cell]:
 
 
 def summarise(record: Record) -> SweepSummary:
-    return SweepSummary(cells=[cell.row for cell in cells(record)])
+    grid = cells(record)
+    runs = [
+        QueuedRun(
+            folder=run_folder(line["cell"], repeat),
+            cell=line["cell"],
+            repeat=repeat,
+            seed=repeat_seed(grid[line["cell"]].seed, repeat),
+            fidelity=line["fidelity"][0],
+            findings=RunFindings(**line.get("run", {})),
+        )
+        for line in record.of_kind("result")
+        for repeat in line["repeats"][:1]
+        if "run" in line or (record.folder / run_folder(line["cell"], repeat)).is_dir()
+    ]
+    return SweepSummary(cells=[cell.row for cell in grid], runs=runs or None)
+
+
+def timeline(record: Record) -> Timeline:
+    lines = [line for line in record.of_kind("result") if "run" in line]
+    rounds = [HeldRound(**each) for line in lines for each in line["rounds"]]
+    return Timeline([RunFindings(**line["run"]) for line in lines], rounds)
 
 
 def listed(entry: Entry) -> Progress:

@@ -9,7 +9,7 @@ from protocols.fits import mixed, pure
 from protocols.fits.results import StateFit
 from protocols.plans.tomography import trust
 from protocols.storage import cache
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 
 # A larger fit takes minutes, so only `sgqt fit` makes it.
 QUICK_MODES, QUICK_EXPOSURES = 32, 30_000
@@ -18,6 +18,12 @@ QUICK_MODES, QUICK_EXPOSURES = 32, 30_000
 def probes(record: Record) -> list[Measurement]:
     """The exposures that are fitted. A reference is left out, since its probe is ψ itself."""
     return list(trust.pointing_of(record).exposures)
+
+
+def left_out(record: Record) -> list[Measurement]:
+    """The probes that are not fitted, since the lock did not hold the beams for them."""
+    fitted = {m.line for m in probes(record)}
+    return [m for m in record.used(*SIGMA_ROLES) if m.line not in fitted]
 
 
 def is_quick(record: Record) -> bool:

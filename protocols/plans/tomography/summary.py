@@ -10,9 +10,10 @@ from algorithms.states import Complex, Real, from_pairs, to_pairs
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.engine.durations import with_lock_s
+from protocols.fits import locked
 from protocols.fits.results import OtherBasis, Pairs, StateFit
 from protocols.plans.tomography import fitting
-from protocols.results import Merged, Result
+from protocols.results import IfKnown, Merged, Result
 from protocols.storage import cache, rounds, snapshot
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.pauses import pauses
@@ -55,6 +56,8 @@ class RunSummary(Result):
     """The time that its exposures and the lock's rounds take, without overhead and pauses."""
     fit: StateFit | None
     """The fit of all its counts, once the run is complete, unless that would take minutes."""
+    lock: IfKnown[locked.LockSummary] = None
+    """What the lock did, if it took a round."""
 
 
 def summarise(record: Record) -> RunSummary:
@@ -85,6 +88,7 @@ def summarise(record: Record) -> RunSummary:
         elapsed_s=record.elapsed_s,
         planned_bench_s=with_lock_s(config, exposures_s),
         fit=fit,
+        lock=locked.summarise(record, fitting.left_out(record)),
     )
 
 

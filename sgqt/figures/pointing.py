@@ -1,0 +1,119 @@
+"""Where the lock found the beams, through one piece of work or through a night's queue."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from algorithms.lock.quantities import KNOBS
+from protocols.fits.locked import HeldRound, held_rounds
+from protocols.plans.sweep.summary import Timeline
+from protocols.storage.record import Measurement, Record
+from sgqt.figures.style import BLUE, GREEN, GREY, INK, RED, Panel, canvas, log_scale
+
+# For each panel, its label and its curves: a knob's name, a legend's entry, a colour and dashes.
+_PANELS = {
+    "position (px)": [
+        ("centre_x_px", "ψ beam, x", BLUE, "-"),
+        ("centre_y_px", "ψ beam, y", RED, "-"),
+        ("offset_x_px", "σ against ψ, x", BLUE, ":"),
+        ("offset_y_px", "σ against ψ, y", RED, ":"),
+    ],
+    "tilt (rad)": [("tilt_x_rad", "x", BLUE, "-"), ("tilt_y_rad", "y", RED, "-")],
+    "turn (°)": [("turn_deg", None, INK, "-")],
+}
+CAPTION = (
+    "Each point is a round of the lock, counted from the calibrated bench, and the holograms "
+    "followed it. The tilt is the phase across one waist."
+)
+
+
+def panels(record: Record, left_out: Sequence[Measurement] = ()) -> Iterator[Panel]:
+    """The pointing of one piece of work, if its lock held the beams."""
+    if not (held := held_rounds(record)):
+        return
+    figure, axes = canvas(len(_PANELS) + 1, 1, (5.4, 5.2), sharex=True)
+    unit, per = _time_unit(record.elapsed_s)
+    _draw_pointing(axes[:-1], held, per)
+    _draw_rates(axes[-1], {"": [(each.at_s, each.rate_hz) for each in held]}, per)
+    ends = [0, *(each.at_s for each in held), record.elapsed_s]
+    for after in set(np.searchsorted(ends[:-1], [m.elapsed_s for m in left_out]).tolist()):
+        for each in axes:
+            each.axvspan(ends[after - 1] / per, ends[after] / per, color="#fbe9dc", lw=0, zorder=0)
+    axes[-1].set(xlabel=f"bench time ({unit})", xlim=(0, None))
+    figure.align_ylabels()
+    caption = f"{CAPTION} The rate is the mean of its patterns."
+    caption += " The fit leaves out the probes where it is shaded." * bool(left_out)
+    yield Panel("pointing", "Pointing", caption, figure)
+
+
+def night(timeline: Timeline) -> Figure:
+    """Each run's fit, the pointing if it was locked, and the rate, against the queue's time."""
+    held, runs = timeline.rounds, timeline.runs
+    count = 2 + len(_PANELS) * bool(held)
+    figure, axes = canvas(count, 1, (8.5, 1.3 * count + 1.2), sharex=True)
+    unit, per = _time_unit(max(run.ended_s or 0 for run in runs))
+    at = np.array([run.ended_s for run in runs], float) / per
+    errors = 1 - np.array([run.fit_fidelity for run in runs], float)
+    shot, total = (
+        np.array([getattr(run, key) for run in runs], float)
+        for key in ("infidelity_95", "total_infidelity_95")
+    )
+    for values, marker, colour, label in [
+        (total, "v", GREEN, "total bound"),
+        (shot, "_", GREY, "statistical bound"),
+        (errors, "o", BLUE, "1 − fit fidelity"),
+        (np.where([bool(run.warnings) for run in runs], errors, np.nan), "x", RED, "warned"),
+    ]:
+        if np.isfinite(values).any():
+            axes[0].plot(
+                at, values, marker, color=colour, ms=6 if marker in "x_" else 4, label=label
+            )
+    log_scale(axes[0], [errors, shot, total])
+    axes[0].set_ylabel("infidelity")
+    _legend_beside(axes[0])
+    if held:
+        _draw_pointing(axes[1:-1], held, per)
+    rates = {
+        "lock's patterns": [(each.at_s, each.rate_hz) for each in held],
+        "at σ = ψ, by the fit": [
+            (r.ended_s or 0, r.rate_hz) for r in runs if r.rate_hz is not None
+        ],
+    }
+    _draw_rates(axes[-1], rates, per)
+    axes[-1].set(xlabel=f"time since the queue began ({unit})", xlim=(0, None))
+    figure.align_ylabels()
+    return figure
+
+
+def _time_unit(longest_s: float) -> tuple[str, int]:
+    return ("h", 3600) if longest_s > 7200 else ("min", 60)
+
+
+def _draw_pointing(panels: Sequence[Axes], held: Sequence[HeldRound], per: int) -> None:
+    at, positions = np.array([r.at_s for r in held]) / per, np.array([r.position for r in held])
+    marker = "o" if len(held) < 60 else ""
+    for axes, (label, curves) in zip(panels, _PANELS.items(), strict=True):
+        for knob, name, colour, dashes in curves:
+            values = positions[:, KNOBS.index(knob)]
+            axes.plot(at, values, color=colour, ls=dashes, marker=marker, ms=2.5, label=name)
+        axes.axhline(0, color=GREY, lw=0.6, zorder=1)
+        axes.set_ylabel(label)
+        _legend_beside(axes)
+
+
+def _draw_rates(axes: Axes, series: dict[str, list[tuple[float, float]]], per: int) -> None:
+    """Each series is of (seconds, pairs per second)."""
+    for (label, points), colour in zip(series.items(), (GREEN, INK), strict=False):
+        if points:
+            at, rates = np.transpose(points)
+            axes.plot(at / per, rates, "o", color=colour, ms=2.5, label=label or None)
+    highest = max((rate for points in series.values() for _, rate in points), default=0)
+    axes.set(ylabel="pairs (1/s)", ylim=(0, 1.15 * max(highest, 1)))
+    _legend_beside(axes)
+
+
+def _legend_beside(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.3)

@@ -1,0 +1,104 @@
+"""What locked work shows: a run, a source, a night's queue, and calibrations compared."""
+
+import csv
+import shutil
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sgqt
+from protocols.storage.record import read
+from sgqt.figures import run as run_figures
+from tests.support.helpers import cli, cut, lines, sets
+from tests.support.locked import FIXTURES, calibrated, edit, knock, words
+
+pytestmark = pytest.mark.usefixtures("locked")
+
+
+@pytest.fixture
+def locked(in_scratch_folder):
+    calibrated()
+
+
+def table(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_run_shows_what_its_lock_did_and_left_out():
+    given = words("lock.every_s=20", "algorithm.iterations=30", knock(55, psi={"shift_px": [5, 0]}))
+    done = cli("run", *given, "--out", "r")
+    lock, data = done.json["lock"], sgqt.load("r")
+    assert lock["rounds"] == len(lines("r", "lock"))
+    assert lock["position"]["centre_x_px"] == pytest.approx(5, abs=1)
+    assert f"leaves out {lock['left_out']} exposures" in done.text
+    assert 0 < lock["left_out"] == data.left_out.sum() == 60 - done.json["fit"]["exposures"]
+    assert data.elapsed_s[data.left_out].min() < 55 < data.elapsed_s[data.left_out].max()
+    cli("export", "r", "-o", "r.csv")
+    assert sum(row["left_out"] == "True" for row in table("r.csv")) == lock["left_out"]
+    page = Path(cli("report", "r").json["file"]).read_text(encoding="utf-8")
+    assert "figure-pointing" in page and "moved to follow them" in page
+    assert cli("fit", "r").json["exposures"] == done.json["fit"]["exposures"]
+    assert cli("show", ".").json["runs"][0]["fidelity"] == done.json["run_fidelity"]
+    frame = run_figures._last_frame(read(Path("r"))).figure.axes[0].images[0]
+    drawn = [m for m in lines("r") if m["state"]][-1]["settings"]["slm.psi.centre_px"]
+    left = np.ma.filled(frame.get_array(), 0)
+    assert np.nonzero(left[:, :960])[1].mean() == pytest.approx(drawn[0], abs=1)
+
+
+def test_announced_times_include_the_lock():
+    given = words("lock.every_s=20", "algorithm.iterations=14")
+    expected_s = cli("check", *given).json["expected_duration_s"]
+    run = cli("run", *given).json
+    assert [expected_s, run["planned_bench_s"]] == pytest.approx([run["elapsed_s"]] * 2, rel=0.05)
+    source = cli("source", "spectrum", *words(), "--out", "s")
+    assert source.json["planned_bench_s"] == pytest.approx(source.json["elapsed_s"], rel=0.05)
+    assert "rounds" in source.text and (sgqt.load("s").role == "lock").any()
+
+
+def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
+    grid = sets("sweep.repeats=1", "sweep.grid.algorithm.iterations=[9, 10, 11]")
+    cli("sweep", *words(), *grid, "--out", "q")
+    cut("q", 2)
+    for cell in (1, 2):
+        shutil.rmtree(f"q/runs/cell00{cell}-repeat0000")
+    runs = cli("resume", "q").json["runs"]
+    records = [read(Path("q", run["folder"])) for run in runs]
+    for earlier, later in pairwise(records):
+        ended_s = earlier.config.simulation.start_s + earlier.elapsed_s
+        assert 0 < later.config.simulation.start_s - ended_s < 1.01
+    assert records[2].config.lock.last.position == records[1].of_kind("lock")[-1]["position"]
+    own = [sgqt.summary(record.folder)["fit"]["total_infidelity_95"] for record in records]
+    cli("export", "q", "-o", "q.csv")
+    assert cli("export", "q", "-o", "q.nc").json["runs"] == 3
+    for rows in (runs, table("q/repeats.csv"), table("q.csv")):
+        assert [float(row["total_infidelity_95"]) for row in rows] == own
+    with xr.open_dataset("q.nc") as data:
+        assert data["algorithm.iterations"].values.tolist() == [9, 10, 11]
+        assert data.sizes["round"] == 6 and (np.diff(data.lock_at_s) > 0).all()
+    page = Path(cli("report", "q").json["file"]).read_text(encoding="utf-8")
+    assert "figure-night" in page and "cell002-repeat0000" in page
+
+
+def test_show_says_what_a_refresh_found():
+    shutil.copy("cal.yaml", "old.yaml")
+    change = knock(psi={"shift_px": [4, 0]}, sigma={"shift_px": [0, 3]}, turn_deg=2)
+    cli("calibrate", "refresh", *words(change), "-o", "cal.yaml", "--out", "refresh")
+    truth = {"psi_centre_x_px": 4, "sigma_centre_x_px": 0, "sigma_centre_y_px": 3, "turn_deg": 2}
+    for pair in [("old.yaml", "cal.yaml"), ("old.yaml", "refresh"), ("cal.yaml", "refresh")]:
+        moved = {c["quantity"]: c["change"] for c in cli("show", *pair).json["changes"]}
+        assert {name: moved[name] for name in truth} == pytest.approx(truth, abs=0.7)
+    assert "refresh" in cli("show", "cal.yaml").json["steps"]
+
+
+def test_show_compares_files_of_any_format_and_refuses_what_is_none():
+    shutil.copy(FIXTURES / "format-1" / "cal.yaml", "cal.yaml")
+    edit(lambda data: data["slm"]["psi"].update(centre_px=[495.11, 536.93]), "later.yaml")
+    shown = cli("show", "cal.yaml", "later.yaml").json
+    assert shown["moved"].startswith("5.0 px on the ψ half, 0.0 px") and shown["simulated"]
+    assert "not a calibration" in cli("show", "bench.yaml", code=2).text
+    assert "does not exist" in cli("show", "cal.yaml", "gone.yaml", code=2).text
+    assert "is a run" in cli("show", "cal.yaml", FIXTURES / "format-1" / "run", code=2).text
