@@ -9,7 +9,7 @@ from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tole
 from algorithms.scans.curves import NoFit, fit_curve
 from algorithms.scans.phase_step import stepped
 from algorithms.states import Real
-from instruments.holograms.patterns import PhaseStep, plain_grating
+from instruments.holograms.patterns import Pattern, PhaseStep, plain_grating
 from instruments.settings.lock import LearntLock
 from protocols.checks.verdict import Check, verdict
 from protocols.config import locking
@@ -24,6 +24,7 @@ _HALVES = {"psi": "ψ", "sigma": "σ"}
 _CLEAR = 3
 _STEPS_WAISTS = np.linspace(-1.2, 1.2, 9)  # where a scan puts its step; the dip is a waist wide
 _MOST_SHIFT_WAISTS = 0.04  # chosen: an hour or two of a lab's drift passes, and a knock does not
+_MOST_UNCENTRED_WAISTS = 0.3  # chosen, for a model that was learnt at centres set by hand
 _STEP_SHARE = 0.4  # of a full-length exposure, as in the coarse scan of `calibrate centre`
 _ANEW = "Take out anything that was put in the beams; if nothing was, run `sgqt calibrate all`."
 
@@ -76,15 +77,11 @@ def _in_tolerances(squares: Real, waist_px: float) -> Real:
 
 
 def by_step_scans(bench: Bench, config: Config) -> Check:
-    """Without a lock: the dip of a π step, scanned across each half whose waist is known.
+    """Without a lock: the dip of a π step, scanned across each half in x and y.
 
     A beam that is far off shifts the other half's dip a little too, so the worst scan is named.
     """
-    scans = [
-        _scan(bench, config, half, axis, waist)
-        for half in _HALVES
-        for axis, waist in enumerate(getattr(config.slm, half).waist_px or ())
-    ]
+    scans = [_scan(bench, config, half, axis) for half in _HALVES for axis in (0, 1)]
     failed, distance_px, seen = max(scans)
     if failed:
         return verdict(NAME, False, seen, "Run `sgqt calibrate all`, whose lock then follows it.")
@@ -92,18 +89,19 @@ def by_step_scans(bench: Bench, config: Config) -> Check:
     return verdict(NAME, True, seen)
 
 
-def _scan(
-    bench: Bench, config: Config, half: str, axis: int, waist: float
-) -> tuple[bool, float, str]:
+def _scan(bench: Bench, config: Config, half: str, axis: int) -> tuple[bool, float, str]:
     """Whether two scans in a row fail, the beam's distance in pixels, and that in words."""
     beam, name = f"the {_HALVES[half]} beam", "xy"[axis]
+    measured, assumed = getattr(config.slm, half).waist_px, config.slm.likely_envelope
+    waist = (measured or (assumed.waist_x, assumed.waist_y))[axis]
+    allowed_px = waist * (_MOST_SHIFT_WAISTS if measured else _MOST_UNCENTRED_WAISTS)
     for _ in range(2):
         try:
             shift, error = _dip(bench, config, half, axis, waist)
         except NoFit:
             result = True, np.inf, f"a scan in {name} does not find {beam}"
             continue
-        failed = abs(shift) > max(_MOST_SHIFT_WAISTS * waist, _CLEAR * error)
+        failed = abs(shift) > max(allowed_px, _CLEAR * error)
         seen = f"{beam} is about {shift:+.0f} px in {name} from slm.{half}.centre_px"
         result = failed, abs(shift), seen
         if not failed:
@@ -119,7 +117,8 @@ def _dip(bench: Bench, config: Config, half: str, axis: int, waist: float) -> tu
     edges = (waist * _STEPS_WAISTS).round(2)
     seconds, lines = _STEP_SHARE * max(config.measurement.integration_s, 1.0), []
     for edge in edges.tolist():
-        shown = {"psi": plain_grating, "sigma": plain_grating, half: PhaseStep(axis, edge)}
+        shown: dict[str, Pattern] = dict.fromkeys(_HALVES, plain_grating)
+        shown[half] = PhaseStep(axis, edge)
         lines.append(bench.measure(Shot("probe", shown["psi"], shown["sigma"], seconds)))
     counts, times = (np.array([x[key] for x in lines]) for key in ("coincidences", "integration_s"))
     starts = [(edge, waist) for edge in edges]

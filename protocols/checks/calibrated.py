@@ -71,7 +71,7 @@ def of_the_bench(bench: Bench, config: Config, references: list[Line]) -> Iterat
         if place.passed and last and last.changed and not locking.is_on(config):
             seen = f"the last lock found that {last.changed}, so a run would get no total bound"
             place = verdict(beams.NAME, False, seen, _mend_for_a_move(config))
-    elif config.slm.psi.waist_px or config.slm.sigma.waist_px:
+    elif config.slm.envelope or config.models:
         place = beams.by_step_scans(bench, config)
     if place:
         yield place

@@ -13,7 +13,7 @@ from protocols.storage.record import Measurement, Record
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, RED, Panel, canvas, log_scale
 
 # For each panel, its label and its curves: a knob's name, a legend's entry, a colour and dashes.
-_PANELS = {
+_PANELS: dict[str, list[tuple[str, str | None, str, str]]] = {
     "position (px)": [
         ("centre_x_px", "ψ beam, x", BLUE, "-"),
         ("centre_y_px", "ψ beam, y", RED, "-"),

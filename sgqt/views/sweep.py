@@ -98,6 +98,8 @@ class SweepView(View):
 
             caption = "Each run's fit is drawn at its end."
             caption += f" {pointing.CAPTION}" if timeline.rounds else " No lock held the beams."
+            if timeline.rounds and self.record.config.light_is_simulated:
+                caption += " A simulated source is scaled to each target, so its rate steps."
             yield Panel("night", "Through the queue", caption, pointing.night(timeline))
 
     def exported(self) -> Variables:

@@ -10,12 +10,14 @@ import pytest
 import xarray as xr
 
 import sgqt
+from protocols.config.load import ConfigSource
+from protocols.plans.sweep import plan
 from protocols.storage.record import read
-from sgqt.figures import run as run_figures
-from tests.support.helpers import cli, cut, lines, sets
+from sgqt.figures import states
+from tests.support.helpers import cli, cut, lines
 from tests.support.locked import FIXTURES, calibrated, edit, knock, words
 
-pytestmark = pytest.mark.usefixtures("locked")
+pytestmark = pytest.mark.usefixtures("locked", "shared_fits")
 
 
 @pytest.fixture
@@ -28,7 +30,9 @@ def table(path):
         return list(csv.DictReader(file))
 
 
-def test_a_run_shows_what_its_lock_did_and_left_out():
+def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
+    frames, draw = [], states.frame
+    monkeypatch.setattr(states, "frame", lambda *given: frames.append(given[0]) or draw(*given))
     given = words("lock.every_s=20", "algorithm.iterations=30", knock(55, psi={"shift_px": [5, 0]}))
     done = cli("run", *given, "--out", "r")
     lock, data = done.json["lock"], sgqt.load("r")
@@ -43,10 +47,8 @@ def test_a_run_shows_what_its_lock_did_and_left_out():
     assert "figure-pointing" in page and "moved to follow them" in page
     assert cli("fit", "r").json["exposures"] == done.json["fit"]["exposures"]
     assert cli("show", ".").json["runs"][0]["fidelity"] == done.json["run_fidelity"]
-    frame = run_figures._last_frame(read(Path("r"))).figure.axes[0].images[0]
-    drawn = [m for m in lines("r") if m["state"]][-1]["settings"]["slm.psi.centre_px"]
-    left = np.ma.filled(frame.get_array(), 0)
-    assert np.nonzero(left[:, :960])[1].mean() == pytest.approx(drawn[0], abs=1)
+    shown = [m for m in lines("r") if m["state"]][-1]["settings"]["slm.psi.centre_px"]
+    assert np.nonzero(frames[0][:, :960])[1].mean() == pytest.approx(shown[0], abs=1)
 
 
 def test_announced_times_include_the_lock():
@@ -60,8 +62,10 @@ def test_announced_times_include_the_lock():
 
 
 def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
-    grid = sets("sweep.repeats=1", "sweep.grid.algorithm.iterations=[9, 10, 11]")
-    cli("sweep", *words(), *grid, "--out", "q")
+    grid = ["sweep.repeats=1", "sweep.grid.algorithm.iterations=[9, 10, 11]"]
+    plan.sweep(
+        ConfigSource(Path("bench.yaml"), ["calibration=cal.yaml", *grid], True), Path("q"), id
+    )
     cut("q", 2)
     for cell in (1, 2):
         shutil.rmtree(f"q/runs/cell00{cell}-repeat0000")
@@ -79,8 +83,7 @@ def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
     with xr.open_dataset("q.nc") as data:
         assert data["algorithm.iterations"].values.tolist() == [9, 10, 11]
         assert data.sizes["round"] == 6 and (np.diff(data.lock_at_s) > 0).all()
-    page = Path(cli("report", "q").json["file"]).read_text(encoding="utf-8")
-    assert "figure-night" in page and "cell002-repeat0000" in page
+    assert Path("q/night.png").is_file() and "cell002-repeat0000" in cli("show", "q").text
 
 
 def test_show_says_what_a_refresh_found():

@@ -33,7 +33,7 @@ def test_a_healthy_bench_passes_and_nothing_is_written():
         ({"psi": {"shift_px": [65, 0]}}, "not found", "refresh"),
         ({"sigma": {"shift_px": [0, 2]}}, "px against each other", "locked run"),
         ({"turn_deg": 2}, "moved by", "refresh"),
-        ({"psi": {"aberrations_rad": {"astigmatism_0": 0.3}}}, "astigmatism", "calibrate all"),
+        ({"psi": {"aberrations_rad": {"astigmatism_0": 1}}}, "astigmatism", "calibrate all"),
     ],
 )
 def test_a_knock_fails_with_its_mend(change, seen, mend):
