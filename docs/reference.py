@@ -12,7 +12,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from protocols.config.reference import entries, json_schema
-from protocols.results import IF_KNOWN, MERGED
+from protocols.results import IF_KNOWN, MERGED, NOT_IN_JSON
 
 ROOT = Path(__file__).parents[1]
 KEYS = re.compile(r"^(<!-- keys of (.*) -->\n)(?:\|.*\n)*", re.M)
@@ -57,7 +57,8 @@ def table_of_keys(*results):
     rows = ["| key | meaning |", "|---|---|"]
     for result in results:
         for name, field in result.model_fields.items():
-            if MERGED not in field.metadata and name in inspect.get_annotations(result):
+            is_key = MERGED not in field.metadata and NOT_IN_JSON not in field.metadata
+            if is_key and name in inspect.get_annotations(result):
                 meaning = docstrings(result)[name].replace("|", r"\|")
                 rows.append(f"| `{name}`{' (if any)' * (IF_KNOWN in field.metadata)} | {meaning} |")
     return "\n".join(rows) + "\n"

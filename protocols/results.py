@@ -3,10 +3,11 @@
 A field's docstring is its row in the manual, which `python -m docs.reference` rewrites. That reads
 them from the source, since pydantic's `use_attribute_docstrings` would slow every command's start.
 
-The JSON has the fields in their order, with two exceptions that a field's type declares:
+The JSON has the fields in their order, with three exceptions that a field's type declares:
 
-    IfKnown[T]  the key is left out while the value is None
-    Merged[T]   T is a result whose own keys stand in the field's place; None adds no key
+    IfKnown[T]    the key is left out while the value is None
+    Merged[T]     T is a result whose own keys stand in the field's place; None adds no key
+    NotInJson[T]  the views word it, and the JSON never has it
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -14,9 +15,10 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from pydantic import BaseModel
 
 T = TypeVar("T")
-IF_KNOWN, MERGED = "left out if None", "merged into its parent"
+IF_KNOWN, MERGED, NOT_IN_JSON = "left out if None", "merged into its parent", "always left out"
 IfKnown = Annotated[T | None, IF_KNOWN]
 Merged = Annotated[T, MERGED]
+NotInJson = Annotated[T, NOT_IN_JSON]
 
 
 class Result(BaseModel, extra="forbid", validate_assignment=True, defer_build=True):
@@ -25,6 +27,8 @@ class Result(BaseModel, extra="forbid", validate_assignment=True, defer_build=Tr
         keys: dict[str, Any] = {}
         for name, field in type(self).model_fields.items():
             value = _plain(getattr(self, name))
+            if NOT_IN_JSON in field.metadata:
+                continue
             if MERGED in field.metadata:
                 keys |= value or {}
             elif value is not None or IF_KNOWN not in field.metadata:

@@ -6,6 +6,8 @@ Notation, for d modes and n exposures:
     σ_i   the probe of exposure i, which lasted t_i seconds and gave y_i counts
     μ_i   the counts that the model expects
     R, b  the pairs per second at a perfect overlap, and a flat background per second
+    B     the pairs that an exposure would give at a perfect overlap, `brightness`
+    ζ, ε  the scatter beyond shot noise: of a rate, `rate_noise`, and of an amplitude, `misfit`
     x     a step away from ψ, along its k = 2(d − 1) real `Point.directions`
     θ     all p parameters: x, then b/R, ln R, the drift's weights and any blur
     J     ∂μ/∂θ, (n, p)

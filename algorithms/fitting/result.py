@@ -74,7 +74,7 @@ class Fit:
     def excess(self) -> float | None:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add.
 
-        Each variance μ is multiplied by 1 + ν²μ + 4ε²B. Here ν is the rate's relative noise, ε the
+        Each variance μ is multiplied by 1 + ζ²μ + 4ε²B. Here ζ is the rate's relative noise, ε the
         rms error of an amplitude a, and B the `brightness`: μ ≈ B·a² changes by 2B·a·ε.
         """
         model, brightness = self.likelihood.model, self.likelihood.brightness(self.point)

@@ -23,7 +23,7 @@ def spectral(probes: Complex, rates: Real, share: float = 1) -> Complex:
     Args:
         probes: σ, (n, d).
         rates: (n,), with each probe's efficiency divided out.
-        share: d/(d + 1) makes the sum proportional to ρ, for mutually unbiased bases.
+        share: d/(d + 1) makes the sum proportional to |ψ⟩⟨ψ|, for mutually unbiased bases.
     """
     weights = rates - rates.mean() * share
     return np.linalg.eigh((probes.T * weights) @ probes.conj())[1][:, -1]

@@ -15,6 +15,7 @@ Notation, shared by every file here:
     G²    the Poisson deviance, 2 Σ_i [μ_i − n_i − n_i ln(μ_i / n_i)]
     ρ_ML  the state that minimises G², over all ranks
     ρ_lin the estimate by weighted linear inversion, on which the intervals are centred
+    ζ, ε  the known scatter beyond shot noise: of a rate, and of a probe's amplitude; the `Flaws`
     φ     the dispersion: the counts' variance over what the noise model allows, at least 1
     κ     the counts' variance over Poisson's, at least φ
 

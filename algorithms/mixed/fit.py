@@ -52,6 +52,11 @@ class MixedFit:
     def is_mixed(self) -> bool:
         return self.rank > 1
 
+    @property
+    def scatter_checked(self) -> bool:
+        """Whether the data's own scatter entered the intervals. That of readings always does."""
+        return self.linear.scatter_checked or self.readings is not None
+
 
 def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     """Fit a density matrix, and choose its rank.

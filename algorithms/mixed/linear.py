@@ -7,17 +7,21 @@ order, so it lacks that bias and its errors can be propagated. The intervals the
 The noise. Before widening by φ, the counts have the covariance
 
     C_ij = σ_i² δ_ij + β_i β_j [i and j have the same probe]
-    σ_i² = μ_i + 1 + (r p_i)²
-    β_i² = 4 s_i (p_i + s_i), with s_i = b² P_i
+    σ_i² = μ_i + 1 + (ζ p_i)²
+    β_i² = 4 s_i (p_i + s_i), with s_i = ε² P_i
 
-b and r are the `Flaws`, and P_i is `Likelihood.matched_pairs`. β_i² is the variance of |√p_i + ε|²
-for a complex Gaussian ε with variance s_i in each part. A wrong probe is as wrong at each repeat,
+ε and ζ are the `Flaws`, and P_i is `Likelihood.matched_pairs`. β_i² is the variance of |√p_i + z|²
+for a complex Gaussian z with variance s_i in each part. A wrong probe is as wrong at each repeat,
 so this term does not average away. Without the 1, a probe fitted as dark would count as exact.
+
+φ comes from what the fit leaves over. With N = D² exposures nothing is left over, so φ is 1 and
+the intervals take C on trust. With 5 % of undeclared rate noise, a simulated qubit's then covered
+41 % of the time. `Linearised.scatter_checked` tells that case apart.
 
 The estimate. Near the maximum, a change X of S / tr S and a change δc of the drift move μ by
 J X + H δc, where (J X)_i = g_i t_i tr S ⟨v_i|X|v_i⟩ and H_ik = p_i B_ik. For residuals e, (N,),
 
-    (X, δc) minimise  Σ_i W_i (e − J X − H δc)_i² + |δc|² / τ²,  over every Hermitian X
+    (X, δc) minimise  Σ_i W_i (e − J X − H δc)_i² + |δc|² / c₀²,  over every Hermitian X
     Δ(e) = X − ρ_ML tr X, which keeps the trace at 1
     ρ_lin = ρ_ML + Δ(n − μ)
 
@@ -25,7 +29,7 @@ The weights are W_i = 1 / (Σ_j C_ij + f), with a small floor f. With J⁺ = (J�
 
     M = J⁺ H                       the matrices that best mimic each drift
     U = H − J M                    the part of each drift that no matrix can mimic
-    L = (Uᵀ W U + 1/τ²)⁻¹ Uᵀ W     so that δc = L e, and X = J⁺ e − M L e
+    L = (Uᵀ W U + 1/c₀²)⁻¹ Uᵀ W    so that δc = L e, and X = J⁺ e − M L e
 """
 
 from dataclasses import dataclass
@@ -40,7 +44,7 @@ from algorithms.states import Complex, Real
 
 # f, as a share of the mean μ. Chosen: a wider range of weights would slow the solver.
 _VARIANCE_FLOOR = 1e-3
-_DRIFT_PRIOR = 0.5  # τ, in ln(rate). Chosen; it matters only for a drift that a matrix can mimic
+_DRIFT_PRIOR = 0.5  # c₀, in ln(rate). Chosen; it matters only for a drift that a matrix can mimic
 # Draws of the noise: many small matrices or a few large ones, with about this many numbers in all.
 # They are chosen, and `purity_95` allows for their finite number.
 _DRAWN_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 12, 400
@@ -52,9 +56,9 @@ class Flaws:
     """The scatter that a bench is known to add to shot noise.
 
     Attributes:
-        blur: b, the rms error of each part of a probe's amplitude, as a share of the amplitude
+        blur: ε, the rms error of each part of a probe's amplitude, as a share of the amplitude
             for a matching state. It is the same at each repeat of that probe.
-        rate_noise: r, the rms of each exposure's rate, as a share of it.
+        rate_noise: ζ, the rms of each exposure's rate, as a share of it.
     """
 
     blur: float = 0.0
@@ -70,6 +74,7 @@ class Linearised:
             ê = e − J X − H δc. One is Σ_i ê_i² / (σ_i² + f + β_i²). The other is the same with
             ê, σ² + f and β first summed over each probe's repeats, which shows wrong probes far
             better. Both take off D² + K parameters.
+        scatter_checked: whether N exceeds those D² + K parameters. If not, φ is 1 unmeasured.
         over_poisson: κ = φ · the mean of σ_i² / (μ_i + 1).
         poor: whether either χ² is clearly and noticeably too large.
     """
@@ -97,8 +102,10 @@ class Linearised:
         unexplained = residuals - self._scale * design.rates(self._invert(residuals))
         unexplained -= self._to_drift @ residuals @ unlike  # ê
         by_exposure = (unexplained, floored, self._beta)
+        parameters = design.dimension**2 + len(drifts)
+        self.scatter_checked = len(residuals) > parameters
         tests = [
-            _dispersion(residual**2 / (variance + beta**2), design.dimension**2 + len(drifts))
+            _dispersion(residual**2 / (variance + beta**2), parameters)
             for residual, variance, beta in (by_exposure, map(self._sum_repeats, by_exposure))
         ]
         self.dispersion = max(dispersion for dispersion, _ in tests)
@@ -176,6 +183,9 @@ def _dispersion(squares: Real, parameters: int) -> tuple[float, float]:
     is itself an estimate, and the factor is multiplied by (t_ν / z)²: the ratio of Student's and
     the normal 97.5 % quantiles, which is capped at 2 before squaring. If χ² < ν, or ν < 1 so
     that the scatter cannot be told, both results are 1.
+
+    So the factor jumps where the p-value falls below `_CLEAR_EXCESS`, by up to 4 for a small ν.
+    From there on it is an allowance, larger than the scatter that was observed.
     """
     chi2, freedom = squares.sum(), len(squares) - parameters
     if freedom < 1 or chi2 < freedom:

@@ -5,8 +5,8 @@ One fit is clearly better than another when it lowers the deviance by
     ΔG² > (√(κ q) + √(η Λ))².
 
 q is what Poisson noise would seldom exceed, and κ scales it to the counts' real scatter.
-Λ = 4 b² Σ_i P_i is the deviance that the probes' errors add: it is Σ_i β_i²/p_i of linear.py, to
-lowest order in b. Those errors need not be independent, so a share η of Λ may act as one mixture.
+Λ = 4 ε² Σ_i P_i is the deviance that the probes' errors add: it is Σ_i β_i²/p_i of linear.py, to
+lowest order in ε. Those errors need not be independent, so a share η of Λ may act as one mixture.
 
 Rank k, which leaves m = D − k dimensions empty, is ruled out when the fit over all ranks is
 clearly better with q = 7, and so is at least one of
@@ -29,8 +29,8 @@ from algorithms.mixed.linear import Linearised
 # Derived. For one parameter that cannot be negative, the p-value is ½ P(χ²₁ > 7) = 0.4 %.
 _ONE_PARAMETER_GAIN = 7.0
 # In the empty dimensions, noise is taken for a Gaussian Hermitian m × m matrix, and one more
-# component gains the square of its top eigenvalue. That is 2 √m + s·m^(−1/6), where s follows
-# Tracy and Widom's law (Commun. Math. Phys. 159, 151). About 0.5 % of s lie above this, and with
+# component gains the square of its top eigenvalue. That is 2 √m + ξ·m^(−1/6), where ξ follows
+# Tracy and Widom's law (Commun. Math. Phys. 159, 151). About 0.5 % of ξ lie above this, and with
 # it q = 7.0 at m = 1, as above.
 _TRACY_WIDOM_QUANTILE = 0.65
 # η. Chosen by simulation: the pixels' errors reach ¼. If it were too small,
@@ -91,7 +91,7 @@ class RankTests:
         - The fit over all ranks gains less than (m²/2 + 3m)·(κ + Λ / the different probes). It has
           m² more parameters, of which about half meet their bound; 3m is a chosen margin.
         - The weight 1 − tr(Π ρ) outside the support Π of `point` is under half as large in ρ_lin
-          as in ρ_ML; or the probes have errors (b > 0), and that weight in ρ_ML is slight.
+          as in ρ_ML; or the probes have errors (ε > 0), and that weight in ρ_ML is slight.
         """
         dimension, rank = point.factor.shape
         empty = dimension - rank

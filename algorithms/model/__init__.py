@@ -19,12 +19,15 @@ Notation, with the code's name where it differs:
     η       the share of the light that a hologram passes, `Overlap.efficiency`
     y, μ    an exposure's coincidences, `counts`, and their expectation, `mean`
     M       the pairs that it would give at |A| = 1, `brightness`
-    ρ, ε    the scatter beyond shot noise: of a rate, `rate_noise`, and of A, `misfit`
+    ζ, ε    the scatter beyond shot noise: of a rate, `rate_noise`, and of A, `misfit`
     δ       the eight weights of the pointing's drift over one calibration
     s       the rms systematic error of the ket, `systematic`
+    κ       how many times the expected drift a run's counts call for, `drift_scale`
+    B       the optics' bandwidth, in orders
     τ       time, in calibrations: −1 at its start and 0 at its end. A model's `age` is τ > 0
 
-Amplitudes and their errors are in units in which a perfect overlap gives |A| of about 1.
+Amplitudes and their errors are in units in which a perfect overlap gives |A| of about 1. Only ζ,
+ε and μ mean the same in `fitting` and `mixed`; each package has its own notation.
 
 A constant marked "chosen" has no derivation, and no real bench has tested it. A bad choice shows
 in `python -m benchmarks.realistic`, as a larger infidelity or as a bound that covers too few

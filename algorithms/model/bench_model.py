@@ -44,7 +44,7 @@ class BenchModel:
         bands: (2·BANDS + 1, knots), t_k for k = −BANDS … BANDS.
         rotation_rad: θ, the turn between the two halves' images.
         distortions: (2, terms), the weights w_j of `light_behind` on the ψ and on the σ half.
-        rate_noise: an upper limit of ρ, as a share of the rate.
+        rate_noise: an upper limit of ζ, as a share of the rate.
         misfit: an upper limit of ε.
         budget: its errors, which are 0 until it is verified.
     """

@@ -15,11 +15,11 @@ w̄ − w′ on the σ half. So the parameters x are the real and imaginary part
 λ and β, and x = 0 is the nearest ideal bench. They minimise
 
     Σ_exposures (ν + 1)·ln(1 + r²/(ν·v)) + Σ_i x_i²/width_i²
-    r = 2√(y + 3/8) − 2√(μ + 1/8),   v = 1 + ρ²μ + 4ε²M
+    r = 2√(y + 3/8) − 2√(μ + 1/8),   v = 1 + ζ²μ + 4ε²M
 
 which is −2 ln(posterior) for residuals with Student's distribution, and Gaussian priors. The first
 term of r is Anscombe's transform, and the second is its mean. Of r's variance v, 1 is the shot
-noise, and the rest follows from dr = dμ/√μ, with dμ = ρμ and dμ = 2M|A|ε.
+noise, and the rest follows from dr = dμ/√μ, with dμ = ζμ and dμ = 2M|A|ε.
 
 Parameters of one kind form a group with one width. The widths are fitted from the counts too
 (MacKay, Neural Comput. 4, 415), so that a good bench stays near the ideal.
@@ -61,9 +61,9 @@ class Solution:
         parameters: x, (parameters,).
         widths: (groups,), the standard deviation of each group's prior.
         variances: (parameters,), of x under the posterior.
-        rate_noise: ρ. Its default, like that of `misfit`, is only where the fit starts.
+        rate_noise: ζ. Its default, like that of `misfit`, is only where the fit starts.
         misfit: ε.
-        noise_limits: upper limits of ρ and ε, at two standard errors of their squares.
+        noise_limits: upper limits of ζ and ε, at two standard errors of their squares.
     """
 
     parameters: Real
@@ -128,7 +128,7 @@ class Learner:
     def without(self, solution: Solution, held_out: Rows) -> Solution:
         """Fit x again without the rows `held_out`, (exposures,), starting from `solution`.
 
-        The widths, ρ, ε, θ, B and R₀ keep the values that all the rows gave them.
+        The widths, ζ, ε, θ, B and R₀ keep the values that all the rows gave them.
         """
         for _ in range(_REFIT_ROUNDS):
             solution = self._step(solution, ~held_out)
@@ -248,12 +248,12 @@ class Learner:
 
         With a `floor`, the widths and the noise are then fitted too. The counts determine
         γ = Σ (1 − Λ_i·H⁻¹_ii) of a group's parameters, and its new width is √(Σ x²/γ), kept
-        between the floor and 1 (MacKay's rule). ρ² and ε² come from the non-negative regression
+        between the floor and 1 (MacKay's rule). ζ² and ε² come from the non-negative regression
 
-            r²/(1 − Σγ/exposures) − 1 ≈ ρ²μ + 4ε²M,
+            r²/(1 − Σγ/exposures) − 1 ≈ ζ²μ + 4ε²M,
 
         with each row divided by v. Such a row has the variance 2, which gives the standard error
-        of ρ², and of ε², as if the other were known.
+        of ζ², and of ε², as if the other were known.
         """
 
         def cost(parameters: Real, mean: Real) -> float:

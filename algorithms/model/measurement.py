@@ -103,7 +103,8 @@ class LearntModel(VerifiedModel):
         if self._pointing is None:
             return TotalBound(fit, self.bench, self._age)
         # The stray light that the ket leaves out adds at any phase. A lock leaves so little else
-        # that the bound must name it.
+        # that the bound must name it. An unlocked run gets no such term: its calibration must keep
+        # the bound that earlier releases gave it, whose allowance for drift is wider.
         lit = light_behind(self.overlap, state * self.coupling, PSI, self._all_psi_weights)
         stray = azimuthal_harmonics(lit, orders) @ self.bench.matrix - self.ket(state)
         return TotalBound(fit, self.bench, self._age, self._pointing, stray)

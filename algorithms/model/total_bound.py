@@ -18,8 +18,8 @@ Here J = ∂μ/∂parameters, I is the fit's `information`, and V is diagonal, w
 of X_E for the errors at s = 1. The state's covariance and its bound are then
 
     C(s) = C_shot + κ²·X_D X_Dᵀ + s²·X_E X_Eᵀ
-    B(s) = Q(C(s)) + max(statistical − Q(C_shot), 0)
-    total = min(max(margin·B(s·√max(excess, 1)), statistical), 1)
+    U(s) = Q(C(s)) + max(statistical − Q(C_shot), 0)
+    total = min(max(margin·U(s·√max(excess, 1)), statistical), 1)
 
 Q(C) is `fitting.bounds.infidelity_95`: the 95 % quantile of the infidelity, for a Gaussian step
 of the state with the covariance C. κ is the `drift_scale` that the counts call for. `statistical`
@@ -29,6 +29,19 @@ more scatter shows a bench that it has not seen. s and the margin come from `ver
 
 The drift is not fitted away: it looks so much like a change of the state that this would add more
 error than it removes.
+
+What the bound does not cover, and where it errs on the wide side:
+
+- Without a lock, the drift's terms are tilts and shifts alone. None stands for a turn of the image
+  or a change of the wavefront after the calibration. In a simulation, a turn of 2° gave an
+  infidelity of 2.0e-3 under a bound of 1.2e-4.
+- Verification makes its states with the ψ half's holograms. An unknown photon gets the same s and
+  margin, although nothing has verified its own way to the panel.
+- `excess` takes ζ and ε at the calibration's upper limits, and ε has a floor for a hologram with
+  jumps (`Fit.excess`). So it rises above 1 only for scatter clearly beyond the calibration's.
+- Under a linear encoding, the ket leaves out the ψ half's stray light, whose phase is unknown. On
+  a locked bench X_D has two more columns for it, which κ scales too. Without a lock only s answers
+  for it. An unknown photon has none, as the ψ half does not make it.
 """
 
 import numpy as np
@@ -91,7 +104,7 @@ class TotalBound:
         self.error_covariance: Real = by_error @ by_error.T
 
     def predicted(self, systematic: float) -> float:
-        """B(s). A rival state's distance is added, since it has systematic errors too."""
+        """U(s). A rival state's distance is added, since it has systematic errors too."""
         overlap, point = self._fit.likelihood.overlap, self._fit.point
         rival = self._fit.infidelity_95 - bounds.infidelity_95(overlap, point, self._shot)
         covariance = self.random_covariance + systematic**2 * self.error_covariance

@@ -1,10 +1,14 @@
-"""Tries a model on states that it has not seen, by cross-validation, which costs no bench time.
+"""Tries a model on held-out states, by cross-validation, which costs no bench time.
 
 The model is learnt from all the targets. Then every fifth target is held out in turn, and the
 model's parameters are fitted again without them. Each held-out target is fitted as a run would be:
 from its own probes, through that model as it was when the target was measured. The climb starts at
 the true state, since so few probes leave more maxima than a run's do. The infidelities of these
 fits set the `ErrorBudget`'s systematic error, and then its margin.
+
+The test is not wholly blind. Each fold starts from the fit to all the targets, and keeps its
+priors' widths, its noise and its nearest ideal bench. A fit that starts at the true state cannot
+show a wrong maximum.
 """
 
 import math
@@ -96,7 +100,7 @@ def systematic_error(infidelities: Real, metrics: list[Real], bounds: list[Total
 
 
 def conformal_margin(infidelities: Real, predicted: Real) -> float:
-    """The ⌈0.95·(n + 1)⌉-th smallest of the n ratios infidelity / B(s), and at least 1.
+    """The ⌈0.95·(n + 1)⌉-th smallest of the n ratios infidelity / U(s), and at least 1.
 
     This is split conformal prediction (Lei et al., J. Am. Stat. Assoc. 113, 1094): the ratio of a
     further, exchangeable state falls below it with a chance of at least 95 %. Here that holds only
@@ -104,7 +108,7 @@ def conformal_margin(infidelities: Real, predicted: Real) -> float:
 
     Args:
         infidelities: (n,), of the held-out targets.
-        predicted: (n,), their B(s).
+        predicted: (n,), their U(s).
     """
     rank = min(math.ceil(0.95 * (len(predicted) + 1)), len(predicted))
     return max(float(np.sort(infidelities / predicted)[rank - 1]), 1.0)

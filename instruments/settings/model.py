@@ -27,7 +27,7 @@ _PER_HALF = "centre_px radius_px grating_period_px grating_angle_deg flip zernik
 
 
 class HeldOut(Section):
-    """The infidelity of states that learning had not seen. A mean comes with its standard error."""
+    """The infidelity of states held out of the fit. A mean comes with its standard error."""
 
     states: Whole
     without_model: tuple[Size, Size]

@@ -1,4 +1,9 @@
-"""The fit of a density matrix to counts, with its result and its warnings."""
+"""The fit of a density matrix to counts, with its result and its warnings.
+
+Its intervals are statistical. A bench model enters them only through the probes, and through the
+scatter that it learnt (`blur` and `rate_noise`). The verified systematic error and the pointing,
+which a pure fit's total bound has, are not in them.
+"""
 
 from dataclasses import dataclass
 
@@ -107,6 +112,7 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
             fidelity_95=None if psi is None else intervals.fidelity_95(fitted, psi),
             concurrence=measures.concurrence(density) if two_qubits else None,
             concurrence_95=intervals.concurrence_95(fitted) if two_qubits else None,
+            scatter_checked=fitted.scatter_checked,
         )
     return Mixture(mixed=matrix, is_mixed=fitted.is_mixed)
 
@@ -117,10 +123,10 @@ def warnings(fitted: MixedFit | NoMatrix, what: str = "density matrix") -> list[
         messages.append(not_counts(fitted.readings))
     if isinstance(fitted, MixedFit) and fitted.poor:
         messages.append(
-            f"No {what} describes the counts: they scatter "
-            f"{fitted.linear.dispersion**0.5:.1f} times as much as they should. Likely causes are "
-            "an unsteady source, or probes that are not what they are taken for. The intervals "
-            "are widened, but the true error may be larger."
+            f"No {what} describes the counts: they scatter more than they should. Likely causes "
+            "are an unsteady source, or probes that are not what they are taken for. The errors "
+            f"are widened {fitted.linear.dispersion**0.5:.1f} times, for that scatter and for how "
+            "roughly it is known, but the true error may be larger."
         )
     if isinstance(fitted, MixedFit) and fitted.drift > NOTABLE_DRIFT:
         messages.append(

@@ -15,7 +15,7 @@ from algorithms.states import Complex, from_pairs, to_pairs
 from instruments.user_files.operators import Target
 from protocols.fits import mixed
 from protocols.fits.results import Interval, Pairs
-from protocols.results import IfKnown, Result
+from protocols.results import IfKnown, NotInJson, Result
 
 STATISTICAL = (
     "statistical errors only. Errors of the inputs and the probes count as the element's, and are "
@@ -67,6 +67,8 @@ class Process(Result):
     that all states share is not measured."""
     chi2_reduced: float | None
     """Pearson's χ² per degree of freedom at that rank, against shot noise alone."""
+    scatter_checked: NotInJson[bool] = True
+    """False if no exposure was spare, so that the intervals take the noise model on trust."""
 
     @property
     def operator_array(self) -> Complex:
@@ -127,6 +129,7 @@ def describe(
             transfer=choi.transfer(matrix).tolist(),
             transmission_range=(transmissions[0], transmissions[-1]),
             chi2_reduced=fitted.chi2_reduced,
+            scatter_checked=fitted.scatter_checked,
         )
         if target:
             ket = choi.vector(target.operator)

@@ -6,7 +6,7 @@ from pydantic import Field
 from algorithms.bases.base import Mode
 from algorithms.states import Complex, from_pairs
 from protocols.config.schema import StateSettings
-from protocols.results import IfKnown, Merged, Provenance, Result
+from protocols.results import IfKnown, Merged, NotInJson, Provenance, Result
 
 Pairs = list[list[float]]  # a state, with each coefficient as [re, im]
 Interval = tuple[float, float]  # low and high
@@ -14,7 +14,8 @@ Interval = tuple[float, float]  # low and high
 
 class DensityMatrix(Result):
     density: list[Pairs]
-    """The likeliest ρ, as rows of `[re, im]`."""
+    """The maximum-likelihood ρ, as rows of `[re, im]`. For a run it is the fit at `rank`, if the
+    rest is plainly noise. For a table it is fitted without drift, unless the drift is clear."""
     eigenvalues: list[float]
     """Those of ρ, from the largest down."""
     rank: int
@@ -34,6 +35,8 @@ class DensityMatrix(Result):
     """Wootters's concurrence, for two qubits."""
     concurrence_95: IfKnown[Interval] = None
     """Its 95 % interval."""
+    scatter_checked: NotInJson[bool] = True
+    """False if no exposure was spare, so that the intervals take the noise model on trust."""
 
     @property
     def array(self) -> Complex:
@@ -63,9 +66,11 @@ class StateFit(Result):
     estimate: Pairs
     """The likeliest pure state."""
     fidelity: float | None
-    """Its fidelity with the target; `null` without one."""
+    """Its fidelity with the target; `null` without one. Under `phase`, this and the bounds compare
+    the two states' holograms, and not their coefficients."""
     infidelity_95: float
-    """The 95 % bound on its infidelity with the true state, from shot noise alone."""
+    """The statistical 95 % bound on its infidelity with the true state. It has shot noise, widened
+    by `chi2_reduced`, any rival state that the counts allow, and `jump_infidelity`."""
     total_infidelity_95: float | None = None
     """The same with systematic errors, which needs a bench model. Quote this one."""
     total_note: str | None = "Nothing has verified these projectors."

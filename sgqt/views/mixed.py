@@ -8,6 +8,10 @@ from protocols.fits.results import DensityMatrix, Interval, Mixture
 from sgqt.views.phrases import Facts, Table, Variables, chi2
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
+_UNCHECKED = (
+    "no spare probes checked the scatter, so these intervals assume shot noise alone, beside any "
+    "known error of the holograms. An unsteady source makes them too narrow; measure more probes"
+)
 
 
 def facts(fit: Mixture) -> Facts:
@@ -20,9 +24,15 @@ def facts(fit: Mixture) -> Facts:
     leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
     return [
         *rows,
+        *caution(mixed.scatter_checked),
         ("rank of ρ", f"at least {mixed.rank}; the eigenvalues are {leading}"),
         ("χ²/n at that rank", chi2(mixed.chi2_reduced)),
     ]
+
+
+def caution(scatter_checked: bool) -> Facts:
+    """To stand beside the intervals."""
+    return [] if scatter_checked else [("caution", _UNCHECKED)]
 
 
 def among(pure: Facts, fit: Mixture) -> Facts:

@@ -10,7 +10,7 @@ from algorithms.bases.oam import Oam
 from protocols.fits.process import Process
 from protocols.plans.process.summary import ProcessSummary
 from sgqt.views.base import View
-from sgqt.views.mixed import with_interval
+from sgqt.views.mixed import caution, with_interval
 from sgqt.views.phrases import Facts, Table, Variables, at_most, chi2, duration
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.source import psi_columns
@@ -45,6 +45,7 @@ def facts(process: Process) -> Facts:
         ("purity of J", with_interval(process.purity, *process.purity_95, errors)),
         ("entries of U", entries),
         ("intervals include", process.intervals_include),
+        *caution(process.scatter_checked),
         ("rank of J", f"at least {process.rank}; the eigenvalues are {leading}"),
         ("transmission", f"from {least:.2f} to {greatest:.2f} times the mean, by the input"),
         ("χ²/n at that rank", chi2(process.chi2_reduced)),

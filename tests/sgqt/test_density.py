@@ -4,9 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
 import sgqt
 from protocols.storage.record import read
+from sgqt.cli import sgqt as command_line
 from tests.support.densities import all_pairs, chances, joint, mixture, write_pairs
 from tests.support.helpers import cli, run, state
 from tests.support.truths import true_density
@@ -94,3 +96,13 @@ def test_a_phase_run_says_why_it_has_no_matrix():
     shown = cli("fit", "r")
     assert shown.json["mixed"] is None and shown.json["is_mixed"] is False
     assert "phase holograms are not linear" in shown.text
+
+
+@pytest.mark.parametrize(("labels", "cautioned"), [("HVDR", True), ("HVDRAL", False)])
+def test_intervals_that_no_spare_probe_checked_say_so(labels, cautioned):
+    counts = zip(labels, (700, 300, 600, 550, 400, 450), strict=False)
+    rows = "".join(f"{label},{count}\n" for label, count in counts)
+    Path("qubit.csv").write_text("probe,counts\n" + rows, encoding="utf-8")
+    printed = CliRunner().invoke(command_line, ["fit", "qubit.csv"]).stdout
+    assert ("no spare probes" in printed) == cautioned
+    assert "scatter_checked" not in cli("fit", "qubit.csv").json["mixed"]

@@ -19,7 +19,10 @@ _WELL_BEYOND = 2  # times the total bound, from a known target
 
 
 def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
-    """Put the total bound into `result`, or why there is none. It never reads the target.
+    """Put the total bound into `result`, or why there is none.
+
+    The bound never reads the target. The warnings do: they compare a known target with the fit,
+    and with the reference exposures.
 
     What the calibration and the lock say against the model goes into its warnings. Returns the
     further signs that the model has aged, which hold only for a pure state.

@@ -54,6 +54,6 @@ def _to_quote(record: Record, fit: StateFit) -> str:
     if (total := fit.total_infidelity_95) is not None:
         return f"{error} {at_most(total)} at 95 %, with systematic errors."
     return (
-        f"{error} {at_most(fit.infidelity_95)} at 95 % from shot noise alone. Nothing bounds "
+        f"{error} {at_most(fit.infidelity_95)} at 95 %, statistical only. Nothing bounds "
         "the systematic errors, which may be far larger."
     )

@@ -120,8 +120,10 @@ def _plot(scanner: Scanner, verified: verification.Verified) -> None:
             "x": list(range(1, len(verified.after) + 1)),
             "series": {name: values.round(7).tolist() for name, values in held_out.items()},
             "log": True,
-            "caption": "Each state was fitted from its own few probes, with a model that had not "
-            "seen it. On an ideal bench T is 1 on its diagonal, and 0 elsewhere.",
+            "caption": "Each state was fitted from its own few probes, starting at the true state. "
+            "The model was refitted without it, but kept the priors' widths, the noise and the "
+            "nearest ideal bench that all the states gave. On an ideal bench T is 1 on its "
+            "diagonal, and 0 elsewhere.",
         },
         {
             "labels": ("each order with itself", "azimuthal order", "T on its diagonal"),
