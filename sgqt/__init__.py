@@ -22,6 +22,8 @@ __all__ = [
     "fidelity",
     "fit_density",
     "fit_process",
+    "fit_table",
+    "learn_probes",
     "load",
     "measure_process",
     "measure_source",
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from instruments.interfaces import Counts, Tags
     from sgqt.api import load, measure_process, measure_source, open_bench, resume, run, summary
     from sgqt.density import fit_density, fit_process
+    from sgqt.tables import fit_table, learn_probes
 else:
     _HOMES = {
         "algorithms.methods.adaptive": ("Adaptive",),
@@ -63,6 +66,7 @@ else:
             "summary",
         ),
         "sgqt.density": ("fit_density", "fit_process"),
+        "sgqt.tables": ("fit_table", "learn_probes"),
     }
 
     def __getattr__(name: str) -> Any:

@@ -29,6 +29,7 @@ Read in this order:
     intervals.py   the intervals of the fidelity, the purity and the concurrence
     scatter.py     readings that are not counts, scaled to scatter as counts do
     measures.py    the definitions of the fidelity, the purity and the concurrence
+    pooling.py     whether groups of exposures are of one state
     design.py      fast linear algebra for S ↦ ⟨v_i|S|v_i⟩; it holds no statistics
 
 A constant is marked as derived or as chosen. A chosen one has no proof behind it. What supports

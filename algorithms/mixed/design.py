@@ -39,6 +39,7 @@ class Design:
     """
 
     def __init__(self, a: Complex, b: Complex | None = None) -> None:
+        self.dimensions: tuple[int, ...]
         self.dimensions = (a.shape[1],) if b is None else (a.shape[1], b.shape[1])
         self.dimension = int(np.prod(self.dimensions))
         alone = np.ones((len(a), 1), complex)
@@ -48,7 +49,7 @@ class Design:
 
     def _arrange(self, a: Complex, b: Complex) -> None:
         """Put each exposure in a cell of the grid of different a by different b."""
-        (self._a, in_a), (self._b, in_b) = _distinct(a), _distinct(b)
+        (self._a, in_a), (self._b, in_b) = distinct(a), distinct(b)
         self._grid = (len(self._a), len(self._b))
         self._cells = len(self._a) * len(self._b)
         self._cell = in_a * len(self._b) + in_b
@@ -144,7 +145,25 @@ class Design:
         return np.array(sums, float).reshape(*values.shape[:-1], *self._grid)
 
 
-def _distinct(probes: Complex) -> tuple[Complex, NDArray[np.intp]]:
+class OperatorDesign(Design):
+    """The map from S to the N numbers tr(E_i S), for probes that are positive matrices.
+
+    Args:
+        designed: (N, D), a vector for each exposure, which tells the repeats of a probe.
+        operators: E_i, (N, D, D). `brightness` is tr E_i.
+        dimensions: of each photon, if D is that of a pair.
+    """
+
+    def __init__(self, designed: Complex, operators: Complex, dimensions: tuple[int, ...]) -> None:
+        super().__init__(designed)
+        self.dimensions = dimensions
+        self.brightness = np.maximum(np.einsum("naa->n", operators).real, _LEAST_EIGENVALUE)
+        first = np.unique(self._cell, return_index=True)[1]
+        unit = operators[first] / self.brightness[first, None, None]
+        self._rows = (unit.real + unit.imag).reshape(len(first), -1), np.ones((1, 1))
+
+
+def distinct(probes: Complex) -> tuple[Complex, NDArray[np.intp]]:
     """The different unit probes, whatever their global phase, and each row's place among them.
 
     Two count as the same if their |overlap|² with two fixed random vectors agree to 9 decimals.

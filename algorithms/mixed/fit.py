@@ -77,7 +77,7 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     Raises:
         CannotTell: if the probes are incomplete or too many, or there is no signal.
     """
-    _check(likelihood.design)
+    check_design(likelihood.design)
     counts, dimension = likelihood.counts, likelihood.design.dimension
     if counts.sum() - likelihood.accidentals.sum() <= _MIN_SIGNAL * counts.sum() ** 0.5:
         raise CannotTell("there are hardly any counts above the accidentals; count for longer")
@@ -102,7 +102,7 @@ def fit_readings(readings: Likelihood, flaws: Flaws) -> MixedFit:
     The matrix weighs each unit of the readings alike, as other programs do. The rank and the
     intervals allow for the floor of their noise too. χ² says nothing, since it has set the errors.
     """
-    _check(readings.design)
+    check_design(readings.design)
     if (unit := readings.counts.mean()) <= readings.accidentals.mean():
         raise CannotTell("the readings show no light above the background")
     plain = scatter.provisional(readings)
@@ -131,7 +131,8 @@ def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
     return rival, pure
 
 
-def _check(design: Design) -> None:
+def check_design(design: Design) -> None:
+    """Raise `CannotTell` unless these probes fix a density matrix, within the limits of size."""
     dimension, (probes, local) = design.dimension, design.largest
     if dimension < 2:
         raise CannotTell("one mode has only one state")

@@ -18,7 +18,7 @@ k is ν / χ²(c), times (z / t_ν)². These are the normal and Student 97.5 % q
 intervals allow for a scatter that few readings have measured. A high floor must not flatter the
 bright readings, so theirs is the largest variance that any lower floor would give them.
 
-Nothing depends on the readings' unit. `python -m benchmarks.readings` measures the coverage.
+Nothing depends on the readings' unit. `python -m benchmarks.learning` measures the coverage.
 """
 
 from dataclasses import dataclass, replace
@@ -115,14 +115,18 @@ def linear_chi2(design: Design, values: Real, variances: Real) -> Real:
     return (values - fitted) ** 2 @ weights
 
 
+def student_factor(freedom: int) -> float:
+    """(t_ν / z)², by which to widen a variance that ν degrees of freedom have measured."""
+    return float(stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
+
+
 def _from_chi2(
     chi2: dict[float, float], freedom: int, unit: float, rows: int, about_pure: bool
 ) -> Scatter:
     """`chi2` holds χ²(c) for each floor that is allowed, in units of the mean reading, `unit`."""
     floor = max(chi2)
     bright_variance = max(value * (_BRIGHT + c) for c, value in chi2.items()) / freedom
-    student = float(stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
-    k = (_BRIGHT + floor) / (student * bright_variance + 1e-300)
+    k = (_BRIGHT + floor) / (student_factor(freedom) * bright_variance + 1e-300)
     k = min(max(k, _LEAST_TOTAL * (1 + floor) / rows), _MOST_COUNTS)
     relative = float(np.sqrt(chi2[floor] / freedom * (1 + floor)))
     return Scatter(k / unit, floor * unit, relative, freedom, about_pure)

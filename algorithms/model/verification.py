@@ -26,7 +26,7 @@ from algorithms.model.total_bound import TotalBound
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 
-_FOLDS = 5  # chosen
+FOLDS = 5  # chosen
 _UNSEEN = 0.2  # an infidelity below this share of the shot noise's could not have shown; chosen
 _LARGEST_RATIO = 5  # so that one state cannot set s; the margin answers for the tail; chosen
 
@@ -57,11 +57,11 @@ def learn(overlap: Overlap, targets: Complex, data: Exposures, locked: bool = Fa
     target_of = np.arange(len(data)) // (len(data) // len(targets))
     learner = Learner(overlap, targets[target_of], data, locked)
     whole = learner.learn()
-    folds = [learner.without(whole, target_of % _FOLDS == fold) for fold in range(_FOLDS)]
+    folds = [learner.without(whole, target_of % FOLDS == fold) for fold in range(FOLDS)]
     infidelities, metrics, bounds = [], [], []
     for index, psi in enumerate(targets):
         rows = np.flatnonzero(target_of == index)
-        bench = learner.model(folds[index % _FOLDS], float(learner.times[rows].mean()))
+        bench = learner.model(folds[index % FOLDS], float(learner.times[rows].mean()))
         learnt = LearntModel(overlap, bench)
         fits = [fit(model, data[rows], [psi], search=False) for model in (overlap, learnt)]
         infidelities.append([1 - overlap.fidelity(psi, each.point.state) for each in fits])
@@ -99,7 +99,7 @@ def systematic_error(infidelities: Real, metrics: list[Real], bounds: list[Total
     return math.sqrt(brentq(excess, least, 1e3, rtol=1e-3) if excess(least) > 0 else least)
 
 
-def conformal_margin(infidelities: Real, predicted: Real) -> float:
+def conformal_margin(infidelities: Real, predicted: Real, level: float = 0.95) -> float:
     """The ⌈0.95·(n + 1)⌉-th smallest of the n ratios infidelity / U(s), and at least 1.
 
     This is split conformal prediction (Lei et al., J. Am. Stat. Assoc. 113, 1094): the ratio of a
@@ -109,6 +109,12 @@ def conformal_margin(infidelities: Real, predicted: Real) -> float:
     Args:
         infidelities: (n,), of the held-out targets.
         predicted: (n,), their U(s).
+        level: another chance, in place of 0.95.
     """
-    rank = min(math.ceil(0.95 * (len(predicted) + 1)), len(predicted))
-    return max(float(np.sort(infidelities / predicted)[rank - 1]), 1.0)
+    return max(conformal_quantile(infidelities / predicted, level), 1.0)
+
+
+def conformal_quantile(values: Real, level: float) -> float:
+    """The ⌈level·(n + 1)⌉-th smallest of n values, or the largest if there are too few."""
+    rank = min(math.ceil(level * (len(values) + 1)), len(values))
+    return float(np.sort(values)[rank - 1])

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -64,7 +65,7 @@ def rows_of(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
             if len(spanned) > 1 and "".join(spanned).count('"') % 2:
                 raise csv.Error
             line, last = last + 1, reader.line_num
-            cells = trimmed([cell.strip() for cell in raw])
+            cells = trimmed([sys.intern(cell.strip()) for cell in raw])  # most cells are repeats
             if delimiter == " ":
                 cells = [cell.replace("\0", " ") for cell in cells]
             if not cells or _RULE.fullmatch(lines[line - 1]):

@@ -28,7 +28,7 @@ class NoMatrix:
 
 
 def fit_counts(
-    probes: tuple[Complex, ...],
+    probes: tuple[Complex, ...] | Design,
     counts: Real,
     seconds: Real,
     accidentals: Real,
@@ -42,6 +42,7 @@ def fit_counts(
 
     Args:
         probes: an (n, d) array for each photon. v_i is the tensor product of their rows i.
+            Learnt probes, which are matrices, come as their `Design`.
         counts, seconds, accidentals: (n,). The accidentals are expected counts, not a rate.
         blur: the rms error of a probe's amplitude, which repeating it does not average away.
         rate_noise: the rms relative scatter of the rate R from one exposure to the next.
@@ -50,7 +51,8 @@ def fit_counts(
     """
     with threadpool_limits(1):
         try:
-            likelihood = Likelihood(Design(*probes), counts, seconds, accidentals)
+            design = probes if isinstance(probes, Design) else Design(*probes)
+            likelihood = Likelihood(design, counts, seconds, accidentals)
             flaws = Flaws(blur, rate_noise)
             return fit(likelihood, flaws, timed) if counted else fit_readings(likelihood, flaws)
         except CannotTell as error:

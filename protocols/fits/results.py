@@ -1,5 +1,7 @@
 """What the fits report, the same for a run, a table and a source."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from pydantic import Field
 
@@ -7,6 +9,9 @@ from algorithms.bases.base import Mode
 from algorithms.states import Complex, from_pairs
 from protocols.config.schema import StateSettings
 from protocols.results import IfKnown, Merged, NotInJson, Provenance, Result
+
+if TYPE_CHECKING:
+    from instruments.user_files.tables.reader import Table
 
 Pairs = list[list[float]]  # a state, with each coefficient as [re, im]
 Interval = tuple[float, float]  # low and high
@@ -72,7 +77,8 @@ class StateFit(Result):
     """The statistical 95 % bound on its infidelity with the true state. It has shot noise, widened
     by `chi2_reduced`, any rival state that the counts allow, and `jump_infidelity`."""
     total_infidelity_95: float | None = None
-    """The same with systematic errors, which needs a bench model. Quote this one."""
+    """The same with systematic errors, which needs a bench model or learnt probes. Quote this
+    one."""
     total_note: str | None = "Nothing has verified these projectors."
     """Why there is no total bound; otherwise `null`."""
     chi2_reduced: float | None
@@ -119,6 +125,18 @@ class TableReading(Result):
     """The headings of a table's columns that were not read."""
     convention: str | None
     """For a table with labels such as `R`, what they were taken to mean."""
+    counted: bool
+    """False for readings such as intensities. Their errors come from their own scatter, and not
+    from shot noise, and `rate_hz` and `background_hz` are in their unit."""
+
+    @classmethod
+    def of(cls, table: "Table") -> "TableReading":
+        return cls(
+            read_as=table.read_as,
+            ignored_columns=table.ignored,
+            convention=table.convention,
+            counted=table.counted,
+        )
 
 
 class OtherBasis(Result):

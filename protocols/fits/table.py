@@ -3,29 +3,85 @@
 from pathlib import Path
 
 from algorithms.overlaps import Overlap
-from instruments.user_files.tables.reader import SpiralTable, read_table
+from algorithms.states import Complex
+from instruments.errors import BadInput
+from instruments.user_files.tables.reader import SpiralTable, Table, read_table
 from instruments.user_files.tables.target import parse_target
-from protocols.fits import mixed, pure
-from protocols.fits.results import FitReport, TableReading
+from protocols.fits import groups, mixed, pooling, pure, readings, through_probes
+from protocols.fits.groups import GroupFit, GroupFits
+from protocols.fits.results import FitReport, StateFit, TableReading
 from protocols.fits.spiral_table import TableSpectrum, spectrum_of
+from protocols.storage.probes_file import Probes
 
 
 def fit_table(
-    path: Path, target: str | None, counts: str | None = None
-) -> FitReport | TableSpectrum:
-    """`counts` chooses the column of the counts, by its heading or its number from 1."""
-    table = read_table(path, counts)
+    path: Path,
+    target: str | None,
+    counts: str | None = None,
+    by: str | None = None,
+    probes: Path | None = None,
+) -> FitReport | TableSpectrum | GroupFits:
+    """`counts` and `by` choose columns, and `probes` is a file that `sgqt learn` wrote."""
+    table = read_table(path, counts, by)
     if isinstance(table, SpiralTable):
+        if probes:
+            raise BadInput(f"{path} gives a spectrum, and no state; leave out --probes.")
         return spectrum_of(table)
-    data, psi = table.exposures, None if target is None else parse_target(target, table.modes)
-    probes = table.local or (data.probes,)
-    matrix = mixed.fit_counts(probes, data.counts, data.seconds, data.accidentals)
-    fit = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
-    mixed.extend(result := pure.describe(fit), fit, matrix, psi)
-    poor = fit.poor if isinstance(matrix, mixed.NoMatrix) else matrix.poor
-    suspect = poor or result.mixture.is_mixed or not fit.determined  # a misreading looks mixed
-    result.warnings[:0] = table.warnings + (table.doubts if suspect else [])
-    reading = TableReading(
-        read_as=table.read_as, ignored_columns=table.ignored, convention=table.convention
+    learnt = through_probes.read_for(table, probes) if probes else None
+    if by is None:
+        table.warnings[:0] = pooling.check(path, table)
+        return _fit_one(path, table, target, learnt)[0]
+    if (rows := max(map(len, table.groups.values()))) < len(table.modes):
+        raise BadInput(
+            f"{path}: no value of {by!r} has more than {rows} row{'s' * (rows > 1)}, too few for "
+            "a state; give --by the column that is the same throughout one state's rows."
+        )
+    fitted = [_fit_one(path, table.part(rows), target, learnt) for rows in table.groups.values()]
+    fits = [GroupFit(group=g, report=fit) for g, (fit, _) in zip(table.groups, fitted, strict=True)]
+    groups.void_if_many_misfit(fits, sum(misfits for _, misfits in fitted))
+    warnings = groups.gathered_warnings(fits)
+    return GroupFits(
+        by=by, modes=table.modes, table=TableReading.of(table), fits=fits, warnings=warnings
     )
-    return FitReport(modes=table.modes, table=reading, encoding="projector", fit=result)
+
+
+def _fit_one(
+    path: Path, table: Table, target: str | None, probes: Probes | None
+) -> tuple[FitReport, bool]:
+    """The fit of all these rows, and whether it is poor."""
+    if table.has_several_inputs:
+        raise BadInput(
+            f"{path}: the rows from line {table.lines[0]} on have several inputs. To fit each "
+            "state by itself, give --by a column that tells them apart."
+        )
+    psi = _target(table, target)
+    result, poor = through_probes.fit(table, probes, psi) if probes else _as_designed(table, psi)
+    suspect = poor or result.mixture.is_mixed or not result.determined  # a misreading looks mixed
+    result.warnings[:0] = table.warnings + (table.doubts if suspect else [])
+    reading = TableReading.of(table)
+    return FitReport(modes=table.modes, table=reading, encoding="projector", fit=result), poor
+
+
+def _target(table: Table, target: str | None) -> Complex | None:
+    """Without one, a state is compared with the input, if the table gives it."""
+    if target is not None:
+        return parse_target(target, table.modes)
+    if table.inputs is None or len(table.input_modes) != len(table.modes):
+        return None
+    return table.inputs[0]
+
+
+def _as_designed(table: Table, psi: Complex | None) -> tuple[StateFit, bool]:
+    data = table.exposures
+    numbers = data.counts, data.seconds, data.accidentals
+    matrix = mixed.fit_counts(table.photons, *numbers, counted=table.counted)
+    if table.counted:
+        fit = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
+        result = pure.describe(fit)
+    else:
+        fit, scatter = readings.fit_pure(table, matrix)
+        readings.restore_unit(result := pure.describe(fit), scatter.counts_per_unit)
+        if isinstance(matrix, mixed.NoMatrix):
+            result.warnings.insert(0, mixed.not_counts(scatter))
+    mixed.extend(result, fit, matrix, psi)
+    return result, fit.poor if isinstance(matrix, mixed.NoMatrix) else matrix.poor

@@ -18,6 +18,9 @@ PATH = click.Path(path_type=Path, readable=False)
 set_option = click.option(
     "--set", "settings", multiple=True, metavar="KEY=YAML", help="Override a config key."
 )
+counts_option = click.option(
+    "--counts", metavar="COLUMN", help="A table's column of counts: heading or number."
+)
 out_option = click.option("--out", type=PATH, help="A new folder; by default one under runs/.")
 
 

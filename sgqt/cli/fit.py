@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import click
 
 from instruments.errors import BadInput
-from sgqt.cli.common import PATH, Document, command
+from sgqt.cli.common import PATH, Document, command, counts_option
 
 if TYPE_CHECKING:
+    from protocols.fits.groups import GroupFits
     from protocols.fits.results import FitReport
     from protocols.fits.spiral_table import TableSpectrum
 
@@ -16,24 +17,35 @@ if TYPE_CHECKING:
 @command
 @click.argument("source", metavar="RUN|TABLE.csv", type=PATH)
 @click.option("--target", metavar="1,0,0,1i", help="The state to compare with, in any scale.")
-@click.option("--counts", metavar="COLUMN", help="A table's column of counts: heading or number.")
-@click.option("--figures", type=PATH, metavar="DIR", help="Save the density matrix's picture.")
-def fit(source: Path, target: str | None, counts: str | None, figures: Path | None) -> Document:
+@counts_option
+@click.option("--by", metavar="COLUMN", help="Fit each of this column's values by itself.")
+@click.option("--probes", type=PATH, metavar="FILE", help="Use the probes that `learn` wrote.")
+@click.option("--figures", type=PATH, metavar="DIR", help="Save the result's picture.")
+def fit(
+    source: Path,
+    target: str | None,
+    counts: str | None,
+    by: str | None,
+    probes: Path | None,
+    figures: Path | None,
+) -> Document:
     """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
     from protocols.storage import journal
 
+    of_tables = {"--counts": counts, "--by": by, "--probes": probes}
     is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
     if is_table and source.name != journal.NAME:
+        from protocols.fits.groups import GroupFits
         from protocols.fits.spiral_table import TableSpectrum
         from protocols.fits.table import fit_table
 
-        result = fit_table(source, target, counts)
+        result = fit_table(source, target, counts, by, probes)
+        if isinstance(result, GroupFits):
+            return _show_groups(source, result, figures)
         if isinstance(result, TableSpectrum):
             return _show_spectrum(source, result, figures)
-    elif counts is not None:
-        raise BadInput(
-            f"--counts chooses a table's column, and {source} is no table; leave it out."
-        )
+    elif given := [name for name, value in of_tables.items() if value is not None]:
+        raise BadInput(f"{given[0]} is for a table, and {source} is no table; leave it out.")
     else:
         result = _of_run(source, target)
     if figures and (matrix := result.fit.mixture.mixed):
@@ -83,14 +95,12 @@ def _show(source: Path, result: "FitReport") -> None:
         terminal.table(*mixed.matrix(fits.labels(result), matrix))
         terminal.say("The pure fit, which leaves the mixture out:", "bold")
     terminal.table(*fits.states(fits.labels(result), {}, fit))
-    rates = f"{fit.rate_hz:.5g} /s, on a background of {fit.background_hz:.3g} /s"
-    rows = [*fits.facts(fit, result.encoding), ("rate at σ = ψ", rates)]
+    counted = result.table is None or result.table.counted
+    name, unit = ("rate", " /s") if counted else ("reading", "")
+    rates = f"{fit.rate_hz:.5g}{unit}, on a background of {fit.background_hz:.3g}{unit}"
+    rows = [*fits.facts(fit, result.encoding, counted), (f"{name} at σ = ψ", rates)]
     rows += [] if matrix else mixed.facts(fit.mixture)
-    rows += fits.basis_facts(result)
-    if result.table:
-        rows.append(("read as", result.table.read_as))
-        rows.append(("labels", result.table.convention or ""))
-        rows.append(("columns not read", ", ".join(result.table.ignored_columns)))
+    rows += fits.basis_facts(result) + fits.reading(result.table)
     rows += [("wrote", file) for file in result.figures or []]
     terminal.show_facts(row for row in rows if row[1])
     terminal.show_warnings(fit.warnings)
@@ -118,5 +128,22 @@ def _show_spectrum(source: Path, result: "TableSpectrum", figures: Path | None) 
     rows.append(("columns not read", ", ".join(result.ignored_columns)))
     rows += [("wrote", file) for file in result.figures]
     terminal.show_facts(row for row in rows if row[1])
+    terminal.show_warnings(result.warnings)
+    return result.document()
+
+
+def _show_groups(source: Path, result: "GroupFits", figures: Path | None) -> Document:
+    from sgqt.cli import terminal
+    from sgqt.views import fits, groups
+
+    if figures:
+        from sgqt.figures import style
+        from sgqt.figures.groups import groups_figure
+
+        result.figures = style.save(groups_figure(result), figures / "groups", ("png", "pdf"), 300)
+    terminal.say(f"Fits of {source}, by {result.by}", "bold")
+    terminal.table(*groups.table(result))
+    written = [("wrote", file) for file in result.figures or []]
+    terminal.show_facts([*groups.facts(result), *fits.reading(result.table), *written])
     terminal.show_warnings(result.warnings)
     return result.document()

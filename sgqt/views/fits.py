@@ -7,7 +7,7 @@ from typing import Any
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
-from protocols.fits.results import FitReport, Pairs, StateFit
+from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
 from sgqt.views.phrases import Facts, Table, at_most, chi2, percent, with_error
 
 PROFILES = {
@@ -57,7 +57,7 @@ def states(modes: Sequence[Any], known: dict[str, Pairs], fit: StateFit | None) 
     ]
 
 
-def facts(fit: StateFit, encoding: str) -> Facts:
+def facts(fit: StateFit, encoding: str, counted: bool = True) -> Facts:
     rows = []
     if fit.fidelity is not None:
         rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit.fidelity)))
@@ -66,7 +66,7 @@ def facts(fit: StateFit, encoding: str) -> Facts:
         rows.append(("fit's infidelity", f"{statistical}. {fit.total_note}"))
     else:
         rows.append(("fit's infidelity", f"under {at_most(total)} (95 %, with systematic errors)"))
-        rows.append(("from shot noise", statistical))
+        rows.append(("from shot noise" if counted else "from the scatter", statistical))
     if fit.determined and fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
         rows.append(("why so wide", _JUMPS.format(at_most(fit.jump_infidelity))))
     if not fit.mixture.is_mixed:  # or the table may be ρ's
@@ -79,3 +79,15 @@ def facts(fit: StateFit, encoding: str) -> Facts:
         *rows,
         ("fit's χ²/n", f"{chi2(fit.chi2_reduced)}, from {fit.exposures} exposures"),
     ]
+
+
+def reading(table: TableReading | None) -> Facts:
+    """How a table was read."""
+    if table is None:
+        return []
+    rows = [
+        ("read as", table.read_as),
+        ("labels", table.convention or ""),
+        ("columns not read", ", ".join(table.ignored_columns)),
+    ]
+    return [row for row in rows if row[1]]

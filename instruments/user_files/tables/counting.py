@@ -12,11 +12,17 @@ from instruments.user_files.tables.sheet import Sheet
 
 SHORTEST_EXPOSURE_S = 1e-9  # anything shorter is a clock that starts at 0
 NET_ROUNDING = 0.5  # counts by which rounded net counts and accidentals may add up to less than 0
+DEEPEST_NOISE = 0.2  # chosen: how far a reading may lie below 0, as a share of the largest
 
 
 def read_counts(sheet: Sheet, roles: Roles) -> tuple[Real, Real, Real]:
-    """The raw counts, the seconds and the expected accidental counts, each of shape (rows,)."""
+    """The raw counts, the seconds and the expected accidental counts, each of shape (rows,).
+
+    Readings that are not counts keep their unit, and each is given 1 s.
+    """
     counted, seconds = roles.counts.meaning, _seconds(sheet, roles)
+    if not counted.counted:
+        return _readings(sheet, roles, seconds)
     counts = _as_counts(sheet, roles.counts, counted.unit, seconds, signed=True)
     if counted.unit and not roles.time and not counted.seconds:
         sheet.warnings.append(
@@ -47,6 +53,18 @@ def read_counts(sheet: Sheet, roles: Roles) -> tuple[Real, Real, Real]:
     if len(wrong := np.flatnonzero(counts < -NET_ROUNDING * (accidentals > 0))):
         raise sheet.bad_cell(wrong[0], roles.counts.place, f"write a number not below 0; {mend}.")
     return counts.clip(0), seconds, accidentals
+
+
+def _readings(sheet: Sheet, roles: Roles, seconds: Real) -> tuple[Real, Real, Real]:
+    """Powers and their background, in their own unit. Noise may take a dark one below 0."""
+    if roles.counts.name.endswith((" db", " dbm")):
+        raise sheet.bad_header(f"{roles.counts.shown} is a logarithm; convert it to a power.")
+    readings = sheet.amounts(roles.counts.place, signed=True)
+    if len(wrong := np.flatnonzero(readings < -DEEPEST_NOISE * readings.max())):
+        mend = "write a power, which only its noise can take below 0; convert any dB first."
+        raise sheet.bad_cell(wrong[0], roles.counts.place, mend)
+    background = sheet.amounts(roles.accidentals.place) if roles.accidentals else 0 * readings
+    return readings, seconds, background
 
 
 def _as_counts(

@@ -40,6 +40,7 @@ class Meaning:
     averaged: bool = False
     net: bool = False  # the accidentals have been taken off
     of_pairs: bool = False  # as `coincidences` are, where `counts` may be anything
+    counted: bool = True  # False for readings such as powers, in any unit
 
 
 @lru_cache(4096)
@@ -53,8 +54,14 @@ def as_counts(heading: str) -> Meaning:
     """Of the column that the user chose as the counts, whatever it is called."""
     if meaning(heading).role is Role.COUNTS:
         return meaning(heading)
+    if names_readings(heading):
+        return Meaning(Role.COUNTS, counted=False)
     unit = words(heading).rpartition(" ")[2]
     return Meaning(Role.COUNTS, unit=unit if unit in RATE else "")
+
+
+def names_readings(heading: str) -> bool:
+    return bool(spellings.READINGS.fullmatch(words(heading)))
 
 
 def _quantity(heading: str) -> Meaning | None:

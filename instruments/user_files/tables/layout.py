@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from instruments.errors import BadInput
 from instruments.user_files import workbooks
@@ -19,26 +20,33 @@ from instruments.user_files.cells import (
 )
 from instruments.user_files.numbers.parsing import RATE, TIME, is_number
 from instruments.user_files.tables import matrix
-from instruments.user_files.tables.headings import meaning
+from instruments.user_files.tables.headings import meaning, names_readings
 from instruments.user_files.tables.sheet import EXAMPLE, Sheet
 from instruments.user_files.tables.spellings import SUMMARY, Role
 from instruments.user_files.text import MB, decode, read_bytes
 
-MAX_BYTES = 32 * MB
-MAX_ROWS = 50_000
+
+class Limits(NamedTuple):
+    size: int  # bytes
+    rows: int
+    cells: int
+
+
+ONE_STATE = Limits(32 * MB, 50_000, 4_000_000)
+MANY_STATES = Limits(256 * MB, 1_000_000, 16_000_000)
 MAX_COLUMNS = 1000
-MAX_CELLS = 4_000_000
 _HEADER_WITHIN = 200  # rows
 _SUBHEADINGS = {*TIME, *RATE, "re", "im", "real", "imag"} - {"h"}
 
 
-def read_sheet(path: Path, counts: str | None = None) -> Sheet:
+def read_sheet(path: Path, counts: str | None = None, limits: Limits = ONE_STATE) -> Sheet:
     """`counts` is a heading that marks the header, besides the usual ones of the counts."""
-    data = read_bytes(path, MAX_BYTES)
+    data = read_bytes(path, limits.size)
     if workbooks.is_workbook(data):
-        sheets = workbooks.read_sheets(path, data, MAX_ROWS)
+        sheets = workbooks.read_sheets(path, data, limits.rows)
         by_name = {
-            name: _find(path, iter(rows), len(rows), "", counts) for name, rows in sheets.items()
+            name: _find(path, iter(rows), len(rows), "", counts, limits)
+            for name, rows in sheets.items()
         }
         if tables := {name: sheet for name, sheet in by_name.items() if sheet}:
             first, *others = tables
@@ -48,10 +56,12 @@ def read_sheet(path: Path, counts: str | None = None) -> Sheet:
                 )
             return tables[first]
     else:
-        lines = lines_of(path, decode(path, data), MAX_ROWS)
+        lines = lines_of(path, decode(path, data), limits.rows)
         count = sum(bool(line.strip(DELIMITERS)) for line in lines)
         for delimiter in DELIMITERS:  # the right one is that under which a header appears
-            if sheet := _find(path, rows_of(path, lines, delimiter), count, delimiter, counts):
+            if sheet := _find(
+                path, rows_of(path, lines, delimiter), count, delimiter, counts, limits
+            ):
                 return sheet
     raise BadInput(
         f"{path} has no header with a `counts` column and rows of numbers below it. Give each "
@@ -61,23 +71,23 @@ def read_sheet(path: Path, counts: str | None = None) -> Sheet:
 
 
 def _find(
-    path: Path, rows: Iterator[Row], count: int, delimiter: str, counts: str | None
+    path: Path, rows: Iterator[Row], count: int, delimiter: str, counts: str | None, limits: Limits
 ) -> Sheet | None:
     top = [_narrow(path, row) for row in islice(rows, _HEADER_WITHIN)]
     if (at := matrix.find_matrix(top)) is not None:
-        if count * len(top[at].cells) > 2 * MAX_ROWS:  # titles and totals are not counts
-            raise too_long(path, MAX_ROWS)
+        if count * len(top[at].cells) > 2 * ONE_STATE.rows:  # titles and totals are not counts
+            raise too_long(path, ONE_STATE.rows)
         return matrix.unfold(path, [*top, *rows], at, delimiter)
     if (at := _header(top, counts)) is None:
         return None
     header, below = top[at], top[at + 1 :]
     while _is_subheading(below[0]):
         header = _extended(header, below.pop(0))
-    if count * max(len(row.cells) for row in [header, *below]) > MAX_CELLS:
-        raise BadInput(f"{path} is over the limit of {MAX_CELLS} cells; delete unused columns.")
+    if count * max(len(row.cells) for row in [header, *below]) > limits.cells:
+        raise BadInput(f"{path} is over the limit of {limits.cells} cells; delete unused columns.")
     body = _measurements(top[at], [*below, *(_narrow(path, row) for row in rows)])
-    if len(body) > MAX_ROWS:
-        raise too_long(path, MAX_ROWS)
+    if len(body) > limits.rows:
+        raise too_long(path, limits.rows)
     return Sheet(path, _with_row_names(header, body), body, delimiter) if body else None
 
 
@@ -124,7 +134,8 @@ def _unknown_header(top: list[Row]) -> int | None:
 
 
 def _heads_counts(cell: str) -> bool:
-    return bool(re.search("[a-zA-Z]", cell)) and meaning(cell).role is Role.COUNTS
+    is_worded = bool(re.search("[a-zA-Z]", cell))
+    return is_worded and (meaning(cell).role is Role.COUNTS or names_readings(cell))
 
 
 def _has_number(row: Row) -> bool:

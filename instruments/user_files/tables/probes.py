@@ -109,7 +109,7 @@ def _ordered(modes: list[str], named_at: int | None) -> list[str]:
             tokens[named_at] = "a"
             tokens.insert(0, tokens.pop(named_at))
         bare[mode] = "".join(tokens)
-    form = r"(a|b|c|alice|bob|signal|idler|a(?:photon|qubit|arm|p|q))c?(\d+)"
+    form = r"(a|b|c|in|input|out|alice|bob|signal|idler|a(?:photon|qubit|arm|p|q))c?(\d+)"
     numbered = {mode: match for mode in modes if (match := re.fullmatch(form, bare[mode]))}
     if len(numbered) == len(modes) and len({match[1] for match in numbered.values()}) == 1:
         return sorted(modes, key=lambda mode: int(numbered[mode][2]))

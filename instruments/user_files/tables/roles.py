@@ -1,8 +1,8 @@
 """The one place that decides what each column of a table is, from its heading and its contents.
 
-`assign` takes the roles in turn, each from the columns that are still free: the time and the
-accidentals, the probes, and then the counts, which are judged by how they follow the probes.
-The spellings are in `spellings`, and the evidence about a single column is in `columns`.
+`assign` takes the roles in turn, each from the columns that are still free: the inputs, the time
+and the accidentals, the probes, and then the counts, which are judged by how they follow the
+probes. The spellings are in `spellings`, and the evidence about a single column is in `columns`.
 """
 
 import math
@@ -42,23 +42,33 @@ class Roles:
     time: Column | None
     accidentals: Column | None
     columns: list[Column]  # all of them
+    inputs: Sequence[Labelled | Coefficients]  # each photon's state that was sent in, if given
+    group: Column | None  # the user's choice of a column that divides the rows
 
     @property
     def read(self) -> list[Column]:
-        probes = [column for photon in self.photons for column in photon.columns]
+        probes = [column for photon in (*self.inputs, *self.photons) for column in photon.columns]
         return [*probes, *filter(None, (self.counts, self.time, self.accidentals))]
 
     @property
     def unread(self) -> list[Column]:
-        read = set(self.read)
+        read = {*self.read, self.group}
         return [column for column in self.columns if column not in read]
 
 
-def assign(sheet: Sheet, counts_heading: str | None = None) -> Roles:
-    """`counts_heading` is the user's own choice of the counts: a heading, or a column's number."""
+def assign(sheet: Sheet, counts_heading: str | None = None, by: str | None = None) -> Roles:
+    """`counts_heading` and `by` are the user's own choices: a heading, or a column's number."""
     columns = [Column(sheet, place) for place in range(len(sheet.header.cells))]
-    chosen = None if counts_heading is None else _chosen(sheet, columns, counts_heading)
-    free = [column for column in columns if column is not chosen]
+    group = None if by is None else _chosen(sheet, columns, by, "--by")
+    if counts_heading is None:
+        chosen = _readings(sheet, [column for column in columns if column is not group])
+    else:
+        chosen = _chosen(sheet, columns, counts_heading, "--counts")
+    if chosen:
+        chosen.meaning = headings.as_counts(chosen.heading)
+    inputs = _inputs(sheet, [column for column in columns if column is not chosen])
+    taken = {chosen, group, *(column for photon in inputs for column in photon.columns)}
+    free = [column for column in columns if column not in taken]
     time, accidentals = (_named(sheet, free, role) for role in (Role.TIME, Role.ACCIDENTALS))
     named = [c for c in free if c.meaning.role is Role.COUNTS and not c.photons]
     likeliest = chosen or max(named, key=lambda column: column.meaning.rank, default=None)
@@ -66,10 +76,11 @@ def assign(sheet: Sheet, counts_heading: str | None = None) -> Roles:
     probes = {column for photon in photons for column in photon.columns}
     free = [column for column in free if column not in probes and not column.photons]
     counts = chosen or _counts(sheet, free, photons, time)
-    return Roles(photons, counts, time, accidentals, columns)
+    time = time if counts.meaning.counted else None  # a power does not grow with it
+    return Roles(photons, counts, time, accidentals, columns, inputs, group)
 
 
-def _chosen(sheet: Sheet, columns: list[Column], heading: str) -> Column:
+def _chosen(sheet: Sheet, columns: list[Column], heading: str, option: str) -> Column:
     matches = (
         [column for column in columns if column.heading == heading]
         or [column for column in columns if words(column.heading) == words(heading)]
@@ -78,9 +89,43 @@ def _chosen(sheet: Sheet, columns: list[Column], heading: str) -> Column:
     if len(matches) != 1:
         trouble = f"{'several columns are' if matches else 'no column is'} headed {heading!r}"
         listed = ", ".join(column.shown for column in columns)[:300]
-        raise sheet.bad_header(f"{trouble}; give --counts one of {listed}, or a column's number.")
-    matches[0].meaning = headings.as_counts(matches[0].heading)
+        raise sheet.bad_header(f"{trouble}; give {option} one of {listed}, or a column's number.")
     return matches[0]
+
+
+def _readings(sheet: Sheet, columns: list[Column]) -> Column | None:
+    """The column of readings that are not counts, unless another may hold counts."""
+    for column in columns:
+        is_idle = column.numbers_the_rows or not column.varies or not column.is_whole
+        if column.meaning.role is Role.COUNTS and (column.meaning.rank > Rank.LOOSE or not is_idle):
+            return None
+    named = [column for column in columns if headings.names_readings(column.heading)]
+    named = [column for column in named if column.varies] or named
+    if len(named) > 1:
+        raise sheet.bad_header(
+            f"{named[0].shown} and {named[1].shown} could each hold the readings to fit; choose "
+            f'one with --counts, as in --counts "{named[0].heading[:40]}".'
+        )
+    return named[0] if named else None
+
+
+def _inputs(sheet: Sheet, free: list[Column]) -> Sequence[Labelled | Coefficients]:
+    """The state that was sent in: coefficients as `in0, in1, …`, or else labels as `input`.
+
+    A counter's inputs are headed so too, and hold singles. With no probe beside them, labels
+    under `input` are the probes.
+    """
+    labelled = [c for c in free if c.photons and spellings.INPUT_LABEL.fullmatch(c.name)]
+    written = [c for c in free if c.is_numeric and spellings.INPUT_MODE.fullmatch(c.name)]
+    others = [column for column in free if column not in labelled + written]
+    if not any(c.photons or c.is_complex or c.meaning.role is Role.MODE for c in others):
+        return []
+    if len({column.name for column in _without_singles(written)}) > 1:
+        return [Coefficients.of(sheet, written)]
+    labelled = _first_photon_first(sheet, labelled) if len(labelled) == 2 else labelled
+    if sum(column.photons for column in labelled) > 2:
+        raise sheet.bad_header("these are inputs of more than two photons, which is the limit.")
+    return [Labelled(c, k, c.photons) for c in labelled for k in range(c.photons)]
 
 
 def _named(sheet: Sheet, free: list[Column], role: Role) -> Column | None:

@@ -90,6 +90,16 @@ ROLES = (  # of any other heading; the first row that matches it counts
     (Role.LIKE_COUNTS, r".*(count|coinc|rate|hz).*"),
 )
 
+# A whole heading of readings that are not counts. Beside counts, it is a monitor and is not read.
+READINGS = re.compile(
+    r"((measured|transmitted|detected|optical|output|mean|avg|normali[sz]ed|relative) )*"
+    r"(intensit(y|ies)|power|transmission|transmittance|voltage|photocurrent|probability)"
+    r"( in)?( ([mμµunp]?[wva]|watts?|volts?|a ?u|arb( units?)?|percent|rel|norm|dbm?))?"
+)
+_SENT = "(in|input|prep|prepared|preparation|sent)"
+INPUT_MODE = re.compile(rf"{_SENT} ?({_NUMBER}|[hv])")  # a coefficient of the state that was sent
+INPUT_LABEL = re.compile(rf"((state|pol) )?{_SENT}( (state|pol|polari[sz]ation|label))?( ?[ab12])?")
+
 PHOTON_NAMES = tuple(  # of the first photon, and of the second
     (_set(first), _set(second))
     for first, second in (

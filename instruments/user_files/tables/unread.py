@@ -20,7 +20,10 @@ def note_unread(sheet: Sheet, roles: Roles) -> None:
         is_rate = role is Role.COUNTS and column.meaning.unit
         of_a_photon = headings.PHOTON_WORDS & set(headings.tokens(column.name))
         unread = f"The column {column.shown} was not read"
-        if not roles.time and not column.photons and (is_rate or role is Role.LIKE_TIME):
+        if not roles.counts.meaning.counted and role in (Role.TIME, Role.LIKE_TIME):
+            if column.varies:
+                sheet.warnings.append(f"{unread}; if the readings grow with it, divide them by it.")
+        elif not roles.time and not column.photons and (is_rate or role is Role.LIKE_TIME):
             sheet.warnings.append(
                 f"{unread}, and the exposures were taken to be equally long; give their lengths "
                 "as `time_s`."

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.errors import BadInput
-from instruments.user_files.tables.layout import MAX_ROWS
+from instruments.user_files.tables.layout import ONE_STATE
 from instruments.user_files.tables.reader import read_table
 from tests.support.helpers import cli, state
 
@@ -80,7 +80,7 @@ def test_tables_as_people_save_them(text, encoding):
         ("a0,phase0,a1,phase1,counts\n1,0,1,0,5", "phases are not read"),
         (CLEAN.replace("c1", "C0"), "twice"),
         ("c0;c1;counts\n1;0;1.800", "line 2: 1.800 may be"),
-        ("c0,c1,counts\n" + "1,0,5\n" * (MAX_ROWS + 1), "limit"),
+        ("c0,c1,counts\n" + "1,0,5\n" * (ONE_STATE.rows + 1), "limit"),
     ],
     ids=lambda value: value[-20:],
 )

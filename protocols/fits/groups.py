@@ -1,0 +1,67 @@
+"""`sgqt fit --by`: the fits of a table's groups, side by side."""
+
+import re
+from collections import defaultdict
+
+from scipy.special import bdtrc
+
+from protocols.fits.results import FitReport, TableReading
+from protocols.results import IfKnown, Merged, Result
+
+_MISFIT_RATE = 0.02  # of good states that the learnt probes misfit; twice what is aimed at
+_CHANCE = 1e-4  # chosen: the p-value beneath which so many misfits are no accident
+_NAMED = 5  # groups in one warning
+
+
+class GroupFit(Result):
+    group: str
+    """The column's value, as text. The other keys are those of a table's own fit."""
+    report: Merged[FitReport]
+
+
+class GroupFits(Result):
+    """What `sgqt fit --by` gives."""
+
+    by: str
+    """The column that divides the rows."""
+    modes: list[str]
+    """The name of each coefficient."""
+    table: Merged[TableReading]
+    fits: list[GroupFit]
+    """One for each value of the column, in the order of their first rows."""
+    warnings: list[str]
+    """The groups' warnings, each kind once, with the groups that have it."""
+    figures: IfKnown[list[str]] = None
+    """The files that `--figures` wrote."""
+
+
+def void_if_many_misfit(fits: list[GroupFit], misfits: int) -> None:
+    """Groups that pass by luck are from the same bench as those that fail."""
+    if misfits < 2 or bdtrc(misfits - 1, len(fits), _MISFIT_RATE) > _CHANCE:
+        return
+    reason = (
+        f"The learnt probes misfit {misfits} of this table's {len(fits)} groups, so it may be from "
+        "another bench. If those states are known to be mixed, fit the others by themselves."
+    )
+    for fit in (each.report.fit for each in fits):
+        if fit.total_infidelity_95 is not None:
+            fit.total_infidelity_95, fit.total_note = None, reason
+            fit.warnings.insert(0, f"The total bound is void. {reason}")
+
+
+def gathered_warnings(fits: list[GroupFit]) -> list[str]:
+    """Warnings that differ only in their numbers are given once, as the first group has them."""
+    kinds: dict[str, dict[str, str]] = defaultdict(dict)
+    for each in fits:
+        for warning in each.report.fit.warnings:
+            kinds[re.sub(r"\d[\d.e+-]*", "", warning)][each.group[:40]] = warning
+    gathered = []
+    for by_group in kinds.values():
+        names, (first, *others) = list(by_group), by_group.values()
+        listed = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (
+            len(names) > _NAMED
+        )
+        which = "Every group" if len(names) == len(fits) > 1 else f"Group {listed}"
+        example = "" if set(others) <= {first} else f" (the numbers are those of {names[0]})"
+        gathered.append(f"{which}{example}: {first}")
+    return gathered

@@ -1,0 +1,61 @@
+"""The pure fit of readings that are not counts, with errors from their own scatter."""
+
+from dataclasses import replace
+
+from algorithms.fitting.likelihood import Exposures
+from algorithms.fitting.result import Fit
+from algorithms.mixed import scatter
+from algorithms.mixed.fit import MixedFit
+from algorithms.overlaps import Overlap
+from instruments.errors import BadInput
+from instruments.user_files.tables.reader import Table
+from protocols.fits import mixed, pure
+from protocols.fits.results import StateFit
+
+
+def provisional_scale(table: Table) -> float:
+    """The counts that a unit stands for, in a fit whose own errors are not used. 1 for counts."""
+    mean = float(table.exposures.counts.mean())
+    return 1.0 if table.counted or mean <= 0 else scatter.PROVISIONAL_COUNTS / mean
+
+
+def provisional(table: Table) -> Exposures:
+    """The exposures at that scale."""
+    data, k = table.exposures, provisional_scale(table)
+    return replace(data, counts=k * data.counts.clip(0), accidentals=k * data.accidentals)
+
+
+def require_light(table: Table) -> None:
+    if not table.counted and table.exposures.counts.sum() <= table.exposures.accidentals.sum():
+        raise BadInput(
+            f"The readings from line {table.lines[0]} on show no light above the background; "
+            "check that the right column was read, or delete these rows."
+        )
+
+
+def fit_pure(table: Table, matrix: MixedFit | mixed.NoMatrix) -> tuple[Fit, scatter.Scatter]:
+    """With the scatter about the density matrix, or without one that about a pure state."""
+    data, overlap = table.exposures, Overlap(range(len(table.modes)), "projector")
+    require_light(table)
+    if not (isinstance(matrix, MixedFit) and (noise := matrix.readings)):
+        first = pure.fit_exposures(overlap, provisional(table))
+        if first.freedom < 1:
+            raise BadInput(too_few(table))
+        means = first.expected / provisional_scale(table)
+        noise = scatter.about_pure_state(data.counts, means, len(data) - first.freedom)
+    counts, accidentals = noise.as_counts(data.counts, data.accidentals)
+    return pure.fit_exposures(overlap, replace(data, counts=counts, accidentals=accidentals)), noise
+
+
+def restore_unit(result: StateFit, counts_per_unit: float) -> None:
+    """Put the rates back in the readings' unit. χ² says nothing, since it has set the errors."""
+    result.rate_hz /= counts_per_unit
+    result.background_hz /= counts_per_unit
+    result.chi2_reduced = None
+
+
+def too_few(table: Table) -> str:
+    return (
+        f"The {len(table.lines)} readings from line {table.lines[0]} on are not counts, and are "
+        "too few to show their own scatter, so they have no errors. Repeat them, or add probes."
+    )

@@ -1,0 +1,144 @@
+"""The file that `sgqt learn` writes: a bench's probes, and what their held-out check showed.
+
+It is JSON, whatever its name. docs/learning.md lists the keys.
+"""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from algorithms.detector.total_bound import Budget
+from algorithms.states import Complex, to_pairs
+from instruments.errors import BadInput
+from instruments.user_files.text import MB, read_text
+from protocols.storage.outputs import require_replaceable, write_output
+
+KIND, FORMAT = "sgqt probes", 1
+_MAX_BYTES = 128 * MB
+_ROUNDING = 1e-6  # that another program may leave, if it has saved the file again
+_Vector = list[tuple[float, float]]  # each coefficient as [re, im]
+_Size = Annotated[float, Field(ge=0)]
+
+
+@dataclass(frozen=True)
+class Probes:
+    """A bench's probes.
+
+    Attributes:
+        table: the name of the table that they were learnt from.
+        modes: the name of each coefficient there.
+        designed: (J, d), the unit vectors by which a table names them.
+        operators: (J, d, d), what they are.
+    """
+
+    table: str
+    modes: list[str]
+    designed: Complex
+    operators: Complex
+    budget: Budget
+
+
+class _Check(BaseModel, allow_inf_nan=False, defer_build=True):
+    mean_infidelity: _Size
+    usual_statistical: _Size
+    margin: Annotated[float, Field(ge=1)]
+    misfit_limit: _Size
+    background_limit: _Size
+    blur: _Size
+    probes: Annotated[int, Field(ge=1)]
+    states: list[_Vector]
+
+
+class _Stored(BaseModel, allow_inf_nan=False, defer_build=True):
+    table: str
+    modes: list[str]
+    designed: list[_Vector]
+    operators: list[list[_Vector]]
+    check: _Check
+
+
+def require_writable(path: Path) -> None:
+    """Only an earlier file of probes is replaced, since a slip could name a table of counts."""
+    require_replaceable(path)
+    if path.is_dir():
+        raise BadInput(f"{path} is a folder; name a file for the probes, such as probes.json.")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if KIND.encode("ascii") not in file.read(1024).replace(b"\0", b""):
+                raise BadInput(
+                    f"{path} is there already, and holds no probes; choose another name."
+                )
+
+
+def write(path: Path, probes: Probes) -> str:
+    check = asdict(probes.budget) | {"states": list(map(to_pairs, probes.budget.states))}
+    document = {
+        "kind": KIND,
+        "format": FORMAT,
+        "table": probes.table,
+        "modes": probes.modes,
+        "check": check,
+        "designed": list(map(to_pairs, probes.designed)),
+        "operators": [list(map(to_pairs, operator)) for operator in probes.operators],
+    }
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
+    require_writable(path)
+    return write_output(path, "{\n" + ",\n".join(lines) + "\n}\n", named=True)
+
+
+def read(path: Path) -> Probes:
+    mend = "name a file that `sgqt learn` wrote, or learn the probes again."
+    text = read_text(path, _MAX_BYTES)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        trouble = f"is damaged ({error})" if KIND in text else "is not a file of probes"
+        raise BadInput(f"{path} {trouble}; {mend}") from None
+    if not isinstance(document, dict) or document.get("kind") != KIND:
+        raise BadInput(f"{path} is not a file of probes; {mend}")
+    if (version := document.get("format")) != FORMAT:
+        mend = "upgrade sgqt." if isinstance(version, int) and version > FORMAT else mend
+        raise BadInput(f"{path} has format {version!r:.20}, and this sgqt reads {FORMAT}; {mend}")
+    try:
+        return _checked(_Stored.model_validate(document))
+    except ValidationError as error:
+        first = error.errors()[0]
+        trouble = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    except ValueError as error:
+        trouble = str(error)
+    raise BadInput(f"{path} is damaged ({trouble}); {mend}")
+
+
+def _checked(stored: _Stored) -> Probes:
+    size, count = len(stored.modes), len(stored.designed)
+    designed = _unit_vectors("designed", stored.designed, size)
+    states = _unit_vectors("check.states", stored.check.states, size)
+    if len(stored.operators) != count or any(len(rows) != size for rows in stored.operators):
+        raise ValueError(f"operators: there should be {count}, of {size} rows each")
+    rows = [row for operator in stored.operators for row in operator]
+    operators = _vectors("operators", rows, size).reshape(count, size, size)
+    is_hermitian = np.abs(operators - operators.conj().swapaxes(1, 2)).max() < _ROUNDING
+    mean_trace = np.einsum("jaa", operators).real.mean()
+    if not is_hermitian or abs(mean_trace - 1) > size * _ROUNDING:
+        raise ValueError("operators: they should be Hermitian, with a mean trace of 1")
+    if np.linalg.eigvalsh(operators).min() < -size * _ROUNDING:
+        raise ValueError("operators: one has a negative eigenvalue")
+    budget = Budget(**stored.check.model_dump(exclude={"states"}), states=states)
+    return Probes(stored.table, stored.modes, designed, operators, budget)
+
+
+def _vectors(key: str, rows: list[_Vector], size: int) -> Complex:
+    if not rows or size < 2 or any(len(row) != size for row in rows):
+        raise ValueError(f"{key}: each row should have a coefficient for each of `modes`")
+    return np.array(rows) @ np.array([1, 1j])
+
+
+def _unit_vectors(key: str, rows: list[_Vector], size: int) -> Complex:
+    vectors = _vectors(key, rows, size)
+    if np.abs(np.linalg.norm(vectors, axis=1) - 1).max() > size * _ROUNDING:
+        raise ValueError(f"{key}: each row should be a unit vector")
+    return vectors

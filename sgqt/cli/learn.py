@@ -1,0 +1,32 @@
+"""The command that learns a bench's probes from a table of known states."""
+
+from pathlib import Path
+
+import click
+
+from sgqt.cli.common import PATH, Document, command, counts_option
+
+
+@command
+@click.argument("table", metavar="TABLE.csv", type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="The file to write.")
+@counts_option
+@click.option("--figures", type=PATH, metavar="DIR", help="Save a picture of the check.")
+def learn(table: Path, output: Path, counts: str | None, figures: Path | None) -> Document:
+    """Learn what a bench's probes really are from known states, for `sgqt fit --probes`."""
+    from protocols.fits.learning import learn_table
+    from sgqt.cli import terminal
+    from sgqt.views import fits, learning
+
+    result = learn_table(table, output, counts)
+    if figures:
+        from sgqt.figures import style
+        from sgqt.figures.learning import learning_figure
+
+        figure = learning_figure(result)
+        result.figures = style.save(figure, figures / "probes", ("png", "pdf"), 300)
+    terminal.say(f"Probes learnt from {table}", "bold")
+    written = [("wrote", file) for file in (result.file, *(result.figures or []))]
+    terminal.show_facts([*learning.facts(result), *fits.reading(result.table), *written])
+    terminal.show_warnings(result.warnings)
+    return result.document()
