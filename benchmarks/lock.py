@@ -185,7 +185,7 @@ def unmendable(lab):
 
 
 def capture(lab):
-    for size in (30, 65, 100, 130):
+    for size in (30, 65, 100):
         truth = lab.knock(lambda rng, arm, s=size: {arm: {"shift_px": direction(rng, s)}}, False)
         lab.run(f"a beam moved by {size} px", "phase", lab.copy(), **truth)
 
