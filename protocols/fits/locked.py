@@ -1,6 +1,7 @@
 """What the lock did during a piece of work, from its journal alone."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 
 from algorithms.lock.quantities import KNOBS, ordered
@@ -23,7 +24,8 @@ class LockSummary(Result):
     """Where it last held the beams, counted from the calibrated bench; the unit ends each name."""
 
 
-class HeldRound(Result):
+@dataclass(frozen=True)
+class HeldRound:
     """One point of a figure of the pointing."""
 
     at_s: float

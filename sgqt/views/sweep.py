@@ -140,17 +140,15 @@ def _flat(run: summary.QueuedRun | summary.RunFindings) -> dict[str, Any]:
 
 
 def _column(values: list[Any]) -> NDArray[Any]:
-    """Numbers, with NaN for a missing one; anything else is text."""
-    if all(type(value) is int and abs(value) < 2**31 for value in values):  # as netCDF holds them
+    """Numbers, with NaN for a missing one. Text holds the rest, such as a seed beyond 32 bits."""
+    whole = [type(value) is int and abs(value) < 2**31 for value in values]  # as netCDF's are
+    if all(whole):
         return np.array(values)
-    if all(value is None or type(value) is float or _is_exact(value) for value in values):
+    if all(
+        is_whole or v is None or type(v) is float for is_whole, v in zip(whole, values, strict=True)
+    ):
         return np.array(values, float)
     return np.array(["" if value is None else str(value) for value in values])
-
-
-def _is_exact(value: object) -> bool:
-    """Whether it is a whole number that a float holds to its last digit."""
-    return type(value) is int and abs(value) < 2**53
 
 
 def _fit_cells(fidelity: float | None, statistical: float | None, total: float | None) -> list[str]:

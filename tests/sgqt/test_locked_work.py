@@ -80,6 +80,7 @@ def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
     assert cli("export", "q", "-o", "q.nc").json["runs"] == 3
     for rows in (runs, table("q/repeats.csv"), table("q.csv")):
         assert [float(row["total_infidelity_95"]) for row in rows] == own
+    assert [row["seed"] for row in table("q.csv")] == [str(r.config.seed) for r in records]
     with xr.open_dataset("q.nc") as data:
         assert data["algorithm.iterations"].values.tolist() == [9, 10, 11]
         assert data.sizes["round"] == 6 and (np.diff(data.lock_at_s) > 0).all()

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -133,7 +134,7 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
             findings.total_infidelity_95 = fit.total_infidelity_95
             findings.total_note = fit.total_note
     kept = held[:: len(held) // _MOST_ROUNDS + 1]
-    return {"run": findings.document(), "rounds": [each.document() for each in kept]}
+    return {"run": findings.document(), "rounds": list(map(asdict, kept))}
 
 
 def _in_batches(

@@ -35,7 +35,7 @@ class CellResult(Result):
     reached_90: int
     """How many got there."""
     fit_fidelity_mean: IfKnown[float] = None
-    """In a queue, the mean of its runs' `fit_fidelity`."""
+    """In a queue, the mean of its runs' `fit_fidelity`, if all have one."""
     infidelity_95_median: IfKnown[float] = None
     """The median of their statistical bounds, if most have one."""
     total_infidelity_95_median: IfKnown[float] = None
@@ -138,7 +138,8 @@ class Cell:
     def row(self) -> CellResult:
         fidelity = np.array(self.values("fidelity"), float)
         n = len(fidelity)
-        needed, runs = self.values("exposures_to_90"), list(self.findings.values())
+        needed, findings = self.values("exposures_to_90"), self.findings
+        runs = [findings.get(r, RunFindings()) for r in self.values("repeats") if findings]
         fitted = [run.fit_fidelity for run in runs if run.fit_fidelity is not None]
         return CellResult(
             params=self.params,
@@ -148,7 +149,7 @@ class Cell:
             fidelity_median=float(np.median(fidelity)) if n else None,
             exposures_to_90=_median(needed),
             reached_90=sum(each is not None for each in needed),
-            fit_fidelity_mean=float(np.mean(fitted)) if fitted else None,
+            fit_fidelity_mean=float(np.mean(fitted)) if n and len(fitted) == n else None,
             infidelity_95_median=_median([run.infidelity_95 for run in runs]),
             total_infidelity_95_median=_median([run.total_infidelity_95 for run in runs]),
             warned=sum(bool(run.warnings) for run in runs) if runs else None,
