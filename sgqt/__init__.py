@@ -18,6 +18,7 @@ __all__ = [
     "SelfGuided",
     "Standard",
     "Tags",
+    "calibrate",
     "concurrence",
     "fidelity",
     "fit_density",
@@ -43,7 +44,16 @@ if TYPE_CHECKING:
     from algorithms.overlaps import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
-    from sgqt.api import load, measure_process, measure_source, open_bench, resume, run, summary
+    from sgqt.api import (
+        calibrate,
+        load,
+        measure_process,
+        measure_source,
+        open_bench,
+        resume,
+        run,
+        summary,
+    )
     from sgqt.density import fit_density, fit_process
     from sgqt.tables import fit_table, learn_probes
 else:
@@ -57,6 +67,7 @@ else:
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
         "sgqt.api": (
+            "calibrate",
             "load",
             "measure_process",
             "measure_source",

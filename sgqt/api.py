@@ -15,12 +15,17 @@ import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.user_files import inputs
 from protocols.config.load import ConfigSource, load_run
+from protocols.plans.calibration import plan as calibration
+from protocols.plans.calibration.steps import COMMANDS
 from protocols.plans.kinds import outcome
 from protocols.plans.process import plan as process
 from protocols.plans.script import plan as script
 from protocols.plans.source import plan as source
 from protocols.plans.tomography import plan as tomography
 from protocols.storage import record
+from protocols.storage.journal import Line, Observer
+from sgqt import notebook
+from sgqt.notebook import Folder
 
 if TYPE_CHECKING:
     import xarray
@@ -36,7 +41,26 @@ def run(
 ) -> Path:
     """Run a config file, with `settings` by dotted key as for --set. Gives the run's folder."""
     loaded = load_run(Path(config), _as_words(settings), dry_run)
-    return tomography.run(loaded, None if out is None else Path(out), _log)
+    return Folder(tomography.run(loaded, None if out is None else Path(out), _observer()))
+
+
+@inputs.tracked()
+def calibrate(
+    what: str,
+    config: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    dry_run: bool = False,
+) -> Path:
+    """As `sgqt calibrate`: one step or "all", into the file `output`. Gives the folder."""
+    if what not in (steps := [*COMMANDS, "all"]):
+        raise BadInput(f"There is no step {what!r} to calibrate; use {', '.join(steps)}.")
+    measures_settle = what in ("all", "settle")
+    given = ConfigSource(Path(config), _as_words(settings), dry_run, measures_settle)
+    out = None if out is None else Path(out)
+    return Folder(calibration.calibrate(what, given, Path(output), out, _observer()))
 
 
 @inputs.tracked()
@@ -50,7 +74,7 @@ def measure_source(
 ) -> Path:
     """As `sgqt source`: `what` is "spectrum", "certify" or "tomography". Gives the folder."""
     given = ConfigSource(Path(config), _as_words(settings), dry_run)
-    return source.measure(what, given, None if out is None else Path(out), _log)
+    return Folder(source.measure(what, given, None if out is None else Path(out), _observer()))
 
 
 @inputs.tracked()
@@ -65,7 +89,7 @@ def measure_process(
     """As `sgqt process`. `target` is a matrix, or a name as "rotation 30". Gives the folder."""
     changes = dict(settings or {}) | ({} if target is None else {"process.target": target})
     given = ConfigSource(Path(config), _as_words(changes), dry_run)
-    return process.measure(given, None, None if out is None else Path(out), _log)
+    return Folder(process.measure(given, None, None if out is None else Path(out), _observer()))
 
 
 @contextmanager
@@ -83,7 +107,8 @@ def open_bench(
     """
     with inputs.tracked():
         given = ConfigSource(Path(config), _as_words(settings), dry_run)
-        with script.opened(given, None if out is None else Path(out), resume, _log) as bench:
+        with script.opened(given, None if out is None else Path(out), resume, _observer()) as bench:
+            bench.folder = Folder(bench.folder)
             yield bench
 
 
@@ -99,7 +124,7 @@ def resume(
             raise BadInput(f"iterations is {iterations}; give a whole number.")
         iterations = int(iterations)
     path = None if folder is None else Path(folder)
-    return protocols.plans.resume.resume(path, _log, iterations, _as_words(settings))
+    return Folder(protocols.plans.resume.resume(path, _observer(), iterations, _as_words(settings)))
 
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -114,9 +139,18 @@ def load(folder: str | os.PathLike[str]) -> "xarray.Dataset":
     return dataset(record.read(Path(folder)))
 
 
-def _log(line: Mapping[str, Any]) -> None:
-    if "message" in line:
-        logging.getLogger("sgqt").warning(line["message"])
+def _observer() -> Observer:
+    bar = notebook.Bar() if notebook.is_running() else None
+
+    def observe(line: Line) -> None:
+        if "message" in line:
+            logging.getLogger("sgqt").warning(line["message"])
+        if line["kind"] == "result" and line.get("failure"):
+            logging.getLogger("sgqt").warning("Step %s failed: %s", line["step"], line["failure"])
+        if bar:
+            bar.observe(line)
+
+    return observe
 
 
 def _as_words(settings: Mapping[str, Any] | None) -> list[str]:

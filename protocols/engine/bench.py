@@ -134,6 +134,8 @@ class Bench:
         own |= _differences("counter", shot.counter or config.counter, config.counter)
         if shot.encoding not in (None, config.state.encoding):
             own["state.encoding"] = shot.encoding
+        if shot.waist_px not in (None, config.state.waist_px):
+            own["state.waist_px"] = shot.waist_px
         return fields | {"psi": describe(shot.psi)} | ({"settings": own} if own else {})
 
     def read_monitors(self) -> Line:
@@ -164,7 +166,9 @@ class Bench:
     def _screen_for(self, shot: Shot) -> SplitScreen:
         state = self._config.state
         slm, encoding = shot.slm or self._config.slm, shot.encoding or state.encoding
-        wanted = (encoding, *(getattr(slm, key) for key in PANEL_KEYS))
+        if shot.waist_px:
+            state = state.model_copy(update={"waist_px": shot.waist_px})
+        wanted = (encoding, state.waist_px, *(getattr(slm, key) for key in PANEL_KEYS))
         if self._screen is None or self._screen[0] != wanted:
             usual = all(getattr(slm, key) == getattr(self._config.slm, key) for key in PANEL_KEYS)
             panel = self._panel if usual else load_panel(slm)

@@ -32,5 +32,6 @@ class Shot:
     slm: SlmSettings | None = None
     counter: CounterSettings | None = None
     encoding: str | None = None
+    waist_px: float | None = None  # of the modes
     histogram: bool = False
     steady: Steady = field(default_factory=Steady)

@@ -78,3 +78,13 @@ def unheld(record: Record, exposures: Sequence[Measurement]) -> int:
     if not record.of_kind(rounds.ROLE):
         return 0
     return int((~rounds.holding(rounds.events(record), exposures).held).sum())
+
+
+def doubts(record: Record, exposures: Sequence[Measurement]) -> list[str]:
+    """The warning, for work that counts such exposures all the same."""
+    if not (count := unheld(record, exposures)):
+        return []
+    return [
+        f"The beams jumped or were lost round {count} of the exposures, which are counted all "
+        "the same. Run `sgqt calibrate refresh`, and measure again."
+    ]

@@ -24,6 +24,7 @@ KINDS = {
     "source": "source",
     "process": "process",
     "script": "script",
+    "scan": "scan",
 }
 
 
@@ -33,7 +34,7 @@ class Outcome(Result):
     folder: str
     """Its path."""
     protocol: str
-    """The kind of work: `run`, `sweep`, `calibration`, `script`, `source` or `process`."""
+    """The kind of work: `run`, `sweep`, `calibration`, `script`, `scan`, `source` or `process`."""
     name: str
     """The config's `name`."""
     note: str

@@ -10,7 +10,7 @@ from algorithms.lock.drift import Drift, measure_drift
 from algorithms.lock.holding import Holding, Timed
 from algorithms.lock.quantities import MOTIONS, ordered
 from protocols.storage.journal import Line
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import Record
 
 ROLE = "lock"  # of the lock's exposures; also their series, and the kind of a round's line
 # A round's `state`. After a `suspect` round nothing moves, and the round is repeated.
@@ -48,19 +48,6 @@ def holding(events: Sequence[Line], exposures: Sequence[Timed]) -> Holding:
             counted[after] = counted.get(after, 0) + exposure.integration_s
             unwatched[row] = max(exposure.elapsed_s - start["elapsed_s"], counted[after])
     return Holding(held, squares, unwatched)
-
-
-def doubts(record: Record, counted: Sequence[Measurement]) -> list[str]:
-    """For work that fits nothing, and so drops nothing: which exposures were off the beams."""
-    if not record.of_kind(ROLE):
-        return []
-    held = holding(events(record), counted).held
-    if not (off := [m.iteration + 1 for m, on in zip(counted, held, strict=True) if not on]):
-        return []
-    return [
-        f"The lock did not hold the beams during {len(off)} of the measurements, from number "
-        f"{off[0]} to {off[-1]}. Their holograms may have been off the beams."
-    ]
 
 
 def drift(events: Sequence[Line]) -> Drift | None:

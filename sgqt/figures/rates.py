@@ -1,18 +1,29 @@
 """Measured coincidence rates: in the order of measuring, or against what a scan varied."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from protocols.plans.scan.summary import ROW, ScanSummary
 from protocols.storage.record import Measurement
 from sgqt.figures.progress import dots
-from sgqt.figures.style import BLUE, canvas, whole_ticks
+from sgqt.figures.style import BLUE, RED, canvas, legend, whole_ticks
 
 CAPTION = "Accidentals are left in. Any bars are the shot noise."
 _LABEL = "coincidences (1/s)"
+_CENTRE = "centre of the peak"
+_BRIGHTEST: dict[str, Any] = {
+    "marker": "o",
+    "ls": "",
+    "ms": 9,
+    "mfc": "none",
+    "color": RED,
+    "label": "brightest point",
+}
 _MOST_BARS = 300  # beyond this, error bars hide the points
 
 
@@ -21,6 +32,37 @@ def in_order(counted: Sequence[Measurement], label: str) -> Figure:
     _points(axes, [m.iteration + 1 for m in counted], counted)
     axes.set_xlabel(label)
     whole_ticks(axes)
+    return figure
+
+
+def curve(summary: ScanSummary, counted: Sequence[Measurement]) -> Figure:
+    figure, (axes,) = canvas()
+    ((key, values),) = summary.axes.items()
+    _points(axes, [values[m.iteration] for m in counted], counted)
+    axes.set_xlabel(key)
+    if key == ROW:
+        whole_ticks(axes)
+    if peak := summary.peak:
+        axes.plot(peak.at[key], peak.rate_hz, **_BRIGHTEST)
+        if peak.centre:
+            axes.axvline(peak.centre[key], color=RED, lw=0.9, ls="--", label=_CENTRE)
+        legend(axes)
+    return figure
+
+
+def two_keys(summary: ScanSummary) -> Figure:
+    """The first key runs along x. What is not yet measured is grey."""
+    figure, (axes,) = canvas(size=(5.4, 4.2))
+    (x_key, x), (y_key, y) = summary.axes.items()
+    rates = np.array(summary.rates_hz, float).T
+    mesh = axes.pcolormesh(x, y, rates, shading="nearest", cmap="Blues", vmin=0, rasterized=True)
+    axes.set(xlabel=x_key, ylabel=y_key, facecolor="#d5d9df")
+    figure.colorbar(mesh, ax=axes, label=_LABEL)
+    if peak := summary.peak:
+        axes.plot(*peak.at.values(), **_BRIGHTEST)
+        if peak.centre:
+            axes.plot(*peak.centre.values(), "+", color=RED, ms=10, label=_CENTRE)
+        legend(axes)
     return figure
 
 

@@ -13,6 +13,7 @@ VIEWS = {
     "source": "sgqt.views.source:SourceView",
     "process": "sgqt.views.process:ProcessView",
     "script": "sgqt.views.script:ScriptView",
+    "scan": "sgqt.views.scan:ScanView",
 }
 
 

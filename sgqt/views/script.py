@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from protocols.fits import locked
 from protocols.plans.script.summary import ScriptSummary, answered
 from protocols.storage.record import Measurement
+from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.phrases import Facts, Table, Variables, duration
 from sgqt.views.procedure import calibrated, measuring
@@ -36,7 +38,12 @@ class ScriptView(View):
 
     def procedure(self) -> Facts:
         method = ("method", "a script of the user's own, which the folder does not hold")
-        return [method, *measuring.facts(self.record), *calibrated.calibration(self.record)]
+        return [
+            method,
+            *measuring.facts(self.record),
+            *calibrated.calibration(self.record),
+            *lock.procedure(self.record, locked.summarise(self.record, [])),
+        ]
 
     def warnings(self) -> list[str]:
         return self.summary.warnings + super().warnings()

@@ -1,7 +1,7 @@
 """Finds a table's header and its rows among titles, units, comments and totals."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -37,9 +37,14 @@ MANY_STATES = Limits(256 * MB, 1_000_000, 16_000_000)
 MAX_COLUMNS = 1000
 _HEADER_WITHIN = 200  # rows
 _SUBHEADINGS = {*TIME, *RATE, "re", "im", "real", "imag"} - {"h"}
+Mark = str | Callable[[str], bool] | None  # a heading, or a test for one
 
 
-def read_sheet(path: Path, counts: str | None = None, limits: Limits = ONE_STATE) -> Sheet:
+class NoHeader(BadInput):
+    """The file was read, but holds no table."""
+
+
+def read_sheet(path: Path, counts: Mark = None, limits: Limits = ONE_STATE) -> Sheet:
     """`counts` is a heading that marks the header, besides the usual ones of the counts."""
     data = read_bytes(path, limits.size)
     if workbooks.is_workbook(data):
@@ -63,7 +68,7 @@ def read_sheet(path: Path, counts: str | None = None, limits: Limits = ONE_STATE
                 path, rows_of(path, lines, delimiter), count, delimiter, counts, limits
             ):
                 return sheet
-    raise BadInput(
+    raise NoHeader(
         f"{path} has no header with a `counts` column and rows of numbers below it. Give each "
         f"mode a column, {EXAMPLE}, and save the table as CSV or .xlsx. If the counts have another "
         "heading, give it with --counts."
@@ -71,7 +76,7 @@ def read_sheet(path: Path, counts: str | None = None, limits: Limits = ONE_STATE
 
 
 def _find(
-    path: Path, rows: Iterator[Row], count: int, delimiter: str, counts: str | None, limits: Limits
+    path: Path, rows: Iterator[Row], count: int, delimiter: str, counts: Mark, limits: Limits
 ) -> Sheet | None:
     top = [_narrow(path, row) for row in islice(rows, _HEADER_WITHIN)]
     if (at := matrix.find_matrix(top)) is not None:
@@ -97,14 +102,14 @@ def _narrow(path: Path, row: Row) -> Row:
     return row
 
 
-def _header(top: list[Row], counts: str | None) -> int | None:
+def _header(top: list[Row], counts: Mark) -> int | None:
     """A title may look like a header. The widest is taken, or the last above the same numbers."""
     scores = {}
     data = [i for i, row in enumerate(top) if len(row.cells) > 1 and _has_number(row)]
     data = [i for i in data if not top[i].comment] or data  # all numbered #1, #2, …
     for i, row in enumerate(top):
         filled = [cell for cell in row.cells if cell]
-        chosen = counts and not is_number(counts) and words(counts) in map(words, filled)
+        chosen = any(_is_marked(cell, counts) for cell in filled)
         if len(filled) < 2 or not (chosen or any(map(_heads_counts, filled))):
             continue
         first = next((k for k in data if k > i), None)
@@ -120,6 +125,12 @@ def _header(top: list[Row], counts: str | None) -> int | None:
     ):
         return unknown  # so that the columns can be named in asking for --counts
     return at
+
+
+def _is_marked(cell: str, mark: Mark) -> bool:
+    if callable(mark):
+        return mark(cell)
+    return bool(mark and not is_number(mark) and words(mark) == words(cell))
 
 
 def _unknown_header(top: list[Row]) -> int | None:

@@ -102,7 +102,7 @@ def read_table(
     sheet.prepare(column.place for column in roles.read)
     indices = [photon.indices(sheet) for photon in roles.photons if isinstance(photon, Indexed)]
     photons = [photon for photon in roles.photons if not isinstance(photon, Indexed)]
-    sides = [_unit_probes(sheet, photon) for photon in photons]
+    sides = [unit_probes(sheet, photon) for photon in photons]
     numbers = read_counts(sheet, roles)
     note_unread(sheet, roles)
     ignored = [column.heading for column in roles.unread if column.heading]
@@ -118,7 +118,7 @@ def read_table(
                 f"a photon has over {MAX_MODES} values of ℓ, which is the limit."
             )
         return SpiralTable(*reading, indices[0], indices[1], *numbers)
-    sent = [_unit_probes(sheet, photon) for photon in roles.inputs]
+    sent = [unit_probes(sheet, photon) for photon in roles.inputs]
     return Table(
         *reading,
         _joint_modes(photons),
@@ -163,7 +163,7 @@ def _groups(sheet: Sheet, column: Column) -> dict[str, Indices]:
     return groups
 
 
-def _unit_probes(sheet: Sheet, photon: Labelled | Coefficients) -> Complex:
+def unit_probes(sheet: Sheet, photon: Labelled | Coefficients) -> Complex:
     probes = np.ascontiguousarray(photon.probes(sheet))
     if len(empty := np.flatnonzero(np.abs(probes).max(axis=1) < ZERO_COEFFICIENT)):
         line = sheet.rows[empty[0]].line

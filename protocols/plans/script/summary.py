@@ -1,7 +1,8 @@
 """What a script measured, from its journal alone."""
 
+from protocols.fits import locked
 from protocols.results import Result
-from protocols.storage import pauses, rounds
+from protocols.storage import pauses
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Measurement, Record
 
@@ -28,7 +29,7 @@ def summarise(record: Record) -> ScriptSummary:
     counted = answered(record)
     return ScriptSummary(
         rates_hz=[m.rate_hz for m in counted],
-        warnings=[*pauses.doubts(record, counted), *rounds.doubts(record, counted)],
+        warnings=[*pauses.doubts(record, counted), *locked.doubts(record, counted)],
         measurements=len(record.measurements),
         elapsed_s=record.elapsed_s,
     )

@@ -1,0 +1,35 @@
+"""The command that scans a setting or a table of states."""
+
+from pathlib import Path
+
+import click
+
+from sgqt.cli.common import PATH, Document, command, out_option, with_config
+from sgqt.cli.outcome import described
+
+
+@command
+@click.option("--vary", multiple=True, metavar="KEY=FIRST:LAST:POINTS", help="Once or twice.")
+@click.option("--states", type=PATH, metavar="TABLE", help="Columns a0, … and b0, …; or c0, ….")
+@out_option
+@with_config
+def scan(
+    config: Path,
+    vary: tuple[str],
+    states: Path | None,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+) -> Document:
+    """Count while a config key varies, or for each row of a table of states.
+
+    With --vary, both halves show state.target. Name one of a pair of numbers as in
+    slm.sigma.centre_px.x. A table's a0, … go on the ψ half, and its b0, … or c0, … on the σ half.
+    """
+    from protocols.config.load import ConfigSource
+    from protocols.plans.scan import plan
+    from sgqt.cli.progress import progress
+
+    with progress() as observer:
+        folder = plan.scan(ConfigSource(config, settings, dry_run), vary, states, out, observer)
+    return described(folder)

@@ -1,0 +1,101 @@
+"""In a notebook, work shows a progress bar, and its folder displays its result and figures."""
+
+import base64
+import sys
+import time
+from html import escape
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from protocols.storage import journal, record
+from protocols.storage.journal import Line
+
+if TYPE_CHECKING:
+    _SystemPath = Path
+else:
+    _SystemPath = type(Path())  # Python 3.11 cannot subclass Path itself
+
+_REDRAW_S = 0.25
+_FIGURE_DPI = 100  # a notebook's file holds every figure that it shows
+
+
+class Folder(_SystemPath):
+    """The path of a piece of work. A path that is made from it displays as any other does."""
+
+    def _repr_html_(self) -> str | None:
+        if not (self / journal.NAME).is_file():
+            return None
+        from sgqt.figures.style import render
+        from sgqt.views import view_of
+        from sgqt.views.phrases import headed
+
+        view = view_of(record.read(Path(self)))
+        view.catch_up()
+        title = headed(f"{view.result.name}: {view.status()}", view.result.provenance)
+        headings, rows = view.table()
+        parts = [f"<h4>{escape(title)}</h4>"]
+        parts += [f"<p><b>{escape(warning)}</b></p>" for warning in view.warnings()]
+        parts += [_table([], view.facts()), _table(headings, rows)]
+        for panel in view.panels():
+            png = base64.b64encode(render(panel.figure, dpi=_FIGURE_DPI)).decode("ascii")
+            about = escape(f"{panel.title}. {panel.caption}")
+            parts.append(
+                f'<figure style="display:inline-block;vertical-align:top;margin:0.5em">'
+                f'<img style="max-width:100%" src="data:image/png;base64,{png}" alt="{about}">'
+                f'<figcaption style="max-width:36em">{about}</figcaption></figure>'
+            )
+        return "\n".join(parts)
+
+
+def _table(headings: list[str], rows: list[Any]) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        html = (f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+        return f"<tr>{''.join(html)}</tr>"
+
+    lines = [row("th", headings)] * bool(headings) + [row("td", cells) for cells in rows]
+    return f"<table>{''.join(lines)}</table>"
+
+
+def is_running() -> bool:
+    """Whether this is a notebook's kernel. It imports nothing to find out."""
+    ipython = sys.modules.get("IPython")
+    return hasattr(ipython and ipython.get_ipython(), "kernel")
+
+
+class Bar:
+    """Drawn from the journal's lines, as plain HTML that needs no widgets."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+        self._folder, self._done, self._total, self._exposures = "", 0, 0, 0
+        self._drawn_at = 0.0
+
+    def observe(self, line: Line) -> None:
+        match line["kind"]:
+            case "header":
+                self._folder = str(line["folder"])
+            case "progress":
+                self._done, self._total = line["done"], line["total"]
+            case "step" | "result":
+                self._done += len(line.get("repeats", [0]))
+            case "measurement":
+                self._exposures += 1
+        state = {"end": "finished", "stop": "stopped", "pause": "paused"}.get(line["kind"], "")
+        if self._folder and (state or time.monotonic() - self._drawn_at > _REDRAW_S):
+            self._draw(state)
+
+    def _draw(self, state: str) -> None:
+        """A script has no total, so its bar only shows that it is going."""
+        done, total = (self._done, self._total) if self._total else (state == "finished", 1)
+        value = f' value="{done:d}" max="{total}"' if self._total or state else ""
+        parts = [f"{self._done} of {self._total}" * bool(self._total), state]
+        text = ", ".join(filter(None, [*parts, f"{self._exposures} exposures"]))
+        text += f", in {self._folder}"
+        bundle = {"text/html": f"<progress{value}></progress> {escape(text)}", "text/plain": text}
+        if self._handle is None:
+            display = import_module("IPython.display").display
+            self._handle = display(bundle, raw=True, display_id=True)
+        else:
+            self._handle.update(bundle, raw=True)
+        self._drawn_at = time.monotonic()

@@ -1,0 +1,97 @@
+"""A scan, as it is shown."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from protocols.fits import locked
+from protocols.plans.scan.summary import ROW, SERIES, ScanSummary
+from sgqt.views import lock
+from sgqt.views.base import View
+from sgqt.views.phrases import Facts, Table, Variables, duration
+from sgqt.views.procedure import calibrated, measuring
+from sgqt.views.psi_columns import psi_columns
+
+if TYPE_CHECKING:
+    from sgqt.figures.style import Panel
+
+_MOST_ROWS = 25  # beyond this, the table gives each axis's range
+
+
+class ScanView(View):
+    summary: ScanSummary
+
+    def table(self) -> Table:
+        axes = self.summary.axes
+        if self.summary.planned_points > _MOST_ROWS:
+            ranges = [[key, f"{v[0]:g}", f"{v[-1]:g}", str(len(v))] for key, v in axes.items()]
+            return ["varied", "first", "last", "points"], ranges
+        rates = np.array(self.summary.rates_hz, float).ravel()
+        rows = [
+            [*(f"{value:g}" for value in point), "" if np.isnan(rate) else f"{rate:.1f}"]
+            for point, rate in zip(product(*axes.values()), rates, strict=True)
+        ]
+        return [*axes, "coincidences (1/s)"], rows
+
+    def facts(self) -> Facts:
+        summary, rows = self.summary, []
+        if peak := summary.peak:
+            at = ", ".join(f"{key} = {value:g}" for key, value in peak.at.items())
+            rows.append(("brightest point", f"{peak.rate_hz:.1f} /s at {at}"))
+            if peak.centre:
+                centre = ", ".join(f"{k} = {self._rounded(k, v)}" for k, v in peak.centre.items())
+                rows.append(("centre of the peak", centre))
+        spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
+        rows += [("points", f"{summary.points} of {summary.planned_points}"), ("bench time", spent)]
+        return [*rows, ("shown", self._shown()), *super().facts()]
+
+    def _rounded(self, key: str, value: float) -> str:
+        """To about a tenth of the scan's step."""
+        first, second, *_ = self.summary.axes[key]
+        return f"{value:z.{max(1 - math.floor(math.log10(abs(second - first))), 0)}f}"
+
+    def _shown(self) -> str:
+        states = self.record.header.get("states", {})
+        if "psi" in states:
+            return "each row's two states"
+        is_known = self.record.target is not None
+        psi = "state.target" if is_known else self.record.config.slm.unknown_shows
+        sigma = "each row's state" if states else "state.target" if is_known else "state.start"
+        return f"{psi} on the ψ half, and {sigma} on the σ half"
+
+    def procedure(self) -> Facts:
+        method = ("method", f"a scan of {' and '.join(self.summary.axes)}, in order")
+        return [
+            method,
+            *measuring.facts(self.record),
+            *calibrated.calibration(self.record),
+            *lock.procedure(self.record, locked.summarise(self.record, [])),
+        ]
+
+    def warnings(self) -> list[str]:
+        return self.summary.warnings + super().warnings()
+
+    def draw(self) -> Iterator["Panel"]:
+        from sgqt.figures import rates
+        from sgqt.figures.style import Panel
+
+        if counted := list(self.record.by_iteration(SERIES).values()):
+            is_map = len(self.summary.axes) == 2
+            figure = rates.two_keys(self.summary) if is_map else rates.curve(self.summary, counted)
+            yield Panel("scan", "The scan", rates.CAPTION, figure)
+
+    def exported(self) -> Variables:
+        """`rates_hz` over the dimensions KEY_axis, and each measurement's own value of KEY."""
+        rows, axes = self.record.measurements, self.summary.axes
+        data = psi_columns(self.record, [m.psi for m in rows]) if ROW in axes else {}
+        names = ["".join(c if c.isalnum() else "_" for c in key).strip("_") for key in axes]
+        points = np.array([*product(*axes.values()), [np.nan] * len(axes)], float)
+        own = points[[m.iteration if m.series == SERIES else -1 for m in rows]]
+        for name, values, column in zip(names, axes.values(), own.T, strict=True):
+            data[name] = ("measurement", column)
+            data[f"{name}_axis"] = (f"{name}_axis", np.array(values, float))
+        dimensions = [f"{name}_axis" for name in names]
+        return data | {"rates_hz": (dimensions, np.array(self.summary.rates_hz, float))}
