@@ -7,7 +7,7 @@ import click
 from instruments.errors import BadInput
 from protocols.plans.calibration.steps import COMMANDS
 from sgqt.cli.common import PATH, Document, Seconds, command, out_option, with_config
-from sgqt.cli.outcome import described
+from sgqt.cli.outcome import carried_out
 
 
 @command
@@ -93,12 +93,9 @@ def calibrate(
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.calibration import plan
-    from sgqt.cli.progress import progress
 
     source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
-    with progress() as observer:
-        folder = plan.calibrate(what, source, output, out, observer)
-    return described(folder)
+    return carried_out(lambda observer: plan.calibrate(what, source, output, out, observer))
 
 
 @command

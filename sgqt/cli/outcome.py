@@ -1,8 +1,18 @@
 """How a command ends that has measured, or has looked at a folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from sgqt.cli.common import Document
+
+
+def carried_out(work: Callable[[Callable[[Document], None]], Path]) -> Document:
+    """Do `work` under a progress bar, which it takes as its observer, and describe its folder."""
+    from sgqt.cli.progress import progress
+
+    with progress() as observer:
+        folder = work(observer)
+    return described(folder)
 
 
 def described(folder: Path, finished: bool = True) -> Document:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from sgqt.cli.common import Document, command, out_option, with_config
-from sgqt.cli.outcome import described
+from sgqt.cli.outcome import carried_out
 
 
 @command
@@ -24,8 +24,6 @@ def process(
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.process import plan
-    from sgqt.cli.progress import progress
 
-    with progress() as observer:
-        folder = plan.measure(ConfigSource(config, settings, dry_run), target, out, observer)
-    return described(folder)
+    given = ConfigSource(config, settings, dry_run)
+    return carried_out(lambda observer: plan.measure(given, target, out, observer))

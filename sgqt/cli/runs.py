@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from sgqt.cli.common import PATH, Document, command, out_option, set_option, with_config
-from sgqt.cli.outcome import described
+from sgqt.cli.outcome import carried_out, described
 
 
 @command
@@ -29,12 +29,9 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
     """Run the experiment that CONFIG describes."""
     from protocols.config.load import load_run
     from protocols.plans.tomography import plan as tomography
-    from sgqt.cli.progress import progress
 
     loaded = load_run(config, settings, dry_run)
-    with progress() as observer:
-        folder = tomography.run(loaded, out, observer)
-    return described(folder)
+    return carried_out(lambda observer: tomography.run(loaded, out, observer))
 
 
 @command
@@ -51,12 +48,9 @@ def resume(
 
     With --iterations, the default is the very newest folder, finished or not.
     """
-    import protocols.plans.resume
-    from sgqt.cli.progress import progress
+    from protocols.plans.resume import resume as carry_on
 
-    with progress() as observer:
-        folder = protocols.plans.resume.resume(folder, observer, iterations, settings, dry_run)
-    return described(folder)
+    return carried_out(lambda observer: carry_on(folder, observer, iterations, settings, dry_run))
 
 
 @command

@@ -6,7 +6,7 @@ import click
 
 from protocols.plans.source.tasks import TASKS
 from sgqt.cli.common import Document, command, out_option, with_config
-from sgqt.cli.outcome import described
+from sgqt.cli.outcome import carried_out
 
 
 @command
@@ -25,8 +25,6 @@ def source(
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.source import plan
-    from sgqt.cli.progress import progress
 
-    with progress() as observer:
-        folder = plan.measure(what, ConfigSource(config, settings, dry_run), out, observer)
-    return described(folder)
+    given = ConfigSource(config, settings, dry_run)
+    return carried_out(lambda observer: plan.measure(what, given, out, observer))

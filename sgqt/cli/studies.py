@@ -6,7 +6,7 @@ from typing import Literal
 import click
 
 from sgqt.cli.common import PATH, Document, command, out_option, with_config
-from sgqt.cli.outcome import described
+from sgqt.cli.outcome import carried_out
 
 _METHODS = ("spi", "sgi", "ogi", "ghost")
 
@@ -18,11 +18,9 @@ def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -
     """Run a grid of configs over the same targets and starts."""
     from protocols.config.load import ConfigSource
     from protocols.plans.sweep import plan
-    from sgqt.cli.progress import progress
 
-    with progress() as observer:
-        folder = plan.sweep(ConfigSource(config, settings, dry_run, tomography=True), out, observer)
-    return described(folder)
+    given = ConfigSource(config, settings, dry_run, tomography=True)
+    return carried_out(lambda observer: plan.sweep(given, out, observer))
 
 
 @command
