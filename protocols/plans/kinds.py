@@ -58,7 +58,7 @@ class Outcome(Result):
 
 
 class Plan(Protocol):
-    def carry_on(self, record: Record, changes: dict[str, Any], observer: Observer) -> None:
+    def carry_on(self, record: Record, changes: dict[str, object], observer: Observer) -> None:
         """Do what is left, in a folder that the caller has reopened."""
 
 

@@ -114,7 +114,7 @@ class SweepView(View):
 
     def finish(self) -> None:
         cells, marks = summary.cells(self.record), self.record.config.provenance
-        tables: dict[str, list[dict[str, Any]]] = {"table.csv": [], "repeats.csv": []}
+        tables: dict[str, list[dict[str, object]]] = {"table.csv": [], "repeats.csv": []}
         for cell in cells:  # a queue's own columns come last, after those of every sweep
             row, findings = cell.row.document(), cell.findings
             fits = {key: row.pop(key, None) for key in _FIT_COLUMNS if findings}
@@ -133,7 +133,7 @@ class SweepView(View):
         self.result.files, self.result.passed = files + self.save_panels(), True
 
 
-def _flat(run: summary.QueuedRun | summary.RunFindings) -> dict[str, Any]:
+def _flat(run: summary.QueuedRun | summary.RunFindings) -> dict[str, object]:
     """Its keys as a table's cells."""
     keys = run.document()
     return keys | {"total_note": keys["total_note"] or "", "warnings": " ".join(keys["warnings"])}

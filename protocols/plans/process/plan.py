@@ -1,7 +1,6 @@
 """Shows every input with every probe, as the tomography of the source does."""
 
 from pathlib import Path
-from typing import Any
 
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
@@ -40,7 +39,7 @@ def measure(source: ConfigSource, target: str | None, out: Path | None, observer
     return launch.start(plan, "process", config, None, out, observer, planned_bench_s=planned_s)
 
 
-def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> None:
     launch.resume(plan, record, changes, observer)
 
 

@@ -1,7 +1,6 @@
 """Shows every pair of a task's probes, a few times over."""
 
 from pathlib import Path
-from typing import Any
 
 from algorithms.states import to_pairs
 from instruments import registry
@@ -17,7 +16,7 @@ from protocols.engine.session import Session
 from protocols.plans.source import schedule, tasks
 from protocols.plans.source.beam import Beam
 from protocols.storage import folder
-from protocols.storage.journal import Observer
+from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
 # Whatever experiment the config describes, both halves show linear holograms of the bare source.
@@ -40,11 +39,11 @@ def measure(what: str, source: ConfigSource, out: Path | None, observer: Observe
         raise BadInput(messages.complain(conflict, source.document().places)) from None
     launch.announce(observer, f"`source {what}` of {config.state.dimension} modes", planned_s)
     out = out or folder.fresh(f"source-{what}")
-    header: dict[str, Any] = {"task": what, "planned_bench_s": planned_s}
+    header: Line = {"task": what, "planned_bench_s": planned_s}
     return launch.start(plan, "source", config, None, out, observer, **header)
 
 
-def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> None:
     launch.resume(plan, record, changes, observer)
 
 

@@ -3,7 +3,6 @@
 import itertools
 import math
 from pathlib import Path
-from typing import Any
 
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict, typed
@@ -16,7 +15,7 @@ MAX_CELLS = 500
 MAX_RUNS = 1_000_000
 
 
-def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, Any], Config]]:
+def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, object], Config]]:
     """Each cell's values by dotted key, and its checked config. The last key varies fastest."""
     document = source.document()
     grid = (document.data.get("sweep") or {}).get("grid") or {}
@@ -46,7 +45,7 @@ def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, Any], Con
     return cells
 
 
-def surprises(source: ConfigSource, cells: list[tuple[dict[str, Any], Config]]) -> list[str]:
+def surprises(source: ConfigSource, cells: list[tuple[dict[str, object], Config]]) -> list[str]:
     """What the user set, but the sweep will not show."""
     overridden = [
         f"The grid overrides --set {key}." for key in source.set_keys if key in cells[0][0]

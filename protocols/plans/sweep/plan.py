@@ -4,7 +4,6 @@ import math
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -42,7 +41,7 @@ def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
     return out
 
 
-def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> None:
     observer = _without_repeats(observer)
     earlier = {k: v for line in record.of_kind("resume") for k, v in line["changes"].items()}
     with folder.appending(record, observer) as log:
@@ -72,7 +71,7 @@ def _cell_folder(sweep_folder: Path, cell: int) -> Path:
     return sweep_folder / "cells" / f"{cell:03d}"
 
 
-def _carry_out(record: Record, log: Journal, changes: dict[str, Any]) -> None:
+def _carry_out(record: Record, log: Journal, changes: dict[str, object]) -> None:
     configs = []
     for index, saved in enumerate(record.header["cells"]):
         snapshot.verify(saved, place := _cell_folder(record.folder, index))
@@ -152,7 +151,7 @@ def _in_batches(
 
 
 def _finish(
-    config: Config, place: Path, changes: dict[str, Any], observer: Observer, slm: str
+    config: Config, place: Path, changes: dict[str, object], observer: Observer, slm: str
 ) -> Record:
     if not (place / journal.NAME).exists():
         tomography.run(config, place, observer, unattended=place.parent.exists(), slm=slm)

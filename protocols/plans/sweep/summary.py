@@ -19,7 +19,7 @@ _THRESHOLD = 0.1  # the infidelity that `exposures_to_90` counts up to
 
 
 class CellResult(Result):
-    params: dict[str, Any]
+    params: dict[str, object]
     """The cell's value of each key of `sweep.grid`."""
     repeats: int
     """How many are done."""
@@ -119,7 +119,7 @@ def _marks(iterations: int) -> NDArray[np.int64]:
 
 @dataclass(frozen=True)
 class Cell:
-    params: dict[str, Any]
+    params: dict[str, object]
     seed: int
     results: list[Line]  # in the order of their repeats, however they came in
 

@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def run(
     return launch.start(plan, "run", config, psi, out, observer, unattended, slm, **states)
 
 
-def carry_on(record: Record, changes: dict[str, Any], observer: Observer) -> None:
+def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> None:
     launch.resume(plan, record, changes, observer)
 
 
