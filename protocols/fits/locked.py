@@ -1,8 +1,10 @@
 """What the lock did during a piece of work, from its journal alone."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import accumulate
 
 from algorithms.lock.quantities import KNOBS, ordered
 from protocols.results import Result
@@ -38,10 +40,10 @@ def summarise(record: Record, left_out: Sequence[Measurement]) -> LockSummary | 
     if not (lines := record.of_kind(rounds.ROLE)):
         return None
     own = [m for m in record.measurements if m.role == rounds.ROLE]
-    held = held_rounds(record)
+    held, locking_s = held_rounds(record), sum(m.settle_s + m.integration_s for m in own)
     return LockSummary(
         rounds=len(lines),
-        time_share=min(sum(m.settle_s + m.integration_s for m in own) / (record.elapsed_s or 1), 1),
+        time_share=locking_s / (bench_time_s(record) or 1),
         lost=sum(line["state"] == rounds.LOST for line in lines),
         left_out=len(left_out),
         position=dict(zip(KNOBS, held[-1].position, strict=True)) if held else None,
@@ -50,15 +52,33 @@ def summarise(record: Record, left_out: Sequence[Measurement]) -> LockSummary | 
 
 def held_rounds(record: Record, start_s: float = 0, since: str | None = None) -> list[HeldRound]:
     """The rounds that held, timed by `time_in_queue`; by default on the work's own clock."""
+    lines, counted_s = [m.line for m in record.measurements], _counted_s(record)
     return [
         HeldRound(
-            at_s=time_in_queue(line["elapsed_s"], line["time"], start_s, since),
+            at_s=time_in_queue(
+                max(line["elapsed_s"], counted_s[bisect(lines, line["line"])]),
+                line["time"],
+                start_s,
+                since,
+            ),
             position=ordered(line["position"], KNOBS).tolist(),
             rate_hz=line["rate_hz"],
         )
         for line in record.of_kind(rounds.ROLE)
         if line["state"] == rounds.HELD
     ]
+
+
+def bench_time_s(record: Record) -> float:
+    """A bench that answers at once has counted for longer than the clock says."""
+    return max(record.elapsed_s, _counted_s(record)[-1])
+
+
+def _counted_s(record: Record) -> list[float]:
+    """The settling and counting so far: 0, and then after each exposure."""
+    return list(
+        accumulate((m.settle_s + m.integration_s for m in record.measurements), initial=0.0)
+    )
 
 
 def time_in_queue(elapsed_s: float, time: str, start_s: float, since: str | None) -> float:

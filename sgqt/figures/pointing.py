@@ -1,5 +1,6 @@
 """Where the lock found the beams, through one piece of work or through a night's queue."""
 
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from algorithms.lock.quantities import KNOBS
-from protocols.fits.locked import HeldRound, held_rounds
+from protocols.fits.locked import HeldRound, bench_time_s, held_rounds
 from protocols.plans.sweep.summary import Timeline
 from protocols.storage.record import Measurement, Record
+from protocols.storage.rounds import HELD, ROLE
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, RED, Panel, canvas, log_scale
 
 # For each panel, its label and its curves: a knob's name, a legend's entry, a colour and dashes.
@@ -34,13 +36,16 @@ def panels(record: Record, left_out: Sequence[Measurement] = ()) -> Iterator[Pan
     if not (held := held_rounds(record)):
         return
     figure, axes = canvas(len(_PANELS) + 1, 1, (5.4, 5.2), sharex=True)
-    unit, per = _time_unit(record.elapsed_s)
+    unit, per = _time_unit(total_s := bench_time_s(record))
     _draw_pointing(axes[:-1], held, per)
     _draw_rates(axes[-1], {"": [(each.at_s, each.rate_hz) for each in held]}, per)
-    ends = [0, *(each.at_s for each in held), record.elapsed_s]
-    for after in set(np.searchsorted(ends[:-1], [m.elapsed_s for m in left_out]).tolist()):
+    ends = [0, *(each.at_s for each in held), total_s]
+    lines = [line["line"] for line in record.of_kind(ROLE) if line["state"] == HELD]
+    for before in {bisect(lines, m.line) for m in left_out}:
         for each in axes:
-            each.axvspan(ends[after - 1] / per, ends[after] / per, color="#fbe9dc", lw=0, zorder=0)
+            each.axvspan(
+                ends[before] / per, ends[before + 1] / per, color="#fbe9dc", lw=0, zorder=0
+            )
     axes[-1].set(xlabel=f"bench time ({unit})", xlim=(0, None))
     figure.align_ylabels()
     caption = f"{CAPTION} The rate is the mean of its patterns."

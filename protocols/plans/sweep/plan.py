@@ -119,7 +119,9 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
     """The run's fit and its lock's rounds, so that showing a night needs no run's journal."""
     result, held = summarise_run(run), locked.held_rounds(run, start_s, since)
     findings = summary.RunFindings(
-        ended_s=locked.time_in_queue(run.elapsed_s, run.measurements[-1].time, start_s, since),
+        ended_s=locked.time_in_queue(
+            locked.bench_time_s(run), run.measurements[-1].time, start_s, since
+        ),
         total_note="It is too large to fit in passing; use `sgqt fit`.",
         left_out=result.lock.left_out if result.lock else 0,
     )

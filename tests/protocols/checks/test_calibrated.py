@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from protocols.checks import calibrated as checks
+from protocols.config.load import load_config
 from tests.support.helpers import cli, sets
 from tests.support.locked import calibrated, edit, knock, words
 
@@ -17,8 +19,14 @@ def locked(in_scratch_folder):
 
 
 def check(*settings, code):
-    checks = cli("check", *words(*settings), code=code).json["checks"]
-    return {c["name"]: c["detail"] for c in checks if c["passed"] == (code == 0)}
+    tried = cli("check", *words(*settings), code=code).json["checks"]
+    return {c["name"]: c["detail"] for c in tried if c["passed"] == (code == 0)}
+
+
+def of_the_file(*settings, passed):
+    """The checks that need no light, which spares their tests the simulation."""
+    config = load_config(Path("bench.yaml"), ["calibration=cal.yaml", *settings], True)
+    return {c.name: c.detail for c in checks.of_the_file(config) if c.passed == passed}
 
 
 def test_a_healthy_bench_passes_and_nothing_is_written():
@@ -62,9 +70,9 @@ def test_with_an_unknown_target_a_failure_first_suspects_the_element():
 
 
 def test_an_edited_key_voids_the_lock_and_the_model_but_other_modes_do_not():
-    failed = check("slm.psi.grating_period_px=9", code=3)
+    failed = of_the_file("slm.psi.grating_period_px=9", passed=False)
     assert "grating_period_px" in failed["lock"] and "grating_period_px" in failed["model"]
-    assert "for the modes" in check("state.modes=[0, 1]", code=0)["model"]
+    assert "for the modes" in of_the_file("state.modes=[0, 1]", passed=True)["model"]
 
 
 def test_a_rejected_model_fails():
@@ -76,10 +84,10 @@ def test_a_failed_step_stands_in_the_file_until_a_later_one_passes():
     edit(lambda data: data.pop("models"))
     flat = sets("simulation.pair_rate_hz=0", "guard.min_singles_hz=0", "lock.every_s=0")
     cli("calibrate", "model", "bench.yaml", "--dry-run", "-o", "cal.yaml", *flat, code=3)
-    assert "`calibrate model` failed" in check(code=3)["calibration"]
-    assert "calibration" in check("state.encoding=phase", code=0)
+    assert "`calibrate model` failed" in of_the_file(passed=False)["calibration"]
+    assert "calibration" in of_the_file("state.encoding=phase", passed=True)
     edit(lambda data: data["steps"].update(refresh={"time": "2999-01-01T00:00:00.000+00:00"}))
-    assert "calibration" in check(code=0)
+    assert "calibration" in of_the_file(passed=True)
 
 
 def test_a_real_calibration_is_not_held_against_a_dry_run():
@@ -91,7 +99,7 @@ def test_without_a_lock_a_moved_beam_and_a_stale_model_fail():
     calibrated(2)
     assert "within 0." in check(code=0)["beams"]
     assert "σ beam is about -" in check(knock(sigma={"shift_px": [0, -65]}), code=3)["beams"]
-    assert "stale" in check("simulation.idle_hours=24", code=3)["model"]
+    assert "stale" in of_the_file("simulation.idle_hours=24", passed=False)["model"]
 
 
 def test_lost_pairs_fail_although_the_beams_are_in_place():
