@@ -31,7 +31,7 @@ def in_natural_units(mean_squares: Real, waist_px: float) -> Real:
 
 
 def in_tolerances(rms: Real) -> Real:
-    return rms / [motion.tolerance for motion in MOTIONS.values()]
+    return rms / np.array([motion.tolerance for motion in MOTIONS.values()], float)
 
 
 def pointing_directions(orders: Real, ket: Complex, rms: Real) -> Complex:

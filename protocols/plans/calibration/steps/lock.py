@@ -90,9 +90,11 @@ def _round(
     scanner: Scanner, rows: list[Signal], nudge: dict[str, float] | None = None, whole: bool = False
 ) -> Signals:
     def expose(shots: Sequence[Shot]) -> list[tuple[float, float, float]]:
+        steady = replace(shots[0].steady, lit=False)  # darkness fails a scan, and does not pause it
         scan = {"signal": shots[0].steady.name} | (nudge or {})
         own = [
-            replace(s, role="probe", notes={"scan": scan}, counter=scanner.counter) for s in shots
+            replace(s, role="probe", notes={"scan": scan}, counter=scanner.counter, steady=steady)
+            for s in shots
         ]
         return [(r.coincidences, r.accidentals, r.integration_s) for r in scanner.measure_each(own)]
 
@@ -118,7 +120,7 @@ def _slopes(scanner: Scanner, rows: list[Signal]) -> Real:
         change, variances = behind.values - ahead.values, ahead.variances + behind.variances
         real = change**2 > REAL_SLOPE**2 * variances
         if not real.any():
-            raise NoFit(f"the signals are too weak to hold {name}")
+            raise NoFit(f"there is no signal that follows {name}")
         slopes[:, knob] = real * change / (2 * nudges[knob])
         if name == "turn_deg":
             middle, alone = (ahead.values + behind.values) / 2, np.equal(NAMES, name)

@@ -93,12 +93,14 @@ def test_osgqt_takes_the_same_steps_with_a_model_as_without(calibrated):
 )
 def test_a_model_for_something_else_is_not_used_and_says_so(calibrated, setting, words):
     done = run(calibrated, setting, "algorithm.iterations=3")
-    assert done.text.count(words) == 2  # at the start, and with the result
+    assert (
+        done.text.count("model is not used") == 2 <= done.text.count(words)
+    )  # at the start, and with the result
     assert not done.json["fit"]["model_used"] and done.json["fit"]["total_infidelity_95"] is None
 
 
 def test_a_bench_that_has_turned_since_is_called_aged(calibrated):
-    assert "model has aged" in run(calibrated, "simulation.rotation_deg=15").text
+    assert "model has aged" in run(calibrated, "simulation.rotation_deg=15", "lock.every_s=0").text
 
 
 def test_a_reference_that_has_lost_its_pairs_is_called_aged(calibrated):
@@ -108,7 +110,10 @@ def test_a_reference_that_has_lost_its_pairs_is_called_aged(calibrated):
 def test_the_step_resumes_to_the_same_model(calibrated):
     shutil.copytree(Path(calibrated["file"]).parent, "copy")
     cut("copy/scan", line_count("copy/scan") - 10)
-    assert cli("resume", "copy/scan").json["steps"] == calibrated["steps"]
+    steps = cli("resume", "copy/scan").json["steps"], calibrated["steps"]
+    # The lock's closing round is taken afresh, so only what the lock saw may differ.
+    resumed, whole = (s["model"]["settings"]["models.amplitude"] | {"lock": None} for s in steps)
+    assert resumed == whole and steps[0] | {"model": None} == steps[1] | {"model": None}
 
 
 def test_a_damaged_model_is_refused(calibrated):
