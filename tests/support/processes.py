@@ -26,9 +26,9 @@ def noisy_gate(rng, size, noise=0.1):
     return unitary_group.rvs(size, 2, rng) * np.sqrt([1 - noise, noise])[:, None, None]
 
 
-def counts_of(rng, kraus, pairs):
-    """The inputs, the probes and their counts, for all pairs of the standard sets."""
-    inputs, probes = all_pairs(len(kraus[0]))
+def counts_of(rng, kraus, pairs, rows=None):
+    """The inputs, the probes and their counts; by default for all pairs of the standard sets."""
+    inputs, probes = rows or all_pairs(len(kraus[0]))
     chances = sum(np.abs(np.vecdot(probes, inputs @ k.T)) ** 2 for k in kraus)
     return inputs, probes, rng.poisson(pairs * chances).astype(float)
 
