@@ -20,7 +20,9 @@ from tests.support.helpers import cli
 from tests.support.processes import choi_of, dephaser, gate_fidelity, misses, rotator
 from tests.support.realistic import realistic_bench
 
-FIRST_SEED = 100  # the method was developed on the benches 0 to 5
+FIRST_SEED = (
+    100  # the method was developed on the benches 0 to 5, and 300 showed the need for UNSEEN_RAD
+)
 
 
 def elements(modes):

@@ -87,7 +87,9 @@ def compare(noise, rng):
 
 
 if __name__ == "__main__":
-    row("noise", "fit", "time", "over the likeliest", "over all ours", "infidelity to ours, at most")
+    row(
+        "noise", "fit", "time", "over the likeliest", "over all ours", "infidelity to ours, at most"
+    )
     with threadpool_limits(1):
         for share in (0, 0.1):
             compare(share, np.random.default_rng(0))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from instruments.user_files import inputs
+from instruments.user_files.operators import as_text
 from protocols.fits import learning, table
 
 
@@ -21,7 +22,9 @@ def fit_table(
     probes: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """What `sgqt fit TABLE --json` prints. Each argument is the option of that name."""
-    if target is not None and not isinstance(target, str):
+    if target is not None and np.ndim(target) == 2 and min(np.shape(target)) > 1:  # an operator
+        target = as_text(np.asarray(target).tolist())
+    elif target is not None and not isinstance(target, str):
         target = ", ".join(
             f"{c.real!r}{c.imag:+}i" for c in np.asarray(target, complex).ravel().tolist()
         )

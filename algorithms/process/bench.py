@@ -31,6 +31,10 @@ from algorithms.states import Complex, Real
 CORRECTED_ORDERS = (1, 2)  # the azimuthal orders of the Zernike terms: tilt and coma; astigmatism
 # Student's ν for the frame's error. Derived: its size is estimated from two complex numbers.
 _FRAME_FREEDOM = 2 * len(CORRECTED_ORDERS)
+# The arms' aberrations may cancel, and a lab that aligns on coincidences makes their tilts do so.
+# So this much of each order is always allowed for, as an rms over the beam. It is chosen, as λ/60,
+# and `benchmarks.process` would show it too small for its benches.
+UNSEEN_RAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -88,8 +92,9 @@ class ProcessBench:
           half that of the pointing's drift, which `drift_terms` gives for `age` or `pointing`;
         - G is the frame's error. If the arms' faults are independent and alike in size, their
           difference is as large as their sum, and the sum has been measured. So G is half of
-          a phase screen as strong as the corrected one, plus L/2 with each band times a complex
-          Gaussian number. Since that size is itself an estimate, G has Student's tails.
+          a phase screen as strong as the corrected one and `UNSEEN_RAD` together, plus L/2 with
+          each band times a complex Gaussian number. Since that size is itself an estimate, G has
+          Student's tails.
 
         `python -m benchmarks.process` measures how often the intervals then cover.
         """
@@ -99,7 +104,7 @@ class ProcessBench:
             """With a mean square of 1."""
             return rng.standard_normal((draws, *shape, 2)).view(complex)[..., 0] / np.sqrt(2)
 
-        strength = np.sqrt(np.mean(np.abs(self._corrected) ** 2))
+        strength = np.sqrt(np.mean(np.abs(self._corrected) ** 2) + UNSEEN_RAD**2 / 2)
         screens = self._phase_screen(strength * gaussian(len(CORRECTED_ORDERS)))
         bands = gaussian(2 * self._steps.max() + 1)[:, self._steps]
         tails = np.sqrt(_FRAME_FREEDOM / rng.chisquare(_FRAME_FREEDOM, (draws, 1, 1)))

@@ -9,6 +9,7 @@ from instruments.user_files.tables.reader import SpiralTable, Table, read_table
 from instruments.user_files.tables.target import parse_target
 from protocols.fits import groups, mixed, pooling, pure, readings, through_probes
 from protocols.fits.groups import GroupFit, GroupFits
+from protocols.fits.process_table import ProcessReport, process_of
 from protocols.fits.results import FitReport, StateFit, TableReading
 from protocols.fits.spiral_table import TableSpectrum, spectrum_of
 from protocols.storage.probes_file import Probes
@@ -20,13 +21,15 @@ def fit_table(
     counts: str | None = None,
     by: str | None = None,
     probes: Path | None = None,
-) -> FitReport | TableSpectrum | GroupFits:
+) -> FitReport | TableSpectrum | GroupFits | ProcessReport:
     """`counts` and `by` choose columns, and `probes` is a file that `sgqt learn` wrote."""
     table = read_table(path, counts, by)
     if isinstance(table, SpiralTable):
         if probes:
             raise BadInput(f"{path} gives a spectrum, and no state; leave out --probes.")
         return spectrum_of(table)
+    if table.has_several_inputs and by is None and probes is None:
+        return process_of(path, table, target)
     learnt = through_probes.read_for(table, probes) if probes else None
     if by is None:
         table.warnings[:0] = pooling.check(path, table)
@@ -52,7 +55,8 @@ def _fit_one(
     if table.has_several_inputs:
         raise BadInput(
             f"{path}: the rows from line {table.lines[0]} on have several inputs. To fit each "
-            "state by itself, give --by a column that tells them apart."
+            "state by itself, give --by a column that tells them apart. To fit a process, give "
+            "neither --by nor --probes, and a table of that process alone."
         )
     psi = _target(table, target)
     result, poor = through_probes.fit(table, probes, psi) if probes else _as_designed(table, psi)

@@ -10,13 +10,16 @@ from sgqt.cli.common import PATH, Document, command, counts_option
 
 if TYPE_CHECKING:
     from protocols.fits.groups import GroupFits
+    from protocols.fits.process_table import ProcessReport
     from protocols.fits.results import FitReport
     from protocols.fits.spiral_table import TableSpectrum
 
 
 @command
 @click.argument("source", metavar="RUN|TABLE.csv", type=PATH)
-@click.option("--target", metavar="1,0,0,1i", help="The state to compare with, in any scale.")
+@click.option(
+    "--target", metavar="1,0,0,1i", help="The state, or a process's operator, to compare with."
+)
 @counts_option
 @click.option("--by", metavar="COLUMN", help="Fit each of this column's values by itself.")
 @click.option("--probes", type=PATH, metavar="FILE", help="Use the probes that `learn` wrote.")
@@ -29,7 +32,11 @@ def fit(
     probes: Path | None,
     figures: Path | None,
 ) -> Document:
-    """Fit a pure state and a density matrix to a run, or to a table of projectors and counts."""
+    """Fit a pure state and a density matrix to a run, or to a table of projectors and counts.
+
+    A table with several inputs gives a process, and so does a folder of `sgqt process`.
+    """
+    from protocols.fits.process_table import ProcessReport
     from protocols.storage import journal
 
     of_tables = {"--counts": counts, "--by": by, "--probes": probes}
@@ -48,6 +55,8 @@ def fit(
         raise BadInput(f"{given[0]} is for a table, and {source} is no table; leave it out.")
     else:
         result = _of_run(source, target)
+    if isinstance(result, ProcessReport):
+        return _show_process(source, result, figures)
     if figures and (matrix := result.fit.mixture.mixed):
         from sgqt.figures import density, style
         from sgqt.views import fits
@@ -60,14 +69,17 @@ def fit(
     return result.document()
 
 
-def _of_run(folder: Path, target: str | None) -> "FitReport":
+def _of_run(folder: Path, target: str | None) -> "FitReport | ProcessReport":
     from instruments.user_files.tables.target import parse_target
     from protocols.fits.results import FitReport, OtherBasis
     from protocols.plans import kinds
+    from protocols.plans.process.summary import refitted
     from protocols.plans.tomography import fitting
     from protocols.storage import record
 
-    run = kinds.require(record.read(folder), "run")
+    if (run := record.read(folder)).protocol == "process":
+        return refitted(run, target)
+    kinds.require(run, "run")
     state, marks = run.config.state, run.config.provenance
     if target is None:
         fit = fitting.described(run)
@@ -104,6 +116,28 @@ def _show(source: Path, result: "FitReport") -> None:
     rows += [("wrote", file) for file in result.figures or []]
     terminal.show_facts(row for row in rows if row[1])
     terminal.show_warnings(fit.warnings)
+
+
+def _show_process(source: Path, result: "ProcessReport", figures: Path | None) -> Document:
+    from sgqt.cli import terminal
+    from sgqt.views import fits, process
+    from sgqt.views.phrases import headed, marks
+
+    if figures:
+        from sgqt.figures import style
+        from sgqt.figures.process import panels
+
+        result.figures = []
+        for panel in panels(result.process, result.modes):
+            figure = style.marked(panel.figure, marks(result.provenance))
+            result.figures += style.save(figure, figures / panel.name, ("png", "pdf"), 300)
+    terminal.say(headed(f"Process of {source}", result.provenance), "bold")
+    terminal.table(*process.operator(result.process, result.modes))
+    rows = [*process.facts(result.process), ("convention", result.direction)]
+    written = [("wrote", file) for file in result.figures or []]
+    terminal.show_facts([*rows, *fits.reading(result.table), *written])
+    terminal.show_warnings(result.warnings)
+    return result.document()
 
 
 def _show_spectrum(source: Path, result: "TableSpectrum", figures: Path | None) -> Document:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from algorithms.bases.oam import Oam
 from protocols.fits.process import Process
 from protocols.plans.process.summary import ProcessSummary
 from sgqt.views.base import View
@@ -99,7 +98,7 @@ class ProcessView(View):
         by_mode, by_pair = ("mode", "mode_in"), ("pair", "pair_column")
         data |= {name: (name, pairs) for name in by_pair}
         data |= {
-            "mode_in": ("mode_in", list(basis.charges) if isinstance(basis, Oam) else basis.labels),
+            "mode_in": ("mode_in", basis.names),
             "limit": ("limit", ["low", "high"]),
             "operator": (by_mode, process.operator_array, {"convention": self.summary.convention}),
             "operator_radius_95": (by_mode, process.operator_radius_95),

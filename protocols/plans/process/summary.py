@@ -1,5 +1,6 @@
 """The result of a measurement of a process, from its journal alone."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,10 +9,12 @@ from algorithms.bases.base import Mode
 from algorithms.process.bench import ProcessBench
 from algorithms.process.intervals import DRAWS
 from algorithms.states import Complex
+from instruments.errors import BadInput
 from protocols.config import learnt
 from protocols.fits import mixed, process
 from protocols.fits.pointing import assess
 from protocols.fits.process import Process
+from protocols.fits.process_table import ProcessReport
 from protocols.plans.process import setting
 from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.tasks import tomography
@@ -23,7 +26,8 @@ from protocols.storage.record import Record
 
 _WITH_MODEL = (
     "shot noise, the bench model's verified error, the drift expected since, and the unknown "
-    "share of the aberrations on each side of the element, taking the arms' as independent. "
+    "share of the aberrations on each side of the element, taken to be of the size that the "
+    "calibration corrected, and 0.1 rad more. "
     "A beam that was knocked, or that the element moves, counts as the element's doing"
 )
 _CONVENTIONS = {
@@ -83,6 +87,21 @@ def summarise(record: Record) -> ProcessSummary:
         measurements=len(record.measurements),
         elapsed_s=record.elapsed_s,
         planned_bench_s=record.header["planned_bench_s"],
+    )
+
+
+def refitted(record: Record, target: str | None) -> ProcessReport:
+    """For `sgqt fit`, whose `target` replaces the config's."""
+    config = record.config if target is None else setting.with_target(record.config, target)
+    fit = findings(counted(replace(record, config=config)))
+    if fit.process is None:
+        raise BadInput(f"{record.folder} gives no process, as {fit.no_process_fit}.")
+    return ProcessReport(
+        modes=config.state.modes,
+        provenance=config.provenance,
+        direction=_CONVENTIONS[config.process.arm],
+        process=fit.process,
+        warnings=fit.warnings,
     )
 
 

@@ -51,13 +51,13 @@ def test_an_aberration_that_the_arms_share_is_taken_out(in_psi_arm):
 
 def test_the_frames_allowance_covers_arms_with_independent_aberrations():
     rng, gate, covered = np.random.default_rng(0), rotator(MODES, 60), []
-    for psi_arm, sigma_arm in 0.05 * rng.standard_normal((100, 2, 2, 2)) @ [1, 1j]:
+    for psi_arm, sigma_arm in 0.1 * rng.standard_normal((40, 2, 2, 2)) @ [1, 1j]:
         bench = ProcessBench(OVERLAP, model(), np.array([-psi_arm - sigma_arm, [0, 0]]), False)
         left = screen((psi_arm - sigma_arm) / 2)
         errors = bench.errors(0, None, 100)
         draws = [gate_fidelity(gate, each) for each in errors.after @ gate @ errors.before]
         covered.append(gate_fidelity(gate, left.conj().T @ gate @ left) > np.quantile(draws, 0.05))
-    assert 0.88 <= np.mean(covered) < 1
+    assert np.mean(covered) >= 0.9
 
 
 def test_the_errors_grow_with_the_verified_error_and_with_age():

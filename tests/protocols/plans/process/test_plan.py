@@ -52,6 +52,9 @@ def test_it_resumes_reports_and_exports():
     stopped = cli("show", "run").json
     assert stopped["process"] is None and "not finished" in stopped["no_process_fit"]
     assert cli("resume", "run").json["process"] == whole["process"]
+    assert cli("fit", "run", "--target", "shift").json["process"]["fidelity"] == pytest.approx(
+        0.5, abs=0.02
+    )
     page = Path(cli("report", "run").json["file"]).read_text(encoding="utf-8")
     assert "Transfer matrix" in page and "Operator" in page and "statistical errors only" in page
     cli("export", "run", "-o", "run.nc")
