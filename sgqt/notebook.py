@@ -27,8 +27,8 @@ class Folder(_SystemPath):
         if not (self / journal.NAME).is_file():
             return None
         from sgqt.figures.style import render
+        from sgqt.phrases import headed
         from sgqt.views import view_of
-        from sgqt.views.phrases import headed
 
         view = view_of(record.read(Path(self)))
         view.catch_up()

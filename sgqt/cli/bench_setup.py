@@ -41,7 +41,7 @@ def check(config: Path, settings: tuple[str], dry_run: bool) -> Document:
     from protocols.checks import readiness
     from protocols.config.load import load_run
     from sgqt.cli.terminal import say, show_facts
-    from sgqt.views.phrases import duration, headed
+    from sgqt.phrases import duration, headed
 
     result = readiness.check(load_run(config, settings, dry_run))
     say(headed(config, result.provenance), "bold")

@@ -8,7 +8,7 @@ from protocols.plans.calibration import comparison
 from protocols.plans.calibration.comparison import CalibrationState, Change
 from sgqt.cli import terminal
 from sgqt.cli.common import Document
-from sgqt.views.phrases import moment, with_error
+from sgqt.phrases import moment, with_error
 
 _SIMULATED = " (SIMULATED)"
 

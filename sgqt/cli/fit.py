@@ -59,8 +59,8 @@ def fit(
         return _show_process(source, result, figures)
     if figures and (matrix := result.fit.mixture.mixed):
         from sgqt.figures import density, style
+        from sgqt.phrases import marks
         from sgqt.views import fits
-        from sgqt.views.phrases import marks
 
         panel = density.panel(matrix, fits.labels(result))
         figure = style.marked(panel.figure, marks(result.provenance))
@@ -97,8 +97,8 @@ def _of_run(folder: Path, target: str | None) -> "FitReport | ProcessReport":
 
 def _show(source: Path, result: "FitReport") -> None:
     from sgqt.cli import terminal
+    from sgqt.phrases import headed
     from sgqt.views import fits, mixed
-    from sgqt.views.phrases import headed
 
     fit = result.fit
     terminal.say(headed(f"Fit of {source}", result.provenance), "bold")
@@ -120,8 +120,8 @@ def _show(source: Path, result: "FitReport") -> None:
 
 def _show_process(source: Path, result: "ProcessReport", figures: Path | None) -> Document:
     from sgqt.cli import terminal
+    from sgqt.phrases import headed, marks
     from sgqt.views import fits, process
-    from sgqt.views.phrases import headed, marks
 
     if figures:
         from sgqt.figures import style
@@ -142,7 +142,7 @@ def _show_process(source: Path, result: "ProcessReport", figures: Path | None) -
 
 def _show_spectrum(source: Path, result: "TableSpectrum", figures: Path | None) -> Document:
     from sgqt.cli import terminal
-    from sgqt.views.phrases import with_error
+    from sgqt.phrases import with_error
     from sgqt.views.source import spectrum_facts
 
     terminal.say(f"Spiral spectrum of {source}, with {result.correlation}", "bold")

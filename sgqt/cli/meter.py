@@ -9,7 +9,7 @@ from protocols.config.schema import Config
 from protocols.results import Provenance
 from protocols.storage.journal import Line
 from sgqt.cli.terminal import console
-from sgqt.views.phrases import headed
+from sgqt.phrases import headed
 
 _BAR = 50
 

@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from protocols.storage.listing import Progress, Row
+from sgqt.phrases import headed, marks, percent, with_failures
 from sgqt.views.base import View
-from sgqt.views.phrases import headed, marks, percent, with_failures
 
 _LABEL_WIDTH = 24
 

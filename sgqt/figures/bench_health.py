@@ -11,7 +11,7 @@ from protocols.storage.record import Record
 from protocols.storage.rounds import ROLE
 from sgqt.figures.progress import dots
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, canvas, legend
-from sgqt.views.phrases import duration
+from sgqt.phrases import duration
 
 
 def readings(record: Record) -> Figure:

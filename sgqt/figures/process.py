@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from protocols.fits.process import Process
 from sgqt.figures.density import parts
 from sgqt.figures.style import Panel, canvas, compressed
-from sgqt.views.phrases import at_most
+from sgqt.phrases import at_most
 
 _MOST_NUMBERED = 7
 

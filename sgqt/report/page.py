@@ -11,8 +11,9 @@ from protocols.storage import rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
+from sgqt import phrases
 from sgqt.figures import style
-from sgqt.views import phrases, view_of
+from sgqt.views import view_of
 from sgqt.views.procedure import origin
 
 _TEMPLATES = Environment(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from protocols.plans.kinds import Outcome, outcome
 from protocols.storage.folder import how_to_continue
 from protocols.storage.record import Record
-from sgqt.views.phrases import Facts, Table, Variables, marks
+from sgqt.phrases import Facts, Table, Variables, marks
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel

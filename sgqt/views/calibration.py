@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols.plans.calibration.summary import CalibrationSummary
+from sgqt.phrases import Facts, Table, Variables, duration, with_error, with_failures
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Table, Variables, duration, with_error, with_failures
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel

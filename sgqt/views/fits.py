@@ -8,7 +8,7 @@ from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
 from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
-from sgqt.views.phrases import Facts, Table, at_most, chi2, percent, with_error
+from sgqt.phrases import Facts, Table, at_most, chi2, percent, with_error
 
 PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",

@@ -4,7 +4,7 @@ from statistics import fmean, median
 
 from protocols.fits.groups import GroupFits
 from protocols.fits.results import Interval, StateFit
-from sgqt.views.phrases import Facts, Table, at_most, percent
+from sgqt.phrases import Facts, Table, at_most, percent
 
 
 def table(result: GroupFits) -> Table:

@@ -3,7 +3,7 @@
 from statistics import median
 
 from protocols.fits.learning import LearntProbes
-from sgqt.views.phrases import Facts, at_most, percent
+from sgqt.phrases import Facts, at_most, percent
 
 
 def facts(result: LearntProbes) -> Facts:

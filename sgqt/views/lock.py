@@ -8,7 +8,7 @@ from algorithms.lock.quantities import KNOBS, describe_move, ordered
 from protocols.config import locking
 from protocols.fits.locked import HeldRound, LockSummary
 from protocols.storage.record import Record
-from sgqt.views.phrases import Facts, Variables, duration
+from sgqt.phrases import Facts, Variables, duration
 
 
 def facts(lock: LockSummary | None, has_fit: bool = True) -> Facts:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from protocols.fits.results import DensityMatrix, Interval, Mixture
-from sgqt.views.phrases import Facts, Table, Variables, chi2
+from sgqt.phrases import Facts, Table, Variables, chi2
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
 _UNCHECKED = (

@@ -8,9 +8,9 @@ import numpy as np
 
 from protocols.fits.process import Process
 from protocols.plans.process.summary import ProcessSummary
+from sgqt.phrases import Facts, Table, Variables, at_most, chi2, duration
 from sgqt.views.base import View
 from sgqt.views.mixed import caution, with_interval
-from sgqt.views.phrases import Facts, Table, Variables, at_most, chi2, duration
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.source import psi_columns
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.states import Complex
 from protocols.storage.record import Record
-from sgqt.views.phrases import Variables
+from sgqt.phrases import Variables
 
 
 def psi_columns(record: Record, states: Sequence[Complex | None]) -> Variables:

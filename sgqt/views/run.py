@@ -11,9 +11,9 @@ from algorithms.fitting.result import Fit
 from protocols.plans.kinds import Outcome
 from protocols.plans.tomography import fitting
 from protocols.plans.tomography.summary import RunSummary, fidelities
+from sgqt.phrases import Facts, Table, Variables, duration, percent
 from sgqt.views import fits, lock, mixed
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Table, Variables, duration, percent
 from sgqt.views.procedure import calibrated, measuring, tomography
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ import numpy as np
 
 from protocols.fits import locked
 from protocols.plans.scan.summary import ROW, SERIES, ScanSummary
+from sgqt.phrases import Facts, Table, Variables, duration
 from sgqt.views import lock
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Table, Variables, duration
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
 

@@ -8,9 +8,9 @@ import numpy as np
 from protocols.fits import locked
 from protocols.plans.script.summary import ScriptSummary, answered
 from protocols.storage.record import Measurement
+from sgqt.phrases import Facts, Table, Variables, duration
 from sgqt.views import lock
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Table, Variables, duration
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
 

@@ -14,9 +14,9 @@ from protocols.plans.source.counts import psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.storage.record import Record
+from sgqt.phrases import Facts, Table, Variables, duration, with_error
 from sgqt.views import lock, mixed
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Table, Variables, duration, with_error
 from sgqt.views.procedure import calibrated, measuring
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from algorithms.encodings import ENCODINGS
 from instruments.errors import BadInput
 from protocols.plans.sweep import summary
+from sgqt.phrases import Facts, Table, Variables, at_most, duration, percent
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock
 from sgqt.views.base import View
-from sgqt.views.phrases import Facts, Table, Variables, at_most, duration, percent
 from sgqt.views.procedure import calibrated, measuring
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from algorithms.bases.oam import Oam
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
-from sgqt.views.phrases import Facts, duration
+from sgqt.phrases import Facts, duration
 
 
 def modes(record: Record) -> Facts:

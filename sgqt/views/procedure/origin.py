@@ -1,7 +1,7 @@
 """Where the numbers come from: the instruments or a simulation, and the software."""
 
 from protocols.storage.record import Record
-from sgqt.views.phrases import Facts, moment
+from sgqt.phrases import Facts, moment
 
 _NUMERICAL = ("sgqt", "python", "numpy", "scipy")
 

@@ -4,8 +4,8 @@ from pydantic import BaseModel
 
 from protocols.fits.results import StateFit
 from protocols.storage.record import Record
+from sgqt.phrases import Facts, at_most
 from sgqt.views.fits import PROFILES
-from sgqt.views.phrases import Facts, at_most
 
 
 def method(record: Record) -> Facts:
