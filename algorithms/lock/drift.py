@@ -23,8 +23,12 @@ class Drift:
 def measure_drift(steps: Real, variances: Real, seconds: Real) -> Drift:
     """The most drift that a series of rounds allows, at one standard error.
 
-    The velocity is v = Σ step / Σ t. The walk's D = walk² comes from the steps' scatter,
-    Σ (step − v·t)² = D·Σ t + Σ variance, whose standard error is √(2/n) of itself.
+    The velocity is v = Σ step / Σ t. The walk's D = walk² comes from the steps' scatter S,
+    which is no less than their noise N = Σ variance, and has a standard error of √(2/n)·S:
+
+        S = max(Σ (step − v·t)²·n/(n − 1), N),   D = (S·(1 + √(2/n)) − N) / Σ t
+        speed² = v² + mean(variance)/(Σ t)² + D/Σ t
+
     A wavefront, which has no knob, is taken to stay as it is: only a later round can show that
     it has not, which is why `check` follows an unknown photon's run.
 

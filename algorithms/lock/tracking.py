@@ -9,8 +9,9 @@ from algorithms.lock.signals import Error
 from algorithms.states import Real
 
 # The walk that the filter expects between two rounds, as a share of a motion's tolerance. It sets
-# only how many rounds are averaged, which is three or four at 10,000 pairs/s. Faster motion
-# passes `JUMP` and is followed at once, and the bound uses the errors as measured.
+# how many rounds are averaged, which is three or four at 10,000 pairs/s, and so the variance that
+# is `left`. That variance leaves out the lag behind a steady creep, which shows in `strayed`.
+# Faster motion passes `JUMP`, and is followed at once. Chosen; see benchmarks/lock.py.
 WALK = 0.08
 JUMP = 3  # standard deviations
 SEEN = 2  # times its noise's mean square, above which a watched motion counts as real
@@ -44,8 +45,10 @@ class Track:
     def left(self, set_point_variances: Real) -> Real:
         """The mean square error of each motion just after a correction, (6,).
 
-        With a knob that is the filter's variance. Without one it is the position itself, less
-        what the noise of the filter and of the set points, (11,), would explain.
+        With a knob that is the filter's variance; the set points' own error is left out, as the
+        model was learnt at those set points. Without a knob it is the position itself, less what
+        the noise of the filter and of the set points, (11,), would explain. So a change of the
+        wavefront that is within that noise counts as none.
         """
         noise = by_motion(self.variances + set_point_variances)
         watched = np.maximum(by_motion(self.position**2) - SEEN * noise, 0)

@@ -82,7 +82,8 @@ class Learner:
         targets: (exposures, d), the ψ of each row of `data`.
         data: the probes and their counts. The rows are taken to be evenly spread in time.
         locked: whether a lock held the pointing. τ is then 0 in the amplitude, or the fit would
-            take the lock's noise for a drift and carry it on to the calibration's end.
+            take the lock's noise for a drift and carry it on to the calibration's end. δ then keeps
+            its prior, and the lock's own figures replace it in the bound.
     """
 
     def __init__(

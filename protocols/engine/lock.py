@@ -6,7 +6,6 @@ pointing from then on, so a resume takes up exactly the pointing that it left.
 
 import os
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -70,6 +69,7 @@ class Lock:
         self._pairs = 1 + max((k for series, k in record.groups if series == ROLE), default=-1)
         self._state: str | None = None  # of this session's latest round
         self._round_at_s, self._counted_s, self._wait_s = clock.now(), 0.0, 0.0
+        self._told_unwritable = False
         self._drawn: tuple[Track, SlmSettings, SlmSettings] | None = None
 
     def pointed(self, slm: SlmSettings) -> SlmSettings:
@@ -180,7 +180,11 @@ class Lock:
         message = (
             f"The lock cannot find the beams, as {cause}. The work goes on without it. {_MEND}"
         )
-        self._note(LOST, latest, message=message)
+        line = self._note(LOST, latest, message=message)
+        # Later work without a lock must not trust the place where the beams were last held.
+        lost = {"left": self.last.left, "changed": "the lock could not find the beams"}
+        self.last = self._as_last(line | lost)
+        self._leave(self.last)
         return None
 
     def _move(self, error: Error) -> None:
@@ -233,10 +237,15 @@ class Lock:
         return LastLock(**fix, time=line["time"], bench_s=bench_s)
 
     def _leave(self, last: LastLock) -> None:
-        """For the next work to start from. Without it, that work only searches for longer."""
+        """For the next work to start from, and to know of a change of the bench."""
         if (path := self._config.lock.last_file) and os.path.isdir(Path(path).parent):
-            with suppress(StorageFault):
+            try:
                 write_file(Path(path), last.model_dump_json(indent=1))
+            except StorageFault as fault:
+                if not self._told_unwritable:
+                    mend = "Run `sgqt calibrate refresh` before you measure an unknown photon."
+                    self._log("notice", message=f"The last lock was not kept. {fault} {mend}")
+                self._told_unwritable = True
 
 
 def lock_overhead(config: Config) -> float:

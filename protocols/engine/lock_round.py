@@ -19,6 +19,7 @@ Expose = Callable[[Sequence[Shot]], Sequence[tuple[float, float, float]]]
 # In ln(rate), beyond the noise. Errors within the tolerances change a pattern's brightness by a
 # few percent. A ripple that has slipped by a period, or a beam off its aperture, halves it.
 CHANGED, ASTRAY = 0.15, 0.6
+MOVED_SIGMAS = 4  # a false jump costs only a repeated round, so this is less than `CLEAR`
 MOST_WAVEFRONT_RAD = 0.35  # beyond this the bound's first order in the wavefront is no guide
 _COARSE = HAS_KNOB & ~np.isin(NAMES, MOTIONS["turn"].axes)  # what the coarse signals tell
 
@@ -97,7 +98,7 @@ class Round:
     def exceeds(self, errors: Real, variances: Real, size: str, times: float = 1) -> Mask:
         """Which of these errors are beyond `times` a motion's `size`, and clearly not noise."""
         limits = times * sizes(size, self.learnt.waist_px)
-        return np.abs(errors) > np.maximum(limits, (CLEAR - 1) * np.sqrt(variances))
+        return np.abs(errors) > np.maximum(limits, MOVED_SIGMAS * np.sqrt(variances))
 
     @property
     def _brightness_mismatch(self) -> float:

@@ -25,7 +25,7 @@ def events(record: Record) -> list[Line]:
 def holding(events: Sequence[Line], exposures: Sequence[Timed]) -> Holding:
     """Between two rounds that held, the mean square error is the mean of that at the two ends.
 
-    That is an upper limit for an error which changes steadily. After a session's last round only
+    An error that changes steadily has no more than that. After a session's last round only
     the error at the start is known, and the caller adds a drift for `unwatched_s`.
     """
     rounds = _decided(events)

@@ -114,6 +114,8 @@ def test_where_it_cannot_lock_there_is_no_total_bound():
     last = lines("r", "lock")[-1]
     assert last["state"] == "lost" and "cannot find the beams" in last["message"]
     assert pointings()[-1] == pytest.approx(at_rest())
+    after = run("state.target=unknown", "simulation.idle_hours=0.2", out="after")
+    assert after["total_infidelity_95"] is None and "could not find" in after["total_note"]
 
 
 @pytest.mark.parametrize("term, least", [({"astigmatism_45": 0.5}, 3e-3), ({"trefoil_0": 2}, 0)])

@@ -1,4 +1,6 @@
-"""Measures the slopes and set points of the lock's error signals, so it needs no optical model.
+"""Measures the slopes and set points of the lock's signals, so its knobs need no optical model.
+
+Only the four watched signals, which have no knob, take their slope from a formula.
 
 On the way it brings the signals to zero. That lines the two halves up more finely than `centre`
 can, and takes out the turn between the arms.
@@ -125,6 +127,8 @@ def _slopes(scanner: Scanner, rows: list[Signal]) -> Real:
         if name == "turn_deg":
             middle, alone = (ahead.values + behind.values) / 2, np.equal(NAMES, name)
             _move(scanner, solve(middle, variances, slopes, alone).values)
+    if np.linalg.matrix_rank(slopes) < len(NAMES):
+        raise NoFit("the signals cannot tell the knobs apart")
     return slopes
 
 
