@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammainc, gammaln
@@ -65,3 +66,16 @@ class Samples:
         """u = Σ c_k f_k: (..., d) to (..., points)."""
         flat = states.reshape(-1, len(self.fields)) @ self.fields  # one product, not a stack
         return flat.reshape(*states.shape[:-1], flat.shape[-1])
+
+    def project(self, light: Complex) -> Complex:
+        """The light's amplitude in each mode, Σ weight·light·f_k*: (..., points) to (..., d)."""
+        return light @ self._duals
+
+    @cached_property
+    def stray_light(self) -> Complex:
+        """(3, points): light that no hologram touched. It is even, and only a ring has more."""
+        return np.outer([1, 0, 0], np.ones(self.size, complex))
+
+    @cached_property
+    def _duals(self) -> Complex:
+        return (self.fields.conj() * self.root_weights**2).T

@@ -12,3 +12,7 @@ BASES: dict[str, type[Basis]] = {
     "hermite": Hermite,
     "pixel": Pixel,
 }
+
+
+def name_of(basis: Basis) -> str:
+    return next(name for name, kind in BASES.items() if type(basis) is kind)

@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, Final, Self
 
+import numpy as np
+
 from algorithms.aperture import Envelope, Samples
 from algorithms.states import Complex, Indices, Real
 
@@ -88,6 +90,10 @@ class Basis(ABC):
     @abstractmethod
     def field(self, state: Complex, x: Real, y: Real) -> Complex:
         """u by its definition, in the shape of x and y. `state` is (d,)."""
+
+    def fields(self, x: Real, y: Real) -> Complex:
+        """Each f_k, (d, ...)."""
+        return np.array([self.field(mode, x, y) for mode in np.eye(self.dimension, dtype=complex)])
 
     @abstractmethod
     def on_pixels(self, x: Real, y: Real) -> PixelField:

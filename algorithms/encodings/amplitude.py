@@ -4,7 +4,6 @@ import numpy as np
 
 from algorithms.aperture import Samples
 from algorithms.encodings.base import Encoding
-from algorithms.ring import Ring
 from algorithms.states import Complex, Real
 
 _DEPTHS = np.linspace(0, 1, 1025)  # M, as a share of 2π; a table four times finer than the greys
@@ -31,7 +30,7 @@ class Amplitude(Encoding):
         """η = 1/max|u|², which is the mean of |t|² for a unit state."""
         return np.abs(samples.field(states)).max(axis=-1) ** -2.0
 
-    def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
+    def distortions(self, samples: Samples, field: Complex) -> list[Complex]:
         """Any fault of single pixels multiplies u by a function of the depth M.
 
         So the shapes are u·(1 − M)·P_j(2M − 1) for the Legendre polynomials P₀ to P₃, which vanish
@@ -40,4 +39,4 @@ class Amplitude(Encoding):
         x = 2 * self.depth(field) - 1
         shallow, peak = field * ((1 - x) / 2), np.abs(field).max(axis=-1, keepdims=True)
         shapes = (1, x, 1.5 * x * x - 0.5, x * (2.5 * x * x - 1.5))
-        return [field, *(shallow * s for s in shapes), *(peak * s for s in ring.stray_light)]
+        return [field, *(shallow * s for s in shapes), *(peak * s for s in samples.stray_light)]

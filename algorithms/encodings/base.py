@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.aperture import Samples
-from algorithms.ring import Ring
 from algorithms.states import Complex, Real
 
 
@@ -51,9 +50,9 @@ class Encoding:
         """Of the azimuthal harmonics that carry light, for modes up to |ℓ| = `top`; chosen."""
         return 3 * top + 12
 
-    def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
+    def distortions(self, samples: Samples, field: Complex) -> list[Complex]:
         """The first order at each angle, then the shapes in which a real panel adds to it.
 
-        `ring.stray_light` comes last.
+        `samples.stray_light` comes last.
         """
         return [field]

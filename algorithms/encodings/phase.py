@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from algorithms.aperture import Samples
 from algorithms.encodings.base import Encoding
-from algorithms.ring import Ring
 from algorithms.states import Complex
 
 # All are chosen; a bad value would show in benchmarks/petals.py.
@@ -46,7 +45,7 @@ class Phase(Encoding):
     def highest_order(self, top: int) -> int:
         return 2 * top + 40
 
-    def distortions(self, ring: Ring, field: Complex) -> list[Complex]:
+    def distortions(self, samples: Samples, field: Complex) -> list[Complex]:
         """A fault of single pixels only dims a phase hologram.
 
         Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.
@@ -59,9 +58,9 @@ class Phase(Encoding):
         step *= 0.5
         steep = np.abs(field) < _STEEP_CELLS * np.abs(step)
         if not steep.any():
-            return [imprint, *ring.stray_light]
+            return [imprint, *samples.stray_light]
         z = field[steep] / step[steep]
         ends, across = z.real + np.array([[0.5], [-0.5]]), np.abs(z.imag) + 1e-12
         ahead, behind = np.hypot(ends, across) + 1j * z.imag * np.arcsinh(ends / across)
         imprint[steep] = (ahead - behind) * self.imprint(step[steep])
-        return [imprint, *ring.stray_light]
+        return [imprint, *samples.stray_light]

@@ -1,10 +1,11 @@
 """What a bench really measures, learnt from known states and verified on others.
 
-It holds for the `oam` basis. Read the files in this order:
+Read the files in this order. They are written for `oam`; `modal.py` and `operators.py` give what
+differs in any other basis, where the modes take the place of the orders.
 
 1. `bench_model.py`: the pairs' amplitude A = Σ a_m T_mn b_n*, and how pointing changes it.
 2. `design.py`: the known states and probes that a calibration shows.
-3. `priors.py` and `learning.py`: T and the panel's distortions, from their counts.
+3. `priors.py`, `bands.py` and `learning.py`: T and the panel's distortions, from their counts.
 4. `measurement.py`: the learnt bench as a fit sees it.
 5. `total_bound.py`: a fit's 95 % bound, with drift and systematic errors.
 6. `verification.py`: the size of those errors, from states that were held out.

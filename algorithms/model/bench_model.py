@@ -11,13 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
+from algorithms.model.pointing import leverage, pointing_directions
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Indices, Real
 
 BANDS = 6  # on each side of the diagonal; chosen, and enough for trefoil to second order
 PSI, SIGMA = 0, 1  # the halves, as rows of `BenchModel.distortions`
+_ERROR_REACH = 2  # orders beyond the modes that are as uncertain as the modes' own; chosen
 _DENSE_BEYOND = 4  # orders past the highest |ℓ| that each have a knot; chosen
-_LEVERAGE_LIMIT = 8  # orders; chosen
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,31 @@ class BenchModel:
             matrix[n + k, n] = np.interp(orders[n] + k // 2, self.knots, band)
         return matrix * np.exp(1j * self.rotation_rad * orders)
 
+    def resolve(self, overlap: Overlap, light: Complex) -> Complex:
+        """a or b, from the `light_behind` a half: (..., N) to (..., orders)."""
+        return azimuthal_harmonics(light, self.orders)
+
+    def places(self, overlap: Overlap) -> Indices:
+        """Where each mode stands among the orders, (d,)."""
+        return np.searchsorted(self.orders, overlap.ring.modes)
+
+    def drift_directions(self, kets: Complex) -> Complex:
+        return drift_directions(self.orders, kets)
+
+    def pointing_directions(self, ket: Complex, rms: Real) -> Complex:
+        return pointing_directions(self.orders, ket, rms)
+
+    def error_directions(self, overlap: Overlap) -> Complex:
+        """Every way in which a ket can be wrong: a real and an imaginary change of each order.
+
+        Its size is 1 among the modes, and min(1, _ERROR_REACH/j) at j orders beyond them. The
+        result is (2·orders, orders).
+        """
+        modes = overlap.ring.modes
+        beyond = np.maximum(self.orders - max(modes), min(modes) - self.orders)
+        sizes = np.diag(1 / np.maximum(beyond / _ERROR_REACH, 1))
+        return np.vstack([sizes, 1j * sizes])
+
 
 def band_columns(k: int, size: int) -> Indices:
     """The indices n for which a matrix of this size has an entry [n + k, n]."""
@@ -93,7 +119,7 @@ def knots_for(overlap: Overlap) -> Real:
 def light_behind(
     overlap: Overlap, states: Complex, half: int, weights: Complex | None = None
 ) -> Complex:
-    """The field that a half sends into its first order, at each angle of the ring.
+    """The field that a half sends into its first order, at each of the basis's samples.
 
     On the ψ half it is D_0[u] + Σ_j w_j D_j[u], where the D are the encoding's `distortions`, and
     D_0 is its ideal hologram: exp(i arg u) under `phase`, and u under `amplitude`. The σ half
@@ -107,8 +133,10 @@ def light_behind(
     Returns:
         (..., N), or (..., 1 + terms, N) without `weights`.
     """
-    field = overlap.ring.field(states)
-    terms = overlap.optics.distortions(overlap.ring, field.conj() if half == SIGMA else field)
+    field = overlap.samples.field(states)
+    if weights is not None and not weights.any() and overlap.optics.linear:
+        return field  # an unknown photon's, which needs none of the terms
+    terms = overlap.optics.distortions(overlap.samples, field.conj() if half == SIGMA else field)
     if weights is None:
         light = np.stack(np.broadcast_arrays(*terms), axis=-2)
     else:
@@ -120,14 +148,6 @@ def azimuthal_harmonics(light: Complex, orders: Real) -> Complex:
     """a_m = (1/N) Σ_j light_j·exp(−imφ_j), for φ_j = 2π(j + ½)/N: (..., N) to (..., orders)."""
     size = light.shape[-1]
     return np.fft.fft(light)[..., orders.astype(int)] * np.exp(-1j * np.pi * orders / size) / size
-
-
-def leverage(orders: Real) -> Real:
-    """L(n) = n₀·tanh(n/n₀), with n₀ = `_LEVERAGE_LIMIT`: how much a shift leaks from the order n.
-
-    A moved hologram leaks in proportion to the order, until its core is lost in the blur.
-    """
-    return _LEVERAGE_LIMIT * np.tanh(orders / _LEVERAGE_LIMIT)
 
 
 def drift_directions(orders: Real, kets: Complex) -> Complex:

@@ -1,4 +1,4 @@
-"""Learns a `BenchModel` from exposures with known states on both halves.
+"""Learns a bench from exposures with known states on both halves.
 
 An exposure of t seconds, at the time τ, expects
 
@@ -6,13 +6,13 @@ An exposure of t seconds, at the time τ, expects
     M = R₀·t·η(ψ)·η(σ)·exp(Σ_p λ_p P_p(2τ + 1))
 
 where the Δ are the ket's `drift_directions`, β is a flat background, and the Legendre polynomials
-P_1 … P_4 let the rate wander. θ, B and R₀ stay as `priors.nearest_ideal` gives them. The bands are
+P_1 … P_4 let the rate wander. R₀ is the rate of the nearest ideal bench. T departs from that
+bench by shapes with the weights c, which `bands.Banded` gives for `oam`, and `modal.Modal` for any
+other basis.
 
-    t_k(n) = Σ_p c_kp f_p(n),   plus exp(−|n|/B) for k = 0
-
-with the f of `priors.smooth_functions`. The distortions' weights are w̄ + w′ on the ψ half, and
-w̄ − w′ on the σ half. So the parameters x are the real and imaginary parts of c, w̄ and w′, then δ,
-λ and β, and x = 0 is the nearest ideal bench. They minimise
+The distortions' weights are w̄ + w′ on the ψ half, and w̄ − w′ on the σ half. So the parameters x
+are the real and imaginary parts of c, w̄ and w′, then δ, λ and β, and x = 0 is the nearest ideal
+bench. They minimise
 
     Σ_exposures (ν + 1)·ln(1 + r²/(ν·v)) + Σ_i x_i²/width_i²
     r = 2√(y + 3/8) − 2√(μ + 1/8),   v = 1 + ζ²μ + 4ε²M
@@ -32,9 +32,11 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
+from algorithms.bases.oam import Oam
 from algorithms.fitting.likelihood import Exposures
-from algorithms.model import bench_model, priors
-from algorithms.model.bench_model import BANDS, BenchModel, band_columns, drift_directions
+from algorithms.model import bench_model
+from algorithms.model.bands import Banded
+from algorithms.model.modal import LearntBench, Modal
 from algorithms.overlaps import Overlap
 from algorithms.poisson import roots
 from algorithms.states import Complex, Indices, Real
@@ -90,32 +92,22 @@ class Learner:
         self, overlap: Overlap, targets: Complex, data: Exposures, locked: bool = False
     ) -> None:
         self._data = data
-        self._knots = bench_model.knots_for(overlap)
-        self._orders = orders = np.arange(self._knots[0], self._knots[-1] + 1)
-        self._psi_terms = self._harmonics(overlap, targets, bench_model.PSI)
-        sigma_terms = self._harmonics(overlap, data.probes, bench_model.SIGMA).conj()
+        self._shapes = shapes = (Banded if isinstance(overlap.basis, Oam) else Modal)(overlap)
+        self._psi_terms = self._resolved(overlap, targets, bench_model.PSI)
+        sigma_terms = self._resolved(overlap, data.probes, bench_model.SIGMA).conj()
         times = np.linspace(-1, 0, len(data))
         self.times = times * (not locked)  # τ
         self._legendre = np.polynomial.legendre.legvander(2 * times + 1, _RATE_DEGREE)[:, 1:]
         efficiency = overlap.efficiency
         self._exposure = data.seconds * efficiency(targets) * efficiency(data.probes)
-        self._rotation, self._bandwidth, self._rate = priors.nearest_ideal(
-            self._psi_terms[:, 0] * sigma_terms[:, 0], orders, data.counts, self._exposure
-        )
-        self._turn = np.exp(1j * self._rotation * orders)
+        ideal = self._psi_terms[:, 0], sigma_terms[:, 0]
+        self._rate = shapes.start(*ideal, data.counts, self._exposure)
+        self._turn = shapes.turn
         self._sigma_terms = sigma_terms * self._turn  # of b*·exp(inθ), which t_k multiplies
-        top = max(map(abs, overlap.ring.modes))
-        self._smooth = priors.smooth_functions(self._knots, top, self._bandwidth)
-        self._along_bands = [  # f_p(n + ⌊k/2⌋) at each entry of the band k
-            np.column_stack([np.interp(at, self._knots, f) for f in self._smooth.T])
-            for k in range(-BANDS, BANDS + 1)
-            for at in [orders[band_columns(k, len(orders))] + k // 2]
-        ]
         self._groups = self._grouped(overlap.optics.distortion_kinds)
         # No count tells T's overall phase, so that of T₀₀ is held where it starts.
         self._gauge = np.zeros(len(self._groups))
-        at_zero = self._smooth[len(self._knots) // 2]
-        self._split(self._gauge)[0][BANDS] = 1j * _GAUGE_STIFFNESS * at_zero
+        self._split(self._gauge)[0][:] = 1j * _GAUGE_STIFFNESS * shapes.gauge
 
     def learn(self) -> Solution:
         """Fit x, the widths and the noise to every exposure, in a fixed number of rounds."""
@@ -129,30 +121,17 @@ class Learner:
     def without(self, solution: Solution, held_out: Rows) -> Solution:
         """Fit x again without the rows `held_out`, (exposures,), starting from `solution`.
 
-        The widths, ζ, ε, θ, B and R₀ keep the values that all the rows gave them.
+        The widths, ζ, ε and the nearest ideal bench keep the values that all the rows gave them.
         """
         for _ in range(_REFIT_ROUNDS):
             solution = self._step(solution, ~held_out)
         return solution
 
-    def model(self, solution: Solution, time: float = 0.0) -> BenchModel:
-        """The bench as it was at the `time` τ, from −1 to 0. λ and β are not part of it.
-
-        To first order a drift acts on the diagonal alone. So for k = ±1, T_{n+k,n} gains
-
-            τ·(tilt_k + shift_k·L(n + k/2))·t_0(n + ⌊k/2⌋)·exp(i(n + k)θ)
-
-        where tilt and shift are δ as complex numbers, and L is the `leverage`.
-        """
-        coefficients, distortions, drift, _ = self._split(solution.parameters)
-        bands = coefficients @ self._smooth.T
-        bands[BANDS] += np.exp(-np.abs(self._knots) / self._bandwidth)
-        if time:
-            tilts, shifts = (time * drift).view(complex).reshape(2, 2)
-            for k, tilt, shift in zip((1, -1), tilts, shifts, strict=True):
-                leak = tilt + shift * bench_model.leverage(self._knots - k // 2 + k / 2)
-                bands[BANDS + k] += leak * bands[BANDS] * np.exp(1j * self._rotation * k)
-        return BenchModel(self._knots, bands, self._rotation, distortions, *solution.noise_limits)
+    def model(self, solution: Solution, time: float = 0.0) -> LearntBench:
+        """The bench as it was at the `time` τ, from −1 to 0. λ and β are not part of it."""
+        weights, distortions, drift, _ = self._split(solution.parameters)
+        drifted = time * drift if time else None
+        return self._shapes.model(weights, drifted, distortions, solution.noise_limits)
 
     def drift(self, solution: Solution) -> tuple[float, float]:
         """√mean(δ² + var δ) over the four tilts, and over the four shifts.
@@ -167,34 +146,35 @@ class Learner:
         tilt, shift = np.sqrt((drift**2 + variances).reshape(2, -1).mean(axis=1)).tolist()
         return tilt, shift
 
-    def _harmonics(self, overlap: Overlap, states: Complex, half: int) -> Complex:
+    def _resolved(self, overlap: Overlap, states: Complex, half: int) -> Complex:
         """Of the ideal hologram and of each distortion: (exposures, 1 + terms, orders)."""
-        blocks = np.array_split(states, len(states) * overlap.ring.size // _BLOCK + 1)
+        blocks = np.array_split(states, len(states) * overlap.samples.size // _BLOCK + 1)
         light = (bench_model.light_behind(overlap, block, half) for block in blocks)
-        return np.concatenate([bench_model.azimuthal_harmonics(x, self._orders) for x in light])
+        return np.concatenate([self._shapes.resolve(overlap, x) for x in light])
 
     def _grouped(self, kinds: tuple[int, ...]) -> Indices:
         """Each parameter's group, (parameters,).
 
-        In order, the groups are: c for each |k|; w̄ for each of the encoding's `kinds` of
+        In order, the groups are: those of c; w̄ for each of the encoding's `kinds` of
         distortion; w′ likewise; the tilts; the shifts; and λ with β.
         """
-        bands = np.repeat(np.abs(np.arange(-BANDS, BANDS + 1)), self._smooth.shape[1])
-        means = BANDS + 1 + np.array(kinds)
+        means = self._shapes.groups.max() + 1 + np.array(kinds)
         differences = means + max(kinds) + 1
         drifts = differences.max() + 1 + np.repeat([0, 1], _DRIFTS // 2)
-        parts = np.concatenate([bands, means, differences]).repeat(2)  # real and imaginary
+        parts = np.concatenate([self._shapes.groups, means, differences]).repeat(
+            2
+        )  # real and imaginary
         return np.concatenate([parts, drifts, np.full(_RATE_DEGREE + 1, drifts.max() + 1)])
 
     def _split(self, parameters: Real) -> tuple[Complex, Complex, Real, Real]:
-        """x as c, (bands, functions); both halves' w, (2, terms); δ; and λ followed by β."""
+        """x as c; both halves' w, (2, terms); δ; and λ followed by β."""
         parts, drift, levels = np.split(
             parameters, [-_DRIFTS - _RATE_DEGREE - 1, -_RATE_DEGREE - 1]
         )
-        bands, weights = np.split(parts.view(complex), [(2 * BANDS + 1) * self._smooth.shape[1]])
+        shapes, weights = np.split(parts.view(complex), [len(self._shapes.groups)])
         mean, difference = weights.reshape(2, -1)
         halves = np.array([mean + difference, mean - difference])
-        return bands.reshape(2 * BANDS + 1, -1), halves, drift, levels
+        return shapes, halves, drift, levels
 
     def _linearise(self, solution: Solution) -> tuple[Real, Real, Real]:
         """μ, (exposures,); ∂μ/∂x, (exposures, parameters); and M, (exposures,).
@@ -209,15 +189,13 @@ class Learner:
                 (self._psi_terms, self._sigma_terms), distortions, strict=True
             )
         )
-        matrix = self.model(solution).matrix
+        bench = self.model(solution)
+        matrix = bench.matrix
         kets, bras = a @ matrix, turned_b / self._turn  # aT and b*
-        by_drift = np.einsum("jin,in->ij", drift_directions(self._orders, kets), bras)
+        by_drift = np.einsum("jin,in->ij", bench.drift_directions(kets), bras)
         by_drift *= self.times[:, None]
         amplitude = (kets * bras).sum(axis=1) + by_drift @ drift
-        by_bands = []
-        for k, functions in enumerate(self._along_bands, -BANDS):
-            n = band_columns(k, len(self._orders))
-            by_bands.append((a[:, n + k] * turned_b[:, n]) @ functions)
+        by_shapes = self._shapes.slopes(a, turned_b)
         by_psi = np.einsum("ijm,im->ij", self._psi_terms[:, 1:], bras @ matrix.T)
         by_sigma = np.einsum("ijn,in->ij", self._sigma_terms[:, 1:], kets / self._turn)
         log_rate = (self._legendre @ levels[:-1]).clip(-5, 5)  # so that no trial step overflows
@@ -225,7 +203,7 @@ class Learner:
         slope = 2 * (brightness * amplitude.conj())[:, None]
         pairs, flat = brightness * np.abs(amplitude) ** 2, self._rate * self._data.seconds
         # Re(g·dz) = Re g·Re dz − Im g·Im dz, so g* viewed as floats has both derivatives.
-        parts = (slope * np.hstack([*by_bands, by_psi + by_sigma, by_psi - by_sigma])).conj()
+        parts = (slope * np.hstack([by_shapes, by_psi + by_sigma, by_psi - by_sigma])).conj()
         columns = [
             parts.view(float),
             (slope * by_drift).real,

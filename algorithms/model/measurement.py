@@ -8,7 +8,8 @@ import numpy as np
 from algorithms.fitting.likelihood import Likelihood, Point
 from algorithms.fitting.pure import VerifiedModel
 from algorithms.fitting.result import Fit
-from algorithms.model.bench_model import PSI, SIGMA, BenchModel, azimuthal_harmonics, light_behind
+from algorithms.model.bench_model import PSI, SIGMA, light_behind
+from algorithms.model.modal import LearntBench
 from algorithms.model.total_bound import TotalBound, unexplained
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
@@ -19,7 +20,7 @@ _BLOCK = 256  # probes at a time; it only limits the memory
 
 
 class LearntModel(VerifiedModel):
-    """Its bras and kets have an entry for each of the bench's `orders`.
+    """Its bras and kets have an entry for each of the bench's `orders` or, outside `oam`, modes.
 
     Args:
         overlap: the modes and the encoding.
@@ -34,7 +35,7 @@ class LearntModel(VerifiedModel):
     def __init__(
         self,
         overlap: Overlap,
-        bench: BenchModel,
+        bench: LearntBench,
         unknown: bool = False,
         age: float = 0,
         coupling: Real | float = 1.0,
@@ -48,21 +49,21 @@ class LearntModel(VerifiedModel):
         # Stray light adds to ψ at a phase that the state leaves open. A linear encoding cannot
         # tell that from another state, and so does best to leave it to the verified error.
         self._has_stray_light = not (unknown or overlap.optics.linear)
-        self._psi_weights[-len(overlap.ring.stray_light) :] *= self._has_stray_light
+        self._psi_weights[-len(overlap.samples.stray_light) :] *= self._has_stray_light
 
     @property
     def vector_size(self) -> int:
-        return self.overlap.ring.size
+        return self.overlap.samples.size
 
     def bra(self, probes: Complex) -> Complex:
         """b: (..., d) to (..., orders)."""
         light = light_behind(self.overlap, probes, SIGMA, self.bench.distortions[SIGMA])
-        return azimuthal_harmonics(light, self.bench.orders)
+        return self.bench.resolve(self.overlap, light)
 
     def ket(self, states: Complex) -> Complex:
         """aT: (..., d) to (..., orders)."""
         light = light_behind(self.overlap, states * self.coupling, PSI, self._psi_weights)
-        return azimuthal_harmonics(light, self.bench.orders) @ self.bench.matrix
+        return self.bench.resolve(self.overlap, light) @ self.bench.matrix
 
     def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
         """(ket(ψ + hv) − ket(ψ − hv))/2h for each row v of `directions`, with h = `_STEP`."""
@@ -75,7 +76,7 @@ class LearntModel(VerifiedModel):
         K is the modes' rows of T, each times its coupling. That leaves out the ψ half's
         distortions, so K gains the term of rank one that makes it exact for the unit vector `near`.
         """
-        linear = self.bench.matrix[np.searchsorted(self.bench.orders, self.overlap.modes)]
+        linear = self.bench.matrix[self.bench.places(self.overlap)]
         linear = linear * np.reshape(self.coupling, (-1, 1))
         if near is not None:
             linear = linear + np.outer(near.conj(), self.ket(near) - near @ linear)
@@ -99,12 +100,12 @@ class LearntModel(VerifiedModel):
 
     def total_bound(self, fit: Fit) -> TotalBound:
         """Of a fit that was made with this model."""
-        state, orders = fit.point.state, self.bench.orders
+        state = fit.point.state
         if self._pointing is None:
             return TotalBound(fit, self.bench, self._age)
         # The stray light that the ket leaves out adds at any phase. A lock leaves so little else
         # that the bound must name it. An unlocked run gets no such term: its calibration must keep
         # the bound that earlier releases gave it, whose allowance for drift is wider.
         lit = light_behind(self.overlap, state * self.coupling, PSI, self._all_psi_weights)
-        stray = azimuthal_harmonics(lit, orders) @ self.bench.matrix - self.ket(state)
+        stray = self.bench.resolve(self.overlap, lit) @ self.bench.matrix - self.ket(state)
         return TotalBound(fit, self.bench, self._age, self._pointing, stray)

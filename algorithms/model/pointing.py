@@ -18,10 +18,10 @@ Each motion is taken to be as likely along one of its axes as along the other.
 import numpy as np
 
 from algorithms.lock.quantities import MOTIONS
-from algorithms.model.bench_model import leverage
 from algorithms.states import Complex, Real
 
 MEAN_RADIUS = float(np.sqrt(np.pi / 8))  # ⟨r⟩, in waists
+_LEVERAGE_LIMIT = 8  # orders; chosen
 WORTH_A_WARNING = 1.5  # tolerances of rms error, which about doubles a typical total bound
 
 
@@ -32,6 +32,14 @@ def in_natural_units(mean_squares: Real, waist_px: float) -> Real:
 
 def in_tolerances(rms: Real) -> Real:
     return rms / np.array([motion.tolerance for motion in MOTIONS.values()], float)
+
+
+def leverage(orders: Real) -> Real:
+    """L(n) = n₀·tanh(n/n₀), with n₀ = `_LEVERAGE_LIMIT`: how much a shift leaks from the order n.
+
+    A moved hologram leaks in proportion to the order, until its core is lost in the blur.
+    """
+    return _LEVERAGE_LIMIT * np.tanh(orders / _LEVERAGE_LIMIT)
 
 
 def pointing_directions(orders: Real, ket: Complex, rms: Real) -> Complex:

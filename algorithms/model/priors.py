@@ -10,14 +10,24 @@ _BANDWIDTHS = (3, 5, 8, 12, 18, 30, 50, 1000)  # in orders
 _CORRELATION_LENGTH = 3  # of a band, in x; chosen
 
 
+def best_rate(sizes: Real, counts: Real, exposure: Real) -> tuple[Real, Real]:
+    """For each column of |A|, (exposures, benches), its R₀ and how far that lowers Σ (√y − √R₀·h)².
+
+    With h = |A|·√exposure, √R₀ = Σ h√y / Σ h², and the sum falls by R₀·Σ h².
+    """
+    shapes = sizes * np.sqrt(exposure)[:, None]
+    along, squares = np.sqrt(counts) @ shapes, (shapes**2).sum(axis=0)
+    rates = (along / squares) ** 2
+    return rates, rates * squares
+
+
 def nearest_ideal(
     products: Complex, orders: Real, counts: Real, exposure: Real
 ) -> tuple[float, float, float]:
     """The rotation θ, bandwidth B and rate R₀ that fit best on an otherwise ideal bench.
 
-    That bench has the diagonal T_nn = exp(inθ − |n|/B). With h = |A|·√exposure, this minimises
-    Σ (√y − √R₀·h)² over a grid of θ and B. At each point √R₀ = Σ h√y / Σ h², and the sum falls
-    by R₀·Σ h².
+    That bench has the diagonal T_nn = exp(inθ − |n|/B). This takes the `best_rate` at each
+    point of a grid of θ and B.
 
     Args:
         products: (exposures, orders), a_n·b_n* of the ideal holograms.
@@ -31,13 +41,9 @@ def nearest_ideal(
     turns = np.exp(1j * np.outer(orders, _ROTATIONS_RAD))
     guesses: list[tuple[float, float, float, float]] = []
     for bandwidth in _BANDWIDTHS:
-        shapes = np.abs(products * np.exp(-np.abs(orders) / bandwidth) @ turns)
-        shapes *= np.sqrt(exposure)[:, None]
-        along, squares = np.sqrt(counts) @ shapes, (shapes**2).sum(axis=0)
-        rates = (along / squares) ** 2
-        guesses += zip(
-            rates * squares, _ROTATIONS_RAD, [bandwidth] * len(rates), rates, strict=True
-        )
+        sizes = np.abs(products * np.exp(-np.abs(orders) / bandwidth) @ turns)
+        rates, gains = best_rate(sizes, counts, exposure)
+        guesses += zip(gains, _ROTATIONS_RAD, [bandwidth] * len(rates), rates, strict=True)
     _, rotation, best_bandwidth, rate = max(guesses)
     return float(rotation), best_bandwidth, float(rate)
 

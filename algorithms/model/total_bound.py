@@ -6,7 +6,7 @@ independent Gaussian terms, and more counts shrink neither.
 - The pointing is off. On a locked bench the terms are the `pointing_directions`, with the widths
   that the lock measured. Without a lock they are the ket's `drift_directions`, each with the width
   reach·δ, where δ is `ErrorBudget.drift` and reach = min(1 + age, √(3·(1 + age))).
-- The model is wrong by what verification could not rule out. The terms are `_error_directions`,
+- The model is wrong by what verification could not rule out. The terms are `error_directions`,
   each with the width s.
 
 A term changes the expected counts by Δμ, and so moves the fit's parameters by
@@ -49,15 +49,13 @@ import numpy as np
 from algorithms.fitting import bounds
 from algorithms.fitting.likelihood import information
 from algorithms.fitting.result import Fit
-from algorithms.model.bench_model import BenchModel, drift_directions
-from algorithms.model.pointing import pointing_directions
+from algorithms.model.modal import LearntBench
 from algorithms.poisson import MIN_VARIANCE
 from algorithms.states import Complex, Real
 
 _STEADY_FOR = 3  # calibrations; a drift goes straight this long, and then wanders; chosen
 _DRIFT_SCALES = 2.0 ** np.arange(8)  # the values that κ may take; chosen
 _EVIDENCE_NEEDED = 4  # ln(odds), about 55 to 1, before the counts may overrule κ = 1; chosen
-_ERROR_REACH = 2  # orders beyond the modes that are as uncertain as the modes' own; chosen
 
 
 class TotalBound:
@@ -80,7 +78,7 @@ class TotalBound:
     def __init__(
         self,
         fit: Fit,
-        bench: BenchModel,
+        bench: LearntBench,
         age: float,
         pointing: Real | None = None,
         stray: Complex | None = None,
@@ -90,7 +88,7 @@ class TotalBound:
         drifts = drift_terms(bench, likelihood.model.ket(point.state), age, pointing)
         if stray is not None:
             drifts = np.vstack([drifts, np.outer([1, 1j], stray) / np.sqrt(2)])
-        errors = _error_directions(bench.orders, likelihood.overlap.ring.modes)
+        errors = bench.error_directions(likelihood.overlap)
         effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
         mean, jacobian = likelihood.linearise(point)
         variance = np.maximum(mean, MIN_VARIANCE) * fit.dispersion
@@ -118,13 +116,13 @@ class TotalBound:
         return min(max(bound, self._fit.infidelity_95), 1.0)
 
 
-def drift_terms(bench: BenchModel, ket: Complex, age: float, pointing: Real | None) -> Complex:
+def drift_terms(bench: LearntBench, ket: Complex, age: float, pointing: Real | None) -> Complex:
     """The change of a ket, (orders,), for one standard deviation of each drift: (k, orders)."""
     if pointing is not None:
-        return pointing_directions(bench.orders, ket, pointing)
+        return bench.pointing_directions(ket, pointing)
     reach = min(1 + age, np.sqrt(_STEADY_FOR * (1 + age)))  # learning itself took the 1
     widths = reach * np.repeat(bench.budget.drift, 4)[:, None]  # four tilts, four shifts
-    return widths * drift_directions(bench.orders, ket)
+    return widths * bench.drift_directions(ket)
 
 
 def unexplained(counts: Real, mean: Real, jacobian: Real, effects: Real) -> tuple[Real, Real]:
@@ -148,17 +146,6 @@ def unexplained(counts: Real, mean: Real, jacobian: Real, effects: Real) -> tupl
     moves = np.linalg.solve(information(variance, jacobian), (jacobian.T / variance) @ columns)
     columns = (columns - jacobian @ moves) / np.sqrt(variance)[:, None]
     return columns[:, 0], columns[:, 1:]
-
-
-def _error_directions(orders: Real, modes: tuple[int, ...]) -> Complex:
-    """Every way in which a ket can be wrong: a real and an imaginary change of each order.
-
-    Its size is 1 among the modes, and min(1, _ERROR_REACH/j) at j orders beyond them. The result
-    is (2·orders, orders).
-    """
-    beyond = np.maximum(orders - max(modes), min(modes) - orders)
-    sizes = np.diag(1 / np.maximum(beyond / _ERROR_REACH, 1))
-    return np.vstack([sizes, 1j * sizes])
 
 
 def drift_scale(residuals: Real, drift_effects: Real, error_effects: Real) -> float:

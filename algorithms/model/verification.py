@@ -19,9 +19,10 @@ from scipy.optimize import brentq
 
 from algorithms.fitting.likelihood import Exposures, metric
 from algorithms.fitting.pure import fit
-from algorithms.model.bench_model import BenchModel, ErrorBudget
+from algorithms.model.bench_model import ErrorBudget
 from algorithms.model.learning import Learner
 from algorithms.model.measurement import LearntModel
+from algorithms.model.modal import LearntBench
 from algorithms.model.total_bound import TotalBound
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
@@ -40,7 +41,7 @@ class Verified:
         after: (targets,), the same when it is fitted with the model that held it out.
     """
 
-    model: BenchModel
+    model: LearntBench
     before: Real
     after: Real
 

@@ -2,30 +2,30 @@
 
 import numpy as np
 
+from algorithms.bases import BASES
 from algorithms.measurement import MeasurementModel
 from algorithms.model.measurement import LearntModel
 from algorithms.states import Real
-from instruments.settings.model import ModelSettings
+from instruments.settings.model import ModelSettings, model_name
 from protocols.config import locking
 from protocols.config.schema import Config
 
 
 def model(config: Config) -> ModelSettings | None:
-    """The config's model for its encoding, if it has one that holds."""
-    return None if why_unused(config) else config.models.get(config.state.encoding)
+    """The config's model for its basis and encoding, if it has one that holds."""
+    return None if why_unused(config) else _stored(config)
 
 
 def why_unused(config: Config) -> str | None:
     """The reason for the user, if the config has a model but none that holds for it."""
-    state, learnt = config.state, config.models.get(config.state.encoding)
     if not config.models:
         return None
+    state, learnt = config.state, _stored(config)
     if learnt is None:
-        reason = f"it is for the {' and '.join(config.models)} encoding"
-    elif state.basis != "oam":
-        reason = "it is for the oam basis"
-    elif set(learnt.modes) != set(state.modes):
-        reason = f"it is for the modes {learnt.modes}"
+        purposes = dict.fromkeys(_purpose(name, config) for name in config.models)
+        reason = f"it is for {' and '.join(purposes)}"
+    elif other_modes := learnt.why_not_for(config.basis):
+        reason = other_modes
     elif config.light_is_simulated and config.simulation.model == "overlap":
         reason = "the overlap simulation shows no holograms"
     elif state.target == "unknown" and config.slm.unknown_shows == "nothing":
@@ -35,8 +35,23 @@ def why_unused(config: Config) -> str | None:
     return f"The bench model is not used: {reason}."
 
 
+def _stored(config: Config) -> ModelSettings | None:
+    """Outside `oam`, only the basis's usual encoding can be learnt."""
+    basis, encoding = config.basis, config.state.encoding
+    if config.state.basis != "oam" and encoding != basis.usual_encoding:
+        return None
+    return config.models.get(model_name(basis, encoding))
+
+
+def _purpose(name: str, config: Config) -> str:
+    basis = config.models[name].basis
+    if basis != config.state.basis:
+        return f"the {basis} basis"
+    return f"the {BASES[basis].usual_encoding if name == basis else name} encoding"
+
+
 def current_models(config: Config) -> list[str]:
-    """The encodings whose models were learnt with this config's holograms and lock."""
+    """The names of the models that were learnt with this config's holograms and lock."""
     return [name for name, learnt in config.models.items() if not _outdated(learnt, config)]
 
 
@@ -65,7 +80,8 @@ def measurement(
     """
     if learnt := model(config):
         unknown, age = config.state.target == "unknown", age_s / learnt.took_s
-        return LearntModel(config.overlap(), learnt.bench(), unknown, age, coupling, pointing)
+        bench = learnt.bench_for(config.basis)
+        return LearntModel(config.overlap(), bench, unknown, age, coupling, pointing)
     return MeasurementModel(config.overlap(), coupling)
 
 

@@ -43,10 +43,12 @@ MAX_ITERATIONS = 1_000_000
 
 if TYPE_CHECKING:
     BasisName = str
+    ModelName = str
     EncodingName = str
     MethodName = str
 else:  # the tables' names are the choices
     BasisName, EncodingName, MethodName = Literal[*BASES], Literal[*ENCODINGS], Literal[*METHODS]
+    ModelName = Literal[*ENCODINGS, *(name for name in BASES if name != "oam")]
 
 
 class StateSettings(Section):
@@ -226,8 +228,9 @@ class Config(Section):
     monitors: dict[str, MonitorSettings] = Field(
         {}, max_length=32, description="Readings to log with every measurement, by name."
     )
-    models: dict[EncodingName, ModelSettings] = Field(
-        {}, description="What `sgqt calibrate model` learnt, by encoding. It is not for editing."
+    models: dict[ModelName, ModelSettings] = Field(
+        {},
+        description="What `sgqt calibrate model` learnt, by encoding or basis. Do not edit it.",
     )
     lock: LockSettings = LockSettings()
     guard: GuardSettings = GuardSettings()
@@ -255,7 +258,10 @@ class Config(Section):
         for part in self.simulation.mixture:
             check_length(part.state, self.state.modes, "simulation.mixture")
         for name, model in self.models.items():
-            if len(model.distortions[0]) != 2 * len(ENCODINGS[name].distortion_kinds):
+            if model.basis != (name if name in BASES else "oam"):
+                raise Conflict("this is another basis's model; remove it", f"models.{name}")
+            encoding = ENCODINGS[BASES[name].usual_encoding if name in BASES else name]
+            if len(model.distortions[0]) != 2 * len(encoding.distortion_kinds):
                 raise Conflict("this is another encoding's model; remove it", f"models.{name}")
         allowed = self.algorithm.recipe.modes
         if allowed and self.state.dimension not in allowed:

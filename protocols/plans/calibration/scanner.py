@@ -17,7 +17,7 @@ from algorithms.tags.histogram import Histogram
 from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.settings.counter import CounterSettings
 from instruments.settings.lock import LastLock, LearntLock
-from instruments.settings.model import ModelSettings
+from instruments.settings.model import ModelSettings, model_name
 from instruments.settings.slm import SlmSettings
 from protocols.engine.exposure import Shot, Steady
 from protocols.storage.journal import Line
@@ -84,6 +84,11 @@ class Scanner:
     def modes(self) -> list[int]:
         """The experiment's values of ℓ or, in another basis, the usual ones."""
         return list(self.basis.charges if isinstance(self.basis, Oam) else Oam.usual_modes)
+
+    @property
+    def model_key(self) -> str:
+        """The dotted key of the experiment's model."""
+        return f"models.{model_name(self.basis, self.encoding)}"
 
     def measure(self, shots: Sequence[Shot]) -> Reading:
         """A group in one go. Gives its last exposure."""

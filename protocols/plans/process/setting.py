@@ -39,19 +39,20 @@ def with_target(config: Config, text: str) -> Config:
 
 
 def why_no_model(config: Config) -> str | None:
-    if learnt.model(config):
-        return None
-    mend = ""
+    cause, mend = "A process can use a bench model only in the oam basis.", ""
     if isinstance(config.basis, Oam):
+        if learnt.model(config):
+            return None
+        cause = learnt.why_unused(config) or "There is no bench model."
         mend = " With the element out, run `sgqt calibrate all` with state.encoding: amplitude."
     return (
-        f"{learnt.why_unused(config) or 'There is no bench model.'} So the bench's own faults "
+        f"{cause} So the bench's own faults "
         f"count as the element's, and the intervals are statistical only.{mend}"
     )
 
 
 def bench(config: Config) -> ProcessBench | None:
-    if not (model := learnt.model(config)):
+    if not (isinstance(config.basis, Oam) and (model := learnt.model(config))):
         return None
     slm, in_psi_arm = locking.pointed_slm(config), config.process.arm == "psi"
     corrections = [_correction(half, slm.likely_envelope) for half in (slm.psi, slm.sigma)]

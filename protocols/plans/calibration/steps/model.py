@@ -6,6 +6,7 @@ from algorithms.bases.oam import Oam
 from algorithms.encodings import ENCODINGS
 from algorithms.lock.quantities import MOTIONS, named
 from algorithms.model import design, verification
+from algorithms.model.bench_model import BenchModel
 from algorithms.model.measurement import LearntModel
 from algorithms.overlaps import Overlap, vector_fidelity
 from algorithms.scans.curves import NoFit
@@ -25,20 +26,23 @@ _USELESS = 0.05  # a mean held-out infidelity
 
 
 def cost(scanner: Scanner) -> tuple[int, float]:
-    modes = scanner.modes
+    basis = scanner.basis
     if not ENCODINGS[scanner.encoding].has_hologram:
         raise Inapplicable(f"the {scanner.encoding} encoding has no hologram to learn")
-    if not isinstance(scanner.basis, Oam):
-        raise Inapplicable("it takes the oam basis")
-    if not 2 <= len(modes) <= _MOST_MODES or max(map(abs, modes)) > _HIGHEST_MODE:
-        raise Inapplicable(f"it takes 2 to {_MOST_MODES} modes, with |ℓ| up to {_HIGHEST_MODE}")
-    exposures = design.TARGETS * design.probes_each(len(modes))
+    if not 2 <= basis.dimension <= _MOST_MODES or max(map(abs, scanner.modes)) > _HIGHEST_MODE:
+        orders = f", with |ℓ| up to {_HIGHEST_MODE}" * isinstance(basis, Oam)
+        raise Inapplicable(f"it takes 2 to {_MOST_MODES} modes{orders}")
+    if not isinstance(basis, Oam) and scanner.encoding != basis.usual_encoding:
+        raise Inapplicable(f"{basis.title} modes need state.encoding: {basis.usual_encoding}")
+    exposures = design.TARGETS * design.probes_each(basis.dimension)
     return exposures, exposures * scanner.seconds
 
 
 def run(scanner: Scanner) -> Finding:
+    if reason := scanner.basis.why_not(scanner.slm.period_px):  # only now is the beam measured
+        return Finding({}, {}, failure=f"{reason}. Then run `sgqt calibrate model`.")
     scanner.slm = scanner.slm.model_copy(update={"antialias": True})
-    overlap = Overlap(scanner.modes, scanner.encoding, scanner.slm.envelope)
+    overlap = Overlap(scanner.basis, scanner.encoding, scanner.slm.envelope)
     targets, probes = design.design(overlap.dimension)
     readings = measure_held(scanner, targets, probes, scanner.seconds)
     data = as_exposures(np.concatenate(probes), [r for own in readings for r in own])
@@ -51,13 +55,12 @@ def run(scanner: Scanner) -> Finding:
         cause = f"the model failed its verification: held-out states were {after[0]:.2g} off"
         if scanner.model is None:
             raise NoFit(cause)
-        rejected = {f"models.{scanner.encoding}.rejected": "a later `calibrate model` failed"}
+        rejected = {f"{scanner.model_key}.rejected": "a later `calibrate model` failed"}
         return Finding(rejected, {}, failure=f"{cause}. The earlier model is rejected. {MEND}")
     learnt = LearntModel(overlap, verified.model)
     without, with_it = measured(*before), measured(*after)
     states, worst = len(targets), float(f"{verified.after.max():.2g}")
     fields = {
-        "modes": scanner.modes,
         "took_s": round(float(data.seconds.sum() + len(data) * scanner.slm.settle_s), 1),
         "pairs_per_single": min(
             map(_heralding, [learnt] * len(targets), targets, probes, readings)
@@ -68,10 +71,10 @@ def run(scanner: Scanner) -> Finding:
             "with_model": with_it,
             "worst": worst,
         },
-        **as_fields(verified.model),
+        **as_fields(verified.model, scanner.basis),
         "holograms": holograms(scanner.slm),
     }
-    settings: Line = {"slm.antialias": True, f"models.{scanner.encoding}": fields}
+    settings: Line = {"slm.antialias": True, scanner.model_key: fields}
     if (lock := scanner.lock) and lock.on:
         if not (drift := lock.drift()) or lock.last.changed:
             raise NoFit(
@@ -106,10 +109,17 @@ def _heralding(
 
 
 def _plot(scanner: Scanner, verified: verification.Verified) -> None:
-    model = verified.model
-    shown = (model.orders >= min(scanner.modes) - 6) & (model.orders <= max(scanner.modes) + 6)
-    matrix, orders = model.matrix[shown][:, shown], model.orders[shown].tolist()
-    middle = matrix.diagonal()[np.isin(orders, scanner.modes)].mean()
+    model, basis = verified.model, scanner.basis
+    names: list[int] | list[str]
+    if isinstance(model, BenchModel):
+        shown = (model.orders >= min(scanner.modes) - 6) & (model.orders <= max(scanner.modes) + 6)
+        matrix, orders = model.matrix[shown][:, shown], model.orders[shown].tolist()
+        middle = matrix.diagonal()[np.isin(orders, scanner.modes)].mean()
+        kind, axis, names = "order", "azimuthal order", orders
+    else:
+        matrix, orders, middle = model.matrix, list(range(basis.dimension)), model.matrix.trace()
+        middle /= basis.dimension
+        kind, axis, names = "mode", "place in state.modes, from 0", basis.names
     diagonal = (matrix / middle).diagonal()
     leaks = np.abs(matrix / middle) * (1 - np.eye(len(orders)))
     held_out = {"without the model": verified.before, "with it": verified.after}
@@ -126,13 +136,13 @@ def _plot(scanner: Scanner, verified: verification.Verified) -> None:
             "diagonal, and 0 elsewhere.",
         },
         {
-            "labels": ("each order with itself", "azimuthal order", "T on its diagonal"),
+            "labels": (f"each {kind} with itself", axis, "T on its diagonal"),
             "x": orders,
             "series": {name: values.round(4).tolist() for name, values in own.items()},
         },
         {
-            "labels": ("leaks between orders", "order on the σ half", "order on the ψ half"),
-            "modes": orders,
+            "labels": (f"leaks between {kind}s", f"{kind} on the σ half", f"{kind} on the ψ half"),
+            "modes": names,
             "matrix": leaks.round(4).tolist(),
             "unit": "|T| off its diagonal",
         },

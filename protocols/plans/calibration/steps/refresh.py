@@ -30,7 +30,7 @@ def cost(scanner: Scanner) -> tuple[int, float]:
             "the calibration has no lock for these holograms, or lock.every_s is 0; "
             "run `sgqt calibrate all`"
         )
-    return STATES * design.probes_each(len(scanner.modes)), COUNTING_S * scanner.seconds
+    return STATES * design.probes_each(scanner.basis.dimension), COUNTING_S * scanner.seconds
 
 
 def run(scanner: Scanner) -> Finding:
@@ -66,7 +66,7 @@ def run(scanner: Scanner) -> Finding:
         failure = None
     if len(errors):
         quantities |= {"states": STATES, "infidelity": float(f"{errors.mean():.2g}")}
-        settings[f"models.{scanner.encoding}.rejected"] = (
+        settings[f"{scanner.model_key}.rejected"] = (
             REJECTED if ratios.mean() > MOST_MEAN_RATIO else None
         )
     verdict = "not fit for use" if failure else "the calibration is good"
@@ -77,18 +77,18 @@ def _verify(scanner: Scanner) -> tuple[Real, Real]:
     """Each state's infidelity and its total bound, fitted as in the model's own verification."""
     lock, model = scanner.lock, scanner.model
     assert lock is not None and model is not None
-    overlap = Overlap(scanner.modes, scanner.encoding, scanner.slm.envelope)
+    overlap = Overlap(scanner.basis, scanner.encoding, scanner.slm.envelope)
     rng, each = generator(0, "refresh"), design.probes_each(overlap.dimension)
     targets = random_states(rng, STATES, overlap.dimension)
     probes = np.array([states_round(rng, psi, each // 3 + 1)[-each:] for psi in targets])
     readings = measure_held(
         scanner, targets, probes, COUNTING_S * scanner.seconds / (STATES * each)
     )
-    errors, bounds = [], []
+    errors, bounds, bench = [], [], model.bench_for(scanner.basis)
     for psi, own_probes, own in zip(targets, probes, readings, strict=True):
         squares = lock.holding(own).mean_squares.mean(axis=0)
         pointing = in_natural_units(squares, lock.learnt.waist_px)
-        learnt = LearntModel(overlap, model.bench(), pointing=pointing)
+        learnt = LearntModel(overlap, bench, pointing=pointing)
         result = fit(learnt, as_exposures(own_probes, own), [psi], search=False)
         errors.append(1 - overlap.fidelity(psi, result.estimate))
         bounds.append(learnt.total_bound(result).infidelity_95)
