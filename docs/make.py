@@ -16,9 +16,11 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from protocols.checks.alignment import first_frame
+from protocols.config import experiment
 from protocols.config.load import load_config
 from protocols.storage.record import read
 from sgqt.figures import density, style
+from sgqt.figures.states import phase_colours
 from sgqt.figures.style import BLUE, GREY, INK, RED
 from tests.support import first_day
 from tests.support.helpers import ROOT, cli, sets
@@ -84,6 +86,34 @@ def hologram():
     return figure
 
 
+def bases():
+    figure, panels = style.canvas(3, 6, size=(9, 4.9))
+    states = {
+        "laguerre": "[0, 0, 0, 0, 1, 0]",
+        "hermite": "[0, 0, 0, 0, 1, 0]",
+        "pixel": "[0, 0, 1, 0, 0, 0, 0]",
+    }
+    x, y = np.meshgrid(*[np.arange(-150, 151.0)] * 2)
+    shown = [(basis, target) for basis, one in states.items() for target in (one, "random")]
+    for column, (basis, target) in enumerate(shown):
+        config = load_config(
+            Path(f"configs/{basis}.yaml"), [f"state.target={target}", "seed=3"], True
+        )
+        psi = experiment.target(config)
+        light = config.basis.field(psi, x, y) * np.sqrt(config.basis.beam.intensity(x, y))
+        size, (amplitude, phase, greys) = np.abs(light) / np.abs(light).max(), panels[column::6]
+        amplitude.imshow(size, cmap="gray", vmin=0, vmax=1)
+        phase.imshow(phase_colours(light, size))
+        greys.imshow(first_frame(config)[390:691, 330:631], cmap="gray", vmin=0, vmax=255)
+        label = config.basis.labels[np.abs(psi).argmax()]
+        amplitude.set_title("a superposition" if target == "random" else f"{basis} {label}")
+    for axes in panels:
+        axes.set(xticks=[], yticks=[])
+    for axes, name in zip(panels[::6], ("amplitude", "phase", "hologram"), strict=True):
+        axes.set_ylabel(name)
+    return figure
+
+
 def calibration():
     delay = f"counter.delay_ps={read(Path('runs/first')).config.counter.delay_ps}"
     before = cli("source", "spectrum", "configs/realistic.yaml", "--dry-run", *sets(delay)).json
@@ -123,15 +153,17 @@ def report():
 
 
 def save(name, png):
-    """A palette makes it a third of the size."""
+    """A palette makes it a third of the size. It would tint the greys of the bases' holograms."""
     picture = Image.open(io.BytesIO(png)).convert("RGB")
+    if name == "bases":
+        return picture.save(PICTURES / f"{name}.png", optimize=True)
     few = picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     few.save(PICTURES / f"{name}.png", optimize=True)
 
 
 def draw():
     PICTURES.mkdir(exist_ok=True)
-    for picture in (layout, hologram, calibration, density_matrix):
+    for picture in (layout, hologram, bases, calibration, density_matrix):
         save(picture.__name__.replace("_", "-"), style.render(picture(), dpi=130))
     save("report", report())
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from algorithms.bases.base import Basis
 from algorithms.bases.oam import Oam
 from algorithms.fitting.result import Fit
-from algorithms.states import Complex
+from algorithms.states import Complex, Real
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
 from protocols.config.schema import Config
@@ -55,6 +55,12 @@ def phase_maps(config: Config, states: dict[str, Complex]) -> Figure:
     return figure
 
 
+def phase_colours(field: Complex, size: Real) -> Real:
+    """RGB, (..., 3). `size` is the amplitude, as a share of its peak."""
+    colours = _PHASES(np.angle(field) / (2 * np.pi) + 0.5)[..., :3]
+    return np.asarray(colours * (size / _FULLY_LIT).clip(0, 1)[..., None])
+
+
 def field_maps(config: Config, states: dict[str, Complex]) -> Figure:
     """Each state's amplitude, on one scale, above its phase. The global phases are the first's."""
     beam, first = config.slm.likely_envelope, next(iter(states.values()))
@@ -67,8 +73,7 @@ def field_maps(config: Config, states: dict[str, Complex]) -> Figure:
     above, below = panels[: len(states)], panels[len(states) :]
     for k, name in enumerate(states):
         image = above[k].imshow(sizes[k], cmap="gray", vmin=0, vmax=1)
-        colours = _PHASES(np.angle(fields[k]) / (2 * np.pi) + 0.5)[..., :3]
-        below[k].imshow(colours * (sizes[k] / _FULLY_LIT).clip(0, 1)[..., None])
+        below[k].imshow(phase_colours(fields[k], sizes[k]))
         above[k].set(title=name, xticks=[], yticks=[])
         below[k].set(xticks=[], yticks=[])
     figure.colorbar(image, ax=above, shrink=0.8, aspect=12, label="amplitude", ticks=[0, 1])
