@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from sgqt.cli.common import PATH, Document, command, out_option, with_config
-from sgqt.cli.outcome import described
+from sgqt.cli.outcome import carried_out
 
 
 @command
@@ -28,8 +28,6 @@ def scan(
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.scan import plan
-    from sgqt.cli.progress import progress
 
-    with progress() as observer:
-        folder = plan.scan(ConfigSource(config, settings, dry_run), vary, states, out, observer)
-    return described(folder)
+    given = ConfigSource(config, settings, dry_run)
+    return carried_out(lambda observer: plan.scan(given, vary, states, out, observer))
