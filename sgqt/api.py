@@ -72,7 +72,7 @@ def measure_source(
     settings: Mapping[str, Any] | None = None,
     dry_run: bool = False,
 ) -> Path:
-    """As `sgqt source`: `what` is "spectrum", "certify" or "tomography". Gives the folder."""
+    """As `sgqt source`: `what` is "spectrum", "certify", "tomography" or "bell"."""
     given = ConfigSource(Path(config), _as_words(settings), dry_run)
     return Folder(source.measure(what, given, None if out is None else Path(out), _observer()))
 

@@ -22,6 +22,7 @@ def source(
     spectrum    the ℓ matrix, the spiral spectrum, its width and the visibility
     certify     with a second basis: a limit on the fidelity, and the Schmidt number
     tomography  the two photons' density matrix
+    bell        for two modes: the fringes, and CHSH's S
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.source import plan

@@ -13,9 +13,10 @@ from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
+from protocols.plans.source.tasks.bell import at_full_efficiency
 from protocols.storage.record import Record
 from sgqt.phrases import Facts, Table, Variables, duration, with_error
-from sgqt.views import lock, mixed
+from sgqt.views import bell, lock, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 
@@ -43,6 +44,7 @@ class SourceView(View):
     def facts(self) -> Facts:
         summary, certificate = self.summary, self.summary.findings.certificate
         rows = _certificate(certificate, len(summary.modes)) if certificate else []
+        rows += bell.facts(summary.findings.bell) if summary.findings.bell else []
         if mixture := self._mixture:
             rows += mixed.facts(mixture) + [("ρ describes", _WHOSE_STATE)] * bool(mixture.mixed)
         done = f"{summary.probe_pairs} of {summary.planned_probe_pairs}"
@@ -63,9 +65,11 @@ class SourceView(View):
         return self.summary.findings.warnings + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
-        from sgqt.figures import density, pointing, source
+        from sgqt.figures import density, fringes, pointing, source
 
         yield from source.panels(self.summary, counted(self.record))
+        if self.summary.findings.bell:
+            yield fringes.panel(at_full_efficiency(counted(self.record)))
         if self._mixture and self._mixture.mixed:
             yield density.panel(self._mixture.mixed, self._pairs)
         yield from pointing.panels(self.record)
@@ -75,6 +79,8 @@ class SourceView(View):
         numbers = {"visibility": summary.visibility}
         if certificate := summary.findings.certificate:
             numbers |= certificate.model_dump(include={"fidelity_bound", "schmidt_number"})
+        if test := summary.findings.bell:
+            numbers |= test.model_dump(include={"chsh", "chsh_without_accidentals"})
         data: Variables = {name: ((), n) for name, n in numbers.items() if n is not None}
         data |= psi_columns(self.record)
         if summary.spectrum:

@@ -50,7 +50,8 @@ def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> 
 def check(config: Config, command: str, most: int) -> None:
     """Whether the bench can show pairs of probes, over at `most` so many modes."""
     if not 2 <= (size := config.state.dimension) <= most:
-        raise Conflict(f"`{command}` takes 2 to {most} modes, not {size}", "state.modes")
+        takes = f"2 to {most} modes" if most > 2 else "two modes, such as [-1, 1] in `oam`"
+        raise Conflict(f"`{command}` takes {takes}, not {size}", "state.modes")
     if config.counter.replay_file:
         raise Conflict("a recording cannot answer probes; remove the key", "counter.replay_file")
     if registry.offers("slm", config.slm.driver, "project"):

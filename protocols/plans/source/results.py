@@ -29,10 +29,31 @@ class PairState(Result):
     """For the ψ and the σ arm, the light that a two-mode hologram passes over that of a vortex."""
 
 
+class BellTest(Result):
+    chsh: float | None = None
+    """**CHSH's S**, with accidentals left in. It is `null` until the last exposure, as are the
+    next six, and if a setting has no pairs."""
+    chsh_95: tuple[float, float] | None = None
+    """Its statistical 95 % interval. A lower end above 2 violates the inequality."""
+    chsh_without_accidentals: float | None = None
+    """The same with accidentals taken off, which is one more assumption."""
+    chsh_without_accidentals_95: tuple[float, float] | None = None
+    """Its interval."""
+    correlations: list[float] | None = None
+    """The four E, in the order of S's terms and before their signs."""
+    fringe_visibilities: list[float] | None = None
+    """Of the cosine fitted for each α, with accidentals left in. Few counts bias them upwards."""
+    fringe_shift_deg: float | None = None
+    """The mean β − α at the fringes' peaks."""
+    assumes: str
+    """The assumptions, in words."""
+
+
 class Findings(Result):
     """What a task adds to the spectrum."""
 
     certificate: Merged[Certificate | None] = None
+    bell: Merged[BellTest | None] = None
     state: Merged[PairState | None] = None
     warnings: list[str] = []
     """Doubts and advice."""
@@ -40,11 +61,11 @@ class Findings(Result):
 
 class SourceSummary(Spectrum):
     task: str
-    """`spectrum`, `certify` or `tomography`."""
+    """`spectrum`, `certify`, `tomography` or `bell`."""
     findings: Merged[Findings]
     rates_hz: dict[str, list[list[float | None]]]
-    """Each measured matrix by name (`vortex`, `fourier` or `tomography`), with a row for each ψ
-    probe."""
+    """Each measured matrix by name (`vortex`, `fourier`, `tomography`, `bell`), with a row for
+    each ψ probe."""
     probe_pairs: int
     """The exposures of a pair of probes so far."""
     planned_probe_pairs: int

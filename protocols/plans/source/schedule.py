@@ -50,8 +50,8 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
             rng = generator(config.known_seed, f"cells/{name}", turn)
             for i in order[:: -1 if turn % 2 else 1].tolist():
                 cells = [
-                    Cell((turn * size + i) * size + j, sigma[j], float(seconds[i, j]))
-                    for j in rng.permutation(size).tolist()
+                    Cell((turn * size + i) * len(sigma) + j, sigma[j], float(seconds[i, j]))
+                    for j in rng.permutation(len(sigma)).tolist()
                 ]
                 yield Row(name, psi[i], cells, look_s(config, float(seconds[i].min())))
 

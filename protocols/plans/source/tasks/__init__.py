@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from protocols.plans.source.counts import Counted
     from protocols.plans.source.results import Findings
 
-TASKS = ("spectrum", "certify", "tomography")
+TASKS = ("spectrum", "certify", "tomography", "bell")
 
 
 class Task(Protocol):
