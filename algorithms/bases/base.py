@@ -71,6 +71,11 @@ class Basis(ABC):
         """Why holograms with this grating period cannot show these modes here, and the mend."""
         return None
 
+    def distances(self) -> Indices:
+        """How many steps of an index lie between two modes, (d, d). Near ones mix most easily."""
+        indices = np.reshape(self.modes, (self.dimension, -1))
+        return np.asarray(np.abs(indices[:, None] - indices).sum(axis=2))
+
     def in_beam(self, beam: Envelope) -> Self:
         """The same modes, for holograms that this beam lights."""
         return self if beam == self.beam else type(self)(self.modes, self.waist_px, beam)

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse.csgraph import shortest_path
 from scipy.special import erf
 
 from algorithms.aperture import Envelope, Samples
@@ -28,6 +29,15 @@ class Pixel(Basis):
     def check_modes(self) -> None:
         if set(self.modes) != set(range(self.dimension)):
             raise ValueError("pixels are the indices 0 to d − 1; write them as in [0, 1, 2]")
+
+    def why_not(self, period_px: float) -> str | None:
+        """The disc is the narrowest cell, and must hold a period of the grating to diffract."""
+        if (width := 2 * self._layout[1][0][1]) >= period_px:
+            return None
+        return (
+            f"the middle one of {self.dimension} pixels is {width:.1f} px wide, and the grating's "
+            f"period is {period_px:g} px; use fewer pixels, a finer grating or a wider beam"
+        )
 
     def brightest(self) -> int:
         return self.modes.index(0)
@@ -54,6 +64,17 @@ class Pixel(Basis):
             cells[lit] = first + sector[lit] % sectors
             first += sectors
         return cells
+
+    def distances(self) -> Indices:
+        """The fewest edges that lie between two cells, (d, d). Cells that meet share an edge."""
+        sectors = np.repeat(self.rings, self.rings)
+        ring = np.repeat(range(len(self.rings)), self.rings)
+        middles = (np.concatenate([np.arange(count) for count in self.rings]) + 0.5) / sectors
+        apart = np.abs((middles[:, None] - middles + 0.5) % 1 - 0.5)  # in turns
+        meet = apart <= np.add.outer(0.5 / sectors, 0.5 / sectors) + 1e-9
+        steps = shortest_path(meet & (np.abs(ring[:, None] - ring) <= 1), unweighted=True)
+        listed = np.array(self.modes)
+        return np.asarray(steps[np.ix_(listed, listed)], np.intp)
 
     def field(self, state: Complex, x: Real, y: Real) -> Complex:
         return self._values(state)[self.cells(x, y)]

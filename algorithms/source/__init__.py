@@ -19,6 +19,12 @@ Read in this order:
     spectrum.py     λ², its errors and its widths
     certificate.py  the lower 95 % limit on F, and the Schmidt number that it proves
 
+Outside `oam`, where m runs over that basis's modes, the certificate takes three more:
+
+    transfer.py      the pairs' amplitudes between the modes, from a pilot's counts
+    evening.py       the local filters that bring those pairs nearest to Φ
+    random_bases.py  the bases that light every mode, and the limit on F from a sample of them
+
 The pairs' density matrix is fitted by `algorithms.mixed`. The order of the exposures, on which the
 certificate relies, is set in `protocols.plans.source.schedule`.
 """

@@ -1,5 +1,8 @@
 """The spiral spectrum and the visibility, the same for a source's run and for a table."""
 
+from typing import cast
+
+from algorithms.bases.base import Mode
 from algorithms.source import spectrum
 from algorithms.source.grid import Grid
 from protocols.results import Result
@@ -8,14 +11,15 @@ LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
 
 
 class Spectrum(Result):
-    modes: list[int]
-    """Each ℓ, in the config's order; for a table, each ℓ₁ from the lowest up."""
+    modes: list[Mode]
+    """Each ℓ or other mode, in the config's order; for a table, each ℓ₁ from the lowest up."""
     spectrum: list[float] | None = None
     """λ² in the order of `modes`: the ℓ matrix's diagonal less its accidentals, summing to 1."""
     spectrum_errors: list[float] | None = None
     """Its standard errors."""
     width_rms: float | None = None
-    """Its standard deviation in ℓ, counting only these modes."""
+    """Its standard deviation in ℓ, counting only these modes. Both widths are `null` outside
+    `oam`."""
     width_fwhm: float | None = None
     """Its full width at half height, in ℓ; `null` if it does not fall to half on both sides within
     the modes."""
@@ -24,11 +28,13 @@ class Spectrum(Result):
     visibility: float | None
     """The diagonal's share of the ℓ matrix, with accidentals left in."""
 
-    def weigh(self, grid: Grid) -> None:
+    def weigh(self, grid: Grid, has_widths: bool = True) -> None:
         """Fill in the spectrum and its widths, if `grid`, in the order of `modes`, has pairs."""
         if measured := spectrum.weights(grid):
             weights, errors = measured
             self.spectrum, self.spectrum_errors = weights.tolist(), errors.tolist()
-            self.width_rms = spectrum.rms_width(self.modes, weights)
-            self.width_fwhm = spectrum.full_width(self.modes, weights)
+            if has_widths:
+                charges = cast("list[int]", self.modes)
+                self.width_rms = spectrum.rms_width(charges, weights)
+                self.width_fwhm = spectrum.full_width(charges, weights)
             self.effective_modes = float(1 / (weights @ weights))

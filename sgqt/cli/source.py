@@ -19,8 +19,8 @@ def source(
     """Measure the source of pairs over state.modes.
 
     \b
-    spectrum    the ℓ matrix, the spiral spectrum, its width and the visibility
-    certify     with a second basis: a limit on the fidelity, and the Schmidt number
+    spectrum    the matrix of single modes, the spectrum and the visibility
+    certify     a limit on the fidelity, and the Schmidt number
     tomography  the two photons' density matrix
     bell        for two modes: the fringes, and CHSH's S
     """

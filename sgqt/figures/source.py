@@ -6,13 +6,17 @@ import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from algorithms.bases.base import Basis
+from algorithms.bases.oam import Oam
 from algorithms.states import Real
 from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import Certificate, SourceSummary
+from sgqt.figures.states import label_modes
 from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed, whole_ticks
 
 _SCALE = "Accidentals are left in. The colour follows the root of the rate; grey is not measured."
+_MOST_LETTERS = 36  # that fit side by side under a matrix
 _SETS = {
     "fourier": ("Second basis", "Fourier probe", "Entangled pairs match here as well."),
     "tomography": ("All probes", "probe", "Single modes come first, then superpositions of two."),
@@ -20,25 +24,34 @@ _SETS = {
 
 
 def panels(summary: SourceSummary, counted: Counted) -> Iterator[Panel]:
-    modes = counted.record.config.overlap().ring.modes
-    order = np.argsort(modes)
-    figure = _matrix(counted.vortices.rates()[np.ix_(order, order)], sorted(modes), "ℓ")
-    yield Panel("matrix", "The ℓ matrix", _SCALE, figure)
+    basis, order = counted.record.config.basis, counted.order
+    rates, labels = counted.vortices.rates(), [basis.labels[k] for k in order]
+    figure = matrix_figure(rates[np.ix_(order, order)], labels, basis.heading)
+    yield Panel("matrix", f"The {basis.heading} matrix", _SCALE, figure)
     if summary.spectrum:
-        caption = "The ℓ matrix's diagonal less its accidentals, with standard errors."
-        yield Panel("spectrum", "Spiral spectrum", caption, spectrum_figure(summary))
+        caption = (
+            f"The {basis.heading} matrix's diagonal less its accidentals, with standard errors."
+        )
+        if isinstance(basis, Oam):
+            yield Panel("spectrum", "Spiral spectrum", caption, spectrum_figure(summary))
+        else:
+            yield Panel("spectrum", "Spectrum", caption, spectrum_figure(summary, basis))
     for name, (title, label, caption) in _SETS.items():
         if grid := counted.grids.get(name):
             rates = grid.rates()
-            yield Panel(
-                name, title, f"{caption} {_SCALE}", _matrix(rates, range(len(rates)), label)
-            )
+            figure = matrix_figure(rates, range(len(rates)), label)
+            yield Panel(name, title, f"{caption} {_SCALE}", figure)
+
+
+def certificate_panels(summary: SourceSummary) -> Iterator[Panel]:
     if (certificate := summary.findings.certificate) and certificate.fidelity_bound is not None:
         caption = "A fidelity above a line certifies the Schmidt number beside it."
         yield Panel("certificate", "Certificate", caption, _certificate(certificate))
 
 
-def _matrix(rates: Real, names: Sequence[int], label: str) -> Figure:
+def matrix_figure(
+    rates: Real, names: Sequence[object], label: str, quantity: str = "coincidences (1/s)"
+) -> Figure:
     figure, (axes,) = canvas()
     compressed(figure)
     scale = PowerNorm(0.5, 0, np.nan_to_num(rates).max() or 1)
@@ -46,16 +59,23 @@ def _matrix(rates: Real, names: Sequence[int], label: str) -> Figure:
     ticks = range(0, len(names), len(names) // 12 + 1)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(ticks, [str(names[i]) for i in ticks])
+    if len("".join(str(names[i]) for i in ticks)) > _MOST_LETTERS:
+        axes.tick_params("x", labelrotation=90)
     axes.set(xlabel=f"{label} on the σ half", ylabel=f"{label} on the ψ half", facecolor="#d5d9df")
-    figure.colorbar(image, ax=axes, label="coincidences (1/s)")
+    figure.colorbar(image, ax=axes, label=quantity)
     return figure
 
 
-def spectrum_figure(summary: Spectrum) -> Figure:
+def spectrum_figure(summary: Spectrum, basis: Basis | None = None) -> Figure:
+    """Against ℓ, or against the modes of another `basis`."""
     figure, (axes,) = canvas()
-    axes.bar(summary.modes, summary.spectrum or [], 0.7, yerr=summary.spectrum_errors, color=BLUE)
+    places = range(basis.dimension) if basis else summary.modes
+    axes.bar(places, summary.spectrum or [], 0.7, yerr=summary.spectrum_errors, color=BLUE)
     axes.set(xlabel="ℓ", ylabel="weight")
-    whole_ticks(axes)
+    if basis:
+        label_modes(axes, basis)
+    else:
+        whole_ticks(axes)
     return figure
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from protocols.fits import locked
 from protocols.fits.results import Mixture
 from protocols.fits.spectrum import Spectrum
-from protocols.plans.source.counts import psi_probe
+from protocols.plans.source import evened
+from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.plans.source.tasks.bell import at_full_efficiency
@@ -25,7 +26,11 @@ if TYPE_CHECKING:
 
 _WHOSE_STATE = (
     "the pairs as the fibres see them, with both arms' aberrations and the holograms' errors. "
-    "Its fidelity is to Σ|ℓ, ℓ⟩/√d"
+    "Its fidelity is to "
+)
+_EVENED = (
+    "the pairs behind a fixed filter on each half, which was chosen from a pilot's counts. The "
+    "source's own fidelity may be lower, but its Schmidt number is not"
 )
 
 
@@ -33,23 +38,30 @@ class SourceView(View):
     summary: SourceSummary
 
     def table(self) -> Table:
-        summary, rates = self.summary, counted(self.record).vortices.rates().diagonal()
+        data, basis = counted(self.record), self.record.config.basis
+        if data.is_evened:
+            return _evened_table(data)
+        summary, rates = self.summary, data.vortices.rates().diagonal()
         weights = [""] * len(rates)
         if summary.spectrum and summary.spectrum_errors:
             weights = list(map(with_error, summary.spectrum, summary.spectrum_errors))
         shown = ["" if np.isnan(rate) else f"{rate:.1f}" for rate in rates]
-        rows = sorted(zip(summary.modes, weights, shown, strict=True))
-        return ["ℓ", "weight", "coincidences (1/s)"], [list(map(str, row)) for row in rows]
+        rows = [[basis.labels[k], weights[k], shown[k]] for k in data.order]
+        return [basis.heading, "weight", "coincidences (1/s)"], rows
 
     def facts(self) -> Facts:
         summary, certificate = self.summary, self.summary.findings.certificate
-        rows = _certificate(certificate, len(summary.modes)) if certificate else []
+        is_oam = self.record.config.state.basis == "oam"
+        target = "Σ|ℓ, ℓ⟩/√d" if is_oam else "Σ|m, m⟩/√d"
+        rows = _certificate(certificate, len(summary.modes), target) if certificate else []
         rows += bell.facts(summary.findings.bell) if summary.findings.bell else []
         if mixture := self._mixture:
-            rows += mixed.facts(mixture) + [("ρ describes", _WHOSE_STATE)] * bool(mixture.mixed)
+            rows += mixed.facts(mixture)
+            rows += [("ρ describes", _WHOSE_STATE + target)] * bool(mixture.mixed)
         done = f"{summary.probe_pairs} of {summary.planned_probe_pairs}"
         spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
-        rows += [*spectrum_facts(summary), ("exposures", done), ("bench time", spent)]
+        rows += spectrum_facts(summary, "ℓ" if is_oam else "mode")
+        rows += [("exposures", done), ("bench time", spent)]
         return rows + lock.facts(self._lock, has_fit=False) + super().facts()
 
     def procedure(self) -> Facts:
@@ -65,11 +77,13 @@ class SourceView(View):
         return self.summary.findings.warnings + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
-        from sgqt.figures import density, fringes, pointing, source
+        from sgqt.figures import density, evening, fringes, pointing, source
 
-        yield from source.panels(self.summary, counted(self.record))
+        data = counted(self.record)
+        yield from evening.panels(data) if data.is_evened else source.panels(self.summary, data)
+        yield from source.certificate_panels(self.summary)
         if self.summary.findings.bell:
-            yield fringes.panel(at_full_efficiency(counted(self.record)))
+            yield fringes.panel(at_full_efficiency(data))
         if self._mixture and self._mixture.mixed:
             yield density.panel(self._mixture.mixed, self._pairs)
         yield from pointing.panels(self.record)
@@ -105,7 +119,7 @@ class SourceView(View):
 
 def psi_columns(record: Record) -> Variables:
     """The ψ half's probe in each exposure, for xarray. A look at the beam has NaN."""
-    modes, data = record.config.state.modes, Variables()
+    modes, data = record.config.state.mode_basis.labels, Variables()
     blank = np.full(len(modes), complex(np.nan, np.nan))
     probes = [blank if p is None else p for p in map(psi_probe, record.measurements)]
     for mode, column in zip(modes, np.reshape(probes, (-1, len(modes))).T, strict=True):
@@ -114,7 +128,19 @@ def psi_columns(record: Record) -> Variables:
     return data
 
 
-def _certificate(certificate: Certificate, size: int) -> Facts:
+def _evened_table(data: Counted) -> Table:
+    """The certificate's own exposures so far, by whether their probes match."""
+    grid, rows = data.grids[evened.BLOCKS], []
+    match = np.eye(grid.counts.shape[1], dtype=bool)
+    for name, own in (("match", match), ("do not match", ~match)):
+        seconds = grid.seconds[:, own]
+        sums = [a[:, own].sum() for a in (grid.counts, grid.accidentals)]
+        rates = [f"{total / seconds.sum():.4g}" if seconds.any() else "" for total in sums]
+        rows.append([name, str(np.count_nonzero(seconds)), *rates])
+    return ["probes that", "exposures", "coincidences (1/s)", "accidentals (1/s)"], rows
+
+
+def _certificate(certificate: Certificate, size: int, target: str) -> Facts:
     if (limit := certificate.fidelity_bound) is None:
         return [("certificate", "none until every exposure is measured")]
     number = certificate.schmidt_number or 1
@@ -123,19 +149,25 @@ def _certificate(certificate: Certificate, size: int) -> Facts:
     apart = "too few pairs to tell" if net is None else f"{net:.3f}, which certifies nothing"
     return [
         ("Schmidt number", verdict),
-        ("fidelity to Σ|ℓ, ℓ⟩/√d", f"at least {floor:.3f} (95 %, accidentals left in)"),
+        (f"fidelity to {target}", f"at least {floor:.3f} (95 %, accidentals left in)"),
+        *[("it describes", _EVENED)] * bool(certificate.evened),
         ("bound as measured", f"{certificate.measured_bound:.3f}, before any allowance for errors"),
         ("without accidentals", apart),
         ("it assumes", certificate.assumes),
-        ("Fourier visibility", f"{certificate.fourier_visibility:.4f}"),
+        (
+            "visibility" if certificate.evened else "Fourier visibility",
+            f"{certificate.fourier_visibility:.4f}",
+        ),
     ]
 
 
-def spectrum_facts(summary: Spectrum) -> Facts:
+def spectrum_facts(summary: Spectrum, name: str = "ℓ") -> Facts:
     rows = []
     if summary.visibility is not None:
-        rows.append(("ℓ visibility", f"{summary.visibility:.4f}, accidentals left in"))
-    if summary.spectrum:
+        rows.append((f"{name} visibility", f"{summary.visibility:.4f}, accidentals left in"))
+    if summary.spectrum and summary.width_rms is None:
+        rows.append(("within these modes", f"1/Σw² is {summary.effective_modes:.2f}"))
+    elif summary.spectrum:
         fwhm = summary.width_fwhm
         half = "wider than these modes" if fwhm is None else f"{fwhm:.2f} in ℓ"
         within = f"{summary.width_rms:.2f} rms in ℓ; 1/Σw² is {summary.effective_modes:.2f}"

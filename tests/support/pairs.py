@@ -115,3 +115,19 @@ class PairBench:
 def driver(settings):
     (bench,) = _PLUGGED
     return SimpleNamespace(identity="pairs", show=bench.show, count=bench.count, close=list)
+
+
+def in_basis(bench, basis):
+    """The config's keys for this bench, whose photons now have that basis's modes by hand.
+
+    They are the four quadrants, or LG(0, 0), LG(1, 0) and LG(0, 1) of waist 15 px.
+    """
+    if basis == "pixel":
+        signs = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
+        bench._vortices = np.array([4 * _RING * (x * _X > 2) * (y * _Y > 2) for x, y in signs])
+        return {"state.basis": basis}
+    place = (_X + 1j * _Y) * np.sqrt(2) / 15
+    modes = np.array([place**0, place, 1 - np.abs(place) ** 2]) * np.exp(-(np.abs(place) ** 2) / 2)
+    fibre = np.exp(-(_X**2 + _Y**2) / (RADIUS / 1.5) ** 2) * (np.hypot(_X, _Y) <= RADIUS)
+    bench._vortices = modes.conj() * fibre / np.linalg.norm(modes[0]) / np.linalg.norm(fibre)
+    return {"state.basis": basis, "state.modes": [[0, 0], [1, 0], [0, 1]], "state.waist_px": 15}

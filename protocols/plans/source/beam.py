@@ -1,7 +1,7 @@
 """Sees that the beam is there whenever the ψ hologram changes.
 
 The session's guard compares ψ singles only within a row, since a dim probe would otherwise look
-like a lost beam. That leaves it blind as a row begins. So each row opens with the same vortex on
+like a lost beam. That leaves it blind as a row begins. So each row opens with the same probe on
 the σ half, and a second guard compares those σ singles from row to row. The pause itself,
 with its journal lines and its time limit, is the session's `wait`.
 """
@@ -9,21 +9,20 @@ with its journal lines and its time limit, is the session's `wait`.
 from dataclasses import asdict, replace
 from itertools import count
 
-from algorithms.source.probes import vortices
+from algorithms.states import Complex
 from algorithms.tags.pairs import are_clear
 from protocols.engine.exposure import Shot, Steady
 from protocols.engine.guard import Guard
 from protocols.engine.session import LOOK, Session
-from protocols.plans.source.schedule import Row, look_s
+from protocols.plans.source.rows import Row, check_s
 from protocols.storage.record import Measurement, Record
 
 
 class Beam:
-    def __init__(self, session: Session, record: Record) -> None:
+    def __init__(self, session: Session, record: Record, bright: Complex) -> None:
         unmonitored = record.config.model_copy(update={"monitors": {}})  # the session minds them
         self._session, self._config, self._guard = session, record.config, Guard(unmonitored)
-        basis = record.config.state.mode_basis
-        self._brightest = vortices(basis.dimension)[basis.brightest()]
+        self._brightest = bright
         # A new series for each resume, so that the journal never answers for the beam.
         self._series, self._index = f"level-{record.reader.lines}", count()
         for level in record.used("reference"):
@@ -31,11 +30,11 @@ class Beam:
 
     def check(self, expect_pairs: bool = True) -> None:
         """Both halves are bright here, so that darkness itself is a fault."""
-        seconds, bright = look_s(self._config), self._brightest
+        seconds, bright = check_s(self._config, self._brightest), self._brightest
         level = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
         no_pairs = expect_pairs and not are_clear(level.coincidences, level.accidentals)
         if not self._why_lost(level) and no_pairs:
-            message = "No pairs above accidentals with one ℓ on both halves; try `sgqt check`."
+            message = "No pairs above accidentals with one state on both halves; try `sgqt check`."
             self._session.log("notice", message=message)
 
     def open(self, row: Row) -> Steady:

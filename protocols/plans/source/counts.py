@@ -8,6 +8,7 @@ from algorithms.bases.base import Mode
 from algorithms.source.grid import Grid
 from algorithms.source.probes import Probes
 from algorithms.states import Complex, from_pairs
+from protocols.plans.source import evened
 from protocols.storage.record import Measurement, Record
 
 
@@ -24,7 +25,12 @@ class Counted:
 
     @classmethod
     def of(cls, record: Record, sets: dict[str, Probes], rounds: int) -> "Counted":
-        arrays = {name: np.zeros((3, rounds, *map(len, s))) for name, s in sets.items()}
+        return cls.shaped(record, {n: (rounds, len(a), len(b)) for n, (a, b) in sets.items()})
+
+    @classmethod
+    def shaped(cls, record: Record, shapes: dict[str, tuple[int, int, int]]) -> "Counted":
+        """Each series's shape is its rounds, and the ψ and σ probes in each."""
+        arrays = {name: np.zeros((3, *shape)) for name, shape in shapes.items()}
         exposures = record.used("probe")
         for m in exposures:
             try:
@@ -40,10 +46,20 @@ class Counted:
         return self.record.config.state.modes
 
     @property
+    def order(self) -> list[int]:
+        """The modes' places as a reader expects them: numbers rise, and pairs stay as listed."""
+        numbers = [mode for mode in self.modes if isinstance(mode, int)]
+        return np.argsort(numbers or range(len(self.modes))).tolist()
+
+    @property
     def complete(self) -> bool:
         return all(grid.seconds.all() for grid in self.grids.values())
 
     @property
+    def is_evened(self) -> bool:
+        return evened.BLOCKS in self.grids
+
+    @property
     def vortices(self) -> Grid:
-        """The ℓ matrix."""
+        """The matrix of single modes. Work that `is_evened` has none."""
         return next(iter(self.grids.values())).corner(len(self.modes))

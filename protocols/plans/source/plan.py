@@ -1,8 +1,10 @@
 """Shows every pair of a task's probes, a few times over."""
 
+import math
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from algorithms.states import to_pairs
+from algorithms.states import Complex, to_pairs
 from instruments import registry
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
@@ -13,11 +15,13 @@ from protocols.engine import launch
 from protocols.engine.durations import with_lock_s
 from protocols.engine.exposure import Shot
 from protocols.engine.session import Session
-from protocols.plans.source import schedule, tasks
+from protocols.plans.source import evened, schedule, tasks, window
 from protocols.plans.source.beam import Beam
+from protocols.plans.source.pilots import Pilots
+from protocols.plans.source.rows import Row, brightest, duration
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
-from protocols.storage.record import Record
+from protocols.storage.record import Measurement, Record
 
 # Whatever experiment the config describes, both halves show linear holograms of the bare source.
 OVERRIDES = {
@@ -28,16 +32,35 @@ OVERRIDES = {
     "simulation.model": "optics",
     "simulation.hidden_state": "random",
 }
+_UNEQUAL_PROBES = (
+    "{} holograms each pass their own share of the light, and errors in those shares would pass "
+    "for part of the density matrix; use the oam or pixel basis, or `source certify`, which does "
+    "not rely on them"
+)
 
 
 def measure(what: str, source: ConfigSource, out: Path | None, observer: Observer) -> Path:
     task, config = tasks.load(what), source.load_with(OVERRIDES)
+    is_evened = evened.applies(what, config)
     try:
-        check(config, f"source {what}", task.MOST_MODES)
-        planned_s = with_lock_s(config, schedule.bench_time(task, config))
+        check(config, f"source {what}", evened.MOST_MODES if is_evened else task.MOST_MODES)
+        if what == "tomography" and config.basis.has_waist:
+            raise Conflict(_UNEQUAL_PROBES.format(config.basis.title), "state.basis")
+        if is_evened:
+            planned_s = duration(evened.rows(config), evened.bright(config), config)
+        else:
+            planned_s = schedule.bench_time(task, config)
     except Conflict as conflict:
         raise BadInput(messages.complain(conflict, source.document().places)) from None
+    planned_s = with_lock_s(config, planned_s)
     launch.announce(observer, f"`source {what}` of {config.state.dimension} modes", planned_s)
+    if is_evened and (window_ps := window.narrowed(config, source)):
+        config = config.changed({"counter.window_ps": window_ps})
+        message = (
+            f"The coincidence window is narrowed to ±{window_ps} ps, against accidentals. To "
+            "choose it yourself, give --set counter.window_ps."
+        )
+        observer({"kind": "notice", "message": message})
     out = out or folder.fresh(f"source-{what}")
     header: Line = {"task": what, "planned_bench_s": planned_s}
     return launch.start(plan, "source", config, None, out, observer, **header)
@@ -63,15 +86,34 @@ def check(config: Config, command: str, most: int) -> None:
 
 
 def plan(session: Session, record: Record) -> None:
-    show_all(tasks.load(record.header["task"]), session, record)
+    what, config = record.header["task"], record.config
+    if not evened.applies(what, config):
+        return show_all(tasks.load(what), session, record)
+    pilots = Pilots(session, record)
+    rows = evened.rows(config, pilots.filter_after)
+    total = sum(map(math.prod, evened.shapes(config.state.dimension).values()))
+    _show(rows, total, evened.bright(config), session, record, keep=pilots.keep)
 
 
 def show_all(task: tasks.Task, session: Session, record: Record, expect_pairs: bool = True) -> None:
     rows = list(schedule.rows(task, record.config))
+    total = sum(len(row.cells) for row in rows)
+    _show(rows, total, brightest(record.config), session, record, expect_pairs)
+
+
+def _show(
+    rows: Iterable[Row],
+    total: int,
+    bright: Complex,
+    session: Session,
+    record: Record,
+    expect_pairs: bool = True,
+    keep: Callable[[Measurement], None] = lambda exposure: None,
+) -> None:
+    """Measure what the journal lacks of the rows' `total` cells, and hand each to `keep`."""
     measured = {(m.series, m.iteration) for m in record.used("probe")}
-    done, total = len(measured), sum(len(row.cells) for row in rows)
-    session.report_progress(done, total)
-    beam = Beam(session, record)
+    session.report_progress(done := len(measured), total)
+    beam = Beam(session, record, bright)
     if done < total:
         beam.check(expect_pairs)
     for row in rows:
@@ -79,5 +121,5 @@ def show_all(task: tasks.Task, session: Session, record: Record, expect_pairs: b
             steady, notes = beam.open(row), {"scan": {"psi": to_pairs(row.psi)}}
             for cell in cells:
                 shot = Shot("probe", row.psi, cell.sigma, cell.seconds, notes, steady=steady)
-                session.measure(row.series, cell.index, [shot])
+                keep(*session.measure(row.series, cell.index, [shot]))
                 session.report_progress(done := done + 1, total)

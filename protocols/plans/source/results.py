@@ -2,25 +2,27 @@
 
 from protocols.fits.results import Mixture
 from protocols.fits.spectrum import Spectrum
-from protocols.results import Merged, Result
+from protocols.results import IfKnown, Merged, Result
 
 
 class Certificate(Result):
     fourier_visibility: float | None
-    """V_Fourier, with accidentals left in."""
+    """V_Fourier, or outside `oam` the V of the random bases, with accidentals left in."""
     fidelity_bound: float | None
     """**The certificate**: the lower 95 % limit on F. It is `null` until the last exposure, as
     are the next three."""
     schmidt_number: int | None = None
     """The Schmidt number that this limit proves. 1 means that no entanglement is certified."""
     measured_bound: float | None = None
-    """V_ℓ + V_Fourier − 1, with no allowance for error."""
+    """The bound on F, with no allowance for error."""
     bound_without_accidentals: float | None = None
     """The same with accidentals taken off. It shows what they cost, and certifies nothing."""
     thresholds: list[float]
     """k/d for k = 1 … d − 1: a fidelity above it proves a Schmidt number above k."""
     assumes: str
     """The assumptions, in words."""
+    evened: IfKnown[bool] = None
+    """Present outside `oam`, where F is that of the pairs behind the filters that even them."""
 
 
 class PairState(Result):
@@ -65,7 +67,8 @@ class SourceSummary(Spectrum):
     findings: Merged[Findings]
     rates_hz: dict[str, list[list[float | None]]]
     """Each measured matrix by name (`vortex`, `fourier`, `tomography`, `bell`), with a row for
-    each ψ probe."""
+    each ψ probe. `vortex` holds the single modes of any basis, and `random` the mean over the
+    blocks."""
     probe_pairs: int
     """The exposures of a pair of probes so far."""
     planned_probe_pairs: int

@@ -1,33 +1,13 @@
-"""Which pair of probes is shown when, and for how long."""
+"""Which pair of a task's probes is shown when, and for how long."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.states import Complex
 from protocols.config.schema import Config
+from protocols.plans.source.rows import Cell, Row, brightest, duration, in_milliseconds, look_s
 from protocols.plans.source.tasks import Task
-
-_LEAST_LOOK_S = 0.1  # chosen: the guard takes a look's singles for exact, so they must be many
-
-
-@dataclass(frozen=True)
-class Cell:
-    index: int  # in an array whose axes are the round, the ψ probe and the σ probe
-    sigma: Complex
-    seconds: float
-
-
-@dataclass(frozen=True)
-class Row:
-    """One ψ probe against every σ probe. Meanwhile its singles tell if the beam is lost."""
-
-    series: str
-    psi: Complex
-    cells: list[Cell]
-    level_s: float  # of the exposure that comes first, to see the beam
 
 
 def rows(task: Task, config: Config) -> Iterator[Row]:
@@ -44,8 +24,7 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
         for name, (psi, sigma) in sets.items():
             # Time that goes as the root of the dimness gives the least error for its sum.
             size, shares = len(psi), np.outer(efficiency(psi), efficiency(sigma))
-            seconds = (shares**-0.5).round(1) * full_s / task.ROUNDS
-            seconds = seconds.round(3).clip(0.001)  # counters take whole milliseconds
+            seconds = in_milliseconds((shares**-0.5).round(1) * full_s / task.ROUNDS)
             order = generator(config.known_seed, f"rows/{name}", turn // 2).permutation(size)
             rng = generator(config.known_seed, f"cells/{name}", turn)
             for i in order[:: -1 if turn % 2 else 1].tolist():
@@ -56,14 +35,5 @@ def rows(task: Task, config: Config) -> Iterator[Row]:
                 yield Row(name, psi[i], cells, look_s(config, float(seconds[i].min())))
 
 
-def look_s(config: Config, most_s: float = np.inf) -> float:
-    """The length of a look at the beam."""
-    return max(min(config.measurement.integration_s, most_s), _LEAST_LOOK_S)
-
-
 def bench_time(task: Task, config: Config) -> float:
-    """In seconds, with the opening check and the settling, and without pauses."""
-    seconds = [look_s(config)]
-    for row in rows(task, config):
-        seconds += [row.level_s, *(cell.seconds for cell in row.cells)]
-    return sum(seconds) + len(seconds) * config.slm.settle_s
+    return duration(rows(task, config), brightest(config), config)

@@ -1,64 +1,88 @@
 """The result of a measurement of the source, from its journal alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from algorithms.bases.oam import Oam
 from algorithms.source.grid import Grid
+from algorithms.source.probes import vortices
+from protocols.config.schema import Config
 from protocols.fits import locked
 from protocols.fits.spectrum import LOW_VISIBILITY
-from protocols.plans.source import tasks
+from protocols.plans.source import evened, tasks
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import SourceSummary
+from protocols.plans.source.tasks import certify_evened
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
+_NO_PAIRS = "Hardly any pairs stand above the accidentals. Count for longer, or try `sgqt check`."
+_AS_DESIGNED = (
+    "These modes' holograms differ in brightness, and the weights take each one's efficiency to be "
+    "as designed. A real panel's is not, and the errors leave that out."
+)
+
 
 def counted(record: Record) -> Counted:
-    task = tasks.load(str(record.header.get("task")))
-    return Counted.of(record, task.probes(record.config.state.mode_basis), task.ROUNDS)
+    what, config = str(record.header.get("task")), record.config
+    if evened.applies(what, config):
+        return Counted.shaped(record, evened.shapes(config.state.dimension))
+    task = tasks.load(what)
+    return Counted.of(record, task.probes(config.state.mode_basis), task.ROUNDS)
 
 
 def summarise(record: Record) -> SourceSummary:
-    data = counted(record)
-    findings, grid = tasks.load(record.header["task"]).findings(data), data.vortices
-    findings.warnings[:0] = _doubts(grid)
+    data, what = counted(record), record.header["task"]
+    findings = (certify_evened if data.is_evened else tasks.load(what)).findings(data)
+    shown = {n: grid for n, grid in data.grids.items() if n not in evened.PILOT_ROWS_PER_MODE}
     if unheld := locked.unheld(record, data.exposures):
         findings.warnings.append(
             f"The beams jumped or were lost round {unheld} of the exposures, which are counted all "
             "the same. Run `sgqt calibrate refresh`, and measure again."
         )
     summary = SourceSummary(
-        task=record.header["task"],
+        task=what,
         modes=data.modes,
-        visibility=grid.visibility() if grid.covered else None,
+        visibility=None,
         findings=findings,
-        rates_hz={name: _with_nulls(grid) for name, grid in data.grids.items()},
+        rates_hz={name: _with_nulls(grid) for name, grid in shown.items()},
         probe_pairs=len(data.exposures),
         planned_probe_pairs=sum(grid.counts.size for grid in data.grids.values()),
         measurements=len(record.measurements),
         elapsed_s=record.elapsed_s,
         planned_bench_s=record.header["planned_bench_s"],
     )
-    summary.weigh(grid)
+    if not data.is_evened:
+        findings.warnings[:0] = _add_spectrum(summary, data.vortices, record.config)
+    elif data.complete and not data.grids[evened.BLOCKS].has_pairs:
+        findings.warnings.insert(0, _NO_PAIRS)
     return summary
+
+
+def _add_spectrum(summary: SourceSummary, grid: Grid, config: Config) -> list[str]:
+    """Gives the doubts about it. A hologram that passes less light has in effect had less time."""
+    basis = config.basis
+    if not grid.covered:
+        return []
+    if basis.has_waist:
+        shares = config.overlap().efficiency(vortices(basis.dimension))
+        grid = replace(grid, seconds=grid.seconds * np.outer(shares, shares))
+    summary.visibility = grid.visibility()
+    summary.weigh(grid, has_widths=isinstance(basis, Oam))
+    if not grid.has_pairs:
+        return [_NO_PAIRS]
+    if grid.visibility(net=True) < LOW_VISIBILITY:
+        return [
+            f"Most pairs lie off the {basis.heading} matrix's diagonal, so that is no spectrum to "
+            "quote. Unless the source is so noisy, a flip or a centre is wrong: see "
+            "`sgqt calibrate`."
+        ]
+    return [_AS_DESIGNED] * basis.has_waist
 
 
 def listed(entry: Entry) -> Progress:
     return Progress(method=f"source {entry.header['task']}")
-
-
-def _doubts(grid: Grid) -> list[str]:
-    if not grid.covered:
-        return []
-    if not grid.has_pairs:
-        return [
-            "Hardly any pairs stand above the accidentals. Count for longer, or try `sgqt check`."
-        ]
-    if grid.visibility(net=True) < LOW_VISIBILITY:
-        return [
-            "Most pairs lie off the ℓ matrix's diagonal, so that is no spectrum to quote. Unless "
-            "the source is so noisy, a flip or a centre is wrong: see `sgqt calibrate`."
-        ]
-    return []
 
 
 def _with_nulls(grid: Grid) -> list[list[float | None]]:

@@ -30,8 +30,7 @@ _LOPSIDED_SHARE, _LOPSIDED_SIGMAS = 0.05, 5  # of all the Fourier pairs, and of 
 
 
 def probes(basis: Basis) -> dict[str, Probes]:
-    if not isinstance(basis, Oam):
-        raise Conflict("a certificate takes the oam basis", "state.basis")
+    assert isinstance(basis, Oam), "the other bases are certified by `evened`"
     if (second := fourier(basis.charges)) is None:
         size = basis.dimension
         raise Conflict(
@@ -62,6 +61,12 @@ def findings(counted: Counted) -> Findings:
     return Findings(certificate=result, warnings=list(_hints(limit, *bases)))
 
 
+def could_gain(limit: float, bound: float, size: int) -> bool:
+    """Whether `bound` on F, in place of `limit`, would be worth another measurement."""
+    reached, reachable = (certificate.schmidt_number(f, size) for f in (limit, bound - _MARGIN))
+    return bound > limit + _LEAST_GAIN and reachable > reached
+
+
 def _hints(limit: float, vortex: Grid, second: Grid) -> Iterator[str]:
     """What would give a stronger certificate than `limit`, the certified fidelity.
 
@@ -72,15 +77,10 @@ def _hints(limit: float, vortex: Grid, second: Grid) -> Iterator[str]:
     if not vortex.has_pairs:
         return
     size, measured = len(vortex.rates()), certificate.measured_bound(vortex, second)
-    reached = certificate.schmidt_number(limit, size)
-
-    def gains(bound: float) -> bool:
-        reachable = certificate.schmidt_number(bound - _MARGIN, size)
-        return bound > limit + _LEAST_GAIN and reachable > reached
-
-    if gains(measured):
+    net = certificate.measured_bound(vortex, second, net=True)
+    if could_gain(limit, measured, size):
         yield "More counts may certify more: raise measurement.integration_s."
-    elif gains(limit + certificate.measured_bound(vortex, second, net=True) - measured):
+    elif could_gain(limit, limit + net - measured, size):
         yield "Accidentals weaken the certificate: narrow counter.window_ps, or lower the pump."
     spectrum = vortex.rates().diagonal() / (vortex.rates().trace() or 1)
     if_pure = np.sqrt(spectrum).sum() ** 2 / size

@@ -59,6 +59,8 @@ def _fitted(counted: Counted) -> Findings:
 def _efficiency(rates: Real, size: int) -> float:
     """Of an arm's two-mode holograms against its vortices: ½ by design, and less on a real panel.
 
+    For pixels it is 2, since twice as many cells are lit.
+
     Each kind's projectors add up to a multiple of the identity, so the state drops out:
     η = (mean rate of the two-mode rows) / (mean rate of the vortex rows).
 
