@@ -21,7 +21,7 @@ from algorithms.fitting.result import Fit
 from algorithms.poisson import roots
 from algorithms.states import Complex, Real
 
-# These are chosen. Together they void 1 to 2 % of good states in `benchmarks.learning`.
+# These are chosen. `benchmarks.learning` measures the share of good states that they void.
 _CHANCE = 1e-3  # that shot noise alone exceeds the allowance for it
 _MISFIT_ROOM, _BACKGROUND_ROOM, _LEVERAGE_ROOM = 1.2, 1.5, 2.0  # times the held-out states' limit
 _LEAST_PROBES = 0.9  # of those that a typical held-out state had

@@ -5,18 +5,26 @@ from collections import defaultdict
 
 from scipy.special import bdtrc
 
-from protocols.fits.results import FitReport, TableReading
+from protocols.fits.process import Process
+from protocols.fits.process_table import ProcessReport
+from protocols.fits.results import FitReport, Interval, StateFit, TableReading
 from protocols.results import IfKnown, Merged, Result
 
 _MISFIT_RATE = 0.02  # of good states that the learnt probes misfit; twice what is aimed at
 _CHANCE = 1e-4  # chosen: the p-value beneath which so many misfits are no accident
 _NAMED = 5  # groups in one warning
+Series = list[tuple[float, Interval] | None]  # each group's value and its interval, if it has one
 
 
 class GroupFit(Result):
     group: str
     """The column's value, as text. The other keys are those of a table's own fit."""
-    report: Merged[FitReport]
+    report: Merged[FitReport | ProcessReport]
+
+    @property
+    def warnings(self) -> list[str]:
+        report = self.report
+        return report.fit.warnings if isinstance(report, FitReport) else report.warnings
 
 
 class GroupFits(Result):
@@ -34,8 +42,37 @@ class GroupFits(Result):
     figures: IfKnown[list[str]] = None
     """The files that `--figures` wrote."""
 
+    @property
+    def states(self) -> list[StateFit]:
+        """Each group's fit; none if they are processes."""
+        return [each.report.fit for each in self.fits if isinstance(each.report, FitReport)]
 
-def void_if_many_misfit(fits: list[GroupFit], misfits: int) -> None:
+    @property
+    def processes(self) -> list[Process]:
+        """Each group's process; none if they are states."""
+        return [each.report.process for each in self.fits if isinstance(each.report, ProcessReport)]
+
+    @property
+    def with_intervals(self) -> dict[str, Series]:
+        """The figures that any group has with a 95 % interval, by name."""
+        matrices = [fit.mixture.mixed for fit in self.states]
+        series = {
+            "fidelity of ρ": [_known(m.fidelity, m.fidelity_95) if m else None for m in matrices],
+            "purity of ρ": [_known(m.purity, m.purity_95) if m else None for m in matrices],
+            "concurrence": [
+                _known(m.concurrence, m.concurrence_95) if m else None for m in matrices
+            ],
+            "process fidelity": [_known(p.fidelity, p.fidelity_95) for p in self.processes],
+            "process purity": [_known(p.purity, p.purity_95) for p in self.processes],
+        }
+        return {name: figures for name, figures in series.items() if any(figures)}
+
+
+def _known(value: float | None, interval: Interval | None) -> tuple[float, Interval] | None:
+    return None if value is None or interval is None else (value, interval)
+
+
+def void_if_many_misfit(fits: list[StateFit], misfits: int) -> None:
     """Groups that pass by luck are from the same bench as those that fail."""
     if misfits < 2 or bdtrc(misfits - 1, len(fits), _MISFIT_RATE) > _CHANCE:
         return
@@ -43,7 +80,7 @@ def void_if_many_misfit(fits: list[GroupFit], misfits: int) -> None:
         f"The learnt probes misfit {misfits} of this table's {len(fits)} groups, so it may be from "
         "another bench. If those states are known to be mixed, fit the others by themselves."
     )
-    for fit in (each.report.fit for each in fits):
+    for fit in fits:
         if fit.total_infidelity_95 is not None:
             fit.total_infidelity_95, fit.total_note = None, reason
             fit.warnings.insert(0, f"The total bound is void. {reason}")
@@ -53,15 +90,14 @@ def gathered_warnings(fits: list[GroupFit]) -> list[str]:
     """Warnings that differ only in their numbers are given once, as the first group has them."""
     kinds: dict[str, dict[str, str]] = defaultdict(dict)
     for each in fits:
-        for warning in each.report.fit.warnings:
+        for warning in each.warnings:
             kinds[re.sub(r"\d[\d.e+-]*", "", warning)][each.group[:40]] = warning
     gathered = []
     for by_group in kinds.values():
         names, (first, *others) = list(by_group), by_group.values()
-        listed = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (
-            len(names) > _NAMED
-        )
-        which = "Every group" if len(names) == len(fits) > 1 else f"Group {listed}"
+        more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+        listed = f"Group{'s' * (len(names) > 1)} {', '.join(names[:_NAMED])}{more}"
+        which = "Every group" if len(names) == len(fits) > 1 else listed
         example = "" if set(others) <= {first} else f" (the numbers are those of {names[0]})"
         gathered.append(f"{which}{example}: {first}")
     return gathered

@@ -1,10 +1,12 @@
 """Keeps a table of several states from being fitted as one."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from algorithms.mixed.design import Design
+from algorithms.mixed.fit import MOST_DIMENSION
 from algorithms.mixed.pooling import disagreement
 from algorithms.states import Indices
 from instruments.errors import BadInput
@@ -23,8 +25,12 @@ def check(path: Path, table: Table) -> list[str]:
     """
     data = readings.provisional(table)
     photons = table.photons if table.inputs is None else (table.inputs, data.probes)
+    if math.prod(states.shape[1] for states in photons) > min(len(data) / 4, MOST_DIMENSION):
+        return []  # too short for two states, or too large for a fit
     if 2 * (design := Design(*photons)).dimension > len(data) - design.distinct:
         return []  # hardly a probe is repeated
+
+    what = "processes" if table.has_several_inputs else "states"
 
     def difference(groups: list[Indices]) -> float:
         return disagreement(photons, groups, data.counts, data.seconds, data.accidentals)
@@ -43,15 +49,15 @@ def check(path: Path, table: Table) -> list[str]:
         mend = f'Fit each by itself with --by "{name[:40]}"'
         if sizes[name] > _REFUSED:
             raise BadInput(
-                f"{path} holds several states: {trouble}. {mend}. To fit their mixture, delete "
+                f"{path} holds several {what}: {trouble}. {mend}. To fit their mixture, delete "
                 "that column."
             )
         return [f"The table was fitted as one, but {trouble}, which lowers the purity. {mend}."]
     if difference(_passes(design.group)) > _NOTABLE:
         return [
-            "The table seems to hold several states, and this is the fit of their mixture: repeats "
-            "of the same probes differ far beyond their noise. To fit each by itself, add a column "
-            "that tells them apart, and name it with --by."
+            f"The table seems to hold several {what}, and this is the fit of their mixture: "
+            "repeats of the same probes differ far beyond their noise. To fit each by itself, add "
+            "a column that tells them apart, and name it with --by."
         ]
     return []
 

@@ -28,24 +28,42 @@ def fit_table(
         if probes:
             raise BadInput(f"{path} gives a spectrum, and no state; leave out --probes.")
         return spectrum_of(table)
-    if table.has_several_inputs and by is None and probes is None:
-        return process_of(path, table, target)
     learnt = through_probes.read_for(table, probes) if probes else None
-    if by is None:
-        table.warnings[:0] = pooling.check(path, table)
-        return _fit_one(path, table, target, learnt)[0]
-    if (rows := max(map(len, table.groups.values()))) < len(table.modes):
+    if by is not None:
+        return _fit_groups(path, table, by, target, learnt)
+    table.warnings[:0] = pooling.check(path, table)
+    if table.has_several_inputs and not learnt:
+        return process_of(path, table, target)
+    return _fit_one(path, table, target, learnt)[0]
+
+
+def _fit_groups(
+    path: Path, table: Table, by: str, target: str | None, probes: Probes | None
+) -> GroupFits:
+    """Each group is a state, or each is a process."""
+    if (most := max(map(len, table.groups.values()))) < len(table.modes):
         raise BadInput(
-            f"{path}: no value of {by!r} has more than {rows} row{'s' * (rows > 1)}, too few for "
+            f"{path}: no value of {by!r} has more than {most} row{'s' * (most > 1)}, too few for "
             "a state; give --by the column that is the same throughout one state's rows."
         )
-    fitted = [_fit_one(path, table.part(rows), target, learnt) for rows in table.groups.values()]
-    fits = [GroupFit(group=g, report=fit) for g, (fit, _) in zip(table.groups, fitted, strict=True)]
-    groups.void_if_many_misfit(fits, sum(misfits for _, misfits in fitted))
-    warnings = groups.gathered_warnings(fits)
-    return GroupFits(
-        by=by, modes=table.modes, table=TableReading.of(table), fits=fits, warnings=warnings
-    )
+    parts = {group: table.part(rows) for group, rows in table.groups.items()}
+    of_processes = not probes and any(part.has_several_inputs for part in parts.values())
+    fits, misfits = [], 0
+    for group, part in parts.items():
+        try:
+            if of_processes:
+                fits.append(GroupFit(group=group, report=process_of(path, part, target)))
+            else:
+                report, poor = _fit_one(path, part, target, probes)
+                fits.append(GroupFit(group=group, report=report))
+                misfits += poor
+        except BadInput as error:
+            raise BadInput(f"Where {by} is {group[:40]!r}: {error}") from None
+    reading = TableReading.of(table)
+    result = GroupFits(by=by, modes=table.modes, table=reading, fits=fits, warnings=[])
+    groups.void_if_many_misfit(result.states, misfits)
+    result.warnings = groups.gathered_warnings(fits)
+    return result
 
 
 def _fit_one(
@@ -55,8 +73,8 @@ def _fit_one(
     if table.has_several_inputs:
         raise BadInput(
             f"{path}: the rows from line {table.lines[0]} on have several inputs. To fit each "
-            "state by itself, give --by a column that tells them apart. To fit a process, give "
-            "neither --by nor --probes, and a table of that process alone."
+            "state by itself, give --by a column that tells them apart. To fit a process, "
+            "leave out --probes."
         )
     psi = _target(table, target)
     result, poor = through_probes.fit(table, probes, psi) if probes else _as_designed(table, psi)

@@ -43,6 +43,30 @@ def test_each_group_is_fitted_as_its_own_table_would_be():
     assert [Path(file).name for file in result["figures"]] == ["groups.png", "groups.pdf"]
 
 
+def test_several_processes_are_told_apart_too():
+    rows = [
+        f"{name},{sent},{seen},{round(1e4 * abs(np.vdot(LABELS[seen], LABELS[sent] * plate)) ** 2)}"
+        for name, plate in (("none", [1, 1]), ("quarter", [1, 1j]))
+        for sent in LABELS
+        for seen in LABELS
+    ]
+    table = write("\n".join(["plate,input,probe,counts", *rows]))
+    assert "several processes" in cli("fit", table, code=2).json["error"]
+    fits = cli("fit", table, "--by", "plate", "--target", "identity", "--figures", "out").json[
+        "fits"
+    ]
+    assert [fit["process"]["fidelity"] for fit in fits] == pytest.approx([1, 0.5], abs=0.01)
+
+
+def test_arrays_of_readings_have_the_same_fit():
+    readings = [0.91e-3, 0.11e-3, 0.52e-3, 0.49e-3, 0.5e-3, 0.53e-3]
+    table = write("probe,power\n" + "\n".join(map("{},{}".format, LABELS, readings)))
+    direct = sgqt.fit_density(list(LABELS.values()), readings, counted=False)
+    assert direct["purity_95"] == pytest.approx(
+        sgqt.fit_table(table)["mixed"]["purity_95"], abs=1e-4
+    )
+
+
 def test_several_states_are_not_pooled_in_silence():
     assert '--by "run"' in cli("fit", groups([[1, 0], [1, 1]]), code=2).json["error"]
     assert '--by "run"' in sgqt.fit_table(groups([[1, 0.5], [1, 0.65]]))["warnings"][0]
