@@ -35,6 +35,7 @@ from algorithms.states import Real
 _FLOORS = (3.0, 0.3, 0.03, 0.003)  # from nearly constant noise to nearly none in the dark
 _BRIGHT = 2.0  # a qubit's brightest reading
 _DRAWS = 39  # so a true floor is ruled out once in 40 times
+_FEWEST_TO_TEST = 10  # degrees of freedom; fewer say too little of the floor to rule any out
 PROVISIONAL_COUNTS = 1e5  # that the mean reading stands for, in a fit that gives no errors
 _MOST_COUNTS = 1e9  # for the mean reading; exact, computed readings get an error of 3e-5
 _LEAST_TOTAL = 16  # counts; a fit needs over 9, and with so few its intervals say next to nothing
@@ -88,7 +89,7 @@ def measure(readings: Likelihood, means: Real) -> Scatter:
     net, m = (readings.counts - readings.accidentals) / unit, means / unit
     chi2 = {floor: float(linear_chi2(design, net, m + floor)) for floor in _FLOORS}
     normal, lowest = generator(0, "scatter").standard_normal((_DRAWS, len(m))), _FLOORS[-1]
-    for floor in _FLOORS[:-1]:
+    for floor in _FLOORS[:-1] if freedom >= _FEWEST_TO_TEST else ():
         noise = normal * np.sqrt(m + floor)
         ratios = linear_chi2(design, noise, m + lowest) / linear_chi2(design, noise, m + floor)
         if chi2[lowest] >= ratios.min() * chi2[floor]:
