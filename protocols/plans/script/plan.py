@@ -142,7 +142,9 @@ def opened(
             def open_session() -> Session:
                 return stack.enter_context(launch.resumed(record, changes, observer))
 
-            bench = ScriptBench(record, open_session)
+            bench, held = ScriptBench(record, open_session), len(summary.answered(record))
+            message = f"Resuming {record.folder}: its journal answers the first {held} calls."
+            observer({"kind": "notice", "message": message})
         else:
             resuming.require_new(out)
             out = out or folder.fresh("script")
