@@ -114,16 +114,15 @@ def dephased(trials="200"):
     """Whole dry runs, from a few dozen pairs to thousands, on a small beam that is quick."""
     small = {"simulation.waist_px": 30, "slm.psi.radius_px": 45, "slm.sigma.radius_px": 45}
     small |= {"simulation.source.dephasing": 1, "simulation.rate_noise": 0.01}
-    with scratch(parent=None) as folder:
-        results = [
-            _bell(PAPER, folder / str(seed), small | {"seed": seed, "measurement.integration_s": s})
-            for seed, s in zip(
-                range(int(trials)), [0.003, 0.03, 0.3, 1] * int(trials), strict=False
-            )
-        ]
-    low, high = np.array([result["chsh_95"] or (-4, 4) for result in results]).T
     row("trials", "lower end above 2", "highest lower end", "intervals that hold 0")
-    row(trials, (low > 2).sum(), f"{low.max():.2f}", ((low <= 0) & (high >= 0)).sum())
+    intervals = []
+    for seed in range(int(trials)):
+        own = {"seed": seed, "measurement.integration_s": (0.003, 0.03, 0.3, 1)[seed % 4]}
+        with scratch(parent=None) as folder:
+            intervals.append(_bell(PAPER, folder / "bell", small | own)["chsh_95"] or (-4, 4))
+        if len(intervals) % 20 == 0:
+            low, high = np.array(intervals).T
+            row(len(low), (low > 2).sum(), f"{low.max():.2f}", ((low <= 0) & (high >= 0)).sum())
 
 
 def bell(calibration=None):

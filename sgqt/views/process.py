@@ -8,11 +8,12 @@ import numpy as np
 
 from protocols.fits.process import Process
 from protocols.plans.process.summary import ProcessSummary
+from protocols.plans.source.counts import psi_probe
 from sgqt.phrases import Facts, Table, Variables, at_most, chi2, duration
 from sgqt.views.base import View
 from sgqt.views.mixed import caution, with_interval
 from sgqt.views.procedure import calibrated, measuring
-from sgqt.views.source import psi_columns
+from sgqt.views.psi_columns import psi_columns
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -91,7 +92,8 @@ class ProcessView(View):
             yield from panels(process, self.record.config.basis.labels)
 
     def exported(self) -> Variables:
-        data, basis = psi_columns(self.record), self.record.config.basis
+        data = psi_columns(self.record, list(map(psi_probe, self.record.measurements)))
+        basis = self.record.config.basis
         if not (process := self.summary.findings.process):
             return data
         pairs = [f"{a} → {b}" for a, b in product(basis.labels, repeat=2)]

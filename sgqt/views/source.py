@@ -15,11 +15,11 @@ from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.plans.source.tasks.bell import at_full_efficiency
-from protocols.storage.record import Record
 from sgqt.phrases import Facts, Table, Variables, duration, with_error
 from sgqt.views import bell, lock, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
+from sgqt.views.psi_columns import psi_columns
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -96,7 +96,7 @@ class SourceView(View):
         if test := summary.findings.bell:
             numbers |= test.model_dump(include={"chsh", "chsh_without_accidentals"})
         data: Variables = {name: ((), n) for name, n in numbers.items() if n is not None}
-        data |= psi_columns(self.record)
+        data |= psi_columns(self.record, list(map(psi_probe, self.record.measurements)))
         if summary.spectrum:
             data["spectrum"] = ("mode", summary.spectrum)
             data["spectrum_errors"] = ("mode", summary.spectrum_errors)
@@ -115,17 +115,6 @@ class SourceView(View):
     @property
     def _pairs(self) -> list[str]:
         return [f"|{a}, {b}⟩" for a, b in product(self.summary.modes, repeat=2)]
-
-
-def psi_columns(record: Record) -> Variables:
-    """The ψ half's probe in each exposure, for xarray. A look at the beam has NaN."""
-    modes, data = record.config.state.mode_basis.labels, Variables()
-    blank = np.full(len(modes), complex(np.nan, np.nan))
-    probes = [blank if p is None else p for p in map(psi_probe, record.measurements)]
-    for mode, column in zip(modes, np.reshape(probes, (-1, len(modes))).T, strict=True):
-        data[f"psi_re_{mode}"] = ("measurement", column.real)
-        data[f"psi_im_{mode}"] = ("measurement", column.imag)
-    return data
 
 
 def _evened_table(data: Counted) -> Table:

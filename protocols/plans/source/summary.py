@@ -36,11 +36,7 @@ def summarise(record: Record) -> SourceSummary:
     data, what = counted(record), record.header["task"]
     findings = (certify_evened if data.is_evened else tasks.load(what)).findings(data)
     shown = {n: grid for n, grid in data.grids.items() if n not in evened.PILOT_ROWS_PER_MODE}
-    if unheld := locked.unheld(record, data.exposures):
-        findings.warnings.append(
-            f"The beams jumped or were lost round {unheld} of the exposures, which are counted all "
-            "the same. Run `sgqt calibrate refresh`, and measure again."
-        )
+    findings.warnings += locked.doubts(record, data.exposures)
     summary = SourceSummary(
         task=what,
         modes=data.modes,

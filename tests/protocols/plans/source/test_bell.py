@@ -26,5 +26,10 @@ def test_a_dephased_source_has_no_fringes():
     assert abs(result["chsh"]) < 0.15 and result["visibility"] > 0.95
 
 
+def test_holograms_of_unequal_efficiency_do_not_raise_s():
+    result = measured(**{"state.basis": "laguerre", "state.modes": [[0, 0], [0, 1]]})
+    assert result["chsh_without_accidentals"] == pytest.approx(8**0.5, abs=0.12)
+
+
 def test_it_takes_two_modes():
     assert "two modes" in cli("source", "bell", PAPER, "--dry-run", code=2).text
