@@ -32,6 +32,11 @@ _EVENED = (
     "the pairs behind a fixed filter on each half, which was chosen from a pilot's counts. The "
     "source's own fidelity may be lower, but its Schmidt number is not"
 )
+_EVENED_METHOD = (
+    "Pilot exposures fixed a local filter for each half, and were not used again. The bound is "
+    "F ≥ (dV − 1)/(d − 1), where V is the visibility in Fourier bases with a random phase for "
+    "each mode. Mismatches were set against the geometric mean of the same holograms' matches"
+)
 
 
 class SourceView(View):
@@ -68,6 +73,8 @@ class SourceView(View):
         method = ("method", f"source {self.summary.task}, with no bench model")
         return [
             method,
+            *[("certificate", _EVENED_METHOD)]
+            * evened.applies(self.summary.task, self.record.config),
             *measuring.facts(self.record),
             *calibrated.calibration(self.record),
             *lock.procedure(self.record, self._lock),
