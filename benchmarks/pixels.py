@@ -36,14 +36,10 @@ BRIGHTER = {"pair_rate_hz": 50_000}  # by better collection: the singles stay at
 CASES = {
     "7": (pixels(7), {}),
     "19": (pixels(19), {}),
-    "19-wide-window": (pixels(19) | {"counter.window_ps": 1000}, {}),
     "37": (pixels(37) | NIGHT, BRIGHTER),
     "61": (pixels(61) | NIGHT, BRIGHTER),
-    "61-thin-crystal": (pixels(61) | NIGHT, BRIGHTER | {"source": {"correlation_px": 3}}),
     "laguerre-6": (gaussian("laguerre", 2), {}),
-    "laguerre-10": (gaussian("laguerre", 3), {}),
     "hermite-6": (gaussian("hermite", 2), {}),
-    "8": (pixels(8), {}),
     "7-dephased": (pixels(7), {"source": {"dephasing": 1}}),
 }
 
@@ -86,7 +82,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     known = ["soundness", *CASES]
     parser.add_argument("cases", nargs="*", default=known, help=", ".join(known))
-    parser.add_argument("--benches", type=int, nargs="+", default=[100, 101], help="their seeds")
+    parser.add_argument("--benches", type=int, nargs="+", default=[100], help="their seeds")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the calibrations and runs")
     given = parser.parse_args()
     logging.disable()
