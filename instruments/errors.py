@@ -16,5 +16,9 @@ class InstrumentFault(Fault):
     """An instrument is missing, or did not do what it was asked."""
 
 
+class Silence(InstrumentFault):
+    """A working counter saw no event at all. That stops a run, but a live meter shows zero."""
+
+
 class StorageFault(Fault):
     """Something could not be written."""

@@ -19,7 +19,8 @@ from tests.support import first_day
 from tests.support.helpers import ROOT, cli
 
 PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ONLY_PARSED = ("watch", "counts", "tags", "reproduce")  # endless, slow, or in need of a recording
+# These are endless, slow, or in need of a recording.
+ONLY_PARSED = ("watch", "counts", "align", "tags", "reproduce")
 DRAWN_IN_OTHER_TESTS = ("results", "studies")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 

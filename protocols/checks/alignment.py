@@ -6,11 +6,9 @@ from instruments.errors import BadInput
 from instruments.interfaces import Frame
 from protocols.config import experiment, locking
 from protocols.config.schema import Config
-from protocols.engine.bench import Bench
+from protocols.engine.bench import REPAINT_S, Bench
 from protocols.engine.exposure import Shot
 from protocols.storage.journal import Line
-
-_REPAINT_S = 0.5  # the SLM's window does not repaint itself after another has covered it
 
 
 def _shot(config: Config, matched: bool, seconds: float) -> Shot:
@@ -40,7 +38,7 @@ def hold(config: Config, seconds: float) -> None:
         bench.show(shot)
         end = bench.clock.now() + seconds
         while (left_s := end - bench.clock.now()) > 1e-6:
-            bench.clock.sleep(min(left_s, _REPAINT_S))
+            bench.clock.sleep(min(left_s, REPAINT_S))
             bench.show(shot)
 
 

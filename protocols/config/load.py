@@ -1,5 +1,6 @@
 """Reads and checks a config, all before any instrument opens."""
 
+import copy
 import os
 import secrets
 from collections.abc import Mapping, Sequence
@@ -47,6 +48,12 @@ class ConfigSource:
         self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
         self.set_keys = [dotted for dotted, _, _ in self._settings]
         self._seed = secrets.randbelow(2**31)
+
+    def read_again(self) -> "ConfigSource":
+        """The same source, with its files as they are now."""
+        source = copy.copy(self)
+        source.files = layers.read_chain(self.path)
+        return source
 
     def load(self, *more: Assignment, shows_modes: bool = True) -> Config:
         """Load the files, overridden by the calibration, then by `--set`, then by `more`.
@@ -150,17 +157,21 @@ def _settles_early(calibration: Document, merged: Document) -> bool:
     return in_force and not (isinstance(step, dict) and step.get("acquisition") == "continuous")
 
 
+def kept_beam_offset(own: Config, moved: Config, half: str) -> list[float]:
+    """offset + centre_before − centre_after, in pixels, which leaves a simulated beam in place."""
+    before, after = (getattr(config.slm, half).centre_px for config in (own, moved))
+    offsets = zip(getattr(own.simulation.beam_offset_px, half), before, after, strict=True)
+    return [x + old - new for x, old, new in offsets]
+
+
 def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
     """Keep the simulated bench where it was, although the calibration has changed the config.
 
-    Its truths are given relative to the config's own values. So a beam's offset becomes
-    offset + centre_before − centre_after, in pixels, and unset truths take the config's values.
+    Its truths are given relative to the config's own values, which unset truths therefore take.
     """
     truth, changes = own.simulation, dict[str, object]()
     for half in ("psi", "sigma"):
-        before, after = (getattr(config.slm, half).centre_px for config in (own, calibrated))
-        offsets = zip(getattr(truth.beam_offset_px, half), before, after, strict=True)
-        changes[f"simulation.beam_offset_px.{half}"] = [x + old - new for x, old, new in offsets]
+        changes[f"simulation.beam_offset_px.{half}"] = kept_beam_offset(own, calibrated, half)
     if truth.grey_2pi is None and not own.slm.lut_file:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
     if truth.delay_ps is None:

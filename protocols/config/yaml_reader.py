@@ -40,7 +40,7 @@ def parse(text: str, origin: str, lines: bool = True) -> Document:
     """
     reader = _Reader(text, origin, lines)
     try:
-        root = yaml.compose(text, _Loader)
+        root = yaml.compose(text, Loader)
     except yaml.MarkedYAMLError as error:
         raise reader.syntax_error(error) from None
     except yaml.reader.ReaderError as error:
@@ -51,7 +51,7 @@ def parse(text: str, origin: str, lines: bool = True) -> Document:
     return Document(None if root is None else reader.convert(root, ()), reader.places)
 
 
-class _Loader(yaml.BaseLoader):
+class Loader(yaml.BaseLoader):
     """Gives up on a file that is too deep or too long before it has read it all."""
 
     depth = values = 0

@@ -15,10 +15,10 @@ from algorithms.states import Complex
 from algorithms.tags.histogram import delay_histogram
 from instruments.awake import kept_awake
 from instruments.drivers.stream import Stream
-from instruments.errors import BadInput, InstrumentFault
+from instruments.errors import BadInput, InstrumentFault, Silence
 from instruments.holograms.patterns import describe
 from instruments.holograms.screen import SplitScreen
-from instruments.interfaces import Counts, Projector, Tagger, Tags
+from instruments.interfaces import Counter, Counts, Frame, Projector, Tagger, Tags
 from instruments.settings.counter import CounterSettings
 from instruments.settings.sections import Section
 from protocols import interrupts
@@ -29,6 +29,7 @@ from protocols.engine.wiring import Wiring
 from protocols.storage.journal import Line
 
 _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
+REPAINT_S = 0.5  # the SLM's window does not repaint itself after another has covered it
 
 
 class Bench:
@@ -50,6 +51,8 @@ class Bench:
         self._open: dict[str, Any] = {}
         self._resting_until: dict[str, float] = {}
         self._screen: tuple[tuple[object, ...], SplitScreen] | None = None
+        self._up: tuple[Shot, float] | None = None  # the shot on the panel, and when it was drawn
+        self.frame: Frame | None = None  # the latest that was shown; the next overwrites it
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -98,11 +101,11 @@ class Bench:
             if wanted != self._counter_settings:
                 self._close("counter")
             self._counter_settings = wanted
-        settle_s = (shot.slm or self._config.slm).settle_s
-        self.show(shot)
-        self.clock.sleep(settle_s)
+        settle_s = self._settle(shot)
         with self._using("counter") as counter:
-            if not shot.histogram:
+            if shot.live:
+                fields = _live_counts(counter, shot.integration_s)
+            elif not shot.histogram:
                 fields = _as_fields(counter.count(shot.integration_s))
             elif isinstance(counter, Tagger):
                 fields = _histogram(counter.tags(shot.integration_s), self._counter_settings)
@@ -112,6 +115,16 @@ class Bench:
             with self._using("slm"):
                 watched.confirm_shown()
         return fields | {"settle_s": settle_s} | self.read_monitors()
+
+    def _settle(self, shot: Shot) -> float:
+        """Put the shot up and wait for the panel. Gives the seconds waited."""
+        if shot.live and self._up and _same_frame(shot, self._up[0]):
+            if self.clock.now() - self._up[1] >= REPAINT_S:
+                self.show(shot)
+            return 0.0
+        self.show(shot)
+        self.clock.sleep(settle_s := (shot.slm or self._config.slm).settle_s)
+        return settle_s
 
     def show(self, shot: Shot) -> None:
         with self._using("slm") as slm:
@@ -125,6 +138,7 @@ class Bench:
         self._wiring.align_plates((shot.slm or self._config.slm).psi.centre_px)
         with self._using("slm") as slm:
             slm.show(frame)
+        self.frame, self._up = frame, (shot, self.clock.now())
 
     def shown(self, shot: Shot) -> Line:
         """The journal's fields for what both halves show, and the settings that are its own."""
@@ -191,9 +205,23 @@ class Bench:
             raise InstrumentFault(f"{name} failed: {type(error).__name__}: {error}") from error
 
     def _close(self, name: str) -> None:
+        if name == "slm":
+            self._up = None
         if name in self._open:
             with suppress(Exception), interrupts.deferred():  # the others must still be closed
                 self._open.pop(name).close()
+
+
+def _same_frame(one: Shot, other: Shot) -> bool:
+    keys = ("psi", "sigma", "slm", "encoding", "waist_px")
+    return all(getattr(one, key) is getattr(other, key) for key in keys)
+
+
+def _live_counts(counter: Counter, seconds: float) -> Line:
+    try:
+        return _as_fields(counter.count(seconds))
+    except Silence as silence:
+        return _as_fields(Counts(0, (0, 0), seconds)) | {"silence": str(silence)}
 
 
 def _histogram(tags: Tags, settings: CounterSettings) -> Line:

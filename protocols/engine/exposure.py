@@ -22,7 +22,11 @@ class Steady:
 
 @dataclass(frozen=True)
 class Shot:
-    """What to show and for how long. Settings given here replace the config's."""
+    """What to show and for how long. Settings given here replace the config's.
+
+    A `live` shot is a meter's. The panel settles only when its `psi`, `sigma` or `slm` is another
+    object than in the shot before, and a counter that sees nothing reads zero.
+    """
 
     role: str
     psi: Pattern
@@ -34,4 +38,5 @@ class Shot:
     encoding: str | None = None
     waist_px: float | None = None  # of the modes
     histogram: bool = False
+    live: bool = False
     steady: Steady = field(default_factory=Steady)

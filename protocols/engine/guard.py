@@ -107,3 +107,13 @@ class Guard:
         if rate < last - slack and abs(rate - previous) > slack:
             return Trouble(f"the {'ψσ'[arm]} singles dipped to {rate:.0f} /s", lasting=False)
         return None
+
+
+class LiveGuard(Guard):
+    """For someone who is watching, and may block the beam on purpose. It only notes the trouble."""
+
+    def judge(self, fields: Line, steady: Steady) -> Trouble | None:
+        fields["unguarded"] = True
+        if trouble := self._monitors(fields):
+            fields["monitor_trouble"] = trouble.reason
+        return None

@@ -10,11 +10,12 @@ from functools import cached_property, partial
 from typing import Any
 
 from instruments.errors import Fault, InstrumentFault
+from instruments.interfaces import Frame
 from protocols.config import locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
-from protocols.engine.guard import Guard, Trouble
+from protocols.engine.guard import Guard, LiveGuard, Trouble
 from protocols.engine.lock import Lock
 from protocols.engine.pattern_guard import PatternGuard
 from protocols.storage import rounds
@@ -22,6 +23,7 @@ from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
 
 LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
+_LIVE_REST_S = 1.0  # chosen: between a live meter's tries of a lost instrument
 
 
 class Session:
@@ -86,6 +88,26 @@ class Session:
             return earlier[-1]
         self._pattern_guard.expect(shot, holograms)
         return self._measure(self._pattern_guard, series, iteration, [shot])[0]
+
+    def measure_live(self, series: str, iteration: int, shot: Shot) -> Measurement:
+        """One exposure for a live meter, which never pauses. `frame` is then what it showed.
+
+        A fault is raised after a short rest, so that the caller stays awake between its tries.
+        """
+        try:
+            group, _ = self._attempt(LiveGuard(self._record.config), series, iteration, [shot])
+        except InstrumentFault as fault:
+            if not self._faults:
+                self.log("retry", message=f"{fault} Reconnecting.")
+            self._faults += 1
+            self._bench.clock.sleep(_LIVE_REST_S)
+            raise
+        self._faults = 0
+        return group[0]
+
+    @property
+    def frame(self) -> Frame | None:
+        return self._bench.frame
 
     @cached_property
     def _pattern_guard(self) -> PatternGuard:

@@ -25,6 +25,7 @@ KINDS = {
     "process": "process",
     "script": "script",
     "scan": "scan",
+    "align": "align",
 }
 
 
@@ -34,7 +35,7 @@ class Outcome(Result):
     folder: str
     """Its path."""
     protocol: str
-    """The kind of work: `run`, `sweep`, `calibration`, `script`, `scan`, `source` or `process`."""
+    """One of `run`, `sweep`, `calibration`, `script`, `scan`, `align`, `source` or `process`."""
     name: str
     """The config's `name`."""
     note: str

@@ -135,6 +135,8 @@ def appending(work: Record, observer: Observer) -> Iterator[Journal]:
 def how_to_continue(protocol: str, folder: object) -> str:
     if protocol == "script":
         return f'Continue by running the script again, with out=r"{folder}" and resume=True.'
+    if protocol == "align":
+        return "Start `sgqt align` again to go on aligning."
     return f'Continue with: sgqt resume "{folder}"'
 
 

@@ -61,9 +61,12 @@ def entries(root: Path = RUNS) -> list[Entry]:
     return sorted(unsorted, key=lambda entry: (entry.started, str(entry.folder)))
 
 
-def latest(*statuses: str) -> Path:
-    """The newest folder of the first of `statuses` that any has; `*` is any status."""
-    newest_first = entries()[::-1]
+def latest(*statuses: str, but_not: str = "") -> Path:
+    """The newest folder of the first of `statuses` that any has; `*` is any status.
+
+    Work of the kind `but_not` is passed over.
+    """
+    newest_first = [e for e in entries()[::-1] if e.header.get("protocol") != but_not]
     for status in statuses:
         for entry in newest_first:
             if status in (entry.status, "*"):
@@ -74,7 +77,7 @@ def latest(*statuses: str) -> Path:
 
 def to_resume(extending: bool) -> Path:
     """Only the very last work is extended unnamed: any other would be a guess."""
-    return latest("*" if extending else "interrupted")
+    return latest("*" if extending else "interrupted", but_not="align")
 
 
 def _peek(path: Path) -> Entry:

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from sgqt.cli import analysis, bench_setup, fit, learn, process, runs, scan, source, studies
+from sgqt.cli import align, analysis, bench_setup, fit, learn, process, runs, scan, source, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -19,7 +19,7 @@ def sgqt() -> None:
     """
 
 
-for module in (runs, bench_setup, scan, source, process, studies, fit, learn, analysis):
+for module in (runs, bench_setup, align, scan, source, process, studies, fit, learn, analysis):
     for member in vars(module).values():
         if isinstance(member, click.Command):
             sgqt.add_command(member)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import PATH, Document, command
+from sgqt.cli.common import PATH, Document, command, with_page
 
 run_argument = click.argument("folder", metavar="RUN", type=PATH)
 
@@ -28,13 +28,9 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Document:
 
 @command
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default any free one.")
-@click.option("--no-browser", is_flag=True, help="Only print the address.")
+@with_page
 def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document]:
     """Follow a run in the browser. By default it is the running or the newest one."""
-    import sys
-    import threading
-    import webbrowser
     from contextlib import suppress
 
     from protocols.storage import listing, record
@@ -43,8 +39,8 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document
     folder = record.find(folder or listing.latest("running", "*"))
     with Server(folder, port) as server, suppress(KeyboardInterrupt):
         click.echo(f"Watching {folder} at {server.url}\nCtrl-C stops watching, not the run.")
-        if not no_browser and sys.stdout.isatty():
-            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        if not no_browser:
+            server.open_in_browser()
         yield {"folder": str(folder), "url": server.url}
         server.serve_forever()
 

@@ -6,13 +6,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from instruments.errors import BadInput, Fault
 
 Document = dict[str, Any]  # what --json prints
+Body = TypeVar("Body", bound=Callable[..., Document | Iterator[Document]])
 PATH = click.Path(path_type=Path, readable=False)
 
 set_option = click.option(
@@ -24,10 +25,17 @@ counts_option = click.option(
 out_option = click.option("--out", type=PATH, help="A new folder; by default one under runs/.")
 
 
-def with_config(body: Callable[..., Document]) -> Callable[..., Document]:
+def with_config(body: Body) -> Body:
     """The argument CONFIG, with --set and --dry-run."""
     dry_run = click.option("--dry-run", is_flag=True, help="Use the simulated instruments.")
     return click.argument("config", type=PATH)(set_option(dry_run(body)))
+
+
+def with_page(body: Body) -> Body:
+    """--port and --no-browser, for a command that serves a page."""
+    ports = click.IntRange(0, 65535)
+    port = click.option("--port", type=ports, default=0, help="By default any free one.")
+    return port(click.option("--no-browser", is_flag=True, help="Only print the address.")(body))
 
 
 class Seconds(click.FloatRange):

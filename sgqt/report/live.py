@@ -2,31 +2,21 @@
 
 import threading
 import time
-from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from instruments.errors import BadInput
 from protocols.storage import folder_lock, journal, record
 from sgqt.report import page
+from sgqt.report.local import LocalHandler, LocalServer
 
-HOST = "127.0.0.1"
 
-
-class Server(ThreadingHTTPServer):
-    allow_reuse_address = False  # on Windows it would let two servers share a port
-
+class Server(LocalServer):
     def __init__(self, folder: Path, port: int) -> None:
         self._folder, self._drawing = folder, threading.Lock()
         self._version, self._html, self._rest_until = "", "", 0.0
         self.current()
-        try:
-            super().__init__((HOST, port), _Handler)
-        except OSError as error:
-            raise BadInput(f"--port {port}: {error.strerror}; choose another.") from None
-        self.url = f"http://{HOST}:{self.server_port}/"
+        super().__init__(port, _Handler)
 
     def current(self) -> tuple[str, str]:
         """The page and its version. Drawing takes at most half a core away from the run."""
@@ -39,20 +29,15 @@ class Server(ThreadingHTTPServer):
             return self._version, self._html
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(LocalHandler):
     server: Server
-
-    def handle(self) -> None:
-        with suppress(ConnectionError):  # the tab was closed
-            super().handle()
 
     def do_GET(self) -> None:
         address = urlsplit(self.path)
-        # A web page elsewhere can point its own name at 127.0.0.1, but not change this header.
-        if self.headers.get("Host", "").partition(":")[0] not in (HOST, "localhost"):
+        if not self.names_this_pc:
             self.send_error(403)
         elif address.path == "/live.js":
-            self._send("text/javascript", Path(__file__).with_name("live.js").read_text("utf-8"))
+            self.send("text/javascript", Path(__file__).with_name("live.js").read_text("utf-8"))
         elif address.path != "/":
             self.send_error(404)
         else:
@@ -61,19 +46,6 @@ class _Handler(BaseHTTPRequestHandler):
             except (BadInput, OSError) as error:
                 self.send_error(503, explain=str(error))
             else:
-                self._send(
+                self.send(
                     "text/html", "" if address.query == f"unless={version}" else html, version
                 )
-
-    def _send(self, kind: str, text: str, version: str = "") -> None:
-        body = text.encode("utf-8", "replace")
-        self.send_response(200)
-        self.send_header("Content-Type", f"{kind}; charset=utf-8")
-        self.send_header("Content-Length", str(len(body)))
-        self.send_header("Cache-Control", "no-store")
-        self.send_header("X-Version", version)
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """A line a second would bury the address."""

@@ -14,6 +14,7 @@ VIEWS = {
     "process": "sgqt.views.process:ProcessView",
     "script": "sgqt.views.script:ScriptView",
     "scan": "sgqt.views.scan:ScanView",
+    "align": "sgqt.views.align:AlignView",
 }
 
 

@@ -1,7 +1,5 @@
 import http.client
 import json
-import re
-import shutil
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -16,38 +14,11 @@ from sgqt.report.live import Server
 from sgqt.report.page import build
 from sgqt.views.run import RunView
 from tests.support import layout
-from tests.support.helpers import PAPER, cli, cut, line_count, needs, quick, run, wait_for
+from tests.support.helpers import PAPER, cli, cut, line_count, quick, run, wait_for
 from tests.support.warm import Warm, draw_only_the_counts
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 HOSTILE = "<script>console.error(1)</script><img src=x> $\\bad{$"
-QUIET = "background-networking component-update sync quic"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    needs("playwright", "chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = [f"--disable-{what}" for what in QUIET.split()]
-        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def page(browser):
-    """A headless Chromium page, which must end with a clean console and no outside request."""
-    tab, errors, requests = browser.new_page(), [], []
-    tab.on("console", lambda message: errors.append(message.text))
-    tab.on("pageerror", errors.append)
-    tab.on("request", lambda request: requests.append(request.url))
-    tab.set_default_timeout(90_000)
-    yield tab
-    tab.close()
-    assert not errors
-    assert all(re.match(r"file:|data:|http://127\.0\.0\.1:", url) for url in requests)
 
 
 def test_the_page_renders_alone_and_text_stays_text(page):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from instruments.errors import SILENCE_CAUSES, InstrumentFault
+from instruments.errors import SILENCE_CAUSES, InstrumentFault, Silence
 from instruments.settings.counter import CounterSettings
 
 MAX_RECORDS = 200_000_000  # in one exposure; a chosen limit on memory, 1.8 GB at nine bytes each
@@ -46,11 +46,12 @@ class OpenCounter:
                 f"counts {rate_hz} pulses a second, but its stream has stalled or fallen behind. "
                 "Check its USB cable, lower the count rates, or close other programs."
             )
-        return self.fault(
+        fault = self.fault(
             f"sent no events: no pulse triggers its inputs. The likely cause is {SILENCE_CAUSES}. "
             "Check the detectors' power and cables, and channel, trigger and level_mv under "
             "counter.psi and counter.sigma."
         )
+        return Silence(str(fault))
 
     def recorded_hz(self) -> int:
         """The events a second that reach the stream, by the device's own rate meters.

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from instruments.errors import InstrumentFault
+from instruments.errors import InstrumentFault, Silence
 from tests.support.helpers import needs
 from tests.support.ptu import write_t2
 
@@ -25,8 +25,9 @@ def test_each_fault_has_its_own_message(harp, fake_snapi, fault, words, seconds)
     counter = harp()
     fake_snapi.misbehave(fault)
     start = counter.clock.now()
-    with pytest.raises(InstrumentFault, match=words):
+    with pytest.raises(InstrumentFault, match=words) as raised:
         counter.count(50, 110_000)
+    assert isinstance(raised.value, Silence) == (fault == "dark")
     assert counter.clock.now() - start < seconds
     counter.close()  # the fake objects where the real library would hang
 

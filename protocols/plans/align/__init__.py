@@ -1,0 +1,1 @@
+"""Aligning by hand, while the rates are counted without a break."""

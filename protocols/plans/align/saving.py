@@ -1,0 +1,156 @@
+"""Writes the values that are shown into the files from which the next work will take them.
+
+The values include the last lock's pointing. Changing any of them voids the lock, so the next work
+does not add that pointing again.
+"""
+
+import codecs
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from instruments.errors import BadInput, StorageFault
+from instruments.settings.slm import SlmSettings
+from instruments.user_files.text import decode, read_bytes
+from protocols.config import calibration_file, editing, learnt, locking
+from protocols.config.load import ConfigSource, kept_beam_offset
+from protocols.config.schema import Config
+from protocols.config.yaml_reader import MAX_BYTES
+from protocols.plans.align import knobs
+from protocols.plans.align.knobs import Values
+from protocols.storage import outputs
+from protocols.storage.files import unused, write_file
+
+
+@dataclass
+class Save:
+    """What saving would do."""
+
+    files: dict[Path, Values] = field(default_factory=dict)
+    voids: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def consequences(self) -> str:
+        steps = "`sgqt calibrate lock`, and then `model`"
+        steps = steps if "the lock" in self.voids else "`sgqt calibrate model`"
+        voided = f"This voids {' and '.join(self.voids)}; afterwards run {steps}."
+        return " ".join([voided] * bool(self.voids) + self.remarks)
+
+
+class Files:
+    """A config's files as they are now on the disk, and which of them wins for each key."""
+
+    def __init__(self, source: ConfigSource, config: Config) -> None:
+        self.at_start = config
+        self._take(source, config)
+
+    def read_again(self) -> None:
+        source = self._source.read_again()
+        self._take(source, source.load())
+
+    def _take(self, source: ConfigSource, config: Config) -> None:
+        self._source, self.config = source, config
+        self._calibration = config.calibration and calibration_file.read(Path(config.calibration))
+        over = [calibration_file.settings(self._calibration)] if self._calibration else []
+        self._places = source.document([], *over).places
+        self._given = source.document(None, *over).places  # with --set
+
+    def proposal(self, shown: SlmSettings) -> Save:
+        """Nothing needs saving if the next work, without --set, would draw `shown` anyway."""
+        config, save = self.config, Save()
+        values = {key: v for key, v in knobs.values(shown).items() if self._is_set(key)}
+        if not values and not knobs.differences(shown, locking.pointed_slm(config)):
+            return save
+        values |= knobs.differences(shown, config.slm)
+        after = config.model_copy(update={"slm": shown})
+        if config.light_is_simulated:
+            values |= self._simulated_beams(values, after)
+            save.remarks.append("The values are from a SIMULATED bench.")
+        files = defaultdict[Path, Values](dict)
+        for key, value in values.items():
+            files[self._winner(key)][key] = value
+        save.files = dict(files)
+        if locking.learnt_lock(config) and not locking.learnt_lock(after):
+            save.voids.append("the lock")
+        lost = set(learnt.current_models(config)) - set(learnt.current_models(after))
+        save.voids += [f"the {name} model" for name in sorted(lost)]
+        if knobs.differences(locking.pointed_slm(after), shown):
+            save.remarks.append(
+                "These are the lock's own values, so the next work starts where it last held the "
+                "beams."
+            )
+        if given := [key for key in values if self._is_set(key)]:
+            save.remarks.append(f"From now on leave out --set {', '.join(given)}.")
+        return save
+
+    def write(self, save: Save) -> list[Path]:
+        """Change all the files or none. Gives the copies of the old ones."""
+        self._require_writable(save)
+        old = {path: read_bytes(path, MAX_BYTES) for path in save.files}
+        new = {path: _edited(path, old[path], values) for path, values in save.files.items()}
+        copies, written, stamp = [], [], f"{datetime.now():%Y%m%d-%H%M%S}"
+        for path in old:
+            copies.append(unused(path.with_name(f"{path.name}.{stamp}.bak")))
+            write_file(copies[-1], old[path])
+        try:
+            for path in new:
+                write_file(path.resolve(), new[path])  # a link stays a link
+                written.append(path)
+            self.read_again()  # as the next work will, so no save leaves a config that is refused
+        except (BadInput, StorageFault):
+            for path in written:
+                write_file(path.resolve(), old[path])
+            for copy in copies:
+                copy.unlink()
+            raise
+        return copies
+
+    def _is_set(self, dotted: str) -> bool:
+        return self._given.get(tuple(dotted.split(".")), "").startswith("--set")
+
+    def _winner(self, dotted: str) -> Path:
+        """The last file that has the key. A new key joins its half in any calibration."""
+        keys = tuple(dotted.split("."))
+        if place := self._places.get(keys):
+            return Path(place.rpartition(", line ")[0]).absolute()
+        calibrated = self._calibration and keys[:2] in self._calibration.places
+        return Path(str(self.config.calibration) if calibrated else self._source.path).absolute()
+
+    def _simulated_beams(self, values: Values, after: Config) -> Values:
+        """A simulated beam is placed relative to the config's centre, and must not move with it."""
+        offsets: Values = {}
+        for half in knobs.HALVES:
+            key = f"slm.{half}.centre_px"
+            if key in values and not self._is_calibration(self._winner(key)):
+                offset = [round(x, 6) + 0.0 for x in kept_beam_offset(self.at_start, after, half)]
+                offsets[f"simulation.beam_offset_px.{half}"] = offset
+        return offsets
+
+    def _is_calibration(self, path: Path) -> bool:
+        return str(path) == self.config.calibration
+
+    def _require_writable(self, save: Save) -> None:
+        for path in save.files:
+            outputs.require_replaceable(path, builds_on_it=True)
+            if not os.access(path, os.W_OK):
+                raise BadInput(f"{path} is read-only; make it writable, and save again.")
+            is_real = (
+                self._calibration
+                and self._calibration.data.get("steps")
+                and not calibration_file.is_simulated(self._calibration)
+            )
+            if self._is_calibration(path) and is_real and self.config.light_is_simulated:
+                raise BadInput(
+                    f"{path} calibrates a real bench, and these values are from a simulated one."
+                )
+
+
+def _edited(path: Path, old: bytes, values: Values) -> bytes:
+    """In UTF-8, with the old file's line ends and byte order mark."""
+    text = editing.with_values(decode(path, old), values, str(path))
+    if b"\r\n" in old.replace(b"\0", b""):
+        text = text.replace("\n", "\r\n")
+    return codecs.BOM_UTF8 * old.startswith(codecs.BOM_UTF8) + text.encode("utf-8")

@@ -1,0 +1,57 @@
+"""The command that serves the page for aligning by hand."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from sgqt.cli.common import Document, Seconds, command, out_option, with_config, with_page
+
+
+@command
+@click.option("--interval", type=Seconds(), help="Per reading; by default 0.1 s.")
+@with_page
+@out_option
+@with_config
+def align(
+    config: Path,
+    interval: float | None,
+    port: int,
+    no_browser: bool,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+) -> Iterator[Document]:
+    """Align by hand: live rates in the browser, and keys that move the holograms.
+
+    Closing the page, or Ctrl-C, frees the instruments.
+    """
+    from contextlib import suppress
+
+    from protocols.config.load import ConfigSource
+    from protocols.plans.align import plan
+    from sgqt.aligning.desk import Desk
+    from sgqt.aligning.server import Server
+    from sgqt.phrases import headed
+
+    source = ConfigSource(config, settings, dry_run)
+    with Server(port) as server:
+        desk = Desk(server, lambda message: click.echo(message, err=True))
+        with plan.opened(source, interval, out, desk.observe) as alignment:
+            try:
+                with suppress(KeyboardInterrupt):
+                    title = headed(f"Aligning {config}", desk.begin(alignment))
+                    click.echo(f"{title} at {server.url}\nClose the page, or press Ctrl-C, to end.")
+                    if not no_browser:
+                        server.open_in_browser()
+                    place = {"folder": str(alignment.folder), "url": server.url}
+                    yield place | alignment.config.provenance
+                    desk.work(alignment)
+            finally:
+                if unsaved := alignment.unsaved:
+                    flags = " ".join(f'--set "{key}={value}"' for key, value in unsaved.items())
+                    with suppress(OSError):  # the terminal may be gone
+                        click.echo(f"Not saved: {flags}", err=True)
+    click.echo(f"The instruments are free. The readings are in {alignment.folder}.")
+    if alignment.config.lock.learnt or alignment.config.models:
+        click.echo("If you moved any optics, test the calibration with `sgqt check`.")
