@@ -21,14 +21,14 @@ def scratch(parent=ROOT / "runs"):
         shutil.rmtree(folder)
 
 
-def medians(rounds, *actions):
+def medians(rounds, *actions, clock=time.perf_counter):
     """Seconds for each action. They take turns, so that a busy moment falls on all alike."""
     times = [[] for _ in actions]
     for _ in range(rounds):
         for action, own in zip(actions, times, strict=True):
-            start = time.perf_counter()
+            start = clock()
             action()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [statistics.median(own) for own in times]
 
 

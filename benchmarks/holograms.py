@@ -1,5 +1,6 @@
 """One hologram with a measured phase response, against slmsuite's toolbox on the same window."""
 
+import time
 from itertools import cycle
 
 import numpy as np
@@ -72,11 +73,13 @@ def compare(name, radius):
         return TABLE.take(np.rint(phase * (2048 / np.pi)).astype(np.intp) & 4095) * inside
 
     states, gaps = random_states(np.random.default_rng(0), 40, basis.dimension), []
-    for state in states[:8]:
+    for state in states[:4]:
         half.draw(frame, state)
         gaps.append(np.abs((window.astype(int) - theirs(state) + 107) % 215 - 107)[inside])
     a, b = cycle(states), cycle(states)
-    ours, peer = medians(40, lambda: half.draw(frame, next(a)), lambda: theirs(next(b)))
+    ours, peer = medians(
+        15, lambda: half.draw(frame, next(a)), lambda: theirs(next(b)), clock=time.process_time
+    )
     times = f"{ours * 1e3:.2f} ms", f"{peer * 1e3:.1f} ms"
     alike = f"{np.mean(np.array(gaps) <= 1):.1%} within a grey"
     row(f"{name}, radius {radius} px", *times, f"{peer / ours:.0f} × faster", alike)

@@ -79,3 +79,16 @@ def test_a_frames_first_orders_are_the_mode_and_its_conjugate(basis):
         light = fibre * np.exp(2j * np.pi * frame[540 + y, column + x] / 256)
         found = [np.vdot(conjugate(BY_HAND[basis](mode, x, y, 55)), light) for mode in modes]
         assert abs(np.vdot(conjugate(target), found)) > 0.9995 * np.linalg.norm(found)
+
+
+@pytest.mark.parametrize("basis", LABELS)
+def test_a_script_and_a_scan_measure_the_modes(basis):
+    quiet = {"simulation.shot_noise": False, "simulation.dark_hz": 0, "seed": 1}
+    one, other = np.eye(7 if basis == "pixel" else 6)[1:3]
+    with sgqt.open_bench(starter(basis), settings=quiet, dry_run=True) as bench:
+        same, crossed = (bench.measure(one, sigma, 1).coincidences for sigma in (one, other))
+    assert crossed < 0.02 * same
+    words = sets(*(f"{key}={value}" for key, value in quiet.items()))
+    vary = ("--vary", "slm.sigma.turn_deg=-30:30:3")
+    left, middle, right = cli("scan", starter(basis), *vary, "--dry-run", *words).json["rates_hz"]
+    assert 0 < max(left, right) < 0.9 * middle
