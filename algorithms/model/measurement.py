@@ -43,7 +43,7 @@ class LearntModel(VerifiedModel):
     ) -> None:
         super().__init__(overlap, coupling, bench.rate_noise, bench.misfit)
         self.bench: Final = bench
-        self._pointing = pointing
+        self._pointing, self._unknown = pointing, unknown
         self._age, self._psi_weights = age, bench.distortions[PSI] * (not unknown)
         self._all_psi_weights = self._psi_weights.copy()
         # Stray light adds to ψ at a phase that the state leaves open. A linear encoding cannot
@@ -102,10 +102,10 @@ class LearntModel(VerifiedModel):
         """Of a fit that was made with this model."""
         state = fit.point.state
         if self._pointing is None:
-            return TotalBound(fit, self.bench, self._age)
+            return TotalBound(fit, self.bench, self._age, unknown=self._unknown)
         # The stray light that the ket leaves out adds at any phase. A lock leaves so little else
         # that the bound must name it. An unlocked run gets no such term: its calibration must keep
         # the bound that earlier releases gave it, whose allowance for drift is wider.
         lit = light_behind(self.overlap, state * self.coupling, PSI, self._all_psi_weights)
         stray = self.bench.resolve(self.overlap, lit) @ self.bench.matrix - self.ket(state)
-        return TotalBound(fit, self.bench, self._age, self._pointing, stray)
+        return TotalBound(fit, self.bench, self._age, self._pointing, stray, self._unknown)

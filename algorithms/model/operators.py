@@ -17,6 +17,9 @@ _POINTS = 128  # across the aperture; tests/algorithms/model/test_modal.py check
 # The rms blur of a hologram's edges, about half of a usual grating period; chosen. Without it a
 # pixel's sharp edge, beside a gap, would seem to move at no cost. Smooth modes hardly feel it.
 _BLUR_PX = 4.0
+# An unknown photon's modes may be narrower or wider than the known states', by exp(±this·r²) in the
+# rms. A pump of twice the fibre's waist gives 0.11; the rest is chosen. See benchmarks/bases.py.
+_WAIST_DOUBT = 0.15
 
 
 class Operators:
@@ -78,6 +81,15 @@ class Operators:
             "trefoil": [1j * self.multiplying(z) for z in (cube.real, cube.imag)],
         }
         return {name: np.array(each) / np.sqrt(2) for name, each in matrices.items()}
+
+    def waist_doubt(self) -> Complex:
+        """(1, d, d) if the holograms divide by the fibre's mode, and otherwise (0, d, d).
+
+        They divide by the pairs' measured mode, which a narrow pump makes narrower than the
+        fibre's. T takes that up for the states that the ψ half makes, but not for another photon.
+        """
+        change = _WAIST_DOUBT * self.multiplying(self.x**2 + self.y**2)
+        return change[None][: int(self._basis.has_waist)]
 
     @cached_property
     def _smooth(self) -> Complex:

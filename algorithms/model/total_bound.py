@@ -49,7 +49,7 @@ import numpy as np
 from algorithms.fitting import bounds
 from algorithms.fitting.likelihood import information
 from algorithms.fitting.result import Fit
-from algorithms.model.modal import LearntBench
+from algorithms.model.modal import LearntBench, ModalModel
 from algorithms.poisson import MIN_VARIANCE
 from algorithms.states import Complex, Real
 
@@ -68,6 +68,7 @@ class TotalBound:
         pointing: (6,), the rms error that a lock left of each motion. It replaces `age`.
         stray: (orders,), light that adds to the ket at an unknown phase. It counts as two terms
             of the drift, stray/√2 and i·stray/√2.
+        unknown: whether the photon brings its state along. X_D then holds its `waist_doubt`.
 
     Attributes:
         drift_scale: κ.
@@ -82,12 +83,15 @@ class TotalBound:
         age: float,
         pointing: Real | None = None,
         stray: Complex | None = None,
+        unknown: bool = False,
     ) -> None:
         self._fit, self._budget = fit, bench.budget
         likelihood, point = fit.likelihood, fit.point
         drifts = drift_terms(bench, likelihood.model.ket(point.state), age, pointing)
         if stray is not None:
             drifts = np.vstack([drifts, np.outer([1, 1j], stray) / np.sqrt(2)])
+        if unknown and isinstance(bench, ModalModel):
+            drifts = np.vstack([drifts, point.state @ bench.operators.waist_doubt() @ bench.matrix])
         errors = bench.error_directions(likelihood.overlap)
         effects = likelihood.changes(point, np.vstack([drifts, errors]))  # Δμ, a column each
         mean, jacobian = likelihood.linearise(point)

@@ -78,6 +78,20 @@ def test_a_saved_model_serves_its_modes_in_any_order_and_no_others(learnt):
         ModelSettings(**saved.model_dump() | {"matrix": saved.matrix[1:]})
 
 
+def test_an_unknown_photons_bound_allows_for_a_narrow_pump(learnt):
+    rng, psi = np.random.default_rng(2), np.eye(4, dtype=complex)[0]
+    narrowed = psi @ transfer(factor=np.exp(-0.2 * np.abs(PLACE) ** 2))
+    data = Exposures.of(
+        exposures(rng, narrowed / np.linalg.norm(narrowed), states_round(rng, psi, 100))
+    )
+    bounds = []
+    for unknown in (False, True):
+        model = LearntModel(OVERLAP, learnt.model, unknown, pointing=np.zeros(6))
+        result = fit(model, data, [psi], search=False)
+        bounds.append(model.total_bound(result).infidelity_95)
+    assert bounds[1] > max(1 - OVERLAP.fidelity(psi, result.estimate), bounds[0])
+
+
 SIZE = 0.01
 MOVED = {
     "centre": {"factor": np.exp(4 * SIZE * PLACE.real)},
