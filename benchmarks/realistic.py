@@ -1,4 +1,4 @@
-"""`calibrate all`, and then runs, on random benches with every fault.
+"""`calibrate all`, and then runs, on random benches with every fault and without the lock.
 
 Name parts to run only those: faults, common, clean, unforeseen or computing. A run starts where the
 calibration ended, with the drifts running on. Errors are true infidelities.
@@ -26,6 +26,7 @@ from tests.support.realistic import REALISTIC, realistic_bench
 BENCHES, TARGETS = 8, 10
 CLEAN = {"pair_rate_hz": 10_000, "singles_hz": 150_000}
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100, "measurement.monitor_every": 0}
+BASE |= {"lock.every_s": 0}  # benchmarks/lock.py measures the lock
 UNKNOWN = {"state.target": "unknown"}
 COMMON = {
     "one mode": [[0, 0, 1, 0, 0], [0, 0, 0, 0, 1], [0, 1, 0, 0, 0]],
