@@ -54,8 +54,13 @@ def pace(browser, folder, name, *words):
         row(name, f"{alone:.1f}", f"{len(page.evaluate(PAINTED, WATCH_S)) / WATCH_S:.1f}")
 
 
+def resident_mb(pid):
+    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
+    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
+
+
 def memory(browser, folder):
-    """Megabytes of the command and of the page's heap, with a key pressed about every 10 s."""
+    """Megabytes of the command and of the browser's tab, with a key pressed about every 10 s."""
     words = (PAPER, "--dry-run", *sets("simulation.time_scale=0"))
     with opened(browser, folder / "hour", *words) as (process, page):
         tools, presses, next_key_s = page.context.new_cdp_session(page), 0, 0
@@ -65,13 +70,15 @@ def memory(browser, folder):
                     page.keyboard.press(["ArrowLeft", "y", "2", "h", "1"][presses % 5])
                     presses, next_key_s = presses + 1, now_s + 10
                 time.sleep(0.1)
-            status = Path(f"/proc/{process.pid}/status").read_text(encoding="utf-8")
             tools.send("HeapProfiler.collectGarbage")
+            parts = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")
+            tabs = [part["id"] for part in parts["processInfo"] if part["type"] == "renderer"]
             row(
                 f"{minutes} min",
                 f"{presses} keys",
-                f"command {int(re.search(r'VmRSS:[^0-9]*([0-9]+)', status)[1]) / 1024:.1f} MB",
-                f"page {tools.send('Runtime.getHeapUsage')['usedSize'] / 2**20:.2f} MB",
+                f"command {resident_mb(process.pid):.1f} MB",
+                f"tab {max(map(resident_mb, tabs)):.0f} MB",
+                f"its heap {tools.send('Runtime.getHeapUsage')['usedSize'] / 2**20:.2f} MB",
                 f"journal {(folder / 'hour' / 'journal.jsonl').stat().st_size / 2**20:.0f} MB",
             )
 

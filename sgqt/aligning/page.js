@@ -163,26 +163,35 @@ function drawTrace() {
   line(readings.map((r) => [x(r.time_s), y(r.pairs_hz)]), "#f2f4f7", 3);
 }
 
-let loading = null; // the panel whose frame is on its way
-let loaded = null;
+let isLoading = false;
+let loaded = null; // the number of the frame that is drawn
 
-function loadFrame() {
-  if (loading || !panel.frame || panel.ended || panel.frame === loaded) return;
-  loading = panel;
-  $("frame").src = `frame.png?${panel.frame}`;
+// Each bitmap is closed. As pictures, old frames would fill hundreds of MB of the browser's cache.
+async function loadFrame() {
+  if (isLoading || !panel.frame || panel.ended || panel.frame === loaded) return;
+  const { frame, apertures } = panel;
+  isLoading = true;
+  try {
+    const bitmap = await createImageBitmap(await (await fetch("frame.png")).blob());
+    drawPart($("frame"), bitmap, 0, 0, bitmap.width, bitmap.height);
+    HALVES.forEach((half, arm) => {
+      const [x, y, radius] = apertures[arm];
+      const reach = 1.1 * radius;
+      drawPart($(`close-${half}`), bitmap, x - reach, y - reach, 2 * reach, 2 * reach);
+    });
+    bitmap.close();
+    loaded = frame;
+  } catch {
+    // The server has gone, which the page says in its own place.
+  }
+  isLoading = false;
 }
 
-$("frame").onerror = () => (loading = null);
-$("frame").onload = () => {
-  HALVES.forEach((half, arm) => {
-    const [x, y, radius] = loading.apertures[arm];
-    const [canvas, side] = [$(`close-${half}`), Math.ceil(2.2 * radius)];
-    canvas.width = canvas.height = side;
-    canvas.getContext("2d").drawImage($("frame"), Math.round(side / 2 - x), Math.round(side / 2 - y));
-  });
-  [loaded, loading] = [loading.frame, null];
-  loadFrame();
-};
+function drawPart(canvas, bitmap, left, top, width, height) {
+  canvas.height = Math.round((canvas.width * height) / width);
+  const pen = Object.assign(canvas.getContext("2d"), { imageSmoothingQuality: "medium" });
+  pen.drawImage(bitmap, left, top, width, height, 0, 0, canvas.width, canvas.height);
+}
 
 function showPanel() {
   for (const id of ["name", "mark", "advice", "notice", "refusal", "saving"]) {
@@ -212,7 +221,6 @@ function showPanel() {
     $("exposure").append(...times.map((seconds) => new Option(`${seconds} s`, seconds)));
   }
   $("exposure").value = panel.exposure_s;
-  loadFrame();
 }
 
 // Old numbers must never pass for live ones.
@@ -237,6 +245,7 @@ events.onmessage = ({ data }) => {
     panel = message.panel;
     showPanel();
   }
+  loadFrame();
   if (message.readings.length) showReadings(message.readings);
   if (panel.ended) {
     events.close();

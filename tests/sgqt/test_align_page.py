@@ -33,6 +33,7 @@ simulation:
   waist_px: 50
   beam_offset_px: {sigma: [20, 0]}
 """
+DRAWN = "$('frame').toDataURL()"
 
 
 def close_sooner():
@@ -78,13 +79,13 @@ def test_keys_move_the_frame_and_the_rate_and_saving_changes_the_next_run(align,
     assert page.inner_text("h1") == "Aligning <b>ours</b>"
     assert page.inner_text("#mark") == "SIMULATED"
     assert int(page.inner_text("#pairs")) < 4000
-    before, shown = frame(page), page.get_attribute("#frame", "src")
+    before, shown = frame(page), page.evaluate(f"() => {DRAWN}")
 
     page.keyboard.press("Shift+ArrowRight")
     page.keyboard.press("Shift+ArrowRight")
     until(page, "$('sigma-centre_x').innerText == 620 && $('pairs').innerText > 4700")
     after = frame(page)
-    assert page.get_attribute("#frame", "src") != shown
+    page.wait_for_function(f"(old) => {DRAWN} != old", arg=shown, polling=50)
     assert np.array_equal(before[:, :400], after[:, :400])
     assert after.any(axis=0).nonzero()[0][-1] == before.any(axis=0).nonzero()[0][-1] + 20
     page.keyboard.press("m")
