@@ -15,7 +15,7 @@ class RecordedPairs(Result):
     """How many of them are expected by chance: 2·W·N_A·N_B / duration."""
     duration_s: float
     """The recording's length."""
-    peak_delay_ps: int
+    peak_delay_ps: int | None
     """The commonest t_B − t_A within 100 ns of the delay."""
     peak_is_clear: bool
     """False if that peak could be chance."""

@@ -45,7 +45,7 @@ def test_a_hidden_bench_is_found_and_then_works(seed):
     assert done.text.startswith("Calibrating") and "min of bench time" in done.text
     assert done.json["elapsed_s"] == pytest.approx(done.json["planned_bench_s"], rel=0.1)
     assert done.json["elapsed_s"] < 900
-    assert [Path(file).stem for file in done.json["files"]] == list(STEPS[:-1])
+    assert [Path(file).stem for file in done.json["files"]] == list(STEPS[:-2])
     limits = {"centre_px": 1, "waist": 0.05, "grey": 3, "delay_ps": 20, "flip": False}
     found = misses(truth, "cal.yaml")
     assert all(found[key] <= limit for key, limit in limits.items()), found

@@ -98,6 +98,7 @@ TRUTHS = {
     "turn_deg_per_hour": 50,
     "knocks": "[{at_hours: 0, turn_deg: 20}]",
     "motion_seed": 3,
+    "element": "{dephasing: 0.5}",
     "faults": "[{kind: blocked, at_s: 3}]",
     "time_scale": "1e-6",
 }
