@@ -18,6 +18,7 @@ from playwright.sync_api import sync_playwright
 from protocols.checks.alignment import first_frame
 from protocols.config import experiment
 from protocols.config.load import load_config
+from protocols.fits.results import DensityMatrix
 from protocols.storage.record import read
 from sgqt.figures import density, style
 from sgqt.figures.states import phase_colours
@@ -138,7 +139,7 @@ def calibration():
 def density_matrix():
     pairs = cli("source", "tomography", TODAY, "--dry-run", *sets("state.modes=[-1, 0, 1]")).json
     names = [f"|{a}, {b}⟩" for a in pairs["modes"] for b in pairs["modes"]]
-    return style.marked(density.panel(pairs["mixed"], names).figure, "simulated")
+    return style.marked(density.panel(DensityMatrix(**pairs["mixed"]), names).figure, "simulated")
 
 
 def report():

@@ -36,7 +36,7 @@ class Comparison(Result):
     """The paper's value, in words."""
     ours: str
     """The simulation's, in words."""
-    value: float
+    value: float | None
     """The same as a number."""
 
 
