@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from algorithms.overlaps import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
+    from protocols.version import __version__ as __version__
     from sgqt.api import (
         calibrate,
         load,
@@ -66,6 +67,7 @@ else:
         "algorithms.mixed.measures": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
+        "protocols.version": ("__version__",),
         "sgqt.api": (
             "calibrate",
             "load",

@@ -4,7 +4,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from tests.support.helpers import ROOT, needs
+from protocols.version import identity
+from tests.support.helpers import ROOT, lines, needs
 
 
 def test_the_wheel_works_outside_the_checkout():
@@ -25,4 +26,5 @@ def test_the_wheel_works_outside_the_checkout():
     for words in ("init", "run configs/adaptive.yaml --dry-run --out r", "report r"):
         subprocess.run([command, *words.split()], check=True)
     assert "SIMULATED" in Path("r/report.html").read_text(encoding="utf-8")
+    assert identity().items() <= lines("r", "header")[0]["versions"].items()
     assert Path(paths["purelib"], "sgqt/report/live.js").exists()

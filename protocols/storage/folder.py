@@ -12,21 +12,22 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput, Fault, StorageFault
-from protocols import interrupts
+from protocols import interrupts, version
 from protocols.config.schema import Config
 from protocols.storage import backups, folder_lock, journal, record, snapshot
 from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
 from protocols.storage.record import RUNS, Record
 
-_PACKAGES = ("sgqt", "numpy", "scipy", "pydantic", "slmsuite", "pyglet", "snapi", "pyvisa")
+_PACKAGES = ("numpy", "scipy", "pydantic", "slmsuite", "pyglet", "snapi", "pyvisa")
 _MAX_NAME_CHARACTERS = 40  # chosen to leave room in the 260 characters of a Windows path
 
 
 @cache
 def versions() -> dict[str, str]:
-    """The versions of Python, the system and each package that could change a result."""
+    """The versions of sgqt, Python, the system and each package that could change a result."""
     installed = {"python": platform.python_version(), "system": platform.platform()}
+    installed |= version.identity()
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             installed[name] = metadata.version(name)

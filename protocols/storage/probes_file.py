@@ -16,6 +16,7 @@ from algorithms.states import Complex, to_pairs
 from instruments.errors import BadInput
 from instruments.user_files.text import MB, read_text
 from protocols.storage.outputs import require_replaceable, write_output
+from protocols.version import identity
 
 KIND, FORMAT = "sgqt probes", 1
 _MAX_BYTES = 128 * MB
@@ -79,6 +80,7 @@ def write(path: Path, probes: Probes) -> str:
     document = {
         "kind": KIND,
         "format": FORMAT,
+        "versions": identity(),
         "table": probes.table,
         "modes": probes.modes,
         "check": check,

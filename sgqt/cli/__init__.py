@@ -9,8 +9,24 @@ import click
 from sgqt.cli import align, analysis, bench_setup, fit, learn, process, runs, scan, source, studies
 
 
+def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -> None:
+    if is_wanted:
+        from protocols.version import identity
+
+        version, commit = identity()["sgqt"], identity().get("commit")
+        click.echo(f"sgqt, version {version}" + (f", commit {commit}" if commit else ""))
+        context.exit()
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="sgqt")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the git commit, and exit.",
+)
 def sgqt() -> None:
     """Self-guided quantum tomography. Start with `sgqt init`.
 

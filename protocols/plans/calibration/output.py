@@ -12,6 +12,7 @@ from protocols.storage.files import write_file
 from protocols.storage.journal import Line
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
+from protocols.version import identity
 
 _PREAMBLE = """\
 # Written by `sgqt calibrate`. Name this file in a config with `calibration:`.
@@ -80,6 +81,7 @@ def save(record: Record, result: Line, is_new: bool) -> None:
             section = section[key]
         section[last] = value
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
+    about["versions"] = dict(identity())
     if result.get("failure"):
         about |= {"failure": result["failure"], "encoding": record.header.get("encoding")}
     replaced = tuple(f"{dotted}." for dotted in result["settings"])

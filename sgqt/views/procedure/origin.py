@@ -3,7 +3,7 @@
 from protocols.storage.record import Record
 from sgqt.phrases import Facts, moment
 
-_NUMERICAL = ("sgqt", "python", "numpy", "scipy")
+_NUMERICAL = ("sgqt", "commit", "python", "numpy", "scipy")
 
 
 def data(record: Record) -> Facts:
