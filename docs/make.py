@@ -40,9 +40,9 @@ def fill_in_output():
     page = first_day.PAGE.read_text(encoding="utf-8")
     first_day.PAGE.write_text(first_day.BLOCK.sub(with_output, page), "utf-8", newline="\n")
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    _, output = first_day.printed(re.search(r"start.py (run .*?) +#", readme)[1].split())
-    shown = re.search(r"```text\n(.*?)```", readme, re.S)[1]
-    (ROOT / "README.md").write_text(readme.replace(shown, output), "utf-8", newline="\n")
+    output = first_day.printed(re.search(r"start.py (run .*)", readme)[1].split())
+    readme = re.sub(r"(?<=```text\n).*?(?=```)", lambda _: output, readme, count=1, flags=re.S)
+    (ROOT / "README.md").write_text(readme, "utf-8", newline="\n")
 
 
 def layout():
@@ -117,9 +117,10 @@ def bases():
 
 def calibration():
     delay = f"counter.delay_ps={read(Path('runs/first')).config.counter.delay_ps}"
-    before = cli("source", "spectrum", "configs/realistic.yaml", "--dry-run", *sets(delay)).json
+    before = cli("source", "spectrum", "configs/restless.yaml", "--dry-run", *sets(delay)).json
+    after = cli("source", "spectrum", TODAY, "--dry-run").json
     figure, panels = style.canvas(1, 3, size=(9, 3.2), width_ratios=[1, 1, 1.25])
-    shown = {"before, given the delay": before, "after": cli("show", "runs/source").json}
+    shown = {"before, given the delay": before, "after": after}
     for axes, (title, summary) in zip(panels, shown.items(), strict=False):
         rates, modes = np.array(next(iter(summary["rates_hz"].values()))), summary["modes"]
         image = axes.imshow(rates, "Blues", PowerNorm(0.5, 0, 10_000), origin="lower")

@@ -1,21 +1,22 @@
-"""Rewrites the config reference, the schema and the results' tables: python -m docs.reference
-
-A table of keys follows a comment that names its results: <!-- keys of module:Class … -->
-"""
+"""Rewrites the generated reference and the config's schema: python -m docs.reference"""
 
 import ast
 import inspect
 import json
-import re
 from itertools import pairwise
 from pathlib import Path
 from pkgutil import resolve_name
 
+import click
+
+from docs.json_sections import SECTIONS
 from protocols.config.reference import entries, json_schema
 from protocols.results import IF_KNOWN, MERGED, NOT_IN_JSON
+from sgqt.cli import sgqt
 
 ROOT = Path(__file__).parents[1]
-KEYS = re.compile(r"^(<!-- keys of (.*) -->\n)(?:\|.*\n)*", re.M)
+SCHEMA = ROOT / "configs" / "sgqt.schema.json"
+_GENERATED = "<!-- Written by `python -m docs.reference`. Edit the source, not this page. -->"
 _LIMITS = {
     "minimum": "≥",
     "exclusiveMinimum": ">",
@@ -25,8 +26,13 @@ _LIMITS = {
 }
 
 
-def markdown():
-    rows = ["| key | default | values | meaning |", "|---|---|---|---|"]
+def config_page():
+    rows = [
+        "# Config keys\n",
+        "[Input files](files.md#configs) explains how configs are written and combined.\n",
+        "| key | default | values | meaning |",
+        "|---|---|---|---|",
+    ]
     for key, field, schema in entries():
         if field.description:
             default = "" if field.is_required() else f"`{json.dumps(field.default)}`"
@@ -64,24 +70,37 @@ def table_of_keys(*results):
     return "\n".join(rows) + "\n"
 
 
-def pages_with_keys():
-    """Each page's whole text, with its tables of keys made anew."""
+def json_page():
+    parts = [
+        "# JSON keys\n",
+        "These are the keys that `--json` prints and [the Python API](scripts.md) returns.\n"
+        "A state is a list of `[re, im]`, a fidelity is a fraction, and an interval is\n"
+        '`[low, high]`. A key marked "if any" is left out where it does not apply.\n',
+    ]
+    for title, tables in SECTIONS.items():
+        parts.append(f"## {title}\n")
+        for caption, names in tables.items():
+            parts += [f"{caption}\n", table_of_keys(*map(resolve_name, names.split()))]
+    return "\n".join(parts)
 
-    def table(match):
-        return match[1] + table_of_keys(*map(resolve_name, match[2].split()))
 
-    pages = {page: page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md")}
-    return {page: KEYS.sub(table, text) for page, text in pages.items() if KEYS.search(text)}
+def commands_page():
+    def section(title, context):
+        return f"{title}\n\n```text\n{context.get_help()}\n```\n"
+
+    top = click.Context(sgqt, info_name="sgqt", terminal_width=100)
+    parts = [section("# Commands", top)]
+    for name, command in sorted(sgqt.commands.items()):
+        parts.append(section(f"## {name}", click.Context(command, top, name)))
+    return "\n".join(parts)
 
 
-def generated():
-    """Each file's whole text."""
-    page = ROOT / "docs" / "config.md"
-    opening = page.read_text(encoding="utf-8").partition("| key |")[0]
-    schema = ROOT / "configs" / "sgqt.schema.json"
-    return {page: opening + markdown(), schema: json_schema(), **pages_with_keys()}
+def pages():
+    """The whole text of each generated page, by its path."""
+    texts = {"commands": commands_page(), "config": config_page(), "json": json_page()}
+    return {ROOT / "docs" / f"{name}.md": f"{_GENERATED}\n\n{text}" for name, text in texts.items()}
 
 
 if __name__ == "__main__":
-    for path, content in generated().items():
+    for path, content in {**pages(), SCHEMA: json_schema()}.items():
         path.write_text(content, encoding="utf-8", newline="\n")

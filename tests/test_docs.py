@@ -2,51 +2,46 @@
 
 import pkgutil
 import re
-import shlex
+from collections import Counter
 from pathlib import Path
 
-import click
 import pytest
 
 import protocols
 import sgqt
-from docs.reference import KEYS, generated, pages_with_keys
+from docs import reference
+from docs.json_sections import SECTIONS
 from protocols.config.load import load_config
+from protocols.config.reference import json_schema
 from protocols.results import Result
-from sgqt.cli import sgqt as group
 from sgqt.figures import style
 from tests.support import first_day
-from tests.support.helpers import ROOT, cli
+from tests.support.helpers import ROOT, cli, sets
 
 PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These are endless, slow, or in need of a recording.
-ONLY_PARSED = ("watch", "counts", "align", "tags", "reproduce")
-DRAWN_IN_OTHER_TESTS = ("results", "studies")
+ONLY_PARSED = (*first_day.ENDLESS, "reproduce", "tags")  # slow; in need of a recording
+COMMAND = re.compile(r"^(?:sgqt|python3 start.py(?! test)) (.*)", re.M)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
-def test_the_config_reference_is_current():
-    page = ROOT / "docs" / "config.md"
-    assert page.read_text(encoding="utf-8") == generated()[page]
-    schema = ROOT / "configs" / "sgqt.schema.json"  # its layout varies with pydantic's version
-    keys = [
-        set(re.findall(r'"(\w+)": \{', t)) for t in (schema.read_text("utf-8"), generated()[schema])
-    ]
-    assert keys[0] == keys[1]
-
-
-def test_every_result_has_a_current_table_of_its_keys():
-    documented = set()
-    for page, text in pages_with_keys().items():
+def test_the_generated_reference_is_current():
+    for page, text in reference.pages().items():
         assert page.read_text(encoding="utf-8") == text, "run python -m docs.reference"
-        names = [name for _, named in KEYS.findall(text) for name in named.split()]
-        documented |= set(map(pkgutil.resolve_name, names))
+    saved, current = (  # the schema's layout varies with pydantic's version
+        set(re.findall(r'"(\w+)": \{', text))
+        for text in (reference.SCHEMA.read_text("utf-8"), json_schema())
+    )
+    assert saved == current
+
+
+def test_every_result_has_a_table_of_its_keys():
+    names = " ".join(names for tables in SECTIONS.values() for names in tables.values())
     for package in (protocols, sgqt):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             if not module.name.endswith("__main__"):
                 pkgutil.resolve_name(module.name)
     ours = {model for model in Result.__subclasses__() if not model.__module__.startswith("tests")}
-    assert ours <= documented
+    assert ours <= set(map(pkgutil.resolve_name, names.split())), "add it to docs/json_sections.py"
 
 
 def blocks(page):
@@ -55,11 +50,14 @@ def blocks(page):
 
 
 def smaller(name, words):
-    if name == "calibrate" and words[0] == "all":  # the calibration's own tests take every step
-        return ["crosstalk", *words[1:]]
-    if name in ("run", "sweep") and not any("iterations" in word for word in words):
-        return [*words, "--set", "algorithm.iterations=30"]
-    return words
+    line = " ".join(words)
+    if name == "calibrate" and words[0] == "all":  # the first day's test takes every step
+        return ["delay", *words[1:]]
+    if name in ("run", "sweep") and "iterations" not in line:
+        return [*words, *sets("algorithm.iterations=20")]
+    if name == "source" and "pixel" in line:
+        return [*words, *sets("state.modes=0..1")]
+    return [*words, *sets("state.modes=[-1, 1]")] if name == "process" else words
 
 
 @pytest.mark.parametrize(
@@ -68,26 +66,31 @@ def smaller(name, words):
     ids=lambda page: page.stem,
 )
 def test_the_examples_run(page, monkeypatch):
-    """Each line is parsed as written. Outside the README, it then runs at a smaller size."""
+    """Each line is parsed as written, and then runs at a smaller size."""
     cli("init")
-    if page.stem in DRAWN_IN_OTHER_TESTS:
-        monkeypatch.setattr(style, "render", lambda *_, **__: b"")
+    Path("configs/today.yaml").write_text("extends: paper.yaml", "utf-8")  # as if calibrated
+    monkeypatch.setattr(style, "render", lambda *_, **__: b"")  # other tests draw the figures
     for kind, text in blocks(page):
         if kind == "python":
             exec(text, {})
         elif kind == "csv":
-            Path("table.csv").write_text(text, encoding="utf-8")
+            first_day.save(text)
         elif kind == "yaml":
-            Path("configs/example.yaml").write_text(text, encoding="utf-8")
-            assert load_config(Path("configs/example.yaml")).model_fields_set
-        for line in re.findall(r"^(?:sgqt|python3 start.py(?! test)) (.*)", text, re.M):
-            name, *words = shlex.split(line, comments=True)
-            command = group.commands[name]
-            command.make_context(name, list(words), click.Context(group))
+            assert load_config(first_day.save(text)).model_fields_set
+        for name, words in map(first_day.parse, COMMAND.findall(text)):
             if name not in ONLY_PARSED:
-                drives = any("--dry-run" in option.opts for option in command.params)
-                words = words if page.stem == "README" else smaller(name, words)
-                cli(name, *words, *(["--dry-run", "--set", "seed=1"] if drives else []))
+                cli(name, *smaller(name, words))
+
+
+def test_no_two_pages_write_the_same_file():
+    """A reader follows them all in one folder."""
+    written = Counter(
+        path
+        for page in PAGES
+        for path in set(re.findall(r'(?: -o |--out |out=")([\w./-]+)', str(blocks(page))))
+    )
+    assert written["runs/first"] == 1
+    assert [path for path, pages in written.items() if pages > 1] == []
 
 
 @each_page
@@ -103,6 +106,6 @@ def test_links_and_paths_lead_somewhere(page):
         assert (ROOT / path).exists(), path
 
 
-def test_the_api_page_names_the_whole_api():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+def test_the_scripts_page_names_the_whole_api():
+    text = (ROOT / "docs" / "scripts.md").read_text(encoding="utf-8")
     assert [name for name in sgqt.__all__ if not re.search(rf"[`.]{name}\b", text)] == []

@@ -24,14 +24,14 @@ def test_the_page_leads_to_a_number_to_publish(monkeypatch):
     monkeypatch.setattr(design, "TARGETS", 20)
     monkeypatch.setattr(style, "render", lambda *_, **__: b"")  # other tests draw them
     blocks = list(first_day.BLOCK.finditer(first_day.PAGE.read_text(encoding="utf-8")))
-    assert sum(bool(block[3]) for block in blocks) == 7
+    assert sum(bool(block[3]) for block in blocks) == 3
     for block in blocks:
-        output = first_day.follow(block, SMALLER, interrupt_at=8)
+        output = first_day.follow(block, SMALLER)
         assert not block[3] or labels(block[3]) == labels(output), "run python -m docs.make"
 
     view = view_of(read(Path("runs/first")))
     fit, said = view.result["fit"], dict(view.procedure())
-    assert view.record.of_kind("resume") and not view.warnings()
+    assert not view.warnings()
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 0.05
     assert "with systematic errors" in said["what to quote"]
 

@@ -1,6 +1,6 @@
 """The file that `sgqt learn` writes: a bench's probes, and what their held-out check showed.
 
-It is JSON, whatever its name. docs/learning.md lists the keys.
+It is JSON, whatever its name. docs/run-format.md lists the keys.
 """
 
 import json

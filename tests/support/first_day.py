@@ -6,53 +6,58 @@ import signal
 from pathlib import Path
 from unittest.mock import patch
 
+import click
 from click.testing import CliRunner
 from rich.console import Console
 
-from sgqt.cli import progress, sgqt, terminal
+from sgqt.cli import sgqt, terminal
 from tests.support.helpers import ROOT
 
 PAGE = ROOT / "docs" / "first-day.md"
 BLOCK = re.compile(r"^```(sh|yaml)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.S | re.M)
+ENDLESS = ("align", "counts", "watch")  # so they are only parsed
 _PROGRESS = re.compile(r".* \(simulated\) \d+/\w+ .*")  # comes and goes with the machine's speed
 
 
-def printed(words, interrupt_at=None):
-    """The exit code, and what a terminal of 80 columns shows."""
-    observe, handler = progress._View.observe, signal.getsignal(signal.SIGINT)
+def parse(line):
+    """The command's name and its other words. Raises if sgqt would not accept them."""
+    name, *words = shlex.split(line, comments=True)
+    sgqt.commands[name].make_context(name, list(words), click.Context(sgqt))
+    return name, words
 
-    def watched(view, line):
-        observe(view, line)
-        if line["kind"] == "step" and line["iteration"] + 1 == interrupt_at:
-            signal.raise_signal(signal.SIGINT)
+
+def save(text):
+    """Writes a config or a table to the file that its first line names, if it names one."""
+    path = Path(text.split()[1] if text.startswith("#") else "configs/example.yaml")
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def printed(words):
+    """What a terminal of 80 columns shows."""
 
     def screen():
         plain = {"markup": False, "highlight": False, "emoji": False, "color_system": None}
         return Console(width=80, force_terminal=True, legacy_windows=False, **plain)
 
-    with (
-        patch.object(terminal, "console", screen),
-        patch.object(progress._View, "observe", watched),
-    ):
+    handler = signal.getsignal(signal.SIGINT)
+    with patch.object(terminal, "console", screen):
         result = CliRunner().invoke(sgqt, words, catch_exceptions=False)
     signal.signal(signal.SIGINT, handler)
+    assert result.exit_code == 0, result.output
     lines = result.output.replace(str(Path.cwd()), "…").splitlines()
-    kept = "".join(f"{line.rstrip()}\n" for line in lines if not _PROGRESS.fullmatch(line))
-    return result.exit_code, kept
+    return "".join(f"{line.rstrip()}\n" for line in lines if not _PROGRESS.fullmatch(line))
 
 
-def follow(block, smaller=(), interrupt_at=40):
-    """Carry out one block. `smaller` is added to each command that takes a config."""
+def follow(block, smaller=()):
+    """Carries out one block, and gives its output. `smaller` is added to each dry run."""
     kind, text, _ = block.groups()
-    if kind == "yaml":  # its first line names the file
-        Path(text.split()[1]).write_text(text, encoding="utf-8")
+    if kind == "yaml":
+        save(text)
         return ""
     outputs = []
     for line in text.splitlines():
-        _, *words = shlex.split(line.replace("time_scale=1", "time_scale=0"), comments=True)
-        stopped = "Ctrl-C" in line
-        words += smaller if "--dry-run" in words else []
-        code, output = printed(words, interrupt_at if stopped else None)
-        assert code == (130 if stopped else 3 if "# fails" in line else 0), output
-        outputs.append(output)
+        name, words = parse(line.removeprefix("sgqt "))
+        if name not in ENDLESS:
+            outputs.append(printed([name, *words, *(smaller if "--dry-run" in words else [])]))
     return "".join(outputs)
