@@ -33,9 +33,9 @@ TODAY = "configs/today.yaml"
 def fill_in_output():
     def with_output(block):
         output = first_day.follow(block)
-        return (
-            f"{block.string[block.start() : block.start(3)]}{output}```\n" if block[3] else block[0]
-        )
+        if block[3] is None:
+            return block[0]
+        return f"{block.string[block.start() : block.start(3)]}{output}```\n"
 
     page = first_day.PAGE.read_text(encoding="utf-8")
     first_day.PAGE.write_text(first_day.BLOCK.sub(with_output, page), "utf-8", newline="\n")
