@@ -14,7 +14,7 @@ class DetectorSettings(Section):
     trigger: Annotated[Literal["auto", "cfd", "falling", "rising"], AnyCase] = Field(
         "auto",
         description="`rising` is for a positive pulse, the others for a negative (NIM) one. "
-        "`auto` is `cfd` where the model has one, or else `falling`.",
+        "`auto` is `cfd` where the counter has one, or else `falling`.",
     )
     level_mv: Whole = Field(50, ge=0, le=1500, description="Trigger level, without its sign.")
     zero_cross_mv: Whole = Field(
@@ -23,11 +23,15 @@ class DetectorSettings(Section):
 
 
 class PsiDetector(DetectorSettings):
-    channel: Whole = Field(1, ge=0, le=64, description="0 is sync; inputs count from 1.")
+    channel: Whole = Field(
+        1, ge=0, le=64, description="The detector's input: 0 is sync, and the others count from 1."
+    )
 
 
 class SigmaDetector(DetectorSettings):
-    channel: Whole = Field(2, ge=0, le=64, description="0 is sync; inputs count from 1.")
+    channel: Whole = Field(
+        2, ge=0, le=64, description="The detector's input: 0 is sync, and the others count from 1."
+    )
 
 
 class CounterSettings(Section):
@@ -35,23 +39,47 @@ class CounterSettings(Section):
         "hydraharp",
         description="`hydraharp` (any counter that snAPI drives), `simulated`, or a plug-in.",
     )
-    serial: str = Field("", max_length=32, description="Serial number; empty takes the first.")
+    serial: str = Field(
+        "",
+        max_length=32,
+        description="The counter's serial number. If it is empty, the first one found is used.",
+    )
     psi: PsiDetector = PsiDetector()
     sigma: SigmaDetector = SigmaDetector()
-    delay_ps: Whole = Field(0, ge=-(10**9), le=10**9, description="t_σ − t_ψ of a pair.")
-    window_ps: Whole = Field(1000, ge=0, le=10**7, description="Half-width, inclusive.")
+    delay_ps: Whole = Field(
+        0,
+        ge=-(10**9),
+        le=10**9,
+        description="The delay t_σ − t_ψ between the two clicks of a pair.",
+    )
+    window_ps: Whole = Field(
+        1000,
+        ge=0,
+        le=10**7,
+        description="Half the width of the coincidence window: clicks within ± this of the delay "
+        "are a pair.",
+    )
     acquisition: Annotated[Literal["exposures", "continuous"], AnyCase] = Field(
         "exposures",
-        description="`continuous` cuts the exposures from one stream, and saves their start-up.",
+        description="`exposures` starts the counter for each exposure. `continuous` cuts them all "
+        "from one stream, which saves that start-up time.",
     )
     max_rate_hz: float = Field(
         2e6,
         ge=1,
         le=1e8,
-        description="Most singles expected, both arms together; sizes the buffer.",
+        description="The highest singles rate expected, both arms together. It sets the size of "
+        "the buffer.",
     )
-    timeout_s: float = Field(10, gt=0, le=600, description="Wait beyond an exposure's own time.")
-    replay_file: str | None = Field(None, description="A T2 `.ptu` file to use as the device.")
+    timeout_s: float = Field(
+        10,
+        gt=0,
+        le=600,
+        description="The longest wait for the counter, beyond an exposure's own time.",
+    )
+    replay_file: str | None = Field(
+        None, description="A T2 `.ptu` file to replay in place of the counter."
+    )
     options: Options = Field({}, description="Free-form settings for a plug-in.")
 
     @property

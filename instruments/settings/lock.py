@@ -75,17 +75,19 @@ class LockSettings(Section):
         120,
         ge=0,
         le=1e6,
-        description="Seconds between rounds, by the clock or counted, whichever is longer; "
-        "0 turns the lock off.",
+        description="The time between the lock's measurements of the beams, by the clock or in "
+        "counting time, whichever is longer; 0 turns the lock off.",
     )
     learnt: LearntLock | None = Field(
-        None, description="What `sgqt calibrate lock` measured. It is not for editing."
+        None, description="What `sgqt calibrate lock` measured. Do not edit it."
     )
     last: LastLock | None = Field(
-        None, description="Where the beams were last held. It is not for editing."
+        None, description="Where the lock last found the beams. Do not edit it."
     )
     last_file: str | None = Field(
-        None, description="Where work leaves its last lock; by default beside the calibration."
+        None,
+        description="The file that passes the beams' last position from one run to the next. By "
+        "default it is beside the calibration.",
     )
 
     @field_validator("last_file")

@@ -33,7 +33,7 @@ LineEnding = Annotated[Literal["lf", "cr", "crlf"], BeforeValidator(_line_ending
 
 class MonitorSettings(Section):
     driver: Annotated[Literal["pm100d", "ted4015", "scpi", "simulated"], AnyCase] = Field(
-        "scpi", description="Power meter, oven controller, any SCPI query, or a simulated twin."
+        "scpi", description="Power meter, oven controller, any SCPI query, or a simulated monitor."
     )
     resource: str = Field(
         "", description="VISA address, such as `USB0::0x1313::0x8078::P1::INSTR`."
@@ -43,10 +43,17 @@ class MonitorSettings(Section):
         None, ge=50, le=10**7, description="For a serial (`ASRL`) resource; VISA's default is 9600."
     )
     read_termination: LineEnding = Field("lf", description="What ends the instrument's replies.")
-    write_termination: LineEnding = Field("lf", description="What must end a command to it.")
+    write_termination: LineEnding = Field(
+        "lf", description="What must end a command to the instrument."
+    )
     query: str = Field("", description="For `scpi`: one query that answers with a number.")
     unit: str = Field("", max_length=20, description="For `scpi`: the reading's unit.")
-    wavelength_nm: float = Field(405, ge=100, le=25000, description="For `pm100d`.")
+    wavelength_nm: float = Field(
+        405,
+        ge=100,
+        le=25000,
+        description="For `pm100d`: the wavelength of the light on its sensor.",
+    )
     timeout_s: float = Field(2, ge=0.01, le=60, description="Longest wait for a reply.")
     min: float | None = Field(
         None, description="The run pauses below this reading, such as `5 mW`."
@@ -78,7 +85,9 @@ class MonitorSettings(Section):
         if self.driver != "simulated" and not self.resource:
             raise Conflict("add `resource`, the instrument's VISA address", "resource")
         if self.baud_rate and self.resource.upper().startswith(("USB", "TCPIP", "GPIB")):
-            raise Conflict("only a serial (ASRL) resource has one; remove the key", "baud_rate")
+            raise Conflict(
+                "only a serial (ASRL) resource has a baud rate; remove the key", "baud_rate"
+            )
         if self.driver == "scpi" and not re.fullmatch(r"[\w:*]+\?( [ -:<-~]*)?", self.query, re.A):
             raise Conflict("monitors only read: write one query, such as MEAS:VOLT?", "query")
         if self.min is not None and self.max is not None and self.min >= self.max:

@@ -23,7 +23,9 @@ MAX_REPEAT_PX = 32  # chosen: a repeat of P pixels is wrong by up to π/P, here 
 SLIP_CYCLES = 0.25  # chosen: a pattern that slips less over the aperture counts as repeating
 Waist = Annotated[float, Field(ge=5, le=500)]
 Side = Annotated[Whole, Field(ge=16, le=8192)]
-_CENTRE = "Column and row of the centre. The default is the middle of its half of `size_px`."
+_CENTRE = (
+    "Column and row of the hologram's centre. The default is the middle of its half of `size_px`."
+)
 
 
 class HalfSettings(Section):
@@ -38,12 +40,16 @@ class HalfSettings(Section):
         0, ge=-180, le=180, description="Turns the pattern, but not its grating, from x towards y."
     )
     waist_px: tuple[Waist, Waist] | None = Field(
-        None, description="Measured waist in x and y. It weights the phase fidelity."
+        None,
+        description="The beam's waist in x and y, which `sgqt calibrate centre` measures. It "
+        "weights the fidelity of `phase` holograms.",
     )
     zernike_rad: dict[str, Annotated[float, Field(ge=-1000, le=1000)]] = Field(
         {}, description=f"Phase added to the hologram, by term: {', '.join(TERMS)}."
     )
-    zernike_radius_px: float = Field(120, ge=2, description="Unit radius of those terms.")
+    zernike_radius_px: float = Field(
+        120, ge=2, description="The radius of the unit circle for `zernike_rad`."
+    )
 
     @field_validator("zernike_rad")
     @classmethod
@@ -93,35 +99,61 @@ class SlmSettings(Section):
     display: Whole = Field(1, ge=0, description="For `screen`: the monitor's number, from 0.")
     allow_main_display: bool = Field(False, description="Let `screen` cover the main display.")
     preselect: str = Field(
-        "index:0", min_length=1, description="For `holoeye`: the SDK's choice of panel."
+        "index:0",
+        min_length=1,
+        description="For `holoeye`: which panel to open, in the SDK's notation.",
     )
-    wavelength_nm: float = Field(810, ge=350, le=1900, description="Told to the Holoeye SDK.")
-    timeout_s: float = Field(10, gt=0, le=600, description="Longest wait for a frame to go up.")
-    settle_s: float = Field(0.3, ge=0, le=60, description="Wait between a frame and its count.")
+    wavelength_nm: float = Field(
+        810,
+        ge=350,
+        le=1900,
+        description="The photons' wavelength, which is passed to the Holoeye SDK.",
+    )
+    timeout_s: float = Field(
+        10, gt=0, le=600, description="The longest wait for the SLM to take a frame."
+    )
+    settle_s: float = Field(
+        0.3,
+        ge=0,
+        le=60,
+        description="The wait for the panel to settle, between a new frame and counting.",
+    )
     phase_sign: Whole = Field(1, description="1, or -1 if the phase falls as the grey rises.")
-    grey_2pi: float = Field(256, ge=16, le=320, description="The grey level that delays by 2π.")
+    grey_2pi: float = Field(
+        256, ge=16, le=320, description="The grey level that gives a phase of 2π."
+    )
     phase_response: list[float] | None = Field(
         None,
         max_length=1025,
-        description="Shares of `grey_2pi` for evenly spaced phases from 0 to 2π, if not linear.",
+        description="For a panel that is not linear: the greys of evenly spaced phases from 0 to "
+        "2π, as fractions of `grey_2pi`.",
     )
     lut_file: str | None = Field(
-        None, description="Greys for evenly spaced phases in [0, 2π). It replaces both of those."
+        None,
+        description="A lookup table with the greys of evenly spaced phases in [0, 2π). It "
+        "replaces `grey_2pi` and `phase_response`.",
     )
     correction_file: str | None = Field(
-        None, description="Phase added inside the apertures: an array in radians, or a grey image."
+        None,
+        description="A wavefront correction to add inside the apertures: an array in radians, or "
+        "a grey image.",
     )
     correction_2pi: float | None = Field(
         None,
         ge=-(2**32),
         le=2**32,
-        description="The value in that file that stands for 2π; a negative one inverts it.",
+        description="The value in `correction_file` that stands for 2π. A negative one inverts "
+        "the correction.",
     )
     unchecked_files: bool = Field(
-        False, description="Read both files as version 0.1 did. The runs that it began keep this."
+        False,
+        description="Read `lut_file` and `correction_file` without checking their scale. sgqt "
+        "sets it to resume a run that read them so; do not set it yourself.",
     )
     antialias: bool = Field(
-        False, description="Keep whole pixels from distorting `amplitude` holograms."
+        False,
+        description="Correct `amplitude` holograms for the distortion that comes from sampling "
+        "their grating on whole pixels.",
     )
     unknown_shows: Annotated[Literal["grating", "nothing"], AnyCase] = Field(
         "grating", description="What the ψ half shows when the target is `unknown`."
@@ -134,7 +166,7 @@ class SlmSettings(Section):
     @classmethod
     def _rising(cls, shares: list[float] | None) -> list[float] | None:
         if shares is not None and (shares != sorted(shares) or shares[:1] + shares[-1:] != [0, 1]):
-            raise ValueError("list shares that rise from 0 to 1, as `sgqt calibrate grey` does")
+            raise ValueError("list fractions that rise from 0 to 1, as `sgqt calibrate grey` does")
         return shares
 
     @field_validator("correction_2pi")

@@ -18,7 +18,9 @@ Aberrations = Annotated[
 
 class ArmFaults(Section):
     aberrations_rad: Aberrations = Field(
-        {}, description=f"Rms over a radius of 150 px, by term: {', '.join(WAVEFRONTS)}."
+        {},
+        description="The arm's aberrations, as rms over a radius of 150 px, by term: "
+        f"{', '.join(WAVEFRONTS)}.",
     )
     ellipticity: float = Field(
         0, ge=0, le=0.5, description="The fibre mode's long waist over its short one, minus 1."
@@ -31,7 +33,9 @@ class ArmFaults(Section):
         (0, 0), description="How fast the beam moves across the panel."
     )
     swing_px: tuple[Shift, Shift] = Field(
-        (0, 0), description="The beam also moves by this times sin(2πt / `swing_period_s`)."
+        (0, 0),
+        description="The amplitude of a swing of the beam, which goes as sin(2πt / "
+        "`swing_period_s`).",
     )
     swing_period_s: float = Field(1800, ge=60, le=1e8, description="The period of that swing.")
     walk_px_per_root_hour: float = Field(
@@ -47,13 +51,17 @@ class ArmKnock(Section):
     tilt_rad: tuple[Tilt, Tilt] = Field(
         (0, 0), description="Adds to the tilt at the fibre, in rad per `waist_px`."
     )
-    aberrations_rad: Aberrations = Field({}, description="Adds to the arm's own, term by term.")
-    fibre_offset_px: tuple[Shift, Shift] = Field((0, 0), description="Adds to the arm's own.")
+    aberrations_rad: Aberrations = Field(
+        {}, description="Adds to the arm's `aberrations_rad`, term by term."
+    )
+    fibre_offset_px: tuple[Shift, Shift] = Field(
+        (0, 0), description="Adds to the arm's `fibre_offset_px`."
+    )
 
 
 class Knock(Section):
     at_hours: float = Field(
-        ge=0, description="The bench's age when it comes, `age_s` and `idle_hours` included."
+        ge=0, description="When the knock comes, on a clock that includes `age_s` and `idle_hours`."
     )
     psi: ArmKnock = ArmKnock()
     sigma: ArmKnock = ArmKnock()
@@ -65,13 +73,17 @@ class PanelFaults(Section):
     gamma: float = Field(
         1, ge=0.3, le=3, description="The phase is 2π·u^gamma, with u the grey over its 2π level."
     )
-    s_bend_rad: float = Field(0, ge=-1, le=1, description="Times sin 2πu, added to that phase.")
+    s_bend_rad: float = Field(
+        0, ge=-1, le=1, description="Bends the response: this times sin 2πu is added to the phase."
+    )
     crosstalk_px: float = Field(
         0, ge=0, le=3, description="Rms width of the blur of the phase across pixels."
     )
-    fill_factor: float = Field(1, ge=0.1, le=1, description="The share of a pixel that modulates.")
+    fill_factor: float = Field(
+        1, ge=0.1, le=1, description="The fraction of a pixel that modulates."
+    )
     zero_order: float = Field(
-        0, ge=0, le=1, description="The share of the power that reaches a fibre unmodulated."
+        0, ge=0, le=1, description="The fraction of the power that reaches a fibre unmodulated."
     )
     flicker_rad: float = Field(
         0, ge=0, le=1, description="Rms flicker at 2π. It is in proportion to the phase."
@@ -80,16 +92,22 @@ class PanelFaults(Section):
 
 class SourceFaults(Section):
     pump_waist_px: float | None = Field(
-        None, ge=10, le=1e6, description="w of the pump's amplitude exp(−r²/w²); by default flat."
+        None,
+        ge=10,
+        le=1e6,
+        description="The waist w of the pump's amplitude exp(−r²/w²). By default the pump is flat.",
     )
     correlation_px: float = Field(
         0, ge=0, le=100, description="Rms blur of each photon's position about its pair's origin."
     )
     dephasing: float = Field(
-        0, ge=0, le=1, description="The share of the coherence between the ℓ that is lost."
+        0, ge=0, le=1, description="The fraction of the coherence between different ℓ that is lost."
     )
     white_noise: float = Field(
-        0, ge=0, le=1, description="The share of pairs spread evenly over pairs of `state.modes`."
+        0,
+        ge=0,
+        le=1,
+        description="The fraction of pairs spread evenly over pairs of `state.modes`.",
     )
 
 
@@ -98,11 +116,16 @@ class ElementSettings(Section):
         "sigma", description="The arm that holds the element. `sgqt calibrate` takes it out."
     )
     dephasing: float = Field(
-        0, ge=0, le=1, description="A dephaser: the share of the coherence between the ℓ it takes."
+        0,
+        ge=0,
+        le=1,
+        description="A dephaser, which removes this fraction of the coherence between different ℓ.",
     )
-    mirror: bool = Field(False, description="Turns ℓ into −ℓ. With a rotation, a Dove prism.")
+    mirror: bool = Field(
+        False, description="Turns ℓ into −ℓ. With `rotation_deg`, that is a Dove prism."
+    )
     rotation_deg: float = Field(
-        0, ge=-360, le=360, description="An image rotator, from x towards y."
+        0, ge=-360, le=360, description="An image rotator, which turns by this from x towards y."
     )
     spiral: Whole = Field(0, ge=-10, le=10, description="A spiral plate, which adds this to ℓ.")
     step_rad: float = Field(
@@ -112,4 +135,6 @@ class ElementSettings(Section):
 
 class DetectorFaults(Section):
     dead_time_ns: float = Field(0, ge=0, le=1e5, description="Blind time after each click.")
-    afterpulsing: float = Field(0, ge=0, le=0.5, description="False clicks for each true one.")
+    afterpulsing: float = Field(
+        0, ge=0, le=0.5, description="The mean number of afterpulses for each true click."
+    )

@@ -31,8 +31,12 @@ _MOTION = ("turn_deg_per_hour", "knocks")
 
 
 class BeamOffsets(Section):
-    psi: tuple[Offset, Offset] = Field((0, 0), description="True centre minus `centre_px`.")
-    sigma: tuple[Offset, Offset] = Field((0, 0), description="True centre minus `centre_px`.")
+    psi: tuple[Offset, Offset] = Field(
+        (0, 0), description="The beam's true centre minus `centre_px`."
+    )
+    sigma: tuple[Offset, Offset] = Field(
+        (0, 0), description="The beam's true centre minus `centre_px`."
+    )
 
 
 class ScheduledFault(Section):
@@ -44,49 +48,73 @@ class ScheduledFault(Section):
 
 
 class Admixture(Section):
-    weight: float = Field(ge=0, le=1, description="Its share of the density matrix.")
+    weight: float = Field(ge=0, le=1, description="The state's weight in the density matrix.")
     state: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
-        "random", description="One coefficient per mode."
+        "random", description="The state to mix in: `random`, or one coefficient for each mode."
     )
 
 
 class SimulationSettings(Section):
     model: Annotated[Literal["optics", "overlap"], AnyCase] = Field(
-        "optics", description="From the frame's pixels, or (fast) from the coefficients."
+        "optics",
+        description="`optics` computes the counts from the frame's pixels. `overlap` is faster, "
+        "and uses only the states' coefficients.",
     )
     pair_rate_hz: float = Field(
         5000, ge=0, le=1e9, description="Coincidences at σ = ψ on a perfect bench."
     )
     background_hz: float = Field(
-        0, ge=0, le=1e9, description="On top of the accidentals that `optics` derives."
+        0,
+        ge=0,
+        le=1e9,
+        description="Background coincidences, on top of the accidentals that `optics` computes "
+        "from the singles.",
     )
     singles_hz: float = Field(
-        50_000, ge=0, le=1e9, description="Per arm behind a plain grating; at least the pair rate."
+        50_000,
+        ge=0,
+        le=1e9,
+        description="The singles of each arm behind a plain grating. They are never below the "
+        "pair rate.",
     )
     dark_hz: float = Field(100, ge=0, le=1e9, description="Dark counts per detector.")
-    shot_noise: bool = Field(True, description="Poisson counts, or their expected values.")
+    shot_noise: bool = Field(
+        True, description="Draw Poisson counts; `false` gives their expected values."
+    )
     hidden_state: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
         "random", description="The photon's state when the target is `unknown`."
     )
     mixture: list[Admixture] = Field(
         [],
         max_length=64,
-        description="States mixed into the target or `hidden_state`, which keeps the weight left.",
+        description="States mixed into the target or `hidden_state`, which keeps the remaining "
+        "weight.",
     )
     white_noise: float = Field(
-        0, ge=0, le=1, description="The share of the photon's state spread evenly over the modes."
+        0,
+        ge=0,
+        le=1,
+        description="The fraction of the photon's state spread evenly over the modes.",
     )
-    waist_px: Waist = Field(100, description="w of the collection mode exp(−2r²/w²).")
+    waist_px: Waist = Field(
+        100, description="The waist w of the collection mode's intensity exp(−2r²/w²)."
+    )
     beam_offset_px: BeamOffsets = BeamOffsets()
     astigmatism_rad: float = Field(
-        0, ge=-100, le=100, description="Times (x² − y²)/waist², on the ψ arm."
+        0,
+        ge=-100,
+        le=100,
+        description="Astigmatism of the ψ arm: its phase is this times (x² − y²)/waist².",
     )
     mirror: Flip = Field("none", description="Axes along which the σ arm is mirrored.")
     rotation_deg: float = Field(
-        0, ge=-180, le=180, description="Of the σ image against the ψ image, from x towards y."
+        0,
+        ge=-180,
+        le=180,
+        description="The rotation of the σ image against the ψ image, from x towards y.",
     )
     magnification: tuple[Scale, Scale] = Field(
-        (1, 1), description="Of the σ image against the ψ image, along x and y."
+        (1, 1), description="The magnification of the σ image against the ψ image, along x and y."
     )
     turn_deg_per_hour: float = Field(
         0, ge=-100, le=100, description="How fast `rotation_deg` grows."
@@ -95,7 +123,7 @@ class SimulationSettings(Section):
         [], description="Sudden, lasting changes, such as `{at_hours: 2, psi: {shift_px: [4, 0]}}`."
     )
     motion_seed: Whole = Field(
-        0, ge=0, description="Of the beams' random walks, which do not follow the work's `seed`."
+        0, ge=0, description="The seed of the beams' random walks, which do not depend on `seed`."
     )
     psi: ArmFaults = ArmFaults()
     sigma: ArmFaults = ArmFaults()
@@ -108,7 +136,7 @@ class SimulationSettings(Section):
     )
     response_s: float = Field(0, ge=0, le=10, description="The liquid crystal's 1/e time.")
     delay_ps: float | None = Field(
-        None, ge=-1e9, le=1e9, description="True t_σ − t_ψ; by default as `counter` says."
+        None, ge=-1e9, le=1e9, description="The true delay t_σ − t_ψ; by default as `counter` says."
     )
     jitter_ps: float = Field(200, ge=1, le=1e6, description="Rms width of the coincidence peak.")
     drift_per_hour: float = Field(
@@ -118,15 +146,21 @@ class SimulationSettings(Section):
         0, ge=0, le=1, description="Relative rms of the brightness from exposure to exposure."
     )
     age_s: float = Field(
-        0, ge=0, le=1e8, description="How long the bench has drifted before this work starts."
+        0, ge=0, le=1e8, description="How long the bench has drifted before the measurement starts."
     )
     idle_hours: float = Field(
         0, ge=0, le=1e4, description="Adds to `age_s`, and so to the age of the calibration."
     )
     faults: list[ScheduledFault] = Field(
-        [], description="Scheduled trouble, such as `{kind: blocked, at_s: 60, for_s: 30}`."
+        [], description="Scheduled faults, such as `{kind: blocked, at_s: 60, for_s: 30}`."
     )
-    time_scale: float = Field(0, ge=0, le=100, description="0 never waits; 1 is real time.")
+    time_scale: float = Field(
+        0,
+        ge=0,
+        le=100,
+        description="The real time that a simulated second takes: 0 never waits, and 1 is real "
+        "time.",
+    )
 
     @model_validator(mode="after")
     def _shares_add_up(self) -> Self:

@@ -38,9 +38,9 @@ def load_panel(slm: SlmSettings) -> Panel:
 
 
 def _legacy_reading(path: Path, reader: Reader, old_reader: Reader) -> Real:
-    """Read a panel's file as version 0.1 did, and warn if today's reader disagrees.
+    """Read a panel's file with no check of its scale, and warn if the checking reader disagrees.
 
-    One run never mixes two sets of holograms, so the old reading stays even if it is wrong.
+    One run never mixes two sets of holograms, so the unchecked reading stays even if it is wrong.
     """
     legacy_values = old_reader(path)
     try:
@@ -52,7 +52,7 @@ def _legacy_reading(path: Path, reader: Reader, old_reader: Reader) -> Real:
     except BadInput as refusal:
         trouble = str(refusal)
     caution(
-        "The holograms stay as sgqt 0.1 made them (slm.unchecked_files), and are probably WRONG; "
-        f"measure again in a new run without that key. {trouble}"
+        "The panel's files are read unchecked (slm.unchecked_files), and the holograms are "
+        f"probably WRONG; measure again in a new run without that key. {trouble}"
     )
     return legacy_values

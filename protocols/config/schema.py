@@ -53,29 +53,39 @@ else:  # the tables' names are the choices
 
 class StateSettings(Section):
     basis: Annotated[BasisName, AnyCase] = Field(
-        "oam", description="The kind of modes. The others have their own default `modes`."
+        "oam", description="The kind of modes. Each basis has its own default `modes`."
     )
     modes: list[ModeField] = Field(
         [-2, -1, 0, 1, 2],
         min_length=1,
         max_length=MAX_MODES,
-        description="Distinct values of ℓ, pairs [ℓ, p] or [m, n], or the pixels 0 to d − 1.",
+        description="The modes, each once: values of ℓ for `oam`, pairs [ℓ, p] for `laguerre`, "
+        "pairs [m, n] for `hermite`, or 0 to d − 1 for `pixel`.",
     )
     waist_px: float = Field(
-        USUAL_WAIST_PX, ge=5, le=2000, description="w of `laguerre` and `hermite` modes."
+        USUAL_WAIST_PX, ge=5, le=2000, description="The waist of `laguerre` and `hermite` modes."
     )
     encoding: Annotated[EncodingName, AnyCase] = Field(
-        "phase", description="What a hologram imprints. Outside `oam` the default is `amplitude`."
+        "phase",
+        description="What a hologram shows: the state's phase alone, or its amplitude too. "
+        "`projector` is an ideal projection with no hologram. Outside `oam` the default is "
+        "`amplitude`.",
     )
     target: Annotated[
         Literal["random", "unknown"] | Coefficients, *state_field("random", "unknown")
-    ] = Field("random", description="ψ. A coefficient is `0.5`, `1+2j`, `1+2i` or `[re, im]`.")
+    ] = Field(
+        "random",
+        description="The state ψ: `random`, `unknown`, or a list with one coefficient for each "
+        "mode. A coefficient is written `0.5`, `1+2j`, `1+2i` or `[re, im]`.",
+    )
     start: Annotated[Literal["random"] | Coefficients, *state_field("random")] = Field(
-        "random", description="The first estimate."
+        "random",
+        description="The first estimate σ: `random`, or a list of coefficients as for `target`.",
     )
     profile: Annotated[Literal["hologram", "laguerre"], AnyCase] = Field(
         "hologram",
-        description="An `unknown` photon's modes: the holograms', or Laguerre–Gauss modes.",
+        description="The modes in which an `unknown` photon's state is given: the holograms' own, "
+        "or Laguerre–Gauss modes. It applies to `oam` only.",
     )
 
     @model_validator(mode="before")
@@ -136,14 +146,18 @@ Size = Annotated[float, Field(ge=1e-9, le=1000)]
 
 
 class AlphaDecay(Section):
-    a: Size = Field(3, description="α_k = a / (k + 1 + A)^s")
-    A: float = Field(0, ge=0, le=1e9, description="Holds the first steps back.")
-    s: float = Field(0.602, ge=0, le=10, description="How fast α decays.")
+    a: Size = Field(3, description="The a in the step size at iteration k, α = a / (k + 1 + A)^s.")
+    A: float = Field(
+        0, ge=0, le=1e9, description="The A in that formula. A larger one shortens the first steps."
+    )
+    s: float = Field(0.602, ge=0, le=10, description="The exponent with which α decays.")
 
 
 class BetaDecay(Section):
-    b: Size = Field(0.1, description="β_k = b / (k + 1)^t")
-    t: float = Field(0.101, ge=0, le=10, description="How fast β decays.")
+    b: Size = Field(
+        0.1, description="The b in the perturbation size at iteration k, β = b / (k + 1)^t."
+    )
+    t: float = Field(0.101, ge=0, le=10, description="The exponent with which β decays.")
 
 
 _GAIN = Discriminator(lambda value: "<decay>" if isinstance(value, dict | Section) else "<number>")
@@ -152,17 +166,27 @@ _Constant = Annotated[Size, Tag("<number>")]
 
 class AlgorithmSettings(Section):
     method: Annotated[MethodName, AnyCase] = Field(
-        "osgqt", description="Each takes two probes an iteration."
+        "osgqt", description="The tomography method. Each measures two probes in an iteration."
     )
-    iterations: Whole = Field(350, ge=1, le=MAX_ITERATIONS, description="How many to run.")
+    iterations: Whole = Field(
+        350, ge=1, le=MAX_ITERATIONS, description="The number of iterations to run."
+    )
     alpha: Annotated[_Constant | Annotated[AlphaDecay, Tag("<decay>")], _GAIN] = Field(
-        0.05, description="Step size: a number, or the keys of a decay."
+        0.05,
+        description="The step size α: a constant, or the keys `a`, `A` and `s` for one that "
+        "decays.",
     )
     beta: Annotated[_Constant | Annotated[BetaDecay, Tag("<decay>")], _GAIN] = Field(
-        0.2, description="Perturbation size: a number, or the keys of a decay."
+        0.2,
+        description="The perturbation size β: a constant, or the keys `b` and `t` for one that "
+        "decays.",
     )
     stop_infidelity_95: float | None = Field(
-        None, gt=0, lt=1, description="`adaptive` stops early once its bound is below this."
+        None,
+        gt=0,
+        lt=1,
+        description="`adaptive` stops early once its statistical 95 % bound on the infidelity is "
+        "below this.",
     )
 
     @property
@@ -171,16 +195,25 @@ class AlgorithmSettings(Section):
 
 
 class MeasurementSettings(Section):
-    integration_s: float = Field(1.0, ge=0.001, le=3600, description="Length of one exposure.")
+    integration_s: float = Field(
+        1.0, ge=0.001, le=3600, description="The counting time of one exposure."
+    )
     monitor_every: Whole = Field(
-        1, ge=0, description="Iterations between third exposures, at σ; 0 leaves them out."
+        1,
+        ge=0,
+        description="The estimate σ itself is also measured, once in this many iterations; 0 is "
+        "never.",
     )
 
 
 class ProcessSettings(Section):
     target: Annotated[
         str | None, BeforeValidator(as_text), WithJsonSchema({"type": ["string", "array", "null"]})
-    ] = Field(None, description="What to compare with: a name such as `rotation 30`, or a matrix.")
+    ] = Field(
+        None,
+        description="The operator to compare the process with: a name such as `rotation 30`, or a "
+        "matrix.",
+    )
     arm: Annotated[Literal["sigma", "psi"], AnyCase] = Field(
         "sigma", description="The arm that holds the element, between the crystal and the panel."
     )
@@ -188,36 +221,65 @@ class ProcessSettings(Section):
 
 class GuardSettings(Section):
     min_singles_fraction: float = Field(
-        0.5, ge=0, lt=1, description="Pause below this share of the usual singles; 0 is never."
+        0.5,
+        ge=0,
+        lt=1,
+        description="Pause when the singles fall below this fraction of their usual rate; 0 is "
+        "never.",
     )
-    min_singles_hz: float = Field(0, ge=0, description="Pause when ψ singles fall below this.")
+    min_singles_hz: float = Field(
+        0, ge=0, description="Pause when the ψ singles fall below this rate."
+    )
     dip_fraction: float = Field(
-        0.05, gt=0, le=1, description="Measure again after a sudden fall of this share; 1 is never."
+        0.05,
+        gt=0,
+        le=1,
+        description="Measure again when the singles suddenly drop by this fraction; 1 is never.",
     )
-    poll_s: float = Field(5, ge=0.01, le=3600, description="Wait between looks while paused.")
+    poll_s: float = Field(
+        5, ge=0.01, le=3600, description="The wait between test exposures while paused."
+    )
     max_wait_s: float = Field(1800, ge=0, le=1e6, description="Stop after pausing this long.")
-    reconnects: Whole = Field(3, ge=0, le=100, description="Tries in a row after a fault.")
+    reconnects: Whole = Field(
+        3,
+        ge=0,
+        le=100,
+        description="How many times in a row to reconnect after an instrument fault.",
+    )
     reconnect_wait_s: float = Field(
-        1, ge=0, le=3600, description="Wait before the first try; it doubles each time."
+        1, ge=0, le=3600, description="The wait before reconnecting. It doubles with each try."
     )
 
 
 class SweepSettings(Section):
-    repeats: Whole = Field(10, ge=1, le=100_000, description="Targets and starts per cell.")
+    repeats: Whole = Field(
+        10,
+        ge=1,
+        le=100_000,
+        description="The number of runs for each combination of `grid`. Each draws its own random "
+        "target and start.",
+    )
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
-        {}, description="Dotted keys, each with the list of values to try."
+        {}, description="The keys to vary, such as `algorithm.alpha`, each with its list of values."
     )
 
 
 class Config(Section):
-    extends: str | None = Field(None, description="Another config, which this one overrides.")
+    extends: str | None = Field(
+        None, description="Another config file to build on. This file's keys override it."
+    )
     calibration: str | None = Field(
-        None, description="What `sgqt calibrate` wrote. It overrides the files, but not `--set`."
+        None,
+        description="A file that `sgqt calibrate` wrote. Its values override the config's, but "
+        "not `--set`.",
     )
     name: str = Field("run", min_length=1, max_length=200, description="Names the run's folder.")
     note: str = Field("", max_length=10_000, description="Free text, kept with the run.")
     seed: Whole | None = Field(
-        None, ge=0, le=2**63 - 1, description="If absent, one is drawn and recorded."
+        None,
+        ge=0,
+        le=2**63 - 1,
+        description="The seed of all random numbers. Without one, a seed is drawn and recorded.",
     )
     state: StateSettings = StateSettings()
     algorithm: AlgorithmSettings = AlgorithmSettings()
@@ -226,7 +288,9 @@ class Config(Section):
     slm: SlmSettings = SlmSettings()
     counter: CounterSettings = CounterSettings()
     monitors: dict[str, MonitorSettings] = Field(
-        {}, max_length=32, description="Readings to log with every measurement, by name."
+        {},
+        max_length=32,
+        description="Instruments to read with every exposure, each under a name of your choice.",
     )
     models: dict[ModelName, ModelSettings] = Field(
         {},
@@ -266,8 +330,8 @@ class Config(Section):
         allowed = self.algorithm.recipe.modes
         if allowed and self.state.dimension not in allowed:
             raise Conflict(
-                f"{self.algorithm.method} takes {allowed[0]} to {allowed[-1]} modes; "
-                "use osgqt-matched",
+                f"{self.algorithm.method} takes {allowed[0]} to {allowed[-1]} modes; for other "
+                "numbers of modes, use osgqt-matched",
                 "state.modes",
             )
         return self
@@ -305,17 +369,23 @@ class Config(Section):
     def notices(self) -> list[str]:
         """What the user set, but the work will not use."""
         ignored = self.simulation.ignored if self.simulated else []
-        notices = [f"The overlap model ignores {key}; optics does not." for key in ignored]
+        notices = [
+            f"The overlap model ignores {key}; set simulation.model to optics to simulate it."
+            for key in ignored
+        ]
         state = self.state
         if state.waist_px != USUAL_WAIST_PX and not BASES[state.basis].has_waist:
-            notices.append(f"The `{state.basis}` basis ignores state.waist_px.")
+            notices.append(f"The `{state.basis}` basis ignores state.waist_px; remove the key.")
         if state.basis != "oam" and state.optics.has_hologram and not self.slm.envelope:
             notices.append(
                 f"These holograms depend on the beam's waist, which has not been measured. They "
                 f"assume {self.slm.likely_envelope.waist_x:.3g} px; run `sgqt calibrate centre`."
             )
         if state.profile != "hologram" and state.basis != "oam":
-            notices.append(f"The `{state.basis}` basis ignores state.profile, which is for `oam`.")
+            notices.append(
+                f"The `{state.basis}` basis ignores state.profile, which is for `oam`; remove the "
+                "key."
+            )
         if self.counter.replay_file and self.counter.is_continuous:
             notices.append("A replay ignores counter.acquisition; each exposure is the whole file.")
         return notices

@@ -57,7 +57,7 @@ def restore(fields: JsonObject, folder: Path) -> Config:
     for copy in copies.values():
         inputs.note(copy)
     changes: dict[str, object] = {key: str(copy) for key, copy in copies.items()}
-    if copies and "unchecked_files" not in fields["config"]["slm"]:  # begun by version 0.1
+    if copies and "unchecked_files" not in fields["config"]["slm"]:  # it began with them unchecked
         changes["slm.unchecked_files"] = True
     return config.changed(changes)
 

@@ -1,4 +1,4 @@
-"""Version 0.1's reading of the panel's files, which the runs that it began must keep.
+"""The reading of the panel's files under `slm.unchecked_files`, for runs that began with it.
 
 It takes every scale on trust. Leave it as it is: any change would alter those runs' holograms.
 """
@@ -47,4 +47,4 @@ def read_correction(path: Path, size: Size) -> Real:
 
 
 def _never_read(path: Path) -> BadInput:
-    return BadInput(f"{path} is not a file that version 0.1 read; remove slm.unchecked_files.")
+    return BadInput(f"{path} cannot be read with slm.unchecked_files; remove that key.")
