@@ -90,7 +90,9 @@ class Overlap:
         """The coefficients, (..., d), checked and normalised."""
         c = np.asarray(coefficients, complex)
         if c.shape[-1:] != (self.dimension,) or not (np.isfinite(c).all() and c.any(axis=-1).all()):
-            raise ValueError(f"a state is {self.dimension} finite coefficients, not all zero")
+            raise ValueError(
+                f"a state must have {self.dimension} finite coefficients, not all zero"
+            )
         return normalise(c)
 
     def fidelity(self, a: ArrayLike, b: ArrayLike) -> Real:

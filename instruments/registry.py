@@ -39,7 +39,10 @@ def offers(kind: str, name: str, method: str) -> bool:
 
 def connect(kind: str, settings: Any) -> Any:
     if settings.driver not in _entries(kind):
-        raise InstrumentFault(f"No {kind} driver {settings.driver!r} is installed; install it.")
+        raise InstrumentFault(
+            f"No {kind} driver {settings.driver!r} is installed; install the plug-in that provides "
+            f"it, or correct {kind}.driver."
+        )
     return _entries(kind)[settings.driver].load()(settings)
 
 

@@ -81,17 +81,20 @@ class KnownStates:
             )
         if probes <= 2 * dimension - 1:
             raise CannotLearn(
-                f"too few probes: {probes} different ones cannot fix a state of {dimension} "
+                f"too few probes: {probes} different ones cannot determine a state of {dimension} "
                 f"modes. Measure at least {2 * dimension}, and better {dimension**2}"
             )
         fewest = int(np.bincount(np.unique(self.probe_of * states + self.state_of) // states).min())
         if fewest < needed:
             raise CannotLearn(
-                f"too few known states for some probes: one was measured with {fewest}, and it "
-                f"takes {needed}. Measure every state with the same probes"
+                f"too few known states for some probes: one probe was measured with only {fewest} "
+                f"states, and each needs {needed}. Measure every state with the same probes"
             )
         if states * probes > _MOST_CELLS:
-            raise CannotLearn(f"states × probes is over the limit of {_MOST_CELLS}; give fewer")
+            raise CannotLearn(
+                "the number of states times the number of probes is over the limit of "
+                f"{_MOST_CELLS}; give fewer states"
+            )
         if not Design(self.states).complete:
             raise CannotLearn(
                 "the known states are incomplete: different probes would give the same counts. "

@@ -66,24 +66,28 @@ class Budget:
         """Why B does not hold for this fit, which had so many different `probes`; or None."""
         if probes < _LEAST_PROBES * self.probes:
             return (
-                f"The probes were checked {self.probes} at a time, and this state was measured "
-                f"with only {probes}."
+                f"The bound was checked on states with {self.probes} probes each, and this state "
+                f"was measured with only {probes}. Measure it with as many."
             )
         if not fit.determined:
-            return "These counts cannot determine the state."
+            return "These counts cannot determine the state. Count for longer, or add probes."
         if self.misfits(fit):
             return (
                 "The learnt probes fit these counts clearly worse than they fitted the known "
-                "states. The counts are from another bench, or the bench has changed, or the "
-                "state is mixed."
+                "states. The counts are from another bench, or the bench has changed, or the state "
+                "is mixed. If the bench has changed, run `sgqt learn` on new known states."
             )
         if fit.least_background > _BACKGROUND_ROOM * self.background_limit:
             return (
                 "These counts have more flat background than the known states had. The state is "
-                "mixed, or there is more stray light, or they are from another bench."
+                "mixed, or there is more stray light, or they are from another bench. Check the "
+                "stray light, and that the file of probes is this bench's."
             )
         if _is_outside(self.states, fit.estimate):
-            return "This state is unlike the known states, so the probes are not checked for it."
+            return (
+                "This state is unlike the known states, so the probes are not checked for it. Add "
+                "known states like it, and run `sgqt learn` again."
+            )
         return None
 
 

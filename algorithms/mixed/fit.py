@@ -135,7 +135,7 @@ def check_design(design: Design) -> None:
     """Raise `CannotTell` unless these probes fix a density matrix, within the limits of size."""
     dimension, (probes, local) = design.dimension, design.largest
     if dimension < 2:
-        raise CannotTell("one mode has only one state")
+        raise CannotTell("a single mode has only one state, so there is nothing to fit")
     if local > MOST_PER_PHOTON or dimension > MOST_DIMENSION:
         raise CannotTell(
             f"its dimension, {dimension}, is over the limit of {MOST_PER_PHOTON}, or of "

@@ -16,10 +16,10 @@ def as_density(state: ArrayLike) -> Complex:
         matrix = np.outer(matrix, matrix.conj())
     square = matrix.ndim == 2 and len(matrix) == matrix.shape[1]
     if not (square and np.isfinite(matrix).all() and matrix.trace().real > 0):
-        raise ValueError("a state is a vector or a square matrix, finite and not all zero")
+        raise ValueError("a state must be a vector or a square matrix, finite and not all zero")
     matrix = matrix / matrix.trace().real
     if np.abs(matrix - matrix.conj().T).max() > _SLACK or np.linalg.eigvalsh(matrix)[0] < -_SLACK:
-        raise ValueError("a density matrix is Hermitian, and has no negative eigenvalue")
+        raise ValueError("a density matrix must be Hermitian, with no negative eigenvalue")
     return matrix
 
 
@@ -46,7 +46,9 @@ def concurrence(state: ArrayLike) -> float:
     """
     density = as_density(state)
     if len(density) != 4:
-        raise ValueError(f"the concurrence is of two qubits, not of dimension {len(density)}")
+        raise ValueError(
+            f"the concurrence is defined for two qubits, not for dimension {len(density)}"
+        )
     root = _root(density)
     values = np.linalg.svd(root @ _FLIP @ root.conj(), compute_uv=False)
     return float(np.clip(2 * values[0] - values.sum(), 0, 1))

@@ -34,7 +34,10 @@ def parse_operator(text: str, size: int, orders: Sequence[int] | None) -> Target
     named = _NAMED.fullmatch(tidy(text))
     target = _named(named[1], named[2], size, orders) if named else _matrix(text, size)
     if not 1e-100 < np.abs(target.operator).max() < 1e100:
-        raise ValueError(f"{text[:40]!r} passes none of these modes, or is too extreme to scale")
+        raise ValueError(
+            f"{text[:40]!r} transmits none of these modes, or its numbers are too large or too "
+            "small to normalise"
+        )
     return target
 
 
@@ -74,7 +77,7 @@ def _matrix(text: str, size: int) -> Target:
             text[1:-1] if text[0] + text[-1] == "[]" and text.count("[") == 1 else text, ";"
         )
     else:
-        raise ValueError(f"{text[:40]!r} is no operator; {_FORMS}")
+        raise ValueError(f"{text[:40]!r} is not an operator; {_FORMS}")
     cells = [_split(row, ",") if "," in row else row.split() for row in rows]
     if len(cells) != size or any(len(row) != size for row in cells):
         raise ValueError(f"for {size} modes, give {size} rows of {size} numbers")

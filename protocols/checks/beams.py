@@ -65,9 +65,9 @@ def _judge(latest: Round, mend: str) -> Check:
         size = np.sqrt(by_motion(error.values**2))[worst]
         seen = f"the wavefront has changed, by {size:.2f} rad of {list(MOTIONS)[worst]}"
         return verdict(NAME, False, seen, _ANEW)
-    seen = f"where they were last locked, to {moved}"
+    seen = f"where they were last locked, to within {moved}"
     if _CLEAR * noise.max() > 2 * WORTH_A_WARNING:
-        seen += "; but the source is too dim for one round to show a small move"
+        seen += "; but the source is too dim for this check to show a small move"
     return verdict(NAME, True, seen)
 
 
@@ -84,8 +84,16 @@ def by_step_scans(bench: Bench, config: Config) -> Check:
     scans = [_scan(bench, config, half, axis) for half in _HALVES for axis in (0, 1)]
     failed, distance_px, seen = max(scans)
     if failed:
-        return verdict(NAME, False, seen, "Run `sgqt calibrate all`, whose lock then follows it.")
-    seen = f"within {distance_px:.1f} px of their centres; only a lock would see a tilt or a turn"
+        return verdict(
+            NAME,
+            False,
+            seen,
+            "Run `sgqt calibrate all`, which finds the beam and sets up a lock to follow it.",
+        )
+    seen = (
+        f"within {distance_px:.1f} px of their centres; a tilt or a rotation cannot be seen "
+        "without a lock"
+    )
     return verdict(NAME, True, seen)
 
 

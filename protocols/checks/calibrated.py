@@ -56,8 +56,8 @@ def of_the_file(config: Config) -> Iterator[Check]:
         yield _model(config)
     if config.state.target == "unknown":
         seen = (
-            "The element that makes the unknown photon has to be out for this check, since the "
-            "calibration is of the bench without it."
+            "Take out the element that prepares the unknown photon for this check, since the bench "
+            "was calibrated without it."
         )
         yield verdict("note", True, seen)
 
@@ -82,7 +82,9 @@ def of_the_bench(bench: Bench, config: Config, references: list[Line]) -> Iterat
 
 def _mend_for_a_move(config: Config) -> str:
     if locking.is_on(config):
-        return "Run `sgqt calibrate refresh`; a locked run would also look for them itself."
+        return (
+            "Run `sgqt calibrate refresh`; a locked run would also search for the beams by itself."
+        )
     if config.state.target == "unknown":
         return (
             "If the element is still in, take it out and check again. Otherwise run `sgqt "
@@ -95,7 +97,12 @@ def _last_step(path: Path, encoding: str) -> Check:
     if failed := calibration_file.standing_failure(calibration_file.read(path), encoding):
         step, failure = failed
         seen = f"its last `calibrate {step}` failed: {failure.rstrip('.')}"
-        return verdict("calibration", False, seen, f"A `calibrate {step}` that passes clears this.")
+        return verdict(
+            "calibration",
+            False,
+            seen,
+            f"This check fails until `sgqt calibrate {step}` has passed.",
+        )
     return verdict("calibration", True, str(path))
 
 
@@ -103,7 +110,7 @@ def _model(config: Config) -> Check:
     name, model = config.state.encoding, learnt.model(config)
     if model is None:  # a model for other modes or another encoding is no fault of the bench
         is_void = name in config.models and name not in learnt.current_models(config)
-        mend = "Put the keys back, or run `sgqt calibrate all`."
+        mend = "Restore those keys' values, or run `sgqt calibrate all`."
         if locking.learnt_lock(config):
             mend = _LEARN
         return verdict("model", not is_void, str(learnt.why_unused(config)).rstrip("."), mend)
@@ -114,8 +121,14 @@ def _model(config: Config) -> Check:
     if model.lock:
         return verdict("model", True, f"{seen} on a locked bench")
     fresh, now = ageing.typical_bounds(config.overlap(), model, [0, age_s])
-    seen += f"; its allowance for drift puts a typical total bound at {now:.2g}, from {fresh:.2g}"
-    mend = "It is stale. Run `sgqt calibrate all`, whose lock keeps a model from ageing."
+    seen += (
+        "; with the drift expected since, a typical total bound on the infidelity has grown from "
+        f"{fresh:.2g} to {now:.2g}"
+    )
+    mend = (
+        "It is stale. Run `sgqt calibrate all`, which also sets up the lock that keeps a model "
+        "valid."
+    )
     return verdict("model", now < max(_USELESS_BOUND, _GROWTH * fresh), seen, mend)
 
 

@@ -29,9 +29,9 @@ class Readiness(Result):
     passed: bool
     """True if every check passed."""
     checks: list[Check]
-    """In the order tried."""
+    """The checks, in the order in which they were made."""
     expected_duration_s: float | None
-    """Of the config's run, with the lock's rounds; `null` if no exposure could be timed."""
+    """How long the config's run would take, with the lock; `null` if no exposure could be timed."""
 
 
 def check(config: Config) -> Readiness:
@@ -115,7 +115,7 @@ def _overhead(config: Config, each_s: float) -> Check:
     return verdict(
         "overhead",
         overhead < max(_TOLERATED_OVERHEAD_S, experiment.exposure_s(config)),
-        f"{1000 * overhead:.0f} ms an exposure, beyond settling and counting",
+        f"{1000 * overhead:.0f} ms for each exposure, beyond settling and counting",
         "Look for a slow monitor, lower counter.max_rate_hz, or close other programs.",
     )
 

@@ -5,11 +5,11 @@ from protocols.results import Result
 
 class Check(Result):
     name: str
-    """What was tried."""
+    """What was checked."""
     passed: bool
     """False if it needs mending."""
     detail: str
-    """What was seen, and after a failure the mend."""
+    """What was seen, and after a failure what to do."""
 
 
 def verdict(name: str, passed: bool, seen: str, mend: str = "") -> Check:

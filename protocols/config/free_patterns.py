@@ -13,9 +13,15 @@ def load(source: ConfigSource, work: str, both_halves: bool = True) -> Config:
     config = source.load()
     try:
         if config.counter.replay_file:
-            raise Conflict(f"a recording cannot answer {work}; remove it", "counter.replay_file")
+            raise Conflict(
+                f"a recording cannot stand in for the counter in {work}; remove the key",
+                "counter.replay_file",
+            )
         if both_halves and not config.state.optics.has_hologram:
-            raise Conflict(f"{work} shows holograms; use phase or amplitude", "state.encoding")
+            raise Conflict(
+                f"{work} needs an encoding that has holograms; use phase or amplitude",
+                "state.encoding",
+            )
         if both_halves and registry.offers("slm", config.slm.driver, "project"):
             raise Conflict(
                 f"this driver projects the σ arm alone, and {work} needs holograms on both; use "

@@ -29,7 +29,7 @@ def why_unused(config: Config) -> str | None:
     elif config.light_is_simulated and config.simulation.model == "overlap":
         reason = "the overlap simulation shows no holograms"
     elif state.target == "unknown" and config.slm.unknown_shows == "nothing":
-        reason = "with slm.unknown_shows: nothing, the photon takes a way that it has not seen"
+        reason = "with slm.unknown_shows: nothing, the photon takes a path that was not calibrated"
     elif not (reason := _outdated(learnt, config) or ""):
         return None
     return f"The bench model is not used: {reason}."

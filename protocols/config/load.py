@@ -21,9 +21,10 @@ from protocols.config.yaml_reader import Document
 
 Assignment = tuple[str, Document, Path]
 _SETTLES_EARLY = (
-    "this wait was not measured with counter.acquisition: continuous. In `exposures` the "
-    "counter's start-up adds to it, so here photons from before the panel has settled would "
-    "count. Run `sgqt calibrate settle` with this config and file, or give --set slm.settle_s"
+    "this wait was not measured with counter.acquisition: continuous. With `exposures` the "
+    "counter's start-up gives the panel extra time, so with `continuous` counting could begin "
+    "before the panel has settled. Run `sgqt calibrate settle` with this config and file, or give "
+    "--set slm.settle_s"
 )
 
 
@@ -199,7 +200,10 @@ def _check_bench(config: Config) -> None:
             "simulation.model",
         )
     if counter == "simulated" and slm != "simulated" and not from_pixels:
-        raise Conflict("`overlap` shows no frames; use optics, or --dry-run", "simulation.model")
+        raise Conflict(
+            "the overlap model makes no frames for a real SLM to show; use optics, or --dry-run",
+            "simulation.model",
+        )
     for key in ("slm.lut_file", "slm.correction_file"):
         if path := config.value(key):
             _require_file(path, key)

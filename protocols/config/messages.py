@@ -74,7 +74,7 @@ def _wrong_value(details: ErrorDetails) -> str:
         choices = re.findall(r"'([^']+)'", details["ctx"]["expected"])
         return f"{shown} is not a choice; {suggest(str(given), choices)}"
     rule = re.sub(r",? (unable to parse|after validation).*", "", details["msg"])
-    text = f"{shown} will not do; {rule[0].lower()}{rule[1:].replace('nput', 't', 1)}."
+    text = f"{shown} is not allowed; {rule[0].lower()}{rule[1:].replace('nput', 't', 1)}."
     if isinstance(given, str) and _HAS_SEPARATORS.fullmatch(given):
         text += " Use a decimal point, and no thousands separator."
     return text

@@ -132,7 +132,10 @@ class Bench:
                 return slm.project(shot.sigma)
         if not self._config.state.optics.has_hologram:
             name = self._config.state.encoding
-            raise BadInput(f"state.encoding: `{name}` needs a driver with a project method.")
+            raise BadInput(
+                f"state.encoding: `{name}` has no hologram, and this SLM's driver has no `project` "
+                "method; use phase or amplitude."
+            )
         # Outside `_using`, because an error in drawing is no fault of the instrument.
         frame = self._screen_for(shot).render(shot.psi, shot.sigma)
         self._wiring.align_plates((shot.slm or self._config.slm).psi.centre_px)
@@ -235,7 +238,9 @@ def _as_fields(counts: Counts) -> Line:
     numbers = [counts.coincidences, *counts.singles, counts.accidentals, counts.integration_s]
     numbers = [n.item() if isinstance(n, np.generic) else n for n in numbers]
     if not all(0 <= n < math.inf for n in numbers) or counts.integration_s < 1e-9:
-        raise InstrumentFault(f"The counter returned impossible numbers: {counts}.")
+        raise InstrumentFault(
+            f"The counter returned impossible numbers: {counts}. Check the counter and its driver."
+        )
     coincidences, psi, sigma, accidentals, seconds = numbers
     return {
         "coincidences": coincidences,

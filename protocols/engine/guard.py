@@ -58,7 +58,8 @@ class Guard:
                     return Trouble(f"{name} reads {value:.6g}, {limit}")
             elif (monitor.min, monitor.max) != (None, None):
                 return Trouble(
-                    f"{name} has a range but no reading: {fields['monitor_faults'][name]}"
+                    f"{name} gives no reading to compare with its min and max: "
+                    f"{fields['monitor_faults'][name]}"
                 )
         return None
 
@@ -75,7 +76,7 @@ class Guard:
             and fields["singles"][0] < DARK_HZ * seconds
         ):
             if not fields["singles"][0]:
-                return Trouble(f"the ψ input counts nothing, as with {SILENCE_CAUSES}")
+                return Trouble(f"the ψ input counts nothing; the likely cause is {SILENCE_CAUSES}")
             return Trouble("the ψ detector sees only dark counts, and there are no pairs")
         # A projector may well put its arm in the dark, and so may a scan.
         both = self._steady.lit and self._config.state.optics.has_hologram

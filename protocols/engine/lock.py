@@ -178,7 +178,7 @@ class Lock:
         cause = "its patterns do not give the calibrated counts"
         cause = cause if latest.signals.lit else "there are too few pairs"
         message = (
-            f"The lock cannot find the beams, as {cause}. The work goes on without it. {_MEND}"
+            f"The lock cannot find the beams, as {cause}. The measurement goes on unlocked. {_MEND}"
         )
         line = self._note(LOST, latest, message=message)
         # Later work without a lock must not trust the place where the beams were last held.
@@ -244,7 +244,11 @@ class Lock:
             except StorageFault as fault:
                 if not self._told_unwritable:
                     mend = "Run `sgqt calibrate refresh` before you measure an unknown photon."
-                    self._log("notice", message=f"The last lock was not kept. {fault} {mend}")
+                    self._log(
+                        "notice",
+                        message="The beams' last position could not be saved for the next run. "
+                        f"{fault} {mend}",
+                    )
                 self._told_unwritable = True
 
 

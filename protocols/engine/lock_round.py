@@ -85,7 +85,10 @@ class Round:
 
     @property
     def changed(self) -> str | None:
-        """How the bench has changed, in a way that neither a knob nor the bound can answer for."""
+        """How the bench has changed, in a way that neither a knob nor the bound can answer for.
+
+        The words are stored, and compared with a later round's, so they must stay as they are.
+        """
         error = self.error
         if np.abs(error.values[~HAS_KNOB]).max() > MOST_WAVEFRONT_RAD + CLEAR * np.sqrt(
             error.variances[~HAS_KNOB].max()

@@ -143,7 +143,11 @@ class Session:
 
     def wait(self, reason: str, since: float, look: Callable[[], str | None]) -> None:
         """Pause until `look` gives no reason to. The trouble began at the bench time `since`."""
-        self.log("pause", message=f"Paused: {reason}. Waiting for it to recover.")
+        self.log(
+            "pause",
+            message=f"Paused: {reason}. Check the bench; measuring goes on by itself when it "
+            "recovers.",
+        )
         still: str | None = reason
         while still:
             self._give_up_if_late(still, since)
@@ -203,8 +207,8 @@ class Session:
     def _give_up_if_late(self, reason: str, since: float) -> None:
         if self._bench.clock.now() - since >= self._settings.max_wait_s:
             raise Fault(
-                f"No recovery within guard.max_wait_s ({self._settings.max_wait_s:g} s): "
-                f"{reason}. Mend the bench, or widen the limit with `resume --set`."
+                f"No recovery within guard.max_wait_s ({self._settings.max_wait_s:g} s): {reason}. "
+                "Mend the bench, or wait longer with `sgqt resume --set guard.max_wait_s=SECONDS`."
             )
 
     def _before_reconnecting(self, fault: InstrumentFault) -> None:

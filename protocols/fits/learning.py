@@ -40,13 +40,13 @@ class LearntProbes(Result):
     improved: bool
     """False if learning did not clearly help. The file then holds the probes as designed."""
     weights: dict[str, float]
-    """The share in the probes of each kind of model: `designed`, `shared`, `pure` and `any`."""
+    """Each kind of model's weight in the probes: `designed`, `shared`, `pure` and `any`."""
     efficiencies: list[float]
     """tr E of each probe E, over their mean, in the order of the probes' first rows."""
     probe_fidelities: list[float]
-    """⟨u|E|u⟩ / tr E of each, for its design u."""
+    """⟨u|E|u⟩ / tr E of each probe, where u is the state that it was designed to project on."""
     infidelities_before: list[float]
-    """That of each held-out state, through the probes as designed."""
+    """The infidelity of each held-out state, through the probes as designed."""
     infidelities_after: list[float]
     """The same through the learnt probes."""
     warnings: list[str]
@@ -73,7 +73,8 @@ def learn_table(path: Path, output: Path, counts: str | None = None) -> LearntPr
     if not (usable := known.usable_rows()).all() and usable.any():
         warnings.append(
             f"{(~usable).sum()} rows were left out, the first on line {table.lines[~usable][0]}: "
-            "their states are dark, or were measured with too few probes to be checked."
+            "their states give no light, or were measured with too few probes to be checked. "
+            "Measure them again to include them."
         )
         known = KnownStates.of(table.inputs[usable], known.data[np.flatnonzero(usable)])
     try:
@@ -110,7 +111,7 @@ def _warnings(learnt: Learnt, table: Table) -> list[str]:
         "The readings are not counts. The bound does not rest on shot noise, but on the held-out "
         "states' own errors.": not table.counted,
         "Learning did not clearly lower the held-out states' error, so the file keeps the probes "
-        "as designed. It still gives the bound.": not learnt.improved,
+        "as designed. Use it all the same, as it gives a fit its total bound.": not learnt.improved,
         f"The bound rests on the worst few of {len(learnt.after)} states, so it is rough. Measure "
         f"{_FEW_STATES} or more for a steadier one.": len(learnt.after) < _FEW_STATES,
         "The bound is so wide that it says little. Look for known states that were mislabelled, "

@@ -14,11 +14,11 @@ from protocols.storage.record import Measurement, Record
 
 class LockSummary(Result):
     rounds: int
-    """How many it took, with those of any search."""
+    """How many times the lock measured the beams, with the rounds of any search."""
     time_share: float
     """Their share of the bench time."""
     lost: int
-    """How often it searched for the beams in vain."""
+    """How often it searched for the beams and did not find them."""
     left_out: int
     """The probes that the fit leaves out, because the beams jumped or were lost between the two
     rounds on either side of them."""
@@ -105,6 +105,6 @@ def doubts(record: Record, exposures: Sequence[Measurement]) -> list[str]:
     if not (count := unheld(record, exposures)):
         return []
     return [
-        f"The beams jumped or were lost round {count} of the exposures, which are counted all "
-        "the same. Run `sgqt calibrate refresh`, and measure again."
+        f"The beams jumped or were lost near the time of {count} of the exposures, and the result "
+        "includes those exposures. Run `sgqt calibrate refresh`, and measure again."
     ]

@@ -65,14 +65,14 @@ def assess(record: Record, exposures: Sequence[Measurement]) -> Pointing:
     large = in_tolerances(rms) > WORTH_A_WARNING
     if large[~MENDED].any():
         warnings.append(
-            "The wavefront has changed since the calibration, and the lock has no knob for that. "
+            "The wavefront has changed since the calibration, and the lock cannot correct that. "
             "The total bound is widened for it; run `sgqt calibrate all` again."
         )
     if large[MENDED].any() and not held:
         warnings.append(
-            f"The beams were last locked {unwatched_s.max() / 60:.0f} min before the end, so the "
-            "total bound allows for much drift. Run `sgqt calibrate refresh` just before you "
-            "measure, with nothing added to the bench."
+            f"The beams were last locked {unwatched_s.max() / 60:.0f} min before the run ended, so "
+            "the total bound is widened for the drift since. Run `sgqt calibrate refresh` just "
+            "before you measure, with nothing added to the bench."
         )
     return Pointing(exposures, rms, None, warnings)
 

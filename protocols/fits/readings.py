@@ -57,5 +57,5 @@ def restore_unit(result: StateFit, counts_per_unit: float) -> None:
 def too_few(table: Table) -> str:
     return (
         f"The {len(table.lines)} readings from line {table.lines[0]} on are not counts, and are "
-        "too few to show their own scatter, so they have no errors. Repeat them, or add probes."
+        "too few to show their own scatter, so they have no error bars. Repeat them, or add probes."
     )

@@ -118,7 +118,10 @@ def appending(work: Record, observer: Observer) -> Iterator[Journal]:
         aside = journal.mend_tail(work.reader)
         with closing(log := Journal(work.reader.path, work.reader.lines, observer)):
             if aside:
-                notice = f"The journal's last line was torn; it is set aside in {aside.name}."
+                notice = (
+                    "The journal's last line was torn, as by a crash while it was written. It is "
+                    f"set aside in {aside.name}."
+                )
                 log.append("notice", message=notice)
             try:
                 yield log

@@ -124,7 +124,8 @@ class Reader:
             if "format" not in line:
                 raise self.damage("the header is missing", 1)
             raise BadInput(
-                f"{self.path} has format {line['format']}, and this sgqt reads {FORMAT}; upgrade."
+                f"{self.path} has format {line['format']}, and this sgqt reads {FORMAT}; upgrade "
+                "sgqt."
             )
         if line.get("line") != self.lines + 1:
             raise self.damage("a line is missing, doubled or out of order", self.lines + 1)
@@ -155,7 +156,9 @@ class Journal:
     def append(self, kind: str, **fields: Any) -> Line:
         """When this returns, the line is on the disk."""
         if self._failed:  # one more line would bury the torn one in the middle
-            raise StorageFault(f"Cannot write {self.path} after a failed write.")
+            raise StorageFault(
+                f"Cannot write {self.path} after a failed write. Check the disk, and then resume."
+            )
         line = stamp(kind, self.lines + 1, fields)
         data = seal(line)
         with interrupts.deferred():

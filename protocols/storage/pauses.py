@@ -36,7 +36,7 @@ def doubts(record: Record, counted: Sequence[Measurement]) -> list[str]:
         if (before := bisect(lines, pause["line"])) and counted[before - 1].unguarded:
             numbers.add(counted[before - 1].iteration + 1)
     return [
-        f"Measurement {number} came just before a pause, and both its holograms were new, so "
-        "nothing shows that it had the beam throughout. Measure it again."
+        f"Measurement {number} came just before a pause, and the beam may have been cut during it. "
+        "Its singles cannot tell, as both its holograms were new. Measure it again."
         for number in sorted(numbers)
     ]

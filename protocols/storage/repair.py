@@ -169,8 +169,8 @@ class RepairingWriter:
                 )
         self.folder = None
         raise StorageFault(
-            f"{folder} is gone or unwritable, and no other place can be written. "
-            "Its measurements may be lost."
+            f"{folder} is gone or unwritable, and no other place can be written. Its measurements "
+            "may be lost. Check the disk or the network drive."
         )
 
 

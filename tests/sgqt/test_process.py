@@ -84,7 +84,7 @@ def test_targets(text, operator):
         ("", "write identity"),
         ("1,0", "write identity"),
         ("1,0;0", "2 rows of 2"),
-        ("0,0;0,0", "passes none"),
+        ("0,0;0,0", "transmits none"),
         ("1,x;0,1", "not a finite number"),
         ("shift 0.5", "whole number"),
         ("fourier 2", "no number"),

@@ -106,7 +106,8 @@ def _trigger(model: Model, detector: DetectorSettings, key: str) -> Iterator[_Se
         raise refusal("zero_cross_mv", f"takes at most {model.zero_cross_mv}")
     if not is_cfd and zero != ZERO_CROSS_MV:
         raise InstrumentFault(
-            f"{key}.zero_cross_mv: the {model.name}'s edge trigger has none; remove the key."
+            f"{key}.zero_cross_mv: the {model.name}'s edge trigger has no zero-cross level; remove "
+            "the key."
         )
     if model.has_modes:
         mode = "CFD" if is_cfd else "Edge"

@@ -40,5 +40,6 @@ def identify(reported: str) -> Model:
             return model
     raise InstrumentFault(
         f"The counter calls itself {reported!r}, which sgqt cannot set up. It knows the "
-        f"{', '.join(model.name for model in MODELS)}; counter.serial chooses another device."
+        f"{', '.join(model.name for model in MODELS)}; to choose another device, set "
+        "counter.serial."
     )

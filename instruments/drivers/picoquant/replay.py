@@ -32,7 +32,7 @@ def prepare(path: Path, scratch: Path) -> ReplayCopy:
     """Write the copy of a T2 recording into the folder `scratch`."""
     recording, copy = Recording(path, MAX_RECORDS), scratch / f"{path.stem}.ptu"
     if recording.header.layout.mode == 3:
-        raise BadInput(f"{path} is T3; a replay needs a T2 recording.")
+        raise BadInput(f"{path} was recorded in T3 mode; a replay needs a T2 recording.")
     records, wraps, contents = 0, 0, recording.contents
     try:
         with copy.open("wb") as file:

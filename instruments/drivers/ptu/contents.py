@@ -47,7 +47,7 @@ class Contents:
         duration is used unless the records go on for longer, or end too soon for chance.
         """
         stated, span = self.header.seconds, self.last_ps * 1e-12
-        used = f"The records' {span:.6g} s are used."
+        used = f"The time that the records span, {span:.6g} s, is used as the duration."
         if not stated:
             return span, f"its header gives no duration (TTResult_StopAfter). {used}"
         says = f"its header says {stated:g} s (TTResult_StopAfter), but the records"
@@ -60,21 +60,30 @@ class Contents:
         if not self.records or stated < span + slack + _MAX_SILENCE * span / max(self.overflows, 1):
             return stated, None
         if self.overflows < _MIN_OVERFLOWS and self.photons < _MIN_PHOTONS:
-            few = "They are too few to overrule it, so the accidentals may be too low."
+            few = (
+                "They are too few to prove the header wrong, so its duration is used. If the "
+                "recording was stopped early, the accidentals are too low."
+            )
             return stated, f"{says} end at {span:.6g} s. {few}"
         return sooner
 
     def _damage(self) -> Iterator[str]:
         if self.garbage_from:
-            yield f"it is damaged from record {self.garbage_from} on, and is read up to there."
+            yield (
+                f"it is damaged from record {self.garbage_from} on, and is read up to there. Copy "
+                "it again from the original."
+            )
         if self.impossible:
-            yield f"it is damaged: {self.impossible} of its records are of no known kind."
+            yield (
+                f"it is damaged: {self.impossible} of its records are of no known kind. Copy it "
+                "again from the original."
+            )
         if self.blank:
             yield f"{self.blank} of its records are blank, as after a crash, and are left out."
         if self.backwards:
             yield (
                 f"its times run backwards at {self.backwards} of its records. If overflow records "
-                "were lost, the counts are wrong."
+                "were lost, the counts are wrong. Copy it again from the original, or record again."
             )
 
     def _disagreements(self) -> Iterator[str]:
@@ -87,15 +96,19 @@ class Contents:
                 f"holds {self.records}, so it was {cause}. Those that it holds are used."
             )
         if header.mode not in (0, mode):
-            yield f"its header says mode {header.mode} (Measurement_Mode), but it holds T{mode}."
+            yield (
+                f"its header says mode {header.mode} (Measurement_Mode), but its records are "
+                f"T{mode}, and are read as such."
+            )
         if 0 < header.inputs < self.last_channel and not header.layout.is_picoharp:  # no router
             yield (
                 f"its header counts {header.inputs} inputs (HW_InpChannels), but it holds photons "
-                f"of input {self.last_channel}."
+                f"of input {self.last_channel}. Check that the channels are the ones you expect."
             )
         if header.stop_reason not in (PtuStopReason.TIME_OVER, PtuStopReason.MANUAL):
             name = PtuStopReason(header.stop_reason).name.lower().replace("_", " ")
             yield (
-                f"its header says that a fault stopped it early (TTResult_StopReason "
-                f"{header.stop_reason}, {name}). Events may have been lost."
+                "its header says that a fault stopped it early (TTResult_StopReason "
+                f"{header.stop_reason}, {name}). Events may have been lost, so record again if the "
+                "rates matter."
             )

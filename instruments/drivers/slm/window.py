@@ -9,7 +9,7 @@ from instruments.drivers.slm.displays import Display
 from instruments.drivers.slm.vendor import load
 from instruments.errors import InstrumentFault
 
-WINDOW_CLOSED = "The SLM's window was closed. Ctrl-C stops the work."
+WINDOW_CLOSED = "The SLM's window was closed; leave it open. To stop measuring, press Ctrl-C."
 
 
 class WindowWatch:

@@ -99,7 +99,10 @@ def parse_real(text: str, unit: str = "") -> float:
             raise Unclear(f"{_shown(text)} has a unit that does not fit; write the number {wanted}")
         text, scale = named[1], kind[named[2]] / kind[unit]
     elif unit == "deg" and re.search("pi|π", tidy(text)):
-        raise Unclear(f"{_shown(text)} would be in degrees; write degrees, or add `rad`")
+        raise Unclear(
+            f"{_shown(text)} looks like radians, but this key is in degrees; write degrees, or add "
+            "`rad`"
+        )
     if (number := parse_complex(text)).imag:
         raise ValueError(f"{_shown(text)} is not a real number")
     return number.real if scale == 1 else _rounded(number.real * scale)

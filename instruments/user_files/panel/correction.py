@@ -42,7 +42,8 @@ def _natural_turn(path: Path, saved: Map, values: Real) -> float:
     if wraps:
         likely = next((t for t in _TURNS if 0.9 * t < span <= 1.001 * t), span)
         raise BadInput(
-            f"{extent} and wraps there, unlike {taken}. {_STATE}, probably {likely:.10g}."
+            f"{extent} and wraps over that range, so it is not in {taken}. {_STATE}, probably "
+            f"{likely:.10g}."
         )
     wrong, odd = _judge_picture(high, saved.levels) if saved.levels else _judge_array(saved, values)
     mend = f"{_STATE}; for {taken}, that is {saved.levels or '2pi'}."

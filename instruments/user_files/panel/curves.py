@@ -32,7 +32,10 @@ def rising(entries: Entries, values: Real, most_dip: float, what: str) -> Real:
     trouble = f"{entries.place(k)}: the {what} falls by {dips[k]:.3g}"
     if dips[k] > most_dip:
         raise BadInput(f"{trouble}, which is more than noise; mend it, so that the entries rise.")
-    caution(f"{trouble}; this was taken for noise, and smoothed.")
+    caution(
+        f"{trouble}; this was taken for noise, and smoothed. If it is a typing error, correct the "
+        "entry."
+    )
     return isotonic_regression(values).x
 
 
@@ -74,7 +77,7 @@ def _unit(entries: Entries, values: Real) -> float:
         for turn in _FULL_TURNS:
             if min(abs(span - turn), abs(span + step - turn)) < 0.005 * turn:
                 return tau / turn
-    mend = "head them `phase_rad`, `phase_pi`, `phase_deg` or `phase_waves`"
+    mend = "give them the heading `phase_rad`, `phase_pi`, `phase_deg` or `phase_waves`"
     if not _LEAST_REACH * tau <= span + step <= 3 * tau:
         raise BadInput(
             f"{entries.path}: the numbers beside the greys span {span:.3g}. If they are phases, "
@@ -97,5 +100,8 @@ def resampled(entries: Entries, turns: Real, greys: Real) -> Real:
     if reach < _LEAST_REACH:
         raise BadInput(f"{trouble}; check their unit, and that the panel suits the wavelength.")
     if reach < 0.99:
-        caution(f"{trouble}; the last grey stands for the rest.")
+        caution(
+            f"{trouble}; the last grey is shown for all higher phases. Extend the table to 2π if "
+            "the panel reaches it."
+        )
     return np.interp(np.arange(_RESAMPLED) / _RESAMPLED, turns, greys)

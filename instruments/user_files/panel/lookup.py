@@ -62,8 +62,8 @@ def _pick(entries: Entries) -> tuple[Real, int | None]:
     elif columns.shape[1] == 256:
         return np.arange(256.0), 0
     raise BadInput(
-        f"{path} seems to list phases, or shares of 0 to 1, and no greys; add a column `grey`, "
-        "from 0 to 255."
+        f"{path} seems to list phases, or fractions from 0 to 1, and no greys; add a column "
+        "`grey`, from 0 to 255."
     )
 
 
@@ -80,8 +80,8 @@ def _checked(entries: Entries, greys: Real) -> Real:
             "rises, set slm.phase_sign to -1."
         )
     mend = (
-        "Multiply shares of 0 to 1 by 255. If these are phases, head them `phase_rad`, with one "
-        "for each of the 256 greys or a column `grey` beside them."
+        "Multiply fractions from 0 to 1 by 255. If these are phases, head them `phase_rad`, with "
+        "one for each of the 256 greys or a column `grey` beside them."
     )
     if span < LEAST_SPAN * (2 if (greys % 1).any() else 1):  # as radians up to 10π would
         raise BadInput(f"{path} spans only {span:.3g} greys, so its scale is wrong. {mend}")
@@ -116,7 +116,10 @@ def _require_every_entry(entries: Entries, greys: Real) -> None:
             raise BadInput(
                 f"{trouble}; fill it in, or give each grey's phase in a column `phase_rad`."
             )
-        caution(f"{trouble}; the greys were taken to be of evenly spaced phases.")
+        caution(
+            f"{trouble}; the greys were taken to be of evenly spaced phases. If they are not, give "
+            "each one's phase in a column `phase_rad`."
+        )
     elif one_short and steps[0] > 2 and 0.5 < greys[0] / steps[0] < 1.5:
         raise BadInput(
             f"{entries.place(0)}: the entry for the phase 0 seems to be missing; add it."

@@ -50,8 +50,8 @@ def _require_shape(path: Path, shape: tuple[int, ...], size: Size) -> None:
         has = " × ".join(map(str, shape)) if np.prod(shape) else "no"
         mend = "transpose it" if shape == size else "crop or pad it, or set slm.size_px"
         raise BadInput(
-            f"{path}: a correction needs {size[1]} rows of {size[0]} finite values, and this has "
-            f"{has} real ones; {mend}."
+            f"{path}: a correction needs {size[1]} rows of {size[0]} finite values, and this file "
+            f"has {has} real values; {mend}."
         )
 
 

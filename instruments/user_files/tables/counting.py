@@ -42,11 +42,12 @@ def read_counts(sheet: Sheet, roles: Roles) -> tuple[Real, Real, Real]:
             if re.fullmatch(r"\([\d.,]+\)", cell):  # a spreadsheet's format for accounts
                 trouble = f"{cell} may be negative; write it with or without a minus sign."
                 raise sheet.bad_cell(row, roles.counts.place, trouble)
-        mend = "net counts may fall below it by no more than their accidentals"
+        mend = "net counts may be negative by no more than their accidentals"
         if not counted.net and (counts < 0).any():
             sheet.warnings.append(
                 f"{roles.counts.shown} goes below 0, so it was taken for net counts, and "
-                f"{column.shown} was added back; head it `net counts`."
+                f"{column.shown} was added back; if that is right, give it the heading `net "
+                "counts`."
             )
         if counted.net or (counts < 0).any():
             counts = counts + accidentals

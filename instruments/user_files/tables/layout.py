@@ -98,7 +98,11 @@ def _find(
 
 def _narrow(path: Path, row: Row) -> Row:
     if len(row.cells) > MAX_COLUMNS:
-        raise bad_line(path, row.line, f"over the limit of {MAX_COLUMNS} columns.")
+        raise bad_line(
+            path,
+            row.line,
+            f"this row is over the limit of {MAX_COLUMNS} columns; delete unused columns.",
+        )
     return row
 
 

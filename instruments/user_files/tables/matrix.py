@@ -99,9 +99,13 @@ def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
         if not counts or is_note or SUMMARY.fullmatch(words(label)):
             continue
         if label in done or not label:
-            raise bad_line(path, row.line, "a second matrix, or a repeated row; keep one of them.")
+            raise bad_line(
+                path, row.line, "this is a second matrix, or a repeated row; keep one of them."
+            )
         if len(counts) > len(header.cells) - first_label:
-            raise bad_line(path, row.line, "more counts than labels above them; mend the row.")
+            raise bad_line(
+                path, row.line, "there are more counts than labels above them; mend the row."
+            )
         if len(counts) < len(across) and delimiter == " ":
             raise bad_line(path, row.line, "a cell is missing; mend the row.")
         done.add(label)
@@ -118,7 +122,8 @@ def unfold(path: Path, rows: list[Row], at: int, delimiter: str) -> Sheet:
     sheet = Sheet(path, Row(header.line, names), unfolded, delimiter, is_matrix=True)
     if gaps:
         sheet.warnings.append(
-            f"{gaps} empty cells of the matrix were taken as not measured, not as 0."
+            f"{gaps} empty cells of the matrix were taken as not measured, not as 0; write 0 where "
+            "nothing was counted."
         )
     return sheet
 

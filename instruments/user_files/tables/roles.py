@@ -170,7 +170,9 @@ def _photons(sheet: Sheet, free: list[Column], counts_at: int) -> Sequence[Photo
         guessed = {column.name: None for column in written if column.meaning.role is not Role.MODE}
         if guessed.keys() - {"h", "v"}:
             modes = ", ".join(guessed)
-            sheet.doubts.append(f"The modes were taken to be {modes}; name them c0, c1, …")
+            sheet.doubts.append(
+                f"The modes were taken to be {modes}; to be sure, name them c0, c1, …"
+            )
     else:
         columns = _first_photon_first(sheet, labelled) if len(labelled) == 2 else labelled
         photons = [Labelled(c, k, c.photons or 1) for c in columns for k in range(c.photons or 1)]

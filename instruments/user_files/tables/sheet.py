@@ -60,7 +60,9 @@ class Sheet:
         for row in self.rows:
             if len(row.cells) > width:
                 mend = "decimal commas or thousands separators, separate the cells by semicolons"
-                raise bad_line(self.path, row.line, f"more cells than headings. With {mend}.")
+                raise bad_line(
+                    self.path, row.line, f"there are more cells than headings. With {mend}."
+                )
             if len(row.cells) < width and shifts:
                 raise bad_line(self.path, row.line, "a cell is missing; mend the row.")
         self._decimals = separators.decimal_marks(
@@ -94,7 +96,14 @@ class Sheet:
         if isinstance(cause, Unclear):
             return f"{cause}."
         if not cell:
-            unsaved = "" if self.delimiter else " A formula needs saving by a spreadsheet first."
+            unsaved = (
+                ""
+                if self.delimiter
+                else (
+                    " If it holds a formula, open the file in a spreadsheet and save it, so that "
+                    "the value is stored."
+                )
+            )
             return f"the cell is empty; fill it in, or delete the row.{unsaved}"
         return f"{cell[:40]!r} is not a usable number; write 12, 0.5 or 1+2i, or delete the row."
 
@@ -121,7 +130,10 @@ class Sheet:
             padded = any(cells[i].endswith("0") for i in unclear)  # beside 1,800, 97 is no decimal
             if padded or not decimals:
                 if decimals or not padded:
-                    self.warnings.append(f"{example} was read as thousands, not as a decimal.")
+                    self.warnings.append(
+                        f"{example} was read as thousands, not as a decimal; remove the separators "
+                        "to be sure."
+                    )
                 return True
             if self.delimiter != ",":
                 raise refusal

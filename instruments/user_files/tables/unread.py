@@ -34,8 +34,8 @@ def note_unread(sheet: Sheet, roles: Roles) -> None:
             sheet.warnings.append(f"{unread}; name two photons' labels `a` and `b`.")
         elif values.any() and column.varies and role is Role.LIKE_SCALE:
             sheet.warnings.append(
-                f"{unread}. Name a background `accidentals`, and multiply `time_s` by anything "
-                "that scales the rate."
+                f"{unread}. If it is a background, name it `accidentals`. If it scales the rate, "
+                "multiply `time_s` by it."
             )
         elif len(values) and (column.varies or role is Role.LIKE_SCALE):
             suspects.append(column.shown)

@@ -39,7 +39,7 @@ def choices(config: Config, target: Complex | None, half: str) -> dict[str, Choi
     # A flip never touches a phase function, so the σ half's handedness is chosen here.
     mirrors = sum(each.flip in ("x", "y") for each in (config.slm.psi, config.slm.sigma))
     partner = vortex if mirrors == 1 else opposite_vortex
-    most = "Seek the most pairs."
+    most = "Adjust for the most pairs."
     if target is None:
         start = experiment.start(config, config.known_seed)
         state = Choice("σ = start", most, experiment.psi_pattern(config, None), start)

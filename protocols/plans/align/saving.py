@@ -79,8 +79,8 @@ class Files:
         save.voids += [f"the {name} model" for name in sorted(lost)]
         if knobs.differences(locking.pointed_slm(after), shown):
             save.remarks.append(
-                "These are the lock's own values, so the next work starts where it last held the "
-                "beams."
+                "These are the lock's own values, so the next run starts where the lock last found "
+                "the beams."
             )
         if given := [key for key in values if self._is_set(key)]:
             save.remarks.append(f"From now on leave out --set {', '.join(given)}.")
@@ -144,7 +144,8 @@ class Files:
             )
             if self._is_calibration(path) and is_real and self.config.light_is_simulated:
                 raise BadInput(
-                    f"{path} calibrates a real bench, and these values are from a simulated one."
+                    f"{path} calibrates a real bench, and these values are from a simulated one. "
+                    "Align without --dry-run, or on a copy of the files."
                 )
 
 

@@ -128,7 +128,7 @@ def _by_the_settings(old: dict[str, float], new: dict[str, float]) -> str | None
         "{:.1f} px on the ψ half": distance("psi_centre_x_px", "psi_centre_y_px"),
         "{:.1f} px on the σ half": distance("sigma_centre_x_px", "sigma_centre_y_px"),
         "{:.2f} rad of Zernike tilt on ψ": distance("psi_tilt_x_rad", "psi_tilt_y_rad"),
-        "{:.2f} rad of it on σ": distance("sigma_tilt_x_rad", "sigma_tilt_y_rad"),
+        "{:.2f} rad of Zernike tilt on σ": distance("sigma_tilt_x_rad", "sigma_tilt_y_rad"),
         "{:.2f}° of turn": distance("sigma_turn_deg"),
     }
     return ", ".join(text.format(size) for text, size in parts.items() if size is not None) or None
@@ -216,14 +216,20 @@ def _calibration(
             values[f"slm.{name}.{key}"] = {f"{name}_{key}": getattr(half, key)}
     warnings = [f"Step {step} failed: {why}" for step, why in failures.items()]
     warnings += [
-        f"The {name} model was rejected, as {model.rejected}."
+        f"The {name} model was rejected, as {model.rejected}. Run `sgqt calibrate model`."
         for name, model in config.models.items()
         if model.rejected
     ]
     if lock and _is_void(config):
-        warnings.append("A later step or an edit has voided the lock.")
+        warnings.append(
+            "A later step or an edit has voided the lock. Run `sgqt calibrate lock`, and then "
+            "`model`."
+        )
     if last and last.changed:
-        warnings.append(f"The bench has changed since it was calibrated: {last.changed}.")
+        warnings.append(
+            f"The bench has changed since it was calibrated: {last.changed}. Run `sgqt calibrate "
+            "refresh`."
+        )
     state = CalibrationState(
         source=str(source),
         simulated=simulated,

@@ -40,7 +40,8 @@ def scan(
         header["states"] = {half: list(map(to_pairs, rows)) for half, rows in states.items()}
     if any(map(keys.shapes_holograms, header["axes"])) and locking.is_on(config):
         config = config.changed({"lock.every_s": 0})
-        observer({"kind": "notice", "message": "The lock is off: this scan moves the holograms."})
+        message = "The lock is off for this scan, since it would undo the moves of the holograms."
+        observer({"kind": "notice", "message": message})
     target = None if "psi" in states else experiment.target(config)
     shots = (shot for shot, _ in _points(config, header, target))  # which checks every point
     planned_s = sum(shot.integration_s + (shot.slm or config.slm).settle_s for shot in shots)

@@ -34,7 +34,7 @@ class ScanSummary(Result):
     """Coincidences per second with accidentals left in, nested in the order of `axes`. A point
     that is not yet measured is `null`."""
     peak: Peak | None
-    """It is `null` until the last point, and if the rates differ by little more than noise."""
+    """The peak; `null` until the last point, and if the rates differ by little more than noise."""
     warnings: list[str]
     """Doubts and advice."""
     points: int
@@ -80,13 +80,18 @@ def _peak(
     axes: dict[str, list[float]], counts: Real, seconds: Real
 ) -> tuple[Peak | None, list[str]]:
     if (top := find_peak(counts, seconds)) is None:
-        return None, [] if ROW in axes else ["No peak stands out from the noise."]
+        return None, [] if ROW in axes else [
+            "No peak stands out from the noise. Widen the scan, or count for longer."
+        ]
     at = {key: values[i] for (key, values), i in zip(axes.items(), top.brightest, strict=True)}
     peak = Peak(at=at, rate_hz=counts[top.brightest] / seconds[top.brightest], centre=None)
     if ROW in axes:
         return peak, []
     if top.centre is None:
-        return peak, ["The highest rates reach the edge of the scan; the peak may lie beyond it."]
+        return peak, [
+            "The highest rates reach the edge of the scan; the peak may lie beyond it. Widen the "
+            "scan on that side."
+        ]
     places = zip(axes.items(), top.centre, strict=True)
     peak.centre = {key: float(np.interp(i, range(len(v)), v)) for (key, v), i in places}
     return peak, []

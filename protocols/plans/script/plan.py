@@ -143,7 +143,10 @@ def opened(
                 return stack.enter_context(launch.resumed(record, changes, observer))
 
             bench, held = ScriptBench(record, open_session), len(summary.answered(record))
-            message = f"Resuming {record.folder}: its journal answers the first {held} calls."
+            message = (
+                f"Resuming {record.folder}: the first {held} calls of `measure` return their "
+                "recorded counts."
+            )
             observer({"kind": "notice", "message": message})
         else:
             resuming.require_new(out)
@@ -158,6 +161,6 @@ def opened(
 
 def carry_on(record: Record, changes: Line, observer: Observer) -> None:
     raise BadInput(
-        f"{record.folder} was measured by a script, and only that knows what comes next. "
+        f"{record.folder} was measured by a script, so only that script can continue it. "
         + folder.how_to_continue(record.protocol, record.folder)
     )

@@ -56,7 +56,7 @@ class Request:
 def _in_words(shown: Complex | str | None) -> str:
     if isinstance(shown, np.ndarray):
         return f"the state [{', '.join(f'{c:z.6g}' for c in shown.tolist())}]"
-    return f"a field whose values have the digest {shown}"
+    return f"a field whose values have the checksum {shown}"
 
 
 class Requests:

@@ -45,7 +45,8 @@ def changes(record: Record, config: Config, source: ConfigSource) -> Line:
     """The keys that a resume may change, and that the script's config has changed."""
     if record.protocol != "script":
         raise BadInput(
-            f"{record.folder} is a {record.protocol}, and no script's; choose another `out`."
+            f"{record.folder} is a {record.protocol}, and was not measured by a script; choose "
+            "another `out`."
         )
     drawn = ("seed",) if source.document().data.get("seed") is None else ()
     allowed, refused = {}, []

@@ -34,7 +34,10 @@ class Beam:
         level = self._look(Shot("reference", bright, bright, seconds, steady=Steady(lit=True)))
         no_pairs = expect_pairs and not are_clear(level.coincidences, level.accidentals)
         if not self._why_lost(level) and no_pairs:
-            message = "No pairs above accidentals with one state on both halves; try `sgqt check`."
+            message = (
+                "No pairs above accidentals were counted with the same state on both halves. Run "
+                "`sgqt check`."
+            )
             self._session.log("notice", message=message)
 
     def open(self, row: Row) -> Steady:

@@ -57,7 +57,7 @@ def measure(what: str, source: ConfigSource, out: Path | None, observer: Observe
     if is_evened and (window_ps := window.narrowed(config, source)):
         config = config.changed({"counter.window_ps": window_ps})
         message = (
-            f"The coincidence window is narrowed to ±{window_ps} ps, against accidentals. To "
+            f"The coincidence window is narrowed to ±{window_ps} ps, to lower the accidentals. To "
             "choose it yourself, give --set counter.window_ps."
         )
         observer({"kind": "notice", "message": message})
@@ -76,7 +76,10 @@ def check(config: Config, command: str, most: int) -> None:
         takes = f"2 to {most} modes" if most > 2 else "two modes, such as [-1, 1] in `oam`"
         raise Conflict(f"`{command}` takes {takes}, not {size}", "state.modes")
     if config.counter.replay_file:
-        raise Conflict("a recording cannot answer probes; remove the key", "counter.replay_file")
+        raise Conflict(
+            "a recording cannot stand in for the counter here; remove the key",
+            "counter.replay_file",
+        )
     if registry.offers("slm", config.slm.driver, "project"):
         raise Conflict(
             "this driver projects the σ arm alone, and this work needs holograms on both; "

@@ -44,7 +44,8 @@ class BellTest(Result):
     correlations: list[float] | None = None
     """The four E, in the order of S's terms and before their signs."""
     fringe_visibilities: list[float] | None = None
-    """Of the cosine fitted for each α, with accidentals left in. Few counts bias them upwards."""
+    """The visibility of the cosine fitted for each α, with accidentals left in.
+    Few counts bias them upwards."""
     fringe_shift_deg: float | None = None
     """The mean β − α at the fringes' peaks."""
     assumes: str

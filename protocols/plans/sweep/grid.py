@@ -34,9 +34,15 @@ def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, object], 
     for choice in itertools.product(*axes):
         config = source.load(*choice).changed({"sweep": {}})
         if config.state.target == "unknown":
-            raise refuse("a sweep compares fidelities; give a target or random", "state.target")
+            raise refuse(
+                "a sweep compares fidelities, so the target cannot be unknown; give coefficients, "
+                "or `random`",
+                "state.target",
+            )
         if (config.provenance, config.dry) != (base.provenance, base.dry):
-            raise refuse("simulated and real cells never mix; sweep them apart", "sweep.grid")
+            raise refuse(
+                "one sweep cannot mix simulated and real runs; make two sweeps", "sweep.grid"
+            )
         params = {
             key: config.value(key) if isinstance(value.data, str) else typed(value.data)
             for key, value, _ in choice
@@ -48,7 +54,9 @@ def expand(source: ConfigSource, base: Config) -> list[tuple[dict[str, object], 
 def surprises(source: ConfigSource, cells: list[tuple[dict[str, object], Config]]) -> list[str]:
     """What the user set, but the sweep will not show."""
     overridden = [
-        f"The grid overrides --set {key}." for key in source.set_keys if key in cells[0][0]
+        f"The grid overrides --set {key}; to use that value, remove the key from sweep.grid."
+        for key in source.set_keys
+        if key in cells[0][0]
     ]
     return overridden + [message for _, cell in cells for message in cell.notices]
 

@@ -122,7 +122,7 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
         ended_s=locked.time_in_queue(
             locked.bench_time_s(run), run.measurements[-1].time, start_s, since
         ),
-        total_note="It is too large to fit in passing; use `sgqt fit`.",
+        total_note="The run is too large to fit during the sweep; run `sgqt fit` on its folder.",
         left_out=result.lock.left_out if result.lock else 0,
     )
     if fit := result.fit:

@@ -43,7 +43,9 @@ def spread(
                 for done in wait(running, 0.5, FIRST_COMPLETED).done:
                     yield running.pop(done), done.result()
         except BrokenProcessPool:
-            raise Fault("A worker process died, perhaps for lack of memory.") from None
+            raise Fault(
+                "A worker process died, perhaps for lack of memory. Close other programs."
+            ) from None
         finally:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()

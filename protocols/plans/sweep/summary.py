@@ -22,7 +22,7 @@ class CellResult(Result):
     params: dict[str, object]
     """The cell's value of each key of `sweep.grid`."""
     repeats: int
-    """How many are done."""
+    """How many of its repeats are done."""
     fidelity_mean: float | None
     """The mean of their final fidelities."""
     fidelity_sem: float | None
@@ -33,7 +33,7 @@ class CellResult(Result):
     """The median number of probes until the infidelity is first under 0.1; `null` unless most
     repeats got there."""
     reached_90: int
-    """How many got there."""
+    """How many repeats reached an infidelity under 0.1."""
     fit_fidelity_mean: IfKnown[float] = None
     """In a queue, the mean of its runs' `fit_fidelity`, if all have one."""
     infidelity_95_median: IfKnown[float] = None
@@ -67,7 +67,7 @@ class RunFindings(Result):
 
 class QueuedRun(Result):
     folder: str
-    """The run's, within the sweep's folder."""
+    """The run's folder, within the sweep's."""
     cell: int
     """Its place in `cells`, from 0."""
     repeat: int
@@ -75,7 +75,7 @@ class QueuedRun(Result):
     seed: int
     """Its seed."""
     fidelity: float
-    """That of the method's own last estimate."""
+    """The fidelity of the method's own last estimate."""
     findings: Merged[RunFindings]
 
 

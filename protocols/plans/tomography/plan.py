@@ -51,7 +51,10 @@ def plan(session: Session, record: Record) -> None:
     if psi is not None:
         (reference,) = session.measure("before", 0, [shot("reference", psi)])
         if not are_clear(reference.coincidences, reference.accidentals):
-            session.log("notice", message="No pairs above accidentals at σ = ψ; try `sgqt check`.")
+            session.log(
+                "notice",
+                message="No pairs above accidentals were counted at σ = ψ. Run `sgqt check`.",
+            )
 
     k = 0
     while k < config.algorithm.iterations and not (method.finished and k >= record.iterations):
@@ -95,6 +98,6 @@ def _compare(earlier: Measurement, now: Measurement) -> Line:
     verdict = "has changed; check the alignment and the source" if changed else "looks as it was"
     return {
         "changed": changed,
-        "message": f"The reference gives {after:.0f} /s, against {before:.0f} /s before: "
+        "message": f"The repeated exposure gives {after:.0f} /s, against {before:.0f} /s before: "
         f"the bench {verdict}.",
     }

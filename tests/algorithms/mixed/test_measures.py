@@ -24,5 +24,5 @@ def test_uhlmann_s_fidelity_and_a_pure_state_s_concurrence():
 
 @pytest.mark.parametrize("wrong", [[0, 0], [[1, 1], [0, 1]], [[2, 0], [0, -1]], [[1, 0]], 3])
 def test_what_is_no_state_is_refused(wrong):
-    with pytest.raises(ValueError, match=r"a state is|Hermitian"):
+    with pytest.raises(ValueError, match=r"a state must be|Hermitian"):
         sgqt.purity(wrong)

@@ -126,7 +126,7 @@ REFUSED = {
     "may not be in radians": picture(50 * BOWL, np.int32, "TIFF"),
     "transpose": npy(RADIANS.T),
     "NaN": npy(np.where(X, RADIANS, np.nan)),
-    "no real ones": npy(np.exp(1j * RADIANS)),
+    "no real values": npy(np.exp(1j * RADIANS)),
     "several maps": written(lambda file: np.savez(file, a=RADIANS, b=RADIANS)),
     "JPEG": picture(256 * TURNS, np.uint8, "JPEG"),
     "cannot be read as a MATLAB": FORMS["MATLAB"][:300],

@@ -14,7 +14,7 @@ WIDE = ("slm.psi.radius_px=300", "slm.sigma.radius_px=300", "slm.psi.waist_px=[1
         (["state.modes=[0, 1]"], r"state.modes: Laguerre–Gauss modes are pairs \[ℓ, p\]"),
         (["state.modes=[[0, 0], [1, -1]]"], "with p ≥ 0"),
         (["state.modes=[[0, 0], [1, 0, 0]]"], "state.modes: a mode is one number, or a pair"),
-        (["state.modes=[[0, 0], [1.5, 0]]"], "state.modes: '1.5' will not do"),
+        (["state.modes=[[0, 0], [1.5, 0]]"], "state.modes: '1.5' is not allowed"),
         (["state.modes=[[1, 0], [1, 0]]"], "listed twice"),
         (["state.modes=[[0, 0], [200, 200]]"], "the highest is 40"),
         (["state.basis=hermite"], "m, n ≥ 0"),

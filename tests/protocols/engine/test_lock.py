@@ -123,7 +123,7 @@ def test_a_change_with_no_knob_widens_the_bound_and_warns(term, least):
     """Each is about 0.15 rad on this narrow beam. A trefoil joins none of ℓ = −1, 0 and 1."""
     fit = run(knock(-1, psi={"aberrations_rad": term}), "state.target=[1, 0, 1]")
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] > least
-    assert any("no knob" in warning for warning in fit["warnings"])
+    assert any("cannot correct" in warning for warning in fit["warnings"])
 
 
 @pytest.mark.parametrize("keep", [10, ROUND + 2, 2 * ROUND + 20, 135])

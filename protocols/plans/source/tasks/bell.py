@@ -41,7 +41,7 @@ def findings(counted: Counted) -> Findings:
         if raw.interval[0] > bell.QUANTUM_LIMIT:
             warnings.append(
                 "S lies above 2√2, which no quantum state gives. Unless that is chance, the "
-                "holograms do not project as drawn: do not quote it, and see `sgqt calibrate`."
+                "holograms do not project as drawn: do not quote it, and run `sgqt calibrate all`."
             )
     if counted.complete and grid.has_pairs and (net := bell.chsh(grid, net=True)):
         result.chsh_without_accidentals = net.value

@@ -81,7 +81,9 @@ def _hints(limit: float, vortex: Grid, second: Grid) -> Iterator[str]:
     if could_gain(limit, measured, size):
         yield "More counts may certify more: raise measurement.integration_s."
     elif could_gain(limit, limit + net - measured, size):
-        yield "Accidentals weaken the certificate: narrow counter.window_ps, or lower the pump."
+        yield (
+            "Accidentals weaken the certificate: narrow counter.window_ps, or lower the pump power."
+        )
     spectrum = vortex.rates().diagonal() / (vortex.rates().trace() or 1)
     if_pure = np.sqrt(spectrum).sum() ** 2 / size
     if 0 < if_pure < _UNEVEN_FIDELITY and vortex.counts.sum() > _COUNTS_PER_MODE * size:
@@ -94,6 +96,6 @@ def _hints(limit: float, vortex: Grid, second: Grid) -> Iterator[str]:
     excess, noise = diagonals - diagonals[::-1], np.sqrt(diagonals + diagonals[::-1])
     if (excess > _LOPSIDED_SHARE * table.sum() + _LOPSIDED_SIGMAS * noise).any():
         yield (
-            "The Fourier pairs lie to one side of the diagonal, which weakens the certificate: "
-            "one arm's image may be rotated against the other's."
+            "The Fourier pairs lie to one side of the diagonal, which weakens the certificate: one "
+            "arm's image may be rotated against the other's. Scan slm.sigma.turn_deg, and set it."
         )

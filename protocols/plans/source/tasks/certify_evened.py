@@ -58,13 +58,13 @@ def findings(counted: Counted) -> Findings:
         hints.append("More counts may certify more: raise measurement.integration_s.")
     if could_gain(limit, limit + net - raw, size):
         hints.append(
-            "Accidentals weaken the certificate, and more so with more modes: lower the pump, "
-            "and count for longer."
+            "Accidentals weaken the certificate, and more so with more modes: lower the pump "
+            "power, and count for longer."
         )
     if could_gain(limit, limit + 1 - net, size):
         hints.append(
             f"Even without accidentals the bound is {net:.2f}. Either the source is mixed or has "
-            "fewer modes than these, or the holograms are too far off for the pilot to mend: see "
-            "`sgqt calibrate`."
+            "fewer modes than these, or the holograms are too far off for the pilot measurements "
+            "to correct. Run `sgqt calibrate all`, or use fewer modes."
         )
     return Findings(certificate=result, warnings=hints)

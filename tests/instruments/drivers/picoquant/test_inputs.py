@@ -47,7 +47,7 @@ def test_positive_pulses_on_sync_and_on_a_high_input(harp):
     [
         ("PicoHarp 300", {}, "'PicoHarp 300'.*MultiHarp"),
         ("MultiHarp 160", {"trigger": "cfd"}, "psi.trigger: the MultiHarp has no `cfd`"),
-        ("MultiHarp 160", {"zero_cross_mv": 20}, "psi.zero_cross_mv.*has none"),
+        ("MultiHarp 160", {"zero_cross_mv": 20}, "psi.zero_cross_mv.*has no zero-cross level"),
         ("HydraHarp 400", {"trigger": "rising"}, "psi.trigger.*use cfd"),
         ("HydraHarp 400", {"level_mv": 1001}, "psi.level_mv.*at most 1000"),
         ("TimeHarp 260 P", {"zero_cross_mv": 41}, "psi.zero_cross_mv.*at most 40"),

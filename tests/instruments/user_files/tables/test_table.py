@@ -75,7 +75,7 @@ def test_tables_as_people_save_them(text, encoding):
         (CLEAN.replace("1800", "#N/A"), "line 2, column 'counts'"),
         (CLEAN.replace("0,1,1600", "#REF!,1,1600"), "line 3, column 'c0'"),
         (CLEAN.replace("1600,0.5", "1600,0"), "line 3, column 'time_s'"),
-        (CLEAN.replace("1600,0.5", "1600,0,5"), "line 3: more cells"),
+        (CLEAN.replace("1600,0.5", "1600,0,5"), "line 3: there are more cells"),
         (CLEAN.replace("0,1,1600", "0,0,1600"), "line 3: every coefficient is 0"),
         ("a0,phase0,a1,phase1,counts\n1,0,1,0,5", "phases are not read"),
         (CLEAN.replace("c1", "C0"), "twice"),
