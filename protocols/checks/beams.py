@@ -50,8 +50,11 @@ def _judge(latest: Round, mend: str) -> Check:
         seen = "not found: the lock's patterns give too few pairs"
         return verdict(NAME, False, seen, f"See that nothing blocks them. {mend}")
     coarse, error, waist = latest.coarse_error, latest.error, latest.learnt.waist_px
-    if not latest.is_on_the_beams or latest.exceeds(coarse.values, coarse.variances, "nudge").any():
-        seen = "not found where they were last locked: they have moved far, or something is in them"
+    if not latest.is_on_the_beams:
+        seen = "they have moved far since the last lock, or something has been put in them"
+        return verdict(NAME, False, seen, mend)
+    if latest.exceeds(coarse.values, coarse.variances, "nudge").any():  # the signals saturate
+        seen = "they have moved since the last lock, by more than this check can measure"
         return verdict(NAME, False, seen, mend)
     sizes, noise = (_in_tolerances(each, waist) for each in (error.values**2, error.variances))
     too_large = sizes > np.maximum(WORTH_A_WARNING, _CLEAR * noise)

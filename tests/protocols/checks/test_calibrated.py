@@ -38,7 +38,8 @@ def test_a_healthy_bench_passes_and_nothing_is_written():
 @pytest.mark.parametrize(
     ("change", "seen", "mend"),
     [
-        ({"psi": {"shift_px": [65, 0]}}, "not found", "refresh"),
+        ({"psi": {"shift_px": [65, 0]}}, "have moved far", "refresh"),
+        ({"psi": {"shift_px": [10, 0]}}, "have moved since the last lock", "refresh"),
         ({"sigma": {"shift_px": [0, 2]}}, "px against each other", "locked run"),
         ({"turn_deg": 2}, "moved by", "refresh"),
         ({"psi": {"aberrations_rad": {"astigmatism_0": 1}}}, "astigmatism", "calibrate all"),

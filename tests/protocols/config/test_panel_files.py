@@ -1,4 +1,4 @@
-"""A run that version 0.1 began keeps the holograms that it began with."""
+"""A run that began with its panel's files unchecked keeps those holograms."""
 
 from pathlib import Path
 

@@ -73,7 +73,7 @@ def test_an_element_that_empties_the_modes_gives_no_process():
 @pytest.mark.parametrize(
     ("words", "mend"),
     [
-        (("--target", "swap"), "--target: 'swap' is no operator"),
+        (("--target", "swap"), "--target: 'swap' is not an operator"),
         (sets("process.target=[[1,0,0],[0,1,0]]"), "2 rows of 2"),
         (sets("process.target=[1,0]"), "list of rows"),
         (sets("state.modes=0..8"), "2 to 7 modes"),
