@@ -36,12 +36,13 @@ def save(text):
 def printed(words):
     """What a terminal of 80 columns shows."""
 
-    def screen():
-        plain = {"markup": False, "highlight": False, "emoji": False, "color_system": None}
-        return Console(width=80, force_terminal=True, legacy_windows=False, **plain)
+    def screen(**options):
+        if not options.get("stderr"):  # where a terminal would also get the progress bar
+            options |= {"force_terminal": True, "legacy_windows": False, "color_system": None}
+        return Console(**options | {"width": 80})
 
     handler = signal.getsignal(signal.SIGINT)
-    with patch.object(terminal, "console", screen):
+    with patch.object(terminal, "Console", screen):
         result = CliRunner().invoke(sgqt, words, catch_exceptions=False)
     signal.signal(signal.SIGINT, handler)
     assert result.exit_code == 0, result.output
