@@ -51,7 +51,7 @@ def blocks(page):
 
 def smaller(name, words):
     line = " ".join(words)
-    if name == "calibrate" and words[0] == "all":  # the first day's test takes every step
+    if name == "calibrate" and words[0] in ("all", "model"):  # the first day's test takes these
         return ["delay", *words[1:]]
     if name in ("run", "sweep") and "iterations" not in line:
         return [*words, *sets("algorithm.iterations=20")]
