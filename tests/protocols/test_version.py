@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import tarfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,11 @@ def project():
     for name in (*files, "protocols/version.py"):
         shutil.copy(ROOT / name, root / name)
     return root
+
+
+def test_the_package_and_the_source_give_one_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert project["version"] == sgqt.__version__
 
 
 def test_a_checkout_says_whether_its_code_has_changed(project):
