@@ -13,7 +13,7 @@ import sys
 import numpy as np
 
 from algorithms.states import random_states, to_pairs
-from benchmarks.common import row, scratch
+from benchmarks.common import failed_steps, row, scratch
 from benchmarks.realistic import Lab, table
 from protocols.config.load import load_config
 from tests.support.realistic import realistic_bench
@@ -61,7 +61,7 @@ def _faults(seed):
     return lab.found, {
         "bench minutes": result["elapsed_s"] / 60,
         "computing (s)": seconds,
-        "failed steps": sum(bool(step["failure"]) for step in result["steps"].values()),
+        "failed steps": failed_steps(result),
     }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import sgqt
-from benchmarks.common import row, scratch
+from benchmarks.common import failed_steps, row, scratch
 from protocols.config.load import ConfigSource
 from protocols.plans.calibration.plan import calibrate
 from protocols.plans.sweep import pool
@@ -22,7 +22,7 @@ def one(seed):
         file = folder / "cal.yaml"
         result = sgqt.summary(calibrate("all", source, file, folder / "scan", lambda line: None))
         found = {"minutes": result["elapsed_s"] / 60, **misses(truth, file)}
-        found["failed steps"] = sum(bool(step["failure"]) for step in result["steps"].values())
+        found["failed steps"] = failed_steps(result)
     return found
 
 

@@ -1,5 +1,6 @@
 import shutil
 import statistics
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -34,6 +35,20 @@ def medians(rounds, *actions, clock=time.perf_counter):
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def run_parts(*parts):
+    """Call the functions that the command line names, or all of them if it names none."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := [name for name in sys.argv[1:] if name not in by_name]:
+        sys.exit(f"There is no part {unknown[0]}; choose from {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
+
+
+def failed_steps(calibration):
+    """How many there are in a calibration's summary."""
+    return sum(bool(step["failure"]) for step in calibration["steps"].values())
 
 
 def dry_run(settings, config=PAPER):

@@ -1,6 +1,5 @@
 """Learnt probes, and readings that are not counts, on simulated tables. Name parts to run those."""
 
-import sys
 import time
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from algorithms.detector.known import KnownStates
 from algorithms.detector.verification import learn
 from algorithms.mixed import intervals, measures
 from algorithms.states import normalise
-from benchmarks.common import row, scratch
+from benchmarks.common import row, run_parts, scratch
 from protocols.fits.mixed import fit_counts
 from tests.support.detectors import NONE, Faults, WrongBench, new_states
 
@@ -101,8 +100,5 @@ def readings():
             row(len(means), name, *map(share, np.transpose(covered)))
 
 
-PARTS = {part.__name__: part for part in (speed, benches, tables, readings)}
-
 if __name__ == "__main__":
-    for word in sys.argv[1:] or PARTS:
-        PARTS[word]()
+    run_parts(speed, benches, tables, readings)

@@ -5,7 +5,6 @@ computing.
 """
 
 import math
-import sys
 import time
 
 import numpy as np
@@ -13,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import sgqt
 from algorithms.draws import repeat_seed
-from benchmarks.common import dry_run, row
+from benchmarks.common import dry_run, row, run_parts
 from protocols.plans.sweep import batch, pool
 from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, config
@@ -131,6 +130,4 @@ def computing():
 
 if __name__ == "__main__":
     row("bench", "method", "exposures", "targets", "own", "fit", "bound covers", "poor fit")
-    for part in (table, ideal, projector, coverage, optics, misaligned, drift, computing):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(table, ideal, projector, coverage, optics, misaligned, drift, computing)

@@ -4,7 +4,6 @@
 """
 
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ import sgqt
 from algorithms.mixed import intervals
 from algorithms.states import from_pairs, random_states
 from benchmarks.commands import cost
-from benchmarks.common import dry_run, row, scratch
+from benchmarks.common import dry_run, row, run_parts, scratch
 from protocols.fits.mixed import fit_counts
 from protocols.plans.tomography import fitting
 from tests.support import densities
@@ -135,8 +134,5 @@ def command():
         row(d * d, len(a), f"{seconds:.1f} s, {memory:.0f} MB")
 
 
-PARTS = {part.__name__: part for part in (tables, coverage, concurrence, runs, command)}
-
 if __name__ == "__main__":
-    for word in sys.argv[1:] or PARTS:
-        PARTS[word]()
+    run_parts(tables, coverage, concurrence, runs, command)

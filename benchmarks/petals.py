@@ -4,13 +4,12 @@ Name parts to run only those: common or relatives. Nothing is calibrated, and ev
 probes. An error is the fit's true infidelity.
 """
 
-import sys
 import zlib
 
 import numpy as np
 
 from algorithms.draws import repeat_seed
-from benchmarks.common import dry_run, row
+from benchmarks.common import dry_run, row, run_parts
 from protocols.fits.pure import describe
 from protocols.plans.sweep import pool
 from protocols.plans.tomography import fitting
@@ -88,6 +87,4 @@ def relatives():
 
 if __name__ == "__main__":
     row("case", "runs", "mean error", "median bound", "covered", "poor", "warned")
-    for part in (common, relatives):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(common, relatives)

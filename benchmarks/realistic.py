@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import sgqt
 from algorithms.states import from_pairs
-from benchmarks.common import dry_run, row, scratch
+from benchmarks.common import dry_run, failed_steps, row, run_parts, scratch
 from instruments.simulated.optics import Optics
 from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource, load_config
@@ -101,7 +101,7 @@ def _faults(seed, encoding):
     return lab.found, {
         "bench minutes": result["elapsed_s"] / 60,
         "computing (s)": seconds,
-        "failed steps": sum(bool(step["failure"]) for step in result["steps"].values()),
+        "failed steps": failed_steps(result),
         "error of the 2π level (%)": 100 * abs(level / truth["grey_2pi"] - 1),
         "the same, in its standard errors": abs(level - truth["grey_2pi"]) / error,
     }
@@ -199,6 +199,4 @@ def computing():
 
 if __name__ == "__main__":
     row("case", "runs", "its estimate", "the fit", "median total bound", "covered", "warned")
-    for part in (faults, common, clean, unforeseen, computing):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(faults, common, clean, unforeseen, computing)

@@ -2,13 +2,12 @@
 
 import logging
 import os
-import sys
 
 import numpy as np
 
 import sgqt
 from algorithms.states import random_states
-from benchmarks.common import row, scratch
+from benchmarks.common import row, run_parts, scratch
 from protocols.plans.source.tasks import TASKS
 from protocols.storage.record import read
 from tests.support.helpers import PAPER, cli, sets
@@ -154,11 +153,7 @@ def kills(each=12):
         row(what, f"{each} kills", "nothing lost, results equal")
 
 
-SECTIONS = (spectrum, certify, realistic, tomography, soundness, coverage, kills)
-
 if __name__ == "__main__":
     logging.disable()
     os.fsync = os.fstat  # no time is measured here, so nothing need wait for the disk
-    for section in SECTIONS:
-        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            section()
+    run_parts(spectrum, certify, realistic, tomography, soundness, coverage, kills)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from algorithms.source.grid import Grid
+from algorithms.source.grid import Grid, scatter_freedom
 from algorithms.source.probes import Probes
 from algorithms.states import Complex, Real
 
@@ -61,8 +61,7 @@ def chsh(grid: Grid, net: bool = False) -> Chsh | None:
     poisson = slopes**2 * (grid.counts.sum(axis=0) + _PSEUDO_COUNTS) / seconds**2
     rounds = len(grid.counts)
     observed = slopes**2 * (grid.counts / grid.seconds).var(axis=0, ddof=1) / rounds
-    terms = np.maximum(observed, poisson)
-    freedom = (rounds - 1) * terms.sum() ** 2 / (terms**2).sum()
+    freedom = scatter_freedom(rounds, observed, poisson)
     half = max(ndtri(0.975) * poisson.sum() ** 0.5, stdtrit(freedom, 0.975) * observed.sum() ** 0.5)
     low, high = np.clip([middle - half, middle + half], -4, 4).tolist()
     return Chsh(value, (low, high), correlations)

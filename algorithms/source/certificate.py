@@ -20,7 +20,7 @@ filter: F is then that of the filtered pairs, whose Schmidt number is no more th
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from algorithms.source.grid import Grid
+from algorithms.source.grid import Grid, scatter_freedom
 from algorithms.states import Real
 
 _RISK = 0.025  # derived: half of 5 % for each of the two bases
@@ -95,8 +95,8 @@ def _dispersion(counts: Real, visibility: float) -> float:
         φ = max(Σ u s² / Σ u m · (t_ν / z)², 1).
 
     t_ν and z are Student's and the normal 97.5 % quantiles, which allows for how few rounds there
-    are. ν = (R − 1)(Σ q)² / Σ q², with q = u·max(s², m), is Satterthwaite's degrees of freedom
-    (Biometrics Bull. 2, 110). With exposures in a random order, drift and flutter both show in s².
+    are. ν is the `scatter_freedom` of the terms u·s² and u·m. With exposures in a random order,
+    drift and flutter both show in s².
 
     Args:
         counts: (R, d, d), all of the same exposure time.
@@ -107,7 +107,6 @@ def _dispersion(counts: Real, visibility: float) -> float:
     observed, poisson = weights * counts.var(axis=0, ddof=1), weights * counts.mean(axis=0)
     if not poisson.any():
         return 1.0
-    terms = np.maximum(observed, poisson)
-    freedom = (rounds - 1) * terms.sum() ** 2 / (terms**2).sum()
+    freedom = scatter_freedom(rounds, observed, poisson)
     student = stdtrit(freedom, _RISK) / ndtri(_RISK)
     return max(float(observed.sum() / poisson.sum() * student**2), 1.0)

@@ -51,3 +51,13 @@ class Grid:
         """V = Σ_i rate_ii / Σ_ij rate_ij, cut to [0, 1]; 0 if there is no rate."""
         rates = self.rates(net)
         return float(np.clip(rates.trace() / rates.sum(), 0, 1)) if rates.sum() > 0 else 0.0
+
+
+def scatter_freedom(rounds: int, observed: Real, poisson: Real) -> float:
+    """The degrees of freedom of a sum of variances that are each estimated from R rounds.
+
+    ν = (R − 1)(Σ q)² / Σ q² (Satterthwaite, Biometrics Bull. 2, 110). Each term q is the larger
+    of its `observed` and its `poisson` variance; both arrays have one entry for each term.
+    """
+    terms = np.maximum(observed, poisson)
+    return float((rounds - 1) * terms.sum() ** 2 / (terms**2).sum())

@@ -130,6 +130,21 @@ def typed(value: Any) -> Any:
     return value.guess() if isinstance(value, Unquoted) else value
 
 
+def set_dotted(data: JsonObject, dotted: str, value: object) -> None:
+    """Set a key such as `slm.psi.flip`, and make the sections that are missing or empty."""
+    *sections, last = dotted.split(".")
+    for key in sections:
+        data[key] = data.get(key) or {}
+        data = data[key]
+    data[last] = value
+
+
+def combined_flip(first: str, second: str) -> str:
+    """One flip after another: an axis that both mirror is not mirrored."""
+    return "".join(axis for axis in "xy" if (axis in first) != (axis in second)) or "none"
+
+
+FLIPS = ("none", "x", "y", "xy")
 AnyCase = BeforeValidator(_lower)
 Whole = Annotated[int, BeforeValidator(_whole)]
 _Index = Annotated[Whole, Field(ge=-256, le=256)]

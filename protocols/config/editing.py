@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from instruments.errors import BadInput
-from instruments.settings.sections import JsonObject, typed
+from instruments.settings.sections import JsonObject, set_dotted, typed
 from protocols.config.yaml_reader import Loader, parse
 
 
@@ -27,12 +27,7 @@ def with_values(text: str, values: Mapping[str, object], origin: str) -> str:
     old = typed(parse(text, origin).data) or {}
     new = copy.deepcopy(old)
     for dotted, value in values.items():
-        *sections, last = dotted.split(".")
-        section = new
-        for key in sections:
-            section[key] = section.get(key) or {}
-            section = section[key]
-        section[last] = value
+        set_dotted(new, dotted, value)
     for source in _forms(text):
         root = yaml.compose(source, Loader)
         if isinstance(root, yaml.MappingNode):

@@ -42,14 +42,12 @@ def start(
     psi: Complex | None,
     out: Path | None,
     observer: Observer,
-    unattended: bool = False,
-    slm_identity: str = "",
-    **header: Any,
+    **options: Any,
 ) -> Path:
-    """Carry the plan out in a new folder."""
-    with started(protocol, config, psi, out, observer, unattended, slm_identity, **header) as work:
-        plan(*work)
-    return work[1].folder
+    """Carry the plan out in a new folder. `options` are those of `started`."""
+    with started(protocol, config, psi, out, observer, **options) as (session, record):
+        plan(session, record)
+    return record.folder
 
 
 @contextmanager

@@ -21,12 +21,12 @@ def grid_of(counts, accidentals=0.0):
     return Grid(counts, np.ones(counts.shape), np.full(counts.shape, accidentals))
 
 
-def coverage(coherence, pairs, flutter, trials, seed=0):
+def coverage(coherence, pairs, flutter, trials):
     """The shares of intervals that hold the true S, and whose lower end passes 2.
 
     Each setting has `pairs` in each round, and each exposure's rate has the rms `flutter`.
     """
-    rng, truth, rates = np.random.default_rng(seed), 8**0.5 * coherence, rates_of(coherence)
+    rng, truth, rates = np.random.default_rng(0), 8**0.5 * coherence, rates_of(coherence)
     means = pairs * rates * rng.normal(1, flutter, (trials, 3, 4, 8))
     results = [bell.chsh(grid_of(counts)) for counts in rng.poisson(means)]
     low, high = np.array([result.interval if result else (-4, 4) for result in results]).T

@@ -45,9 +45,9 @@ NONE = Faults(*[0.0] * 11)
 
 
 class WrongBench:
-    def __init__(self, seed, dimension=6, faults=Faults(), probes=None):
+    def __init__(self, seed, dimension=6, faults=Faults()):
         self.rng = rng = np.random.default_rng(seed)
-        self.faults, self.probes = faults, even_probes(dimension) if probes is None else probes
+        self.faults, self.probes = faults, even_probes(dimension)
         count, self.dimension = self.probes.shape
         root, normal = np.sqrt(self.dimension), rng.standard_normal((2, self.dimension))
         shared = expm(np.diag(faults.loss * normal[0] + 1j * faults.phases * normal[1]))

@@ -23,8 +23,8 @@ EndSection
 
 
 @contextmanager
-def xvfb(folder, size="1920x1080"):
-    with _serving("Xvfb", "-screen", "0", f"{size}x24", "-fbdir", folder) as display:
+def xvfb(folder):
+    with _serving("Xvfb", "-screen", "0", "1920x1080x24", "-fbdir", folder) as display:
         yield SimpleNamespace(display=display, grab=lambda: _grab(Path(folder, "Xvfb_screen0")))
 
 

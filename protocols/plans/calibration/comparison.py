@@ -8,7 +8,7 @@ from pathlib import Path
 from algorithms.lock.quantities import NAMES, describe_move, ordered
 from instruments.errors import BadInput
 from instruments.settings.lock import LastLock, pointed
-from instruments.settings.sections import typed
+from instruments.settings.sections import FLIPS, combined_flip, typed
 from protocols.config import calibration_file, layers
 from protocols.config.calibration_file import is_file
 from protocols.config.load import validate
@@ -18,7 +18,6 @@ from protocols.results import Result
 from protocols.storage import record
 
 _LARGEST_PANEL_PX = 8192  # a file does not say how large its panel is
-_FLIPS = ("none", "x", "y", "xy")  # two flips combine as the exclusive or of their places here
 
 
 class CalibrationState(Result):
@@ -150,8 +149,8 @@ def _from_file(path: Path) -> _Calibration:
         if isinstance(step, dict)
     }
     # Which way the σ hologram follows a beam depends on the ψ half's flip, which only a config has.
-    if (mirror := steps.get("crosstalk", {}).get("mirror")) in _FLIPS:
-        flip = _FLIPS[_FLIPS.index(mirror) ^ _FLIPS.index(config.slm.sigma.flip)]
+    if (mirror := steps.get("crosstalk", {}).get("mirror")) in FLIPS:
+        flip = combined_flip(mirror, config.slm.sigma.flip)
         config = config.changed({"slm.psi.flip": flip})
     failed = calibration_file.standing_failure(document)
     return _calibration(

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from instruments.errors import BadInput
-from instruments.settings.sections import typed
+from instruments.settings.sections import set_dotted, typed
 from protocols.config import calibration_file
 from protocols.storage import outputs
 from protocols.storage.files import write_file
@@ -70,16 +70,12 @@ def save(record: Record, result: Line, is_new: bool) -> None:
     if not is_new and isinstance(held, dict) and str(held.get("time")) >= result["time"]:
         return  # resuming an old scan must not undo a newer one
     for dotted, value in result["settings"].items():
-        *sections, last = dotted.split(".")
         # A model and a lock age, so each keeps its own date.
-        if sections == ["models"] or (dotted == "lock.last" and not value["time"]):
+        is_model = dotted.rpartition(".")[0] == "models"
+        if is_model or (dotted == "lock.last" and not value["time"]):
             bench_s = round(record.config.simulation.start_s + result["elapsed_s"], 3) * simulated
             value = value | {"time": result["time"], "bench_s": bench_s}
-        section = data
-        for key in sections:
-            section[key] = section.get(key) or {}
-            section = section[key]
-        section[last] = value
+        set_dotted(data, dotted, value)
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
     about["versions"] = dict(identity())
     if result.get("failure"):

@@ -23,7 +23,9 @@ def run(
 ) -> Path:
     psi, first = experiment.target(config), experiment.start(config, config.known_seed)
     states = {"target": to_pairs(psi), "start": to_pairs(first)}
-    return launch.start(plan, "run", config, psi, out, observer, unattended, slm, **states)
+    return launch.start(
+        plan, "run", config, psi, out, observer, unattended=unattended, slm_identity=slm, **states
+    )
 
 
 def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> None:

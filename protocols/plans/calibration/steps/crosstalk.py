@@ -9,16 +9,16 @@ from algorithms.bases.oam import Oam
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from instruments.holograms.patterns import Pattern
+from instruments.settings.sections import FLIPS, combined_flip
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay and the centres first, and check that the image is not rotated."
-_FLIPS = ("none", "x", "y", "xy")  # so that combining two is the XOR of their indices
 _MOST_MODES = 9
 
 
 def cost(scanner: Scanner) -> tuple[int, float]:
-    exposures = len(_FLIPS) + min(len(scanner.modes), _MOST_MODES) ** 2
+    exposures = len(FLIPS) + min(len(scanner.modes), _MOST_MODES) ** 2
     return exposures, exposures * scanner.seconds
 
 
@@ -46,7 +46,7 @@ def _vortices(scanner: Scanner, psi: int, sigma: int, flip: str) -> tuple[Patter
 
 def run(scanner: Scanner) -> Finding:
     mirror = _mirror(scanner)
-    flip = _FLIPS[_FLIPS.index(mirror) ^ _FLIPS.index(scanner.slm.psi.flip)]
+    flip = combined_flip(mirror, scanner.slm.psi.flip)
     slm = scanner.with_halves(sigma={"flip": flip})
     modes = sorted(sorted(scanner.modes, key=abs)[:_MOST_MODES])
     readings = []
@@ -71,7 +71,7 @@ def run(scanner: Scanner) -> Finding:
 
 def _mirror(scanner: Scanner) -> str:
     points = []
-    for flip in _FLIPS:
+    for flip in FLIPS:
         conjugate = partial(lopsided_vortex, flip=flip, sign=-1)
         shot = scanner.shot({"flip": flip}, scanner.seconds, lopsided_vortex, conjugate)
         reading = scanner.measure([shot])
