@@ -78,11 +78,15 @@ def compare(name, radius):
         gaps.append(np.abs((window.astype(int) - theirs(state) + 107) % 215 - 107)[inside])
     a, b = cycle(states), cycle(states)
     ours, peer = medians(
-        15, lambda: half.draw(frame, next(a)), lambda: theirs(next(b)), clock=time.process_time
+        25, lambda: half.draw(frame, next(a)), lambda: theirs(next(b)), clock=time.process_time
     )
+    # After the peer's turn our code has left the cache, as it has after an exposure on the bench.
+    (again,) = medians(15, lambda: half.draw(frame, next(a)), clock=time.process_time)
+    (peer_again,) = medians(5, lambda: theirs(next(b)), clock=time.process_time)
+    ratios = f"{peer / ours:.0f} × faster in turns", f"{peer_again / again:.0f} × back to back"
     times = f"{ours * 1e3:.2f} ms", f"{peer * 1e3:.1f} ms"
     alike = f"{np.mean(np.array(gaps) <= 1):.1%} within a grey"
-    row(f"{name}, radius {radius} px", *times, f"{peer / ours:.0f} × faster", alike)
+    row(f"{name}, radius {radius} px", *times, *ratios, alike)
 
 
 if __name__ == "__main__":

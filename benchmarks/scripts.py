@@ -64,7 +64,7 @@ def overhead():
         }
         gaps = {name: [] for name in works}
         with scratch() as folder:
-            for _, (name, work) in product(range(3), works.items()):
+            for _, (name, work) in product(range(8), works.items()):
                 times = []
                 device = FreeBench(lambda _, times=times: times.append(time.process_time()))
                 registry.connect = lambda *_, device=device: device

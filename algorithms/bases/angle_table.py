@@ -5,6 +5,7 @@ from math import factorial
 
 import numpy as np
 
+from algorithms.bases.spread import Spread, by_index
 from algorithms.ring import harmonics
 from algorithms.states import Complex, Indices, Real
 
@@ -26,8 +27,8 @@ class AngleTable:
         self._ends = self._sizes.cumsum()
         self._moved: tuple[Indices, Indices] | None = None
 
-    def field(self, state: Complex) -> tuple[Complex, Indices]:
-        """Values of u, and for each pixel the index of its value, valid until the next call.
+    def field(self, state: Complex) -> tuple[Complex, Spread]:
+        """Values of u, and the way from those to the pixels, valid until the next call.
 
         Near a zero of u the phase turns by more than a grey level from one ring point to the
         next. Pixels there get values of their own, after the ring's, from u's Taylor series.
@@ -39,7 +40,7 @@ class AngleTable:
         slope, ring = series[2:] @ self._ring
         (bins,) = (np.abs(slope) > self._steep * np.abs(ring)).nonzero()
         if not len(bins):
-            return ring, self._index
+            return ring, by_index(self._index)
         sizes = self._sizes[bins]
         count = np.arange(sizes.sum())
         ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + count
@@ -49,4 +50,4 @@ class AngleTable:
         offsets = self._offsets[ranks]
         for term in terms:
             own = own * offsets + term
-        return np.concatenate([ring, own]), self._index
+        return np.concatenate([ring, own]), by_index(self._index)

@@ -12,12 +12,12 @@ from typing import ClassVar, Final, Self
 import numpy as np
 
 from algorithms.aperture import Envelope, Samples
+from algorithms.bases.spread import Spread
 from algorithms.states import Complex, Indices, Real
 
 Mode = int | tuple[int, int]
-# From a state, (d,), to values of its u, and for each pixel the index of its value. Pixels may
-# share a value, so that an encoding has less to compute.
-PixelField = Callable[[Complex], tuple[Complex, Indices]]
+# From a state, (d,), to values of its u, and the way from those to the pixels.
+PixelField = Callable[[Complex], tuple[Complex, Spread]]
 
 USUAL_BEAM = Envelope(100, 100, 150)  # what the default aperture suits
 USUAL_WAIST_PX = 55.0  # of modes in that beam; chosen, and tried by benchmarks/bases.py

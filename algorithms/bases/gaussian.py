@@ -14,7 +14,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from algorithms.aperture import Envelope, Samples
 from algorithms.bases.base import Basis, PixelField
-from algorithms.states import Complex, Indices, Real
+from algorithms.bases.spread import Spread, one_each
+from algorithms.states import Complex, Real
 
 MAX_ORDER = 40  # a mode of this order has lobes of 20 px only on an aperture 800 px wide
 # Both are chosen; tests/algorithms/test_bases.py compares the sums and the peaks with the pixels'.
@@ -133,14 +134,14 @@ class GaussianBasis(Basis):
         The true peak lies between the samples, and is up to 2 % higher. Shaving its tip changes a
         projection by under 1e-3, whereas the wrong scale would change every rate by twice the 2 %.
         """
-        fields, index = self.fields(x, y).astype(np.complex64), np.arange(len(x))
+        fields = self.fields(x, y).astype(np.complex64)
 
-        def field(state: Complex) -> tuple[Complex, Indices]:
+        def field(state: Complex) -> tuple[Complex, Spread]:
             values = state.astype(np.complex64) @ fields
             sizes, peak = np.abs(values), np.abs(self._samples.field(state)).max()
             (tip,) = (sizes > np.float32(peak)).nonzero()
             values[tip] *= peak / sizes[tip]
-            return cast(Complex, values), index  # in single precision, which is ample for a grey
+            return cast(Complex, values), one_each  # single precision is ample for a grey
 
         return field
 

@@ -11,6 +11,7 @@ from scipy.special import erf
 
 from algorithms.aperture import Envelope, Samples
 from algorithms.bases.base import Basis, PixelField
+from algorithms.bases.spread import by_runs
 from algorithms.states import Complex, Indices, Real
 
 GAP_PX = 3.0  # between cells, where no grating is shown; chosen to exceed a panel's crosstalk
@@ -31,11 +32,15 @@ class Pixel(Basis):
             raise ValueError("pixels are the indices 0 to d − 1; write them as in [0, 1, 2]")
 
     def why_not(self, period_px: float) -> str | None:
-        """The disc is the narrowest cell, and must hold a period of the grating to diffract."""
-        if (width := 2 * self._layout[1][0][1]) >= period_px:
+        """The disc and every ring must hold a period of the grating to diffract."""
+        rings = zip(self.rings, self._layout[1], strict=True)
+        width = min(
+            2 * outer if sectors == 1 else outer - inner for sectors, (inner, outer) in rings
+        )
+        if width >= period_px:
             return None
         return (
-            f"the middle one of {self.dimension} pixels is {width:.1f} px wide, and the grating's "
+            f"the narrowest of {self.dimension} pixels is {width:.1f} px wide, and the grating's "
             f"period is {period_px:g} px; use fewer pixels, a finer grating or a wider beam"
         )
 
@@ -80,8 +85,8 @@ class Pixel(Basis):
         return self._values(state)[self.cells(x, y)]
 
     def on_pixels(self, x: Real, y: Real) -> PixelField:
-        cells = self.cells(x, y)
-        return lambda state: (self._values(state), cells)
+        spread = by_runs(self.cells(x, y))
+        return lambda state: (self._values(state), spread)
 
     def samples(self, envelope: Envelope | None = None, finer: int = 1) -> Samples:
         """One point for each cell, which is exact."""

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from algorithms.bases.base import Basis, PixelField
+from algorithms.bases.spread import Spread, one_each
 from algorithms.encodings.base import Encoding
-from algorithms.states import Complex, Indices, Real
+from algorithms.states import Complex, Real
 from algorithms.zernike import TERMS
 from instruments.holograms.panel import TURN, Panel, Turns, angle, to_turns
 from instruments.holograms.patterns import Bands, Pattern, Stripes
@@ -18,7 +19,7 @@ from instruments.settings.slm import HalfSettings
 
 _BANDS_PER_RADIUS = 4  # chosen: both gratings then see much the same light
 _GAP_PX = 2.5  # on each side of a band; chosen to exceed a usual crosstalk of about a pixel
-_BLOCK = 1 << 15  # pixels drawn at a time, so that the work stays in the processor's cache
+_BLOCK = 1 << 17  # pixels drawn at a time, so that the work stays in the processor's cache
 
 
 class Half:
@@ -110,17 +111,17 @@ class Half:
 
     def _user_field(self, field: Complex, conjugate: bool) -> Frame | int:
         """Where the field is 0 it has no phase, and under any encoding the panel is blank."""
-        if not (lit := field != 0).any():
+        if not (lit := field.view(np.uint64) != 0).any():  # both parts at once; neither is −0
             return 0
-        return self._hologram(field, np.arange(len(field)), conjugate) * lit
+        return self._hologram(field, one_each, conjugate) * lit
 
-    def _hologram(self, field: Complex, index: Indices, conjugate: bool) -> Frame:
-        blaze = self._blaze(field, -angle(field) if conjugate else angle(field))
-        blocks = (slice(first, first + _BLOCK) for first in range(0, len(index), _BLOCK))
-        return np.concatenate([self._panel.greys(blaze(index[b], self._base[b])) for b in blocks])
+    def _hologram(self, field: Complex, spread: Spread, conjugate: bool) -> Frame:
+        blaze = self._blaze(field, -angle(field) if conjugate else angle(field), spread)
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(self._base), _BLOCK))
+        return np.concatenate([self._panel.greys(blaze(block)) for block in blocks])
 
-    def _blaze(self, field: Complex, phase: Real) -> Callable[[Indices, Turns], Turns]:
-        """A function from pixels' places in `field`, and their fixed phases G, to their phases Φ.
+    def _blaze(self, field: Complex, phase: Real, spread: Spread) -> Callable[[slice], Turns]:
+        """A function from a block of pixels, whose fixed phases are G, to their phases Φ.
 
         With θ = `phase` and the encoding's depth M in [0, 1] (Bolduc et al., Opt. Lett. 38, 3546):
 
@@ -131,25 +132,27 @@ class Half:
         P is the number of phases that the grating's pixels take, and s = 2π/P.
 
         Args:
-            field: u, (k,), at the points that the pixels look up.
+            field: u, (k,), which `spread` takes to the pixels.
             phase: θ = ± arg u, (k,), in radians.
         """
+        base = self._base
         if (depth := self._encoding.depth(field)) is None:
-            turns = to_turns(phase)
-            return lambda at, base: turns.take(at, mode="wrap") + base  # it checks no bounds
+            turns = spread(to_turns(phase))
+            return lambda at: turns[at] + base[at]
         # M sets the first order's amplitude, and shifts its phase by πM, which is taken off first.
         if self._repeat_px is None:
-            turns, scale = to_turns(phase - np.pi * depth), depth.astype(np.float32)
-            return lambda at, base: ((turns.take(at) + base) * scale.take(at)).astype(np.uint16)
+            turns = spread(to_turns(phase - np.pi * depth))
+            scale = spread(depth.astype(np.float32, copy=False))
+            return lambda at: ((turns[at] + base[at]) * scale[at]).astype(np.uint16)
         # The blaze's edge can only move by whole pixels. The rest of the phase is therefore added
         # at full depth, or it would be scaled by M, and be wrong by up to (1 − M)·π/P.
-        turns = to_turns(phase - np.pi * depth * (1 - 1 / self._repeat_px))
+        turns = spread(to_turns(phase - np.pi * depth * (1 - 1 / self._repeat_px)))
         step = np.float32(TURN / self._repeat_px)
-        drop = (step * (1 - depth)).astype(np.float32)
+        drop = spread((step * (1 - depth)).astype(np.float32, copy=False))
 
-        def lowered(at: Indices, base: Turns) -> Turns:
-            full = turns.take(at) + base
-            return (full - np.floor(full / step) * drop.take(at)).clip(0).astype(np.uint16)
+        def lowered(at: slice) -> Turns:
+            full = (turns[at] + base[at]).astype(np.float32)
+            return np.asarray((full - np.floor(full / step) * drop[at]).clip(0), np.uint16)
 
         return lowered
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,12 +51,18 @@ class UserField:
                 f"{self._argument}: the function gave the shape {values.shape}, but x and y have "
                 f"the shape {x.shape}; return one value for each of those pixels, or one for all."
             )
-        parts = np.broadcast_to(values, x.shape).astype(complex).view(float)
+        is_complex = values.dtype.kind == "c"
+        whole = np.broadcast_to(values, x.shape)
+        parts = np.ascontiguousarray(whole, complex if is_complex else float).view(float)
         if not np.isfinite(largest := max(parts.max(), -parts.min())):
-            at = np.flatnonzero(~np.isfinite(parts))[0] // 2
+            at = np.flatnonzero(~np.isfinite(parts))[0] // (1 + is_complex)
             raise BadInput(
                 f"{self._argument}: the field is not finite at x = {x[at]:zg}, y = {y[at]:zg}; "
                 "give it a value there, as with np.where or np.nan_to_num."
             )
         # Single precision keeps another machine's last digits out of the digest; −0 + 0 is 0.
-        return ((parts / (largest or 1)).astype(np.float32) + 0).view(np.complex64)
+        single = np.divide(parts, largest or 1, out=np.empty(len(parts), np.float32))
+        single += 0
+        return cast(
+            Complex, single.view(np.complex64) if is_complex else single.astype(np.complex64)
+        )

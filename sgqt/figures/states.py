@@ -33,8 +33,8 @@ def draw_phases(
     on_pixels = overlap.basis.on_pixels(x.ravel(), y.ravel())
     for axes, state in zip(panels, states, strict=True):
         turn = np.exp(1j * np.angle(np.vdot(overlap.vector(state), overlap.vector(like))))
-        values, index = on_pixels(turn * state)
-        field = overlap.optics.imprint(values)[index].reshape(x.shape)
+        values, spread = on_pixels(turn * state)
+        field = spread(overlap.optics.imprint(values)).reshape(x.shape)
         colours = _PHASES(np.angle(field) / (2 * np.pi) + 0.5)[..., :3]
         axes.imshow(colours * (np.abs(field) * np.sqrt(beam.intensity(x, y)))[..., None].clip(0, 1))
         axes.set(xticks=[], yticks=[])

@@ -28,10 +28,10 @@ def test_a_basis_gives_the_same_field_on_pixels_and_in_its_sums(name):
     envelope = Envelope(60, 60, 95) if name == "pixel" else Envelope(70, 45, 95)
     basis = BASES[name](MODES[name], 25, envelope)
     a, b = random_states(np.random.default_rng(0), 2, basis.dimension)
-    values, index = basis.on_pixels(X, Y)(a)
+    values, spread = basis.on_pixels(X, Y)(a)
     field = basis.field(a, X, Y)
-    assert np.abs(np.angle(values[index] * field.conj())[field != 0]).max() < 2 * np.pi / 256
-    assert np.abs(values[index] - field).max() < 0.02 * np.abs(field).max()
+    assert np.abs(np.angle(spread(values) * field.conj())[field != 0]).max() < 2 * np.pi / 256
+    assert np.abs(spread(values) - field).max() < 0.02 * np.abs(field).max()
     products = basis.field(a, X, Y).conj() * basis.field(b, X, Y)
     samples = basis.samples(envelope)
     summed = np.vdot(*samples.field(np.array([a, b])) * samples.root_weights)
@@ -39,6 +39,20 @@ def test_a_basis_gives_the_same_field_on_pixels_and_in_its_sums(name):
     assert summed == pytest.approx(
         np.average(products, weights=envelope.intensity(X, Y)), abs=tolerance
     )
+
+
+@pytest.mark.parametrize("dimension", [2, 7, 19, 61])
+def test_pixels_are_refused_when_a_cell_is_narrower_than_the_gratings_period(dimension):
+    basis, step = BASES["pixel"](range(dimension)), 0.01
+    along = np.arange(-160, 160, step)
+    cells = basis.cells(along * np.cos(1.4), along * np.sin(1.4))  # a diameter that is in no gap
+    narrowest = step * min(n for n in np.bincount(cells)[:dimension] if n)
+    assert basis.why_not(0.97 * narrowest) is None
+    assert f"narrowest of {dimension} pixels" in basis.why_not(1.03 * narrowest)
+
+
+def test_pixels_that_the_beam_has_no_room_for_are_refused():
+    assert "use fewer pixels" in BASES["pixel"](range(61), beam=Envelope(8, 8, 12)).why_not(2)
 
 
 @pytest.mark.parametrize("name", BY_HAND)

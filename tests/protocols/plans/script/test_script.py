@@ -85,6 +85,7 @@ def test_it_says_once_that_phase_holograms_drop_a_fields_modulus():
     ("sigma", "seconds", "message"),
     [
         (lambda x, y: 1 / np.hypot(x, y), 1, "not finite at x = 0, y = 0"),
+        (lambda x, y: 1 / (x + 1j * y - 3), 1, "not finite at x = 3, y = 0"),
         (lambda x, y: np.where(x > 5, np.nan, 1), 1, "not finite"),
         (lambda x, y: np.ones((8, 8)), 1, r"the shape \(8, 8\)"),
         (lambda x, y: None, 1, "not numbers"),
