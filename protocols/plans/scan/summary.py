@@ -1,12 +1,15 @@
 """The result of a scan, from its journal alone."""
 
 import math
+from itertools import product
 
 import numpy as np
 
 from algorithms.scans.peak import find_peak
 from algorithms.states import Real
+from protocols.config.schema import Config
 from protocols.fits import locked
+from protocols.plans.scan import keys
 from protocols.results import Result
 from protocols.storage import pauses
 from protocols.storage.journal import Line
@@ -63,6 +66,8 @@ def summarise(record: Record) -> ScanSummary:
     counts, seconds = table.reshape(2, *map(len, axes.values()))
     rates = counts / seconds
     peak, advice = (None, []) if np.isnan(rates).any() else _peak(axes, counts, seconds)
+    if ROW not in axes and record.config.state.optics.has_hologram:
+        advice += _hologram_doubts(record.config, axes, peak is not None)
     return ScanSummary(
         axes=axes,
         rates_hz=np.where(np.isnan(rates), np.array(None), rates).tolist(),
@@ -95,6 +100,23 @@ def _peak(
     places = zip(axes.items(), top.centre, strict=True)
     peak.centre = {key: float(np.interp(i, range(len(v)), v)) for (key, v), i in places}
     return peak, []
+
+
+def _hologram_doubts(config: Config, axes: dict[str, list[float]], has_peak: bool) -> list[str]:
+    doubts = []
+    if has_peak and not config.state.optics.lossless and any(map(keys.shapes_holograms, axes)):
+        doubts.append(
+            f"The peak need not be the best alignment, because `{config.state.encoding}` holograms "
+            "can pass more light when they are off the beam. To align, scan an `oam` state under "
+            "`phase`, or run `sgqt calibrate`."
+        )
+    # Each limit of a basis is a bound on one side, so the grid's corners are the first to pass it.
+    for corner in product(*((values[0], values[-1]) for values in axes.values())):
+        here = keys.at(config, point := dict(zip(axes, corner, strict=True)))
+        if reason := here.basis.why_not(here.slm.period_px):
+            place = " and ".join(f"{key} = {value:g}" for key, value in point.items())
+            return [*doubts, f"At {place} the holograms do not show the modes: {reason}."]
+    return doubts
 
 
 def listed(entry: Entry) -> Progress:

@@ -5,10 +5,11 @@ import pytest
 
 import sgqt
 from sgqt.figures import style
-from tests.support.helpers import PAPER, cli, cut, lines, sets
+from tests.support.helpers import PAPER, ROOT, cli, cut, lines, sets
 
 X, Y = "slm.sigma.centre_px.x", "slm.sigma.centre_px[1]"
 VORTEX = "state.target=[0, 0, 0, 1, 0]"
+HERMITE = ROOT / "configs" / "hermite.yaml"
 
 
 @pytest.fixture
@@ -71,6 +72,19 @@ def test_a_flat_scan_and_a_slope_say_so(undrawn):
     assert [line["integration_s"] for line in lines("scan")] == [1, 1.5, 2]
     slope = cli("scan", PAPER, "--dry-run", "--vary", f"{X}=1360:1420:3").json
     assert slope["peak"]["centre"] is None and "edge" in slope["warnings"][0]
+
+
+def test_an_amplitude_holograms_peak_is_not_passed_off_as_the_beams_centre(undrawn):
+    lopsided = ["state.modes=[[0, 0], [1, 0]]", "state.target=[1, 1]", "seed=1"]
+    result = scan("--vary", f"{X}=1340:1540:11", settings=lopsided, config=HERMITE).json
+    assert abs(result["peak"]["centre"][X] - 1440) > 5
+    (warning,) = result["warnings"]
+    assert "need not be the best alignment" in warning
+
+
+def test_a_scan_says_where_it_leaves_what_the_modes_allow(undrawn):
+    result = scan("--vary", "state.waist_px=40:100:3", settings=["seed=1"], config=HERMITE).json
+    assert any("At state.waist_px = 100" in w and "cannot support" in w for w in result["warnings"])
 
 
 def test_a_blocked_beam_pauses_and_leaves_no_dip(undrawn):
