@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from algorithms.bases import BASES
 from algorithms.lock.quantities import NAMES, describe_move, ordered
 from instruments.errors import BadInput
 from instruments.settings.lock import LastLock, pointed
@@ -241,7 +242,7 @@ def _calibration(
         },
         position=last and dict(zip(NAMES, ordered(last.position).tolist(), strict=True)),
         models={
-            name: f"for ℓ = {', '.join(map(str, model.modes))}, learnt "
+            name: f"for {BASES[model.basis].heading} = {', '.join(map(str, model.modes))}, learnt "
             + ("on a locked bench" if model.lock else "without a lock")
             for name, model in config.models.items()
         },

@@ -22,6 +22,7 @@ def test_a_model_undoes_a_turn_and_serves_only_its_own_basis(monkeypatch):
     for step in ("crosstalk", "model"):
         cli("calibrate", step, HERMITE, "-o", "cal.yaml", "--dry-run", *sets(*BENCH, FEW))
     assert list(yaml.safe_load(Path("cal.yaml").read_text("utf-8"))["models"]) == ["hermite"]
+    assert "HG(m,n) = (0, 0), (1, 0), (0, 1)" in cli("show", "cal.yaml").json["models"]["hermite"]
 
     photon = (
         "state.target=unknown",

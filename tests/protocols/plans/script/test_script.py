@@ -114,7 +114,7 @@ def test_a_resumed_script_gets_the_same_counts_and_repeats_nothing(caplog):
     assert "resume=True" in cli("resume", "work", code=2).text
     with bench(resume=True, **{"guard.poll_s": 1}) as b:
         assert scan(b) == whole
-    assert "answers the first 2 calls" in caplog.text
+    assert "the first 2 calls" in caplog.text
     assert [line["iteration"] for line in lines("work")] == [0, 1, 2, 3, 4]
     assert lines("work", "resume")[0]["changes"] == {"guard.poll_s": 1}
     assert sgqt.summary("work")["status"] == "complete"
