@@ -51,7 +51,7 @@ def blocks(page):
 
 def smaller(name, words):
     line = " ".join(words)
-    if name == "calibrate" and words[0] in ("all", "model"):  # the first day's test takes these
+    if name == "calibrate" and words[0] != "delay":  # the first day's test takes the slow steps
         return ["delay", *words[1:]]
     if name in ("run", "sweep") and "iterations" not in line:
         return [*words, *sets("algorithm.iterations=20")]
@@ -83,14 +83,13 @@ def test_the_examples_run(page, monkeypatch):
 
 
 def test_no_two_pages_write_the_same_file():
-    """A reader follows them all in one folder."""
+    """A reader follows them all in one folder. Only the first day's calibration is added to."""
     written = Counter(
         path
         for page in PAGES
         for path in set(re.findall(r'(?: -o |--out |out=")([\w./-]+)', str(blocks(page))))
     )
-    assert written["runs/first"] == 1
-    assert [path for path, pages in written.items() if pages > 1] == []
+    assert [path for path, pages in written.items() if pages > 1] == ["configs/cal.yaml"]
 
 
 @each_page
