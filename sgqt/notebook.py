@@ -28,15 +28,18 @@ class Folder(_SystemPath):
             return None
         from sgqt.figures.style import render
         from sgqt.phrases import headed
+        from sgqt.report.templates import TEMPLATES
         from sgqt.views import view_of
 
         view = view_of(record.read(Path(self)))
         view.catch_up()
-        title = headed(f"{view.result.name}: {view.status()}", view.result.provenance)
-        headings, rows = view.table()
-        parts = [f"<h4>{escape(title)}</h4>"]
-        parts += [f"<p><b>{escape(warning)}</b></p>" for warning in view.warnings()]
-        parts += [_table([], view.facts()), _table(headings, rows)]
+        statement = view.statement()
+        macros: Any = TEMPLATES.get_template("parts.html").module
+        parts = [
+            f"<h4>{escape(headed(statement.title, statement.provenance))}</h4>",
+            macros.lead(statement),
+            f"<details><summary>Details</summary>{macros.details(statement)}</details>",
+        ]
         for panel in view.panels():
             png = base64.b64encode(render(panel.figure, dpi=_FIGURE_DPI)).decode("ascii")
             about = escape(f"{panel.title}. {panel.caption}")
@@ -46,15 +49,6 @@ class Folder(_SystemPath):
                 f'<figcaption style="max-width:36em">{about}</figcaption></figure>'
             )
         return "\n".join(parts)
-
-
-def _table(headings: list[str], rows: list[Any]) -> str:
-    def row(tag: str, cells: list[str]) -> str:
-        html = (f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
-        return f"<tr>{''.join(html)}</tr>"
-
-    lines = [row("th", headings)] * bool(headings) + [row("td", cells) for cells in rows]
-    return f"<table>{''.join(lines)}</table>"
 
 
 def is_running() -> bool:

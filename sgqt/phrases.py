@@ -1,11 +1,13 @@
 """Numbers and marks as people read them."""
 
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
+from algorithms.encodings import ENCODINGS
 from protocols.results import Provenance
 
 Facts = list[tuple[str, str]]  # labels and values
@@ -35,6 +37,10 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
+def bench_time(elapsed_s: float, planned_s: float) -> tuple[str, str]:
+    return "bench time", f"{duration(elapsed_s)}, of {duration(planned_s)} planned"
+
+
 def marks(provenance: Provenance | None) -> str:
     """What sets the data apart from a measurement, if anything does."""
     return ", ".join(mark for mark, applies in provenance or () if applies)
@@ -56,3 +62,46 @@ def chi2(reduced: float | None) -> str:
 
 def with_failures(status: str, failed: Collection[str]) -> str:
     return f"{status}, but with no value for {', '.join(failed)}" if failed else status
+
+
+def with_interval(value: float, low: float, high: float) -> str:
+    """Rounded outwards, to two digits of the width."""
+    digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 3), 6)
+    scale = 10**digits
+    low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
+    return f"{value:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+
+
+def errors_included(systematic: bool) -> str:
+    return "including systematic errors" if systematic else "statistical errors only"
+
+
+def fidelity_name(encoding: str) -> str:
+    """The usual |⟨σ|ψ⟩|² needs no other name."""
+    optics = ENCODINGS[encoding]
+    return "fidelity" if optics.linear else optics.fidelity_name
+
+
+def infidelity_name(encoding: str) -> str:
+    return fidelity_name(encoding).replace("fidelity", "infidelity")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def listed(items: Iterable[str]) -> str:
+    """As "a, b and c"."""
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def command_line(words: Iterable[str], settings: Iterable[str] = (), dry_run: bool = False) -> str:
+    """A command to copy, in the quotes that both Windows and POSIX shells take."""
+    sets = [word for setting in settings for word in ("--set", setting.replace('"', "'"))]
+    every = ["sgqt", *words, *sets, *["--dry-run"] * dry_run]
+    return " ".join(word if re.fullmatch(r"[\w./=-]+", word) else f'"{word}"' for word in every)

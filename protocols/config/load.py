@@ -45,7 +45,7 @@ class ConfigSource:
     ) -> None:
         self._tomography = tomography
         self.path, self._dry_run, self._measures_settle = path, dry_run, measures_settle
-        self.files = layers.read_chain(path)
+        self.files, self.settings = layers.read_chain(path), settings
         self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
         self.set_keys = [dotted for dotted, _, _ in self._settings]
         self._seed = secrets.randbelow(2**31)

@@ -83,6 +83,7 @@ def void_if_many_misfit(fits: list[StateFit], misfits: int) -> None:
     for fit in fits:
         if fit.total_infidelity_95 is not None:
             fit.total_infidelity_95, fit.total_note = None, reason
+            fit.doubt = "the error bound is void, as the learnt probes misfit many groups"
             fit.warnings.insert(0, f"The total bound is void. {reason}")
 
 

@@ -92,8 +92,8 @@ def extend(result: StateFit, pure: Fit, fitted: MixedFit | NoMatrix, psi: Comple
             cause = "stray light, and a bench that is not as `sgqt calibrate all` last learnt it"
         result.warnings.insert(
             0,
-            "The counts rule out a pure state: quote the figures of ρ, not the pure fit's. Their "
-            f"intervals are statistical: {cause}, make a pure state look mixed too.",
+            "Before you report a mixed state, rule out two things that make a pure state look "
+            f"mixed: {cause}. The intervals allow for neither.",
         )
 
 
@@ -115,6 +115,7 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
             concurrence=measures.concurrence(density) if two_qubits else None,
             concurrence_95=intervals.concurrence_95(fitted) if two_qubits else None,
             scatter_checked=fitted.scatter_checked,
+            poor=fitted.poor,
         )
     return Mixture(mixed=matrix, is_mixed=fitted.is_mixed)
 

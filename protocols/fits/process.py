@@ -69,6 +69,8 @@ class Process(Result):
     """Pearson's χ² per degree of freedom at that rank, against shot noise alone."""
     scatter_checked: NotInJson[bool] = True
     """False if no exposure was spare, so that the intervals take the noise model on trust."""
+    poor: NotInJson[bool] = False
+    """True if the counts scatter clearly more than any process allows."""
 
     @property
     def operator_array(self) -> Complex:
@@ -130,6 +132,7 @@ def describe(
             transmission_range=(transmissions[0], transmissions[-1]),
             chi2_reduced=fitted.chi2_reduced,
             scatter_checked=fitted.scatter_checked,
+            poor=fitted.poor,
         )
         if target:
             ket = choi.vector(target.operator)

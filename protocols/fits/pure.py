@@ -25,11 +25,19 @@ def fit_exposures(
         return algorithms.fitting.pure.fit(model, data, hints)
 
 
-def describe(fit: Fit, psi: Complex | None = None) -> StateFit:
-    """The fidelity is with `psi`. The total bound and the density matrix are added later."""
+def describe(fit: Fit, psi: Complex | None = None, judged: bool = True) -> StateFit:
+    """The fidelity is with `psi`. The total bound and the density matrix are added later.
+
+    A fit that is not `judged` gets no warnings: that of a mixed state is bound to be poor.
+    """
     overlap = fit.likelihood.overlap
     estimate, (amplitude_errors, phase_errors) = fit.estimate, fit.errors
     fidelity = None if psi is None else overlap.quoted_fidelity(psi, estimate)
+    doubt = None
+    if judged and fit.poor:
+        doubt = "the fit is poor, as no pure state describes these counts"
+    elif judged and _is_far(fit, fidelity):
+        doubt = "the fit is much further from the known target than its error bound allows"
     return StateFit(
         estimate=to_pairs(estimate),
         fidelity=fidelity,
@@ -47,8 +55,15 @@ def describe(fit: Fit, psi: Complex | None = None) -> StateFit:
         background_hz=float(fit.point.background_hz),
         drift=fit.drift,
         exposures=len(fit.expected),
-        warnings=list(_warnings(fit, overlap, fidelity)),
+        warnings=list(_warnings(fit, overlap, fidelity)) if judged else [],
+        doubt=doubt,
     )
+
+
+def _is_far(fit: Fit, fidelity: float | None) -> bool:
+    """Whether a known target shows a systematic error that no bench model accounts for."""
+    allowed = _FAR * fit.infidelity_95 + fit.likelihood.overlap.optics.pixel_infidelity
+    return fidelity is not None and not fit.likelihood.model.verified and 1 - fidelity > allowed
 
 
 def _warnings(fit: Fit, overlap: Overlap, fidelity: float | None) -> Iterator[str]:
@@ -62,15 +77,16 @@ def _warnings(fit: Fit, overlap: Overlap, fidelity: float | None) -> Iterator[st
         yield (
             f"Poor fit (χ²/n = {fit.chi2_reduced:.2f}): the model does not describe the counts. "
             "Likely causes are misalignment, fast drift or a mixed state. The error bars are "
-            "widened, but they are statistical, and the true error may be far larger."
+            "widened, but they are statistical, and the true error may be far larger. Align or "
+            "calibrate the bench, and measure again."
         )
     if fit.poor or not fit.determined:  # then the background and the drift mean little
         return
-    allowed = _FAR * fit.infidelity_95 + overlap.optics.pixel_infidelity
-    if fidelity is not None and not fit.likelihood.model.verified and 1 - fidelity > allowed:
+    if _is_far(fit, fidelity):
         yield (
             "The fit is much further from the target than its statistical bound. A systematic "
-            "error, such as misalignment, outweighs the shot noise."
+            "error, such as misalignment, outweighs the shot noise. Run `sgqt calibrate all`, and "
+            "measure again."
         )
     if fit.least_background > overlap.optics.false_background:
         share = 100 * fit.point.background_hz / fit.point.rate_hz

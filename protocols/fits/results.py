@@ -42,6 +42,8 @@ class DensityMatrix(Result):
     """Its 95 % interval."""
     scatter_checked: NotInJson[bool] = True
     """False if no exposure was spare, so that the intervals take the noise model on trust."""
+    poor: NotInJson[bool] = False
+    """True if the counts scatter clearly more than any density matrix allows."""
 
     @property
     def array(self) -> Complex:
@@ -109,6 +111,8 @@ class StateFit(Result):
     """How many were fitted."""
     warnings: list[str]
     """Reasons to doubt these figures."""
+    doubt: NotInJson[str | None] = None
+    """Why neither bound may be quoted, as a clause. A warning gives the mend."""
     profile: IfKnown[str] = None
     """For a run, which modes the coefficients mean: `hologram` or `laguerre`."""
     model_used: IfKnown[bool] = None

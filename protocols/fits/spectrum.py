@@ -5,7 +5,7 @@ from typing import cast
 from algorithms.bases.base import Mode
 from algorithms.source import spectrum
 from algorithms.source.grid import Grid
-from protocols.results import Result
+from protocols.results import NotInJson, Result
 
 LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
 
@@ -27,6 +27,15 @@ class Spectrum(Result):
     """1/Σλ⁴, counting only these modes."""
     visibility: float | None
     """The diagonal's share of the ℓ matrix, with accidentals left in."""
+    doubt: NotInJson[str | None] = None
+    """Why the spectrum may not be quoted, as a clause."""
+
+    def judge(self, grid: Grid) -> None:
+        """Fill in `doubt`, from the whole matrix of single modes."""
+        if grid.covered and not grid.has_pairs:
+            self.doubt = "hardly any pairs stand above the accidentals"
+        elif grid.covered and grid.visibility(net=True) < LOW_VISIBILITY:
+            self.doubt = "most pairs are not in matching modes"
 
     def weigh(self, grid: Grid, has_widths: bool = True) -> None:
         """Fill in the spectrum and its widths, if `grid`, in the order of `modes`, has pairs."""

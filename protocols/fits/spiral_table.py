@@ -49,6 +49,7 @@ def spectrum_of(table: SpiralTable) -> TableSpectrum:
     )
     # The spectrum needs only the diagonal, so the other cells need not have been measured.
     result.weigh(replace(grid, seconds=np.where(np.eye(len(modes)), grid.seconds, 1)))
+    result.judge(grid)
     cautions = {
         f"The brightest line is {result.correlation}, which misses (0, 0). Unless the pump carries "
         "that ℓ, check the indices and the holograms' centres.": offset,

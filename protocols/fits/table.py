@@ -97,12 +97,14 @@ def _as_designed(table: Table, psi: Complex | None) -> tuple[StateFit, bool]:
     data = table.exposures
     numbers = data.counts, data.seconds, data.accidentals
     matrix = mixed.fit_counts(table.photons, *numbers, counted=table.counted)
+    is_pure = not mixed.is_mixed(matrix)
     if table.counted:
         fit = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
-        result = pure.describe(fit)
+        result = pure.describe(fit, judged=is_pure)
     else:
         fit, scatter = readings.fit_pure(table, matrix)
-        readings.restore_unit(result := pure.describe(fit), scatter.counts_per_unit)
+        result = pure.describe(fit, judged=is_pure)
+        readings.restore_unit(result, scatter.counts_per_unit)
         if isinstance(matrix, mixed.NoMatrix):
             result.warnings.insert(0, mixed.not_counts(scatter))
     mixed.extend(result, fit, matrix, psi)

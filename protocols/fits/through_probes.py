@@ -73,15 +73,20 @@ def fit(table: Table, probes: Probes, psi: Complex | None) -> tuple[StateFit, bo
     design = OperatorDesign(probes.designed[places], operators, table.dimensions)
     numbers = data.counts, data.seconds, data.accidentals
     matrix = mixed.fit_counts(design, *numbers, blur=budget.blur, counted=table.counted)
-    result = pure.describe(state, psi)
-    result.warnings = []  # those are about shot noise alone, and the held-out check replaces them
+    result = pure.describe(state, psi, judged=False)  # the held-out check judges it instead
     result.total_infidelity_95, result.total_note = max(total, state.infidelity_95), None
     mixed.extend(result, state, matrix, psi)
     if not table.counted:
         readings.restore_unit(
             result, state.likelihood.data.counts.sum() / data.counts.clip(0).sum()
         )
-    if reason:
+    if reason and result.mixture.is_mixed:
+        result.warnings.append(
+            "These counts are unlike those of the known states. Make sure that they are not from "
+            "another bench than the learnt probes."
+        )
+    elif reason:
+        result.doubt = "the error bound is void, as the learnt probes do not hold for these counts"
         result.total_infidelity_95, result.total_note = None, reason
         result.warnings.insert(0, f"The total bound is void, and the fit may be far off. {reason}")
     elif psi is not None and 1 - (result.fidelity or 0) > (result.total_infidelity_95 or 1):

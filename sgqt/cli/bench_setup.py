@@ -6,7 +6,15 @@ import click
 
 from instruments.errors import BadInput
 from protocols.plans.calibration.steps import COMMANDS
-from sgqt.cli.common import PATH, Document, Seconds, command, out_option, with_config
+from sgqt.cli.common import (
+    PATH,
+    Document,
+    Seconds,
+    command,
+    details_option,
+    out_option,
+    with_config,
+)
 from sgqt.cli.outcome import carried_out
 
 
@@ -36,20 +44,16 @@ def hologram(
 
 @command
 @with_config
-def check(config: Path, settings: tuple[str], dry_run: bool) -> Document:
+@details_option
+def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> Document:
     """Open every instrument and test the bench. Exit code 3 if a check fails."""
     from protocols.checks import readiness
     from protocols.config.load import load_run
-    from sgqt.cli.terminal import say, show_facts
-    from sgqt.phrases import duration, headed
+    from sgqt.cli import terminal
+    from sgqt.cli.readiness import statement
 
-    result = readiness.check(load_run(config, settings, dry_run))
-    say(headed(config, result.provenance), "bold")
-    for item in result.checks:
-        verdict, style = ("pass", None) if item.passed else ("FAIL", "red")
-        show_facts([(f"{verdict}  {item.name} ", item.detail)], style)
-    if result.expected_duration_s is not None:
-        say(f"Expected duration: {duration(result.expected_duration_s)}")
+    result = readiness.check(loaded := load_run(config, settings, dry_run))
+    terminal.show(statement(config, settings, loaded, result), details)
     return result.document()
 
 
@@ -83,8 +87,15 @@ def counts(
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Made or added to.")
 @out_option
 @with_config
+@details_option
 def calibrate(
-    what: str, config: Path, output: Path, out: Path | None, settings: tuple[str], dry_run: bool
+    what: str,
+    config: Path,
+    output: Path,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+    details: bool,
 ) -> Document:
     """Measure the bench into a calibration file. Exit code 3 if a step finds no value.
 
@@ -95,7 +106,9 @@ def calibrate(
     from protocols.plans.calibration import plan
 
     source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
-    return carried_out(lambda observer: plan.calibrate(what, source, output, out, observer))
+    return carried_out(
+        lambda observer: plan.calibrate(what, source, output, out, observer), details
+    )
 
 
 @command

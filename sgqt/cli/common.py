@@ -22,6 +22,9 @@ set_option = click.option(
 counts_option = click.option(
     "--counts", metavar="COLUMN", help="A table's column of counts: heading or number."
 )
+details_option = click.option(
+    "--details", is_flag=True, help="After the answer, print every other figure too."
+)
 out_option = click.option("--out", type=PATH, help="A new folder; by default one under runs/.")
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import PATH, Document, command, counts_option
+from sgqt.cli.common import PATH, Document, command, counts_option, details_option
 
 
 @command
@@ -12,11 +12,14 @@ from sgqt.cli.common import PATH, Document, command, counts_option
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="The file to write.")
 @counts_option
 @click.option("--figures", type=PATH, metavar="DIR", help="Save a picture of the check.")
-def learn(table: Path, output: Path, counts: str | None, figures: Path | None) -> Document:
+@details_option
+def learn(
+    table: Path, output: Path, counts: str | None, figures: Path | None, details: bool
+) -> Document:
     """Learn what a bench's probes really are from known states, for `sgqt fit --probes`."""
     from protocols.fits.learning import learn_table
     from sgqt.cli import terminal
-    from sgqt.views import fits, learning
+    from sgqt.views import learning
 
     result = learn_table(table, output, counts)
     if figures:
@@ -25,8 +28,7 @@ def learn(table: Path, output: Path, counts: str | None, figures: Path | None) -
 
         figure = learning_figure(result)
         result.figures = style.save(figure, figures / "probes", ("png", "pdf"), 300)
-    terminal.say(f"Probes learnt from {table}", "bold")
-    written = [("wrote", file) for file in (result.file, *(result.figures or []))]
-    terminal.show_facts([*learning.facts(result), *fits.reading(result.table), *written])
-    terminal.show_warnings(result.warnings)
+    statement = learning.statement(table, result)
+    statement.answer.notes += [("wrote", file) for file in result.figures or []]
+    terminal.show(statement, details)
     return result.document()

@@ -6,16 +6,16 @@ from pathlib import Path
 from sgqt.cli.common import Document
 
 
-def carried_out(work: Callable[[Callable[[Document], None]], Path]) -> Document:
+def carried_out(work: Callable[[Callable[[Document], None]], Path], details: bool) -> Document:
     """Do `work` under a progress bar, which it takes as its observer, and describe its folder."""
     from sgqt.cli.progress import progress
 
     with progress() as observer:
         folder = work(observer)
-    return described(folder)
+    return described(folder, details)
 
 
-def described(folder: Path, finished: bool = True) -> Document:
+def described(folder: Path, details: bool, finished: bool = True) -> Document:
     """Having `finished` the work, also write the tables and plots that it leaves."""
     from protocols.storage import folder as folders
     from protocols.storage.record import read
@@ -28,5 +28,5 @@ def described(folder: Path, finished: bool = True) -> Document:
     view = view_of(folders.finished(folder, warn) if finished else read(folder))
     if finished:
         view.finish()
-    terminal.show_outcome(view)
+    terminal.show(view.statement(), details)
     return view.result.document()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import Document, command, out_option, with_config
+from sgqt.cli.common import Document, command, details_option, out_option, with_config
 from sgqt.cli.outcome import carried_out
 
 
@@ -12,8 +12,14 @@ from sgqt.cli.outcome import carried_out
 @click.option("--target", metavar="NAME|MATRIX", help="The operator to compare with.")
 @out_option
 @with_config
+@details_option
 def process(
-    config: Path, target: str | None, out: Path | None, settings: tuple[str], dry_run: bool
+    config: Path,
+    target: str | None,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+    details: bool,
 ) -> Document:
     """Measure what an element in one arm does to state.modes.
 
@@ -26,4 +32,4 @@ def process(
     from protocols.plans.process import plan
 
     given = ConfigSource(config, settings, dry_run)
-    return carried_out(lambda observer: plan.measure(given, target, out, observer))
+    return carried_out(lambda observer: plan.measure(given, target, out, observer), details)

@@ -4,7 +4,15 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import PATH, Document, command, out_option, set_option, with_config
+from sgqt.cli.common import (
+    PATH,
+    Document,
+    command,
+    details_option,
+    out_option,
+    set_option,
+    with_config,
+)
 from sgqt.cli.outcome import carried_out, described
 
 
@@ -25,13 +33,16 @@ def init(folder: Path) -> Document:
 @command
 @out_option
 @with_config
-def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Document:
+@details_option
+def run(
+    config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
+) -> Document:
     """Run the experiment that CONFIG describes."""
     from protocols.config.load import load_run
     from protocols.plans.tomography import plan as tomography
 
     loaded = load_run(config, settings, dry_run)
-    return carried_out(lambda observer: tomography.run(loaded, out, observer))
+    return carried_out(lambda observer: tomography.run(loaded, out, observer), details)
 
 
 @command
@@ -41,8 +52,9 @@ def run(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> 
 )
 @set_option
 @click.option("--dry-run", is_flag=True, help="Refuse unless the run is simulated.")
+@details_option
 def resume(
-    folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool
+    folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool, details: bool
 ) -> Document:
     """Continue a run or any other work. By default it is the latest unfinished.
 
@@ -50,13 +62,16 @@ def resume(
     """
     from protocols.plans.resume import resume as carry_on
 
-    return carried_out(lambda observer: carry_on(folder, observer, iterations, settings, dry_run))
+    return carried_out(
+        lambda observer: carry_on(folder, observer, iterations, settings, dry_run), details
+    )
 
 
 @command
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
 @click.argument("later", metavar="[LATER]", type=PATH, required=False)
-def show(folder: Path | None, later: Path | None) -> Document:
+@details_option
+def show(folder: Path | None, later: Path | None, details: bool) -> Document:
     """List the runs under runs/, or describe one, or a calibration file.
 
     Given two calibrations, each a file or a folder, say what moved from the first to the second.
@@ -68,9 +83,9 @@ def show(folder: Path | None, later: Path | None) -> Document:
     if folder and (later or is_file(folder)):
         from sgqt.cli import calibrations
 
-        return calibrations.show_two(folder, later) if later else calibrations.show_one(folder)
+        return calibrations.show(folder, later, details)
     rows = list_folders() if folder is None else list_folders(folder)
     if folder is not None and not rows:
-        return described(folder, finished=False)
+        return described(folder, details, finished=False)
     terminal.show_runs(rows)
     return {"runs": [row.document() for row in rows]}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sgqt.cli.common import PATH, Document, command, out_option, with_config
+from sgqt.cli.common import PATH, Document, command, details_option, out_option, with_config
 from sgqt.cli.outcome import carried_out
 
 
@@ -13,6 +13,7 @@ from sgqt.cli.outcome import carried_out
 @click.option("--states", type=PATH, metavar="TABLE", help="Columns a0, … and b0, …; or c0, ….")
 @out_option
 @with_config
+@details_option
 def scan(
     config: Path,
     vary: tuple[str],
@@ -20,6 +21,7 @@ def scan(
     out: Path | None,
     settings: tuple[str],
     dry_run: bool,
+    details: bool,
 ) -> Document:
     """Count while a config key varies, or for each row of a table of states.
 
@@ -30,4 +32,4 @@ def scan(
     from protocols.plans.scan import plan
 
     given = ConfigSource(config, settings, dry_run)
-    return carried_out(lambda observer: plan.scan(given, vary, states, out, observer))
+    return carried_out(lambda observer: plan.scan(given, vary, states, out, observer), details)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from protocols.plans.source.tasks import TASKS
-from sgqt.cli.common import Document, command, out_option, with_config
+from sgqt.cli.common import Document, command, details_option, out_option, with_config
 from sgqt.cli.outcome import carried_out
 
 
@@ -13,8 +13,9 @@ from sgqt.cli.outcome import carried_out
 @click.argument("what", type=click.Choice(TASKS, case_sensitive=False))
 @out_option
 @with_config
+@details_option
 def source(
-    what: str, config: Path, out: Path | None, settings: tuple[str], dry_run: bool
+    what: str, config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
 ) -> Document:
     """Measure the source of pairs over state.modes.
 
@@ -28,4 +29,4 @@ def source(
     from protocols.plans.source import plan
 
     given = ConfigSource(config, settings, dry_run)
-    return carried_out(lambda observer: plan.measure(what, given, out, observer))
+    return carried_out(lambda observer: plan.measure(what, given, out, observer), details)

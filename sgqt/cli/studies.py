@@ -5,7 +5,7 @@ from typing import Literal
 
 import click
 
-from sgqt.cli.common import PATH, Document, command, out_option, with_config
+from sgqt.cli.common import PATH, Document, command, details_option, out_option, with_config
 from sgqt.cli.outcome import carried_out
 
 _METHODS = ("spi", "sgi", "ogi", "ghost")
@@ -14,13 +14,16 @@ _METHODS = ("spi", "sgi", "ogi", "ghost")
 @command
 @out_option
 @with_config
-def sweep(config: Path, out: Path | None, settings: tuple[str], dry_run: bool) -> Document:
+@details_option
+def sweep(
+    config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
+) -> Document:
     """Run a grid of configs over the same targets and starts."""
     from protocols.config.load import ConfigSource
     from protocols.plans.sweep import plan
 
     given = ConfigSource(config, settings, dry_run, tomography=True)
-    return carried_out(lambda observer: plan.sweep(given, out, observer))
+    return carried_out(lambda observer: plan.sweep(given, out, observer), details)
 
 
 @command

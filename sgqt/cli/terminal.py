@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.table import Table
 
 from protocols.storage.listing import Progress, Row
-from sgqt.phrases import headed, marks, percent, with_failures
-from sgqt.views.base import View
+from sgqt.phrases import command_line, headed, marks, percent, with_failures
+from sgqt.views.statement import Statement
 
-_LABEL_WIDTH = 24
+_LABEL_WIDTH, _TEXT_WIDTH = 24, 100
 
 
 def console(stderr: bool = False) -> Console:
@@ -36,7 +36,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     tight = screen.is_terminal and sum(max(map(len, c)) + 3 for c in columns) > screen.width + 1
     least = [max(map(len, [*heading.split(), *rest]), default=1) for heading, *rest in columns]
     if tight and sum(least) + 2 * len(least) >= screen.width:
-        return _listed(headings, cells, screen.width)
+        say("")
+        _listed(headings, cells, screen.width)
+        return say("")
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=0 if tight else (0, 1))
     for heading, width in zip(headings, least, strict=True):
         grid.add_column(heading, overflow="fold", width=width + 1 if tight else None)
@@ -60,36 +62,77 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
-def show_outcome(view: View) -> None:
-    result = view.result
-    say(headed(f"{result.name}: {view.status()}", result.provenance), "bold")
-    table(*view.table())
-    for title, rows in view.details().items():
-        say(title)
+def show(statement: Statement, details: bool = False) -> None:
+    answer = statement.answer
+    say(headed(statement.title, statement.provenance), "bold")
+    paragraph(f"\n{answer.label}: {statement.lead}", "bold" if answer.is_good else "bold yellow")
+    if answer.table:
+        table(*answer.table)
+    else:
+        say("")
+    show_facts(answer.notes)
+    spaced = bool(answer.notes)
+    for warning in statement.warnings:
+        paragraph("\n" * spaced + _as_warning(warning), "yellow")
+        spaced = True
+    if details and statement.facts:
+        say("\n" * spaced + "Details", "bold")
+        show_facts(statement.facts)
+        spaced = True
+    for title, rows in statement.tables.items() if details else ():
+        say("\n" * spaced + title, "bold")
         table(*rows)
-    show_facts([*view.facts(), *[("wrote", file) for file in result.files or []]])
-    show_warnings(view.warnings())
+        spaced = False
+    if answer.next_step:
+        paragraph("\n" * spaced + f"Next: {answer.next_step}" + ":" * bool(answer.command))
+        if answer.command:
+            say(f"  {answer.command}", "bold")
+        spaced = True
+    more = not details and bool(statement.facts or statement.tables)
+    if statement.folder:
+        how = command_line(["show", statement.folder, "--details"])
+        say("\n" * spaced + f"Saved in {statement.folder}." + f" For more: {how}" * more)
+    elif more:
+        say("\n" * spaced + "For more, add --details.")
 
 
-def show_facts(rows: Iterable[tuple[str, str]], style: str | None = None) -> None:
+def paragraph(text: str, style: str | None = None) -> None:
+    """A terminal gets it wrapped between words; a file gets one line, to be copied."""
+    if (screen := console()).is_terminal:
+        text = re.sub(r"(?<=\d) (?=%)|(?<=,) (?=\w⟩)", "\xa0", text)  # as in 95 % and |ℓ, ℓ⟩
+        lines = (
+            "\n".join(_lines(line, min(screen.width, _TEXT_WIDTH))) for line in text.split("\n")
+        )
+        text = "\n".join(lines).replace("\xa0", " ")
+    say(text, style)
+
+
+def _as_warning(text: str) -> str:
+    return text if text.startswith("Warning") else f"Warning: {text}"
+
+
+def show_facts(rows: Iterable[tuple[str, str]]) -> None:
     """A terminal gets a hanging indent. A path stays on one line, to be copied."""
     screen = console()
     for label, value in rows:
         if screen.is_terminal and not os.path.exists(value):
             value = ("\n" + " " * _LABEL_WIDTH).join(_lines(value, screen.width - _LABEL_WIDTH))
-        say(f"{label:<{_LABEL_WIDTH}}{value}", style)
+        say(f"{label:<{_LABEL_WIDTH - 1}} {value}", "red" if label.startswith("FAIL") else None)
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        say(warning, "yellow")
+        paragraph(_as_warning(warning), "yellow")
 
 
 def show_runs(rows: list[Row]) -> None:
     if not rows:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
-    table(["folder", "kind", "status", "data", "iterations", "fidelity"], map(_cells, rows))
+    table(
+        ["folder", "kind", "status", "data", "iterations", "method's fidelity"], map(_cells, rows)
+    )
+    say("For the result to quote: sgqt show FOLDER")
 
 
 def _cells(row: Row) -> list[object]:
@@ -100,5 +143,5 @@ def _cells(row: Row) -> list[object]:
         with_failures(row.status, progress.failed),
         marks(row.provenance) or ("bench" if row.protocol else ""),
         progress.iterations,
-        progress.fidelity and percent(progress.fidelity) + " (mixed)" * progress.is_mixed,
+        progress.fidelity and percent(progress.fidelity) + " (of ρ, mixed)" * progress.is_mixed,
     ]

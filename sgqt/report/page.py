@@ -4,8 +4,6 @@ import base64
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
 from instruments.errors import BadInput
 from protocols.storage import rounds
 from protocols.storage.outputs import write_output
@@ -13,15 +11,10 @@ from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
 from sgqt import phrases
 from sgqt.figures import style
+from sgqt.report.templates import TEMPLATES
 from sgqt.views import view_of
 from sgqt.views.procedure import origin
 
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-)
 _EVENTS = {
     "resume": "Resumed.",
     "stop": "Stopped.",
@@ -52,15 +45,15 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
         for line in record.events
         if line["kind"] in _EVENTS or (line["kind"] == rounds.ROLE and "message" in line)
     ]
-    html = _TEMPLATES.get_template("page.html").render(
+    html = TEMPLATES.get_template("page.html").render(
         live=live,
         result=result,
         mark=phrases.marks(result.provenance).upper(),
         state=_state(record, result.paused),
-        facts=view.facts(),
-        warnings=view.warnings(),
-        table=view.table(),
-        details=view.details(),
+        title=f"{result.name}: {view.kind()}",
+        began=f"{result.started[:19].replace('T', ' ')} UTC",
+        folder="/".join(record.folder.resolve().parts[-2:]),
+        statement=view.statement(),
         panels=[
             (p, base64.b64encode(style.render(p.figure, dpi=160)).decode("ascii")) for p in panels
         ],
@@ -97,4 +90,4 @@ def _state(record: Record, paused: str | None) -> str:
         return "Paused." if paused else "Running."
     if last["kind"] == "stop":
         return _say(last)
-    return "Died: its process is gone, and logged no reason. What it measured is kept."
+    return "Died: the program ended without saying why. What it measured is kept."

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols.plans.align.summary import AlignSummary
-from sgqt.phrases import Facts, Table, Variables, duration
+from sgqt.phrases import Facts, Table, Variables, counted, duration
 from sgqt.views.base import View
 from sgqt.views.psi_columns import psi_columns
+from sgqt.views.statement import SUMMARY, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -18,24 +19,38 @@ if TYPE_CHECKING:
 class AlignView(View):
     summary: AlignSummary
 
-    def table(self) -> Table:
-        rows = [[key, str(value)] for key, value in self.summary.saved.items()]
-        return ["saved key", "value"], rows or [["none", ""]]
+    def answer(self) -> Answer:
+        if not (saved := self.summary.saved):
+            return Answer(SUMMARY, "the bench was aligned by hand, and no setting was saved.")
+        text = "the bench was aligned by hand, and these settings were saved."
+        return Answer(SUMMARY, text, (["config key", "value"], [[k, str(saved[k])] for k in saved]))
+
+    def kind(self) -> str:
+        return "alignment"
+
+    def progress(self) -> str:
+        return counted(self.summary.measurements, "exposure")
+
+    def so_far(self) -> Table | None:
+        return self.answer().table
 
     def facts(self) -> Facts:
         count, spent = str(self.summary.measurements), duration(self.summary.elapsed_s)
         return [("exposures", count), ("bench time", spent), *super().facts()]
 
     def warnings(self) -> list[str]:
-        voided = [f"Saving voided {name}." for name in self.summary.voided]
+        voided = [
+            f"The saved settings made {name} invalid; run `sgqt calibrate all` again."
+            for name in self.summary.voided
+        ]
         return voided + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures import bench_health, rates
         from sgqt.figures.style import Panel
 
-        if counted := self.record.measurements:
-            yield Panel("rates", "Coincidences", rates.CAPTION, rates.in_order(counted, "exposure"))
+        if rows := self.record.measurements:
+            yield Panel("rates", "Coincidences", rates.CAPTION, rates.in_order(rows, "exposure"))
             caption = "The singles also follow the patterns that were shown."
             yield Panel("bench", "The bench", caption, bench_health.readings(self.record))
 

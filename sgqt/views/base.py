@@ -9,6 +9,7 @@ from protocols.plans.kinds import Outcome, outcome
 from protocols.storage.folder import how_to_continue
 from protocols.storage.record import Record
 from sgqt.phrases import Facts, Table, Variables, marks
+from sgqt.views.statement import NO_RESULT, Answer, Statement
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -30,8 +31,12 @@ class View(ABC):
         return self.result.summary
 
     @abstractmethod
-    def table(self) -> Table:
-        """The main result."""
+    def answer(self) -> Answer:
+        """Of the finished work."""
+
+    @abstractmethod
+    def progress(self) -> str:
+        """How much of it is done, as "40 of 100 iterations"."""
 
     @abstractmethod
     def draw(self) -> Iterator["Panel"]:
@@ -41,17 +46,41 @@ class View(ABC):
     def exported(self) -> Variables:
         """Its own variables for xarray, beside those of every measurement."""
 
-    def details(self) -> dict[str, Table]:
-        """Further tables, by their titles."""
+    def statement(self) -> Statement:
+        result = self.result
+        answer = self.answer() if result.status == "complete" else self._unfinished()
+        title = f"{result.name}: {self.kind()}, {self.status()}"
+        said = self.warnings(), self.facts(), self.tables()
+        return Statement(title, result.provenance, answer, *said, result.folder)
+
+    def _unfinished(self) -> Answer:
+        result = self.result
+        text = f"this {self.kind()} is not finished, so there is nothing to quote yet."
+        answer = Answer(NO_RESULT, f"{text} It has done {self.progress()}.", self.so_far())
+        if result.status == "interrupted":
+            how = how_to_continue(result.protocol, result.folder)
+            answer.next_step, _, answer.command = how.partition(": ")
+        return answer
+
+    def kind(self) -> str:
+        """What sort of work it is, as a noun."""
+        return self.result.protocol
+
+    def so_far(self) -> Table | None:
+        """What unfinished work has measured, where that is worth watching."""
+        return None
+
+    def tables(self) -> dict[str, Table]:
+        """Those of the details, by their titles."""
         return {}
 
     def status(self) -> str:
         return "paused" if self.result.paused else self.result.status
 
     def facts(self) -> Facts:
-        """A kind puts its own before these, as with the warnings."""
+        """The details. A kind puts its own before these, as with the warnings."""
         note = [("note", self.result.note)] if self.result.note else []
-        return [*note, ("folder", self.result.folder)]
+        return note + [("wrote", file) for file in self.result.files or []]
 
     def procedure(self) -> Facts:
         """For a page: how it was done, as a paper's methods section needs it."""
@@ -61,9 +90,10 @@ class View(ABC):
         result = self.result
         warnings = [result.paused] if result.paused else []
         if result.torn_last_line:
-            warnings += ["The journal's last line is torn and was skipped; resuming sets it aside."]
-        if result.status == "interrupted":
-            warnings.append(how_to_continue(result.protocol, result.folder))
+            warnings.append(
+                "A crash left the journal's last line torn, so it was skipped. Resuming sets it "
+                "aside and measures that exposure again."
+            )
         return warnings
 
     def catch_up(self) -> None:  # noqa: B027 - most kinds leave nothing out

@@ -1,37 +1,167 @@
-"""A calibration, as it is shown."""
+"""A calibration, as it is shown: a verdict, what was corrected, and what to do next."""
 
 import json
+import os
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protocols.plans.calibration.summary import CalibrationSummary
-from sgqt.phrases import Facts, Table, Variables, duration, with_error, with_failures
+from algorithms.zernike import TERMS
+from protocols.plans.calibration.steps import STEPS
+from protocols.plans.calibration.summary import CalibrationSummary, StepResult
+from sgqt.phrases import (
+    Facts,
+    Table,
+    Variables,
+    capitalised,
+    command_line,
+    counted,
+    duration,
+    infidelity_name,
+    listed,
+    with_error,
+    with_failures,
+)
+from sgqt.views import quantities
 from sgqt.views.base import View
+from sgqt.views.statement import VERDICT, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _CAPTION = "Points are measured, with their shot noise; lines are fits."
+# Each step's title, and what it corrected. A name in braces is a value that it measured.
+_STEPS = {
+    "delay": ("detector delay", "the σ detector clicks {delay_ps:.0f} ps after the ψ detector"),
+    "settle": ("SLM settling", "a new hologram takes {settle_s:.2f} s to settle"),
+    "grey": ("SLM phase response", "a phase of 2π is at grey level {grey_2pi:.0f}"),
+    "centre": (
+        "beam centres",
+        "the ψ hologram is centred at ({psi_centre_x_px:.1f}, {psi_centre_y_px:.1f}) px, and "
+        "the σ hologram at ({sigma_centre_x_px:.1f}, {sigma_centre_y_px:.1f}) px",
+    ),
+    "crosstalk": ("mirror and crosstalk", "{mirrored}; the ℓ visibility is {visibility:.3f}"),
+    "aberrations": ("aberrations", "{corrected}"),
+    "lock": (
+        "pointing lock",
+        "the σ hologram is turned by {turn_deg:z.1f}°; both holograms now follow their beams",
+    ),
+    "model": ("bench model", "the fits allow for the errors that remain in these modes"),
+    "refresh": ("beam movement", "since calibrating, the beams moved by {since_calibrating}"),
+}
+_MIRRORS = {"none": "neither arm is mirrored", "xy": "one arm's image is inverted in x and y"}
+_UNKNOWN_ERROR = "The error to expect is not known, and runs get only a statistical bound."
 
 
 class CalibrationView(View):
     summary: CalibrationSummary
 
-    def table(self) -> Table:
+    def answer(self) -> Answer:
+        steps, failed = self.summary.steps, list(self.summary.failures)
+        passed = {name: step.measured for name, step in steps.items() if not step.failure}
+        answer = Answer(VERDICT, "", notes=self._corrected(), failed=bool(failed))
+        if failed:
+            which = f"the step{'s' * (len(failed) > 1)} {listed(f'`{n}`' for n in failed)} failed"
+            answer.text = f"the calibration is NOT fit for use, as {which}."
+            if "model" in passed:
+                answer.text = f"the calibration is incomplete, as {which}. "
+                answer.text += self._tested(passed["model"])
+            answer.next_step = "Do what the warning says, and calibrate again"
+            answer.command = self._calibrate(self._again(failed[0]))
+            return answer
+        answer.next_step, answer.command = self._use()
+        if "model" in passed:
+            answer.text = f"the calibration is fit for use. {self._tested(passed['model'])}"
+        elif "refresh" in passed:
+            answer.text = (
+                "the calibration is still fit for use. The beams were found again, and "
+                f"{passed['refresh']['states']} known states were reconstructed with a mean "
+                f"{self._infidelity} of {passed['refresh']['infidelity']:g}, which the bench "
+                "model's error bounds allow."
+            )
+        elif "model" in self.summary.skipped:
+            answer.text = (
+                f"the calibration is fit for use, but has no bench model. {_UNKNOWN_ERROR}"
+            )
+        else:
+            answer.text = (
+                f"the step {listed(f'`{name}`' for name in steps)} succeeded, and its values are "
+                "saved. One step does not show that the whole calibration is fit for use, or what "
+                "error to expect."
+            )
+            answer.next_step = "Learn and test a bench model, once the other steps are done"
+            answer.command = self._calibrate("model")
+        return answer
+
+    def progress(self) -> str:
+        return f"{len(self.summary.steps)} of {counted(len(self.record.header['steps']), 'step')}"
+
+    def _corrected(self) -> Facts:
         rows = []
         for name, step in self.summary.steps.items():
-            for i, (quantity, value) in enumerate((step.measured or {"no value": ""}).items()):
-                text = with_error(*value) if isinstance(value, list) else str(value)
-                rows.append(["" if i else name, quantity, text])
-            for key, value in step.settings.items():
-                if key.endswith(("settle_s", "window_ps", "flip")):  # not simply what was measured
-                    rows.append(["", f"sets {key}", str(value)])
-        return ["step", "quantity", "value"], rows
+            title, text = _STEPS.get(name, (name, ""))
+            found = "FAILED; see the warning" if step.failure else "measured"
+            with suppress(KeyError):  # an earlier release may not have measured it
+                found = found if step.failure or not text else text.format_map(_values(step))
+            if window := step.settings.get("counter.window_ps"):
+                found += f"; the coincidence window is widened to ±{window} ps"
+            rows.append((title, found))
+        return rows
+
+    def _tested(self, model: dict[str, Any]) -> str:
+        return (
+            f"Expect a mean {self._infidelity} of about {model['infidelity_after'][0]:.2g} with "
+            f"{model['encoding']} holograms of these {self.record.config.state.dimension} modes. "
+            f"That was measured on {model['held_out_states']} test states, each held out of the "
+            f"bench model's fit, and the worst of them had {model['worst_after']:g}."
+        )
+
+    @property
+    def _infidelity(self) -> str:
+        return infidelity_name(self.record.header.get("encoding", "phase"))
+
+    def _again(self, first_failed: str) -> str:
+        """Each step builds on those before it."""
+        asked = self.record.header["steps"]
+        return "all" if len(asked) > 1 and first_failed != STEPS[-1] else first_failed
+
+    def _calibrate(self, what: str) -> str:
+        return self._command("calibrate", what, self._config, "-o", _near(self.summary.file))
+
+    def _use(self) -> tuple[str, str]:
+        """The next step with a good calibration, and its command."""
+        file = self.summary.file
+        if self.record.header.get("given", {}).get("names_output"):
+            return "Measure", self._command("run", self._config)
+        named = Path(_near(file, Path(self._config).parent)).as_posix()
+        how = f"Add `calibration: {named}` to the config, or name the file as you measure"
+        return how, self._command("run", self._config, setting=f"calibration={_near(file)}")
+
+    @property
+    def _config(self) -> str:
+        """Its path, which earlier releases did not log."""
+        return self.record.header.get("given", {}).get("config", "CONFIG")
+
+    def _command(self, *words: str, setting: str = "") -> str:
+        """With the settings that this calibration was given."""
+        settings = [*self.record.header.get("given", {}).get("settings", []), setting]
+        return command_line(words, filter(None, settings), self.record.config.light_is_simulated)
 
     def status(self) -> str:
         return with_failures(super().status(), self.summary.failures)
+
+    def tables(self) -> dict[str, Table]:
+        rows = []
+        for name, step in self.summary.steps.items():
+            for i, (key, value) in enumerate(step.measured.items()):
+                text = with_error(*value) if isinstance(value, list) else str(value)
+                words, unit = quantities.in_words(key)
+                rows.append(["" if i else name, words, text + unit])
+        title = "What each step measured, with standard errors"
+        return {title: (["step", "quantity", "value"], rows)} if rows else {}
 
     def facts(self) -> Facts:
         spent, file = duration(self.summary.elapsed_s), self.summary.file
@@ -51,7 +181,8 @@ class CalibrationView(View):
         for line in self.record.of_kind("result"):
             if line["plots"] and (step := line["step"]).isalpha():  # it names a file
                 usual = line["plots"][0].get("caption", _CAPTION)
-                yield Panel(step, step.capitalize(), line["failure"] or usual, scans(line["plots"]))
+                title = capitalised(_STEPS.get(step, [step])[0])
+                yield Panel(step, title, line["failure"] or usual, scans(line["plots"]))
 
     def exported(self) -> Variables:
         scans = [json.dumps(m.scan or {}) for m in self.record.measurements]
@@ -59,3 +190,24 @@ class CalibrationView(View):
 
     def finish(self) -> None:
         self.result.files, self.result.passed = self.save_panels(), not self.summary.failures
+
+
+def _values(step: StepResult) -> dict[str, Any]:
+    """What it measured, without the errors, and the phrases that `_STEPS` asks for."""
+    values = {key: v[0] if isinstance(v, list) else v for key, v in step.measured.items()}
+    mirror = values.get("mirror", "")
+    values["mirrored"] = _MIRRORS.get(mirror, f"one arm's image is mirrored in {mirror}")
+    terms, sizes = step.settings.get("slm.psi.zernike_rad", {}), dict[str, float]()
+    for term in filter(terms.get, TERMS):
+        kind = term.partition("_")[0]
+        sizes[kind] = float(np.hypot(sizes.get(kind, 0), terms[term]))
+    each = listed(f"{size:.2f} rad of {kind}" for kind, size in sizes.items())
+    values["corrected"] = f"the ψ hologram corrects {each}" if sizes else "none is above the noise"
+    return values
+
+
+def _near(path: str, start: Path = Path()) -> str:
+    """The path from `start`, if that is shorter and exists; Windows has none to another drive."""
+    with suppress(ValueError):
+        return min(path, os.path.relpath(path, start), key=len)
+    return path

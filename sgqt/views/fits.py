@@ -1,14 +1,29 @@
 """A fit in words, the same for a run and for a table."""
 
 import cmath
+import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
 from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
-from sgqt.phrases import Facts, Table, at_most, chi2, percent, with_error
+from sgqt.phrases import (
+    Facts,
+    Table,
+    at_most,
+    chi2,
+    counted,
+    errors_included,
+    fidelity_name,
+    infidelity_name,
+    percent,
+    with_error,
+)
+from sgqt.views import mixed
+from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer, Statement
 
 PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
@@ -26,11 +41,6 @@ def labels(report: FitReport) -> list[str]:
     return basis.labels if basis else list(map(str, report.modes))
 
 
-def basis_facts(report: FitReport) -> Facts:
-    basis = _basis(report)
-    return [("modes", basis.description)] if basis else []
-
-
 def _basis(report: FitReport) -> Basis | None:
     if not (other := report.other_basis):
         return None
@@ -38,51 +48,102 @@ def _basis(report: FitReport) -> Basis | None:
     return BASES[other.basis](modes, other.waist_px or USUAL_WAIST_PX)
 
 
+def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = True) -> Answer:
+    """The state and how far off it can be, or why that cannot be said."""
+    data = counted(fit.exposures, "projection" if counts else "reading")
+    how = f"a maximum-likelihood fit to {data} gives"
+    if matrix := fit.mixture.proven:
+        return mixed.answer(matrix, modes, f"{how} a mixed state, whose", fit.doubt)
+    if not fit.determined:
+        return Answer(NO_RESULT, f"the counts of {data} are too few to determine the state.")
+    fidelity, total = fidelity_name(encoding), fit.total_infidelity_95
+    with_target = ""
+    if fit.fidelity is not None:
+        with_target = f" Its {fidelity} with the target is {percent(fit.fidelity)}."
+    notes = [("± in the table", "one standard error, statistical only")]
+    if not ENCODINGS[encoding].linear:
+        notes.append((fidelity, "compares two states' phase holograms, not their coefficients"))
+    if fit.profile and (fit.fidelity is None or fit.profile != "hologram"):  # another's photon
+        notes.append(("the modes are", PROFILES[fit.profile]))
+    if fit.doubt:
+        text = f"{fit.doubt}. The state below is the best fit, but it may be far off.{with_target}"
+        return Answer(IN_DOUBT, text, coefficients(modes, fit), notes)
+    text = (
+        f"{how} the pure state below, whose "
+        f"{infidelity_name(encoding)} with the true state is under "
+        f"{at_most(fit.infidelity_95 if total is None else total)} (95 % confidence, "
+        f"{errors_included(total is not None)}).{with_target}"
+    )
+    if total is None:
+        notes.append(("systematic errors", f"are not in the bound. {fit.total_note}"))
+    if fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
+        notes.append(("why the bound is wide", _JUMPS.format(at_most(fit.jump_infidelity))))
+    if matrix := fit.mixture.mixed:
+        allowed = mixed.figures(matrix, with_fidelity=False)
+        notes.append(("is it pure?", f"The counts allow that. Their density matrix has {allowed}."))
+    return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)
+
+
+def warnings(fit: StateFit) -> list[str]:
+    matrix = fit.mixture.mixed
+    return fit.warnings + mixed.caution(not matrix or matrix.scatter_checked)
+
+
+def coefficients(modes: Sequence[Any], fit: StateFit) -> Table:
+    amplitudes = map(with_error, fit.amplitudes, fit.amplitude_errors)
+    phases = list(map(with_error, fit.phases_rad, fit.phase_errors_rad))
+    phases[fit.anchor] = "0 (reference)"
+    rows = zip(map(str, modes), amplitudes, phases, strict=True)
+    return ["mode", "amplitude", "phase (rad)"], list(map(list, rows))
+
+
 def states(modes: Sequence[Any], known: dict[str, Pairs], fit: StateFit | None) -> Table:
     """As amplitude ∠ phase, all with the same mode's phase at 0."""
-    columns = {}
-    vectors = {name: [complex(*pair) for pair in state] for name, state in known.items()}
-    first = next(iter(vectors.values()), [])
-    anchor = fit.anchor if fit else max(range(len(first)), key=lambda i: abs(first[i]))
-    for name, state in vectors.items():
-        phases = [cmath.phase(c * state[anchor].conjugate()) for c in state]
-        columns[name] = [f"{abs(c):.3f} ∠ {p:+z.3f}" for c, p in zip(state, phases, strict=True)]
-    if fit:
-        amplitudes = map(with_error, fit.amplitudes, fit.amplitude_errors)
-        columns["fit's amplitude"] = list(amplitudes)
-        phases_rad = list(map(with_error, fit.phases_rad, fit.phase_errors_rad))
-        columns["fit's phase (rad)"] = [*phases_rad[:anchor], "0", *phases_rad[anchor + 1 :]]
-    return ["mode", *columns], [
-        list(row) for row in zip(map(str, modes), *columns.values(), strict=True)
-    ]
+    first = next(iter(known.values()))
+    anchor = fit.anchor if fit else max(range(len(first)), key=lambda i: math.hypot(*first[i]))
+    columns = {name: polar(state, anchor) for name, state in known.items()}
+    rows = zip(map(str, modes), *columns.values(), strict=True)
+    return ["mode", *columns], list(map(list, rows))
 
 
-def facts(fit: StateFit, encoding: str, counted: bool = True) -> Facts:
-    rows = []
-    if fit.fidelity is not None:
-        rows.append((f"fit's {ENCODINGS[encoding].fidelity_name}", percent(fit.fidelity)))
-    statistical = f"under {at_most(fit.infidelity_95)} (95 %, statistical only)"
-    if (total := fit.total_infidelity_95) is None:
-        rows.append(("fit's infidelity", f"{statistical}. {fit.total_note}"))
-    else:
-        rows.append(("fit's infidelity", f"under {at_most(total)} (95 %, with systematic errors)"))
-        rows.append(("from shot noise" if counted else "from the scatter", statistical))
-    if fit.determined and fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
-        rows.append(("why so wide", _JUMPS.format(at_most(fit.jump_infidelity))))
-    if not fit.mixture.is_mixed:  # or the table may be ρ's
-        rows.append(("± in the table", "one standard error, statistical only"))
+def polar(state: Pairs, anchor: int) -> list[str]:
+    vector = [complex(*pair) for pair in state]
+    return [f"{abs(c):.3f} ∠ {cmath.phase(c * vector[anchor].conjugate()):+z.3f}" for c in vector]
+
+
+def facts(fit: StateFit, encoding: str, counts: bool = True) -> Facts:
+    """The details. Those of the pure fit say nothing about a mixed state."""
+    if fit.mixture.is_mixed:
+        return mixed.facts(fit.mixture)
+    noise = "shot noise" if counts else "the readings' scatter"
+    bound = f"{infidelity_name(encoding)} under {at_most(fit.infidelity_95)} (95 %), from {noise}"
+    rows = [("statistical bound", bound)]
     if fit.even_superposition:
-        rows.append(("even superposition", "one lies within the bound"))
-    if fit.profile:
-        rows.append(("modes", PROFILES[fit.profile]))
-    return [
-        *rows,
-        ("fit's χ²/n", f"{chi2(fit.chi2_reduced)}, from {fit.exposures} exposures"),
-    ]
+        rows.append(("even superposition", "a state with equal amplitudes lies within the bound"))
+    rows.append(("reduced χ² of the fit", chi2(fit.chi2_reduced)))
+    return rows + mixed.facts(fit.mixture)
+
+
+def statement(source: Path, report: FitReport) -> Statement:
+    """Of `sgqt fit`."""
+    fit, modes = report.fit, labels(report)
+    counts = report.table is None or report.table.counted
+    rows, tables = facts(fit, report.encoding, counts), {}
+    if fit.mixture.is_mixed:
+        tables["The likeliest pure state, which leaves the mixture out"] = coefficients(modes, fit)
+    else:
+        name, unit = ("rate", " /s") if counts else ("reading", "")
+        rates = f"{fit.rate_hz:.5g}{unit}, on a background of {fit.background_hz:.3g}{unit}"
+        rows.append((f"{name} at the state", rates))
+    if basis := _basis(report):
+        rows.append(("modes", basis.description))
+    lead = answer(fit, modes, report.encoding, counts)
+    lead.notes += reading(report.table)
+    return Statement(f"Fit of {source}", report.provenance, lead, warnings(fit), rows, tables)
 
 
 def reading(table: TableReading | None) -> Facts:
-    """How a table was read."""
+    """How a table was read. A misreading changes the answer, so this stands beside it."""
     if table is None:
         return []
     rows = [

@@ -1,57 +1,85 @@
 """The fits of a table's groups in words."""
 
-import math
-from statistics import fmean, median
+from pathlib import Path
+from statistics import fmean
 
 from protocols.fits.groups import GroupFits
-from protocols.fits.results import Interval, StateFit
-from sgqt.phrases import Facts, Table, at_most, percent
+from protocols.fits.results import StateFit
+from sgqt.phrases import Table, at_most, errors_included, listed, with_interval
+from sgqt.views import fits
+from sgqt.views.mixed import MOST_PRINTED
+from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer, Statement
 
 
-def table(result: GroupFits) -> Table:
-    """A row for each group. A column that no group has is left out."""
-    fits = result.states
-    columns = {
-        "pure fit's fidelity": ["" if f.fidelity is None else f"{f.fidelity:.4f}" for f in fits],
-        "statistical bound": [at_most(fit.infidelity_95) for fit in fits],
-        "total bound": [at_most(b) if (b := fit.total_infidelity_95) else "" for fit in fits],
-        **{
-            name: [_with_interval(*figure) if figure else "" for figure in figures]
-            for name, figures in result.with_intervals.items()
-        },
-        "mixed?": ["MIXED" * fit.mixture.is_mixed for fit in fits],
+def statement(source: Path, result: GroupFits) -> Statement:
+    """Every row is of one kind of fit: a matrix if any state is mixed, and otherwise pure."""
+    states, tables = result.states, {}
+    matrices = {
+        name: [with_interval(figure[0], *figure[1]) if figure else "" for figure in figures]
+        for name, figures in result.with_intervals.items()
     }
+    text = f"{len(result.fits)} {'states' if states else 'processes'} were fitted, one for each "
+    text += f"value of {result.by}."
+    notes = fits.reading(result.table)
+    doubts = [_doubt(fit) for fit in states] or ["poor fit" * p.poor for p in result.processes]
+    if states and not (mixed := sum(fit.mixture.is_mixed for fit in states)):
+        columns = _pure(states) | {n: c for n, c in matrices.items() if "fidelity" not in n}
+        text += " The table bounds each one's infidelity with its true state, at 95 % confidence"
+        if len(kinds := set(columns["errors"])) == 1:
+            text += f" ({kinds.pop()})"
+            del columns["errors"]
+        text += "."
+        if matrices:
+            text += " The counts allow each to be pure."
+            notes.insert(0, ("in brackets", "95 % intervals, with statistical errors only"))
+        if len(result.modes) <= MOST_PRINTED:
+            vectors = {each.group: fit for each, fit in zip(result.fits, states, strict=True)}
+            rows = [[name, *fits.polar(fit.estimate, fit.anchor)] for name, fit in vectors.items()]
+            tables["The states, as amplitude ∠ phase (rad)"] = [result.by, *result.modes], rows
+    else:
+        means = [
+            f"the mean {name} is {fmean(figure[0] for figure in figures if figure):.4f}"
+            for name, figures in result.with_intervals.items()
+        ]
+        text += f" The counts show {mixed} of them to be mixed." if states else ""
+        text += (
+            f" Over them, {listed(means)}. The table gives each with its 95 % interval "
+            "(statistical errors only)."
+        )
+        columns = matrices | {"state": ["mixed" * fit.mixture.is_mixed for fit in states]}
+        if states and mixed < len(states):
+            tables["The states that may be pure, with 95 % bounds"] = _table(result, _pure(states))
+    if doubtful := sum(map(bool, doubts)):
+        text += f" Do not quote the {doubtful} that the last column marks."
+    label = IN_DOUBT if 2 * doubtful > len(doubts) else TO_QUOTE
+    answer = Answer(label, text, _table(result, columns | {"in doubt": doubts}), notes)
+    title = f"Fits of {source}, by {result.by}"
+    return Statement(title, None, answer, result.warnings, tables=tables)
+
+
+def _pure(states: list[StateFit]) -> dict[str, list[str]]:
+    """One bound for each: the total one if it has it. A mixed state has none."""
+    cells = []
+    for fit in states:
+        total, fidelity = fit.total_infidelity_95, fit.fidelity
+        row = [
+            "" if fidelity is None else f"{fidelity:.4f}",
+            at_most(fit.infidelity_95 if total is None else total),
+            errors_included(total is not None),
+        ]
+        cells.append([""] * 3 if fit.mixture.is_mixed else row)
+    names = ("fidelity with target", "infidelity under", "errors")
+    return {name: [row[i] for row in cells] for i, name in enumerate(names)}
+
+
+def _doubt(fit: StateFit) -> str:
+    if matrix := fit.mixture.proven:
+        return "poor fit" * matrix.poor
+    return "too few counts" if not fit.determined else "unreliable" * bool(fit.doubt)
+
+
+def _table(result: GroupFits, columns: dict[str, list[str]]) -> Table:
+    """A column or a row that is empty is left out."""
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     rows = zip((each.group for each in result.fits), *columns.values(), strict=True)
-    return [result.by, *columns], list(map(list, rows))
-
-
-def _with_interval(value: float, interval: Interval) -> str:
-    """Rounded outwards."""
-    low, high = math.floor(1e4 * interval[0]) / 1e4, math.ceil(1e4 * interval[1]) / 1e4
-    return f"{value:.4f} ({low:.4f} to {high:.4f})"
-
-
-def facts(result: GroupFits) -> Facts:
-    rows = [("groups", f"{len(result.fits)} {'processes' if result.processes else 'states'}")]
-    for name, figures in result.with_intervals.items():
-        values = [figure[0] for figure in figures if figure]
-        rows.append(
-            (name, f"mean {fmean(values):.4f}, from {min(values):.4f} to {max(values):.4f}")
-        )
-    if result.with_intervals:
-        rows.append(("in brackets", "95 % intervals, statistical only"))
-    return rows + (_of_states(result.states) if result.states else [])
-
-
-def _of_states(fits: list[StateFit]) -> Facts:
-    rows = []
-    if missing := [fit.mixture.no_mixed_fit for fit in fits if not fit.mixture.mixed]:
-        rows.append(("density matrix", f"none for {len(missing)} groups, as {missing[0]}"))
-    if fidelities := [fit.fidelity for fit in fits if fit.fidelity is not None]:
-        rows.append(("pure fit's fidelity", f"mean {percent(fmean(fidelities))}"))
-    rows.append(("bounds", "on the pure fit's infidelity with the true state, at 95 % for each"))
-    if totals := [fit.total_infidelity_95 for fit in fits if fit.total_infidelity_95 is not None]:
-        held = f"{len(totals)} groups have one, with a median of {at_most(median(totals))}"
-        return [*rows, ("total bound", f"includes systematic errors; {held}")]
-    return [*rows, ("total bound", f"none. {fits[0].total_note}")]
+    return [result.by, *columns], [list(row) for row in rows if any(row[1:])]

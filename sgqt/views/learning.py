@@ -1,30 +1,44 @@
 """Learnt probes in words."""
 
+from pathlib import Path
 from statistics import median
 
 from protocols.fits.learning import LearntProbes
-from sgqt.phrases import Facts, at_most, percent
+from sgqt.phrases import at_most, command_line, percent
+from sgqt.views import fits
+from sgqt.views.statement import TO_QUOTE, Answer, Statement
 
 
-def facts(result: LearntProbes) -> Facts:
-    sizes = f"{len(result.efficiencies)} in {len(result.modes)} modes"
-    after = "through probes that had not seen them" if result.improved else "as the design is kept"
-    bound = at_most(result.total_infidelity_95)
-    rows = [
-        ("probes", f"{sizes}, from {result.known_states} known states"),
-        ("before", f"{percent(result.fidelity_before)} mean fidelity, with the probes as designed"),
-        ("after", f"{percent(result.fidelity_after)} for {result.held_out} states, {after}"),
-        (
-            "a new state's error",
-            f"under about {bound} in infidelity (95 %, with systematic errors)",
-        ),
-        ("that includes", "the errors of preparing the known states, which look like the probes'"),
-    ]
+def statement(source: Path, result: LearntProbes) -> Statement:
+    before, rows = percent(result.fidelity_before), []
+    learning = f"learning {len(result.efficiencies)} probes from {result.known_states} known states"
+    text = (
+        f"{learning} did not clearly help, so they are kept as designed. The mean fidelity of "
+        f"{result.held_out} states with their known values is {before}."
+    )
     if result.improved:
-        fidelities, efficiencies = result.probe_fidelities, result.efficiencies
-        like = f"median {percent(median(fidelities))}, least {percent(min(fidelities))}"
-        rows.append(("likeness to the design", like))
-        rows.append(
-            ("efficiencies", f"{min(efficiencies):.2f} to {max(efficiencies):.2f} of the mean")
+        text = (
+            f"{learning} raised the mean fidelity of {result.held_out} held-out states from "
+            f"{before} to {percent(result.fidelity_after)}."
         )
-    return rows
+        fidelities, efficiencies = result.probe_fidelities, result.efficiencies
+        like = f"a median fidelity of {percent(median(fidelities))}"
+        rows = [
+            ("probes against design", f"{like}; the least is {percent(min(fidelities))}"),
+            (
+                "their efficiencies",
+                f"{min(efficiencies):.2f} to {max(efficiencies):.2f} of the mean",
+            ),
+        ]
+    text += (
+        " A new state that is measured in the same way has an infidelity under about "
+        f"{at_most(result.total_infidelity_95)} (95 % confidence, including systematic errors)."
+    )
+    notes = [
+        ("the bound includes", "errors in preparing the known states, which look like the probes'"),
+        *fits.reading(result.table),
+        ("wrote", result.file),
+    ]
+    command = command_line(["fit", "TABLE.csv", "--probes", result.file])
+    answer = Answer(TO_QUOTE, text, None, notes, "Fit a new state through these probes", command)
+    return Statement(f"Probes learnt from {source}", None, answer, result.warnings, rows)

@@ -8,22 +8,22 @@ from algorithms.lock.quantities import KNOBS, describe_move, ordered
 from protocols.config import locking
 from protocols.fits.locked import HeldRound, LockSummary
 from protocols.storage.record import Record
-from sgqt.phrases import Facts, Variables, duration
+from sgqt.phrases import Facts, Variables, counted, duration
 
 
 def facts(lock: LockSummary | None, has_fit: bool = True) -> Facts:
     if lock is None:
         return []
-    text = f"{lock.rounds} round{'s' * (lock.rounds != 1)}, {lock.time_share:.0%} of the bench time"
+    text = f"{counted(lock.rounds, 'round')}, in {lock.time_share:.0%} of the bench time"
     if lock.lost:
-        text += f"; {lock.lost} search{'es' * (lock.lost != 1)} in vain"
+        text += f"; it failed to find the beams {counted(lock.lost, 'time')}"
     if lock.left_out:
         cause = "jumped or were lost" if lock.lost else "jumped"
         text += f"; the fit leaves out {lock.left_out} exposures, as the beams {cause}"
         text += " between two rounds"
     elif has_fit:
         text += "; the fit leaves out no exposure"
-    return [("lock", text)]
+    return [("pointing lock", text)]
 
 
 def procedure(record: Record, lock: LockSummary | None) -> Facts:

@@ -1,53 +1,66 @@
 """The fit of a density matrix in words and for xarray, the same wherever the counts came from."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from protocols.fits.results import DensityMatrix, Interval, Mixture
-from sgqt.phrases import Facts, Table, Variables, chi2
+from sgqt.phrases import Facts, Table, Variables, capitalised, chi2, listed, with_interval
+from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
 _UNCHECKED = (
-    "no spare probes checked the scatter, so these intervals assume shot noise alone, beside any "
-    "known error of the holograms. An unsteady source makes them too narrow; measure more probes"
+    "There were no spare probes to check the scatter, so the intervals assume shot noise alone, "
+    "beside any known error of the holograms. An unsteady source makes them too narrow; measure "
+    "more probes."
 )
 
 
-def facts(fit: Mixture) -> Facts:
+def answer(
+    mixed: DensityMatrix,
+    modes: Sequence[Any],
+    whose: str,
+    doubt: str | None = None,
+    target: str = "the target",
+) -> Answer:
+    """`whose` leads up to the words "density matrix", and `doubt` is a clause."""
+    text = f"{whose} density matrix ρ has {figures(mixed, target)}."
+    if mixed.poor:
+        doubt = "the fit is poor, as the counts scatter more than any density matrix allows"
+    if doubt:
+        text = f"{doubt}, so these intervals may be too narrow. {capitalised(text)}"
+    return Answer(IN_DOUBT if doubt else TO_QUOTE, text, matrix(modes, mixed))
+
+
+def figures(mixed: DensityMatrix, target: str = "the target", with_fidelity: bool = True) -> str:
+    each = [
+        f"a {name}{f' with {target}' * (name == 'fidelity')} of {with_interval(value, *interval)}"
+        for name, value, interval in _figures(mixed)
+        if with_fidelity or name != "fidelity"
+    ]
+    return f"{listed(each)}, at 95 % confidence and with statistical errors only"
+
+
+def facts(fit: Mixture, is_the_answer: bool = False) -> Facts:
+    """The details of ρ. A mixed state's ρ always `is_the_answer`."""
     if not (mixed := fit.mixed):
         return [("density matrix", f"none, as {fit.no_mixed_fit}")]
-    verdict = "MIXED: the counts rule out" if fit.is_mixed else "the counts allow"
-    rows = [("state", f"{verdict} a pure state on the known background")]
-    rows += [(f"{name} of ρ", with_interval(x, *limits)) for name, x, limits in _figures(mixed)]
-    values = mixed.eigenvalues
-    leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
+    rows = []
+    if not (fit.is_mixed or is_the_answer) and mixed.fidelity is not None and mixed.fidelity_95:
+        fidelity = with_interval(mixed.fidelity, *mixed.fidelity_95)
+        rows.append(("fidelity of ρ", f"{fidelity}, at 95 % and statistical only"))
+    return rows + rank("ρ", mixed.rank, mixed.eigenvalues, mixed.chi2_reduced)
+
+
+def rank(name: str, least: int, eigenvalues: list[float], chi2_reduced: float | None) -> Facts:
+    leading = ", ".join(f"{x:.3f}" for x in eigenvalues[:4]) + ", …" * (len(eigenvalues) > 4)
     return [
-        *rows,
-        *caution(mixed.scatter_checked),
-        ("rank of ρ", f"at least {mixed.rank}; the eigenvalues are {leading}"),
-        ("χ²/n at that rank", chi2(mixed.chi2_reduced)),
+        (f"rank of {name}", f"at least {least}; the eigenvalues are {leading}"),
+        ("reduced χ² at that rank", chi2(chi2_reduced)),
     ]
 
 
-def caution(scatter_checked: bool) -> Facts:
-    """To stand beside the intervals."""
-    return [] if scatter_checked else [("caution", _UNCHECKED)]
-
-
-def among(pure: Facts, fit: Mixture) -> Facts:
-    """With the facts of a pure state. A mixed one's come first, to be the ones quoted."""
-    if not fit.is_mixed:
-        return pure + facts(fit)
-    return [*facts(fit), ("as a pure state", "what follows leaves the mixture out"), *pure]
-
-
-def with_interval(value: float, low: float, high: float, errors: str = "statistical") -> str:
-    """Rounded outwards, to two digits of the width."""
-    digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 3), 6)
-    scale = 10**digits
-    low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
-    return f"{value:.{digits}f}, from {low:.{digits}f} to {high:.{digits}f} (95 %, {errors})"
+def caution(scatter_checked: bool) -> list[str]:
+    return [] if scatter_checked else [_UNCHECKED]
 
 
 def matrix(modes: Sequence[Any], mixed: DensityMatrix) -> Table:

@@ -2,18 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from protocols.fits.process import Process
+from protocols.fits.process_table import ProcessReport
 from protocols.plans.process.summary import ProcessSummary
 from protocols.plans.source.counts import psi_probe
-from sgqt.phrases import Facts, Table, Variables, at_most, chi2, duration
+from sgqt.phrases import (
+    Facts,
+    Table,
+    Variables,
+    at_most,
+    bench_time,
+    capitalised,
+    errors_included,
+    listed,
+    with_interval,
+)
+from sgqt.views import fits, mixed
 from sgqt.views.base import View
-from sgqt.views.mixed import caution, with_interval
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
+from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer, Statement
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -27,49 +40,72 @@ def operator(process: Process, modes: Sequence[Any]) -> Table:
     return ["U: out \\ in", *map(str, modes)], rows
 
 
-def facts(process: Process) -> Facts:
-    errors = "with systematic errors" if process.systematic_errors else "statistical"
-    rows = []
+def answer(process: Process, modes: Sequence[Any], convention: str) -> Answer:
+    figures = [f"a process purity of {with_interval(process.purity, *process.purity_95)}"]
+    notes = [("convention", convention), ("intervals include", process.intervals_include)]
     if process.target and process.fidelity is not None and process.fidelity_95:
-        fidelity = with_interval(process.fidelity, *process.fidelity_95, errors)
-        rows += [("process fidelity", fidelity), ("target", process.target)]
-    values = process.eigenvalues
-    leading = ", ".join(f"{value:.3f}" for value in values[:4]) + ", …" * (len(values) > 4)
-    radius = at_most(float(np.max(process.operator_radius_95)))
-    entries = f"each within {radius} (95 %, {errors}), up to a global phase"
-    if not process.operator_is_determined:
-        entries = "not determined, as J's largest eigenvalues are too close to single one out"
+        fidelity = with_interval(process.fidelity, *process.fidelity_95)
+        figures.insert(0, f"a process fidelity with the target of {fidelity}")
+        notes.insert(0, ("target", process.target))
+    text = (
+        f"tomography on {len(modes)} modes gives {listed(figures)}, at 95 % confidence "
+        f"({errors_included(process.systematic_errors)})."
+    )
+    table = None
+    if process.operator_is_determined:
+        table, radius = operator(process, modes), at_most(float(np.max(process.operator_radius_95)))
+        text += (
+            f" The leading operator U is below, with each entry within {radius} of the true one, "
+            "up to a global phase."
+        )
+    else:
+        text += " No single operator stands out."
+    if process.poor:
+        text = (
+            "the fit is poor, as the counts scatter more than any process allows, so these "
+            f"intervals may be too narrow. {capitalised(text)}"
+        )
+    return Answer(IN_DOUBT if process.poor else TO_QUOTE, text, table, notes)
+
+
+def facts(process: Process) -> Facts:
     least, greatest = process.transmission_range
     return [
-        *rows,
-        ("purity of J", with_interval(process.purity, *process.purity_95, errors)),
-        ("entries of U", entries),
-        ("intervals include", process.intervals_include),
-        *caution(process.scatter_checked),
-        ("rank of J", f"at least {process.rank}; the eigenvalues are {leading}"),
-        ("transmission", f"from {least:.2f} to {greatest:.2f} times the mean, by the input"),
-        ("χ²/n at that rank", chi2(process.chi2_reduced)),
+        *mixed.rank("Choi matrix", process.rank, process.eigenvalues, process.chi2_reduced),
+        ("transmission", f"from {least:.2f} to {greatest:.2f} times the mean, as the input varies"),
     ]
+
+
+def statement(source: Path, report: ProcessReport) -> Statement:
+    """Of `sgqt fit`."""
+    lead = answer(report.process, report.modes, report.direction)
+    lead.notes += fits.reading(report.table)
+    warnings = report.warnings + mixed.caution(report.process.scatter_checked)
+    title = f"Process of {source}"
+    return Statement(title, report.provenance, lead, warnings, facts(report.process))
 
 
 class ProcessView(View):
     summary: ProcessSummary
 
-    def table(self) -> Table:
-        modes = self.record.config.basis.labels
-        if process := self.summary.findings.process:
-            return operator(process, modes)
-        return ["mode"], [[str(mode)] for mode in modes]
+    def answer(self) -> Answer:
+        findings = self.summary.findings
+        if not findings.process:
+            return Answer(NO_RESULT, f"no process can be fitted, as {findings.no_process_fit}.")
+        return answer(findings.process, self.record.config.basis.labels, self.summary.convention)
+
+    def kind(self) -> str:
+        return "process tomography"
+
+    def progress(self) -> str:
+        return f"{self.summary.probe_pairs} of {self.summary.planned_probe_pairs} exposures"
 
     def facts(self) -> Facts:
-        summary, findings = self.summary, self.summary.findings
-        none = [("process", f"none, as {findings.no_process_fit}")]
-        spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
+        summary, process = self.summary, self.summary.findings.process
         return [
-            *(facts(findings.process) if findings.process else none),
-            ("convention", summary.convention),
-            ("exposures", f"{summary.probe_pairs} of {summary.planned_probe_pairs}"),
-            ("bench time", spent),
+            *(facts(process) if process else []),
+            ("exposures", str(summary.probe_pairs)),
+            bench_time(summary.elapsed_s, summary.planned_bench_s),
             *super().facts(),
         ]
 
@@ -83,7 +119,9 @@ class ProcessView(View):
         return [("method", method), *measuring.facts(record), *known]
 
     def warnings(self) -> list[str]:
-        return self.summary.findings.warnings + super().warnings()
+        findings = self.summary.findings
+        unchecked = mixed.caution(not findings.process or findings.process.scatter_checked)
+        return findings.warnings + unchecked + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures.process import panels

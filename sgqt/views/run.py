@@ -11,10 +11,11 @@ from algorithms.fitting.result import Fit
 from protocols.plans.kinds import Outcome
 from protocols.plans.tomography import fitting
 from protocols.plans.tomography.summary import RunSummary, fidelities
-from sgqt.phrases import Facts, Table, Variables, duration, percent
+from sgqt.phrases import Facts, Table, Variables, command_line, duration, fidelity_name, percent
 from sgqt.views import fits, lock, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring, tomography
+from sgqt.views.statement import NO_RESULT, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -25,18 +26,43 @@ _LOW_FIDELITY = 0.8  # a round number; a finished run below it gets a warning
 class RunView(View):
     summary: RunSummary
 
-    def table(self) -> Table:
-        run, labels = self.summary, self.record.config.basis.labels
-        if run.fit and (matrix := run.fit.mixture.proven):
-            return mixed.matrix(labels, matrix)
-        known = {"target": run.target} if run.target else {}
-        return fits.states(labels, known | {"estimate": run.estimate}, run.fit)
+    def answer(self) -> Answer:
+        run, config = self.summary, self.record.config
+        if run.fit:
+            answer = fits.answer(run.fit, config.basis.labels, run.encoding)
+            if run.lock and run.lock.left_out:  # a paper must say that data were left out
+                why = "as the beams moved between two rounds of the lock"
+                answer.notes.append(
+                    ("left out of the fit", f"{run.lock.left_out} exposures, {why}")
+                )
+            return answer
+        if not fitting.probes(self.record):
+            return Answer(NO_RESULT, "no projection was measured, so there is no state.")
+        return Answer(
+            NO_RESULT,
+            "the counts are not fitted yet, because a run of this size takes minutes to fit.",
+            next_step="Fit them",
+            command=command_line(["fit", self.result.folder]),
+        )
+
+    def progress(self) -> str:
+        return f"{self.summary.iterations} of {self.summary.planned_iterations} iterations"
+
+    def so_far(self) -> Table | None:
+        return self.answer().table
 
     def facts(self) -> Facts:
         own, fit = _facts(self.result, self.summary), self.summary.fit
         if self.summary.other_basis:
-            own.insert(1, ("modes", self.record.config.basis.description))
-        return (mixed.among(own, fit.mixture) if fit else own) + super().facts()
+            own.append(("modes", self.record.config.basis.description))
+        return own + (fits.facts(fit, self.summary.encoding) if fit else []) + super().facts()
+
+    def tables(self) -> dict[str, Table]:
+        run = self.summary
+        known = {"target": run.target} if run.target else {}
+        known["method's own estimate"] = run.estimate
+        table = fits.states(self.record.config.basis.labels, known, run.fit)
+        return {"For comparison, as amplitude ∠ phase (rad)": table}
 
     def procedure(self) -> Facts:
         record = self.record
@@ -46,19 +72,18 @@ class RunView(View):
             *calibrated.calibration(record),
             *calibrated.model(record),
             *lock.procedure(record, self.summary.lock),
-            *tomography.result(record, self.summary.fit),
+            *tomography.fitted(self.summary.fit),
         ]
 
     def warnings(self) -> list[str]:
         fit, fidelity = self.summary.fit, self.summary.fidelity
-        warnings = list(fit.warnings) if fit else []
-        if self.result.status == "complete" and fidelity is not None and fidelity < _LOW_FIDELITY:
-            mirror = (
-                " (the simulated arm's own is simulation.mirror)" * self.record.config.simulated
-            )
+        warnings = fits.warnings(fit) if fit else []
+        is_low = fidelity is not None and fidelity < _LOW_FIDELITY
+        if self.result.status == "complete" and is_low and not (fit and fit.mixture.is_mixed):
             warnings.append(
-                "Warning: the run did not converge on the target. With enough iterations, suspect "
-                f"the gains, the centres or a flip{mirror}."
+                "The method did not converge on the target. Give it more iterations. If that does "
+                "not help, check its gains α and β, and run `sgqt calibrate all` to find the beam "
+                "centres and any mirror between the arms."
             )
         return warnings + super().warnings()
 
@@ -73,7 +98,8 @@ class RunView(View):
         from sgqt.figures import density, run
 
         fit = self.summary.fit
-        panels = list(run.panels(self.record, self._fit, fit.total_infidelity_95 if fit else None))
+        pure = None if fit and fit.mixture.is_mixed else self._fit
+        panels = list(run.panels(self.record, pure, fit.total_infidelity_95 if fit else None))
         if fit and (matrix := fit.mixture.mixed):
             after = [panel.name for panel in panels].index("coefficients") + 1
             place = 0 if fit.mixture.is_mixed else after
@@ -106,29 +132,26 @@ class RunView(View):
 
 
 def _facts(result: Outcome, run: RunSummary) -> Facts:
-    unused = run.unused_measurements
-    rows = [
-        ("method", f"{run.method}, {run.encoding} encoding, seed {result.seed}"),
-        ("iterations", f"{run.iterations} of {run.planned_iterations}"),
-        ("measurements", f"{run.measurements}" + (f" ({unused} unused)" if unused else "")),
-    ]
-    if run.fidelity is None or run.coefficient_fidelity is None:
-        rows.append(("fidelity", "none is claimed, as the target is unknown"))
-    else:
-        optics = ENCODINGS[run.encoding]
-        rows.append((optics.fidelity_name, percent(run.fidelity)))
-        if not optics.linear:
-            rows.append(("coefficient fidelity", percent(run.coefficient_fidelity)))
+    rows = []
+    if run.fidelity is not None and run.coefficient_fidelity is not None:
+        own = f"the {fidelity_name(run.encoding)} of its last estimate with the target"
+        rows.append(("method's own fidelity", f"{percent(run.fidelity)}, {own}"))
+        if not ENCODINGS[run.encoding].linear:
+            plain = f"{percent(run.coefficient_fidelity)}, which is |⟨σ|ψ⟩|² for that estimate"
+            rows.append(("coefficient fidelity", plain))
     if run.count_fidelity is not None:
         k = run.count_fidelity_iteration or 0
-        stale = f", at iteration {k}" if k < run.iterations - 1 else ""
-        rows.append(("count fidelity", f"{100 * run.count_fidelity:.1f} %{stale}"))
-    if run.fit:
-        rows += fits.facts(run.fit, run.encoding)
-    elif result.status == "complete":
-        rows.append(("fit", "too large to make in passing; use `sgqt fit`"))
-    rows += lock.facts(run.lock)
+        when = f"iteration {k}'s" if k < run.iterations - 1 else "the last"
+        ratio = f"the coincidences at {when} estimate over those at the target"
+        rows.append(("count fidelity", f"{100 * run.count_fidelity:.1f} %, {ratio}"))
+    unused = f", of which {run.unused_measurements} went unused" * bool(run.unused_measurements)
+    rows += [
+        ("method", f"{run.method}, {run.encoding} encoding, seed {result.seed}"),
+        ("iterations", f"{run.iterations} of {run.planned_iterations}"),
+        ("exposures", f"{run.measurements}{unused}"),
+        *lock.facts(run.lock),
+    ]
     if result.provenance.simulated:
         planned = duration(run.planned_bench_s)
-        return [*rows, ("on the bench", f"would take {planned}, plus overhead and any pauses")]
+        return [*rows, ("bench time", f"would be {planned}, plus overhead and any pauses")]
     return [*rows, ("bench time", duration(run.elapsed_s))]

@@ -9,11 +9,12 @@ import numpy as np
 
 from protocols.fits import locked
 from protocols.plans.scan.summary import ROW, SERIES, ScanSummary
-from sgqt.phrases import Facts, Table, Variables, duration
+from sgqt.phrases import Facts, Table, Variables, bench_time, command_line, counted, listed
 from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
+from sgqt.views.statement import SUMMARY, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -24,7 +25,26 @@ _MOST_ROWS = 25  # beyond this, the table gives each axis's range
 class ScanView(View):
     summary: ScanSummary
 
-    def table(self) -> Table:
+    def answer(self) -> Answer:
+        summary, peak = self.summary, self.summary.peak
+        text = f"the coincidences were counted at {counted(summary.points, 'point')}"
+        if peak:
+            at = listed(f"{key} = {value:g}" for key, value in peak.at.items())
+            text += f". The highest rate was {peak.rate_hz:.1f} /s, at {at}"
+        if peak and peak.centre:
+            centre = listed(f"{k} = {self._rounded(k, v)}" for k, v in peak.centre.items())
+            text += f". The peak's centre, which noise moves less, is at {centre}"
+        notes = [("rates", "are raw, with accidentals left in"), ("the SLM showed", self._shown())]
+        answer = Answer(SUMMARY, f"{text}.", self.so_far(), notes)
+        if summary.planned_points > _MOST_ROWS:
+            answer.next_step = "For the rate at every point"
+            answer.command = command_line(["export", self.result.folder, "-o", "scan.csv"])
+        return answer
+
+    def progress(self) -> str:
+        return f"{self.summary.points} of {self.summary.planned_points} points"
+
+    def so_far(self) -> Table:
         axes = self.summary.axes
         if self.summary.planned_points > _MOST_ROWS:
             ranges = [[key, f"{v[0]:g}", f"{v[-1]:g}", str(len(v))] for key, v in axes.items()]
@@ -37,16 +57,7 @@ class ScanView(View):
         return [*axes, "coincidences (1/s)"], rows
 
     def facts(self) -> Facts:
-        summary, rows = self.summary, []
-        if peak := summary.peak:
-            at = ", ".join(f"{key} = {value:g}" for key, value in peak.at.items())
-            rows.append(("brightest point", f"{peak.rate_hz:.1f} /s at {at}"))
-            if peak.centre:
-                centre = ", ".join(f"{k} = {self._rounded(k, v)}" for k, v in peak.centre.items())
-                rows.append(("centre of the peak", centre))
-        spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
-        rows += [("points", f"{summary.points} of {summary.planned_points}"), ("bench time", spent)]
-        return [*rows, ("shown", self._shown()), *super().facts()]
+        return [bench_time(self.summary.elapsed_s, self.summary.planned_bench_s), *super().facts()]
 
     def _rounded(self, key: str, value: float) -> str:
         """To about a tenth of the scan's step."""
@@ -60,6 +71,8 @@ class ScanView(View):
         is_known = self.record.target is not None
         psi = "state.target" if is_known else self.record.config.slm.unknown_shows
         sigma = "each row's state" if states else "state.target" if is_known else "state.start"
+        if psi == sigma:
+            return f"{psi} on both halves"
         return f"{psi} on the ψ half, and {sigma} on the σ half"
 
     def procedure(self) -> Facts:
@@ -78,9 +91,9 @@ class ScanView(View):
         from sgqt.figures import rates
         from sgqt.figures.style import Panel
 
-        if counted := list(self.record.by_iteration(SERIES).values()):
+        if rows := list(self.record.by_iteration(SERIES).values()):
             is_map = len(self.summary.axes) == 2
-            figure = rates.two_keys(self.summary) if is_map else rates.curve(self.summary, counted)
+            figure = rates.two_keys(self.summary) if is_map else rates.curve(self.summary, rows)
             yield Panel("scan", "The scan", rates.CAPTION, figure)
 
     def exported(self) -> Variables:

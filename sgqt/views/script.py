@@ -8,11 +8,12 @@ import numpy as np
 from protocols.fits import locked
 from protocols.plans.script.summary import ScriptSummary, answered
 from protocols.storage.record import Measurement
-from sgqt.phrases import Facts, Table, Variables, duration
+from sgqt.phrases import Facts, Table, Variables, command_line, counted, duration
 from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
+from sgqt.views.statement import SUMMARY, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -23,18 +24,30 @@ _MOST_ROWS = 12
 class ScriptView(View):
     summary: ScriptSummary
 
-    def table(self) -> Table:
+    def answer(self) -> Answer:
+        return Answer(
+            SUMMARY,
+            f"a script made {self.progress()}. The counts below are raw, with accidentals left in; "
+            "sgqt does not know what they mean, and so gives no result of its own.",
+            self.so_far(),
+            next_step="For every count and its settings",
+            command=command_line(["export", self.result.folder, "-o", "counts.csv"]),
+        )
+
+    def progress(self) -> str:
+        return counted(len(self.summary.rates_hz), "measurement")
+
+    def so_far(self) -> Table:
         rows = [
             [str(m.iteration + 1), *_halves(m), f"{m.integration_s:g}", f"{m.coincidences:.0f}"]
             for m in answered(self.record)
         ]
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["…", "", "", "", ""]]
-        return ["call", "ψ", "σ", "time (s)", "coincidences"], rows
+        return ["measurement", "ψ", "σ", "time (s)", "coincidences"], rows
 
     def facts(self) -> Facts:
-        calls, spent = str(len(self.summary.rates_hz)), duration(self.summary.elapsed_s)
-        return [("calls of measure", calls), ("bench time", spent), *super().facts()]
+        return [("bench time", duration(self.summary.elapsed_s)), *super().facts()]
 
     def procedure(self) -> Facts:
         method = ("method", "a script of the user's own, which the folder does not hold")
@@ -52,8 +65,8 @@ class ScriptView(View):
         from sgqt.figures import bench_health, rates
         from sgqt.figures.style import Panel
 
-        if counted := answered(self.record):
-            figure = rates.in_order(counted, "call of measure")
+        if rows := answered(self.record):
+            figure = rates.in_order(rows, "measurement")
             yield Panel("rates", "Coincidences", rates.CAPTION, figure)
             caption = "The singles also follow the patterns that were shown."
             yield Panel("bench", "The bench", caption, bench_health.readings(self.record))

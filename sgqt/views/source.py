@@ -9,27 +9,32 @@ import numpy as np
 
 from protocols.fits import locked
 from protocols.fits.results import Mixture
-from protocols.fits.spectrum import Spectrum
 from protocols.plans.source import evened
 from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.plans.source.tasks.bell import at_full_efficiency
-from sgqt.phrases import Facts, Table, Variables, duration, with_error
-from sgqt.views import bell, lock, mixed
+from sgqt.phrases import Facts, Table, Variables, bench_time
+from sgqt.views import bell, lock, mixed, spectrum
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
+from sgqt.views.statement import NO_RESULT, TO_QUOTE, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
+_KINDS = {
+    "spectrum": "spectrum of the source",
+    "certify": "entanglement certificate",
+    "tomography": "tomography of the pairs",
+    "bell": "Bell test",
+}
 _WHOSE_STATE = (
-    "the pairs as the fibres see them, with both arms' aberrations and the holograms' errors. "
-    "Its fidelity is to "
+    "the pairs as the fibres see them, with both arms' aberrations and the holograms' errors"
 )
 _EVENED = (
-    "the pairs behind a fixed filter on each half, which was chosen from a pilot's counts. The "
+    "the pairs behind a fixed filter on each half, which evens out the modes' weights. The "
     "source's own fidelity may be lower, but its Schmidt number is not"
 )
 _EVENED_METHOD = (
@@ -42,35 +47,55 @@ _EVENED_METHOD = (
 class SourceView(View):
     summary: SourceSummary
 
-    def table(self) -> Table:
+    def answer(self) -> Answer:
+        findings = self.summary.findings
+        if findings.certificate:
+            return _certified(findings.certificate, len(self.summary.modes), self._target)
+        if findings.bell:
+            return bell.answer(findings.bell)
+        if not (mixture := self._mixture):
+            return spectrum.answer(self.summary, self.so_far())
+        if not mixture.mixed:
+            return Answer(NO_RESULT, f"there is no density matrix, as {mixture.no_mixed_fit}.")
+        answer = mixed.answer(mixture.mixed, self._pairs, "the pairs'", target=self._target)
+        purity = "rule out" if mixture.is_mixed else "allow"
+        answer.notes = [
+            ("ρ describes", _WHOSE_STATE),
+            ("is it pure?", f"The counts {purity} that."),
+        ]
+        return answer
+
+    def kind(self) -> str:
+        return _KINDS[self.summary.task]
+
+    def progress(self) -> str:
+        return f"{self.summary.probe_pairs} of {self.summary.planned_probe_pairs} exposures"
+
+    def so_far(self) -> Table:
         data, basis = counted(self.record), self.record.config.basis
         if data.is_evened:
             return _evened_table(data)
-        summary, rates = self.summary, data.vortices.rates().diagonal()
-        weights = [""] * len(rates)
-        if summary.spectrum and summary.spectrum_errors:
-            weights = list(map(with_error, summary.spectrum, summary.spectrum_errors))
+        weights, rates = spectrum.weights(self.summary), data.vortices.rates().diagonal()
         shown = ["" if np.isnan(rate) else f"{rate:.1f}" for rate in rates]
         rows = [[basis.labels[k], weights[k], shown[k]] for k in data.order]
-        return [basis.heading, "weight", "coincidences (1/s)"], rows
+        return [basis.heading, "weight w", "coincidences (1/s)"], rows
+
+    def tables(self) -> dict[str, Table]:
+        is_shown = self.summary.task == "spectrum" or self.result.status != "complete"
+        title = "The spectrum" if self.summary.spectrum else "The exposures"
+        return {} if is_shown else {title: self.so_far()}
 
     def facts(self) -> Facts:
-        summary, certificate = self.summary, self.summary.findings.certificate
-        is_oam = self.record.config.state.basis == "oam"
-        target = "Σ|ℓ, ℓ⟩/√d" if is_oam else "Σ|m, m⟩/√d"
-        rows = _certificate(certificate, len(summary.modes), target) if certificate else []
-        rows += bell.facts(summary.findings.bell) if summary.findings.bell else []
-        if mixture := self._mixture:
-            rows += mixed.facts(mixture)
-            rows += [("ρ describes", _WHOSE_STATE + target)] * bool(mixture.mixed)
-        done = f"{summary.probe_pairs} of {summary.planned_probe_pairs}"
-        spent = f"{duration(summary.elapsed_s)}, of {duration(summary.planned_bench_s)} planned"
-        rows += spectrum_facts(summary, "ℓ" if is_oam else "mode")
-        rows += [("exposures", done), ("bench time", spent)]
+        summary, findings = self.summary, self.summary.findings
+        rows = _certificate(findings.certificate) if findings.certificate else []
+        rows += bell.facts(findings.bell) if findings.bell else []
+        rows += mixed.facts(self._mixture, is_the_answer=True) if self._mixture else []
+        rows += [*spectrum.facts(summary), ("exposures", str(summary.probe_pairs))]
+        rows.append(bench_time(summary.elapsed_s, summary.planned_bench_s))
         return rows + lock.facts(self._lock, has_fit=False) + super().facts()
 
     def procedure(self) -> Facts:
-        method = ("method", f"source {self.summary.task}, with no bench model")
+        method = ("method", f"{self.kind()}, with no bench model")
         return [
             method,
             *[("certificate", _EVENED_METHOD)]
@@ -81,7 +106,9 @@ class SourceView(View):
         ]
 
     def warnings(self) -> list[str]:
-        return self.summary.findings.warnings + super().warnings()
+        matrix = self._mixture.mixed if self._mixture else None
+        unchecked = mixed.caution(not matrix or matrix.scatter_checked)
+        return self.summary.findings.warnings + unchecked + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures import density, evening, fringes, pointing, source
@@ -120,6 +147,10 @@ class SourceView(View):
         return state.mixture if (state := self.summary.findings.state) else None
 
     @property
+    def _target(self) -> str:
+        return "Σ|ℓ, ℓ⟩/√d" if self.record.config.state.basis == "oam" else "Σ|m, m⟩/√d"
+
+    @property
     def _pairs(self) -> list[str]:
         return [f"|{a}, {b}⟩" for a, b in product(self.summary.modes, repeat=2)]
 
@@ -136,36 +167,28 @@ def _evened_table(data: Counted) -> Table:
     return ["probes that", "exposures", "coincidences (1/s)", "accidentals (1/s)"], rows
 
 
-def _certificate(certificate: Certificate, size: int, target: str) -> Facts:
-    if (limit := certificate.fidelity_bound) is None:
-        return [("certificate", "none until every exposure is measured")]
-    number = certificate.schmidt_number or 1
-    verdict = f"at least {number} of {size}" if number > 1 else "1: no entanglement is certified"
-    floor, net = math.floor(1000 * limit) / 1000, certificate.bound_without_accidentals
+def _certified(certificate: Certificate, size: int, target: str) -> Answer:
+    limit, number = certificate.fidelity_bound or 0, certificate.schmidt_number or 1
+    verdict = "That certifies no entanglement"
+    if number > 1:
+        verdict = f"That certifies entanglement with a Schmidt number of at least {number}"
+    whose = "the locally filtered pairs'" if certificate.evened else "the pairs'"
+    text = (
+        f"{whose} fidelity with the maximally entangled state {target} of d = {size} modes is at "
+        f"least {math.floor(1000 * limit) / 1000:.3f} (95 % confidence, statistical errors only, "
+        f"accidentals not subtracted). {verdict}."
+    )
+    notes = [("it describes", _EVENED)] * bool(certificate.evened)
+    return Answer(TO_QUOTE, text, notes=[*notes, ("it assumes", certificate.assumes)])
+
+
+def _certificate(certificate: Certificate) -> Facts:
+    if certificate.fidelity_bound is None:
+        return []
+    net = certificate.bound_without_accidentals
     apart = "too few pairs to tell" if net is None else f"{net:.3f}, which certifies nothing"
     return [
-        ("Schmidt number", verdict),
-        (f"fidelity to {target}", f"at least {floor:.3f} (95 %, accidentals left in)"),
-        *[("it describes", _EVENED)] * bool(certificate.evened),
         ("bound as measured", f"{certificate.measured_bound:.3f}, before any allowance for errors"),
-        ("without accidentals", apart),
-        ("it assumes", certificate.assumes),
-        (
-            "visibility" if certificate.evened else "Fourier visibility",
-            f"{certificate.fourier_visibility:.4f}",
-        ),
+        ("bound less accidentals", apart),
+        ("Fourier visibility", f"{certificate.fourier_visibility:.4f}"),
     ]
-
-
-def spectrum_facts(summary: Spectrum, name: str = "ℓ") -> Facts:
-    rows = []
-    if summary.visibility is not None:
-        rows.append((f"{name} visibility", f"{summary.visibility:.4f}, accidentals left in"))
-    if summary.spectrum and summary.width_rms is None:
-        rows.append(("within these modes", f"1/Σw² is {summary.effective_modes:.2f}"))
-    elif summary.spectrum:
-        fwhm = summary.width_fwhm
-        half = "wider than these modes" if fwhm is None else f"{fwhm:.2f} in ℓ"
-        within = f"{summary.width_rms:.2f} rms in ℓ; 1/Σw² is {summary.effective_modes:.2f}"
-        rows += [("width at half height", half), ("within these modes", within)]
-    return rows

@@ -1,26 +1,38 @@
 """A sweep, as it is shown."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.encodings import ENCODINGS
 from instruments.errors import BadInput
 from protocols.plans.sweep import summary
-from sgqt.phrases import Facts, Table, Variables, at_most, duration, percent
+from protocols.plans.sweep.summary import RunFindings
+from sgqt.phrases import (
+    Facts,
+    Table,
+    Variables,
+    at_most,
+    counted,
+    errors_included,
+    fidelity_name,
+    percent,
+    with_error,
+)
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
+from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _MOST_RUNS, _MOST_WARNINGS = 100, 10  # that are listed on a page or in the terminal
+_ERROR = ("±", "one standard error of the mean, from the scatter between runs")
 _FIT_COLUMNS = ("fit_fidelity_mean", "infidelity_95_median", "total_infidelity_95_median", "warned")
 
 
@@ -28,30 +40,89 @@ class SweepView(View):
     summary: summary.SweepSummary
     row = "run"
 
-    def table(self) -> Table:
-        cells = self.summary.cells
-        headings = ["repeats", "mean fidelity", "standard error", "median", "exposures to 90 %"]
-        rows = list(map(_row, cells))
-        if any(cell.warned is not None for cell in cells):
-            headings += ["mean fit fidelity", "median statistical bound", "median total bound"]
-            for row, cell in zip(rows, cells, strict=True):
-                bounds = cell.infidelity_95_median, cell.total_infidelity_95_median
-                row += (
-                    [""] * 3 if cell.warned is None else _fit_cells(cell.fit_fidelity_mean, *bounds)
-                )
-        return [*cells[0].params, *headings], rows
+    def answer(self) -> Answer:
+        """A queue answers with its runs' fits. A simulated batch makes none."""
+        cells, runs, name = self.summary.cells, self._fitted, self._fidelity_name
+        if not runs:
+            text = (
+                f"the table gives the {name} of the method's own last estimate with the target, "
+                f"over {counted(cells[0].repeats, 'repeat')}"
+            )
+            text += " of each setting, all with the same targets" * (len(cells) > 1)
+            if len(cells) == 1:
+                text += f". Its mean is {_mean(summary.cells(self.record)[0].values('fidelity'))}"
+            notes = [_ERROR, ("exposures to 90 %", "the median number until that fidelity")]
+            return Answer(TO_QUOTE, f"{text}.", self._estimates(), notes)
+        whose = f"the fitted states' mean {name} with their targets"
+        text = f"over {counted(len(runs), 'run')}, "
+        if len(cells) == 1:
+            text += f"{whose} is {_mean([run.fit_fidelity for run in runs])}."
+            if bound := _bound(cells[0].infidelity_95_median, cells[0].total_infidelity_95_median):
+                text += f" The median 95 % bound on a run's infidelity is {bound}."
+        else:
+            text += f"the table gives for each setting {whose}, and the runs' median bound."
+        if warned := sum(bool(run.warnings) for run in runs):
+            text += f" That includes {counted(warned, 'run')} with a warning."
+        notes = [
+            _ERROR,
+            ("bound", "on the fit's infidelity with the true state, at 95 % confidence"),
+            ("to quote one run", f"sgqt show {Path(self.result.folder, 'runs', 'RUN')}"),
+        ]
+        return Answer(IN_DOUBT if 2 * warned > len(runs) else TO_QUOTE, text, self.so_far(), notes)
 
-    def details(self) -> dict[str, Table]:
+    def kind(self) -> str:
+        return "queue" if self.summary.runs else "sweep"
+
+    def progress(self) -> str:
+        cells = self.record.header["cells"]
+        planned = len(cells) * self.record.config.sweep.repeats
+        return f"{sum(cell.repeats for cell in self.summary.cells)} of {planned} runs"
+
+    def so_far(self) -> Table:
+        if not self._fitted:
+            return self._estimates()
+        return self._runs() if len(self.summary.cells) == 1 else self._fits()
+
+    @property
+    def _fitted(self) -> list[RunFindings]:
+        return [r.findings for r in self.summary.runs or [] if r.findings.fit_fidelity is not None]
+
+    @property
+    def _fidelity_name(self) -> str:
+        cells = self.record.header["cells"]
+        names = {fidelity_name(cell["config"]["state"]["encoding"]) for cell in cells}
+        return names.pop() if len(names) == 1 else "fidelity (each encoding's own)"
+
+    def _estimates(self) -> Table:
+        headings = ["repeats", "mean fidelity", "median", "exposures to 90 %"]
+        cells = summary.cells(self.record)
+        return [*cells[0].params, *headings], list(map(_row, cells))
+
+    def _fits(self) -> Table:
+        cells, rows = summary.cells(self.record), []
+        for cell in cells:
+            row, mean = cell.row, _mean([run.fit_fidelity for run in cell.findings.values()])
+            bound = _bound(row.infidelity_95_median, row.total_infidelity_95_median)
+            own = [str(row.repeats), mean, bound, str(row.warned or 0)]
+            rows.append([*map(str, cell.params.values()), *own])
+        return [*cells[0].params, "runs", "mean fidelity", "median bound", "warned"], rows
+
+    def _runs(self) -> Table:
         runs, rows = self.summary.runs or [], []
         for run in runs[-_MOST_RUNS:]:
-            if (own := run.findings).ended_s is not None:
-                fit = _fit_cells(own.fit_fidelity, own.infidelity_95, own.total_infidelity_95)
-                notes = [str(own.left_out), str(len(own.warnings))]
-                rows.append([Path(run.folder).name, duration(own.ended_s), *fit, *notes])
-        headings = ["run", "ended after", "fit fidelity", "statistical bound", "total bound"]
-        title = "Each run's fit, with its 95 % bounds on the infidelity"
-        title += f" (the last {_MOST_RUNS}; the export has all)" * (len(runs) > _MOST_RUNS)
-        return {title: ([*headings, "probes left out", "warnings"], rows)} if rows else {}
+            own = run.findings
+            bound = _bound(own.infidelity_95, own.total_infidelity_95)
+            fit = [_mean([own.fit_fidelity]), bound, "yes" * bool(own.warnings)]
+            rows.append([Path(run.folder).name, *fit])
+        if earlier := len(runs) - len(rows):
+            rows.insert(0, [f"({earlier} more in repeats.csv)", "", "", ""])
+        return ["run", "fidelity", "bound", "warned"], rows
+
+    def tables(self) -> dict[str, Table]:
+        if not self._fitted:
+            return {}
+        each = {"Each run's fit": self._runs()} if len(self.summary.cells) > 1 else {}
+        return {"The method's own last estimates": self._estimates(), **each}
 
     def warnings(self) -> list[str]:
         by_text = defaultdict(list)
@@ -63,7 +134,9 @@ class SweepView(View):
             for text, names in by_text.items()
         ]
         if more := warnings[_MOST_WARNINGS:]:
-            warnings[_MOST_WARNINGS:] = [f"The export has {len(more)} more warnings of the runs."]
+            warnings[_MOST_WARNINGS:] = [
+                f"`sgqt export` lists {len(more)} more of the runs' warnings."
+            ]
         return warnings + super().warnings()
 
     def facts(self) -> Facts:
@@ -76,22 +149,19 @@ class SweepView(View):
             f"{config.state.encoding} encoding, {config.measurement.integration_s:g} s an exposure"
         )
         return [
-            ("cells", "as follows, except for the keys that head the table's columns"),
+            ("settings", "as follows, except for the keys that head the table's columns"),
             ("each run", each),
             *measuring.modes(self.record),
             *calibrated.calibration(self.record),
-            ("fidelity", "of the method's own last estimate, unless it is called the fit's"),
         ]
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures.style import Panel
         from sgqt.figures.sweep import curves
 
-        states = [cell["config"]["state"] for cell in self.record.header["cells"]]
-        names = {ENCODINGS[state["encoding"]].fidelity_name for state in states}
-        name = names.pop() if len(names) == 1 else "each encoding's fidelity"
-        caption = "Every cell sees the same targets and starts."
-        yield Panel("sweep", "Convergence", caption, curves(summary.cells(self.record), name))
+        caption = "The method's own estimate. Every setting has the same targets and starts."
+        figure = curves(summary.cells(self.record), self._fidelity_name)
+        yield Panel("sweep", "Convergence", caption, figure)
 
         if (timeline := summary.timeline(self.record)).runs:
             from sgqt.figures import pointing
@@ -105,8 +175,8 @@ class SweepView(View):
     def exported(self) -> Variables:
         if not (runs := self.summary.runs):
             raise BadInput(
-                f"{self.record.folder} is a sweep with no finished run of a queue; name a run. See "
-                "its table.csv, repeats.csv and any `runs` folder."
+                f"{self.record.folder} is a sweep that has no measured run to export; name a run. "
+                "A finished sweep's results are in its table.csv and repeats.csv."
             )
         rows = [self.summary.cells[run.cell].params | _flat(run) for run in runs]
         data: Variables = {key: (self.row, _column([row[key] for row in rows])) for key in rows[0]}
@@ -133,7 +203,7 @@ class SweepView(View):
         self.result.files, self.result.passed = files + self.save_panels(), True
 
 
-def _flat(run: summary.QueuedRun | summary.RunFindings) -> dict[str, object]:
+def _flat(run: summary.QueuedRun | RunFindings) -> dict[str, object]:
     """Its keys as a table's cells."""
     keys = run.document()
     return keys | {"total_note": keys["total_note"] or "", "warnings": " ".join(keys["warnings"])}
@@ -151,19 +221,24 @@ def _column(values: list[Any]) -> NDArray[Any]:
     return np.array(["" if value is None else str(value) for value in values])
 
 
-def _fit_cells(fidelity: float | None, statistical: float | None, total: float | None) -> list[str]:
-    bounds = ["none" if bound is None else at_most(bound) for bound in (statistical, total)]
-    return ["" if fidelity is None else percent(fidelity), *bounds]
+def _mean(fidelities: Iterable[float | None]) -> str:
+    """Of those that are known, with its standard error if there are two or more."""
+    if len(known := [each for each in fidelities if each is not None]) < 2:
+        return "".join(map(percent, known))
+    error = np.std(known, ddof=1) / np.sqrt(len(known))
+    return f"{with_error(100 * float(np.mean(known)), 100 * float(error))} %"
 
 
-def _row(cell: summary.CellResult) -> list[str]:
-    numbers = ["", "", "", ""]
-    if cell.fidelity_mean is not None and cell.fidelity_median is not None:
-        sem, needed = cell.fidelity_sem, cell.exposures_to_90
-        numbers = [
-            percent(cell.fidelity_mean),
-            "" if sem is None else f"{100 * sem:.2g} %",
-            percent(cell.fidelity_median),
-            "not reached" if needed is None else f"{needed:g}",
-        ]
-    return [*map(str, cell.params.values()), str(cell.repeats), *numbers]
+def _bound(statistical: float | None, total: float | None) -> str:
+    """The one to quote, with what it includes."""
+    if (bound := statistical if total is None else total) is None:
+        return ""
+    return f"{at_most(bound)} ({errors_included(total is not None)})"
+
+
+def _row(cell: summary.Cell) -> list[str]:
+    row, numbers = cell.row, ["", "", ""]
+    if row.fidelity_median is not None:
+        needed = "not reached" if row.exposures_to_90 is None else f"{row.exposures_to_90:g}"
+        numbers = [_mean(cell.values("fidelity")), percent(row.fidelity_median), needed]
+    return [*map(str, cell.params.values()), str(row.repeats), *numbers]

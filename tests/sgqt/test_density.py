@@ -44,7 +44,9 @@ def test_a_table_of_pairs_leads_with_its_matrix_and_agrees_with_the_api():
     shown = cli("fit", table, "--target", "3,0,0,0,0,4i", "--figures", "f")
     assert state(shown.json["mixed"]["density"]) == pytest.approx(truth, abs=2e-4)
     assert shown.json["fidelity"] > 0.9999 and Path("f/density.png").exists()
-    assert shown.text.index("MIXED") < shown.text.index("0.91") < shown.text.index("fit's")
+    assert shown.text.index("a mixed state") < shown.text.index(
+        "a fidelity with the target of 0.91"
+    )
     fit = sgqt.fit_density(2 * a, counts, probes_b=b, target=psi)
     assert fit["fidelity_95"] == pytest.approx(shown.json["mixed"]["fidelity_95"], abs=1e-4)
     assert fit["is_mixed"] and "concurrence" not in fit
@@ -72,7 +74,7 @@ def test_a_mixture_through_the_pixels_is_found_shown_and_exported():
     assert fit["is_mixed"] and fit["mixed"]["rank"] == 2 and "calibrate" in fit["warnings"][0]
     cli("report", "r")
     page = Path("r/report.html").read_text(encoding="utf-8")
-    assert page.index("purity of ρ") < page.index("s infidelity")
+    assert "a mixed state" in page and "figure-residuals" not in page
     assert page.index("figure-density") < page.index("figure-counts")
     cli("export", "r", "-o", "r.nc")
     assert state(xr.load_dataset("r.nc").density.values) == pytest.approx(density)
@@ -93,7 +95,7 @@ def test_a_perfect_bench_s_pixels_raise_no_alarm(method):
 
 def test_a_phase_run_says_why_it_has_no_matrix():
     run("r")
-    shown = cli("fit", "r")
+    shown = cli("fit", "r", "--details")
     assert shown.json["mixed"] is None and shown.json["is_mixed"] is False
     assert "phase holograms are not linear" in shown.text
 

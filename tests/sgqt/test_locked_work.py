@@ -38,7 +38,7 @@ def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
     lock, data = done.json["lock"], sgqt.load("r")
     assert lock["rounds"] == len(lines("r", "lock"))
     assert lock["position"]["centre_x_px"] == pytest.approx(5, abs=1)
-    assert f"leaves out {lock['left_out']} exposures" in done.text
+    assert f"left out of the fit     {lock['left_out']} exposures" in done.text
     assert 0 < lock["left_out"] == data.left_out.sum() == 60 - done.json["fit"]["exposures"]
     assert data.elapsed_s[data.left_out].min() < 55 < data.elapsed_s[data.left_out].max()
     cli("export", "r", "-o", "r.csv")
@@ -56,7 +56,7 @@ def test_announced_times_include_the_lock():
     expected_s = cli("check", *given).json["expected_duration_s"]
     run = cli("run", *given).json
     assert [expected_s, run["planned_bench_s"]] == pytest.approx([run["elapsed_s"]] * 2, rel=0.05)
-    source = cli("source", "spectrum", *words(), "--out", "s")
+    source = cli("source", "spectrum", *words(), "--out", "s", "--details")
     assert source.json["planned_bench_s"] == pytest.approx(source.json["elapsed_s"], rel=0.05)
     assert "rounds" in source.text and (sgqt.load("s").role == "lock").any()
 
@@ -84,7 +84,9 @@ def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
     with xr.open_dataset("q.nc") as data:
         assert data["algorithm.iterations"].values.tolist() == [9, 10, 11]
         assert data.sizes["round"] == 6 and (np.diff(data.lock_at_s) > 0).all()
-    assert Path("q/night.png").is_file() and "cell002-repeat0000" in cli("show", "q").text
+    assert (
+        Path("q/night.png").is_file() and "cell002-repeat0000" in cli("show", "q", "--details").text
+    )
 
 
 def test_show_says_what_a_refresh_found():

@@ -26,11 +26,10 @@ def test_it_counts_what_the_fit_used():
     assert f"2 references, and {result['unused_measurements']} that" in said["exposures"]
     assert "±750 ps" in said["coincidences"] and "1500 ps" in said["coincidences"]
     assert "α = 0.05" in said["method"] and "b = 0.3" in said["method"]
-    assert "Nothing bounds the systematic" in said["what to quote"]
     assert "SIMULATED" in dict(origin.data(read(Path("r"))))["data"]
 
 
-def test_the_counts_are_the_journals_and_a_mixture_is_quoted_as_one():
+def test_the_counts_are_the_journals():
     run(
         "r",
         "state={modes: [0, 1], encoding: amplitude}",
@@ -42,9 +41,8 @@ def test_the_counts_are_the_journals_and_a_mixture_is_quoted_as_one():
         described(),
     )
     assert said["rates"].startswith(f"{total:.0f} coincidences") and "α" not in said["method"]
-    assert said["what to quote"].startswith("The figures of ρ")
     cut("r", 1)
-    assert not {"rates", "what to quote"} & described().keys()
+    assert not {"rates", "fit"} & described().keys()
 
 
 @pytest.mark.parametrize(

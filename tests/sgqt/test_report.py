@@ -30,7 +30,7 @@ def test_the_page_renders_alone_and_text_stays_text(page):
     figures = cli("report", "r", "-o", "out/r.html", "--figures", "figures").json["figures"]
     assert before == {path: path.read_bytes() for path in Path("r").iterdir()}
     page.goto(Path("out/r.html").absolute().as_uri())
-    assert page.inner_text("h1") == HOSTILE and page.locator("script").count() == 0
+    assert page.inner_text("h1").startswith(HOSTILE) and page.locator("script").count() == 0
     assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 8
     text = page.inner_text("body")
     assert all(words in text for words in ("SIMULATED", "Paused", "Resumed", "numpy"))

@@ -66,6 +66,7 @@ def _add_spectrum(summary: SourceSummary, grid: Grid, config: Config) -> list[st
         grid = replace(grid, seconds=grid.seconds * np.outer(shares, shares))
     summary.visibility = grid.visibility()
     summary.weigh(grid, has_widths=isinstance(basis, Oam))
+    summary.judge(grid)
     if not grid.has_pairs:
         return [_NO_PAIRS]
     if grid.visibility(net=True) < LOW_VISIBILITY:

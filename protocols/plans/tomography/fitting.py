@@ -43,10 +43,10 @@ def fit_run(record: Record) -> Fit:
 
 def describe(record: Record, fit: Fit, psi: Complex | None = None) -> StateFit:
     """The fidelities are with `psi`, by default the run's target."""
-    result, matrix = pure.describe(fit, record.target), mixed.fit_beside(fit)
-    doubts = trust.add_total_bound(result, record, fit)
-    if not (result.model_used and mixed.is_mixed(matrix)):  # signs of age assume a pure state
-        result.warnings += doubts
+    matrix = mixed.fit_beside(fit)
+    is_pure = not mixed.is_mixed(matrix)
+    result = pure.describe(fit, record.target, judged=is_pure)
+    trust.add_total_bound(result, record, fit, is_pure)
     mixed.extend(result, fit, matrix, record.target if psi is None else psi)
     return result
 

@@ -12,25 +12,27 @@ from protocols.fits.results import StateFit
 from protocols.storage.record import SIGMA_ROLES, Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
-_UNVERIFIED = "The true error is often larger; to bound it, run `sgqt calibrate model` first."
+_UNVERIFIED = (
+    "The true error is often larger. To bound it, run `sgqt calibrate all` before you measure, or "
+    "`sgqt calibrate model` if the other steps are done."
+)
 # Two signs that the model has aged. Round numbers, which decide only when to warn.
 _SURPRISING = 4  # times the drift that the calibration led to expect
 _WELL_BEYOND = 2  # times the total bound, from a known target
 
 
-def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
+def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -> None:
     """Put the total bound into `result`, or why there is none.
 
     The bound never reads the target. The warnings do: they compare a known target with the fit,
     and with the reference exposures.
 
-    What the calibration and the lock say against the model goes into its warnings. Returns the
-    further signs that the model has aged, which hold only for a pure state.
+    What the calibration and the lock say against the model goes into its warnings. The counts'
+    own signs that the model has aged mean something only if the state `is_pure`.
     """
     config, bench = record.config, fit.likelihood.model
     model, pointing = learnt.model(config), pointing_of(record)
     result.warnings += filter(None, [learnt.why_unused(config), *pointing.warnings])
-    warnings = []
     if config.state.basis == "oam":
         result.profile = "laguerre" if config.state.is_laguerre else "hologram"
     result.model_used = model is not None
@@ -40,30 +42,35 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit) -> list[str]:
     elif model.rejected:
         result.total_note = f"The bench model was rejected, as {model.rejected}."
         result.warnings.append(f"{result.total_note} Run `sgqt calibrate model`.")
+        result.doubt = "the error bound is void, as the calibration's bench model was rejected"
     elif pointing.unbounded:
         result.total_note = pointing.unbounded
+        result.doubt = "the error bound is void, as the bench may not have stayed as calibrated"
     elif config.state.is_laguerre:
         result.total_note = "Holograms cannot make Laguerre–Gauss modes with which to verify it."
     elif not fit.determined:
         result.total_note = "The counts do not determine the state."
-    else:
+    elif is_pure:
         total = bench.total_bound(fit)
         bound = total.infidelity_95
         result.total_infidelity_95, result.total_note = bound, None
         if total.drift_scale >= _SURPRISING:
-            warnings.append(
+            result.warnings.append(
                 "The bench model has aged: the counts show that a beam has moved. The total bound "
                 "is widened for that; run `sgqt calibrate all` again."
             )
         # On a locked bench the bound seldom fails by chance, so any failure is worth a warning.
         allowed = bound if model.lock else _WELL_BEYOND * bound
+        failures = _references(record, bench, model)
         if result.fidelity is not None and 1 - result.fidelity > allowed:
-            warnings.append(
+            failures.insert(
+                0,
                 "The bench model has aged, or misses something: the fit is beyond its total "
-                f"bound from the known target. {_AGAIN}"
+                f"bound from the known target. {_AGAIN}",
             )
-        warnings += _references(record, bench, model)
-    return warnings
+        if failures:
+            result.warnings += failures
+            result.doubt = "the error bound is void, as the bench is no longer as calibrated"
 
 
 def pointing_of(record: Record) -> Pointing:

@@ -1,10 +1,10 @@
-"""A run's method and state, and which of its figures may be quoted."""
+"""A run's method and state, and how it was fitted."""
 
 from pydantic import BaseModel
 
 from protocols.fits.results import StateFit
 from protocols.storage.record import Record
-from sgqt.phrases import Facts, at_most
+from sgqt.phrases import Facts
 from sgqt.views.fits import PROFILES
 
 
@@ -31,29 +31,9 @@ def _gain(gain: float | BaseModel) -> str:
     return f"{gain:g}"
 
 
-def result(record: Record, fit: StateFit | None) -> Facts:
-    if not fit:
-        return []
+def fitted(fit: StateFit | None) -> Facts:
     how = (
         "maximum Poisson likelihood, with the accidentals as a known background and the "
         "references left out"
     )
-    caution = " Mind the warnings at the top." * bool(fit.warnings)
-    if record.status != "complete":
-        caution += " The run is not finished."
-    return [("fit", how), ("what to quote", _to_quote(record, fit) + caution)]
-
-
-def _to_quote(record: Record, fit: StateFit) -> str:
-    if fit.mixture.is_mixed:
-        return "The figures of ρ, as the counts rule out a pure state. They are statistical only."
-    if not fit.determined:
-        return "Nothing: the counts do not determine the state."
-    name = record.config.state.optics.fidelity_name
-    error = f"The fitted state, whose error (1 − {name}) is under"
-    if (total := fit.total_infidelity_95) is not None:
-        return f"{error} {at_most(total)} at 95 %, with systematic errors."
-    return (
-        f"{error} {at_most(fit.infidelity_95)} at 95 %, statistical only. Nothing bounds "
-        "the systematic errors, which may be far larger."
-    )
+    return [("fit", how)] if fit else []

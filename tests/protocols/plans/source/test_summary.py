@@ -61,7 +61,7 @@ def test_the_report_has_each_tasks_figures_and_the_list_its_name(folders):
 def test_unfinished_work_is_shown_but_certifies_nothing(folders, kept):
     cut(shutil.copytree(folders["certify"], "run"), kept)
     shown = cli("show", "run")
-    assert shown.json["fidelity_bound"] is None and "none until" in shown.text
+    assert shown.json["fidelity_bound"] is None and "nothing to quote" in shown.text
     assert "certificate" not in figures("run")
     assert cli("export", "run", "-o", "run.nc").json["measurements"] == kept - 1
 
