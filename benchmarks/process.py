@@ -20,18 +20,18 @@ from tests.support.helpers import cli
 from tests.support.processes import choi_of, dephaser, gate_fidelity, misses, rotator
 from tests.support.realistic import realistic_bench
 
-# The arms of bench 300 have large aberrations that nearly cancel. It led to UNSEEN_RAD.
-BENCHES = ("3:0", "3:2", "3:3", "3:5", "3:300", "5:1", "5:4")
+# The method was developed on others, with the seeds 0 to 5 and 300.
+BENCHES = ("3:11", "3:12", "3:13", "3:14", "3:15", "3:16", "5:17", "5:18", "5:19")
 
 
 def elements(modes):
     """By name, the simulator's keys and the Kraus operators. Five modes take ten times as long."""
     chosen = {
         "rotator, 30°": ({"rotation_deg": 30}, [rotator(modes, 30)]),
+        "rotator, 90°": ({"rotation_deg": 90}, [rotator(modes, 90)]),
         "full dephaser": ({"dephasing": 1}, dephaser(len(modes))),
     }
     if len(modes) == 3:
-        chosen["rotator, 90°"] = ({"rotation_deg": 90}, [rotator(modes, 90)])
         chosen["spiral plate, ψ arm"] = ({"spiral": 1, "arm": "psi"}, [np.eye(3, k=-1)])
     return chosen
 
@@ -48,8 +48,12 @@ def judged(folder, modes, kraus):
         statistical.append(within(fidelity, process.statistical_fidelity_95))
     entries = np.abs(process.choi_array - truth) <= process.choi_radius_95
     operator = misses(process.operator_array, kraus[0]) <= process.operator_radius_95
+    record.config = record.config.changed({"slm.arms": None})
+    assumed = [summary.findings(summary.counted(record)).process] if pure else []
     return {
         "operator": [gate_fidelity(process.operator_array, kraus[0])] * pure,
+        "without `arms`": [gate_fidelity(each.operator_array, kraus[0]) for each in assumed],
+        "its lower limit": [process.fidelity_95[0]] * pure,
         "purity": [process.purity],
         "fidelity_95": total,
         "statistical": statistical,
@@ -70,6 +74,9 @@ def bench(seed, size):
         keys = {"seed": seed, "state": {"modes": modes, "encoding": "amplitude"}}
         config.write_text(json.dumps(keys | {"simulation": realistic_bench(seed)}), "utf-8")
         cli("calibrate", "all", config, "-o", calibration, "--out", folder / "cal", "--dry-run")
+        calibrated = sgqt.summary(folder / "cal")
+        minutes, arms = calibrated["elapsed_s"] / 60, calibrated["steps"]["arms"]["measured"]
+        print(seed, f"calibrated in {minutes:.1f} min", arms, sep="; ", file=sys.stderr)
         for index, (name, (element, kraus)) in enumerate(elements(modes).items()):
             settings = {"calibration": calibration, "seed": 10 * seed + index}
             settings |= {"simulation.element": element, "process.arm": element.get("arm", "sigma")}

@@ -6,6 +6,7 @@ fits J, given the probes a* and b. Nothing makes J keep the trace, so loss may d
 
     choi.py       between an operator and J, and what J says of the light
     targets.py    the operators that have names
+    arms.py       how the wavefronts on the two sides of the element differ
     bench.py      what a learnt bench sends into the element, and how wrong that may be
     intervals.py  95 % intervals, with and without those errors
 """

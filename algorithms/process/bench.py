@@ -1,16 +1,17 @@
 """What a learnt bench sends into an element and takes out of it, and how wrong that may be.
 
 With the element out, the model gives the bench's operator M over the modes, from the ψ half to the
-σ half. With an element E in, the bench measures B·E·A, where B·A = M. No count taken without the
-element can tell how M divides into A and B. This is the gauge freedom of gate-set tomography
-(Nielsen et al., Quantum 5, 557), and is called the frame here. The division is:
+σ half. With an element E in, the bench measures B·E·A, where B·A = M. M itself cannot tell how it
+divides into A and B. This is the gauge freedom of gate-set tomography (Nielsen et al., Quantum 5,
+557), and is called the frame here. The division is:
 
 - M's diagonal D, which is mostly the source's spiral bandwidth, lies on the crystal's side.
 - Its leaks between modes, L = M·D⁻¹ − 1, lie half on each side.
-- The two arms share evenly the aberration that the holograms' Zernike terms correct.
+- The ψ arm has the wavefront +W and the σ arm −W, where `arms` measures W. Failing that, the arms
+  are taken to share evenly what the halves' Zernike terms Z correct, so W = (Z_ψ − Z_σ)/2.
 
-So B = (1 + L/2)·exp(−iW), with W = (Z_ψ − Z_σ)/2 for the halves' corrections Z. That is for an
-element in the σ arm. One in the ψ arm is the same with M transposed and the halves exchanged.
+So B = (1 + L/2)·exp(−iW). That is for an element in the σ arm. One in the ψ arm is the same with M
+transposed and the halves exchanged.
 """
 
 from dataclasses import dataclass
@@ -26,15 +27,18 @@ from algorithms.model.bench_model import (
 )
 from algorithms.model.total_bound import drift_terms
 from algorithms.overlaps import Overlap
+from algorithms.process.arms import CORRECTED_ORDERS, ArmDifference
 from algorithms.states import Complex, Real
 
-CORRECTED_ORDERS = (1, 2)  # the azimuthal orders of the Zernike terms: tilt and coma; astigmatism
 # Student's ν for the frame's error. Derived: its size is estimated from two complex numbers.
 _FRAME_FREEDOM = 2 * len(CORRECTED_ORDERS)
 # The arms' aberrations may cancel, and a lab that aligns on coincidences makes their tilts do so.
 # So this much of each order is always allowed for, as an rms over the beam. It is chosen, as λ/60,
 # and `benchmarks.process` would show it too small for its benches.
 UNSEEN_RAD = 0.1
+# The two fibres' modes differ in amplitude too, which `arms` does not see. This is the rms of each
+# order in the logarithm of their ratio, for modes that lie a twentieth of a waist apart.
+UNEQUAL_LIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,24 @@ class ProcessBench:
         corrections: (2, 2), in radians. For the ψ and then the σ half, the coefficient of
             exp(ikφ) in its Zernike phase, averaged over the beam, for k in `CORRECTED_ORDERS`.
         in_psi_arm: whether the element is in that arm. The σ half then heralds its input.
+        difference: W and its errors, if they were measured.
     """
 
     def __init__(
-        self, overlap: Overlap, model: BenchModel, corrections: Complex, in_psi_arm: bool
+        self,
+        overlap: Overlap,
+        model: BenchModel,
+        corrections: Complex,
+        in_psi_arm: bool,
+        difference: ArmDifference | None = None,
     ) -> None:
         self._overlap, self._model, self._in_psi_arm = overlap, model, in_psi_arm
         self._places = np.searchsorted(model.orders, modes := overlap.ring.modes)
         self._steps = np.subtract.outer(modes, modes)  # ℓ_out − ℓ_in
-        self._corrected = corrections.sum(axis=0)
+        self._corrected, self.difference = corrections.sum(axis=0), difference
         empty = model.matrix[np.ix_(self._places, self._places)].T  # M
-        phase = self._phase_screen((corrections[0] - corrections[1]) / 2)  # W
+        harmonics = difference.harmonics if difference else (corrections[0] - corrections[1]) / 2
+        phase = self._screen(harmonics)  # W
         if in_psi_arm:
             empty, phase = empty.T, -phase.T
         self._leaks = empty / empty.diagonal() - np.eye(len(empty))  # L
@@ -94,7 +105,8 @@ class ProcessBench:
           difference is as large as their sum, and the sum has been measured. So G is half of
           a phase screen as strong as the corrected one and `UNSEEN_RAD` together, plus L/2 with
           each band times a complex Gaussian number. Since that size is itself an estimate, G has
-          Student's tails.
+          Student's tails. Where W was measured, the phase screen is as strong as W's error, and
+          half of a screen of `UNEQUAL_LIGHT` in amplitude joins it.
 
         `python -m benchmarks.process` measures how often the intervals then cover.
         """
@@ -105,10 +117,16 @@ class ProcessBench:
             return rng.standard_normal((draws, *shape, 2)).view(complex)[..., 0] / np.sqrt(2)
 
         strength = np.sqrt(np.mean(np.abs(self._corrected) ** 2) + UNSEEN_RAD**2 / 2)
-        screens = self._phase_screen(strength * gaussian(len(CORRECTED_ORDERS)))
+        phases = gaussian(len(CORRECTED_ORDERS))
         bands = gaussian(2 * self._steps.max() + 1)[:, self._steps]
         tails = np.sqrt(_FRAME_FREEDOM / rng.chisquare(_FRAME_FREEDOM, (draws, 1, 1)))
-        frame = tails * (1j * screens + self._leaks * bands) / 2
+        frame = tails * self._leaks * bands / 2
+        if self.difference:
+            frame += 1j * self._screen(self.difference.errors * phases)
+            amplitudes = UNEQUAL_LIGHT / np.sqrt(2) * gaussian(len(CORRECTED_ORDERS))
+            frame += tails * self._screen(amplitudes) / 2
+        else:
+            frame += 1j * tails * self._screen(strength * phases) / 2
 
         kets = np.eye(len(self._model.orders), dtype=complex)[self._places]
         drifts = np.stack([drift_terms(self._model, ket, age, pointing) for ket in kets], axis=-1)
@@ -127,7 +145,7 @@ class ProcessBench:
         passed = np.sqrt(self._overlap.efficiency(states))[:, None]
         return azimuthal_harmonics(light, self._model.orders) * passed
 
-    def _phase_screen(self, harmonics: Complex) -> Complex:
+    def _screen(self, harmonics: Complex) -> Complex:
         """The matrix over the modes of Σ_k z_k·exp(ikφ) + c.c., from z, (..., 2): (..., d, d)."""
         raising = np.tensordot(harmonics, np.equal.outer(CORRECTED_ORDERS, self._steps), 1)
         return raising + raising.conj().swapaxes(-1, -2)

@@ -89,6 +89,17 @@ class SigmaSettings(HalfSettings):
     centre_px: tuple[float, float] = Field((1440, 540), description=_CENTRE)
 
 
+Harmonic = Annotated[float, Field(ge=-10, le=10)]
+WithError = tuple[Harmonic, Harmonic, Annotated[float, Field(ge=0, le=10)]]
+
+
+class ArmsSettings(Section):
+    holograms: dict[str, str]  # checksums of the settings that it holds for
+    # For each order of `ArmDifference`, the real part, the imaginary part and the error. It is
+    # None if the source could not tell them.
+    difference_rad: tuple[WithError, WithError] | None = None
+
+
 class SlmSettings(Section):
     driver: Annotated[str, AnyCase] = Field(
         "holoeye", description="`holoeye` (vendor SDK), `screen`, `simulated`, or a plug-in."
@@ -160,6 +171,9 @@ class SlmSettings(Section):
     )
     psi: PsiSettings = Field(PsiSettings(), validate_default=True)
     sigma: SigmaSettings = Field(SigmaSettings(), validate_default=True)
+    arms: ArmsSettings | None = Field(
+        None, description="What `sgqt calibrate arms` measured. It is not for editing."
+    )
     options: Options = Field({}, description="Free-form settings for a plug-in.")
 
     @field_validator("phase_response")

@@ -1,7 +1,8 @@
 """Exposures with known states on both halves, from which a model is learnt or tried."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,28 +13,33 @@ from algorithms.tags.pairs import are_clear
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Reading, Scanner
 
-_TRIES = 3  # a target is measured at most this often, if the beams keep jumping
+_TRIES = 3  # a scan is measured at most this often, if the beams keep jumping
 
 
 def measure_held(
     scanner: Scanner, targets: Complex, probes: Complex, seconds: float
 ) -> list[list[Reading]]:
-    """Each target's readings, for `targets` (k, d) and their `probes` (k, n, d).
+    """Each target's readings, for `targets` (k, d) and their `probes` (k, n, d)."""
+    scans = [partial(_scan, scanner, n, psi, probes[n], seconds) for n, psi in enumerate(targets)]
+    return while_held(scanner, scans)
 
-    On a locked bench, a target during which the beams jumped is measured again.
-    """
-    readings: list[list[Reading]] = [[] for _ in targets]
-    wanted, lock = list(range(len(targets))), scanner.lock
+
+def while_held(
+    scanner: Scanner, scans: Sequence[Callable[[], list[Reading]]]
+) -> list[list[Reading]]:
+    """Each scan's readings. On a locked bench, one during which the beams jumped is repeated."""
+    readings: list[list[Reading]] = [[] for _ in scans]
+    wanted, lock = list(range(len(scans))), scanner.lock
     for _ in range(_TRIES):
         for index in wanted:
-            readings[index] = _scan(scanner, index, targets[index], probes[index], seconds)
+            readings[index] = scans[index]()
         if not (lock and lock.on):
             return readings
         if not lock.hold():
             break
         if not (wanted := [i for i in wanted if not lock.holding(readings[i]).held.all()]):
             return readings
-    raise NoFit("the lock could not hold the beams while the known states were measured")
+    raise NoFit("the lock could not hold the beams during the measurement")
 
 
 def as_exposures(probes: Complex, readings: Sequence[Reading]) -> Exposures:

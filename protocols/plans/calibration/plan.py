@@ -18,7 +18,7 @@ from protocols.engine.lock import lock_overhead
 from protocols.engine.session import Session
 from protocols.plans.calibration import output as calibration_output
 from protocols.plans.calibration.scanner import Finding, Reading, Scanner
-from protocols.plans.calibration.steps import LOCKED, STEPS, Inapplicable, load
+from protocols.plans.calibration.steps import FURTHER_STEPS, LOCKED, STEPS, Inapplicable, load
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record
@@ -29,8 +29,10 @@ MOST_EVERY_S = 120  # the model needs a dozen rounds to tell how the beams drift
 def calibrate(
     what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
 ) -> Path:
-    steps, output = list(STEPS) if what == "all" else [what], output.absolute()
+    output = output.absolute()
     config, encoding = _load(source, output), validate(source.document()).state.encoding
+    further = FURTHER_STEPS.get((config.state.basis, encoding), ())
+    steps = [*STEPS, *further] if what == "all" else [what]
     calibration_output.require_usable(output, config.light_is_simulated)  # now, not after the scans
     costs, skipped = [], {}
     for step in steps:

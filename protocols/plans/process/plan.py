@@ -33,7 +33,7 @@ def measure(source: ConfigSource, target: str | None, out: Path | None, observer
         config = setting.with_target(config, target)
     planned_s = schedule.bench_time(tomography, config)
     launch.announce(observer, f"`process` of {config.state.dimension} modes", planned_s)
-    if reason := setting.why_no_model(config):
+    if reason := setting.why_no_model(config) or setting.why_no_frame(config):
         observer({"kind": "notice", "message": reason})
     out = out or folder.fresh("process")
     return launch.start(plan, "process", config, None, out, observer, planned_bench_s=planned_s)

@@ -4,12 +4,14 @@ import numpy as np
 
 from algorithms.aperture import Envelope
 from algorithms.bases.oam import Oam
-from algorithms.process.bench import CORRECTED_ORDERS, ProcessBench
+from algorithms.process.arms import CORRECTED_ORDERS, ArmDifference
+from algorithms.process.bench import ProcessBench
 from algorithms.states import Complex
 from algorithms.zernike import TERMS
 from instruments.errors import BadInput
+from instruments.settings.lock import lock_holograms
 from instruments.settings.sections import Conflict
-from instruments.settings.slm import HalfSettings
+from instruments.settings.slm import ArmsSettings, HalfSettings, SlmSettings
 from instruments.user_files.operators import Target, parse_operator
 from protocols.config import learnt, locking
 from protocols.config.schema import Config
@@ -51,12 +53,38 @@ def why_no_model(config: Config) -> str | None:
     )
 
 
+def why_no_frame(config: Config) -> str | None:
+    """If a model is used, and `calibrate arms` has not been tried with its holograms."""
+    if why_no_model(config) or _arms(config):
+        return None
+    return (
+        "The difference between the two arms' aberrations has not been measured with these "
+        "holograms, so it counts as the element's, and the intervals allow for it. "
+        "With the element out, run `sgqt calibrate arms`."
+    )
+
+
 def bench(config: Config) -> ProcessBench | None:
     if not (isinstance(config.basis, Oam) and (model := learnt.model(config))):
         return None
-    slm, in_psi_arm = locking.pointed_slm(config), config.process.arm == "psi"
-    corrections = [_correction(half, slm.likely_envelope) for half in (slm.psi, slm.sigma)]
-    return ProcessBench(config.overlap(), model.bench(), np.array(corrections), in_psi_arm)
+    corrections, in_psi_arm = _corrections(locking.pointed_slm(config)), config.process.arm == "psi"
+    difference, arms = None, _arms(config)
+    if arms and arms.difference_rad:
+        real, imaginary, errors = np.transpose(arms.difference_rad)
+        # The arms' tilts creep. Their difference is taken to have moved as far as the lock has
+        # seen their sum move.
+        crept = np.abs((corrections - _corrections(config.slm)).sum(axis=0)) / 2
+        difference = ArmDifference(real + 1j * imaginary, np.hypot(errors, crept))
+    return ProcessBench(config.overlap(), model.bench(), corrections, in_psi_arm, difference)
+
+
+def _arms(config: Config) -> ArmsSettings | None:
+    arms = config.slm.arms
+    return arms if arms and arms.holograms == lock_holograms(config.slm) else None
+
+
+def _corrections(slm: SlmSettings) -> Complex:
+    return np.array([_correction(half, slm.likely_envelope) for half in (slm.psi, slm.sigma)])
 
 
 def _correction(half: HalfSettings, beam: Envelope) -> Complex:

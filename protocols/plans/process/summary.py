@@ -25,10 +25,16 @@ from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
 _WITH_MODEL = (
-    "shot noise, the bench model's verified error, the drift expected since, and the unknown "
-    "share of the aberrations on each side of the element, taken to be of the size that the "
-    "calibration corrected, and 0.1 rad more. "
+    "shot noise, the bench model's verified error, the drift expected since, and {frame}. "
     "A beam that was knocked, or that the element moves, counts as the element's doing"
+)
+_ASSUMED_FRAME = (
+    "the unknown share of the aberrations on each side of the element, taken to be of the size "
+    "that the calibration corrected, and 0.1 rad more"
+)
+_MEASURED_FRAME = (
+    "the error of the measured difference between the arms' wavefronts, with an allowance for "
+    "fibre modes whose amplitudes differ by 5 %"
 )
 _CONVENTIONS = {
     "sigma": "the element is taken to be in the σ arm, so the ψ half prepares and the σ half "
@@ -135,7 +141,9 @@ def findings(data: Counted) -> ProcessFindings:
         void = f"The bench model was rejected, as {model.rejected}."
     if model and bench and not void:
         errors = bench.errors(age_s(record) / model.took_s, pointing.rms, DRAWS)
-        result = process.describe(fitted, target, errors, _WITH_MODEL)
+        frame = _MEASURED_FRAME if bench.difference else _ASSUMED_FRAME
+        result = process.describe(fitted, target, errors, _WITH_MODEL.format(frame=frame))
+        doubts.append(setting.why_no_frame(config))
     else:
         result = process.describe(fitted, target)
         doubts.append(f"{void} So the intervals are statistical only." if model else None)

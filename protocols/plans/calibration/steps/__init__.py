@@ -10,8 +10,10 @@ if TYPE_CHECKING:
 
 # In the order of `all`: each needs only those before it.
 STEPS = ("delay", "settle", "grey", "centre", "crosstalk", "aberrations", "lock", "model")
-COMMANDS = (*STEPS, "refresh")
-LOCKED = ("model", "refresh")  # the others scan the very holograms that a lock would move
+# What `all` adds to them, by basis and encoding. Only a process uses `arms`, and with these.
+FURTHER_STEPS = {("oam", "amplitude"): ("arms",)}
+COMMANDS = (*STEPS, "arms", "refresh")
+LOCKED = ("model", "arms", "refresh")  # the others scan the very holograms that a lock would move
 
 
 class Inapplicable(ValueError):

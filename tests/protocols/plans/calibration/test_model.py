@@ -10,7 +10,7 @@ import yaml
 from algorithms.model import design
 from protocols.storage.record import read
 from sgqt.views import view_of
-from tests.support.helpers import PAPER, cli, cut, line_count, sets, state
+from tests.support.helpers import PAPER, cli, cut, sets, state
 from tests.support.realistic import REALISTIC
 
 SMALL = ("state={modes: [-1, 0, 1], encoding: amplitude}", "algorithm.iterations=20")
@@ -40,7 +40,17 @@ def test_every_step_survives_and_the_model_verifies(calibrated):
     assert grey["grey_2pi"][0] == pytest.approx(215, abs=3 * grey["grey_2pi"][1])
     assert grey["grey_2pi"][1] < 3 and grey["bend_rad"] > 0.2
     assert model["infidelity_after"][0] < model["infidelity_before"][0] / 3
-    assert Path(calibrated["files"][-1]).name == "model.png"
+    assert [Path(file).name for file in calibrated["files"][-2:]] == ["model.png", "arms.png"]
+
+
+def test_a_rotator_is_measured_between_arms_whose_difference_is_known(calibrated):
+    element = ("simulation.element.rotation_deg=90", "process.target=rotation 90")
+    words = sets(*SMALL, f"calibration={calibrated['file']}", *element)
+    result = cli("process", REALISTIC, "--dry-run", *words).json
+    process = result["process"]
+    assert process["fidelity_95"][0] > 0.97 and process["fidelity"] > 0.99
+    assert "measured difference" in process["intervals_include"]
+    assert not any("calibrate arms" in warning for warning in result["warnings"])
 
 
 def test_a_run_uses_the_model_and_its_folder_keeps_it(calibrated):
@@ -109,11 +119,14 @@ def test_a_reference_that_has_lost_its_pairs_is_called_aged(calibrated):
 
 def test_the_step_resumes_to_the_same_model(calibrated):
     shutil.copytree(Path(calibrated["file"]).parent, "copy")
-    cut("copy/scan", line_count("copy/scan") - 10)
+    (result,) = (n for n in read(Path("copy/scan")).of_kind("result") if n["step"] == "model")
+    cut("copy/scan", result["line"] - 9)
     steps = cli("resume", "copy/scan").json["steps"], calibrated["steps"]
     # The lock's closing round is taken afresh, so only what the lock saw may differ.
     resumed, whole = (s["model"]["settings"]["models.amplitude"] | {"lock": None} for s in steps)
-    assert resumed == whole and steps[0] | {"model": None} == steps[1] | {"model": None}
+    later = {"model": None, "arms": None}
+    assert resumed == whole and steps[0] | later == steps[1] | later
+    assert steps[0]["arms"]["settings"]["slm.arms"]["difference_rad"]
 
 
 def test_a_damaged_model_is_refused(calibrated):

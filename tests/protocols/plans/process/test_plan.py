@@ -38,7 +38,8 @@ def test_the_model_takes_the_benchs_own_faults_out():
     without = bench.measure("process", "plain", {"process.target": GATE})["process"]
     result = bench.measure("process", "run", {"process.target": GATE, "calibration": "cal.yaml"})
     process = result["process"]
-    assert without["fidelity_95"][1] < 0.99 < process["fidelity"] and not result["warnings"]
+    assert without["fidelity_95"][1] < 0.99 < process["fidelity"]
+    assert ["sgqt calibrate arms" in warning for warning in result["warnings"]] == [True]
     assert process["systematic_errors"] and process["fidelity_95"][1] > 0.9999
     assert process["fidelity_95"][0] < process["statistical_fidelity_95"][0]
     assert (misses(matrix(process["operator"]), GATE) < process["operator_radius_95"]).all()
