@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _MOST_ROWS = 25  # beyond this, the table gives each axis's range
+_BEST_POINT = "the highest rate is the best point measured, and noise may have chosen it"
+_NO_ERROR_BAR = (
+    _BEST_POINT,
+    f"{_BEST_POINT}. The centre is a centroid; repeat the scan to test it",
+)
 
 
 class ScanView(View):
@@ -35,6 +40,8 @@ class ScanView(View):
             centre = listed(f"{k} = {self._rounded(k, v)}" for k, v in peak.centre.items())
             text += f". The peak's centre, which noise moves less, is at {centre}"
         notes = [("rates", "are raw, with accidentals left in"), ("the SLM showed", self._shown())]
+        if peak:
+            notes.append(("no error bar", _NO_ERROR_BAR[peak.centre is not None]))
         answer = Answer(SUMMARY, f"{text}.", self.so_far(), notes)
         if summary.planned_points > _MOST_ROWS:
             answer.next_step = "For the rate at every point"

@@ -56,8 +56,9 @@ def test_a_map_finds_a_displaced_beam_and_resumes_to_the_same_rates():
     ],
 )
 def test_a_curve_peaks_at_the_truth(vary, settings, truth, within, undrawn):
-    result = scan("--vary", vary, settings=[VORTEX, *settings]).json
-    assert list(result["peak"]["centre"].values()) == pytest.approx([truth], abs=within)
+    done = scan("--vary", vary, settings=[VORTEX, *settings])
+    assert "no error bar" in done.text
+    assert list(done.json["peak"]["centre"].values()) == pytest.approx([truth], abs=within)
     assert not lines("scan", "pause")
 
 
