@@ -104,11 +104,12 @@ def _peak(
 
 def _hologram_doubts(config: Config, axes: dict[str, list[float]], has_peak: bool) -> list[str]:
     doubts = []
-    if has_peak and not config.state.optics.lossless and any(map(keys.shapes_holograms, axes)):
+    reshapes = "state.waist_px" in axes or any(map(keys.shapes_holograms, axes))
+    if has_peak and reshapes and not config.state.optics.lossless:
         doubts.append(
-            f"The peak need not be the best alignment, because `{config.state.encoding}` holograms "
-            "can pass more light when they are off the beam. To align, scan an `oam` state under "
-            "`phase`, or run `sgqt calibrate`."
+            "The peak need not be the best alignment or waist, because the light that "
+            f"`{config.state.encoding}` holograms pass changes with what was varied. To align, "
+            "scan an `oam` state under `phase`, or run `sgqt calibrate`."
         )
     # Each limit of a basis is a bound on one side, so the grid's corners are the first to pass it.
     for corner in product(*((values[0], values[-1]) for values in axes.values())):

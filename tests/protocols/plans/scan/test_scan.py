@@ -86,6 +86,7 @@ def test_an_amplitude_holograms_peak_is_not_passed_off_as_the_beams_centre(undra
 def test_a_scan_says_where_it_leaves_what_the_modes_allow(undrawn):
     result = scan("--vary", "state.waist_px=40:100:3", settings=["seed=1"], config=HERMITE).json
     assert any("At state.waist_px = 100" in w and "cannot support" in w for w in result["warnings"])
+    assert any("need not be the best alignment or waist" in w for w in result["warnings"])
 
 
 def test_a_blocked_beam_pauses_and_leaves_no_dip(undrawn):
