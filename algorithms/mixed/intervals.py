@@ -11,11 +11,10 @@ import numpy as np
 
 from algorithms.mixed import measures
 from algorithms.mixed.fit import MixedFit
-from algorithms.states import Complex
+from algorithms.states import Complex, Interval
 
 _Z = 1.96  # z, the normal distribution's 97.5 % quantile
 _REFITS = 100  # chosen; it gives a standard deviation to 1/√200, or 7 %
-Interval = tuple[float, float]
 
 
 def fidelity_95(fit: MixedFit, psi: Complex) -> Interval:

@@ -11,10 +11,9 @@ import numpy as np
 
 from algorithms.mixed import intervals
 from algorithms.mixed.fit import MixedFit
-from algorithms.mixed.intervals import Interval
 from algorithms.process import choi
 from algorithms.process.bench import BenchErrors
-from algorithms.states import Complex, Real, normalise
+from algorithms.states import Complex, Interval, Real, normalise
 
 DRAWS = 400  # chosen: ten of them lie beyond each limit
 _NOISE_DRAWS = 100  # chosen: each takes a linear inversion

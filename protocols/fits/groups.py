@@ -5,9 +5,10 @@ from collections import defaultdict
 
 from scipy.special import bdtrc
 
+from algorithms.states import Interval
 from protocols.fits.process import Process
 from protocols.fits.process_table import ProcessReport
-from protocols.fits.results import FitReport, Interval, StateFit, TableReading
+from protocols.fits.results import FitReport, StateFit, TableReading
 from protocols.results import IfKnown, Merged, Result
 
 _MISFIT_RATE = 0.02  # of good states that the learnt probes misfit; twice what is aimed at
@@ -77,13 +78,16 @@ def void_if_many_misfit(fits: list[StateFit], misfits: int) -> None:
     if misfits < 2 or bdtrc(misfits - 1, len(fits), _MISFIT_RATE) > _CHANCE:
         return
     reason = (
-        f"The learnt probes misfit {misfits} of this table's {len(fits)} groups, so it may be from "
-        "another bench. If those states are known to be mixed, fit the others by themselves."
+        f"The learnt probes do not describe the counts of {misfits} of this table's {len(fits)} "
+        "groups, so it may be from another bench. If those states are known to be mixed, fit the "
+        "others by themselves."
     )
     for fit in fits:
         if fit.total_infidelity_95 is not None:
             fit.total_infidelity_95, fit.total_note = None, reason
-            fit.doubt = "the error bound is void, as the learnt probes misfit many groups"
+            fit.doubt = (
+                "the error bound is void, as the learnt probes do not describe many of the groups"
+            )
             fit.warnings.insert(0, f"The total bound is void. {reason}")
 
 

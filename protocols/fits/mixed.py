@@ -129,7 +129,8 @@ def warnings(fitted: MixedFit | NoMatrix, what: str = "density matrix") -> list[
             f"No {what} describes the counts: they scatter more than they should. Likely causes "
             "are an unsteady source, or probes that are not what they are taken for. The errors "
             f"are widened {fitted.linear.dispersion**0.5:.1f} times, for that scatter and for how "
-            "roughly it is known, but the true error may be larger."
+            "roughly it is known, but the true error may be larger. Check the source and the "
+            "alignment, and measure again."
         )
     if isinstance(fitted, MixedFit) and fitted.drift > NOTABLE_DRIFT:
         messages.append(
@@ -146,5 +147,6 @@ def not_counts(scatter: Scatter) -> str:
         "The readings are not counts, so the errors do not come from shot noise. They come from "
         f"the readings' own scatter about {about}: {100 * scatter.relative:.2g} % of the mean "
         f"reading, with {scatter.freedom} degree{'s' * (scatter.freedom != 1)} of freedom. An "
-        "error that looks like another state, such as an offset of every reading, is not in them."
+        "error that looks like another state, such as an offset of every reading, is not in them, "
+        "so subtract any dark reading first."
     )

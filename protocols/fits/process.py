@@ -11,10 +11,10 @@ from algorithms.mixed.fit import MOST_DIMENSION, MixedFit
 from algorithms.process import choi
 from algorithms.process.bench import BenchErrors
 from algorithms.process.intervals import ProcessErrors
-from algorithms.states import Complex, from_pairs, to_pairs
+from algorithms.states import Complex, Interval, from_pairs, to_pairs
 from instruments.user_files.operators import Target
 from protocols.fits import mixed
-from protocols.fits.results import Interval, Pairs
+from protocols.fits.results import Pairs
 from protocols.results import IfKnown, NotInJson, Result
 
 STATISTICAL = (
@@ -40,7 +40,7 @@ class Process(Result):
     choi_radius_95: list[list[float]]
     """For each entry of J, the 95 % bound on its distance from the truth."""
     eigenvalues: list[float]
-    """Those of J, from the largest down. The first is the share of the process that U describes."""
+    """The eigenvalues of J, from the largest down. The first is the weight of U in the process."""
     rank: int
     """The fewest Kraus operators that the counts allow."""
     purity: float
@@ -67,8 +67,9 @@ class Process(Result):
     that all states share is not measured."""
     chi2_reduced: float | None
     """Pearson's χ² per degree of freedom at that rank, against shot noise alone."""
-    scatter_checked: NotInJson[bool] = True
-    """False if no exposure was spare, so that the intervals take the noise model on trust."""
+    scatter_checked: bool = True
+    """False if there were no more exposures than fitted parameters. The intervals then assume shot
+    noise, and nothing has checked that the counts scatter no more than that."""
     poor: NotInJson[bool] = False
     """True if the counts scatter clearly more than any process allows."""
 
@@ -153,8 +154,9 @@ def warnings(fitted: MixedFit, result: Process) -> list[str]:
     if least < _EVEN_LOSS * greatest:
         messages.append(
             f"The loss depends on the state: inputs pass from {least:.2f} to {greatest:.2f} times "
-            "the mean. Light that leaves the modes counts as lost, whether the element "
-            "or the bench's aberrations sent it there, and so does an input that was dimmer than "
-            "the others. The fidelity and the purity are of the light that passes."
+            "the mean. Light that leaves the modes counts as lost, whether the element or the "
+            "bench's aberrations sent it there, and so does an input that was dimmer than the "
+            "others. The fidelity and the purity are of the light that passes, so quote this range "
+            "with them."
         )
     return messages

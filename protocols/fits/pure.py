@@ -92,7 +92,8 @@ def _warnings(fit: Fit, overlap: Overlap, fidelity: float | None) -> Iterator[st
         share = 100 * fit.point.background_hz / fit.point.rate_hz
         yield (
             f"A pure state fits only on a flat background of {share:.0f} % of its rate. Likely "
-            "causes are stray light, misalignment or a mixed state."
+            "causes are stray light, misalignment or a mixed state. Shield the detectors and check "
+            "the alignment."
         )
     if fit.drift > NOTABLE_DRIFT:
         yield (

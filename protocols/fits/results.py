@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from algorithms.bases.base import Mode
-from algorithms.states import Complex, from_pairs
+from algorithms.states import Complex, Interval, from_pairs
 from protocols.config.schema import StateSettings
 from protocols.results import IfKnown, Merged, NotInJson, Provenance, Result
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from instruments.user_files.tables.reader import Table
 
 Pairs = list[list[float]]  # a state, with each coefficient as [re, im]
-Interval = tuple[float, float]  # low and high
 
 
 class DensityMatrix(Result):
@@ -22,7 +21,7 @@ class DensityMatrix(Result):
     """The maximum-likelihood ρ, as rows of `[re, im]`. For a run it is the fit at `rank`, if the
     rest is plainly noise. For a table it is fitted without drift, unless the drift is clear."""
     eigenvalues: list[float]
-    """Those of ρ, from the largest down."""
+    """The eigenvalues of ρ, from the largest down."""
     rank: int
     """The least rank that the counts allow. Further eigenvalues may be noise, or real but too
     small to prove."""
@@ -40,8 +39,9 @@ class DensityMatrix(Result):
     """Wootters's concurrence, for two qubits."""
     concurrence_95: IfKnown[Interval] = None
     """Its 95 % interval."""
-    scatter_checked: NotInJson[bool] = True
-    """False if no exposure was spare, so that the intervals take the noise model on trust."""
+    scatter_checked: bool = True
+    """False if there were no more exposures than fitted parameters. The intervals then assume shot
+    noise, and nothing has checked that the counts scatter no more than that."""
     poor: NotInJson[bool] = False
     """True if the counts scatter clearly more than any density matrix allows."""
 
@@ -106,9 +106,9 @@ class StateFit(Result):
     background_hz: float
     """The flat background beyond the logged accidentals."""
     drift: float
-    """The rate's range over the run, as a share of its highest."""
+    """How much the fitted rate changes over the run, as a fraction of its highest."""
     exposures: int
-    """How many were fitted."""
+    """How many exposures were fitted."""
     warnings: list[str]
     """Reasons to doubt these figures."""
     doubt: NotInJson[str | None] = None
@@ -166,7 +166,7 @@ class FitReport(Result):
     provenance: Merged[Provenance | None] = None
     table: Merged[TableReading | None] = None
     encoding: str
-    """A run's; `projector` for a table."""
+    """A run's encoding; `projector` for a table."""
     fit: Merged[StateFit]
     figures: IfKnown[list[str]] = None
     """The files that `--figures` wrote."""

@@ -54,10 +54,11 @@ def spectrum_of(table: SpiralTable) -> TableSpectrum:
         f"The brightest line is {result.correlation}, which misses (0, 0). Unless the pump carries "
         "that ℓ, check the indices and the holograms' centres.": offset,
         f"{left_out} rows were left out, as their ℓ₁ or ℓ₂ has no partner in the table.": left_out,
-        "There is no visibility, which needs every pair of these modes.": not grid.covered,
+        "There is no visibility; to get one, measure every pair of these modes.": not grid.covered,
         "There is no spectrum: too few pairs stand above the accidentals, or a pair on the "
-        "diagonal was not measured.": result.spectrum is None,
-        "Most pairs lie off the ℓ matrix's diagonal, so that is no spectrum to quote.": (
+        "diagonal was not measured. Count the whole diagonal, for longer.": result.spectrum is None,
+        "Most pairs lie off the ℓ matrix's diagonal, so that is no spectrum to quote. Check the "
+        "holograms' centres and the signs of ℓ.": (
             grid.covered and grid.has_pairs and grid.visibility(net=True) < LOW_VISIBILITY
         ),
     }

@@ -91,8 +91,9 @@ def fit(table: Table, probes: Probes, psi: Complex | None) -> tuple[StateFit, bo
         result.warnings.insert(0, f"The total bound is void, and the fit may be far off. {reason}")
     elif psi is not None and 1 - (result.fidelity or 0) > (result.total_infidelity_95 or 1):
         result.warnings.append(
-            "The fit is further from the target than its total bound. That happens by chance "
-            "once in 20 times; otherwise the state is not the target, or the bench has changed."
+            "The fit is further from the target than its total bound. That happens by chance once "
+            "in 20 times; otherwise the state is not the target, or the bench has changed. If it "
+            "happens again, run `sgqt learn` on new known states."
         )
     return result, misfits
 

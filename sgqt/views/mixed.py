@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from protocols.fits.results import DensityMatrix, Interval, Mixture
+from algorithms.states import Interval
+from protocols.fits.results import DensityMatrix, Mixture
 from sgqt.phrases import Facts, Table, Variables, capitalised, chi2, listed, with_interval
 from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
 

@@ -107,4 +107,4 @@ def test_intervals_that_no_spare_probe_checked_say_so(labels, cautioned):
     Path("qubit.csv").write_text("probe,counts\n" + rows, encoding="utf-8")
     printed = CliRunner().invoke(command_line, ["fit", "qubit.csv"]).stdout
     assert ("no spare probes" in printed) == cautioned
-    assert "scatter_checked" not in cli("fit", "qubit.csv").json["mixed"]
+    assert cli("fit", "qubit.csv").json["mixed"]["scatter_checked"] is not cautioned

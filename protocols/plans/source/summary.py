@@ -19,8 +19,9 @@ from protocols.storage.record import Record
 
 _NO_PAIRS = "Hardly any pairs stand above the accidentals. Count for longer, or try `sgqt check`."
 _AS_DESIGNED = (
-    "These modes' holograms differ in brightness, and the weights take each one's efficiency to be "
-    "as designed. A real panel's is not, and the errors leave that out."
+    "These modes' holograms differ in brightness, and the spectrum is corrected with each one's "
+    "designed efficiency. A real panel's efficiencies differ, so quote the error bars as "
+    "statistical only."
 )
 
 
@@ -72,8 +73,8 @@ def _add_spectrum(summary: SourceSummary, grid: Grid, config: Config) -> list[st
     if grid.visibility(net=True) < LOW_VISIBILITY:
         return [
             f"Most pairs lie off the {basis.heading} matrix's diagonal, so that is no spectrum to "
-            "quote. Unless the source is so noisy, a flip or a centre is wrong: see "
-            "`sgqt calibrate`."
+            "quote. Unless the source is so noisy, a flip or a centre is wrong: run `sgqt "
+            "calibrate all`."
         ]
     return [_AS_DESIGNED] * basis.has_waist
 

@@ -29,21 +29,21 @@ class RunSummary(Result):
     """The mode of each coefficient, as `state.modes` lists them."""
     other_basis: Merged[OtherBasis | None] = None
     iterations: int
-    """How many are done."""
+    """How many iterations are done."""
     planned_iterations: int
     """How many the config asks for."""
     measurements: int
     """All exposures so far."""
     unused_measurements: int
-    """Those that were discarded, or are half of a pair that was not finished."""
+    """The exposures that were discarded, or are half of a pair that was not finished."""
     target: Pairs | None
     """ψ; `null` if it is unknown, and then so are the fidelities."""
     estimate: Pairs
-    """The method's own last σ."""
+    """The method's own last estimate σ."""
     fidelity: float | None
     """The encoding's fidelity of that estimate with the target."""
     run_fidelity: float | None
-    """The one that stands for the run: `fidelity`, or that of ρ if the state is mixed."""
+    """The fidelity that lists of runs show: `fidelity`, or that of ρ if the state is mixed."""
     coefficient_fidelity: float | None
     """|⟨σ|ψ⟩|², whatever the encoding."""
     count_fidelity: float | None

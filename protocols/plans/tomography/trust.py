@@ -47,7 +47,9 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
         result.total_note = pointing.unbounded
         result.doubt = "the error bound is void, as the bench may not have stayed as calibrated"
     elif config.state.is_laguerre:
-        result.total_note = "Holograms cannot make Laguerre–Gauss modes with which to verify it."
+        result.total_note = (
+            "Holograms cannot make Laguerre–Gauss modes with which to verify the bench model."
+        )
     elif not fit.determined:
         result.total_note = "The counts do not determine the state."
     elif is_pure:

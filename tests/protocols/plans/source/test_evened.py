@@ -79,7 +79,7 @@ def test_a_run_keeps_its_announced_time_is_shown_and_resumes_with_the_same_probe
 def test_the_spectrum_allows_for_each_holograms_brightness_and_says_so():
     result = measure("spectrum", "laguerre", spoilt(np.sqrt([0.5, 0.3, 0.2])), pairs_hz=2e5)
     assert result["spectrum"] == pytest.approx([0.5, 0.3, 0.2], abs=0.03)
-    assert result["width_rms"] is None and "as designed" in result["warnings"][0]
+    assert result["width_rms"] is None and "designed efficiency" in result["warnings"][0]
     assert "LG(0,1)" in cli("show", "run").text and figures() == ["matrix", "spectrum"]
 
 
