@@ -77,7 +77,7 @@ def write(record: Record, path: Path) -> str | None:
     """Export as CSV or netCDF, and return the matrix's file if it needed its own."""
     writers = {".csv": _write_csv, ".nc": _write_netcdf}
     if path.suffix.lower() not in writers:
-        raise BadInput(f"{path}: name a .csv or a .nc file.")
+        raise BadInput(f"{path}: an export is CSV or netCDF; name a .csv or a .nc file.")
     require_replaceable(path)  # now, and not after a slow fit
     return writers[path.suffix.lower()](dataset(record), path)
 

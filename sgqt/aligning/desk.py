@@ -109,7 +109,7 @@ class Desk:
             case "save":
                 self._server.show(notice=alignment.save())
             case _:
-                raise BadInput(f"There is no such {command.action}.")
+                raise BadInput(f"The page sent an unknown `{command.action}`; reload it.")
 
     def _show_settings(self, alignment: Alignment) -> None:
         save, choice = alignment.proposal(), alignment.choices[alignment.pattern]

@@ -30,8 +30,8 @@ def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -
 def sgqt() -> None:
     """Self-guided quantum tomography. Start with `sgqt init`.
 
-    Exit codes: 0 done; 2 bad input; 3 an instrument or storage fault; 130 interrupted.
-    After 3 or 130, `sgqt resume` continues.
+    The exit code is 0 when the work is done, 2 for bad input, 3 for a failed check or a fault of
+    an instrument or the disk, and 130 after Ctrl-C. `sgqt resume` continues work that was stopped.
     """
 
 

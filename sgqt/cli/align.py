@@ -9,7 +9,9 @@ from sgqt.cli.common import Document, Seconds, command, out_option, with_config,
 
 
 @command
-@click.option("--interval", type=Seconds(), help="Per reading; by default 0.1 s.")
+@click.option(
+    "--interval", type=Seconds(), help="The counting time of each reading. By default it is 0.1 s."
+)
 @with_page
 @out_option
 @with_config
@@ -22,9 +24,9 @@ def align(
     settings: tuple[str],
     dry_run: bool,
 ) -> Iterator[Document]:
-    """Align by hand: live rates in the browser, and keys that move the holograms.
+    """Align the bench by hand, with live count rates in the browser.
 
-    Closing the page, or Ctrl-C, frees the instruments.
+    Keys on the page move the holograms. Closing the page, or Ctrl-C, frees the instruments.
     """
     from contextlib import suppress
 

@@ -12,10 +12,18 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 
 @command
 @run_argument
-@click.option("-o", "--output", type=PATH, metavar="FILE.html", help="By default RUN/report.html.")
-@click.option("--figures", type=PATH, metavar="DIR", help="Also save each as PNG and PDF.")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FILE.html",
+    help="The page to write. By default it is RUN/report.html.",
+)
+@click.option(
+    "--figures", type=PATH, metavar="DIR", help="Also save each figure in DIR, as PNG and PDF."
+)
 def report(folder: Path, output: Path | None, figures: Path | None) -> Document:
-    """Write a run or any other work as one web page."""
+    """Write the result, figures and methods as one web page."""
     from protocols.storage.record import read
     from sgqt.cli.terminal import show_facts
     from sgqt.report import page
@@ -30,7 +38,10 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Document:
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
 @with_page
 def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document]:
-    """Follow a run in the browser. By default it is the running or the newest one."""
+    """Follow a measurement in the browser as it goes.
+
+    Without RUN, it follows the one that is running, or else the newest.
+    """
     from contextlib import suppress
 
     from protocols.storage import listing, record
@@ -47,9 +58,19 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document
 
 @command
 @run_argument
-@click.option("-o", "--output", type=PATH, required=True, metavar="FILE.csv|FILE.nc")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="FILE.csv|FILE.nc",
+    help="The file to write.",
+)
 def export(folder: Path, output: Path) -> Document:
-    """Write every measurement, or a queue's runs, as a tidy CSV, or as netCDF for xarray."""
+    """Write the counts as CSV, or as netCDF for xarray.
+
+    There is a row for each exposure, or for each run of a queue.
+    """
     from protocols.storage.record import read
     from sgqt.export import write
     from sgqt.views import view_of

@@ -19,13 +19,23 @@ from sgqt.cli.outcome import carried_out
 
 
 @command
-@click.option("-o", "--output", type=PATH, metavar="FRAME.png", help="By default hologram.png.")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FRAME.png",
+    help="The picture to write. By default it is hologram.png.",
+)
 @click.option("--show", "seconds", type=Seconds(), help="Hold the frame on the SLM this long.")
 @with_config
 def hologram(
     config: Path, output: Path | None, seconds: float | None, settings: tuple[str], dry_run: bool
 ) -> Document:
-    """Save or show a frame. It has state.target beside the conjugate of state.start."""
+    """Save the SLM's frame as a picture, or show it on the SLM.
+
+    The ψ half has the hologram of state.target, and the σ half that of the first probe, which
+    is the conjugate of state.start.
+    """
     from protocols.checks import alignment
     from protocols.config.load import load_config
     from sgqt.pictures import save_picture
@@ -46,7 +56,10 @@ def hologram(
 @with_config
 @details_option
 def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> Document:
-    """Open every instrument and test the bench. Exit code 3 if a check fails."""
+    """Test the instruments, the light and the calibration.
+
+    It says whether the bench is ready for CONFIG. The exit code is 3 if a check fails.
+    """
     from protocols.checks import readiness
     from protocols.config.load import load_run
     from sgqt.cli import terminal
@@ -58,13 +71,26 @@ def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> D
 
 
 @command
-@click.option("--interval", type=Seconds(), default=0.2, show_default=True, help="Per reading.")
-@click.option("--samples", type=click.IntRange(1), help="Stop after this many, not at Ctrl-C.")
+@click.option(
+    "--interval",
+    type=Seconds(),
+    default=0.2,
+    show_default=True,
+    help="The counting time of each reading.",
+)
+@click.option(
+    "--samples",
+    type=click.IntRange(1),
+    help="Stop after this many readings, and not only at Ctrl-C.",
+)
 @with_config
 def counts(
     config: Path, interval: float, samples: int | None, settings: tuple[str], dry_run: bool
 ) -> Document:
-    """A live rate meter at σ = ψ, for aligning by hand."""
+    """Show live count rates in the terminal, for aligning by hand.
+
+    The probe is set equal to the target, which gives the most coincidences.
+    """
     from contextlib import closing, suppress
     from itertools import islice
 
@@ -84,7 +110,14 @@ def counts(
 
 @command
 @click.argument("what", type=click.Choice([*COMMANDS, "all"], case_sensitive=False))
-@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Made or added to.")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="FILE",
+    help="The calibration file. A step's new values replace its old ones there.",
+)
 @out_option
 @with_config
 @details_option
@@ -97,10 +130,22 @@ def calibrate(
     dry_run: bool,
     details: bool,
 ) -> Document:
-    """Measure the bench into a calibration file. Exit code 3 if a step finds no value.
+    """Calibrate the bench, and say whether it is fit for use.
 
-    `all` takes the steps from `delay` to `model`, in that order. `refresh` finds the beams again
-    after a night or a knock, and says whether the calibration is still good.
+    Start with `all`, which takes the steps in this order. The exit code is 3 if one fails.
+
+    \b
+    delay        the delay between the two detectors
+    settle       how long the SLM takes to change its hologram
+    grey         the SLM's phase response, and the grey level of 2π
+    centre       each beam's position and waist on the SLM
+    crosstalk    any mirror between the arms, and the crosstalk between modes
+    aberrations  the wavefront error, which the ψ hologram then corrects
+    lock         the signals with which the holograms follow drifting beams
+    model        the errors that remain, which give a run its systematic bound
+    arms         how the arms' wavefronts differ; only `sgqt process` needs it
+
+    After a night or a knock, `refresh` finds the beams again and tests the calibration.
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.calibration import plan
@@ -119,12 +164,27 @@ def calibrate(
     type=click.IntRange(0, 64),
     required=True,
     metavar="A B",
-    help="0 is sync; inputs count from 1.",
+    help="The two detectors' channels. The sync input is 0, and the others count from 1.",
 )
-@click.option("--window-ps", type=click.IntRange(0, 10**12), required=True, metavar="W")
-@click.option("--delay-ps", type=click.IntRange(-(10**12), 10**12), default=0, metavar="D")
+@click.option(
+    "--window-ps",
+    type=click.IntRange(0, 10**12),
+    required=True,
+    metavar="W",
+    help="Half the width of the coincidence window.",
+)
+@click.option(
+    "--delay-ps",
+    type=click.IntRange(-(10**12), 10**12),
+    default=0,
+    metavar="D",
+    help="How much later detector B clicks than A. By default it is 0.",
+)
 def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Document:
-    """Count the pairs with |t_B − t_A − D| ≤ W in a recording."""
+    """Count coincidences in a PicoQuant file of time tags.
+
+    Two clicks are a coincidence if |t_B − t_A − D| ≤ W.
+    """
     from protocols.checks.recording import count_pairs
     from sgqt.cli.terminal import show_facts, show_warnings
 

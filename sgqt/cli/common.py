@@ -17,28 +17,45 @@ Body = TypeVar("Body", bound=Callable[..., Document | Iterator[Document]])
 PATH = click.Path(path_type=Path, readable=False)
 
 set_option = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=YAML", help="Override a config key."
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a config key, as in --set algorithm.iterations=50. It can be repeated.",
 )
 counts_option = click.option(
-    "--counts", metavar="COLUMN", help="A table's column of counts: heading or number."
+    "--counts", metavar="COLUMN", help="The table's column of counts, by its heading or number."
 )
 details_option = click.option(
-    "--details", is_flag=True, help="After the answer, print every other figure too."
+    "--details", is_flag=True, help="After the answer, print all the other numbers too."
 )
-out_option = click.option("--out", type=PATH, help="A new folder; by default one under runs/.")
+out_option = click.option(
+    "--out", type=PATH, help="The new folder to save in. By default it is one under runs/."
+)
 
 
 def with_config(body: Body) -> Body:
     """The argument CONFIG, with --set and --dry-run."""
-    dry_run = click.option("--dry-run", is_flag=True, help="Use the simulated instruments.")
+    dry_run = click.option(
+        "--dry-run", is_flag=True, help="Use simulated instruments, and open no real one."
+    )
     return click.argument("config", type=PATH)(set_option(dry_run(body)))
 
 
 def with_page(body: Body) -> Body:
     """--port and --no-browser, for a command that serves a page."""
     ports = click.IntRange(0, 65535)
-    port = click.option("--port", type=ports, default=0, help="By default any free one.")
-    return port(click.option("--no-browser", is_flag=True, help="Only print the address.")(body))
+    port = click.option(
+        "--port",
+        type=ports,
+        default=0,
+        help="The page's port on this PC. By default it is any free one.",
+    )
+    return port(
+        click.option(
+            "--no-browser", is_flag=True, help="Print the page's address without opening it."
+        )(body)
+    )
 
 
 class Seconds(click.FloatRange):
@@ -50,7 +67,7 @@ class Seconds(click.FloatRange):
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
         seconds = super().convert(value, param, ctx)
         if seconds != seconds:
-            self.fail("nan is not a time.", param, ctx)
+            self.fail("nan is not a time; give a number of seconds.", param, ctx)
         return seconds
 
 
@@ -87,7 +104,9 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
                 answer(result)
         sys.exit(code)
 
-    json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+    json_option = click.option(
+        "--json", "as_json", is_flag=True, help="Print the whole result as JSON, for a script."
+    )
     return json_option(click.command()(wrapper))
 
 

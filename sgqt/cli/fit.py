@@ -24,9 +24,16 @@ if TYPE_CHECKING:
     "--target", metavar="1,0,0,1i", help="The state, or a process's operator, to compare with."
 )
 @counts_option
-@click.option("--by", metavar="COLUMN", help="Fit each of this column's values by itself.")
-@click.option("--probes", type=PATH, metavar="FILE", help="Use the probes that `learn` wrote.")
-@click.option("--figures", type=PATH, metavar="DIR", help="Save the result's picture.")
+@click.option("--by", metavar="COLUMN", help="Make a separate fit for each value in this column.")
+@click.option(
+    "--probes",
+    type=PATH,
+    metavar="FILE",
+    help="Use the measured probes that `sgqt learn` wrote, in place of the ideal ones.",
+)
+@click.option(
+    "--figures", type=PATH, metavar="DIR", help="Save the result's figure in DIR, as PNG and PDF."
+)
 @details_option
 def fit(
     source: Path,
@@ -37,9 +44,10 @@ def fit(
     figures: Path | None,
     details: bool,
 ) -> Document:
-    """Fit a pure state and a density matrix to a run, or to a table of projectors and counts.
+    """Fit a state to a run, or to your own table of counts.
 
-    A table with several inputs gives a process, and so does a folder of `sgqt process`.
+    It gives a pure state, or a density matrix if the counts show a mixture. A table with several
+    input states gives a process, and so does a folder of `sgqt process`.
     """
     from protocols.fits.table import fit_table
     from protocols.storage import journal

@@ -9,14 +9,25 @@ from sgqt.cli.common import PATH, Document, command, counts_option, details_opti
 
 @command
 @click.argument("table", metavar="TABLE.csv", type=PATH)
-@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="The file to write.")
+@click.option(
+    "-o", "--output", type=PATH, required=True, metavar="FILE", help="The file of probes to write."
+)
 @counts_option
-@click.option("--figures", type=PATH, metavar="DIR", help="Save a picture of the check.")
+@click.option(
+    "--figures",
+    type=PATH,
+    metavar="DIR",
+    help="Save a figure of the held-out states' errors in DIR.",
+)
 @details_option
 def learn(
     table: Path, output: Path, counts: str | None, figures: Path | None, details: bool
 ) -> Document:
-    """Learn what a bench's probes really are from known states, for `sgqt fit --probes`."""
+    """Learn your real probes from a table of known states.
+
+    This is detector tomography. `sgqt fit --probes FILE` then uses the result, and can bound the
+    systematic errors.
+    """
     from protocols.fits.learning import learn_table
     from sgqt.cli import terminal
     from sgqt.views import learning

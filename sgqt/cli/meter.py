@@ -34,7 +34,8 @@ class Meter:
         rates = {"coincidences_hz": pairs, "accidentals_hz": chance, "singles_hz": [psi, sigma]}
         self.readings.append(rates | {"monitors": monitors})
         self._best = max(self._best, pairs)
-        text = f"pairs {pairs:7.0f}   accidental {chance:6.1f}   ψ {psi:8.0f}   σ {sigma:8.0f}"
+        text = f"pairs {pairs:7.0f}   accidental {chance:6.1f}   "
+        text += f"singles ψ {psi:7.0f}  σ {sigma:7.0f}"
         for name, value in monitors.items():
             unit = self._config.monitors[name].reading_unit
             text += f"   {name} " + ("none" if value is None else f"{value:.5g} {unit}")

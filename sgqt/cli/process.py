@@ -21,7 +21,7 @@ def process(
     dry_run: bool,
     details: bool,
 ) -> Document:
-    """Measure what an element in one arm does to state.modes.
+    """Measure an optical element in one arm by process tomography.
 
     First run `sgqt calibrate all` with the element out, and with state.encoding: amplitude.
 

@@ -37,7 +37,7 @@ def init(folder: Path) -> Document:
 def run(
     config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
 ) -> Document:
-    """Run the experiment that CONFIG describes."""
+    """Measure a state by tomography, as CONFIG describes."""
     from protocols.config.load import load_run
     from protocols.plans.tomography import plan as tomography
 
@@ -48,17 +48,23 @@ def run(
 @command
 @click.argument("folder", metavar="[RUN]", type=PATH, required=False)
 @click.option(
-    "--iterations", type=int, metavar="N", help="Run to N in all, whatever the stop rule."
+    "--iterations",
+    type=int,
+    metavar="N",
+    help="Extend a run to N iterations in all, ignoring its rule for stopping early.",
 )
 @set_option
-@click.option("--dry-run", is_flag=True, help="Refuse unless the run is simulated.")
+@click.option(
+    "--dry-run", is_flag=True, help="Resume only simulated work, so that no real instrument opens."
+)
 @details_option
 def resume(
     folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool, details: bool
 ) -> Document:
-    """Continue a run or any other work. By default it is the latest unfinished.
+    """Continue a measurement that was stopped, or extend a run.
 
-    With --iterations, the default is the very newest folder, finished or not.
+    Without RUN, it continues the latest unfinished one. With --iterations it takes the newest
+    folder, finished or not.
     """
     from protocols.plans.resume import resume as carry_on
 
@@ -72,9 +78,10 @@ def resume(
 @click.argument("later", metavar="[LATER]", type=PATH, required=False)
 @details_option
 def show(folder: Path | None, later: Path | None, details: bool) -> Document:
-    """List the runs under runs/, or describe one, or a calibration file.
+    """Print a result again, or list all those under runs/.
 
-    Given two calibrations, each a file or a folder, say what moved from the first to the second.
+    RUN may also be a calibration file. Given two calibrations, each a file or a folder, it says
+    what moved from the first to the second.
     """
     from protocols.config.calibration_file import is_file
     from protocols.plans.kinds import list_folders

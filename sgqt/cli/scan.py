@@ -9,8 +9,18 @@ from sgqt.cli.outcome import carried_out
 
 
 @command
-@click.option("--vary", multiple=True, metavar="KEY=FIRST:LAST:POINTS", help="Once or twice.")
-@click.option("--states", type=PATH, metavar="TABLE", help="Columns a0, … and b0, …; or c0, ….")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=FIRST:LAST:POINTS",
+    help="The config key to scan, and its range. Give it twice for a map.",
+)
+@click.option(
+    "--states",
+    type=PATH,
+    metavar="TABLE",
+    help="A table with the states to show, one row for each exposure.",
+)
 @out_option
 @with_config
 @details_option
@@ -23,10 +33,13 @@ def scan(
     dry_run: bool,
     details: bool,
 ) -> Document:
-    """Count while a config key varies, or for each row of a table of states.
+    """Count pairs while a setting varies, or for a table of states.
 
-    With --vary, both halves show state.target. Name one of a pair of numbers as in
-    slm.sigma.centre_px.x. A table's a0, … go on the ψ half, and its b0, … or c0, … on the σ half.
+    With --vary, both halves show state.target. To scan one of a pair of numbers, add .x or .y, as
+    in slm.sigma.centre_px.x.
+
+    In a table, the columns a0, a1, … are the coefficients of the state on the ψ half, and b0, b1, …
+    those on the σ half. With only c0, c1, …, these go on the σ half.
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.scan import plan

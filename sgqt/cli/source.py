@@ -17,13 +17,13 @@ from sgqt.cli.outcome import carried_out
 def source(
     what: str, config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
 ) -> Document:
-    """Measure the source of pairs over state.modes.
+    """Measure the photon pairs' spectrum or entanglement.
 
     \b
-    spectrum    the matrix of single modes, the spectrum and the visibility
-    certify     a limit on the fidelity, and the Schmidt number
+    spectrum    the weight of each mode, and the crosstalk between modes
+    certify     entanglement: a lower bound on the fidelity, and the Schmidt number
     tomography  the two photons' density matrix
-    bell        for two modes: the fringes, and CHSH's S
+    bell        a CHSH Bell test, in two modes
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.source import plan

@@ -20,7 +20,7 @@ def panel(mixed: DensityMatrix, modes: Sequence[Any]) -> Panel:
     figure = parts(mixed.array, modes, "ρ")
     shown = ", ".join(f"{value:.3f}" for value in mixed.eigenvalues[:6])
     caption = (
-        f"The likeliest matrix. Its largest eigenvalues are {shown}; the counts demand "
+        f"The likeliest matrix. Its largest eigenvalues are {shown}; the counts require "
         f"{mixed.rank} of them, and the rest may be noise."
     )
     return Panel("density", "Density matrix", caption, figure)

@@ -36,12 +36,12 @@ def panels(counted: Counted) -> Iterator[Panel]:
         labels = [basis.labels[k] for k in order]
         figure = matrix_figure(powers[np.ix_(order, order)], labels, basis.heading, "relative rate")
         caption = (
-            "The rate between single modes before evening, as fitted to the pilot's counts. It "
-            "chose the filters, and is no part of the certificate."
+            "The rate between single modes without the filters, fitted to the preliminary counts. "
+            "It was used to choose the filters, and is no part of the certificate."
         )
-        yield Panel("matrix", "The pilot's matrix", caption, figure)
+        yield Panel("matrix", "Before filtering", caption, figure)
         if isinstance(basis, Pixel):
-            caption = "The cells, coloured by that matrix's diagonal."
+            caption = "Each pixel is coloured by its own rate without the filters."
             yield Panel("cells", "The pixels", caption, _cells(basis, powers.diagonal()))
     if grid.seconds.all(axis=(1, 2)).any():
         caption = "Each block shows a few probes of a fresh random basis, in all their pairs."

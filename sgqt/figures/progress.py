@@ -9,6 +9,7 @@ from algorithms.fitting.result import Fit
 from protocols.plans.tomography import summary
 from protocols.storage.record import Record
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, canvas, legend, log_scale, whole_ticks
+from sgqt.phrases import fidelity_name
 
 
 def dots(count: int) -> dict[str, Any]:
@@ -17,25 +18,27 @@ def dots(count: int) -> dict[str, Any]:
     return {"linestyle": "", "marker": "o", "ms": size, "mew": 0, "rasterized": count > 2000}
 
 
-def infidelity(record: Record, fit: Fit | None, total: float | None) -> Figure | None:
+def infidelity(
+    record: Record, fit: Fit | None, total: float | None, has_bound: bool
+) -> Figure | None:
     """Without a target, the distance to the fitted state shows the convergence."""
     psi, config = record.target, record.config
     if (goal := fit.estimate if psi is None and fit else psi) is None:
         return None
     figure, (axes,) = canvas()
     curve = 1 - summary.fidelities(record, goal)
-    axes.plot(curve.clip(1e-16), color=BLUE, label=config.algorithm.method)
+    axes.plot(curve.clip(1e-16), color=BLUE, label=f"{config.algorithm.method} estimate")
     levels = []
-    if fit and fit.determined:
-        if psi is not None:
-            levels.append(1 - config.overlap().quoted_fidelity(psi, fit.estimate))
-            axes.axhline(levels[-1], color=GREEN, linestyle="--", label="fit to all counts")
+    if fit and fit.determined and psi is not None:
+        levels.append(1 - config.overlap().quoted_fidelity(psi, fit.estimate))
+        axes.axhline(levels[-1], color=GREEN, linestyle="--", label="fit to all counts")
+    if fit and fit.determined and has_bound:
         levels.append(total or fit.infidelity_95)
         bound = f"{'total' if total else 'statistical'} 95 % bound"
         axes.axhline(levels[-1], color=GREY, linestyle=":", label=bound)
     log_scale(axes, [*curve, *levels])
     against = "" if psi is not None else " with the fit"
-    axes.set(xlabel="iteration", ylabel=f"1 − {config.state.optics.fidelity_name}{against}")
+    axes.set(xlabel="iteration", ylabel=f"1 − {fidelity_name(config.state.encoding)}{against}")
     axes.set_xlim(0, max(record.iterations, 1))
     whole_ticks(axes)
     legend(axes)

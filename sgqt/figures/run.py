@@ -14,18 +14,23 @@ from sgqt.figures import bench_health, pointing, progress, states
 from sgqt.figures.style import Panel
 
 
-def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Panel]:
-    """`total` is the fit's bound with systematic errors."""
+def panels(
+    record: Record, fit: Fit | None, total: float | None, has_bound: bool
+) -> Iterator[Panel]:
+    """`total` is the fit's bound with systematic errors. A fit that is in doubt has no bound."""
     config, psi = record.config, record.target
     shown = {"estimate σ": record.estimates[-1]} | ({"fit": fit.estimate} if fit else {})
     if psi is not None:
         shown = {"target ψ": psi} | shown
-    if figure := progress.infidelity(record, fit, total):
+    if figure := progress.infidelity(record, fit, total, has_bound):
         caption = "The method's own estimate, beside the likelihood fit to all the counts."
         if psi is None:
             caption = "The target is unknown, so this is the estimate's distance from the fit."
         yield Panel("infidelity", "Infidelity", caption, figure)
-    caption = "On a misaligned bench, the counts at σ can pass the reference."
+    caption = (
+        "The coincidences of each exposure. The reference is counted with the probe equal to the "
+        "target, and on a misaligned bench other probes can exceed it."
+    )
     yield Panel("counts", "Counts", caption, progress.counts(record))
     beam = (
         "measured envelope" if config.slm.envelope else "assumed envelope (waist: ⅔ of the radius)"
@@ -43,12 +48,12 @@ def panels(record: Record, fit: Fit | None, total: float | None) -> Iterator[Pan
     figure = states.coefficients(config.basis, shown, fit)
     yield Panel("coefficients", "Coefficients", caption, figure)
     if fit:
-        caption = "With a model that matches the bench, 95 % lie in the band and show no pattern."
+        caption = "If the fit describes the bench, 95 % of these lie in the band, in no pattern."
         yield Panel("residuals", "The fit's residuals", caption, progress.residuals(fit))
     caption = "The ψ hologram never changes, so its singles follow the source."
     yield Panel("readings", "Singles and monitors", caption, bench_health.readings(record))
     yield from pointing.panels(record, fitting.left_out(record))
-    caption = "Only the probes steer the method."
+    caption = "Only the counts of the probes are used to steer the method."
     yield Panel("time", "Where the bench time went", caption, bench_health.time_spent(record))
     if _shown(record) and config.state.optics.has_hologram:
         # The folder's copy of a correction file may be gone, or an aperture be off the panel.

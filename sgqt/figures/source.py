@@ -15,10 +15,14 @@ from protocols.plans.source.results import Certificate, SourceSummary
 from sgqt.figures.states import label_modes
 from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed, whole_ticks
 
-_SCALE = "Accidentals are left in. The colour follows the root of the rate; grey is not measured."
+_SCALE = "Accidentals are left in. The colour follows the rate's square root; grey is unmeasured."
 _MOST_LETTERS = 36  # that fit side by side under a matrix
 _SETS = {
-    "fourier": ("Second basis", "Fourier probe", "Entangled pairs match here as well."),
+    "fourier": (
+        "Second basis",
+        "Fourier probe",
+        "Entangled pairs are correlated in this basis too.",
+    ),
     "tomography": ("All probes", "probe", "Single modes come first, then superpositions of two."),
 }
 

@@ -19,7 +19,9 @@ class LocalServer(ThreadingHTTPServer):
         try:
             super().__init__((HOST, port), handler)
         except OSError as error:
-            raise BadInput(f"--port {port}: {error.strerror}; choose another.") from None
+            raise BadInput(
+                f"Port {port} cannot be used ({error.strerror}); choose another with --port."
+            ) from None
         self.url = f"http://{HOST}:{self.server_port}{path}"
 
     def open_in_browser(self) -> None:

@@ -57,6 +57,8 @@ class View(ABC):
         result = self.result
         text = f"this {self.kind()} is not finished, so there is nothing to quote yet."
         answer = Answer(NO_RESULT, f"{text} It has done {self.progress()}.", self.so_far())
+        if answer.table:
+            answer.text += " The table is provisional."
         if result.status == "interrupted":
             how = how_to_continue(result.protocol, result.folder)
             answer.next_step, _, answer.command = how.partition(": ")

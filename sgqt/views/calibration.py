@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from algorithms.zernike import TERMS
-from protocols.plans.calibration.steps import STEPS
+from protocols.config import learnt
+from protocols.plans.calibration.steps import LOCKED
 from protocols.plans.calibration.summary import CalibrationSummary, StepResult
 from sgqt.phrases import (
     Facts,
@@ -50,6 +51,7 @@ _STEPS = {
         "the σ hologram is turned by {turn_deg:z.1f}°; both holograms now follow their beams",
     ),
     "model": ("bench model", "the fits allow for the errors that remain in these modes"),
+    "arms": ("the arms' difference", "the two arms' wavefronts were compared, for `sgqt process`"),
     "refresh": ("beam movement", "since calibrating, the beams moved by {since_calibrating}"),
 }
 _MIRRORS = {"none": "neither arm is mirrored", "xy": "one arm's image is inverted in x and y"}
@@ -64,7 +66,7 @@ class CalibrationView(View):
         passed = {name: step.measured for name, step in steps.items() if not step.failure}
         answer = Answer(VERDICT, "", notes=self._corrected(), failed=bool(failed))
         if failed:
-            which = f"the step{'s' * (len(failed) > 1)} {listed(f'`{n}`' for n in failed)} failed"
+            which = f"{_named(failed)} failed"
             answer.text = f"the calibration is NOT fit for use, as {which}."
             if "model" in passed:
                 answer.text = f"the calibration is incomplete, as {which}. "
@@ -87,13 +89,13 @@ class CalibrationView(View):
                 f"the calibration is fit for use, but has no bench model. {_UNKNOWN_ERROR}"
             )
         else:
-            answer.text = (
-                f"the step {listed(f'`{name}`' for name in steps)} succeeded, and its values are "
-                "saved. One step does not show that the whole calibration is fit for use, or what "
-                "error to expect."
-            )
-            answer.next_step = "Learn and test a bench model, once the other steps are done"
-            answer.command = self._calibrate("model")
+            answer.text = f"{_named(steps)} succeeded, and the new values are saved. "
+            if self._keeps_its_model():
+                answer.text += "The earlier bench model is kept, but was not tested again."
+            else:
+                answer.text += f"The calibration has no valid bench model yet. {_UNKNOWN_ERROR}"
+                answer.next_step = "Once the steps before it are done, learn the bench model"
+                answer.command = self._calibrate("model")
         return answer
 
     def progress(self) -> str:
@@ -103,7 +105,7 @@ class CalibrationView(View):
         rows = []
         for name, step in self.summary.steps.items():
             title, text = _STEPS.get(name, (name, ""))
-            found = "FAILED; see the warning" if step.failure else "measured"
+            found = "FAILED; see the warning" if step.failure else "it was measured"
             with suppress(KeyError):  # an earlier release may not have measured it
                 found = found if step.failure or not text else text.format_map(_values(step))
             if window := step.settings.get("counter.window_ps"):
@@ -121,12 +123,22 @@ class CalibrationView(View):
 
     @property
     def _infidelity(self) -> str:
-        return infidelity_name(self.record.header.get("encoding", "phase"))
+        return infidelity_name(self._encoding)
+
+    @property
+    def _encoding(self) -> str:
+        return self.record.header.get("encoding", "phase")
+
+    def _keeps_its_model(self) -> bool:
+        config = self.record.config
+        for step in self.summary.steps.values():
+            config = config.changed(step.settings)
+        return self._encoding in learnt.current_models(config)
 
     def _again(self, first_failed: str) -> str:
         """Each step builds on those before it."""
-        asked = self.record.header["steps"]
-        return "all" if len(asked) > 1 and first_failed != STEPS[-1] else first_failed
+        is_alone = len(self.record.header["steps"]) == 1
+        return first_failed if is_alone or first_failed in LOCKED else "all"
 
     def _calibrate(self, what: str) -> str:
         return self._command("calibrate", what, self._config, "-o", _near(self.summary.file))
@@ -190,6 +202,10 @@ class CalibrationView(View):
 
     def finish(self) -> None:
         self.result.files, self.result.passed = self.save_panels(), not self.summary.failures
+
+
+def _named(steps: Collection[str]) -> str:
+    return f"the step{'s' * (len(steps) > 1)} {listed(f'`{name}`' for name in steps)}"
 
 
 def _values(step: StepResult) -> dict[str, Any]:

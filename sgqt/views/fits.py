@@ -55,7 +55,8 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
     if matrix := fit.mixture.proven:
         return mixed.answer(matrix, modes, f"{how} a mixed state, whose", fit.doubt)
     if not fit.determined:
-        return Answer(NO_RESULT, f"the counts of {data} are too few to determine the state.")
+        why = fit.doubt or "the counts are too few, or the probes too much alike"
+        return Answer(NO_RESULT, f"the state is not determined by {data}: {why}.")
     fidelity, total = fidelity_name(encoding), fit.total_infidelity_95
     with_target = ""
     if fit.fidelity is not None:

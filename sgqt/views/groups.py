@@ -75,7 +75,7 @@ def _pure(states: list[StateFit]) -> dict[str, list[str]]:
 def _doubt(fit: StateFit) -> str:
     if matrix := fit.mixture.proven:
         return "poor fit" * matrix.poor
-    return "too few counts" if not fit.determined else "unreliable" * bool(fit.doubt)
+    return "undetermined" if not fit.determined else "unreliable" * bool(fit.doubt)
 
 
 def _table(result: GroupFits, columns: dict[str, list[str]]) -> Table:

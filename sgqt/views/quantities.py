@@ -27,6 +27,7 @@ _WORDS = {
     "infidelity_before": "their mean infidelity without the model",
     "infidelity_after": "their mean infidelity with it",
     "worst_after": "their worst infidelity with it",
+    "dimming": "loss of pairs under opposite phases on the halves",
     "since_calibrating": "beam movement since the calibration",
     "states": "known states tested",
     "infidelity": "their mean infidelity",

@@ -98,11 +98,13 @@ class RunView(View):
         from sgqt.figures import density, run
 
         fit = self.summary.fit
-        pure = None if fit and fit.mixture.is_mixed else self._fit
-        panels = list(run.panels(self.record, pure, fit.total_infidelity_95 if fit else None))
+        is_mixed = bool(fit and fit.mixture.is_mixed)
+        pure, total = None if is_mixed else self._fit, fit.total_infidelity_95 if fit else None
+        panels = list(run.panels(self.record, pure, total, has_bound=not (fit and fit.doubt)))
+        if is_mixed:  # these are of the method's estimate, which is pure
+            panels = [p for p in panels if p.name not in ("infidelity", "phases", "coefficients")]
         if fit and (matrix := fit.mixture.mixed):
-            after = [panel.name for panel in panels].index("coefficients") + 1
-            place = 0 if fit.mixture.is_mixed else after
+            place = 0 if is_mixed else [panel.name for panel in panels].index("coefficients") + 1
             panels.insert(place, density.panel(matrix, self.record.config.basis.labels))
         return iter(panels)
 
@@ -135,6 +137,8 @@ def _facts(result: Outcome, run: RunSummary) -> Facts:
     rows = []
     if run.fidelity is not None and run.coefficient_fidelity is not None:
         own = f"the {fidelity_name(run.encoding)} of its last estimate with the target"
+        if run.fit and run.fit.mixture.is_mixed:
+            own += ". That estimate is pure, so this is not the state's fidelity"
         rows.append(("method's own fidelity", f"{percent(run.fidelity)}, {own}"))
         if not ENCODINGS[run.encoding].linear:
             plain = f"{percent(run.coefficient_fidelity)}, which is |⟨σ|ψ⟩|² for that estimate"

@@ -46,6 +46,8 @@ class Statement:
     @property
     def lead(self) -> str:
         """The answer, which says where it is not a measurement even when it is copied alone."""
+        if self.answer.label == NO_RESULT:
+            return capitalised(self.answer.text)
         if self.provenance and self.provenance.simulated:
             return f"In a simulation, {self.answer.text}"
         if self.provenance and self.provenance.replay:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _MOST_RUNS, _MOST_WARNINGS = 100, 10  # that are listed on a page or in the terminal
-_ERROR = ("±", "one standard error of the mean, from the scatter between runs")
+_ERROR = ("±", "one standard error of the mean over the runs")
 _FIT_COLUMNS = ("fit_fidelity_mean", "infidelity_95_median", "total_infidelity_95_median", "warned")
 
 
@@ -66,6 +66,7 @@ class SweepView(View):
         notes = [
             _ERROR,
             ("bound", "on the fit's infidelity with the true state, at 95 % confidence"),
+            ("method's own fidelity", "is among the details, for comparing methods"),
             ("to quote one run", f"sgqt show {Path(self.result.folder, 'runs', 'RUN')}"),
         ]
         return Answer(IN_DOUBT if 2 * warned > len(runs) else TO_QUOTE, text, self.so_far(), notes)
@@ -159,18 +160,18 @@ class SweepView(View):
         from sgqt.figures.style import Panel
         from sgqt.figures.sweep import curves
 
-        caption = "The method's own estimate. Every setting has the same targets and starts."
-        figure = curves(summary.cells(self.record), self._fidelity_name)
-        yield Panel("sweep", "Convergence", caption, figure)
-
         if (timeline := summary.timeline(self.record)).runs:
             from sgqt.figures import pointing
 
             caption = "Each run's fit is drawn at its end."
             caption += f" {pointing.CAPTION}" if timeline.rounds else " No lock held the beams."
             if timeline.rounds and self.record.config.light_is_simulated:
-                caption += " A simulated source is scaled to each target, so its rate steps."
+                caption += " A simulated source's rate is set afresh for each run."
             yield Panel("night", "Through the queue", caption, pointing.night(timeline))
+
+        caption = "The method's own estimates. Every setting has the same targets and starts."
+        figure = curves(summary.cells(self.record), self._fidelity_name)
+        yield Panel("sweep", "Convergence", caption, figure)
 
     def exported(self) -> Variables:
         if not (runs := self.summary.runs):

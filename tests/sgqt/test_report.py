@@ -1,5 +1,6 @@
 import http.client
 import json
+import re
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -32,6 +33,9 @@ def test_the_page_renders_alone_and_text_stays_text(page):
     page.goto(Path("out/r.html").absolute().as_uri())
     assert page.inner_text("h1").startswith(HOSTILE) and page.locator("script").count() == 0
     assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 8
+    assert all(re.search(r"UTC, .*/r\b", title) for title in (page.title(), page.inner_text("h1")))
+    answer = page.locator("#answer").bounding_box()
+    assert answer["y"] + answer["height"] < 720 and "To quote" in page.inner_text("#answer")
     text = page.inner_text("body")
     assert all(words in text for words in ("SIMULATED", "Paused", "Resumed", "numpy"))
     assert [Path(file).read_bytes()[:4] for file in figures] == [b"\x89PNG", b"%PDF"] * 8

@@ -30,7 +30,8 @@ def calibrate(
     what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
 ) -> Path:
     output = output.absolute()
-    config, encoding = _load(source, output), validate(source.document()).state.encoding
+    config, own = _load(source, output), validate(source.document())
+    encoding, named = own.state.encoding, own.calibration and Path(own.calibration).resolve()
     further = FURTHER_STEPS.get((config.state.basis, encoding), ())
     steps = [*STEPS, *further] if what == "all" else [what]
     calibration_output.require_usable(output, config.light_is_simulated)  # now, not after the scans
@@ -58,6 +59,11 @@ def calibrate(
         "skipped": skipped,
         "encoding": encoding,
         "planned_bench_s": planned_s,
+        "given": {  # so that the verdict can spell out the next command
+            "config": str(source.path),
+            "settings": list(source.settings),
+            "names_output": named == output.resolve(),
+        },
         "config_had": overrides.written_values(source.files),
         **calibration_output.address(output, out),
     }

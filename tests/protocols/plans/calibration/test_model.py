@@ -57,7 +57,7 @@ def test_a_run_uses_the_model_and_its_folder_keeps_it(calibrated):
     done = run(calibrated)
     fit = done.json["fit"]
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 1e-2 and not fit["warnings"]
-    assert fit["model_used"] and "with systematic errors" in done.text
+    assert fit["model_used"] and "including systematic errors" in done.text
     Path(done.json["folder"], "calibration.yaml").unlink()
     assert "with systematic errors" in Path(
         cli("report", done.json["folder"]).json["file"]
@@ -89,7 +89,7 @@ def test_osgqt_takes_the_same_steps_with_a_model_as_without(calibrated):
     )
     assert used.json["estimate"] == bare.json["estimate"]
     assert bare.json["fit"]["total_infidelity_95"] is None
-    assert "statistical only" in bare.text and "calibrate model" in bare.text
+    assert "statistical errors only" in bare.text and "calibrate model" in bare.text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,107 @@
+"""Each result leads with one answer, which claims no more than the counts allow."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from protocols.storage.record import read
+from sgqt.phrases import at_most, command_line, percent
+from sgqt.views import quantities, view_of
+from sgqt.views.base import View
+from tests.support.helpers import PAPER, cli, cut, quick, run, sets
+
+pytestmark = pytest.mark.usefixtures("shared_fits")
+QUBIT = ("state={modes: [0, 1], encoding: projector}", "algorithm.method=standard")
+
+
+@pytest.fixture(autouse=True)
+def without_figures(monkeypatch):
+    monkeypatch.setattr(View, "save_panels", lambda self: [])
+
+
+def lead(text):
+    (line,) = re.findall(r"^(?:To quote|In doubt|No result|Verdict|Summary): .*", text, re.M)
+    return line
+
+
+def next_command(text):
+    return shlex.split(re.search(r"^  sgqt (.*)", text, re.M)[1])
+
+
+def qubit_table(counts):
+    rows = "".join(f"{probe},{count}\n" for probe, count in zip("HVDARL", counts, strict=True))
+    Path("t.csv").write_text(f"probe,counts\n{rows}", encoding="utf-8")
+    return "t.csv"
+
+
+def test_a_run_gives_one_fidelity_and_the_methods_own_only_in_the_details():
+    done = cli(*quick(*QUBIT[:1]), "--out", "r")
+    fit, own = done.json["fit"], percent(done.json["fidelity"])
+    assert lead(done.text).startswith("To quote: In a simulation")
+    assert f"{at_most(fit['infidelity_95'])} (95 % confidence, statistical" in lead(done.text)
+    assert re.findall(r"\d+\.\d+ %", done.text) == [percent(fit["fidelity"])] != [own]
+    assert done.text.splitlines()[-1] == "Saved in r. For more: sgqt show r --details"
+    detailed = cli("show", "r", "--details")
+    assert re.search(f"Details\nmethod's own fidelity +{own}", detailed.text)
+    assert detailed.json == done.json and lead(cli("fit", "r").text) == lead(done.text)
+
+
+def test_an_unfinished_run_has_nothing_to_quote():
+    run("r", *QUBIT)
+    cut("r", 30)
+    shown = cli("show", "r").text
+    assert lead(shown).startswith("No result: This run is not finished")
+    assert re.match("In doubt: .* not finished", lead(cli("fit", "r").text))
+    assert lead(cli(*next_command(shown)).text).startswith("To quote")
+
+
+def test_too_few_counts_give_no_state():
+    text = cli("fit", qubit_table([1, 0, 0, 1, 0, 0])).text
+    assert re.match("No result: .* too few", lead(text)) and "amplitude" not in text
+
+
+@pytest.mark.parametrize(("last", "label"), [(4000, "In doubt"), (9000, "No result")])
+def test_a_poor_fit_gives_no_bound(last, label):
+    """The three bases have different totals, which no state gives."""
+    text = cli("fit", qubit_table([6000, 0, 3000, 3000, last, last])).text
+    assert re.match(f"{label}: .*he fit is poor", lead(text)) and "is under" not in text
+
+
+def test_a_mixed_state_is_not_also_a_poor_pure_one():
+    done = cli(*quick(*QUBIT, "simulation.white_noise=0.3"), "--out", "r", "--details")
+    assert f"a purity of {done.json['fit']['mixed']['purity']:.3f}" in lead(done.text)
+    (warning,) = done.json["fit"]["warnings"]
+    assert "look mixed" in warning and "infidelity" not in done.text
+    names = {panel.name for panel in view_of(read(Path("r"))).draw()}
+    assert "density" in names and not names & {"infidelity", "residuals", "coefficients"}
+
+
+def test_a_calibrations_next_command_works_as_printed():
+    given = ["delay", PAPER, "-o", "my cal.yaml", "--dry-run"]
+    failed = cli("calibrate", *given, *sets("simulation={pair_rate_hz: 0}"), code=3).text
+    assert "NOT fit for use" in lead(failed)
+    assert lead(cli(*next_command(failed), code=3).text) == lead(failed)
+    done = cli("calibrate", *given, *sets("simulation.delay_ps=4000"), "--details").text
+    assert "no valid bench model" in lead(done) and next_command(done)[:2] == ["calibrate", "model"]
+    assert int(re.search(r"clicks (\d+) ps after", done)[1]) == pytest.approx(4000, abs=10)
+    assert "rms_width_ps" not in done and "rms width" in done
+
+
+def test_a_check_leads_with_its_verdict_and_its_failures():
+    words = ["check", PAPER, "--dry-run", *sets("simulation.delay_ps=4000")]
+    text = cli(*words, code=3).text
+    assert "NOT ready" in lead(text) and "FAIL  coincidences" in text and "disk" not in text
+    assert "pass  disk" in cli(*next_command(text), "--details", code=3).text
+
+
+def test_a_quantity_is_named_with_its_half_its_axis_and_its_unit():
+    assert quantities.in_words("psi_waist_x_px") == ("ψ half: beam waist in x", " px")
+    assert quantities.in_words("astigmatism_45_rad") == ("astigmatism at 45°", " rad")
+    assert quantities.in_words("grey_2pi") == ("grey level of 2π", "")
+
+
+def test_a_command_quotes_only_what_needs_it():
+    line = command_line(["run", "a b.yaml"], ['name="x"', "seed=1"], dry_run=True)
+    assert line == """sgqt run "a b.yaml" --set "name='x'" --set seed=1 --dry-run"""
