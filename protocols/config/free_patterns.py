@@ -1,9 +1,7 @@
 """The config of work that chooses both halves' holograms for itself."""
 
 from instruments import registry
-from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
-from protocols.config import messages
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 
@@ -11,7 +9,7 @@ from protocols.config.schema import Config
 def load(source: ConfigSource, work: str, both_halves: bool = True) -> Config:
     """Refuses a bench that would ignore what `work` shows. A projector can set σ alone."""
     config = source.load()
-    try:
+    with source.explaining_conflicts():
         if config.counter.replay_file:
             raise Conflict(
                 f"a recording cannot stand in for the counter in {work}; remove the key",
@@ -28,6 +26,4 @@ def load(source: ConfigSource, work: str, both_halves: bool = True) -> Config:
                 "one that only shows frames, or a dry run",
                 "slm.driver",
             )
-    except Conflict as conflict:
-        raise BadInput(messages.complain(conflict, source.document().places)) from None
     return config.changed({"simulation.model": "optics"}) if both_halves else config

@@ -3,7 +3,8 @@
 import copy
 import os
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -108,6 +109,14 @@ class ConfigSource:
         for assignment in self._settings if assignments is None else assignments:
             layers.assign(document, *assignment)
         return document
+
+    @contextmanager
+    def explaining_conflicts(self) -> Iterator[None]:
+        """Turn a `Conflict` into bad input that names the file and the line of its key."""
+        try:
+            yield
+        except Conflict as conflict:
+            raise BadInput(messages.complain(conflict, self.document().places)) from None
 
     def _resolve(self, config: Config, model_given: bool) -> Config:
         """Check the drivers' names, and fill in the seed and what a dry run changes."""

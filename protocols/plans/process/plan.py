@@ -2,9 +2,6 @@
 
 from pathlib import Path
 
-from instruments.errors import BadInput
-from instruments.settings.sections import Conflict
-from protocols.config import messages
 from protocols.config.load import ConfigSource
 from protocols.engine import launch
 from protocols.engine.session import Session
@@ -23,12 +20,10 @@ _OVERRIDES = pairs.OVERRIDES | {"lock.every_s": "0"}
 def measure(source: ConfigSource, target: str | None, out: Path | None, observer: Observer) -> Path:
     """`target` replaces the config's `process.target`."""
     config = source.load_with(_OVERRIDES)
-    try:
+    with source.explaining_conflicts():
         pairs.check(config, "process", tomography.MOST_MODES)
         if target is None:
             setting.target(config)  # now, and not after the measurement
-    except Conflict as conflict:
-        raise BadInput(messages.complain(conflict, source.document().places)) from None
     if target is not None:
         config = setting.with_target(config, target)
     planned_s = schedule.bench_time(tomography, config)

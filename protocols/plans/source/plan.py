@@ -6,9 +6,7 @@ from pathlib import Path
 
 from algorithms.states import Complex, to_pairs
 from instruments import registry
-from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
-from protocols.config import messages
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine import launch
@@ -42,7 +40,7 @@ _UNEQUAL_PROBES = (
 def measure(what: str, source: ConfigSource, out: Path | None, observer: Observer) -> Path:
     task, config = tasks.load(what), source.load_with(OVERRIDES)
     is_evened = evened.applies(what, config)
-    try:
+    with source.explaining_conflicts():
         check(config, f"source {what}", evened.MOST_MODES if is_evened else task.MOST_MODES)
         if what == "tomography" and config.basis.has_waist:
             raise Conflict(_UNEQUAL_PROBES.format(config.basis.title), "state.basis")
@@ -50,8 +48,6 @@ def measure(what: str, source: ConfigSource, out: Path | None, observer: Observe
             planned_s = duration(evened.rows(config), evened.bright(config), config)
         else:
             planned_s = schedule.bench_time(task, config)
-    except Conflict as conflict:
-        raise BadInput(messages.complain(conflict, source.document().places)) from None
     planned_s = with_lock_s(config, planned_s)
     launch.announce(observer, f"`source {what}` of {config.state.dimension} modes", planned_s)
     if is_evened and (window_ps := window.narrowed(config, source)):

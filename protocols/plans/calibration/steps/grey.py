@@ -23,8 +23,8 @@ _SHIFTS = 4
 _CROSSTALK = 0.15  # of the level, when only the singles have told it
 _POINTS = 33  # of slm.phase_response
 _NO_FRINGES = (
-    "There were too few pairs to measure the phase response. The level is from the singles, which "
-    "pixel crosstalk misleads; calibrate the delay, and then this step again."
+    "There were too few pairs to measure the phase response. The 2π level is taken from the "
+    "singles, where pixel crosstalk can bias it; calibrate the delay, and then this step again."
 )
 
 

@@ -128,7 +128,9 @@ def _slopes(scanner: Scanner, rows: list[Signal]) -> Real:
             middle, alone = (ahead.values + behind.values) / 2, np.equal(NAMES, name)
             _move(scanner, solve(middle, variances, slopes, alone).values)
     if np.linalg.matrix_rank(slopes) < len(NAMES):
-        raise NoFit("the signals cannot tell the knobs apart")
+        raise NoFit(
+            "the lock's signals cannot tell a shift, a tilt and a rotation of the beams apart"
+        )
     return slopes
 
 

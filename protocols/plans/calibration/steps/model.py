@@ -52,7 +52,10 @@ def run(scanner: Scanner) -> Finding:
         [e.mean(), e.std(ddof=1) / len(e) ** 0.5] for e in (verified.before, verified.after)
     )
     if not after[0] < _USELESS:
-        cause = f"the model failed its verification: held-out states were {after[0]:.2g} off"
+        cause = (
+            "the model failed its verification: held-out states had a mean infidelity of "
+            f"{after[0]:.2g}"
+        )
         if scanner.model is None:
             raise NoFit(cause)
         rejected = {f"{scanner.model_key}.rejected": "a later `calibrate model` failed"}
@@ -78,7 +81,7 @@ def run(scanner: Scanner) -> Finding:
     if (lock := scanner.lock) and lock.on:
         if not (drift := lock.drift()) or lock.last.changed:
             raise NoFit(
-                lock.last.changed or "the beams jumped too often for their drift to be told"
+                lock.last.changed or "the beams jumped too often for their drift to be measured"
             )
         speeds, walks = (named(sizes, list(MOTIONS)) for sizes in (drift.speeds, drift.walks))
         fields["lock"] = {"name": lock.learnt.name, "speeds": speeds, "walks": walks}

@@ -48,7 +48,7 @@ def run(scanner: Scanner) -> Finding:
     quantities: Line = {"since_calibrating": describe_move(ordered(last.position))}
     wavefront = in_tolerances(in_natural_units(ordered(last.left, list(MOTIONS)), waist))[~MENDED]
     if last.changed or wavefront.max() > WORTH_A_WARNING:
-        cause = last.changed or "the wavefront has changed, which the lock has no knob for"
+        cause = last.changed or "the wavefront has changed, which the lock cannot correct"
         failure = f"{cause}. {MEND}"
     elif model is None:
         failure = (
@@ -59,8 +59,8 @@ def run(scanner: Scanner) -> Finding:
         failure = f"the model was rejected, as {model.rejected}. Run `sgqt calibrate model`."
     elif ratios.mean() > MOST_MEAN_RATIO:
         failure = (
-            f"the beams are found, but known states were {errors.mean():.1e} off, which is more "
-            "than the model's bound allows. Run `sgqt calibrate model`."
+            f"the beams are found, but known states had a mean infidelity of {errors.mean():.1e}, "
+            "which is more than the model's bound allows. Run `sgqt calibrate model`."
         )
     else:
         failure = None
