@@ -52,7 +52,10 @@ _STEPS = {
     ),
     "model": ("bench model", "the fits allow for the errors that remain in these modes"),
     "arms": ("the arms' difference", "the two arms' wavefronts were compared, for `sgqt process`"),
-    "refresh": ("beam movement", "since calibrating, the beams moved by {since_calibrating}"),
+    "refresh": (
+        "test of the calibration",
+        "since calibrating, the beams moved by {since_calibrating}",
+    ),
 }
 _MIRRORS = {"none": "neither arm is mirrored", "xy": "one arm's image is inverted in x and y"}
 _UNKNOWN_ERROR = "The error to expect is not known, and runs get only a statistical bound."
@@ -71,6 +74,8 @@ class CalibrationView(View):
             if "model" in passed:
                 answer.text = f"the calibration is incomplete, as {which}. "
                 answer.text += self._tested(passed["model"])
+            elif not set(failed) & set(LOCKED) and self._keeps_its_model():
+                answer.text = f"{which}. The file keeps its earlier values, which were not tested."
             answer.next_step = "Do what the warning says, and calibrate again"
             answer.command = self._calibrate(self._again(failed[0]))
             return answer

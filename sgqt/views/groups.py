@@ -21,7 +21,7 @@ def statement(source: Path, result: GroupFits) -> Statement:
     text = f"{len(result.fits)} {'states' if states else 'processes'} were fitted, one for each "
     text += f"value of {result.by}."
     notes = fits.reading(result.table)
-    doubts = [_doubt(fit) for fit in states] or ["poor fit" * p.poor for p in result.processes]
+    doubts = list(map(_is_doubtful, states)) or [process.poor for process in result.processes]
     if states and not (mixed := sum(fit.mixture.is_mixed for fit in states)):
         columns = _pure(states) | {n: c for n, c in matrices.items() if "fidelity" not in n}
         text += " The table bounds each one's infidelity with its true state, at 95 % confidence"
@@ -49,10 +49,11 @@ def statement(source: Path, result: GroupFits) -> Statement:
         columns = matrices | {"state": ["mixed" * fit.mixture.is_mixed for fit in states]}
         if states and mixed < len(states):
             tables["The states that may be pure, with 95 % bounds"] = _table(result, _pure(states))
-    if doubtful := sum(map(bool, doubts)):
-        text += f" Do not quote the {doubtful} that the last column marks."
+    if doubtful := sum(doubts):
+        text += f" Do not quote the {doubtful} that are marked as in doubt."
     label = IN_DOUBT if 2 * doubtful > len(doubts) else TO_QUOTE
-    answer = Answer(label, text, _table(result, columns | {"in doubt": doubts}), notes)
+    columns["in doubt"] = ["yes" * doubt for doubt in doubts]
+    answer = Answer(label, text, _table(result, columns), notes)
     title = f"Fits of {source}, by {result.by}"
     return Statement(title, None, answer, result.warnings, tables=tables)
 
@@ -72,10 +73,9 @@ def _pure(states: list[StateFit]) -> dict[str, list[str]]:
     return {name: [row[i] for row in cells] for i, name in enumerate(names)}
 
 
-def _doubt(fit: StateFit) -> str:
-    if matrix := fit.mixture.proven:
-        return "poor fit" * matrix.poor
-    return "undetermined" if not fit.determined else "unreliable" * bool(fit.doubt)
+def _is_doubtful(fit: StateFit) -> bool:
+    matrix = fit.mixture.proven
+    return matrix.poor if matrix else bool(fit.doubt) or not fit.determined
 
 
 def _table(result: GroupFits, columns: dict[str, list[str]]) -> Table:

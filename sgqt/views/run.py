@@ -100,7 +100,8 @@ class RunView(View):
         fit = self.summary.fit
         is_mixed = bool(fit and fit.mixture.is_mixed)
         pure, total = None if is_mixed else self._fit, fit.total_infidelity_95 if fit else None
-        panels = list(run.panels(self.record, pure, total, has_bound=not (fit and fit.doubt)))
+        has_bound = not (fit and fit.doubt)
+        panels = list(run.panels(self.record, pure, total, has_bound))
         if is_mixed:  # these are of the method's estimate, which is pure
             panels = [p for p in panels if p.name not in ("infidelity", "phases", "coefficients")]
         if fit and (matrix := fit.mixture.mixed):

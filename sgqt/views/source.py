@@ -114,12 +114,12 @@ class SourceView(View):
         from sgqt.figures import density, evening, fringes, pointing, source
 
         data = counted(self.record)
-        yield from evening.panels(data) if data.is_evened else source.panels(self.summary, data)
-        yield from source.certificate_panels(self.summary)
+        yield from source.certificate_panels(self.summary)  # the answer's own figure comes first
         if self.summary.findings.bell:
             yield fringes.panel(at_full_efficiency(data))
         if self._mixture and self._mixture.mixed:
             yield density.panel(self._mixture.mixed, self._pairs)
+        yield from evening.panels(data) if data.is_evened else source.panels(self.summary, data)
         yield from pointing.panels(self.record)
 
     def exported(self) -> Variables:

@@ -19,6 +19,7 @@ from sgqt.phrases import (
     counted,
     errors_included,
     fidelity_name,
+    listed,
     percent,
     with_error,
 )
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _MOST_RUNS, _MOST_WARNINGS = 100, 10  # that are listed on a page or in the terminal
+_MOST_IN_WORDS = 3  # settings whose means a sentence can hold
 _ERROR = ("±", "one standard error of the mean over the runs")
 _FIT_COLUMNS = ("fit_fidelity_mean", "infidelity_95_median", "total_infidelity_95_median", "warned")
 
@@ -44,13 +46,16 @@ class SweepView(View):
         """A queue answers with its runs' fits. A simulated batch makes none."""
         cells, runs, name = self.summary.cells, self._fitted, self._fidelity_name
         if not runs:
+            means = "in the table"
+            if len(cells) <= _MOST_IN_WORDS:
+                means = listed(
+                    _mean(cell.values("fidelity")) + f" for {cell.label}" * (len(cells) > 1)
+                    for cell in summary.cells(self.record)
+                )
             text = (
-                f"the table gives the {name} of the method's own last estimate with the target, "
-                f"over {counted(cells[0].repeats, 'repeat')}"
+                f"over {counted(cells[0].repeats, 'repeat')}, the mean {name} of the method's own "
+                f"last estimate with the target is {means}"
             )
-            text += " of each setting, all with the same targets" * (len(cells) > 1)
-            if len(cells) == 1:
-                text += f". Its mean is {_mean(summary.cells(self.record)[0].values('fidelity'))}"
             notes = [_ERROR, ("exposures to 90 %", "the median number until that fidelity")]
             return Answer(TO_QUOTE, f"{text}.", self._estimates(), notes)
         whose = f"the fitted states' mean {name} with their targets"
@@ -62,7 +67,9 @@ class SweepView(View):
         else:
             text += f"the table gives for each setting {whose}, and the runs' median bound."
         if warned := sum(bool(run.warnings) for run in runs):
-            text += f" That includes {counted(warned, 'run')} with a warning."
+            text += (
+                f" That includes {counted(warned, 'run')} with a warning, whose bound may not hold."
+            )
         notes = [
             _ERROR,
             ("bound", "on the fit's infidelity with the true state, at 95 % confidence"),

@@ -61,7 +61,10 @@ def test_a_plug_in_runs_from_the_config_and_never_from_reading_its_run(monkeypat
     assert Path("frame").read_text(encoding="utf-8") == "(1080, 1920)"
     Path("imported").unlink()
     commands = [["show", "r"], ["fit", "r"], ["report", "r"], ["export", "r", "-o", "r.csv"]]
-    code = f"from tests.support.helpers import cli\nfor words in {commands}: cli(*words)"
+    code = (  # the figures are still made, but not turned into pixels
+        "from sgqt.figures import style; style.render = lambda *_, **__: b''\n"
+        f"from tests.support.helpers import cli\nfor words in {commands}: cli(*words)"
+    )
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     subprocess.run([sys.executable, "-c", code], check=True)
     assert not Path("imported").exists()

@@ -22,6 +22,14 @@ pytestmark = pytest.mark.usefixtures("shared_fits")
 HOSTILE = "<script>console.error(1)</script><img src=x> $\\bad{$"
 
 
+@pytest.fixture(autouse=True)
+def at_screen_resolution(monkeypatch):
+    render = style.render
+    monkeypatch.setattr(
+        style, "render", lambda figure, kind="png", dpi=0: render(figure, kind, 110)
+    )
+
+
 def test_the_page_renders_alone_and_text_stays_text(page):
     trouble = "simulation.faults=[{kind: blocked, at_s: 20, for_s: 30}]"
     monitor = f"monitors.x={{driver: simulated, unit: '{HOSTILE[-7:]}'}}"

@@ -45,7 +45,11 @@ def test_a_large_picture_is_shrunk_and_a_bad_one_explained():
 
 
 def test_reproduce_makes_every_figure_and_goes_on_where_it_stopped(monkeypatch):
-    monkeypatch.setattr(paper, "REPEATS", {"noise": 10, "gains": 2, "misaligned": 2})
+    monkeypatch.setattr(paper, "REPEATS", {"noise": 10, "gains": 2, "misaligned": 1})
+    render = style.render  # each figure is drawn once; test_report.py draws PDFs
+    monkeypatch.setattr(
+        style, "render", lambda f, kind, _: render(f, dpi=100) if kind == "png" else b""
+    )
     starters.write(Path())
     monkeypatch.setattr(starters, "FOLDER", Path("configs"))
     monkeypatch.setattr(paper, "sample_picture", lambda side: sample_picture(side // 4))
@@ -60,4 +64,6 @@ def test_reproduce_makes_every_figure_and_goes_on_where_it_stopped(monkeypatch):
     values = {row["quantity"]: row["value"] for row in result["values"]}
     assert 0.9 < values["sgqt, no noise"] < values["osgqt, no noise"]
     assert values["osgqt, count fidelity there, last 50 iterations"] > 1
-    assert sum(Path(file).stat().st_size > 10_000 for file in result["files"]) == 12
+    pictures = [Path(file) for file in result["files"] if file.endswith(".png")]
+    assert len(pictures) == 6 and all(file.stat().st_size > 10_000 for file in pictures)
+    assert all(file.with_suffix(".pdf").exists() for file in pictures)

@@ -61,10 +61,10 @@ def test_a_run_keeps_its_announced_time_is_shown_and_resumes_with_the_same_probe
     whole = sgqt.summary("run")
     assert whole["elapsed_s"] == pytest.approx(whole["planned_bench_s"], rel=1e-3)
     assert whole["schmidt_number"] == 2 and figures() == [
+        "certificate",
         "matrix",
         "cells",
         "blocks",
-        "certificate",
     ]
     assert "behind a fixed filter" in cli("show", "run").text
     assert sgqt.load("run").fidelity_bound == whole["fidelity_bound"]
