@@ -16,8 +16,8 @@ SMALLER = sets("state.modes=[-1, 0, 1]", "algorithm.iterations=20")
 
 
 def labels(output):
-    """How each line begins, unless with a number or as the rest of the line above."""
-    return set(re.findall(r"^ ?([^\W\d]\w*(?: [^\W\d]+)*)", output, re.M))
+    """The words that begin a row of a table, or stand before an answer's colon."""
+    return set(re.findall(r"^ ?([^\W\d]+(?: [^\W\d]+){0,3})(?=  |: [A-Z])", output, re.M))
 
 
 def test_the_page_leads_to_a_number_to_publish(monkeypatch):
@@ -33,7 +33,7 @@ def test_the_page_leads_to_a_number_to_publish(monkeypatch):
     fit, said = view.result["fit"], dict(view.procedure())
     assert not view.warnings()
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 0.05
-    assert "with systematic errors" in said["what to quote"]
+    assert "including systematic errors" in view.statement().lead
 
     learnt = yaml.safe_load(Path("configs/cal.yaml").read_text(encoding="utf-8"))
     step, report = learnt["steps"]["model"], Path("first.html").read_text(encoding="utf-8")
