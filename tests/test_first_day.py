@@ -12,7 +12,7 @@ from sgqt.views import view_of
 from tests.support import first_day
 from tests.support.helpers import sets
 
-SMALLER = sets("state.modes=[-1, 0, 1]", "algorithm.iterations=20")
+SMALLER = sets("state.modes=[-1, 0, 1]", "algorithm.iterations=20", "sweep.repeats=2")
 
 
 def labels(output):
