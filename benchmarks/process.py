@@ -20,8 +20,8 @@ from tests.support.helpers import cli
 from tests.support.processes import choi_of, dephaser, gate_fidelity, misses, rotator
 from tests.support.realistic import realistic_bench
 
-# The method was developed on others, with the seeds 0 to 5 and 300.
-BENCHES = ("3:11", "3:12", "3:13", "3:14", "3:15", "3:16", "5:17", "5:18", "5:19")
+# The method was developed on others, with seeds below 20 and 300.
+BENCHES = ("3:21", "3:22", "3:23", "3:24", "5:25", "5:26")
 
 
 def elements(modes):
@@ -48,11 +48,8 @@ def judged(folder, modes, kraus):
         statistical.append(within(fidelity, process.statistical_fidelity_95))
     entries = np.abs(process.choi_array - truth) <= process.choi_radius_95
     operator = misses(process.operator_array, kraus[0]) <= process.operator_radius_95
-    record.config = record.config.changed({"slm.arms": None})
-    assumed = [summary.findings(summary.counted(record)).process] if pure else []
     return {
         "operator": [gate_fidelity(process.operator_array, kraus[0])] * pure,
-        "without `arms`": [gate_fidelity(each.operator_array, kraus[0]) for each in assumed],
         "its lower limit": [process.fidelity_95[0]] * pure,
         "purity": [process.purity],
         "fidelity_95": total,

@@ -7,8 +7,9 @@ divides into A and B. This is the gauge freedom of gate-set tomography (Nielsen 
 
 - M's diagonal D, which is mostly the source's spiral bandwidth, lies on the crystal's side.
 - Its leaks between modes, L = M·D⁻¹ − 1, lie half on each side.
-- The ψ arm has the wavefront +W and the σ arm −W, where `arms` measures W. Failing that, the arms
-  are taken to share evenly what the halves' Zernike terms Z correct, so W = (Z_ψ − Z_σ)/2.
+- The ψ arm has the wavefront +W and the σ arm −W. Where `arms` has measured that, the holograms
+  cancel it, and W = 0. Otherwise the arms are taken to share evenly what the halves' Zernike terms
+  Z correct, so W = (Z_ψ − Z_σ)/2.
 
 So B = (1 + L/2)·exp(−iW). That is for an element in the σ arm. One in the ψ arm is the same with M
 transposed and the halves exchanged.
@@ -27,7 +28,7 @@ from algorithms.model.bench_model import (
 )
 from algorithms.model.total_bound import drift_terms
 from algorithms.overlaps import Overlap
-from algorithms.process.arms import CORRECTED_ORDERS, ArmDifference
+from algorithms.process.arms import CORRECTED_ORDERS
 from algorithms.states import Complex, Real
 
 # Student's ν for the frame's error. Derived: its size is estimated from two complex numbers.
@@ -56,7 +57,7 @@ class ProcessBench:
         corrections: (2, 2), in radians. For the ψ and then the σ half, the coefficient of
             exp(ikφ) in its Zernike phase, averaged over the beam, for k in `CORRECTED_ORDERS`.
         in_psi_arm: whether the element is in that arm. The σ half then heralds its input.
-        difference: W and its errors, if they were measured.
+        evened_within: (2,), the rms error in each harmonic of W, if the holograms cancel it.
     """
 
     def __init__(
@@ -65,15 +66,15 @@ class ProcessBench:
         model: BenchModel,
         corrections: Complex,
         in_psi_arm: bool,
-        difference: ArmDifference | None = None,
+        evened_within: Real | None = None,
     ) -> None:
         self._overlap, self._model, self._in_psi_arm = overlap, model, in_psi_arm
         self._places = np.searchsorted(model.orders, modes := overlap.ring.modes)
         self._steps = np.subtract.outer(modes, modes)  # ℓ_out − ℓ_in
-        self._corrected, self.difference = corrections.sum(axis=0), difference
+        self._corrected, self.evened_within = corrections.sum(axis=0), evened_within
         empty = model.matrix[np.ix_(self._places, self._places)].T  # M
-        harmonics = difference.harmonics if difference else (corrections[0] - corrections[1]) / 2
-        phase = self._screen(harmonics)  # W
+        assumed = (corrections[0] - corrections[1]) / 2
+        phase = self._screen(assumed if evened_within is None else 0 * assumed)  # W
         if in_psi_arm:
             empty, phase = empty.T, -phase.T
         self._leaks = empty / empty.diagonal() - np.eye(len(empty))  # L
@@ -121,8 +122,8 @@ class ProcessBench:
         bands = gaussian(2 * self._steps.max() + 1)[:, self._steps]
         tails = np.sqrt(_FRAME_FREEDOM / rng.chisquare(_FRAME_FREEDOM, (draws, 1, 1)))
         frame = tails * self._leaks * bands / 2
-        if self.difference:
-            frame += 1j * self._screen(self.difference.errors * phases)
+        if self.evened_within is not None:
+            frame += 1j * self._screen(self.evened_within * phases)
             amplitudes = UNEQUAL_LIGHT / np.sqrt(2) * gaussian(len(CORRECTED_ORDERS))
             frame += tails * self._screen(amplitudes) / 2
         else:

@@ -40,4 +40,5 @@ def carry_on(record: Record, changes: dict[str, object], observer: Observer) -> 
 
 def plan(session: Session, record: Record) -> None:
     """An element may well leave no pairs with one ℓ on both halves, so none are expected there."""
-    pairs.show_all(tomography, session, record, expect_pairs=False)
+    slm = setting.evened_slm(record.config)
+    pairs.show_all(tomography, session, record, expect_pairs=False, slm=slm)

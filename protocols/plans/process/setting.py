@@ -17,6 +17,7 @@ from protocols.config import learnt, locking
 from protocols.config.schema import Config
 
 _GRID_POINTS = 60  # across the aperture; chosen, and even so that none lies on the axis
+_EVENING_TERMS = ("tilt_x", "tilt_y", "astigmatism_0", "astigmatism_45")
 
 
 def target(config: Config) -> Target | None:
@@ -68,14 +69,45 @@ def bench(config: Config) -> ProcessBench | None:
     if not (isinstance(config.basis, Oam) and (model := learnt.model(config))):
         return None
     corrections, in_psi_arm = _corrections(locking.pointed_slm(config)), config.process.arm == "psi"
-    difference, arms = None, _arms(config)
-    if arms and arms.difference_rad:
-        real, imaginary, errors = np.transpose(arms.difference_rad)
+    errors = None
+    if difference := _difference(config):
         # The arms' tilts creep. Their difference is taken to have moved as far as the lock has
         # seen their sum move.
         crept = np.abs((corrections - _corrections(config.slm)).sum(axis=0)) / 2
-        difference = ArmDifference(real + 1j * imaginary, np.hypot(errors, crept))
-    return ProcessBench(config.overlap(), model.bench(), corrections, in_psi_arm, difference)
+        errors = np.hypot(difference.errors, crept)
+    return ProcessBench(config.overlap(), model.bench(), corrections, in_psi_arm, errors)
+
+
+def evened_slm(config: Config) -> SlmSettings | None:
+    """With opposite Zernike terms that cancel the arms' difference, if that was measured.
+
+    The fit could not do this as well, since the difference brings back light that the element has
+    sent outside the modes. The terms cancel in the sum, so the model still holds.
+    """
+    if why_no_model(config) or not (difference := _difference(config)):
+        return None
+    slm, beam = config.slm, config.slm.likely_envelope
+    psi = _with_harmonics(slm.psi, -difference.harmonics, beam)
+    sigma = _with_harmonics(slm.sigma, difference.harmonics, beam)
+    return slm.model_copy(update={"psi": psi, "sigma": sigma})
+
+
+def _with_harmonics(half: HalfSettings, harmonics: Complex, beam: Envelope) -> HalfSettings:
+    """With the tilt and astigmatism that add `harmonics`, (2,), to the half's `_correction`."""
+    units = [half.model_copy(update={"zernike_rad": {term: 1.0}}) for term in _EVENING_TERMS]
+    responses = np.array([_correction(unit, beam) for unit in units]).view(float)
+    sizes = np.linalg.solve(responses.T, harmonics.view(float))
+    terms = dict(half.zernike_rad)
+    for term, size in zip(_EVENING_TERMS, sizes.tolist(), strict=True):
+        terms[term] = round(terms.get(term, 0.0) + size, 4)
+    return half.model_copy(update={"zernike_rad": terms})
+
+
+def _difference(config: Config) -> ArmDifference | None:
+    if not ((arms := _arms(config)) and arms.difference_rad):
+        return None
+    real, imaginary, errors = np.transpose(arms.difference_rad)
+    return ArmDifference(real + 1j * imaginary, errors)
 
 
 def _arms(config: Config) -> ArmsSettings | None:

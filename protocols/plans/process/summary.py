@@ -141,7 +141,7 @@ def findings(data: Counted) -> ProcessFindings:
         void = f"The bench model was rejected, as {model.rejected}."
     if model and bench and not void:
         errors = bench.errors(age_s(record) / model.took_s, pointing.rms, DRAWS)
-        frame = _MEASURED_FRAME if bench.difference else _ASSUMED_FRAME
+        frame = _ASSUMED_FRAME if bench.evened_within is None else _MEASURED_FRAME
         result = process.describe(fitted, target, errors, _WITH_MODEL.format(frame=frame))
         doubts.append(setting.why_no_frame(config))
     else:

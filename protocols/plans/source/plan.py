@@ -7,6 +7,7 @@ from pathlib import Path
 from algorithms.states import Complex, to_pairs
 from instruments import registry
 from instruments.settings.sections import Conflict
+from instruments.settings.slm import SlmSettings
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine import launch
@@ -94,10 +95,17 @@ def plan(session: Session, record: Record) -> None:
     _show(rows, total, evened.bright(config), session, record, keep=pilots.keep)
 
 
-def show_all(task: tasks.Task, session: Session, record: Record, expect_pairs: bool = True) -> None:
+def show_all(
+    task: tasks.Task,
+    session: Session,
+    record: Record,
+    expect_pairs: bool = True,
+    slm: SlmSettings | None = None,
+) -> None:
+    """`slm` replaces the config's for the probes."""
     rows = list(schedule.rows(task, record.config))
     total = sum(len(row.cells) for row in rows)
-    _show(rows, total, brightest(record.config), session, record, expect_pairs)
+    _show(rows, total, brightest(record.config), session, record, expect_pairs, slm=slm)
 
 
 def _show(
@@ -108,6 +116,7 @@ def _show(
     record: Record,
     expect_pairs: bool = True,
     keep: Callable[[Measurement], None] = lambda exposure: None,
+    slm: SlmSettings | None = None,
 ) -> None:
     """Measure what the journal lacks of the rows' `total` cells, and hand each to `keep`."""
     measured = {(m.series, m.iteration) for m in record.used("probe")}
@@ -119,6 +128,6 @@ def _show(
         if cells := [cell for cell in row.cells if (row.series, cell.index) not in measured]:
             steady, notes = beam.open(row), {"scan": {"psi": to_pairs(row.psi)}}
             for cell in cells:
-                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, notes, steady=steady)
+                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, notes, slm, steady=steady)
                 keep(*session.measure(row.series, cell.index, [shot]))
                 session.report_progress(done := done + 1, total)

@@ -7,7 +7,6 @@ from scipy.linalg import expm
 from algorithms.model.bench_model import BenchModel, ErrorBudget
 from algorithms.overlaps import Overlap
 from algorithms.process import choi
-from algorithms.process.arms import ArmDifference
 from algorithms.process.bench import ProcessBench
 from algorithms.states import random_states
 from tests.support.processes import choi_of, gate_fidelity, rotator
@@ -80,13 +79,13 @@ def test_operators_round_a_process_compose_with_it():
 
 
 @pytest.mark.parametrize("in_psi_arm", [False, True])
-def test_a_measured_difference_is_taken_out_and_its_error_is_allowed_for(in_psi_arm):
-    measured, gate = np.array([0.2j, 0.1]), rotator(MODES, 90)
+def test_evened_arms_leave_only_the_error_of_their_measurement(in_psi_arm):
+    gate = rotator(MODES, 90)
     flat = BenchModel(KNOTS, np.ones((1, 9), complex), 0, np.zeros((2, 7), complex))
 
     def bench(error):
-        difference = ArmDifference(measured, np.array([error, 0]))
-        return ProcessBench(OVERLAP, flat, np.array([[0.3, 0], [0, 0]]), in_psi_arm, difference)
+        within = np.array([error, 0])
+        return ProcessBench(OVERLAP, flat, np.array([[0.3, 0], [0, 0]]), in_psi_arm, within)
 
     def loss(error):
         errors = bench(error).errors(0, None, 400)
@@ -94,7 +93,7 @@ def test_a_measured_difference_is_taken_out_and_its_error_is_allowed_for(in_psi_
 
     shown = np.eye(3).repeat(3, axis=0) + 0j, np.tile(np.eye(3) + 0j, (3, 1))
     inputs, probes = bench(0).states(*shown)
-    seen = screen(-measured) @ (gate.T if in_psi_arm else gate) @ screen(measured)
+    seen = gate.T if in_psi_arm else gate
     assert np.vecdot(probes, inputs @ gate.T) == pytest.approx(seen.T.ravel())
     # Four of the nine entries gain an error times |1 − i|.
     assert loss(0.05) - loss(0) == pytest.approx(4 * 2 * 0.05**2 / 3, rel=0.2)
