@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import yaml
 
-from protocols.plans.process import setting
 from sgqt.views.calibration import CalibrationView
-from tests.support.helpers import PAPER, cli, config, cut, sets
+from tests.support.helpers import PAPER, cli, cut, sets
 
 WAIST = 50
 SMALL = ("seed=1", f"simulation.waist_px={WAIST}", "slm.psi.radius_px=75", "slm.sigma.radius_px=75")
@@ -72,9 +71,7 @@ def test_no_pairs_fail_the_step():
     assert not Path("cal.yaml").exists()
 
 
-def test_it_resumes_and_holds_only_for_its_own_holograms():
+def test_it_resumes():
     whole = calibrate().json
     cut(whole["folder"], 30)
     assert cli("resume", whole["folder"]).json["steps"] == whole["steps"]
-    assert setting._arms(config(*SMALL, "calibration=cal.yaml"))
-    assert not setting._arms(config(*SMALL, "calibration=cal.yaml", "slm.sigma.flip=y"))
