@@ -51,6 +51,13 @@ def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
     assert np.nonzero(frames[0][:, :960])[1].mean() == pytest.approx(shown[0], abs=1)
 
 
+def test_a_void_bound_is_not_offered_for_quoting():
+    edit(lambda data: [m.update(rejected="it failed") for m in data["models"].values()], "cal.yaml")
+    text = cli("run", *words("algorithm.iterations=10")).text
+    assert "In doubt: In a simulation, the error bound is void" in text and "is under" not in text
+    assert "needs attention" in cli("show", "cal.yaml").text
+
+
 def test_announced_times_include_the_lock():
     given = words("lock.every_s=20", "algorithm.iterations=14")
     expected_s = cli("check", *given).json["expected_duration_s"]
@@ -92,7 +99,8 @@ def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
 def test_show_says_what_a_refresh_found():
     shutil.copy("cal.yaml", "old.yaml")
     change = knock(psi={"shift_px": [4, 0]}, sigma={"shift_px": [0, 3]}, turn_deg=2)
-    cli("calibrate", "refresh", *words(change), "-o", "cal.yaml", "--out", "refresh")
+    done = cli("calibrate", "refresh", *words(change), "-o", "cal.yaml", "--out", "refresh")
+    assert "still fit for use" in done.text and "\n  sgqt run bench.yaml " in done.text
     truth = {"psi_centre_x_px": 4, "sigma_centre_x_px": 0, "sigma_centre_y_px": 3, "turn_deg": 2}
     for pair in [("old.yaml", "cal.yaml"), ("old.yaml", "refresh"), ("cal.yaml", "refresh")]:
         moved = {c["quantity"]: c["change"] for c in cli("show", *pair).json["changes"]}
