@@ -53,10 +53,11 @@ _STEPS = {
     "model": ("bench model", "the fits allow for the errors that remain in these modes"),
     "arms": ("the arms' difference", "the two arms' wavefronts were compared, for `sgqt process`"),
     "refresh": (
-        "test of the calibration",
+        "beam movement",
         "since calibrating, the beams moved by {since_calibrating}",
     ),
 }
+_FIGURES = {"refresh": "test of the bench model"}  # where the step's title would not do
 _MIRRORS = {"none": "neither arm is mirrored", "xy": "one arm's image is inverted in x and y"}
 _UNKNOWN_ERROR = "The error to expect is not known, and runs get only a statistical bound."
 
@@ -198,7 +199,7 @@ class CalibrationView(View):
         for line in self.record.of_kind("result"):
             if line["plots"] and (step := line["step"]).isalpha():  # it names a file
                 usual = line["plots"][0].get("caption", _CAPTION)
-                title = capitalised(_STEPS.get(step, [step])[0])
+                title = capitalised(_FIGURES.get(step) or _STEPS.get(step, [step])[0])
                 yield Panel(step, title, line["failure"] or usual, scans(line["plots"]))
 
     def exported(self) -> Variables:
