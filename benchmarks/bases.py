@@ -57,7 +57,6 @@ def _faults(seed):
         result, seconds = lab.calibrate()
         _run(lab, f"faulty, {basis}, unknown", 6)
         _run(lab, f"faulty, {basis}, known", 2, unknown=False)
-        _run(lab, f"faulty, {basis}, unknown, no model", 2, models={})
     return lab.found, {
         "bench minutes": result["elapsed_s"] / 60,
         "computing (s)": seconds,
