@@ -88,7 +88,7 @@ def commands_page():
     def section(title, context):
         return f"{title}\n\n```text\n{context.get_help()}\n```\n"
 
-    top = click.Context(sgqt, info_name="sgqt", terminal_width=100)
+    top = click.Context(sgqt, info_name="sgqt", terminal_width=100, **sgqt.context_settings)
     parts = [section("# Commands", top)]
     for name, command in sorted(sgqt.commands.items()):
         parts.append(section(f"## {name}", click.Context(command, top, name)))
