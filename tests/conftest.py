@@ -35,7 +35,7 @@ def without_waiting(tmp_path_factory):
 
     When a sync is asked for is tested by spying on it. Spawned commands do both for real.
     """
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))  # for shared fixtures
         patch.setattr(os, "fsync", os.fstat)
         patch.setattr(pool, "cores", lambda: 1)
@@ -43,12 +43,16 @@ def without_waiting(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
-    monkeypatch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SGQT_CACHE", str(Path(os.environ["SGQT_CACHE"], tmp_path.name)))
     monkeypatch.setenv("WAKEPY_FAKE_SUCCESS", "yes")  # leave the desktop alone
     monkeypatch.chdir(tmp_path)
-    with threadpool_limits(1):
-        yield
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that look at no picture: figures are built, but neither laid out nor painted."""
+    monkeypatch.setattr("sgqt.figures.style.render", lambda *_, **__: b"")
 
 
 _FITS = {}
