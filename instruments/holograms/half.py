@@ -9,7 +9,7 @@ import numpy as np
 from algorithms.bases.base import Basis, PixelField
 from algorithms.bases.spread import Spread, one_each
 from algorithms.encodings.base import Encoding
-from algorithms.states import Complex, Real
+from algorithms.states import Complex, Mask, Real
 from algorithms.zernike import TERMS
 from instruments.holograms.panel import TURN, Panel, Turns, angle, to_turns
 from instruments.holograms.patterns import Bands, Pattern, Stripes
@@ -53,7 +53,8 @@ class Half:
             phase = phase + panel.correction[rows, columns]
         unit = settings.zernike_radius_px
         for term, size in settings.zernike_rad.items():
-            phase = phase + size * TERMS[term](self._x / unit, self._y / unit)
+            if size:
+                phase = phase + size * TERMS[term](self._x / unit, self._y / unit)
         self._base = to_turns(phase)
 
     def draw(self, frame: Frame, pattern: Pattern, conjugate: bool = False) -> None:
@@ -80,14 +81,19 @@ class Half:
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
+        second, gap = self._band_layout
+        raised = to_turns(self._grating + 2 * np.pi * bands.shift * second) < TURN // 2
+        # A table by the band, then by the gap, then by whether the grating is raised.
+        greys = [(a, b, (a + b) // 2, (a + b) // 2) for a, b in (bands.first, bands.second)]
+        return np.array(greys).astype(np.uint8).take(4 * second + 2 * gap + raised)
+
+    @cached_property
+    def _band_layout(self) -> tuple[Mask, Mask]:
+        """Which pixels belong to the second grating's bands, and which to the gaps."""
         slant = math.radians(self._settings.grating_angle_deg)
         width = self._settings.radius_px / _BANDS_PER_RADIUS
         band, within = np.divmod(self._y * math.cos(slant) - self._x * math.sin(slant), width)
-        second = band % 2 == 1
-        low, high = (np.where(second, b, a) for a, b in zip(bands.first, bands.second, strict=True))
-        raised = to_turns(self._grating + 2 * np.pi * bands.shift * second) < TURN // 2
-        gap = np.minimum(within, width - within) < min(_GAP_PX, width / 5)
-        return np.where(gap, (low + high) // 2, np.where(raised, high, low)).astype(np.uint8)
+        return band % 2 == 1, np.minimum(within, width - within) < min(_GAP_PX, width / 5)
 
     @cached_property
     def _pattern_axes(self) -> tuple[Real, Real]:
