@@ -2,13 +2,16 @@ import gc
 import hashlib
 import os
 import pickle
+from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import pytest
+import threadpoolctl
+import yaml
 from hypothesis import HealthCheck, settings
-from threadpoolctl import threadpool_limits
 
-from protocols.fits import pure
+from algorithms.fitting import pure
 from protocols.plans.sweep import pool
 
 pytest.register_assert_rewrite("tests.support")
@@ -23,10 +26,21 @@ settings.load_profile("seeded")
 # Or every child process would compile the packages again, and start idle BLAS threads.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+np.empty(30 << 20, np.uint8)  # once glibc has freed this, it reuses the memory of large arrays
 
 
 def pytest_collection_finish():
     gc.freeze()  # what is imported by now stays, so the collector need not walk it again
+    gc.set_threshold(20_000)
+
+
+class KnownLibraries(threadpoolctl.ThreadpoolController):
+    """Every bench and fit limits the BLAS threads, and the search for the libraries is slow."""
+
+    found = threadpoolctl.ThreadpoolController().lib_controllers
+
+    def __init__(self):
+        self.lib_controllers = self.found
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -35,7 +49,9 @@ def without_waiting(tmp_path_factory):
 
     When a sync is asked for is tested by spying on it. Spawned commands do both for real.
     """
-    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+    with pytest.MonkeyPatch.context() as patch, threadpoolctl.threadpool_limits(1):
+        patch.setattr(threadpoolctl, "ThreadpoolController", KnownLibraries)
+        patch.setattr(yaml, "compose", lru_cache(yaml.compose))  # the same few configs, mostly
         patch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))  # for shared fixtures
         patch.setattr(os, "fsync", os.fstat)
         patch.setattr(pool, "cores", lambda: 1)
@@ -61,7 +77,7 @@ _FITS = {}
 @pytest.fixture
 def shared_fits(monkeypatch):
     """For tests of something else: the very same counts are fitted once for all of them."""
-    fit = pure.fit_exposures
+    fit = pure.fit
 
     def once(*arguments, **options):
         key = hashlib.sha256(pickle.dumps((arguments, options))).digest()
@@ -69,7 +85,7 @@ def shared_fits(monkeypatch):
             _FITS[key] = fit(*arguments, **options)
         return _FITS[key]
 
-    monkeypatch.setattr(pure, "fit_exposures", once)
+    monkeypatch.setattr(pure, "fit", once)
 
 
 @pytest.fixture

@@ -23,7 +23,8 @@ def test_the_wheel_works_outside_the_checkout():
     # The dependencies are borrowed; a path added this way does not bring the checkout with it.
     Path(paths["purelib"], "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
     command = shutil.which("sgqt", path=paths["scripts"])
-    for words in ("init", "run configs/adaptive.yaml --dry-run --out r", "report r"):
+    short = "run configs/adaptive.yaml --dry-run --out r --set algorithm.iterations=10"
+    for words in ("init", short, "report r"):
         subprocess.run([command, *words.split()], check=True)
     assert "SIMULATED" in Path("r/report.html").read_text(encoding="utf-8")
     assert identity().items() <= lines("r", "header")[0]["versions"].items()

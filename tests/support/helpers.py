@@ -20,6 +20,8 @@ from sgqt.cli import sgqt
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "configs" / "paper.yaml"
 FAKES = Path(__file__).parent / "fakes"
+# For tests of something else: a beam of half the usual width, which is far quicker to simulate.
+NARROW = ("simulation.waist_px=50", "slm.psi.radius_px=75", "slm.sigma.radius_px=75")
 posix_only = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals or limits")
 UNDER_WINE = os.name == "nt" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from protocols.plans.source.tasks import TASKS
-from tests.support.helpers import PAPER, cli, quick, sets, spawn
+from tests.support.helpers import NARROW, PAPER, cli, quick, sets, spawn
 
 GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 _RESULTS = ("status", "estimate", "fidelity", "count_fidelity", "fit", "cells", "steps")
@@ -20,7 +20,8 @@ def jobs(full):
     def length(large, small):
         return size("algorithm.iterations", large, small)
 
-    optics, step = "simulation.model=optics", "all" if full else "crosstalk"
+    optics = ("simulation.model=optics", *(() if full else NARROW))
+    step = "all" if full else "crosstalk"
     modes = sets(size("state.modes", [-1, 0, 1], [0, 1]))
     no_model, two_modes = "state.encoding=projector", "state={modes: [0, 1], encoding: amplitude}"
     slower = {
@@ -35,10 +36,10 @@ def jobs(full):
     }
     return {
         "run": quick(length(400, 80)),
-        "optics": quick(length(60, 20), optics),
+        "optics": quick(length(60, 20), *optics),
         "adaptive": quick("algorithm.method=adaptive", length(150, 30)),
         "sweep": ["sweep", *quick(length(100, 30), GRID, size("sweep.repeats", 400, 300))[1:]],
-        "queue": ["sweep", *quick(length(12, 6), optics, GRID, "sweep.repeats=2")[1:]],
+        "queue": ["sweep", *quick(length(12, 6), *optics, GRID, "sweep.repeats=2")[1:]],
         "calibration": [
             "calibrate",
             step,

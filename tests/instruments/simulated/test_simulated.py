@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ from instruments.holograms.patterns import plain_grating
 from protocols.config import experiment
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
-from tests.support.helpers import config, run, state
+from protocols.plans.tomography import plan
+from tests.support.helpers import config, lines, run, state
 
 EXACT = "simulation.shot_noise=false"
 
@@ -66,31 +69,42 @@ def test_shot_noise_is_poissonian_and_accidentals_follow_the_singles():
     assert counts.var() == pytest.approx(counts.mean(), rel=0.25)
 
 
-def optics_run(*settings):
-    small = ("simulation.waist_px=40", "slm.psi.radius_px=70", "slm.sigma.radius_px=70")
-    quick = ("algorithm.iterations=150", "measurement.monitor_every=0", *small)
-    return run("r", "simulation.model=optics", *quick, *settings)
+SMALL = ("simulation.waist_px=40", "slm.psi.radius_px=70", "slm.sigma.radius_px=70")
+OPTICS = (
+    "simulation.model=optics",
+    "algorithm.iterations=150",
+    "measurement.monitor_every=0",
+    *SMALL,
+)
+
+
+def last_fidelity(*settings):
+    """The method's own. A command would go on to fit the counts."""
+    folder = plan.run(config(*OPTICS, *settings), Path("r"), lambda line: None)
+    return lines(folder, "step")[-1]["fidelity"]
 
 
 @pytest.mark.parametrize("settings", [(), ("slm.sigma.flip=x", "simulation.mirror=x")])
 def test_a_dry_run_converges(settings):
-    assert optics_run(*settings)["fidelity"] > 0.9
+    assert last_fidelity(*settings) > 0.9
 
 
 @pytest.mark.parametrize("setting", ["slm.sigma.flip=x", "slm.psi.flip=y", "simulation.mirror=x"])
 def test_a_wrong_flip_fails_the_dry_run(setting):
-    assert optics_run(setting)["fidelity"] < 0.7
+    assert last_fidelity(setting) < 0.7
 
 
 def test_a_missing_conjugate_fails_the_dry_run(monkeypatch):
     draw = Half.draw
     monkeypatch.setattr(Half, "draw", lambda self, f, p, conjugate=False: draw(self, f, p))
-    assert optics_run()["fidelity"] < 0.7
+    assert last_fidelity() < 0.7
 
 
 @pytest.mark.parametrize("shows", ["grating", "nothing"])
 def test_a_hidden_state_is_found_and_no_fidelity_is_claimed(shows):
-    result = optics_run(
+    result = run(
+        "r",
+        *OPTICS,
         "state={target: unknown, encoding: amplitude}",
         f"slm.unknown_shows={shows}",
         "simulation.hidden_state=[1, 0, 1i, 0, -1]",

@@ -4,7 +4,7 @@ import pytest
 
 from instruments.interfaces import Counts
 from instruments.simulated.devices import SimulatedCounter, SimulatedMonitor
-from tests.support.helpers import cli, cut, lines, run, sets
+from tests.support.helpers import NARROW, cli, cut, lines, run, sets
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 PUMP = "monitors.pump={driver: pm100d, resource: X, min: 0.02}"
@@ -17,6 +17,7 @@ def faults(*entries):
 @pytest.fixture(scope="module", params=["osgqt", "adaptive"])
 def untroubled(request, tmp_path_factory):
     common = (f"algorithm={{method: {request.param}, iterations: 30}}", "simulation.model=optics")
+    common += NARROW
     return common, run(tmp_path_factory.mktemp("clean"), *common)
 
 

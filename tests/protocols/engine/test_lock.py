@@ -1,7 +1,6 @@
 """The lock on the small calibrated bench of the format-3 fixture, against the simulator's truth."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,10 @@ import yaml
 from algorithms.lock.quantities import ordered
 from instruments.holograms.lock_patterns import signals
 from instruments.settings.lock import SIGNALS
-from tests.support.helpers import ROOT, cli, cut, lines, sets, state
+from tests.support import locked
+from tests.support.helpers import cli, cut, lines, sets, state
 
-FIXTURE = ROOT / "tests" / "fixtures" / "format-3"
+pytestmark = pytest.mark.usefixtures("shared_fits")
 ROUND = 2 * SIGNALS
 MORNING = "simulation.idle_hours=8"
 # The fixture's own drifts in 8 h, as knobs. Its σ arm is mirrored in x.
@@ -23,8 +23,7 @@ CLOSE = np.array([1, 1, 0.5, 0.5, 0.05, 0.05, 0.35])
 
 @pytest.fixture(autouse=True)
 def calibrated(in_scratch_folder):
-    for name in ("bench.yaml", "cal.yaml"):
-        shutil.copy(FIXTURE / name, name)
+    locked.calibrated()
 
 
 def start_h():
@@ -157,13 +156,13 @@ def test_an_unknown_photon_is_measured_at_the_last_refresh_and_never_locked():
         ("simulation.grey_2pi=190", "calibrate model"),
     ],
 )
-def test_a_refresh_says_what_to_repeat(change, mend):
+def test_a_refresh_says_what_to_repeat(change, mend, undrawn):
     assert mend in calibrate("refresh", change, code=3)["failure"]
     fit = run(change)
     assert fit["warnings"] and (fit["total_infidelity_95"] or 1) > 1 - fit["fidelity"]
 
 
-def test_a_step_that_voids_the_lock_and_the_model_says_so():
+def test_a_step_that_voids_the_lock_and_the_model_says_so(undrawn):
     assert "void the lock and the amplitude model" in calibrate("centre")["doubt"]
     fit = run()
     assert not fit["model_used"] and lines("r", "lock") == []

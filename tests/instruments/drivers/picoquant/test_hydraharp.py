@@ -11,10 +11,12 @@ from instruments.drivers.picoquant import snapi
 from instruments.drivers.picoquant.hydraharp import HydraHarp
 from instruments.errors import InstrumentFault
 from instruments.settings.counter import CounterSettings
-from tests.support.helpers import PAPER, cli, lines, needs, sets, spawn, wait_for
+from tests.support.helpers import NARROW, PAPER, cli, lines, needs, sets, spawn, wait_for
 from tests.support.ptu import WRAP, brute_force, write_t2
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 RUN = sets(
+    *NARROW,
     "slm={driver: simulated, settle_s: 0}",
     "algorithm.iterations=3",
     "measurement.integration_s=0.05",

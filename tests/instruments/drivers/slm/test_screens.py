@@ -16,6 +16,7 @@ from instruments.simulated.optics import Optics
 from protocols.checks import alignment
 from tests.support.helpers import PAPER, cli, config, finish, lines, needs, sets, spawn
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 SCREEN = "slm={driver: screen, display: 0, allow_main_display: true, settle_s: 0}"
 SHORT = ("counter.driver=simulated", "algorithm.iterations=2", "guard.reconnect_wait_s=0")
 

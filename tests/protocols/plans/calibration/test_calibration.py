@@ -7,9 +7,9 @@ import yaml
 from protocols.plans.calibration.steps import STEPS
 from sgqt.views.calibration import CalibrationView
 from tests.support.benches import as_setting, hidden_bench, misses
-from tests.support.helpers import PAPER, cli, config, cut, lines, sets
+from tests.support.helpers import NARROW, PAPER, cli, config, cut, lines, sets
 
-SMALL = "simulation.waist_px=60"  # fewer pixels to simulate
+SMALL = (*NARROW, "slm.size_px=[640, 320]")  # the scan for the centres fills the panel
 pytestmark = pytest.mark.usefixtures("without_plots")
 
 
@@ -38,7 +38,9 @@ def saved():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_hidden_bench_is_found_and_then_works(seed):
+def test_a_hidden_bench_is_found_and_then_works(seed, request):
+    if seed:  # each has the same kinds of plot
+        request.getfixturevalue("undrawn")
     setting = as_setting(truth := hidden_bench(seed))
     done = calibrate("all", setting, "state.encoding=projector")
     assert "model was skipped" in done.text and "no hologram" in done.json["skipped"]["model"]
@@ -79,7 +81,7 @@ def test_steps_add_to_the_file_that_the_config_names_and_leave_the_config_alone(
     text = "calibration: cal.yaml\nsimulation: {delay_ps: 7000, jitter_ps: 600, grey_2pi: 220}\n"
     Path("mine.yaml").write_text(text, encoding="utf-8")
     for step in ("delay", "grey", "settle", "crosstalk"):  # the last needs the first
-        calibrate(step, source="mine.yaml")
+        calibrate(step, *SMALL, source="mine.yaml")
     assert list(saved()["steps"]) == ["delay", "grey", "settle", "crosstalk"]
     assert saved()["counter"] == pytest.approx({"delay_ps": 7000, "window_ps": 2400}, rel=0.03)
     assert saved()["slm"]["settle_s"] < 0.05
@@ -94,7 +96,7 @@ def test_steps_add_to_the_file_that_the_config_names_and_leave_the_config_alone(
 def test_no_signal_writes_no_value(step, dark_hz):
     noise = f"dark_hz: {dark_hz}, background_hz: {dark_hz / 50}"
     dark = f"simulation={{pair_rate_hz: 0, singles_hz: 0, {noise}}}"
-    assert "no signal" in calibrate(step, dark, code=3).text
+    assert "no signal" in calibrate(step, *SMALL, dark, code=3).text
     assert not Path("cal.yaml").exists()
 
 
@@ -117,7 +119,7 @@ def test_a_failed_fit_keeps_the_old_values(step, truth):
 
 
 def test_a_scan_resumes_without_measuring_anything_twice():
-    whole = calibrate("centre").json
+    whole = calibrate("centre", *SMALL).json
     shutil.move(whole["folder"], "moved")
     cut("moved", 70)
     Path("cal.yaml").unlink()
@@ -127,11 +129,11 @@ def test_a_scan_resumes_without_measuring_anything_twice():
 
 @pytest.mark.parametrize("step", ["grey", "centre", "crosstalk", "aberrations"])
 def test_a_blocked_beam_leaves_no_trace_in_a_scan(step):
-    clean = calibrate(step, SMALL).json["steps"]
+    clean = calibrate(step, *SMALL).json["steps"]
     for seconds in (0.3, 25):
         Path("cal.yaml").unlink()
         blocked = f"simulation.faults=[{{kind: blocked, at_s: 13.4, for_s: {seconds}}}]"
-        assert calibrate(step, SMALL, blocked).json["steps"] == clean
+        assert calibrate(step, *SMALL, blocked).json["steps"] == clean
 
 
 def test_without_pairs_the_grey_level_is_said_to_be_rough():
@@ -141,7 +143,8 @@ def test_without_pairs_the_grey_level_is_said_to_be_rough():
 
 
 def test_a_scan_that_moved_with_its_file_writes_to_the_new_place():
-    cli("calibrate", "grey", PAPER, "--dry-run", "-o", "a/cal.yaml", "--out", "a/scan")
+    words = ("--dry-run", *sets(*SMALL), "-o", "a/cal.yaml", "--out", "a/scan")
+    cli("calibrate", "grey", PAPER, *words)
     cut("a/scan", 9)
     Path("a/cal.yaml").unlink()
     shutil.move("a", "b")
@@ -163,7 +166,7 @@ def test_a_new_file_starts_from_the_configs_calibration():
     calibrate("delay")
     Path("cal.yaml").rename("old.yaml")
     Path("mine.yaml").write_text("calibration: old.yaml", encoding="utf-8")
-    calibrate("grey", source="mine.yaml")
+    calibrate("grey", *SMALL, source="mine.yaml")
     assert list(saved()["steps"]) == ["delay", "grey"]
 
 

@@ -117,7 +117,7 @@ def test_a_reference_that_has_lost_its_pairs_is_called_aged(calibrated):
     assert "a reference exposure gave" in run(calibrated, "simulation.pair_rate_hz=500").text
 
 
-def test_the_step_resumes_to_the_same_model(calibrated):
+def test_the_step_resumes_to_the_same_model(calibrated, undrawn):
     shutil.copytree(Path(calibrated["file"]).parent, "copy")
     (result,) = (n for n in read(Path("copy/scan")).of_kind("result") if n["step"] == "model")
     cut("copy/scan", result["line"] - 9)

@@ -11,13 +11,14 @@ from protocols.plans.sweep import batch, pool
 from protocols.plans.tomography import plan, summary
 from protocols.storage import record
 from sgqt.views.sweep import SweepView
-from tests.support.helpers import cli, config, cut, lines, quick, run
+from tests.support.helpers import NARROW, cli, config, cut, lines, quick, run
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 METHODS = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 
 
 @pytest.fixture
-def undrawn(monkeypatch):
+def without_plots(monkeypatch):
     """For tests of the numbers: the figure takes longer than a small sweep."""
     monkeypatch.setattr(SweepView, "save_panels", lambda self: [])
 
@@ -37,7 +38,7 @@ def means_match_the_prototype(setting, repeats, expected):
     return [cell["fidelity_mean"] for cell in cells]
 
 
-def test_the_noiseless_means_match_the_paper_and_the_prototype():
+def test_the_noiseless_means_match_the_paper_and_the_prototype(without_plots):
     sgqt, osgqt, _ = means_match_the_prototype("shot_noise=false", 400, [95.14, 99.08, 99.91])
     assert sgqt == pytest.approx(0.952, abs=0.006)
     assert osgqt == pytest.approx(0.9917, abs=0.002)
@@ -46,13 +47,13 @@ def test_the_noiseless_means_match_the_paper_and_the_prototype():
 @pytest.mark.parametrize(
     ("rate", "expected"), [(5000, [95.10, 99.01, 99.77]), (500, [94.76, 98.50, 98.94])]
 )
-def test_the_noisy_means_match_the_prototype(rate, expected):
+def test_the_noisy_means_match_the_prototype(rate, expected, without_plots):
     means_match_the_prototype(f"pair_rate_hz={rate}", 200, expected)
 
 
 @pytest.mark.parametrize("method", RECIPES)
 @pytest.mark.parametrize("encoding", ["phase", "amplitude", "projector"])
-def test_a_repeat_equals_its_seed_run_alone(method, encoding, undrawn):
+def test_a_repeat_equals_its_seed_run_alone(method, encoding, without_plots):
     settings = (
         f"algorithm={{method: {method}, iterations: 40}}",
         f"state.encoding={encoding}",
@@ -116,7 +117,7 @@ def test_a_batch_passes_over_no_truth_that_a_run_would_feel(key):
 
 
 def test_a_queue_interleaves_ordinary_runs_and_its_table_follows_from_them():
-    cells = sweep("s", "simulation.model=optics", "algorithm.iterations=40").json["cells"]
+    cells = sweep("s", "simulation.model=optics", "algorithm.iterations=40", *NARROW).json["cells"]
     assert [line["cell"] for line in lines("s", "result")] == [0, 1, 1, 0, 0, 1]
     folders = np.reshape(sorted(Path("s/runs").iterdir()), (2, 3))
     states = [
@@ -134,8 +135,8 @@ def test_a_queue_interleaves_ordinary_runs_and_its_table_follows_from_them():
     )
 
 
-def test_a_queue_stopped_by_a_fault_resumes_after_a_move(undrawn):
-    queue = ("simulation.model=optics", "algorithm.iterations=6")
+def test_a_queue_stopped_by_a_fault_resumes_after_a_move(without_plots):
+    queue = ("simulation.model=optics", "algorithm.iterations=6", *NARROW)
     clean = sweep("clean", *queue).json["cells"]
     faults = "simulation.faults=[{kind: counter, at_s: 20, for_s: 1e5}]"
     stopped = sweep("s", *queue, faults, code=3)
@@ -144,17 +145,17 @@ def test_a_queue_stopped_by_a_fault_resumes_after_a_move(undrawn):
     assert cli("resume", "moved", "--set", "simulation.faults=[]").json["cells"] == clean
 
 
-def test_what_a_sweep_cannot_show_is_pointed_out(undrawn):
+def test_what_a_sweep_cannot_show_is_pointed_out(without_plots):
     text = sweep("s", "sweep.grid.simulation.mirror=[none, x]", "algorithm.method=adaptive").text
     assert "ignores mirror" in text and "overrides --set algorithm.method" in text
 
 
 @pytest.mark.parametrize("queue", [[], ["simulation.response_s=0.01"]])
-def test_an_ignored_flaw_is_pointed_out_once(queue, undrawn):
+def test_an_ignored_flaw_is_pointed_out_once(queue, without_plots):
     assert sweep("s", "simulation.mirror=x", *queue).text.count("ignores mirror") == 1
 
 
-def test_batches_resume_to_the_same_table_on_any_number_of_cores(monkeypatch):
+def test_batches_resume_to_the_same_table_on_any_number_of_cores(monkeypatch, without_plots):
     sweep("s", "sweep.repeats=120")
     whole = Path("s/table.csv").read_bytes()
     cut("s", 3)
