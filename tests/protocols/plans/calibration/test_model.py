@@ -59,7 +59,7 @@ def test_a_run_uses_the_model_and_its_folder_keeps_it(calibrated):
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 1e-2 and not fit["warnings"]
     assert fit["model_used"] and "including systematic errors" in done.text
     Path(done.json["folder"], "calibration.yaml").unlink()
-    assert "with systematic errors" in Path(
+    assert "including systematic errors" in Path(
         cli("report", done.json["folder"]).json["file"]
     ).read_text("utf-8")
 
