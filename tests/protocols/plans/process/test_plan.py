@@ -41,7 +41,11 @@ def test_the_model_takes_the_benchs_own_faults_out():
     assert without["fidelity_95"][1] < 0.99 < process["fidelity"]
     assert ["sgqt calibrate arms" in warning for warning in result["warnings"]] == [True]
     assert process["systematic_errors"] and process["fidelity_95"][1] > 0.9999
-    assert process["fidelity_95"][0] < process["statistical_fidelity_95"][0]
+    # At a fidelity of 1 the bench's errors can only have lowered it, so take another target.
+    halfway = {"process.target": GATE @ np.diag([1, 1j]), "calibration": "cal.yaml"}
+    other = bench.measure("process", "halfway", halfway)["process"]
+    (low, high), statistical = other["fidelity_95"], other["statistical_fidelity_95"]
+    assert low + 1e-4 < statistical[0] and statistical[1] < high - 1e-4
     assert (misses(matrix(process["operator"]), GATE) < process["operator_radius_95"]).all()
 
 
