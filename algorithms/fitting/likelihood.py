@@ -117,6 +117,7 @@ class Likelihood:
         self._kept = [model.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
         efficiency = [self.overlap.efficiency(block) for block in self._blocks]
         self._exposure = np.concatenate(efficiency) * data.seconds
+        self._last: tuple[Point, Complex, Complex] | None = None
 
     def with_columns(self, more: Real) -> "Likelihood":
         """With `more` drift columns, (n,) or (n, columns)."""
@@ -126,19 +127,20 @@ class Likelihood:
 
     def expected(self, point: Point) -> Real:
         """μ, (n,), in counts."""
-        ket = self.model.ket(point.state)
-        amplitudes = self._project(blurred(ket, point.blur) if point.blur else ket)
+        sharp, ket = self._kets(point)
+        amplitudes = self._project(ket if point.blur else sharp)
         return self.brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
 
     def linearise(self, point: Point) -> tuple[Real, Real]:
         """μ, (n,), and J, (n, p)."""
-        ket = self.model.ket(point.state)
+        sharp, ket = self._kets(point)
         slopes = self.model.ket_slopes(point.state, point.directions)
         if point.blur is not None:
-            slopes = np.vstack([blurred(slopes, point.blur), blurred(ket, point.blur, slope=True)])
-            ket = blurred(ket, point.blur)
+            slopes = np.vstack(
+                [blurred(slopes, point.blur), blurred(sharp, point.blur, slope=True)]
+            )
         pairs, by_ket = self._pairs(point, ket, slopes)
-        by_state, by_blur = np.split(by_ket, [point.free], axis=1)
+        by_state, by_blur = by_ket[:, : point.free], by_ket[:, point.free :]
         by_background = point.rate_hz * self.data.seconds[:, None]
         jacobian = np.hstack([by_state, by_background, pairs * self.columns, by_blur])
         return pairs[:, 0] + self._floor(point), jacobian
@@ -209,9 +211,21 @@ class Likelihood:
         """B, (n,): the pairs expected at a perfect overlap. The cap only prevents an overflow."""
         return np.exp(np.minimum(self.columns @ point.levels, 100)) * self._exposure
 
+    def _kets(self, point: Point) -> tuple[Complex, Complex]:
+        """The ket without the blur and with it. A climb asks twice for each point that it keeps."""
+        if (last := self._last) is None or last[0] is not point:
+            ket = self.model.ket(point.state)
+            last = self._last = (
+                point,
+                ket,
+                ket if point.blur is None else blurred(ket, point.blur),
+            )
+        return last[1:]
+
     def _pairs(self, point: Point, ket: Complex, changes: Complex) -> tuple[Real, Real]:
         """B·|a|², (n, 1), and 2B·Re(a*·δa), (n, rows), for a = ⟨bra|ket⟩ and δa = ⟨bra|change⟩."""
-        a, delta_a = np.split(self._project(np.vstack([ket, changes]).T), [1], axis=1)
+        amplitudes = self._project(np.vstack([ket, changes]).T)
+        a, delta_a = amplitudes[:, :1], amplitudes[:, 1:]
         brightness = self.brightness(point)[:, None]
         return brightness * np.abs(a) ** 2, 2 * brightness * (a.conj() * delta_a).real
 
