@@ -11,7 +11,7 @@ from pathlib import Path
 
 if "forkserver" in multiprocessing.get_all_start_methods():
     _CONTEXT = multiprocessing.get_context("forkserver")
-    _CONTEXT.set_forkserver_preload(["sgqt.api", "sgqt.cli.progress", "sgqt.views.run"])
+    _CONTEXT.set_forkserver_preload(["sgqt.api", "sgqt.cli", "sgqt.cli.progress", "sgqt.views.run"])
 else:
     _CONTEXT = multiprocessing.get_context("spawn")
 

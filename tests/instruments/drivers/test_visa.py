@@ -9,6 +9,8 @@ from instruments.settings.monitor import MonitorSettings
 from tests.support.helpers import PAPER, cli, config, lines, needs, posix_only, sets
 from tests.support.scpi import SerialMeter
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def address(resource, driver="ted4015"):
     return {"driver": driver, "resource": resource, "library": "@py", "timeout_s": 0.4}

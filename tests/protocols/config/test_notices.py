@@ -6,6 +6,8 @@ import pytest
 from tests.protocols.config.test_config import load
 from tests.support.helpers import cli
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def warned(text, *settings):
     with warnings.catch_warnings(record=True, action="always") as caught:

@@ -9,6 +9,7 @@ from protocols.config.panel_files import load_panel
 from protocols.storage import snapshot
 from tests.support.helpers import cli, config, cut, lines, run
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 RADIANS = np.arange(256) * 2 * np.pi / 200
 
 

@@ -11,8 +11,9 @@ from instruments.drivers.picoquant import snapi
 from instruments.drivers.picoquant.hydraharp import HydraHarp
 from instruments.errors import InstrumentFault
 from instruments.settings.counter import CounterSettings
-from tests.support.helpers import NARROW, PAPER, cli, lines, needs, sets, spawn, wait_for
+from tests.support.helpers import NARROW, PAPER, cli, lines, needs, sets, wait_for
 from tests.support.ptu import WRAP, brute_force, write_t2
+from tests.support.warm import Warm
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 RUN = sets(
@@ -130,7 +131,7 @@ def test_a_fault_in_mid_run_is_never_a_count_and_the_run_resumes(fake_snapi, fau
 @pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
 def test_a_hung_child_dies_with_its_parent(fake_snapi):
     fake_snapi.misbehave("hang", after=1)
-    parent = spawn("run", PAPER, *RUN, *sets("counter.timeout_s=100"))
+    parent = Warm("run", PAPER, *RUN, *sets("counter.timeout_s=100"))
     wait_for(lambda: ["measure", 50, False] in fake_snapi.calls())
     command = Path(f"/proc/{fake_snapi.pid()}/cmdline")
     assert b"snapi" in command.read_bytes()

@@ -13,9 +13,11 @@ from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.devices import SimulatedCounter
 from protocols import interrupts
-from tests.support.helpers import PAPER, cli, finish, lines, needs, sets, spawn, wait_for
+from tests.support.helpers import NARROW, PAPER, cli, finish, lines, needs, sets, wait_for
+from tests.support.warm import Warm
 from tests.support.xserver import xorg
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 MAIN = {"driver": "screen", "display": 0, "allow_main_display": True, "settle_s": 0}
 
 
@@ -69,13 +71,13 @@ def test_a_sweep_keeps_to_the_monitor_of_its_first_run(xserver, monkeypatch):
     assert asked == ["", "display 0 (screen)"]
 
 
-def test_the_same_monitor_is_found_again_under_another_number(tmp_path):
+def test_the_same_monitor_is_found_again_under_another_number(tmp_path, monkeypatch):
     needs("Xorg", "xrandr", "slmsuite")
     with xorg(tmp_path) as display:
-        env = os.environ | {"DISPLAY": display}
+        monkeypatch.setenv("DISPLAY", display)
 
         def xrandr(words):
-            subprocess.run(["xrandr", *words.split()], env=env, check=True)
+            subprocess.run(["xrandr", *words.split()], check=True)
 
         def plug(port):
             xrandr(f"--addmode DUMMY{port} 800x600")
@@ -85,11 +87,12 @@ def test_the_same_monitor_is_found_again_under_another_number(tmp_path):
         plug(2)
         settings = sets(
             "slm={driver: screen, display: 1, size_px: [800, 600], settle_s: 0.05}",
+            *NARROW,
             "counter.driver=simulated",
             "algorithm.iterations=1000",
             "guard={reconnects: 1, reconnect_wait_s: 0}",
         )
-        process = spawn("run", PAPER, *settings, "--out", "r", env=env)
+        process = Warm("run", PAPER, *settings, "--out", "r")
         wait_for(lambda: os.path.exists("r/journal.jsonl") or process.poll())
         plug(1)  # a monitor of the same size takes the number
         xrandr("--output DUMMY2 --off")
@@ -97,7 +100,5 @@ def test_the_same_monitor_is_found_again_under_another_number(tmp_path):
         assert "DUMMY2, was unplugged" in output and "DUMMY2, is gone" in output
         plug(2)
         more = len(lines("r")) // 3 + 2
-        assert (
-            finish(spawn("resume", "r", "--iterations", more, env=env)).json["iterations"] == more
-        )
+        assert finish(Warm("resume", "r", "--iterations", more)).json["iterations"] == more
     assert lines("r", "resume")[0]["instruments"]["slm"] == "display 2 (DUMMY2)"

@@ -13,6 +13,7 @@ from sgqt.views import view_of
 from tests.support.helpers import PAPER, cli, cut, sets, state
 from tests.support.realistic import REALISTIC
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 SMALL = ("state={modes: [-1, 0, 1], encoding: amplitude}", "algorithm.iterations=20")
 HIDDEN = ("state.target=unknown", "simulation.hidden_state=[1, 0.5i, -0.7]")
 

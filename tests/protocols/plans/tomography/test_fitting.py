@@ -6,6 +6,8 @@ import pytest
 from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, cli, cut, quick, run
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def test_the_fit_beats_the_method_and_is_in_the_summary():
     result = run("r", "algorithm.iterations=350", "simulation.background_hz=10")

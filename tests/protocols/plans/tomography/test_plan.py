@@ -8,6 +8,8 @@ import yaml
 from instruments.simulated.devices import SimulatedSlm
 from tests.support.helpers import cli, line_count, lines, quick, run, state
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def test_the_journal_holds_the_papers_sequence():
     result = run("r", "algorithm.iterations=3", "measurement.monitor_every=2")
