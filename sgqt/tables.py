@@ -21,7 +21,11 @@ def fit_table(
     by: str | None = None,
     probes: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
-    """What `sgqt fit TABLE --json` prints. Each argument is the option of that name."""
+    """What `sgqt fit TABLE --json` prints. Each argument is the option of that name.
+
+    The figures to quote are under "mixed". The "fidelity" beside it is the pure fit's, which is
+    too high for a mixed state.
+    """
     if target is not None and np.ndim(target) == 2 and min(np.shape(target)) > 1:  # an operator
         target = as_text(np.asarray(target).tolist())
     elif target is not None and not isinstance(target, str):

@@ -103,6 +103,6 @@ def gathered_warnings(fits: list[GroupFit]) -> list[str]:
         more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
         listed = f"Group{'s' * (len(names) > 1)} {', '.join(names[:_NAMED])}{more}"
         which = "Every group" if len(names) == len(fits) > 1 else listed
-        example = "" if set(others) <= {first} else f" (the numbers are those of {names[0]})"
-        gathered.append(f"{which}{example}: {first}")
+        example = "" if set(others) <= {first} else f" These figures are for group {names[0]}."
+        gathered.append(f"{which}: {first}{example}")
     return gathered

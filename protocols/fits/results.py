@@ -73,11 +73,13 @@ class StateFit(Result):
     estimate: Pairs
     """The likeliest pure state."""
     fidelity: float | None
-    """Its fidelity with the target; `null` without one. Under `phase`, this and the bounds compare
-    the two states' holograms, and not their coefficients."""
+    """Its fidelity with the target; `null` without one. For a mixed state it is too high, so quote
+    the one under `mixed`. Under `phase`, this and the bounds compare the two states' holograms, and
+    not their coefficients."""
     infidelity_95: float
-    """The statistical 95 % bound on its infidelity with the true state. It has shot noise, widened
-    by `chi2_reduced`, any rival state that the counts allow, and `jump_infidelity`."""
+    """The statistical 95 % bound on its infidelity with the true state, if that is pure. It has
+    shot noise, widened by `chi2_reduced`, any rival state that the counts allow, and
+    `jump_infidelity`."""
     total_infidelity_95: float | None = None
     """The same with systematic errors, which needs a bench model or learnt probes. Quote this
     one."""

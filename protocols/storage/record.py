@@ -130,6 +130,11 @@ def find(path: Path) -> Path:
             return folder
     if (path / folder_lock.NAME).exists():
         raise BadInput(f"{path} was stopped before it measured anything; start it again.")
+    if path.suffix.lower() in (".csv", ".xlsx"):
+        raise BadInput(
+            f"{path} is not a run, but a table. For its result and its picture, run "
+            f"`sgqt fit {path} --figures figures`."
+        )
     raise BadInput(f"{path} is not a run: it has no {journal.NAME}. `sgqt show` lists the runs.")
 
 

@@ -13,7 +13,7 @@ from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import Certificate, SourceSummary
 from sgqt.figures.states import label_modes
-from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed, whole_ticks
+from sgqt.figures.style import BLUE, GREY, INK, ORANGE, SKY, Panel, canvas, compressed
 
 _SCALE = "Accidentals are left in. The colour follows the rate's square root; grey is unmeasured."
 _MOST_LETTERS = 36  # that fit side by side under a matrix
@@ -79,7 +79,7 @@ def spectrum_figure(summary: Spectrum, basis: Basis | None = None) -> Figure:
     if basis:
         label_modes(axes, basis)
     else:
-        whole_ticks(axes)
+        axes.set_xticks(sorted(summary.modes)[:: len(summary.modes) // 16 + 1])
     return figure
 
 

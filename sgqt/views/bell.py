@@ -16,6 +16,8 @@ def answer(test: BellTest) -> Answer:
     )
     if low > QUANTUM_LIMIT:
         return Answer(IN_DOUBT, f"S is higher than any quantum state allows: {text}", notes=notes)
+    if test.chsh > QUANTUM_LIMIT:
+        notes.append(("S is above 2√2", "by no more than its noise, as its interval shows"))
     verdict = "violates" if low > LOCAL_LIMIT else "does not show a violation of"
     return Answer(TO_QUOTE, f"{text} This {verdict} the local bound of 2.", notes=notes)
 
@@ -26,5 +28,6 @@ def facts(test: BellTest) -> Facts:
         rows.append(("S less accidentals", with_interval(net, *test.chsh_without_accidentals_95)))
     if test.fringe_visibilities:
         each = ", ".join(f"{visibility:.3f}" for visibility in test.fringe_visibilities)
-        rows.append(("fringe visibilities", f"{each}; shifted by {test.fringe_shift_deg:z.1f}°"))
+        shift = f"shifted by {test.fringe_shift_deg:z.1f}°"
+        rows.append(("fringe visibilities", f"{each}, which noise can take above 1; {shift}"))
     return rows

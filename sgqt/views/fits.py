@@ -9,7 +9,7 @@ from typing import Any
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
-from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
+from protocols.fits.results import DensityMatrix, FitReport, Pairs, StateFit, TableReading
 from sgqt.phrases import (
     Facts,
     Table,
@@ -29,10 +29,11 @@ PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
 }
+_MAY_BE_PURE = "The data allow that, but do not prove it."
 _JUMPS = (
     "The field nearly vanishes, so the hologram's phase jumps, and counts cannot place a jump more "
     "finely than the pixels do. The bound includes {} for that, which more counts will not "
-    "remove. The amplitude encoding has no such limit."
+    "remove. The amplitude encoding has no such limit, but needs a bench model of its own."
 )
 
 
@@ -70,8 +71,8 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
         text = f"{fit.doubt}. The state below is the best fit, but it may be far off.{with_target}"
         return Answer(IN_DOUBT, text, coefficients(modes, fit), notes)
     text = (
-        f"{how} the pure state below, whose "
-        f"{infidelity_name(encoding)} with the true state is under "
+        f"{how} the state below. If the true state is pure, their "
+        f"{infidelity_name(encoding)} is under "
         f"{at_most(fit.infidelity_95 if total is None else total)} (95 % confidence, "
         f"{errors_included(total is not None)}).{with_target}"
     )
@@ -81,7 +82,23 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
         notes.append(("why the bound is wide", _JUMPS.format(at_most(fit.jump_infidelity))))
     if matrix := fit.mixture.mixed:
         allowed = mixed.figures(matrix, with_fidelity=False)
-        notes.append(("is it pure?", f"The counts allow that. Their density matrix has {allowed}."))
+        notes.append(("is it pure?", f"{_MAY_BE_PURE} The density matrix has {allowed}."))
+    return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)
+
+
+def _of_density(fit: StateFit, matrix: DensityMatrix, modes: Sequence[Any]) -> Answer:
+    """For a table that may be pure. A mixture too slight to prove can still be many times the
+    pure fit's statistical bound, so the figures to quote are ρ's, which assume nothing."""
+    text = f"the maximum-likelihood density matrix ρ has {mixed.figures(matrix)}."
+    if_pure = (
+        f"{_MAY_BE_PURE} If it is, it is the state above, within an infidelity of "
+        f"{at_most(fit.infidelity_95)} (95 % confidence, {errors_included(False)})."
+    )
+    notes = [
+        ("is it pure?", if_pure),
+        ("± in the table", "one standard error, statistical only"),
+        ("systematic errors", f"are not included. {fit.total_note}"),
+    ]
     return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)
 
 
@@ -121,7 +138,9 @@ def facts(fit: StateFit, encoding: str, counts: bool = True) -> Facts:
     rows = [("statistical bound", bound)]
     if fit.even_superposition:
         rows.append(("even superposition", "a state with equal amplitudes lies within the bound"))
-    rows.append(("reduced χ² of the fit", chi2(fit.chi2_reduced)))
+    rows.append(("pure fit's reduced χ²", chi2(fit.chi2_reduced)))
+    if fit.drift:
+        rows.append(("drift of the rate", f"{fit.drift:.1%}, which the fit allows for"))
     return rows + mixed.facts(fit.mixture)
 
 
@@ -139,6 +158,10 @@ def statement(source: Path, report: FitReport) -> Statement:
     if basis := _basis(report):
         rows.append(("modes", basis.description))
     lead = answer(fit, modes, report.encoding, counts)
+    is_unverified = report.table and lead.is_good and fit.total_infidelity_95 is None
+    if is_unverified and (matrix := fit.mixture.mixed) and not fit.mixture.is_mixed:
+        lead = _of_density(fit, matrix, modes)
+        tables["The density matrix"] = mixed.matrix(modes, matrix)
     lead.notes += reading(report.table)
     return Statement(f"Fit of {source}", report.provenance, lead, warnings(fit), rows, tables)
 

@@ -12,7 +12,7 @@ from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer, Statement
 
 
 def statement(source: Path, result: GroupFits) -> Statement:
-    """Every row is of one kind of fit: a matrix if any state is mixed, and otherwise pure."""
+    """Every row is of one kind of fit: pure through learnt probes, and otherwise a matrix."""
     states, tables = result.states, {}
     matrices = {
         name: [with_interval(figure[0], *figure[1]) if figure else "" for figure in figures]
@@ -20,38 +20,43 @@ def statement(source: Path, result: GroupFits) -> Statement:
     }
     text = f"{len(result.fits)} {'states' if states else 'processes'} were fitted, one for each "
     text += f"value of {result.by}."
+    if mixed := sum(fit.mixture.is_mixed for fit in states):
+        text += f" The data show {mixed} of them to be mixed."
     notes = fits.reading(result.table)
     doubts = list(map(_is_doubtful, states)) or [process.poor for process in result.processes]
-    if states and not (mixed := sum(fit.mixture.is_mixed for fit in states)):
+    if any(fit.total_infidelity_95 is not None for fit in states) or not matrices:
         columns = _pure(states) | {n: c for n, c in matrices.items() if "fidelity" not in n}
-        text += " The table bounds each one's infidelity with its true state, at 95 % confidence"
-        if len(kinds := set(columns["errors"])) == 1:
-            text += f" ({kinds.pop()})"
+        kinds = set(filter(None, columns["errors"]))
+        text += " The table bounds each pure fit's infidelity with a pure true state, at 95 % "
+        text += f"confidence ({kinds.pop()})." if len(kinds) == 1 else "confidence."
+        if not kinds:
             del columns["errors"]
-        text += "."
+        if known := [fit.fidelity for fit in states if fit.fidelity is not None]:
+            text += f" The pure fits' mean fidelity with their targets is {fmean(known):.4f}."
         if matrices:
-            text += " The counts allow each to be pure."
             notes.insert(0, ("in brackets", "95 % intervals, with statistical errors only"))
-        if len(result.modes) <= MOST_PRINTED:
-            vectors = {each.group: fit for each, fit in zip(result.fits, states, strict=True)}
-            rows = [[name, *fits.polar(fit.estimate, fit.anchor)] for name, fit in vectors.items()]
-            tables["The states, as amplitude ∠ phase (rad)"] = [result.by, *result.modes], rows
     else:
         means = [
             f"the mean {name} is {fmean(figure[0] for figure in figures if figure):.4f}"
             for name, figures in result.with_intervals.items()
         ]
-        text += f" The counts show {mixed} of them to be mixed." if states else ""
         text += (
             f" Over them, {listed(means)}. The table gives each with its 95 % interval "
             "(statistical errors only)."
         )
-        columns = matrices | {"state": ["mixed" * fit.mixture.is_mixed for fit in states]}
-        if states and mixed < len(states):
-            tables["The states that may be pure, with 95 % bounds"] = _table(result, _pure(states))
+        columns = matrices
+        if mixed < len(states):
+            tables["If the states are pure, with 95 % bounds"] = _table(result, _pure(states))
+    if mixed < len(states) and len(result.modes) <= MOST_PRINTED:
+        rows = [
+            [each.group, *fits.polar(fit.estimate, fit.anchor)]
+            for each, fit in zip(result.fits, states, strict=True)
+        ]
+        tables["The pure fits, as amplitude ∠ phase (rad)"] = [result.by, *result.modes], rows
     if doubtful := sum(doubts):
         text += f" Do not quote the {doubtful} that are marked as in doubt."
     label = IN_DOUBT if 2 * doubtful > len(doubts) else TO_QUOTE
+    columns["state"] = ["mixed" * fit.mixture.is_mixed for fit in states]
     columns["in doubt"] = ["yes" * doubt for doubt in doubts]
     answer = Answer(label, text, _table(result, columns), notes)
     title = f"Fits of {source}, by {result.by}"
@@ -59,17 +64,18 @@ def statement(source: Path, result: GroupFits) -> Statement:
 
 
 def _pure(states: list[StateFit]) -> dict[str, list[str]]:
-    """One bound for each: the total one if it has it. A mixed state has none."""
+    """One bound for each: the total one if it has it. A mixed or doubtful state has none."""
     cells = []
     for fit in states:
         total, fidelity = fit.total_infidelity_95, fit.fidelity
-        row = [
-            "" if fidelity is None else f"{fidelity:.4f}",
+        bound = [
             at_most(fit.infidelity_95 if total is None else total),
             errors_included(total is not None),
         ]
+        row = ["" if fidelity is None else f"{fidelity:.4f}"]
+        row += ["", ""] if _is_doubtful(fit) else bound
         cells.append([""] * 3 if fit.mixture.is_mixed else row)
-    names = ("fidelity with target", "infidelity under", "errors")
+    names = ("pure fit's fidelity", "infidelity under", "errors")
     return {name: [row[i] for row in cells] for i, name in enumerate(names)}
 
 

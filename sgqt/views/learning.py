@@ -18,8 +18,9 @@ def statement(source: Path, result: LearntProbes) -> Statement:
     )
     if result.improved:
         text = (
-            f"{learning} raised the mean fidelity of {result.held_out} held-out states from "
-            f"{before} to {percent(result.fidelity_after)}."
+            f"{learning} raised their mean fidelity from {before} to "
+            f"{percent(result.fidelity_after)}. That was cross-validated on {result.held_out} of "
+            "them, each fitted with probes that were learnt without it."
         )
         fidelities, efficiencies = result.probe_fidelities, result.efficiencies
         like = f"a median fidelity of {percent(median(fidelities))}"
@@ -31,7 +32,7 @@ def statement(source: Path, result: LearntProbes) -> Statement:
             ),
         ]
     text += (
-        " A new state that is measured in the same way has an infidelity under about "
+        " A new pure state that is measured in the same way has an infidelity under about "
         f"{at_most(result.total_infidelity_95)} (95 % confidence, including systematic errors)."
     )
     notes = [

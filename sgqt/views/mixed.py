@@ -10,9 +10,8 @@ from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
 _UNCHECKED = (
-    "There were no spare probes to check the scatter, so the intervals assume shot noise alone, "
-    "beside any known error of the holograms. An unsteady source makes them too narrow; measure "
-    "more probes."
+    "There were no spare probes to check the scatter, so the intervals assume that the "
+    "counts have only shot noise. An unsteady source makes them too narrow; measure more probes."
 )
 
 

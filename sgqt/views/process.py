@@ -32,6 +32,12 @@ if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 
+_AS_STATES = (
+    "The table has several inputs. To fit each state by itself, give --by the column that tells "
+    "them apart. To calibrate the probes with them, run `sgqt learn`."
+)
+
+
 def operator(process: Process, modes: Sequence[Any]) -> Table:
     rows = [
         [str(mode), *(f"{re:z.3f}{im:+z.3f}i" for re, im in row)]
@@ -72,14 +78,27 @@ def facts(process: Process) -> Facts:
     least, greatest = process.transmission_range
     return [
         *mixed.rank("Choi matrix", process.rank, process.eigenvalues, process.chi2_reduced),
+        *_eigenphases(process),
         ("transmission", f"from {least:.2f} to {greatest:.2f} times the mean, as the input varies"),
     ]
+
+
+def _eigenphases(process: Process) -> Facts:
+    """A wave plate's retardance is their difference."""
+    if not process.operator_is_determined:
+        return []
+    values = np.linalg.eigvals(process.operator_array)
+    degrees = np.sort(np.angle(values * values[np.abs(values).argmax()].conj(), deg=True))
+    each = ", ".join(f"{angle:z.1f}°" for angle in degrees)
+    return [("eigenphases of U", f"{each}, up to a common phase; they have no error bars")]
 
 
 def statement(source: Path, report: ProcessReport) -> Statement:
     """Of `sgqt fit`."""
     lead = answer(report.process, report.modes, report.direction)
     lead.notes += fits.reading(report.table)
+    if report.table:
+        lead.notes.append(("not a process?", _AS_STATES))
     warnings = report.warnings + mixed.caution(report.process.scatter_checked)
     title = f"Process of {source}"
     return Statement(title, report.provenance, lead, warnings, facts(report.process))

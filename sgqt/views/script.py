@@ -18,7 +18,7 @@ from sgqt.views.statement import SUMMARY, Answer
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_MODES = 12, 9
 
 
 class ScriptView(View):
@@ -30,7 +30,7 @@ class ScriptView(View):
             f"a script made {self.progress()}. The counts below are raw, with accidentals left in; "
             "sgqt does not know what they mean, and so gives no result of its own.",
             self.so_far(),
-            next_step="For every count and its settings",
+            next_step="For a table of every count",
             command=command_line(["export", self.result.folder, "-o", "counts.csv"]),
         )
 
@@ -85,5 +85,5 @@ def _halves(m: Measurement) -> Iterator[str]:
         if state is None:
             yield f"field {str((m.scan or {}).get(half))[:8]}"
         else:
-            parts = [f"{c:z.2f}" if abs(c.imag) >= 0.005 else f"{c.real:z.2g}" for c in state[:3]]
-            yield ", ".join(parts + ["…"] * (len(state) > 3))
+            parts = [f"{c:z.2f}" if abs(c.imag) >= 0.005 else f"{c.real:z.2g}" for c in state]
+            yield ", ".join(parts[:_MOST_MODES] + ["…"] * (len(state) > _MOST_MODES))

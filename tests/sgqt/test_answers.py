@@ -105,3 +105,20 @@ def test_a_quantity_is_named_with_its_half_its_axis_and_its_unit():
 def test_a_command_quotes_only_what_needs_it():
     line = command_line(["run", "a b.yaml"], ['name="x"', "seed=1"], dry_run=True)
     assert line == """sgqt run "a b.yaml" --set "name='x'" --set seed=1 --dry-run"""
+
+
+def test_a_table_that_may_be_slightly_mixed_is_quoted_by_its_density_matrix():
+    done = cli("fit", qubit_table([1500, 1500, 2560, 440, 2545, 455]), "--target", "1,1i")
+    assert not done.json["is_mixed"] and "infidelity" not in lead(done.text)
+    assert f"of {done.json['mixed']['fidelity']:.3f}" in lead(done.text)
+    assert re.search(f"If it is, .* {at_most(done.json['infidelity_95'])}", done.text)
+
+
+def test_a_group_in_doubt_shows_no_bound():
+    counts = {"good": [6000, 0, 3000, 3000, 3000, 3000], "poor": [6000, 0, 3000, 3000, 4000, 4000]}
+    rows = [f"{g},{p},{n}\n" for g in counts for p, n in zip("HVDARL", counts[g], strict=True)]
+    Path("t.csv").write_text("".join(["state,probe,counts\n", *rows]), encoding="utf-8")
+    done = cli("fit", "t.csv", "--by", "state", "--details")
+    good, poor = (at_most(fit["infidelity_95"]) for fit in done.json["fits"])
+    bounds = done.text.partition("If the states are pure")[2].partition("The pure fits")[0]
+    assert good in bounds and poor not in bounds and "Do not quote the 1" in lead(done.text)
