@@ -15,7 +15,7 @@ from protocols.fits.results import StateFit
 
 # Round numbers with no derivation. They decide only when to warn.
 NOTABLE_DRIFT = 0.1  # a change of the rate, as a share of its highest
-_FAR = 4  # times the 95 % bound on the infidelity, which is twice the distance
+FAR = 4  # times the 95 % bound on the infidelity, which is twice the distance
 
 
 def fit_exposures(
@@ -62,7 +62,7 @@ def describe(fit: Fit, psi: Complex | None = None, judged: bool = True) -> State
 
 def _is_far(fit: Fit, fidelity: float | None) -> bool:
     """Whether a known target shows a systematic error that no bench model accounts for."""
-    allowed = _FAR * fit.infidelity_95 + fit.likelihood.overlap.optics.pixel_infidelity
+    allowed = FAR * fit.infidelity_95 + fit.likelihood.overlap.optics.pixel_infidelity
     return fidelity is not None and not fit.likelihood.model.verified and 1 - fidelity > allowed
 
 

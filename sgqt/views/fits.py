@@ -9,6 +9,7 @@ from typing import Any
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
+from protocols.fits.pure import FAR
 from protocols.fits.results import DensityMatrix, FitReport, Pairs, StateFit, TableReading
 from sgqt.phrases import (
     Facts,
@@ -30,6 +31,11 @@ PROFILES = {
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
 }
 _MAY_BE_PURE = "The data allow that, but do not prove it."
+_WIDE_AMPLITUDE_ERROR = 0.05  # chosen; it decides only when to explain
+_SAME_HOLOGRAM = (
+    "Other coefficients give nearly the same phase hologram, so the counts do not fix them, and "
+    "their ± is only rough. The amplitude encoding does fix them."
+)
 _JUMPS = (
     "The field nearly vanishes, so the hologram's phase jumps, and counts cannot place a jump more "
     "finely than the pixels do. The bound includes {} for that, which more counts will not "
@@ -65,6 +71,8 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
     notes = [("± in the table", "one standard error, statistical only")]
     if not ENCODINGS[encoding].linear:
         notes.append((fidelity, "compares two states' phase holograms, not their coefficients"))
+        if max(fit.amplitude_errors) > _WIDE_AMPLITUDE_ERROR:
+            notes.append(("why some ± are wide", _SAME_HOLOGRAM))
     if fit.profile and (fit.fidelity is None or fit.profile != "hologram"):  # another's photon
         notes.append(("the modes are", PROFILES[fit.profile]))
     if fit.doubt:
@@ -76,6 +84,11 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
         f"{at_most(fit.infidelity_95 if total is None else total)} (95 % confidence, "
         f"{errors_included(total is not None)}).{with_target}"
     )
+    if total is None and fit.fidelity is not None and 1 - fit.fidelity > FAR * fit.infidelity_95:
+        text += (
+            " That is far beyond the bound, so either the state is not the target, or the "
+            "systematic errors are the larger."
+        )
     if total is None:
         notes.append(("systematic errors", f"are not in the bound. {fit.total_note}"))
     if fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
@@ -136,8 +149,6 @@ def facts(fit: StateFit, encoding: str, counts: bool = True) -> Facts:
     noise = "shot noise" if counts else "the readings' scatter"
     bound = f"{infidelity_name(encoding)} under {at_most(fit.infidelity_95)} (95 %), from {noise}"
     rows = [("statistical bound", bound)]
-    if fit.even_superposition:
-        rows.append(("even superposition", "a state with equal amplitudes lies within the bound"))
     rows.append(("pure fit's reduced χ²", chi2(fit.chi2_reduced)))
     if fit.drift:
         rows.append(("drift of the rate", f"{fit.drift:.1%}, which the fit allows for"))

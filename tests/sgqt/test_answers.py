@@ -122,3 +122,12 @@ def test_a_group_in_doubt_shows_no_bound():
     good, poor = (at_most(fit["infidelity_95"]) for fit in done.json["fits"])
     bounds = done.text.partition("If the states are pure")[2].partition("The pure fits")[0]
     assert good in bounds and poor not in bounds and "Do not quote the 1" in lead(done.text)
+
+
+def test_a_bound_that_the_target_belies_says_so():
+    """Without a model, the pixels' own error outweighs the shot noise."""
+    state = "state={modes: [-2, 2], target: [1, 0.6], encoding: amplitude}"
+    bright = "simulation={model: optics, pair_rate_hz: 300000, singles_hz: 400000}"
+    done = cli(*quick(state, bright, "algorithm.method=adaptive"))
+    assert 1 - done.json["fit"]["fidelity"] > 4 * done.json["fit"]["infidelity_95"]
+    assert "far beyond the bound" in lead(done.text)
