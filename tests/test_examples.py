@@ -75,7 +75,7 @@ def test_the_notebook_runs_in_a_real_kernel(monkeypatch):
         monkeypatch.setenv(name, str(Path("jupyter").absolute()))
     text = source("calibrate_and_measure.ipynb", r"\"all\"", r"\"delay\"")
     text = text.replace("realistic.yaml", "small.yaml").replace("[-1, 0, 1]", "[-1, 1]")
-    small = "extends: paper.yaml\nalgorithm: {iterations: 10}\n"
+    small = "extends: paper.yaml\nalgorithm: {iterations: 10}\nsimulation: {waist_px: 50}\n"
     Path("configs/small.yaml").write_text(small, encoding="utf-8")
     book = nbformat.reads(text, 4)
     interrupted = (
