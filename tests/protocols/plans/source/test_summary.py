@@ -52,7 +52,7 @@ def figures(folder):
 
 def test_the_report_has_each_tasks_figures_and_the_list_its_name(folders):
     assert figures(folders["certify"]) == ["certificate", "matrix", "spectrum", "fourier"]
-    assert figures(folders["tomography"]) == ["matrix", "spectrum", "tomography", "density"]
+    assert figures(folders["tomography"]) == ["density", "matrix", "spectrum", "tomography"]
     listed = cli("show", folders["certify"].parent).text
     assert "source certify" in listed and "source tomography" in listed
 
