@@ -226,4 +226,6 @@ def _check_bench(config: Config) -> None:
 def _require_file(path: str, key: str) -> None:
     inputs.note(Path(path))
     if not os.path.isfile(path):
-        raise Conflict(f"{path} does not exist; a path is relative to the file that holds it", key)
+        text = f"{path} does not exist; a path is relative to the file that holds it"
+        make = f'. To make it, run `sgqt calibrate all CONFIG -o "{path}"`'
+        raise Conflict(text + make * (key == "calibration"), key)

@@ -67,6 +67,8 @@ def _wrong_value(details: ErrorDetails) -> str:
     given, kind = details["input"], details["type"]
     if kind in ("model_type", "dict_type"):
         return "this is a section; put indented `key: value` lines under it."
+    if details["loc"] == ("state", "modes") and re.fullmatch(r"[1-9]\d{0,2}", str(given)):
+        return f"this lists the modes; for {given} of them from 0, write 0..{int(given) - 1}."
     if kind in ("list_type", "tuple_type"):
         return "this is a list; write it in brackets, with commas, as in [1, 2]."
     shown = "an empty value" if given is None else repr(given)[:60]

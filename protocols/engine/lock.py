@@ -70,6 +70,7 @@ class Lock:
         self._state: str | None = None  # of this session's latest round
         self._round_at_s, self._counted_s, self._wait_s = clock.now(), 0.0, 0.0
         self._told_unwritable = False
+        self.is_lost = False  # from a search in vain until a round holds
         self._drawn: tuple[Track, SlmSettings, SlmSettings] | None = None
 
     def pointed(self, slm: SlmSettings) -> SlmSettings:
@@ -177,10 +178,9 @@ class Lock:
         self._track = home
         cause = "its patterns do not give the calibrated counts"
         cause = cause if latest.signals.lit else "there are too few pairs"
-        message = (
-            f"The lock cannot find the beams, as {cause}. The measurement goes on unlocked. {_MEND}"
-        )
-        line = self._note(LOST, latest, message=message)
+        message = f"The lock cannot find the beams, as {cause}, so nothing holds them. {_MEND}"
+        line = self._note(LOST, latest, **({} if self.is_lost else {"message": message}))
+        self.is_lost = True
         # Later work without a lock must not trust the place where the beams were last held.
         lost = {"left": self.last.left, "changed": "the lock could not find the beams"}
         self.last = self._as_last(line | lost)
@@ -211,7 +211,10 @@ class Lock:
         }
         if searched_from is not None:
             moved = describe_move(self._track.pointing - searched_from)
-            fields["message"] = f"The lock found the beams, and moved the holograms by {moved}."
+            fields["message"] = (
+                f"The lock found the beams. Since it last held them, they have moved by {moved}."
+            )
+        self.is_lost = False
         self.last = self._as_last(self._note(HELD, latest, **fields))
         self._leave(self.last)
 

@@ -17,6 +17,11 @@ _NAMED = 5  # groups in one warning
 Series = list[tuple[float, Interval] | None]  # each group's value and its interval, if it has one
 
 
+def is_doubtful(fit: StateFit) -> bool:
+    matrix = fit.mixture.proven
+    return matrix.poor if matrix else bool(fit.doubt) or not fit.determined
+
+
 class GroupFit(Result):
     group: str
     """The column's value, as text. The other keys are those of a table's own fit."""
@@ -52,6 +57,11 @@ class GroupFits(Result):
     def processes(self) -> list[Process]:
         """Each group's process; none if they are states."""
         return [each.report.process for each in self.fits if isinstance(each.report, ProcessReport)]
+
+    @property
+    def doubts(self) -> list[bool]:
+        """For each group, whether its figures are not to be quoted."""
+        return list(map(is_doubtful, self.states)) or [each.poor for each in self.processes]
 
     @property
     def with_intervals(self) -> dict[str, Series]:

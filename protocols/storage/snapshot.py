@@ -62,6 +62,11 @@ def restore(fields: JsonObject, folder: Path) -> Config:
     return config.changed(changes)
 
 
+def calibrations(fields: JsonObject) -> list[str]:
+    """The name of the calibration file's copy, if `save` made one."""
+    return [Path(name).name for name in fields["files"] if name.startswith("calibration")]
+
+
 def unknown_settings(error: ValidationError) -> str:
     """The keys and values of a recorded config that the schema refused, in words."""
     settings = []

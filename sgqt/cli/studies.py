@@ -21,7 +21,7 @@ def sweep(
     """Repeat a run, as a night's queue or to compare settings.
 
     It makes sweep.repeats runs for each combination of the values in sweep.grid. Every
-    combination has the same targets and starting states.
+    combination has the same targets and starting states, unless the grid varies them.
     """
     from protocols.config.load import ConfigSource
     from protocols.plans.sweep import plan

@@ -20,10 +20,15 @@ def groups_figure(result: GroupFits) -> Figure:
         _errors(panels[0], result.states)
     for axes, (name, figures) in zip(panels[first:], series.items(), strict=True):
         _with_intervals(axes, name, figures)
+    for at in np.flatnonzero(result.doubts).tolist():
+        for axes in panels:
+            axes.axvspan(at - 0.5, at + 0.5, color="#fbe9dc", lw=0, zorder=0)
     ticks = range(0, len(result.fits), -(-len(result.fits) // _MOST_TICKS))
     labels = [result.fits[at].group[:_LONGEST_LABEL] for at in ticks]
     panels[-1].set_xticks(ticks, labels, rotation=0 if len(" ".join(labels)) < 70 else 90)
-    panels[-1].set_xlabel(result.by[:40])
+    panels[-1].set_xlabel(
+        result.by[:40] + " (shaded: in doubt, not to be quoted)" * any(result.doubts)
+    )
     return figure
 
 

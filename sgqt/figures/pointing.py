@@ -25,6 +25,7 @@ _PANELS: dict[str, list[tuple[str, str | None, str, str]]] = {
     "tilt (rad)": [("tilt_x_rad", "x", BLUE, "-"), ("tilt_y_rad", "y", RED, "-")],
     "turn (°)": [("turn_deg", None, INK, "-")],
 }
+_RESCALED = ", which step\nas the simulator rescales its\nsource for each target"
 CAPTION = (
     "Each point is a round of the lock, counted from the calibrated bench, and the holograms "
     "followed it. The tilt is the phase across one waist."
@@ -53,7 +54,7 @@ def panels(record: Record, left_out: Sequence[Measurement] = ()) -> Iterator[Pan
     yield Panel("pointing", "Pointing", caption, figure)
 
 
-def night(timeline: Timeline) -> Figure:
+def night(timeline: Timeline, is_simulated: bool = False) -> Figure:
     """Each run's fit, the pointing if it was locked, and the rate, against the queue's time."""
     held, runs = timeline.rounds, timeline.runs
     count = 2 + len(_PANELS) * bool(held)
@@ -81,7 +82,7 @@ def night(timeline: Timeline) -> Figure:
     if held:
         _draw_pointing(axes[1:-1], held, per)
     rates = {
-        "lock's patterns": [(each.at_s, each.rate_hz) for each in held],
+        "lock's patterns" + _RESCALED * is_simulated: [(each.at_s, each.rate_hz) for each in held],
         "at σ = ψ, by the fit": [
             (r.ended_s or 0, r.rate_hz) for r in runs if r.rate_hz is not None
         ],

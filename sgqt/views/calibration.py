@@ -28,12 +28,21 @@ from sgqt.phrases import (
 )
 from sgqt.views import quantities
 from sgqt.views.base import View
+from sgqt.views.procedure import measuring
 from sgqt.views.statement import VERDICT, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _CAPTION = "Points are measured, with their shot noise; lines are fits."
+_CAPTIONS = {
+    "grey": f"{_CAPTION} The singles behind a binary grating return to zero near 2π, but crosstalk "
+    "between pixels can put that minimum some 15 % too high. So unless the two agree, the result "
+    "is the level at which the phase response, measured by coincidence fringes, reaches 2π.",
+    "lock": "Each row is a pair of test holograms, and each column a way in which the beams can "
+    "change. The colour shows how clearly one round sees a change that would cost an infidelity "
+    "of about 1e-3. On a good bench, every column has a dark cell, well above 1.",
+}
 # Each step's title, and what it corrected. A name in braces is a value that it measured.
 _STEPS = {
     "delay": ("detector delay", "the σ detector clicks {delay_ps:.0f} ps after the ψ detector"),
@@ -86,9 +95,7 @@ class CalibrationView(View):
         elif "refresh" in passed:
             answer.text = (
                 "the calibration is still fit for use. The beams were found again, and "
-                f"{passed['refresh']['states']} known states were reconstructed with a mean "
-                f"{self._infidelity} of {passed['refresh']['infidelity']:g}, which the bench "
-                "model's error bounds allow."
+                f"{self._retested(passed['refresh'])}."
             )
         elif "model" in self.summary.skipped:
             answer.text = (
@@ -125,6 +132,12 @@ class CalibrationView(View):
             f"{model['encoding']} holograms of these {self.record.config.state.dimension} modes. "
             f"That was measured on {model['held_out_states']} test states, each held out of the "
             f"bench model's fit, and the worst of them had {model['worst_after']:g}."
+        )
+
+    def _retested(self, refresh: dict[str, Any]) -> str:
+        return (
+            f"{refresh['states']} known states were reconstructed with a mean {self._infidelity} "
+            f"of {refresh['infidelity']:g}, which the bench model's error bounds allow"
         )
 
     @property
@@ -164,8 +177,11 @@ class CalibrationView(View):
         return self.record.header.get("given", {}).get("config", "CONFIG")
 
     def _command(self, *words: str, setting: str = "") -> str:
-        """With the settings that this calibration was given."""
+        """With the settings that this calibration was given, but no idle time that has passed."""
         settings = [*self.record.header.get("given", {}).get("settings", []), setting]
+        saved = (key for step in self.summary.steps.values() for key in step.settings)
+        if any(key.startswith(("lock.last", "models.")) for key in saved):  # with the bench's time
+            settings = [each for each in settings if not each.startswith("simulation.idle_hours")]
         return command_line(words, filter(None, settings), self.record.config.light_is_simulated)
 
     def status(self) -> str:
@@ -185,6 +201,19 @@ class CalibrationView(View):
         spent, file = duration(self.summary.elapsed_s), self.summary.file
         return [("bench time", spent), ("calibration file", file), *super().facts()]
 
+    def procedure(self) -> Facts:
+        steps = self.summary.steps
+        passed = {name: step.measured for name, step in steps.items() if not step.failure}
+        titles = listed(_STEPS.get(name, [name])[0] for name in passed) or "nothing"
+        verified = "no states were measured to test it, or their test failed"
+        if "model" in passed:
+            verified = self._tested(passed["model"])
+        elif "refresh" in passed:
+            verified = self._retested(passed["refresh"])
+        done = f"{len(self.record.measurements)} exposures in {duration(self.summary.elapsed_s)}"
+        modes = measuring.modes(self.record) if steps.keys() & {"model", "refresh"} else []
+        return [("calibrated", f"{titles}; {done}"), *modes, ("verification", verified)]
+
     def warnings(self) -> list[str]:
         summary = self.summary
         warnings = [f"Step {name} failed: {why}" for name, why in summary.failures.items()]
@@ -198,7 +227,7 @@ class CalibrationView(View):
 
         for line in self.record.of_kind("result"):
             if line["plots"] and (step := line["step"]).isalpha():  # it names a file
-                usual = line["plots"][0].get("caption", _CAPTION)
+                usual = _CAPTIONS.get(step) or line["plots"][0].get("caption", _CAPTION)
                 title = capitalised(_FIGURES.get(step) or _STEPS.get(step, [step])[0])
                 yield Panel(step, title, line["failure"] or usual, scans(line["plots"]))
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from statistics import fmean
 
-from protocols.fits.groups import GroupFits
+from protocols.fits.groups import GroupFits, is_doubtful
 from protocols.fits.results import StateFit
 from sgqt.phrases import Table, at_most, errors_included, listed, with_interval
 from sgqt.views import fits
@@ -23,7 +23,7 @@ def statement(source: Path, result: GroupFits) -> Statement:
     if mixed := sum(fit.mixture.is_mixed for fit in states):
         text += f" The data show {mixed} of them to be mixed."
     notes = fits.reading(result.table)
-    doubts = list(map(_is_doubtful, states)) or [process.poor for process in result.processes]
+    doubts = result.doubts
     if any(fit.total_infidelity_95 is not None for fit in states) or not matrices:
         columns = _pure(states) | {n: c for n, c in matrices.items() if "fidelity" not in n}
         kinds = set(filter(None, columns["errors"]))
@@ -73,15 +73,10 @@ def _pure(states: list[StateFit]) -> dict[str, list[str]]:
             errors_included(total is not None),
         ]
         row = ["" if fidelity is None else f"{fidelity:.4f}"]
-        row += ["", ""] if _is_doubtful(fit) else bound
+        row += ["", ""] if is_doubtful(fit) else bound
         cells.append([""] * 3 if fit.mixture.is_mixed else row)
     names = ("pure fit's fidelity", "infidelity under", "errors")
     return {name: [row[i] for row in cells] for i, name in enumerate(names)}
-
-
-def _is_doubtful(fit: StateFit) -> bool:
-    matrix = fit.mixture.proven
-    return matrix.poor if matrix else bool(fit.doubt) or not fit.determined
 
 
 def _table(result: GroupFits, columns: dict[str, list[str]]) -> Table:

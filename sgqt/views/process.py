@@ -123,7 +123,7 @@ class ProcessView(View):
         summary, process = self.summary, self.summary.findings.process
         return [
             *(facts(process) if process else []),
-            ("exposures", str(summary.probe_pairs)),
+            measuring.tally(self.record),
             bench_time(summary.elapsed_s, summary.planned_bench_s),
             *super().facts(),
         ]

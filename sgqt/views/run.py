@@ -8,9 +8,9 @@ import numpy as np
 
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.result import Fit
-from protocols.plans.kinds import Outcome
 from protocols.plans.tomography import fitting
 from protocols.plans.tomography.summary import RunSummary, fidelities
+from protocols.storage.record import Record
 from sgqt.phrases import Facts, Table, Variables, command_line, duration, fidelity_name, percent
 from sgqt.views import fits, lock, mixed
 from sgqt.views.base import View
@@ -52,7 +52,7 @@ class RunView(View):
         return self.answer().table
 
     def facts(self) -> Facts:
-        own, fit = _facts(self.result, self.summary), self.summary.fit
+        own, fit = _facts(self.record, self.summary), self.summary.fit
         if self.summary.other_basis:
             own.append(("modes", self.record.config.basis.description))
         return own + (fits.facts(fit, self.summary.encoding) if fit else []) + super().facts()
@@ -134,7 +134,7 @@ class RunView(View):
         return fitting.fit_run(self.record) if fitting.is_quick(self.record) else None
 
 
-def _facts(result: Outcome, run: RunSummary) -> Facts:
+def _facts(record: Record, run: RunSummary) -> Facts:
     rows = []
     if run.fidelity is not None and run.coefficient_fidelity is not None:
         own = f"the {fidelity_name(run.encoding)} of its last estimate with the target"
@@ -149,14 +149,11 @@ def _facts(result: Outcome, run: RunSummary) -> Facts:
         when = f"iteration {k}'s" if k < run.iterations - 1 else "the last"
         ratio = f"the coincidences at {when} estimate over those at the target"
         rows.append(("count fidelity", f"{100 * run.count_fidelity:.1f} %, {ratio}"))
-    unused = f", of which {run.unused_measurements} went unused" * bool(run.unused_measurements)
     rows += [
-        ("method", f"{run.method}, {run.encoding} encoding, seed {result.seed}"),
+        ("method", f"{run.method}, {run.encoding} encoding, seed {record.config.seed}"),
         ("iterations", f"{run.iterations} of {run.planned_iterations}"),
-        ("exposures", f"{run.measurements}{unused}"),
+        measuring.tally(record),
         *lock.facts(run.lock),
     ]
-    if result.provenance.simulated:
-        planned = duration(run.planned_bench_s)
-        return [*rows, ("bench time", f"would be {planned}, plus overhead and any pauses")]
-    return [*rows, ("bench time", duration(run.elapsed_s))]
+    plan = f"the plan of {duration(run.planned_bench_s)} leaves out overhead, pauses and resumes"
+    return [*rows, ("bench time", f"{duration(run.elapsed_s)}; {plan}")]

@@ -14,12 +14,12 @@ from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.plans.source.tasks.bell import at_full_efficiency
-from sgqt.phrases import Facts, Table, Variables, bench_time
+from sgqt.phrases import Facts, Table, Variables, bench_time, capitalised
 from sgqt.views import bell, lock, mixed, spectrum
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
-from sgqt.views.statement import NO_RESULT, TO_QUOTE, Answer
+from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -32,6 +32,10 @@ _KINDS = {
 }
 _WHOSE_STATE = (
     "the pairs as the fibres see them, with both arms' aberrations and the holograms' errors"
+)
+_UNHELD = (
+    "the lock did not hold the beams for most of the exposures, so the result may describe a "
+    "misaligned bench and not the source."
 )
 _EVENED = (
     "the pairs behind a fixed filter on each half, which evens out the modes' weights. The "
@@ -48,9 +52,23 @@ class SourceView(View):
     summary: SourceSummary
 
     def answer(self) -> Answer:
+        answer, data = self._of_the_task(), counted(self.record)
+        if answer.label == NO_RESULT:
+            return answer
+        grids = (g for name, g in data.grids.items() if name not in evened.PILOT_ROWS_PER_MODE)
+        if not any(grid.has_pairs for grid in grids):
+            return Answer(NO_RESULT, "hardly any pairs stand above the accidentals.")
+        if 2 * locked.unheld(self.record, data.exposures) > len(data.exposures):
+            answer.label = IN_DOUBT
+            answer.text = f"{_UNHELD} {capitalised(answer.text)}"
+        return answer
+
+    def _of_the_task(self) -> Answer:
         findings = self.summary.findings
         if findings.certificate:
-            return _certified(findings.certificate, len(self.summary.modes), self._target)
+            noun = "pixels" if self.record.config.state.basis == "pixel" else "modes"
+            state = f"{self._target} of d = {len(self.summary.modes)} {noun}"
+            return _certified(findings.certificate, state)
         if findings.bell:
             return bell.answer(findings.bell)
         if not (mixture := self._mixture):
@@ -90,7 +108,7 @@ class SourceView(View):
         rows = _certificate(findings.certificate) if findings.certificate else []
         rows += bell.facts(findings.bell) if findings.bell else []
         rows += mixed.facts(self._mixture, is_the_answer=True) if self._mixture else []
-        rows += [*spectrum.facts(summary), ("exposures", str(summary.probe_pairs))]
+        rows += [*spectrum.facts(summary), measuring.tally(self.record, evened.PILOT_ROWS_PER_MODE)]
         rows.append(bench_time(summary.elapsed_s, summary.planned_bench_s))
         return rows + lock.facts(self._lock, has_fit=False) + super().facts()
 
@@ -167,14 +185,14 @@ def _evened_table(data: Counted) -> Table:
     return ["probes that", "exposures", "coincidences (1/s)", "accidentals (1/s)"], rows
 
 
-def _certified(certificate: Certificate, size: int, target: str) -> Answer:
+def _certified(certificate: Certificate, target: str) -> Answer:
     limit, number = certificate.fidelity_bound or 0, certificate.schmidt_number or 1
     verdict = "That certifies no entanglement"
     if number > 1:
         verdict = f"That certifies entanglement with a Schmidt number of at least {number}"
     whose = "the locally filtered pairs'" if certificate.evened else "the pairs'"
     text = (
-        f"{whose} fidelity with the maximally entangled state {target} of d = {size} modes is at "
+        f"{whose} fidelity with the maximally entangled state {target} is at "
         f"least {math.floor(1000 * limit) / 1000:.3f} (95 % confidence, statistical errors only, "
         f"accidentals not subtracted). {verdict}."
     )

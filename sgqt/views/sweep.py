@@ -35,6 +35,11 @@ if TYPE_CHECKING:
 _MOST_RUNS, _MOST_WARNINGS = 100, 10  # that are listed on a page or in the terminal
 _MOST_IN_WORDS = 3  # settings whose means a sentence can hold
 _ERROR = ("±", "one standard error of the mean over the runs")
+_JUMPS = (
+    "In {} the field nearly vanishes, so the hologram's phase jumps, and the bound allows for "
+    "where the pixels put each jump. The amplitude encoding has no such limit, but needs a bench "
+    "model of its own."
+)
 _FIT_COLUMNS = ("fit_fidelity_mean", "infidelity_95_median", "total_infidelity_95_median", "warned")
 
 
@@ -56,27 +61,50 @@ class SweepView(View):
                 f"over {counted(cells[0].repeats, 'repeat')}, the mean {name} of the method's own "
                 f"last estimate with the target is {means}"
             )
-            notes = [_ERROR, ("exposures to 90 %", "the median number until that fidelity")]
+            notes = [_ERROR] * (cells[0].repeats > 1)
+            notes.append(("exposures to 90 %", "the median number until that fidelity"))
             return Answer(TO_QUOTE, f"{text}.", self._estimates(), notes)
         whose = f"the fitted states' mean {name} with their targets"
         text = f"over {counted(len(runs), 'run')}, "
-        if len(cells) == 1:
-            text += f"{whose} is {_mean([run.fit_fidelity for run in runs])}."
-            if bound := _bound(cells[0].infidelity_95_median, cells[0].total_infidelity_95_median):
-                text += f" The median 95 % bound on a run's infidelity is {bound}."
+        if self._is_one_setting:
+            text += f"{whose} is {_mean([run.fit_fidelity for run in runs])}.{self._bounds()}"
         else:
             text += f"the table gives for each setting {whose}, and the runs' median bound."
         if warned := sum(bool(run.warnings) for run in runs):
             text += (
                 f" That includes {counted(warned, 'run')} with a warning, whose bound may not hold."
             )
+        table = self.so_far()
         notes = [
-            _ERROR,
+            *[_ERROR] * ("±" in f"{text}{table}"),
             ("bound", "on the fit's infidelity with the true state, at 95 % confidence"),
+            *self._why_wide(),
             ("method's own fidelity", "is among the details, for comparing methods"),
             ("to quote one run", f"sgqt show {Path(self.result.folder, 'runs', 'RUN')}"),
         ]
-        return Answer(IN_DOUBT if 2 * warned > len(runs) else TO_QUOTE, text, self.so_far(), notes)
+        return Answer(IN_DOUBT if 2 * warned > len(runs) else TO_QUOTE, text, table, notes)
+
+    def _bounds(self) -> str:
+        """The median over all runs, and for chosen states the worst of the same kind."""
+        runs = [run.findings for run in self.summary.runs or []]
+        bounds = [run.total_infidelity_95 for run in runs]
+        if not (is_total := summary.median(bounds) is not None):
+            bounds = [run.infidelity_95 for run in runs]
+        if (median := summary.median(bounds)) is None:
+            return ""
+        text = f" The median 95 % bound on a run's infidelity is {at_most(median)}"
+        if len(self.summary.cells) > 1 and None not in bounds:
+            text += f", and the worst is {at_most(max(bound or 0 for bound in bounds))}"
+        return f"{text} ({errors_included(is_total)})."
+
+    def _why_wide(self) -> Facts:
+        names = [
+            Path(run.folder).name
+            for run in self.summary.runs or []
+            if (run.findings.jump_infidelity or 0) > (run.findings.infidelity_95 or 0) / 10
+        ]
+        which = listed(names) if len(names) <= _MOST_IN_WORDS else f"{len(names)} runs"
+        return [("why a bound is wide", _JUMPS.format(which))] * bool(names)
 
     def kind(self) -> str:
         return "queue" if self.summary.runs else "sweep"
@@ -89,7 +117,12 @@ class SweepView(View):
     def so_far(self) -> Table:
         if not self._fitted:
             return self._estimates()
-        return self._runs() if len(self.summary.cells) == 1 else self._fits()
+        return self._runs() if self._is_one_setting else self._fits()
+
+    @property
+    def _is_one_setting(self) -> bool:
+        """Whether the runs differ in nothing but their states, and so can be averaged."""
+        return len(self.summary.cells) == 1 or [*self.summary.cells[0].params] == ["state.target"]
 
     @property
     def _fitted(self) -> list[RunFindings]:
@@ -112,24 +145,27 @@ class SweepView(View):
             row, mean = cell.row, _mean([run.fit_fidelity for run in cell.findings.values()])
             bound = _bound(row.infidelity_95_median, row.total_infidelity_95_median)
             own = [str(row.repeats), mean, bound, str(row.warned or 0)]
-            rows.append([*map(str, cell.params.values()), *own])
+            rows.append([*cell.typed, *own])
         return [*cells[0].params, "runs", "mean fidelity", "median bound", "warned"], rows
 
     def _runs(self) -> Table:
-        runs, rows = self.summary.runs or [], []
+        runs, cells, rows = self.summary.runs or [], summary.cells(self.record), []
         for run in runs[-_MOST_RUNS:]:
             own = run.findings
             bound = _bound(own.infidelity_95, own.total_infidelity_95)
             fit = [_mean([own.fit_fidelity]), bound, "yes" * bool(own.warnings)]
-            rows.append([Path(run.folder).name, *fit])
+            rows.append([Path(run.folder).name, *cells[run.cell].typed, *fit])
+        headings = [*cells[0].params, "fidelity", "bound", "warned"]
         if earlier := len(runs) - len(rows):
-            rows.insert(0, [f"({earlier} more in repeats.csv)", "", "", ""])
-        return ["run", "fidelity", "bound", "warned"], rows
+            rows.insert(0, [f"({earlier} more in repeats.csv)", *[""] * len(headings)])
+        return ["run", *headings], rows
 
     def tables(self) -> dict[str, Table]:
         if not self._fitted:
             return {}
-        each = {"Each run's fit": self._runs()} if len(self.summary.cells) > 1 else {}
+        each = {} if self._is_one_setting else {"Each run's fit": self._runs()}
+        if self._is_one_setting and 1 < len(self.summary.cells) < len(self._fitted):
+            each["Each target's fits"] = self._fits()
         return {"The method's own last estimates": self._estimates(), **each}
 
     def warnings(self) -> list[str]:
@@ -172,11 +208,15 @@ class SweepView(View):
 
             caption = "Each run's fit is drawn at its end."
             caption += f" {pointing.CAPTION}" if timeline.rounds else " No lock held the beams."
-            if timeline.rounds and self.record.config.light_is_simulated:
-                caption += " A simulated source's rate is set afresh for each run."
-            yield Panel("night", "Through the queue", caption, pointing.night(timeline))
+            figure = pointing.night(timeline, self.record.config.light_is_simulated)
+            yield Panel("night", "Through the queue", caption, figure)
 
-        caption = "The method's own estimates. Every setting has the same targets and starts."
+        cells, caption = self.record.header["cells"], "The method's own estimates."
+        shared = {"seed", "state", "state.target", "state.start", "state.modes", "state.basis"}
+        if len(cells) > 1 and shared.isdisjoint(cells[0]["params"]):
+            caption += " Every setting has the same targets and starts."
+        if any(cell["config"]["algorithm"]["method"] == "adaptive" for cell in cells):
+            caption += " The adaptive method's curve drops at its first fit, after 4d exposures."
         figure = curves(summary.cells(self.record), self._fidelity_name)
         yield Panel("sweep", "Convergence", caption, figure)
 
@@ -249,4 +289,4 @@ def _row(cell: summary.Cell) -> list[str]:
     if row.fidelity_median is not None:
         needed = "not reached" if row.exposures_to_90 is None else f"{row.exposures_to_90:g}"
         numbers = [_mean(cell.values("fidelity")), percent(row.fidelity_median), needed]
-    return [*map(str, cell.params.values()), str(row.repeats), *numbers]
+    return [*cell.typed, str(row.repeats), *numbers]

@@ -10,6 +10,7 @@ from protocols.storage.record import read
 from sgqt.phrases import at_most, command_line, percent
 from sgqt.views import quantities, view_of
 from sgqt.views.base import View
+from tests.support import locked
 from tests.support.helpers import PAPER, cli, cut, quick, run, sets
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -131,3 +132,47 @@ def test_a_bound_that_the_target_belies_says_so():
     done = cli(*quick(state, bright, "algorithm.method=adaptive"))
     assert 1 - done.json["fit"]["fidelity"] > 4 * done.json["fit"]["infidelity_95"]
     assert "far beyond the bound" in lead(done.text)
+
+
+@pytest.mark.parametrize("task", ["certify", "bell", "spectrum", "tomography"])
+def test_accidentals_alone_give_nothing_to_quote(task):
+    dark = sets("state.modes=[0, 1]", "simulation={pair_rate_hz: 0, background_hz: 0}")
+    assert lead(cli("source", task, PAPER, "--dry-run", *dark).text).startswith("No result")
+
+
+def test_a_source_that_the_lock_cannot_find_is_in_doubt_or_without_pairs_is_stopped():
+    locked.calibrated()
+    turned = locked.words("state.modes=[0, 1]", locked.knock(-1, turn_deg=45), "lock.every_s=1")
+    text = cli("source", "bell", *turned).text
+    assert lead(text).startswith("In doubt") and text.count("cannot find the beams") == 1
+    dark = locked.words("state.modes=[0, 1]", "simulation.pair_rate_hz=0")
+    assert "No pairs" in cli("source", "certify", *dark, "--out", "r", code=3).json["error"]
+    assert not read(Path("r")).used("probe")
+
+
+def test_a_queue_of_chosen_states_has_overall_figures_and_its_runs_know_their_calibration():
+    locked.calibrated()
+    grid = "sweep={repeats: 1, grid: {state.target: [[0, 1, 0], [1, 0, i]]}}"
+    method = "algorithm={method: adaptive, iterations: 15}"
+    done = cli("sweep", *locked.words(grid, method, "state.encoding=phase"), "--out", "q")
+    worst = max(run["infidelity_95"] for run in done.json["runs"])
+    assert f"the worst is {at_most(worst)} (statistical" in lead(done.text)
+    assert re.search(r"cell001-repeat0000 +\[1, 0, i\]", done.text)
+    assert "Run 2 of 2" in done.text and "In cell001-repeat0000 the field" in done.text
+    queue, one = (view_of(read(Path(f))) for f in ("q", "q/runs/cell001-repeat0000"))
+    assert dict(one.procedure())["calibration"] == dict(queue.procedure())["calibration"]
+
+
+def test_a_refresh_does_not_tell_the_user_to_age_the_bench_again():
+    locked.calibrated()
+    words = locked.words("simulation.idle_hours=8")
+    text = cli("calibrate", "refresh", *words, "-o", "cal.yaml", "--out", "r").text
+    assert next_command(text)[0] == "run" and "idle_hours" not in str(next_command(text))
+    assert "4 known states" in dict(view_of(read(Path("r"))).procedure())["verification"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "mend"), [("state.modes=7", "0..6"), ("calibration=no.yaml", "calibrate all")]
+)
+def test_a_likely_slip_gets_its_mend(setting, mend):
+    assert mend in cli(*quick(setting), code=2).json["error"]

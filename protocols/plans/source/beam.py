@@ -11,11 +11,14 @@ from itertools import count
 
 from algorithms.states import Complex
 from algorithms.tags.pairs import are_clear
+from instruments.errors import Fault
 from protocols.engine.exposure import Shot, Steady
 from protocols.engine.guard import Guard
 from protocols.engine.session import LOOK, Session
 from protocols.plans.source.rows import Row, check_s
 from protocols.storage.record import Measurement, Record
+
+_OTHER_BENCH = " In a dry run, the config must describe the simulated bench that was calibrated."
 
 
 class Beam:
@@ -38,6 +41,9 @@ class Beam:
                 "No pairs above accidentals were counted with the same state on both halves. Run "
                 "`sgqt check`."
             )
+            # One look may miss a dim source's pairs, but the lock was calibrated on this source.
+            if (lock := self._session.lock) and lock.is_lost:
+                raise Fault(message + _OTHER_BENCH * self._config.light_is_simulated)
             self._session.log("notice", message=message)
 
     def open(self, row: Row) -> Steady:

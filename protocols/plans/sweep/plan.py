@@ -75,8 +75,10 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, object]) -> None
     configs = []
     for index, saved in enumerate(record.header["cells"]):
         snapshot.verify(saved, place := _cell_folder(record.folder, index))
+        # Its values are in the config already. Naming it gives each run's folder a copy.
+        copy = next((str(place / name) for name in snapshot.calibrations(saved)), None)
         try:
-            configs.append(snapshot.restore(saved, place).changed(changes))
+            configs.append(snapshot.restore(saved, place).changed(changes | {"calibration": copy}))
         except ValidationError as error:
             raise record.reader.not_understood(1, snapshot.unknown_settings(error)) from None
     repeats = record.config.sweep.repeats
@@ -90,9 +92,10 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, object]) -> None
     ended_s = max((run.ended_s or 0 for run in summary.timeline(record).runs), default=0)
     for repeat in range(repeats):
         # A B, then B A: over two repeats a steady drift falls on every cell alike.
-        for cell in queued[:: -1 if repeat % 2 else 1]:
+        for number, cell in enumerate(queued[:: -1 if repeat % 2 else 1], repeat * len(queued) + 1):
             if (cell, repeat) not in done:
-                message = f"Repeat {repeat + 1} of {repeats}: {cells[cell].label}"
+                message = f"Run {number} of {repeats * len(queued)}"
+                message += f": {cells[cell].label}" * bool(cells[cell].params)
                 log.observer({"kind": "notice", "message": message})
                 # Rounded up, so that the last run's last lock never lies after this start.
                 start_s = math.ceil(ended_s + _ROUNDING_S) if ended_s else 0
@@ -133,7 +136,7 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
         else:
             findings.fit_fidelity, findings.infidelity_95 = fit.fidelity, fit.infidelity_95
             findings.total_infidelity_95 = fit.total_infidelity_95
-            findings.total_note = fit.total_note
+            findings.total_note, findings.jump_infidelity = fit.total_note, fit.jump_infidelity
     kept = held[:: len(held) // _MOST_ROUNDS + 1]
     return {"run": findings.document(), "rounds": list(map(asdict, kept))}
 

@@ -63,6 +63,8 @@ class RunFindings(Result):
     """The probes that the fit left out, since the lock did not hold the beams for them."""
     warnings: list[str] = []
     """Reasons to doubt these figures."""
+    jump_infidelity: float | None = None
+    """The part of `infidelity_95` that allows for a phase hologram's jumps."""
 
 
 class QueuedRun(Result):
@@ -127,10 +129,15 @@ class Cell:
         return [value for result in self.results for value in result[key]]
 
     @property
+    def typed(self) -> list[str]:
+        """Its values as a config has them, without Python's quotes inside a list."""
+        return [v if isinstance(v, str) else str(v).replace("'", "") for v in self.params.values()]
+
+    @property
     def label(self) -> str:
         words = [
-            str(value) if key == "algorithm.method" else f"{key.rpartition('.')[2]} = {value}"
-            for key, value in self.params.items()
+            value if key == "algorithm.method" else f"{key.rpartition('.')[2]} = {value}"
+            for key, value in zip(self.params, self.typed, strict=True)
         ]
         return ", ".join(words) or "all repeats"
 
@@ -147,11 +154,11 @@ class Cell:
             fidelity_mean=float(fidelity.mean()) if n else None,
             fidelity_sem=float(fidelity.std(ddof=1) / np.sqrt(n)) if n > 1 else None,
             fidelity_median=float(np.median(fidelity)) if n else None,
-            exposures_to_90=_median(needed),
+            exposures_to_90=median(needed),
             reached_90=sum(each is not None for each in needed),
             fit_fidelity_mean=float(np.mean(fitted)) if n and len(fitted) == n else None,
-            infidelity_95_median=_median([run.infidelity_95 for run in runs]),
-            total_infidelity_95_median=_median([run.total_infidelity_95 for run in runs]),
+            infidelity_95_median=median([run.infidelity_95 for run in runs]),
+            total_infidelity_95_median=median([run.total_infidelity_95 for run in runs]),
             warned=sum(bool(run.warnings) for run in runs) if runs else None,
         )
 
@@ -177,10 +184,10 @@ class Cell:
         return _marks(self.results[0]["iterations"]), mean, error
 
 
-def _median(values: list[float | None]) -> float | None:
+def median(values: list[float | None]) -> float | None:
     """A missing value counts as the largest, so the median needs most of them."""
-    median = np.median([np.inf if value is None else value for value in values] or [np.inf])
-    return float(median) if median < np.inf else None
+    middle = np.median([np.inf if value is None else value for value in values] or [np.inf])
+    return float(middle) if middle < np.inf else None
 
 
 def cells(record: Record) -> list[Cell]:

@@ -1,6 +1,5 @@
 """The calibration and the bench model that a piece of work used."""
 
-from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
@@ -19,6 +18,8 @@ _UNREADABLE = (BadInput, AttributeError, KeyError, TypeError, ValueError, Overfl
 def calibration(record: Record) -> Facts:
     try:
         steps = _steps(record)
+        if steps is None and (record.config.models or record.config.lock.learnt):
+            return [("calibration", "its values are in the config, but the folder has no copy")]
         if steps is None:
             return [("calibration", "the config names no calibration file")]
         first, *_, last = sorted(2 * [moment(step["time"]) for step in steps.values()])
@@ -55,8 +56,7 @@ def _held_out(held_out: HeldOut | None) -> str:
 def _steps(record: Record) -> dict[str, Any] | None:
     """From the folder's copy of the file, if the work had one."""
     files = record.header["files"]
-    for name in (name for name in files if name.startswith("calibration")):
+    for name in snapshot.calibrations(record.header):
         snapshot.verify({"files": {name: files[name]}}, record.folder)
-        copy = record.folder / Path(name).name
-        return typed(calibration_file.read(copy).data["steps"])
+        return typed(calibration_file.read(record.folder / name).data["steps"])
     return None

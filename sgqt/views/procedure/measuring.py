@@ -1,10 +1,13 @@
 """The modes, the holograms, the exposures and the counting of coincidences."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 from algorithms.bases.oam import Oam
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
-from sgqt.phrases import Facts, duration
+from sgqt.phrases import Facts, duration, listed
+
+_USES = {"reference": "as references", "lock": "for the lock"}  # by role; the others are probes
 
 
 def modes(record: Record) -> Facts:
@@ -24,6 +27,18 @@ def facts(record: Record) -> Facts:
     if any(m.accidentals for m in probes):
         chance = "estimated for each exposure from its singles; the logged counts are raw"
     return [*rows, ("coincidences", rule), ("accidentals", chance)]
+
+
+def tally(record: Record, pilots: Collection[str] = ()) -> tuple[str, str]:
+    """Every exposure by its use. `pilots` names the series that only choose a filter."""
+
+    def use(m: Measurement) -> str:
+        probe = "as pilots for the filters" if m.series in pilots else "as projections"
+        return _USES.get(m.role, probe) if m.used else "unused"
+
+    uses = Counter(map(use, record.measurements))
+    parts = listed(f"{count} {name}" for name, count in uses.most_common())
+    return "exposures", f"{uses.total()}" + f" in all: {parts}" * bool(uses)
 
 
 def _encoding(record: Record) -> Facts:

@@ -110,8 +110,9 @@ def test_a_dim_source_does_not_walk_it_away():
 def test_where_it_cannot_lock_there_is_no_total_bound():
     fit = run(knock(-1, turn_deg=45))
     assert fit["total_infidelity_95"] is None and "held the beams for only 0%" in fit["total_note"]
-    last = lines("r", "lock")[-1]
-    assert last["state"] == "lost" and "cannot find the beams" in last["message"]
+    assert lines("r", "lock")[-1]["state"] == "lost"
+    (message,) = (line["message"] for line in lines("r", "lock") if "message" in line)
+    assert "cannot find the beams" in message
     assert pointings()[-1] == pytest.approx(at_rest())
     after = run("state.target=unknown", "simulation.idle_hours=0.2", out="after")
     assert after["total_infidelity_95"] is None and "could not find" in after["total_note"]
