@@ -33,6 +33,9 @@ from tests.support.warm import Warm
 CONFIG = REALISTIC.with_name("paper.yaml")
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100, "measurement.monitor_every": 0}
 ENCODINGS = ("phase", "amplitude")
+# Kills come within a quarter of this much journal. A resume first searches for the beams, so a run
+# that is always killed sooner than that takes would never end.
+KILLED_BYTES = 800_000
 
 
 def direction(rng, size):
@@ -216,7 +219,7 @@ def kills(lab):
         ]
         with scratch(parent=None) as folder:
             victim, seen = folder / "run", []
-            while kill_once(job, victim, lab.rng, 250_000, Warm):
+            while kill_once(job, victim, lab.rng, KILLED_BYTES, Warm):
                 seen += [path.read_bytes() for path in victim.glob("journal.jsonl")]
             whole = (victim / "journal.jsonl").read_bytes()
             lost = sum(not whole.startswith(then[: then.rfind(b"\n") + 1]) for then in seen)

@@ -1,6 +1,6 @@
 """`calibrate all`, and then runs, on random benches with every fault and without the lock.
 
-Name parts to run only those: faults, common, clean, unforeseen or computing. A run starts where the
+Name parts to run only those: common, clean, unforeseen or computing. A run starts where the
 calibration ended, with the drifts running on. Errors are true infidelities.
 """
 
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import sgqt
 from algorithms.states import from_pairs
-from benchmarks.common import dry_run, failed_steps, row, run_parts, scratch
+from benchmarks.common import dry_run, row, run_parts, scratch
 from instruments.simulated.optics import Optics
 from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource, load_config
@@ -23,7 +23,7 @@ from protocols.plans.sweep import pool
 from protocols.plans.tomography import fitting
 from tests.support.realistic import REALISTIC, realistic_bench
 
-BENCHES, TARGETS = 8, 10
+TARGETS = 10
 CLEAN = {"pair_rate_hz": 10_000, "singles_hz": 150_000}
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100, "measurement.monitor_every": 0}
 BASE |= {"lock.every_s": 0}  # benchmarks/lock.py measures the lock
@@ -82,31 +82,6 @@ class Lab:
             self.found[label].append([*errors, fit["total_infidelity_95"], bool(fit["warnings"])])
 
 
-def _faults(seed, encoding):
-    with scratch(parent=None) as folder:
-        lab = Lab(folder, seed, truth := realistic_bench(seed), encoding)
-        result, seconds = lab.calibrate()
-        lab.run(f"{encoding}, adaptive", TARGETS)
-        if encoding == "phase":
-            osgqt = {"algorithm.method": "osgqt", "algorithm.iterations": 350}
-            lab.run("phase, osgqt, 700 exposures", TARGETS, osgqt)
-            lab.run(
-                "phase, adaptive, an hour later",
-                3,
-                {"simulation.age_s": result["elapsed_s"] + 3600},
-            )
-        else:
-            lab.run("amplitude, adaptive, unknown", TARGETS, UNKNOWN)
-    level, error = result["steps"]["grey"]["measured"]["grey_2pi"]
-    return lab.found, {
-        "bench minutes": result["elapsed_s"] / 60,
-        "computing (s)": seconds,
-        "failed steps": failed_steps(result),
-        "error of the 2π level (%)": 100 * abs(level / truth["grey_2pi"] - 1),
-        "the same, in its standard errors": abs(level - truth["grey_2pi"]) / error,
-    }
-
-
 def _common(seed):
     with scratch(parent=None) as folder:
         lab = Lab(folder, seed, realistic_bench(seed), "phase")
@@ -161,10 +136,6 @@ def table(function, calls):
         row(label, f"mean {np.mean(numbers):.3g}", f"worst {max(numbers):.3g}")
 
 
-def faults():
-    table(_faults, [(seed, e) for seed in range(BENCHES) for e in ("phase", "amplitude")])
-
-
 def common():
     table(_common, [(seed,) for seed in range(4)])
 
@@ -199,4 +170,4 @@ def computing():
 
 if __name__ == "__main__":
     row("case", "runs", "its estimate", "the fit", "median total bound", "covered", "warned")
-    run_parts(faults, common, clean, unforeseen, computing)
+    run_parts(common, clean, unforeseen, computing)

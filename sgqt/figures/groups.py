@@ -13,10 +13,11 @@ _MOST_TICKS, _LONGEST_LABEL = 20, 14
 
 def groups_figure(result: GroupFits) -> Figure:
     """A row for the pure fits' errors, and one for each figure that has an interval."""
-    series, first = result.with_intervals, int(bool(result.states))
+    series = result.with_intervals
+    first = int(any(not fit.mixture.is_mixed for fit in result.states))
     rows = first + len(series)
     figure, panels = style.canvas(rows, 1, (6.4, 1 + 1.4 * rows), sharex=True)
-    if result.states:
+    if first:
         _errors(panels[0], result.states)
     for axes, (name, figures) in zip(panels[first:], series.items(), strict=True):
         _with_intervals(axes, name, figures)
@@ -35,7 +36,7 @@ def groups_figure(result: GroupFits) -> Figure:
 def _errors(axes: Axes, fits: list[StateFit]) -> None:
     errors = {
         "with the target": [None if fit.fidelity is None else 1 - fit.fidelity for fit in fits],
-        "95 %, statistical": [fit.infidelity_95 for fit in fits],
+        "95 %, statistical": [None if fit.mixture.is_mixed else fit.infidelity_95 for fit in fits],
         "95 %, total": [fit.total_infidelity_95 for fit in fits],
     }
     values = np.array(list(errors.values()), float)

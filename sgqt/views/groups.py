@@ -32,7 +32,7 @@ def statement(source: Path, result: GroupFits) -> Statement:
         if not kinds:
             del columns["errors"]
         if known := [fit.fidelity for fit in states if fit.fidelity is not None]:
-            text += f" The pure fits' mean fidelity with their targets is {fmean(known):.4f}."
+            text += f" Over all of them, the pure fits' mean fidelity is {fmean(known):.4f}."
         if matrices:
             notes.insert(0, ("in brackets", "95 % intervals, with statistical errors only"))
     else:
@@ -41,7 +41,7 @@ def statement(source: Path, result: GroupFits) -> Statement:
             for name, figures in result.with_intervals.items()
         ]
         text += (
-            f" Over them, {listed(means)}. The table gives each with its 95 % interval "
+            f" Over all of them, {listed(means)}. The table gives each with its 95 % interval "
             "(statistical errors only)."
         )
         columns = matrices
