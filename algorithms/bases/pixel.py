@@ -29,7 +29,7 @@ class Pixel(Basis):
 
     def check_modes(self) -> None:
         if set(self.modes) != set(range(self.dimension)):
-            raise ValueError("pixels are the indices 0 to d − 1; write them as in [0, 1, 2]")
+            raise ValueError("pixels are the indices 0 to d − 1; write state.modes as in [0, 1, 2]")
 
     def why_not(self, period_px: float) -> str | None:
         """The disc and every ring must hold a period of the grating to diffract."""

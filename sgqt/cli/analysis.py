@@ -81,6 +81,11 @@ def export(folder: Path, output: Path) -> Document:
         counted["runs"] = len(view_of(record).summary.runs)
     rows = "runs" if "runs" in counted else "measurements"
     click.echo(f"Wrote {counted[rows]} {rows} to {output}")
+    if locking := sum(m.role == "lock" for m in record.measurements):
+        click.echo(
+            f"{locking} of them are the lock's own test patterns. Leave out the rows whose `role` "
+            "is `lock`."
+        )
     if beside:
         matrix = "Choi" if record.protocol == "process" else "density"
         click.echo(f"Wrote the {matrix} matrix to {beside}")

@@ -28,7 +28,7 @@ def statement(path: Path, settings: Sequence[str], config: Config, result: Readi
         answer.command = command("check", str(path))
     else:
         answer.text = f"the bench is ready, as all {count} checks passed."
-        answer.next_step, answer.command = "Measure", command("run", str(path))
+        answer.next_step, answer.command = "Measure a state", command("run", str(path))
         if model and model.held_out:
             answer.text += (
                 f" Expect a mean {infidelity_name(config.state.encoding)} of about "

@@ -90,16 +90,20 @@ def coefficients(basis: Basis, states: dict[str, Complex], fit: Fit | None) -> F
     anchor = fit.anchor if fit else int(np.abs(next(iter(states.values()))).argmax())
     gap = 0.13 * float(np.diff(sorted(modes)).min(initial=max(np.ptp(modes), 1)))
     looks = {"target ψ": (INK, "s", -gap), "estimate σ": (BLUE, "^", 0), "fit": (GREEN, "o", gap)}
+    first: Real | None = None
     for name, state in states.items():
         colour, marker, shift = looks[name]
         turned = state * np.exp(-1j * np.angle(state[anchor]))
         errors = fit.errors if fit and name == "fit" else (None, None)
-        for axes, values, bars in zip(panels, (abs(turned), np.angle(turned)), errors, strict=True):
+        first = np.angle(turned) if first is None else first
+        phases = first + np.angle(turned * np.exp(-1j * first))  # so that ±π is not split
+        for axes, values, bars in zip(panels, (abs(turned), phases), errors, strict=True):
             at = np.add(modes, shift)
             axes.errorbar(at, values, bars, fmt=marker, color=colour, ms=4, capsize=4, label=name)
     panels[0].set(ylabel="amplitude")
     panels[0].set_ylim(0, min(panels[0].get_ylim()[1] * 1.05, 1.05))
-    panels[1].set(ylabel="phase", ylim=(-3.6, 3.6))
+    low, high = panels[1].dataLim.intervaly.clip(-2 * np.pi, 2 * np.pi)
+    panels[1].set(ylabel="phase", ylim=(min(low, -np.pi) - 0.45, max(high, np.pi) + 0.45))
     panels[1].set_yticks(*_TICKS)
     if isinstance(basis, Oam):
         panels[1].set_xlabel("mode ℓ")

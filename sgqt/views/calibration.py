@@ -166,7 +166,7 @@ class CalibrationView(View):
         """The next step with a good calibration, and its command."""
         file = self.summary.file
         if self.record.header.get("given", {}).get("names_output"):
-            return "Measure", self._command("run", self._config)
+            return "Measure a state", self._command("run", self._config)
         named = Path(_near(file, Path(self._config).parent)).as_posix()
         how = f"Add `calibration: {named}` to the config, or name the file as you measure"
         return how, self._command("run", self._config, setting=f"calibration={_near(file)}")

@@ -30,6 +30,10 @@ PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
 }
+_STANDARD_ERRORS = (
+    "± in the table",
+    "one standard error, statistical only; the systematic errors can be several times larger",
+)
 _MAY_BE_PURE = "The data allow that, but do not prove it."
 _WIDE_AMPLITUDE_ERROR = 0.05  # chosen; it decides only when to explain
 _SAME_HOLOGRAM = (
@@ -68,10 +72,11 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
     with_target = ""
     if fit.fidelity is not None:
         with_target = f" Its {fidelity} with the target is {percent(fit.fidelity)}."
-    notes = [("± in the table", "one standard error, statistical only")]
+    notes, loose = [_STANDARD_ERRORS], ""
     if not ENCODINGS[encoding].linear:
         notes.append((fidelity, "compares two states' phase holograms, not their coefficients"))
         if max(fit.amplitude_errors) > _WIDE_AMPLITUDE_ERROR:
+            loose = " The counts fix its phase hologram, but not all of its coefficients."
             notes.append(("why some ± are wide", _SAME_HOLOGRAM))
     if fit.profile and (fit.fidelity is None or fit.profile != "hologram"):  # another's photon
         notes.append(("the modes are", PROFILES[fit.profile]))
@@ -79,8 +84,8 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
         text = f"{fit.doubt}. The state below is the best fit, but it may be far off.{with_target}"
         return Answer(IN_DOUBT, text, coefficients(modes, fit), notes)
     text = (
-        f"{how} the state below. If the true state is pure, their "
-        f"{infidelity_name(encoding)} is under "
+        f"{how} the state below. Its {infidelity_name(encoding)} with the true state, taken as "
+        "pure, is under "
         f"{at_most(fit.infidelity_95 if total is None else total)} (95 % confidence, "
         f"{errors_included(total is not None)}).{with_target}"
     )
@@ -89,6 +94,7 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
             " That is far beyond the bound, so either the state is not the target, or the "
             "systematic errors are the larger."
         )
+    text += loose
     if total is None:
         notes.append(("systematic errors", f"are not in the bound. {fit.total_note}"))
     if fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
@@ -109,7 +115,7 @@ def _of_density(fit: StateFit, matrix: DensityMatrix, modes: Sequence[Any]) -> A
     )
     notes = [
         ("is it pure?", if_pure),
-        ("± in the table", "one standard error, statistical only"),
+        _STANDARD_ERRORS,
         ("systematic errors", f"are not included. {fit.total_note}"),
     ]
     return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)

@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 
 _LOW_FIDELITY = 0.8  # a round number; a finished run below it gets a warning
 
+_NO_PAIRS = (
+    "no pairs were counted above the accidentals. The usual cause is a wrong delay between the "
+    "detectors, or a blocked beam. `sgqt check CONFIG` tells which, and `sgqt calibrate all` "
+    "measures the delay."
+)
+
 
 class RunView(View):
     summary: RunSummary
@@ -30,6 +36,8 @@ class RunView(View):
         run, config = self.summary, self.record.config
         if run.fit:
             answer = fits.answer(run.fit, config.basis.labels, run.encoding)
+            if answer.label == NO_RESULT and self._has_no_pairs():
+                return Answer(NO_RESULT, _NO_PAIRS)
             if run.lock and run.lock.left_out:  # a paper must say that data were left out
                 why = "as the beams moved between two rounds of the lock"
                 answer.notes.append(
@@ -44,6 +52,12 @@ class RunView(View):
             next_step="Fit them",
             command=command_line(["fit", self.result.folder]),
         )
+
+    def _has_no_pairs(self) -> bool:
+        """Whether the probes' counts are within three standard deviations of the accidentals."""
+        probes = fitting.probes(self.record)
+        accidentals = sum(m.accidentals for m in probes)
+        return sum(m.coincidences for m in probes) - accidentals <= 3 * accidentals**0.5
 
     def progress(self) -> str:
         return f"{self.summary.iterations} of {self.summary.planned_iterations} iterations"
@@ -77,6 +91,8 @@ class RunView(View):
 
     def warnings(self) -> list[str]:
         fit, fidelity = self.summary.fit, self.summary.fidelity
+        if fit and not fit.determined and self._has_no_pairs():  # more counts would not help
+            return super().warnings()
         warnings = fits.warnings(fit) if fit else []
         is_low = fidelity is not None and fidelity < _LOW_FIDELITY
         if self.result.status == "complete" and is_low and not (fit and fit.mixture.is_mixed):

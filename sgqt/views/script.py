@@ -39,7 +39,7 @@ class ScriptView(View):
 
     def so_far(self) -> Table:
         rows = [
-            [str(m.iteration + 1), *_halves(m), f"{m.integration_s:g}", f"{m.coincidences:.0f}"]
+            [_name(m), *_halves(m), f"{m.integration_s:g}", f"{m.coincidences:.0f}"]
             for m in answered(self.record)
         ]
         if len(rows) > _MOST_ROWS:
@@ -77,7 +77,25 @@ class ScriptView(View):
         for half in ("psi", "sigma"):
             digests = [str((m.scan or {}).get(half, "")) for m in rows]
             data[f"{half}_field"] = ("measurement", np.array(digests, str))
+        labels = list(map(_label, rows))
+        if any(isinstance(label, str) for label in labels):
+            texts = ["" if label is None else str(label) for label in labels]
+            data["label"] = ("measurement", np.array(texts, str))
+        elif any(label is not None for label in labels):
+            data["label"] = ("measurement", np.array(labels, float))
         return data
+
+
+def _label(m: Measurement) -> float | str | None:
+    return (m.scan or {}).get("label")
+
+
+def _name(m: Measurement) -> str:
+    """Its number from 1, and any label."""
+    number, label = str(m.iteration + 1), _label(m)
+    if label is None:
+        return number
+    return f"{number}: {label:g}" if isinstance(label, float) else f"{number}: {label}"
 
 
 def _halves(m: Measurement) -> Iterator[str]:

@@ -206,7 +206,7 @@ def _certificate(certificate: Certificate) -> Facts:
     net = certificate.bound_without_accidentals
     apart = "too few pairs to tell" if net is None else f"{net:.3f}, which certifies nothing"
     return [
-        ("bound as measured", f"{certificate.measured_bound:.3f}, before any allowance for errors"),
+        ("without its margins", f"the fidelity limit would be {certificate.measured_bound:.3f}"),
         ("bound less accidentals", apart),
         ("Fourier visibility", f"{certificate.fourier_visibility:.4f}"),
     ]

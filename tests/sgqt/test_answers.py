@@ -176,3 +176,8 @@ def test_a_refresh_does_not_tell_the_user_to_age_the_bench_again():
 )
 def test_a_likely_slip_gets_its_mend(setting, mend):
     assert mend in cli(*quick(setting), code=2).json["error"]
+
+
+def test_a_run_without_pairs_names_the_delay_and_not_more_counts():
+    text = cli(*quick(*QUBIT, "simulation={model: optics, delay_ps: 9000}")).text
+    assert re.match("No result: No pairs .* delay", lead(text)) and "more iterations" not in text

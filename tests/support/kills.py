@@ -8,7 +8,7 @@ from tests.support.helpers import NARROW, PAPER, cli, quick, sets, spawn
 
 GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 _RESULTS = ("status", "estimate", "fidelity", "count_fidelity", "fit", "cells", "steps")
-_RESULTS += ("rates_hz", "spectrum", "fidelity_bound", "schmidt_number", "mixed")
+_RESULTS += ("rates_hz", "spectrum", "fidelity_bound", "schmidt_number", "mixed", "chsh")
 
 
 def jobs(full):
@@ -20,9 +20,11 @@ def jobs(full):
     def length(large, small):
         return size("algorithm.iterations", large, small)
 
+    def modes(task):
+        return sets(size("state.modes", [0, 1] if task == "bell" else [-1, 0, 1], [0, 1]))
+
     optics = ("simulation.model=optics", *(() if full else NARROW))
     step = "all" if full else "crosstalk"
-    modes = sets(size("state.modes", [-1, 0, 1], [0, 1]))
     no_model, two_modes = "state.encoding=projector", "state={modes: [0, 1], encoding: amplitude}"
     slower = {
         "standard": quick("algorithm={method: standard, iterations: 150}", no_model),
@@ -49,7 +51,7 @@ def jobs(full):
         ],
         **(slower if full else {}),
         **{
-            what: ["source", what, PAPER, "--dry-run", *modes]
+            what: ["source", what, PAPER, "--dry-run", *modes(what)]
             for what in (TASKS if full else ["spectrum"])
         },
     }

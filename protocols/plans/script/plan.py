@@ -6,6 +6,7 @@ the instruments are opened only then, so a script that has changed leaves its fo
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -45,6 +46,8 @@ class ScriptBench:
         psi: ArrayLike | FieldFunction,
         sigma: ArrayLike | FieldFunction,
         seconds: float | None = None,
+        *,
+        label: float | str | None = None,
     ) -> Counts:
         """Show `psi` and the conjugate of `sigma`, wait for the panel to settle, and count.
 
@@ -53,10 +56,12 @@ class ScriptBench:
                 flat arrays of the pixels' offsets from that half's centre, which gives the complex
                 field at each, in any scale. It must give the same field whenever it is called.
             seconds: how long to count; by default `measurement.integration_s`.
+            label: a number or a short text, such as the value of what is scanned. It is saved
+                with the counts, and exported beside them.
         """
         if self._closed:
             raise BadInput("This bench is closed; call `measure` inside its `with` block.")
-        request = self._requests.checked(psi, sigma, seconds)
+        request = self._requests.checked(psi, sigma, seconds, label)
         is_earlier = self._count < len(self._earlier)
         counted = self._recall(request) if is_earlier else self._expose(request)
         self._count += 1
@@ -84,7 +89,7 @@ class ScriptBench:
         if self._last and names[0] == _name(self._last.psi):  # the same object is not drawn again
             if isinstance(self._last.psi, UserField) and isinstance(request.psi, UserField):
                 self._last.psi.function = request.psi.function
-            request = Request(self._last.psi, request.sigma, request.seconds)
+            request = replace(request, psi=self._last.psi)
         self._last = request
         shot = Shot("probe", request.psi, request.sigma, request.seconds, {"scan": request.notes})
         return self._session.measure_any(summary.SERIES, self._count, shot, names)

@@ -19,6 +19,7 @@ from protocols.storage.record import Measurement
 Shown = Complex | UserField
 HALVES = ("psi", "sigma")
 LEAST_S, MOST_S = 0.001, 3600  # as for measurement.integration_s
+_LONGEST_LABEL = 100
 _SAME_STATE = 1e-9  # per coefficient; far above rounding, and far below one grey level
 
 
@@ -27,13 +28,15 @@ class Request:
     psi: Shown
     sigma: Shown
     seconds: float
+    label: float | str | None
 
     @property
     def notes(self) -> Line:
-        """The line's `scan`: the time asked for, and the digest of each half that is a field."""
+        """The line's `scan`: the time asked for, any label, and the digest of any field."""
         halves = zip(HALVES, (self.psi, self.sigma), strict=True)
         digests = {half: shown.digest for half, shown in halves if isinstance(shown, UserField)}
-        return {"seconds": self.seconds, **digests}
+        labelled = {} if self.label is None else {"label": self.label}
+        return {"seconds": self.seconds, **labelled, **digests}
 
     def differences(self, earlier: Measurement) -> list[str]:
         """In words, each way in which this is not what `earlier` measured."""
@@ -48,8 +51,9 @@ class Request:
                 same = isinstance(shown, str) and isinstance(before, str) and shown == before
             if not same:
                 differences.append(f"{half} was {_in_words(before)}, and is now {_in_words(shown)}")
-        if notes.get("seconds") != self.seconds:
-            differences.append(f"seconds was {notes.get('seconds')}, and is now {self.seconds}")
+        for name, asked in (("seconds", self.seconds), ("label", self.label)):
+            if notes.get(name) != asked:
+                differences.append(f"{name} was {notes.get(name)!r}, and is now {asked!r}")
         return differences
 
 
@@ -59,6 +63,19 @@ def _in_words(shown: Complex | str | None) -> str:
     return f"a field whose values have the checksum {shown}"
 
 
+def _checked_label(label: object) -> float | str | None:
+    if isinstance(label, Number) and abs(label) < 1e300:  # neither NaN nor beyond a float
+        return float(label)
+    if isinstance(label, str) and label.isprintable() and len(label) <= _LONGEST_LABEL:
+        return str(label)
+    if label is not None:
+        raise BadInput(
+            f"label is {label!r:.60}; give a finite number, or one line of at most "
+            f"{_LONGEST_LABEL} characters."
+        )
+    return None
+
+
 class Requests:
     """Turns a script's arguments into requests for one config."""
 
@@ -66,13 +83,18 @@ class Requests:
         self._config = config
 
     def checked(
-        self, psi: ArrayLike | FieldFunction, sigma: ArrayLike | FieldFunction, seconds: object
+        self,
+        psi: ArrayLike | FieldFunction,
+        sigma: ArrayLike | FieldFunction,
+        seconds: object,
+        label: object,
     ) -> Request:
         if seconds is None:
             seconds = self._config.measurement.integration_s
         if not isinstance(seconds, Number) or not LEAST_S <= float(seconds) <= MOST_S:
             raise BadInput(f"seconds is {seconds!r}; give a number from {LEAST_S} to {MOST_S}.")
-        return Request(self._shown("psi", psi), self._shown("sigma", sigma), float(seconds))
+        halves = self._shown("psi", psi), self._shown("sigma", sigma)
+        return Request(*halves, float(seconds), _checked_label(label))
 
     def _shown(self, half: str, given: ArrayLike | FieldFunction) -> Shown:
         if callable(given):

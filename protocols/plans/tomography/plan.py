@@ -55,7 +55,8 @@ def plan(session: Session, record: Record) -> None:
         if not are_clear(reference.coincidences, reference.accidentals):
             session.log(
                 "notice",
-                message="No pairs above accidentals were counted at σ = ψ. Run `sgqt check`.",
+                message="No pairs above accidentals were counted at σ = ψ. Stop with Ctrl-C, and "
+                "run `sgqt check` on this config.",
             )
 
     k = 0

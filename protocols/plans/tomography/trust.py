@@ -32,7 +32,9 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
     """
     config, bench = record.config, fit.likelihood.model
     model, pointing = learnt.model(config), pointing_of(record)
-    result.warnings += filter(None, [learnt.why_unused(config), *pointing.warnings])
+    if unused := learnt.why_unused(config):
+        result.warnings.append(f"{unused} `sgqt calibrate model` learns one for a config's state.")
+    result.warnings += pointing.warnings
     if config.state.basis == "oam":
         result.profile = "laguerre" if config.state.is_laguerre else "hologram"
     result.model_used = model is not None

@@ -207,3 +207,23 @@ def test_a_bench_that_would_ignore_the_holograms_is_refused():
     projector = bench(**{"state.encoding": "projector"})
     with pytest.raises(sgqt.BadInput, match="use phase or amplitude"), projector:
         pass
+
+
+@pytest.mark.parametrize(
+    ("labels", "cells"),
+    [([np.int64(3), 0.5, None], ["3.0", "0.5", ""]), (["=1+1", 2, None], ["'=1+1", "2.0", ""])],
+)
+def test_a_label_is_saved_exported_and_compared_on_resuming(labels, cells):
+    with bench() as work:
+        for label in labels:
+            work.measure(ONE, ONE, label=label)
+        for wrong in (np.nan, 1j, "two\nlines", 10**400):
+            with pytest.raises(sgqt.BadInput, match="label is"):
+                work.measure(ONE, ONE, label=wrong)
+    cli("export", "work", "-o", "work.nc")
+    cli("export", "work", "-o", "work.csv")
+    with open("work.csv", encoding="utf-8-sig", newline="") as file:
+        assert [row["label"] for row in csv.DictReader(file)] == cells
+    with pytest.raises(sgqt.BadInput, match=r"number 2 .* label was"), bench(resume=True) as work:
+        work.measure(ONE, ONE, label=labels[0])
+        work.measure(ONE, ONE, label=7)
