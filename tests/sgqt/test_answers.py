@@ -179,5 +179,5 @@ def test_a_likely_slip_gets_its_mend(setting, mend):
 
 
 def test_a_run_without_pairs_names_the_delay_and_not_more_counts():
-    text = cli(*quick(*QUBIT, "simulation={model: optics, delay_ps: 9000}")).text
+    text = cli(*quick("simulation={model: optics, delay_ps: 9000}")).text
     assert re.match("No result: No pairs .* delay", lead(text)) and "more iterations" not in text

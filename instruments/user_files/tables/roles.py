@@ -32,6 +32,7 @@ SINGLES_DRIFT = 0.15  # rms share of the mean; a Bell state's 36 counts scatter 
 SHOT_NOISE_ROOM = 1.5  # times the Poisson variance, which a few dozen rows estimate roughly
 ROUNDING = 0.02  # share of the largest count within which two columns hold the same numbers
 ALIKE = 0.9  # the correlation above which two columns follow the same probes
+NO_TIME = 1e-30  # dividing by less could overflow; the reader refuses such a time later
 SINGLES_PER_PAIR = 1.5  # a column that is this much larger than another may be its singles
 
 
@@ -190,6 +191,7 @@ def _holds_angles(column: Column) -> bool:
     return (
         is_free
         and column.varies
+        and bool(values.any())  # a mode's column may well be 0 throughout the first rows
         and not (column.is_complex or (values.real % ANGLE_STEP_DEG).any())
     )
 
@@ -473,14 +475,15 @@ class _Judge:
 
     def __init__(self, photons: Sequence[Photon], time: Column | None, rows: int) -> None:
         self._rows, self._timed = rows, time is not None
-        usable = time is not None and len(time.amounts) == rows and (time.amounts > 0).all()
+        usable = time is not None and len(time.amounts) == rows and (time.amounts > NO_TIME).all()
         self._seconds = time.amounts * TIME[time.meaning.unit] if time and usable else np.ones(rows)
         self._groupings = [[0] * rows, *(p.settings() for p in photons if len(photons) == 2)]
 
     def _rates(self, column: Column) -> Real:
         """In counts for each exposure of the mean length."""
         meaning = column.meaning
-        seconds = 1 / RATE[meaning.unit] if meaning.unit else meaning.seconds or self._seconds
+        is_rate = meaning.unit in RATE
+        seconds = 1 / RATE[meaning.unit] if is_rate else meaning.seconds or self._seconds
         return column.amounts / seconds * self._seconds.mean()
 
     def may_be_pairs(self, column: Column) -> bool:

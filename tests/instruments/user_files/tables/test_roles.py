@@ -314,3 +314,27 @@ def test_what_only_looks_like_indices():
         read(matrix(["a\\b"], np.ones((4, 4), int), (0, 45, 90, 135)))
     with pytest.raises(BadInput, match="angles are not read"):
         read("a,b,counts\n" + "".join(f"{x},{y},5\n" for x, y in angles))
+
+
+@pytest.mark.parametrize("parts", [["c{}"], ["re{}", "im{}"], ["l={}"]])
+def test_a_mode_that_is_dark_throughout_the_first_rows_is_still_a_mode(parts):
+    probes = np.array([[1, 0, 0], [1, 1, 0]] * 150 + [[1, 0, 1], [0, 1, 1j], [1, 1j, 0]])
+    written = [probes] if len(parts) == 1 else [probes.real, probes.imag]
+    columns = {
+        part.format(mode): [f"{c:g}" for c in values[:, mode]]
+        for mode in range(3)
+        for part, values in zip(parts, written, strict=True)
+    }
+    table = read(text(columns | {"counts": [900, 500] * 150 + [400, 50, 450]}))
+    assert table.exposures.probes == pytest.approx(probes / np.linalg.norm(probes, axis=1)[:, None])
+
+
+def test_a_time_too_small_to_divide_by_gets_a_message():
+    with pytest.raises(BadInput, match="line 3"):
+        read("c0,c1,counts,time_s\n1,0,1800,1\n0,1,1600,1e-321\n1,1,2500,1\n1,-1,5000,2\n")
+
+
+def test_a_time_in_milliseconds_is_not_taken_for_a_rate():
+    """The rates follow neither photon, so every other column is tried as their partner."""
+    table = read(text(LABELS | {"rate (kHz)": [2.5] * 35 + [2.4], "t/ms": [500] * 36}))
+    assert table.exposures.counts[0] == pytest.approx(1250)
