@@ -1,4 +1,4 @@
-"""The evidence about one column: what its heading says, and what its first cells hold."""
+"""The evidence about one column: what its heading says, and what a sample of its cells holds."""
 
 import re
 from collections import defaultdict
@@ -11,7 +11,7 @@ from algorithms.states import Real
 from instruments.user_files import separators
 from instruments.user_files.tables import headings, labels
 from instruments.user_files.tables.matrix import COLUMNS, ROWS
-from instruments.user_files.tables.sheet import SAMPLE_ROWS, Sheet
+from instruments.user_files.tables.sheet import Sheet
 
 FEWEST_FOR_A_PATTERN = 4  # rows; fewer may rise or differ by chance
 
@@ -25,7 +25,7 @@ class Column:
             self.shown = self.heading
         self.name = headings.mode_name(self.heading)
         self.meaning = headings.meaning(self.heading)
-        self.cells = [row.cell(place) for row in sheet.rows[:SAMPLE_ROWS]]
+        self.cells = [sheet.rows[at].cell(place) for at in sheet.sampled()]
         self.varies = len(set(sheet.cells(place))) > 1
         self.values = sheet.sample(place)
         self._sheet = sheet
@@ -51,7 +51,9 @@ class Column:
 
     @property
     def numbers_the_rows(self) -> bool:
-        return len(self.values) >= FEWEST_FOR_A_PATTERN and bool((np.diff(self.values) == 1).all())
+        steps = np.diff(self._sheet.sampled()) if len(self.values) == len(self.cells) else 1
+        is_counting = (np.diff(self.values) == steps).all()
+        return len(self.values) >= FEWEST_FOR_A_PATTERN and bool(is_counting)
 
     @property
     def tells_the_time_of_day(self) -> bool:

@@ -33,7 +33,7 @@ class Labelled:
         return which + self.column.shown
 
     def settings(self) -> Sequence[Hashable]:
-        """For each of the first rows, something that is equal where the probe is."""
+        """For each of the sampled rows, something that is equal where the probe is."""
         return [labels.letters(cell)[self.letter :][:1] for cell in self.column.cells]
 
     def aliases(self, sheet: Sheet) -> dict[str, str]:

@@ -191,7 +191,7 @@ def _holds_angles(column: Column) -> bool:
     return (
         is_free
         and column.varies
-        and bool(values.any())  # a mode's column may well be 0 throughout the first rows
+        and bool(values.any())  # a mode's column may well be 0 in all the sampled rows
         and not (column.is_complex or (values.real % ANGLE_STEP_DEG).any())
     )
 
@@ -248,9 +248,8 @@ def _index_columns(sheet: Sheet, free: list[Column]) -> list[Column]:
     others = [c for c in free if c not in pair and c.meaning.role is Role.MODE and c.is_signed]
     if len(pair) != 2 or others or any(column.is_complex for column in free):
         return []
-    rows = {
-        (labels.index(x), labels.index(y)) for x, y in zip(*(c.cells for c in pair), strict=True)
-    }
+    cells = set(zip(*(sheet.cells(column.place) for column in pair), strict=True))
+    rows = {(labels.index(x), labels.index(y)) for x, y in cells}
     sizes = [len({row[side] for row in rows}) for side in (0, 1)]
     is_grid = min(sizes) > 1 and len(rows) == math.prod(sizes)
     beyond_one = any(abs(index or 0) > 1 for row in rows for index in row)
@@ -471,7 +470,7 @@ def _counts(
 
 
 class _Judge:
-    """Tells the pairs from singles, repeats and copies, by the first rows."""
+    """Tells the pairs from singles, repeats and copies, by the sampled rows."""
 
     def __init__(self, photons: Sequence[Photon], time: Column | None, rows: int) -> None:
         self._rows, self._timed = rows, time is not None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.states import Complex, Real
+from algorithms.states import Complex, Indices, Real
 from instruments.errors import BadInput
 from instruments.user_files import separators
 from instruments.user_files.cells import Row, bad_line
@@ -18,6 +18,7 @@ EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
 LARGEST_NUMBER = 1e15  # near 2⁵³, beyond which a double holds no exact count
 SMALLEST_AMOUNT = 1e-30  # anything smaller is rounding, which a fit would divide by
 SAMPLE_ROWS = 200  # rows that show what a column holds
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples' fractional parts have no period
 
 
 @dataclass
@@ -30,6 +31,15 @@ class Sheet:
     warnings: list[str] = field(default_factory=list)  # what was assumed
     doubts: list[str] = field(default_factory=list)  # what to suspect if the fit is poor
     _decimals: set[str] = field(default_factory=set)
+
+    def sampled(self) -> Indices:
+        """The rows that show what the columns hold: one from each of `SAMPLE_ROWS` equal stretches.
+
+        The first rows of a sorted table may all have one probe, and so may rows at a fixed stride.
+        """
+        size = min(len(self.rows), SAMPLE_ROWS)
+        edges = np.arange(size + 1) * len(self.rows) // max(size, 1)
+        return edges[:-1] + (np.arange(size) * _GOLDEN % 1 * np.diff(edges)).astype(int)
 
     def heading(self, column: int) -> str:
         return self.header.cells[column][:40]
@@ -46,8 +56,8 @@ class Sheet:
         return BadInput(f"{self.path}, {place}: {trouble}")
 
     def sample(self, column: int, thousands: bool = False) -> Complex:
-        """Roughly the first numbers of a column; empty if it is mostly text."""
-        numbers, rows = [], self.rows[:SAMPLE_ROWS]
+        """Roughly a column's numbers in the sampled rows; empty if it is mostly text."""
+        numbers, rows = [], [self.rows[at] for at in self.sampled()]
         for row in rows:
             with suppress(ValueError):
                 numbers.append(_number(separators.plain(row.cell(column), thousands), ""))

@@ -338,3 +338,12 @@ def test_a_time_in_milliseconds_is_not_taken_for_a_rate():
     """The rates follow neither photon, so every other column is tried as their partner."""
     table = read(text(LABELS | {"rate (kHz)": [2.5] * 35 + [2.4], "t/ms": [500] * 36}))
     assert table.exposures.counts[0] == pytest.approx(1250)
+
+
+@pytest.mark.parametrize("arrange", [np.repeat, np.tile])
+def test_a_long_table_is_judged_by_all_of_it(arrange):
+    """Its first 200 rows may share one probe, and so may every 36th row."""
+    a, b, pairs = (arrange(column, 200) for column in (A, B, PAIRS))
+    counts = np.random.default_rng(1).poisson(pairs)
+    table = read(text({"n": range(len(a)), "a": a, "b": b, "counts": counts}))
+    assert table.exposures.counts == pytest.approx(counts) and not table.warnings
