@@ -1,5 +1,7 @@
 """What a script asks for: checked before anything is shown, and compared with its journal."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real as Number
@@ -64,8 +66,10 @@ def _in_words(shown: Complex | str | None) -> str:
 
 
 def _checked_label(label: object) -> float | str | None:
-    if isinstance(label, Number) and abs(label) < 1e300:  # neither NaN nor beyond a float
-        return float(label)
+    if isinstance(label, Number):
+        with suppress(OverflowError):  # a whole number can be beyond a float
+            if math.isfinite(label):
+                return float(label)
     if isinstance(label, str) and label.isprintable() and len(label) <= _LONGEST_LABEL:
         return str(label)
     if label is not None:
