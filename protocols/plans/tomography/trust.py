@@ -12,6 +12,15 @@ from protocols.fits.results import StateFit
 from protocols.storage.record import SIGMA_ROLES, Record
 
 _AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
+_FAR_BEYOND = (
+    "The bench model has aged, or misses something: the fit is beyond its total bound from the "
+    f"known target. {_AGAIN}"
+)
+_JUST_BEYOND = (
+    "The fit is just beyond its total bound from the known target, so do not quote the bound. "
+    "Chance does that in up to 1 run in 20. If it happens more often, the bench model has aged; "
+    "`sgqt calibrate refresh` tests it."
+)
 _UNVERIFIED = (
     "The true error is often larger. To bound it, run `sgqt calibrate all` before you measure, or "
     "`sgqt calibrate model` if the other steps are done."
@@ -63,18 +72,14 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
                 "The bench model has aged: the counts show that a beam has moved. The total bound "
                 "is widened for that; run `sgqt calibrate all` again."
             )
-        # On a locked bench the bound seldom fails by chance, so any failure is worth a warning.
-        allowed = bound if model.lock else _WELL_BEYOND * bound
-        failures = _references(record, bench, model)
-        if result.fidelity is not None and 1 - result.fidelity > allowed:
-            failures.insert(
-                0,
-                "The bench model has aged, or misses something: the fit is beyond its total "
-                f"bound from the known target. {_AGAIN}",
-            )
-        if failures:
+        error = 0 if result.fidelity is None else 1 - result.fidelity
+        failures = [_FAR_BEYOND] * (error > _WELL_BEYOND * bound)
+        if failures := failures + _references(record, bench, model):
             result.warnings += failures
             result.doubt = "the error bound is void, as the bench is no longer as calibrated"
+        elif model.lock and error > bound:  # a locked bench's bound seldom fails by chance
+            result.warnings.append(_JUST_BEYOND)
+            result.doubt = "the error bound is void, as the fit is just beyond it from the target"
 
 
 def pointing_of(record: Record) -> Pointing:

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from algorithms.model import design
+from algorithms.model.total_bound import TotalBound
 from protocols.storage.record import read
 from sgqt.views import view_of
 from tests.support.helpers import PAPER, cli, cut, sets, state
@@ -112,6 +113,15 @@ def test_a_model_for_something_else_is_not_used_and_says_so(calibrated, setting,
 
 def test_a_bench_that_has_turned_since_is_called_aged(calibrated):
     assert "model has aged" in run(calibrated, "simulation.rotation_deg=15", "lock.every_s=0").text
+
+
+@pytest.mark.parametrize("times, words", [(1.5, "Chance does that"), (3, "or misses something")])
+def test_only_a_fit_far_beyond_its_bound_blames_the_bench(calibrated, monkeypatch, times, words):
+    error = 1 - run(calibrated).json["fit"]["fidelity"]
+    monkeypatch.setattr(TotalBound, "infidelity_95", error / times)
+    done = run(calibrated)
+    (warning,) = done.json["fit"]["warnings"]
+    assert words in warning and "In doubt" in done.text
 
 
 def test_a_reference_that_has_lost_its_pairs_is_called_aged(calibrated):
