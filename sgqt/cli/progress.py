@@ -66,7 +66,7 @@ class _View:
             case "step":
                 fidelity = "" if line["fidelity"] is None else f"F = {percent(line['fidelity'])}"
                 self.bar.update(self._task, advance=1, fidelity=fidelity)
-            case "result":
+            case "result" if "run" not in line:  # in a queue, the bar counts one run's iterations
                 self.bar.update(self._task, advance=len(line.get("repeats", [0])))
         if not self._console.is_terminal and time.monotonic() - self._logged > _LOG_EVERY_S:
             self._logged, task = time.monotonic(), self.bar.tasks[0]

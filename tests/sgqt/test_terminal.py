@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from sgqt.cli import terminal
+from sgqt.cli import progress, terminal
 
 
 @pytest.fixture(autouse=True)
@@ -27,3 +27,12 @@ def test_no_number_in_a_table_is_split(capsys, columns, digits):
     terminal.table([f"c {i}" for i in range(columns)], [[number] * columns] * 2)
     text = capsys.readouterr().out
     assert text.count(number) == 2 * columns and max(map(len, text.splitlines())) <= 80
+
+
+def test_a_queues_result_does_not_count_as_an_iteration(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LOG_EVERY_S", -1)
+    with progress.progress() as observe:
+        observe({"kind": "progress", "done": 99, "total": 100})
+        observe({"kind": "step", "fidelity": None})
+        observe({"kind": "result", "repeats": [0], "run": {}})
+    assert capsys.readouterr().err.split()[-1] == "100/100"
