@@ -131,7 +131,8 @@ class CalibrationView(View):
             f"Expect a mean {self._infidelity} of about {model['infidelity_after'][0]:.2g} with "
             f"{model['encoding']} holograms of these {self.record.config.state.dimension} modes. "
             f"That was measured on {model['held_out_states']} test states, each held out of the "
-            f"bench model's fit, and the worst of them had {model['worst_after']:g}."
+            f"bench model's fit, and the worst of them had {model['worst_after']:g}. They have few "
+            "exposures each, and include hard states, so a run often does better."
         )
 
     def _retested(self, refresh: dict[str, Any]) -> str:

@@ -54,7 +54,7 @@ def statement(source: Path, result: GroupFits) -> Statement:
         ]
         tables["The pure fits, as amplitude ∠ phase (rad)"] = [result.by, *result.modes], rows
     if doubtful := sum(doubts):
-        text += f" Do not quote the {doubtful} that are marked as in doubt."
+        text += f" That includes {doubtful} marked as in doubt, which must not be quoted singly."
     label = IN_DOUBT if 2 * doubtful > len(doubts) else TO_QUOTE
     columns["state"] = ["mixed" * fit.mixture.is_mixed for fit in states]
     columns["in doubt"] = ["yes" * doubt for doubt in doubts]

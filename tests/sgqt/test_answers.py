@@ -122,7 +122,7 @@ def test_a_group_in_doubt_shows_no_bound():
     done = cli("fit", "t.csv", "--by", "state", "--details")
     good, poor = (at_most(fit["infidelity_95"]) for fit in done.json["fits"])
     bounds = done.text.partition("If the states are pure")[2].partition("The pure fits")[0]
-    assert good in bounds and poor not in bounds and "Do not quote the 1" in lead(done.text)
+    assert good in bounds and poor not in bounds and "1 marked as in doubt" in lead(done.text)
 
 
 def test_a_bound_that_the_target_belies_says_so():
