@@ -79,7 +79,7 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
             result.doubt = "the error bound is void, as the bench is no longer as calibrated"
         elif model.lock and error > bound:  # a locked bench's bound seldom fails by chance
             result.warnings.append(_JUST_BEYOND)
-            result.doubt = "the error bound is void, as the fit is just beyond it from the target"
+            result.doubt = "the error bound is void, as the fit is a little too far from the target"
 
 
 def pointing_of(record: Record) -> Pointing:
