@@ -18,7 +18,7 @@ _FAR_BEYOND = (
 )
 _JUST_BEYOND = (
     "The fit is just beyond its total bound from the known target, so do not quote the bound. "
-    "Chance does that in up to 1 run in 20. If it happens more often, the bench model has aged; "
+    "Chance does that in up to 1 run in 20, but it can also mean that the bench model has aged; "
     "`sgqt calibrate refresh` tests it."
 )
 _UNVERIFIED = (
