@@ -95,10 +95,14 @@ def reopen(path: Path) -> Iterator[Record]:
 
 
 def finished(folder: Path, observer: Observer) -> Record:
-    """Read work that has just ended, and write it back first if it has been lost since."""
+    """Read work that has just ended, and write it back if it has been lost since."""
+    work = None
+    with suppress(BadInput):  # read first, so that a loss during the reading is mended too
+        work = record.read(folder)
     for message in backups.restore(folder):
+        work = None
         observer({"kind": "notice", "message": message})
-    if (work := record.read(folder)).status == "interrupted":
+    if (work := work or record.read(folder)).status == "interrupted":
         raise StorageFault(
             f"{folder} was complete, but another program has cut its journal short. Restore it "
             "from a backup, or measure the rest again with `sgqt resume`."

@@ -92,9 +92,11 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
         with redirect_stdout(sys.stderr if as_json else stdout), inputs.tracked():
             try:
                 with interrupts.handled(), warnings.printed(), backups.kept() as written:
-                    given = body(**arguments)
-                    for message in written.restore():  # the fit and the figures take seconds
-                        click.echo(message, err=True)
+                    try:
+                        given = body(**arguments)
+                    finally:  # the fit and the figures take seconds, and can fail
+                        for message in written.restore():
+                            click.echo(message, err=True)
                     for result in [given] if isinstance(given, dict) else given:
                         code = 0 if result.get("passed", True) else 3
                         answer(result)

@@ -197,6 +197,35 @@ def test_a_journal_is_kept_until_the_command_ends(job, where, harm, clean, monke
     assert measured("r") == clean[1] and Path("r/config.yaml").exists()
 
 
+@pytest.mark.parametrize("job", ["run"])
+def test_a_journal_deleted_just_as_it_is_read_back_is_kept(job, clean, monkeypatch):
+    real = record.find
+
+    def delete_once(path):
+        monkeypatch.setattr(record, "find", real)
+        PATH.unlink()
+        return real(path)
+
+    def arm(*arguments, real=Bench.__exit__):
+        monkeypatch.setattr(record, "find", delete_once)
+        return real(*arguments)
+
+    monkeypatch.setattr(Bench, "__exit__", arm)
+    assert "written back" in start(job).text and measured("r") == clean[1]
+
+
+@pytest.mark.parametrize("job", ["run"])
+def test_a_journal_is_kept_when_the_command_fails_after_it(job, clean, monkeypatch):
+    def delete_and_fail(view):
+        shutil.rmtree("r")
+        raise FileNotFoundError(2, "No such file or directory", "r/result.json")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RunView, "finish", delete_and_fail)
+        assert "written back" in start(job, code=3).text
+    assert measured("r") == clean[1]
+
+
 def test_a_journal_that_changes_while_the_instruments_open_is_not_added_to(monkeypatch):
     start("run")
     cut("r", 8)
