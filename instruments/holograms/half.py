@@ -12,7 +12,7 @@ from algorithms.encodings.base import Encoding
 from algorithms.states import Complex, Mask, Real
 from algorithms.zernike import TERMS
 from instruments.holograms.panel import TURN, Panel, Turns, angle, to_turns
-from instruments.holograms.patterns import Bands, Pattern, Stripes
+from instruments.holograms.patterns import Bands, Pattern, Stripes, flipped
 from instruments.holograms.user_field import UserField
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
@@ -106,10 +106,7 @@ class Half:
     @cached_property
     def field_axes(self) -> tuple[Real, Real]:
         """The x and y at which a field is taken, each (pixels,): turned, and then flipped."""
-        x, y = self._pattern_axes
-        x = -x if "x" in self._settings.flip else x
-        y = -y if "y" in self._settings.flip else y
-        return x, y
+        return flipped(*self._pattern_axes, self._settings.flip)
 
     @cached_property
     def _field(self) -> PixelField:

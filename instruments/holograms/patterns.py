@@ -10,6 +10,11 @@ from algorithms.states import Complex, Real, to_pairs
 from instruments.holograms.user_field import UserField
 
 
+def flipped(x: Real, y: Real, flip: str) -> tuple[Real, Real]:
+    """The coordinates, mirrored along each axis that `flip` names."""
+    return -x if "x" in flip else x, -y if "y" in flip else y
+
+
 @dataclass(frozen=True)
 class Stripes:
     """A binary grating of raw greys 0 and `grey`, which no calibration touches."""

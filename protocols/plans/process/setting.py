@@ -9,6 +9,7 @@ from algorithms.process.bench import ProcessBench
 from algorithms.states import Complex
 from algorithms.zernike import TERMS
 from instruments.errors import BadInput
+from instruments.holograms.patterns import flipped
 from instruments.settings.lock import lock_holograms
 from instruments.settings.sections import Conflict
 from instruments.settings.slm import ArmsSettings, HalfSettings, SlmSettings
@@ -129,7 +130,7 @@ def _correction(half: HalfSettings, beam: Envelope) -> Complex:
     unit, weights = half.zernike_radius_px, beam.intensity(x, y)
     phase = sum(size * TERMS[term](x / unit, y / unit) for term, size in half.zernike_rad.items())
     turned = (x + 1j * y) * np.exp(-1j * np.radians(half.turn_deg))
-    x_sign, y_sign = (-1 if axis in half.flip else 1 for axis in "xy")
-    angles = np.arctan2(y_sign * turned.imag, x_sign * turned.real)
+    own_x, own_y = flipped(turned.real, turned.imag, half.flip)
+    angles = np.arctan2(own_y, own_x)
     harmonics = [phase * np.exp(-1j * k * angles) for k in CORRECTED_ORDERS]
     return np.array([np.average(harmonic, weights=weights) for harmonic in harmonics])

@@ -15,6 +15,7 @@ from algorithms.process.arms import CORRECTED_ORDERS, Peak, peak, probe_phase, p
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from algorithms.tags.pairs import are_clear
+from instruments.holograms.patterns import flipped
 from instruments.settings.lock import lock_holograms
 from instruments.settings.slm import ArmsSettings
 from protocols.engine.exposure import Steady
@@ -47,7 +48,7 @@ class Opposite:
     flip: str = "none"
 
     def __call__(self, x: Real, y: Real) -> Real:
-        x, y = -x if "x" in self.flip else x, -y if "y" in self.flip else y
+        x, y = flipped(x, y, self.flip)
         return self.size_rad * probe_phase(x, y, self.order, self.sine, self.waist_px)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from algorithms.bases.oam import Oam
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
-from instruments.holograms.patterns import Pattern
+from instruments.holograms.patterns import Pattern, flipped
 from instruments.settings.sections import FLIPS, combined_flip
 from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
@@ -27,12 +27,13 @@ def lopsided_vortex(x: Real, y: Real, flip: str = "none", sign: int = 1) -> Real
 
     The matrix alone cannot tell a mirror in x from one in y, nor none from both.
     """
-    angle = np.arctan2(-y if "y" in flip else y, -x if "x" in flip else x)
+    angle = vortex(x, y, 1, flip)
     return sign * (angle + 1.2 * np.cos(angle - np.pi / 4))
 
 
 def vortex(x: Real, y: Real, order: int, flip: str) -> Real:
-    return order * np.arctan2(-y if "y" in flip else y, -x if "x" in flip else x)
+    x, y = flipped(x, y, flip)
+    return order * np.arctan2(y, x)
 
 
 def _vortices(scanner: Scanner, psi: int, sigma: int, flip: str) -> tuple[Pattern, Pattern]:
