@@ -8,6 +8,7 @@ from algorithms.source.grid import Grid
 from protocols.results import NotInJson, Result
 
 LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
+MISMATCHED = "most pairs are not in matching modes"  # the doubt that this raises
 
 
 class Spectrum(Result):
@@ -35,7 +36,7 @@ class Spectrum(Result):
         if grid.covered and not grid.has_pairs:
             self.doubt = "hardly any pairs stand above the accidentals"
         elif grid.covered and grid.visibility(net=True) < LOW_VISIBILITY:
-            self.doubt = "most pairs are not in matching modes"
+            self.doubt = MISMATCHED
 
     def weigh(self, grid: Grid, has_widths: bool = True) -> None:
         """Fill in the spectrum and its widths, if `grid`, in the order of `modes`, has pairs."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.source.grid import Grid
 from instruments.user_files.tables.reader import SpiralTable
-from protocols.fits.spectrum import LOW_VISIBILITY, Spectrum
+from protocols.fits.spectrum import MISMATCHED, Spectrum
 
 
 class TableSpectrum(Spectrum):
@@ -58,9 +58,7 @@ def spectrum_of(table: SpiralTable) -> TableSpectrum:
         "There is no spectrum: too few pairs stand above the accidentals, or a pair on the "
         "diagonal was not measured. Count the whole diagonal, for longer.": result.spectrum is None,
         "Most pairs lie off the ℓ matrix's diagonal, so that is no spectrum to quote. Check the "
-        "holograms' centres and the signs of ℓ.": (
-            grid.covered and grid.has_pairs and grid.visibility(net=True) < LOW_VISIBILITY
-        ),
+        "holograms' centres and the signs of ℓ.": result.doubt == MISMATCHED,
     }
     result.warnings += [caution for caution, applies in cautions.items() if applies]
     return result

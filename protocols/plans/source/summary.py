@@ -9,7 +9,7 @@ from algorithms.source.grid import Grid
 from algorithms.source.probes import vortices
 from protocols.config.schema import Config
 from protocols.fits import locked
-from protocols.fits.spectrum import LOW_VISIBILITY
+from protocols.fits.spectrum import MISMATCHED
 from protocols.plans.source import evened, tasks
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import SourceSummary
@@ -70,7 +70,7 @@ def _add_spectrum(summary: SourceSummary, grid: Grid, config: Config) -> list[st
     summary.judge(grid)
     if not grid.has_pairs:
         return [_NO_PAIRS]
-    if grid.visibility(net=True) < LOW_VISIBILITY:
+    if summary.doubt == MISMATCHED:
         return [
             f"Most pairs lie off the {basis.heading} matrix's diagonal, so that is no spectrum to "
             "quote. Unless the source is so noisy, a flip or a centre is wrong: run `sgqt "
