@@ -50,8 +50,8 @@ class View(ABC):
         result = self.result
         answer = self.answer() if result.status == "complete" else self._unfinished()
         title = f"{result.name}: {self.kind()}, {self.status()}"
-        said = self.warnings(), self.facts(), self.tables()
-        return Statement(title, result.provenance, answer, *said, result.folder)
+        warnings, facts, tables = self.warnings(), self.facts(), self.tables()
+        return Statement(title, result.provenance, answer, warnings, facts, tables, result.folder)
 
     def _unfinished(self) -> Answer:
         result = self.result

@@ -76,7 +76,7 @@ class CalibrationView(View):
 
     def answer(self) -> Answer:
         steps, failed = self.summary.steps, list(self.summary.failures)
-        passed = {name: step.measured for name, step in steps.items() if not step.failure}
+        passed = self._passed
         answer = Answer(VERDICT, "", notes=self._corrected(), failed=bool(failed))
         if failed:
             which = f"{_named(failed)} failed"
@@ -118,12 +118,13 @@ class CalibrationView(View):
         rows = []
         for name, step in self.summary.steps.items():
             title, text = _STEPS.get(name, (name, ""))
-            found = "FAILED; see the warning" if step.failure else "it was measured"
-            with suppress(KeyError):  # an earlier release may not have measured it
-                found = found if step.failure or not text else text.format_map(_values(step))
+            outcome = "FAILED; see the warning" if step.failure else "it was measured"
+            if text and not step.failure:
+                with suppress(KeyError):  # an earlier release may not have measured it
+                    outcome = text.format_map(_values(step))
             if window := step.settings.get("counter.window_ps"):
-                found += f"; the coincidence window is widened to ±{window} ps"
-            rows.append((title, found))
+                outcome += f"; the coincidence window is widened to ±{window} ps"
+            rows.append((title, outcome))
         return rows
 
     def _tested(self, model: dict[str, Any]) -> str:
@@ -140,6 +141,17 @@ class CalibrationView(View):
             f"{refresh['states']} known states were reconstructed with a mean {self._infidelity} "
             f"of {refresh['infidelity']:g}, which the bench model's error bounds allow"
         )
+
+    @property
+    def _passed(self) -> dict[str, dict[str, Any]]:
+        """What each step that did not fail has measured."""
+        steps = self.summary.steps
+        return {name: step.measured for name, step in steps.items() if not step.failure}
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        """The command's config and settings, which earlier releases did not log."""
+        return self.record.header.get("given", {})
 
     @property
     def _infidelity(self) -> str:
@@ -166,7 +178,7 @@ class CalibrationView(View):
     def _use(self) -> tuple[str, str]:
         """The next step with a good calibration, and its command."""
         file = self.summary.file
-        if self.record.header.get("given", {}).get("names_output"):
+        if self._given.get("names_output"):
             return "Measure a state", self._command("run", self._config)
         named = Path(_near(file, Path(self._config).parent)).as_posix()
         how = f"Add `calibration: {named}` to the config, or name the file as you measure"
@@ -174,12 +186,11 @@ class CalibrationView(View):
 
     @property
     def _config(self) -> str:
-        """Its path, which earlier releases did not log."""
-        return self.record.header.get("given", {}).get("config", "CONFIG")
+        return self._given.get("config", "CONFIG")
 
     def _command(self, *words: str, setting: str = "") -> str:
         """With the settings that this calibration was given, but no idle time that has passed."""
-        settings = [*self.record.header.get("given", {}).get("settings", []), setting]
+        settings = [*self._given.get("settings", []), setting]
         saved = (key for step in self.summary.steps.values() for key in step.settings)
         if any(key.startswith(("lock.last", "models.")) for key in saved):  # with the bench's time
             settings = [each for each in settings if not each.startswith("simulation.idle_hours")]
@@ -204,7 +215,7 @@ class CalibrationView(View):
 
     def procedure(self) -> Facts:
         steps = self.summary.steps
-        passed = {name: step.measured for name, step in steps.items() if not step.failure}
+        passed = self._passed
         titles = listed(_STEPS.get(name, [name])[0] for name in passed) or "nothing"
         verified = "no states were measured to test it, or their test failed"
         if "model" in passed:

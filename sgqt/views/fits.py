@@ -97,12 +97,17 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
     text += loose
     if total is None:
         notes.append(("systematic errors", f"are not in the bound. {fit.total_note}"))
-    if fit.jump_infidelity > fit.infidelity_95 / 10:  # a notable part
+    if jumps_matter(fit.jump_infidelity, fit.infidelity_95):
         notes.append(("why the bound is wide", _JUMPS.format(at_most(fit.jump_infidelity))))
     if matrix := fit.mixture.mixed:
         allowed = mixed.figures(matrix, with_fidelity=False)
         notes.append(("is it pure?", f"{_MAY_BE_PURE} The density matrix has {allowed}."))
     return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)
+
+
+def jumps_matter(jump_infidelity: float | None, infidelity_95: float | None) -> bool:
+    """Whether the allowance for phase jumps is a notable part of the statistical bound."""
+    return (jump_infidelity or 0) > (infidelity_95 or 0) / 10
 
 
 def _of_density(fit: StateFit, matrix: DensityMatrix, modes: Sequence[Any]) -> Answer:
@@ -122,8 +127,7 @@ def _of_density(fit: StateFit, matrix: DensityMatrix, modes: Sequence[Any]) -> A
 
 
 def warnings(fit: StateFit) -> list[str]:
-    matrix = fit.mixture.mixed
-    return fit.warnings + mixed.caution(not matrix or matrix.scatter_checked)
+    return fit.warnings + mixed.caution(fit.mixture.mixed)
 
 
 def coefficients(modes: Sequence[Any], fit: StateFit) -> Table:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from algorithms.states import Interval
+from protocols.fits.process import Process
 from protocols.fits.results import DensityMatrix, Mixture
 from sgqt.phrases import Facts, Table, Variables, capitalised, chi2, listed, with_interval
 from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
@@ -59,8 +60,8 @@ def rank(name: str, least: int, eigenvalues: list[float], chi2_reduced: float | 
     ]
 
 
-def caution(scatter_checked: bool) -> list[str]:
-    return [] if scatter_checked else [_UNCHECKED]
+def caution(fit: DensityMatrix | Process | None) -> list[str]:
+    return [_UNCHECKED] if fit and not fit.scatter_checked else []
 
 
 def matrix(modes: Sequence[Any], mixed: DensityMatrix) -> Table:

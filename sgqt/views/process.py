@@ -99,7 +99,7 @@ def statement(source: Path, report: ProcessReport) -> Statement:
     lead.notes += fits.reading(report.table)
     if report.table:
         lead.notes.append(("not a process?", _AS_STATES))
-    warnings = report.warnings + mixed.caution(report.process.scatter_checked)
+    warnings = report.warnings + mixed.caution(report.process)
     title = f"Process of {source}"
     return Statement(title, report.provenance, lead, warnings, facts(report.process))
 
@@ -139,8 +139,7 @@ class ProcessView(View):
 
     def warnings(self) -> list[str]:
         findings = self.summary.findings
-        unchecked = mixed.caution(not findings.process or findings.process.scatter_checked)
-        return findings.warnings + unchecked + super().warnings()
+        return findings.warnings + mixed.caution(findings.process) + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures.process import panels

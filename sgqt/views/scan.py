@@ -21,10 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 25  # beyond this, the table gives each axis's range
 _BEST_POINT = "the highest rate is the best point measured, and noise may have chosen it"
-_NO_ERROR_BAR = (
-    _BEST_POINT,
-    f"{_BEST_POINT}. The centre is a centroid; repeat the scan to test it",
-)
+_CENTROID = ". The centre is a centroid; repeat the scan to test it"
 
 
 class ScanView(View):
@@ -41,7 +38,7 @@ class ScanView(View):
             text += f". The peak's centre, which noise moves less, is at {centre}"
         notes = [("rates", "are raw, with accidentals left in"), ("the SLM showed", self._shown())]
         if peak:
-            notes.append(("no error bar", _NO_ERROR_BAR[peak.centre is not None]))
+            notes.append(("no error bar", _BEST_POINT + _CENTROID * (peak.centre is not None)))
         answer = Answer(SUMMARY, f"{text}.", self.so_far(), notes)
         if summary.planned_points > _MOST_ROWS:
             answer.next_step = "For the rate at every point"

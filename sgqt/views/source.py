@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -52,7 +53,7 @@ class SourceView(View):
     summary: SourceSummary
 
     def answer(self) -> Answer:
-        answer, data = self._of_the_task(), counted(self.record)
+        answer, data = self._of_the_task(), self._counted
         if answer.label == NO_RESULT:
             return answer
         grids = (g for name, g in data.grids.items() if name not in evened.PILOT_ROWS_PER_MODE)
@@ -90,7 +91,7 @@ class SourceView(View):
         return f"{self.summary.probe_pairs} of {self.summary.planned_probe_pairs} exposures"
 
     def so_far(self) -> Table:
-        data, basis = counted(self.record), self.record.config.basis
+        data, basis = self._counted, self.record.config.basis
         if data.is_evened:
             return _evened_table(data)
         weights, rates = spectrum.weights(self.summary), data.vortices.rates().diagonal()
@@ -125,13 +126,12 @@ class SourceView(View):
 
     def warnings(self) -> list[str]:
         matrix = self._mixture.mixed if self._mixture else None
-        unchecked = mixed.caution(not matrix or matrix.scatter_checked)
-        return self.summary.findings.warnings + unchecked + super().warnings()
+        return self.summary.findings.warnings + mixed.caution(matrix) + super().warnings()
 
     def draw(self) -> Iterator["Panel"]:
         from sgqt.figures import density, evening, fringes, pointing, source
 
-        data = counted(self.record)
+        data = self._counted
         yield from source.certificate_panels(self.summary)  # the answer's own figure comes first
         if self.summary.findings.bell:
             yield fringes.panel(at_full_efficiency(data))
@@ -163,6 +163,10 @@ class SourceView(View):
     @property
     def _mixture(self) -> Mixture | None:
         return state.mixture if (state := self.summary.findings.state) else None
+
+    @cached_property
+    def _counted(self) -> Counted:
+        return counted(self.record)
 
     @property
     def _target(self) -> str:

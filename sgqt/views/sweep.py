@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from instruments.errors import BadInput
 from protocols.plans.sweep import summary
-from protocols.plans.sweep.summary import RunFindings
+from protocols.plans.sweep.summary import Cell, RunFindings
 from sgqt.phrases import (
     Facts,
     Table,
@@ -26,6 +27,7 @@ from sgqt.phrases import (
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock
 from sgqt.views.base import View
+from sgqt.views.fits import jumps_matter
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
 
@@ -55,7 +57,7 @@ class SweepView(View):
             if len(cells) <= _MOST_IN_WORDS:
                 means = listed(
                     _mean(cell.values("fidelity")) + f" for {cell.label}" * (len(cells) > 1)
-                    for cell in summary.cells(self.record)
+                    for cell in self._cells
                 )
             text = (
                 f"over {counted(cells[0].repeats, 'repeat')}, the mean {name} of the method's own "
@@ -101,7 +103,7 @@ class SweepView(View):
         names = [
             Path(run.folder).name
             for run in self.summary.runs or []
-            if (run.findings.jump_infidelity or 0) > (run.findings.infidelity_95 or 0) / 10
+            if jumps_matter(run.findings.jump_infidelity, run.findings.infidelity_95)
         ]
         which = listed(names) if len(names) <= _MOST_IN_WORDS else f"{len(names)} runs"
         return [("why a bound is wide", _JUMPS.format(which))] * bool(names)
@@ -118,6 +120,10 @@ class SweepView(View):
         if not self._fitted:
             return self._estimates()
         return self._runs() if self._is_one_setting else self._fits()
+
+    @cached_property
+    def _cells(self) -> list[Cell]:
+        return summary.cells(self.record)
 
     @property
     def _is_one_setting(self) -> bool:
@@ -136,11 +142,11 @@ class SweepView(View):
 
     def _estimates(self) -> Table:
         headings = ["repeats", "mean fidelity", "median", "exposures to 90 %"]
-        cells = summary.cells(self.record)
+        cells = self._cells
         return [*cells[0].params, *headings], list(map(_row, cells))
 
     def _fits(self) -> Table:
-        cells, rows = summary.cells(self.record), []
+        cells, rows = self._cells, []
         for cell in cells:
             row, mean = cell.row, _mean([run.fit_fidelity for run in cell.findings.values()])
             bound = _bound(row.infidelity_95_median, row.total_infidelity_95_median)
@@ -149,7 +155,7 @@ class SweepView(View):
         return [*cells[0].params, "runs", "mean fidelity", "median bound", "warned"], rows
 
     def _runs(self) -> Table:
-        runs, cells, rows = self.summary.runs or [], summary.cells(self.record), []
+        runs, cells, rows = self.summary.runs or [], self._cells, []
         for run in runs[-_MOST_RUNS:]:
             own = run.findings
             bound = _bound(own.infidelity_95, own.total_infidelity_95)
@@ -217,7 +223,7 @@ class SweepView(View):
             caption += " Every setting has the same targets and starts."
         if any(cell["config"]["algorithm"]["method"] == "adaptive" for cell in cells):
             caption += " The adaptive method's curve drops at its first fit, after 4d exposures."
-        figure = curves(summary.cells(self.record), self._fidelity_name)
+        figure = curves(self._cells, self._fidelity_name)
         yield Panel("sweep", "Convergence", caption, figure)
 
     def exported(self) -> Variables:
@@ -231,7 +237,7 @@ class SweepView(View):
         return data | lock.exported(summary.timeline(self.record).rounds)
 
     def finish(self) -> None:
-        cells, marks = summary.cells(self.record), self.record.config.provenance
+        cells, marks = self._cells, self.record.config.provenance
         tables: dict[str, list[dict[str, object]]] = {"table.csv": [], "repeats.csv": []}
         for cell in cells:  # a queue's own columns come last, after those of every sweep
             row, findings = cell.row.document(), cell.findings
@@ -284,7 +290,7 @@ def _bound(statistical: float | None, total: float | None) -> str:
     return f"{at_most(bound)} ({errors_included(total is not None)})"
 
 
-def _row(cell: summary.Cell) -> list[str]:
+def _row(cell: Cell) -> list[str]:
     row, numbers = cell.row, ["", "", ""]
     if row.fidelity_median is not None:
         needed = "not reached" if row.exposures_to_90 is None else f"{row.exposures_to_90:g}"
