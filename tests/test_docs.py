@@ -14,7 +14,6 @@ from docs.json_sections import SECTIONS
 from protocols.config.load import load_config
 from protocols.config.reference import json_schema
 from protocols.results import Result
-from sgqt.figures import style
 from tests.support import first_day
 from tests.support.helpers import ROOT, cli, sets
 
@@ -65,11 +64,10 @@ def smaller(name, words):
     [page for page in PAGES if blocks(page) and page != first_day.PAGE],
     ids=lambda page: page.stem,
 )
-def test_the_examples_run(page, monkeypatch):
+def test_the_examples_run(page, undrawn):
     """Each line is parsed as written, and then runs at a smaller size."""
     cli("init")
     Path("configs/today.yaml").write_text("extends: paper.yaml", "utf-8")  # as if calibrated
-    monkeypatch.setattr(style, "render", lambda *_, **__: b"")  # other tests draw the figures
     for kind, text in blocks(page):
         if kind == "python":
             exec(text, {})

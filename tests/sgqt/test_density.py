@@ -9,7 +9,6 @@ from click.testing import CliRunner
 import sgqt
 from protocols.storage.record import read
 from sgqt.cli import sgqt as command_line
-from sgqt.figures import style
 from tests.support.densities import all_pairs, chances, joint, mixture, write_pairs
 from tests.support.helpers import cli, run, state
 from tests.support.truths import true_density
@@ -67,8 +66,7 @@ def test_the_api_says_what_is_wrong(arguments, reason):
         sgqt.fit_density(**{"probes": [[1, 0], [0, 1], [1, 1]], "counts": [9, 9, 9]} | arguments)
 
 
-def test_a_mixture_through_the_pixels_is_found_shown_and_exported(monkeypatch):
-    monkeypatch.setattr(style, "render", lambda *_, **__: b"")  # test_report.py draws such a page
+def test_a_mixture_through_the_pixels_is_found_shown_and_exported(undrawn):
     second = "simulation.mixture=[{weight: 0.2, state: random}]"
     fit = run("r", *OPTICS, "state.target=unknown", second)["fit"]
     density = state(fit["mixed"]["density"])
