@@ -48,7 +48,11 @@ def read_map(path: Path, size: Size) -> Map:
 def _require_shape(path: Path, shape: tuple[int, ...], size: Size) -> None:
     if shape != size[::-1]:
         has = " × ".join(map(str, shape)) if np.prod(shape) else "no"
-        mend = "transpose it" if shape == size else "crop or pad it, or set slm.size_px"
+        mend = (
+            "if it samples the whole panel on another grid, unwrap it and resample it. Crop or pad "
+            "it only if its pixels are the panel's, and check slm.size_px"
+        )
+        mend = "transpose it" if shape == size else mend
         raise BadInput(
             f"{path}: a correction needs {size[1]} rows of {size[0]} finite values, and this file "
             f"has {has} real values; {mend}."

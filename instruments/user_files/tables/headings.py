@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from instruments.user_files.cells import words
 from instruments.user_files.numbers.parsing import RATE, TIME, tidy
+from instruments.user_files.numbers.units import parse_unit
 from instruments.user_files.tables import spellings
 from instruments.user_files.tables.spellings import Role
 
@@ -19,6 +20,7 @@ _PART = re.compile(r"(?<![a-z])(re(al)?|im(ag(inary)?)?)(?![a-z])|^(real|imag|re
 PHOTON_WORDS = frozenset(name for pair in spellings.PHOTON_NAMES for side in pair for name in side)
 _PHOTON, _STEM = ("|".join(sorted(names)) for names in (PHOTON_WORDS, spellings.STEMS))
 _JOINED = re.compile(rf"({_STEM})({_PHOTON})|({_PHOTON})({_STEM})")
+BRACKET = re.compile(r"(.+?) ?[(\[](.+)[)\]]")
 _LONGEST_WINDOW_S = 1e-6  # a `gate` or `bin` in a smaller unit is a coincidence window
 
 
@@ -41,27 +43,37 @@ class Meaning:
     net: bool = False  # the accidentals have been taken off
     of_pairs: bool = False  # as `coincidences` are, where `counts` may be anything
     counted: bool = True  # False for readings such as powers, in any unit
+    bracket: str = ""  # what follows the name in brackets, if that has yet to be read as a unit
 
 
 @lru_cache(4096)
 def meaning(heading: str) -> Meaning:
     name = mode_name(heading)
     role = next((role for role, form in spellings.ROLES if re.fullmatch(form, name)), Role.UNKNOWN)
-    return _quantity(heading) or Meaning(role)
+    if quantity := _quantity(heading):
+        return quantity
+    bracket = BRACKET.fullmatch(heading)
+    if role is not Role.HARMLESS and bracket and (quantity := _quantity(bracket[1])):
+        return replace(quantity, rank=min(quantity.rank, Rank.LOOSE), bracket=bracket[2])
+    return Meaning(role)
 
 
 def as_counts(heading: str) -> Meaning:
     """Of the column that the user chose as the counts, whatever it is called."""
     if meaning(heading).role is Role.COUNTS:
         return meaning(heading)
+    bracket, last = BRACKET.fullmatch(heading), words(heading).rpartition(" ")[2]
+    is_unit = (" " in words(heading) and len(last) > 1 and parse_unit(last)) or last in RATE
+    written = bracket[2] if bracket else last if is_unit else ""
     if names_readings(heading):
-        return Meaning(Role.COUNTS, counted=False)
-    unit = words(heading).rpartition(" ")[2]
-    return Meaning(Role.COUNTS, unit=unit if unit in RATE else "")
+        written = written or (last if last in ("w", "v", "a") else "")
+        return Meaning(Role.COUNTS, counted=False, bracket=written)
+    return Meaning(Role.COUNTS, bracket=written)
 
 
 def names_readings(heading: str) -> bool:
-    return bool(spellings.READINGS.fullmatch(words(heading)))
+    bracket = BRACKET.fullmatch(heading)
+    return bool(spellings.READINGS.fullmatch(words(bracket[1] if bracket else heading)))
 
 
 def _quantity(heading: str) -> Meaning | None:
@@ -78,7 +90,7 @@ def _quantity(heading: str) -> Meaning | None:
     unit = match[1] if (match := _UNIT.search(name)) else ""
     name = name.removesuffix(unit)
     terms = {*_WORD.findall(name)}  # with or without spaces, as in AcqTime
-    if _WORD.sub("", name).strip():
+    if _WORD.sub("", name).strip() or name == "tt":  # both ports transmit
         return None
     if terms <= spellings.OF_COUNTS and unit not in TIME:
         return _counted(terms, unit or ("hz" if "rate" in terms else ""))

@@ -19,9 +19,10 @@ from instruments.user_files.cells import (
     words,
 )
 from instruments.user_files.numbers.parsing import RATE, TIME, is_number
+from instruments.user_files.numbers.units import parse_unit, split_unit
 from instruments.user_files.tables import matrix
 from instruments.user_files.tables.headings import meaning, names_readings
-from instruments.user_files.tables.sheet import EXAMPLE, Sheet
+from instruments.user_files.tables.sheet import EXAMPLE, Sheet, listed
 from instruments.user_files.tables.spellings import SUMMARY, Role
 from instruments.user_files.text import MB, decode, read_bytes
 
@@ -60,19 +61,31 @@ def read_sheet(path: Path, counts: Mark = None, limits: Limits = ONE_STATE) -> S
                     f"Only the sheet {first!r} was read; to fit {others[0]!r}, put it first."
                 )
             return tables[first]
+        start = [", ".join(row.cells) for rows in sheets.values() for row in rows[:3]]
     else:
-        lines = lines_of(path, decode(path, data), limits.rows)
+        lines = _without_labview_headers(lines_of(path, decode(path, data), limits.rows))
         count = sum(bool(line.strip(DELIMITERS)) for line in lines)
         for delimiter in DELIMITERS:  # the right one is that under which a header appears
             if sheet := _find(
                 path, rows_of(path, lines, delimiter), count, delimiter, counts, limits
             ):
                 return sheet
+        start = [line.strip() for line in lines if line.strip()][:3]
     raise NoHeader(
-        f"{path} has no header with a `counts` column and rows of numbers below it. Give each "
-        f"mode a column, {EXAMPLE}, and save the table as CSV or .xlsx. If the counts have another "
-        "heading, give it with --counts."
+        f"{path} has no header with a `counts` column and rows of numbers below it; it begins with "
+        f"{listed(start) or 'nothing'}. If the counts have another heading, give it with --counts. "
+        f"Otherwise head the columns, {EXAMPLE}, and save the table as CSV or .xlsx."
     )
+
+
+def _without_labview_headers(lines: list[str]) -> list[str]:
+    """They are lines of `Key value`, whose units are LabVIEW's defaults. Rows begin otherwise."""
+    for end in [k for k, line in enumerate(lines) if line.startswith("***End_of_Header***")]:
+        lines[end] = ""
+        while end and lines[end - 1][:1].isalpha():
+            end -= 1
+            lines[end] = ""
+    return lines
 
 
 def _find(
@@ -86,14 +99,23 @@ def _find(
     if (at := _header(top, counts)) is None:
         return None
     header, below = top[at], top[at + 1 :]
-    while _is_subheading(below[0]):
-        header = _extended(header, below.pop(0))
+    under = []
+    while len(below) > 1 and _is_subheading(below[0], below[-1]):
+        row = below.pop(0)
+        if not row.comment or len(row.cells) == len(header.cells):
+            header = _extended(header, row)
+            under.append(row)
     if count * max(len(row.cells) for row in [header, *below]) > limits.cells:
         raise BadInput(f"{path} is over the limit of {limits.cells} cells; delete unused columns.")
     body = _measurements(top[at], [*below, *(_narrow(path, row) for row in rows)])
     if len(body) > limits.rows:
         raise too_long(path, limits.rows)
-    return Sheet(path, _with_row_names(header, body), body, delimiter) if body else None
+    if not body:
+        return None
+    named = _with_row_names(header, body)
+    shift = len(named.cells) - len(header.cells)
+    units = {i + shift: [row.cell(i) for row in under] for i in range(len(header.cells))}
+    return Sheet(path, named, body, delimiter, below=units)
 
 
 def _narrow(path: Path, row: Row) -> Row:
@@ -145,7 +167,7 @@ def _unknown_header(top: list[Row]) -> int | None:
         matrix.is_data(row) and len(row.cells) == len(top[first - 1].cells) for row in rows
     ):
         return None
-    return first - 1 if all(top[first - 1].cells) and not _has_number(top[first - 1]) else None
+    return first - 1 if all(top[first - 1].cells[1:]) and not _has_number(top[first - 1]) else None
 
 
 def _heads_counts(cell: str) -> bool:
@@ -154,22 +176,33 @@ def _heads_counts(cell: str) -> bool:
 
 
 def _has_number(row: Row) -> bool:
-    return any(is_number(cell) for cell in row.cells if re.search(r"\d", cell))
+    return any(_is_amount(cell) for cell in row.cells if re.search(r"\d", cell))
 
 
-def _is_subheading(row: Row) -> bool:
+def _is_amount(cell: str) -> bool:
+    return is_number(split_unit(cell)[0]) and not (cell != "1" and parse_unit(cell))
+
+
+def _is_subheading(row: Row, later: Row) -> bool:
     """A row of units or of descriptions, and not a measurement that has lost its numbers."""
-    lost = any(MISSING.fullmatch(c) or re.fullmatch("[HVDARLPM]{1,2}", c) for c in row.cells)
+    cells = [
+        c
+        for i, c in enumerate(row.cells)
+        if not (_is_amount(later.cell(i)) and c in ("V", "A", "nA"))
+    ]
+    lost = any(MISSING.fullmatch(c) or re.fullmatch("[HVDARLPM]{1,2}", c) for c in cells)
     return not (lost or _has_number(row))
 
 
 def _extended(header: Row, row: Row) -> Row:
-    if row.comment and len(row.cells) != len(header.cells):
-        return header
     cells = list(header.cells)
     for i, cell in enumerate(row.cells[: len(cells)]):
-        name = words(cell).removeprefix("counts ")
-        if name in _SUBHEADINGS and not words(header.cell(i)).endswith(f" {name}"):
+        name = words(cell)
+        if (
+            name in _SUBHEADINGS
+            and cell != "mHz"
+            and not words(header.cell(i)).endswith(f" {name}")
+        ):
             left = header.cell(i - 1) if name.startswith("im") else ""  # a merged cell
             cells[i] = f"{header.cells[i] or left} ({name})"
         elif not cells[i]:  # pandas heads its index a line lower

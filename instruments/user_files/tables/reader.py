@@ -99,7 +99,7 @@ def read_table(
     if {"role", "encoding"} <= set(map(words, sheet.header.cells)):
         raise sheet.bad_header("this is the export of a run; fit the run's folder instead.")
     roles = assign(sheet, counts, by)
-    sheet.prepare(column.place for column in roles.read)
+    sheet.prepare((column.place for column in roles.read), roles.counts.place)
     indices = [photon.indices(sheet) for photon in roles.photons if isinstance(photon, Indexed)]
     photons = [photon for photon in roles.photons if not isinstance(photon, Indexed)]
     sides = [unit_probes(sheet, photon) for photon in photons]

@@ -9,7 +9,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from algorithms.states import MAX_MODES, Real
 from instruments.user_files.cells import words
 from instruments.user_files.numbers.parsing import RATE, TIME
+from instruments.user_files.numbers.units import READINGS, parse_unit, split_unit
 from instruments.user_files.tables import headings, labels, spellings
 from instruments.user_files.tables.columns import FEWEST_FOR_A_PATTERN, Column, unexplained_variance
 from instruments.user_files.tables.headings import Rank
@@ -67,6 +68,11 @@ def assign(sheet: Sheet, counts_heading: str | None = None, by: str | None = Non
         chosen = _chosen(sheet, columns, counts_heading, "--counts")
     if chosen:
         chosen.meaning = headings.as_counts(chosen.heading)
+        written = [chosen.meaning.bracket, *sheet.below.get(chosen.place, [])]
+        units = map(parse_unit, [*written, split_unit(chosen.cells[0])[1]])
+        is_named = headings.meaning(chosen.heading).role is Role.COUNTS
+        if not is_named and any(unit and unit.kind in READINGS for unit in units):
+            chosen.meaning = replace(chosen.meaning, counted=False)
     inputs = _inputs(sheet, [column for column in columns if column is not chosen])
     taken = {chosen, group, *(column for photon in inputs for column in photon.columns)}
     free = [column for column in columns if column not in taken]
@@ -89,8 +95,9 @@ def _chosen(sheet: Sheet, columns: list[Column], heading: str, option: str) -> C
     )
     if len(matches) != 1:
         trouble = f"{'several columns are' if matches else 'no column is'} headed {heading!r}"
-        listed = ", ".join(column.shown for column in columns)[:300]
-        raise sheet.bad_header(f"{trouble}; give {option} one of {listed}, or a column's number.")
+        raise sheet.bad_header(
+            f"{trouble}; give {option} one of the headings, or a column's number."
+        )
     return matches[0]
 
 
@@ -154,6 +161,9 @@ def _photons(sheet: Sheet, free: list[Column], counts_at: int) -> Sequence[Photo
             "column, or `re0` and `im0`."
         )
     labelled = _label_columns(free)
+    third = [c for c in free if c.photons and c.varies and c.name in ("c", "charlie")]
+    if third and len(labelled) == 2 and third[0] not in labelled:
+        raise sheet.bad_header("these are labels of more than two photons, which is the limit.")
     if not labelled and (indexed := _index_columns(sheet, free)):
         return [Indexed(column) for column in _first_photon_first(sheet, indexed)]
     if sheet.is_matrix and [column.photons for column in labelled] != [1, 1]:
@@ -420,7 +430,8 @@ def _check_size(sheet: Sheet, sizes: list[int], angles: bool) -> None:
         )
     if min(sizes, default=0) < 2:
         raise sheet.bad_header(
-            f"{'angles are not read; ' if angles else ''}give each of 2 to {MAX_MODES} modes a "
+            f"{'angles are not read; ' if angles else 'no column gives the probes; '}"
+            f"give each of 2 to {MAX_MODES} modes a "
             f"column, {EXAMPLE}; for two photons a0, a1, … and b0, b1, …; or give the labels "
             f"{', '.join(spellings.STATES)} under `state`, or under `a` and `b`."
         )
@@ -441,7 +452,10 @@ def _counts(
     others = named + [c for c in free if c.meaning.role in roles and c.is_numeric]
     others = [c for c in others if c is not best and judge.may_be_pairs(c)]
     if best is None:
+        others = [c for c in free if c.meaning.role is Role.UNKNOWN and c.is_numeric] or others
         likely = f" It may be {' or '.join(c.shown for c in others[:6])}." if others else ""
+        if len(others) > 1:
+            likely += " If these are an analyser's ports, give each its own row, with its probe."
         raise sheet.bad_header(f"there is no `counts` column; choose one with --counts.{likely}")
     if judge.may_be_pairs(best) or (best.meaning.of_pairs and best.varies):
         rivals = [column for column in others if judge.rivals(column, best)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from instruments.errors import BadInput
 from instruments.user_files import separators
 from instruments.user_files.cells import Row, bad_line
 from instruments.user_files.numbers.formulas import Unclear
-from instruments.user_files.numbers.parsing import parse_complex, parse_real
+from instruments.user_files.numbers.parsing import parse_complex
+from instruments.user_files.numbers.units import split_unit
 
 EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
 LARGEST_NUMBER = 1e15  # near 2⁵³, beyond which a double holds no exact count
@@ -30,6 +32,8 @@ class Sheet:
     is_matrix: bool = False  # then it was unfolded to the row's label, the column's, and the counts
     warnings: list[str] = field(default_factory=list)  # what was assumed
     doubts: list[str] = field(default_factory=list)  # what to suspect if the fit is poor
+    below: dict[int, list[str]] = field(default_factory=dict)  # the words under each heading
+    _padded: str = ""  # the decimal mark of counts that all end in three zeros
     _decimals: set[str] = field(default_factory=set)
 
     def sampled(self) -> Indices:
@@ -48,7 +52,8 @@ class Sheet:
         return [row.cell(column) for row in self.rows]
 
     def bad_header(self, trouble: str) -> BadInput:
-        return bad_line(self.path, self.header.line, trouble)
+        seen = "" if self.is_matrix else f" The headings are {listed(self.header.cells)}."
+        return bad_line(self.path, self.header.line, trouble + seen)
 
     def bad_cell(self, index: int, column: int, trouble: str) -> BadInput:
         heading = self.rows[index].cell(1)[:40] if self.is_matrix else self.heading(column)
@@ -60,10 +65,10 @@ class Sheet:
         numbers, rows = [], [self.rows[at] for at in self.sampled()]
         for row in rows:
             with suppress(ValueError):
-                numbers.append(_number(separators.plain(row.cell(column), thousands), ""))
+                numbers.append(_number(separators.plain(_bare(row.cell(column)), thousands)))
         return np.array(numbers if 2 * len(numbers) > len(rows) else [], complex)
 
-    def prepare(self, columns: Iterable[int]) -> None:
+    def prepare(self, columns: Iterable[int], counts: int | None = None) -> None:
         """Check the rows' lengths, and learn the decimal mark from the columns to be read."""
         width = len(self.header.cells)
         shifts = self.delimiter == " " and len(self.sample(width - 1))  # if a cell is left out
@@ -76,28 +81,32 @@ class Sheet:
             if len(row.cells) < width and shifts:
                 raise bad_line(self.path, row.line, "a cell is missing; mend the row.")
         self._decimals = separators.decimal_marks(
-            {cell for column in columns for cell in self.cells(column)}
+            {_bare(cell) for column in columns for cell in set(self.cells(column))}
         ) or ({"."} if self.delimiter == "," else set())
+        if counts is not None and len(self.rows) > 2:
+            endings = {_bare(cell)[-4:] for cell in self.cells(counts)}
+            if endings in ({".000"}, {",000"}):  # no counter gives whole thousands in every row
+                self._padded = endings.pop()[0]
+                self._decimals = self._decimals or {self._padded}
 
     def coefficients(self, column: int) -> Complex:
         return self._numbers(column, thousands=False)  # nobody's coefficient is 1,414 times more
 
-    def amounts(
-        self, column: int, unit: str = "", whole: bool = False, signed: bool = False
-    ) -> Real:
-        """Numbers in `unit`, from 0 up unless `signed`. `whole` is for usually whole ones."""
-        values = self._numbers(column, self._has_thousands(column, whole), unit)
+    def amounts(self, column: int, whole: bool = False, signed: bool = False) -> Real:
+        """Bare numbers, from 0 up unless `signed`. `whole` is for usually whole ones."""
+        values = self._numbers(column, self._has_thousands(column, whole), united=True)
         if len(wrong := np.flatnonzero((values.imag != 0) | ((values.real < 0) & (not signed)))):
             raise self.bad_cell(wrong[0], column, "write a real number not below 0.")
         return np.where(abs(values.real) < SMALLEST_AMOUNT, 0, values.real)
 
-    def _numbers(self, column: int, thousands: bool, unit: str = "") -> Complex:
+    def _numbers(self, column: int, thousands: bool, united: bool = False) -> Complex:
         known: dict[tuple[type, str], complex] = {}  # a table repeats a few coefficients
         cells = [(type(cell), cell) for cell in self.cells(column)]
         for index, key in enumerate(cells):
             if key not in known:
                 try:
-                    known[key] = _number(separators.plain(key[1], thousands), unit)
+                    text = _bare(key[1]) if united else key[1]
+                    known[key] = _number(separators.plain(text, thousands))
                 except ValueError as cause:
                     raise self.bad_cell(index, column, self._mend(key[1], cause)) from None
         return np.array([known[key] for key in cells], complex)
@@ -119,7 +128,7 @@ class Sheet:
 
     def _has_thousands(self, column: int, whole: bool) -> bool:
         """The column's own clear cells decide, then the other columns', then its being counts."""
-        cells = self.cells(column)
+        cells = list(map(_bare, self.cells(column)))
         unclear = {
             i: mark for i, cell in enumerate(cells) if (mark := separators.unclear_mark(cell))
         }
@@ -133,7 +142,7 @@ class Sheet:
         refusal = bad_line(self.path, self.rows[first].line, trouble)
         if len(decimals) > 1 or len(set(unclear.values())) > 1:
             raise refusal
-        if decimals and (own or mark not in decimals or not whole):
+        if decimals and (own or mark not in decimals or not whole or mark == self._padded):
             return mark not in decimals
         mixed = whole and 0 < max((float(c) for c in cells if c.isdecimal()), default=0) < 1000
         if mixed:
@@ -154,8 +163,18 @@ class Sheet:
         return False
 
 
-def _number(text: str, unit: str) -> complex:
-    value = complex(parse_real(text, unit)) if unit else parse_complex(text)
+@lru_cache(4096, typed=True)
+def _bare(cell: str) -> str:
+    return split_unit(cell)[0]
+
+
+def listed(cells: list[str]) -> str:
+    shown = [repr(cell[:40]) for cell in cells if cell]
+    return ", ".join(shown if len(shown) <= 20 else [*shown[:12], "…", *shown[-6:]])
+
+
+def _number(text: str) -> complex:
+    value = parse_complex(text)
     if max(abs(value.real), abs(value.imag)) > LARGEST_NUMBER:
         raise ValueError("too large")
     return value

@@ -78,7 +78,7 @@ ROLES = (  # of any other heading; the first row that matches it counts
     (Role.MODE, rf"{_MODE}([- ]?({_ARM}|s|i)|[- ]\d)|[hv] ?({_ARM}|[si123])"),  # c0_A, c0_1, H1
     (Role.ANGLE, r".*([hq]wp|angle|theta|θ|phi\b|φ|\bdeg|\brad\b).*"),
     (Role.DETECTOR, r"(s|d|n|det|detector|ch|channel|apd) ?[\dab]"),
-    (Role.HARMLESS, r"|(.* )?(id|index|idx|row|no|nr|trial|label|name|note|comment)( .*)?"),
+    (Role.HARMLESS, r"|(.* )?(id|index|idx|row|no|nr|trial|x value|label|name|note|comment)( .*)?"),
     (Role.HARMLESS, r"(.* )?(err\w*|std\w*|sd|sem|unc\w*|var|variance)( .*)?|sigma|σ"),
     (Role.HARMLESS, r".*(stamp|date|clock|start|single).*|heralds?|triggers?"),
     (Role.LIKE_TIME, r".*(time|zeit|dauer|temps|tempo|tiempo|dur|integ|acq|expos|时间).*"),

@@ -158,7 +158,6 @@ def test_averages_with_three_decimals_stay_decimals():
     ("columns", "words"),
     [
         ({"counts": COUNTS, "Dauer": SECONDS}, "'Dauer' was not read"),
-        ({"counts": COUNTS, "time (days)": SECONDS}, "'time (days)' was not read"),
         ({"counts": COUNTS, "background": SECONDS}, "'background' was not read"),
         ({"counts": COUNTS, "c 2 amp": ["1i"] * 6}, "if it is a mode"),
         ({"rate": COUNTS}, "assume exposures of 1 s"),
