@@ -5,9 +5,13 @@ calibrated set point while the bench is as it was. The signals are linear in sma
 
     signals = set points + slopes · error,        error = position − pointing.
 
-`position` says where the beams are, and `pointing` where the holograms are drawn. Both are counted
-from the calibrated bench, in the quantities of `quantities.py`. The lock has a knob for the first
-seven of them, and only watches the other four. w is the collection mode's waist.
+`position` says where the beams are, and `pointing` where the lock's own patterns are drawn. Both
+are counted from the calibrated bench, in the quantities of `quantities.py`. The lock has a knob for
+the first seven of them, and only watches the other four. w is the collection mode's waist.
+
+Its patterns follow all seven, so that the signals stay linear and a turn cannot pass for a shift.
+The work's holograms follow only what mounts do, which is to shift and tilt. The rest is *left in*,
+as it may be the very thing that is measured; `instruments/settings/lock.py:Fix` has that rule.
 
 Read in this order:
 

@@ -5,7 +5,7 @@ from math import degrees
 
 import numpy as np
 
-from algorithms.states import Real
+from algorithms.states import Mask, Real
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,11 @@ _MEMBERS = np.array([np.isin(NAMES, motion.axes) for motion in MOTIONS.values()]
 MENDED = _MEMBERS @ HAS_KNOB  # for each motion, whether it has knobs
 
 
+def axes_of(*motions: str) -> Mask:
+    """Which of the quantities belong to these motions, (11,)."""
+    return np.isin(NAMES, [name for motion in motions for name in MOTIONS[motion].axes])
+
+
 def sizes(field: str, waist_px: float) -> Real:
     """One of `Motion`'s sizes for each quantity, in the quantity's own unit."""
     return np.array([getattr(m, field) * m.unit(waist_px) for m in MOTIONS.values()]) @ _MEMBERS
@@ -65,9 +70,10 @@ def ordered(values: dict[str, float], names: list[str] = NAMES) -> Real:
 
 
 def describe_move(change: Real) -> str:
-    """A change of the knobs, (11,), in words."""
+    """A change of the knobs, (11,), in words. A turn of none is not mentioned."""
     centre, offset, tilt, turn = np.sqrt(by_motion(change**2))[MENDED]
-    return (
+    text = (
         f"{centre:.1f} px together and {offset:.1f} px against each other, with a tilt of "
-        f"{tilt:.2f} rad and a turn of {turn:.2f}°"
+        f"{tilt:.2f} rad"
     )
+    return f"{text} and a turn of {turn:.2f}°" if turn else text

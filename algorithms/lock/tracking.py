@@ -26,7 +26,7 @@ class Track:
 
     @property
     def pointing(self) -> Real:
-        """Where the holograms are drawn: at the position, as far as there are knobs."""
+        """Where the lock's patterns are drawn: at the position, as far as there are knobs."""
         return self.position * HAS_KNOB
 
     def updated(self, error: Error, tolerances: Real) -> "Track":

@@ -9,8 +9,18 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from algorithms.lock.quantities import MOTIONS, NAMES
-from algorithms.states import Real
+from algorithms.lock.quantities import (
+    HAS_KNOB,
+    KNOBS,
+    MOTIONS,
+    NAMES,
+    axes_of,
+    by_motion,
+    named,
+    ordered,
+    sizes,
+)
+from algorithms.states import Mask, Real
 from instruments.settings.model import Number, Size, changed_keys, holograms
 from instruments.settings.sections import Section, known_terms
 from instruments.settings.slm import HalfSettings, SlmSettings, Waist
@@ -18,6 +28,9 @@ from instruments.settings.slm import HalfSettings, SlmSettings, Waist
 LAST_LOCK_SUFFIX = ".last-lock.json"
 SIGNALS = 13  # pairs of patterns in a round
 Positive = Annotated[float, Field(gt=0, le=1e9)]
+Place = dict[str, Annotated[float, Field(ge=-1e4, le=1e4)]]
+SHIFTS_AND_TILTS = axes_of("centre", "offset", "tilt")
+_CLEAR_SIGMAS = 4  # chosen, so that a dim source's noise does not pass for a change of the bench
 
 
 class LearntLock(Section):
@@ -50,18 +63,59 @@ class LearntLock(Section):
 
 
 class Fix(Section):
-    """Where a lock puts the beams, counted from the calibrated bench. The units end the names."""
+    """What a lock found, counted from the calibrated bench. The units end the names."""
 
     lock: str  # the name of the set points
-    position: dict[str, Annotated[float, Field(ge=-1e4, le=1e4)]] = Field({})
+    position: Place = Field({})  # where the work's holograms are drawn, and the wavefront
+    left_in: Place = Field({})  # how far the beams are from there, as the holograms did not follow
     variances: dict[str, Size] = Field({})
     left: dict[str, Size] = Field({})  # the mean square error of each motion, once corrected
     changed: str | None = None  # how the bench has changed, if too much for a bound to hold
 
-    @field_validator("position", "variances", "left")
+    @field_validator("position", "left_in", "variances", "left")
     @classmethod
     def _known(cls, values: dict[str, float]) -> dict[str, float]:
         return known_terms(values, dict.fromkeys([*NAMES, *MOTIONS]))
+
+    @property
+    def found(self) -> Real:
+        """Where the beams are, (11,)."""
+        return ordered(self.position) + ordered(self.left_in)
+
+    def differences(self, waist_px: float) -> dict[str, float]:
+        """The size of each motion that no mount makes, if it is beyond its tolerance and noise."""
+        squares = {"turn": self.left_in.get("turn_deg", 0.0) ** 2}
+        squares |= {name: self.left.get(name, 0.0) for name in ("astigmatism", "trefoil")}
+        noise = dict(zip(MOTIONS, by_motion(ordered(self.variances)), strict=True))
+        clear = {}
+        for name, square in squares.items():
+            tolerance = MOTIONS[name].tolerance * MOTIONS[name].unit(waist_px)
+            if square > max(tolerance**2, _CLEAR_SIGMAS**2 * noise[name]):
+                clear[name] = square**0.5
+        return clear
+
+    def is_far(self, waist_px: float) -> Mask:
+        """Which of `left_in` are too large for the bound's first order, (11,)."""
+        return np.abs(ordered(self.left_in)) > sizes("nudge", waist_px)
+
+    def due_to_mounts(self, waist_px: float) -> Mask:
+        """Which quantities the work's holograms may follow, (11,): at most the shifts and tilts.
+
+        An element that gives counts which no move explains may pass for any move. One with an odd
+        phase, such as a step plate, passes for a tilt, and gives itself away by its trefoil.
+        """
+        if self.changed:
+            return axes_of()
+        if "trefoil" in self.differences(waist_px):
+            return axes_of("centre", "offset")
+        return SHIFTS_AND_TILTS
+
+    def following(self, followed: Mask, earlier: "Fix") -> Self:
+        """With every knob but the `followed` ones where `earlier` has it, and the rest left in."""
+        stays = HAS_KNOB & ~followed
+        position = np.where(stays, ordered(earlier.position), ordered(self.position))
+        left_in = named((self.found - position)[HAS_KNOB], KNOBS)
+        return self.model_copy(update={"position": named(position), "left_in": left_in})
 
 
 class LastLock(Fix):

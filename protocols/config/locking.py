@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC
 from pathlib import Path
 
-from instruments.settings.lock import LastLock, LearntLock, pointed
+from instruments.settings.lock import SHIFTS_AND_TILTS, LastLock, LearntLock, pointed
 from instruments.settings.slm import SlmSettings
 from protocols.config.schema import Config
 
@@ -55,14 +55,19 @@ def pointed_slm(config: Config) -> SlmSettings:
 def with_last_lock(config: Config) -> Config:
     """The config with the lock that earlier work left in `lock.last_file`, if that is newer.
 
-    A file that cannot be read costs only a search for the beams, or a wider bound.
+    The file moves the holograms only by shifts and tilts, whichever work wrote it. Their turn is
+    the calibration's alone. A file that cannot be read costs only a search for the beams, or a
+    wider bound.
     """
-    held, path = last_lock(config), config.lock.last_file
-    if held and path and os.path.isfile(path):
+    learnt, held, path = learnt_lock(config), last_lock(config), config.lock.last_file
+    if learnt and held and path and os.path.isfile(path):
         with suppress(OSError, ValueError):
             left = LastLock.model_validate_json(Path(path).read_text(encoding="utf-8-sig"))
             if left.lock == held.lock and _is_newer(left, held, config):
-                lock = config.lock.model_copy(update={"last": left})
+                followed = SHIFTS_AND_TILTS
+                if "left_in" not in left.model_fields_set:  # an older sgqt followed everything
+                    followed = left.due_to_mounts(learnt.waist_px)
+                lock = config.lock.model_copy(update={"last": left.following(followed, held)})
                 return config.model_copy(update={"lock": lock})
     return config
 

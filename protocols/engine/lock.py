@@ -2,26 +2,38 @@
 
 `algorithms/lock` has the numbers. Each round ends in one line of the journal, which holds the
 pointing from then on, so a resume takes up exactly the pointing that it left.
+
+The lock's own patterns are drawn by its track, and the work's holograms by `last.position`. Only in
+a calibration are those the same: other work follows no more than `Fix.due_to_mounts`.
 """
 
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from algorithms.lock import tracking
 from algorithms.lock.drift import Drift
 from algorithms.lock.holding import Holding, Timed
-from algorithms.lock.quantities import HAS_KNOB, MOTIONS, describe_move, named, ordered, sizes
+from algorithms.lock.quantities import (
+    HAS_KNOB,
+    MOTIONS,
+    axes_of,
+    describe_move,
+    named,
+    ordered,
+    sizes,
+)
 from algorithms.lock.signals import Error, solve
 from algorithms.lock.tracking import Track
 from algorithms.states import Mask, Real
 from instruments.clocks import Clock
 from instruments.errors import StorageFault
 from instruments.holograms.lock_patterns import signals
-from instruments.settings.lock import Fix, LastLock, LearntLock, pointed
+from instruments.settings.lock import SHIFTS_AND_TILTS, Fix, LastLock, LearntLock, pointed
 from instruments.settings.slm import SlmSettings
 from protocols.config import locking
 from protocols.config.schema import Config
@@ -38,7 +50,7 @@ CAPTURE_NUDGES = 1.5  # the fine signals are right within this many of a motion'
 SLOPE_ERROR = 0.15  # relative; about what `calibrate lock` leaves, with the signals' bending
 PATIENCE = 4  # after a search in vain, the next waits for this many times its length
 RECENT = 0.1  # of `every_s`; work that ends this soon after a round needs no closing one
-_MEND = "Check the beams; if they are there, run `sgqt calibrate all` again."
+_MEND = "Unless an element in the beams explains that, check them and run `sgqt calibrate all`."
 
 
 class Lock:
@@ -61,23 +73,28 @@ class Lock:
             line for line in rounds.events(record) if line.get("lock", learnt.name) == learnt.name
         ]
         self._events = [*own, {"kind": "resume", "line": record.reader.lines + 0.5}]
-        self.last = locking.last_lock(config) or LastLock(lock=learnt.name)
+        self._calibrating = record.protocol == "calibration"
+        self.last = first = locking.last_lock(config) or LastLock(lock=learnt.name)
         for line in own:
             if line.get("state") == HELD:
                 self.last = self._as_last(line)
-        self._track = Track(ordered(self.last.position), ordered(self.last.variances))
+        if not self._calibrating:  # an older sgqt's rounds turned the holograms
+            self.last = self.last.following(SHIFTS_AND_TILTS, first)
+        # An element may be out again, so the patterns start only as far off as they can see back.
+        far = self.last.is_far(learnt.waist_px)
+        start = np.where(far, ordered(self.last.position), self.last.found)
+        self._track = Track(start, ordered(self.last.variances))
         self._pairs = 1 + max((k for series, k in record.groups if series == ROLE), default=-1)
         self._state: str | None = None  # of this session's latest round
         self._round_at_s, self._counted_s, self._wait_s = clock.now(), 0.0, 0.0
         self._told_unwritable = False
         self.is_lost = False  # from a search in vain until a round holds
-        self._drawn: tuple[Track, SlmSettings, SlmSettings] | None = None
+        self._drawn: tuple[LastLock, SlmSettings, SlmSettings] | None = None
 
     def pointed(self, slm: SlmSettings) -> SlmSettings:
-        """These settings, with the holograms where the beams are now thought to be."""
-        if not self._drawn or self._drawn[0] is not self._track or self._drawn[1] is not slm:
-            moved = pointed(slm, named(self._track.pointing), self.learnt.waist_px)
-            self._drawn = (self._track, slm, moved)
+        """These settings, with the holograms where the work is now to draw them."""
+        if not self._drawn or self._drawn[0] is not self.last or self._drawn[1] is not slm:
+            self._drawn = (self.last, slm, pointed(slm, self.last.position, self.learnt.waist_px))
         return self._drawn[2]
 
     def before(self, shots: Sequence[Shot], after_pause: bool = False) -> list[Shot]:
@@ -135,7 +152,8 @@ class Lock:
             pair = self._measure(self._pairs - 1, own)
             return [(m.coincidences, m.accidentals, m.integration_s) for m in pair]
 
-        return Round.measure(self.learnt, self.pointed(self._config.slm), expose, whole)
+        slm = pointed(self._config.slm, named(self._track.pointing), self.learnt.waist_px)
+        return Round.measure(self.learnt, slm, expose, whole)
 
     def _is_close(self, latest: Round) -> bool:
         """Whether the pointing was good enough for the exposures before this round to count."""
@@ -157,10 +175,10 @@ class Lock:
     def _search(self, latest: Round) -> Round | None:
         """Step towards the beams, by the coarse signals and then by all, until a round holds.
 
-        Gives that round. If there is none, the holograms go back, so that darkness
-        never walks them away.
+        Gives that round. If there is none, the patterns go back to the work's holograms, so that
+        neither darkness nor an element walks them away.
         """
-        home = self._track
+        home = Track(ordered(self.last.position), self._track.variances)
         for _ in range(MOST_SEARCH_ROUNDS):
             far, coarse = self._far(latest).any(), latest.coarse_error
             if not latest.signals.lit:
@@ -178,7 +196,7 @@ class Lock:
         self._track = home
         cause = "its patterns do not give the calibrated counts"
         cause = cause if latest.signals.lit else "there are too few pairs"
-        message = f"The lock cannot find the beams, as {cause}, so nothing holds them. {_MEND}"
+        message = f"The lock cannot find the beams, as {cause}, so the holograms stay put. {_MEND}"
         line = self._note(LOST, latest, **({} if self.is_lost else {"message": message}))
         self.is_lost = True
         # Later work without a lock must not trust the place where the beams were last held.
@@ -218,24 +236,36 @@ class Lock:
         self.last = self._as_last(self._note(HELD, latest, **fields))
         self._leave(self.last)
 
-    def _note(self, state: str, latest: Round, **fields: object) -> Line:
+    def _note(self, state: str, latest: Round, **fields: Any) -> Line:
         """Journal a round. The track goes on from the line's own digits, as a resume would."""
-        line = self._log(
-            ROLE,
+        fix = Fix(
             lock=self.learnt.name,
-            state=state,
             position=named(self._track.position),
             variances=named(self._track.variances),
+            left=fields.get("left", {}),
+            changed=fields.get("changed"),
+        )
+        followed = axes_of()
+        if state == HELD:
+            followed = HAS_KNOB if self._calibrating else fix.due_to_mounts(self.learnt.waist_px)
+        fix = fix.following(followed, self.last)
+        line = self._log(
+            ROLE,
+            lock=fix.lock,
+            state=state,
+            position=fix.position,
+            left_in=fix.left_in,
+            variances=fix.variances,
             rate_hz=round(float(latest.signals.rates_hz.mean()), 1) if latest.whole else None,
             **fields,
         )
-        self._track = Track(ordered(line["position"]), ordered(line["variances"]))
+        self._track = Track(fix.found, ordered(fix.variances))
         self._events.append(line)
         self._state = state
         return line
 
     def _as_last(self, line: Line) -> LastLock:
-        config, fix = self._config, {key: line[key] for key in Fix.model_fields}
+        config, fix = self._config, rounds.fix(line).model_dump()
         bench_s = (config.simulation.start_s + line["elapsed_s"]) * config.light_is_simulated
         return LastLock(**fix, time=line["time"], bench_s=bench_s)
 

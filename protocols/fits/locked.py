@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate
 
-from algorithms.lock.quantities import KNOBS, ordered
+import numpy as np
+
+from algorithms.lock.quantities import HAS_KNOB, KNOBS, named, ordered
+from instruments.settings.lock import Fix
+from protocols.config import locking
 from protocols.results import Result
 from protocols.storage import rounds
 from protocols.storage.record import Measurement, Record
@@ -23,7 +27,12 @@ class LockSummary(Result):
     """The probes that the fit leaves out, because the beams jumped or were lost between the two
     rounds on either side of them."""
     position: dict[str, float] | None
-    """Where it last held the beams, counted from the calibrated bench; the unit ends each name."""
+    """Where it last found the beams, counted from the calibrated bench; the unit ends each name."""
+    moved: dict[str, float]
+    """The farthest that it moved the holograms during this work, from where they began."""
+    differs: str | None
+    """How the bench differs from its calibration, beyond the shifts and tilts that the lock
+    corrects; `null` if it saw no such thing. That difference is in the counts."""
 
 
 @dataclass(frozen=True)
@@ -36,18 +45,63 @@ class HeldRound:
 
 
 def summarise(record: Record, left_out: Sequence[Measurement]) -> LockSummary | None:
-    """None for work without a round."""
-    if not (lines := record.of_kind(rounds.ROLE)):
+    """None on a bench that has no lock. Work without a round has what the last lock found."""
+    lines, first = record.of_kind(rounds.ROLE), locking.last_lock(record.config)
+    if not (lines or first):
         return None
-    own = [m for m in record.measurements if m.role == rounds.ROLE]
-    held, locking_s = held_rounds(record), sum(m.settle_s + m.integration_s for m in own)
+    locking_s = sum(
+        m.settle_s + m.integration_s for m in record.measurements if m.role == rounds.ROLE
+    )
+    seen, start = fixes(record), ordered(first.position if first else {}, KNOBS)
+    moves = np.array([start, *(ordered(fix.position, KNOBS) for fix in seen)]) - start
     return LockSummary(
         rounds=len(lines),
         time_share=locking_s / (bench_time_s(record) or 1),
         lost=sum(line["state"] == rounds.LOST for line in lines),
         left_out=len(left_out),
-        position=dict(zip(KNOBS, held[-1].position, strict=True)) if held else None,
+        position=named(seen[-1].found[HAS_KNOB], KNOBS) if seen else None,
+        moved=named(np.array([max(knob, key=abs) for knob in moves.T]), KNOBS),
+        differs=differs(record),
     )
+
+
+def fixes(record: Record) -> list[Fix]:
+    """What each round that held found or, in work without a round, what the last lock did."""
+    if lines := record.of_kind(rounds.ROLE):
+        return [rounds.fix(line) for line in lines if line["state"] == rounds.HELD]
+    last = locking.last_lock(record.config)
+    return [last] if last else []
+
+
+def differs(record: Record) -> str | None:
+    """How the bench differs from its calibration, at the worst of the work's rounds."""
+    if not (lock := locking.learnt_lock(record.config)):
+        return None
+    lines = record.of_kind(rounds.ROLE)
+    phrases = describe_differences(fixes(record), lock.waist_px)
+    if lines and lines[-1]["state"] == rounds.LOST:
+        phrases.append("the lock could not find the beams")
+    if not phrases:
+        return None
+    return " and ".join(phrases) + ("" if lines else ", when the lock last looked")
+
+
+def describe_differences(seen: Sequence[Fix], waist_px: float) -> list[str]:
+    """A phrase for each way in which any of these found the bench to differ."""
+    largest: dict[str, float] = {}
+    for fix in seen:
+        for name, size in fix.differences(waist_px).items():
+            largest[name] = max(size, largest.get(name, 0))
+    phrases = []
+    if turn := largest.pop("turn", None):
+        phrases.append(f"the σ image is turned by {turn:.1f}°")
+    # Where the patterns fit no move, the sizes that they give for the wavefront mean little.
+    if changed := next((fix.changed for fix in seen if fix.changed), None):
+        phrases.append(changed)
+    elif largest:
+        terms = " and ".join(f"{size:.2f} rad of {name}" for name, size in largest.items())
+        phrases.append(f"the wavefront has changed by {terms}")
+    return phrases
 
 
 def held_rounds(record: Record, start_s: float = 0, since: str | None = None) -> list[HeldRound]:
@@ -61,7 +115,7 @@ def held_rounds(record: Record, start_s: float = 0, since: str | None = None) ->
                 start_s,
                 since,
             ),
-            position=ordered(line["position"], KNOBS).tolist(),
+            position=rounds.fix(line).found[HAS_KNOB].tolist(),
             rate_hz=line["rate_hz"],
         )
         for line in record.of_kind(rounds.ROLE)

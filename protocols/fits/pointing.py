@@ -6,16 +6,18 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from algorithms.lock.quantities import MENDED, MOTIONS, ordered
+from algorithms.lock.quantities import MENDED, MOTIONS, by_motion, ordered
 from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tolerances
 from algorithms.states import Real
 from instruments.settings.lock import LastLock
 from protocols.config import learnt, locking
+from protocols.fits import locked
 from protocols.storage import rounds
 from protocols.storage.record import Measurement, Record
 
 LEAST_HELD = 0.3  # of the exposures; fewer could leave the fit without its first, random probes
-_AGAIN = "Run `sgqt calibrate refresh`, which says what to repeat."
+_AGAIN = "With nothing added to the bench, run `sgqt calibrate refresh`, which says what to repeat."
+_TURN = np.equal(list(MOTIONS), "turn")
 
 
 @dataclass(frozen=True)
@@ -35,40 +37,50 @@ def assess(record: Record, exposures: Sequence[Measurement]) -> Pointing:
         left + speed²·t² + walk²·t  at a time t after the last round, if none followed.
 
     `left` is the earlier round's `Track.left`, and `strayed` the later one's `tracking.strayed`.
-    The speed and the walk are the model's `Drift`.
+    The speed and the walk are the model's `Drift`. The square of what the lock left in is added,
+    except that a process takes a clear turn as part of what it measures.
     """
     lock, model = locking.learnt_lock(record.config), learnt.model(record.config)
-    held = [line for line in record.of_kind(rounds.ROLE) if line["state"] == rounds.HELD]
     last, warnings = locking.last_lock(record.config), []
     if lock is None or not exposures:
         return Pointing(exposures)
-    if record.of_kind(rounds.ROLE):
+    if has_rounds := bool(record.of_kind(rounds.ROLE)):
         holding = rounds.holding(rounds.events(record), exposures)
         if (share := holding.held.mean()) < LEAST_HELD:
             cause = f"The lock held the beams for only {share:.0%} of the exposures."
             return Pointing(exposures, None, cause, [f"{cause} {_AGAIN}"])
         exposures = [m for m, good in zip(exposures, holding.held, strict=True) if good]
         squares, unwatched_s = holding.mean_squares[holding.held], holding.unwatched_s[holding.held]
-        changed = next(filter(None, (line["changed"] for line in held)), None)
+        seen = locked.fixes(record)
     elif last:
-        squares, changed = ordered(last.left, list(MOTIONS)), last.changed
+        if record.protocol == "process" and "turn" in last.differences(lock.waist_px):
+            last = last.model_copy(update={"left_in": last.left_in | {"turn_deg": 0.0}})
+        seen = [last]
+        squares = ordered(last.left, list(MOTIONS)) + by_motion(ordered(last.left_in) ** 2)
         unwatched_s = _since(last, record, exposures)
     else:
         return Pointing(exposures, None, "The calibration does not say when the beams were locked.")
-    if changed:
-        cause = f"The bench has changed since it was calibrated: {changed}."
+    if any(fix.changed or fix.is_far(lock.waist_px).any() for fix in seen):
+        cause = f"The bench has changed since it was calibrated: {locked.differs(record)}."
         return Pointing(exposures, None, cause, [f"{cause} {_AGAIN}"])
     if not (model and model.lock):
         return Pointing(exposures)
     squares = squares + model.lock.drift.mean_squares(unwatched_s)
     rms = in_natural_units(squares.mean(axis=0), lock.waist_px)
     large = in_tolerances(rms) > WORTH_A_WARNING
+    turn_deg = max(fix.differences(lock.waist_px).get("turn", 0) for fix in seen)
+    if turn_deg and large[_TURN].any():
+        warnings.append(
+            f"The σ image is turned by {turn_deg:.1f}° since the calibration, and the lock does "
+            f"not correct a turn. The total bound is widened for it. {_AGAIN}"
+        )
+        large &= ~_TURN
     if large[~MENDED].any():
         warnings.append(
             "The wavefront has changed since the calibration, and the lock cannot correct that. "
             "The total bound is widened for it; run `sgqt calibrate all` again."
         )
-    if large[MENDED].any() and not held:
+    if large[MENDED].any() and not has_rounds:
         warnings.append(
             f"The beams were last locked {unwatched_s.max() / 60:.0f} min before the run ended, so "
             "the total bound is widened for the drift since. Run `sgqt calibrate refresh` just "

@@ -8,7 +8,9 @@ import numpy as np
 
 from algorithms.lock.drift import Drift, measure_drift
 from algorithms.lock.holding import Holding, Timed
-from algorithms.lock.quantities import MOTIONS, ordered
+from algorithms.lock.quantities import MOTIONS, by_motion, ordered
+from algorithms.states import Real
+from instruments.settings.lock import Fix
 from protocols.storage.journal import Line
 from protocols.storage.record import Record
 
@@ -22,11 +24,17 @@ def events(record: Record) -> list[Line]:
     return [event for event in record.events if event["kind"] in (ROLE, "resume")]
 
 
+def fix(line: Line) -> Fix:
+    """What a round found."""
+    return Fix(**{key: line[key] for key in Fix.model_fields if key in line})
+
+
 def holding(events: Sequence[Line], exposures: Sequence[Timed]) -> Holding:
     """Between two rounds that held, the mean square error is the mean of that at the two ends.
 
     An error that changes steadily has no more than that. After a session's last round only
-    the error at the start is known, and the caller adds a drift for `unwatched_s`.
+    the error at the start is known, and the caller adds a drift for `unwatched_s`. What the lock
+    left in counts as an error too.
     """
     rounds = _decided(events)
     lines, count = [line["line"] for line in rounds], len(exposures)
@@ -41,9 +49,9 @@ def holding(events: Sequence[Line], exposures: Sequence[Timed]) -> Holding:
         start, end = (rounds[i] if 0 <= i < len(rounds) else {} for i in (after - 1, after))
         if start.get("state") != HELD or end.get("state", HELD) != HELD:
             continue
-        held[row], squares[row] = True, ordered(start["left"], list(MOTIONS))
+        held[row], squares[row] = True, _squares(start, "left")
         if "strayed" in end:
-            squares[row] = (squares[row] + ordered(end["strayed"], list(MOTIONS))) / 2
+            squares[row] = (squares[row] + _squares(end, "strayed")) / 2
         else:
             counted[after] = counted.get(after, 0) + exposure.integration_s
             unwatched[row] = max(exposure.elapsed_s - start["elapsed_s"], counted[after])
@@ -62,6 +70,10 @@ def drift(events: Sequence[Line]) -> Drift | None:
         np.array([ordered(a["noise"]) + ordered(b["noise"]) for a, b in steps]),
         np.array([b["since_s"] for _, b in steps]),
     )
+
+
+def _squares(line: Line, key: str) -> Real:
+    return ordered(line[key], list(MOTIONS)) + by_motion(ordered(line.get("left_in", {})) ** 2)
 
 
 def _decided(events: Sequence[Line]) -> list[Line]:

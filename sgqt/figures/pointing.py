@@ -27,8 +27,9 @@ _PANELS: dict[str, list[tuple[str, str | None, str, str]]] = {
 }
 _RESCALED = ", which step\nas the simulator rescales its\nsource for each target"
 CAPTION = (
-    "Each point is a round of the lock, counted from the calibrated bench, and the holograms "
-    "followed it. The tilt is the phase across one waist."
+    "Each point is where a round of the lock found the beams, counted from the calibrated bench. "
+    "The lock corrects shifts and tilts, and only measures the turn. The tilt is the phase across "
+    "one waist."
 )
 
 

@@ -11,8 +11,21 @@ from protocols.storage.record import Record
 from sgqt.phrases import Facts, Variables, counted, duration
 
 
-def facts(lock: LockSummary | None, has_fit: bool = True) -> Facts:
+def notes(lock: LockSummary | None) -> Facts:
+    """What goes with every answer: how far the lock moved, and what it left in."""
     if lock is None:
+        return []
+    moved = "nothing, as it took no round"
+    if lock.rounds:
+        moved = f"the holograms by {describe_move(ordered(lock.moved))}"
+    rows = [("the lock moved", moved)]
+    if lock.differs:
+        rows.append(("the bench", f"differs from its calibration: {lock.differs}"))
+    return rows
+
+
+def facts(lock: LockSummary | None, has_fit: bool = True) -> Facts:
+    if lock is None or not lock.rounds:
         return []
     text = f"{counted(lock.rounds, 'round')}, in {lock.time_share:.0%} of the bench time"
     if lock.lost:
@@ -30,16 +43,19 @@ def procedure(record: Record, lock: LockSummary | None) -> Facts:
     config = record.config
     if not locking.learnt_lock(config):
         return []
-    if lock is None:
+    if lock is None or not lock.rounds:
         return [("lock", "it took no round, and the holograms stayed where it last held the beams")]
     text = (
         f"The beams' positions, tilt and turn were measured with phase patterns at the start and "
         f"about every {duration(config.lock.every_s)}, in {lock.rounds} rounds, and the holograms "
-        "were moved to follow them. Those exposures are not among the probes."
+        f"were moved to follow them, by up to {describe_move(ordered(lock.moved))}. Those "
+        "exposures are not among the probes."
     )
     if lock.position:
         moved = describe_move(ordered(lock.position))
         text += f" Since the calibration the beams had moved by {moved}."
+    if lock.differs:
+        text += f" The bench differed from its calibration, which was left in: {lock.differs}."
     if lock.left_out:
         text += (
             f" The fit leaves out {lock.left_out} probes, between two rounds across which the "

@@ -68,7 +68,9 @@ def test_it_finds_the_beams_in_the_morning_and_the_next_run_starts_there():
     before, rest = Path("cal.yaml").read_bytes(), at_rest()
     fit = run(MORNING)
     assert is_sound(fit) and fit["exposures"] == 40  # no exposure of the lock is fitted
-    assert (np.abs(pointings()[-1] - rest - DRIFTED) < CLOSE).all()
+    found = ordered(cli("show", "r").json["lock"]["position"])[:7]
+    assert (np.abs(found - rest - DRIFTED) < CLOSE).all()
+    assert pointings()[-1] == pytest.approx([*found[:6], rest[6]])  # all but the turn is followed
     assert is_sound(run("simulation.idle_hours=8.1", out="next"))
     assert [line["state"] for line in lines("next", "lock")] == ["held", "held"]
     assert Path("cal.yaml").read_bytes() == before
