@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput, Fault, StorageFault
+from instruments.user_files.warnings import caution
 from protocols import interrupts, version
 from protocols.config.schema import Config
-from protocols.storage import backups, folder_lock, journal, record, snapshot
+from protocols.storage import backups, folder_lock, journal, outputs, record, snapshot
 from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
 from protocols.storage.record import RUNS, Record
@@ -63,6 +64,9 @@ def claim(folder: Path) -> Iterator[None]:
     sync_folder(folder.parent)
     with interrupts.handled(), folder_lock.held(folder):
         require_free(folder)  # another process may have come and gone meanwhile
+        for path in sorted(folder.iterdir()):  # of a start that failed, and perhaps edited since
+            if path.stem.casefold() in backups.SNAPSHOT_STEMS and path.is_file():
+                caution(f"{path} was there already. It is kept as {outputs.keep_copy(path)}.")
         yield
 
 

@@ -1,43 +1,83 @@
 """The one guard on the files that a command writes for its user.
 
-No output replaces one of the command's inputs, or a file that any run needs. Beyond that, a file
-that the user named may be replaced. Any other is replaced only if sgqt wrote it.
+No output replaces one of the command's inputs, or a file that any run needs. Any other file is
+first copied to NAME.DATE-TIME.bak, unless it is byte for byte what sgqt wrote under that name.
+
+A receipt in the user's cache folder says so. A lost receipt costs only a needless copy.
 """
 
+import hashlib
 import os
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
-from instruments.errors import BadInput
+from platformdirs import user_cache_path
+
+from instruments.errors import BadInput, StorageFault
 from instruments.user_files import inputs
 from instruments.user_files.warnings import caution
 from protocols.storage import backups, folder_lock, journal
-from protocols.storage.files import numbered, write_file
+from protocols.storage.files import numbered, patiently, unused, write_file, writing
 
 MAKER = "sgqt"  # every picture names this as its software
-# What sgqt's own files contain, by their ending. A table is known by its headings instead.
-_SIGNATURES = {
-    ".png": b"tEXtSoftware\0" + MAKER.encode("ascii"),
-    ".pdf": f"/Creator ({MAKER})".encode("ascii"),
-    ".html": b"content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
-    ".json": b'"AlgorithmSettings": {',
-}
-_MAX_BYTES = 256 * 1024 * 1024  # chosen: more than any output, so a huge file is not read whole
 
 
 def write_output(path: Path, data: bytes | str, *, named: bool) -> str:
     """Write a file, and return the path that it got.
 
-    If the user has not `named` the path and its file must stay, the output becomes NAME-2.
+    If the user has not `named` the path and it must not be written, the output becomes NAME-2.
     """
     content = data.encode("utf-8", "replace") if isinstance(data, str) else data
-    if named:
-        require_replaceable(free := path)
-    elif (free := next(p for p in numbered(path) if _is_free(p, content))) != path:
-        reason = _protection(path) or "is not a file that sgqt knows as its own"
-        caution(f"{path} {reason}, so it is left as it is. The new file is {free}.")
-    write_file(free, content)
-    return str(free)
+    if not named and (reason := _protection(path)):
+        wanted, path = path, next(name for name in numbered(path) if not _protection(name))
+        caution(f"{wanted} {reason}, so it is left as it is. The new file is {path}.")
+    require_replaceable(path)
+    old = _content(path)
+    if old is None or old == content or os.path.exists(_receipt(path, old)):
+        write_file(path, content)
+    else:
+        copy = replace_with_copy(path, content)
+        caution(f"{path} held something that sgqt has no record of writing. It is kept as {copy}.")
+    with suppress(OSError):
+        if old is not None:
+            _receipt(path, old).unlink(missing_ok=True)
+        receipt = _receipt(path, content)
+        receipt.parent.mkdir(parents=True, exist_ok=True)
+        receipt.touch()
+    return str(path)
+
+
+def replace_with_copy(path: Path, data: bytes | str) -> Path:
+    """Replace a file once its copy is on the disk, and give that copy."""
+    copy = keep_copy(path)
+    try:
+        write_file(path, data)
+    except StorageFault:
+        with suppress(OSError):  # the file is as it was, so the copy would only be clutter
+            copy.unlink()
+        raise
+    return copy
+
+
+def keep_copy(path: Path) -> Path:
+    """Copy a file to NAME.DATE-TIME.bak beside it, and give that path."""
+    copy = unused(path.with_name(f"{path.name}.{datetime.now():%Y%m%d-%H%M%S}.bak"))
+    write_file(copy, _content(path) or b"")
+    return copy
+
+
+def _content(path: Path) -> bytes | None:
+    """None if there is no file. One that cannot be read cannot be copied, so that is a fault."""
+    with writing(path):
+        return patiently(path.read_bytes) if os.path.isfile(path) else None
+
+
+def _receipt(path: Path, content: bytes) -> Path:
+    """An empty file, which exists if sgqt wrote this content under this name, in any folder."""
+    digest = hashlib.sha256(os.fsencode(path.name) + b"/" + content).hexdigest()[:32]
+    cache = os.environ.get("SGQT_CACHE") or user_cache_path("sgqt", appauthor=False)
+    return Path(cache, "written", digest)
 
 
 def require_replaceable(path: Path, builds_on_it: bool = False) -> None:
@@ -67,18 +107,3 @@ def _needed_by(path: Path) -> Path | None:
         if isinstance(copies := header.get("files"), dict):
             return folder if name in map(str.casefold, copies) else None
     return folder if Path(name).stem in backups.SNAPSHOT_STEMS else None  # the header is damaged
-
-
-def _is_free(path: Path, content: bytes) -> bool:
-    """Whether nothing is there, or only an earlier output of the kind that `content` is."""
-    if _protection(path):
-        return False
-    if not os.path.lexists(path):
-        return True
-    with suppress(OSError):
-        if path.is_file() and not path.is_symlink() and path.stat().st_size <= _MAX_BYTES:
-            earlier, signature = path.read_bytes(), _SIGNATURES.get(path.suffix.lower())
-            if signature:
-                return signature in earlier
-            return earlier.partition(b"\n")[0] == content.partition(b"\n")[0]
-    return False

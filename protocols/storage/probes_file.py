@@ -63,16 +63,10 @@ class _Stored(BaseModel, allow_inf_nan=False, defer_build=True):
 
 
 def require_writable(path: Path) -> None:
-    """Only an earlier file of probes is replaced, since a slip could name a table of counts."""
+    """Refuse a path before the slow work of learning."""
     require_replaceable(path)
     if path.is_dir():
         raise BadInput(f"{path} is a folder; name a file for the probes, such as probes.json.")
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as file:
-            if KIND.encode("ascii") not in file.read(1024).replace(b"\0", b""):
-                raise BadInput(
-                    f"{path} is there already, and holds no probes; choose another name."
-                )
 
 
 def write(path: Path, probes: Probes) -> str:
@@ -88,7 +82,6 @@ def write(path: Path, probes: Probes) -> str:
         "operators": [list(map(to_pairs, operator)) for operator in probes.operators],
     }
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
-    require_writable(path)
     return write_output(path, "{\n" + ",\n".join(lines) + "\n}\n", named=True)
 
 

@@ -95,12 +95,13 @@ def test_a_table_that_cannot_teach_is_refused(states, inputs, reason):
     assert not Path("new.json").exists()
 
 
-@pytest.mark.parametrize("output", ["known.csv", "state.csv"])
-def test_no_table_is_replaced(output):
+def test_no_table_is_lost():
     WrongBench(0, 3).write("known.csv", 20)
-    before = Path(output).read_bytes()
-    assert "another name" in cli("learn", "known.csv", "-o", output, code=2).json["error"]
-    assert Path(output).read_bytes() == before
+    known, state = Path("known.csv").read_bytes(), Path("state.csv").read_bytes()
+    assert "another name" in cli("learn", "known.csv", "-o", "known.csv", code=2).json["error"]
+    cli("learn", "known.csv", "-o", "state.csv")
+    assert Path("known.csv").read_bytes() == known
+    assert [copy.read_bytes() for copy in Path().glob("state.csv.*.bak")] == [state]
 
 
 @pytest.mark.parametrize(

@@ -71,39 +71,68 @@ def test_links_are_seen_through(lab):
         assert "never replaced" in refused("export", "r", "-o", path)
 
 
-def test_a_side_file_replaces_only_an_earlier_export(lab):
-    for _ in range(2):
-        assert cli("export", "r", "-o", "e.csv").json["density_file"] == "e-density.csv"
-    Path("e-density.csv").write_bytes(WORK)
-    for _ in range(2):
-        done = cli("export", "r", "-o", "e.csv")
-        assert done.json["density_file"] == "e-density-2.csv" and "left as it is" in done.text
-    assert Path("e-density.csv").read_bytes() == WORK
-    cli("export", "r", "-o", "e-density.csv")
-    assert Path("e-density.csv").read_bytes() != WORK
+SMALL_PANEL = sets(
+    "slm.size_px=[64, 32]",
+    "slm.psi={centre_px: [16, 16], radius_px: 9}",
+    "slm.sigma={centre_px: [48, 16], radius_px: 9}",
+)
 
 
-def test_pages_figures_and_the_schema_replace_only_their_own(lab, monkeypatch):
+@pytest.mark.parametrize(
+    ("words", "outputs"),
+    [
+        (["export", "r", "-o", "e.csv"], ["e.csv", "e-density.csv"]),
+        (["export", "r", "-o", "e.nc"], ["e.nc"]),
+        (["report", "r"], ["r/report.html"]),
+        (["report", "r", "-o", "page.html"], ["page.html"]),
+        (["fit", "r", "--figures", "f"], ["f/density.png", "f/density.pdf"]),
+        (["hologram", PAPER, "--dry-run", *SMALL_PANEL], ["hologram.png"]),
+        (["hologram", PAPER, "--dry-run", *SMALL_PANEL, "-o", "h.bmp"], ["h.bmp"]),
+        (["init"], ["configs/sgqt.schema.json"]),
+    ],
+)
+def test_a_file_that_is_not_as_sgqt_wrote_it_is_kept(lab, monkeypatch, words, outputs):
+    def copies():
+        return {path: data for path, data in contents().items() if path.suffix == ".bak"}
+
     monkeypatch.setattr(View, "panels", lambda self: [])  # a page's figures take seconds
-    for words in (("report", "r"), ("fit", "r", "--figures", "f"), ("init",)):
-        before = contents()
-        cli(*words)
-        written = {path for path in contents().keys() - before if path.suffix != ".yaml"}
-        assert "left as it is" not in cli(*words).text and written
-        for path in written:
-            path.write_bytes(WORK)
-        assert cli(*words).text.count("left as it is") == len(written)
-        assert all(path.read_bytes() == WORK for path in written)
+    cli(*words)
+    cli(*words)
+    assert not copies()
+    edited = {name: Path(name).read_bytes() + WORK for name in outputs}
+    for name, data in edited.items():
+        Path(name).write_bytes(data)
+    said = cli(*words).text
+    assert sorted(copies().values()) == sorted(edited.values())
+    assert all(copy.name in said for copy in copies())
+    assert not any(Path(name).read_bytes().endswith(WORK) for name in outputs)
+
+
+def test_a_failed_write_leaves_the_file_and_no_copy(lab, monkeypatch):
+    def replace(draft, path, replace=os.replace):
+        if path.name == "e.csv":
+            raise OSError(28, "No space left on device")
+        replace(draft, path)
+
+    Path("e.csv").write_bytes(WORK)
+    monkeypatch.setattr(os, "replace", replace)
+    cli("export", "r", "-o", "e.csv", code=3)
+    assert [path.read_bytes() for path in Path().glob("e.csv*")] == [WORK]
+
+
+def test_a_folder_that_is_used_again_keeps_an_edited_config(lab):
+    Path("r/journal.jsonl").unlink()
+    Path("r/.lock").touch()
+    Path("r/config.yaml").write_bytes(WORK)
+    cli("run", "c.yaml", "--dry-run", "--out", "r")
+    assert [path.read_bytes() for path in Path("r").glob("config.yaml.*.bak")] == [WORK]
 
 
 def test_a_hologram_never_replaces_its_correction():
-    words = ("hologram", PAPER, "--dry-run", *sets("slm.size_px=[64, 32]"))
-    words += tuple(sets("slm.psi={centre_px: [16, 16], radius_px: 9}"))
-    words += tuple(sets("slm.sigma={centre_px: [48, 16], radius_px: 9}"))
-    assert cli(*words).json["file"] == cli(*words).json["file"] == "hologram.png"
     Image.new("L", (64, 32), 9).save("hologram.png")
+    correction = sets("slm.correction_file=hologram.png", "slm.correction_2pi=256")
+    words = ("hologram", PAPER, "--dry-run", *SMALL_PANEL, *correction)
     assert cli(*words).json["file"] == "hologram-2.png"
-    words += tuple(sets("slm.correction_file=hologram.png", "slm.correction_2pi=256"))
     assert "input" in refused(*words, "-o", "./hologram.png")
 
 
