@@ -11,9 +11,10 @@ from protocols.config.schema import MAX_ITERATIONS, Config
 from protocols.config.yaml_reader import Document
 from protocols.engine.launch import CHANGEABLE
 from protocols.plans import kinds
+from protocols.plans.calibration.output import Output
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Line, Observer
-from protocols.storage.record import Record
+from protocols.storage.record import RUNS, Record, read
 
 
 def resume(
@@ -24,7 +25,7 @@ def resume(
     dry_run: bool = False,
 ) -> Path:
     """The journal's own config names the drivers, so simulated and real work never mix."""
-    with folder.reopen(path or listing.to_resume(extending=iterations is not None)) as record:
+    with folder.reopen(path or latest(extending=iterations is not None)) as record:
         if dry_run and not record.config.dry:
             raise BadInput(
                 f"{record.folder} was measured on hardware, and never resumes in simulation; "
@@ -38,6 +39,33 @@ def resume(
         else:
             kinds.plan_of(record).carry_on(record, changes, observer)
     return record.folder
+
+
+def latest(extending: bool) -> Path:
+    """The work that a bare `resume` means.
+
+    Only the very last work is extended unnamed, as any other would be a guess. A calibration was
+    abandoned if other work has begun since, or if its file has changed.
+    """
+    if extending:
+        return listing.latest("*", but_not="align")
+    abandoned = None
+    for age, entry in enumerate(reversed(listing.entries())):
+        protocol = entry.header.get("protocol")
+        if entry.status != "interrupted" or protocol == "align":
+            continue
+        if protocol != "calibration" or (age == 0 and _fits_its_file(entry.folder)):
+            return entry.folder
+        abandoned = abandoned or entry.folder
+    message = f"There is no interrupted run under {RUNS.absolute()}; name a folder."
+    if abandoned:
+        message += f" The calibration in {abandoned} is unfinished, but later work has passed it."
+    raise BadInput(message)
+
+
+def _fits_its_file(calibration: Path) -> bool:
+    work = read(calibration)
+    return Output(work).objection(work.of_kind("result")) is None
 
 
 def _changes(config: Config, settings: Sequence[str]) -> Line:

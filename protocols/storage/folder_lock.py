@@ -1,10 +1,11 @@
-"""Lets only one process write to a folder.
+"""Lets only one process write to a folder, or to a calibration file.
 
 The operating system holds the lock, so a process that dies leaves none behind.
 """
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -17,15 +18,25 @@ _LOOK_S = 0.05  # chosen: how long a reader tries the lock, to see whether it is
 _WAIT_S = 1  # chosen: how long a writer waits, which must outlast a reader's look
 
 
+def held(folder: Path) -> AbstractContextManager[None]:
+    return _held(folder, folder / NAME)
+
+
+def file_held(path: Path) -> AbstractContextManager[None]:
+    """The lock is a hidden file beside it, since the file itself is replaced as it is written."""
+    real = Path(os.path.realpath(path))
+    return _held(path, real.with_name(f".{real.name}{NAME}"))
+
+
 @contextmanager
-def held(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / NAME)
-    with writing(folder):
+def _held(place: Path, lock_file: Path) -> Iterator[None]:
+    lock = FileLock(lock_file)
+    with writing(place):
         try:
             lock.acquire(timeout=_WAIT_S)
         except Timeout:
             raise BadInput(
-                f"{folder} is in use: another sgqt process is running it and holds its lock. "
+                f"{place} is in use: another sgqt process is working on it and holds its lock. "
                 "Let that one finish, or stop it."
             ) from None
     try:

@@ -116,7 +116,7 @@ def counts(
     type=PATH,
     required=True,
     metavar="FILE",
-    help="The calibration file. A step's new values replace its old ones there.",
+    help="The calibration file. A step's new values replace its old ones, and a copy is kept.",
 )
 @out_option
 @with_config

@@ -63,8 +63,8 @@ def resume(
 ) -> Document:
     """Continue a measurement that was stopped, or extend a run.
 
-    Without RUN, it continues the latest unfinished one. With --iterations it takes the newest
-    folder, finished or not.
+    Without RUN, it continues the latest unfinished one, but no calibration that later work has
+    passed. With --iterations it takes the newest folder, finished or not.
     """
     from protocols.plans.resume import resume as carry_on
 

@@ -1,5 +1,6 @@
 """Runs calibration steps through the bench and the journal, each on what the earlier found."""
 
+import json
 import os
 from collections.abc import Sequence
 from itertools import count
@@ -9,6 +10,7 @@ from algorithms.encodings import ENCODINGS
 from algorithms.scans.curves import NoFit
 from algorithms.tags.histogram import Histogram
 from instruments.errors import BadInput
+from instruments.settings.model import model_name
 from protocols.config import learnt, locking, overrides
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
@@ -29,12 +31,18 @@ MOST_EVERY_S = 120  # the model needs a dozen rounds to tell how the beams drift
 def calibrate(
     what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
 ) -> Path:
-    output = output.absolute()
+    with calibration_output.held(output := output.absolute()):
+        return _start(what, source, output, out, observer)
+
+
+def _start(
+    what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
+) -> Path:
     config, own = _load(source, output), validate(source.document())
     encoding, named = own.state.encoding, own.calibration and Path(own.calibration).resolve()
     further = FURTHER_STEPS.get((config.state.basis, encoding), ())
     steps = [*STEPS, *further] if what == "all" else [what]
-    calibration_output.require_usable(output, config.light_is_simulated)  # now, not after the scans
+    calibration_output.read(output, config.light_is_simulated)  # refused now, not after the scans
     costs, skipped = [], {}
     for step in steps:
         try:
@@ -46,6 +54,8 @@ def calibrate(
                 ) from None
             skipped[step] = str(reason)
     steps = [step for step in steps if step not in skipped]
+    if what == "model" and os.path.exists(output):
+        _require_same_modes(config, encoding, output)
     locked = "lock" in steps or locking.is_on(config)
     planned_s = sum(
         (exposures * config.slm.settle_s + seconds)
@@ -71,7 +81,24 @@ def calibrate(
 
 
 def carry_on(record: Record, changes: Line, observer: Observer) -> None:
-    launch.resume(plan, record, changes, observer)
+    output = calibration_output.Output(record)
+    with calibration_output.held(output.path):
+        if objection := output.objection(record.of_kind("result")):
+            raise BadInput(objection)
+        launch.resume(plan, record, changes, observer)
+
+
+def _require_same_modes(config: Config, encoding: str, output: Path) -> None:
+    """A file has room for one model of each encoding or basis, and one that holds is not lost."""
+    name = model_name(config.basis, encoding)
+    if name in learnt.current_models(config):
+        modes = config.models[name].modes
+        if set(modes) != set(config.basis.modes):
+            raise BadInput(
+                f"{output} holds the {name} model for the modes {json.dumps(modes)}, which a "
+                "model for other modes would replace. Give these modes a file of their own, "
+                f'which starts as a copy: --set "calibration={output}" -o NEW.yaml'
+            )
 
 
 def _load(source: ConfigSource, output: Path) -> Config:
@@ -87,8 +114,6 @@ def _load(source: ConfigSource, output: Path) -> Config:
         changes["calibration"] = str(output)
     elif isinstance(named, str) and Path(named).resolve() == output.resolve():
         changes["calibration"] = None
-    if os.path.isdir(output):
-        raise BadInput(f"{output} is a folder; give -o a file, such as cal.yaml.")
     config = source.load_with(changes, shows_modes=False)
     if config.counter.replay_file:
         raise BadInput("counter.replay_file: a recording cannot answer a scan; remove the key.")
@@ -102,9 +127,16 @@ def plan(session: Session, record: Record) -> None:
     encoding = record.header.get("encoding", config.state.encoding)
     done = {line["step"]: line for line in record.of_kind("result")}
     session.report_progress(len(done), len(steps))
-    first_settle_s = config.slm.settle_s
+    first_settle_s, output = config.slm.settle_s, calibration_output.Output(record)
+
+    def save() -> None:
+        if copy := output.save(list(done.values())):
+            session.log("notice", message=f"The earlier calibration is kept as {copy}.")
+
+    if done:  # a crash may have come between a step's result and the file
+        save()
     for step in steps:
-        if is_new := step not in done:
+        if step not in done:
             session.lock_for(config if step in LOCKED else None)
             scanner = _scanner(config, encoding, session, step)
             if step not in LOCKED and step != "lock":  # a scan that waits too long loses only time
@@ -114,9 +146,8 @@ def plan(session: Session, record: Record) -> None:
             if step == steps[-1] and (voided := _voided(record.config, config, result["settings"])):
                 result["doubt"] = " ".join(filter(None, [result.get("doubt"), voided]))
             done[step] = session.log("result", step=step, **result)
-        if done[step]["settings"] or step in LOCKED:  # `check` must know if one of those failed
-            calibration_output.save(record, done[step], is_new)
-            config = _with(config, done[step]["settings"])
+            save()
+        config = _with(config, done[step]["settings"])
     session.lock_for(None)  # a locked step has taken its own closing round
 
 
@@ -141,7 +172,11 @@ def _voided(first: Config, latest: Config, settings: Line) -> str | None:
     mend = "`sgqt calibrate model`"
     if locking.learnt_lock(first) and not locking.learnt_lock(now):
         lost, mend = ["the lock", *lost], "`sgqt calibrate lock`, and then `model`"
-    return f"Its new values void {' and '.join(lost)}. Run {mend}." if lost else None
+    sentences = [f"Its new values void {' and '.join(lost)}. Run {mend}."] if lost else []
+    for name in sorted(had & has):
+        if set(modes := first.models[name].modes) != set(now.models[name].modes):
+            sentences.append(f"The file no longer has a model for the modes {json.dumps(modes)}.")
+    return " ".join(sentences) or None
 
 
 def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:

@@ -158,7 +158,7 @@ def test_resuming_an_old_scan_does_not_undo_a_newer_one():
     old = calibrate("delay", "simulation.delay_ps=5000").json["folder"]
     cut(old, 3)
     calibrate("delay", "simulation.delay_ps=9000")
-    cli("resume", old)
+    cli("resume", old, code=2)
     assert saved()["counter"]["delay_ps"] == pytest.approx(9000, abs=20)
 
 
