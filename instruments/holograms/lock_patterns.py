@@ -56,6 +56,7 @@ class Signal:
     shown: list[tuple[Pattern, Pattern]]  # on the ψ and σ halves, in the + and the − exposure
     coarse: bool = False  # whether its sign is right even when the beams are a waist away
     watches: str | None = None  # the quantity, if it has no knob with which to measure a slope
+    compares_places: bool = False  # whether it tells where one half's pattern lies on the other's
 
     @property
     def share(self) -> float:
@@ -74,7 +75,8 @@ def signals(waist_px: float) -> list[Signal]:
         period, shift = (round(waist_px * n, 2) for n in (RIPPLE_WAISTS, RIPPLE_SHIFT_WAISTS))
         ripples = [Ripple(axis, -RIPPLE_RAD, period, sign * shift) for sign in (1, -1)]
         ripple = Ripple(axis, RIPPLE_RAD, period)
-        rows.append(Signal(f"ripple in {name}", [(ripple, moved) for moved in ripples]))
+        shown: list[tuple[Pattern, Pattern]] = [(ripple, moved) for moved in ripples]
+        rows.append(Signal(f"ripple in {name}", shown, compares_places=True))
     turned = [Spokes(SPOKES, -RIPPLE_RAD, sign * SPOKE_TURN_RAD) for sign in (1, -1)]
     rows.append(Signal("turn", [(Spokes(SPOKES, RIPPLE_RAD), spokes) for spokes in turned]))
     watched = {2: ("astigmatism_0", "astigmatism_45"), 3: ("trefoil_0", "trefoil_30")}

@@ -98,6 +98,9 @@ class Fix(Section):
         """Which of `left_in` are too large for the bound's first order, (11,)."""
         return np.abs(ordered(self.left_in)) > sizes("nudge", waist_px)
 
+    def voids_the_bound(self, waist_px: float) -> bool:
+        return bool(self.changed or self.is_far(waist_px).any())
+
     def due_to_mounts(self, waist_px: float) -> Mask:
         """Which quantities the work's holograms may follow, (11,): at most the shifts and tilts.
 

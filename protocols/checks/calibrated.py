@@ -10,7 +10,7 @@ from protocols.checks.verdict import Check, verdict
 from protocols.config import calibration_file, experiment, learnt, locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
-from protocols.fits import ageing
+from protocols.fits import ageing, locked
 from protocols.storage.journal import Line
 
 # A bound above this is no better than the error of a bench that was never calibrated. The second
@@ -68,8 +68,14 @@ def of_the_bench(bench: Bench, config: Config, references: list[Line]) -> Iterat
     if lock := locking.learnt_lock(config):
         place = beams.by_the_lock(bench, config, lock, _mend_for_a_move(config))
         last = locking.last_lock(config)
-        if place.passed and last and last.changed and not locking.is_on(config):
-            seen = f"the last lock found that {last.changed}, so a run would get no total bound"
+        if (
+            place.passed
+            and last
+            and last.voids_the_bound(lock.waist_px)
+            and not locking.is_on(config)
+        ):
+            found = "; ".join(locked.describe_differences([last], lock.waist_px))
+            seen = f"the last lock found that {found}, so a run would get no total bound"
             place = verdict(beams.NAME, False, seen, _mend_for_a_move(config))
     elif config.slm.envelope or config.models:
         place = beams.by_step_scans(bench, config)
@@ -83,7 +89,8 @@ def of_the_bench(bench: Bench, config: Config, references: list[Line]) -> Iterat
 def _mend_for_a_move(config: Config) -> str:
     if locking.is_on(config):
         return (
-            "Run `sgqt calibrate refresh`; a locked run would also search for the beams by itself."
+            "Take out anything that was put in the beams, and run `sgqt calibrate refresh`. A "
+            "locked run would follow a shift or a tilt by itself, but not a turn."
         )
     if config.state.target == "unknown":
         return (

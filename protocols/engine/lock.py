@@ -87,6 +87,7 @@ class Lock:
         self._pairs = 1 + max((k for series, k in record.groups if series == ROLE), default=-1)
         self._state: str | None = None  # of this session's latest round
         self._round_at_s, self._counted_s, self._wait_s = clock.now(), 0.0, 0.0
+        self._unmirrored_at: Real | None = None  # the pointing when a test last found no mirror
         self._told_unwritable = False
         self.is_lost = False  # from a search in vain until a round holds
         self._drawn: tuple[LastLock, SlmSettings, SlmSettings] | None = None
@@ -153,7 +154,18 @@ class Lock:
             return [(m.coincidences, m.accidentals, m.integration_s) for m in pair]
 
         slm = pointed(self._config.slm, named(self._track.pointing), self.learnt.waist_px)
-        return Round.measure(self.learnt, slm, expose, whole)
+        latest = Round.measure(self.learnt, slm, expose, whole)
+        if self._may_be_mirrored and self._is_close(latest):
+            latest = latest.tested_for_a_mirror(slm, expose)
+            self._unmirrored_at = None if latest.mirrored else self._track.pointing
+        return latest
+
+    @property
+    def _may_be_mirrored(self) -> bool:
+        """At first, and after each tolerance of moves, which is all that a mirror can then cost."""
+        if self._unmirrored_at is None:
+            return not self._calibrating
+        return bool((np.abs(self._track.pointing - self._unmirrored_at) > self._tolerances).any())
 
     def _is_close(self, latest: Round) -> bool:
         """Whether the pointing was good enough for the exposures before this round to count."""

@@ -1,15 +1,15 @@
 """One round of the lock: its exposures, and what they say against the set points."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from algorithms.lock.quantities import HAS_KNOB, MOTIONS, NAMES, sizes
+from algorithms.lock.quantities import HAS_KNOB, NAMES, axes_of, named, sizes
 from algorithms.lock.signals import CLEAR, Error, Signals, beyond_noise, solve
 from algorithms.states import Mask, Real
 from instruments.holograms.lock_patterns import Signal, signals
-from instruments.settings.lock import LearntLock
+from instruments.settings.lock import LearntLock, pointed
 from instruments.settings.slm import SlmSettings
 from protocols.engine.exposure import Shot, Steady
 
@@ -21,7 +21,8 @@ Expose = Callable[[Sequence[Shot]], Sequence[tuple[float, float, float]]]
 CHANGED, ASTRAY = 0.15, 0.6
 MOVED_SIGMAS = 4  # a false jump costs only a repeated round, so this is less than `CLEAR`
 MOST_WAVEFRONT_RAD = 0.35  # beyond this the bound's first order in the wavefront is no guide
-_COARSE = HAS_KNOB & ~np.isin(NAMES, MOTIONS["turn"].axes)  # what the coarse signals tell
+MIRRORED = 0.8  # half of what a mirror does to a ripple's signal in `tested_for_a_mirror`
+_COARSE = axes_of("centre", "offset", "tilt")  # what the coarse signals tell
 
 
 def measure_signals(
@@ -57,6 +58,7 @@ class Round:
     learnt: LearntLock
     signals: Signals
     whole: bool
+    mirrored: bool = False
 
     @classmethod
     def measure(
@@ -66,6 +68,23 @@ class Round:
         shown = np.array([whole or row.coarse for row in rows])
         measured = measure_signals(rows, shown, slm, learnt.exposure_s, learnt.rate_noise, expose)
         return cls(learnt, measured, whole)
+
+    def tested_for_a_mirror(self, slm: SlmSettings, expose: Expose) -> "Round":
+        """Show the ripples again, with both holograms moved together from `slm`.
+
+        The patterns are even, so a mirror or a half turn in one arm leaves their counts as they
+        were. But it parts two images that should move as one, and the lock would steer astray.
+        """
+        learnt, rows = self.learnt, signals(self.learnt.waist_px)
+        nudge = sizes("nudge", learnt.waist_px) * axes_of("centre")
+        shown = np.array([row.compares_places for row in rows])
+        slm = pointed(slm, named(nudge), learnt.waist_px)
+        seconds = learnt.exposure_s / 4  # the effect is gross
+        moved = measure_signals(rows, shown, slm, seconds, learnt.rate_noise, expose)
+        expected = self.signals.values - np.array(learnt.slopes) @ nudge
+        noise = np.sqrt(moved.variances + self.signals.variances)
+        astray = np.abs(moved.values - expected) > np.maximum(MIRRORED, MOVED_SIGMAS * noise)
+        return replace(self, mirrored=bool(astray.any()))
 
     @property
     def error(self) -> Error:
@@ -89,6 +108,8 @@ class Round:
 
         The words are stored, and compared with a later round's, so they must stay as they are.
         """
+        if self.mirrored:
+            return "the σ image is mirrored, or turned by half a turn"
         error = self.error
         if np.abs(error.values[~HAS_KNOB]).max() > MOST_WAVEFRONT_RAD + CLEAR * np.sqrt(
             error.variances[~HAS_KNOB].max()

@@ -2,18 +2,30 @@
 
 from bisect import bisect
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate
 
 import numpy as np
 
-from algorithms.lock.quantities import HAS_KNOB, KNOBS, named, ordered
-from instruments.settings.lock import Fix
-from protocols.config import locking
+from algorithms.lock.quantities import (
+    HAS_KNOB,
+    KNOBS,
+    MOTIONS,
+    named,
+    ordered,
+    sizes,
+)
+from instruments.errors import BadInput
+from instruments.settings.lock import SHIFTS_AND_TILTS, Fix
+from instruments.settings.sections import typed
+from protocols.config import calibration_file, locking
 from protocols.results import Result
-from protocols.storage import rounds
+from protocols.storage import rounds, snapshot
 from protocols.storage.record import Measurement, Record
+
+_TURN_TOLERANCE_DEG = float(np.degrees(MOTIONS["turn"].tolerance))
 
 
 class LockSummary(Result):
@@ -81,9 +93,29 @@ def differs(record: Record) -> str | None:
     phrases = describe_differences(fixes(record), lock.waist_px)
     if lines and lines[-1]["state"] == rounds.LOST:
         phrases.append("the lock could not find the beams")
-    if not phrases:
-        return None
-    return " and ".join(phrases) + ("" if lines else ", when the lock last looked")
+    if phrases and not lines:
+        phrases[0] = f"at the last lock before this work, {phrases[0]}"
+    if turn := turn_taken_out(record):
+        phrases.append(f"an older sgqt turned the σ hologram by {turn:.1f}°, to follow its image")
+    return "; ".join(phrases) or None
+
+
+def turn_taken_out(record: Record) -> float:
+    """The degrees by which stored work's σ hologram was turned from the calibration's; mostly 0.
+
+    An older lock followed a turn, and handed it on to later work. Such a result lacks that turn.
+    """
+    first = locking.last_lock(record.config)
+    if first is None or record.protocol == "calibration":
+        return 0
+    calibrated = first.position.get("turn_deg", 0.0)
+    if abs(calibrated) > _TURN_TOLERANCE_DEG:  # seldom, which spares reading the file
+        for name in snapshot.calibrations(record.header):
+            with suppress(BadInput, KeyError):  # the folder's copy may be gone, or have no lock
+                last = typed(calibration_file.read(record.folder / name).data["lock"]["last"])
+                calibrated = last["position"].get("turn_deg", 0.0)
+    turn = max(abs(fix.position.get("turn_deg", 0) - calibrated) for fix in [first, *fixes(record)])
+    return turn if turn > _TURN_TOLERANCE_DEG else 0
 
 
 def describe_differences(seen: Sequence[Fix], waist_px: float) -> list[str]:
@@ -101,6 +133,9 @@ def describe_differences(seen: Sequence[Fix], waist_px: float) -> list[str]:
     elif largest:
         terms = " and ".join(f"{size:.2f} rad of {name}" for name, size in largest.items())
         phrases.append(f"the wavefront has changed by {terms}")
+    moves = (np.abs(ordered(fix.left_in)) * SHIFTS_AND_TILTS for fix in seen)
+    if any((move > sizes("tolerance", waist_px)).any() for move in moves):
+        phrases.append("the lock also left in a shift or a tilt that may be an element's")
     return phrases
 
 
@@ -155,10 +190,17 @@ def unheld(record: Record, exposures: Sequence[Measurement]) -> int:
 
 
 def doubts(record: Record, exposures: Sequence[Measurement]) -> list[str]:
-    """The warning, for work that counts such exposures all the same."""
-    if not (count := unheld(record, exposures)):
-        return []
-    return [
-        f"The beams jumped or were lost near the time of {count} of the exposures, and the result "
-        "includes those exposures. Run `sgqt calibrate refresh`, and measure again."
-    ]
+    """The warnings, for work that counts such exposures all the same."""
+    warnings = []
+    if count := unheld(record, exposures):
+        warnings.append(
+            f"The beams jumped or were lost near the time of {count} of the exposures, and the "
+            "result includes those exposures. Unless an element in the beams explains that, run "
+            "`sgqt calibrate refresh`, and measure again."
+        )
+    if turn := turn_taken_out(record):
+        warnings.append(
+            f"An older sgqt's lock took a turn of {turn:.1f}° out of these counts. If an element "
+            "in the beams made that turn, measure again."
+        )
+    return warnings

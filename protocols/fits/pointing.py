@@ -60,7 +60,9 @@ def assess(record: Record, exposures: Sequence[Measurement]) -> Pointing:
         unwatched_s = _since(last, record, exposures)
     else:
         return Pointing(exposures, None, "The calibration does not say when the beams were locked.")
-    if any(fix.changed or fix.is_far(lock.waist_px).any() for fix in seen):
+    # With no round of its own, work cannot know that a turn which it inherited was still there.
+    inherited = not has_rounds and locked.turn_taken_out(record)
+    if inherited or any(fix.voids_the_bound(lock.waist_px) for fix in seen):
         cause = f"The bench has changed since it was calibrated: {locked.differs(record)}."
         return Pointing(exposures, None, cause, [f"{cause} {_AGAIN}"])
     if not (model and model.lock):
