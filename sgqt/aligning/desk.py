@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import takewhile
 
 from instruments.errors import BadInput, InstrumentFault, StorageFault
 from protocols.plans.align import knobs
 from protocols.plans.align.plan import LEAST_S, MOST_S, Alignment
+from protocols.plans.align.saving import Save
 from protocols.results import Provenance
 from protocols.storage.journal import Line
 from protocols.storage.repair import Displaced
@@ -76,19 +78,18 @@ class Desk:
     def _obey(self, alignment: Alignment) -> bool:
         """Do all the waiting commands, so that a held key costs one settling. False to stop."""
         waiting = [self._server.commands.get() for _ in range(self._server.commands.qsize())]
-        for command in waiting:
-            if command.action == "stop":
-                return False
+        commands = list(takewhile(lambda command: command.action != "stop", waiting))
+        for command in commands:
             try:
-                self._server.show(refusal="")
+                self._server.show(refusal="", notice="")  # an earlier "Saved" may be untrue by now
                 self._do(command, alignment)
             except Displaced:
                 raise
             except (BadInput, StorageFault) as error:
                 self._server.show(refusal="Not saved. " * (command.action == "save") + str(error))
-        if waiting:
+        if commands:
             self._show_settings(alignment)
-        return True
+        return len(commands) == len(waiting)
 
     def _do(self, command: Command, alignment: Alignment) -> None:
         match command.action:
@@ -112,8 +113,13 @@ class Desk:
                 raise BadInput(f"The page sent an unknown `{command.action}`; reload it.")
 
     def _show_settings(self, alignment: Alignment) -> None:
-        save, choice = alignment.proposal(), alignment.choices[alignment.pattern]
+        choice = alignment.choices[alignment.pattern]
+        try:
+            save = alignment.proposal()
+        except BadInput as error:  # the nudges do not fit files that were edited meanwhile
+            save = Save(refusal=str(error))
         names = " and ".join(path.name for path in save.files)
+        saving = f"Save writes to {names}. {save.consequences}" if names else ""
         now, saved = (
             {half: {k: knobs.reading(slm, half, k) for k in knobs.KNOBS} for half in knobs.HALVES}
             for slm in (alignment.slm, alignment.saved_slm)
@@ -127,6 +133,7 @@ class Desk:
             exposure_s=alignment.seconds,
             values=now,
             saved=saved,
-            saving=f"Save writes to {names}. {save.consequences}" if names else "",
-            voids=bool(save.voids),
+            unsaved=len(alignment.unsaved),
+            saving=save.refusal or saving,
+            voids=bool(save.voids or save.refusal),
         )

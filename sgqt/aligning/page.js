@@ -197,6 +197,10 @@ function showPanel() {
   for (const id of ["name", "mark", "advice", "notice", "refusal", "saving"]) {
     $(id).textContent = panel[id] ?? "";
   }
+  if (panel.ended) $("saving").textContent = "";
+  const settings = panel.unsaved === 1 ? "1 setting is" : `${panel.unsaved} settings are`;
+  $("unsaved").textContent = panel.unsaved ? `${settings} not saved.` : "";
+  $("stop").textContent = panel.unsaved ? "End without saving" : "End";
   $("saving").classList.toggle("voids", panel.voids);
   $("best-label").textContent = `best so far: the ${panel.seeks_least ? "lowest" : "highest"} mean over 1 s`;
   document.body.dataset.half = panel.half;

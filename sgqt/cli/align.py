@@ -39,21 +39,14 @@ def align(
     source = ConfigSource(config, settings, dry_run)
     with Server(port) as server:
         desk = Desk(server, lambda message: click.echo(message, err=True))
-        with plan.opened(source, interval, out, desk.observe) as alignment:
-            try:
-                with suppress(KeyboardInterrupt):
-                    title = headed(f"Aligning {config}", desk.begin(alignment))
-                    click.echo(f"{title} at {server.url}\nClose the page, or press Ctrl-C, to end.")
-                    if not no_browser:
-                        server.open_in_browser()
-                    place = {"folder": str(alignment.folder), "url": server.url}
-                    yield place | alignment.config.provenance
-                    desk.work(alignment)
-            finally:
-                if unsaved := alignment.unsaved:
-                    flags = " ".join(f'--set "{key}={value}"' for key, value in unsaved.items())
-                    with suppress(OSError):  # the terminal may be gone
-                        click.echo(f"Not saved: {flags}", err=True)
+        opened = plan.opened(source, interval, out, desk.observe)
+        with opened as alignment, suppress(KeyboardInterrupt):
+            title = headed(f"Aligning {config}", desk.begin(alignment))
+            click.echo(f"{title} at {server.url}\nClose the page, or press Ctrl-C, to end.")
+            if not no_browser:
+                server.open_in_browser()
+            yield {"folder": str(alignment.folder), "url": server.url} | alignment.config.provenance
+            desk.work(alignment)
     click.echo(f"The instruments are free. The readings are in {alignment.folder}.")
     if alignment.config.lock.learnt or alignment.config.models:
         click.echo("If you moved any optics, test the calibration with `sgqt check`.")

@@ -24,6 +24,7 @@ name: <b>ours</b>
 seed: 1
 state: {modes: [-1, 0, 1], target: [1, 0, 1]}
 algorithm: {iterations: 1}
+counter: {driver: simulated}
 slm:
   size_px: [800, 400]
   settle_s: 0.02
@@ -99,12 +100,13 @@ def test_keys_move_the_frame_and_the_rate_and_saving_changes_the_next_run(align,
     assert "lab.yaml" in page.inner_text("#saving")
     page.click("#save")
     page.wait_for_selector("#notice:has-text('Saved')")
-    assert "centre_px: [620.0, 200]  # by eye" in Path("lab.yaml").read_text(encoding="utf-8")
+    assert "centre_px: [620.0, 200] # by eye" in Path("lab.yaml").read_text(encoding="utf-8")
     assert misaligned_hz < 4000 and reference_hz("after") == pytest.approx(5000, rel=0.06)
 
     page.keyboard.press("Space")  # the button has not kept the keyboard
     page.keyboard.press("y")
     until(page, "$('psi-defocus').innerText == 0.1")
+    assert "Saved" not in page.inner_text("aside") and "not saved" in page.inner_text("#unsaved")
     assert page.evaluate("document.documentElement.scrollHeight") <= 720
     assert [layout.clipped(page, width) for width in (700, 1280, 1920)] == [[]] * 3
     page.close()
@@ -112,6 +114,21 @@ def test_keys_move_the_frame_and_the_rate_and_saving_changes_the_next_run(align,
     assert process.returncode == 0 and cli("show", "a").json["status"] == "complete"
     assert 'Not saved: --set "slm.psi.zernike_rad.defocus=0.1"' in process.printed()[1]
     assert len(list(Path().glob("lab.yaml.*.bak"))) == 1
+
+
+def test_ending_keeps_the_nudges_that_were_not_saved(align, page):
+    process, url = align()
+    page.goto(url)
+    until(page, "readings.length")
+    page.keyboard.press("e")
+    page.click("#save")
+    page.wait_for_selector("#notice:has-text('Saved to')")
+    page.keyboard.press("e")
+    page.click("#stop:has-text('End without saving')")
+    page.wait_for_selector("#trouble:has-text('The instruments are free')")
+    assert page.inner_text("#notice") == 'Not saved: --set "slm.sigma.turn_deg=1.0"'
+    wait_for(lambda: process.poll() is not None)
+    assert lines("a", "notice")[-1]["unsaved"] == {"slm.sigma.turn_deg": 1}
 
 
 def test_darkness_reads_zero_and_a_lost_counter_reads_as_lost(align, page):

@@ -1,6 +1,5 @@
 """The settings of each half that can be nudged."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -29,6 +28,7 @@ KNOBS = {
     **{term: Knob(f"zernike_rad.{term}", 0.1) for term in TERMS},
 }
 Values = dict[str, float | list[float]]  # by the config's dotted key
+Readings = dict[tuple[str, str], float]  # by half and knob
 
 
 def reading(slm: SlmSettings, half: str, name: str) -> float:
@@ -37,13 +37,21 @@ def reading(slm: SlmSettings, half: str, name: str) -> float:
     return float(value if knob.axis is None else value[knob.axis])
 
 
+def readings(slm: SlmSettings) -> Readings:
+    return {(half, name): reading(slm, half, name) for half in HALVES for name in KNOBS}
+
+
+def key_of(half: str, name: str) -> str:
+    return f"slm.{half}.{KNOBS[name].key}"
+
+
 def values(slm: SlmSettings) -> Values:
     """Every knob's key, with its value."""
     by_key: Values = {}
     for half in HALVES:
         for name, knob in KNOBS.items():
             pair = knob.axis is not None and list(map(float, getattr(slm, half).centre_px))
-            by_key[f"slm.{half}.{knob.key}"] = pair or reading(slm, half, name)
+            by_key[key_of(half, name)] = pair or reading(slm, half, name)
     return by_key
 
 
@@ -53,18 +61,29 @@ def differences(slm: SlmSettings, other: SlmSettings) -> Values:
     return {key: value for key, value in values(slm).items() if value != others[key]}
 
 
-def nudged(slm: SlmSettings, offsets: Mapping[tuple[str, str], float]) -> SlmSettings:
+def nudged(slm: SlmSettings, offsets: Readings) -> SlmSettings:
     """The checked settings, with an offset added for each (half, knob)."""
+    moved = {
+        knob: round(reading(slm, *knob) + offset, 6) + 0.0
+        for knob, offset in offsets.items()
+        if offset  # so that a nudge and its opposite leave the very same number
+    }
+    return with_readings(slm, moved)
+
+
+def with_readings(slm: SlmSettings, new: Readings) -> SlmSettings:
+    """The checked settings, with these knobs set."""
     data = slm.model_dump(mode="json")
-    for (half, name), offset in offsets.items():
-        if offset:  # so that a nudge and its opposite leave the very same number
-            knob, value = KNOBS[name], round(reading(slm, half, name) + offset, 6) + 0.0
-            if name in TERMS:
-                data[half]["zernike_rad"][name] = value
-            elif knob.axis is None:
-                data[half][knob.key] = value
-            else:
-                data[half][knob.key][knob.axis] = value
+    for (half, name), value in new.items():
+        knob = KNOBS[name]
+        if value == reading(slm, half, name):
+            continue
+        if name in TERMS:
+            data[half]["zernike_rad"][name] = value
+        elif knob.axis is None:
+            data[half][knob.key] = value
+        else:
+            data[half][knob.key][knob.axis] = value
     try:
         return SlmSettings.model_validate(data)
     except ValidationError as error:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from algorithms.states import to_pairs
-from instruments.errors import BadInput
+from instruments.errors import BadInput, StorageFault
 from instruments.interfaces import Frame
 from protocols import interrupts
 from protocols.config import experiment, free_patterns, locking
@@ -38,7 +38,7 @@ class Alignment:
         self._choices = {h: patterns.choices(config, record.target, h) for h in knobs.HALVES}
         self.half, self.pattern, self._exposures = "sigma", "state", 0
         self.saved_slm = self.slm = locking.pointed_slm(config)
-        self._offsets: dict[tuple[str, str], float] = {}
+        self._offsets: knobs.Readings = {}
         self.forget_best()
 
     @property
@@ -53,6 +53,12 @@ class Alignment:
     @property
     def unsaved(self) -> knobs.Values:
         return knobs.differences(self.slm, self.saved_slm)
+
+    @property
+    def unsaved_in_words(self) -> str:
+        """In the form that gives the values to any command. It is empty if all are saved."""
+        flags = [f'--set "{key}={value}"' for key, value in self.unsaved.items()]
+        return f"Not saved: {' '.join(flags)}" if flags else ""
 
     def expose(self) -> Measurement:
         """A counter that answers at once is held to real time, times `simulation.time_scale`."""
@@ -93,8 +99,8 @@ class Alignment:
         return self._files.proposal(self.slm)
 
     def save(self) -> str:
-        """Gives what was done, in words. The files are read again, as they may have been edited."""
-        self._files.read_again()
+        """Gives what was done, in words."""
+        self._take_in_edits()
         if not (save := self.proposal()).files:
             return f"There is nothing to save. {save.consequences}".strip()
         with interrupts.deferred():
@@ -106,6 +112,29 @@ class Alignment:
             values = {key: value for each in save.files.values() for key, value in each.items()}
             self._session.log("notice", message=message, saved=values, voided=save.voids)
         return message
+
+    def _take_in_edits(self) -> None:
+        """Show what others have changed in the files meanwhile, so that saving does not undo it.
+
+        A nudged knob stays where it is. If saving would then overrule the other change, this
+        raises `BadInput` once, and leaves the choice to the person at the bench.
+        """
+        edits, now = self._files.read_again(), knobs.readings(self.slm)
+        nudged = {knob: now[knob] for knob, offset in self._offsets.items() if offset}
+        saved = knobs.with_readings(self.saved_slm, edits.readings)
+        self.slm, self.saved_slm = knobs.with_readings(saved, nudged), saved
+        self._offsets = {knob: x - knobs.reading(saved, *knob) for knob, x in nudged.items()}
+        both = [knobs.key_of(*knob) for knob in nudged if knob in edits.readings]
+        if edits.recalibrated and nudged:
+            change = "The bench was calibrated"
+        elif clashes := dict.fromkeys(both + edits.overridden):
+            change = f"{', '.join(clashes)} changed in the files"
+        else:
+            return
+        raise BadInput(
+            f"{change} meanwhile. Press Save again to write the values that are shown, or undo "
+            "the nudges."
+        )
 
 
 @contextmanager
@@ -129,7 +158,15 @@ def opened(
     begun = launch.started("align", config, target, out, observer, target=to_pairs(target))
     with begun as (session, record):
         session.lock_for(None)  # its last pointing is in `Alignment.slm` instead
-        yield Alignment(session, record, files)
+        alignment = Alignment(session, record, files)
+        try:
+            yield alignment
+        finally:
+            if words := alignment.unsaved_in_words:
+                try:
+                    session.log("notice", message=words, unsaved=alignment.unsaved)
+                except StorageFault:  # perhaps the very reason for ending, so at least say them
+                    observer({"kind": "notice", "message": words})
 
 
 def carry_on(record: Record, changes: Line, observer: Observer) -> None:

@@ -2,26 +2,28 @@
 
 The values include the last lock's pointing. Changing any of them voids the lock, so the next work
 does not add that pointing again.
+
+A simulated bench's values go only into files that are themselves of a simulated bench.
 """
 
 import codecs
 import os
 from collections import defaultdict
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 from instruments.errors import BadInput, StorageFault
 from instruments.settings.slm import SlmSettings
 from instruments.user_files.text import decode, read_bytes
-from protocols.config import calibration_file, editing, learnt, locking
+from protocols.config import calibration_file, editing, learnt, locking, overrides
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config
 from protocols.config.yaml_reader import MAX_BYTES
 from protocols.plans.align import knobs
-from protocols.plans.align.knobs import Values
-from protocols.storage import outputs
-from protocols.storage.files import unused, write_file
+from protocols.plans.align.knobs import Readings, Values
+from protocols.storage import folder_lock, outputs
+from protocols.storage.files import write_file
 
 
 @dataclass
@@ -31,13 +33,23 @@ class Save:
     files: dict[Path, Values] = field(default_factory=dict)
     voids: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    refusal: str = ""  # why it cannot be done
 
     @property
     def consequences(self) -> str:
         steps = "`sgqt calibrate lock`, and then `model`"
         steps = steps if "the lock" in self.voids else "`sgqt calibrate model`"
         voided = f"This voids {' and '.join(self.voids)}; afterwards run {steps}."
-        return " ".join([voided] * bool(self.voids) + self.remarks)
+        return " ".join([voided, *self.remarks] if self.voids else self.remarks)
+
+
+@dataclass
+class Edits:
+    """What others have changed in the files since they were last read."""
+
+    readings: Readings  # the knobs that the files now set otherwise
+    overridden: list[str]  # the keys that were edited, but for which --set wins
+    recalibrated: bool
 
 
 class Files:
@@ -47,20 +59,34 @@ class Files:
         self.at_start = config
         self._take(source, config)
 
-    def read_again(self) -> None:
+    def read_again(self) -> Edits:
+        old, written, steps = self._readings, self._written, self._steps
         source = self._source.read_again()
         self._take(source, source.load())
+        return Edits(
+            {knob: value for knob, value in self._readings.items() if value != old[knob]},
+            [
+                key
+                for key in knobs.values(self.config.slm)
+                if self._is_set(key) and self._written.get(key) != written.get(key)
+            ],
+            recalibrated=self._steps != steps,
+        )
 
     def _take(self, source: ConfigSource, config: Config) -> None:
         self._source, self.config = source, config
         self._calibration = config.calibration and calibration_file.read(Path(config.calibration))
         over = [calibration_file.settings(self._calibration)] if self._calibration else []
-        self._places = source.document([], *over).places
+        self._places = (document := source.document([], *over)).places
         self._given = source.document(None, *over).places  # with --set
+        self._written = overrides.written_values(document)
+        self._readings = knobs.readings(locking.pointed_slm(config))
+        self._steps = self._calibration.data.get("steps") if self._calibration else None
 
     def proposal(self, shown: SlmSettings) -> Save:
         """Nothing needs saving if the next work, without --set, would draw `shown` anyway."""
         config, save = self.config, Save()
+        shown = knobs.with_readings(config.slm, knobs.readings(shown))  # other keys may be newer
         values = {key: v for key, v in knobs.values(shown).items() if self._is_set(key)}
         if not values and not knobs.differences(shown, locking.pointed_slm(config)):
             return save
@@ -73,6 +99,11 @@ class Files:
         for key, value in values.items():
             files[self._winner(key)][key] = value
         save.files = dict(files)
+        if config.light_is_simulated and (real := [p for p in files if not self._is_simulated(p)]):
+            save.refusal = (
+                f"{real[0].name} belongs to a real bench, so values from a simulated one are "
+                "never saved in it."
+            )
         if locking.learnt_lock(config) and not locking.learnt_lock(after):
             save.voids.append("the lock")
         lost = set(learnt.current_models(config)) - set(learnt.current_models(after))
@@ -89,12 +120,15 @@ class Files:
     def write(self, save: Save) -> list[Path]:
         """Change all the files or none. Gives the copies of the old ones."""
         self._require_writable(save)
+        with ExitStack() as held:
+            for path in filter(self._is_calibration, save.files):
+                held.enter_context(folder_lock.file_held(path))
+            return self._write(save)
+
+    def _write(self, save: Save) -> list[Path]:
         old = {path: read_bytes(path, MAX_BYTES) for path in save.files}
         new = {path: _edited(path, old[path], values) for path, values in save.files.items()}
-        copies, written, stamp = [], [], f"{datetime.now():%Y%m%d-%H%M%S}"
-        for path in old:
-            copies.append(unused(path.with_name(f"{path.name}.{stamp}.bak")))
-            write_file(copies[-1], old[path])
+        copies, written = [outputs.keep_copy(path) for path in old], []
         try:
             for path in new:
                 write_file(path.resolve(), new[path])  # a link stays a link
@@ -112,12 +146,17 @@ class Files:
         return self._given.get(tuple(dotted.split(".")), "").startswith("--set")
 
     def _winner(self, dotted: str) -> Path:
-        """The last file that has the key. A new key joins its half in any calibration."""
+        """The last file that has the key. A new key joins its half in any calibration.
+
+        A simulation leaves alone the files that its config extends, as a real bench may share them.
+        """
         keys = tuple(dotted.split("."))
-        if place := self._places.get(keys):
-            return Path(place.rpartition(", line ")[0]).absolute()
-        calibrated = self._calibration and keys[:2] in self._calibration.places
-        return Path(str(self.config.calibration) if calibrated else self._source.path).absolute()
+        sought = keys if keys in self._places else keys[:2]
+        if self._calibration and sought in self._calibration.places:
+            return Path(str(self.config.calibration)).absolute()
+        if keys in self._places and not self.config.light_is_simulated:
+            return Path(self._places[keys].rpartition(", line ")[0]).absolute()
+        return self._source.path.absolute()
 
     def _simulated_beams(self, values: Values, after: Config) -> Values:
         """A simulated beam is placed relative to the config's centre, and must not move with it."""
@@ -132,21 +171,21 @@ class Files:
     def _is_calibration(self, path: Path) -> bool:
         return str(path) == self.config.calibration
 
+    def _is_simulated(self, path: Path) -> bool:
+        """Whether the file is a simulated bench's by itself, without --dry-run or --set."""
+        if self._calibration and self._is_calibration(path):
+            return calibration_file.is_simulated(self._calibration)
+        written = overrides.written_values(self._source.files)
+        drivers = (str(written.get(f"{kind}.driver")).lower() for kind in ("slm", "counter"))
+        return "simulated" in drivers
+
     def _require_writable(self, save: Save) -> None:
+        if save.refusal:
+            raise BadInput(save.refusal)
         for path in save.files:
             outputs.require_replaceable(path, builds_on_it=True)
             if not os.access(path, os.W_OK):
                 raise BadInput(f"{path} is read-only; make it writable, and save again.")
-            is_real = (
-                self._calibration
-                and self._calibration.data.get("steps")
-                and not calibration_file.is_simulated(self._calibration)
-            )
-            if self._is_calibration(path) and is_real and self.config.light_is_simulated:
-                raise BadInput(
-                    f"{path} calibrates a real bench, and these values are from a simulated one. "
-                    "Align without --dry-run, or on a copy of the files."
-                )
 
 
 def _edited(path: Path, old: bytes, values: Values) -> bytes:
@@ -154,4 +193,4 @@ def _edited(path: Path, old: bytes, values: Values) -> bytes:
     text = editing.with_values(decode(path, old), values, str(path))
     if b"\r\n" in old.replace(b"\0", b""):
         text = text.replace("\n", "\r\n")
-    return codecs.BOM_UTF8 * old.startswith(codecs.BOM_UTF8) + text.encode("utf-8")
+    return text.encode("utf-8-sig" if old.startswith(codecs.BOM_UTF8) else "utf-8")

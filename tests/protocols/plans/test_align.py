@@ -1,6 +1,7 @@
 """Aligning, without its page."""
 
 import codecs
+import json
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +25,9 @@ slm:
   size_px: [800, 400]
   sigma: {grating_period_px: 8}  # measured in May
 """
-CONFIG = "extends: bench.yaml\nseed: 1\nsimulation: {waist_px: 50}\n"
+FULL_PANEL = BENCH.replace("[800, 400]", "[1920, 1080]")
+REAL = "extends: bench.yaml\nseed: 1\nsimulation: {waist_px: 50}\n"
+CONFIG = REAL + "counter: {driver: simulated}\n"
 
 
 @pytest.fixture
@@ -118,18 +121,30 @@ def test_drivers_that_answer_at_once_are_held_to_real_time():
     assert "simulation" not in bench.config.read_text(encoding="utf-8")
 
 
-def test_each_key_is_saved_where_it_wins_and_a_file_keeps_its_form(files):
-    windows = codecs.BOM_UTF8 + BENCH.replace("\n", "\r\n").encode("utf-8")
+@pytest.fixture
+def real_bench():
+    """Gives an alignment on plug-in drivers, whose config extends a shared file."""
+    with PluginBench("plug") as bench:
+        Path("bench.yaml").write_text(FULL_PANEL, encoding="utf-8")
+        keys = json.loads(bench.config.read_text(encoding="utf-8")) | {"extends": "bench.yaml"}
+        Path("lab.yaml").write_text(json.dumps(keys), encoding="utf-8")
+        yield lambda *settings: plan.opened(
+            ConfigSource(Path("lab.yaml"), settings), None, Path("a"), lambda _: None
+        )
+
+
+def test_each_key_is_saved_where_it_wins_and_a_file_keeps_its_form(real_bench):
+    windows = codecs.BOM_UTF8 + FULL_PANEL.replace("\n", "\r\n").encode("utf-8")
     Path("bench.yaml").write_bytes(windows)
-    with aligning("slm.psi.turn_deg=2") as alignment:
-        with pytest.raises(BadInput, match=r"Not moved.*leaves the 800×400 panel"):
-            alignment.nudge("centre_y", 100)
+    with real_bench("slm.psi.turn_deg=2") as alignment:
+        with pytest.raises(BadInput, match=r"Not moved.*leaves the 1920×1080 panel"):
+            alignment.nudge("centre_y", 500)
         alignment.nudge("period", 2)
         alignment.nudge("defocus", -1)
         alignment.expose()
         assert "leave out --set slm.psi.turn_deg" in alignment.save()
         assert np.array_equal(alignment.frame, next_frame(load_config(Path("lab.yaml"))))
-    assert Path("bench.yaml").read_bytes() == windows.replace(b": 8}", b": 8.02}")
+    assert Path("bench.yaml").read_bytes() == windows.replace(b": 8}  #", b": 8.02} #")
     assert next(Path().glob("bench.yaml.*.bak")).read_bytes() == windows
     assert cli("show", "a").json["saved"] == {
         "slm.psi.turn_deg": 2,
@@ -138,14 +153,68 @@ def test_each_key_is_saved_where_it_wins_and_a_file_keeps_its_form(files):
     }
 
 
-def test_a_save_that_fails_half_way_changes_nothing(files, monkeypatch):
+@pytest.mark.parametrize(
+    ("edit", "asks", "expected"),
+    [
+        ("grating_period_px: 9", False, {"grating_period_px": 9, "centre_px": (603, 200)}),
+        ("centre_px: [600, 190]", False, {"centre_px": (603, 190)}),
+        ("radius_px: 77", False, {"radius_px": 77, "centre_px": (603, 200)}),
+        ("centre_px: [590, 190]", True, {"centre_px": (603, 190)}),
+    ],
+)
+def test_saving_keeps_an_edit_that_was_made_meanwhile(files, edit, asks, expected):
+    with aligning() as alignment:
+        alignment.nudge("centre_x", 3)
+        Path("lab.yaml").write_text(f"{CONFIG}slm: {{sigma: {{{edit}}}}}\n", encoding="utf-8")
+        if asks:
+            before = on_disk()
+            with pytest.raises(BadInput, match=r"slm\.sigma\.centre_px"):
+                alignment.save()
+            assert on_disk() == before
+        alignment.save()
+        assert not alignment.unsaved and not alignment.proposal().files
+    saved = load_config(Path("lab.yaml")).slm.sigma
+    assert {key: getattr(saved, key) for key in expected} == expected
+
+
+def test_saving_asks_before_it_overrules_a_newer_calibration(files):
+    words = ("calibrate", "delay", "lab.yaml", "--dry-run", "-o", "cal.yaml")
+    cli(*words)
+    with aligning("calibration=cal.yaml") as alignment:
+        alignment.nudge("turn", 1)
+        cli(*words)
+        with pytest.raises(BadInput, match="calibrated meanwhile"):
+            alignment.save()
+
+
+@pytest.mark.parametrize("settings", [[], ["counter.driver=simulated"]])
+def test_a_dry_run_saves_nothing_in_a_real_bench_s_config(files, settings):
+    Path("lab.yaml").write_text(REAL, encoding="utf-8")
+    before = on_disk()
+    with aligning(*settings) as alignment:
+        alignment.nudge("period", 1)
+        with pytest.raises(BadInput, match="a real bench"):
+            alignment.save()
+    assert on_disk() == before
+    assert lines("a", "notice")[-1]["unsaved"] == {"slm.sigma.grating_period_px": 8.01}
+
+
+def test_a_simulated_bench_leaves_alone_the_file_that_it_extends(files):
+    with aligning() as alignment:
+        alignment.nudge("period", 1)
+        alignment.save()
+    assert Path("bench.yaml").read_text(encoding="utf-8") == BENCH
+    assert load_config(Path("lab.yaml")).slm.sigma.grating_period_px == 8.01
+
+
+def test_a_save_that_fails_half_way_changes_nothing(real_bench, monkeypatch):
     def write(path, data, write_file=saving.write_file):
         if path.name == "lab.yaml":
             raise StorageFault("full")
         write_file(path, data)
 
     before = on_disk()
-    with aligning() as alignment:
+    with real_bench() as alignment:
         alignment.nudge("period", 1)
         alignment.nudge("defocus", 1)
         with monkeypatch.context() as patch, pytest.raises(StorageFault):
