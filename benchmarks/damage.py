@@ -20,9 +20,9 @@ from scipy.io import savemat
 from benchmarks.common import row, scratch
 from instruments.errors import BadInput
 from instruments.holograms.panel import Panel
-from instruments.user_files.panel.correction import read_correction
-from instruments.user_files.panel.lookup import read_lut
-from instruments.user_files.warnings import InputWarning
+from instruments.user_files.correction import read_correction
+from instruments.user_files.inputs import InputWarning
+from instruments.user_files.lookup import read_lut
 from protocols.config.load import load_config
 from tests.instruments.user_files import test_correction as corrections
 from tests.instruments.user_files import test_lookup as lookups

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from instruments.settings.sections import AnyCase, Conflict, Section
-from instruments.user_files.numbers.formulas import Unclear
-from instruments.user_files.numbers.parsing import parse_reading
+from instruments.user_files.numbers import Unclear, parse_reading
 
 _OWN_UNITS = {"pm100d": "W", "ted4015": "°C"}
 LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}

@@ -22,7 +22,7 @@ from pydantic import (
 )
 
 from instruments.settings.spellings import respell
-from instruments.user_files.numbers.parsing import parse_complex
+from instruments.user_files.numbers import parse_complex
 
 JsonObject = dict[str, Any]  # a mapping as a YAML or JSON document holds it, not yet checked
 

@@ -6,8 +6,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from instruments.user_files.numbers.formulas import Unclear
-from instruments.user_files.numbers.parsing import MAX_RANGE, parse_range, parse_real, tidy
+from instruments.user_files.numbers import MAX_RANGE, Unclear, parse_range, parse_real, tidy
 
 
 def respell(section: type[BaseModel], key: str, value: Any) -> Any:

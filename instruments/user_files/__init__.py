@@ -1,13 +1,17 @@
 """The reading of people's files, however they were saved. From the bottom up:
 
-numbers/      a number, a formula or a range, with its unit
-text          bytes to text, in any encoding
-cells         delimited text to rows; `workbooks` does the same for .xlsx
-separators    decimal marks and thousands separators
-arrays        NumPy, MATLAB and HDF5 files, the last two through `containers`
-panel/        an SLM's lookup table and wavefront correction
-tables/       probes and their counts
+inputs      a file's bytes and text, the warnings of a reader, and which files a command has read
+numbers     a number, a formula or a range, and units
+arrays      NumPy, MATLAB and HDF5 files
+grid        text or a workbook as rows of cells, for all the readers below
+operators   the target of a fit: a state or an operator
+headings    what a heading or a label means
+sheet       a table's header and columns, found among titles and totals
+roles       which column is which
+tables      probes and their counts, and lists of states
+lookup      an SLM's lookup table
+correction  an SLM's wavefront correction
+legacy      both of those as the first release read them
 
-A reader refuses with `BadInput`, and tells of a guess through `warnings`. `inputs` remembers which
-files were read.
+A reader refuses with `BadInput`, and tells of a guess through `inputs.caution`.
 """

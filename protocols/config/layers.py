@@ -8,8 +8,7 @@ from typing import Any
 
 from instruments.errors import BadInput
 from instruments.settings.sections import JsonObject, Unquoted
-from instruments.user_files.text import read_text
-from instruments.user_files.warnings import caution
+from instruments.user_files.inputs import caution, read_text
 from protocols.config import comments
 from protocols.config.yaml_reader import MAX_BYTES, Document, Keys, parse
 

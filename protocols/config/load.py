@@ -14,7 +14,7 @@ from instruments.errors import BadInput
 from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
 from instruments.user_files import inputs
-from instruments.user_files.warnings import caution
+from instruments.user_files.inputs import caution
 from protocols.config import calibration_file, layers, locking, messages, modes, overrides
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config

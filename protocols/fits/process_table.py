@@ -6,9 +6,9 @@ from pathlib import Path
 from algorithms.bases.base import Mode
 from algorithms.states import Complex
 from instruments.errors import BadInput
-from instruments.user_files.numbers.parsing import tidy
+from instruments.user_files.numbers import tidy
 from instruments.user_files.operators import parse_operator
-from instruments.user_files.tables.reader import Table
+from instruments.user_files.tables import Table
 from protocols.fits import mixed, process
 from protocols.fits.process import Process
 from protocols.fits.results import TableReading

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from instruments.errors import BadInput
 from instruments.settings.sections import JsonObject
 from instruments.user_files import inputs
-from instruments.user_files.panel.maps import MAX_BYTES
-from instruments.user_files.text import read_bytes
+from instruments.user_files.correction import MAX_BYTES
+from instruments.user_files.inputs import read_bytes
 from protocols.config.schema import Config
 from protocols.storage.files import write_file
 

@@ -79,7 +79,7 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
 
     @functools.wraps(body)
     def wrapper(as_json: bool, **arguments: Any) -> None:
-        from instruments.user_files import inputs, warnings
+        from instruments.user_files import inputs
         from protocols import interrupts
         from protocols.storage import backups
 
@@ -91,7 +91,7 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
 
         with redirect_stdout(sys.stderr if as_json else stdout), inputs.tracked():
             try:
-                with interrupts.handled(), warnings.printed(), backups.kept() as written:
+                with interrupts.handled(), inputs.printed(), backups.kept() as written:
                     try:
                         given = body(**arguments)
                     finally:  # the fit and the figures take seconds, and can fail

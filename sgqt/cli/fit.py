@@ -72,7 +72,7 @@ def fit(
 
 
 def _of_run(folder: Path, target: str | None) -> "FitReport | ProcessReport":
-    from instruments.user_files.tables.target import parse_target
+    from instruments.user_files.operators import parse_target
     from protocols.fits.results import FitReport, OtherBasis
     from protocols.plans import kinds
     from protocols.plans.process.summary import refitted

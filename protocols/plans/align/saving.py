@@ -15,7 +15,7 @@ from pathlib import Path
 
 from instruments.errors import BadInput, StorageFault
 from instruments.settings.slm import SlmSettings
-from instruments.user_files.text import decode, read_bytes
+from instruments.user_files.inputs import decode, read_bytes
 from protocols.config import calibration_file, editing, learnt, locking, overrides
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config

@@ -12,12 +12,12 @@ from PIL import Image
 from scipy.io import savemat
 
 from instruments.errors import BadInput
-from instruments.user_files import containers
-from instruments.user_files.panel.correction import read_correction
-from instruments.user_files.warnings import InputWarning
+from instruments.user_files import arrays as containers
+from instruments.user_files.correction import read_correction
+from instruments.user_files.inputs import InputWarning
 from tests.support.helpers import UNDER_WINE
 
-pytestmark = pytest.mark.filterwarnings("error::instruments.user_files.warnings.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::instruments.user_files.inputs.InputWarning")
 SIZE = (96, 64)
 Y, X = np.indices(SIZE[::-1])
 BOWL = ((X - 48) ** 2 + (Y - 32) ** 2) / 900  # in turns

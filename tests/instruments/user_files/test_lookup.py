@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.errors import BadInput
-from instruments.user_files.panel import legacy
-from instruments.user_files.panel.lookup import read_lut
-from instruments.user_files.warnings import InputWarning
+from instruments.user_files import legacy
+from instruments.user_files.inputs import InputWarning
+from instruments.user_files.lookup import read_lut
 from tests.instruments.user_files.tables.test_forms import workbook
 from tests.support.helpers import PAPER, cli
 
-pytestmark = pytest.mark.filterwarnings("error::instruments.user_files.warnings.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::instruments.user_files.inputs.InputWarning")
 TURNS = np.arange(16) / 16
 GREYS = np.round(200 * TURNS + 30 * TURNS**2, 1)
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.settings.monitor import MonitorSettings
-from instruments.user_files.numbers.parsing import parse_complex, parse_real
+from instruments.user_files.numbers import parse_complex, parse_real
 
 R = 0.5**0.5
 SPELLINGS = {

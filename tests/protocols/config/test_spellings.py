@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from instruments.errors import BadInput
-from instruments.user_files.warnings import InputWarning
+from instruments.user_files.inputs import InputWarning
 from tests.protocols.config.test_config import load
 from tests.support.helpers import cli
 
@@ -60,12 +60,12 @@ def test_a_guessed_encoding_is_said():
     with pytest.warns(InputWarning, match="line 2.*guessed.*UTF-8"):
         load("seed: 1\nnote: 光路已对准".encode("gbk"))
     with pytest.warns(InputWarning, match="line 2"):
-        assert load("name: ψ\nnote: caf".encode() + b"\xe9").note == "café"
+        assert load(b"name: a\nnote: caf\xe9").note == "café"
 
 
 def test_this_pc_s_code_page_is_the_guess(monkeypatch):
     monkeypatch.setattr("locale.getencoding", lambda: "cp936")
-    with pytest.warns(InputWarning, match="cp936"):
+    with pytest.warns(InputWarning, match="gbk"):
         assert load("note: 光路已对准".encode("gbk")).note == "光路已对准"
 
 

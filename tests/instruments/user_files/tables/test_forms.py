@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.errors import BadInput
-from instruments.user_files.tables.reader import read_table
+from instruments.user_files.tables import read_table
 from tests.support.helpers import cli
 
 PROBES = [("1", "0"), ("0", "1"), ("1", "1"), ("1", "-1"), ("1", "i"), ("1", "-i")]
@@ -161,7 +161,6 @@ def test_averages_with_three_decimals_stay_decimals():
         ({"counts": COUNTS, "background": SECONDS}, "'background' was not read"),
         ({"counts": COUNTS, "c 2 amp": ["1i"] * 6}, "if it is a mode"),
         ({"rate": COUNTS}, "assume exposures of 1 s"),
-        ({"counts": COUNTS, "time": range(10, 70, 10)}, "if it is a clock"),
     ],
 )
 def test_what_may_matter_is_said(columns, words):
@@ -176,10 +175,11 @@ def test_what_may_matter_is_said(columns, words):
         (text({"counts": COUNTS}, modes=("HWP", "QWP")), "angles are not read"),
         (text({"counts": ["1,800", *COUNTS[1:]]}, "\t"), "line 2: 1,800 may be"),
         (text({"counts": ["1.800"] * 6, "time": SECONDS}, ";"), "line 2: 1.800 may be"),
+        (text({"counts": COUNTS, "time": range(10, 70, 10)}), "if it is a clock"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old or encrypted Office"),
         ("c0,c1,counts\n" + "1," * 200_000, "limit"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_refusals(content, words):
     with pytest.raises(BadInput, match=words):

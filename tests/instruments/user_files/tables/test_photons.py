@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from instruments.errors import BadInput
-from instruments.user_files.tables.reader import read_table
-from instruments.user_files.tables.target import parse_target
+from instruments.user_files.operators import parse_target
+from instruments.user_files.tables import read_table
 from tests.instruments.user_files.tables.test_forms import read
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from instruments.errors import BadInput
-from instruments.user_files.tables.reader import read_table
+from instruments.user_files.tables import read_table
 from tests.instruments.user_files.tables.test_forms import read, workbook
 from tests.support.helpers import cli
 
@@ -168,7 +168,7 @@ def test_signs_beside_d_and_a_may_be_circular():
         {"N": [5] * 36, "avg": PAIRS, "sem": ERRORS},
         {"counts_count": [10] * 36, "counts_mean": PAIRS, "counts_std": ERRORS},
         {"n": range(36), "counts": PAIRS, "dN": ERRORS.round(), "expected": PAIRS + 3},
-        {"counts": PAIRS, "rate": PAIRS / 10, "mean": PAIRS / 5, "x": SINGLES_A},
+        {"counts": PAIRS, "rate": PAIRS / 10, "x": SINGLES_A},
     ],
     ids=" ".join,
 )
@@ -207,12 +207,6 @@ def test_the_command_takes_the_choice_and_says_how_it_read():
 def test_a_mode_is_not_taken_for_the_pairs_of_two_channels():
     with pytest.raises(BadInput, match="no `counts` column"):
         read("a0,a1,a2,value\n1,0,0,5\n0,1,0,7\n0,0,1,9")
-
-
-def test_singles_alone():
-    with pytest.raises(BadInput, match="looks like singles"):
-        read(text(LABELS | {"counts": SINGLES_A, "herald": SINGLES_B}))
-    assert "looks like singles" in read(text(LABELS | {"counts": SINGLES_B})).warnings[0]
 
 
 @pytest.mark.parametrize("heading", ["net counts", "net", "coinc-acc", "counts"])

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.errors import BadInput
-from instruments.user_files.tables.layout import ONE_STATE
-from instruments.user_files.tables.reader import read_table
+from instruments.user_files.sheet import ONE_STATE
+from instruments.user_files.tables import read_table
 from tests.support.helpers import cli, state
 
 # ψ = (0.6, 0.8i) at 5000 /s

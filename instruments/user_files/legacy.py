@@ -11,7 +11,7 @@ import numpy as np
 from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.interfaces import Size
-from instruments.user_files.text import MB, read_bytes, read_text
+from instruments.user_files.inputs import MB, read_bytes, read_text
 
 
 def read_lut(path: Path) -> Real:
