@@ -126,7 +126,8 @@ def real_bench():
     """Gives an alignment on plug-in drivers, whose config extends a shared file."""
     with PluginBench("plug") as bench:
         Path("bench.yaml").write_text(FULL_PANEL, encoding="utf-8")
-        keys = json.loads(bench.config.read_text(encoding="utf-8")) | {"extends": "bench.yaml"}
+        keys = json.loads(bench.config.read_text(encoding="utf-8"))
+        keys |= {"extends": "bench.yaml", "seed": 1}
         Path("lab.yaml").write_text(json.dumps(keys), encoding="utf-8")
         yield lambda *settings: plan.opened(
             ConfigSource(Path("lab.yaml"), settings), None, Path("a"), lambda _: None
