@@ -132,11 +132,11 @@ def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
     return outcome(record.read(Path(folder))).document()
 
 
-def load(folder: str | os.PathLike[str]) -> "xarray.Dataset":
-    """Every measurement and estimate of a run, finished or not."""
+def load(folder: str | os.PathLike[str], *, all: bool = False) -> "xarray.Dataset":
+    """The export of any work, finished or not. `all` is as `sgqt export --all`."""
     from sgqt.export import dataset  # a run has no need to wait for xarray
 
-    return dataset(record.read(Path(folder)))
+    return dataset(record.read(Path(folder)), everything=all)
 
 
 def _observer() -> Observer:

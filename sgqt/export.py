@@ -1,18 +1,22 @@
 """A run as an xarray Dataset, and from that as netCDF or a tidy CSV."""
 
 import json
+import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
-from protocols.fits import locked
-from protocols.fits.results import OtherBasis
+from protocols.config import learnt
+from protocols.fits import exported, locked
+from protocols.fits.results import OtherBasis, StateFit
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
+from sgqt.phrases import Variables
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock, view_of
 
@@ -31,14 +35,21 @@ _COLUMNS: dict[str, tuple[type, str]] = {
 }
 
 
-def dataset(record: Record) -> xr.Dataset:
-    """Every measurement along the dimension `measurement`, with the results of the work.
+class Written(NamedTuple):
+    rows: int
+    matrix_file: str | None  # if the matrix needed a file of its own
 
+
+def dataset(record: Record, everything: bool = False) -> xr.Dataset:
+    """The exposures that count, along the dimension `measurement`, with the results of the work.
+
+    `everything` adds the lock's patterns, and the exposures that were discarded or left out.
     A queue's measurements are in its runs' folders, so it has its runs along `run` instead.
     """
     config, view = record.config, view_of(record)
     results = view.exported() | lock.exported(locked.held_rounds(record))
     about = {"name": config.name, "note": config.note, "status": record.status}
+    about["protocol"] = record.protocol
     about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
     other = OtherBasis.of(config.state)
     about |= other.document() if other else {}
@@ -47,7 +58,63 @@ def dataset(record: Record) -> xr.Dataset:
     if view.row != _ROW:
         return xr.Dataset(results, attrs=about | marks)
     coordinates = {"mode": config.basis.names, "arm": ["psi", "sigma"]}
-    return xr.Dataset(_measurements(record) | results, coordinates, about | marks)
+    data = xr.Dataset(_measurements(record) | results, coordinates, about | marks)
+    if record.protocol != "calibration":  # whose steps choose their own encodings
+        data = data.assign(_efficiencies(record, data))
+    if record.protocol == "run":
+        fit = view.summary.fit
+        data = data.assign(_real_probes(record, data.state.values, fit))
+        data.attrs["doubt"] = (fit and fit.doubt) or ""
+        if record.status != "complete":
+            data.attrs["doubt"] = "the run was not finished when it was exported"
+    if "label" in data:
+        data["label"] = (_ROW, _labels(record))
+    if everything:
+        return data
+    counted = np.isin(data.line.values, [m.line for m in exported.counting(record)])
+    return data.isel({_ROW: counted})
+
+
+def _efficiencies(record: Record, data: xr.Dataset) -> Variables:
+    """η, such that the rate is R·η·|⟨probe|state⟩|². If ψ varies too, it is both holograms'."""
+    sigma = _efficiency(record, data.state.values)
+    names = record.config.basis.names
+    if f"psi_re_{names[0]}" not in data:
+        return {"efficiency": (_ROW, sigma)}
+    columns = [data[f"psi_re_{name}"].values + 1j * data[f"psi_im_{name}"].values for name in names]
+    psi = _efficiency(record, np.transpose(columns))
+    each = {"efficiency_psi": (_ROW, psi), "efficiency_sigma": (_ROW, sigma)}
+    return each | {"efficiency": (_ROW, psi * sigma)}
+
+
+def _efficiency(record: Record, states: Complex) -> Real:
+    """(n, d) to (n,): the share of the light that each hologram passes, or NaN for no state."""
+    overlap, shares = record.config.overlap(), np.full(len(states), np.nan)
+    for row in np.flatnonzero(np.isfinite(states).all(axis=1)):
+        shares[row] = overlap.efficiency(states[row])
+    return shares
+
+
+def _real_probes(record: Record, states: Complex, fit: StateFit | None) -> Variables:
+    """What a run's holograms projected on, where a bench model or the photon's modes change it."""
+    config, shown = record.config, np.isfinite(states).all(axis=1)
+    differs = learnt.model(config) or config.state.is_laguerre
+    if not (config.state.optics.linear and differs and shown.any()):
+        return {}
+    estimate = from_pairs(fit.estimate) if fit and fit.estimate else record.estimates[-1]
+    model, vectors = learnt.measurement(config, coupling=learnt.coupling(config)), states.copy()
+    vectors[shown] = model.projectors(states[shown], near=estimate)
+    norms = np.linalg.norm(vectors, axis=1)
+    vectors[shown] /= norms[shown, None]
+    return {"probe": ((_ROW, "mode"), vectors), "efficiency": (_ROW, norms**2)}
+
+
+def _labels(record: Record) -> Any:
+    """A script's labels. Numbers stay numbers, even where other labels are text."""
+    labels = [(m.scan or {}).get("label") for m in record.measurements]
+    if not any(isinstance(label, str) for label in labels):
+        return np.array(labels, float)
+    return np.array(["" if label is None else _plain(label) for label in labels], object)
 
 
 def _measurements(record: Record) -> dict[str, object]:
@@ -73,13 +140,21 @@ def _measurements(record: Record) -> dict[str, object]:
     return data
 
 
-def write(record: Record, path: Path) -> str | None:
-    """Export as CSV or netCDF, and return the matrix's file if it needed its own."""
-    writers = {".csv": _write_csv, ".nc": _write_netcdf}
-    if path.suffix.lower() not in writers:
+def write(record: Record, path: Path, everything: bool = False) -> Written:
+    """Export as CSV or netCDF."""
+    if (suffix := path.suffix.lower()) not in (".csv", ".nc"):
         raise BadInput(f"{path}: an export is CSV or netCDF; name a .csv or a .nc file.")
     require_replaceable(path)  # now, and not after a slow fit
-    return writers[path.suffix.lower()](dataset(record), path)
+    data = dataset(record, everything)
+    rows = data.sizes.get(_ROW, data.sizes.get("run", 0))
+    if suffix == ".nc":
+        _write_netcdf(data, path)
+        return Written(rows, None)
+    try:
+        folder = os.path.relpath(record.folder, path.parent)
+    except ValueError:  # another Windows drive
+        folder = record.folder.name
+    return Written(rows, _write_csv(data, path, Path(folder).as_posix()))
 
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
@@ -88,9 +163,10 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     for name in [name for name in data if data[name].dtype.kind == "c"]:
         parts = xr.concat([data[name].real, data[name].imag], component)
         data[name] = parts.transpose(..., "component")
-    if data.sizes.get(
-        _ROW
-    ):  # from a near date, or a float would not hold every millisecond exactly
+    if "label" in data and data.label.dtype == object:  # a netCDF variable has one type
+        data["label"] = data.label.astype(str)
+    if data.sizes.get(_ROW):
+        # From a near date, or a float would not hold every millisecond exactly.
         day = np.datetime_as_string(data.time.values[0], "D")
         data.time.encoding = {"units": f"milliseconds since {day}", "dtype": "float64"}
     else:  # empty variables cannot be read back
@@ -98,7 +174,8 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     write_output(path, bytes(data.to_netcdf(engine="scipy")), named=True)
 
 
-def _write_csv(data: xr.Dataset, path: Path) -> str | None:
+def _write_csv(data: xr.Dataset, path: Path, folder: str) -> str | None:
+    """`folder` leads from the file to the work, for `sgqt fit`. Gives any matrix's file."""
     columns: dict[str, list[Any]] = {}
     for name, variable in data.data_vars.items():
         values = variable.values
@@ -107,17 +184,23 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
         elif name == "singles":
             for arm, column in zip(data.arm.values, values.T, strict=True):
                 columns[f"singles_{arm}"] = _whole(column)
-        elif name == "state":
+        elif name in ("state", "probe"):
             for mode, column in zip(data["mode"].values, values.T, strict=True):
-                columns[f"state_re_{mode}"] = column.real.tolist()
-                columns[f"state_im_{mode}"] = column.imag.tolist()
+                columns[f"{name}_re_{mode}"] = column.real.tolist()
+                columns[f"{name}_im_{mode}"] = column.imag.tolist()
         elif variable.dims in [(_ROW,), ("run",)]:
-            columns[str(name)] = _whole(values) if name == "coincidences" else values.tolist()
+            is_whole = name in ("coincidences", "label")
+            columns[str(name)] = _whole(values) if is_whole else values.tolist()
     about = {key: data.attrs[key] for key in ("name", "note", "encoding")}
     about |= {key: data.attrs[key] for key in OtherBasis.model_fields if key in data.attrs}
     about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
-    rows = ([*row, *about.values()] for row in zip(*columns.values(), strict=True))
-    write_csv(path, [*columns, *about], rows, named=True)
+    origin = {"protocol": data.attrs["protocol"], "run_folder": folder}
+    if "doubt" in data.attrs:
+        origin["doubt"] = data.attrs["doubt"]
+    rows = (
+        [*row, *about.values(), *origin.values()] for row in zip(*columns.values(), strict=True)
+    )
+    write_csv(path, [*columns, *about, *origin], rows, named=True)
     if not (matrix := next((name for name in MATRICES if name in data), None)):
         return None
     names = data[data[matrix].dims[0]].values.tolist()
@@ -129,5 +212,11 @@ def _write_csv(data: xr.Dataset, path: Path) -> str | None:
     return write_csv(path.with_stem(f"{path.stem}-{matrix}"), headings, cells)
 
 
-def _whole(counts: Any) -> list[float]:
-    return [int(n) if n.is_integer() else n for n in counts.tolist()]
+def _whole(values: Any) -> list[Any]:
+    return list(map(_plain, values.tolist()))
+
+
+def _plain(value: Any) -> Any:
+    """-2.0 as -2, and all else as it is."""
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value

@@ -2,11 +2,14 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from protocols.storage.outputs import write_output
+
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")  # such as a mode's name, which is no formula
 
 
 def write_csv(
@@ -30,4 +33,4 @@ def _cell(value: Any) -> Any:
         return value
     text = str(value).replace("\0", "")
     is_formula = text.lstrip().startswith(tuple("=+-@")) or text[:1] in ("\t", "\r")
-    return "'" + text if is_formula else text
+    return "'" + text if is_formula and not _NEGATIVE_NUMBER.fullmatch(text) else text

@@ -66,26 +66,27 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document
     metavar="FILE.csv|FILE.nc",
     help="The file to write.",
 )
-def export(folder: Path, output: Path) -> Document:
+@click.option(
+    "--all",
+    "everything",
+    is_flag=True,
+    help="Also write the lock's patterns, and the exposures that were discarded.",
+)
+def export(folder: Path, output: Path, everything: bool) -> Document:
     """Write the counts as CSV, or as netCDF for xarray.
 
-    There is a row for each exposure, or for each run of a queue.
+    There is a row for each exposure that counts, or for each run of a queue.
     """
     from protocols.storage.record import read
     from sgqt.export import write
-    from sgqt.views import view_of
 
-    beside = write(record := read(folder), output)
-    counted = {"file": str(output), "measurements": len(record.measurements)}
+    rows, beside = write(record := read(folder), output, everything)
+    counted = {"file": str(output), "measurements": rows}
     if record.protocol == "sweep":
-        counted["runs"] = len(view_of(record).summary.runs)
-    rows = "runs" if "runs" in counted else "measurements"
-    click.echo(f"Wrote {counted[rows]} {rows} to {output}")
-    if locking := sum(m.role == "lock" for m in record.measurements):
-        click.echo(
-            f"{locking} of them are the lock's own test patterns. Leave out the rows whose `role` "
-            "is `lock`."
-        )
+        counted |= {"measurements": len(record.measurements), "runs": rows}
+    click.echo(f"Wrote {rows} {'runs' if 'runs' in counted else 'measurements'} to {output}")
+    if (others := len(record.measurements) - rows) > 0:
+        click.echo(f"It leaves out {others} that do not count; --all writes those too.")
     if beside:
         matrix = "Choi" if record.protocol == "process" else "density"
         click.echo(f"Wrote the {matrix} matrix to {beside}")

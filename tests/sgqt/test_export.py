@@ -7,6 +7,7 @@ import xarray as xr
 import yaml
 
 import sgqt
+from tests.support import locked
 from tests.support.helpers import PAPER, cli, cut, lines, run, state
 
 PUMP = "monitors.pump={driver: pm100d, resource: X}"
@@ -21,11 +22,11 @@ def test_both_exports_hold_every_number_of_the_journal(noise):
     run("r", PUMP, f"simulation.shot_noise={noise}", "note=ψ é")
     cut("r", 7)  # half a pair
     result = cli("resume", "r").json
-    cli("export", "r", "-o", "r.csv")
-    cli("export", "r", "-o", "r.nc")
+    cli("export", "r", "-o", "r.csv", "--all")
+    cli("export", "r", "-o", "r.nc", "--all")
     logged, table = pd.DataFrame(lines("r")), pd.read_csv("r.csv")
     with xr.open_dataset("r.nc") as data:
-        for export in (table, data, sgqt.load("r")):
+        for export in (table, data, sgqt.load("r", all=True)):
             for name in ("coincidences", "iteration", "integration_s", "accidentals"):
                 assert export[name].values.tolist() == exactly(logged[name].tolist())
             assert export["role"].values.tolist() == logged.role.tolist()
@@ -53,6 +54,60 @@ def test_both_exports_hold_every_number_of_the_journal(noise):
     assert np.array_equal(sgqt.load("r").estimate[-1], state(result["estimate"]))
 
 
+def test_an_export_holds_only_the_exposures_that_count():
+    locked.calibrated()
+    cli("run", *locked.words("algorithm.method=sgqt", "algorithm.iterations=6"), "--out", "r")
+    half_a_pair = next(m["line"] for m in lines("r") if m["role"] == "plus")
+    cut("r", half_a_pair)
+    cli("resume", "r")
+    logged = lines("r")
+    counting = [m["line"] for m in logged if m["role"] != "lock" and m["line"] != half_a_pair]
+    assert len(counting) < len(logged) - 1
+    for flags, expected in (([], counting), (["--all"], [m["line"] for m in logged])):
+        assert cli("export", "r", "-o", "r.csv", *flags).json["measurements"] == len(expected)
+        cli("export", "r", "-o", "r.nc", *flags)
+        with xr.open_dataset("r.nc") as data:
+            for export in (pd.read_csv("r.csv"), data, sgqt.load("r", all=bool(flags))):
+                assert export["line"].values.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("labels", "cells"),
+    [
+        ([-2, 0.5, None], ["-2", "0.5", ""]),
+        ([-2, "dark", "007", "-3", None, "=1"], ["-2", "dark", "007", "-3", "", "'=1"]),
+    ],
+)
+def test_labels_stay_as_they_were_given(labels, cells):
+    settings = {"state.modes": [0, 1], "state.encoding": "amplitude"}
+    with sgqt.open_bench(PAPER, out="s", settings=settings, dry_run=True) as bench:
+        for label in labels:
+            bench.measure([1, 0], [1, 1], label=label)
+    cli("export", "s", "-o", "s.csv")
+    cli("export", "s", "-o", "s.nc")
+    with open("s.csv", encoding="utf-8", newline="") as file:
+        assert [row["label"] for row in csv.DictReader(file)] == cells
+    with xr.open_dataset("s.nc") as data:
+        assert data.label.values[0] in (-2, "-2")
+    data = sgqt.load("s")
+    assert data.label.values[:2].tolist() == labels[:2]
+    # 1/max|u|² is 1 for one mode, and 1/2 for an equal sum of two.
+    shares = [data[f"efficiency{half}"].values[0] for half in ("_psi", "_sigma", "")]
+    assert shares == pytest.approx([1, 0.5, 0.5], abs=1e-3)
+
+
+def test_the_efficiency_explains_the_counts():
+    quiet = ("state.encoding=amplitude", "simulation.shot_noise=false")
+    run("r", *quiet, "algorithm.method=standard", "algorithm.iterations=60")
+    cli("export", "r", "-o", "r.csv")
+    data = sgqt.load("r")
+    overlaps = np.abs(data.state.values.conj() @ data.target.values) ** 2
+    rates = (data.coincidences - data.accidentals) / data.integration_s / overlaps
+    assert rates.std() > 0.1 * rates.mean()
+    assert (rates / data.efficiency).values == pytest.approx(float(rates[0] / data.efficiency[0]))
+    assert set(pd.read_csv("r-density.csv").row) == {-2, -1, 0, 1, 2}
+
+
 @pytest.mark.parametrize("text", ["=1+1", "+1", "@SUM(A1)", " -2+3"])
 def test_a_formula_stays_text(text):
     run("r", f"name='{text}'", f"note='{text}, \"b\"'")
@@ -66,8 +121,9 @@ def test_a_formula_stays_text(text):
 def test_a_run_that_has_hardly_begun_exports(keep):
     run("r", "state.target=unknown")
     cut("r", keep)
-    cli("export", "r", "-o", "r.csv")
-    cli("export", "r", "-o", "r.nc")
+    assert cli("export", "r", "-o", "r.nc").json["measurements"] == 0
+    cli("export", "r", "-o", "r.csv", "--all")
+    cli("export", "r", "-o", "r.nc", "--all")
     with xr.open_dataset("r.nc") as data:
         assert len(pd.read_csv("r.csv")) == data.sizes.get("measurement", 0) == keep - 1
     assert ".csv or a .nc" in cli("export", "r", "-o", "r.xlsx", code=2).text

@@ -1,0 +1,208 @@
+"""The CSV that `sgqt export` wrote, read back so that it can be fitted.
+
+While its rows are those of its run's folder, that folder gives the result, with everything that
+the bench model and the lock knew. Otherwise the rows are a table of projectors, each of which
+passes the share `efficiency` of the light.
+"""
+
+import csv
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from algorithms.encodings import ENCODINGS
+from algorithms.fitting.likelihood import Exposures
+from algorithms.states import Complex, Real, normalise
+from instruments.errors import BadInput
+from instruments.user_files import inputs
+from instruments.user_files.tables.reader import Table
+from protocols.fits.pointing import assess
+from protocols.results import Provenance
+from protocols.storage import record, rounds
+
+_HEADINGS = {
+    "line",
+    "role",
+    "encoding",
+    "efficiency",
+    "protocol",
+    "run_folder",
+}  # by which it is known
+_NUMBERS = ("coincidences", "integration_s", "accidentals")
+_LONGEST_HEADER = 1 << 20  # characters
+_LARGEST = 1e15  # beyond any count or time
+_ROUNDING = 1e-6  # that a spreadsheet may leave, if it has saved the file again
+_READ_AS = "one photon: the exported probes; counts: coincidences; time: integration_s × efficiency"
+_AGAIN = "mend it, or export the run again"
+Rows = dict[int, dict[str, str]]  # each row's cells by heading, under its line in the file
+
+
+def counting(work: record.Record) -> list[record.Measurement]:
+    """The exposures that count: none of the lock's, none discarded, and none that a fit omits."""
+    counted = [m for m in work.measurements if m.used and rounds.ROLE not in (m.role, m.series)]
+    if work.protocol != "run":
+        return counted
+    held = {m.line for m in assess(work, work.used(*record.SIGMA_ROLES)).exposures}
+    return [m for m in counted if m.line in held or m.role not in record.SIGMA_ROLES]
+
+
+def read(path: Path) -> "Export | None":
+    """None for any other file, which the reader of tables then takes or refuses."""
+    with suppress(OSError, ValueError, csv.Error):
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            headings = next(csv.reader([file.readline(_LONGEST_HEADER)]), [])
+            if not set(headings) >= _HEADINGS:
+                return None
+            reader = csv.DictReader(file, headings, restval="")
+            rows = {reader.line_num + 1: row for row in reader if any(row.values())}
+        inputs.note(path)
+        return Export(path, {line: row for line, row in rows.items() if _counts(row)})
+    return None
+
+
+def _counts(row: dict[str, str]) -> bool:
+    """`export --all` also has rows that do not count."""
+    is_lock = rounds.ROLE in (row["role"], row.get("series"))
+    return not (is_lock or _is_true(row, "superseded") or _is_true(row, "left_out"))
+
+
+def _is_true(row: dict[str, str], heading: str) -> bool:
+    return row.get(heading, "").lower() == "true"
+
+
+@dataclass(frozen=True)
+class Export:
+    path: Path
+    rows: Rows
+
+    def __post_init__(self) -> None:
+        if not self.rows:
+            raise BadInput(f"{self.path} has no exposure that counts; {_AGAIN}.")
+
+    @property
+    def provenance(self) -> Provenance:
+        simulated, replay = (
+            any(_is_true(row, mark) for row in self.rows.values())
+            for mark in ("simulated", "replay")
+        )
+        return Provenance(simulated=simulated, replay=replay)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the run's own result was not to be quoted. Leaving its folder does not mend that."""
+        return self._first.get("doubt") or None
+
+    def folder(self) -> Path | None:
+        """That of the run, if it is near and has counted exactly these rows."""
+        if (given := Path(self._first["run_folder"])).anchor:  # sgqt never writes such a path
+            return None
+        for place in (self.path.parent / given, Path(given.name)):
+            with suppress(BadInput, OSError, ValueError):
+                if self._are_rows_of(work := record.read(place)):
+                    return work.folder
+        return None
+
+    def table(self) -> Table:
+        """The probes. A reference exposure is not fitted, but gives the target, which it shows."""
+        self._require_projectors()
+        kind = "probe" if self._modes("probe") else "state"
+        references = {line: row for line, row in self.rows.items() if row["role"] == "reference"}
+        rows = {line: row for line, row in self.rows.items() if line not in references}
+        modes = self._modes(kind)
+        if not rows or len(modes) < 2:
+            raise BadInput(f"{self.path} has no probe over two or more modes; {_AGAIN}.")
+        counts, seconds, accidentals, efficiency = self._numbers(rows, [*_NUMBERS, "efficiency"]).T
+        is_sound = (counts >= 0) & (accidentals >= 0) & (seconds > 0) & (efficiency > 0)
+        if not is_sound.all():
+            raise BadInput(
+                f"{self.path}, line {list(rows)[is_sound.argmin()]}: a count is negative, or the "
+                f"time or the efficiency is not above 0; {_AGAIN}."
+            )
+        targets = self._states(references, "state")[[0] * len(rows)] if references else None
+        alone = (
+            "No run's folder with exactly these rows was found, so they are fitted as a table. "
+            "The errors are statistical only."
+        )
+        return Table(
+            read_as=_READ_AS,
+            ignored=[],
+            warnings=[alone],
+            doubts=[],
+            modes=modes,
+            exposures=Exposures(
+                self._states(rows, kind), counts, seconds * efficiency, accidentals
+            ),
+            dimensions=(len(modes),),
+            local=None,
+            convention=None,
+            counted=True,
+            inputs=targets,
+            input_modes=modes if references else [],
+            lines=np.array(list(rows)),
+            groups={},
+            unread={},
+        )
+
+    @property
+    def _first(self) -> dict[str, str]:
+        return next(iter(self.rows.values()))
+
+    def _are_rows_of(self, work: record.Record) -> bool:
+        counted = counting(work)
+        logged = np.array([[getattr(m, name) for name in ("line", *_NUMBERS)] for m in counted])
+        written = self._numbers(self.rows, ["line", *_NUMBERS])
+        if logged.shape != written.shape or not np.allclose(
+            logged, written, rtol=1e-9, atol=_ROUNDING
+        ):
+            return False
+        shown = [
+            (line, m.state)
+            for line, m in zip(self.rows, counted, strict=True)
+            if m.state is not None
+        ]
+        states = self._states({line: self.rows[line] for line, _ in shown}, "state")
+        return np.allclose(states, np.array([state for _, state in shown]), atol=_ROUNDING)
+
+    def _require_projectors(self) -> None:
+        if self._first["protocol"] != "run":
+            raise BadInput(
+                f"{self.path} is not the export of a tomography run, so its rows alone give no "
+                "result. `sgqt show` gives that of its folder."
+            )
+        for line, row in self.rows.items():
+            if row["encoding"] not in ENCODINGS or not ENCODINGS[row["encoding"]].linear:
+                raise BadInput(
+                    f"{self.path}, line {line}: {row['encoding'][:40]!r} holograms are not "
+                    f"projectors, so these rows cannot be fitted without their run. Fit its "
+                    "folder, or put the unchanged export beside that folder."
+                )
+
+    def _modes(self, kind: str) -> list[str]:
+        start = f"{kind}_re_"
+        return [name.removeprefix(start) for name in self._first if str(name).startswith(start)]
+
+    def _states(self, rows: Rows, kind: str) -> Complex:
+        """(rows, d) unit vectors, from the columns KIND_re_MODE and KIND_im_MODE."""
+        real, imaginary = (
+            self._numbers(rows, [f"{kind}_{part}_{mode}" for mode in self._modes(kind)])
+            for part in ("re", "im")
+        )
+        states = real + 1j * imaginary
+        if not (is_state := states.any(axis=1)).all():
+            line = list(rows)[is_state.argmin()]
+            raise BadInput(f"{self.path}, line {line}: every coefficient is 0; {_AGAIN}.")
+        return normalise(states)
+
+    def _numbers(self, rows: Rows, headings: Sequence[str]) -> Real:
+        """(rows, headings)."""
+        numbers = np.full((len(rows), len(headings)), np.nan)
+        for values, (line, row) in zip(numbers, rows.items(), strict=True):
+            for place, heading in enumerate(headings):
+                with suppress(ValueError):
+                    values[place] = float(row.get(heading, ""))
+                if not abs(values[place]) < _LARGEST:
+                    raise BadInput(f"{self.path}, line {line}: {heading} needs a number; {_AGAIN}.")
+        return numbers
