@@ -27,7 +27,9 @@ def test_a_folder_opens_whole(folder):
 
 def test_a_run_loads_and_resumes():
     before = lines("run")
-    assert sgqt.load("run").coincidences.values.tolist() == [m["coincidences"] for m in before]
+    assert sgqt.load("run", all=True).coincidences.values.tolist() == [
+        m["coincidences"] for m in before
+    ]
     assert cli("resume", "run", "--set", "simulation.faults=[]").json["status"] == "complete"
     assert lines("run")[: len(before)] == before
 

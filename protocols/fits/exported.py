@@ -18,7 +18,7 @@ from algorithms.fitting.likelihood import Exposures
 from algorithms.states import Complex, Real, normalise
 from instruments.errors import BadInput
 from instruments.user_files import inputs
-from instruments.user_files.tables.reader import Table
+from instruments.user_files.tables import Table
 from protocols.fits.pointing import assess
 from protocols.results import Provenance
 from protocols.storage import record, rounds
@@ -51,16 +51,21 @@ def counting(work: record.Record) -> list[record.Measurement]:
 
 def read(path: Path) -> "Export | None":
     """None for any other file, which the reader of tables then takes or refuses."""
-    with suppress(OSError, ValueError, csv.Error):
+    rows: Rows = {}
+    try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             headings = next(csv.reader([file.readline(_LONGEST_HEADER)]), [])
             if not set(headings) >= _HEADINGS:
                 return None
-            reader = csv.DictReader(file, headings, restval="")
-            rows = {reader.line_num + 1: row for row in reader if any(row.values())}
-        inputs.note(path)
-        return Export(path, {line: row for line, row in rows.items() if _counts(row)})
-    return None
+            for row in (reader := csv.DictReader(file, headings, restval="")):
+                if any(row.values()) and _counts(row):
+                    rows[reader.line_num + 1] = row
+    except (OSError, ValueError, csv.Error):
+        return None
+    inputs.note(path)
+    if not rows:
+        raise BadInput(f"{path} has no exposure that counts; {_AGAIN}.")
+    return Export(path, rows)
 
 
 def _counts(row: dict[str, str]) -> bool:
@@ -77,10 +82,6 @@ def _is_true(row: dict[str, str], heading: str) -> bool:
 class Export:
     path: Path
     rows: Rows
-
-    def __post_init__(self) -> None:
-        if not self.rows:
-            raise BadInput(f"{self.path} has no exposure that counts; {_AGAIN}.")
 
     @property
     def provenance(self) -> Provenance:
@@ -100,7 +101,7 @@ class Export:
         if (given := Path(self._first["run_folder"])).anchor:  # sgqt never writes such a path
             return None
         for place in (self.path.parent / given, Path(given.name)):
-            with suppress(BadInput, OSError, ValueError):
+            with suppress(OSError, ValueError):
                 if self._are_rows_of(work := record.read(place)):
                     return work.folder
         return None

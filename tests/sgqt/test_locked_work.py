@@ -35,14 +35,15 @@ def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
     monkeypatch.setattr(states, "frame", lambda *given: frames.append(given[0]) or draw(*given))
     given = words("lock.every_s=20", "algorithm.iterations=30", knock(55, psi={"shift_px": [5, 0]}))
     done = cli("run", *given, "--out", "r")
-    lock, data = done.json["lock"], sgqt.load("r")
+    lock, data = done.json["lock"], sgqt.load("r", all=True)
     assert lock["rounds"] == len(lines("r", "lock"))
     assert lock["position"]["centre_x_px"] == pytest.approx(5, abs=1)
     assert f"left out of the fit     {lock['left_out']} exposures" in done.text
     assert 0 < lock["left_out"] == data.left_out.sum() == 60 - done.json["fit"]["exposures"]
     assert data.elapsed_s[data.left_out].min() < 55 < data.elapsed_s[data.left_out].max()
-    cli("export", "r", "-o", "r.csv")
+    cli("export", "r", "-o", "r.csv", "--all")
     assert sum(row["left_out"] == "True" for row in table("r.csv")) == lock["left_out"]
+    assert not sgqt.load("r").left_out.any()
     page = Path(cli("report", "r").json["file"]).read_text(encoding="utf-8")
     assert "figure-pointing" in page and "moved to follow them" in page
     assert cli("fit", "r").json["exposures"] == done.json["fit"]["exposures"]
@@ -65,7 +66,7 @@ def test_announced_times_include_the_lock():
     assert [expected_s, run["planned_bench_s"]] == pytest.approx([run["elapsed_s"]] * 2, rel=0.05)
     source = cli("source", "spectrum", *words(), "--out", "s", "--details")
     assert source.json["planned_bench_s"] == pytest.approx(source.json["elapsed_s"], rel=0.05)
-    assert "rounds" in source.text and (sgqt.load("s").role == "lock").any()
+    assert "rounds" in source.text and (sgqt.load("s", all=True).role == "lock").any()
 
 
 def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():

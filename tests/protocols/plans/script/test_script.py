@@ -211,7 +211,7 @@ def test_a_bench_that_would_ignore_the_holograms_is_refused():
 
 @pytest.mark.parametrize(
     ("labels", "cells"),
-    [([np.int64(3), 0.5, None], ["3.0", "0.5", ""]), (["=1+1", 2, None], ["'=1+1", "2.0", ""])],
+    [([np.int64(3), 0.5, None], ["3", "0.5", ""]), (["=1+1", 2, None], ["'=1+1", "2", ""])],
 )
 def test_a_label_is_saved_exported_and_compared_on_resuming(labels, cells):
     with bench() as work:
