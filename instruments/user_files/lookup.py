@@ -3,7 +3,6 @@
 A run reads its table again when it resumes, so a form that is read here must stay readable.
 """
 
-import math
 import re
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -26,7 +25,7 @@ from instruments.user_files.grid import (
 )
 from instruments.user_files.headings import words
 from instruments.user_files.inputs import MB, caution, read_bytes
-from instruments.user_files.numbers import ANGLE, is_number, parse_real
+from instruments.user_files.numbers import UNITS, is_number, parse_real
 
 MAX_BYTES = 2 * MB
 MAX_ENTRIES = 65_536
@@ -41,7 +40,8 @@ _LEAST_REACH = 0.9  # turns that a curve must cover
 
 _LIST = re.compile(r"(?:\w+ *= *)?(?:(?:np\.)?array\()?[\[{]([^\[\]{}]*)[\]}]\)?;?")
 _AFTER = re.compile(r"(?<=[\d\",;. \t])(#|%(?= ?[^\W\d])).*")  # a comment, but not 50%
-PHASE_UNITS = ANGLE | dict.fromkeys(("pi", "π", "pi rad", "π rad"), math.pi)
+PHASE_UNITS = {name: unit.size for name, unit in UNITS.items() if unit.kind == "angle"}
+PHASE_UNITS |= dict.fromkeys(("pi", "π", "pi rad", "π rad"), tau / 2)
 PHASE_UNITS |= dict.fromkeys(("2pi", "2π", "2 pi", "lambda"), tau)
 _UNIT = "|".join(PHASE_UNITS)
 _PHASE = re.compile(

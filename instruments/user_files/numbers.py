@@ -199,52 +199,72 @@ def _value(node: ast.expr) -> complex:
     raise ValueError("not a formula")
 
 
-# The units of a config's keys. Each kind has the size of its units in seconds, hertz and so on.
+# Units
 
-TIME: dict[str, float] = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "microseconds"), 1e-6),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
-    "ns": 1e-9,
-    "ps": 1e-12,
+
+class Unit(NamedTuple):
+    kind: str  # as in `UNITS`, or count, or arbitrary
+    size: float = 1  # in counts, seconds, hertz, radians, watts and so on
+    seconds: float | None = None  # the exposure that `counts per 10 s` implies
+
+
+def _prefixed(symbols: str) -> dict[str, float]:
+    """Letter case is lost in many tables, so m is milli, except in MHz."""
+    sizes = {"": 1, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+    return {" ".join(p + symbol for symbol in symbols.split()): size for p, size in sizes.items()}
+
+
+_SPELLINGS: dict[str, dict[str, float]] = {
+    "time": _prefixed("s sec secs second seconds")
+    | {"millisecond milliseconds": 1e-3, "microseconds": 1e-6}
+    | {"min mins minute minutes": 60, "h hr hour hours": 3600},
+    "rate": {"hz cps /s": 1, "khz kcps": 1e3, "mhz mcps": 1e6, "cpm": 1 / 60},
+    "angle": {"rad radian radians": 1, "mrad": 1e-3, "deg degree degrees °": math.pi / 180}
+    | {"wave waves λ turns cycles": math.tau},
+    "length": {"nm": 1e-9, "um μm": 1e-6, "mm": 1e-3},
+    "pixels": {"px pixel pixels": 1},
+    "fraction": {"fraction": 1, "% percent": 0.01},
+    "power": _prefixed("w watt watts"),
+    "voltage": _prefixed("v volt volts"),
+    "current": _prefixed("a amps"),
+    "irradiance": _prefixed("w/cm^2"),
+    "logarithm": {"db dbm dbw dbv od": 1},
 }
-RATE: dict[str, float] = {
-    **dict.fromkeys(("hz", "cps", "/s"), 1),
-    **dict.fromkeys(("khz", "kcps"), 1e3),
-    **dict.fromkeys(("mhz", "mcps"), 1e6),
-    "cpm": 1 / 60,
+UNITS = {
+    name: Unit(kind, size)
+    for kind, sizes in _SPELLINGS.items()
+    for names, size in sizes.items()
+    for name in names.split()
 }
-ANGLE: dict[str, float] = {
-    **dict.fromkeys(("rad", "radian", "radians"), 1),
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180),
-    **dict.fromkeys(("wave", "waves", "λ", "turns", "cycles"), math.tau),
-    "mrad": 1e-3,
-}
-_KINDS: tuple[dict[str, float], ...] = (
-    TIME,
-    RATE,
-    ANGLE,
-    {"nm": 1e-9, "um": 1e-6, "μm": 1e-6, "mm": 1e-3},
-    {"mv": 1e-3, "v": 1},
-    {"px": 1, "pixel": 1, "pixels": 1},
-    {"fraction": 1, "%": 0.01},
+READINGS = (
+    "power",
+    "voltage",
+    "current",
+    "irradiance",
+    "fraction",
+)  # the kinds that are not counts
+
+_ARBITRARY = re.compile(r"a\.? ?u\.?|arb\.?( u\.?| units?)?|rel\.?|norm\.?|adu|-+|1|none")
+_EVENTS = r"(?P<kilo>k)?(?:counts?|cts?|cnts?|coinc\w*\.?|cc|pairs|photons|events|clicks|#)"
+_TIME = "|".join(name for name, unit in UNITS.items() if unit.kind == "time")
+_PER = re.compile(
+    rf"(?:{_EVENTS}|[1c])? ?(?:/|per |in (?=\d)) ?\(?(?P<number>\d*\.?\d+)? ?(?P<time>{_TIME})"
 )
-_UNITS = {unit: kind for kind in _KINDS for unit in kind}
-_WITH_UNIT = re.compile(rf"(.*[\d.)πi]) ?({'|'.join(_UNITS)})")
+_INVERSE = re.compile(rf"(?:{_EVENTS})?[ ·*]?(?P<number>)(?P<time>{_TIME}) ?\^? ?-1")
+_IN_A_CELL = re.compile(r"((?>[-+−\d.,'’\s]*\d\.?(?:[eE][-+]?\d+)?))\s?((?:[^\W\d]|[%/]).*)")
+_WITH_UNIT = re.compile(rf"(.*[\d.)πi]) ?({'|'.join(map(re.escape, UNITS))})")
 _WITH_ANY_UNIT = re.compile(r"(.*?[\d.)]) *((?:[^\W\d]|[°℃%/])[^\d.]*)")
 _SI_PREFIXES = {"": 1, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
 
 
 def parse_real(text: str, unit: str = "") -> float:
     """A real number in `unit`, converted if the text names another, as `300 ms` does."""
-    scale, kind = 1.0, _UNITS.get(unit, {})
+    scale, own = 1.0, UNITS.get(unit)
     if named := _WITH_UNIT.fullmatch(tidy(text)):
-        if named[2] not in kind or "mHz" in text:
-            wanted = f"in {unit}" if kind else "alone"
+        if not own or UNITS[named[2]].kind != own.kind or "mHz" in text:
+            wanted = f"in {unit}" if own else "alone"
             raise Unclear(f"{_shown(text)} has a unit that does not fit; write the number {wanted}")
-        text, scale = named[1], kind[named[2]] / kind[unit]
+        text, scale = named[1], UNITS[named[2]].size / own.size
     elif unit == "deg" and re.search("pi|π", tidy(text)):
         raise Unclear(
             f"{_shown(text)} looks like radians, but this key is in degrees; write degrees, or add "
@@ -269,7 +289,7 @@ def parse_reading(text: str, unit: str) -> float:
         is_prefixed = written.startswith(prefix) and own.startswith(own_prefix)
         if is_prefixed and base and base == own_base:
             return _rounded(parse_real(named[1]) * size / own_size)
-    if unit in TIME:
+    if re.fullmatch(_TIME, unit):
         return parse_real(text, unit)
     mend = f"the readings are in {unit}" if unit else "set `unit` to that of the readings"
     raise Unclear(f"{_shown(text)} has a unit that does not fit; {mend}, or write the number alone")
@@ -284,51 +304,20 @@ def _rounded(converted: float) -> float:
     return float(f"{converted:.15g}")
 
 
-# The units of a table's columns, in a heading, below it, or in a cell
-
-
-class Unit(NamedTuple):
-    kind: str  # count, rate, time, arbitrary, logarithm, or one of READINGS
-    size: float = 1  # in counts, hertz, seconds, watts and so on
-    seconds: float | None = None  # the exposure that `counts per 10 s` implies
-
-
-READINGS = ("power", "voltage", "current", "irradiance", "fraction")
-_PREFIXES = {"": 1, "f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3}
-_BASES = {"w": "power", "watt": "power", "watts": "power", "a": "current", "amps": "current"}
-_BASES |= {"v": "voltage", "volt": "voltage", "volts": "voltage", "w/cm^2": "irradiance"}
-_COLUMN_UNITS = {
-    **{name: Unit("time", size) for name, size in TIME.items()},
-    **{name: Unit("rate", size) for name, size in RATE.items()},
-    **{p + b: Unit(kind, size) for p, size in _PREFIXES.items() for b, kind in _BASES.items()},
-    **dict.fromkeys(("%", "percent", "per cent"), Unit("fraction", 0.01)),
-    **dict.fromkeys(("db", "dbm", "dbw", "dbv", "od"), Unit("logarithm")),
-}
-_ARBITRARY = re.compile(r"a\.? ?u\.?|arb\.?( u\.?| units?)?|rel\.?|norm\.?|adu|-+|1|none")
-_EVENTS = r"(?P<kilo>k)?(?:counts?|cts?|cnts?|coinc\w*\.?|cc|pairs|photons|events|clicks|#)"
-_SPAN = rf"(?P<number>\d*\.?\d+)? ?(?P<time>{'|'.join(TIME)})"
-_PER = re.compile(rf"(?:{_EVENTS}|[1c])? ?(?:/|per |in (?=\d)) ?\(?{_SPAN}")
-_INVERSE = re.compile(rf"(?:{_EVENTS})?[ ·*]?(?P<number>)(?P<time>s|sec|min) ?\^? ?-1")
-_IN_A_CELL = re.compile(r"((?>[-+−\d.,'’\s]*\d\.?(?:[eE][-+]?\d+)?))\s?((?:[^\W\d]|[%/]).*)")
-
-
 @lru_cache(4096)
 def parse_unit(written: str) -> Unit | None:
-    """Such as `[mW]`, `cts/s` or `counts per 10 s`; None if it is unknown.
-
-    Letter case is lost in many tables, so m is milli, except in MHz. A true mHz is unknown.
-    """
+    """A column's unit, such as `[mW]`, `cts/s` or `counts per 10 s`; None if it is unknown."""
     text = tidy(written).replace("_", " ").strip("()[]{} ,")
-    if "mHz" in written:
+    if "mHz" in written:  # which would pass for MHz
         return None
-    if unit := _COLUMN_UNITS.get(text.removeprefix("in ")):
+    if unit := UNITS.get(text.removeprefix("in ")):
         return unit
     if _ARBITRARY.fullmatch(text):
         return Unit("arbitrary")
     if events := re.fullmatch(_EVENTS, text):
         return Unit("count", 1000 if events["kilo"] else 1)
     per = _PER.fullmatch(text) or _INVERSE.fullmatch(text)
-    if not per or not (seconds := float(per["number"] or 1) * TIME[per["time"]]):
+    if not per or not (seconds := float(per["number"] or 1) * UNITS[per["time"]].size):
         return None
     is_exposure = per["number"] or seconds > 1
     return Unit("rate", (1000 if per["kilo"] else 1) / seconds, seconds if is_exposure else None)

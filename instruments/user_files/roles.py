@@ -14,6 +14,7 @@ from itertools import combinations
 import numpy as np
 
 from algorithms.states import MAX_MODES, Complex
+from instruments.errors import BadInput
 from instruments.user_files import headings
 from instruments.user_files.headings import STATES, Rank, Role, ell, letters, spelt, words
 from instruments.user_files.numbers import READINGS, parse_unit, split_unit
@@ -23,7 +24,6 @@ EXAMPLE = "as in `c0,c1,c2,counts,time_s`"
 LARGEST_COEFFICIENT = 10  # every mode's column comes down to this somewhere, and singles never do
 LARGEST_STEP_IN_L = 10  # between neighbouring values of ℓ; angles go in larger steps
 ANGLE_STEP_DEG = 22.5  # a half-wave plate's, from H to D
-_TOO_MANY_PHOTONS = "these are labels of more than two photons, which is the limit."
 
 
 @dataclass(frozen=True)
@@ -209,14 +209,16 @@ def _counts(sheet: Sheet, free: list[Column]) -> Column:
             advice += " If these are an analyser's ports, give each its own row, with its probe."
         raise sheet.bad_header(f"there is no `counts` column; choose one with --counts.{advice}")
 
+    has_readings = any(column.meaning.role is Role.READINGS for column in named)
+
     def standing(column: Column) -> tuple[bool, bool, bool, int]:
-        meaning = column.meaning
-        is_idle = not column.varies or column.numbers_the_rows
+        meaning, is_loose = column.meaning, column.meaning.rank <= Rank.LOOSE
+        is_measured = column.varies and not column.numbers_the_rows
+        is_surely_pairs = meaning.of_pairs and not is_loose
         is_counts = meaning.role is Role.COUNTS and meaning.rank > Rank.STRANGE
-        if meaning.rank <= Rank.LOOSE and (column.sample.real % 1).any():
-            is_counts = is_counts and all(c.meaning.role is Role.COUNTS for c in named)
-        is_clear = meaning.of_pairs and meaning.rank > Rank.LOOSE
-        return is_clear or not is_idle, meaning.of_pairs, is_counts, meaning.rank
+        if has_readings and is_loose and (column.sample.real % 1).any():
+            is_counts = False  # as a `mean` of the readings
+        return is_measured or is_surely_pairs, meaning.of_pairs, is_counts, meaning.rank
 
     best = max(named, key=standing)
     rivals = [
@@ -250,7 +252,7 @@ def _require_no_rival(sheet: Sheet, roles: Roles) -> None:
             raise _either(sheet, [counts, column])
 
 
-def _either(sheet: Sheet, rivals: list[Column]) -> Exception:
+def _either(sheet: Sheet, rivals: list[Column]) -> BadInput:
     last, shown = rivals[-1], [c.shown for c in sorted(rivals, key=lambda c: c.place)[:6]]
     is_twice = words(last.heading) == words(rivals[0].heading)
     example = last.place + 1 if is_twice else f'"{last.heading[:40]}"'
@@ -339,7 +341,7 @@ def _labelled(sheet: Sheet, columns: list[Column]) -> Sequence[Photon]:
     columns = _first_photon_first(sheet, columns) if len(columns) == 2 else columns
     photons = [Labelled(column, k) for column in columns for k in range(column.photons or 1)]
     if len(photons) > 2:
-        raise sheet.bad_header(_TOO_MANY_PHOTONS)
+        raise sheet.bad_header("these are labels of more than two photons, which is the limit.")
     names = headings.two_names(columns[0].heading) if len(columns) == 1 else None
     return photons[::-1] if names and not headings.named_in_order(*names) else photons
 
@@ -432,12 +434,16 @@ def _without_singles(columns: list[Column]) -> list[Column]:
         if c.is_numeric and not c.is_signed
         if max(c.sample.real.min(), c.sample.real.max() / max(scale, 1)) > LARGEST_COEFFICIENT
     }
-    signed = {_family(column) for column in columns if column.is_signed}
-    lit = {_family(column) for column in columns if column.sample.any() or not column.is_numeric}
-    counters = ({*map(_family, large)} | ({*map(_family, columns)} - lit)) - signed
-    return [
-        c for c in columns if c not in large and not ("#" in _family(c) and _family(c) in counters)
-    ]
+    families = defaultdict(list)
+    for column in columns:
+        families[_family(column)].append(column)
+    singles = set(large)
+    for name, family in families.items():
+        is_idle = all(column.is_numeric and not column.sample.any() for column in family)
+        is_a_counter = is_idle or not large.isdisjoint(family)
+        if "#" in name and is_a_counter and not any(column.is_signed for column in family):
+            singles.update(family)
+    return [column for column in columns if column not in singles]
 
 
 def _are_probes(written: list[Column]) -> bool:

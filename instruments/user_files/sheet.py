@@ -182,25 +182,23 @@ class Column:
         sheet, (first, mark) = self.sheet, next(iter(unclear.items()))
         own, example = decimal_marks(texts.values()), f"{first} in {self.shown}"
         decimals = own or sheet.decimal_marks
-        if len(decimals) < 2 and len(set(unclear.values())) == 1:
-            if decimals and (own or mark not in decimals or not whole or self.padding):
-                return mark not in decimals
-            bare = [float(text) for text in texts.values() if text.isdecimal()]
-            beside_small = whole and 0 < max(bare, default=0) < 1000
-            # Beside 97, a program that wrote a decimal would not pad it to 1,800.
-            padded = any(texts[cell].endswith("0") for cell in unclear)
-            if beside_small and (padded or not decimals):
-                if decimals or not padded:
-                    sheet.warnings.append(
-                        f"{example} was read as thousands, not as a decimal; remove the separators "
-                        "to be sure."
-                    )
-                return True
-            is_likely = not beside_small and (sheet.delimiter, mark) != (";", ".")
-            if decimals and (is_likely or sheet.delimiter == ","):
-                noted = sheet.doubts if is_likely and sheet.delimiter == "," else sheet.warnings
-                noted.append(f"{example} was read as a decimal; remove any thousands separators.")
-                return False
+        bare = [float(text) for text in texts.values() if text.isdecimal()]
+        beside_small = whole and 0 < max(bare, default=0) < 1000
+        is_settled = len(decimals) < 2 and len(set(unclear.values())) == 1
+        if is_settled and decimals and (own or mark not in decimals or not whole):
+            return mark not in decimals
+        # A program that writes a bare 97 would not pad a decimal to 1,800.
+        is_padded = any(texts[cell].endswith("0") for cell in unclear)
+        if is_settled and beside_small and (is_padded or not decimals):
+            if decimals or not is_padded:
+                sheet.warnings.append(f"{example} was read as thousands; remove the separators.")
+            return True
+        is_usual = (sheet.delimiter, mark) != (";", ".") and not beside_small
+        if is_settled and decimals and (is_usual or sheet.delimiter == ","):
+            is_safe = is_usual and mark == "." and (sheet.delimiter == "," or self.padding)
+            noted = sheet.doubts if is_safe else sheet.warnings
+            noted.append(f"{example} was read as a decimal; remove any thousands separators.")
+            return False
         mend = "use one decimal mark throughout, and no thousands separator"
         line = sheet.lines[self.cells.index(first)]
         raise bad_line(sheet.path, line, f"{first} may be a decimal or thousands; {mend}.")
@@ -255,21 +253,12 @@ def _find(grid: Grid, marks: Callable[[str], bool], limits: Limits) -> Sheet | N
         if count * len(top[at].cells) > 2 * ONE_STATE.rows:  # titles and totals are not counts
             raise too_long(grid.path, ONE_STATE.rows)
         return _unfolded(grid, [*top, *rows], at)
-    header, body, under = top[at], [*top[at + 1 :], *rows], list[Row]()
-    while len(under) < 5 and len(body) > 1 and _is_subheading(body[0], body[-1]):
-        row = body.pop(0)
-        if not row.comment or len(row.cells) == len(header.cells):
-            header = _extended(header, row)
-            under.append(row)
-    body = [row for row in body if not row.comment] or body  # all numbered #1, #2, …
-    body = [row for row in body if row.cells != top[at].cells]
-    while body and SUMMARY.fullmatch(words(next(filter(None, body[-1].cells), ""))):
-        body.pop()
+    header, under, body = _subheadings(grid, top[at], [*top[at + 1 :], *rows])
+    body = _measurements(top[at], body)
     if len(body) > limits.rows:
         raise too_long(grid.path, limits.rows)
-    names = [row.cells[0] for row in body if len(row.cells) == len(header.cells) + 1]
-    if len(names) > 2 and any(names == [str(k + j) for k in range(len(body))] for j in (0, 1)):
-        header, *under = (Row(row.line, ["", *row.cells]) for row in (header, *under))  # as R does
+    if _has_row_names(header, body):
+        header, *under = (Row(row.line, ["", *row.cells]) for row in (header, *under))
     sheet = Sheet(grid, header, under, body)
     shifts = grid.delimiter == " " and sheet.columns[-1].is_numeric  # if a cell is left out
     for row in body:
@@ -279,6 +268,38 @@ def _find(grid: Grid, marks: Callable[[str], bool], limits: Limits) -> Sheet | N
         if shifts and len(row.cells) < len(header.cells):
             raise bad_line(grid.path, row.line, "a cell is missing; mend the row.")
     return sheet if body else None
+
+
+def _subheadings(grid: Grid, header: Row, rows: list[Row]) -> tuple[Row, list[Row], list[Row]]:
+    """The whole header, the rows of units or descriptions under it, and the rest."""
+    under, first = [], 0
+    while first < min(len(rows) - 1, _SAMPLE) and _is_subheading(rows[first], rows[-1]):
+        row, first = rows[first], first + 1
+        is_short = len(row.cells) != len(header.cells)
+        if row.comment and is_short and not all(map(parse_unit, filter(None, row.cells))):
+            continue
+        if is_short and grid.delimiter == " " and any(map(parse_unit, row.cells)):
+            trouble = "it is not clear whose units these are; write - under a column that has none."
+            raise bad_line(grid.path, row.line, trouble)
+        header = _extended(header, row)
+        under.append(row)
+    return header, under, rows[first:]
+
+
+def _measurements(header: Row, rows: list[Row]) -> list[Row]:
+    """Without comments, repeats of the header, and totals at the foot."""
+    rows = [row for row in rows if not row.comment] or rows  # all numbered #1, #2, …
+    rows = [row for row in rows if row.cells != header.cells]
+    while rows and SUMMARY.fullmatch(words(next(filter(None, rows[-1].cells), ""))):
+        rows.pop()
+    return rows
+
+
+def _has_row_names(header: Row, rows: list[Row]) -> bool:
+    """R and pandas number the rows, and give that column no heading."""
+    names = [row.cells[0] for row in rows if len(row.cells) == len(header.cells) + 1]
+    counted = ([str(first + k) for k in range(len(rows))] for first in (0, 1))
+    return len(names) > 2 and names in counted
 
 
 def _header(top: list[Row], marks: Callable[[str], bool]) -> int | None:
@@ -448,7 +469,7 @@ def _unfolded(grid: Grid, rows: list[Row], at: int) -> Sheet:
 def _sides(corner: str, above: Row, below: list[Row], start: int) -> list[str]:
     """Of the rows, the columns and the counts. A corner `b\\a` names the rows first."""
     meaning = headings.meaning(corner)
-    if meaning.role is Role.COUNTS and meaning.rank > Rank.HINT:
+    if meaning.role in (Role.COUNTS, Role.READINGS) and meaning.rank != Rank.HINT:
         corner, counts = "", corner
     else:
         counts = "coincidences"

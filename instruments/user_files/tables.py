@@ -209,6 +209,10 @@ def _groups(column: Column) -> dict[str, Indices]:
 
 
 def _unit_probes(sheet: Sheet, photon: Photon) -> Complex:
+    for column in photon.columns:
+        for text in column.under:
+            if len(text) > 1 and parse_unit(text):  # a letter may name the photon
+                _unit(column, text, kinds=())  # which refuses it
     probes = photon.probes()
     if len(empty := np.flatnonzero(np.abs(probes).max(axis=1) < ZERO_COEFFICIENT)):
         line = sheet.lines[empty[0]]
@@ -320,12 +324,7 @@ def _amounts(
 ) -> tuple[Real, Unit | None]:
     """A column's numbers in one unit: that of its heading, its row of units or its first cell."""
     meaning = column.meaning
-    # Below a heading, words that only name the same thing again are no unit.
-    under = [t for t in column.under if parse_unit(t) or headings.meaning(t).role != meaning.role]
-    under += [headings.meaning(text).unit for text in column.under if text not in under]
-    stated = [unit for text in (meaning.unit, *under) if (unit := _unit(column, text, kinds))]
-    if len({(unit.kind, unit.size) for unit in stated}) > 1:
-        raise column.sheet.bad_header(f"{column.shown} is given two units; keep one.")
+    stated = _stated_units(column, kinds)
     own = {cell: _unit(column, split_unit(cell)[1], kinds) for cell in column.distinct}
     usual = Unit("time") if "time" in kinds else Unit("rate") if meaning.is_rate else None
     if usual and usual in own.values():  # then a bare 1 beside 2 s and 500 ms is in seconds
@@ -342,6 +341,21 @@ def _amounts(
                 raise column.bad_cell(row, trouble)
             values[row] *= theirs.size / unit.size
     return values, unit
+
+
+def _stated_units(column: Column, kinds: Sequence[str]) -> list[Unit]:
+    """Those of the heading and of the rows under it, which must agree."""
+    written = [column.meaning.unit]
+    for text in column.under:
+        again = headings.meaning(text)  # `exposure (ms)` may describe a column headed `t`
+        if parse_unit(text) or again.role is not column.meaning.role:
+            written.append(text)
+        else:
+            written.append(again.unit or ("Hz" if again.is_rate else ""))
+    units = [unit for text in written if (unit := _unit(column, text, kinds))]
+    if len({(unit.kind, unit.size) for unit in units}) > 1:
+        raise column.sheet.bad_header(f"{column.shown} is given two units; keep one.")
+    return units
 
 
 def _unit(column: Column, written: str, kinds: Sequence[str]) -> Unit | None:

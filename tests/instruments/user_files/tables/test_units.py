@@ -97,9 +97,11 @@ LABVIEW = (
         ("state\tcounts\ttime\nH\t180,000\t1,000\nV\t32,000\t1,000\nD\t1,000\t1,000", [180, 32, 1]),
         ("state\tcounts\nH\t180.000\nV\t320.417\nD\t97", [180_000, 320_417, 97]),
         ("state,counts,time\n,1/s,s\nH,18,10\nV,32,10", [180, 320]),
+        ("state,N,t\n,count rate,exposure (ms)\nH,18,500\nV,32,500", [9, 16]),
+        ("state,coincidences (1 ns),t\nH,18,2\nV,32,2", [18, 32]),
         (LABVIEW + "0.000000\tH\t180.000000\n0.310000\tV\t320.000000\n", [180, 320]),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_cells(text, expected):
     assert read(text).exposures.counts == pytest.approx(expected)
@@ -120,9 +122,13 @@ def test_a_background_is_converted_to_the_unit_of_the_readings():
         ("basis,TT,TR,RT,RR\nHH,181,15,14,188\nHD,99,110,96,100", "own row.*'TT', 'TR'"),
         ("a,b,c,counts\nH,H,H,895\nH,H,V,22\nV,V,V,900", "more than two photons.*'a', 'b', 'c'"),
         ("alpha_deg,beta_deg,counts\n0,22.5,1619\n45,67.5,357", "angles.*'alpha_deg'"),
+        ("state power\n dBm\nH 5\nV 7", "whose units"),
+        ("state,power,note\n#,dBm\nH,5\nV,7", "'dBm'"),
+        ("c0,c1,counts\ndB,dB,\n1,0,5\n0,1,7", "'dB'"),
+        ("power (dBm),H,V\nH,5,1\nV,1,7", "'dBm'"),
         ("state,brightness\nH,5\nV,7", "brightness"),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_refusals_say_what_they_saw(text, words):
     with pytest.raises(BadInput, match=words):
