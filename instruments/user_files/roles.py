@@ -133,11 +133,7 @@ class Roles:
 def assign(sheet: Sheet, counts_heading: str | None = None, by: str | None = None) -> Roles:
     """`counts_heading` and `by` are the user's own choices: a heading, or a column's number."""
     group = None if by is None else _chosen(sheet, by, "--by")
-    if not any(column.photons for column in sheet.columns):
-        families = {_family(c) for c in sheet.columns if c.meaning.role is Role.MODE}
-        for column in sheet.columns:  # c12 beside c11 is a mode, and not the pairs of two channels
-            if _family(column) in families:
-                column.meaning = headings.Meaning(Role.MODE)
+    _settle_c12(sheet, counts_heading)
     free = [column for column in sheet.columns if column is not group]
     if counts_heading is None:
         counts = _counts(sheet, free)
@@ -155,6 +151,15 @@ def assign(sheet: Sheet, counts_heading: str | None = None, by: str | None = Non
     if counts_heading is None:
         _require_no_rival(sheet, roles)
     return roles
+
+
+def _settle_c12(sheet: Sheet, counts_heading: str | None) -> None:
+    """Beside `c0`, `c12` is a mode, unless nothing else may hold the pairs of channels 1 and 2."""
+    families = {_family(column) for column in sheet.columns if column.meaning.role is Role.MODE}
+    named = [c for c in sheet.columns if c.meaning.role in (Role.COUNTS, Role.READINGS)]
+    for column in named:
+        if _family(column) in families and (counts_heading or len(named) > 1 or column.is_signed):
+            column.meaning = headings.Meaning(Role.MODE)
 
 
 def _chosen(sheet: Sheet, heading: str, option: str) -> Column:

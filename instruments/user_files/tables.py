@@ -288,6 +288,8 @@ def _counts(sheet: Sheet, roles: Roles) -> tuple[Real, Real, Real]:
 
 
 def _as_counts(values: Real, unit: Unit, seconds: Real) -> Real:
+    if unit.seconds:  # in this order, whole counts per 10 s stay whole
+        return values * round(unit.size * unit.seconds) * (seconds / unit.seconds)
     return values * unit.size * (seconds if unit.kind == "rate" else 1)
 
 

@@ -12,7 +12,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from instruments.errors import BadInput
-from instruments.user_files import arrays as containers
+from instruments.user_files import arrays
 from instruments.user_files.correction import read_correction
 from instruments.user_files.inputs import InputWarning
 from tests.support.helpers import UNDER_WINE
@@ -75,7 +75,7 @@ def test_every_format_gives_the_same_phase(form):
 
 
 def test_matlab_7_3_is_stored_by_columns():
-    converted = np.load(io.BytesIO(containers.convert(hdf5(True, w=RADIANS.T), 10**6)))
+    converted = np.load(io.BytesIO(arrays.convert(hdf5(True, w=RADIANS.T), 10**6)))
     assert (converted["/w"] == RADIANS).all()
 
 
@@ -125,6 +125,7 @@ REFUSED = {
     "may not be in 256": picture(RADIANS, np.uint8),
     "may not be in radians": picture(50 * BOWL, np.int32, "TIFF"),
     "transpose": npy(RADIANS.T),
+    "resample": npy(RADIANS[::8, ::8]),
     "NaN": npy(np.where(X, RADIANS, np.nan)),
     "no real values": npy(np.exp(1j * RADIANS)),
     "several maps": written(lambda file: np.savez(file, a=RADIANS, b=RADIANS)),
@@ -142,8 +143,8 @@ def test_refusals(words):
 
 @pytest.mark.parametrize("form", ["MATLAB", "HDF5"])
 def test_a_container_s_limit_counts_its_unpacked_size(form):
-    with pytest.raises(containers.TooLarge):
-        containers.convert(saved_as(form), RADIANS.nbytes - 1)
+    with pytest.raises(arrays.TooLarge):
+        arrays.convert(saved_as(form), RADIANS.nbytes - 1)
 
 
 @given(st.sampled_from(list(FORMS)[:7]), st.integers(0, 200), st.binary(max_size=4))

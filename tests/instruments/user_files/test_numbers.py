@@ -19,22 +19,6 @@ SPELLINGS = {
     "| Complex[1, -2] | np.complex128(1-2j) | 0.5(2-4i)",
     R + R * 1j: "exp(iπ/4) | E^(I Pi/4) | E^((I/4)*Pi) | cis(pi/4) | (1+i)/√2 | (-1)^(1/4)",
 }
-
-
-@pytest.mark.parametrize("value", SPELLINGS)
-def test_spellings(value):
-    for text in SPELLINGS[value].split(" | "):
-        assert parse_complex(text) == pytest.approx(value), text
-
-
-def test_what_is_unclear_or_no_number_is_refused():
-    unclear = ["1/2i", "1/2√2", "e^iπ/4", "1e^3", "1-3", "2024-01-02", "1/2/2024", "1800(42)", "1½"]
-    others = ["", "nan", "inf", "1e999", "1/0", "9^9^9", "1e", "1 2", "0,5", "(1", "(" * 5000]
-    for text in [*unclear, *others, "__import__('os')", "0x10", "5 apples"]:
-        with pytest.raises(ValueError, match="ambiguous" if text in unclear else "not a finite"):
-            parse_complex(text)
-
-
 C, S, PHASE = cmath.cos(cmath.pi / 8), cmath.sin(cmath.pi / 8), R + R * 1j
 WITHOUT_BRACKETS = {
     C: "cos pi/8 | cosπ/8 | Cos -Pi/8 | sin 3pi/8 | sin 3*pi/8 | cos π / 8",
@@ -53,14 +37,24 @@ NEED_BRACKETS = (
     "| cos pi/2+pi/8 | cos pi/8^2 | sin 0.3i | exp i/2 | exp i(pi/4) | exp pi/4*i | exp 1+2i "
     "| exp -1/2 | e^i pi/4 | e^i*pi/4 | e^-i/2 | 2^1/2 | 2^-3/2"
 )
+REFUSED = {
+    "brackets": NEED_BRACKETS,
+    "ambiguous": "1/2i | 1/2√2 | e^iπ/4 | 1e^3 | 1-3 | 2024-01-02 | 1/2/2024 | 1800(42) | 1½",
+    "not a finite": " | nan | inf | 1e999 | 1/0 | 9^9^9 | 1e | 1 2 | 0,5 | (1 | 0x10 | 5 apples "
+    f"| __import__('os') | (1).real | 2@3 | () | {'(' * 5000} | {'-' * 199}x",
+}
 
 
-def test_a_formula_without_brackets_is_read_as_meant_or_refused():
-    for value, texts in WITHOUT_BRACKETS.items():
-        for text in texts.split(" | "):
-            assert parse_complex(text) == pytest.approx(value), text
-    for text in NEED_BRACKETS.split(" | "):
-        with pytest.raises(ValueError, match="brackets"):
+@pytest.mark.parametrize(("value", "texts"), [*SPELLINGS.items(), *WITHOUT_BRACKETS.items()])
+def test_spellings(value, texts):
+    for text in texts.split(" | "):
+        assert parse_complex(text) == pytest.approx(value), text
+
+
+@pytest.mark.parametrize("words", REFUSED)
+def test_what_is_unclear_or_no_number_is_refused(words):
+    for text in REFUSED[words].split(" | "):
+        with pytest.raises(ValueError, match=words):
             parse_complex(text)
 
 

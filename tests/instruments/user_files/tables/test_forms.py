@@ -45,44 +45,68 @@ def is_clean(table, accidentals=0):
     return (exposures.counts, exposures.seconds) == (pytest.approx(COUNTS), pytest.approx(SECONDS))
 
 
-def test_headings_of_the_time():
-    scales = {
-        1: "acq time (s)|int_time|IntegrationTime|t_int|dwell|Exposure [sec]|T/s|seconds|dt",
-        1e3: "AcqTime_ms|Duration (ms)|t/ms|counting time in ms|timeMs|Δt (ms)|Gate (msec)",
-        1e6: "exp. time (µs)",
-        1 / 60: "measurement time (min)",
-    }
-    for scale, headings in scales.items():
-        for heading in headings.split("|"):
-            table = read(text({"counts": COUNTS, heading: SECONDS * scale}))
-            assert is_clean(table) and not table.warnings, heading
+RATES, CHANCE = COUNTS / SECONDS, 4 * SECONDS
+HEADINGS = {  # the column that they stand for, and its numbers in their unit
+    "acq time (s)|int_time|IntegrationTime|t_int|dwell|Exposure [sec]|T/s|seconds|dt": (
+        "time",
+        SECONDS,
+    ),
+    "AcqTime_ms|Duration (ms)|t/ms|counting time in ms|timeMs|Δt (ms)|Gate (msec)": (
+        "time",
+        SECONDS * 1e3,
+    ),
+    "exp. time (µs)": ("time", SECONDS * 1e6),
+    "measurement time (min)": ("time", SECONDS / 60),
+    "coinc|Coinc. counts|N_cc|CC|raw_counts|Number of coincidences|CoincCounts|cts|N": (
+        "counts",
+        COUNTS,
+    ),
+    "Counts (a.u.)|Coinc. (1&2)|CC12|coincidences 1-2|Nc|C_ab|two-fold": ("counts", COUNTS),
+    "rate|rate_hz|counts/s|cps|Coincidence rate (1/s)|counts per second|CountRate [s⁻¹]": (
+        "counts",
+        RATES,
+    ),
+    "rate (kHz)|rate/kHz|kcps": ("counts", RATES / 1000),
+    "counts/min|coinc per 60 s|Counts (1 min)": ("counts", RATES * 60),
+    "counts/0.5s|counts in 500 ms": ("counts", RATES / 2),
+}
 
 
-def test_headings_of_counts_and_rates():
-    rates = COUNTS / SECONDS
-    forms = {
-        "coinc|Coinc. counts|N_cc|CC|raw_counts|Number of coincidences|CoincCounts|cts|N": COUNTS,
-        "rate|rate_hz|counts/s|cps|Coincidence rate (1/s)|counts per second|CountRate [s⁻¹]": rates,
-        "Counts (a.u.)|Coinc. (1&2)|CC12|coincidences 1-2|Nc|C_ab|two-fold": COUNTS,
-        "rate (kHz)|kcps": rates / 1000,
-        "counts/min|coinc per 60 s|Counts (1 min)": rates * 60,
-        "counts/0.5s|counts in 500 ms": rates / 2,
-    }
-    for headings, values in forms.items():
-        for heading in headings.split("|"):
-            assert is_clean(read(text({heading: values, "time": SECONDS}))), heading
-    assert read(text({"counts per 10 s": COUNTS})).exposures.seconds == pytest.approx(10)
+@pytest.mark.parametrize("heading", "|".join(HEADINGS).split("|"))
+def test_headings_of_the_time_and_the_counts(heading):
+    role, values = next(row for names, row in HEADINGS.items() if heading in names.split("|"))
+    others = {"counts": COUNTS} if role == "time" else {"time": SECONDS}
+    table = read(text({heading: values} | others))
+    assert is_clean(table) and not table.warnings
 
 
-def test_accidentals_as_counts_as_a_rate_and_already_taken_off():
-    chance = 4 * SECONDS
-    for columns in (
-        {"counts": COUNTS, "acc": chance},
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"counts": COUNTS, "acc": CHANCE},
         {"counts": COUNTS, "Accidental rate (Hz)": [4] * 6},
-        {"net counts": COUNTS - chance, "accidental coincidences": chance},
-        {"net counts": COUNTS - chance, "coincidences": COUNTS, "randoms": chance},
-    ):
-        assert is_clean(read(text(columns | {"time": SECONDS})), chance)
+        {"net counts": COUNTS - CHANCE, "accidental coincidences": CHANCE},
+        {"net counts": COUNTS - CHANCE, "coincidences": COUNTS, "randoms": CHANCE},
+    ],
+    ids=" ".join,
+)
+def test_accidentals_as_counts_as_a_rate_and_already_taken_off(columns):
+    assert is_clean(read(text(columns | {"time": SECONDS})), CHANCE)
+
+
+@pytest.mark.parametrize(
+    ("content", "counts", "seconds"),
+    [
+        ("state,counts per 10 s\nH,5\nV,7", [5, 7], 10),
+        ("state,counts\nH,5\nV,1e-320", [5, 0], 1),
+        ("state,counts\nH,603.040\nV,1.080\nD,2.480", [603.04, 1.08, 2.48], 1),
+        ("state,rate (kHz),t/ms\nH,2.5,500\nV,2.4,500", [1250, 1200], 0.5),
+    ],
+    ids=range(4),
+)
+def test_numbers(content, counts, seconds):
+    data = read(content).exposures
+    assert data.counts.tolist() == counts and data.seconds == pytest.approx(seconds)
 
 
 @pytest.mark.parametrize("names", [("S1", "S2"), ("1", "2"), ("C1", "C2"), ("Alice", "Bob")])
@@ -143,15 +167,6 @@ def test_thousands_are_read_rightly_or_named(counts, mark, delimiter, with_decim
         assert read(text(columns, delimiter)).exposures.counts.tolist() == counts
     except BadInput as error:
         assert "may be a decimal or thousands" in str(error) and not with_decimals
-
-
-def test_a_count_that_is_only_rounding_is_zero():
-    assert read(CLEAN.replace("1600", "1e-320")).exposures.counts[1] == 0
-
-
-def test_averages_with_three_decimals_stay_decimals():
-    averages = ["603.040", "1.080", "570.180", "2.480", "618.500", "3.300"]
-    assert read(text({"counts": averages})).exposures.counts[1] == 1.08
 
 
 @pytest.mark.parametrize(

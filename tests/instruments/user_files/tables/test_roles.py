@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from instruments.errors import BadInput
+from instruments.user_files.operators import parse_target
 from instruments.user_files.tables import read_table
 from tests.instruments.user_files.tables.test_forms import read, workbook
 from tests.support.helpers import cli
@@ -147,12 +148,6 @@ def test_other_labels(spellings):
         is_right(text({"state": map(str.__add__, first, second), "counts": PAIRS}))
 
 
-def test_signs_beside_d_and_a_may_be_circular():
-    circular = [{"R": "+", "L": "-"}.get(label, label) for label in A]
-    with pytest.raises(BadInput, match=r"line 26.*circular"):
-        read(text({"a": circular, "b": B, "counts": PAIRS}))
-
-
 @pytest.mark.parametrize(
     "columns",
     [
@@ -204,22 +199,12 @@ def test_the_command_takes_the_choice_and_says_how_it_read():
     assert done.json["read_as"] == line and line in done.text and done.json["fidelity"] > 0.999
 
 
-def test_a_mode_is_not_taken_for_the_pairs_of_two_channels():
-    with pytest.raises(BadInput, match="no `counts` column"):
-        read("a0,a1,a2,value\n1,0,0,5\n0,1,0,7\n0,0,1,9")
-
-
 @pytest.mark.parametrize("heading", ["net counts", "net", "coinc-acc", "counts"])
 def test_net_counts_below_zero(heading):
     table = is_right(text(LABELS | {heading: PAIRS - 20, "accidentals": [20] * 36}))
     assert bool(table.warnings) == (heading == "counts")
     with pytest.raises(BadInput, match=r"line 2.*no more than their accidentals"):
         read(text(LABELS | {heading: PAIRS - 20, "accidentals": [10] * 36}))
-
-
-def test_net_counts_in_brackets_are_not_taken_as_positive():
-    with pytest.raises(BadInput, match="may be negative"):
-        read("a,b,net counts,accidentals\nH,H,(2),20\nH,V,900,20")
 
 
 def matrix(corner, counts=SQUARE, labels=KETS):
@@ -261,14 +246,6 @@ def test_a_matrix_whose_labels_name_their_photons():
     assert "first photon: 'A' (the columns)" in table.read_as and table.dimensions == (2, 2)
 
 
-def test_flaws_in_a_matrix():
-    whole = matrix(["a\\b"])
-    assert len(read(whole.replace(f",{PAIRS[1]},", ",,", 1)).exposures) == 35
-    for content, words in ((whole + whole, "line [89].*second"), (whole + "Q,1,2", "line 8.*'Q'")):
-        with pytest.raises(BadInput, match=words):
-            read(content)
-
-
 ELLS = range(-2, 3)
 WEIGHTS = np.array([0.05, 0.15, 0.4, 0.3, 0.1])
 
@@ -301,15 +278,6 @@ def test_indices_as_numpy_saves_them():
     assert read_table(Path("t.txt")).first == list(ELLS)
 
 
-def test_what_only_looks_like_indices():
-    assert read("l1,l2,counts\n1,0,5\n0,1,5\n1,1,9\n1,-1,1").dimensions == (2,)
-    angles = list(product((0, 45, 90, 135), repeat=2))
-    with pytest.raises(BadInput, match="angles are not read"):
-        read(matrix(["a\\b"], np.ones((4, 4), int), (0, 45, 90, 135)))
-    with pytest.raises(BadInput, match="angles are not read"):
-        read("a,b,counts\n" + "".join(f"{x},{y},5\n" for x, y in angles))
-
-
 @pytest.mark.parametrize("parts", [["c{}"], ["re{}", "im{}"], ["l={}"]])
 def test_a_mode_that_is_dark_throughout_the_first_rows_is_still_a_mode(parts):
     probes = np.array([[1, 0, 0], [1, 1, 0]] * 150 + [[1, 0, 1], [0, 1, 1j], [1, 1j, 0]])
@@ -323,17 +291,6 @@ def test_a_mode_that_is_dark_throughout_the_first_rows_is_still_a_mode(parts):
     assert table.exposures.probes == pytest.approx(probes / np.linalg.norm(probes, axis=1)[:, None])
 
 
-def test_a_time_too_small_to_divide_by_gets_a_message():
-    with pytest.raises(BadInput, match="line 3"):
-        read("c0,c1,counts,time_s\n1,0,1800,1\n0,1,1600,1e-321\n1,1,2500,1\n1,-1,5000,2\n")
-
-
-def test_a_time_in_milliseconds_is_not_taken_for_a_rate():
-    """The rates follow neither photon, so every other column is tried as their partner."""
-    table = read(text(LABELS | {"rate (kHz)": [2.5] * 35 + [2.4], "t/ms": [500] * 36}))
-    assert table.exposures.counts[0] == pytest.approx(1250)
-
-
 @pytest.mark.parametrize("arrange", [np.repeat, np.tile])
 def test_a_long_table_is_judged_by_all_of_it(arrange):
     """Its first 200 rows may share one probe, and so may every 36th row."""
@@ -341,3 +298,84 @@ def test_a_long_table_is_judged_by_all_of_it(arrange):
     counts = np.random.default_rng(1).poisson(pairs)
     table = read(text({"n": range(len(a)), "a": a, "b": b, "counts": counts}))
     assert table.exposures.counts == pytest.approx(counts) and not table.warnings
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a,b,counts\nV,R,5\nD,L,7",
+        "Bob,Alice,singles a,coinc\nr,v,900,5\nl,d,800,7",
+        "Basis 1;Basis 2;HWP1;QWP1;counts\n|V⟩;|R⟩;45;0;5\n|D>;|L>;22,5;45;7",
+        "#,setting,N1,N2,N\n1,VR,900,900,5\n2,DL,800,800,7",
+        "a,b0,b1,counts\nV,1,i,5\nD,1,-i,7",
+        "aH,aV,bH,bV,counts\n0,1,1,i,5\n1,1,1,-i,7",
+        "a0,a1,re_b0,re_b1,im_b1,counts\n0,1,1,0,1,5\n1,1,1,0,-1,7",
+    ],
+)
+def test_two_photons_as_labs_name_them(content):
+    table = read(content)
+    expected = [np.array([0, 0, 1, 1j]) / 2**0.5, np.array([1, -1j, 1, -1j]) / 2]
+    assert table.dimensions == (2, 2) and not table.warnings
+    assert table.exposures.probes == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize(
+    ("content", "dimensions", "first_probe"),
+    [
+        ("b2,a1,a0,b0,b1,counts\n0,2,0,0,1i,5.5", (2, 3), 1j * np.eye(6)[1 * 3 + 1]),
+        ("a0,a1,a2,a3,counts\n0,2,0,0,5", (4,), [0, 1, 0, 0]),
+        ("basis,counts\nA,5", (2,), UNIT["A"]),
+        ("l1,l2,counts\n1,0,5\n0,1,5\n1,1,9\n1,-1,1", (2,), [1, 0]),
+        ("c0,c4,c12,counts\n0,0,1,5\n1,0,0,7", (3,), [0, 0, 1]),
+        (matrix(["a\\b"]).replace(f"H,{PAIRS[0]},", "H,,", 1), (2, 2), PROBES[1]),
+    ],
+    ids=range(6),
+)
+def test_modes_and_their_order(content, dimensions, first_probe):
+    table = read(content)
+    assert table.dimensions == dimensions
+    assert table.exposures.probes[0] == pytest.approx(first_probe)
+
+
+ANGLES = (0, 45, 90, 135)
+CIRCULAR = [{"R": "+", "L": "-"}.get(label, label) for label in A]
+REFUSED = {
+    "line 3, column 'b': 'Q' is not a known label": "a,b,counts\nH,V,5\nH,Q,5",
+    "line 2.*H, V, D, A, R, L": "state,counts\nX,5",
+    "line 4.*two of": "state,counts\nHV,5\nHH,5\nV,5",
+    "line 2, column 'counts'": "state,counts\nH,n/a\nV,5",
+    "more than two photons": "state,counts\nHHV,5",
+    "limit is two": "a0,a1,b0,b1,c0,c1,counts\n1,0,1,0,1,0,5",
+    "17 × 17 modes.*limit of 256": "".join(f"a{k},b{k}," for k in range(17)) + "counts\n1,1",
+    "line 26.*circular": text({"a": CIRCULAR, "b": B, "counts": PAIRS}),
+    "no `counts` column": "a0,a1,a2,value\n1,0,0,5\n0,1,0,7\n0,0,1,9",
+    "may be negative": "a,b,net counts,accidentals\nH,H,(2),20\nH,V,900,20",
+    "line 3, column 'time_s'": "c0,c1,counts,time_s\n1,0,1800,1\n0,1,1600,1e-321",
+    "line [89].*second": matrix(["a\\b"]) * 2,
+    "line 8.*'Q'": matrix(["a\\b"]) + "Q,1,2",
+    "matrix.*angles are not read": matrix(["a\\b"], np.ones((4, 4), int), ANGLES),
+    "angles are not read": "a,b,counts\n" + "".join(f"{x},{y},5\n" for x in ANGLES for y in ANGLES),
+}
+
+
+@pytest.mark.parametrize("words", REFUSED)
+def test_refusals(words):
+    with pytest.raises(BadInput, match=words):
+        read(REFUSED[words])
+
+
+def test_targets():
+    table = read("a,b,counts\nV,R,5\n")
+    for typed in ("1,0,0,1i", "[2, 0, 0, [0, 2]]", "(1/√2, 0, 0, i/√2)", "1 0 0 i", "0,5;0;0;0,5i"):
+        assert parse_target(typed, table.modes) == pytest.approx(np.array([1, 0, 0, 1j]) / 2**0.5)
+    for typed, words in (("1,0", "2 coeff.*4 modes.*HH, HV"), ("0,0,0,0", "zero"), ("1,x", "'x'")):
+        with pytest.raises(BadInput, match=words):
+            parse_target(typed, table.modes)
+
+
+@pytest.mark.parametrize(("name", "rows"), [("kwiat_pairs_16", 16), ("oliveira_pairs_36", 36)])
+def test_real_tables(recordings, name, rows):
+    table = read_table(recordings / f"{name}.csv")
+    counts = np.loadtxt(recordings / f"{name}.csv", delimiter=",", skiprows=1, usecols=4)
+    assert table.exposures.probes.shape == (rows, 4) and not table.warnings + table.doubts
+    assert table.exposures.counts.tolist() == counts.tolist()
