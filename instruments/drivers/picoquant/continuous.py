@@ -28,7 +28,7 @@ class Continuous:
         counter = self._counter
         for _ in range(2):
             if stream := self._cut_exposure(milliseconds):
-                return stream
+                return counter.require_events(stream)
             reason, took_ms = counter.ending()
             if reason != "TimeOver":
                 break

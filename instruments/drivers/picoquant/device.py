@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from instruments.drivers.stream import Stream
 from instruments.errors import SILENCE_CAUSES, InstrumentFault, Silence
 from instruments.settings.counter import CounterSettings
 
@@ -39,9 +40,21 @@ class OpenCounter:
             )
         return reason, took_ms
 
+    def require_events(self, stream: Stream) -> Stream:
+        """Raise a fault for an exposure without a click, unless it was too short to expect one.
+
+        Its records prove nothing, since a MultiHarp sends overflow records even in the dark.
+        """
+        if not any((stream.channels == channel).any() for channel in self.settings.channels):
+            expected = self._arms_hz() * stream.seconds
+            if not 0 < expected < _MIN_EXPECTED:
+                raise self.silence(stream.seconds)
+        return stream
+
     def silence(self, seconds: float) -> InstrumentFault:
         """The fault for `seconds` with no events. The rate meters tell darkness from a stall."""
-        if (rate_hz := self.recorded_hz()) * seconds >= _MIN_EXPECTED:
+        self.recorded_hz()  # a flood from sync is the likelier cause, and raises
+        if (rate_hz := self._arms_hz()) * seconds >= _MIN_EXPECTED:
             return self.fault(
                 f"counts {rate_hz} pulses a second, but its stream has stalled or fallen behind. "
                 "Check its USB cable, lower the count rates, or close other programs."
@@ -58,12 +71,15 @@ class OpenCounter:
 
         It is a fault if a stray signal on sync outnumbers the photons and overfills the buffer.
         """
-        rates = [int(rate) for rate in self.sn.device.getCountRates()]
-        arms = sum(rates[channel] for channel in self.settings.channels)
-        stray = rates[0] if self.stray_sync else 0
+        arms = self._arms_hz()
+        stray = int(self.sn.device.getCountRates()[0]) if self.stray_sync else 0
         if stray > arms and stray + arms > self.settings.max_rate_hz:
             raise self.fault(
                 f"sees {stray} pulses a second on its sync input, where no detector is. It "
                 "records them all, and they flood the stream. Unplug the trigger from sync."
             )
         return stray + arms
+
+    def _arms_hz(self) -> int:
+        rates = self.sn.device.getCountRates()
+        return sum(int(rates[channel]) for channel in self.settings.channels)

@@ -35,9 +35,8 @@ class Exposures:
                 f"stopped after {took_ms:g} of {milliseconds} ms ({reason}); "
                 "check its USB cable and the count rates."
             )
-        if live and not len(times):
-            raise counter.silence(milliseconds / 1000)
-        return Stream(np.asarray(times).view(np.int64), np.asarray(channels), took_ms / 1000)
+        stream = Stream(np.asarray(times).view(np.int64), np.asarray(channels), took_ms / 1000)
+        return counter.require_events(stream) if live else stream
 
     def idle(self) -> bool:
         return False

@@ -32,6 +32,22 @@ def test_each_fault_has_its_own_message(harp, fake_snapi, fault, words, seconds)
     counter.close()  # the fake objects where the real library would hang
 
 
+@pytest.mark.parametrize("acquisition", ["exposures", "continuous"])
+@pytest.mark.parametrize("model", ["HydraHarp 400", "MultiHarp 150 4P", "PicoHarp 330 2P"])
+def test_darkness_is_recognised_with_or_without_overflow_records(
+    harp, fake_snapi, model, acquisition
+):
+    fake_snapi.misbehave("dark")
+    with pytest.raises(Silence, match="no events"):
+        harp(model, acquisition=acquisition).count(50, 110_000)
+
+
+def test_an_exposure_too_short_to_expect_a_click_counts_zero(harp, fake_snapi):
+    counter = harp()
+    fake_snapi.misbehave("unplugged")  # no events, while the rate meters read 4000 /s
+    assert counter.count(1, 110_000).singles == (0, 0)
+
+
 OVERFILL = """
 import os, sys
 from instruments.drivers.picoquant.snapi import *

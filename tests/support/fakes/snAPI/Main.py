@@ -23,6 +23,7 @@ LOG, FAULT = Path(os.environ["FAKE_LOG"]), Path(os.environ["FAKE_FAULT"])
 MODEL = os.environ.get("FAKE_MODEL", "HydraHarp 400")
 INPUTS, LIMITS = FAMILY.get(MODEL, FAMILY["HydraHarp 400"])
 CHUNK = 1 << 16
+OVERFLOWS_IN_THE_DARK = MODEL.startswith(("MultiHarp", "PicoHarp 330", "HydraHarp 500"))
 MeasMode = enum.Enum("MeasMode", {"Histogram": 0, "T2": 2, "T3": 3})
 TrigMode = enum.Enum("TrigMode", {"Edge": 0, "CFD": 1})
 LOG.with_suffix(".pid").write_text(str(os.getpid()), encoding="ascii")
@@ -97,6 +98,9 @@ class Unfold:
         first = np.arange(pairs, dtype=np.uint64) * 400_000_000
         self.times = np.stack([first, first + 300], axis=1).ravel()
         self.channels = np.tile(np.array([1, 2], np.uint8), pairs)
+        if self.fault == "dark" and OVERFLOWS_IN_THE_DARK:
+            self.times = np.arange(0, acqTime * 10**9, 1 << 25, dtype=np.uint64)
+            self.channels = np.full(len(self.times), 255, np.uint8)
         self.ended = {
             "StopReason": "FiFoOverrun" if self.fault == "overrun" else "TimeOver",
             "StopAfter": acqTime / 2 if self.fault == "short" else acqTime + 0.25,
@@ -109,6 +113,7 @@ class Unfold:
         assert self.stream is None or self.stream.finished(), "one measurement at a time"
         self.stream = Paced(acqTime / 1000, size)
         self.stream.dark = fault() == "dark"
+        self.stream.overflows_in_the_dark = OVERFLOWS_IN_THE_DARK
         self.ended = self.stream.description
         return True
 

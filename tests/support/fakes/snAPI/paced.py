@@ -28,7 +28,8 @@ class Paced:
     overflows = True  # a HydraHarp leaves out those that fall between two events
     lit_until_s = held_until_s = 0.0  # by the host's clock: extra photons; nothing delivered
     lose = False
-    dark = False  # an overflow record comes only with the next photon, so nothing comes
+    dark = False
+    overflows_in_the_dark = False  # a HydraHarp's comes only with the next photon
 
     def __init__(self, seconds, size):
         self.zero_s, self.size = time.perf_counter() + self.start_up_s, size
@@ -52,8 +53,11 @@ class Paced:
             return self.views[0][:0], self.views[1][:0]
         self.sent_ps = end
         times, channels = self._records(start, end)
+        if self.dark:
+            kept = (channels == 255) & self.overflows_in_the_dark
+            times, channels = times[kept], channels[kept]
         # An overrun clears the store, and only logs it.
-        if self.dark or self.lose or len(times) > self.size:
+        if self.lose or len(times) > self.size:
             self.lose, times, channels = False, times[:0], channels[:0]
         self.views = times.astype(np.uint64), channels
         return self.views
