@@ -25,7 +25,8 @@ _METERS = {
         "MEAS:POW?",
         "SENS:POW:UNIT?",
         {"W": float, "D": lambda dbm: 10 ** (dbm / 10 - 3)},
-        ("SENS:CORR:WAV {s.wavelength_nm:g}", "SENS:POW:RANG:AUTO 1"),
+        # A sample takes about 3 ms, and the meter keeps whatever averaging it was last left on.
+        ("SENS:CORR:WAV {s.wavelength_nm:g}", "SENS:POW:RANG:AUTO 1", "SENS:AVER:COUN 10"),
     ),
     "ted4015": _Meter(
         "MEAS:SCAL:TEMP?",

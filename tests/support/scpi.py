@@ -16,6 +16,7 @@ class ScpiServer(socketserver.ThreadingTCPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.script, self.heard, self.stale = [], [], b""
+        self.averaged = 1  # samples of 3 ms in a reading of the power
         self.fixed = {"*IDN?": "Maker,Meter,7,1.0", "SYST:ERR?": '+0,"No error"'}
         self.fixed |= {"SENS:POW:UNIT?": "W", "UNIT:TEMP?": "CEL"}
         self.resource = f"TCPIP0::127.0.0.1::{self.server_address[1]}::SOCKET"
@@ -28,6 +29,10 @@ class _Handler(socketserver.StreamRequestHandler):
         with suppress(OSError):
             for raw in self.rfile:
                 server.heard.append(query := raw.decode("ascii").removesuffix("\n"))
+                if query.startswith("SENS:AVER:COUN "):
+                    server.averaged = int(query.split()[1])
+                if query == "MEAS:POW?":
+                    time.sleep(0.003 * server.averaged)
                 if not query.endswith("?"):
                     continue
                 reply = server.fixed.get(query)

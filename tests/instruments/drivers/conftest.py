@@ -21,6 +21,7 @@ devices:
       - {q: "*CLS"}
       - {q: "SENS:CORR:WAV 405"}
       - {q: "SENS:POW:RANG:AUTO 1"}
+      - {q: "SENS:AVER:COUN 10"}
       - {q: "SYST:ERR?", r: '+0,"No error"'}
       - {q: "SENS:POW:UNIT?", r: "W"}
       - {q: "UNIT:TEMP?", r: "C"}

@@ -21,7 +21,8 @@ def address(resource, driver="ted4015"):
     [
         (
             "pm100d",
-            "*CLS;SENS:CORR:WAV 405;SENS:POW:RANG:AUTO 1;SYST:ERR?;MEAS:POW?;SENS:POW:UNIT?",
+            "*CLS;SENS:CORR:WAV 405;SENS:POW:RANG:AUTO 1;SENS:AVER:COUN 10;SYST:ERR?;"
+            "MEAS:POW?;SENS:POW:UNIT?",
         ),
         ("ted4015", "MEAS:SCAL:TEMP?;UNIT:TEMP?"),
     ],
@@ -48,6 +49,12 @@ def test_a_unit_changed_in_mid_run_is_converted(scpi, driver, unit, reply, expec
         scpi.script = [reply]
         scpi.fixed |= {"SENS:POW:UNIT?": unit, "UNIT:TEMP?": unit}
         assert monitor.read() == pytest.approx(expected)
+
+
+def test_a_power_meter_left_on_long_averaging_answers_in_time(scpi):
+    scpi.averaged = 3000
+    with closing(VisaMonitor(MonitorSettings(**address(scpi.resource, "pm100d")))) as monitor:
+        assert monitor.read() == 1.5
 
 
 def test_an_unknown_unit_is_named_and_a_late_one_is_no_identity(scpi):
