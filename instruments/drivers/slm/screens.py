@@ -6,14 +6,14 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import chdir, suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
-from instruments.drivers.slm import displays
+from instruments.drivers.slm import desktop, displays
 from instruments.drivers.slm.vendor import INSTALL, Worker, load
-from instruments.drivers.slm.window import WINDOW_CLOSED, WindowWatch
+from instruments.drivers.slm.window import COVERED, WINDOW_CLOSED, WindowWatch
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Frame, Size, check_frame
 from instruments.settings.slm import SlmSettings
@@ -58,14 +58,18 @@ class _SlmsuiteSlm(ABC):
 
     @abstractmethod
     def _require_window(self) -> None:
-        """Raise a fault unless the window is on the panel. It runs on the worker's thread."""
+        """Raise a fault unless the frame has stayed on view. It runs on the worker's thread."""
+
+    def _prepare_window(self) -> None:
+        """Raise a fault unless the window can take a frame."""
+        self._require_window()
 
     def _send_frame(self, frame: Frame) -> None:
         """Send grey g as the phase −2π(g + 1)/256, which slmsuite turns back into g.
 
         That is several times faster than sending greys. The greys that it shows are compared.
         """
-        self._require_window()  # first, or a frame could go to another monitor
+        self._prepare_window()  # first, or a frame could go to another monitor
         step = np.float32(-2 * np.pi / 256)
         np.multiply(frame, step, out=self._phase)
         self._phase += step
@@ -75,8 +79,6 @@ class _SlmsuiteSlm(ABC):
 
 class ScreenSlm(_SlmsuiteSlm):
     """The panel as a monitor."""
-
-    _watch: WindowWatch | None = None
 
     def __init__(self, settings: SlmSettings, identity: str = "") -> None:
         self._display = display = displays.choose(settings, identity)
@@ -89,8 +91,14 @@ class ScreenSlm(_SlmsuiteSlm):
     def open_again(cls, settings: SlmSettings, identity: str) -> Self:
         return cls(settings, identity)
 
+    @cached_property
+    def _watch(self) -> WindowWatch:
+        return WindowWatch(self._slm, self._display)
+
+    def _prepare_window(self) -> None:
+        self._watch.prepare()
+
     def _require_window(self) -> None:
-        self._watch = self._watch or WindowWatch(self._slm, self._display)
         self._watch.confirm()
 
 
@@ -136,6 +144,8 @@ class HoloeyeSlm(_SlmsuiteSlm):
     def _require_window(self) -> None:
         if not self._slm.slm_lib.window().isOpen():
             raise InstrumentFault(WINDOW_CLOSED)
+        if sys.platform == "win32" and desktop.windows_is_locked():
+            raise InstrumentFault(COVERED)
 
 
 def _find_sdk() -> int:

@@ -3,27 +3,56 @@
 import signal
 import sys
 import threading
+import time
 from typing import Any
 
+from instruments.drivers.slm.desktop import WindowsDesktop, XDesktop
 from instruments.drivers.slm.displays import Display
 from instruments.drivers.slm.vendor import load
 from instruments.errors import InstrumentFault
 
 WINDOW_CLOSED = "The SLM's window was closed; leave it open. To stop measuring, press Ctrl-C."
+COVERED = (
+    "The SLM's hologram was covered by another window, a screen saver or the lock screen. Keep "
+    "other windows off that monitor, and leave the PC unlocked."
+)
+_LOOK_EVERY_S = 0.05  # at the keyboard, and for a cover
+_OPENING_S = 1.0  # a window manager may go on arranging a new window for this long
 
 
 class WindowWatch:
+    """Keeps the window on top and painted, and remembers when it was not."""
+
     def __init__(self, slm: Any, display: Display) -> None:
         self._window, self._thread, self._display = slm.window, slm._window_thread, display
-        self._hidden = self._was_hidden = False
-        self._window.event_period = 0.05  # it would look at the keyboard only once a second
+        desktop = {"win32": WindowsDesktop, "linux": XDesktop}.get(sys.platform)
+        self._desktop = desktop(self._window, display.box) if desktop else None
+        self._hidden = self._was_hidden = self._was_covered = self._needs_paint = False
+        self._arranged_s = time.monotonic() + _OPENING_S
+        # slmsuite's thread calls `dispatch_events` once a period, also during a count.
+        self._dispatch_events = self._window.dispatch_events
+        self._window.dispatch_events, self._window.event_period = self._look, _LOOK_EVERY_S
         self._window.push_handlers(self)
         self._opened_at = self._ask(self._box)
 
-    def confirm(self) -> None:
-        """Raise a fault unless the window has stayed up on its monitor since the last call."""
+    def prepare(self) -> None:
+        """Before a frame: raise a fault unless the window is in place. Past covers are harmless."""
         if trouble := self._ask(self._find_trouble):
             raise InstrumentFault(trouble)
+        self._was_covered = False
+
+    def confirm(self) -> None:
+        """Raise a fault unless the frame has been on view ever since `prepare`."""
+        if trouble := self._ask(self._find_trouble):
+            raise InstrumentFault(trouble)
+        if self._was_covered:
+            raise InstrumentFault(COVERED)
+
+    def on_expose(self) -> None:
+        """A part of the frame was lost. slmsuite would leave it so."""
+        self._needs_paint = True
+        if time.monotonic() > self._arranged_s:
+            self._was_covered = True
 
     def on_key_press(self, symbol: int, modifiers: int) -> None:
         """The window takes the keyboard when it opens, and Ctrl-C must still stop the work."""
@@ -47,8 +76,17 @@ class WindowWatch:
             if self._window.has_exit:
                 raise InstrumentFault(WINDOW_CLOSED)
 
+    def _look(self) -> None:
+        if self._desktop and not self._window.has_exit and self._desktop.is_covered():
+            self._was_covered = True
+            self._desktop.bring_to_front()
+        self._dispatch_events()
+        if self._needs_paint and not self._window.has_exit:
+            self._needs_paint = False
+            self._window.render()
+
     def _find_trouble(self) -> str | None:
-        self._window.dispatch_events()
+        self._look()
         was_hidden, self._was_hidden = self._was_hidden, self._hidden
         if not self._display.is_in_place():
             return (
@@ -57,8 +95,6 @@ class WindowWatch:
             )
         if was_hidden or self._box() not in (self._opened_at, self._display.box):
             return "The SLM's window was hidden, or moved off its monitor; leave it in place."
-        if sys.platform == "linux":  # a bare X server blanks by itself, with no desktop to ask
-            load("pyglet.libs.x11.xlib").XResetScreenSaver(self._window.display._display)
         return None
 
     def _box(self) -> tuple[int, ...]:

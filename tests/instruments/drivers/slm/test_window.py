@@ -3,11 +3,12 @@
 import os
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 
+import numpy as np
 import pytest
 
-from instruments.drivers.slm import displays
+from instruments.drivers.slm import displays, window
 from instruments.drivers.slm.screens import ScreenSlm
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
@@ -52,6 +53,58 @@ def test_a_window_that_left_its_place_is_a_fault(xserver, mishap):
         xdotool(*mishap.split())
         with pytest.raises(InstrumentFault, match="SLM's window was"):
             slm.confirm_shown()
+
+
+@contextmanager
+def other_window(geometry="300x200+400+300"):
+    needs("xmessage", "xdotool")
+    words = ["xmessage", "-name", "cover", "-geometry", geometry, "An update is ready"]
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
+        try:
+            mapped = ["xdotool", "search", "--onlyvisible", "--name", "^cover$"]
+            wait_for(lambda: not subprocess.run(mapped, capture_output=True).returncode)
+            yield
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def screen_saver():
+    needs("xset")
+    subprocess.run(["xset", "s", "noblank", "s", "activate"], check=True)
+    yield
+
+
+@pytest.mark.parametrize("cover", [other_window, screen_saver])
+def test_a_cover_is_a_fault_and_the_frame_comes_back_by_itself(xserver, cover, monkeypatch):
+    monkeypatch.setattr(window, "_OPENING_S", 0, raising=False)
+    frame = np.random.default_rng(0).integers(0, 256, (1080, 1920), np.uint8)
+    with closing(ScreenSlm(SlmSettings(**MAIN))) as slm:
+        slm.show(frame)
+        slm.confirm_shown()
+        with cover():
+            time.sleep(0.2)
+            wait_for(lambda: (xserver.grab()[..., 0] == frame).all(), 5)
+            with pytest.raises(InstrumentFault, match="covered"):
+                slm.confirm_shown()
+            slm.show(frame)
+            slm.confirm_shown()
+
+
+def test_a_count_under_another_window_is_taken_again(xserver, monkeypatch):
+    count, counted = SimulatedCounter.count, []
+
+    def cover_once(self, seconds):
+        counted.append(seconds)
+        if len(counted) == 2:
+            with other_window():
+                time.sleep(0.3)
+        return count(self, seconds)
+
+    monkeypatch.setattr(SimulatedCounter, "count", cover_once)
+    settings = ("counter.driver=simulated", "algorithm.iterations=1", "guard.reconnect_wait_s=0")
+    assert "was covered" in cli("run", PAPER, *sets(f"slm={MAIN}", *settings), "--out", "r").text
+    assert len(lines("r")) == len(counted) - 1
 
 
 def test_ctrl_c_in_the_window_interrupts_a_wait(xserver):
