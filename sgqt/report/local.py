@@ -13,9 +13,10 @@ HOST = "127.0.0.1"
 
 
 class LocalServer(ThreadingHTTPServer):
-    allow_reuse_address = False  # on Windows it would let two servers share a port
-
     def __init__(self, port: int, handler: type["LocalHandler"], path: str = "/") -> None:
+        # Elsewhere this frees a port that has just closed. On Windows, which does that anyway, it
+        # would let two servers share one.
+        self.allow_reuse_address = sys.platform != "win32"
         try:
             super().__init__((HOST, port), handler)
         except OSError as error:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
-from protocols.storage import rounds
+from protocols.storage import pauses, rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
@@ -40,11 +40,7 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
     view = view_of(record)
     view.catch_up()
     result, panels = view.result, view.panels()
-    events = [
-        (line["time"][:19].replace("T", " "), line.get("elapsed_s"), _say(line))
-        for line in record.events
-        if line["kind"] in _EVENTS or (line["kind"] == rounds.ROLE and "message" in line)
-    ]
+    events = _events(record)
     html = TEMPLATES.get_template("page.html").render(
         live=live,
         result=result,
@@ -67,6 +63,22 @@ def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
     return html, panels
 
 
+def _events(record: Record) -> list[tuple[str, float | None, str]]:
+    """Each one's UTC, bench time and words. A queue also lists the trouble in each of its runs."""
+    said = [
+        (line, _say(line))
+        for line in record.events
+        if line["kind"] in _EVENTS or (line["kind"] == rounds.ROLE and "message" in line)
+    ]
+    if runs := pauses.run_events(record):
+        for name, lines in runs.items():
+            said += [(line, f"{name}: {_say(line)}") for line in lines if "message" in line]
+        said.sort(key=lambda each: each[0]["time"])
+    return [
+        (line["time"][:19].replace("T", " "), line.get("elapsed_s"), text) for line, text in said
+    ]
+
+
 def _config(record: Record) -> str:
     """A learnt model is hundreds of numbers that nobody reads, and so is a lock."""
     long: Any = {"models": True, "lock": {"learnt"}}
@@ -87,7 +99,8 @@ def _state(record: Record, paused: str | None) -> str:
     if record.status == "complete":
         return "Finished."
     if record.status == "running":
-        return "Paused." if paused else "Running."
+        state, progress = "Paused." if paused else "Running.", pauses.present_progress(record)
+        return f"{state} The run {progress}." if progress else state
     if last["kind"] == "stop":
         return _say(last)
     return "Died: the program ended without saying why. What it measured is kept."

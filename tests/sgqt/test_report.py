@@ -1,21 +1,28 @@
 import http.client
 import json
 import re
+import socket
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import sgqt
+from instruments.simulated.devices import SimulatedCounter
 from protocols.fits.results import DensityMatrix
+from protocols.storage import pauses
 from protocols.storage.record import read
 from sgqt.figures import density, style
+from sgqt.report import local
 from sgqt.report.live import Server
 from sgqt.report.page import build
 from sgqt.views.run import RunView
+from sgqt.views.sweep import SweepView
 from tests.support import layout
-from tests.support.helpers import PAPER, cli, cut, line_count, quick, run, wait_for
+from tests.support.helpers import PAPER, cli, cut, line_count, lines, quick, run, wait_for
 from tests.support.warm import Warm, draw_only_the_counts
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -127,6 +134,40 @@ def test_the_server_offers_that_page_alone(monkeypatch):
         assert status("/", Host="elsewhere.example") == 403
         assert "choose another" in cli("watch", "r", "--port", server.server_port, code=2).text
         server.shutdown()
+    with Server(Path("r"), server.server_port) as again:  # at once, after those connections
+        assert again.url == server.url
+
+
+def test_on_windows_two_servers_never_share_a_port(monkeypatch):
+    monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32"))
+    with local.LocalServer(0, local.LocalHandler) as server:
+        assert not server.socket.getsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR)
+
+
+def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
+    seen, count = [], SimulatedCounter.count
+    monkeypatch.setattr(SweepView, "draw", lambda self: [])
+
+    def look_once_in_each_pause(self, seconds):
+        runs = sorted(Path("q/runs").glob("*"))
+        if runs and line_count(runs[-1]) and len(lines(runs[-1], "pause")) * len(runs) > len(seen):
+            seen.append((sgqt.summary("q")["paused"], watch[0].current()[1]))
+        elif not watch:
+            watch.append(stack.enter_context(Server(Path("q"), 0)))
+        return count(self, seconds)
+
+    monkeypatch.setattr(SimulatedCounter, "count", look_once_in_each_pause)
+    blocked = "simulation.faults=[{kind: blocked, at_s: 10, for_s: 300}]"
+    with ExitStack() as stack:
+        watch = []
+        cli("sweep", *quick(blocked, "sweep.repeats=2")[1:], "--out", "q")
+    for number, (paused, html) in enumerate(seen):
+        assert "singles fell" in paused
+        assert f"Paused. The run cell000-repeat000{number} has done 2 of 12 iterations" in html
+    html = build(queue := read(Path("q")))[0]
+    assert len(seen) == html.count("Paused:") == html.count("Recovered") == 2
+    lengths = [end - start for own in pauses.run_pauses(queue).values() for start, end in own]
+    assert lengths == pytest.approx([300, 300], abs=10) and not sgqt.summary("q")["paused"]
 
 
 @pytest.mark.parametrize(
