@@ -77,6 +77,11 @@ class Bench:
         """What the open drivers have to say of themselves, such as a flaw in a recording."""
         return [text for device in self._open.values() for text in getattr(device, "notices", ())]
 
+    @property
+    def projects(self) -> bool:
+        """Whether the open SLM is set from coefficients, and not from frames."""
+        return isinstance(self._open.get("slm"), Projector)
+
     def identify(self, name: str) -> str:
         with self._using(name) as device:
             return str(device.identity)

@@ -1,25 +1,72 @@
-"""Judges whether the bench was fit to measure. Plans know nothing of this."""
+"""Judges whether the bench was fit for an exposure. Plans know nothing of this.
+
+An arm's singles depend on the beam and on that arm's hologram. So the guard remembers the singles
+behind each hologram, and a hologram that it has seen before vouches for the beam. Low singles only
+raise a doubt, since a hologram may be dim on purpose. The doubt is settled by a look at the
+*reference*: the brightest recent pair of holograms, or plain gratings until there is one. Only a
+dim reference pauses the work, and the pause waits on the reference too.
+
+The counts of such a look go into the exposure's own line, as `beam_check`. A line that no
+hologram vouches for says `unguarded`.
+"""
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import median
 
-from instruments.errors import SILENCE_CAUSES
-from protocols.config.schema import Config
-from protocols.engine.exposure import Steady
-from protocols.storage.journal import Line
-from protocols.storage.record import Measurement
+import numpy as np
 
+from instruments.errors import SILENCE_CAUSES
+from instruments.holograms.patterns import describe, plain_grating
+from protocols.config.schema import Config
+from protocols.engine.exposure import Shot
+from protocols.storage.journal import Line
+
+ARMS = (PSI, SIGMA) = (0, 1)
 DARK_HZ = 500  # a detector that sees no light counts less than this
-_REMEMBERED = 101  # exposures, whose median is the usual level of singles
-_GONE = 0.01  # of an arm's singles; no change of hologram takes away this much
+_DARK_SHARE = 0.1  # of an arm's most singles; above even a noisy detector's dark counts
+_GONE_SHARE = 0.01  # of an arm's most singles; few holograms take away this much
+_REMEMBERED = 101  # exposures behind one hologram, whose median is its usual rate
+_MOST_HOLOGRAMS = 2000  # that are remembered; a run shows new ones without end
+_FADING = 0.99  # of the reference's brightness at each exposure, so that it follows a drift
+_LOOK_SINGLES = 1000  # a look at the reference counts about this many
+_LEAST_LOOK_S, _MOST_LOOK_S = 0.1, 10.0
+_PAIRLESS = 30  # exposures in a row with no pairs, after which a run searches for some
+_COUNTS = ("coincidences", "accidentals", "singles", "integration_s")
+
+NO_PAIRS = (
+    "No pairs above accidentals were counted in {:.0f} s, with any of the probes that were tried. "
+    "Check counter.delay_ps and counter.window_ps, the two channels, and that both fibres see the "
+    "same pairs. `sgqt check` tests these, and `sgqt calibrate delay` finds the delay. If you "
+    "change the config, start a new run; if you mend the bench, resume this one."
+)
 
 
 @dataclass(frozen=True)
 class Trouble:
+    """Why an exposure does not count. It is measured again, at once unless a flag says so."""
+
     reason: str
-    lasting: bool = True  # wait for it to pass, rather than just measure again
+    pauses: bool = False
+    stops: bool = False
+
+
+@dataclass
+class _Level:
+    """What one arm has counted behind one hologram."""
+
+    rates_hz: deque[float] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
+    is_lit: bool = False  # whether those were ever more than dark counts
+    seen: int = 0  # the number of its latest exposure
+    refused_hz: float = math.inf  # of an exposure since then, which was to be measured again
+
+
+@dataclass(frozen=True)
+class _Reference:
+    shot: Shot
+    lit_hz: dict[int, float]  # the singles that it gave, on each arm that it lit
 
 
 def out_of_range(config: Config, monitor: str, value: float) -> str | None:
@@ -30,91 +77,227 @@ def out_of_range(config: Config, monitor: str, value: float) -> str | None:
 
 
 class Guard:
-    """While an arm's hologram stays the same, its singles tell whether the beam is there."""
+    """An exposure's `counts` are the measured fields of its journal line.
 
-    def __init__(self, config: Config, steady: Steady | None = None) -> None:
+    Args:
+        count: measures a shot, without a line in the journal.
+        projects: whether the σ arm is set from coefficients, and so can show no gratings.
+        waits_for_light: whether darkness pauses work that has not seen any light yet.
+    """
+
+    def __init__(
+        self, config: Config, count: Callable[[Shot], Line], projects: bool, waits_for_light: bool
+    ) -> None:
         self._config, self._settings = config, config.guard
-        self._steady = steady or Steady()
-        self._good: deque[float] = deque(maxlen=_REMEMBERED)
-        self._last_good_hz = (0.0, 0.0)
-        self._last_hz = math.inf
+        self._count, self._projects, self._waits_for_light = count, projects, waits_for_light
+        self._minds_light = bool(
+            config.guard.min_singles_fraction and not config.counter.replay_file
+        )
+        self._levels: dict[Hashable, _Level] = {}  # by hologram, the latest last
+        self._exposures = 0
+        self._most_hz, self._least_hz = [0.0, 0.0], [math.inf, math.inf]
+        self._reference: _Reference | None = None
+        self._reference_hz = 0.0  # what another pair of holograms must give to replace it
+        self._pairless: list[Line] = []  # the exposures since pairs were last seen
+        self._has_seen_pairs = False
+        self.pair_search: Sequence[Shot] = ()  # if any, pairs are required of one of these
 
-    def learn(self, measurement: Measurement) -> None:
-        """Take in an exposure that counted."""
-        psi, sigma = (n / measurement.integration_s for n in measurement.singles)
-        self._last_good_hz = (psi, sigma)
-        self._good.append(self._last_good_hz[self._steady.arm])
+    def learn_range(self, counts: Line) -> None:
+        """Take in an exposure that counted, even one whose holograms are no longer known."""
+        for arm, rate in enumerate(_singles_hz(counts)):
+            self._most_hz[arm] = max(self._most_hz[arm], rate)
+            if rate > _GONE_SHARE * self._most_hz[arm]:
+                self._least_hz[arm] = min(self._least_hz[arm], rate)
 
-    def judge(self, fields: Line, steady: Steady) -> Trouble | None:
-        if steady != self._steady:
-            self._good.clear()
-        self._steady = steady
-        return self._monitors(fields) or self._darkness(fields) or self._level(fields)
+    def learn(self, asked: Shot, drawn: Shot, counts: Line) -> None:
+        """Take in an exposure that counted. It was `drawn` where the lock held the beams."""
+        self.learn_range(counts)
+        self._consider_as_reference(drawn, counts)
+        self._exposures += 1
+        dark = self._dark_arms(counts)
+        for arm, rate in enumerate(_singles_hz(counts)):
+            key = _hologram(asked, arm)
+            self._levels[key] = level = self._levels.pop(key, None) or _Level()
+            level.rates_hz.append(rate)
+            level.is_lit = level.is_lit or arm not in dark
+            level.seen, level.refused_hz = self._exposures, math.inf
+            if len(self._levels) > _MOST_HOLOGRAMS:
+                del self._levels[next(iter(self._levels))]
+        if self.pair_search:
+            self._pairless = [*self._pairless[1 - _PAIRLESS :], counts]
+            if _hold_pairs(*self._pairless):
+                self._pairless, self._has_seen_pairs = [], True
 
-    def _monitors(self, fields: Line) -> Trouble | None:
-        for name, monitor in self._config.monitors.items():
-            if (value := fields["monitors"][name]) is not None:
-                if limit := out_of_range(self._config, name, value):
-                    return Trouble(f"{name} reads {value:.6g}, {limit}")
-            elif (monitor.min, monitor.max) != (None, None):
-                return Trouble(
-                    f"{name} gives no reading to compare with its min and max: "
-                    f"{fields['monitor_faults'][name]}"
-                )
-        return None
-
-    def _darkness(self, fields: Line) -> Trouble | None:
-        """What can be told without knowing the usual level."""
-        if not self._settings.min_singles_fraction or self._config.counter.replay_file:
+    def judge(self, asked: Shot, counts: Line) -> Trouble | None:
+        """Why this exposure does not count, if so. What the guard saw is added to `counts`."""
+        monitors = self._monitors(counts)
+        if asked.live:  # someone is watching, and may block the beam on purpose
+            counts["unguarded"] = True
+            if monitors:
+                counts["monitor_trouble"] = monitors
             return None
-        seconds, chance = fields["integration_s"], fields["accidentals"]
-        no_pairs = fields["coincidences"] <= chance + 3 * math.sqrt(chance)
-        if (
-            self._steady.lit
-            and not self._good
-            and no_pairs
-            and fields["singles"][0] < DARK_HZ * seconds
-        ):
-            if not fields["singles"][0]:
-                return Trouble(f"the ψ input counts nothing; the likely cause is {SILENCE_CAUSES}")
-            return Trouble("the ψ detector sees only dark counts, and there are no pairs")
-        # A projector may well put its arm in the dark, and so may a scan.
-        both = self._steady.lit and self._config.state.optics.has_hologram
-        for arm in (0, 1) if both else (self._steady.arm,):
-            expected = self._last_good_hz[arm] * seconds
-            if expected > 30 and fields["singles"][arm] < _GONE * expected:
-                return Trouble(
-                    f"the {'ψσ'[arm]} singles fell to {fields['singles'][arm] / seconds:.0f} /s"
+        if monitors:
+            return Trouble(monitors, pauses=True)
+        return self._beam(asked, counts) or self._pairs(asked, counts)
+
+    def reference(self, asked: Shot) -> Shot:
+        """What to show to see whether the beam is there."""
+        if self._reference:
+            shot = self._reference.shot
+            seconds = _LOOK_SINGLES / max(min(self._reference.lit_hz.values()), 1)
+            seconds = min(seconds, shot.integration_s)
+        else:  # for as long as the exposure, since only its pairs tell a dim source from darkness
+            seconds = asked.integration_s
+            shot = asked if self._projects else Shot("probe", plain_grating, plain_grating, seconds)
+        slm = shot.slm
+        if slm and slm.settle_s < self._config.slm.settle_s:
+            slm = slm.model_copy(update={"settle_s": self._config.slm.settle_s})
+        seconds = round(min(max(seconds, _LEAST_LOOK_S), _MOST_LOOK_S), 3)
+        return replace(shot, role="probe", integration_s=seconds, slm=slm, histogram=False)
+
+    def why_wait(self, asked: Shot, look: Line) -> str | None:
+        """From the counts of a look at the `reference`, why `asked` cannot be measured yet."""
+        return self._monitors(look) or self._why_lost(asked, look)
+
+    def _monitors(self, counts: Line) -> str | None:
+        for name, monitor in self._config.monitors.items():
+            if (value := counts["monitors"][name]) is not None:
+                if limit := out_of_range(self._config, name, value):
+                    return f"{name} reads {value:.6g}, {limit}"
+            elif (monitor.min, monitor.max) != (None, None):
+                return (
+                    f"{name} gives no reading to compare with its min and max: "
+                    f"{counts['monitor_faults'][name]}"
                 )
         return None
 
-    def _floor_hz(self, usual: float, seconds: float) -> float:
-        """The rate of singles below which the beam is lost, and which shot noise does not reach."""
-        fraction = self._settings.min_singles_fraction
-        return min(fraction * usual, usual - 5 * math.sqrt(usual / seconds))
-
-    def _level(self, fields: Line) -> Trouble | None:
-        arm, seconds = self._steady.arm, fields["integration_s"]
-        rate, previous = fields["singles"][arm] / seconds, self._last_hz
-        self._last_hz = rate
-        usual, last = (median(self._good), self._good[-1]) if self._good else (0.0, 0.0)
-        floor = self._floor_hz(usual, seconds)
-        if self._steady.lit:
-            floor = max(floor, self._settings.min_singles_hz)
-        if rate < floor:
-            return Trouble(f"the {'ψσ'[arm]} singles fell to {rate:.0f} /s, below {floor:.0f} /s")
+    def _beam(self, asked: Shot, counts: Line) -> Trouble | None:
+        rates, seconds = _singles_hz(counts), counts["integration_s"]
+        known = {arm: lv for arm in ARMS if (lv := self._levels.get(_hologram(asked, arm)))}
+        vouching = {arm: level for arm, level in known.items() if level.is_lit}
+        fallen = [
+            arm
+            for arm, level in vouching.items()
+            if rates[arm] < self._floor_hz(arm, median(level.rates_hz), seconds)
+        ]
+        if not vouching:
+            counts["unguarded"] = True
+        unknown = [arm for arm in ARMS if arm not in known or not vouching]
+        if fallen or any(self._is_doubtful(arm, counts, bool(vouching)) for arm in unknown):
+            look = self._count(reference := self.reference(asked))
+            counts["beam_check"] = {key: look[key] for key in _COUNTS}
+            if reason := self._why_lost(asked, look):
+                for level in vouching.values():
+                    level.refused_hz = math.inf
+                return Trouble(reason, pauses=True)
+            self.learn_range(look)
+            self._consider_as_reference(reference, look)
         # A beam cut for part of an exposure shows as a dip. A level that repeats is no dip.
-        slack = self._settings.dip_fraction * last + 7.5 * math.sqrt(last / seconds)
-        if rate < last - slack and abs(rate - previous) > slack:
-            return Trouble(f"the {'ψσ'[arm]} singles dipped to {rate:.0f} /s", lasting=False)
+        latest = max((level.seen for level in vouching.values()), default=0)
+        dipped = []
+        for arm, level in vouching.items():
+            last = level.rates_hz[-1]
+            slack = self._settings.dip_fraction * last + 7.5 * math.sqrt(last / seconds)
+            is_low = arm in fallen or (level.seen == latest and rates[arm] < last - slack)
+            if is_low and abs(rates[arm] - level.refused_hz) > slack:
+                dipped.append(arm)
+            level.refused_hz = rates[arm]
+        if dipped:
+            return Trouble(f"the {'ψσ'[dipped[0]]} singles dipped to {rates[dipped[0]]:.0f} /s")
+        for arm in fallen:  # twice, under a bright reference: the hologram itself passes less now
+            del self._levels[_hologram(asked, arm)]
         return None
 
+    def _is_doubtful(self, arm: int, counts: Line, is_vouched: bool) -> bool:
+        """For an arm whose hologram tells nothing. If the other vouches, the source is on."""
+        rate, is_dark = _singles_hz(counts)[arm], arm in self._dark_arms(counts)
+        least = self._least_hz[arm] if self._least_hz[arm] < math.inf else 0.0
+        if is_vouched:
+            return is_dark and rate < max(least / 2, _GONE_SHARE * self._most_hz[arm])
+        slack = self._settings.dip_fraction * least + 5 * math.sqrt(least / counts["integration_s"])
+        return is_dark or (self._minds_light and rate < least - slack)
 
-class LiveGuard(Guard):
-    """For someone who is watching, and may block the beam on purpose. It only notes the trouble."""
+    def _why_lost(self, asked: Shot, look: Line) -> str | None:
+        rates = _singles_hz(look)
+        if self._reference:
+            for arm, usual in self._reference.lit_hz.items():
+                if rates[arm] < self._floor_hz(arm, usual, look["integration_s"]):
+                    return (
+                        f"the {'ψσ'[arm]} singles fell to {rates[arm]:.0f} /s, on a hologram that "
+                        f"gave {usual:.0f} /s"
+                    )
+            return None
+        if not self._waits_for_light and max(self._most_hz) < DARK_HZ:
+            return None
+        dark = self._dark_arms(look)
+        if self._projects or self._config.state.target == "unknown":
+            dark -= {SIGMA}  # the photon may have no share in what is shown
+        elif asked.role == "probe" and (asked.slm or asked.counter) and len(dark) == 1:
+            return None  # a scan of the settings may be looking for that arm's light
+        if not dark:
+            return None
+        name = "ψσ"[arm := min(dark)]
+        if not rates[arm]:
+            return f"the {name} input counts nothing; the likely cause is {SILENCE_CAUSES}"
+        return f"the {name} detector sees only dark counts ({rates[arm]:.0f} /s)"
 
-    def judge(self, fields: Line, steady: Steady) -> Trouble | None:
-        fields["unguarded"] = True
-        if trouble := self._monitors(fields):
-            fields["monitor_trouble"] = trouble.reason
-        return None
+    def _pairs(self, asked: Shot, counts: Line) -> Trouble | None:
+        """Only a search tells a lack of pairs from a dark probe or a dim source."""
+        is_due = not self._has_seen_pairs or len(self._pairless) >= _PAIRLESS
+        if not (self.pair_search and self._minds_light and is_due):
+            return None
+        if _hold_pairs(*self._pairless, counts):
+            return None
+        looks = []
+        for shot in self.pair_search:
+            looks.append(self._count(shot))
+            if _hold_pairs(*looks) or _hold_pairs(looks[-1]):
+                break
+        totals = {key: np.sum([look[key] for look in looks], axis=0).tolist() for key in _COUNTS}
+        counts["pair_check"] = totals
+        if not (_hold_pairs(totals) or _hold_pairs(looks[-1])):
+            return Trouble(NO_PAIRS.format(totals["integration_s"]), stops=True)
+        is_first, self._pairless, self._has_seen_pairs = not self._has_seen_pairs, [], True
+        return Trouble("no pairs had been seen yet") if is_first else None
+
+    def _consider_as_reference(self, drawn: Shot, counts: Line) -> None:
+        rates, dark = _singles_hz(counts), self._dark_arms(counts)
+        if not dark:
+            self._reference_hz *= _FADING
+        lit_hz = {arm: rates[arm] for arm in ARMS if arm not in dark}
+        if lit_hz and min(rates) >= self._reference_hz:
+            self._reference, self._reference_hz = _Reference(drawn, lit_hz), min(rates)
+
+    def _dark_arms(self, counts: Line) -> set[int]:
+        """Pairs prove that light reaches both detectors, however few the singles."""
+        rates = _singles_hz(counts)
+        dark = {PSI} if rates[PSI] < self._settings.min_singles_hz else set()
+        if self._minds_light and not _hold_pairs(counts):
+            dark |= {a for a in ARMS if rates[a] < max(DARK_HZ, _DARK_SHARE * self._most_hz[a])}
+        return dark
+
+    def _floor_hz(self, arm: int, usual_hz: float, seconds: float) -> float:
+        """The rate of singles below which light is missing, and which shot noise does not reach."""
+        share = self._settings.min_singles_fraction * usual_hz
+        floor = min(share, usual_hz - 5 * math.sqrt(usual_hz / seconds))
+        return max(floor, self._settings.min_singles_hz) if arm == PSI else floor
+
+
+def _hologram(shot: Shot, arm: int) -> Hashable:
+    """Equal for two shots that should give this arm the same singles."""
+    half, other = ("psi", "sigma") if arm == PSI else ("sigma", "psi")
+    pattern = getattr(shot, half)
+    shown = pattern.tobytes() if isinstance(pattern, np.ndarray) else repr(describe(pattern))
+    slm = shot.slm.model_dump_json(exclude={other}) if shot.slm else None
+    detector = repr(getattr(shot.counter, half)) if shot.counter else None
+    return arm, shown, slm, detector, shot.encoding, shot.waist_px
+
+
+def _singles_hz(counts: Line) -> list[float]:
+    return [n / counts["integration_s"] for n in counts["singles"]]
+
+
+def _hold_pairs(*exposures: Line) -> bool:
+    """Whether their n coincidences in all exceed the a expected by chance: n > a + 4√a + 1."""
+    pairs, chance = (sum(counts[key] for counts in exposures) for key in _COUNTS[:2])
+    return bool(pairs > chance + 4 * math.sqrt(chance) + 1)

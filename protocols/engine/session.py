@@ -4,9 +4,9 @@ A plan is plain code that asks for groups of exposures. To resume, it is simply 
 that the journal holds are answered from there, and the first that it lacks goes to the bench.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from instruments.errors import Fault, InstrumentFault
@@ -15,14 +15,13 @@ from protocols.config import locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot
-from protocols.engine.guard import Guard, LiveGuard, Trouble
+from protocols.engine.guard import Guard, Trouble
 from protocols.engine.lock import Lock
-from protocols.engine.pattern_guard import PatternGuard
 from protocols.storage import rounds
 from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
 
-LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
+_LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
 _LIVE_REST_S = 1.0  # chosen: between a live meter's tries of a lost instrument
 
 
@@ -30,12 +29,15 @@ class Session:
     def __init__(self, record: Record, journal: Journal, bench: Bench) -> None:
         self._record, self._journal, self._bench = record, journal, bench
         self._settings = record.config.guard
-        self._guard = Guard(record.config)
+        # Before a calibration, a dim source gives neither pairs nor singles that prove its light.
+        waits_for_light = record.protocol != "calibration"
+        self._guard = Guard(record.config, self._count_unlogged, bench.projects, waits_for_light)
         self._unread: set[str] = set()
         self._faults = 0  # in a row
+        self._looks = 0  # that the guard has taken
         for measurement in record.measurements:
-            if measurement.used and measurement.series != rounds.ROLE:
-                self._guard.learn(measurement)
+            if measurement.used:
+                self._guard.learn_range(_counts(measurement))
         logged = {line["message"] for line in record.of_kind("notice")}
         for message in filter(None, [*bench.notices, locking.why_unused(record.config)]):
             if message not in logged:
@@ -50,8 +52,7 @@ class Session:
         """
         self.lock = None
         if config and (learnt := locking.learnt_lock(config)):
-            # The lock's patterns have singles of their own, so they get a guard of their own.
-            measure = partial(self._measure, Guard(config), rounds.ROLE)
+            measure = partial(self.measure, rounds.ROLE)
             # A simulated mixture stands for an element in the beam, as an unknown target does.
             mixed = config.light_is_simulated and config.simulation.is_mixed
             on = locking.is_on(config) and not (mixed and self._record.target is not None)
@@ -72,109 +73,69 @@ class Session:
         """What earlier sessions measured of a group: all of it, a part, or nothing."""
         return self._record.groups.get((series, iteration), [])
 
+    def require_pairs(self, search: Sequence[Shot]) -> None:
+        """From now on, stop if the exposures hold no pairs, and these shots find none either."""
+        self._guard.pair_search = [self._as_drawn(shot) for shot in search]
+
     def measure(self, series: str, iteration: int, shots: Sequence[Shot]) -> list[Measurement]:
-        """A group counts only when measured in one go, since the source drifts."""
-        earlier = self.recorded(series, iteration)
-        if earlier and earlier[-1].used:
-            return earlier
-        return self._measure(self._guard, series, iteration, shots)
+        """A group counts only when measured in one go, since the source drifts.
 
-    def measure_any(
-        self, series: str, iteration: int, shot: Shot, holograms: tuple[object, object]
-    ) -> Measurement:
-        """One exposure of patterns that may be dark. See `PatternGuard.expect` for `holograms`."""
-        earlier = self.recorded(series, iteration)
-        if earlier and earlier[-1].used:
-            return earlier[-1]
-        self._pattern_guard.expect(shot, holograms)
-        return self._measure(self._pattern_guard, series, iteration, [shot])[0]
-
-    def measure_live(self, series: str, iteration: int, shot: Shot) -> Measurement:
-        """One exposure for a live meter, which never pauses. `frame` is then what it showed.
-
-        A fault is raised after a short rest, so that the caller stays awake between its tries.
+        It is measured again until the guard passes it. A `live` shot is never held up: its fault
+        is raised after a short rest, so that the caller stays awake between its tries.
         """
-        try:
-            group, _ = self._attempt(LiveGuard(self._record.config), series, iteration, [shot])
-        except InstrumentFault as fault:
-            if not self._faults:
-                self.log("retry", message=f"{fault} Reconnecting.")
-            self._faults += 1
-            self._bench.clock.sleep(_LIVE_REST_S)
-            raise
-        self._faults = 0
-        return group[0]
-
-    @property
-    def frame(self) -> Frame | None:
-        return self._bench.frame
-
-    @cached_property
-    def _pattern_guard(self) -> PatternGuard:
-        def count(shot: Shot) -> Line:
-            self._bench.cue("beam check", self._journal.lines, 0)
-            return self._bench.measure(shot)
-
-        guard = PatternGuard(self._record.config, count)
-        for measurement in self._record.used("probe"):
-            guard.learn(measurement)
-        return guard
-
-    def _measure(
-        self, guard: Guard, series: str, iteration: int, asked: Sequence[Shot]
-    ) -> list[Measurement]:
-        self._faults, troubled_since = 0, None
+        earlier = self.recorded(series, iteration)
+        if earlier and earlier[-1].used:
+            for shot, measurement in zip(shots, earlier, strict=False):
+                self._guard.learn(shot, self._as_drawn(shot), _counts(measurement))
+            return earlier
+        troubled_since = None
         while True:
-            shots = asked
+            drawn = shots
             if self.lock and series != rounds.ROLE:
-                shots = self.lock.before(asked, after_pause=troubled_since is not None)
+                drawn = self.lock.before(shots, after_pause=troubled_since is not None)
             try:
-                group, trouble = self._attempt(guard, series, iteration, shots)
+                group, trouble = self._attempt(series, iteration, shots, drawn)
                 if trouble is None:
+                    self._faults = 0
                     return group
+                if trouble.stops:
+                    raise Fault(trouble.reason)
                 if troubled_since is None:
                     troubled_since = self._bench.clock.now()
                 else:
                     self._give_up_if_late(trouble.reason, troubled_since)
-                if trouble.lasting:
-                    self._pause(guard, trouble, troubled_since, iteration, shots[0])
+                if trouble.pauses:
+                    self._pause(trouble.reason, troubled_since, iteration, shots[0])
             except InstrumentFault as fault:
-                self._before_reconnecting(fault)
+                self._before_reconnecting(fault, shots[0].live)
 
-    def wait(self, reason: str, since: float, look: Callable[[], str | None]) -> None:
-        """Pause until `look` gives no reason to. The trouble began at the bench time `since`."""
-        self.log(
-            "pause",
-            message=f"Paused: {reason}. Check the bench; measuring goes on by itself when it "
-            "recovers.",
-        )
-        still: str | None = reason
-        while still:
-            self._give_up_if_late(still, since)
-            still = look()
-        self.log("recovered", message="Recovered; measuring the affected exposures again.")
+    def measure_live(self, series: str, iteration: int, shot: Shot) -> Measurement:
+        return self.measure(series, iteration, [shot])[0]
+
+    @property
+    def frame(self) -> Frame | None:
+        """What the latest exposure showed."""
+        return self._bench.frame
 
     def _attempt(
-        self, guard: Guard, series: str, iteration: int, shots: Sequence[Shot]
+        self, series: str, iteration: int, shots: Sequence[Shot], drawn: Sequence[Shot]
     ) -> tuple[list[Measurement], Trouble | None]:
         group = []
-        for part, shot in enumerate(shots):
+        for part, (asked, shot) in enumerate(zip(shots, drawn, strict=True)):
             self._bench.cue(series, iteration, part)
-            measurement, trouble = self._expose(guard, shot, series, iteration, part, len(shots))
+            counts = self._bench.measure(shot)
+            # The verdict is in the line itself, so that no crash can part it from its measurement.
+            if trouble := self._guard.judge(asked, counts):
+                counts["discarded"] = trouble.reason
+            group.append(self._log_exposure(shot, counts, series, iteration, part, len(shots)))
             if trouble:
                 return [], trouble
-            group.append(measurement)
-        for measurement in group:
-            guard.learn(measurement)
+            self._guard.learn(asked, shot, counts)
         return group, None
 
-    def _expose(
-        self, guard: Guard, shot: Shot, series: str, iteration: int, part: int, parts: int
-    ) -> tuple[Measurement, Trouble | None]:
-        fields = self._bench.measure(shot)
-        trouble = guard.judge(fields, shot.steady)
-        if trouble:  # in the line itself, so that no crash can part a measurement from its verdict
-            fields["discarded"] = trouble.reason
+    def _log_exposure(
+        self, shot: Shot, counts: Line, series: str, iteration: int, part: int, parts: int
+    ) -> Measurement:
         line = self.log(
             "measurement",
             series=series,
@@ -182,27 +143,43 @@ class Session:
             part=part,
             parts=parts,
             role=shot.role,
-            **(self._bench.shown(shot) | shot.notes | fields),
+            **(self._bench.shown(shot) | shot.notes | counts),
         )
-        unread = fields.get("monitor_faults", {})
+        unread = counts.get("monitor_faults", {})
         for name in unread.keys() - self._unread:
             self.log("notice", message=f"No reading from {name}: {unread[name]}")
         self._unread = set(unread)
-        return Measurement.of(line), trouble
+        return Measurement.of(line)
 
-    def _pause(
-        self, guard: Guard, trouble: Trouble, since: float, iteration: int, shot: Shot
-    ) -> None:
-        def look() -> str | None:
+    def _count_unlogged(self, shot: Shot) -> Line:
+        """For the guard, which puts these counts into the line that it is judging."""
+        self._looks += 1
+        self._bench.cue(f"look-{self._journal.lines}", self._looks, 0)
+        return self._bench.measure(shot)
+
+    def _as_drawn(self, shot: Shot) -> Shot:
+        """With the holograms where the lock now has the beams."""
+        if self.lock is None:
+            return shot
+        return replace(shot, slm=self.lock.pointed(shot.slm or self._record.config.slm))
+
+    def _pause(self, reason: str, since: float, iteration: int, asked: Shot) -> None:
+        """Wait until the guard's reference is bright. The trouble began at bench time `since`."""
+        self.log(
+            "pause",
+            message=f"Paused: {reason}. Check the bench; measuring goes on by itself when it "
+            "recovers.",
+        )
+        look = replace(self._guard.reference(asked), notes=_LOOK)
+        still: str | None = reason
+        while still:
+            self._give_up_if_late(still, since)
             self._bench.clock.sleep(self._settings.poll_s)
-            self._bench.cue("wait", self._journal.lines, 0)
-            _, still = self._expose(
-                guard, replace(shot, role="probe", notes=LOOK), "wait", iteration, 0, 1
-            )
+            counts = self._count_unlogged(look)
+            self._log_exposure(look, counts, "wait", iteration, 0, 1)
             self._faults = 0
-            return still.reason if still and still.lasting else None
-
-        self.wait(trouble.reason, since, look)
+            still = self._guard.why_wait(asked, counts)
+        self.log("recovered", message="Recovered; measuring the affected exposures again.")
 
     def _give_up_if_late(self, reason: str, since: float) -> None:
         if self._bench.clock.now() - since >= self._settings.max_wait_s:
@@ -211,11 +188,22 @@ class Session:
                 "Mend the bench, or wait longer with `sgqt resume --set guard.max_wait_s=SECONDS`."
             )
 
-    def _before_reconnecting(self, fault: InstrumentFault) -> None:
+    def _before_reconnecting(self, fault: InstrumentFault, is_live: bool) -> None:
         self._faults = faults = self._faults + 1
+        if is_live:
+            if faults == 1:
+                self.log("retry", message=f"{fault} Reconnecting.")
+            self._bench.clock.sleep(_LIVE_REST_S)
+            raise fault
         if faults > self._settings.reconnects:
+            self._faults = 0  # a script may catch it, and go on
             raise fault
         self.log(
             "retry", message=f"{fault} Reconnecting ({faults} of {self._settings.reconnects})."
         )
         self._bench.clock.sleep(self._settings.reconnect_wait_s * 2 ** min(faults - 1, 8))
+
+
+def _counts(measurement: Measurement) -> Line:
+    keys = ("coincidences", "accidentals", "singles", "integration_s")
+    return {key: getattr(measurement, key) for key in keys}

@@ -10,7 +10,6 @@ from algorithms.fitting.likelihood import Exposures
 from algorithms.scans.curves import NoFit
 from algorithms.states import Complex, to_pairs
 from algorithms.tags.pairs import are_clear
-from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Reading, Scanner
 
 _TRIES = 3  # a scan is measured at most this often, if the beams keep jumping
@@ -50,7 +49,7 @@ def as_exposures(probes: Complex, readings: Sequence[Reading]) -> Exposures:
 def _scan(
     scanner: Scanner, index: int, psi: Complex, probes: Complex, seconds: float
 ) -> list[Reading]:
-    scanner.steady, readings = Steady(0, f"target {index}"), []
+    readings = []
     for probe in probes:
         shot = scanner.shot({"target": index, "psi": to_pairs(psi)}, seconds, psi, probe)
         readings.append(scanner.measure([replace(shot, encoding=scanner.encoding)]))

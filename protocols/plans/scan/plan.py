@@ -20,8 +20,6 @@ from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
-Point = tuple[Shot, tuple[object, object]]  # with what each arm's singles depend on
-
 
 def scan(
     source: ConfigSource,
@@ -43,7 +41,7 @@ def scan(
         message = "The lock is off for this scan, since it would undo the moves of the holograms."
         observer({"kind": "notice", "message": message})
     target = None if "psi" in states else experiment.target(config)
-    shots = (shot for shot, _ in _points(config, header, target))  # which checks every point
+    shots = _points(config, header, target)  # which checks every point
     planned_s = sum(shot.integration_s + (shot.slm or config.slm).settle_s for shot in shots)
     planned_s = with_lock_s(config, planned_s)
     launch.announce(observer, f"A scan of {size(header)} points", planned_s)
@@ -63,26 +61,23 @@ def plan(session: Session, record: Record) -> None:
         # The last lock's pointing goes under the scanned values, which are then the ones drawn.
         config = config.model_copy(update={"slm": locking.pointed_slm(config)})
         session.lock_for(None)
-    for index, (shot, holograms) in enumerate(_points(config, record.header, record.target)):
+    for index, shot in enumerate(_points(config, record.header, record.target)):
         session.report_progress(index, total)
-        session.measure_any(SERIES, index, shot, holograms)
+        session.measure(SERIES, index, [shot])
     session.report_progress(total, total)
 
 
-def _points(config: Config, header: Line, target: Complex | None) -> Iterator[Point]:
+def _points(config: Config, header: Line, target: Complex | None) -> Iterator[Shot]:
     """Where no table says otherwise, both halves show the target, or σ shows `state.start`."""
     psi, axes = experiment.psi_pattern(config, target), header["axes"]
     if states := header.get("states"):
         for row, sigma in enumerate(states["sigma"]):
             own = states["psi"][row] if "psi" in states else None
             shown = psi if own is None else from_pairs(own)
-            shot = Shot("probe", shown, from_pairs(sigma), config.measurement.integration_s)
-            yield shot, (own, sigma)
+            yield Shot("probe", shown, from_pairs(sigma), config.measurement.integration_s)
         return
     sigma = experiment.start(config, config.known_seed) if target is None else target
     for values in product(*axes.values()):
-        here = keys.at(config, point := dict(zip(axes, values, strict=True)))
+        here = keys.at(config, dict(zip(axes, values, strict=True)))
         seconds, waist = here.measurement.integration_s, here.state.waist_px
-        shot = Shot("probe", psi, sigma, seconds, {}, here.slm, here.counter, waist_px=waist)
-        one, other = ([point[k] for k in axes if arm in (keys.arms(k) or ())] for arm in (0, 1))
-        yield shot, (one, other)
+        yield Shot("probe", psi, sigma, seconds, {}, here.slm, here.counter, waist_px=waist)

@@ -85,14 +85,14 @@ class ScriptBench:
 
     def _expose(self, request: Request) -> Measurement:
         self._mention_dropped_amplitude(request)
-        names = (_name(request.psi), _name(request.sigma))
-        if self._last and names[0] == _name(self._last.psi):  # the same object is not drawn again
+        # The same object is not drawn again.
+        if self._last and _name(request.psi) == _name(self._last.psi):
             if isinstance(self._last.psi, UserField) and isinstance(request.psi, UserField):
                 self._last.psi.function = request.psi.function
             request = replace(request, psi=self._last.psi)
         self._last = request
         shot = Shot("probe", request.psi, request.sigma, request.seconds, {"scan": request.notes})
-        return self._session.measure_any(summary.SERIES, self._count, shot, names)
+        return self._session.measure(summary.SERIES, self._count, [shot])[0]
 
     def _mention_dropped_amplitude(self, request: Request) -> None:
         for shown in (request.psi, request.sigma):

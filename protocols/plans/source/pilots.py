@@ -18,7 +18,8 @@ class Pilots:
 
     def __init__(self, session: Session, record: Record) -> None:
         self._session, self._config = session, record.config
-        self._measured, self._known = record.used("probe"), evenings(record)
+        self._measured: list[Measurement] = []
+        self._known = evenings(record)
         self._efficiency = record.config.overlap().efficiency
 
     def keep(self, exposure: Measurement) -> None:

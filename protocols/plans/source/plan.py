@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from algorithms.states import Complex, to_pairs
+from algorithms.tags.pairs import are_clear
 from instruments import registry
+from instruments.errors import Fault
 from instruments.settings.sections import Conflict
 from instruments.settings.slm import SlmSettings
 from protocols.config.load import ConfigSource
@@ -15,9 +17,8 @@ from protocols.engine.durations import with_lock_s
 from protocols.engine.exposure import Shot
 from protocols.engine.session import Session
 from protocols.plans.source import evened, schedule, tasks, window
-from protocols.plans.source.beam import Beam
 from protocols.plans.source.pilots import Pilots
-from protocols.plans.source.rows import Row, brightest, duration
+from protocols.plans.source.rows import Row, brightest, check_s, duration
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record
@@ -118,16 +119,43 @@ def _show(
     keep: Callable[[Measurement], None] = lambda exposure: None,
     slm: SlmSettings | None = None,
 ) -> None:
-    """Measure what the journal lacks of the rows' `total` cells, and hand each to `keep`."""
+    """Measure the rows' `total` cells, and hand each to `keep`.
+
+    A row opens with its ψ probe against `bright`. The guard knows the singles behind `bright`, and
+    learns those behind the ψ probe, which then vouch for the beam in each of the row's cells.
+    """
     measured = {(m.series, m.iteration) for m in record.used("probe")}
     session.report_progress(done := len(measured), total)
-    beam = Beam(session, record, bright)
-    if done < total:
-        beam.check(expect_pairs)
-    for row in rows:
-        if cells := [cell for cell in row.cells if (row.series, cell.index) not in measured]:
-            steady, notes = beam.open(row), {"scan": {"psi": to_pairs(row.psi)}}
-            for cell in cells:
-                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, notes, slm, steady=steady)
-                keep(*session.measure(row.series, cell.index, [shot]))
+    is_checked = False
+    for number, row in enumerate(rows):
+        is_done = all((row.series, cell.index) in measured for cell in row.cells)
+        if not (is_done or is_checked):
+            _check_pairs(session, record, bright, expect_pairs)
+            is_checked = True
+        if not is_done or any(m.used for m in session.recorded("level", number)):
+            opening = Shot("reference", row.psi, bright, row.level_s, slm=slm)
+            session.measure("level", number, [opening])
+        notes = {"scan": {"psi": to_pairs(row.psi)}}
+        for cell in row.cells:
+            shot = Shot("probe", row.psi, cell.sigma, cell.seconds, notes, slm)
+            keep(*session.measure(row.series, cell.index, [shot]))
+            if (row.series, cell.index) not in measured:
                 session.report_progress(done := done + 1, total)
+
+
+def _check_pairs(session: Session, record: Record, bright: Complex, expect_pairs: bool) -> None:
+    """Each session opens with `bright` on both halves, in a series that no earlier one answers."""
+    shot = Shot("reference", bright, bright, check_s(record.config, bright))
+    (check,) = session.measure(f"level-{record.reader.lines}", 0, [shot])
+    if not expect_pairs or are_clear(check.coincidences, check.accidentals):
+        return
+    message = (
+        "No pairs above accidentals were counted with the same state on both halves. Run "
+        "`sgqt check`."
+    )
+    # One look may miss a dim source's pairs, but the lock was calibrated on this source.
+    if session.lock and session.lock.is_lost:
+        if record.config.light_is_simulated:
+            message += " In a dry run, the config must describe the bench that was calibrated."
+        raise Fault(message)
+    session.log("notice", message=message)

@@ -5,17 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.states import Complex, normalise, to_pairs
-from algorithms.tags.pairs import are_clear
+from algorithms.draws import generator
+from algorithms.states import Complex, normalise, random_states, to_pairs
 from protocols.config import experiment, learnt
 from protocols.config.schema import Config
 from protocols.engine import launch
-from protocols.engine.exposure import Shot, Steady
+from protocols.engine.exposure import Shot
 from protocols.engine.session import Session
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 
 _CHANGE = 0.1  # of the reference rate; beyond this and the shot noise, the bench has changed
+_SEARCH_PROBES, _LEAST_SEARCH_S = 60, 1.0  # a minute finds a source of one pair a second
 
 
 def run(
@@ -40,24 +41,19 @@ def plan(session: Session, record: Record) -> None:
 
     def shot(role: str, state: Complex, notes: Line | None = None) -> Shot:
         seconds = config.measurement.integration_s
-        return Shot(role, psi_pattern, state, seconds, notes or {}, steady=Steady(lit=True))
+        return Shot(role, psi_pattern, state, seconds, notes or {})
 
     session.report_progress(record.iterations, config.algorithm.iterations)
     if not record.measurements and (unused := learnt.why_unused(config)):
         session.log("notice", message=unused)
+    session.require_pairs(_pair_search(config, psi))
     if earlier := _last_check(record):
         assert earlier.state is not None
         again = [shot("reference", earlier.state)]
         (now,) = session.measure(f"resume-{record.reader.lines}", record.iterations, again)
         session.log("comparison", **_compare(earlier, now))
     if psi is not None:
-        (reference,) = session.measure("before", 0, [shot("reference", psi)])
-        if not are_clear(reference.coincidences, reference.accidentals):
-            session.log(
-                "notice",
-                message="No pairs above accidentals were counted at σ = ψ. Stop with Ctrl-C, and "
-                "run `sgqt check` on this config.",
-            )
+        session.measure("before", 0, [shot("reference", psi)])
 
     k = 0
     while k < config.algorithm.iterations and not (method.finished and k >= record.iterations):
@@ -86,6 +82,16 @@ def plan(session: Session, record: Record) -> None:
 
     if psi is not None:
         session.measure("after", k, [shot("reference", psi)])
+
+
+def _pair_search(config: Config, psi: Complex | None) -> list[Shot]:
+    """Random probes, which pass 1/d of any photon on average, in turn with the target if known."""
+    rng, size = generator(config.known_seed, "pair search"), config.state.dimension
+    probes = [random_states(rng, size) for _ in range(_SEARCH_PROBES)]
+    if psi is not None:
+        probes[1::2] = [psi] * (_SEARCH_PROBES // 2)
+    seconds = max(config.measurement.integration_s, _LEAST_SEARCH_S)
+    return [Shot("probe", experiment.psi_pattern(config, psi), probe, seconds) for probe in probes]
 
 
 def _last_check(record: Record) -> Measurement | None:

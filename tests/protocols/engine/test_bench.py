@@ -45,7 +45,7 @@ def test_a_real_slm_and_the_simulated_counter_share_one_clock(plugged):
     more = ("counter.driver=simulated", "slm.settle_s=0.01", "measurement.integration_s=100")
     blocked = "simulation.faults=[{kind: blocked, at_s: 1000, for_s: 300}]"
     cli(*words, *sets(*more, blocked, "guard.poll_s=0.01"), "--out", "r")
-    elapsed = [line["elapsed_s"] for line in lines("r")]
+    elapsed = [line["elapsed_s"] for line in lines("r") if line["series"] != "wait"]
     assert (np.diff(elapsed) > 100.01).all()  # counting and settling both pass on the bench's clock
     (pause,), (recovery,) = lines("r", "pause"), lines("r", "recovered")
     assert 1000 < pause["elapsed_s"] < 1150 and 1300 < recovery["elapsed_s"] < 1500

@@ -1,10 +1,13 @@
 import itertools
 
+import numpy as np
 import pytest
 
+import sgqt
 from instruments.interfaces import Counts
 from instruments.simulated.devices import SimulatedCounter, SimulatedMonitor
-from tests.support.helpers import NARROW, cli, cut, lines, run, sets
+from tests.support.helpers import NARROW, PAPER, cli, cut, lines, run, sets
+from tests.support.pairs import PairBench, spoilt
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 PUMP = "monitors.pump={driver: pm100d, resource: X, min: 0.02}"
@@ -100,9 +103,27 @@ def test_an_input_with_no_pulses_is_told_from_dark_counts(dark_hz, words):
 
 def test_light_that_comes_late_is_not_taken_for_dips():
     late = faults("kind: blocked, at_s: 0, for_s: 20")
-    assert not run("r", late, "simulation.dark_hz=900", "algorithm.iterations=60")[
-        "unused_measurements"
-    ]
+    result = run("r", late, "simulation.dark_hz=900", "algorithm.iterations=60")
+    assert result["unused_measurements"] == 1  # the first, which was in the dark
+
+
+def run_on(bench, out, **settings):
+    """Single modes are among the probes, and the outer ones pass 0.1 % of the singles."""
+    settings |= {"algorithm.method": "standard", "state.encoding": "amplitude"}
+    settings |= {"algorithm.iterations": 9} | bench.settings()
+    return bench.plugged_in(lambda: sgqt.run(PAPER, out=out, settings=settings))
+
+
+@pytest.mark.parametrize("target", [[0, 1, 0], [1, 0, 0]])
+@pytest.mark.parametrize("blocked", [(), range(6, 12)])
+def test_a_dim_hologram_is_no_lost_beam_and_is_not_waited_on(target, blocked):
+    bench = PairBench([-4, 0, 4], spoilt(np.ones(3)), falloff=1.7, dark_hz=20)
+    bench.light = lambda exposure: exposure not in blocked
+    run_on(bench, "r", **{"state.target": target, "guard.max_wait_s": 2})
+    counted = [line for line in lines("r") if "discarded" not in line]
+    assert min(line["singles"][1] for line in counted) < 200
+    assert min(line["singles"][0] for line in counted) > 0.5 * counted[0]["singles"][0]
+    assert len(lines("r", "pause")) == bool(blocked)
 
 
 def test_a_dead_sigma_detector_pauses_the_run(monkeypatch, clean):

@@ -1,12 +1,14 @@
+import itertools
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
-from instruments.simulated.devices import SimulatedSlm
-from tests.support.helpers import cli, line_count, lines, quick, run, state
+from instruments.simulated.devices import SimulatedCounter, SimulatedSlm
+from tests.support.helpers import NARROW, cli, line_count, lines, quick, run, state
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 
@@ -64,11 +66,48 @@ def test_nothing_is_ever_overwritten(tmp_path):
     assert "not empty" in run(tmp_path, code=2)["error"]
 
 
-def test_a_dark_source_makes_no_step_and_says_so():
-    result = run("r", "simulation.pair_rate_hz=0")
-    np.testing.assert_allclose(result["estimate"], lines("r", "header")[0]["start"])
-    assert result["count_fidelity"] is None
-    assert "No pairs" in lines("r", "notice")[0]["message"]
+@pytest.mark.parametrize("target", ["random", "unknown"])
+def test_a_run_with_no_pairs_stops_early_and_resumes_once_mended(target, monkeypatch):
+    count, settings = SimulatedCounter.count, (f"state.target={target}", "simulation.model=optics")
+    clean = run("clean", *settings, *NARROW)
+
+    def accidentals_only(self, seconds):
+        counts = count(self, seconds)
+        return replace(counts, coincidences=int(rng.poisson(counts.accidentals)))
+
+    with monkeypatch.context() as patch:
+        rng = np.random.default_rng(0)
+        patch.setattr(SimulatedCounter, "count", accidentals_only)
+        stopped = run("r", *settings, *NARROW, code=3)
+        assert "counter.delay_ps" in stopped["error"] and stopped["elapsed_s"] < 90
+        cli("resume", "r", code=3)
+    assert all("discarded" in line for line in lines("r"))
+    assert cli("resume", "r").json["estimate"] == clean["estimate"]
+
+
+def test_pairs_that_vanish_in_mid_run_stop_it(monkeypatch):
+    count, calls = SimulatedCounter.count, itertools.count()
+
+    def failing(self, seconds):
+        counts = count(self, seconds)
+        return replace(counts, coincidences=0) if next(calls) > 30 else counts
+
+    monkeypatch.setattr(SimulatedCounter, "count", failing)
+    assert run("r", "algorithm.iterations=100", code=3)["iterations"] <= 21
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["simulation.pair_rate_hz=1"],
+        ["simulation.pair_rate_hz=1", "state.target=unknown"],
+        ["simulation.pair_rate_hz=10", "simulation.singles_hz=200", "simulation.dark_hz=20"],
+        ["simulation.pair_rate_hz=50", "measurement.integration_s=0.01"],
+        ["state.target=unknown", "simulation.hidden_state=[1,0,0,0,0]", "state.start=[0,0,0,0,1]"],
+    ],
+)
+def test_a_dim_source_or_a_dark_probe_is_no_lack_of_pairs(settings):
+    assert run("r", *settings)["status"] == "complete" and not lines("r", "pause")
 
 
 def test_a_flaw_that_the_model_cannot_see_is_pointed_out():
