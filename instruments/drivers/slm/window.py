@@ -25,8 +25,11 @@ class WindowWatch:
 
     def __init__(self, slm: Any, display: Display) -> None:
         self._window, self._thread, self._display = slm.window, slm._window_thread, display
-        desktop = {"win32": WindowsDesktop, "linux": XDesktop}.get(sys.platform)
-        self._desktop = desktop(self._window, display.box) if desktop else None
+        self._desktop: WindowsDesktop | XDesktop | None = None
+        if sys.platform == "win32":
+            self._desktop = WindowsDesktop(self._window, display.box)
+        elif sys.platform == "linux":
+            self._desktop = XDesktop(self._window, display.box)
         self._hidden = self._was_hidden = self._was_covered = self._needs_paint = False
         self._arranged_s = time.monotonic() + _OPENING_S
         # slmsuite's thread calls `dispatch_events` once a period, also during a count.
