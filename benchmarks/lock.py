@@ -46,7 +46,6 @@ def direction(rng, size):
 KNOCKS = {
     "4 px": lambda rng, arm: {arm: {"shift_px": direction(rng, 4)}},
     "0.15 rad": lambda rng, arm: {arm: {"tilt_rad": direction(rng, 0.15)}},
-    "2°": lambda rng, arm: {"turn_deg": float(rng.choice([-2, 2]))},
 }
 NO_KNOB = [
     *(
@@ -167,9 +166,17 @@ def queue(lab):
 
 def knocks(lab):
     for k in range(lab.targets):
-        name, kind = list(KNOCKS.items())[(k + lab.seed) % 3]
+        name, kind = list(KNOCKS.items())[(k // 2 + lab.seed) % len(KNOCKS)]
         label = f"a knock of {name}"
-        lab.run(label, ENCODINGS[k // 2 % 2], lab.copy(), **lab.knock(kind, during=k % 2))
+        lab.run(label, ENCODINGS[k // 4 % 2], lab.copy(), **lab.knock(kind, during=k % 2))
+
+
+def turns(lab):
+    """The lock leaves a turn in, so the bound must cover it or be void."""
+    for k in range(lab.targets):
+        size = (1, 2, 10)[(k + lab.seed) % 3]
+        truth = lab.knock(lambda rng, arm, s=size: {"turn_deg": s * rng.choice([-1.0, 1.0])}, k % 2)
+        lab.run(f"a turn of {size}°", ENCODINGS[k // 2 % 2], lab.copy(), **truth)
 
 
 def refresh(lab):
@@ -228,7 +235,7 @@ def kills(lab):
             lab.judge("killed and resumed", read(victim))
 
 
-USUAL = (morning, queue, knocks, refresh, unmendable)
+USUAL = (morning, queue, knocks, turns, refresh, unmendable)
 PARTS = {part.__name__: part for part in (*USUAL, capture, plugin, kills)}
 
 

@@ -102,15 +102,14 @@ class Fix(Section):
         return bool(self.changed or self.is_far(waist_px).any())
 
     def due_to_mounts(self, waist_px: float) -> Mask:
-        """Which quantities the work's holograms may follow, (11,): at most the shifts and tilts.
+        """Which quantities the work's holograms may follow, (11,): the shifts and tilts, or none.
 
-        An element that gives counts which no move explains may pass for any move. One with an odd
-        phase, such as a step plate, passes for a tilt, and gives itself away by its trefoil.
+        An element may pass for a move, if it gives counts that no move explains or has an odd
+        phase. A step plate, say, looks like a tilt, and gives itself away only by its trefoil.
+        A turn and an astigmatism are even, and so pass for neither a shift nor a tilt.
         """
-        if self.changed:
+        if self.changed or "trefoil" in self.differences(waist_px):
             return axes_of()
-        if "trefoil" in self.differences(waist_px):
-            return axes_of("centre", "offset")
         return SHIFTS_AND_TILTS
 
     def following(self, followed: Mask, earlier: "Fix") -> Self:

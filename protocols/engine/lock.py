@@ -33,7 +33,7 @@ from algorithms.states import Mask, Real
 from instruments.clocks import Clock
 from instruments.errors import StorageFault
 from instruments.holograms.lock_patterns import signals
-from instruments.settings.lock import SHIFTS_AND_TILTS, Fix, LastLock, LearntLock, pointed
+from instruments.settings.lock import Fix, LastLock, LearntLock, pointed
 from instruments.settings.slm import SlmSettings
 from protocols.config import locking
 from protocols.config.schema import Config
@@ -74,12 +74,10 @@ class Lock:
         ]
         self._events = [*own, {"kind": "resume", "line": record.reader.lines + 0.5}]
         self._calibrating = record.protocol == "calibration"
-        self.last = first = locking.last_lock(config) or LastLock(lock=learnt.name)
+        self.last = locking.last_lock(config) or LastLock(lock=learnt.name)
         for line in own:
             if line.get("state") == HELD:
                 self.last = self._as_last(line)
-        if not self._calibrating:  # an older sgqt's rounds turned the holograms
-            self.last = self.last.following(SHIFTS_AND_TILTS, first)
         # An element may be out again, so the patterns start only as far off as they can see back.
         far = self.last.is_far(learnt.waist_px)
         start = np.where(far, ordered(self.last.position), self.last.found)
@@ -128,6 +126,8 @@ class Lock:
         if self._is_close(latest):
             self._correct(latest)
         elif closest := self._search(latest):
+            if (np.abs(self._track.pointing - before) > self._tolerances)[axes_of("tilt")].any():
+                closest = closest.with_a_longer_look(self._own_slm, self._expose)
             self._correct(closest, searched_from=before)
         else:
             self._wait_s = max(self._wait_s, PATIENCE * (self._since_s - since_s))
@@ -145,18 +145,22 @@ class Lock:
         """A bench that answers at once has counted for longer than the clock says."""
         return max(self._clock.now() - self._round_at_s, self._counted_s)
 
-    def _round(self, whole: bool = True) -> Round:
-        def expose(shots: Sequence[Shot]) -> list[tuple[float, float, float]]:
-            self._pairs += 1
-            self._counted_s += sum(shot.integration_s for shot in shots)
-            own = [replace(shot, counter=self._config.counter) for shot in shots]
-            pair = self._measure(self._pairs - 1, own)
-            return [(m.coincidences, m.accidentals, m.integration_s) for m in pair]
+    @property
+    def _own_slm(self) -> SlmSettings:
+        """Where the lock's own patterns are drawn."""
+        return pointed(self._config.slm, named(self._track.pointing), self.learnt.waist_px)
 
-        slm = pointed(self._config.slm, named(self._track.pointing), self.learnt.waist_px)
-        latest = Round.measure(self.learnt, slm, expose, whole)
+    def _expose(self, shots: Sequence[Shot]) -> list[tuple[float, float, float]]:
+        self._pairs += 1
+        self._counted_s += sum(shot.integration_s for shot in shots)
+        own = [replace(shot, counter=self._config.counter) for shot in shots]
+        pair = self._measure(self._pairs - 1, own)
+        return [(m.coincidences, m.accidentals, m.integration_s) for m in pair]
+
+    def _round(self, whole: bool = True) -> Round:
+        latest = Round.measure(self.learnt, self._own_slm, self._expose, whole)
         if self._may_be_mirrored and self._is_close(latest):
-            latest = latest.tested_for_a_mirror(slm, expose)
+            latest = latest.tested_for_a_mirror(self._own_slm, self._expose)
             self._unmirrored_at = None if latest.mirrored else self._track.pointing
         return latest
 

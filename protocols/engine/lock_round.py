@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from algorithms.lock.quantities import HAS_KNOB, NAMES, axes_of, named, sizes
+from algorithms.lock.quantities import HAS_KNOB, MOTIONS, NAMES, axes_of, named, sizes
 from algorithms.lock.signals import CLEAR, Error, Signals, beyond_noise, solve
 from algorithms.states import Mask, Real
 from instruments.holograms.lock_patterns import Signal, signals
@@ -22,6 +22,7 @@ CHANGED, ASTRAY = 0.15, 0.6
 MOVED_SIGMAS = 4  # a false jump costs only a repeated round, so this is less than `CLEAR`
 MOST_WAVEFRONT_RAD = 0.35  # beyond this the bound's first order in the wavefront is no guide
 MIRRORED = 0.8  # half of what a mirror does to a ripple's signal in `tested_for_a_mirror`
+_LONGER = 8  # exposures; the set points' own error then outweighs the shot noise
 _COARSE = axes_of("centre", "offset", "tilt")  # what the coarse signals tell
 
 
@@ -85,6 +86,16 @@ class Round:
         noise = np.sqrt(moved.variances + self.signals.variances)
         astray = np.abs(moved.values - expected) > np.maximum(MIRRORED, MOVED_SIGMAS * noise)
         return replace(self, mirrored=bool(astray.any()))
+
+    def with_a_longer_look(self, slm: SlmSettings, expose: Expose) -> "Round":
+        """Count the trefoil again and for longer, as it alone tells a step plate from a tilt."""
+        learnt, rows = self.learnt, signals(self.learnt.waist_px)
+        shown = np.array([row.watches in MOTIONS["trefoil"].axes for row in rows])
+        seconds = _LONGER * learnt.exposure_s
+        again = measure_signals(rows, shown, slm, seconds, learnt.rate_noise, expose)
+        values = np.where(shown, again.values, self.signals.values)
+        variances = np.where(shown, again.variances, self.signals.variances)
+        return replace(self, signals=replace(self.signals, values=values, variances=variances))
 
     @property
     def error(self) -> Error:

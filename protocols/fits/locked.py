@@ -114,7 +114,8 @@ def turn_taken_out(record: Record) -> float:
             with suppress(BadInput, KeyError):  # the folder's copy may be gone, or have no lock
                 last = typed(calibration_file.read(record.folder / name).data["lock"]["last"])
                 calibrated = last["position"].get("turn_deg", 0.0)
-    turn = max(abs(fix.position.get("turn_deg", 0) - calibrated) for fix in [first, *fixes(record)])
+    turns = (abs(fix.position.get("turn_deg", 0) - calibrated) for fix in fixes(record))
+    turn = max(turns, default=0)
     return turn if turn > _TURN_TOLERANCE_DEG else 0
 
 
