@@ -5,7 +5,6 @@ the bench model and the lock knew. Otherwise the rows are a table of projectors,
 passes the share `efficiency` of the light.
 """
 
-import csv
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +16,9 @@ from algorithms.encodings import ENCODINGS
 from algorithms.fitting.likelihood import Exposures
 from algorithms.states import Complex, Real, normalise
 from instruments.errors import BadInput
-from instruments.user_files import inputs
+from instruments.user_files.grid import read_grids
+from instruments.user_files.inputs import read_bytes
+from instruments.user_files.sheet import MANY_STATES
 from instruments.user_files.tables import Table
 from protocols.fits.pointing import assess
 from protocols.results import Provenance
@@ -32,7 +33,6 @@ _HEADINGS = {
     "run_folder",
 }  # by which it is known
 _NUMBERS = ("coincidences", "integration_s", "accidentals")
-_LONGEST_HEADER = 1 << 20  # characters
 _LARGEST = 1e15  # beyond any count or time
 _ROUNDING = 1e-6  # that a spreadsheet may leave, if it has saved the file again
 _READ_AS = "one photon: the exported probes; counts: coincidences; time: integration_s × efficiency"
@@ -51,21 +51,21 @@ def counting(work: record.Record) -> list[record.Measurement]:
 
 def read(path: Path) -> "Export | None":
     """None for any other file, which the reader of tables then takes or refuses."""
-    rows: Rows = {}
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            headings = next(csv.reader([file.readline(_LONGEST_HEADER)]), [])
-            if not set(headings) >= _HEADINGS:
-                return None
-            for row in (reader := csv.DictReader(file, headings, restval="")):
-                if any(row.values()) and _counts(row):
-                    rows[reader.line_num + 1] = row
-    except (OSError, ValueError, csv.Error):
+    data = read_bytes(path, MANY_STATES.size)
+    if b"run_folder" not in data:  # which spares an ordinary table a second parsing
         return None
-    inputs.note(path)
+    grid = read_grids(path, data, MANY_STATES.rows)[0]
+    lines = grid.rows()
+    if not (header := next((row for row in lines if set(row.cells) >= _HEADINGS), None)):
+        return None
+    rows: Rows = {}
+    for row in lines:
+        cells = {heading: row.cell(place) for place, heading in enumerate(header.cells)}
+        if _counts(cells):
+            rows[row.line] = cells
     if not rows:
         raise BadInput(f"{path} has no exposure that counts; {_AGAIN}.")
-    return Export(path, rows)
+    return Export(path, rows, decimal_comma=grid.delimiter == ";")
 
 
 def _counts(row: dict[str, str]) -> bool:
@@ -82,6 +82,7 @@ def _is_true(row: dict[str, str], heading: str) -> bool:
 class Export:
     path: Path
     rows: Rows
+    decimal_comma: bool  # as a spreadsheet in such a locale saves it again
 
     @property
     def provenance(self) -> Provenance:
@@ -183,7 +184,7 @@ class Export:
 
     def _modes(self, kind: str) -> list[str]:
         start = f"{kind}_re_"
-        return [name.removeprefix(start) for name in self._first if str(name).startswith(start)]
+        return [name.removeprefix(start) for name in self._first if name.startswith(start)]
 
     def _states(self, rows: Rows, kind: str) -> Complex:
         """(rows, d) unit vectors, from the columns KIND_re_MODE and KIND_im_MODE."""
@@ -202,8 +203,9 @@ class Export:
         numbers = np.full((len(rows), len(headings)), np.nan)
         for values, (line, row) in zip(numbers, rows.items(), strict=True):
             for place, heading in enumerate(headings):
+                cell = row.get(heading, "")
                 with suppress(ValueError):
-                    values[place] = float(row.get(heading, ""))
+                    values[place] = float(cell.replace(",", ".") if self.decimal_comma else cell)
                 if not abs(values[place]) < _LARGEST:
                     raise BadInput(f"{self.path}, line {line}: {heading} needs a number; {_AGAIN}.")
         return numbers

@@ -175,7 +175,9 @@ def _voided(first: Config, latest: Config, settings: Line) -> str | None:
     sentences = [f"Its new values void {' and '.join(lost)}. Run {mend}."] if lost else []
     for name in sorted(had & has):
         if set(modes := first.models[name].modes) != set(now.models[name].modes):
-            sentences.append(f"The file no longer has a model for the modes {json.dumps(modes)}.")
+            sentences.append(
+                f"Its model takes the place of that for the modes {json.dumps(modes)}."
+            )
     return " ".join(sentences) or None
 
 
