@@ -54,8 +54,7 @@ def read(path: Path) -> "Export | None":
     data = read_bytes(path, MANY_STATES.size)
     if b"run_folder" not in data:  # which spares an ordinary table a second parsing
         return None
-    grid = read_grids(path, data, MANY_STATES.rows)[0]
-    lines = grid.rows()
+    lines = read_grids(path, data, MANY_STATES.rows)[0].rows()
     if not (header := next((row for row in lines if set(row.cells) >= _HEADINGS), None)):
         return None
     rows: Rows = {}
@@ -65,7 +64,8 @@ def read(path: Path) -> "Export | None":
             rows[row.line] = cells
     if not rows:
         raise BadInput(f"{path} has no exposure that counts; {_AGAIN}.")
-    return Export(path, rows, decimal_comma=grid.delimiter == ";")
+    coefficients = (row[name] for row in rows.values() for name in row if name.startswith("state_"))
+    return Export(path, rows, decimal_comma=any("," in cell for cell in coefficients))
 
 
 def _counts(row: dict[str, str]) -> bool:
@@ -204,8 +204,10 @@ class Export:
         for values, (line, row) in zip(numbers, rows.items(), strict=True):
             for place, heading in enumerate(headings):
                 cell = row.get(heading, "")
+                if self.decimal_comma:  # a point may then group thousands, so it is no number
+                    cell = cell.replace(".", "?").replace(",", ".")
                 with suppress(ValueError):
-                    values[place] = float(cell.replace(",", ".") if self.decimal_comma else cell)
+                    values[place] = float(cell)
                 if not abs(values[place]) < _LARGEST:
                     raise BadInput(f"{self.path}, line {line}: {heading} needs a number; {_AGAIN}.")
         return numbers
