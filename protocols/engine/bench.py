@@ -29,7 +29,7 @@ from protocols.engine.wiring import Wiring
 from protocols.storage.journal import Line
 
 _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
-REPAINT_S = 0.5  # the SLM's window does not repaint itself after another has covered it
+REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
 
 
 class Bench:

@@ -28,7 +28,7 @@ ARMS = (PSI, SIGMA) = (0, 1)
 DARK_HZ = 500  # a detector that sees no light counts less than this
 _DARK_SHARE = 0.1  # of an arm's most singles; above even a noisy detector's dark counts
 _GONE_SHARE = 0.01  # of an arm's most singles; few holograms take away this much
-_REMEMBERED = 101  # exposures behind one hologram, whose median is its usual rate
+_REMEMBERED = 101  # exposures behind one hologram
 _MOST_HOLOGRAMS = 2000  # that are remembered; a run shows new ones without end
 _FADING = 0.99  # of the reference's brightness at each exposure, so that it follows a drift
 _LOOK_SINGLES = 1000  # a look at the reference counts about this many
@@ -58,9 +58,9 @@ class _Level:
     """What one arm has counted behind one hologram."""
 
     rates_hz: deque[float] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
+    usual_hz: float = 0.0  # their median
     is_lit: bool = False  # whether those were ever more than dark counts
     seen: int = 0  # the number of its latest exposure
-    refused_hz: float = math.inf  # of an exposure since then, which was to be measured again
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,7 @@ class Guard:
         self._most_hz, self._least_hz = [0.0, 0.0], [math.inf, math.inf]
         self._reference: _Reference | None = None
         self._reference_hz = 0.0  # what another pair of holograms must give to replace it
+        self._dips_hz: dict[Hashable, float] = {}  # by hologram, in the group under way
         self._pairless: list[Line] = []  # the exposures since pairs were last seen
         self._has_seen_pairs = False
         self.pair_search: Sequence[Shot] = ()  # if any, pairs are required of one of these
@@ -119,8 +120,9 @@ class Guard:
             key = _hologram(asked, arm)
             self._levels[key] = level = self._levels.pop(key, None) or _Level()
             level.rates_hz.append(rate)
+            level.usual_hz = median(level.rates_hz)
             level.is_lit = level.is_lit or arm not in dark
-            level.seen, level.refused_hz = self._exposures, math.inf
+            level.seen = self._exposures
             if len(self._levels) > _MOST_HOLOGRAMS:
                 del self._levels[next(iter(self._levels))]
         if self.pair_search:
@@ -139,6 +141,10 @@ class Guard:
         if monitors:
             return Trouble(monitors, pauses=True)
         return self._beam(asked, counts) or self._pairs(asked, counts)
+
+    def forget_dips(self) -> None:
+        """When a group has been measured, so that no later dip passes for a repeat of these."""
+        self._dips_hz.clear()
 
     def reference(self, asked: Shot) -> Shot:
         """What to show to see whether the beam is there."""
@@ -172,50 +178,69 @@ class Guard:
         return None
 
     def _beam(self, asked: Shot, counts: Line) -> Trouble | None:
-        rates, seconds = _singles_hz(counts), counts["integration_s"]
         known = {arm: lv for arm in ARMS if (lv := self._levels.get(_hologram(asked, arm)))}
         vouching = {arm: level for arm, level in known.items() if level.is_lit}
-        fallen = [
-            arm
-            for arm, level in vouching.items()
-            if rates[arm] < self._floor_hz(arm, median(level.rates_hz), seconds)
-        ]
         if not vouching:
             counts["unguarded"] = True
-        unknown = [arm for arm in ARMS if arm not in known or not vouching]
-        if fallen or any(self._is_doubtful(arm, counts, bool(vouching)) for arm in unknown):
+        if any(self._is_doubtful(arm, counts, known.get(arm), bool(vouching)) for arm in ARMS):
             look = self._count(reference := self.reference(asked))
             counts["beam_check"] = {key: look[key] for key in _COUNTS}
             if reason := self._why_lost(asked, look):
-                for level in vouching.values():
-                    level.refused_hz = math.inf
+                self.forget_dips()
                 return Trouble(reason, pauses=True)
             self.learn_range(look)
             self._consider_as_reference(reference, look)
-        # A beam cut for part of an exposure shows as a dip. A level that repeats is no dip.
-        latest = max((level.seen for level in vouching.values()), default=0)
-        dipped = []
-        for arm, level in vouching.items():
-            last = level.rates_hz[-1]
-            slack = self._settings.dip_fraction * last + 7.5 * math.sqrt(last / seconds)
-            is_low = arm in fallen or (level.seen == latest and rates[arm] < last - slack)
-            if is_low and abs(rates[arm] - level.refused_hz) > slack:
-                dipped.append(arm)
-            level.refused_hz = rates[arm]
-        if dipped:
-            return Trouble(f"the {'ψσ'[dipped[0]]} singles dipped to {rates[dipped[0]]:.0f} /s")
-        for arm in fallen:  # twice, under a bright reference: the hologram itself passes less now
-            del self._levels[_hologram(asked, arm)]
-        return None
+        return self._dip(asked, counts, vouching, is_new=not known)
 
-    def _is_doubtful(self, arm: int, counts: Line, is_vouched: bool) -> bool:
-        """For an arm whose hologram tells nothing. If the other vouches, the source is on."""
-        rate, is_dark = _singles_hz(counts)[arm], arm in self._dark_arms(counts)
+    def _is_doubtful(self, arm: int, counts: Line, level: _Level | None, is_vouched: bool) -> bool:
+        """Whether this arm's singles call for a look at the reference."""
+        rate, seconds = _singles_hz(counts)[arm], counts["integration_s"]
+        if level and level.is_lit:
+            usual = level.usual_hz
+            # Behind a faint hologram, dark counts may hold the rate up when the light has gone.
+            is_faint = self._minds_light and usual < _DARK_SHARE * self._most_hz[arm]
+            has_sunk = is_faint and rate < usual - self._slack_hz(usual, seconds, sigmas=4)
+            return has_sunk or rate < self._floor_hz(arm, usual, seconds)
+        is_dark = arm in self._dark_arms(counts)
         least = self._least_hz[arm] if self._least_hz[arm] < math.inf else 0.0
-        if is_vouched:
-            return is_dark and rate < max(least / 2, _GONE_SHARE * self._most_hz[arm])
-        slack = self._settings.dip_fraction * least + 5 * math.sqrt(least / counts["integration_s"])
-        return is_dark or (self._minds_light and rate < least - slack)
+        if is_vouched:  # the source is on, but this arm alone may be blocked
+            is_gone = rate < max(least / 2, _GONE_SHARE * self._most_hz[arm])
+            return level is None and is_dark and is_gone
+        return is_dark or (self._minds_light and rate < least - self._slack_hz(least, seconds))
+
+    def _dip(
+        self, asked: Shot, counts: Line, vouching: dict[int, _Level], is_new: bool
+    ) -> Trouble | None:
+        """A beam that was cut and has come back shows as a dip. A level that repeats is no dip."""
+        rates, seconds = _singles_hz(counts), counts["integration_s"]
+        expected_hz: dict[int, float] = {}  # on each arm that gave much less
+        latest = max((level.seen for level in vouching.values()), default=0)
+        for arm, level in vouching.items():
+            usual, last = level.usual_hz, level.rates_hz[-1]
+            has_fallen = rates[arm] < self._floor_hz(arm, usual, seconds)
+            # The source may have drifted since the other arm's hologram was last shown.
+            has_dipped = level.seen == latest and rates[arm] < last - self._slack_hz(last, seconds)
+            if has_fallen or has_dipped:
+                expected_hz[arm] = last
+        blank = [rates[arm] < min(DARK_HZ, _DARK_SHARE * self._most_hz[arm]) for arm in ARMS]
+        if is_new and all(blank) and self._minds_light:  # with no level to compare, make sure
+            expected_hz = dict.fromkeys(ARMS, DARK_HZ)
+        trouble = None
+        for arm, expected in expected_hz.items():
+            key = _hologram(asked, arm)
+            if abs(rates[arm] - self._dips_hz.get(key, math.inf)) > self._slack_hz(
+                expected, seconds
+            ):
+                self._dips_hz[key] = rates[arm]
+                trouble = trouble or Trouble(
+                    f"the {'ψσ'[arm]} singles dipped to {rates[arm]:.0f} /s"
+                )
+        if trouble:
+            return trouble
+        for arm, level in vouching.items():  # a hologram that passes less than it did starts anew
+            if rates[arm] < self._floor_hz(arm, level.usual_hz, seconds):
+                del self._levels[_hologram(asked, arm)]
+        return None
 
     def _why_lost(self, asked: Shot, look: Line) -> str | None:
         rates = _singles_hz(look)
@@ -275,6 +300,10 @@ class Guard:
         if self._minds_light and not _hold_pairs(counts):
             dark |= {a for a in ARMS if rates[a] < max(DARK_HZ, _DARK_SHARE * self._most_hz[a])}
         return dark
+
+    def _slack_hz(self, rate_hz: float, seconds: float, sigmas: float = 7.5) -> float:
+        """By how much a rate may sink and be no dip: `dip_fraction`, and its shot noise."""
+        return self._settings.dip_fraction * rate_hz + sigmas * math.sqrt(rate_hz / seconds)
 
     def _floor_hz(self, arm: int, usual_hz: float, seconds: float) -> float:
         """The rate of singles below which light is missing, and which shot noise does not reach."""

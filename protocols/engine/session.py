@@ -97,6 +97,7 @@ class Session:
                 group, trouble = self._attempt(series, iteration, shots, drawn)
                 if trouble is None:
                     self._faults = 0
+                    self._guard.forget_dips()
                     return group
                 if trouble.stops:
                     raise Fault(trouble.reason)

@@ -1,9 +1,11 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import sgqt
+from algorithms.states import random_states
 from instruments.interfaces import Counts
 from instruments.simulated.devices import SimulatedCounter, SimulatedMonitor
 from tests.support.helpers import NARROW, PAPER, cli, cut, lines, run, sets
@@ -124,6 +126,31 @@ def test_a_dim_hologram_is_no_lost_beam_and_is_not_waited_on(target, blocked):
     assert min(line["singles"][1] for line in counted) < 200
     assert min(line["singles"][0] for line in counted) > 0.5 * counted[0]["singles"][0]
     assert len(lines("r", "pause")) == bool(blocked)
+
+
+def test_psi_singles_that_depend_on_the_other_hologram_hold_nothing_up(monkeypatch, clean):
+    """Here every minus probe takes a fifth of them, as stray light from the σ half might."""
+    count = SimulatedCounter.count
+
+    def leaking(self, seconds):
+        share, counts = (1, 0.8)[self._world.exposure[2]], count(self, seconds)
+        return replace(counts, singles=(round(share * counts.singles[0]), counts.singles[1]))
+
+    monkeypatch.setattr(SimulatedCounter, "count", leaking)
+    assert run("r")["estimate"] == clean["estimate"] and not lines("r", "pause")
+
+
+@pytest.mark.parametrize(("first", "count", "dark_hz"), [(5, 1, 20), (6, 2, 1000), (9, 7, 1000)])
+def test_no_count_in_the_dark_reaches_a_script_whose_holograms_all_change(first, count, dark_hz):
+    bench = PairBench([-2, 0, 2], spoilt(np.ones(3)), dark_hz=dark_hz)
+    bench.light = lambda exposure: not first <= exposure < first + count
+    settings = bench.settings() | {"state.encoding": "amplitude"}
+
+    def script():
+        with sgqt.open_bench(PAPER, settings=settings) as work:
+            return [work.measure(s, s) for s in random_states(np.random.default_rng(0), 12, 3)]
+
+    assert min(counts.coincidences for counts in bench.plugged_in(script)) > 100
 
 
 def test_a_dead_sigma_detector_pauses_the_run(monkeypatch, clean):

@@ -165,7 +165,7 @@ def test_darkening_an_arm_on_purpose_is_no_lost_beam():
     with bench(**AMPLITUDE) as b:
         counts = [b.measure(*pair).coincidences for pair in [*pairs, (ONE, ONE)]]
     assert [n > 100 for n in counts] == [False, True, False, False, False, False, True]
-    assert len(lines("work")) == 7 and not lines("work", "pause")
+    assert len(lines("work")) == 8 and not lines("work", "pause")  # the first blank is repeated
 
 
 @pytest.mark.parametrize("at_s", [0, 3.3, 3.95])
