@@ -318,7 +318,8 @@ def _hologram(shot: Shot, arm: int) -> Hashable:
     pattern = getattr(shot, half)
     shown = pattern.tobytes() if isinstance(pattern, np.ndarray) else repr(describe(pattern))
     slm = shot.slm.model_dump_json(exclude={other}) if shot.slm else None
-    detector = repr(getattr(shot.counter, half)) if shot.counter else None
+    pairing = {other, "delay_ps", "window_ps"}
+    detector = shot.counter.model_dump_json(exclude=pairing) if shot.counter else None
     return arm, shown, slm, detector, shot.encoding, shot.waist_px
 
 

@@ -13,8 +13,9 @@ from protocols.storage.record import Measurement, Record
 
 
 def psi_probe(exposure: Measurement) -> Complex | None:
-    """None for a look at the beam."""
-    return from_pairs(exposure.scan["psi"]) if exposure.scan else None
+    """None for a look at the beam, or a pattern of the lock."""
+    pairs = (exposure.scan or {}).get("psi")
+    return None if pairs is None else from_pairs(pairs)
 
 
 @dataclass(frozen=True)
