@@ -27,6 +27,8 @@ Read in this order:
     rank.py        the likelihood-ratio tests that choose the rank
     fit.py         the whole procedure, step by step
     intervals.py   the intervals of the fidelity, the purity and the concurrence
+    allowed.py     the range of a fidelity that the counts allow, if the probes are incomplete
+    misfit.py      counts that no state fits
     scatter.py     readings that are not counts, scaled to scatter as counts do
     measures.py    the definitions of the fidelity, the purity and the concurrence
     pooling.py     whether groups of exposures are of one state

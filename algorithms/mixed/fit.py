@@ -79,8 +79,7 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     """
     check_design(likelihood.design)
     counts, dimension = likelihood.counts, likelihood.design.dimension
-    if counts.sum() - likelihood.accidentals.sum() <= _MIN_SIGNAL * counts.sum() ** 0.5:
-        raise CannotTell("there are hardly any counts above the accidentals; count for longer")
+    check_signal(likelihood)
     start = steady = likelihood.maximum()
     if timed and len(counts) >= dimension**2 + MIN_FREEDOM:
         start = likelihood.maximise(steady.with_shapes(bends(len(counts))[:, 0]))
@@ -131,8 +130,14 @@ def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
     return rival, pure
 
 
-def check_design(design: Design) -> None:
-    """Raise `CannotTell` unless these probes fix a density matrix, within the limits of size."""
+def check_signal(likelihood: Likelihood) -> None:
+    counts = likelihood.counts.sum()
+    if counts - likelihood.accidentals.sum() <= _MIN_SIGNAL * counts**0.5:
+        raise CannotTell("there are hardly any counts above the accidentals; count for longer")
+
+
+def check_size(design: Design) -> None:
+    """Raise `CannotTell` beyond the limits of time and memory."""
     dimension, (probes, local) = design.dimension, design.largest
     if dimension < 2:
         raise CannotTell("a single mode has only one state, so there is nothing to fit")
@@ -141,15 +146,20 @@ def check_design(design: Design) -> None:
             f"its dimension, {dimension}, is over the limit of {MOST_PER_PHOTON}, or of "
             f"{MOST_DIMENSION} for two photons measured in all pairs of their local probes"
         )
-    if design.distinct < dimension**2:
-        raise CannotTell(
-            f"the probes are incomplete: dimension {dimension} takes at least {dimension**2} "
-            f"different ones, and there are {design.distinct}"
-        )
     if probes * local**2 > MOST_NUMBERS:
         raise CannotTell(
             f"{probes} different probes are over the limit of {MOST_NUMBERS // local**2} in "
             f"dimension {local}; repeat a smaller set"
+        )
+
+
+def check_design(design: Design) -> None:
+    """Raise `CannotTell` unless these probes fix a density matrix, within the limits of size."""
+    check_size(design)
+    if design.distinct < design.dimension**2:
+        raise CannotTell(
+            f"the probes are incomplete: dimension {design.dimension} takes at least "
+            f"{design.dimension**2} different ones, and there are {design.distinct}"
         )
     if not design.complete:
         raise CannotTell(

@@ -23,6 +23,7 @@ _STAGE_ITERATIONS = (8, 16, 32, 64, 128, 256, 512, 512)
 # Chosen. The coordinates give G² a curvature of order 1, so a gradient of 0.01 leaves of order
 # 1e-4 of G² for each parameter. `benchmarks.mixed_peers` compares G² with a convex solver's.
 _LBFGS = {"ftol": 1e-10, "gtol": 0.01, "maxcor": 6, "maxls": 40}
+_LEAST_WEIGHT = 1e-3  # chosen: an eigenvalue of ρ below this share of 1/D counts as held at 0
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,37 @@ class Point:
         """1 − min g / max g: the rate's range, as a share of its highest."""
         return float(1 - self.gain.min() / self.gain.max())
 
+    @property
+    def free_parameters(self) -> int:
+        """k(2D − k) + K, for the k eigenvalues of ρ that positivity does not hold at 0."""
+        rank = int((np.linalg.eigvalsh(self.density) > _LEAST_WEIGHT / len(self.factor)).sum())
+        return rank * (2 * len(self.factor) - rank) + len(self.drift_coefficients)
+
     def with_shapes(self, more: Real) -> "Point":
         """The same μ, with more shapes of drift, (N,) or (N, k), whose coefficients start at 0."""
         shapes = np.column_stack([self.drift_shapes, more])
         padded = np.pad(self.drift_coefficients, (0, shapes.shape[1] - self.drift_shapes.shape[1]))
         return replace(self, drift_shapes=shapes, drift_coefficients=padded)
+
+
+@dataclass(frozen=True)
+class Pull:
+    """A reward for fidelity: the search then minimises G² − λ⟨ψ|ρ|ψ⟩.
+
+    Attributes:
+        state: ψ, a unit vector, (D,).
+        strength: λ. Below 0, it pushes the fit away from ψ.
+    """
+
+    state: Complex
+    strength: float
+
+    def reward(self, factor: Complex) -> tuple[float, Complex]:
+        """λF for F = |T†ψ|²/|T|², and its gradient by Re T + i Im T, 2λ(|ψ⟩⟨ψ|T − F·T)/|T|²."""
+        along, trace = self.state.conj() @ factor, np.vdot(factor, factor).real
+        fidelity = np.vdot(along, along).real / trace
+        slope = 2 * (np.outer(self.state, along) - fidelity * factor) / trace
+        return self.strength * fidelity, self.strength * slope
 
 
 @dataclass(frozen=True)
@@ -112,14 +139,14 @@ class Likelihood:
         roots = np.sqrt(np.maximum(values[-rank:], 1e-5 * values[-1]))
         return replace(point, factor=unwhiten @ vectors[:, -rank:] * roots, white=0.0)
 
-    def maximise(self, point: Point) -> Point:
+    def maximise(self, point: Point, pull: Pull | None = None) -> Point:
         """The local maximum over T, c and w that is reached from `point`.
 
         The rank and the shapes of drift stay as they are, and so does a w of 0. If the last stage
         runs out of iterations, the point that it reached is returned.
         """
         for iterations in _STAGE_ITERATIONS:
-            point, stopped = self._stage(point, iterations)
+            point, stopped = self._stage(point, iterations, pull)
             if stopped:
                 break
         return point
@@ -134,7 +161,7 @@ class Likelihood:
         roots = np.sqrt(values)
         return vectors * roots @ vectors.conj().T, vectors / roots @ vectors.conj().T
 
-    def _stage(self, point: Point, iterations: int) -> tuple[Point, bool]:
+    def _stage(self, point: Point, iterations: int, pull: Pull | None) -> tuple[Point, bool]:
         """Run L-BFGS on G². Gives the point reached, and whether it stopped before the limit.
 
         With u_i = ∂G²/∂μ_i = 2 − 2 n_i/μ_i, the gradients are
@@ -156,6 +183,7 @@ class Likelihood:
         white_rates = design.brightness / white_scale**2
         drift_scale = np.sqrt(4 / ((counts + 1) @ point.drift_shapes**2))
         nonzero_counts = np.where(counts > 0, counts, 1)
+        first_reward = pull.reward(point.factor)[0] if pull else 0.0  # keeps `ftol` relative to G²
 
         def unpack(x: Real) -> tuple[Complex, Real, float]:
             factor = unwhiten @ (x[:size].view(complex).reshape(vectors.shape) * column_scale)
@@ -169,19 +197,21 @@ class Likelihood:
             pairs = (np.maximum(rates, 0) + white**2 * white_rates) * exposure
             mean = pairs + background
             by_mean = 2 - 2 * counts / mean
-            by_factor = unwhiten @ design.matrix(design.adjoint(by_mean * exposure)) @ factor
+            by_factor = 2 * design.matrix(design.adjoint(by_mean * exposure)) @ factor
+            reward, reward_by_factor = pull.reward(factor) if pull else (0.0, 0.0)
             gradient = (
-                (2 * column_scale * by_factor).view(float).ravel(),
+                (column_scale * (unwhiten @ (by_factor - reward_by_factor))).view(float).ravel(),
                 (by_mean * pairs) @ point.drift_shapes * drift_scale,
                 [2 * white * (by_mean * exposure) @ white_rates],
             )
             deviance = 2 * ((mean - counts).sum() - counts @ np.log(mean / nonzero_counts))
-            return deviance, np.concatenate(gradient)
+            return deviance - reward + first_reward, np.concatenate(gradient)
 
         x = np.ascontiguousarray(vectors * roots / column_scale).view(float).ravel()
         x = np.concatenate([x, point.drift_coefficients / drift_scale, [point.white * white_scale]])
         options = _LBFGS | {"maxiter": iterations}
         result = minimize(deviance_and_gradient, x, jac=True, method="L-BFGS-B", options=options)
         factor, drift, white = unpack(result.x)
-        reached = Point(factor, point.drift_shapes, drift, white / white_scale, float(result.fun))
+        deviance = result.fun + (pull.reward(factor)[0] - first_reward if pull else 0.0)
+        reached = Point(factor, point.drift_shapes, drift, white / white_scale, float(deviance))
         return reached, result.nit < iterations

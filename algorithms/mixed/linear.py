@@ -70,13 +70,14 @@ class Linearised:
 
     Attributes:
         estimate: ρ_lin, (D, D), Hermitian, with a trace of 1.
-        dispersion: φ, the larger `_dispersion` of two χ² of what the linear model leaves over,
+        dispersion: φ, the largest `dispersion` of three χ². Two are of what the linear model leaves over,
             ê = e − J X − H δc. One is Σ_i ê_i² / (σ_i² + f + β_i²). The other is the same with
             ê, σ² + f and β first summed over each probe's repeats, which shows wrong probes far
-            better. Both take off D² + K parameters.
+            better. Both take off D² + K parameters. The third is of n − μ itself, and counts only
+            if it is clearly too large, as it is when only a matrix that is no state would fit.
         scatter_checked: whether N exceeds those D² + K parameters. If not, φ is 1 unmeasured.
         over_poisson: κ = φ · the mean of σ_i² / (μ_i + 1).
-        poor: whether either χ² is clearly and noticeably too large.
+        poor: whether any of these χ² is clearly and noticeably too large.
     """
 
     def __init__(self, likelihood: Likelihood, point: Point, flaws: Flaws) -> None:
@@ -105,10 +106,13 @@ class Linearised:
         parameters = design.dimension**2 + len(drifts)
         self.scatter_checked = len(residuals) > parameters
         tests = [
-            _dispersion(residual**2 / (variance + beta**2), parameters)
+            dispersion(residual**2 / (variance + beta**2), parameters)
             for residual, variance, beta in (by_exposure, map(self._sum_repeats, by_exposure))
         ]
-        self.dispersion = max(dispersion for dispersion, _ in tests)
+        about_maximum = residuals**2 / (floored + self._beta**2)
+        if (test := dispersion(about_maximum, point.free_parameters))[1] < _CLEAR_EXCESS:
+            tests.append(test)
+        self.dispersion = max(factor for factor, _ in tests)
         self.over_poisson = self.dispersion * float((self._variance / (self._mean + 1)).mean())
         self.poor = any(is_poor(*test) for test in tests)
 
@@ -176,7 +180,7 @@ class Linearised:
         return np.bincount(self._design.group, values).astype(float)
 
 
-def _dispersion(squares: Real, parameters: int) -> tuple[float, float]:
+def dispersion(squares: Real, parameters: int) -> tuple[float, float]:
     """The factor by which to widen variances, and the p-value of χ² = Σ `squares`.
 
     With ν = len(squares) − parameters, the factor is χ²/ν. Where the excess is clear, the variance
