@@ -6,7 +6,7 @@ seed: 1                     # leave it out for a new target every run
 
 state:
   modes: [-2, -1, 0, 1, 2]
-  encoding: phase           # phase | amplitude | projector
+  # encoding: phase         # the paper's; by default it is amplitude where phase cannot answer
   target: random            # random | unknown | coefficients, as in [1, 0, 1+2j, 0, -1]
   start: random
 

@@ -3,6 +3,7 @@
 _FITS, _PLANS, _CHECKS = "protocols.fits", "protocols.plans", "protocols.checks"
 
 SECTIONS = {
+    "The verdict": {"Every result opens with these keys.": "protocols.results:Judgement"},
     "Any folder": {
         "Every folder has these keys, and those of its kind of work.": (
             f"{_PLANS}.kinds:Outcome protocols.results:Provenance"
@@ -77,7 +78,9 @@ SECTIONS = {
         "In each of the `runs` of `sgqt show`, with `simulated` and `replay`:": (
             "protocols.storage.listing:Row"
         ),
-        "Unless the folder is damaged, also:": "protocols.storage.listing:Progress",
+        "Unless the folder is damaged, also:": (
+            "protocols.storage.listing:Progress protocols.storage.listing:Headline"
+        ),
     },
     "A recording": {"From `sgqt tags`:": f"{_CHECKS}.recording:RecordedPairs"},
     "Simulated studies": {

@@ -10,7 +10,7 @@ The JSON has the fields in their order, with three exceptions that a field's typ
     NotInJson[T]  the views word it, and the JSON never has it
 """
 
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel
 
@@ -40,6 +40,50 @@ class Result(BaseModel, extra="forbid", validate_assignment=True, defer_build=Tr
         def __getitem__(self, key):
             """The JSON's value, for benchmarks and tests."""
             return self.document()[key]
+
+
+class Judgement(Result):
+    verdict: Literal["quote", "doubt", "none"]
+    """`quote` if the result may go into a paper, `doubt` if it has figures that may be wrong, and
+    `none` if it has no figure for a paper. The terminal and the page show the same."""
+    verdict_reason: str | None
+    """Why it is in doubt, or what it lacks. It is `null` for `quote`, and for raw counts."""
+
+
+class Judged(Result):
+    """A result with a verdict. An analysis states what it found, and only this class decides."""
+
+    is_raw: NotInJson[bool] = False
+    """True for work that only records, such as a scan."""
+    lacking: NotInJson[str | None] = None
+    """Why there is no figure to quote, as a clause."""
+    doubt: NotInJson[str | None] = None
+    """Why the figures may be wrong, as a clause."""
+
+    @property
+    def judgement(self) -> Judgement:
+        """A doubt outranks a lack, since a misread table often determines nothing either."""
+        if self.doubt:
+            return Judgement(verdict="doubt", verdict_reason=self.doubt)
+        if self.lacking or self.is_raw:
+            return Judgement(verdict="none", verdict_reason=self.lacking)
+        return Judgement(verdict="quote", verdict_reason=None)
+
+    @property
+    def is_quotable(self) -> bool:
+        return self.judgement.verdict == "quote"
+
+    def judge_as(self, other: "Judged") -> None:
+        self.is_raw, self.lacking, self.doubt = other.is_raw, other.lacking, other.doubt
+
+    def judge_by_majority(self, failures: int, parts: int, noun: str) -> None:
+        """For a result of several parts, each of which has its own verdict."""
+        if 2 * failures > parts:
+            self.doubt = f"{failures} of the {parts} {noun} are not to be quoted"
+
+    def document(self) -> dict[str, Any]:
+        own = self.judgement.document()
+        return own | super().document() | own  # it comes first, and overrides a merged part's
 
 
 class Provenance(Result):

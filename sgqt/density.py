@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from algorithms.mixed.fit import MixedFit
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
 from instruments.user_files.operators import as_text, parse_operator
 from protocols.fits import mixed, process
+from protocols.fits.misfits import Rows
+from protocols.results import Judged
 
 
 def fit_density(
@@ -37,8 +40,11 @@ def fit_density(
     mixture = mixed.describe(fitted, psi)
     if not (matrix := mixture.mixed):
         raise ValueError(f"there is no density matrix, as {mixture.no_mixed_fit}")
-    verdict = {"is_mixed": mixture.is_mixed, "warnings": mixed.warnings(fitted)}
-    return matrix.document() | {"density": matrix.array} | verdict
+    assert isinstance(fitted, MixedFit)
+    rows, judged = _rows(numbers, photons, "state"), Judged()
+    warnings = rows.judge(judged, fitted, psi) or mixed.warnings(fitted)
+    own = {"density": matrix.array, "is_mixed": mixture.is_mixed, "warnings": warnings}
+    return judged.document() | matrix.document() | own
 
 
 def fit_process(
@@ -70,7 +76,14 @@ def fit_process(
         raise ValueError(f"there is no process, as {process.why_none(fitted, pair)}")
     result = process.describe(fitted, wanted)
     arrays = {"operator": result.operator_array, "choi": result.choi_array}
-    return result.document() | arrays | {"warnings": process.warnings(fitted, result)}
+    rows, judged = _rows(numbers, pair, "process"), Judged()
+    warnings = rows.judge(judged, fitted, process.ket(wanted)) or process.warnings(fitted, result)
+    return judged.document() | result.document() | arrays | {"warnings": warnings}
+
+
+def _rows(numbers: Real, photons: tuple[Complex, ...], what: str) -> Rows:
+    """An array's lines are counted from 1."""
+    return Rows(np.arange(1, numbers.shape[1] + 1), numbers[0], photons, what)
 
 
 def _numbers(

@@ -20,12 +20,9 @@ def fit_table(
     counts: str | None = None,
     by: str | None = None,
     probes: str | os.PathLike[str] | None = None,
+    pure: bool = False,
 ) -> dict[str, Any]:
-    """What `sgqt fit TABLE --json` prints. Each argument is the option of that name.
-
-    The figures to quote are under "mixed". The "fidelity" beside it is the pure fit's, which is
-    too high for a mixed state.
-    """
+    """What `sgqt fit TABLE --json` prints. Each argument is the option of that name."""
     if target is not None and np.ndim(target) == 2 and min(np.shape(target)) > 1:  # an operator
         target = as_text(np.asarray(target).tolist())
     elif target is not None and not isinstance(target, str):
@@ -33,7 +30,7 @@ def fit_table(
             f"{c.real!r}{c.imag:+}i" for c in np.asarray(target, complex).ravel().tolist()
         )
     text, file = None if target is None else str(target), None if probes is None else Path(probes)
-    return table.fit_table(Path(path), text, counts, by, file).document()
+    return table.fit_table(Path(path), text, counts, by, file, pure).document()
 
 
 @inputs.tracked()

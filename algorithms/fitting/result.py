@@ -20,6 +20,7 @@ from algorithms.poisson import MIN_VARIANCE, is_poor
 from algorithms.states import Complex, Real
 
 UNDETERMINED = 0.2  # a bound on the infidelity that says nothing; chosen
+_FIXED = 0.02  # the bound on 1 − |⟨ψ̂|ψ⟩|² below which `phase` fixes the coefficients; chosen
 # A learnt bench's misfit comes from random states, and understates that of a hologram with jumps.
 # Both values are chosen; a bad one would show in the `common` part of benchmarks/realistic.py.
 _JUMP_MISFIT = 0.004  # rms in an amplitude
@@ -118,20 +119,34 @@ class Fit:
             return False
         return infidelity_to_even(overlap, self.point.state) <= self.infidelity_95
 
-    @property
-    def errors(self) -> tuple[Real, Real]:
+    def errors(self, covariance: Real | None = None) -> tuple[Real, Real]:
         """One standard deviation of each amplitude, (d,), and of each phase, (d,), in radians.
 
+        The state's `covariance` C, (k, k), is by default the statistical one.
         Each is √(sᵀCs) for its slopes s. A change δc moves |c| by Re(δc·exp(−i arg c)), and arg c
         by the imaginary part over |c|. A phase is less the anchor's, and its error is at most π.
         """
+        covariance = self._of_state if covariance is None else covariance
         slopes = self.point.directions * np.exp(-1j * np.angle(self.point.state))
         turning = slopes.imag / np.maximum(np.abs(self.point.state), 1e-9)  # no division by 0
         amplitude, phase = (
-            np.sqrt(np.abs((by * (self._of_state @ by)).sum(axis=0)))
+            np.sqrt(np.abs((by * (covariance @ by)).sum(axis=0)))
             for by in (slopes.real, turning - turning[:, [self.anchor]])
         )
         return amplitude, np.minimum(phase, np.pi)
+
+    def fixes_coefficients(self, covariance: Real | None = None) -> bool:
+        """Whether the counts fix ψ itself, and not just its hologram. `covariance` is as above.
+
+        Multiplying u by a positive function leaves its phase alone. Where u nearly vanishes, there
+        is room for that among the modes, along a curved valley that C does not show.
+        """
+        overlap = self.likelihood.overlap
+        if overlap.optics.linear:
+            return True
+        if overlap.has_jumps(self.point.state) or self.allows_even:
+            return False
+        return bounds.quadratic_95(self._of_state if covariance is None else covariance) < _FIXED
 
     def _jump_shifts(self, blur: float) -> Real:
         overlap, point = self.likelihood.overlap, self.point

@@ -1,16 +1,16 @@
-"""The states that counts allow, and the range of a fidelity over them. The probes may be incomplete.
+"""The range of a fidelity over the states that counts allow. The probes may be incomplete.
 
 The range is a profile-likelihood interval: the least and the greatest F = ⟨ψ|ρ|ψ⟩ over every ρ with
 
     ΔG² = G²(ρ) − G²(ρ_ML) ≤ q·φ.
 
-A limit is found by minimising G² ± λF. That profile is convex near its minimum, so its tangent gives
-a safe limit from any λ, F(λ) ∓ (qφ − ΔG²)/λ, which is exact where ΔG² = qφ.
+A limit is found by minimising G² ± λF. That profile is convex near its minimum, so its tangent
+gives a safe limit from any λ, F(λ) ∓ (qφ − ΔG²)/λ, which is exact where ΔG² = qφ.
 
-For the lower limit q = z², as usual. Positivity pulls ρ_ML towards white noise, and so below the true
-fidelity, by at most √E standard deviations. E is the G² that positivity costs, against the best
-Hermitian matrix. So the upper limit has q = (z + √E)². `python -m benchmarks.verdicts` measures the
-coverage.
+For the lower limit q = z², as usual. Positivity pulls ρ_ML towards white noise, and so below the
+true fidelity, by at most √E standard deviations. E is the G² that positivity costs, against the
+best Hermitian matrix. So the upper limit has q = (z + √E)². `python -m benchmarks.verdicts`
+measures the coverage.
 """
 
 from collections.abc import Iterator
@@ -83,7 +83,9 @@ class AllowedStates:
         """Whether the probes measure ⟨ψ|ρ|ψ⟩: both it and tr ρ are sums of their rates."""
         design = self.likelihood.design
         wanted = design.coordinates(np.array([measures.as_density(psi), np.eye(len(psi))]))
-        blocks = [np.tensordot(block, wanted, ([1, 2], [1, 2])) for block in self._random_matrices()]
+        blocks = [
+            np.tensordot(block, wanted, ([1, 2], [1, 2])) for block in self._random_matrices()
+        ]
         values = np.concatenate(blocks)
         sums = self._rates @ np.linalg.lstsq(self._rates, values, _UNPROBED)[0]
         errors = np.linalg.norm(sums - values, axis=0) / np.linalg.norm(values, axis=0)
@@ -116,6 +118,6 @@ class AllowedStates:
     def _random_matrices(self) -> Iterator[Real]:
         """The same seeded Hermitian matrices each time, as blocks of the design's coordinates."""
         design, rng = self.likelihood.design, generator(0, "span of the probes")
-        shape = design.coordinates(np.eye(design.dimension)).shape
+        shape = design.coordinates(np.eye(design.dimension, dtype=complex)).shape
         for first in range(0, self._draws, _BLOCK):
             yield rng.standard_normal((min(_BLOCK, self._draws - first), *shape))

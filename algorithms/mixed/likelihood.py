@@ -94,7 +94,7 @@ class Pull:
         along, trace = self.state.conj() @ factor, np.vdot(factor, factor).real
         fidelity = np.vdot(along, along).real / trace
         slope = 2 * (np.outer(self.state, along) - fidelity * factor) / trace
-        return self.strength * fidelity, self.strength * slope
+        return self.strength * fidelity, np.asarray(self.strength * slope, complex)
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ The weights are W_i = 1 / (Σ_j C_ij + f), with a small floor f. With J⁺ = (J�
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtrit
+from scipy.special import chdtrc, chdtri, ndtri, stdtrit
 
 from algorithms.draws import generator
 from algorithms.mixed.likelihood import Likelihood, Point
@@ -70,11 +70,12 @@ class Linearised:
 
     Attributes:
         estimate: ρ_lin, (D, D), Hermitian, with a trace of 1.
-        dispersion: φ, the largest `dispersion` of three χ². Two are of what the linear model leaves over,
-            ê = e − J X − H δc. One is Σ_i ê_i² / (σ_i² + f + β_i²). The other is the same with
-            ê, σ² + f and β first summed over each probe's repeats, which shows wrong probes far
-            better. Both take off D² + K parameters. The third is of n − μ itself, and counts only
-            if it is clearly too large, as it is when only a matrix that is no state would fit.
+        dispersion: φ, the largest that three χ² call for. Two are of what the linear model leaves
+            over, ê = e − J X − H δc, and take off D² + K parameters. One is
+            Σ_i ê_i² / (σ_i² + f + β_i²). The other is the same with ê, σ² + f and β first summed
+            over each probe's repeats, which shows wrong probes far better. The third is of n − μ,
+            over the most that chance gives. It shows counts that only a matrix which is no state
+            would fit.
         scatter_checked: whether N exceeds those D² + K parameters. If not, φ is 1 unmeasured.
         over_poisson: κ = φ · the mean of σ_i² / (μ_i + 1).
         poor: whether any of these χ² is clearly and noticeably too large.
@@ -109,9 +110,10 @@ class Linearised:
             dispersion(residual**2 / (variance + beta**2), parameters)
             for residual, variance, beta in (by_exposure, map(self._sum_repeats, by_exposure))
         ]
-        about_maximum = residuals**2 / (floored + self._beta**2)
-        if (test := dispersion(about_maximum, point.free_parameters))[1] < _CLEAR_EXCESS:
-            tests.append(test)
+        # Positivity can hold all but a pure state's parameters, so χ² has at most this freedom.
+        freedom = max(len(residuals) - (2 * design.dimension - 1) - len(drifts), 1)
+        chi2 = float((residuals**2 / (floored + self._beta**2)).sum())
+        tests.append((max(chi2 / chdtri(freedom, _CLEAR_EXCESS), 1), float(chdtrc(freedom, chi2))))
         self.dispersion = max(factor for factor, _ in tests)
         self.over_poisson = self.dispersion * float((self._variance / (self._mean + 1)).mean())
         self.poor = any(is_poor(*test) for test in tests)

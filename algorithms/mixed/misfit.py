@@ -1,8 +1,8 @@
 """Whether any state fits a table's counts; if none does, which rows misfit, and what would fit.
 
-Real counts scatter more than shot noise, and wider intervals allow for that. They cannot allow for a
-wrong row or a wrong label, which can also move the fit in a direction that leaves no trace. So counts
-whose deviance G² is clearly too large for its ν degrees of freedom are a misfit if
+Real counts scatter more than shot noise, and wider intervals allow for that. They cannot allow for
+a wrong row or a wrong label, which can also move the fit in a direction that leaves no trace. So
+counts whose deviance G² is clearly too large for its ν degrees of freedom are a misfit if
 
 - without a few rows, the rest fit far better; or
 - with two of a photon's probes exchanged, or all of them conjugated, they fit far better; or
@@ -26,6 +26,7 @@ from algorithms.states import Complex
 
 _CHANCE = 1e-3  # the p-value below which a test's finding is real
 _MOST_SCATTER = 36  # G²/ν, which is six times shot noise
+_FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
 _MOST_ROWS = 4  # that are left out together
 _MOST_EXCHANGED = 8  # different probes of a photon, beyond which their pairs are too many to try
 
@@ -53,15 +54,15 @@ class Misfit:
         deviance: G² of the likeliest state.
         freedom: the rows, less the numbers that the probes measure.
         rows: the indices of the rows that misfit most, the worst first.
-        expected: the counts that the fit expects in those rows.
-        rest_fits: whether the other rows fit without them. `expected` is then from that fit.
+        too_high: for each of them, whether it has more counts than the fit expects.
+        rest_fits: whether the other rows fit without them.
         relabelling: one that would fit, if any does.
     """
 
     deviance: float
     freedom: int
     rows: list[int]
-    expected: list[float]
+    too_high: list[bool]
     rest_fits: bool
     relabelling: Relabelling | None
 
@@ -85,9 +86,9 @@ def find(
         return None
     worst = np.argsort(-kl_div(likelihood.counts, likelihood.expected(point)))[:_MOST_ROWS]
     rows, fitted = outliers or (worst.tolist(), point)
-    expected = likelihood.expected(fitted)[rows].tolist()
+    too_high = (likelihood.counts > likelihood.expected(fitted))[rows].tolist()
     spare = max(len(likelihood.counts) - parameters, 0)
-    return Misfit(point.deviance, spare, rows, expected, bool(outliers), relabelling)
+    return Misfit(point.deviance, spare, rows, too_high, bool(outliers), relabelling)
 
 
 def _freedom(likelihood: Likelihood, point: Point, parameters: int) -> int:
@@ -98,11 +99,11 @@ def _freedom(likelihood: Likelihood, point: Point, parameters: int) -> int:
 def _is_far_better(before: float, after: float, freedom: int, changed: int, tried: int) -> bool:
     """Whether G² falls by more than chance, for the best of `tried` changes of `changed` numbers.
 
-    Scatter that is left is known only as well as its degrees of `freedom` allow. Where none is left,
-    the noise is shot noise, which is known.
+    Scatter that is left is known only as well as its degrees of `freedom` allow. Where none is
+    left, the noise is shot noise, which is known.
     """
     gain = max(before - after, 0)
-    if chdtrc(freedom, after) > 0.05 and gain > after * changed:
+    if freedom >= _FEWEST_TO_TRUST and chdtrc(freedom, after) > 0.05 and gain > after * changed:
         return bool(tried * chdtrc(changed, gain / max(after / freedom, 1)) < _CHANCE**2)
     scatter = max(after / freedom, 1)
     return bool(tried * fdtrc(changed, freedom, gain / changed / scatter) < _CHANCE)
@@ -155,7 +156,7 @@ def _relabelling(
 def _changes(
     photons: tuple[Complex, ...],
 ) -> Iterator[tuple[int, tuple[int, int] | None, list[Complex]]]:
-    """Each photon, the rows of `Relabelling`, and all probes after it; the likeliest slips first."""
+    """Each photon, the rows of `Relabelling`, and the changed probes; likely slips first."""
     for photon in reversed(range(len(photons))):
         before, probes, after = photons[:photon], photons[photon], photons[photon + 1 :]
         if len(photons) > 1:  # alone, a conjugated photon fits just as well

@@ -115,9 +115,18 @@ class TotalBound:
     @property
     def infidelity_95(self) -> float:
         """The total bound."""
-        systematic = self._budget.systematic * np.sqrt(max(self._fit.excess or 1, 1))
-        bound = self._budget.margin * self.predicted(systematic)
+        bound = self._budget.margin * self.predicted(self._systematic)
         return min(max(bound, self._fit.infidelity_95), 1.0)
+
+    @property
+    def covariance(self) -> Real:
+        """margin·C(s): the state's total covariance, for its coefficients' errors."""
+        total = self.random_covariance + self._systematic**2 * self.error_covariance
+        return max(self._budget.margin, 1) * total
+
+    @property
+    def _systematic(self) -> float:
+        return self._budget.systematic * np.sqrt(max(self._fit.excess or 1, 1))
 
 
 def drift_terms(bench: LearntBench, ket: Complex, age: float, pointing: Real | None) -> Complex:

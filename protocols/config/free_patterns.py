@@ -6,9 +6,15 @@ from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 
 
-def load(source: ConfigSource, work: str, both_halves: bool = True) -> Config:
-    """Refuses a bench that would ignore what `work` shows. A projector can set σ alone."""
-    config = source.load()
+def load(
+    source: ConfigSource, work: str, both_halves: bool = True, projects: bool = False
+) -> Config:
+    """Refuses a bench that would ignore what `work` shows. A projector can set σ alone.
+
+    Work that `projects` on given states needs their amplitudes, unless the user says otherwise.
+    """
+    is_left_out = "encoding" not in (source.document().data.get("state") or {})
+    config = source.load_with({"state.encoding": "amplitude"} if projects and is_left_out else {})
     with source.explaining_conflicts():
         if config.counter.replay_file:
             raise Conflict(

@@ -68,8 +68,9 @@ class StateSettings(Section):
     encoding: Annotated[EncodingName, AnyCase] = Field(
         "phase",
         description="What a hologram shows: the state's phase alone, or its amplitude too. "
-        "`projector` is an ideal projection with no hologram. Outside `oam` the default is "
-        "`amplitude`.",
+        "`projector` is an ideal projection with no hologram. The default is `amplitude` "
+        "wherever `phase` cannot answer: for an unknown photon, outside `oam`, and in "
+        "`scan --states`.",
     )
     target: Annotated[
         Literal["random", "unknown"] | Coefficients, *state_field("random", "unknown")
@@ -90,11 +91,15 @@ class StateSettings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _usual_for_basis(cls, given: Any) -> Any:
-        name = str(given.get("basis")).lower() if isinstance(given, dict) else "oam"
-        if name == "oam" or name not in BASES:
+    def _usual(cls, given: Any) -> Any:
+        """The defaults that depend on other keys."""
+        if not isinstance(given, dict):
             return given
-        usual = {"modes": list(BASES[name].usual_modes), "encoding": BASES[name].usual_encoding}
+        name, usual = str(given.get("basis")).lower(), dict[str, Any]()
+        if str(given.get("target")).strip().lower() == "unknown":
+            usual["encoding"] = "amplitude"
+        if name != "oam" and name in BASES:
+            usual = {"modes": list(BASES[name].usual_modes), "encoding": BASES[name].usual_encoding}
         return usual | given
 
     @property

@@ -9,17 +9,12 @@ from algorithms.states import Interval
 from protocols.fits.process import Process
 from protocols.fits.process_table import ProcessReport
 from protocols.fits.results import FitReport, StateFit, TableReading
-from protocols.results import IfKnown, Merged, Result
+from protocols.results import IfKnown, Judged, Merged, Result
 
 _MISFIT_RATE = 0.02  # of good states that the learnt probes misfit; twice what is aimed at
 _CHANCE = 1e-4  # chosen: the p-value beneath which so many misfits are no accident
 _NAMED = 5  # groups in one warning
 Series = list[tuple[float, Interval] | None]  # each group's value and its interval, if it has one
-
-
-def is_doubtful(fit: StateFit) -> bool:
-    matrix = fit.mixture.proven
-    return matrix.poor if matrix else bool(fit.doubt) or not fit.determined
 
 
 class GroupFit(Result):
@@ -33,7 +28,7 @@ class GroupFit(Result):
         return report.fit.warnings if isinstance(report, FitReport) else report.warnings
 
 
-class GroupFits(Result):
+class GroupFits(Judged):
     """What `sgqt fit --by` gives."""
 
     by: str
@@ -61,14 +56,16 @@ class GroupFits(Result):
     @property
     def doubts(self) -> list[bool]:
         """For each group, whether its figures are not to be quoted."""
-        return list(map(is_doubtful, self.states)) or [each.poor for each in self.processes]
+        reports = (each.report for each in self.fits)
+        results = [report.fit if isinstance(report, FitReport) else report for report in reports]
+        return [not each.is_quotable for each in results]
 
     @property
     def with_intervals(self) -> dict[str, Series]:
         """The figures that any group has with a 95 % interval, by name."""
         matrices = [fit.mixture.mixed for fit in self.states]
         series = {
-            "fidelity of ρ": [_known(m.fidelity, m.fidelity_95) if m else None for m in matrices],
+            "fidelity": [_known(fit.fidelity, fit.fidelity_95) for fit in self.states],
             "purity of ρ": [_known(m.purity, m.purity_95) if m else None for m in matrices],
             "concurrence": [
                 _known(m.concurrence, m.concurrence_95) if m else None for m in matrices

@@ -13,13 +13,14 @@ from instruments.errors import BadInput
 from instruments.user_files.tables import Table, read_table
 from protocols.fits import readings
 from protocols.fits.results import TableReading
-from protocols.results import IfKnown, Merged, Result
+from protocols.results import IfKnown, Judged, Merged
 from protocols.storage import probes_file
 
 _FEW_STATES = 100  # held out; chosen. With fewer, a file's own coverage can be under 92 %
+_TOO_WIDE = "the probes do not describe the held-out states"
 
 
-class LearntProbes(Result):
+class LearntProbes(Judged):
     """What `sgqt learn` gives."""
 
     file: str
@@ -102,6 +103,7 @@ def learn_table(path: Path, output: Path, counts: str | None = None) -> LearntPr
         probe_fidelities=(passed / (traces + 1e-300)).tolist(),
         infidelities_before=learnt.before.tolist(),
         infidelities_after=learnt.after.tolist(),
+        doubt=_TOO_WIDE if learnt.budget.bound(0) > UNDETERMINED else None,
         warnings=warnings + _warnings(learnt, table),
     )
 

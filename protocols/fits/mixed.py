@@ -5,7 +5,7 @@ scatter that it learnt (`blur` and `rate_noise`). The verified systematic error 
 which a pure fit's total bound has, are not in them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,12 +19,15 @@ from algorithms.mixed.linear import Flaws
 from algorithms.mixed.scatter import Scatter
 from algorithms.states import Complex, Real, to_pairs
 from protocols.fits.pure import NOTABLE_DRIFT
-from protocols.fits.results import DensityMatrix, Mixture, StateFit
+from protocols.fits.results import DensityMatrix, Mixture
+
+POOR = "the fit is poor, as the counts scatter more than the bench is known to"
 
 
 @dataclass(frozen=True)
 class NoMatrix:
     reason: str
+    likelihood: Likelihood | None = None  # of counts that may still bound a fidelity
 
 
 def fit_counts(
@@ -49,14 +52,13 @@ def fit_counts(
         timed: whether the rows are known to be in order of time, so that R may drift along them.
         counted: False for readings such as powers, whose errors come from their own scatter.
     """
+    design = probes if isinstance(probes, Design) else Design(*probes)
+    likelihood, flaws = Likelihood(design, counts, seconds, accidentals), Flaws(blur, rate_noise)
     with threadpool_limits(1):
         try:
-            design = probes if isinstance(probes, Design) else Design(*probes)
-            likelihood = Likelihood(design, counts, seconds, accidentals)
-            flaws = Flaws(blur, rate_noise)
             return fit(likelihood, flaws, timed) if counted else fit_readings(likelihood, flaws)
         except CannotTell as error:
-            return NoMatrix(str(error))
+            return NoMatrix(str(error), likelihood)
 
 
 def fit_beside(pure: Fit) -> MixedFit | NoMatrix:
@@ -75,26 +77,16 @@ def fit_beside(pure: Fit) -> MixedFit | NoMatrix:
     )
 
 
+def as_counted(failure: NoMatrix, pure: Fit) -> NoMatrix:
+    """For readings, with the counts that their pure fit took them to stand for."""
+    assert failure.likelihood is not None
+    data = pure.likelihood.data
+    scaled = replace(failure.likelihood, counts=data.counts, accidentals=data.accidentals)
+    return NoMatrix(failure.reason, scaled)
+
+
 def is_mixed(fitted: MixedFit | NoMatrix) -> bool:
     return isinstance(fitted, MixedFit) and fitted.is_mixed
-
-
-def extend(result: StateFit, pure: Fit, fitted: MixedFit | NoMatrix, psi: Complex | None) -> None:
-    """Add the density matrix to the pure fit's result, and compare both with `psi`."""
-    overlap, result.mixture = pure.likelihood.overlap, describe(fitted, psi)
-    result.warnings[:0] = warnings(fitted)
-    if psi is not None:
-        result.fidelity = overlap.quoted_fidelity(psi, pure.estimate)
-    if result.mixture.is_mixed:
-        result.total_infidelity_95, result.total_note = None, "The state is not pure."
-        cause = "stray light, and probes that are not what they are taken for"
-        if overlap.optics.has_hologram:
-            cause = "stray light, and a bench that is not as `sgqt calibrate all` last learnt it"
-        result.warnings.insert(
-            0,
-            "Before you report a mixed state, rule out two things that make a pure state look "
-            f"mixed: {cause}. The intervals allow for neither.",
-        )
 
 
 def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture:
@@ -115,7 +107,6 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
             concurrence=measures.concurrence(density) if two_qubits else None,
             concurrence_95=intervals.concurrence_95(fitted) if two_qubits else None,
             scatter_checked=fitted.scatter_checked,
-            poor=fitted.poor,
         )
     return Mixture(mixed=matrix, is_mixed=fitted.is_mixed)
 
@@ -126,11 +117,9 @@ def warnings(fitted: MixedFit | NoMatrix, what: str = "density matrix") -> list[
         messages.append(not_counts(fitted.readings))
     if isinstance(fitted, MixedFit) and fitted.poor:
         messages.append(
-            f"No {what} describes the counts: they scatter more than they should. Likely causes "
-            "are an unsteady source, or probes that are not what they are taken for. The errors "
-            f"are widened {fitted.linear.dispersion**0.5:.1f} times, for that scatter and for how "
-            "roughly it is known, but the true error may be larger. Check the source and the "
-            "alignment, and measure again."
+            f"The counts scatter more than shot noise about the {what}, as an unsteady source or "
+            f"imperfect probes make them do. The errors are widened "
+            f"{fitted.linear.dispersion**0.5:.1f} times for that."
         )
     if isinstance(fitted, MixedFit) and fitted.drift > NOTABLE_DRIFT:
         messages.append(

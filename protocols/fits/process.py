@@ -15,7 +15,7 @@ from algorithms.states import Complex, Interval, from_pairs, to_pairs
 from instruments.user_files.operators import Target
 from protocols.fits import mixed
 from protocols.fits.results import Pairs
-from protocols.results import IfKnown, NotInJson, Result
+from protocols.results import IfKnown, Result
 
 STATISTICAL = (
     "statistical errors only. Errors of the inputs and the probes count as the element's, and are "
@@ -70,8 +70,10 @@ class Process(Result):
     scatter_checked: bool = True
     """False if there were no more exposures than fitted parameters. The intervals then assume shot
     noise, and nothing has checked that the counts scatter no more than that."""
-    poor: NotInJson[bool] = False
-    """True if the counts scatter clearly more than any process allows."""
+
+    @property
+    def headline(self) -> dict[str, object]:
+        return {"fidelity": self.fidelity, "fidelity_95": self.document().get("fidelity_95")}
 
     @property
     def operator_array(self) -> Complex:
@@ -133,14 +135,18 @@ def describe(
             transmission_range=(transmissions[0], transmissions[-1]),
             chi2_reduced=fitted.chi2_reduced,
             scatter_checked=fitted.scatter_checked,
-            poor=fitted.poor,
         )
         if target:
-            ket = choi.vector(target.operator)
-            result.target, result.fidelity = target.meaning, measures.fidelity(matrix, ket)
+            vector = choi.vector(target.operator)
+            result.target, result.fidelity = target.meaning, measures.fidelity(matrix, vector)
             result.fidelity_95 = errors.fidelity_95(target.operator)
-            result.statistical_fidelity_95 = intervals.fidelity_95(fitted, ket)
+            result.statistical_fidelity_95 = intervals.fidelity_95(fitted, vector)
     return result
+
+
+def ket(target: Target | None) -> Complex | None:
+    """The target's Choi vector."""
+    return None if target is None else choi.vector(target.operator)
 
 
 def warnings(fitted: MixedFit, result: Process) -> list[str]:
@@ -148,7 +154,7 @@ def warnings(fitted: MixedFit, result: Process) -> list[str]:
     if result.eigenvalues[0] < _ONE_OPERATOR:
         messages.append(
             f"The operator describes only {100 * result.eigenvalues[0]:.0f} % of this process, "
-            "which is mixed. Quote the Choi matrix and its figures instead."
+            "which is mixed. The fidelity and the purity are of the whole process."
         )
     least, greatest = result.transmission_range
     if least < _EVEN_LOSS * greatest:
@@ -156,7 +162,6 @@ def warnings(fitted: MixedFit, result: Process) -> list[str]:
             f"The loss depends on the state: inputs pass from {least:.2f} to {greatest:.2f} times "
             "the mean. Light that leaves the modes counts as lost, whether the element or the "
             "bench's aberrations sent it there, and so does an input that was dimmer than the "
-            "others. The fidelity and the purity are of the light that passes, so quote this range "
-            "with them."
+            "others. The fidelity and the purity are of the light that passes."
         )
     return messages

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from algorithms.bases.base import Mode
 from algorithms.states import Complex
@@ -10,15 +11,16 @@ from instruments.user_files.numbers import tidy
 from instruments.user_files.operators import parse_operator
 from instruments.user_files.tables import Table
 from protocols.fits import mixed, process
+from protocols.fits.misfits import Rows
 from protocols.fits.process import Process
 from protocols.fits.results import TableReading
-from protocols.results import IfKnown, Merged, Provenance, Result
+from protocols.results import IfKnown, Judged, Merged, Provenance
 
 _CONVENTION = "a row's reading is in proportion to |⟨probe|U|input⟩|², and nothing is transposed"
 _AS_STATES = "To fit each input's state by itself, give --by a column that tells them apart."
 
 
-class ProcessReport(Result):
+class ProcessReport(Judged):
     """What `sgqt fit` gives for a table with several inputs, or for the folder of a process."""
 
     modes: list[Mode | str]
@@ -33,6 +35,10 @@ class ProcessReport(Result):
     """Doubts and advice."""
     figures: IfKnown[list[str]] = None
     """The files that `--figures` wrote."""
+
+    def document(self) -> dict[str, Any]:
+        """The process's `fidelity` and `fidelity_95` also stand at the top, as for any fit."""
+        return super().document() | self.process.headline
 
 
 def process_of(path: Path, table: Table, target: str | None) -> ProcessReport:
@@ -54,13 +60,17 @@ def process_of(path: Path, table: Table, target: str | None) -> ProcessReport:
         )
     result = process.describe(fitted, wanted)
     doubts = table.doubts if fitted.poor or fitted.is_mixed else []  # a misreading looks mixed
-    return ProcessReport(
+    report = ProcessReport(
         modes=table.modes,
         table=TableReading.of(table),
         direction=_CONVENTION,
         process=result,
-        warnings=[*table.warnings, *doubts, *process.warnings(fitted, result)],
+        warnings=[*table.warnings, *doubts],
     )
+    rows = Rows(table.lines, data.counts, pair, "process")
+    misfits = rows.judge(report, fitted, process.ket(wanted))
+    report.warnings += misfits or process.warnings(fitted, result)
+    return report
 
 
 def _inputs(path: Path, table: Table) -> Complex:

@@ -8,7 +8,7 @@ from pydantic import Field
 from algorithms.bases.base import Mode
 from algorithms.states import Complex, Interval, from_pairs
 from protocols.config.schema import StateSettings
-from protocols.results import IfKnown, Merged, NotInJson, Provenance, Result
+from protocols.results import IfKnown, Judged, Merged, NotInJson, Provenance, Result
 
 if TYPE_CHECKING:
     from instruments.user_files.tables import Table
@@ -42,8 +42,6 @@ class DensityMatrix(Result):
     scatter_checked: bool = True
     """False if there were no more exposures than fitted parameters. The intervals then assume shot
     noise, and nothing has checked that the counts scatter no more than that."""
-    poor: NotInJson[bool] = False
-    """True if the counts scatter clearly more than any density matrix allows."""
 
     @property
     def array(self) -> Complex:
@@ -67,36 +65,45 @@ class Mixture(Result):
         return self.mixed if self.is_mixed else None
 
 
-class StateFit(Result):
-    """The fit of a pure state, with that of a density matrix beside it."""
+class StateFit(Judged):
+    """The figures to quote, the likeliest pure state, and the density matrix."""
 
+    fidelity: float | None = None
+    """**The fidelity with the target**: that of ρ, or of the pure fit if `taken_as_pure`. It is
+    `null` without a target, or if the probes leave it open. Under `phase`, this and the bounds
+    compare the two states' holograms, and not their coefficients."""
+    fidelity_95: Interval | None = None
+    """Its 95 % interval, or the range that the counts allow. It has systematic errors if
+    `total_infidelity_95` is given."""
+    taken_as_pure: bool = False
+    """True for a state that the SLM prepared, or with `--pure`, unless the counts show a
+    mixture."""
     estimate: Pairs
-    """The likeliest pure state."""
-    fidelity: float | None
-    """Its fidelity with the target; `null` without one. For a mixed state it is too high, so quote
-    the one under `mixed`. Under `phase`, this and the bounds compare the two states' holograms, and
-    not their coefficients."""
+    """The likeliest pure state, ψ̂."""
+    pure_fidelity: float | None = None
+    """Its fidelity with the target. For a mixed state that is higher than the state's own."""
     infidelity_95: float
-    """The statistical 95 % bound on its infidelity with the true state, if that is pure. It has
-    shot noise, widened by `chi2_reduced`, any rival state that the counts allow, and
-    `jump_infidelity`."""
+    """The 95 % bound on 1 − ⟨ψ̂|ρ|ψ̂⟩ that the counts would give through perfect probes. It has
+    shot noise, widened by `chi2_reduced`, any rival state, `jump_infidelity`, and any mixture that
+    the counts allow unless `taken_as_pure`. On a bench it is only a part of the error."""
     total_infidelity_95: float | None = None
-    """The same with systematic errors, which needs a bench model or learnt probes. Quote this
-    one."""
+    """**The bound on the true state**: the same with systematic errors, which needs a bench model
+    or learnt probes."""
     total_note: str | None = "Nothing has verified these projectors."
     """Why there is no total bound; otherwise `null`."""
     chi2_reduced: float | None
     """Pearson's χ² per degree of freedom. Above 1, it widens the variances by as much."""
     determined: bool
-    """False when `infidelity_95` is so wide that it says nothing."""
-    amplitudes: list[float]
-    """|c| of each mode."""
-    amplitude_errors: list[float]
-    """Their standard errors, statistical only."""
-    phases_rad: list[float]
+    """False when the counts say next to nothing of the state."""
+    amplitudes: list[float] | None
+    """|c| of each mode. This and the next three are `null` where `phase` holograms do not fix the
+    coefficients."""
+    amplitude_errors: list[float] | None
+    """Their standard errors, which have systematic errors if `total_infidelity_95` is given."""
+    phases_rad: list[float] | None
     """arg c of each mode, against that of `anchor`."""
-    phase_errors_rad: list[float]
-    """Their standard errors, statistical only."""
+    phase_errors_rad: list[float] | None
+    """Their standard errors, likewise."""
     jump_infidelity: float
     """The part of `infidelity_95` that allows for where pixels put a phase hologram's jumps."""
     even_superposition: bool
@@ -113,13 +120,20 @@ class StateFit(Result):
     """How many exposures were fitted."""
     warnings: list[str]
     """Reasons to doubt these figures."""
-    doubt: NotInJson[str | None] = None
-    """Why neither bound may be quoted, as a clause. A warning gives the mend."""
+    misfit_lines: IfKnown[list[int]] = None
+    """If no state fits a table, the lines that misfit most."""
+    is_unverified: NotInJson[bool] = False
+    """True on a bench with no model, where nothing is known of the true state."""
     profile: IfKnown[str] = None
     """For a run, which modes the coefficients mean: `hologram` or `laguerre`."""
     model_used: IfKnown[bool] = None
     """For a run, whether the fit used a learnt bench model."""
     mixture: Merged[Mixture] = Field(default_factory=Mixture)
+
+    @property
+    def bound(self) -> float:
+        """The total bound if there is one, and otherwise the statistical one."""
+        return self.infidelity_95 if self.total_infidelity_95 is None else self.total_infidelity_95
 
 
 class TableReading(Result):

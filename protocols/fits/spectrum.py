@@ -5,13 +5,13 @@ from typing import cast
 from algorithms.bases.base import Mode
 from algorithms.source import spectrum
 from algorithms.source.grid import Grid
-from protocols.results import NotInJson, Result
+from protocols.results import Judged
 
 LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
 MISMATCHED = "most pairs are not in matching modes"  # the doubt that this raises
 
 
-class Spectrum(Result):
+class Spectrum(Judged):
     modes: list[Mode]
     """Each ℓ or other mode, in the config's order; for a table, each ℓ₁ from the lowest up."""
     spectrum: list[float] | None = None
@@ -28,13 +28,11 @@ class Spectrum(Result):
     """1/Σλ⁴, counting only these modes."""
     visibility: float | None
     """The diagonal's share of the ℓ matrix, with accidentals left in."""
-    doubt: NotInJson[str | None] = None
-    """Why the spectrum may not be quoted, as a clause."""
 
     def judge(self, grid: Grid) -> None:
-        """Fill in `doubt`, from the whole matrix of single modes."""
-        if grid.covered and not grid.has_pairs:
-            self.doubt = "hardly any pairs stand above the accidentals"
+        """After `weigh`, from the whole matrix of single modes."""
+        if not self.spectrum or (grid.covered and not grid.has_pairs):
+            self.lacking = "too few pairs were counted in matching modes to give a spectrum"
         elif grid.covered and grid.visibility(net=True) < LOW_VISIBILITY:
             self.doubt = MISMATCHED
 

@@ -7,8 +7,9 @@ from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.user_files.operators import parse_target
 from instruments.user_files.tables import SpiralTable, Table, read_table
-from protocols.fits import groups, mixed, pooling, pure, readings, through_probes
+from protocols.fits import groups, mixed, pooling, pure, readings, state, through_probes
 from protocols.fits.groups import GroupFit, GroupFits
+from protocols.fits.misfits import Rows
 from protocols.fits.process_table import ProcessReport, process_of
 from protocols.fits.results import FitReport, StateFit, TableReading
 from protocols.fits.spiral_table import TableSpectrum, spectrum_of
@@ -21,8 +22,12 @@ def fit_table(
     counts: str | None = None,
     by: str | None = None,
     probes: Path | None = None,
+    is_pure: bool = False,
 ) -> FitReport | TableSpectrum | GroupFits | ProcessReport:
-    """`counts` and `by` choose columns, and `probes` is a file that `sgqt learn` wrote."""
+    """`counts` and `by` choose columns, and `probes` is a file that `sgqt learn` wrote.
+
+    `is_pure` is the user's own statement that each state is pure.
+    """
     table = read_table(path, counts, by)
     if isinstance(table, SpiralTable):
         if probes:
@@ -30,15 +35,15 @@ def fit_table(
         return spectrum_of(table)
     learnt = through_probes.read_for(table, probes) if probes else None
     if by is not None:
-        return _fit_groups(path, table, by, target, learnt)
+        return _fit_groups(path, table, by, target, learnt, is_pure)
     table.warnings[:0] = pooling.check(path, table)
     if table.has_several_inputs and not learnt:
         return process_of(path, table, target)
-    return _fit_one(path, table, target, learnt)[0]
+    return _fit_one(path, table, target, learnt, is_pure)[0]
 
 
 def _fit_groups(
-    path: Path, table: Table, by: str, target: str | None, probes: Probes | None
+    path: Path, table: Table, by: str, target: str | None, probes: Probes | None, is_pure: bool
 ) -> GroupFits:
     """Each group is a state, or each is a process."""
     if (most := max(map(len, table.groups.values()))) < len(table.modes):
@@ -54,7 +59,7 @@ def _fit_groups(
             if of_processes:
                 fits.append(GroupFit(group=group, report=process_of(path, part, target)))
             else:
-                report, poor = _fit_one(path, part, target, probes)
+                report, poor = _fit_one(path, part, target, probes, is_pure)
                 fits.append(GroupFit(group=group, report=report))
                 misfits += poor
         except BadInput as error:
@@ -62,14 +67,15 @@ def _fit_groups(
     reading = TableReading.of(table)
     result = GroupFits(by=by, modes=table.modes, table=reading, fits=fits, warnings=[])
     groups.void_if_many_misfit(result.states, misfits)
+    result.judge_by_majority(sum(result.doubts), len(fits), "fits")
     result.warnings = groups.gathered_warnings(fits)
     return result
 
 
 def _fit_one(
-    path: Path, table: Table, target: str | None, probes: Probes | None
+    path: Path, table: Table, target: str | None, probes: Probes | None, is_pure: bool
 ) -> tuple[FitReport, bool]:
-    """The fit of all these rows, and whether it is poor."""
+    """The fit of all these rows, and whether learnt probes misfit them."""
     if table.has_several_inputs:
         raise BadInput(
             f"{path}: the rows from line {table.lines[0]} on have several inputs. To fit each "
@@ -77,11 +83,14 @@ def _fit_one(
             "leave out --probes."
         )
     psi = _target(table, target)
-    result, poor = through_probes.fit(table, probes, psi) if probes else _as_designed(table, psi)
-    suspect = poor or result.mixture.is_mixed or not result.determined  # a misreading looks mixed
+    if probes:
+        result, misfits = through_probes.fit(table, probes, psi, is_pure)
+    else:
+        result, misfits = _as_designed(table, psi, is_pure), False
+    suspect = result.mixture.is_mixed or not result.is_quotable  # a misreading looks mixed
     result.warnings[:0] = table.warnings + (table.doubts if suspect else [])
     reading = TableReading.of(table)
-    return FitReport(modes=table.modes, table=reading, encoding="projector", fit=result), poor
+    return FitReport(modes=table.modes, table=reading, encoding="projector", fit=result), misfits
 
 
 def _target(table: Table, target: str | None) -> Complex | None:
@@ -93,19 +102,23 @@ def _target(table: Table, target: str | None) -> Complex | None:
     return table.inputs[0]
 
 
-def _as_designed(table: Table, psi: Complex | None) -> tuple[StateFit, bool]:
+def _as_designed(table: Table, psi: Complex | None, is_pure: bool) -> StateFit:
     data = table.exposures
     numbers = data.counts, data.seconds, data.accidentals
     matrix = mixed.fit_counts(table.photons, *numbers, counted=table.counted)
-    is_pure = not mixed.is_mixed(matrix)
+    judged = is_pure and not mixed.is_mixed(matrix)
     if table.counted:
         fit = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
-        result = pure.describe(fit, judged=is_pure)
+        result = pure.describe(fit, judged)
     else:
         fit, scatter = readings.fit_pure(table, matrix)
-        result = pure.describe(fit, judged=is_pure)
+        result = pure.describe(fit, judged)
         readings.restore_unit(result, scatter.counts_per_unit)
         if isinstance(matrix, mixed.NoMatrix):
             result.warnings.insert(0, mixed.not_counts(scatter))
-    mixed.extend(result, fit, matrix, psi)
-    return result, fit.poor if isinstance(matrix, mixed.NoMatrix) else matrix.poor
+            matrix = mixed.as_counted(matrix, fit)
+    rows = Rows(table.lines, data.counts, table.photons)
+    state.conclude(result, fit, matrix, psi, taken_as_pure=is_pure, rows=rows)
+    if is_pure:
+        state.require_purity(result, fit)
+    return result

@@ -15,7 +15,9 @@ from algorithms.states import Complex, Indices
 from instruments.errors import BadInput
 from instruments.user_files.tables import Table
 from protocols.fits import mixed, pure, readings
+from protocols.fits.misfits import Rows
 from protocols.fits.results import StateFit
+from protocols.fits.state import conclude, require_purity
 from protocols.storage import probes_file
 from protocols.storage.probes_file import Probes
 
@@ -56,7 +58,7 @@ def _places(table: Table, probes: Probes) -> Indices:
     return np.concatenate(places)
 
 
-def fit(table: Table, probes: Probes, psi: Complex | None) -> tuple[StateFit, bool]:
+def fit(table: Table, probes: Probes, psi: Complex | None, is_pure: bool) -> tuple[StateFit, bool]:
     """The result, and whether the probes fit the counts worse than they did the known states.
 
     The pure fit is the very one that the held-out states had, so that their bound applies to it.
@@ -73,9 +75,13 @@ def fit(table: Table, probes: Probes, psi: Complex | None) -> tuple[StateFit, bo
     design = OperatorDesign(probes.designed[places], operators, table.dimensions)
     numbers = data.counts, data.seconds, data.accidentals
     matrix = mixed.fit_counts(design, *numbers, blur=budget.blur, counted=table.counted)
-    result = pure.describe(state, psi, judged=False)  # the held-out check judges it instead
+    result = pure.describe(state, judged=False)  # the held-out check judges it instead
     result.total_infidelity_95, result.total_note = max(total, state.infidelity_95), None
-    mixed.extend(result, state, matrix, psi)
+    if isinstance(matrix, mixed.NoMatrix) and not table.counted:
+        matrix = mixed.as_counted(matrix, state)
+    conclude(result, state, matrix, psi, taken_as_pure=is_pure, rows=Rows(table.lines, data.counts))
+    if is_pure:
+        require_purity(result, state)
     if not table.counted:
         readings.restore_unit(
             result, state.likelihood.data.counts.sum() / data.counts.clip(0).sum()
@@ -89,7 +95,7 @@ def fit(table: Table, probes: Probes, psi: Complex | None) -> tuple[StateFit, bo
         result.doubt = "the error bound is void, as the learnt probes do not hold for these counts"
         result.total_infidelity_95, result.total_note = None, reason
         result.warnings.insert(0, f"The total bound is void, and the fit may be far off. {reason}")
-    elif psi is not None and 1 - (result.fidelity or 0) > (result.total_infidelity_95 or 1):
+    elif psi is not None and 1 - (result.pure_fidelity or 0) > (result.total_infidelity_95 or 1):
         result.warnings.append(
             "The fit is further from the target than its total bound. That happens by chance once "
             "in 20 times; otherwise the state is not the target, or the bench has changed. If it "

@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from instruments.errors import BadInput
-from protocols.results import IfKnown, Merged, Provenance, Result
+from protocols.fits import locked
+from protocols.fits.locked import LockSummary
+from protocols.results import IfKnown, Judged, Merged, Provenance
 from protocols.storage import listing
 from protocols.storage.journal import Observer, later_release
-from protocols.storage.listing import Entry, Progress, Row
+from protocols.storage.listing import Entry, Headline, Progress, Row
 from protocols.storage.pauses import why_paused
-from protocols.storage.record import RUNS, Record
+from protocols.storage.record import RUNS, Record, read
 
+UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 KINDS = {
     "run": "tomography",
     "sweep": "sweep",
@@ -29,7 +32,7 @@ KINDS = {
 }
 
 
-class Outcome(Result):
+class Outcome(Judged):
     """What describes a folder of any kind."""
 
     folder: str
@@ -51,7 +54,9 @@ class Outcome(Result):
     """Why it is waiting for the bench, if it is."""
     torn_last_line: bool
     """True if a crash cut the journal's last line short."""
-    summary: Merged[Result]  # its kind's own
+    summary: Merged[Judged]  # its kind's own
+    lock: IfKnown[LockSummary] = None
+    """What the lock did and found, on a bench that has one."""
     files: IfKnown[list[str]] = None
     """The tables and plots that the command wrote as it finished the work. A run has none."""
     passed: IfKnown[bool] = None
@@ -64,7 +69,7 @@ class Plan(Protocol):
 
 
 class Summary(Protocol):
-    def summarise(self, record: Record) -> Result:
+    def summarise(self, record: Record) -> Judged:
         """Its own part of the folder's result."""
 
     def listed(self, entry: Entry) -> Progress:
@@ -84,7 +89,8 @@ def require(record: Record, protocol: str) -> Record:
 
 def outcome(record: Record) -> Outcome:
     summary: Summary = _load(record.protocol, record.folder, "summary")
-    return Outcome(
+    own = summary.summarise(record)
+    result = Outcome(
         folder=str(record.folder),
         protocol=record.protocol,
         name=record.config.name,
@@ -95,8 +101,14 @@ def outcome(record: Record) -> Outcome:
         started=record.header["time"],
         paused=why_paused(record),
         torn_last_line=record.reader.torn and record.status != "running",
-        summary=summary.summarise(record),
+        summary=own,
+        lock=getattr(own, "lock", None) or locked.summarise(record, []),
     )
+    if record.status == "complete":
+        result.judge_as(own)
+    else:
+        result.lacking = UNFINISHED
+    return result
 
 
 def list_folders(root: Path = RUNS) -> list[Row]:
@@ -110,7 +122,9 @@ def _row(entry: Entry) -> Row:
         row.protocol, row.progress = entry.header["protocol"], Progress()
         row.provenance = Provenance(**{key: entry.header[key] for key in Provenance.model_fields})
         summary: Summary = _load(entry.header["protocol"], entry.folder, "summary")
-        row.progress = summary.listed(entry)
+        row.progress, row.headline = summary.listed(entry), Headline()
+        if entry.status == "complete":
+            row.headline = Headline.of(outcome(read(entry.folder)).document())
     return row
 
 

@@ -1,6 +1,7 @@
 """The folders under `runs`, from the two ends of each journal so that a long list is quick."""
 
 import os
+from collections import ChainMap
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,12 +33,32 @@ class Progress(Result):
     """A run's method, or `source` and its task."""
     iterations: int | None = None
     """How many a run has done."""
-    fidelity: float | None = None
-    """A run's `run_fidelity`."""
-    is_mixed: bool = False
-    """True if that is the fidelity of ρ."""
     failed: list[str] = []
     """A calibration's failed steps."""
+
+
+class Headline(Result, extra="ignore"):
+    """The verdict, and the figures that it is about. One that the work lacks is `null`."""
+
+    verdict: str = "none"
+    """As in the folder's own result."""
+    fidelity: float | None = None
+    """The fidelity of a state, a pair or a process with its target."""
+    total_infidelity_95: float | None = None
+    """A state's total bound."""
+    is_mixed: bool = False
+    """True if the counts rule out a pure state."""
+    fidelity_bound: float | None = None
+    """A certificate's lower limit on the fidelity."""
+    schmidt_number: int | None = None
+    """The Schmidt number that it proves."""
+    chsh: float | None = None
+    """A Bell test's S."""
+
+    @classmethod
+    def of(cls, document: Line) -> "Headline":
+        parts = (document.get(key) or {} for key in ("mixed", "process", "fit"))
+        return cls(**ChainMap(document, *parts))
 
 
 class Row(Result):
@@ -53,6 +74,7 @@ class Row(Result):
     """The kind of work."""
     provenance: Merged[Provenance | None] = None
     progress: Merged[Progress | None] = None
+    headline: Merged[Headline | None] = None
 
 
 def entries(root: Path = RUNS) -> list[Entry]:

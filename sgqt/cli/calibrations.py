@@ -6,12 +6,12 @@ from pathlib import Path
 from algorithms.lock.quantities import describe_move, ordered
 from protocols.plans.calibration import comparison
 from protocols.plans.calibration.comparison import CalibrationState, Change, Comparison
-from protocols.results import Provenance
+from protocols.results import Judged, Provenance
 from sgqt.cli import terminal
 from sgqt.cli.common import Document
 from sgqt.phrases import moment, with_error
 from sgqt.views.quantities import in_words
-from sgqt.views.statement import SUMMARY, VERDICT, Answer, Statement
+from sgqt.views.statement import Answer, Statement
 
 
 def show(first: Path, second: Path | None, details: bool) -> Document:
@@ -27,7 +27,7 @@ def _of_one(state: CalibrationState) -> Statement:
     elif state.models:
         text = "this calibration has a bench model, and no failed test stands against it."
     else:
-        text = "this calibration has no bench model, so runs get only a statistical error bound."
+        text = "this calibration has no bench model, so runs get no bound on their true error."
     notes = [(f"{name} model", about) for name, about in state.models.items()]
     lock = "none"
     if state.position is not None:
@@ -35,21 +35,23 @@ def _of_one(state: CalibrationState) -> Statement:
             f"since calibrating, the beams have moved by {describe_move(ordered(state.position))}"
         )
     notes += [("pointing lock", lock), ("last step", _dated(state))]
-    answer = Answer(VERDICT, text, notes=notes, failed=bool(state.warnings))
+    answer = Answer(text, notes=notes, failed=bool(state.warnings))
     answer.next_step = "To learn whether the bench is still as calibrated"
     answer.command = "sgqt check CONFIG"
     named = ((*in_words(key), value) for key, value in state.values.items())
     values = ["quantity", "value"], [[words, f"{x:.7g}{unit}"] for words, unit, x in named]
     facts = [(f"step {name}", _when(time)) for name, time in state.steps.items()]
     marks = Provenance(simulated=state.simulated, replay=False)
-    return Statement(state.source, marks, answer, state.warnings, facts, {"Its values": values})
+    return Statement(
+        state.source, marks, None, answer, state.warnings, facts, {"Its values": values}
+    )
 
 
 def _of_two(result: Comparison) -> Statement:
     text = f"between these two calibrations the beams moved by {result.moved}."
     if not result.moved:
         text = "the beams' movement is not known, as these do not both hold their centres."
-    answer = Answer(SUMMARY, text)
+    answer = Answer(text)
     if result.changes:
         answer.table = ["quantity", "before", "after", "change"], list(map(_row, result.changes))
     else:
@@ -58,6 +60,7 @@ def _of_two(result: Comparison) -> Statement:
     return Statement(
         f"From {result.before.source} to {result.after.source}",
         Provenance(simulated=result.simulated, replay=False),
+        Judged(is_raw=True).judgement,
         answer,
         [f"In the calibration {name}: {w}" for name, side in sides.items() for w in side.warnings],
         [(f"last step {name}", _dated(side)) for name, side in sides.items()],

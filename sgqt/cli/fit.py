@@ -32,6 +32,11 @@ if TYPE_CHECKING:
     help="Use the measured probes that `sgqt learn` wrote, in place of the ideal ones.",
 )
 @click.option(
+    "--pure",
+    is_flag=True,
+    help="State that a table's state is pure. Otherwise any mixture that fits is allowed for.",
+)
+@click.option(
     "--figures", type=PATH, metavar="DIR", help="Save the result's figure in DIR, as PNG and PDF."
 )
 @details_option
@@ -41,22 +46,23 @@ def fit(
     counts: str | None,
     by: str | None,
     probes: Path | None,
+    pure: bool,
     figures: Path | None,
     details: bool,
 ) -> Document:
     """Fit a state to a run, or to your own table of counts.
 
-    It gives a pure state, or a density matrix if the counts show a mixture. A table with several
-    input states gives a process, and so does a folder of `sgqt process`.
+    It gives the density matrix, or the range of fidelity that the counts allow. A table with
+    several input states gives a process, and so does a folder of `sgqt process`.
     """
     from protocols.fits.table import fit_table
     from protocols.storage import journal
     from sgqt.cli import terminal
 
-    of_tables = {"--counts": counts, "--by": by, "--probes": probes}
+    of_tables = {"--counts": counts, "--by": by, "--probes": probes, "--pure": pure or None}
     is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
     if is_table and source.name != journal.NAME:
-        result = fit_table(source, target, counts, by, probes)
+        result = fit_table(source, target, counts, by, probes, pure)
     elif given := [name for name, value in of_tables.items() if value is not None]:
         raise BadInput(
             f"{given[0]} applies only to a table, and {source} is not one; leave it out."

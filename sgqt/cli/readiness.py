@@ -8,7 +8,7 @@ from protocols.checks.verdict import Check
 from protocols.config import learnt
 from protocols.config.schema import Config
 from sgqt.phrases import Facts, command_line, duration, infidelity_name
-from sgqt.views.statement import VERDICT, Answer, Statement
+from sgqt.views.statement import Answer, Statement
 
 _ALWAYS_SHOWN = ("coincidences", "beams", "model", "note")
 
@@ -20,7 +20,7 @@ def statement(path: Path, settings: Sequence[str], config: Config, result: Readi
     failed, model = [check for check in result.checks if not check.passed], learnt.model(config)
     shown = [check for check in result.checks if check.passed and check.name in _ALWAYS_SHOWN]
     rest = [check for check in result.checks if check not in failed + shown]
-    answer = Answer(VERDICT, "", notes=_rows(failed + shown), failed=bool(failed))
+    answer = Answer(notes=_rows(failed + shown), failed=bool(failed))
     count = sum(check.name != "note" for check in result.checks)
     if failed:
         answer.text = f"the bench is NOT ready, as {len(failed)} of {count} checks failed."
@@ -35,14 +35,14 @@ def statement(path: Path, settings: Sequence[str], config: Config, result: Readi
                 f"{model.held_out.with_model[0]:.2g}, as for the calibration's test states."
             )
         elif not model and config.state.optics.has_hologram:
-            answer.text += " It has no bench model, so a run gets only a statistical error bound."
+            answer.text += " It has no bench model, so a run gets no bound on its true error."
             if not config.calibration:
                 answer.next_step = "To bound the systematic errors too, calibrate before you run"
                 file = str(path.with_name("cal.yaml"))
                 answer.command = command("calibrate", "all", str(path), "-o", file)
     if result.expected_duration_s is not None and not failed:
         answer.text += f" This config's run would take {duration(result.expected_duration_s)}."
-    return Statement(f"Check of {path}", result.provenance, answer, facts=_rows(rest))
+    return Statement(f"Check of {path}", result.provenance, None, answer, facts=_rows(rest))
 
 
 def _rows(checks: list[Check]) -> Facts:

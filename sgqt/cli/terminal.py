@@ -3,16 +3,16 @@
 import os
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from protocols.storage.listing import Progress, Row
-from sgqt.phrases import command_line, headed, marks, percent, with_failures
-from sgqt.views.statement import Statement
+from protocols.storage.listing import Headline, Progress, Row
+from sgqt.phrases import at_most, command_line, headed, marks, percent, with_failures
+from sgqt.views.statement import LABELS, Statement
 
 _LABEL_WIDTH, _TEXT_WIDTH = 24, 100
 
@@ -65,7 +65,9 @@ def _printable(text: str) -> str:
 def show(statement: Statement, details: bool = False) -> None:
     answer = statement.answer
     say(headed(statement.title, statement.provenance), "bold")
-    paragraph(f"\n{answer.label}: {statement.lead}", "bold" if answer.is_good else "bold yellow")
+    paragraph(
+        f"\n{statement.label}: {statement.lead}", "bold" if statement.is_good else "bold yellow"
+    )
     if answer.table:
         table(*answer.table)
     else:
@@ -129,19 +131,33 @@ def show_runs(rows: list[Row]) -> None:
     if not rows:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
-    table(
-        ["folder", "kind", "status", "data", "iterations", "method's fidelity"], map(_cells, rows)
-    )
-    say("For the result to quote: sgqt show FOLDER")
+    table(["folder", "kind", "status", "data", "verdict", "result"], map(_cells, rows))
+    say("For a result with its errors: sgqt show FOLDER")
 
 
 def _cells(row: Row) -> list[object]:
-    progress = row.progress or Progress()
+    progress, headline = row.progress or Progress(), row.headline or Headline()
+    status = with_failures(row.status, progress.failed)
+    if row.status != "complete" and progress.iterations:
+        status += f" at iteration {progress.iterations}"
     return [
         row.folder,
         progress.method or row.protocol,
-        with_failures(row.status, progress.failed),
+        status,
         marks(row.provenance) or ("bench" if row.protocol else ""),
-        progress.iterations,
-        progress.fidelity and percent(progress.fidelity) + " (of ρ, mixed)" * progress.is_mixed,
+        "" if headline.verdict == "none" else LABELS[headline.verdict],
+        ", ".join(_figures(headline)) if headline.verdict == "quote" else "",
     ]
+
+
+def _figures(headline: Headline) -> Iterator[str]:
+    if headline.fidelity is not None:
+        yield f"fidelity {percent(headline.fidelity)}"
+    if headline.is_mixed:
+        yield "mixed"
+    if headline.total_infidelity_95 is not None:
+        yield f"infidelity under {at_most(headline.total_infidelity_95)}"
+    if headline.schmidt_number is not None:
+        yield f"Schmidt number at least {headline.schmidt_number}"
+    if headline.chsh is not None:
+        yield f"S = {headline.chsh:.3f}"

@@ -35,7 +35,9 @@ def groups_figure(result: GroupFits) -> Figure:
 
 def _errors(axes: Axes, fits: list[StateFit]) -> None:
     errors = {
-        "with the target": [None if fit.fidelity is None else 1 - fit.fidelity for fit in fits],
+        "with the target": [
+            None if fit.pure_fidelity is None else 1 - fit.pure_fidelity for fit in fits
+        ],
         "95 %, statistical": [None if fit.mixture.is_mixed else fit.infidelity_95 for fit in fits],
         "95 %, total": [fit.total_infidelity_95 for fit in fits],
     }
@@ -54,4 +56,4 @@ def _with_intervals(axes: Axes, name: str, figures: Series) -> None:
     axes.vlines(places, low, high, color=style.SKY, linewidth=1)
     axes.plot(places, values, "o", color=style.BLUE, markersize=3)
     axes.set_ylabel(name)
-    axes.set_title("with 95 % intervals, statistical only", loc="right", size=7, color=style.GREY)
+    axes.set_title("with 95 % intervals", loc="right", size=7, color=style.GREY)

@@ -18,9 +18,7 @@ def dots(count: int) -> dict[str, Any]:
     return {"linestyle": "", "marker": "o", "ms": size, "mew": 0, "rasterized": count > 2000}
 
 
-def infidelity(
-    record: Record, fit: Fit | None, total: float | None, has_bound: bool
-) -> Figure | None:
+def infidelity(record: Record, fit: Fit | None, bound: float | None) -> Figure | None:
     """Without a target, the distance to the fitted state shows the convergence."""
     psi, config = record.target, record.config
     if (goal := fit.estimate if psi is None and fit else psi) is None:
@@ -32,10 +30,9 @@ def infidelity(
     if fit and fit.determined and psi is not None:
         levels.append(1 - config.overlap().quoted_fidelity(psi, fit.estimate))
         axes.axhline(levels[-1], color=GREEN, linestyle="--", label="fit to all counts")
-    if fit and fit.determined and has_bound:
-        levels.append(total or fit.infidelity_95)
-        bound = f"{'total' if total else 'statistical'} 95 % bound"
-        axes.axhline(levels[-1], color=GREY, linestyle=":", label=bound)
+    if bound:
+        levels.append(bound)
+        axes.axhline(bound, color=GREY, linestyle=":", label="the fit's 95 % bound")
     log_scale(axes, [*curve, *levels])
     against = "" if psi is not None else " with the fit"
     axes.set(xlabel="iteration", ylabel=f"1 − {fidelity_name(config.state.encoding)}{against}")

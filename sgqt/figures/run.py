@@ -8,21 +8,23 @@ from pydantic import ValidationError
 from algorithms.fitting.result import Fit
 from instruments.errors import BadInput
 from protocols.config import experiment
+from protocols.fits.results import StateFit
 from protocols.plans.tomography import fitting
 from protocols.storage.record import Measurement, Record
 from sgqt.figures import bench_health, pointing, progress, states
 from sgqt.figures.style import Panel
 
 
-def panels(
-    record: Record, fit: Fit | None, total: float | None, has_bound: bool
-) -> Iterator[Panel]:
-    """`total` is the fit's bound with systematic errors. A fit that is in doubt has no bound."""
+def panels(record: Record, fit: Fit | None, result: StateFit | None) -> Iterator[Panel]:
+    """Only a bound that may be quoted is drawn, and only coefficients that the counts fix."""
+    bound = None
+    if result and result.is_quotable and not result.is_unverified:
+        bound = result.bound
     config, psi = record.config, record.target
     shown = {"estimate σ": record.estimates[-1]} | ({"fit": fit.estimate} if fit else {})
     if psi is not None:
         shown = {"target ψ": psi} | shown
-    if figure := progress.infidelity(record, fit, total, has_bound):
+    if figure := progress.infidelity(record, fit, bound):
         caption = "The method's own estimate, beside the likelihood fit to all the counts."
         if psi is None:
             caption = "The target is unknown, so this is the estimate's distance from the fit."
@@ -42,11 +44,13 @@ def panels(
         caption = "The light's own field over the aperture, and not the hologram's. The phase "
         caption += "fades to black where there is little light."
         yield Panel("phases", "Amplitude and phase", caption, states.field_maps(config, shown))
-    caption = "Error bars are the fit's statistical ± 1σ, and may be smaller than its markers."
-    if not config.state.optics.linear:
-        caption += " Different coefficients can give nearly the same phase hologram."
-    figure = states.coefficients(config.basis, shown, fit)
-    yield Panel("coefficients", "Coefficients", caption, figure)
+    if result.amplitudes if result else config.state.optics.linear:
+        caption, errors = "The strongest mode's phase is 0 in each state.", None
+        if result and bound:
+            caption += " Error bars are the fit's ± 1σ, and may be smaller than its markers."
+            errors = result.amplitude_errors, result.phase_errors_rad
+        figure = states.coefficients(config.basis, shown, fit, errors)
+        yield Panel("coefficients", "Coefficients", caption, figure)
     if fit:
         caption = "If the fit describes the bench, 95 % of these lie in the band, in no pattern."
         yield Panel("residuals", "The fit's residuals", caption, progress.residuals(fit))

@@ -1,6 +1,7 @@
 """States as pictures: phase maps, coefficients, and the hologram."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -83,8 +84,10 @@ def field_maps(config: Config, states: dict[str, Complex]) -> Figure:
     return figure
 
 
-def coefficients(basis: Basis, states: dict[str, Complex], fit: Fit | None) -> Figure:
-    """The strongest mode's phase is 0 in every state."""
+def coefficients(
+    basis: Basis, states: dict[str, Complex], fit: Fit | None, of_fit: tuple[Any, Any] | None
+) -> Figure:
+    """`of_fit` holds the errors of the fit's amplitudes and phases, if it has any."""
     figure, panels = canvas(2, 1, sharex=True)
     modes = basis.charges if isinstance(basis, Oam) else range(basis.dimension)
     anchor = fit.anchor if fit else int(np.abs(next(iter(states.values()))).argmax())
@@ -94,7 +97,7 @@ def coefficients(basis: Basis, states: dict[str, Complex], fit: Fit | None) -> F
     for name, state in states.items():
         colour, marker, shift = looks[name]
         turned = state * np.exp(-1j * np.angle(state[anchor]))
-        errors = fit.errors if fit and name == "fit" else (None, None)
+        errors = of_fit if of_fit and name == "fit" else (None, None)
         first = np.angle(turned) if first is None else first
         phases = first + np.angle(turned * np.exp(-1j * first))  # so that ±π is not split
         for axes, values, bars in zip(panels, (abs(turned), phases), errors, strict=True):

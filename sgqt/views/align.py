@@ -10,7 +10,7 @@ from protocols.plans.align.summary import AlignSummary
 from sgqt.phrases import Facts, Table, Variables, counted, duration
 from sgqt.views.base import View
 from sgqt.views.psi_columns import psi_columns
-from sgqt.views.statement import SUMMARY, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -21,9 +21,9 @@ class AlignView(View):
 
     def answer(self) -> Answer:
         if not (saved := self.summary.saved):
-            return Answer(SUMMARY, "the bench was aligned by hand, and no setting was saved.")
+            return Answer("the bench was aligned by hand, and no setting was saved.")
         text = "the bench was aligned by hand, and these settings were saved."
-        return Answer(SUMMARY, text, (["config key", "value"], [[k, str(saved[k])] for k in saved]))
+        return Answer(text, (["config key", "value"], [[k, str(saved[k])] for k in saved]))
 
     def kind(self) -> str:
         return "alignment"

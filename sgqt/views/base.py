@@ -9,7 +9,8 @@ from protocols.plans.kinds import Outcome, outcome
 from protocols.storage.folder import how_to_continue
 from protocols.storage.record import Record
 from sgqt.phrases import Facts, Table, Variables, marks
-from sgqt.views.statement import NO_RESULT, Answer, Statement
+from sgqt.views import lock
+from sgqt.views.statement import Answer, Statement
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -49,14 +50,23 @@ class View(ABC):
     def statement(self) -> Statement:
         result = self.result
         answer = self.answer() if result.status == "complete" else self._unfinished()
+        answer.notes += lock.notes(result.lock)
         title = f"{result.name}: {self.kind()}, {self.status()}"
         warnings, facts, tables = self.warnings(), self.facts(), self.tables()
-        return Statement(title, result.provenance, answer, warnings, facts, tables, result.folder)
+        return Statement(
+            title,
+            result.provenance,
+            result.judgement,
+            answer,
+            warnings,
+            facts,
+            tables,
+            result.folder,
+        )
 
     def _unfinished(self) -> Answer:
         result = self.result
-        text = f"this {self.kind()} is not finished, so there is nothing to quote yet."
-        answer = Answer(NO_RESULT, f"{text} It has done {self.progress()}.", self.so_far())
+        answer = Answer(f"this {self.kind()} has done {self.progress()}.", self.so_far())
         if answer.table:
             answer.text += " The table is provisional."
         if result.status == "interrupted":

@@ -3,23 +3,23 @@
 from algorithms.source.bell import LOCAL_LIMIT, QUANTUM_LIMIT
 from protocols.plans.source.results import BellTest
 from sgqt.phrases import Facts, with_interval
-from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer
+from sgqt.views.statement import Answer
 
 
 def answer(test: BellTest) -> Answer:
     if test.chsh is None or test.chsh_95 is None:
-        return Answer(NO_RESULT, "a setting gave no pairs, so the CHSH parameter is not known.")
+        return Answer()
     low, notes = test.chsh_95[0], [("it assumes", test.assumes)]
     text = (
         f"the CHSH parameter is S = {with_interval(test.chsh, *test.chsh_95)}, at 95 % confidence "
         "with statistical errors only and accidentals not subtracted."
     )
     if low > QUANTUM_LIMIT:
-        return Answer(IN_DOUBT, f"S is higher than any quantum state allows: {text}", notes=notes)
+        return Answer(text, notes=notes)
     if test.chsh > QUANTUM_LIMIT:
         notes.append(("S is above 2√2", "by no more than its noise, as its interval shows"))
     verdict = "violates" if low > LOCAL_LIMIT else "does not show a violation of"
-    return Answer(TO_QUOTE, f"{text} This {verdict} the local bound of 2.", notes=notes)
+    return Answer(f"{text} This {verdict} the local bound of 2.", notes=notes)
 
 
 def facts(test: BellTest) -> Facts:

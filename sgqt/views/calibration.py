@@ -29,7 +29,7 @@ from sgqt.phrases import (
 from sgqt.views import quantities
 from sgqt.views.base import View
 from sgqt.views.procedure import measuring
-from sgqt.views.statement import VERDICT, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -68,7 +68,7 @@ _STEPS = {
 }
 _FIGURES = {"refresh": "test of the bench model"}  # where the step's title would not do
 _MIRRORS = {"none": "neither arm is mirrored", "xy": "one arm's image is inverted in x and y"}
-_UNKNOWN_ERROR = "The error to expect is not known, and runs get only a statistical bound."
+_UNKNOWN_ERROR = "The error to expect is not known, and runs get no bound on their true error."
 
 
 class CalibrationView(View):
@@ -77,15 +77,13 @@ class CalibrationView(View):
     def answer(self) -> Answer:
         steps, failed = self.summary.steps, list(self.summary.failures)
         passed = self._passed
-        answer = Answer(VERDICT, "", notes=self._corrected(), failed=bool(failed))
+        answer = Answer(notes=self._corrected())
         if failed:
-            which = f"{_named(failed)} failed"
-            answer.text = f"the calibration is NOT fit for use, as {which}."
+            answer.text = "it is NOT fit for use."
             if "model" in passed:
-                answer.text = f"the calibration is incomplete, as {which}. "
-                answer.text += self._tested(passed["model"])
+                answer.text = f"it is incomplete. {self._tested(passed['model'])}"
             elif not set(failed) & set(LOCKED) and self._keeps_its_model():
-                answer.text = f"{which}. The file keeps its earlier values, which were not tested."
+                answer.text = "the file keeps its earlier values, which were not tested."
             answer.next_step = "Do what the warning says, and calibrate again"
             answer.command = self._calibrate(self._again(failed[0]))
             return answer

@@ -9,36 +9,32 @@ from typing import Any
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
-from protocols.fits.pure import FAR
-from protocols.fits.results import DensityMatrix, FitReport, Pairs, StateFit, TableReading
+from algorithms.fitting.result import UNDETERMINED
+from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
 from sgqt.phrases import (
     Facts,
     Table,
     at_most,
+    between,
     chi2,
     counted,
     errors_included,
     fidelity_name,
     infidelity_name,
-    percent,
     with_error,
+    with_interval,
 )
 from sgqt.views import mixed
-from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer, Statement
+from sgqt.views.statement import Answer, Statement
 
 PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
 }
-_STANDARD_ERRORS = (
-    "± in the table",
-    "one standard error, statistical only; the systematic errors can be several times larger",
-)
-_MAY_BE_PURE = "The data allow that, but do not prove it."
-_WIDE_AMPLITUDE_ERROR = 0.05  # chosen; it decides only when to explain
+_TRUE_STATE = "the coefficients of the ψ hologram, with the source's spectrum divided out"
 _SAME_HOLOGRAM = (
-    "Other coefficients give nearly the same phase hologram, so the counts do not fix them, and "
-    "their ± is only rough. The amplitude encoding does fix them."
+    "are not given, since other coefficients give nearly the same phase hologram. The amplitude "
+    "encoding fixes them."
 )
 _JUMPS = (
     "The field nearly vanishes, so the hologram's phase jumps, and counts cannot place a jump more "
@@ -60,49 +56,81 @@ def _basis(report: FitReport) -> Basis | None:
 
 
 def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = True) -> Answer:
-    """The state and how far off it can be, or why that cannot be said."""
+    """The figures that the counts support, in the order of their use."""
+    if fit.lacking or fit.misfit_lines or not (fit.taken_as_pure or ENCODINGS[encoding].linear):
+        return Answer()
     data = counted(fit.exposures, "projection" if counts else "reading")
-    how = f"a maximum-likelihood fit to {data} gives"
-    if matrix := fit.mixture.proven:
-        return mixed.answer(matrix, modes, f"{how} a mixed state, whose", fit.doubt)
-    if not fit.determined:
-        why = fit.doubt or "the counts are too few, or the probes too much alike"
-        return Answer(NO_RESULT, f"the state is not determined by {data}: {why}.")
-    fidelity, total = fidelity_name(encoding), fit.total_infidelity_95
-    with_target = ""
-    if fit.fidelity is not None:
-        with_target = f" Its {fidelity} with the target is {percent(fit.fidelity)}."
-    notes, loose = [_STANDARD_ERRORS], ""
-    if not ENCODINGS[encoding].linear:
-        notes.append((fidelity, "compares two states' phase holograms, not their coefficients"))
-        if max(fit.amplitude_errors) > _WIDE_AMPLITUDE_ERROR:
-            loose = " The counts fix its phase hologram, but not all of its coefficients."
-            notes.append(("why some ± are wide", _SAME_HOLOGRAM))
-    if fit.profile and (fit.fidelity is None or fit.profile != "hologram"):  # another's photon
-        notes.append(("the modes are", PROFILES[fit.profile]))
-    if fit.doubt:
-        text = f"{fit.doubt}. The state below is the best fit, but it may be far off.{with_target}"
-        return Answer(IN_DOUBT, text, coefficients(modes, fit), notes)
-    text = (
-        f"{how} the state below. Its {infidelity_name(encoding)} with the true state, taken as "
-        "pure, is under "
-        f"{at_most(fit.infidelity_95 if total is None else total)} (95 % confidence, "
-        f"{errors_included(total is not None)}).{with_target}"
+    sentences = [f"a maximum-likelihood fit to {data} gives {_found(fit, encoding)}."]
+    matrix, notes, table = fit.mixture.mixed, list[tuple[str, str]](), None
+    is_bounded = not (fit.doubt or fit.is_unverified or fit.mixture.is_mixed)
+    if matrix and not (fit.taken_as_pure or fit.is_unverified):
+        sentences.append(f"The density matrix ρ has {mixed.figures(matrix, target=None)}.")
+    if matrix and fit.mixture.is_mixed:
+        table = mixed.matrix(modes, matrix)
+    elif fit.bound < UNDETERMINED:
+        has_errors = is_bounded and (fit.taken_as_pure or matrix is not None)
+        table = coefficients(modes, fit, has_errors)
+        if is_bounded:
+            sentences.append(_bound(fit, encoding))
+        if table and has_errors:
+            included = errors_included(fit.total_infidelity_95 is not None)
+            notes.append(("± in the table", f"one standard error ({included})"))
+    return Answer(" ".join(sentences), table, notes + _notes(fit, encoding, is_bounded))
+
+
+def _found(fit: StateFit, encoding: str) -> str:
+    """The state and its fidelity, to follow "a fit gives"."""
+    state = "a state"
+    if fit.is_unverified:
+        state = "an estimate"
+    elif fit.mixture.is_mixed:
+        state = "a mixed state"
+    if not fit.fidelity_95:
+        return state
+    errors = f"95 % confidence, {errors_included(fit.total_infidelity_95 is not None)}"
+    if fit.fidelity is None:
+        figure = f"between {between(*fit.fidelity_95)} ({errors}); the probes do not fix it further"
+    else:
+        figure = f"{with_interval(fit.fidelity, *fit.fidelity_95)}, at {errors}"
+    return f"{state} whose {fidelity_name(encoding)} with the target is {figure}"
+
+
+def _bound(fit: StateFit, encoding: str) -> str:
+    estimate = "The state below" if fit.amplitudes else "Its hologram"
+    truth = "taken as pure" if fit.taken_as_pure else "pure or not"
+    return (
+        f"{estimate} is within {'an' if ENCODINGS[encoding].linear else 'a'} "
+        f"{infidelity_name(encoding)} of {at_most(fit.bound)} of the true state, {truth} (95 % "
+        f"confidence, {errors_included(fit.total_infidelity_95 is not None)})."
     )
-    if total is None and fit.fidelity is not None and 1 - fit.fidelity > FAR * fit.infidelity_95:
-        text += (
-            " That is far beyond the bound, so either the state is not the target, or the "
-            "systematic errors are the larger."
+
+
+def _notes(fit: StateFit, encoding: str, is_bounded: bool) -> Facts:
+    optics, notes = ENCODINGS[encoding], []
+    if not optics.linear:
+        holograms = "compares two states' phase holograms, not their coefficients"
+        notes.append((fidelity_name(encoding), holograms))
+    if not fit.amplitudes:
+        notes.append(("the coefficients", _SAME_HOLOGRAM))
+    if fit.is_unverified:
+        unknown = "is not known, since the bench has no model."
+        notes.append(("the true state", f"{unknown} {fit.total_note}"))
+    elif optics.has_hologram and fit.taken_as_pure:
+        notes.append(("the true state", f"is {_TRUE_STATE}"))
+    elif optics.has_hologram:
+        notes.append(
+            (
+                "the true state",
+                "is the photon's at the ψ hologram, with the source's spectrum divided out",
+            )
         )
-    text += loose
-    if total is None:
-        notes.append(("systematic errors", f"are not in the bound. {fit.total_note}"))
-    if jumps_matter(fit.jump_infidelity, fit.infidelity_95):
+    if fit.profile and not fit.taken_as_pure:
+        notes.append(("the modes are", PROFILES[fit.profile]))
+    if is_bounded and jumps_matter(fit.jump_infidelity, fit.infidelity_95):
         notes.append(("why the bound is wide", _JUMPS.format(at_most(fit.jump_infidelity))))
-    if matrix := fit.mixture.mixed:
-        allowed = mixed.figures(matrix, with_fidelity=False)
-        notes.append(("is it pure?", f"{_MAY_BE_PURE} The density matrix has {allowed}."))
-    return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)
+    if fit.mixture.is_mixed and not fit.is_unverified:
+        notes.append(("ρ includes", "any background beyond the accidentals, as white noise"))
+    return notes
 
 
 def jumps_matter(jump_infidelity: float | None, infidelity_95: float | None) -> bool:
@@ -110,29 +138,18 @@ def jumps_matter(jump_infidelity: float | None, infidelity_95: float | None) -> 
     return (jump_infidelity or 0) > (infidelity_95 or 0) / 10
 
 
-def _of_density(fit: StateFit, matrix: DensityMatrix, modes: Sequence[Any]) -> Answer:
-    """For a table that may be pure. A mixture too slight to prove can still be many times the
-    pure fit's statistical bound, so the figures to quote are ρ's, which assume nothing."""
-    text = f"the maximum-likelihood density matrix ρ has {mixed.figures(matrix)}."
-    if_pure = (
-        f"{_MAY_BE_PURE} If it is, it is the state above, within an infidelity of "
-        f"{at_most(fit.infidelity_95)} (95 % confidence, {errors_included(False)})."
-    )
-    notes = [
-        ("is it pure?", if_pure),
-        _STANDARD_ERRORS,
-        ("systematic errors", f"are not included. {fit.total_note}"),
-    ]
-    return Answer(TO_QUOTE, text, coefficients(modes, fit), notes)
-
-
 def warnings(fit: StateFit) -> list[str]:
     return fit.warnings + mixed.caution(fit.mixture.mixed)
 
 
-def coefficients(modes: Sequence[Any], fit: StateFit) -> Table:
-    amplitudes = map(with_error, fit.amplitudes, fit.amplitude_errors)
+def coefficients(modes: Sequence[Any], fit: StateFit, has_errors: bool = True) -> Table | None:
+    """None unless the counts fix them."""
+    if not (fit.amplitudes and fit.amplitude_errors and fit.phases_rad and fit.phase_errors_rad):
+        return None
+    amplitudes = list(map(with_error, fit.amplitudes, fit.amplitude_errors))
     phases = list(map(with_error, fit.phases_rad, fit.phase_errors_rad))
+    if not has_errors:
+        amplitudes, phases = ([f"{x:z.3f}" for x in xs] for xs in (fit.amplitudes, fit.phases_rad))
     phases[fit.anchor] = "0 (reference)"
     rows = zip(map(str, modes), amplitudes, phases, strict=True)
     return ["mode", "amplitude", "phase (rad)"], list(map(list, rows))
@@ -152,14 +169,11 @@ def polar(state: Pairs, anchor: int) -> list[str]:
     return [f"{abs(c):.3f} ∠ {cmath.phase(c * vector[anchor].conjugate()):+z.3f}" for c in vector]
 
 
-def facts(fit: StateFit, encoding: str, counts: bool = True) -> Facts:
+def facts(fit: StateFit) -> Facts:
     """The details. Those of the pure fit say nothing about a mixed state."""
     if fit.mixture.is_mixed:
         return mixed.facts(fit.mixture)
-    noise = "shot noise" if counts else "the readings' scatter"
-    bound = f"{infidelity_name(encoding)} under {at_most(fit.infidelity_95)} (95 %), from {noise}"
-    rows = [("statistical bound", bound)]
-    rows.append(("pure fit's reduced χ²", chi2(fit.chi2_reduced)))
+    rows = [("pure fit's reduced χ²", chi2(fit.chi2_reduced))]
     if fit.drift:
         rows.append(("drift of the rate", f"{fit.drift:.1%}, which the fit allows for"))
     return rows + mixed.facts(fit.mixture)
@@ -169,9 +183,10 @@ def statement(source: Path, report: FitReport) -> Statement:
     """Of `sgqt fit`."""
     fit, modes = report.fit, labels(report)
     counts = report.table is None or report.table.counted
-    rows, tables = facts(fit, report.encoding, counts), {}
+    rows, tables = facts(fit), {}
     if fit.mixture.is_mixed:
-        tables["The likeliest pure state, which leaves the mixture out"] = coefficients(modes, fit)
+        if leading := coefficients(modes, fit, has_errors=False):
+            tables["The likeliest pure state, which leaves the mixture out"] = leading
     else:
         name, unit = ("rate", " /s") if counts else ("reading", "")
         rates = f"{fit.rate_hz:.5g}{unit}, on a background of {fit.background_hz:.3g}{unit}"
@@ -179,12 +194,12 @@ def statement(source: Path, report: FitReport) -> Statement:
     if basis := _basis(report):
         rows.append(("modes", basis.description))
     lead = answer(fit, modes, report.encoding, counts)
-    is_unverified = report.table and lead.is_good and fit.total_infidelity_95 is None
-    if is_unverified and (matrix := fit.mixture.mixed) and not fit.mixture.is_mixed:
-        lead = _of_density(fit, matrix, modes)
+    if (matrix := fit.mixture.mixed) and not fit.mixture.is_mixed:
         tables["The density matrix"] = mixed.matrix(modes, matrix)
     lead.notes += reading(report.table)
-    return Statement(f"Fit of {source}", report.provenance, lead, warnings(fit), rows, tables)
+    return Statement(
+        f"Fit of {source}", report.provenance, fit.judgement, lead, warnings(fit), rows, tables
+    )
 
 
 def reading(table: TableReading | None) -> Facts:

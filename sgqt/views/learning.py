@@ -6,7 +6,7 @@ from statistics import median
 from protocols.fits.learning import LearntProbes
 from sgqt.phrases import at_most, command_line, percent
 from sgqt.views import fits
-from sgqt.views.statement import TO_QUOTE, Answer, Statement
+from sgqt.views.statement import Answer, Statement
 
 
 def statement(source: Path, result: LearntProbes) -> Statement:
@@ -41,5 +41,7 @@ def statement(source: Path, result: LearntProbes) -> Statement:
         ("wrote", result.file),
     ]
     command = command_line(["fit", "TABLE.csv", "--probes", result.file])
-    answer = Answer(TO_QUOTE, text, None, notes, "Fit a new state through these probes", command)
-    return Statement(f"Probes learnt from {source}", None, answer, result.warnings, rows)
+    answer = Answer(text, None, notes, "Fit a new state through these probes", command)
+    return Statement(
+        f"Probes learnt from {source}", None, result.judgement, answer, result.warnings, rows
+    )

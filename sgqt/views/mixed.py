@@ -6,8 +6,8 @@ from typing import Any
 from algorithms.states import Interval
 from protocols.fits.process import Process
 from protocols.fits.results import DensityMatrix, Mixture
-from sgqt.phrases import Facts, Table, Variables, capitalised, chi2, listed, with_interval
-from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
+from sgqt.phrases import Facts, Table, Variables, chi2, listed, with_interval
+from sgqt.views.statement import Answer
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
 _UNCHECKED = (
@@ -16,40 +16,27 @@ _UNCHECKED = (
 )
 
 
-def answer(
-    mixed: DensityMatrix,
-    modes: Sequence[Any],
-    whose: str,
-    doubt: str | None = None,
-    target: str = "the target",
-) -> Answer:
-    """`whose` leads up to the words "density matrix", and `doubt` is a clause."""
-    text = f"{whose} density matrix ρ has {figures(mixed, target)}."
-    if mixed.poor:
-        doubt = "the fit is poor, as the counts scatter more than any density matrix allows"
-    if doubt:
-        text = f"{doubt}, so these intervals may be too narrow. {capitalised(text)}"
-    return Answer(IN_DOUBT if doubt else TO_QUOTE, text, matrix(modes, mixed))
+def answer(mixed: DensityMatrix, modes: Sequence[Any], whose: str, target: str) -> Answer:
+    """`whose` leads up to the words "density matrix"."""
+    return Answer(f"{whose} density matrix ρ has {figures(mixed, target)}.", matrix(modes, mixed))
 
 
-def figures(mixed: DensityMatrix, target: str = "the target", with_fidelity: bool = True) -> str:
-    each = [
-        f"a {name}{f' with {target}' * (name == 'fidelity')} of {with_interval(value, *interval)}"
-        for name, value, interval in _figures(mixed)
-        if with_fidelity or name != "fidelity"
-    ]
+def figures(mixed: DensityMatrix, target: str | None = "the target") -> str:
+    """Without a `target` to name, the fidelity is left out."""
+    each = []
+    for name, value, interval in _figures(mixed):
+        if name != "fidelity":
+            each.append(f"a {name} of {with_interval(value, *interval)}")
+        elif target:
+            each.append(f"a fidelity with {target} of {with_interval(value, *interval)}")
     return f"{listed(each)}, at 95 % confidence and with statistical errors only"
 
 
-def facts(fit: Mixture, is_the_answer: bool = False) -> Facts:
-    """The details of ρ. A mixed state's ρ always `is_the_answer`."""
+def facts(fit: Mixture) -> Facts:
+    """The details of ρ."""
     if not (mixed := fit.mixed):
         return [("density matrix", f"none, as {fit.no_mixed_fit}")]
-    rows = []
-    if not (fit.is_mixed or is_the_answer) and mixed.fidelity is not None and mixed.fidelity_95:
-        fidelity = with_interval(mixed.fidelity, *mixed.fidelity_95)
-        rows.append(("fidelity of ρ", f"{fidelity}, at 95 % and statistical only"))
-    return rows + rank("ρ", mixed.rank, mixed.eigenvalues, mixed.chi2_reduced)
+    return rank("ρ", mixed.rank, mixed.eigenvalues, mixed.chi2_reduced)
 
 
 def rank(name: str, least: int, eigenvalues: list[float], chi2_reduced: float | None) -> Facts:

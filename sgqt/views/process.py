@@ -17,7 +17,6 @@ from sgqt.phrases import (
     Variables,
     at_most,
     bench_time,
-    capitalised,
     errors_included,
     listed,
     with_interval,
@@ -26,7 +25,7 @@ from sgqt.views import fits, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
-from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer, Statement
+from sgqt.views.statement import Answer, Statement
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -66,12 +65,7 @@ def answer(process: Process, modes: Sequence[Any], convention: str) -> Answer:
         )
     else:
         text += " No single operator stands out."
-    if process.poor:
-        text = (
-            "the fit is poor, as the counts scatter more than any process allows, so these "
-            f"intervals may be too narrow. {capitalised(text)}"
-        )
-    return Answer(IN_DOUBT if process.poor else TO_QUOTE, text, table, notes)
+    return Answer(text, table, notes)
 
 
 def facts(process: Process) -> Facts:
@@ -96,12 +90,16 @@ def _eigenphases(process: Process) -> Facts:
 def statement(source: Path, report: ProcessReport) -> Statement:
     """Of `sgqt fit`."""
     lead = answer(report.process, report.modes, report.direction)
+    if report.doubt and report.table:  # the figures of a misfit mean nothing
+        lead = Answer()
     lead.notes += fits.reading(report.table)
     if report.table:
         lead.notes.append(("not a process?", _AS_STATES))
     warnings = report.warnings + mixed.caution(report.process)
     title = f"Process of {source}"
-    return Statement(title, report.provenance, lead, warnings, facts(report.process))
+    return Statement(
+        title, report.provenance, report.judgement, lead, warnings, facts(report.process)
+    )
 
 
 class ProcessView(View):
@@ -110,8 +108,11 @@ class ProcessView(View):
     def answer(self) -> Answer:
         findings = self.summary.findings
         if not findings.process:
-            return Answer(NO_RESULT, f"no process can be fitted, as {findings.no_process_fit}.")
-        return answer(findings.process, self.record.config.basis.labels, self.summary.convention)
+            return Answer()
+        lead = answer(findings.process, self.record.config.basis.labels, self.summary.convention)
+        if not self.summary.model_used:
+            lead.text += " These figures are of the element and the uncalibrated bench together."
+        return lead
 
     def kind(self) -> str:
         return "process tomography"

@@ -15,18 +15,12 @@ from sgqt.phrases import Facts, Table, Variables, command_line, duration, fideli
 from sgqt.views import fits, lock, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring, tomography
-from sgqt.views.statement import NO_RESULT, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
 
 _LOW_FIDELITY = 0.8  # a round number; a finished run below it gets a warning
-
-_NO_PAIRS = (
-    "no pairs were counted above the accidentals. The usual cause is a wrong delay between the "
-    "detectors, or a blocked beam. `sgqt check CONFIG` tells which, and `sgqt calibrate all` "
-    "measures the delay."
-)
 
 
 class RunView(View):
@@ -36,8 +30,6 @@ class RunView(View):
         run, config = self.summary, self.record.config
         if run.fit:
             answer = fits.answer(run.fit, config.basis.labels, run.encoding)
-            if answer.label == NO_RESULT and self._has_no_pairs():
-                return Answer(NO_RESULT, _NO_PAIRS)
             if run.lock and run.lock.left_out:  # a paper must say that data were left out
                 why = "as the beams moved between two rounds of the lock"
                 answer.notes.append(
@@ -45,19 +37,8 @@ class RunView(View):
                 )
             return answer
         if not fitting.probes(self.record):
-            return Answer(NO_RESULT, "no projection was measured, so there is no state.")
-        return Answer(
-            NO_RESULT,
-            "the counts are not fitted yet, because a run of this size takes minutes to fit.",
-            next_step="Fit them",
-            command=command_line(["fit", self.result.folder]),
-        )
-
-    def _has_no_pairs(self) -> bool:
-        """Whether the probes' counts are within three standard deviations of the accidentals."""
-        probes = fitting.probes(self.record)
-        accidentals = sum(m.accidentals for m in probes)
-        return sum(m.coincidences for m in probes) - accidentals <= 3 * accidentals**0.5
+            return Answer()
+        return Answer(next_step="Fit them", command=command_line(["fit", self.result.folder]))
 
     def progress(self) -> str:
         return f"{self.summary.iterations} of {self.summary.planned_iterations} iterations"
@@ -69,10 +50,12 @@ class RunView(View):
         own, fit = _facts(self.record, self.summary), self.summary.fit
         if self.summary.other_basis:
             own.append(("modes", self.record.config.basis.description))
-        return own + (fits.facts(fit, self.summary.encoding) if fit else []) + super().facts()
+        return own + (fits.facts(fit) if fit else []) + super().facts()
 
     def tables(self) -> dict[str, Table]:
         run = self.summary
+        if run.fit and not run.fit.amplitudes:
+            return {}
         known = {"target": run.target} if run.target else {}
         known["method's own estimate"] = run.estimate
         table = fits.states(self.record.config.basis.labels, known, run.fit)
@@ -90,8 +73,8 @@ class RunView(View):
         ]
 
     def warnings(self) -> list[str]:
-        fit, fidelity = self.summary.fit, self.summary.fidelity
-        if fit and not fit.determined and self._has_no_pairs():  # more counts would not help
+        fit, fidelity = self.summary.fit, self.summary.method_fidelity
+        if fit and fit.lacking and not fit.warnings:  # with no pairs, more counts would not help
             return super().warnings()
         warnings = fits.warnings(fit) if fit else []
         is_low = fidelity is not None and fidelity < _LOW_FIDELITY
@@ -115,13 +98,11 @@ class RunView(View):
 
         fit = self.summary.fit
         is_mixed = bool(fit and fit.mixture.is_mixed)
-        pure, total = None if is_mixed else self._fit, fit.total_infidelity_95 if fit else None
-        has_bound = not (fit and fit.doubt)
-        panels = list(run.panels(self.record, pure, total, has_bound))
+        panels = list(run.panels(self.record, None if is_mixed else self._fit, fit))
         if is_mixed:  # these are of the method's estimate, which is pure
             panels = [p for p in panels if p.name not in ("infidelity", "phases", "coefficients")]
         if fit and (matrix := fit.mixture.mixed):
-            place = 0 if is_mixed else [panel.name for panel in panels].index("coefficients") + 1
+            place = 0 if is_mixed else [panel.name for panel in panels].index("phases") + 2
             panels.insert(place, density.panel(matrix, self.record.config.basis.labels))
         return iter(panels)
 
@@ -152,11 +133,11 @@ class RunView(View):
 
 def _facts(record: Record, run: RunSummary) -> Facts:
     rows = []
-    if run.fidelity is not None and run.coefficient_fidelity is not None:
+    if run.method_fidelity is not None and run.coefficient_fidelity is not None:
         own = f"the {fidelity_name(run.encoding)} of its last estimate with the target"
         if run.fit and run.fit.mixture.is_mixed:
             own += ". That estimate is pure, so this is not the state's fidelity"
-        rows.append(("method's own fidelity", f"{percent(run.fidelity)}, {own}"))
+        rows.append(("method's own fidelity", f"{percent(run.method_fidelity)}, {own}"))
         if not ENCODINGS[run.encoding].linear:
             plain = f"{percent(run.coefficient_fidelity)}, which is |⟨σ|ψ⟩|² for that estimate"
             rows.append(("coefficient fidelity", plain))

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocols.fits import locked
 from protocols.plans.scan.summary import ROW, SERIES, ScanSummary
 from sgqt.phrases import Facts, Table, Variables, bench_time, command_line, counted, listed
 from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
-from sgqt.views.statement import SUMMARY, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -39,7 +38,7 @@ class ScanView(View):
         notes = [("rates", "are raw, with accidentals left in"), ("the SLM showed", self._shown())]
         if peak:
             notes.append(("no error bar", _BEST_POINT + _CENTROID * (peak.centre is not None)))
-        answer = Answer(SUMMARY, f"{text}.", self.so_far(), notes)
+        answer = Answer(f"{text}.", self.so_far(), notes)
         if summary.planned_points > _MOST_ROWS:
             answer.next_step = "For the rate at every point"
             answer.command = command_line(["export", self.result.folder, "-o", "scan.csv"])
@@ -85,7 +84,7 @@ class ScanView(View):
             method,
             *measuring.facts(self.record),
             *calibrated.calibration(self.record),
-            *lock.procedure(self.record, locked.summarise(self.record, [])),
+            *lock.procedure(self.record, self.result.lock),
         ]
 
     def warnings(self) -> list[str]:

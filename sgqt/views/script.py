@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocols.fits import locked
 from protocols.plans.script.summary import ScriptSummary, answered
 from protocols.storage.record import Measurement
 from sgqt.phrases import Facts, Table, Variables, command_line, counted, duration
@@ -13,7 +12,7 @@ from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
-from sgqt.views.statement import SUMMARY, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -26,7 +25,6 @@ class ScriptView(View):
 
     def answer(self) -> Answer:
         return Answer(
-            SUMMARY,
             f"a script made {self.progress()}. The counts below are raw, with accidentals left in; "
             "sgqt does not know what they mean, and so gives no result of its own.",
             self.so_far(),
@@ -55,7 +53,7 @@ class ScriptView(View):
             method,
             *measuring.facts(self.record),
             *calibrated.calibration(self.record),
-            *lock.procedure(self.record, locked.summarise(self.record, [])),
+            *lock.procedure(self.record, self.result.lock),
         ]
 
     def warnings(self) -> list[str]:

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocols.fits import locked
 from protocols.fits.results import Mixture
 from protocols.plans.source import evened
 from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.plans.source.tasks.bell import at_full_efficiency
-from sgqt.phrases import Facts, Table, Variables, bench_time, capitalised
+from sgqt.phrases import Facts, Table, Variables, bench_time
 from sgqt.views import bell, lock, mixed, spectrum
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring
 from sgqt.views.psi_columns import psi_columns
-from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -33,10 +32,6 @@ _KINDS = {
 }
 _WHOSE_STATE = (
     "the pairs as the fibres see them, with both arms' aberrations and the holograms' errors"
-)
-_UNHELD = (
-    "the lock did not hold the beams for most of the exposures, so the result may describe a "
-    "misaligned bench and not the source."
 )
 _EVENED = (
     "the pairs behind a fixed filter on each half, which evens out the modes' weights. The "
@@ -53,18 +48,8 @@ class SourceView(View):
     summary: SourceSummary
 
     def answer(self) -> Answer:
-        answer, data = self._of_the_task(), self._counted
-        if answer.label == NO_RESULT:
-            return answer
-        grids = (g for name, g in data.grids.items() if name not in evened.PILOT_ROWS_PER_MODE)
-        if not any(grid.has_pairs for grid in grids):
-            return Answer(NO_RESULT, "hardly any pairs stand above the accidentals.")
-        if 2 * locked.unheld(self.record, data.exposures) > len(data.exposures):
-            answer.label = IN_DOUBT
-            answer.text = f"{_UNHELD} {capitalised(answer.text)}"
-        return answer
-
-    def _of_the_task(self) -> Answer:
+        if self.summary.lacking:
+            return Answer()
         findings = self.summary.findings
         if findings.certificate:
             noun = "pixels" if self.record.config.state.basis == "pixel" else "modes"
@@ -74,8 +59,7 @@ class SourceView(View):
             return bell.answer(findings.bell)
         if not (mixture := self._mixture):
             return spectrum.answer(self.summary, self.so_far())
-        if not mixture.mixed:
-            return Answer(NO_RESULT, f"there is no density matrix, as {mixture.no_mixed_fit}.")
+        assert mixture.mixed, "without one, the result is lacking"
         answer = mixed.answer(mixture.mixed, self._pairs, "the pairs'", target=self._target)
         purity = "rule out" if mixture.is_mixed else "allow"
         answer.notes = [
@@ -108,10 +92,10 @@ class SourceView(View):
         summary, findings = self.summary, self.summary.findings
         rows = _certificate(findings.certificate) if findings.certificate else []
         rows += bell.facts(findings.bell) if findings.bell else []
-        rows += mixed.facts(self._mixture, is_the_answer=True) if self._mixture else []
+        rows += mixed.facts(self._mixture) if self._mixture else []
         rows += [*spectrum.facts(summary), measuring.tally(self.record, evened.PILOT_ROWS_PER_MODE)]
         rows.append(bench_time(summary.elapsed_s, summary.planned_bench_s))
-        return rows + lock.facts(self._lock, has_fit=False) + super().facts()
+        return rows + lock.facts(self.result.lock, has_fit=False) + super().facts()
 
     def procedure(self) -> Facts:
         method = ("method", f"{self.kind()}, with no bench model")
@@ -121,7 +105,7 @@ class SourceView(View):
             * evened.applies(self.summary.task, self.record.config),
             *measuring.facts(self.record),
             *calibrated.calibration(self.record),
-            *lock.procedure(self.record, self._lock),
+            *lock.procedure(self.record, self.result.lock),
         ]
 
     def warnings(self) -> list[str]:
@@ -155,10 +139,6 @@ class SourceView(View):
         if self._mixture and (matrix := mixed.exported(self._mixture, self._pairs, "pair")):
             data |= {"pair": ("pair", self._pairs), **matrix}
         return data
-
-    @property
-    def _lock(self) -> locked.LockSummary | None:
-        return locked.summarise(self.record, [])
 
     @property
     def _mixture(self) -> Mixture | None:
@@ -201,7 +181,7 @@ def _certified(certificate: Certificate, target: str) -> Answer:
         f"accidentals not subtracted). {verdict}."
     )
     notes = [("it describes", _EVENED)] * bool(certificate.evened)
-    return Answer(TO_QUOTE, text, notes=[*notes, ("it assumes", certificate.assumes)])
+    return Answer(text, notes=[*notes, ("it assumes", certificate.assumes)])
 
 
 def _certificate(certificate: Certificate) -> Facts:

@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-from protocols.fits.spectrum import Spectrum
+from protocols.fits.spectrum import MISMATCHED, Spectrum
 from protocols.fits.spiral_table import TableSpectrum
 from sgqt.phrases import Facts, Table, with_error
-from sgqt.views.statement import IN_DOUBT, NO_RESULT, TO_QUOTE, Answer, Statement
+from sgqt.views.statement import Answer, Statement
 
 
 def answer(spectrum: Spectrum, table: Table | None) -> Answer:
-    if not spectrum.spectrum:
-        return Answer(NO_RESULT, "too few pairs were counted in matching modes to give a spectrum.")
-    if spectrum.doubt:
-        return Answer(IN_DOUBT, f"{spectrum.doubt}, so these weights are no spectrum.", table)
+    if spectrum.lacking or not spectrum.spectrum:
+        return Answer()
+    if spectrum.doubt == MISMATCHED:
+        return Answer("these weights are no spectrum.", table)
     text = (
         f"the pairs have the spectrum below over {len(spectrum.modes)} modes, with accidentals "
         "subtracted and statistical errors only. Within these modes, the effective number of "
@@ -20,7 +20,7 @@ def answer(spectrum: Spectrum, table: Table | None) -> Answer:
     )
     if spectrum.width_fwhm is not None:
         text += f" The full width at half maximum is {spectrum.width_fwhm:.2f} in ℓ."
-    return Answer(TO_QUOTE, text, table, [("± in the table", "one standard error")])
+    return Answer(text, table, [("± in the table", "one standard error")])
 
 
 def weights(spectrum: Spectrum) -> list[str]:
@@ -48,4 +48,6 @@ def statement(source: Path, result: TableSpectrum) -> Statement:
     lead.notes += [("matching modes", result.correlation), ("read as", result.read_as)]
     if result.ignored_columns:
         lead.notes.append(("columns not read", ", ".join(result.ignored_columns)))
-    return Statement(f"Spiral spectrum of {source}", None, lead, result.warnings, facts(result))
+    return Statement(
+        f"Spiral spectrum of {source}", None, result.judgement, lead, result.warnings, facts(result)
+    )

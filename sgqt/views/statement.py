@@ -3,32 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from protocols.results import Provenance
+from protocols.results import Judgement, Provenance
 from sgqt.phrases import Facts, Table, capitalised
 
-# What an answer is good for. One of these stands before it.
-TO_QUOTE = "To quote"
-IN_DOUBT = "In doubt"
-NO_RESULT = "No result"
-VERDICT = "Verdict"
-SUMMARY = "Summary"  # of work that has no single number for a paper
+LABELS = {"quote": "To quote", "doubt": "In doubt", "none": "No result"}
+SUMMARY = "Summary"  # in place of "No result", for work that only records
+VERDICT = "Verdict"  # of a check of the bench, which is no result for a paper
 
 
 @dataclass
 class Answer:
-    """What comes first. `text` begins in lower case, since its provenance may precede it."""
+    """What comes first. `text` begins in lower case, since its provenance may precede it.
 
-    label: str
-    text: str
+    It gives the figures. Whether they may be quoted is for the result's own verdict to say.
+    """
+
+    text: str = ""
     table: Table | None = None
     notes: Facts = field(default_factory=list)  # what must be read with the text and the table
     next_step: str = ""  # what to do, up to the colon
     command: str = ""  # the command that does it
-    failed: bool = False  # for a verdict
-
-    @property
-    def is_good(self) -> bool:
-        return not self.failed and self.label not in (IN_DOUBT, NO_RESULT)
+    failed: bool = False  # for a check
 
 
 @dataclass
@@ -37,6 +32,7 @@ class Statement:
 
     title: str
     provenance: Provenance | None
+    judgement: Judgement | None  # None for a check
     answer: Answer
     warnings: Sequence[str] = ()
     facts: Facts = field(default_factory=list)
@@ -44,12 +40,27 @@ class Statement:
     folder: str | None = None  # of the work, if `sgqt show` can describe it
 
     @property
+    def label(self) -> str:
+        if self.judgement is None:
+            return VERDICT
+        if self.judgement.verdict == "none" and not self.judgement.verdict_reason:
+            return SUMMARY
+        return LABELS[self.judgement.verdict]
+
+    @property
+    def is_good(self) -> bool:
+        return not (self.answer.failed or (self.judgement and self.judgement.verdict_reason))
+
+    @property
     def lead(self) -> str:
         """The answer, which says where it is not a measurement even when it is copied alone."""
-        if self.answer.label == NO_RESULT:
-            return capitalised(self.answer.text)
+        text = self.answer.text
+        if self.judgement and self.judgement.verdict_reason:
+            text = f"{self.judgement.verdict_reason}. {capitalised(text)}".strip()
+        if self.label == LABELS["none"]:
+            return capitalised(text)
         if self.provenance and self.provenance.simulated:
-            return f"In a simulation, {self.answer.text}"
+            return f"In a simulation, {text}"
         if self.provenance and self.provenance.replay:
-            return f"From a replayed recording, {self.answer.text}"
-        return capitalised(self.answer.text)
+            return f"From a replayed recording, {text}"
+        return capitalised(text)

@@ -29,7 +29,7 @@ from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.fits import jumps_matter
 from sgqt.views.procedure import calibrated, measuring
-from sgqt.views.statement import IN_DOUBT, TO_QUOTE, Answer
+from sgqt.views.statement import Answer
 
 if TYPE_CHECKING:
     from sgqt.figures.style import Panel
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 _MOST_RUNS, _MOST_WARNINGS = 100, 10  # that are listed on a page or in the terminal
 _MOST_IN_WORDS = 3  # settings whose means a sentence can hold
 _ERROR = ("±", "one standard error of the mean over the runs")
+_BOUND = "on the fit's infidelity with the true state, at 95 % confidence"
+_NO_BOUND = "there is none on the true states; that takes a valid `sgqt calibrate all`"
 _JUMPS = (
     "In {} the field nearly vanishes, so the hologram's phase jumps, and the bound allows for "
     "where the pixels put each jump. The amplitude encoding has no such limit, but needs a bench "
@@ -65,45 +67,45 @@ class SweepView(View):
             )
             notes = [_ERROR] * (cells[0].repeats > 1)
             notes.append(("exposures to 90 %", "the median number until that fidelity"))
-            return Answer(TO_QUOTE, f"{text}.", self._estimates(), notes)
+            return Answer(f"{text}.", self._estimates(), notes)
         whose = f"the fitted states' mean {name} with their targets"
         text = f"over {counted(len(runs), 'run')}, "
         if self._is_one_setting:
             text += f"{whose} is {_mean([run.fit_fidelity for run in runs])}.{self._bounds()}"
         else:
             text += f"the table gives for each setting {whose}, and the runs' median bound."
-        if warned := sum(bool(run.warnings) for run in runs):
-            text += (
-                f" That includes {counted(warned, 'run')} with a warning, whose bound may not hold."
-            )
+        if doubtful := sum(run.is_doubtful for run in runs):
+            text += f" The mean includes {counted(doubtful, 'run')} in doubt, with no bound."
         table = self.so_far()
         notes = [
             *[_ERROR] * ("±" in f"{text}{table}"),
-            ("bound", "on the fit's infidelity with the true state, at 95 % confidence"),
+            ("bound", _BOUND if any(map(self._bound_of, runs)) else _NO_BOUND),
             *self._why_wide(),
             ("method's own fidelity", "is among the details, for comparing methods"),
             ("to quote one run", f"sgqt show {Path(self.result.folder, 'runs', 'RUN')}"),
         ]
-        return Answer(IN_DOUBT if 2 * warned > len(runs) else TO_QUOTE, text, table, notes)
+        return Answer(text, table, notes)
 
     def _bounds(self) -> str:
-        """The median over all runs, and for chosen states the worst of the same kind."""
-        runs = [run.findings for run in self.summary.runs or []]
-        bounds = [run.total_infidelity_95 for run in runs]
-        if not (is_total := summary.median(bounds) is not None):
-            bounds = [run.infidelity_95 for run in runs]
+        """The median over all runs, and for chosen states the worst."""
+        bounds = [self._bound_of(run.findings) for run in self.summary.runs or []]
         if (median := summary.median(bounds)) is None:
             return ""
         text = f" The median 95 % bound on a run's infidelity is {at_most(median)}"
         if len(self.summary.cells) > 1 and None not in bounds:
             text += f", and the worst is {at_most(max(bound or 0 for bound in bounds))}"
-        return f"{text} ({errors_included(is_total)})."
+        return f"{text} ({errors_included(True)})."
+
+    @staticmethod
+    def _bound_of(run: RunFindings) -> float | None:
+        return None if run.is_doubtful else run.total_infidelity_95
 
     def _why_wide(self) -> Facts:
         names = [
             Path(run.folder).name
             for run in self.summary.runs or []
-            if jumps_matter(run.findings.jump_infidelity, run.findings.infidelity_95)
+            if self._bound_of(run.findings)
+            and jumps_matter(run.findings.jump_infidelity, run.findings.infidelity_95)
         ]
         which = listed(names) if len(names) <= _MOST_IN_WORDS else f"{len(names)} runs"
         return [("why a bound is wide", _JUMPS.format(which))] * bool(names)
@@ -149,19 +151,20 @@ class SweepView(View):
         cells, rows = self._cells, []
         for cell in cells:
             row, mean = cell.row, _mean([run.fit_fidelity for run in cell.findings.values()])
-            bound = _bound(row.infidelity_95_median, row.total_infidelity_95_median)
-            own = [str(row.repeats), mean, bound, str(row.warned or 0)]
+            bound = _bound(summary.median(list(map(self._bound_of, cell.findings.values()))))
+            doubtful = sum(run.is_doubtful for run in cell.findings.values())
+            own = [str(row.repeats), mean, bound, str(doubtful)]
             rows.append([*cell.typed, *own])
-        return [*cells[0].params, "runs", "mean fidelity", "median bound", "warned"], rows
+        return [*cells[0].params, "runs", "mean fidelity", "median bound", "in doubt"], rows
 
     def _runs(self) -> Table:
         runs, cells, rows = self.summary.runs or [], self._cells, []
         for run in runs[-_MOST_RUNS:]:
             own = run.findings
-            bound = _bound(own.infidelity_95, own.total_infidelity_95)
-            fit = [_mean([own.fit_fidelity]), bound, "yes" * bool(own.warnings)]
+            bound = _bound(self._bound_of(own))
+            fit = [_mean([own.fit_fidelity]), bound, "yes" if own.is_doubtful else ""]
             rows.append([Path(run.folder).name, *cells[run.cell].typed, *fit])
-        headings = [*cells[0].params, "fidelity", "bound", "warned"]
+        headings = [*cells[0].params, "fidelity", "bound", "in doubt"]
         if earlier := len(runs) - len(rows):
             rows.insert(0, [f"({earlier} more in repeats.csv)", *[""] * len(headings)])
         return ["run", *headings], rows
@@ -246,9 +249,10 @@ class SweepView(View):
             tables["table.csv"].append(cell.params | row | marks | fits)
             for one in cell.repeats:
                 run = findings.get(int(one["repeat"] or 0))
-                tables["repeats.csv"].append(
-                    cell.params | one | marks | (_flat(run) if run else {})
-                )
+                if run:  # the plainest name holds the figure to quote
+                    one |= {"fidelity": run.fit_fidelity, "method_fidelity": one["fidelity"]}
+                row = cell.params | one | marks | (_flat(run) if run else {})
+                tables["repeats.csv"].append(row)
         files = []
         for name, rows in tables.items():
             keys = list(dict.fromkeys(key for row in rows for key in row))
@@ -283,11 +287,8 @@ def _mean(fidelities: Iterable[float | None]) -> str:
     return f"{with_error(100 * float(np.mean(known)), 100 * float(error))} %"
 
 
-def _bound(statistical: float | None, total: float | None) -> str:
-    """The one to quote, with what it includes."""
-    if (bound := statistical if total is None else total) is None:
-        return ""
-    return f"{at_most(bound)} ({errors_included(total is not None)})"
+def _bound(bound: float | None) -> str:
+    return "" if bound is None else at_most(bound)
 
 
 def _row(cell: Cell) -> list[str]:

@@ -1,13 +1,13 @@
 """What an alignment counted and saved, from its journal alone."""
 
-from protocols.results import Result
+from protocols.results import Judged
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
 SERIES = "align"
 
 
-class AlignSummary(Result):
+class AlignSummary(Judged):
     saved: dict[str, float | list[float]]
     """Each config key that was saved, with its latest saved value."""
     voided: list[str]
@@ -21,6 +21,7 @@ class AlignSummary(Result):
 def summarise(record: Record) -> AlignSummary:
     saves = [line for line in record.of_kind("notice") if "saved" in line]
     return AlignSummary(
+        is_raw=True,
         saved={key: value for line in saves for key, value in line["saved"].items()},
         voided=list(dict.fromkeys(name for line in saves for name in line["voided"])),
         measurements=len(record.measurements),

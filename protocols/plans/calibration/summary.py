@@ -3,7 +3,7 @@
 from typing import Any
 
 from protocols.plans.calibration.output import location
-from protocols.results import IfKnown, Result
+from protocols.results import IfKnown, Judged, Result
 from protocols.storage import journal
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
@@ -22,7 +22,7 @@ class StepResult(Result, extra="ignore"):
     """Why its values are less than the step usually gives."""
 
 
-class CalibrationSummary(Result):
+class CalibrationSummary(Judged):
     file: str
     """The calibration file that it wrote to."""
     steps: dict[str, StepResult]
@@ -42,7 +42,7 @@ class CalibrationSummary(Result):
 
 
 def summarise(record: Record) -> CalibrationSummary:
-    return CalibrationSummary(
+    summary = CalibrationSummary(
         file=str(location(record)),
         steps={line["step"]: line for line in record.of_kind("result")},
         skipped=record.header.get("skipped", {}),
@@ -50,6 +50,10 @@ def summarise(record: Record) -> CalibrationSummary:
         elapsed_s=record.elapsed_s,
         planned_bench_s=record.header["planned_bench_s"],
     )
+    summary.is_raw = not {"model", "refresh"} & summary.steps.keys()  # only they test the bench
+    if failed := list(summary.failures):
+        summary.doubt = f"the calibration failed at {' and '.join(f'`{step}`' for step in failed)}"
+    return summary
 
 
 def listed(entry: Entry) -> Progress:

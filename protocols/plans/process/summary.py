@@ -19,7 +19,7 @@ from protocols.plans.process import setting
 from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.tasks import tomography
 from protocols.plans.tomography.trust import age_s
-from protocols.results import Merged, Result
+from protocols.results import Judged, Merged
 from protocols.storage.cache import remembered
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
@@ -44,7 +44,7 @@ _CONVENTIONS = {
 }
 
 
-class ProcessFindings(Result):
+class ProcessFindings(Judged):
     process: Process | None = None
     """The process; `null` if there is no fit."""
     no_process_fit: str | None = None
@@ -53,7 +53,7 @@ class ProcessFindings(Result):
     """Doubts and advice."""
 
 
-class ProcessSummary(Result):
+class ProcessSummary(Judged):
     modes: list[Mode]
     """The modes, in the order of the matrices' rows."""
     arm: str
@@ -82,7 +82,7 @@ def counted(record: Record) -> Counted:
 def summarise(record: Record) -> ProcessSummary:
     data, config = counted(record), record.config
     fit = partial(findings, data)
-    return ProcessSummary(
+    summary = ProcessSummary(
         modes=data.modes,
         arm=config.process.arm,
         convention=_CONVENTIONS[config.process.arm],
@@ -94,6 +94,8 @@ def summarise(record: Record) -> ProcessSummary:
         elapsed_s=record.elapsed_s,
         planned_bench_s=record.header["planned_bench_s"],
     )
+    summary.judge_as(summary.findings)
+    return summary
 
 
 def refitted(record: Record, target: str | None) -> ProcessReport:
@@ -108,6 +110,7 @@ def refitted(record: Record, target: str | None) -> ProcessReport:
         direction=_CONVENTIONS[config.process.arm],
         process=fit.process,
         warnings=fit.warnings,
+        doubt=fit.doubt,
     )
 
 
@@ -119,11 +122,11 @@ def findings(data: Counted) -> ProcessFindings:
     """Fit J to the rates R·⟨a*⊗b|J|a*⊗b⟩, for the input a and the probe b at the element."""
     record, config = data.record, data.record.config
     if not data.complete:
-        return ProcessFindings(no_process_fit="the measurement is not finished")
+        return _no_process("the measurement is not finished")
     model, bench = learnt.model(config), setting.bench(config)
     if (states := _at_element(data, bench)) is None:
         reason = "hardly any pairs reach these modes; count for longer, or check the element"
-        return ProcessFindings(no_process_fit=reason)
+        return _no_process(reason)
     misfit = model.misfit if model else np.sqrt(2) * config.state.optics.pixel_error
     numbers = [[m.coincidences, m.integration_s, m.accidentals] for m in data.exposures]
     fitted = mixed.fit_counts(
@@ -134,7 +137,7 @@ def findings(data: Counted) -> ProcessFindings:
         timed=True,
     )
     if isinstance(fitted, mixed.NoMatrix):
-        return ProcessFindings(no_process_fit=fitted.reason)
+        return _no_process(fitted.reason)
     pointing, target = assess(record, data.exposures), setting.target(config)
     doubts, void = [setting.why_no_model(config), *pointing.warnings], pointing.unbounded
     if model and model.rejected:
@@ -148,7 +151,18 @@ def findings(data: Counted) -> ProcessFindings:
         result = process.describe(fitted, target)
         doubts.append(f"{void} So the intervals are statistical only." if model else None)
     doubts += process.warnings(fitted, result)
-    return ProcessFindings(process=result, warnings=list(filter(None, doubts)))
+    found = ProcessFindings(process=result, warnings=list(filter(None, doubts)))
+    if model and void:
+        found.doubt = "the intervals are void, as the bench may not be as calibrated"
+    elif not model and target is None:
+        found.doubt = "the bench has no model, so its own errors count as the element's"
+    elif fitted.poor:
+        found.doubt = mixed.POOR
+    return found
+
+
+def _no_process(reason: str) -> ProcessFindings:
+    return ProcessFindings(no_process_fit=reason, lacking=f"no process can be fitted, as {reason}")
 
 
 def _at_element(data: Counted, bench: ProcessBench | None) -> tuple[Complex, Complex] | None:

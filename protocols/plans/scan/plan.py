@@ -31,7 +31,8 @@ def scan(
     if len(vary) > 2 or bool(vary) == bool(table):
         raise BadInput("Give --vary once or twice, or else --states.")
     states = read_states(table, source.load().state.dimension) if table else {}
-    config = free_patterns.load(source, "this scan", both_halves=states.keys() != {"sigma"})
+    both_halves = states.keys() != {"sigma"}
+    config = free_patterns.load(source, "this scan", both_halves, projects=bool(table))
     header: Line = {"axes": keys.read_axes(list(vary), config)}
     if table:
         header["axes"] = {ROW: list(range(1, len(states["sigma"]) + 1))}

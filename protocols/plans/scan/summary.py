@@ -10,7 +10,7 @@ from algorithms.states import Real
 from protocols.config.schema import Config
 from protocols.fits import locked
 from protocols.plans.scan import keys
-from protocols.results import Result
+from protocols.results import Judged, Result
 from protocols.storage import pauses
 from protocols.storage.journal import Line
 from protocols.storage.listing import Entry, Progress
@@ -30,7 +30,7 @@ class Peak(Result):
     error bar. It is `null` for a table, and for a peak that reaches the edge of the scan."""
 
 
-class ScanSummary(Result):
+class ScanSummary(Judged):
     axes: dict[str, list[int | float]]
     """Each key with its values. A table of states has the one axis `row`, from 1."""
     rates_hz: list[float | None] | list[list[float | None]]
@@ -69,6 +69,7 @@ def summarise(record: Record) -> ScanSummary:
     if ROW not in axes and record.config.state.optics.has_hologram:
         advice += _hologram_doubts(record.config, axes, peak is not None)
     return ScanSummary(
+        is_raw=True,
         axes=axes,
         rates_hz=np.where(np.isnan(rates), np.array(None), rates).tolist(),
         peak=peak,

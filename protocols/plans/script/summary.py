@@ -1,7 +1,7 @@
 """What a script measured, from its journal alone."""
 
 from protocols.fits import locked
-from protocols.results import Result
+from protocols.results import Judged
 from protocols.storage import pauses
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Measurement, Record
@@ -9,7 +9,7 @@ from protocols.storage.record import Measurement, Record
 SERIES = "script"
 
 
-class ScriptSummary(Result):
+class ScriptSummary(Judged):
     rates_hz: list[float]
     """The coincidences per second of each call of `measure`, with accidentals left in."""
     warnings: list[str]
@@ -28,6 +28,7 @@ def answered(record: Record) -> list[Measurement]:
 def summarise(record: Record) -> ScriptSummary:
     counted = answered(record)
     return ScriptSummary(
+        is_raw=True,
         rates_hz=[m.rate_hz for m in counted],
         warnings=[*pauses.doubts(record, counted), *locked.doubts(record, counted)],
         measurements=len(record.measurements),

@@ -2,7 +2,7 @@
 
 from protocols.fits.results import Mixture
 from protocols.fits.spectrum import Spectrum
-from protocols.results import IfKnown, Merged, Result
+from protocols.results import IfKnown, Judged, Merged, Result
 
 
 class Certificate(Result):
@@ -52,7 +52,7 @@ class BellTest(Result):
     """The assumptions, in words."""
 
 
-class Findings(Result):
+class Findings(Judged):
     """What a task adds to the spectrum."""
 
     certificate: Merged[Certificate | None] = None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.bases.oam import Oam
+from algorithms.source.bell import QUANTUM_LIMIT
 from algorithms.source.grid import Grid
 from algorithms.source.probes import vortices
 from protocols.config.schema import Config
@@ -18,10 +19,13 @@ from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
 
 _NO_PAIRS = "Hardly any pairs stand above the accidentals. Count for longer, or try `sgqt check`."
+_UNHELD = (
+    "the lock did not hold the beams for most of the exposures, so the result may describe a "
+    "misaligned bench and not the source"
+)
 _AS_DESIGNED = (
     "These modes' holograms differ in brightness, and the spectrum is corrected with each one's "
-    "designed efficiency. A real panel's efficiencies differ, so quote the error bars as "
-    "statistical only."
+    "designed efficiency. A real panel's efficiencies differ, and the errors leave that out."
 )
 
 
@@ -54,6 +58,17 @@ def summarise(record: Record) -> SourceSummary:
         findings.warnings[:0] = _add_spectrum(summary, data.vortices, record.config)
     elif data.complete and not data.grids[evened.BLOCKS].has_pairs:
         findings.warnings.insert(0, _NO_PAIRS)
+    if what != "spectrum":
+        summary.judge_as(findings)
+    if test := findings.bell:
+        if test.chsh_95 is None:
+            summary.lacking = "a setting gave no pairs, so the CHSH parameter is not known"
+        elif test.chsh_95[0] > QUANTUM_LIMIT:
+            summary.doubt = "S is higher than any quantum state allows"
+    if not any(grid.has_pairs for grid in shown.values()):
+        summary.doubt, summary.lacking = None, "hardly any pairs stand above the accidentals"
+    elif 2 * locked.unheld(record, data.exposures) > len(data.exposures):
+        summary.doubt = _UNHELD
     return summary
 
 

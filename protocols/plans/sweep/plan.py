@@ -130,13 +130,13 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
     )
     if fit := result.fit:
         findings.rate_hz, findings.warnings = fit.rate_hz, fit.warnings
-        if matrix := fit.mixture.proven:
-            findings.fit_fidelity = matrix.fidelity
-            findings.total_note = "The state is mixed, and the bounds are for a pure one."
-        else:
-            findings.fit_fidelity, findings.infidelity_95 = fit.fidelity, fit.infidelity_95
-            findings.total_infidelity_95 = fit.total_infidelity_95
-            findings.total_note, findings.jump_infidelity = fit.total_note, fit.jump_infidelity
+        findings.verdict, findings.fit_fidelity = fit.judgement.verdict, fit.fidelity
+        findings.total_infidelity_95, findings.total_note = fit.total_infidelity_95, fit.total_note
+        if not fit.mixture.is_mixed:
+            findings.infidelity_95, findings.jump_infidelity = (
+                fit.infidelity_95,
+                fit.jump_infidelity,
+            )
     kept = held[:: len(held) // _MOST_ROUNDS + 1]
     return {"run": findings.document(), "rounds": list(map(asdict, kept))}
 

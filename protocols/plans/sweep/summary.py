@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from algorithms.draws import repeat_seed
 from algorithms.states import Real
 from protocols.fits.locked import HeldRound
-from protocols.results import IfKnown, Merged, Result
+from protocols.results import IfKnown, Judged, Merged, Result
 from protocols.storage.journal import Line
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.record import Record
@@ -24,7 +24,7 @@ class CellResult(Result):
     repeats: int
     """How many of its repeats are done."""
     fidelity_mean: float | None
-    """The mean of their final fidelities."""
+    """The mean fidelity of the method's own last estimates, by which methods are compared."""
     fidelity_sem: float | None
     """Its standard error."""
     fidelity_median: float | None
@@ -47,6 +47,8 @@ class CellResult(Result):
 class RunFindings(Result):
     """What a queue's journal keeps of a run. Earlier releases kept none of it."""
 
+    verdict: str | None = None
+    """The run's own verdict; `null` if the journal does not hold it."""
     ended_s: float | None = None
     """When it ended, in seconds since the queue began."""
     fit_fidelity: float | None = None
@@ -66,6 +68,11 @@ class RunFindings(Result):
     jump_infidelity: float | None = None
     """The part of `infidelity_95` that allows for a phase hologram's jumps."""
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Without a verdict, a warning stands for one."""
+        return self.verdict != "quote" if self.verdict else bool(self.warnings)
+
 
 class QueuedRun(Result):
     folder: str
@@ -76,12 +83,14 @@ class QueuedRun(Result):
     """Its repeat, from 0."""
     seed: int
     """Its seed."""
-    fidelity: float
+    fidelity: float | None
+    """**Its fit's fidelity with the target**, which is `fit_fidelity`."""
+    method_fidelity: float
     """The fidelity of the method's own last estimate."""
     findings: Merged[RunFindings]
 
 
-class SweepSummary(Result):
+class SweepSummary(Judged):
     cells: list[CellResult]
     """One for each combination of `sweep.grid`."""
     runs: IfKnown[list[QueuedRun]] = None
@@ -205,14 +214,17 @@ def summarise(record: Record) -> SweepSummary:
             cell=line["cell"],
             repeat=repeat,
             seed=repeat_seed(grid[line["cell"]].seed, repeat),
-            fidelity=line["fidelity"][0],
+            fidelity=line.get("run", {}).get("fit_fidelity"),
+            method_fidelity=line["fidelity"][0],
             findings=RunFindings(**line.get("run", {})),
         )
         for line in record.of_kind("result")
         for repeat in line["repeats"][:1]
         if "run" in line or (record.folder / run_folder(line["cell"], repeat)).is_dir()
     ]
-    return SweepSummary(cells=[cell.row for cell in grid], runs=runs or None)
+    summary = SweepSummary(cells=[cell.row for cell in grid], runs=runs or None)
+    summary.judge_by_majority(sum(run.findings.is_doubtful for run in runs), len(runs), "runs")
+    return summary
 
 
 def timeline(record: Record) -> Timeline:

@@ -5,7 +5,7 @@ from algorithms.fitting.result import Fit
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt
-from protocols.fits import mixed, pure
+from protocols.fits import mixed, pure, state
 from protocols.fits.results import StateFit
 from protocols.plans.tomography import trust
 from protocols.storage import cache
@@ -13,6 +13,14 @@ from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 
 # A larger fit takes minutes, so only `sgqt fit` makes it.
 QUICK_MODES, QUICK_EXPOSURES = 32, 30_000
+_NOT_LINEAR = (
+    "phase holograms can give neither the coefficients nor the purity of an unknown photon"
+)
+_USE_AMPLITUDE = "Only `amplitude` holograms can measure an unknown photon; remove state.encoding."
+_NO_PAIRS = (
+    "no pairs were counted above the accidentals. The usual cause is a wrong delay between the "
+    "detectors, or a blocked beam; `sgqt check CONFIG` tells which"
+)
 
 
 def probes(record: Record) -> list[Measurement]:
@@ -43,11 +51,23 @@ def fit_run(record: Record) -> Fit:
 
 def describe(record: Record, fit: Fit, psi: Complex | None = None) -> StateFit:
     """The fidelities are with `psi`, by default the run's target."""
-    matrix = mixed.fit_beside(fit)
-    is_pure = not mixed.is_mixed(matrix)
-    result = pure.describe(fit, record.target, judged=is_pure)
+    matrix, optics = mixed.fit_beside(fit), record.config.state.optics
+    is_pure, is_prepared = not mixed.is_mixed(matrix), record.target is not None
+    result = pure.describe(fit, judged=is_pure)
     trust.add_total_bound(result, record, fit, is_pure)
-    mixed.extend(result, fit, matrix, record.target if psi is None else psi)
+    psi = record.target if psi is None else psi
+    state.conclude(result, fit, matrix, psi, taken_as_pure=is_prepared and optics.has_hologram)
+    if not (is_prepared or optics.linear):
+        result.doubt, result.total_infidelity_95, result.total_note = (
+            _NOT_LINEAR,
+            None,
+            _USE_AMPLITUDE,
+        )
+        result.warnings.insert(0, _USE_AMPLITUDE)
+        result = result.model_copy(update=dict.fromkeys(pure.COEFFICIENTS))
+    counts, accidentals = fit.likelihood.data.counts.sum(), fit.likelihood.data.accidentals.sum()
+    if counts - accidentals <= 3 * accidentals**0.5:
+        result.doubt, result.lacking, result.warnings = None, _NO_PAIRS, []
     return result
 
 

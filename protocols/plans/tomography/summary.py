@@ -6,21 +6,20 @@ import numpy as np
 
 from algorithms.bases.base import Mode
 from algorithms.overlaps import Overlap
-from algorithms.states import Complex, Real, from_pairs, to_pairs
+from algorithms.states import Complex, Interval, Real, to_pairs
 from protocols.config import experiment
-from protocols.config.schema import Config
 from protocols.engine.durations import with_lock_s
 from protocols.fits import locked
 from protocols.fits.results import OtherBasis, Pairs, StateFit
 from protocols.plans.tomography import fitting
-from protocols.results import IfKnown, Merged, Result
-from protocols.storage import cache, rounds, snapshot
+from protocols.results import IfKnown, Judged, Merged
+from protocols.storage import rounds
 from protocols.storage.listing import Entry, Progress
 from protocols.storage.pauses import pauses
-from protocols.storage.record import Measurement, Record, read
+from protocols.storage.record import Measurement, Record
 
 
-class RunSummary(Result):
+class RunSummary(Judged):
     method: str
     """The method that chose the probes."""
     encoding: str
@@ -41,9 +40,13 @@ class RunSummary(Result):
     estimate: Pairs
     """The method's own last estimate σ."""
     fidelity: float | None
-    """The encoding's fidelity of that estimate with the target."""
+    """**The fit's fidelity with the target**; `null` until there is a fit."""
+    fidelity_95: Interval | None
+    """Its 95 % interval, as under `fit`."""
+    method_fidelity: float | None
+    """The encoding's fidelity of the method's own last estimate with the target."""
     run_fidelity: float | None
-    """The fidelity that lists of runs show: `fidelity`, or that of ρ if the state is mixed."""
+    """The latest fidelity there is: `fidelity`, or without one `method_fidelity`."""
     coefficient_fidelity: float | None
     """|⟨σ|ψ⟩|², whatever the encoding."""
     count_fidelity: float | None
@@ -68,8 +71,8 @@ def summarise(record: Record) -> RunSummary:
     iterations = record.iterations if complete else config.algorithm.iterations
     exposures_s = experiment.exposures(config, iterations) * experiment.exposure_s(config)
     fit = _fit(record)
-    fidelity = _estimate_fidelity(config, psi, estimate)
-    return RunSummary(
+    own = None if psi is None else config.overlap().quoted_fidelity(psi, estimate)
+    summary = RunSummary(
         method=config.algorithm.method,
         encoding=config.state.encoding,
         modes=config.state.modes,
@@ -80,8 +83,10 @@ def summarise(record: Record) -> RunSummary:
         unused_measurements=sum(not m.used for m in record.measurements),
         target=to_pairs(psi),
         estimate=to_pairs(estimate),
-        fidelity=fidelity,
-        run_fidelity=run_fidelity(fidelity, fit),
+        fidelity=fit.fidelity if fit else None,
+        fidelity_95=fit.fidelity_95 if fit else None,
+        method_fidelity=own,
+        run_fidelity=fit.fidelity if fit and fit.fidelity is not None else own,
         coefficient_fidelity=None if psi is None else float(plain.fidelity(psi, estimate)),
         count_fidelity=float(by_counts[-1]) if len(by_counts) else None,
         count_fidelity_iteration=max((m.iteration for m in record.used("estimate")), default=None),
@@ -90,39 +95,26 @@ def summarise(record: Record) -> RunSummary:
         fit=fit,
         lock=locked.summarise(record, fitting.left_out(record)),
     )
-
-
-def run_fidelity(estimate_fidelity: float | None, fit: StateFit | None) -> float | None:
-    """The one fidelity that stands for a run: its estimate's, or ρ's if the state is mixed."""
-    matrix = fit.mixture.proven if fit else None
-    return matrix.fidelity if matrix else estimate_fidelity
+    if fit:
+        summary.judge_as(fit)
+    elif fitting.probes(record):
+        summary.lacking = (
+            "the counts are not fitted yet, as a run of this size takes minutes to fit"
+        )
+    else:
+        summary.lacking = "no projection was measured, so there is no state"
+    return summary
 
 
 def listed(entry: Entry) -> Progress:
-    """The fidelity is worked out afresh, as for the run itself: old journals hold a coarser one."""
     steps = [line for line in entry.tail if line["kind"] == "step"]
-    if not steps:
-        return Progress()
-    config, target = snapshot.restore(entry.header, entry.folder), entry.header["target"]
-    psi = None if target is None else from_pairs(target)
-    fidelity, fit = _estimate_fidelity(config, psi, from_pairs(steps[-1]["estimate"])), None
-    if entry.status == "complete" and psi is not None and config.state.optics.linear:  # has a ρ
-        fit = cache.recalled(entry.folder, config, StateFit) or _fit(read(entry.folder))
-    return Progress(
-        method=config.algorithm.method,
-        iterations=steps[-1]["iteration"] + 1,
-        fidelity=run_fidelity(fidelity, fit),
-        is_mixed=bool(fit and fit.mixture.is_mixed),
-    )
+    method = entry.header["config"]["algorithm"]["method"]
+    return Progress(method=method, iterations=steps[-1]["iteration"] + 1) if steps else Progress()
 
 
 def _fit(record: Record) -> StateFit | None:
     complete = record.status == "complete"
     return fitting.described(record) if complete and fitting.is_quick(record) else None
-
-
-def _estimate_fidelity(config: Config, psi: Complex | None, estimate: Complex) -> float | None:
-    return None if psi is None else config.overlap().quoted_fidelity(psi, estimate)
 
 
 def fidelities(record: Record, psi: Complex | None = None) -> Real:

@@ -6,7 +6,7 @@ from algorithms.fitting.result import Fit
 from algorithms.model.measurement import LearntModel
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt
-from protocols.fits import ageing
+from protocols.fits import ageing, pure
 from protocols.fits.pointing import Pointing, assess
 from protocols.fits.results import StateFit
 from protocols.storage.record import SIGMA_ROLES, Record
@@ -22,9 +22,10 @@ _JUST_BEYOND = (
     "`sgqt calibrate refresh` tests it."
 )
 _UNVERIFIED = (
-    "The true error is often larger. To bound it, run `sgqt calibrate all` before you measure, or "
+    "To bound the error of the true state, run `sgqt calibrate all` before you measure, or "
     "`sgqt calibrate model` if the other steps are done."
 )
+_NO_MODEL = "the bench has no model, so its own errors count as the photon's and have no bound"
 # Two signs that the model has aged. Round numbers, which decide only when to warn.
 _SURPRISING = 4  # times the drift that the calibration led to expect
 _WELL_BEYOND = 2  # times the total bound, from a known target
@@ -49,7 +50,7 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
     result.model_used = model is not None
     if model is None or not isinstance(bench, LearntModel):
         if config.state.optics.has_hologram:
-            result.total_note = _UNVERIFIED
+            result.total_note, result.is_unverified = _UNVERIFIED, True
     elif model.rejected:
         result.total_note = f"The bench model was rejected, as {model.rejected}."
         result.warnings.append(f"{result.total_note} Run `sgqt calibrate model`.")
@@ -61,18 +62,23 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
         result.total_note = (
             "Holograms cannot make Laguerre–Gauss modes with which to verify the bench model."
         )
+        result.doubt = "the bench's errors have no bound under state.profile: laguerre"
     elif not fit.determined:
         result.total_note = "The counts do not determine the state."
     elif is_pure:
         total = bench.total_bound(fit)
         bound = total.infidelity_95
         result.total_infidelity_95, result.total_note = bound, None
+        for key, value in pure.coefficients(fit, total.covariance).items():
+            setattr(result, key, value)
         if total.drift_scale >= _SURPRISING:
             result.warnings.append(
                 "The bench model has aged: the counts show that a beam has moved. The total bound "
                 "is widened for that; run `sgqt calibrate all` again."
             )
-        error = 0 if result.fidelity is None else 1 - result.fidelity
+        error = 0.0
+        if record.target is not None:
+            error = 1 - config.overlap().quoted_fidelity(record.target, fit.estimate)
         failures = [_FAR_BEYOND] * (error > _WELL_BEYOND * bound)
         if failures := failures + _references(record, bench, model):
             result.warnings += failures
@@ -80,6 +86,10 @@ def add_total_bound(result: StateFit, record: Record, fit: Fit, is_pure: bool) -
         elif model.lock and error > bound:  # a locked bench's bound seldom fails by chance
             result.warnings.append(_JUST_BEYOND)
             result.doubt = "the error bound is void, as the fit is a little too far from the target"
+    if result.is_unverified and record.target is None:
+        result.doubt = _NO_MODEL
+    elif is_pure and fit.poor and not result.is_unverified:
+        result.doubt = result.doubt or pure.POOR
 
 
 def pointing_of(record: Record) -> Pointing:

@@ -53,7 +53,10 @@ def _fitted(counted: Counted) -> Findings:
     )
     phi = np.eye(size, dtype=complex).ravel() / np.sqrt(size)
     state = PairState(mixture=mixed.describe(fitted, phi), hologram_efficiency=efficiencies)
-    return Findings(state=state, warnings=mixed.warnings(fitted))
+    if isinstance(fitted, mixed.NoMatrix):
+        return _no_matrix(fitted.reason)
+    doubt = mixed.POOR if fitted.poor else None
+    return Findings(state=state, warnings=mixed.warnings(fitted), doubt=doubt)
 
 
 def _efficiency(rates: Real, size: int) -> float:
@@ -72,4 +75,5 @@ def _efficiency(rates: Real, size: int) -> float:
 
 
 def _no_matrix(reason: str) -> Findings:
-    return Findings(state=PairState(mixture=Mixture(no_mixed_fit=reason)))
+    state = PairState(mixture=Mixture(no_mixed_fit=reason))
+    return Findings(state=state, lacking=f"there is no density matrix, as {reason}")
