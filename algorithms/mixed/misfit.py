@@ -22,11 +22,13 @@ from scipy.special import chdtrc, fdtrc, kl_div
 
 from algorithms.mixed.design import Design, distinct
 from algorithms.mixed.likelihood import Likelihood, Point
+from algorithms.mixed.measures import fidelity
 from algorithms.states import Complex
 
 _CHANCE = 1e-3  # the p-value below which a test's finding is real
 _MOST_SCATTER = 36  # G²/ν, which is six times shot noise
 _FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
+_CLEAN = 0.2  # the p-value above which what is left is shot noise
 _MOST_ROWS = 4  # that are left out together
 _MOST_EXCHANGED = 8  # different probes of a photon, beyond which their pairs are too many to try
 
@@ -68,7 +70,11 @@ class Misfit:
 
 
 def find(
-    likelihood: Likelihood, point: Point, parameters: int, photons: tuple[Complex, ...] = ()
+    likelihood: Likelihood,
+    point: Point,
+    parameters: int,
+    photons: tuple[Complex, ...],
+    psi: Complex | None,
 ) -> Misfit | None:
     """None if some state fits, though perhaps with more scatter than shot noise.
 
@@ -76,11 +82,12 @@ def find(
         point: the maximum over all ranks.
         parameters: how many independent numbers the probes measure, with the drift's.
         photons: each photon's probes, (N, d), if they may be relabelled.
+        psi: the state expected, (D,), which chooses among relabellings that fit alike.
     """
     freedom = _freedom(likelihood, point, parameters)
     if chdtrc(freedom, point.deviance) > _CHANCE:
         return None
-    relabelling = _relabelling(likelihood, point, parameters, photons)
+    relabelling = _relabelling(likelihood, point, parameters, photons, psi)
     outliers = None if relabelling else _outliers(likelihood, point, freedom)
     if not (relabelling or outliers or point.deviance > _MOST_SCATTER * freedom):
         return None
@@ -99,12 +106,13 @@ def _freedom(likelihood: Likelihood, point: Point, parameters: int) -> int:
 def _is_far_better(before: float, after: float, freedom: int, changed: int, tried: int) -> bool:
     """Whether G² falls by more than chance, for the best of `tried` changes of `changed` numbers.
 
-    Scatter that is left is known only as well as its degrees of `freedom` allow. Where none is
-    left, the noise is shot noise, which is known.
+    Scatter that is left is known only as well as its degrees of `freedom` allow. But where a single
+    change leaves only shot noise, that is the noise, and the test need only be stricter.
     """
     gain = max(before - after, 0)
-    if freedom >= _FEWEST_TO_TRUST and chdtrc(freedom, after) > 0.05 and gain > after * changed:
-        return bool(tried * chdtrc(changed, gain / max(after / freedom, 1)) < _CHANCE**2)
+    is_clean = freedom >= _FEWEST_TO_TRUST and chdtrc(freedom, after) > _CLEAN
+    if changed == 1 and is_clean and tried * chdtrc(1, gain) < _CHANCE**2:
+        return True
     scatter = max(after / freedom, 1)
     return bool(tried * fdtrc(changed, freedom, gain / changed / scatter) < _CHANCE)
 
@@ -137,9 +145,13 @@ def _without(likelihood: Likelihood, row: int) -> Likelihood:
 
 
 def _relabelling(
-    likelihood: Likelihood, point: Point, parameters: int, photons: tuple[Complex, ...]
+    likelihood: Likelihood,
+    point: Point,
+    parameters: int,
+    photons: tuple[Complex, ...],
+    psi: Complex | None,
 ) -> Relabelling | None:
-    """The first that fits as well as any. Several do, since a mirrored photon can be turned."""
+    """Several fit alike, as a mirrored photon can be turned. It is the nearest ψ, or the first."""
     tries = [
         Relabelling(photon, rows, replace(likelihood, design=Design(*changed)).maximum())
         for photon, rows, changed in _changes(photons)
@@ -147,7 +159,10 @@ def _relabelling(
     if not tries:
         return None
     least = min(each.point.deviance for each in tries)
-    best = next(each for each in tries if each.point.deviance < 1.01 * least + 1)
+    alike = [each for each in tries if each.point.deviance < 1.01 * least + 1]
+    best = alike[0]
+    if psi is not None:
+        best = max(alike, key=lambda each: round(fidelity(each.point.density, psi), 1))
     after, freedom = best.point.deviance, _freedom(likelihood, best.point, parameters)
     fits = after <= _MOST_SCATTER * freedom and after < point.deviance / 2
     return best if fits and _is_far_better(point.deviance, after, freedom, 1, len(tries)) else None

@@ -31,15 +31,15 @@ class Rows:
     photons: tuple[Complex, ...] = ()
     what: str = "state"
 
-    def misfit(self, fitted: MixedFit) -> Misfit | None:
+    def misfit(self, fitted: MixedFit, psi: Complex | None) -> Misfit | None:
         likelihood, point = fitted.linear.likelihood, fitted.linear.point
         parameters = likelihood.design.dimension**2 + len(point.drift_coefficients)
-        return misfit.find(likelihood, point, parameters, self.photons)
+        return misfit.find(likelihood, point, parameters, self.photons, psi)
 
     def judge(self, result: Judged, fitted: MixedFit, psi: Complex | None) -> list[str]:
         """Put the result in doubt if nothing fits, and then give the warnings that say why."""
         with threadpool_limits(1):
-            if not (found := self.misfit(fitted)):
+            if not (found := self.misfit(fitted, psi)):
                 return []
         result.doubt, warnings = self.explain(found, psi)
         return warnings
@@ -65,7 +65,8 @@ class Rows:
     def _relabelled(self, change: Relabelling, psi: Complex | None) -> str:
         probes, density = self.photons[change.photon], change.point.density
         if change.rows:
-            first, second = (self._name(probes, row) for row in change.rows)
+            names = [self._name(probes, row) for row in change.rows]
+            first, second = sorted(names, key="HVDARL".find)
             how = f"with {first} and {second} exchanged"
         else:
             how = (

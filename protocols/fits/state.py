@@ -51,7 +51,7 @@ def conclude(
             _of_pure_state(result)
         else:
             _of_any_state(result, fit, fitted, allowed, psi)
-        if rows and (found := _misfit(fitted, allowed, rows)):
+        if rows and (found := _misfit(fitted, allowed, rows, psi)):
             result.doubt, result.warnings = rows.explain(found, psi)
             result.misfit_lines = rows.lines[found.rows].tolist()
     is_poor = isinstance(fitted, MixedFit) and fitted.is_mixed and fitted.poor
@@ -139,11 +139,14 @@ def _allowed(
 
 
 def _misfit(
-    fitted: MixedFit | mixed.NoMatrix, allowed: AllowedStates | mixed.NoMatrix | None, rows: Rows
+    fitted: MixedFit | mixed.NoMatrix,
+    allowed: AllowedStates | mixed.NoMatrix | None,
+    rows: Rows,
+    psi: Complex | None,
 ) -> misfit.Misfit | None:
     if isinstance(allowed, AllowedStates):
-        return misfit.find(allowed.likelihood, allowed.point, allowed.parameters, rows.photons)
-    return rows.misfit(fitted) if isinstance(fitted, MixedFit) else None
+        return misfit.find(allowed.likelihood, allowed.point, allowed.parameters, rows.photons, psi)
+    return rows.misfit(fitted, psi) if isinstance(fitted, MixedFit) else None
 
 
 def _widened(interval: Interval, infidelity: float) -> Interval:

@@ -37,12 +37,11 @@ def qubit_table(counts):
     return "t.csv"
 
 
-def test_a_run_gives_one_fidelity_and_the_methods_own_only_in_the_details():
+def test_a_run_gives_the_methods_own_fidelity_only_in_the_details():
     done = cli(*quick(*QUBIT[:1]), "--out", "r")
-    fit, own = done.json["fit"], percent(done.json["fidelity"])
-    assert lead(done.text).startswith("To quote: In a simulation")
-    assert f"{at_most(fit['infidelity_95'])} (95 % confidence, statistical" in lead(done.text)
-    assert re.findall(r"\d+\.\d+ %", done.text) == [percent(fit["fidelity"])] != [own]
+    own = percent(done.json["method_fidelity"])
+    assert lead(done.text).startswith("To quote: In a simulation") and own not in done.text
+    assert at_most(done.json["fit"]["infidelity_95"]) in lead(done.text)
     assert done.text.splitlines()[-1] == "Saved in r. For more: sgqt show r --details"
     detailed = cli("show", "r", "--details")
     assert re.search(f"Details\nmethod's own fidelity +{own}", detailed.text)
@@ -53,7 +52,7 @@ def test_an_unfinished_run_has_nothing_to_quote():
     run("r", *QUBIT)
     cut("r", 30)
     shown = cli("show", "r").text
-    assert lead(shown).startswith("No result: This run is not finished")
+    assert lead(shown).startswith("No result: The work is not finished")
     assert re.match("In doubt: .* not finished", lead(cli("fit", "r").text))
     assert lead(cli(*next_command(shown)).text).startswith("To quote")
 
@@ -63,18 +62,17 @@ def test_too_few_counts_give_no_state():
     assert re.match("No result: .* too few", lead(text)) and "amplitude" not in text
 
 
-@pytest.mark.parametrize(("last", "label"), [(4000, "In doubt"), (9000, "No result")])
-def test_a_poor_fit_gives_no_bound(last, label):
+@pytest.mark.parametrize("last", [4000, 9000])
+def test_a_misfit_gives_no_bound(last):
     """The three bases have different totals, which no state gives."""
     text = cli("fit", qubit_table([6000, 0, 3000, 3000, last, last])).text
-    assert re.match(f"{label}: .*he fit is poor", lead(text)) and "is under" not in text
+    assert lead(text).startswith("In doubt: No state fits") and "infidelity" not in text
 
 
 def test_a_mixed_state_is_not_also_a_poor_pure_one():
     done = cli(*quick(*QUBIT, "simulation.white_noise=0.3"), "--out", "r", "--details")
     assert f"a purity of {done.json['fit']['mixed']['purity']:.3f}" in lead(done.text)
-    (warning,) = done.json["fit"]["warnings"]
-    assert "look mixed" in warning and "infidelity" not in done.text
+    assert not done.json["fit"]["warnings"] and "infidelity" not in done.text
     names = {panel.name for panel in view_of(read(Path("r"))).draw()}
     assert "density" in names and not names & {"infidelity", "residuals", "coefficients"}
 
@@ -110,9 +108,8 @@ def test_a_command_quotes_only_what_needs_it():
 
 def test_a_table_that_may_be_slightly_mixed_is_quoted_by_its_density_matrix():
     done = cli("fit", qubit_table([1500, 1500, 2560, 440, 2545, 455]), "--target", "1,1i")
-    assert not done.json["is_mixed"] and "infidelity" not in lead(done.text)
-    assert f"of {done.json['mixed']['fidelity']:.3f}" in lead(done.text)
-    assert re.search(f"If it is, .* {at_most(done.json['infidelity_95'])}", done.text)
+    assert not done.json["is_mixed"] and not done.json["taken_as_pure"]
+    assert f"is {done.json['mixed']['fidelity']:.3f}" in lead(done.text)
 
 
 def test_a_group_in_doubt_shows_no_bound():
@@ -121,17 +118,8 @@ def test_a_group_in_doubt_shows_no_bound():
     Path("t.csv").write_text("".join(["state,probe,counts\n", *rows]), encoding="utf-8")
     done = cli("fit", "t.csv", "--by", "state", "--details")
     good, poor = (at_most(fit["infidelity_95"]) for fit in done.json["fits"])
-    bounds = done.text.partition("If the states are pure")[2].partition("The pure fits")[0]
-    assert good in bounds and poor not in bounds and "1 marked as in doubt" in lead(done.text)
-
-
-def test_a_bound_that_the_target_belies_says_so():
-    """Without a model, the pixels' own error outweighs the shot noise."""
-    state = "state={modes: [-2, 2], target: [1, 0.6], encoding: amplitude}"
-    bright = "simulation={model: optics, pair_rate_hz: 300000, singles_hz: 400000}"
-    done = cli(*quick(state, bright, "algorithm.method=adaptive"))
-    assert 1 - done.json["fit"]["fidelity"] > 4 * done.json["fit"]["infidelity_95"]
-    assert "far beyond the bound" in lead(done.text)
+    assert good in done.text and f" {poor} " not in done.text
+    assert [fit["verdict"] for fit in done.json["fits"]] == ["quote", "doubt"]
 
 
 @pytest.mark.parametrize("task", ["certify", "bell", "spectrum", "tomography"])
@@ -150,15 +138,14 @@ def test_a_source_that_the_lock_cannot_find_is_in_doubt_or_without_pairs_is_stop
     assert not read(Path("r")).used("probe")
 
 
-def test_a_queue_of_chosen_states_has_overall_figures_and_its_runs_know_their_calibration():
+def test_a_queue_with_no_model_gives_no_bound_and_its_runs_know_their_calibration():
     locked.calibrated()
     grid = "sweep={repeats: 1, grid: {state.target: [[0, 1, 0], [1, 0, i]]}}"
     method = "algorithm={method: adaptive, iterations: 15}"
     done = cli("sweep", *locked.words(grid, method, "state.encoding=phase"), "--out", "q")
-    worst = max(run["infidelity_95"] for run in done.json["runs"])
-    assert f"the worst is {at_most(worst)} (statistical" in lead(done.text)
+    assert lead(done.text).startswith("To quote") and "bound" not in lead(done.text)
     assert re.search(r"cell001-repeat0000 +\[1, 0, i\]", done.text)
-    assert "Run 2 of 2" in done.text and "In cell001-repeat0000 the field" in done.text
+    assert "Run 2 of 2" in done.text
     queue, one = (view_of(read(Path(f))) for f in ("q", "q/runs/cell001-repeat0000"))
     assert dict(one.procedure())["calibration"] == dict(queue.procedure())["calibration"]
 

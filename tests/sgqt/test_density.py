@@ -30,7 +30,7 @@ OPTICS = (
 )
 def test_real_pairs_give_the_figures_of_an_independent_fit(recordings, name, target, figures, pure):
     fit = cli("fit", recordings / f"{name}.csv", "--target", target).json
-    assert fit["is_mixed"] and fit["fidelity"] == pytest.approx(pure, abs=3e-4)
+    assert fit["is_mixed"] and fit["pure_fidelity"] == pytest.approx(pure, abs=3e-4)
     for key, figure in zip(("fidelity", "purity", "concurrence"), figures, strict=True):
         assert fit["mixed"][key] == pytest.approx(figure, abs=3e-4)
         assert fit["mixed"][f"{key}_95"][0] < figure < fit["mixed"][f"{key}_95"][1]
@@ -43,10 +43,8 @@ def test_a_table_of_pairs_leads_with_its_matrix_and_agrees_with_the_api():
     table = write_pairs(Path("pairs.csv"), a, b, counts)
     shown = cli("fit", table, "--target", "3,0,0,0,0,4i", "--figures", "f")
     assert state(shown.json["mixed"]["density"]) == pytest.approx(truth, abs=2e-4)
-    assert shown.json["fidelity"] > 0.9999 and Path("f/density.png").exists()
-    assert shown.text.index("a mixed state") < shown.text.index(
-        "a fidelity with the target of 0.91"
-    )
+    assert shown.json["pure_fidelity"] > 0.9999 and Path("f/density.png").exists()
+    assert "a mixed state whose fidelity with the target is 0.91" in shown.text
     fit = sgqt.fit_density(2 * a, counts, probes_b=b, target=psi)
     assert fit["fidelity_95"] == pytest.approx(shown.json["mixed"]["fidelity_95"], abs=1e-4)
     assert fit["is_mixed"] and "concurrence" not in fit
@@ -71,7 +69,7 @@ def test_a_mixture_through_the_pixels_is_found_shown_and_exported(undrawn):
     fit = run("r", *OPTICS, "state.target=unknown", second)["fit"]
     density = state(fit["mixed"]["density"])
     assert sgqt.fidelity(density, true_density(read(Path("r")).config)) > 0.99
-    assert fit["is_mixed"] and fit["mixed"]["rank"] == 2 and "calibrate" in fit["warnings"][0]
+    assert fit["is_mixed"] and fit["mixed"]["rank"] == 2 and fit["verdict"] == "doubt"
     cli("report", "r")
     page = Path("r/report.html").read_text(encoding="utf-8")
     assert "a mixed state" in page and "figure-residuals" not in page

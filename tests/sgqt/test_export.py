@@ -43,7 +43,7 @@ def test_both_exports_hold_every_number_of_the_journal(noise):
         assert data.state.dims == ("measurement", "mode", "component")
         assert data.monitor_pump.units == "W" and data.simulated and data.note == "ψ é"
         assert yaml.safe_load(data.config)["algorithm"]["iterations"] == 12
-        assert data.fidelity[-1] == pytest.approx(result["fidelity"])
+        assert data.fidelity[-1] == pytest.approx(result["method_fidelity"])
     assert table[["singles_psi", "singles_sigma"]].values == exactly(
         np.array(logged.singles.tolist())
     )

@@ -25,7 +25,7 @@ def test_a_dephaser_has_no_operator_to_quote():
     fit = sgqt.fit_process(*counts_of(np.random.default_rng(0), dephaser(3), 1e4))
     assert fit["purity"] == pytest.approx(1 / 3, abs=0.005) and fit["rank"] == 3
     assert np.min(fit["operator_radius_95"]) >= np.sqrt(3) and "fidelity" not in fit
-    assert "Quote the Choi matrix" in fit["warnings"][0]
+    assert "which is mixed" in fit["warnings"][0]
 
 
 def test_the_intervals_and_the_radii_cover():

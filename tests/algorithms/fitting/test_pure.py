@@ -75,7 +75,7 @@ def test_error_bars_match_the_scatter_and_the_bound_covers():
     psi, probes, mean = measured(rng, overlap, 60)
     fits = [fit(overlap, exposures(probes, rng.poisson(mean)), [psi], False) for _ in range(400)]
     states = np.array([found.estimate for found in fits])
-    amplitude, phase = np.mean([found.errors for found in fits], axis=0)
+    amplitude, phase = np.mean([found.errors() for found in fits], axis=0)
     assert np.abs(states).std(axis=0) == pytest.approx(amplitude, rel=0.15)
     assert np.angle(states / states[0]).std(axis=0) == pytest.approx(phase, rel=0.15, abs=1e-9)
     covered = [1 - overlap.fidelity(psi, f.estimate) < f.infidelity_95 for f in fits]

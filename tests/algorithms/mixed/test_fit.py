@@ -82,7 +82,7 @@ def test_wrong_probes_do_not_average_away():
     known = fitted(np.tile(meant, (20, 1)), counts, blur=0.01)
     assert not known.is_mixed and not warnings(known)
     assert holds(intervals.fidelity_95(known, psi), 1)
-    assert "No density matrix describes" in warnings(fitted(np.tile(meant, (20, 1)), counts))[0]
+    assert "scatter more than shot noise" in warnings(fitted(np.tile(meant, (20, 1)), counts))[0]
 
 
 @pytest.mark.parametrize(

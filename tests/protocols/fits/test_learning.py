@@ -32,7 +32,8 @@ def edit(path, change):
 
 
 def test_a_file_of_format_1_applies():
-    result, plain = cli("fit", "state.csv", "--probes", "probes.json").json, cli("fit", "state.csv")
+    result = cli("fit", "state.csv", "--probes", "probes.json", "--pure").json
+    plain = cli("fit", "state.csv")
     assert 1 - result["fidelity"] < result["total_infidelity_95"] < 0.1
     assert result["mixed"]["fidelity"] > plain.json["mixed"]["fidelity"]
     assert plain.json["total_infidelity_95"] is None

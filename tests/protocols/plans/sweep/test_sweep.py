@@ -64,7 +64,7 @@ def test_a_repeat_equals_its_seed_run_alone(method, encoding, without_plots):
     sweep("s", *settings, "sweep.grid={}", f"sweep.repeats={repeats}")
     last = pd.read_csv("s/repeats.csv").to_dict("records")[-1]
     alone = run("r", *settings, f"seed={last['seed']}")
-    assert last["fidelity"] == pytest.approx(alone["fidelity"], abs=1e-10)
+    assert last["fidelity"] == pytest.approx(alone["method_fidelity"], abs=1e-10)
 
 
 TRUTHS = {

@@ -13,7 +13,7 @@ def test_the_fit_beats_the_method_and_is_in_the_summary():
     result = run("r", "algorithm.iterations=350", "simulation.background_hz=10")
     found = cli("fit", "r").json
     assert result["fit"].items() <= found.items() and found["simulated"]
-    assert 1 - found["fidelity"] < (1 - result["fidelity"]) / 10
+    assert 1 - found["fidelity"] < (1 - result["method_fidelity"]) / 10
     assert found["exposures"] == 1050 and found["chi2_reduced"] == pytest.approx(1, abs=0.15)
     assert not found["warnings"]
 
@@ -59,14 +59,12 @@ def test_show_fits_a_journal_once_and_leaves_its_folder_alone(monkeypatch):
 PETALS = ("simulation.model=optics", "algorithm={method: adaptive, iterations: 50}")
 
 
-def test_petals_on_a_perfect_bench_are_covered_unwarned_and_explained():
+def test_petals_on_a_perfect_bench_are_covered_and_unwarned():
     """The exposures at σ ≈ ψ, which lose the most light to the blur, are among those fitted."""
     done = cli(*quick(*PETALS, "state.target=[1, 0, 0, 0, 1]"))
     fit = done.json["fit"]
     assert not fit["warnings"] and 1 - fit["fidelity"] < fit["infidelity_95"] < 0.08
-    assert fit["rate_hz"] == pytest.approx(5000, rel=0.03) and "phase jumps" in " ".join(
-        done.text.split()
-    )
+    assert fit["rate_hz"] == pytest.approx(5000, rel=0.03) and fit["jump_infidelity"] > 0
 
 
 def test_blur_does_not_excuse_a_misaligned_bench():
