@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from instruments.user_files import inputs
 from instruments.user_files.operators import as_text
-from protocols.fits import learning, table
+from protocols.fits import learning
+from sgqt.cli.fit import fitted
 
 
 @inputs.tracked()
@@ -30,7 +31,7 @@ def fit_table(
             f"{c.real!r}{c.imag:+}i" for c in np.asarray(target, complex).ravel().tolist()
         )
     text, file = None if target is None else str(target), None if probes is None else Path(probes)
-    return table.fit_table(Path(path), text, counts, by, file, pure).document()
+    return fitted(Path(path), text, counts, by, file, pure).document()
 
 
 @inputs.tracked()

@@ -30,6 +30,7 @@ _MOST_SCATTER = 36  # G²/ν, which is six times shot noise
 _FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
 _CLEAN = 0.2  # the p-value above which what is left is shot noise
 _MOST_ROWS = 4  # that are left out together
+_SUSPECTS = 600  # over D², the rows that are tried in each step; a limit of time
 _MOST_EXCHANGED = 8  # different probes of a photon, beyond which their pairs are too many to try
 
 
@@ -111,7 +112,7 @@ def _is_far_better(before: float, after: float, freedom: int, changed: int, trie
     """
     gain = max(before - after, 0)
     is_clean = freedom >= _FEWEST_TO_TRUST and chdtrc(freedom, after) > _CLEAN
-    if changed == 1 and is_clean and tried * chdtrc(1, gain) < _CHANCE**2:
+    if changed == 1 and is_clean and tried * chdtrc(1, gain) < _CHANCE / 10:
         return True
     scatter = max(after / freedom, 1)
     return bool(tried * fdtrc(changed, freedom, gain / changed / scatter) < _CHANCE)
@@ -125,8 +126,9 @@ def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[
     """
     rows: list[int] = []
     size, before, kept = len(likelihood.counts), point.deviance, likelihood
+    tries = max(_SUSPECTS // likelihood.design.dimension**2, _MOST_ROWS)
     while len(rows) < min(_MOST_ROWS, (freedom + 1) // 2, freedom - 1):
-        suspects = np.argsort(-kl_div(kept.counts, kept.expected(point)))[:_MOST_ROWS].tolist()
+        suspects = np.argsort(-kl_div(kept.counts, kept.expected(point)))[:tries].tolist()
         start = likelihood.truncated(point, likelihood.design.dimension)
         fits = {row: _without(kept, row).maximise(start) for row in suspects}
         rows.append(min(fits, key=lambda row: fits[row].deviance))

@@ -229,11 +229,12 @@ class GuardSettings(Section):
         0.5,
         ge=0,
         lt=1,
-        description="Pause when the singles fall below this fraction of their usual rate; 0 is "
-        "never.",
+        description="Pause when the singles behind a bright reference hologram fall below this "
+        "fraction of their usual rate. 0 never pauses, and never stops a run that has no pairs.",
     )
     min_singles_hz: float = Field(
-        0, ge=0, description="Pause when the ψ singles fall below this rate."
+        0, ge=0, description="ψ singles below this rate are taken for dark counts, so a reference this dim "
+        "pauses the work.",
     )
     dip_fraction: float = Field(
         0.05,

@@ -7,7 +7,7 @@ from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.user_files.operators import parse_target
 from instruments.user_files.tables import SpiralTable, Table, read_table
-from protocols.fits import groups, mixed, pooling, pure, readings, state, through_probes
+from protocols.fits import exported, groups, mixed, pooling, pure, readings, state, through_probes
 from protocols.fits.groups import GroupFit, GroupFits
 from protocols.fits.misfits import Rows
 from protocols.fits.process_table import ProcessReport, process_of
@@ -28,6 +28,12 @@ def fit_table(
 
     `is_pure` is the user's own statement that each state is pure.
     """
+    if export := exported.read(path):
+        if counts is not None or by is not None or probes:
+            raise BadInput(f"{path} is a run's export; leave out --counts, --by and --probes.")
+        report = _fit_one(path, export.table(), target, None, is_pure)[0]
+        report.provenance, report.fit.doubt = export.provenance, report.fit.doubt or export.doubt
+        return report
     table = read_table(path, counts, by)
     if isinstance(table, SpiralTable):
         if probes:

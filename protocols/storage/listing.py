@@ -97,11 +97,6 @@ def latest(*statuses: str, but_not: str = "") -> Path:
     raise BadInput(f"There is no {wanted}run under {RUNS.absolute()}; name a folder.")
 
 
-def to_resume(extending: bool) -> Path:
-    """Only the very last work is extended unnamed: any other would be a guess."""
-    return latest("*" if extending else "interrupted", but_not="align")
-
-
 def _peek(path: Path) -> Entry:
     try:
         running = folder_lock.is_held(path.parent)

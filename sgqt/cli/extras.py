@@ -35,7 +35,7 @@ def _config(given: dict[str, Any]) -> Any:
     if "config" in given:  # without its calibration, which the command may be about to write
         return validate(ConfigSource(given["config"], given["settings"]).document())
     extending = given["iterations"] is not None
-    return record.read(given["folder"] or listing.to_resume(extending)).config
+    return record.read(given["folder"] or latest(extending)).config
 
 
 if __name__ == "__main__":

@@ -55,26 +55,42 @@ def fit(
     It gives the density matrix, or the range of fidelity that the counts allow. A table with
     several input states gives a process, and so does a folder of `sgqt process`.
     """
-    from protocols.fits.table import fit_table
-    from protocols.storage import journal
     from sgqt.cli import terminal
 
-    of_tables = {"--counts": counts, "--by": by, "--probes": probes, "--pure": pure or None}
-    is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
-    if is_table and source.name != journal.NAME:
-        result = fit_table(source, target, counts, by, probes, pure)
-    elif given := [name for name, value in of_tables.items() if value is not None]:
-        raise BadInput(
-            f"{given[0]} applies only to a table, and {source} is not one; leave it out."
-        )
-    else:
-        result = _of_run(source, target)
+    result = fitted(source, target, counts, by, probes, pure)
     statement = _statement(source, result)
     if figures and (files := _save_figures(result, statement, figures)):
         result.figures = files
         statement.answer.notes += [("wrote", file) for file in files]
     terminal.show(statement, details)
     return result.document()
+
+
+def fitted(
+    source: Path,
+    target: str | None,
+    counts: str | None,
+    by: str | None,
+    probes: Path | None,
+    pure: bool,
+) -> "Fitted":
+    """Of a folder or a table. An export stands for its folder, while the two have the same rows."""
+    from protocols.fits import exported
+    from protocols.fits.table import fit_table
+    from protocols.storage import journal
+
+    of_tables = {"--counts": counts, "--by": by, "--probes": probes, "--pure": pure or None}
+    given = [name for name, value in of_tables.items() if value is not None]
+    is_table = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
+    if is_table and source.name != journal.NAME:
+        if not given and (export := exported.read(source)) and (folder := export.folder()):
+            return _of_run(folder, target)
+        return fit_table(source, target, counts, by, probes, pure)
+    if given:
+        raise BadInput(
+            f"{given[0]} applies only to a table, and {source} is not one; leave it out."
+        )
+    return _of_run(source, target)
 
 
 def _of_run(folder: Path, target: str | None) -> "FitReport | ProcessReport":

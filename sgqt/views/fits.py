@@ -63,7 +63,7 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
     sentences = [f"a maximum-likelihood fit to {data} gives {_found(fit, encoding)}."]
     matrix, notes, table = fit.mixture.mixed, list[tuple[str, str]](), None
     is_bounded = not (fit.doubt or fit.is_unverified or fit.mixture.is_mixed)
-    if matrix and not (fit.taken_as_pure or fit.is_unverified):
+    if matrix and not fit.taken_as_pure and (fit.doubt or not fit.is_unverified):
         sentences.append(f"The density matrix ρ has {mixed.figures(matrix, target=None)}.")
     if matrix and fit.mixture.is_mixed:
         table = mixed.matrix(modes, matrix)
@@ -81,7 +81,7 @@ def answer(fit: StateFit, modes: Sequence[Any], encoding: str, counts: bool = Tr
 def _found(fit: StateFit, encoding: str) -> str:
     """The state and its fidelity, to follow "a fit gives"."""
     state = "a state"
-    if fit.is_unverified:
+    if fit.is_unverified and not fit.doubt:
         state = "an estimate"
     elif fit.mixture.is_mixed:
         state = "a mixed state"

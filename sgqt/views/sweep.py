@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from instruments.errors import BadInput
 from protocols.plans.sweep import summary
 from protocols.plans.sweep.summary import Cell, RunFindings
+from protocols.storage import pauses
 from sgqt.phrases import (
     Facts,
     Table,
     Variables,
     at_most,
     counted,
+    duration,
     errors_included,
     fidelity_name,
     listed,
@@ -111,12 +113,14 @@ class SweepView(View):
         return [("why a bound is wide", _JUMPS.format(which))] * bool(names)
 
     def kind(self) -> str:
-        return "queue" if self.summary.runs else "sweep"
+        return "queue" if self.summary.runs or pauses.run_journals(self.record.folder) else "sweep"
 
     def progress(self) -> str:
         cells = self.record.header["cells"]
         planned = len(cells) * self.record.config.sweep.repeats
-        return f"{sum(cell.repeats for cell in self.summary.cells)} of {planned} runs"
+        done = f"{sum(cell.repeats for cell in self.summary.cells)} of {planned} runs"
+        now = pauses.present_progress(self.record)
+        return f"{done}, and {now}" if now else done
 
     def so_far(self) -> Table:
         if not self._fitted:
@@ -193,7 +197,11 @@ class SweepView(View):
         return warnings + super().warnings()
 
     def facts(self) -> Facts:
-        return [("seed", str(self.result.seed)), *super().facts()]
+        rows = [("seed", str(self.result.seed))]
+        for name, spans in pauses.run_pauses(self.record).items():
+            lasted = duration(sum(end - start for start, end in spans))
+            rows.append(("paused", f"{name}: {counted(len(spans), 'time')}, for {lasted}"))
+        return rows + super().facts()
 
     def procedure(self) -> Facts:
         config = self.record.config

@@ -59,7 +59,7 @@ def test_an_unfinished_run_has_nothing_to_quote():
 
 def test_too_few_counts_give_no_state():
     text = cli("fit", qubit_table([1, 0, 0, 1, 0, 0])).text
-    assert re.match("No result: .* too few", lead(text)) and "amplitude" not in text
+    assert re.match("No result: .* hardly any counts", lead(text)) and "amplitude" not in text
 
 
 @pytest.mark.parametrize("last", [4000, 9000])

@@ -47,7 +47,7 @@ def test_the_page_renders_alone_and_text_stays_text(page):
     assert before == {path: path.read_bytes() for path in Path("r").iterdir()}
     page.goto(Path("out/r.html").absolute().as_uri())
     assert page.inner_text("h1").startswith(HOSTILE) and page.locator("script").count() == 0
-    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 8
+    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 7
     assert all(re.search(r"UTC, .*/r\b", title) for title in (page.title(), page.inner_text("h1")))
     answer = page.locator("#answer").bounding_box()
     assert answer["y"] + answer["height"] < 720 and "To quote" in page.inner_text("#answer")

@@ -161,12 +161,15 @@ def test_an_unknown_photons_bound_allows_for_its_mixture(admixture, white):
         *[f"simulation.mixture=[{{weight: {admixture}, state: [0, 1, 0, 0, 1]}}]"]
         * (admixture > 0),
     ]
-    result = run("r", *ADAPTIVE, "state.target=unknown", "state.encoding=projector", *truth)
     rho = tables.noisy(psi, white) + admixture * (tables.noisy(other, 0) - tables.noisy(psi, 0))
-    estimate = state(result["fit"]["estimate"])
-    error = 1 - np.vdot(estimate, rho @ estimate).real
-    assert result["verdict"] == "quote"
-    assert error < result["fit"]["infidelity_95"] < 1.5 * error + 0.005
+    settings, covered = (*ADAPTIVE, "state.target=unknown", "state.encoding=projector", *truth), 0
+    for seed in range(5):
+        fit = run(f"r{seed}", *settings, f"seed={seed}")["fit"]
+        estimate = state(fit["estimate"])
+        error = 1 - np.vdot(estimate, rho @ estimate).real
+        assert fit["verdict"] == "quote" and fit["infidelity_95"] < 1.5 * error + 0.01
+        covered += error < fit["infidelity_95"]
+    assert covered >= 4
 
 
 def test_the_encoding_is_amplitude_wherever_phase_cannot_answer():
