@@ -233,7 +233,9 @@ class GuardSettings(Section):
         "fraction of their usual rate. 0 never pauses, and never stops a run that has no pairs.",
     )
     min_singles_hz: float = Field(
-        0, ge=0, description="ψ singles below this rate are taken for dark counts, so a reference this dim "
+        0,
+        ge=0,
+        description="ψ singles below this rate are taken for dark counts, so a reference this dim "
         "pauses the work.",
     )
     dip_fraction: float = Field(
