@@ -9,7 +9,8 @@ import numpy as np
 
 from algorithms.detector.learning import responses
 from algorithms.draws import generator
-from algorithms.fitting.likelihood import Exposures, Likelihood, Point, highest_first
+from algorithms.exposures import Exposures
+from algorithms.fitting.likelihood import Likelihood, Point, highest_first
 from algorithms.fitting.result import Fit
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap

@@ -6,20 +6,21 @@
 has the weights w on the columns c. The ket is `jumps.blurred` if the blur is fitted.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import kl_div
 
+from algorithms.exposures import Exposures
 from algorithms.fitting.jumps import blurred
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap
 from algorithms.poisson import LEAST_MEAN, PRIOR_PRECISION
-from algorithms.states import Complex, Indices, Real, normalise
+from algorithms.states import Complex, Real, normalise
 
 _BLOCK = 1 << 18  # numbers in a block of probe vectors
 _KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
@@ -30,30 +31,6 @@ _MOST_STEPS, _MOST_TRIES = 100, 12  # of a climb, and of a step
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-9
 _AFTER_FAILURE, _AFTER_SUCCESS = 6, 10  # the damping is multiplied and divided by these
 _LONGEST_LEVEL_STEP = 2  # in ln(rate)
-
-
-@dataclass(frozen=True)
-class Exposures:
-    """One row per exposure, in the order measured.
-
-    `probes` is (n, d), and the others are (n,). `accidentals` are expected counts, not a rate.
-    """
-
-    probes: Complex
-    counts: Real
-    seconds: Real
-    accidentals: Real
-
-    @classmethod
-    def of(cls, rows: Sequence[tuple[Any, float, float, float]]) -> "Exposures":
-        probes, *numbers = zip(*rows, strict=True)
-        return cls(np.array(probes, complex), *np.array(numbers, float))
-
-    def __len__(self) -> int:
-        return len(self.counts)
-
-    def __getitem__(self, rows: slice | Indices) -> "Exposures":
-        return Exposures(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)

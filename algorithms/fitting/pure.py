@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from algorithms.exposures import Exposures
 from algorithms.fitting.drift import follow_drift
 from algorithms.fitting.likelihood import (
     ROUGH,
-    Exposures,
     Likelihood,
     Maximum,
     Point,

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
+from algorithms.exposures import Exposures
 from algorithms.fitting import pure
-from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
+from algorithms.fitting.likelihood import Likelihood, Point, metric
 from algorithms.fitting.result import Fit
 from algorithms.measurement import MeasurementModel, as_model
 from algorithms.methods.interface import Setup, checked_counts

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.fitting.search import spectral
 from algorithms.measurement import MeasurementModel, as_model

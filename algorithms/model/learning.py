@@ -33,7 +33,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
 from algorithms.bases.oam import Oam
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.model import bench_model
 from algorithms.model.bands import Banded
 from algorithms.model.modal import LearntBench, Modal

@@ -17,7 +17,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from algorithms.fitting.likelihood import Exposures, metric
+from algorithms.exposures import Exposures
+from algorithms.fitting.likelihood import metric
 from algorithms.fitting.pure import fit
 from algorithms.model.bench_model import ErrorBudget
 from algorithms.model.learning import Learner

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.states import MAX_MODES, Complex, Indices, Real, normalise
 from instruments.errors import BadInput
 from instruments.user_files import headings

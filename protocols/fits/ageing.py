@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.model.measurement import LearntModel
 from algorithms.overlaps import Overlap, vector_fidelity

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from algorithms.encodings import ENCODINGS
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.states import Complex, Real, normalise
 from instruments.errors import BadInput
 from instruments.user_files.grid import read_grids

@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import algorithms.fitting.pure
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.result import Fit
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.result import Fit
 from algorithms.mixed import scatter
 from algorithms.mixed.fit import MixedFit

@@ -106,6 +106,8 @@ def outcome(record: Record) -> Outcome:
     )
     if record.status == "complete":
         result.judge_as(own)
+        if record.protocol in ("script", "scan", "source") and locked.turn_taken_out(record):
+            result.doubt = "the lock took a turn of the image out of these counts"
     else:
         result.lacking = UNFINISHED
     return result

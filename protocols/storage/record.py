@@ -1,6 +1,7 @@
 """A journal read back: which measurements count, and how far the work got."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from algorithms.exposures import Exposures
 from algorithms.states import Complex, from_pairs
 from instruments.errors import BadInput
 from protocols.config.schema import Config
@@ -119,8 +121,35 @@ class Record:
         """For a series whose groups are single exposures: each one that counts, in order."""
         return {m.iteration: m for m in self.measurements if m.used and m.series == series}
 
+    def exposures(self, *series: str) -> Exposures:
+        """Those of these series that count, and that showed a state on the σ half."""
+        used = [m for m in self.measurements if m.used and m.series in series]
+        return as_exposures([m for m in used if m.state is not None])
+
     def of_kind(self, kind: str) -> list[Line]:
         return [event for event in self.events if event["kind"] == kind]
+
+
+def as_exposures(rows: Sequence[Measurement]) -> Exposures:
+    """Of one photon, or of two if every row records its own state on the ψ half.
+
+    That half shows u, and so passes the photon whose field is u*. The probes are unit vectors,
+    which leaves out each hologram's efficiency.
+    """
+    numbers = np.array([[m.coincidences, m.integration_s, m.accidentals] for m in rows], float)
+    counts, seconds, accidentals = numbers.reshape(-1, 3).T
+    photons = [np.array([m.state for m in rows], complex)]
+    if rows and all(m.psi is not None for m in rows):
+        photons.insert(0, np.array([m.psi for m in rows], complex).conj())
+    return Exposures(
+        photons[0],
+        counts,
+        seconds,
+        accidentals,
+        probes_b=photons[1] if len(photons) == 2 else None,
+        singles=np.array([m.singles for m in rows], float).reshape(-1, 2),
+        lines=np.array([m.line for m in rows], np.intp),
+    )
 
 
 def find(path: Path) -> Path:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from algorithms.detector.state_fit import fit_state
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.states import normalise, random_states
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.scans.curves import NoFit
 from algorithms.states import Complex, to_pairs
 from algorithms.tags.pairs import are_clear

@@ -1,6 +1,6 @@
 """The likelihood fit of a run's counts."""
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.result import Fit
 from algorithms.states import Complex
 from instruments.errors import BadInput

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.overlaps import Overlap
 from algorithms.states import normalise, states_round

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from algorithms.exposures import Exposures
 from algorithms.fitting.jumps import jump_shifts, shift_infidelity
-from algorithms.fitting.likelihood import Exposures, Likelihood, Point
+from algorithms.fitting.likelihood import Likelihood, Point
 from algorithms.fitting.pure import fit
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap

@@ -3,8 +3,9 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import poisson
 
+from algorithms.exposures import Exposures
 from algorithms.fitting.bounds import quadratic_95
-from algorithms.fitting.likelihood import Exposures, Likelihood, Point, metric
+from algorithms.fitting.likelihood import Likelihood, Point, metric
 from algorithms.fitting.pure import fit
 from algorithms.measurement import MeasurementModel
 from algorithms.overlaps import Overlap

@@ -5,7 +5,7 @@ import pytest
 
 from algorithms.aperture import Envelope
 from algorithms.bases import BASES
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.lock.quantities import MOTIONS
 from algorithms.model import design, verification

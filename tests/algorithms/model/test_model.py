@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from algorithms.fitting.likelihood import Exposures
+from algorithms.exposures import Exposures
 from algorithms.fitting.pure import fit
 from algorithms.model import design, verification
 from algorithms.model.measurement import LearntModel
