@@ -9,18 +9,6 @@ from protocols.storage.journal import Line
 
 
 @dataclass(frozen=True)
-class Steady:
-    """The arm (0 is ψ, 1 is σ) whose hologram stays the same for as long as `name` does.
-
-    With `lit`, both halves always show a hologram and pairs are expected, so darkness is a fault.
-    """
-
-    arm: int = 0
-    name: str = ""
-    lit: bool = field(default=False, compare=False)
-
-
-@dataclass(frozen=True)
 class Shot:
     """What to show and for how long. Settings given here replace the config's.
 
@@ -39,4 +27,3 @@ class Shot:
     waist_px: float | None = None  # of the modes
     histogram: bool = False
     live: bool = False
-    steady: Steady = field(default_factory=Steady)

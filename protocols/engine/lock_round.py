@@ -11,7 +11,7 @@ from algorithms.states import Mask, Real
 from instruments.holograms.lock_patterns import Signal, signals
 from instruments.settings.lock import LearntLock, pointed
 from instruments.settings.slm import SlmSettings
-from protocols.engine.exposure import Shot, Steady
+from protocols.engine.exposure import Shot
 
 # Measures a pair of exposures, and gives each one's coincidences, accidentals and seconds.
 Expose = Callable[[Sequence[Shot]], Sequence[tuple[float, float, float]]]
@@ -38,9 +38,8 @@ def measure_signals(
     readings = np.tile([0.0, 0.0, 1.0], (len(rows), 2, 1))
     for index in np.flatnonzero(shown).tolist():
         row = rows[index]
-        # The singles differ from one pattern to the next, so each pair is guarded on its own.
-        steady, seconds = Steady(0, row.name, lit=True), row.share * exposure_s
-        shots = [Shot("lock", a, b, seconds, slm=slm, steady=steady) for a, b in row.shown]
+        seconds, notes = row.share * exposure_s, {"scan": {"signal": row.name}}
+        shots = [Shot("lock", a, b, seconds, notes, slm) for a, b in row.shown]
         readings[index] = expose(shots)
     measured = Signals.of(readings[..., 0], readings[..., 1], readings[..., 2], rate_noise)
     measured.variances[~shown] = 1e12

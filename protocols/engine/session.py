@@ -110,9 +110,6 @@ class Session:
             except InstrumentFault as fault:
                 self._before_reconnecting(fault, shots[0].live)
 
-    def measure_live(self, series: str, iteration: int, shot: Shot) -> Measurement:
-        return self.measure(series, iteration, [shot])[0]
-
     @property
     def frame(self) -> Frame | None:
         """What the latest exposure showed."""

@@ -65,7 +65,7 @@ class Alignment:
         choice, start = self.choices[self.pattern], time.monotonic()
         notes = {"scan": {"pattern": self.pattern}}
         shot = Shot("probe", choice.psi, choice.sigma, self.seconds, notes, self.slm, live=True)
-        exposure = self._session.measure_live(SERIES, self._exposures, shot)
+        (exposure,) = self._session.measure(SERIES, self._exposures, [shot])
         self._exposures += 1
         self.best.add(exposure)
         due = start + self.seconds * min(self.config.simulation.time_scale, 1)

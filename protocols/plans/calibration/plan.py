@@ -15,7 +15,7 @@ from protocols.config import learnt, locking, overrides
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine import launch
-from protocols.engine.exposure import Shot, Steady
+from protocols.engine.exposure import Shot
 from protocols.engine.lock import lock_overhead
 from protocols.engine.session import Session
 from protocols.plans.calibration import output as calibration_output
@@ -198,7 +198,6 @@ def _scanner(config: Config, encoding: str, session: Session | None, step: str) 
         encoding,
         max(config.measurement.integration_s, 1.0),
         measure,
-        Steady(0, step),
         may_lock=has_hologram and config.lock.every_s > 0,
         is_locked=has_hologram and locking.is_on(config),
         model=learnt.model(own),

@@ -19,7 +19,7 @@ from instruments.settings.counter import CounterSettings
 from instruments.settings.lock import LastLock, LearntLock
 from instruments.settings.model import ModelSettings, model_name
 from instruments.settings.slm import SlmSettings
-from protocols.engine.exposure import Shot, Steady
+from protocols.engine.exposure import Shot
 from protocols.storage.journal import Line
 
 
@@ -73,7 +73,6 @@ class Scanner:
     encoding: str  # of the experiment; a scan shows phase holograms unless it asks for this
     seconds: float  # of a full-length exposure
     measure_each: Callable[[Sequence[Shot]], list[Reading]]  # a group, in one go
-    steady: Steady  # a step that varies the ψ half must say what stays the same
     may_lock: bool  # whether the config wants a lock
     is_locked: bool  # whether it also has one that holds for these holograms
     model: ModelSettings | None  # the file's, if it holds for these modes and holograms
@@ -104,7 +103,7 @@ class Scanner:
     ) -> Shot:
         """`scan` tells the journal what is being varied."""
         notes, slm = {"scan": scan}, slm or self.slm
-        return Shot("probe", psi, sigma, seconds, notes, slm, self.counter, steady=self.steady)
+        return Shot("probe", psi, sigma, seconds, notes, slm, self.counter)
 
     def with_halves(self, **changes: Line) -> SlmSettings:
         halves = {

@@ -16,27 +16,24 @@ from protocols.config import messages
 from protocols.config.schema import Config
 
 MOST_POINTS = 250_000  # chosen: four days at the usual exposure
-# What an exposure may set for itself, and the arms whose singles follow it. The first match counts.
-_ARMS = {
-    "measurement.integration_s": (),
-    "slm.settle_s": (),
-    "counter.delay_ps": (),
-    "counter.window_ps": (),
-    "counter.psi.*": (0,),
-    "counter.sigma.*": (1,),
-    "counter.options.*": (0, 1),
-    "slm.*.radius_px": (0, 1),  # both halves' modes are fitted to the beam
-    "slm.*.waist_px.*": (0, 1),
-    "slm.psi.*": (0,),
-    "slm.sigma.*": (1,),
-    "slm.grey_2pi": (0, 1),
-    "slm.phase_sign": (0, 1),
-    "slm.correction_2pi": (0, 1),
-    "state.waist_px": (0, 1),
-}
+_VARIABLE = (  # what an exposure may set for itself
+    "measurement.integration_s",
+    "slm.settle_s",
+    "counter.delay_ps",
+    "counter.window_ps",
+    "counter.psi.*",
+    "counter.sigma.*",
+    "counter.options.*",
+    "slm.psi.*",
+    "slm.sigma.*",
+    "slm.grey_2pi",
+    "slm.phase_sign",
+    "slm.correction_2pi",
+    "state.waist_px",
+)
 _CAN_VARY = (
     "A scan can vary the numbers under slm.psi, slm.sigma, counter.psi and counter.sigma, and "
-    + ", ".join(key for key in _ARMS if "*" not in key)
+    + ", ".join(key for key in _VARIABLE if "*" not in key)
 )
 
 
@@ -46,14 +43,13 @@ def plain(key: str) -> str:
     return re.sub(r"(?<=_px\.)[xy]$", lambda axis: str("xy".index(axis[0])), key)
 
 
-def arms(key: str) -> tuple[int, ...] | None:
-    """The arms whose singles may change with this key. None if it cannot be scanned."""
-    return next((a for pattern, a in _ARMS.items() if fnmatchcase(plain(key), pattern)), None)
+def can_vary(key: str) -> bool:
+    return any(fnmatchcase(plain(key), pattern) for pattern in _VARIABLE)
 
 
 def shapes_holograms(key: str) -> bool:
     """A lock's set points hold only for the values of these that it was calibrated with."""
-    return key.startswith("slm.") and bool(arms(key))
+    return key.startswith("slm.") and key != "slm.settle_s" and can_vary(key)
 
 
 def read_axes(texts: list[str], config: Config) -> dict[str, list[float]]:
@@ -95,11 +91,11 @@ def _value(key: str, config: Config) -> float:
     values = dict(_leaves(data))
     inner = [leaf for leaf in values if leaf.startswith(f"{name}.")]
     if name not in values and not inner:
-        hint = messages.suggest(name, [leaf for leaf in values if arms(leaf) is not None])
+        hint = messages.suggest(name, [leaf for leaf in values if can_vary(leaf)])
         trouble = f"there is no such key, or it has no value to start from; {hint}"
-    elif inner and arms(inner[0]) is not None:
+    elif inner and can_vary(inner[0]):
         trouble = f"this holds several values; name one, as in {inner[0]}."
-    elif arms(key) is None:
+    elif not can_vary(key):
         trouble = (
             f"this key cannot change while the bench is open. {_CAN_VARY}. Use --states for "
             "states, and `sgqt sweep` for other keys."

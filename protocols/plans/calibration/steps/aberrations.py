@@ -11,7 +11,6 @@ from algorithms.aperture import Envelope
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from algorithms.zernike import TERMS
-from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay and the centres first, and align the fibres by hand."
@@ -25,7 +24,7 @@ def cost(scanner: Scanner) -> tuple[int, float]:
 
 
 def run(scanner: Scanner) -> Finding:
-    half, scanner.steady = scanner.slm.psi, Steady(1, "aberrations")
+    half = scanner.slm.psi
     beam = scanner.slm.likely_envelope
     unit = round(_UNIT_WAISTS * (beam.waist_x + beam.waist_y) / 2, 1)
     if any(half.zernike_rad.values()):

@@ -18,7 +18,6 @@ from algorithms.tags.pairs import are_clear
 from instruments.holograms.patterns import flipped
 from instruments.settings.lock import lock_holograms
 from instruments.settings.slm import ArmsSettings
-from protocols.engine.exposure import Steady
 from protocols.plans.calibration.known_states import while_held
 from protocols.plans.calibration.scanner import Finding, Reading, Scanner, measured
 from protocols.plans.calibration.steps import Inapplicable
@@ -140,7 +139,6 @@ def _round(scanner: Scanner, patterns: Sequence[Opposite], index: int) -> list[R
 
 def _expose(scanner: Scanner, pattern: Opposite | None) -> Reading:
     scan = {f"{pattern.name}_rad": pattern.size_rad} if pattern else {}
-    scanner.steady = Steady(0, f"arms {scan}")  # each pattern has singles of its own
     if pattern is None:
         return scanner.measure([scanner.shot(scan, scanner.seconds)])
     psi = replace(pattern, flip=scanner.slm.psi.flip)

@@ -6,7 +6,6 @@ from algorithms.scans.curves import Curve, NoFit
 from algorithms.scans.phase_step import stepped
 from instruments.holograms.patterns import PhaseStep
 from instruments.settings.slm import RADIUS_WAISTS
-from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay first, and set centre_px to within about 100 px of each beam."
@@ -41,7 +40,6 @@ def _scan(scanner: Scanner, half: str, axis: int) -> Curve:
     wide = min(_WIDE_PX, scanner.room_px())
     slm = scanner.with_halves(**{name: {"radius_px": wide} for name in _HALVES})
     middle, name = getattr(slm, half).centre_px[axis], "xy"[axis]
-    scanner.steady = Steady(1 if half == "psi" else 0, "wide grating")
     labels = (f"{_HALVES[half]} half, {name}", f"step at {name} (px)", "coincidences (1/s)")
     points: list[tuple[float, float, float]] = []
 

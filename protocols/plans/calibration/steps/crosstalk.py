@@ -10,7 +10,6 @@ from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from instruments.holograms.patterns import Pattern, flipped
 from instruments.settings.sections import FLIPS, combined_flip
-from protocols.engine.exposure import Steady
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay and the centres first, and check that the image is not rotated."
@@ -52,7 +51,7 @@ def run(scanner: Scanner) -> Finding:
     modes = sorted(sorted(scanner.modes, key=abs)[:_MOST_MODES])
     readings = []
     for a, b in product(modes, modes):
-        scan, scanner.steady = {"l_psi": a, "l_sigma": b}, Steady(0, f"ℓ = {a}")
+        scan = {"l_psi": a, "l_sigma": b}
         shot = scanner.shot(scan, scanner.seconds, *_vortices(scanner, a, b, flip), slm)
         readings.append(scanner.measure([shot]))
     rates = np.reshape(

@@ -92,12 +92,8 @@ def _round(
     scanner: Scanner, rows: list[Signal], nudge: dict[str, float] | None = None, whole: bool = False
 ) -> Signals:
     def expose(shots: Sequence[Shot]) -> list[tuple[float, float, float]]:
-        steady = replace(shots[0].steady, lit=False)  # darkness fails a scan, and does not pause it
-        scan = {"signal": shots[0].steady.name} | (nudge or {})
-        own = [
-            replace(s, role="probe", notes={"scan": scan}, counter=scanner.counter, steady=steady)
-            for s in shots
-        ]
+        notes = {"scan": shots[0].notes["scan"] | (nudge or {})}
+        own = [replace(s, role="probe", notes=notes, counter=scanner.counter) for s in shots]
         return [(r.coincidences, r.accidentals, r.integration_s) for r in scanner.measure_each(own)]
 
     shown = np.array([whole or not row.watches for row in rows])
