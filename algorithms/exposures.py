@@ -1,4 +1,4 @@
-"""The one table of counts. A journal, a user's table and arrays all give it, and every fit takes it."""
+"""The one table of counts. Journals, tables and arrays all give it, and every fit takes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -14,7 +14,7 @@ from algorithms.states import Complex, Indices, Real
 class Exposures:
     """One row for each of n exposures, in the order measured.
 
-    A state ρ is expected to give  counts = R·⟨v|ρ|v⟩·seconds + accidentals,  where R is the source's
+    A state ρ is expected to give counts = R·⟨v|ρ|v⟩·seconds + accidentals, where R is the source's
     rate and v is the row's probe, or for two photons the tensor product of their probes.
 
     Attributes:
