@@ -1,19 +1,149 @@
-"""One arm, followed backwards: from its fibre, by the panel, to the crystal."""
+"""Reads a smooth field between the points of its square grid."""
 
 import math
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
+from scipy import fft, sparse
 
+from algorithms.draws import generator
 from algorithms.states import Real
 from instruments.interfaces import Frame
-from instruments.simulated.faults import PanelFaults
-from instruments.simulated.motion import ArmName, pose_at
-from instruments.simulated.orders import Band, Field, Point, Window
-from instruments.simulated.pixels import Pixels
-from instruments.simulated.settings import SimulationSettings
-from instruments.simulated.splines import Spline
-from instruments.simulated.wavefront import wavefront
+from instruments.simulated.panel import Band, Field, Pixels, Point, Window
+from instruments.simulated.settings import (
+    HOUR_S,
+    ArmFaults,
+    ArmKnock,
+    PanelFaults,
+    SimulationSettings,
+    wavefront,
+)
+
+
+class Spline:
+    """Cubic B-splines at fixed points, as one sparse matrix. Outside the grid they are zero.
+
+    A knot s grid steps away has the weight [(2 − s)³ − 4·max(1 − s, 0)³]/6 along each axis.
+    `grid` is (n,). `x` and `y`, in its units, have the shape that each field is to take.
+    """
+
+    def __init__(self, grid: Real, x: Real, y: Real) -> None:
+        self._shape, self._spacing, size = x.shape, grid[1] - grid[0], len(grid)
+        inside = np.flatnonzero(np.maximum(np.abs(x), np.abs(y)) <= grid[-1])
+        at = (np.stack([y.ravel(), x.ravel()])[:, inside, None] - grid[0]) / self._spacing
+        knots = np.floor(at).astype(int) + np.arange(-1, 3)
+        steps = np.abs(at - knots)
+        down, across = ((2 - steps) ** 3 - 4 * np.maximum(1 - steps, 0) ** 3) / 6
+        rows, columns = knots % (size - 1)  # the fields are periodic
+        weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
+        places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
+        self._frequencies = fft.fftfreq(size - 1, self._spacing)
+        self._matrix = sparse.csc_array((weights, places), shape=(x.size, size**2))
+
+    def sharpening(self, frequencies: Real) -> Real:
+        """sinc⁻⁴(f·spacing) in x and y, (k, k): it undoes the splines' smoothing of a spectrum."""
+        gain = np.sinc(frequencies * self._spacing) ** -4
+        return np.outer(gain, gain).astype(np.float32)
+
+    def through(self, fields: Field) -> Field:
+        """The values of the splines that pass through `fields`, (…, n, n), with no smoothing."""
+        spectrum = fft.fft2(fields[..., :-1, :-1]) * self.sharpening(self._frequencies)
+        sharp = np.zeros_like(fields)
+        sharp[..., :-1, :-1] = fft.ifft2(spectrum)
+        return self(sharp)
+
+    def __call__(self, fields: Field) -> Field:
+        columns = np.ascontiguousarray(fields.reshape(-1, self._matrix.shape[1]).T, np.complex64)
+        values: Field = (self._matrix @ columns.view(np.float32)).view(np.complex64)
+        return values.T.reshape(*fields.shape[:-2], *self._shape)
+
+
+# MERGED: Where each arm of a restless bench stands at a given time.
+#
+# The time is the bench's own, t = `age_s` + `idle_hours` + the work's clock, and the only seed is
+# `motion_seed`. So a calibration and all the work after it see one and the same bench.
+
+ArmName = Literal["psi", "sigma"]
+
+# Things move in steps, so that what was computed for one exposure mostly holds for the next.
+# The steps are chosen to be far below what a lock resolves: 0.1 px, 0.01 rad and 0.1°.
+SHIFT_STEP_PX = 0.005
+TILT_STEP_RAD = 0.0005
+TURN_STEP_DEG = 0.005
+TICK_S = 8  # the swing and the walk move once a tick: by about 0.014 px in restless.yaml
+
+
+@dataclass(frozen=True)
+class Pose:
+    """One arm at one moment. The fields mean what the config's keys of the same names do."""
+
+    shift_px: Point
+    tilt_rad: Point
+    fibre_offset_px: Point
+    aberrations_rad: Mapping[str, float]
+    rotation_deg: float = 0.0
+    magnification: Point = (1.0, 1.0)
+
+
+def pose_at(truth: SimulationSettings, arm: ArmName, time_s: float) -> Pose:
+    """The arm's standing faults, plus its motion and every knock up to the bench's time t.
+
+    shift = pointing·t + swing·sin(2πt/period) + walk·W(t), with W a standard Brownian motion
+    along each axis. The tilt and the turn grow in proportion to t.
+    """
+    faults: ArmFaults = getattr(truth, arm)
+    knocks = [knock for knock in truth.knocks if knock.at_hours * HOUR_S <= time_s]
+    ticks = int(time_s // TICK_S)
+    swing = math.sin(2 * math.pi * ticks * TICK_S / faults.swing_period_s)
+    shift = np.multiply(faults.pointing_px_per_hour, time_s) / HOUR_S
+    shift += np.multiply(faults.swing_px, swing)
+    if faults.walk_px_per_root_hour:
+        walk = _brownian(truth.motion_seed, arm, ticks)
+        shift += faults.walk_px_per_root_hour * math.sqrt(TICK_S / HOUR_S) * walk
+    tilt = np.multiply(faults.tilt_rad_per_hour, time_s) / HOUR_S
+    fibre, aberrations = np.array(faults.fibre_offset_px, float), Counter[str]()
+    aberrations.update(faults.aberrations_rad)
+    for knock in knocks:
+        change: ArmKnock = getattr(knock, arm)
+        shift += change.shift_px
+        tilt += change.tilt_rad
+        fibre += change.fibre_offset_px
+        aberrations.update(change.aberrations_rad)
+    pose = Pose(_steps(shift, SHIFT_STEP_PX), _steps(tilt, TILT_STEP_RAD), (*fibre,), aberrations)
+    if arm == "psi":  # the σ image is turned and stretched against this one
+        return pose
+    turn = round(truth.turn_deg_per_hour * time_s / HOUR_S / TURN_STEP_DEG) * TURN_STEP_DEG
+    rotation = truth.rotation_deg + turn + sum(knock.turn_deg for knock in knocks)
+    x, y = np.prod([truth.magnification, *(knock.magnification for knock in knocks)], axis=0)
+    return replace(pose, rotation_deg=rotation, magnification=(x, y))
+
+
+def _steps(vector: Real, step: float) -> Point:
+    return round(vector[0] / step) * step, round(vector[1] / step) * step
+
+
+@lru_cache(maxsize=1024)
+def _brownian(seed: int, arm: str, ticks: int) -> Real:
+    """W(n), (2,): a Brownian motion of unit variance a tick, from about 2·log₂ n draws.
+
+    This is Lévy's construction. With h the largest power of two that divides n, and z_n a normal
+    draw of n's own, W(n) = [W(n − h) + W(n + h)]/2 + √(h/2)·z_n. A power of two has no later
+    point to lean on, and is one free step from its half.
+    """
+    if ticks == 0:
+        return np.zeros(2)
+    draw, span = generator(seed, f"walk/{arm}", ticks).standard_normal(2), ticks & -ticks
+    if span == ticks:
+        return _brownian(seed, arm, ticks // 2) + math.sqrt(ticks - ticks // 2) * draw
+    before, after = (_brownian(seed, arm, ticks + side) for side in (-span, span))
+    return (before + after) / 2 + math.sqrt(span / 2) * draw
+
+
+# MERGED: One arm, followed backwards: from its fibre, by the panel, to the crystal.
 
 _STRIDE_PX = 8  # the window of pixels follows the beam in strides, as it is slow to make
 

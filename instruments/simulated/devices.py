@@ -1,20 +1,133 @@
-"""Drop-in twins of the SLM, the counter and the monitors."""
+"""The photon-pair source and its shot noise, for one run or many side by side."""
 
 import math
+from collections import Counter
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
-from algorithms.draws import generator
+from algorithms.draws import Uniforms, generator, poisson
 from algorithms.states import Complex, Real
 from algorithms.tags.pairs import accidentals
+from instruments.clocks import Clock
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Counts, Frame, Slm, Tags, check_frame
 from instruments.settings.counter import CounterSettings
 from instruments.settings.monitor import MonitorSettings
-from instruments.simulated.faults import DetectorFaults
 from instruments.simulated.optics import Optics
-from instruments.simulated.projection import IdealProjection
-from instruments.simulated.world import World
+from instruments.simulated.photon import IdealProjection
+from instruments.simulated.settings import HOUR_S, DetectorFaults, SimulationSettings
+
+_MAX_LOG_BRIGHTNESS = 5  # chosen: a brightening source stops at 150 times, so counts stay finite
+_DRAWS = 3  # uniform numbers an exposure: its coincidences and both singles
+
+
+class Source:
+    def __init__(self, truth: SimulationSettings, seeds: ArrayLike) -> None:
+        self._truth, self._seeds = truth, seeds
+        self._draws: dict[str, Uniforms] = {}
+        self._takes = Counter[tuple[str, int, int]]()
+
+    def brightness(self, time_s: float) -> float:
+        """exp(drift_per_hour × the bench's age in hours), at the work's time."""
+        exponent = self._truth.drift_per_hour * (time_s + self._truth.start_s) / HOUR_S
+        return float(np.exp(min(exponent, _MAX_LOG_BRIGHTNESS)))
+
+    def flutter(self, series: str, index: int, part: int) -> float:
+        """One exposure's brightness against the drift's: log-normal, with a mean of 1.
+
+        It is exp(s·z − s²/2), for a normal draw z and s² = ln(1 + rate_noise²).
+        An exposure that is taken again draws again, or a dip could never pass.
+        """
+        if not self._truth.rate_noise:
+            return 1.0
+        self._takes[series, index, part] += 1
+        purpose = f"flutter/{series}/{part}/{self._takes[series, index, part]}"
+        spread = np.sqrt(np.log1p(self._truth.rate_noise**2))
+        return float(np.exp(spread * ndtri(self._uniforms(purpose, 1, index)[0]) - spread**2 / 2))
+
+    def pairs(self, share: Real, start_s: float, seconds: float) -> Real:
+        """How many are expected, with `share` of the nominal rate getting through."""
+        return self._truth.pair_rate_hz * share * self.brightness(start_s + seconds / 2) * seconds
+
+    def coincidences(self, share: Real, start_s: float, seconds: float) -> Real:
+        return self.pairs(share, start_s, seconds) + self._truth.background_hz * seconds
+
+    def detect(self, expected: Real, series: str, index: int, part: int) -> Real:
+        """Add shot noise to (coincidences[, singles, singles]) along the last axis.
+
+        The noise belongs to the exposure's place in the plan, so a resumed run repeats it.
+        """
+        if not self._truth.shot_noise:
+            return expected
+        uniforms = self._uniforms(f"noise/{series}", 2 * _DRAWS, index)  # two parts to an index
+        return poisson(expected, uniforms[..., _DRAWS * part :][..., : expected.shape[-1]])
+
+    def _uniforms(self, purpose: str, width: int, index: int) -> Real:
+        if purpose not in self._draws:
+            self._draws[purpose] = Uniforms(self._seeds, purpose, width)
+        return self._draws[purpose].row(index)
+
+
+# MERGED: What the simulated devices share: the light on the bench, the time, and scheduled trouble.
+
+_SETTLED = 7  # response times after which the liquid crystal has arrived, to e⁻⁷ < 0.1 %
+
+
+class World:
+    def __init__(self, truth: SimulationSettings, seed: int, delay_ps: float, clock: Clock) -> None:
+        self.truth, self.seed = truth, seed
+        self.delay_ps = delay_ps if truth.delay_ps is None else truth.delay_ps
+        self.source = Source(truth, seed)
+        self.clock, start_s = clock, clock.now()
+        self.exposure = ("free", 0, 0)  # series, index and part: the address of the shot noise
+        self._before: Real = np.zeros(3)
+        self._after: Real = np.zeros(3)
+        self._changed_s = start_s
+        self._asked_s = dict.fromkeys(("counter", "slm", "monitor"), start_s or -1.0)
+
+    def illuminate(self, shares: Real) -> None:
+        """Start the change to new shares of (pairs, ψ singles, σ singles)."""
+        self._before, self._after = self._shares(self.clock.now(), 1e-9), shares
+        self._changed_s = self.clock.now()
+
+    def expose(self, seconds: float) -> tuple[float, Real]:
+        """Wait out an exposure, and give its start and its mean shares."""
+        start = self.clock.now()
+        self.clock.sleep(seconds)
+        self.fail_if_scheduled("counter")
+        blocked = sum(
+            max(0.0, min(start + seconds, f.at_s + f.for_s) - max(start, f.at_s))
+            for f in self.truth.faults
+            if f.kind == "blocked"
+        )
+        lit = max(0.0, 1 - blocked / seconds) * self.source.flutter(*self.exposure)
+        return start, self._shares(start, seconds) * lit
+
+    def in_trouble(self, kind: str) -> bool:
+        """Whether a fault of this kind has been active since the device was last used."""
+        since, now = self._asked_s[kind], self.clock.now()
+        self._asked_s[kind] = now
+        return any(
+            f.kind == kind and (since < f.at_s <= now or f.at_s <= now < f.at_s + f.for_s)
+            for f in self.truth.faults
+        )
+
+    def fail_if_scheduled(self, kind: str) -> None:
+        if self.in_trouble(kind):
+            raise InstrumentFault(f"The simulated {kind} failed, as simulation.faults schedules.")
+
+    def _shares(self, start_s: float, seconds: float) -> Real:
+        """The mean over an exposure of after + (before − after)·exp(−t/τ), t after the change."""
+        tau, age = self.truth.response_s, start_s - self._changed_s
+        if age >= _SETTLED * tau:
+            return self._after
+        unsettled = math.exp(-age / tau) * -math.expm1(-seconds / tau) * tau / seconds
+        return self._after + (self._before - self._after) * unsettled
+
+
+# MERGED: Drop-in twins of the SLM, the counter and the monitors.
 
 _MAX_TAGS = 50_000_000  # 400 MB of time tags
 

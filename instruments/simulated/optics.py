@@ -1,10 +1,16 @@
-"""From a frame's greys to the light that reaches the two fibres."""
+"""An element between the crystal and the panel, for `sgqt process` to measure.
+
+It lies in the crystal's image, and is centred on the crystal's axis. A photon meets its parts in
+this order: the dephaser, the mirror, the rotator, the spiral plate and the step plate.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import fft
+from scipy.linalg import circulant
 
 from algorithms.aperture import Envelope
 from algorithms.bases.base import Basis
@@ -14,12 +20,220 @@ from algorithms.states import Real
 from instruments.holograms.panel import Panel
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
-from instruments.simulated.arm import Arm
-from instruments.simulated.coupling import IdealCoupling, RealCoupling
-from instruments.simulated.orders import Band, Field, Point
+from instruments.simulated.arm import Arm, Spline
+from instruments.simulated.panel import Band, Field, Pixels, Point
 from instruments.simulated.photon import Photon, Plates
-from instruments.simulated.pixels import Pixels
-from instruments.simulated.settings import SimulationSettings
+from instruments.simulated.settings import ElementSettings, SimulationSettings, SourceFaults
+
+
+class Element:
+    """The parts that keep coherence: (E u)(r, φ) = t(φ)·u(r, ±(φ − θ)), with − for the mirror.
+
+    t = exp(ikφ) for the spiral plate, times exp(i·step) where y > 0. The dephaser commutes with
+    the crystal, which therefore applies it.
+
+    The ψ photon's ℓ is counted so that the pairs are Σ|ℓ, ℓ⟩, which mirrors its frame. So the
+    element is mirrored in that arm, where the bench then sees the transpose of the same matrix.
+    """
+
+    def __init__(self, settings: ElementSettings, grid: Real) -> None:
+        self._settings = settings
+        is_in = settings.mirror or settings.rotation_deg or settings.spiral or settings.step_rad
+        self._arm = settings.arm if is_in else None
+        x, y = np.meshgrid(grid, grid)
+        # A cell that the step's edge or the spiral's core crosses has their mean.
+        above = np.clip(y / (grid[1] - grid[0]) + 0.5, 0, 1)
+        step = 1 + above * (np.exp(1j * settings.step_rad) - 1)
+        spiral = np.exp(1j * settings.spiral * np.arctan2(y, x))
+        spiral[np.hypot(x, y) < (grid[1] - grid[0]) / 2] = settings.spiral == 0
+        self._plates = (step * spiral).astype(np.complex64)
+        turned = (x + 1j * y) * np.exp(1j * math.radians(settings.rotation_deg))
+        self._turn = Spline(grid, turned.real, turned.imag) if settings.rotation_deg else None
+
+    def in_psi_arm(self, field: Field) -> Field:
+        """What reaches the crystal of the ψ fibre's field, (…, n, n)."""
+        if self._arm != "psi":
+            return field
+        return self._backwards(field[..., ::-1, :])[..., ::-1, :]
+
+    def in_sigma_arm(self, field: Field) -> Field:
+        """What reaches the crystal of the σ fibre's field, (…, n, n)."""
+        return self._backwards(field) if self._arm == "sigma" else field
+
+    def _backwards(self, field: Field) -> Field:
+        """Eᵀ v, for which Σ (E u)·v = Σ u·(Eᵀ v) over the grid."""
+        field = field * self._plates
+        if self._turn:
+            field = self._turn.through(field)
+        return field[..., ::-1, :] if self._settings.mirror else field
+
+
+# MERGED: The pairs' state across the crystal, and the rate that two arms' fields draw from it.
+
+
+class Crystal:
+    """The double Gaussian: the amplitude is ∫ P (h∗a)(h∗b), for a pump P and a blur h.
+
+    P = exp(−r²/pump_waist²), and h is a Gaussian of rms `correlation_px`. Both factor into x and y,
+    so on the grid the amplitude is Σ (K a K)·b, with the (n, n) matrix K = h P h of one axis.
+
+    Args:
+        modes: (d, n, n), the fields v_k of an ideal arm that shows each of the config's modes. Only
+            white noise, and dephasing between those modes, need them.
+        by_harmonics: whether dephasing acts between all angular harmonics, as it does for `oam`.
+    """
+
+    def __init__(
+        self, faults: SourceFaults, grid: Real, modes: Field | None, by_harmonics: bool = True
+    ) -> None:
+        self._faults, self._by_harmonics = faults, by_harmonics
+        self._kernel: Field | None = None
+        if faults.pump_waist_px or faults.correlation_px:
+            frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
+            passed = np.exp(-2 * (np.pi * faults.correlation_px * frequencies) ** 2)
+            blur = circulant(fft.ifft(passed).real)
+            pump = np.exp(-((grid / (faults.pump_waist_px or math.inf)) ** 2))
+            self._kernel = ((blur * pump) @ blur).astype(np.complex64)  # along one axis
+        if faults.dephasing and by_harmonics:
+            nodes, weights = np.polynomial.legendre.leggauss(len(grid))
+            radii = (nodes + 1) * grid[-1] / 2
+            self._areas = np.pi * weights * radii * grid[-1] / (grid[1] - grid[0]) ** 2
+            size = fft.next_fast_len(2 * len(grid))
+            places = np.outer(radii, np.exp(2j * np.pi * np.arange(size) / size))
+            self._rings = Spline(grid, places.real, places.imag)
+        if modes is not None:
+            self._powers = powers = (np.abs(modes) ** 2).sum(axis=(1, 2), keepdims=True)
+            self._duals = modes / powers
+            trace = (np.abs((self.herald(modes) * modes.conj()).sum(axis=(1, 2))) ** 2).sum()
+            self._white = trace / len(modes) ** 2
+
+    def herald(self, psi: Field) -> Field:
+        """The σ photon's field, K a K, once its partner is detected in the field a = `psi`."""
+        return psi if self._kernel is None else self._kernel @ psi @ self._kernel
+
+    def rates(self, psi: Field, heralded: Field, sigma: Field) -> Real:
+        """(1 − q)·[(1 − p)·|A|² + p·Σ_ℓ |A_ℓ|²] + q·N, for the dephasing p and the white noise q.
+
+        A_ℓ is the part of A that the angular harmonic ℓ carries, or else the mode ℓ. N is the
+        product of the arms' powers in the modes, scaled so that its sum over the d² pairs of them
+        is that of the pure source over the d matched pairs. a, K a K and b are (…, n, n).
+        """
+        dephasing, white = self._faults.dephasing, self._faults.white_noise
+        rates: Real = np.abs((heralded * sigma).sum(axis=(-2, -1))) ** 2
+        if dephasing:  # each ℓ's pairs add as powers
+            if self._by_harmonics:
+                products = self._harmonics(heralded) * self._harmonics(sigma.conj()).conj()
+                incoherent = (np.abs(self._areas @ products) ** 2).sum(axis=-1)
+            else:
+                both = self._in_modes(heralded.conj()) * self._in_modes(sigma)
+                incoherent = both @ self._powers.ravel() ** 2
+            rates = (1 - dephasing) * rates + dephasing * incoherent
+        if white:
+            noise = self._white * self._in_modes(psi.conj()).sum(-1) * self._in_modes(sigma).sum(-1)
+            rates = (1 - white) * rates + white * noise
+        return rates
+
+    def _harmonics(self, field: Field) -> Field:
+        """The Fourier series in φ round each Gauss–Legendre radius, (…, radii, harmonics)."""
+        return np.asarray(fft.fft(self._rings.through(field), norm="forward"))
+
+    def _in_modes(self, field: Field) -> Real:
+        """|Σ field·v_k|² / ‖v_k‖⁴: (…, n, n) to (…, d)."""
+        amplitudes = np.tensordot(field, self._duals, ((-2, -1), (1, 2)))
+        return np.abs(amplitudes) ** 2
+
+
+# MERGED: From the two first orders to the pairs and singles in the fibres.
+
+_MIRRORED_AXES = {"none": (), "x": (-1,), "y": (-2,), "xy": (-2, -1)}
+
+
+class IdealCoupling:
+    """The amplitude is Σ W·t_ψ·t_σ, with W = exp(−2r²/w²) about each beam's true centre.
+
+    `RealCoupling` tends to this, but rounds otherwise, and seeded runs must keep their counts.
+    """
+
+    def __init__(self, truth: SimulationSettings, grid: Real) -> None:
+        waist = truth.waist_px
+        x, y = np.meshgrid(grid, grid)
+        self._weight = Envelope(waist, waist, math.inf).intensity(x, y)
+        self._weight /= self._weight.sum()
+        self._astigmatism = np.exp(1j * truth.astigmatism_rad * (x * x - y * y) / waist**2)
+        self._mirror = _MIRRORED_AXES[truth.mirror]
+
+    def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
+        """Take the fibres' modes. On an ideal bench they are in W already."""
+
+    def matched(self, psi: Field, shown: Field) -> float:
+        """The amplitude on an aligned bench, when the σ half shows the conjugate of `shown`."""
+        if psi is shown:
+            return float(self._power(psi))
+        return float(abs((self._weight * psi * shown.conj()).sum()))
+
+    def herald(self, psi: Field) -> None:
+        """Take the ψ arm's t, (states, moments, n, n), for the `shares` that follow."""
+        self._heralded: Field = self._weight * self._astigmatism * psi
+        self._psi_singles = self._power(psi)[:, 0]
+
+    def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
+        """Pairs |A / matched|², (states,), ψ singles, (states,), and σ singles.
+
+        `sigma` is that arm's t, (moments, n, n). An arm's singles are Σ W·|t|².
+        """
+        sigma = np.flip(sigma[0], self._mirror)
+        pairs = [abs((field[0] * sigma).sum() / matched) ** 2 for field in self._heralded]
+        return np.array(pairs), self._psi_singles, float(self._power(sigma))
+
+    def _power(self, order: Field) -> Real:
+        return np.asarray((self._weight * (order.real**2 + order.imag**2)).sum(axis=(-2, -1)))
+
+
+class RealCoupling(IdealCoupling):
+    """Each arm has its own fibre mode, and the crystal joins them.
+
+    Singles are the power in an arm's first order: the crystal emits far more modes than it shows.
+    """
+
+    def __init__(
+        self, truth: SimulationSettings, grid: Real, modes: Field | None, by_harmonics: bool
+    ) -> None:
+        super().__init__(truth, grid)
+        self._ideal_mode = np.sqrt(self._weight).astype(np.float32)
+        fields = None if modes is None else self._ideal_mode * modes
+        self._crystal = Crystal(truth.dephased_source, grid, fields, by_harmonics)
+        self._element = Element(truth.element, grid)
+
+    def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
+        self._psi_mode = psi_mode * self._astigmatism.astype(np.complex64)
+        self._sigma_mode = np.flip(sigma_mode, self._mirror).copy()
+
+    def matched(self, psi: Field, shown: Field) -> float:
+        heralded = self._crystal.herald(self._ideal_mode * psi)
+        return float(abs((heralded * self._ideal_mode * shown.conj()).sum()))
+
+    def herald(self, psi: Field) -> None:
+        psi = self._psi_mode * psi.astype(np.complex64, copy=False)
+        self._psi = self._element.in_psi_arm(psi)
+        self._heralded = self._crystal.herald(self._psi)
+        self._psi_singles = _mean_power(psi)
+
+    def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
+        sigma = self._sigma_mode * np.flip(sigma, self._mirror)
+        at_crystal = self._element.in_sigma_arm(sigma)
+        pairs = self._crystal.rates(self._psi, self._heralded, at_crystal).mean(
+            axis=-1, dtype=float
+        )
+        return pairs / matched**2, self._psi_singles, float(_mean_power(sigma))
+
+
+def _mean_power(fields: Field) -> Real:
+    """Σ|field|² over the grid, averaged over the moments, for (…, moments, n, n)."""
+    flat = fields.reshape(*fields.shape[:-3], -1)
+    return np.asarray(np.vecdot(flat, flat).real / fields.shape[-3], float)
+
+
+# MERGED: From a frame's greys to the light that reaches the two fibres.
 
 _REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
 _POINTS_PER_WAIST = 8  # the least; chosen, and checked by test_arm.py against Gaussian integrals

@@ -11,8 +11,7 @@ from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Frame
 from instruments.settings.sections import Coefficients
 from instruments.settings.slm import SlmSettings
-from instruments.simulated.photon import Photon, laguerre_coupling
-from instruments.simulated.projection import IdealProjection
+from instruments.simulated.photon import IdealProjection, Photon, laguerre_coupling
 from protocols.config import learnt
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import AlphaDecay, BetaDecay, Config

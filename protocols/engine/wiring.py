@@ -10,8 +10,8 @@ from instruments.holograms.panel import Panel
 from instruments.interfaces import Monitor, Watched
 from instruments.settings.counter import CounterSettings
 from instruments.simulated import devices
+from instruments.simulated.devices import World
 from instruments.simulated.optics import Optics
-from instruments.simulated.world import World
 from protocols.config import experiment
 from protocols.config.schema import Config
 

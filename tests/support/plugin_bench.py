@@ -17,10 +17,9 @@ import numpy as np
 from instruments import registry
 from instruments.clocks import SimulatedClock
 from instruments.interfaces import check_frame
-from instruments.simulated.devices import SimulatedCounter
-from instruments.simulated.motion import pose_at
+from instruments.simulated.arm import pose_at
+from instruments.simulated.devices import SimulatedCounter, World
 from instruments.simulated.optics import Optics
-from instruments.simulated.world import World
 from protocols.config import experiment
 from protocols.config.load import load_config
 from protocols.config.panel_files import load_panel

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.states import Real
-from instruments.simulated.source import Source
+from instruments.simulated.devices import Source
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.plans.sweep.summary import condense

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from instruments.holograms.patterns import plain_grating
-from instruments.simulated.wavefront import RADIUS_PX, WAVEFRONTS, wavefront
+from instruments.simulated.settings import RADIUS_PX, WAVEFRONTS, wavefront
 
 WAIST = 50
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from instruments.holograms.patterns import plain_grating
+from instruments.simulated.devices import Source
 from instruments.simulated.settings import SimulationSettings
-from instruments.simulated.source import Source
 from protocols.config.load import load_config
 from protocols.plans.sweep import batch
 from tests.support.benches import as_setting

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from instruments.holograms.patterns import plain_grating
-from instruments.simulated.motion import pose_at
+from instruments.simulated.arm import pose_at
 from instruments.simulated.settings import SimulationSettings
 from protocols.config.load import load_config
 from protocols.plans.tomography import trust
