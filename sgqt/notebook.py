@@ -26,8 +26,8 @@ class Folder(_SystemPath):
     def _repr_html_(self) -> str | None:
         if not (self / journal.NAME).is_file():
             return None
+        from protocols.phrases import headed
         from sgqt.figures.style import render
-        from sgqt.phrases import headed
         from sgqt.report.templates import TEMPLATES
         from sgqt.views import view_of
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import takewhile
 
 from instruments.errors import BadInput, InstrumentFault, StorageFault
+from protocols.phrases import marks
 from protocols.plans.align import knobs
 from protocols.plans.align.plan import LEAST_S, MOST_S, Alignment
 from protocols.plans.align.saving import Save
@@ -12,7 +13,6 @@ from protocols.results import Provenance
 from protocols.storage.journal import Line
 from protocols.storage.repair import Displaced
 from sgqt.aligning.server import Command, Server
-from sgqt.phrases import marks
 
 
 class Desk:

@@ -31,10 +31,10 @@ def align(
     from contextlib import suppress
 
     from protocols.config.load import ConfigSource
+    from protocols.phrases import headed
     from protocols.plans.align import plan
     from sgqt.aligning.desk import Desk
     from sgqt.aligning.server import Server
-    from sgqt.phrases import headed
 
     source = ConfigSource(config, settings, dry_run)
     with Server(port) as server:

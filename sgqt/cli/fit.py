@@ -143,8 +143,8 @@ def _save_figures(result: "Fitted", statement: "Statement", folder: Path) -> lis
     from protocols.fits.process_table import ProcessReport
     from protocols.fits.results import FitReport
     from protocols.fits.spiral_table import TableSpectrum
+    from protocols.phrases import marks
     from sgqt.figures import density, groups, process, source, style
-    from sgqt.phrases import marks
     from sgqt.views.fits import labels
 
     drawn = {}

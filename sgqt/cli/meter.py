@@ -6,10 +6,10 @@ from rich.live import Live
 from rich.text import Text
 
 from protocols.config.schema import Config
+from protocols.phrases import headed
 from protocols.results import Provenance
 from protocols.storage.journal import Line
 from sgqt.cli.terminal import console
-from sgqt.phrases import headed
 
 _BAR = 50
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from protocols.phrases import duration, headed, percent
 from protocols.results import Provenance
 from protocols.storage.journal import Line, Observer
 from sgqt.cli.terminal import console
-from sgqt.phrases import duration, headed, percent
 
 _LOG_EVERY_S = 30  # without a terminal, a plain line this often
 

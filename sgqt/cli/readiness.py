@@ -7,7 +7,7 @@ from protocols.checks.readiness import Readiness
 from protocols.checks.verdict import Check
 from protocols.config import learnt
 from protocols.config.schema import Config
-from sgqt.phrases import Facts, command_line, duration, infidelity_name
+from protocols.phrases import Facts, command_line, duration, infidelity_name
 from sgqt.views.statement import Answer, Statement
 
 _ALWAYS_SHOWN = ("coincidences", "beams", "model", "note")

@@ -10,8 +10,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from protocols.phrases import at_most, command_line, headed, marks, percent, with_failures
 from protocols.storage.listing import Headline, Progress, Row
-from sgqt.phrases import at_most, command_line, headed, marks, percent, with_failures
 from sgqt.views.statement import LABELS, Statement
 
 _LABEL_WIDTH, _TEXT_WIDTH = 24, 100

@@ -5,13 +5,13 @@ import textwrap
 import numpy as np
 from matplotlib.figure import Figure
 
+from protocols.phrases import duration
 from protocols.plans.tomography import summary
 from protocols.storage.pauses import pauses
 from protocols.storage.record import Record
 from protocols.storage.rounds import ROLE
 from sgqt.figures.progress import dots
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, canvas, legend
-from sgqt.phrases import duration
 
 
 def readings(record: Record) -> Figure:

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from protocols.fits.process import Process
+from protocols.phrases import at_most
 from sgqt.figures.density import parts
 from sgqt.figures.style import Panel, canvas, compressed
-from sgqt.phrases import at_most
 
 _MOST_NUMBERED = 7
 

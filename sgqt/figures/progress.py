@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from algorithms.fitting.result import Fit
+from protocols.phrases import fidelity_name
 from protocols.plans.tomography import summary
 from protocols.storage.record import Record
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, canvas, legend, log_scale, whole_ticks
-from sgqt.phrases import fidelity_name
 
 
 def dots(count: int) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
+from protocols import phrases
 from protocols.storage import pauses, rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record
 from protocols.storage.snapshot import as_yaml
-from sgqt import phrases
 from sgqt.figures import style
 from sgqt.report.templates import TEMPLATES
 from sgqt.views import view_of

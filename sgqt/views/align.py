@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from protocols.phrases import Facts, Table, Variables, counted, duration
 from protocols.plans.align.summary import AlignSummary
-from sgqt.phrases import Facts, Table, Variables, counted, duration
 from sgqt.views.base import View
 from sgqt.views.psi_columns import psi_columns
 from sgqt.views.statement import Answer

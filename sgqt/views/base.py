@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from protocols.phrases import Facts, Table, Variables, marks
 from protocols.plans.kinds import Outcome, outcome
 from protocols.storage.folder import how_to_continue
 from protocols.storage.record import Record
-from sgqt.phrases import Facts, Table, Variables, marks
 from sgqt.views import lock
 from sgqt.views.statement import Answer, Statement
 

@@ -1,8 +1,8 @@
 """A Bell test's result in words."""
 
 from algorithms.source.bell import LOCAL_LIMIT, QUANTUM_LIMIT
+from protocols.phrases import Facts, with_interval
 from protocols.plans.source.results import BellTest
-from sgqt.phrases import Facts, with_interval
 from sgqt.views.statement import Answer
 
 

@@ -11,9 +11,7 @@ import numpy as np
 
 from algorithms.zernike import TERMS
 from protocols.config import learnt
-from protocols.plans.calibration.steps import LOCKED
-from protocols.plans.calibration.summary import CalibrationSummary, StepResult
-from sgqt.phrases import (
+from protocols.phrases import (
     Facts,
     Table,
     Variables,
@@ -26,6 +24,8 @@ from sgqt.phrases import (
     with_error,
     with_failures,
 )
+from protocols.plans.calibration.steps import LOCKED
+from protocols.plans.calibration.summary import CalibrationSummary, StepResult
 from sgqt.views import quantities
 from sgqt.views.base import View
 from sgqt.views.procedure import measuring

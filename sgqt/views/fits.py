@@ -11,7 +11,7 @@ from algorithms.bases.base import USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.result import UNDETERMINED
 from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
-from sgqt.phrases import (
+from protocols.phrases import (
     Facts,
     Table,
     at_most,

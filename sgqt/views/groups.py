@@ -6,7 +6,7 @@ from statistics import fmean
 from algorithms.fitting.result import UNDETERMINED
 from protocols.fits.groups import GroupFits
 from protocols.fits.results import StateFit
-from sgqt.phrases import Table, at_most, between, errors_included, listed, with_interval
+from protocols.phrases import Table, at_most, between, errors_included, listed, with_interval
 from sgqt.views import fits
 from sgqt.views.mixed import MOST_PRINTED
 from sgqt.views.statement import Answer, Statement

@@ -4,7 +4,7 @@ from pathlib import Path
 from statistics import median
 
 from protocols.fits.learning import LearntProbes
-from sgqt.phrases import at_most, command_line, percent
+from protocols.phrases import at_most, command_line, percent
 from sgqt.views import fits
 from sgqt.views.statement import Answer, Statement
 

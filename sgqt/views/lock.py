@@ -7,8 +7,8 @@ import numpy as np
 from algorithms.lock.quantities import KNOBS, describe_move, ordered
 from protocols.config import locking
 from protocols.fits.locked import HeldRound, LockSummary
+from protocols.phrases import Facts, Variables, counted, duration
 from protocols.storage.record import Record
-from sgqt.phrases import Facts, Variables, counted, duration
 
 
 def notes(lock: LockSummary | None) -> Facts:

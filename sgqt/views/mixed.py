@@ -6,7 +6,7 @@ from typing import Any
 from algorithms.states import Interval
 from protocols.fits.process import Process
 from protocols.fits.results import DensityMatrix, Mixture
-from sgqt.phrases import Facts, Table, Variables, chi2, listed, with_interval
+from protocols.phrases import Facts, Table, Variables, chi2, listed, with_interval
 from sgqt.views.statement import Answer
 
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal

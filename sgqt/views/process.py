@@ -9,9 +9,7 @@ import numpy as np
 
 from protocols.fits.process import Process
 from protocols.fits.process_table import ProcessReport
-from protocols.plans.process.summary import ProcessSummary
-from protocols.plans.source.counts import psi_probe
-from sgqt.phrases import (
+from protocols.phrases import (
     Facts,
     Table,
     Variables,
@@ -21,6 +19,8 @@ from sgqt.phrases import (
     listed,
     with_interval,
 )
+from protocols.plans.process.summary import ProcessSummary
+from protocols.plans.source.counts import psi_probe
 from sgqt.views import fits, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.states import Complex
+from protocols.phrases import Variables
 from protocols.storage.record import Record
-from sgqt.phrases import Variables
 
 
 def psi_columns(record: Record, states: Sequence[Complex | None]) -> Variables:

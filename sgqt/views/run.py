@@ -8,10 +8,18 @@ import numpy as np
 
 from algorithms.encodings import ENCODINGS
 from algorithms.fitting.result import Fit
+from protocols.phrases import (
+    Facts,
+    Table,
+    Variables,
+    command_line,
+    duration,
+    fidelity_name,
+    percent,
+)
 from protocols.plans.tomography import fitting
 from protocols.plans.tomography.summary import RunSummary, fidelities
 from protocols.storage.record import Record
-from sgqt.phrases import Facts, Table, Variables, command_line, duration, fidelity_name, percent
 from sgqt.views import fits, lock, mixed
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring, tomography

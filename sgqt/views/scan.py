@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from protocols.phrases import Facts, Table, Variables, bench_time, command_line, counted, listed
 from protocols.plans.scan.summary import ROW, SERIES, ScanSummary
-from sgqt.phrases import Facts, Table, Variables, bench_time, command_line, counted, listed
 from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from protocols.phrases import Facts, Table, Variables, command_line, counted, duration
 from protocols.plans.script.summary import ScriptSummary, answered
 from protocols.storage.record import Measurement
-from sgqt.phrases import Facts, Table, Variables, command_line, counted, duration
 from sgqt.views import lock
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring

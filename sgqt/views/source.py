@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols.fits.results import Mixture
+from protocols.phrases import Facts, Table, Variables, bench_time
 from protocols.plans.source import evened
 from protocols.plans.source.counts import Counted, psi_probe
 from protocols.plans.source.results import Certificate, SourceSummary
 from protocols.plans.source.summary import counted
 from protocols.plans.source.tasks.bell import at_full_efficiency
-from sgqt.phrases import Facts, Table, Variables, bench_time
 from sgqt.views import bell, lock, mixed, spectrum
 from sgqt.views.base import View
 from sgqt.views.procedure import calibrated, measuring

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from protocols.fits.spectrum import MISMATCHED, Spectrum
 from protocols.fits.spiral_table import TableSpectrum
-from sgqt.phrases import Facts, Table, with_error
+from protocols.phrases import Facts, Table, with_error
 from sgqt.views.statement import Answer, Statement
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from protocols.phrases import Facts, Table, capitalised
 from protocols.results import Judgement, Provenance
-from sgqt.phrases import Facts, Table, capitalised
 
 LABELS = {"quote": "To quote", "doubt": "In doubt", "none": "No result"}
 SUMMARY = "Summary"  # in place of "No result", for work that only records

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from protocols.phrases import at_most, command_line, percent
 from protocols.storage.record import read
-from sgqt.phrases import at_most, command_line, percent
 from sgqt.views import quantities, view_of
 from sgqt.views.base import View
 from tests.support import locked

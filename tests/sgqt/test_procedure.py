@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from protocols.phrases import at_most
 from protocols.storage.record import read
-from sgqt.phrases import at_most
 from sgqt.views import view_of
 from sgqt.views.procedure import origin
 from tests.support.helpers import cut, lines, run

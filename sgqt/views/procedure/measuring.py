@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from algorithms.bases.oam import Oam
+from protocols.phrases import Facts, duration, listed
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
-from sgqt.phrases import Facts, duration, listed
 
 _USES = {"reference": "as references", "lock": "for the lock"}  # by role; the others are probes
 

@@ -1,7 +1,7 @@
 """Where the numbers come from: the instruments or a simulation, and the software."""
 
+from protocols.phrases import Facts, moment
 from protocols.storage.record import Record
-from sgqt.phrases import Facts, moment
 
 _NUMERICAL = ("sgqt", "commit", "python", "numpy", "scipy")
 

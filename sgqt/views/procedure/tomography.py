@@ -3,8 +3,8 @@
 from pydantic import BaseModel
 
 from protocols.fits.results import StateFit
+from protocols.phrases import Facts
 from protocols.storage.record import Record
-from sgqt.phrases import Facts
 from sgqt.views.fits import PROFILES
 
 
