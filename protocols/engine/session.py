@@ -45,6 +45,11 @@ class Session:
         self.lock: Lock | None = None
         self.lock_for(record.config)
 
+    @property
+    def record(self) -> Record:
+        """The folder's config and header, and what earlier sessions measured."""
+        return self._record
+
     def lock_for(self, config: Config | None) -> None:
         """Hold the beams by this config's lock from now on, or with None by no lock.
 

@@ -5,11 +5,13 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from instruments.errors import BadInput
+from protocols import work
 from protocols.config import layers
 from protocols.config.load import validate
 from protocols.config.schema import MAX_ITERATIONS, Config
 from protocols.config.yaml_reader import Document
 from protocols.engine.launch import CHANGEABLE
+from protocols.experiments import EXPERIMENTS
 from protocols.plans import kinds
 from protocols.plans.calibration.output import Output
 from protocols.storage import folder, journal, listing
@@ -36,6 +38,8 @@ def resume(
             aside = journal.mend_tail(record.reader)
             torn = f" A torn last line is set aside in {aside.name}." if aside else ""
             observer({"kind": "notice", "message": f"{record.folder} is already complete.{torn}"})
+        elif record.protocol in EXPERIMENTS:
+            work.carry_on(record, changes, observer)
         else:
             kinds.plan_of(record).carry_on(record, changes, observer)
     return record.folder
@@ -64,8 +68,8 @@ def latest(extending: bool) -> Path:
 
 
 def _fits_its_file(calibration: Path) -> bool:
-    work = read(calibration)
-    return Output(work).objection(work.of_kind("result")) is None
+    record = read(calibration)
+    return Output(record).objection(record.of_kind("result")) is None
 
 
 def _changes(config: Config, settings: Sequence[str]) -> Line:

@@ -1,0 +1,70 @@
+"""What a kind of work must say for itself. Resume, show, watch, report and export come with it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+from algorithms.states import Complex
+from protocols.config.load import ConfigSource
+from protocols.config.schema import Config
+from protocols.result import Result
+from protocols.storage.journal import Line
+from protocols.storage.record import Record
+
+if TYPE_CHECKING:  # the caller hands over a session, so reading a folder loads no driver
+    from protocols.engine.session import Session
+
+
+@dataclass
+class Setup:
+    """All that is decided before an instrument opens.
+
+    Attributes:
+        target: the state ψ of work that has a known one.
+        header: what `plan` and `analyse` need beyond the config. They find it in `record.header`,
+            so a resumed plan has it too.
+        exposures_s: how long the settling and counting will take, which is announced first.
+        name: that of the folder, by default the config's.
+        notices: what to tell the user first.
+    """
+
+    config: Config
+    target: Complex | None = None
+    header: Line = field(default_factory=dict)
+    exposures_s: float | None = None
+    name: str = ""
+    notices: list[str] = field(default_factory=list)
+
+
+class Experiment(ABC):
+    """A kind of work. It keeps nothing in itself, since only its journal outlives a crash."""
+
+    protocol: ClassVar[str]  # its name in a journal's header, and in `EXPERIMENTS`
+
+    def prepare(self, source: ConfigSource) -> Setup:
+        """Load and check the config. A command's own options come as keywords with defaults."""
+        return Setup(source.load())
+
+    @abstractmethod
+    def plan(self, session: "Session") -> None:
+        """Ask `session.measure` for every exposure.
+
+        To resume, this is simply run again, and the journal answers until it runs out. So it may
+        depend only on `session.record`, on the counts, and on `algorithms.draws`.
+        """
+
+    @abstractmethod
+    def analyse(self, record: Record) -> Result:
+        """What the journal shows, from the journal alone.
+
+        Unfinished work is analysed too, for `watch`. Nothing of it is then marked for quoting, and
+        `progress` takes the sentence's place.
+        """
+
+    def title(self, record: Record) -> str:
+        """What sort of work it is, as a noun."""
+        return self.protocol
+
+    def progress(self, record: Record) -> str:
+        """How much is done, such as "40 of 100 iterations"."""
+        return f"{sum(m.used for m in record.measurements)} exposures"

@@ -1,0 +1,102 @@
+"""A result's plots, as plain data. `sgqt.figures` draws them, all in one look."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it: lists and numbers, a complex number as [re, im], and NaN as None."""
+    if isinstance(value, np.ndarray | np.generic | complex):
+        array = np.asarray(value)
+        if np.iscomplexobj(array):
+            array = np.stack([array.real, array.imag], axis=-1)
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            return np.where(np.isfinite(array), array, np.array(None)).tolist()
+        return array.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass
+class Series:
+    """Numbers to draw, each (n,). A missing one is NaN or None.
+
+    Attributes:
+        style: `points`, `line` and `bars` draw y against x. `level` is a horizontal line at each y,
+            and `mark` a vertical one at each x. `band` shades from `low` to `high` along x.
+        low, high: for points and bars, the ends of their error bars; for a line, a band round it.
+        colour: an index into the palette, for series that belong together; −1 is grey.
+    """
+
+    label: str
+    x: Any = None
+    y: Any = None
+    style: Literal["points", "line", "bars", "level", "mark", "band"] = "points"
+    low: Any = None
+    high: Any = None
+    colour: int | None = None
+
+    def __post_init__(self) -> None:
+        self.x, self.y, self.low, self.high = map(plain, (self.x, self.y, self.low, self.high))
+
+
+@dataclass
+class Chart:
+    """One pair of axes. With `x_names`, the places 0, 1, … along x have those names."""
+
+    x_label: str
+    y_label: str
+    series: list[Series]
+    title: str = ""
+    log: bool = False
+    x_names: list[str] | None = None
+    kind: Literal["chart"] = "chart"
+
+
+@dataclass
+class Map:
+    """A real matrix or a picture, with its rows from the top down.
+
+    Attributes:
+        values: (rows, columns). A missing one is drawn grey.
+        label: that of the colour bar. Neighbours with the same label and scale share one.
+        scale: `amount` runs up from 0, `signed` either way from 0, `phase` round from −π to π, and
+            `grey` from black to white.
+        x, y: the names of the columns and the rows, or their positions as numbers. Without them it
+            is a picture, which has no ticks.
+        brightness: (rows, columns) from 0 to 1, by which a phase fades to black.
+        series: drawn on top, at positions as in `x` and `y`.
+    """
+
+    values: Any
+    title: str = ""
+    label: str = ""
+    scale: Literal["amount", "signed", "phase", "grey"] = "amount"
+    x: Any = None
+    y: Any = None
+    x_label: str = ""
+    y_label: str = ""
+    brightness: Any = None
+    series: list[Series] = field(default_factory=list)
+    kind: Literal["map"] = "map"
+
+    def __post_init__(self) -> None:
+        self.values, self.brightness = plain(self.values), plain(self.brightness)
+        self.x, self.y = plain(self.x), plain(self.y)
+
+
+@dataclass
+class Plot:
+    """One figure. `name` also names its file, and the panels fill rows of `columns`."""
+
+    name: str
+    title: str
+    caption: str
+    panels: list[Chart | Map]
+    columns: int = 1

@@ -1,0 +1,180 @@
+"""The one result of every analysis, whatever was measured and wherever it is shown.
+
+An analysis states its figures as `Quantity`s, says them in a sentence, and names anything that is
+lacking or in doubt. Only `Result.verdict` decides from that what may be quoted. The terminal, the
+page, a notebook, the JSON and xarray each have one renderer, which knows no kind of work.
+
+A result is plain data, plots included, so that finished work can keep it in its folder.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from algorithms.states import Interval
+from protocols.plots import Plot, plain
+
+Verdict = Literal["quote", "doubt", "none"]
+Facts = list[tuple[str, str]]  # labels and their texts
+
+STATISTICAL = "statistical errors only"
+SYSTEMATIC = "including systematic errors"
+LABELS = {"quote": "To quote", "doubt": "In doubt", "none": "No result"}
+SUMMARY = "Summary"  # in place of "No result", for work that only records
+
+
+@dataclass
+class Quantity:
+    """One named value: a number, a text, an array, or None where it is not known.
+
+    Attributes:
+        key: its JSON key, which docs/json.md explains. A dot nests it, as in `fit.mixed.purity`.
+            With no key, it is left out of the JSON.
+        label: its name for people. With one, a number or a text is listed among the details.
+        value: it is kept as plain lists and numbers, with a complex number as [re, im].
+        interval: its 95 % interval, which the JSON has as KEY_95. A limit that stands alone, such
+            as a bound, is a quantity of its own.
+        includes: which errors the interval or the limit includes.
+        quoted: whether it is a figure for a paper, which a page marks and a list of folders shows.
+        variable: its name in an export, if it has one there.
+        dims: the names of an array's axes in that export.
+    """
+
+    key: str
+    label: str
+    value: Any
+    interval: Interval | None = None
+    unit: str = ""
+    includes: str = ""
+    quoted: bool = False
+    variable: str = ""
+    dims: tuple[str, ...] = ()
+    is_complex: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.value, np.ndarray | complex):
+            self.is_complex = np.iscomplexobj(self.value)
+        self.value = plain(self.value)
+        if self.interval is not None:
+            self.interval = float(self.interval[0]), float(self.interval[1])
+
+
+def unlabelled(**values: Any) -> list[Quantity]:
+    """Quantities that only the JSON has, by their keys."""
+    return [Quantity(key, "", value) for key, value in values.items()]
+
+
+def nested(key: str, quantities: list[Quantity]) -> list[Quantity]:
+    """The same quantities, whose JSON keys now lie under `key`."""
+    for quantity in quantities:
+        quantity.key = quantity.key and f"{key}.{quantity.key}"
+    return quantities
+
+
+@dataclass
+class Table:
+    """Cells as they are printed. One without a `title` stands under the sentence; the others are
+    details. A matrix keeps its columns aligned however narrow the page is."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    title: str = ""
+    is_matrix: bool = False
+
+
+@dataclass
+class Result:
+    """What an analysis found.
+
+    Attributes:
+        sentence: the figures in words. It begins in lower case, since its provenance may precede
+            it.
+        lacking: why there is no figure to quote, as a clause.
+        doubt: why the figures may be wrong, as a clause. A warning gives the mend.
+        is_raw: True for work that only records, such as a scan.
+        notes: what must be read with the sentence.
+        details: what `--details` adds to the labelled quantities.
+        methods: the facts for a paper's methods section.
+        next_step: what to do next, and the `command` that does it.
+        simulated: whether any instrument was simulated.
+        replay: whether a recording stood in for the counter.
+        folder: that of the work, if `sgqt show` can describe it.
+    """
+
+    sentence: str = ""
+    quantities: list[Quantity] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lacking: str | None = None
+    doubt: str | None = None
+    is_raw: bool = False
+    notes: Facts = field(default_factory=list)
+    details: Facts = field(default_factory=list)
+    methods: Facts = field(default_factory=list)
+    next_step: str = ""
+    command: str = ""
+    title: str = ""
+    simulated: bool = False
+    replay: bool = False
+    folder: str | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        """A doubt outranks a lack, since a misread table often determines nothing either."""
+        if self.doubt:
+            return "doubt"
+        return "none" if self.lacking or self.is_raw else "quote"
+
+    @property
+    def label(self) -> str:
+        """The verdict, as it stands before the `lead`."""
+        return SUMMARY if self.verdict == "none" and not self.lacking else LABELS[self.verdict]
+
+    @property
+    def lead(self) -> str:
+        """The answer, which says where it is not a measurement even when it is copied alone."""
+        text = self.sentence
+        if reason := self.doubt or self.lacking:
+            text = f"{reason}. {_capitalised(text)}".strip()
+        if self.label != LABELS["none"] and self.simulated:
+            return f"In a simulation, {text}"
+        if self.label != LABELS["none"] and self.replay:
+            return f"From a replayed recording, {text}"
+        return _capitalised(text)
+
+    @property
+    def marks(self) -> str:
+        """What sets the data apart from a measurement, if anything does."""
+        return ", ".join(mark for mark in ("simulated", "replay") if getattr(self, mark))
+
+    def quantity(self, key: str) -> Quantity | None:
+        return next((each for each in self.quantities if each.key == key), None)
+
+    def value(self, key: str) -> Any:
+        """That quantity's value, or None without one."""
+        quantity = self.quantity(key)
+        return quantity.value if quantity else None
+
+    def document(self) -> dict[str, Any]:
+        """As plain dicts and lists: what `--json` prints and the Python API returns."""
+        document: dict[str, Any] = {
+            "verdict": self.verdict,
+            "verdict_reason": self.doubt or self.lacking,
+        }
+        for quantity in self.quantities:
+            if not quantity.key:
+                continue
+            *parents, key = quantity.key.split(".")
+            place = document
+            for parent in parents:
+                place = place.setdefault(parent, {})
+            place[key] = quantity.value
+            if quantity.interval is not None:
+                place[f"{key}_95"] = list(quantity.interval)
+        return document | {"warnings": self.warnings}
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
