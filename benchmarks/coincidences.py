@@ -5,7 +5,7 @@ from snAPI.Main import MeasMode, snAPI
 
 from algorithms.tags.pairs import count_pairs
 from benchmarks.common import medians, row, scratch
-from instruments.drivers.picoquant.snapi import _INI
+from instruments.drivers.snapi import _INI
 from tests.support.ptu import write_t2
 
 TAGS, SECONDS, WINDOW_PS = 10_000_000, 10, 1000

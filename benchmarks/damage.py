@@ -19,14 +19,14 @@ from scipy.io import savemat
 
 from benchmarks.common import row, scratch
 from instruments.errors import BadInput
-from instruments.holograms.panel import Panel
-from instruments.user_files.correction import read_correction
-from instruments.user_files.inputs import InputWarning
-from instruments.user_files.lookup import read_lut
+from instruments.files.correction import read_correction
+from instruments.files.inputs import InputWarning
+from instruments.files.lookup import read_lut
+from instruments.holograms.screen import Panel
 from protocols.config.load import load_config
-from tests.instruments.user_files import test_correction as corrections
-from tests.instruments.user_files import test_lookup as lookups
-from tests.instruments.user_files.tables import test_forms as tables
+from tests.instruments.files import test_correction as corrections
+from tests.instruments.files import test_lookup as lookups
+from tests.instruments.files.tables import test_forms as tables
 from tests.support import ptu
 from tests.support.helpers import ROOT, CliRunner, sgqt
 

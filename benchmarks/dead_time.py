@@ -8,8 +8,8 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.common import row, scratch
-from instruments.drivers.picoquant.hydraharp import HydraHarp
-from instruments.settings.counter import CounterSettings
+from instruments.drivers.hydraharp import HydraHarp
+from instruments.settings.detectors import CounterSettings
 from tests.support.fakes.snAPI.paced import PERIOD_PS, one_period
 from tests.support.helpers import FAKES
 from tests.support.ptu import write_t2

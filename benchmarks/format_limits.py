@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from benchmarks.commands import cost
 from benchmarks.common import row, scratch
-from tests.instruments.user_files.tables.test_forms import workbook
+from tests.instruments.files.tables.test_forms import workbook
 from tests.support.helpers import PAPER
 
 ZEROS = np.zeros((8000, 8000))  # 512 MB

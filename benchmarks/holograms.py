@@ -13,8 +13,7 @@ from algorithms.bases import BASES
 from algorithms.encodings import ENCODINGS
 from algorithms.states import random_states
 from benchmarks.common import medians, row
-from instruments.holograms.half import Half
-from instruments.holograms.panel import Panel
+from instruments.holograms.screen import Half, Panel
 from instruments.settings.slm import HalfSettings
 
 RESPONSE = np.linspace(0, 1, 33) ** (1 / 1.15)

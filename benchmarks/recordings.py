@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.commands import cost
 from benchmarks.common import row, scratch
-from instruments.drivers.ptu import counting, recording
+from instruments.drivers import ptu
 from instruments.errors import BadInput
 from tests.support.ptu import records_of, write
 
@@ -29,14 +29,14 @@ def lengths(path, rng):
         with write(path, [], 0).open("ab") as file:
             file.writelines([data] * pieces)
         start = time.process_time()
-        counting.count(path, 1, 2, 1000, 0)
+        ptu.count(path, 1, 2, 1000, 0)
         own = f"{time.process_time() - start:.2f} CPU-s of reading"
         row(
             f"{pieces * PIECE:.0e} tags",
             own,
             "{:.2f} s, {:.0f} MB".format(*cost("tags", path, *OPTIONS)),
         )
-    os.truncate(write(path, [], 0), 4 * recording.MAX_RECORDS + 10**6)  # sparse
+    os.truncate(write(path, [], 0), 4 * ptu.MAX_RECORDS + 10**6)  # sparse
     row("beyond the limit", "{:.2f} s, {:.0f} MB".format(*cost("tags", path, *OPTIONS, code=2)))
 
 
@@ -52,7 +52,7 @@ def damaged(path, rng, trials=10_000):
         path.write_bytes(data)
         start = time.process_time()
         try:
-            counting.count(path, 1, 2, 1000, 0)
+            ptu.count(path, 1, 2, 1000, 0)
         except BadInput:
             refused += 1
         slowest = max(slowest, time.process_time() - start)

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from benchmarks.common import free_drivers, row, scratch
-from instruments.drivers.slm.screens import ScreenSlm
+from instruments.drivers.slm import ScreenSlm
 from protocols.checks import alignment
 from protocols.plans.tomography import plan as tomography
 from tests.support.helpers import config

@@ -4,6 +4,7 @@ A driver connects when it is made, from its section of the config. It raises `In
 rather than return a doubtful number, and is then closed and made again.
 """
 
+import time
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -90,3 +91,56 @@ def check_frame(frame: Frame, size: Size) -> None:
     """Refuse a frame of the wrong shape or type, which vendor code would crop or rescale."""
     if frame.shape != size[::-1] or frame.dtype != np.uint8:
         raise ValueError(f"a frame is uint8 {size[::-1]}, not {frame.dtype} {frame.shape}")
+
+
+# MERGED: Bench time in seconds. Neither clock follows the wall clock, which can jump.
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+class RealClock:
+    def __init__(self, start_s: float = 0.0) -> None:
+        self._zero = time.perf_counter() - start_s
+
+    def now(self) -> float:
+        return time.perf_counter() - self._zero
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            time.sleep(seconds)
+
+    def skip(self, seconds: float) -> None:
+        self._zero -= seconds
+
+
+class SimulatedClock:
+    """Advances only by what is waited, and really waits `time_scale` times that."""
+
+    def __init__(self, start_s: float = 0.0, time_scale: float = 0.0) -> None:
+        self._now, self._scale = start_s, time_scale
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        if self._scale:
+            time.sleep(seconds * self._scale)
+        self._now += seconds
+
+
+class SkippingClock:
+    """Lets a simulated device share a real clock: what it does not really wait is skipped."""
+
+    def __init__(self, real: RealClock, time_scale: float) -> None:
+        self._real, self._scale = real, time_scale
+
+    def now(self) -> float:
+        return self._real.now()
+
+    def sleep(self, seconds: float) -> None:
+        self._real.sleep(seconds * self._scale)
+        self._real.skip(seconds * (1 - self._scale))

@@ -11,10 +11,10 @@ from instruments.errors import InstrumentFault
 
 _OURS = {
     "slm": {
-        "holoeye": "instruments.drivers.slm.screens:HoloeyeSlm",
-        "screen": "instruments.drivers.slm.screens:ScreenSlm",
+        "holoeye": "instruments.drivers.slm:HoloeyeSlm",
+        "screen": "instruments.drivers.slm:ScreenSlm",
     },
-    "counter": {"hydraharp": "instruments.drivers.picoquant.hydraharp:HydraHarp"},
+    "counter": {"hydraharp": "instruments.drivers.hydraharp:HydraHarp"},
 }
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 import protocols.plans.resume
 from instruments.errors import BadInput
-from instruments.user_files import inputs
+from instruments.files import inputs
 from protocols.config.load import ConfigSource, load_run
 from protocols.plans.calibration import plan as calibration
 from protocols.plans.calibration.steps import COMMANDS

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from algorithms.mixed.fit import MixedFit
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Real
-from instruments.user_files.operators import as_text, parse_operator
+from instruments.files.operators import as_text, parse_operator
 from protocols.fits import mixed, process
 from protocols.fits.misfits import Rows
 from protocols.results import Judged

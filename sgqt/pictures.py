@@ -10,8 +10,8 @@ from PIL.PngImagePlugin import PngInfo
 
 from algorithms.states import Real
 from instruments.errors import BadInput
+from instruments.files.inputs import read_bytes
 from instruments.interfaces import Frame
-from instruments.user_files.inputs import read_bytes
 from protocols.storage.outputs import MAKER, write_output
 
 MAX_BYTES = 64 * 1024 * 1024

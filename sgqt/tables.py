@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instruments.user_files import inputs
-from instruments.user_files.operators import as_text
+from instruments.files import inputs
+from instruments.files.operators import as_text
 from protocols.fits import learning
 from sgqt.cli.fit import fitted
 

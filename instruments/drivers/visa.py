@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from instruments.errors import InstrumentFault
-from instruments.settings.monitor import LINE_ENDINGS, MonitorSettings
+from instruments.settings.detectors import LINE_ENDINGS, MonitorSettings
 
 
 @dataclass(frozen=True)

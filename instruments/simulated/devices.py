@@ -10,11 +10,9 @@ from scipy.special import ndtri
 from algorithms.draws import Uniforms, generator, poisson
 from algorithms.states import Complex, Real
 from algorithms.tags.pairs import accidentals
-from instruments.clocks import Clock
 from instruments.errors import InstrumentFault
-from instruments.interfaces import Counts, Frame, Slm, Tags, check_frame
-from instruments.settings.counter import CounterSettings
-from instruments.settings.monitor import MonitorSettings
+from instruments.interfaces import Clock, Counts, Frame, Slm, Tags, check_frame
+from instruments.settings.detectors import CounterSettings, MonitorSettings
 from instruments.simulated.optics import Optics
 from instruments.simulated.photon import IdealProjection
 from instruments.simulated.settings import HOUR_S, DetectorFaults, SimulationSettings

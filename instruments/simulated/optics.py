@@ -17,7 +17,7 @@ from algorithms.bases.base import Basis
 from algorithms.bases.oam import Oam
 from algorithms.encodings.base import Encoding
 from algorithms.states import Real
-from instruments.holograms.panel import Panel
+from instruments.holograms.screen import Panel
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.arm import Arm, Spline

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from algorithms.states import Real
-from instruments.holograms.panel import Panel
+from instruments.holograms.screen import Panel
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 from instruments.simulated.settings import PanelFaults

@@ -13,7 +13,7 @@ from algorithms.encodings.base import Encoding
 from algorithms.overlaps import Overlap, vector_fidelity
 from algorithms.ring import harmonics
 from algorithms.states import Complex, Real
-from instruments.holograms.panel import Panel
+from instruments.holograms.screen import Panel
 from instruments.simulated.panel import Band, Field, Pixels, Point, Window
 from instruments.simulated.settings import PanelFaults
 

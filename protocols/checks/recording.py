@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from instruments.drivers.ptu.counting import count
+from instruments.drivers.ptu import count
 from protocols.results import Result
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
+from instruments.files.inputs import caution, read_text
 from instruments.settings.sections import JsonObject, Unquoted
-from instruments.user_files.inputs import caution, read_text
 from protocols.config import comments
 from protocols.config.yaml_reader import MAX_BYTES, Document, Keys, parse
 

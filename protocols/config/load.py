@@ -11,10 +11,10 @@ from pydantic import ValidationError
 
 from instruments import registry
 from instruments.errors import BadInput
+from instruments.files import inputs
+from instruments.files.inputs import caution
 from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
-from instruments.user_files import inputs
-from instruments.user_files.inputs import caution
 from protocols.config import calibration_file, layers, locking, messages, modes, overrides
 from protocols.config.panel_files import load_panel
 from protocols.config.schema import Config

@@ -9,12 +9,12 @@ import numpy as np
 
 from algorithms.states import Real
 from instruments.errors import BadInput
-from instruments.holograms.panel import Panel
+from instruments.files import legacy
+from instruments.files.correction import read_correction
+from instruments.files.inputs import InputWarning, caution
+from instruments.files.lookup import read_lut
+from instruments.holograms.screen import Panel
 from instruments.settings.slm import SlmSettings
-from instruments.user_files import legacy
-from instruments.user_files.correction import read_correction
-from instruments.user_files.inputs import InputWarning, caution
-from instruments.user_files.lookup import read_lut
 
 Reader = Callable[[Path], Real]
 # The keys of `slm` that `load_panel` reads.

@@ -22,10 +22,10 @@ from algorithms.methods import METHODS
 from algorithms.methods.interface import Recipe
 from algorithms.overlaps import Overlap
 from algorithms.states import MAX_MODES
-from instruments.settings.counter import CounterSettings
+from instruments.files.operators import as_text
+from instruments.settings.detectors import CounterSettings, MonitorSettings
 from instruments.settings.lock import LockSettings
 from instruments.settings.model import ModelSettings
-from instruments.settings.monitor import MonitorSettings
 from instruments.settings.sections import (
     AnyCase,
     Coefficients,
@@ -37,7 +37,6 @@ from instruments.settings.sections import (
 )
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.settings import SimulationSettings
-from instruments.user_files.operators import as_text
 
 MAX_ITERATIONS = 1_000_000
 

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from instruments.errors import BadInput
+from instruments.files.inputs import caution
 from instruments.settings.sections import JsonObject, Unquoted
-from instruments.user_files.inputs import caution
 from protocols.config import comments
 
 # These limits are chosen far above any real config, so that a wrong file cannot fill the memory.

@@ -14,12 +14,12 @@ from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
 from algorithms.tags.histogram import delay_histogram
 from instruments.awake import kept_awake
-from instruments.drivers.stream import Stream
+from instruments.drivers.acquisition import Stream
 from instruments.errors import BadInput, InstrumentFault, Silence
 from instruments.holograms.patterns import describe
 from instruments.holograms.screen import SplitScreen
 from instruments.interfaces import Counter, Counts, Frame, Projector, Tagger, Tags
-from instruments.settings.counter import CounterSettings
+from instruments.settings.detectors import CounterSettings
 from instruments.settings.sections import Section
 from protocols import interrupts
 from protocols.config.panel_files import PANEL_KEYS, load_panel

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from instruments.holograms.patterns import Pattern
-from instruments.settings.counter import CounterSettings
+from instruments.settings.detectors import CounterSettings
 from instruments.settings.slm import SlmSettings
 from protocols.storage.journal import Line
 

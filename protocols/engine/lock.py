@@ -30,9 +30,9 @@ from algorithms.lock.quantities import (
 from algorithms.lock.signals import Error, solve
 from algorithms.lock.tracking import Track
 from algorithms.states import Mask, Real
-from instruments.clocks import Clock
 from instruments.errors import StorageFault
 from instruments.holograms.lock_patterns import signals
+from instruments.interfaces import Clock
 from instruments.settings.lock import Fix, LastLock, LearntLock, pointed
 from instruments.settings.slm import SlmSettings
 from protocols.config import locking

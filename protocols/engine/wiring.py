@@ -5,10 +5,9 @@ from typing import Any
 
 from algorithms.states import Complex
 from instruments import registry
-from instruments.clocks import Clock, RealClock, SimulatedClock, SkippingClock
-from instruments.holograms.panel import Panel
-from instruments.interfaces import Monitor, Watched
-from instruments.settings.counter import CounterSettings
+from instruments.holograms.screen import Panel
+from instruments.interfaces import Clock, Monitor, RealClock, SimulatedClock, SkippingClock, Watched
+from instruments.settings.detectors import CounterSettings
 from instruments.simulated import devices
 from instruments.simulated.devices import World
 from instruments.simulated.optics import Optics

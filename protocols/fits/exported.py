@@ -16,10 +16,10 @@ from algorithms.encodings import ENCODINGS
 from algorithms.exposures import Exposures
 from algorithms.states import Complex, Real, normalise
 from instruments.errors import BadInput
-from instruments.user_files.grid import read_grids
-from instruments.user_files.inputs import read_bytes
-from instruments.user_files.sheet import MANY_STATES
-from instruments.user_files.tables import Table
+from instruments.files.grid import read_grids
+from instruments.files.inputs import read_bytes
+from instruments.files.sheet import MANY_STATES
+from instruments.files.tables import Table
 from protocols.fits.pointing import assess
 from protocols.results import Provenance
 from protocols.storage import record, rounds

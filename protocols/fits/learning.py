@@ -10,7 +10,7 @@ from algorithms.detector.learning import CANDIDATES, responses
 from algorithms.detector.verification import Learnt, learn
 from algorithms.fitting.result import UNDETERMINED
 from instruments.errors import BadInput
-from instruments.user_files.tables import Table, read_table
+from instruments.files.tables import Table, read_table
 from protocols.fits import readings
 from protocols.fits.results import TableReading
 from protocols.results import IfKnown, Judged, Merged

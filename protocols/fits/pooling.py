@@ -10,7 +10,7 @@ from algorithms.mixed.fit import MOST_DIMENSION
 from algorithms.mixed.pooling import disagreement
 from algorithms.states import Indices
 from instruments.errors import BadInput
-from instruments.user_files.tables import Table, rows_by_value
+from instruments.files.tables import Table, rows_by_value
 from protocols.fits import readings
 
 # Of `disagreement`, which is roughly the purity that is lost. Both are chosen by judgement.

@@ -12,7 +12,7 @@ from algorithms.process import choi
 from algorithms.process.bench import BenchErrors
 from algorithms.process.intervals import ProcessErrors
 from algorithms.states import Complex, Interval, from_pairs, to_pairs
-from instruments.user_files.operators import Target
+from instruments.files.operators import Target
 from protocols.fits import mixed
 from protocols.fits.results import Pairs
 from protocols.results import IfKnown, Result

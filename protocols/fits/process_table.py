@@ -7,9 +7,9 @@ from typing import Any
 from algorithms.bases.base import Mode
 from algorithms.states import Complex
 from instruments.errors import BadInput
-from instruments.user_files.numbers import tidy
-from instruments.user_files.operators import parse_operator
-from instruments.user_files.tables import Table
+from instruments.files.numbers import tidy
+from instruments.files.operators import parse_operator
+from instruments.files.tables import Table
 from protocols.fits import mixed, process
 from protocols.fits.misfits import Rows
 from protocols.fits.process import Process

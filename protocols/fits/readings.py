@@ -8,7 +8,7 @@ from algorithms.mixed import scatter
 from algorithms.mixed.fit import MixedFit
 from algorithms.overlaps import Overlap
 from instruments.errors import BadInput
-from instruments.user_files.tables import Table
+from instruments.files.tables import Table
 from protocols.fits import mixed, pure
 from protocols.fits.results import StateFit
 

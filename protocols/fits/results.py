@@ -11,7 +11,7 @@ from protocols.config.schema import StateSettings
 from protocols.results import IfKnown, Judged, Merged, NotInJson, Provenance, Result
 
 if TYPE_CHECKING:
-    from instruments.user_files.tables import Table
+    from instruments.files.tables import Table
 
 Pairs = list[list[float]]  # a state, with each coefficient as [re, im]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.source.grid import Grid
-from instruments.user_files.tables import SpiralTable
+from instruments.files.tables import SpiralTable
 from protocols.fits.spectrum import MISMATCHED, Spectrum
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex
 from instruments.errors import BadInput
-from instruments.user_files.operators import parse_target
-from instruments.user_files.tables import SpiralTable, Table, read_table
+from instruments.files.operators import parse_target
+from instruments.files.tables import SpiralTable, Table, read_table
 from protocols.fits import exported, groups, mixed, pooling, pure, readings, state, through_probes
 from protocols.fits.groups import GroupFit, GroupFits
 from protocols.fits.misfits import Rows

@@ -13,7 +13,7 @@ from algorithms.mixed import scatter
 from algorithms.mixed.design import OperatorDesign
 from algorithms.states import Complex, Indices
 from instruments.errors import BadInput
-from instruments.user_files.tables import Table
+from instruments.files.tables import Table
 from protocols.fits import mixed, pure, readings
 from protocols.fits.misfits import Rows
 from protocols.fits.results import StateFit

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput, Fault, StorageFault
-from instruments.user_files.inputs import caution
+from instruments.files.inputs import caution
 from protocols import interrupts, version
 from protocols.config.schema import Config
 from protocols.storage import backups, folder_lock, journal, outputs, record, snapshot

@@ -15,8 +15,8 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from instruments.errors import BadInput, StorageFault
-from instruments.user_files import inputs
-from instruments.user_files.inputs import caution
+from instruments.files import inputs
+from instruments.files.inputs import caution
 from protocols.storage import backups, folder_lock, journal
 from protocols.storage.files import numbered, patiently, unused, write_file, writing
 

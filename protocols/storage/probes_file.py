@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field, ValidationError
 from algorithms.detector.total_bound import Budget
 from algorithms.states import Complex, to_pairs
 from instruments.errors import BadInput
-from instruments.user_files.inputs import MB, read_text
+from instruments.files.inputs import MB, read_text
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.version import identity
 

@@ -9,10 +9,10 @@ import yaml
 from pydantic import ValidationError
 
 from instruments.errors import BadInput
+from instruments.files import inputs
+from instruments.files.correction import MAX_BYTES
+from instruments.files.inputs import read_bytes
 from instruments.settings.sections import JsonObject
-from instruments.user_files import inputs
-from instruments.user_files.correction import MAX_BYTES
-from instruments.user_files.inputs import read_bytes
 from protocols.config.schema import Config
 from protocols.storage.files import write_file
 

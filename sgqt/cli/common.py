@@ -79,7 +79,7 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
 
     @functools.wraps(body)
     def wrapper(as_json: bool, **arguments: Any) -> None:
-        from instruments.user_files import inputs
+        from instruments.files import inputs
         from protocols import interrupts
         from protocols.storage import backups
 

@@ -94,7 +94,7 @@ def fitted(
 
 
 def _of_run(folder: Path, target: str | None) -> "FitReport | ProcessReport":
-    from instruments.user_files.operators import parse_target
+    from instruments.files.operators import parse_target
     from protocols.fits.results import FitReport, OtherBasis
     from protocols.plans import kinds
     from protocols.plans.process.summary import refitted

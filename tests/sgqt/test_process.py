@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sgqt
-from instruments.user_files.operators import parse_operator
+from instruments.files.operators import parse_operator
 from tests.support.processes import choi_of, counts_of, dephaser, misses, noisy_gate
 
 CYCLE = [[0, 0, 1], [1, 0, 0], [0, 1, 0]]

@@ -15,8 +15,7 @@ from unittest import mock
 import numpy as np
 
 from instruments import registry
-from instruments.clocks import SimulatedClock
-from instruments.interfaces import check_frame
+from instruments.interfaces import SimulatedClock, check_frame
 from instruments.simulated.arm import pose_at
 from instruments.simulated.devices import SimulatedCounter, World
 from instruments.simulated.optics import Optics

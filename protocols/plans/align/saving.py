@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from instruments.errors import BadInput, StorageFault
+from instruments.files.inputs import decode, read_bytes
 from instruments.settings.slm import SlmSettings
-from instruments.user_files.inputs import decode, read_bytes
 from protocols.config import calibration_file, editing, learnt, locking, overrides
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config

@@ -15,7 +15,7 @@ from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
 from algorithms.tags.histogram import Histogram
 from instruments.holograms.patterns import Pattern, plain_grating
-from instruments.settings.counter import CounterSettings
+from instruments.settings.detectors import CounterSettings
 from instruments.settings.lock import LastLock, LearntLock
 from instruments.settings.model import ModelSettings, model_name
 from instruments.settings.slm import SlmSettings

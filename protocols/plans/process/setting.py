@@ -9,11 +9,11 @@ from algorithms.process.bench import ProcessBench
 from algorithms.states import Complex
 from algorithms.zernike import TERMS
 from instruments.errors import BadInput
+from instruments.files.operators import Target, parse_operator
 from instruments.holograms.patterns import flipped
 from instruments.settings.lock import lock_holograms
 from instruments.settings.sections import Conflict
 from instruments.settings.slm import ArmsSettings, HalfSettings, SlmSettings
-from instruments.user_files.operators import Target, parse_operator
 from protocols.config import learnt, locking
 from protocols.config.schema import Config
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from algorithms.states import Complex, from_pairs, to_pairs
 from instruments.errors import BadInput
-from instruments.user_files.tables import read_states
+from instruments.files.tables import read_states
 from protocols.config import experiment, free_patterns, locking
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from instruments.errors import BadInput, Fault
-from instruments.holograms.user_field import FieldFunction, UserField
+from instruments.holograms.patterns import FieldFunction, UserField
 from instruments.interfaces import Counts
 from protocols.config import free_patterns
 from protocols.config.load import ConfigSource

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 
 from algorithms.states import Complex, Real, normalise
 from instruments.errors import BadInput
-from instruments.holograms.half import Half
-from instruments.holograms.panel import Panel
-from instruments.holograms.user_field import FieldFunction, UserField
+from instruments.holograms.patterns import FieldFunction, UserField
+from instruments.holograms.screen import Half, Panel
 from protocols.config.schema import Config
 from protocols.storage.journal import Line
 from protocols.storage.record import Measurement

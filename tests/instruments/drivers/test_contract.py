@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from instruments.holograms.panel import Panel
+from instruments.holograms.screen import Panel
 from instruments.interfaces import Counter, Slm, Tagger
 from protocols.checks import alignment
 from protocols.engine.wiring import Wiring

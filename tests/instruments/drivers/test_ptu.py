@@ -8,12 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ptufile import PtuFile
 
-from instruments.drivers.picoquant import replay
-from instruments.drivers.picoquant.hydraharp import HydraHarp
-from instruments.drivers.ptu import counting, recording
-from instruments.drivers.ptu.recording import Recording
+from instruments.drivers import hydraharp, ptu
+from instruments.drivers.hydraharp import HydraHarp
+from instruments.drivers.ptu import Recording
 from instruments.errors import BadInput
-from instruments.settings.counter import CounterSettings
+from instruments.settings.detectors import CounterSettings
 from tests.support.helpers import PAPER, cli, lines, needs, sets
 from tests.support.ptu import KINDS, is_t3, records_of, write, write_t2
 
@@ -41,7 +40,7 @@ def replayed(path, *more, code=0):
 @pytest.mark.parametrize("kind", KINDS, ids=hex)
 def test_gaps_of_every_length_keep_the_written_times(kind, monkeypatch):
     """Around each power of two, up to hours where overflows are counted, across block edges."""
-    monkeypatch.setattr(recording, "_BLOCK", 257)
+    monkeypatch.setattr(ptu, "_BLOCK", 257)
     wrap, most, tick = KINDS[kind]
     step = 4 if is_t3(kind) else tick
     longest = min(wrap * most * tick * 300, 2**53) // step
@@ -52,7 +51,7 @@ def test_gaps_of_every_length_keep_the_written_times(kind, monkeypatch):
     assert photons(path) == events
     if not is_t3(kind):
         Path("scratch").mkdir()
-        assert photons(replay.prepare(path, Path("scratch")).path) == events
+        assert photons(hydraharp.prepare(path, Path("scratch")).path) == events
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=hex)
@@ -110,7 +109,7 @@ def test_the_records_are_trusted_and_the_disagreement_is_named(fault):
     assert done.json["accidentals"] == pytest.approx(2e-9 * 200 * 200 / seconds)
     assert words in " ".join(done.json["warnings"]) and "Warning" in done.text
     Path("scratch").mkdir()
-    copy = tags(replay.prepare(path, Path("scratch")).path).json
+    copy = tags(hydraharp.prepare(path, Path("scratch")).path).json
     assert copy["coincidences"] == 200 and not copy["warnings"]
 
 
@@ -130,7 +129,7 @@ def test_a_file_cut_anywhere_gives_its_whole_records(lost):
     path = write("t.ptu", RECORDS, 100)
     path.write_bytes(path.read_bytes()[:-lost])
     kept = sum(word >> 25 != 127 for word in RECORDS[: len(RECORDS) + -lost // 4])
-    counts, _, warnings = counting.count(path, 1, 2, 1000, 0)
+    counts, _, warnings = ptu.count(path, 1, 2, 1000, 0)
     assert (counts.coincidences, sum(counts.singles)) == (kept // 2, kept)
     assert "truncated" in warnings[0]
     assert counts.integration_s == pytest.approx(SPAN * kept / 400, abs=0.0025)
@@ -142,7 +141,7 @@ def test_any_damage_gives_counts_or_a_message(at, junk, inserted):
     data = write("t.ptu", RECORDS, 100).read_bytes()
     Path("t.ptu").write_bytes(data[:at] + junk + data[at + len(junk) * (not inserted) :])
     with suppress(BadInput):
-        counts, _, _ = counting.count(Path("t.ptu"), 1, 2, 1000, 0)
+        counts, _, _ = ptu.count(Path("t.ptu"), 1, 2, 1000, 0)
         assert 0 <= counts.accidentals < np.inf and 0 <= counts.integration_s < np.inf
 
 
@@ -164,7 +163,7 @@ def test_other_files_are_named_for_what_they_are(start, words):
 def test_the_limits_and_a_t3_replay_are_refused(monkeypatch):
     assert "needs a T2" in replayed(write("t3.ptu", [], 1, 0x01010304), code=2).text
     assert "channels 0 (sync) to 4" in tags(write_t2("t.ptu", []), "--channels", 1, 5, code=2).text
-    monkeypatch.setattr(replay, "MAX_RECORDS", 100)
+    monkeypatch.setattr(hydraharp, "MAX_RECORDS", 100)
     assert "limit of 100" in replayed(write_t2("t.ptu", PAIRS), code=2).text
     assert "46 days" in tags(write("t.ptu", [2**32 - 1] * 9999, 1), code=2).text
 

@@ -5,7 +5,7 @@ import pytest
 
 from instruments.drivers.visa import VisaMonitor
 from instruments.errors import BadInput, InstrumentFault
-from instruments.settings.monitor import MonitorSettings
+from instruments.settings.detectors import MonitorSettings
 from tests.support.helpers import PAPER, cli, config, lines, needs, posix_only, sets
 from tests.support.scpi import SerialMeter
 

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from algorithms.states import random_states, to_pairs
-from instruments.holograms import panel
+from instruments.holograms import screen
 from tests.support.helpers import PAPER, cli, sets
 
 Y, X = np.mgrid[:1080, :1920]
@@ -124,4 +124,4 @@ def test_whole_pixels_do_not_bend_an_antialiased_blaze(antialias, least, most):
 def test_the_quick_angle_is_numpys():
     field = random_states(np.random.default_rng(0), 5000)
     field = np.append(field, [1, -1, 1j, -1j]).astype(np.complex64)
-    assert np.abs(np.angle(field * np.exp(-1j * panel.angle(field).astype(float)))).max() < 2e-5
+    assert np.abs(np.angle(field * np.exp(-1j * screen.angle(field).astype(float)))).max() < 2e-5

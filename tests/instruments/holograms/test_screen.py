@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from instruments.holograms.panel import Panel
 from instruments.holograms.patterns import plain_grating
-from instruments.holograms.screen import SplitScreen
+from instruments.holograms.screen import Panel, SplitScreen
 from instruments.settings.model import holograms
 from tests.support.helpers import config
 

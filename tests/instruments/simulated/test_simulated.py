@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from algorithms.states import random_states
-from instruments.holograms.half import Half
 from instruments.holograms.patterns import plain_grating
+from instruments.holograms.screen import Half
 from protocols.config import experiment
 from protocols.engine.bench import Bench
 from protocols.engine.exposure import Shot

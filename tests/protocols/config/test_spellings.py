@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from instruments.errors import BadInput
-from instruments.user_files.inputs import InputWarning
+from instruments.files.inputs import InputWarning
 from tests.protocols.config.test_config import load
 from tests.support.helpers import cli
 

@@ -8,7 +8,7 @@ import pytest
 
 import sgqt
 from algorithms.states import normalise
-from instruments.user_files.tables import read_table
+from instruments.files.tables import read_table
 from tests.support.helpers import cli
 
 LABELS = dict(

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from instruments.clocks import SimulatedClock
-from instruments.drivers.picoquant import continuous, exposures, snapi
-from instruments.settings.counter import CounterSettings
+from instruments.drivers import acquisition, snapi
+from instruments.interfaces import SimulatedClock
+from instruments.settings.detectors import CounterSettings
 from tests.support.helpers import FAKES
 
 
@@ -20,7 +20,7 @@ def harp(fake_snapi, monkeypatch, tmp_path):
     def connect(model="HydraHarp 400", stream=(), **settings):
         monkeypatch.setenv("FAKE_MODEL", model)
         main, paced = (importlib.import_module(f"snAPI.{name}") for name in ("Main", "paced"))
-        for module in (main, paced, snapi, continuous, exposures):
+        for module in (main, paced, snapi, acquisition, acquisition):
             monkeypatch.setattr(module, "time", time)
         for name, value in dict(stream).items():
             setattr(paced.Paced, name, value)

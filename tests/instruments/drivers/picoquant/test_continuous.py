@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from instruments.drivers.picoquant.stream_clock import StreamClock
+from instruments.drivers.acquisition import StreamClock
 from instruments.errors import InstrumentFault
 from tests.support.fakes.snAPI.paced import one_period
 from tests.support.helpers import needs
@@ -84,7 +84,7 @@ def test_a_lost_block_is_a_fault_only_within_an_exposure(harp, monkeypatch, over
         stream.lose |= counter.clock.now() < due <= counter.clock.now() + seconds
         sleep(seconds)
 
-    monkeypatch.setattr("instruments.drivers.picoquant.continuous.time.sleep", lose_once)
+    monkeypatch.setattr("instruments.drivers.acquisition.time.sleep", lose_once)
     with pytest.raises(InstrumentFault, match=r"lost 4\.\d ms of its stream"):
         count(counter)
 
@@ -148,7 +148,7 @@ def test_memory_stays_flat(harp):
 
 BLOCKS = """
 import sys
-from instruments.drivers.picoquant.snapi import *
+from instruments.drivers.snapi import *
 counter, photons, holes = Snapi(), 0, []
 counter.open(settings := CounterSettings(replay_file=sys.argv[1]), ".")
 live = OpenCounter(counter._sn, "counter", settings, stray_sync=False)

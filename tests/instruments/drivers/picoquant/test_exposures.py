@@ -50,7 +50,7 @@ def test_an_exposure_too_short_to_expect_a_click_counts_zero(harp, fake_snapi):
 
 OVERFILL = """
 import os, sys
-from instruments.drivers.picoquant.snapi import *
+from instruments.drivers.snapi import *
 counter = Snapi()
 counter.open(CounterSettings(replay_file=sys.argv[1]), ".")
 live = OpenCounter(counter._sn, "counter", CounterSettings(timeout_s=1), stray_sync=False)

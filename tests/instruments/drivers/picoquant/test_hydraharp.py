@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from instruments.drivers.picoquant import snapi
-from instruments.drivers.picoquant.hydraharp import HydraHarp
+from instruments.drivers import snapi
+from instruments.drivers.hydraharp import HydraHarp
 from instruments.errors import InstrumentFault
-from instruments.settings.counter import CounterSettings
+from instruments.settings.detectors import CounterSettings
 from tests.support.helpers import NARROW, PAPER, cli, lines, needs, sets, wait_for
 from tests.support.ptu import WRAP, brute_force, write_t2
 from tests.support.warm import Warm

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from instruments.drivers.slm import screens
-from instruments.drivers.slm.desktop import WindowsDesktop
+from instruments.drivers import slm as screens
+from instruments.drivers.desktop import WindowsDesktop
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 from tests.support.windows import FakeWindows, Window

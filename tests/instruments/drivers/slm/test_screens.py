@@ -7,9 +7,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from instruments.clocks import RealClock
-from instruments.drivers.slm.screens import HoloeyeSlm, ScreenSlm
+from instruments.drivers.slm import HoloeyeSlm, ScreenSlm
 from instruments.errors import InstrumentFault
+from instruments.interfaces import RealClock
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.devices import SimulatedCounter
 from instruments.simulated.optics import Optics

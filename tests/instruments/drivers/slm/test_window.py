@@ -8,8 +8,9 @@ from contextlib import closing, contextmanager
 import numpy as np
 import pytest
 
-from instruments.drivers.slm import displays, window
-from instruments.drivers.slm.screens import ScreenSlm
+from instruments.drivers import desktop
+from instruments.drivers import slm as window
+from instruments.drivers.slm import ScreenSlm
 from instruments.errors import InstrumentFault
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.devices import SimulatedCounter
@@ -117,8 +118,8 @@ def test_ctrl_c_in_the_window_interrupts_a_wait(xserver):
 
 
 def test_a_sweep_keeps_to_the_monitor_of_its_first_run(xserver, monkeypatch):
-    choose, asked = displays.choose, []
-    monkeypatch.setattr(displays, "choose", lambda s, name: asked.append(name) or choose(s, name))
+    choose, asked = desktop.choose, []
+    monkeypatch.setattr(desktop, "choose", lambda s, name: asked.append(name) or choose(s, name))
     settings = ("counter.driver=simulated", "algorithm.iterations=1", "sweep.repeats=2")
     cli("sweep", PAPER, *sets(f"slm={MAIN}", *settings))
     assert asked == ["", "display 0 (screen)"]

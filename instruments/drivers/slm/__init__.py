@@ -1,1 +1,0 @@
-"""SLMs that are a display of this PC."""

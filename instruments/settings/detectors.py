@@ -1,0 +1,191 @@
+"""The `counter` section."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from instruments.files.numbers import Unclear, parse_reading
+from instruments.settings.sections import AnyCase, Conflict, Options, Section, Whole
+
+ZERO_CROSS_MV = 10
+
+
+class DetectorSettings(Section):
+    channel: Whole = Field(ge=0, le=64)
+    trigger: Annotated[Literal["auto", "cfd", "falling", "rising"], AnyCase] = Field(
+        "auto",
+        description="`rising` is for a positive pulse, the others for a negative (NIM) one. "
+        "`auto` is `cfd` where the counter has one, or else `falling`.",
+    )
+    level_mv: Whole = Field(50, ge=0, le=1500, description="Trigger level, without its sign.")
+    zero_cross_mv: Whole = Field(
+        ZERO_CROSS_MV, ge=0, le=100, description="For `cfd`: zero-cross level, without its sign."
+    )
+
+
+class PsiDetector(DetectorSettings):
+    channel: Whole = Field(
+        1, ge=0, le=64, description="The detector's input: 0 is sync, and the others count from 1."
+    )
+
+
+class SigmaDetector(DetectorSettings):
+    channel: Whole = Field(
+        2, ge=0, le=64, description="The detector's input: 0 is sync, and the others count from 1."
+    )
+
+
+class CounterSettings(Section):
+    driver: Annotated[str, AnyCase] = Field(
+        "hydraharp",
+        description="`hydraharp` (any counter that snAPI drives), `simulated`, or a plug-in.",
+    )
+    serial: str = Field(
+        "",
+        max_length=32,
+        description="The counter's serial number. If it is empty, the first one found is used.",
+    )
+    psi: PsiDetector = PsiDetector()
+    sigma: SigmaDetector = SigmaDetector()
+    delay_ps: Whole = Field(
+        0,
+        ge=-(10**9),
+        le=10**9,
+        description="The delay t_σ − t_ψ between the two clicks of a pair.",
+    )
+    window_ps: Whole = Field(
+        1000,
+        ge=0,
+        le=10**7,
+        description="Half the width of the coincidence window: clicks within ± this of the delay "
+        "are a pair.",
+    )
+    acquisition: Annotated[Literal["exposures", "continuous"], AnyCase] = Field(
+        "exposures",
+        description="`exposures` starts the counter for each exposure. `continuous` cuts them all "
+        "from one stream, which saves that start-up time.",
+    )
+    max_rate_hz: float = Field(
+        2e6,
+        ge=1,
+        le=1e8,
+        description="The highest singles rate expected, both arms together. It sets the size of "
+        "the buffer.",
+    )
+    timeout_s: float = Field(
+        10,
+        gt=0,
+        le=600,
+        description="The longest wait for the counter, beyond an exposure's own time.",
+    )
+    replay_file: str | None = Field(
+        None, description="A T2 `.ptu` file to replay in place of the counter."
+    )
+    options: Options = Field({}, description="Free-form settings for a plug-in.")
+
+    @property
+    def channels(self) -> tuple[int, int]:
+        return self.psi.channel, self.sigma.channel
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.acquisition == "continuous"
+
+    @model_validator(mode="after")
+    def _two_channels(self) -> Self:
+        if self.psi.channel == self.sigma.channel:
+            raise Conflict(
+                "both detectors are on one channel; give each its own",
+                "sigma.channel",
+                "psi.channel",
+            )
+        return self
+
+
+# MERGED: One entry of the `monitors` section.
+
+_OWN_UNITS = {"pm100d": "W", "ted4015": "°C"}
+LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
+
+
+def _line_ending(value: Any) -> str:
+    r"""The name of an ending that is written as CRLF, CR+LF, <CR><LF>, \r\n or "\r\n"."""
+    text = re.sub(r"\n|\\n", "lf", re.sub(r"\r|\\r", "cr", str(value).lower()))
+    if (name := re.sub(r"[ +/,<>_-]", "", text)) not in LINE_ENDINGS:
+        raise ValueError("write LF, CR or CRLF, as the instrument's manual says")
+    return name
+
+
+def _baud(value: Any) -> Any:
+    """The digits of `115 200` or `9600 baud`."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[ ,](?=\d{3})| ?(baud|bd|bps|bit/s)$", "", value.lower())
+
+
+LineEnding = Annotated[Literal["lf", "cr", "crlf"], BeforeValidator(_line_ending)]
+
+
+class MonitorSettings(Section):
+    driver: Annotated[Literal["pm100d", "ted4015", "scpi", "simulated"], AnyCase] = Field(
+        "scpi", description="Power meter, oven controller, any SCPI query, or a simulated monitor."
+    )
+    resource: str = Field(
+        "", description="VISA address, such as `USB0::0x1313::0x8078::P1::INSTR`."
+    )
+    library: str = Field("", description="VISA back end; empty is the system's, `@py` pyvisa-py.")
+    baud_rate: Annotated[int, BeforeValidator(_baud)] | None = Field(
+        None, ge=50, le=10**7, description="For a serial (`ASRL`) resource; VISA's default is 9600."
+    )
+    read_termination: LineEnding = Field("lf", description="What ends the instrument's replies.")
+    write_termination: LineEnding = Field(
+        "lf", description="What must end a command to the instrument."
+    )
+    query: str = Field("", description="For `scpi`: one query that answers with a number.")
+    unit: str = Field("", max_length=20, description="For `scpi`: the reading's unit.")
+    wavelength_nm: float = Field(
+        405,
+        ge=100,
+        le=25000,
+        description="For `pm100d`: the wavelength of the light on its sensor.",
+    )
+    timeout_s: float = Field(2, ge=0.01, le=60, description="Longest wait for a reply.")
+    min: float | None = Field(
+        None, description="The run pauses below this reading, such as `5 mW`."
+    )
+    max: float | None = Field(None, description="The run pauses above this reading.")
+
+    @property
+    def reading_unit(self) -> str:
+        return _OWN_UNITS.get(self.driver, self.unit)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _range_in_reading_unit(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        unit = _OWN_UNITS.get(str(given.get("driver")).lower(), str(given.get("unit") or ""))
+        for key in ("min", "max"):
+            if isinstance(given.get(key), str):
+                try:
+                    given = given | {key: parse_reading(given[key], unit)}
+                except Unclear as cause:
+                    raise Conflict(str(cause), key) from None
+                except ValueError:
+                    continue  # the field refuses it, as it does any text that is no number
+        return given
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.driver != "simulated" and not self.resource:
+            raise Conflict("add `resource`, the instrument's VISA address", "resource")
+        if self.baud_rate and self.resource.upper().startswith(("USB", "TCPIP", "GPIB")):
+            raise Conflict(
+                "only a serial (ASRL) resource has a baud rate; remove the key", "baud_rate"
+            )
+        if self.driver == "scpi" and not re.fullmatch(r"[\w:*]+\?( [ -:<-~]*)?", self.query, re.A):
+            raise Conflict("monitors only read: write one query, such as MEAS:VOLT?", "query")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise Conflict("min must be below max", "min", "max")
+        return self
