@@ -18,7 +18,7 @@ import numpy as np
 import sgqt
 from algorithms.states import from_pairs
 from benchmarks.common import dry_run, row, scratch
-from protocols.config import experiment, layers
+from protocols.config import documents, experiment
 from protocols.config.load import ConfigSource
 from protocols.plans.calibration.plan import calibrate
 from protocols.plans.sweep import pool
@@ -76,7 +76,7 @@ class Lab:
         self.rng = np.random.default_rng([seed, 2])
 
     def settings(self, encoding, **truth):
-        return BASE | {"state.encoding": encoding, "simulation": layers.merge(self.truth, truth)}
+        return BASE | {"state.encoding": encoding, "simulation": documents.merge(self.truth, truth)}
 
     def calibrate(self, what, encoding, file, **truth):
         """Gives its summary, and its seconds of counting."""

@@ -14,7 +14,7 @@ import sgqt
 from algorithms.source.certificate import schmidt_number
 from benchmarks.common import row, scratch
 from benchmarks.lock import CONFIG, Lab
-from protocols.config import layers
+from protocols.config import documents
 from tests.support.blocks import SOURCES, measured
 from tests.support.pairs import even
 
@@ -46,7 +46,7 @@ CASES = {
 
 def certify(name, lab, out):
     settings, truth = CASES[name]
-    settings = settings | {"simulation": layers.merge(lab.truth, truth), "seed": lab.seed}
+    settings = settings | {"simulation": documents.merge(lab.truth, truth), "seed": lab.seed}
     settings |= {"calibration": lab.copy()}
     folder = sgqt.measure_source("certify", CONFIG, out=out, settings=settings, dry_run=True)
     result, counted_s = sgqt.summary(folder), float(sgqt.load(folder).integration_s.sum())

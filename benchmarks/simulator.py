@@ -10,8 +10,8 @@ from benchmarks.common import row
 from instruments.holograms.patterns import PhaseStep
 from instruments.holograms.screen import SplitScreen
 from instruments.simulated.optics import Optics
+from protocols.config.experiment import load_panel
 from protocols.config.load import load_config
-from protocols.config.panel_files import load_panel
 from tests.support.helpers import PAPER
 
 CONFIGS = ("paper", "realistic", "restless")

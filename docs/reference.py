@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 import click
 
 from docs.json_sections import SECTIONS
-from protocols.config.reference import entries, json_schema
+from protocols.config.schema import config_keys, json_schema
 from protocols.results import IF_KNOWN, MERGED, NOT_IN_JSON
 from sgqt.cli import sgqt
 
@@ -33,7 +33,7 @@ def config_page():
         "| key | default | values | meaning |",
         "|---|---|---|---|",
     ]
-    for key, field, schema in entries():
+    for key, field, schema in config_keys():
         if field.description:
             default = "" if field.is_required() else f"`{json.dumps(field.default)}`"
             rows.append(f"| `{key}` | {default} | {_allowed(schema)} | {field.description} |")

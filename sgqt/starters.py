@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from protocols.config import reference
+from protocols.config import schema
 from protocols.storage.files import write_file
 from protocols.storage.outputs import write_output
 
@@ -20,5 +20,5 @@ def write(project: Path) -> dict[str, list[str]]:
         outcome["kept" if os.path.lexists(target) else "written"].append(str(target))
         if not os.path.lexists(target):
             write_file(target, source.read_bytes())
-    write_output(project / "configs" / SCHEMA, reference.json_schema(), named=False)
+    write_output(project / "configs" / SCHEMA, schema.json_schema(), named=False)
     return outcome

@@ -12,7 +12,7 @@ import sgqt
 from docs import reference
 from docs.json_sections import SECTIONS
 from protocols.config.load import load_config
-from protocols.config.reference import json_schema
+from protocols.config.schema import json_schema
 from protocols.results import Result
 from tests.support import first_day
 from tests.support.helpers import ROOT, cli, sets

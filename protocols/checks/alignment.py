@@ -6,8 +6,7 @@ from instruments.errors import BadInput
 from instruments.interfaces import Frame
 from protocols.config import experiment, locking
 from protocols.config.schema import Config
-from protocols.engine.bench import REPAINT_S, Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import REPAINT_S, Bench, Shot
 from protocols.storage.journal import Line
 
 

@@ -14,8 +14,7 @@ from instruments.settings.lock import LearntLock
 from protocols.checks.verdict import Check, verdict
 from protocols.config import locking
 from protocols.config.schema import Config
-from protocols.engine.bench import Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Bench, Shot
 from protocols.engine.lock_round import Round
 
 NAME = "beams"

@@ -11,8 +11,8 @@ from protocols.checks.verdict import Check, verdict
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench
-from protocols.engine.durations import with_lock_s
 from protocols.engine.guard import DARK_HZ, out_of_range
+from protocols.engine.session import with_lock_s
 from protocols.results import Merged, Provenance, Result
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS

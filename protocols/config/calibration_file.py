@@ -5,8 +5,8 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from instruments.settings.sections import typed
-from protocols.config import layers
-from protocols.config.yaml_reader import Document
+from protocols.config import documents
+from protocols.config.documents import Document
 
 # Format 2 is the same without a lock, and format 1 also lacks `models` and `slm.phase_response`.
 FORMAT = 3
@@ -14,7 +14,7 @@ SECTIONS = ("slm", "counter", "lock", "models")
 
 
 def read(path: Path) -> Document:
-    document = layers.read_file(path)
+    document = documents.read_file(path)
     version = typed(document.data.get("format"))
     if not isinstance(version, int):
         raise BadInput(

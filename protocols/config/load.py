@@ -7,18 +7,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from instruments.user_files import inputs
+from instruments.user_files.inputs import caution
 from pydantic import ValidationError
 
+from algorithms.bases.oam import Oam
 from instruments import registry
 from instruments.errors import BadInput
-from instruments.files import inputs
-from instruments.files.inputs import caution
 from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
-from protocols.config import calibration_file, layers, locking, messages, modes, overrides
-from protocols.config.panel_files import load_panel
+from protocols.config import calibration_file, documents, locking, messages
+from protocols.config.documents import Document
+from protocols.config.experiment import load_panel
 from protocols.config.schema import Config
-from protocols.config.yaml_reader import Document
 
 Assignment = tuple[str, Document, Path]
 _SETTLES_EARLY = (
@@ -46,15 +47,15 @@ class ConfigSource:
     ) -> None:
         self._tomography = tomography
         self.path, self._dry_run, self._measures_settle = path, dry_run, measures_settle
-        self.files, self.settings = layers.read_chain(path), settings
-        self._settings = [(*layers.parse_setting(text), Path()) for text in settings]
+        self.files, self.settings = documents.read_chain(path), settings
+        self._settings = [(*documents.parse_setting(text), Path()) for text in settings]
         self.set_keys = [dotted for dotted, _, _ in self._settings]
         self._seed = secrets.randbelow(2**31)
 
     def read_again(self) -> "ConfigSource":
         """The same source, with its files as they are now."""
         source = copy.copy(self)
-        source.files = layers.read_chain(self.path)
+        source.files = documents.read_chain(self.path)
         return source
 
     def load(self, *more: Assignment, shows_modes: bool = True) -> Config:
@@ -77,14 +78,14 @@ class ConfigSource:
                         raise Conflict(_SETTLES_EARLY, "slm.settle_s")
                     config = config.changed({"slm.settle_s": own.slm.settle_s})
                 set_keys = [dotted for dotted, _, _ in assignments]
-                for message in overrides.warnings(written, calibration, own, config, set_keys):
+                for message in messages.overridden(written, calibration, own, config, set_keys):
                     caution(message)
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
             if self._tomography:
-                modes.require_measurable(config)
+                require_measurable(config)
             if shows_modes:
-                modes.require_showable(config)
+                require_showable(config)
             is_simulated = calibration and calibration_file.is_simulated(calibration)
             if is_simulated and not config.light_is_simulated:
                 raise Conflict(
@@ -105,9 +106,9 @@ class ConfigSource:
     def document(
         self, assignments: Sequence[Assignment] | None = None, *over: Document
     ) -> Document:
-        document = layers.stack([self.files, *over])
+        document = documents.stack([self.files, *over])
         for assignment in self._settings if assignments is None else assignments:
-            layers.assign(document, *assignment)
+            documents.assign(document, *assignment)
         return document
 
     @contextmanager
@@ -229,3 +230,57 @@ def _require_file(path: str, key: str) -> None:
         text = f"{path} does not exist; a path is relative to the file that holds it"
         make = f'. To make it, run `sgqt calibrate all CONFIG -o "{path}"`'
         raise Conflict(text + make * (key == "calibration"), key)
+
+
+# MERGED: Refuses modes that this bench's holograms cannot measure.
+
+_KEYS = ("state.basis", "state.modes", "state.waist_px")
+
+
+def require_showable(config: Config) -> None:
+    """The fibre, the aperture and the grating must all carry the modes."""
+    if config.state.optics.has_hologram and (reason := config.basis.why_not(config.slm.period_px)):
+        raise Conflict(reason, *_KEYS)
+
+
+def require_measurable(config: Config) -> None:
+    """Tomography needs probes that are the states themselves, or the paper's `phase` in `oam`."""
+    if not config.state.optics.linear and not isinstance(basis := config.basis, Oam):
+        raise Conflict(
+            f"`{config.state.encoding}` holograms leave out the amplitude, so they do not project "
+            f"on {basis.title} modes; set state.encoding to amplitude",
+            "state.encoding",
+            "state.basis",
+        )
+
+
+# MERGED: The config of work that chooses both halves' holograms for itself.
+
+
+def load_free_patterns(
+    source: ConfigSource, work: str, both_halves: bool = True, projects: bool = False
+) -> Config:
+    """Refuses a bench that would ignore what `work` shows. A projector can set σ alone.
+
+    Work that `projects` on given states needs their amplitudes, unless the user says otherwise.
+    """
+    is_left_out = "encoding" not in (source.document().data.get("state") or {})
+    config = source.load_with({"state.encoding": "amplitude"} if projects and is_left_out else {})
+    with source.explaining_conflicts():
+        if config.counter.replay_file:
+            raise Conflict(
+                f"a recording cannot stand in for the counter in {work}; remove the key",
+                "counter.replay_file",
+            )
+        if both_halves and not config.state.optics.has_hologram:
+            raise Conflict(
+                f"{work} needs an encoding that has holograms; use phase or amplitude",
+                "state.encoding",
+            )
+        if both_halves and registry.offers("slm", config.slm.driver, "project"):
+            raise Conflict(
+                f"this driver projects the σ arm alone, and {work} needs holograms on both; use "
+                "one that only shows frames, or a dry run",
+                "slm.driver",
+            )
+    return config.changed({"simulation.model": "optics"}) if both_halves else config

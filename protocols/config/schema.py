@@ -1,10 +1,12 @@
 """Every key of a config, with its default, its limits and its line in the reference."""
 
+import json
 import re
-from collections.abc import Mapping, Sized
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from collections.abc import Iterator, Mapping, Sized
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
+    BaseModel,
     BeforeValidator,
     Discriminator,
     Field,
@@ -13,6 +15,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from algorithms.bases import BASES
 from algorithms.bases.base import USUAL_WAIST_PX, Basis
@@ -422,3 +425,29 @@ class Config(Section):
                 section = section[key]
             section[last] = value
         return Config.model_validate(data)
+
+
+# MERGED: The schema as a flat list of keys, for suggestions and the manual, and as JSON Schema.
+
+
+def config_keys(
+    model: type[BaseModel] = Config, prefix: str = ""
+) -> Iterator[tuple[str, FieldInfo, Any]]:
+    """Every dotted key with its field and JSON Schema. `*` stands for a name or a list item."""
+    properties = model.model_json_schema()["properties"]
+    for name, field in model.model_fields.items():
+        yield prefix + name, field, properties[name]
+        many = "*." if get_origin(field.annotation) in (dict, list) else ""
+        for section in _sections(field.annotation):
+            yield from config_keys(section, f"{prefix}{name}.{many}")
+
+
+def json_schema() -> str:
+    return json.dumps(Config.model_json_schema(), indent=1) + "\n"
+
+
+def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections(argument)

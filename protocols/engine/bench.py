@@ -1,32 +1,62 @@
-"""One exposure: render, show, settle, count, and read the monitors."""
+"""One exposure, as a plan asks for it."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict
-from functools import partial
+from dataclasses import asdict, dataclass, field
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from instruments.clocks import Clock, RealClock, SimulatedClock, SkippingClock
+from instruments.drivers.stream import Stream
+from instruments.holograms.panel import Panel
+from instruments.settings.counter import CounterSettings
+from instruments.simulated.world import World
 from threadpoolctl import threadpool_limits
 
 from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
 from algorithms.tags.histogram import delay_histogram
+from instruments import registry
 from instruments.awake import kept_awake
-from instruments.drivers.acquisition import Stream
 from instruments.errors import BadInput, InstrumentFault, Silence
-from instruments.holograms.patterns import describe
+from instruments.holograms.patterns import Pattern, describe
 from instruments.holograms.screen import SplitScreen
-from instruments.interfaces import Counter, Counts, Frame, Projector, Tagger, Tags
-from instruments.settings.detectors import CounterSettings
+from instruments.interfaces import Counter, Counts, Frame, Monitor, Projector, Tagger, Tags, Watched
 from instruments.settings.sections import Section
+from instruments.settings.slm import SlmSettings
+from instruments.simulated import devices
+from instruments.simulated.optics import Optics
 from protocols import interrupts
-from protocols.config.panel_files import PANEL_KEYS, load_panel
+from protocols.config import experiment
+from protocols.config.experiment import PANEL_KEYS, load_panel
 from protocols.config.schema import Config
-from protocols.engine.exposure import Shot
-from protocols.engine.wiring import Wiring
 from protocols.storage.journal import Line
+
+
+@dataclass(frozen=True)
+class Shot:
+    """What to show and for how long. Settings given here replace the config's.
+
+    A `live` shot is a meter's. The panel settles only when its `psi`, `sigma` or `slm` is another
+    object than in the shot before, and a counter that sees nothing reads zero.
+    """
+
+    role: str
+    psi: Pattern
+    sigma: Pattern
+    integration_s: float
+    notes: Line = field(default_factory=dict)  # further fields of the journal's line
+    slm: SlmSettings | None = None
+    counter: CounterSettings | None = None
+    encoding: str | None = None
+    waist_px: float | None = None  # of the modes
+    histogram: bool = False
+    live: bool = False
+
+
+# MERGED: One exposure: render, show, settle, count, and read the monitors.
 
 _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
 REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
@@ -265,3 +295,77 @@ def _differences(key: str, own: object, usual: object) -> Line:
     for name, value in own:
         changed |= _differences(f"{key}.{name}", value, getattr(usual, name))
     return changed
+
+
+# MERGED: Makes the drivers that a config names. Only here do real and simulated differ.
+
+
+class Wiring:
+    def __init__(self, config: Config, panel: Panel, psi: Complex | None, start_s: float) -> None:
+        self._config, self._panel, self._psi = config, panel, psi
+        self.clock, simulated = _clocks(config, start_s)
+        self._world = World(
+            config.simulation, config.known_seed, config.counter.delay_ps, simulated
+        )
+        self.watched: Watched | None = None  # the real SLM, also when a twin stands before it
+
+    def slm(self, identity: str = "") -> Any:
+        """`identity` is that of the SLM which the work has used so far."""
+        config = self._config
+        if config.slm.driver != "simulated":
+            real = registry.reconnect("slm", config.slm, identity)
+            self.watched = real if isinstance(real, Watched) else None
+            if config.counter.driver != "simulated":
+                return real
+            return devices.SimulatedSlm(self._world, self._optics, real)
+        if config.simulation.model == "optics":
+            return devices.SimulatedSlm(self._world, self._optics)
+        projection = experiment.projection(config, self._photon, config.known_seed)
+        return devices.SimulatedProjector(self._world, projection)
+
+    def counter(self, settings: CounterSettings) -> Any:
+        if settings.driver == "simulated":
+            return devices.SimulatedCounter(self._world, settings)
+        return registry.connect("counter", settings)
+
+    def monitor(self, name: str) -> Monitor:
+        settings = self._config.monitors[name]
+        if settings.driver == "simulated":
+            return devices.SimulatedMonitor(self._world, settings, name)
+        from instruments.drivers.visa import VisaMonitor
+
+        return VisaMonitor(settings)
+
+    def cue(self, series: str, index: int, part: int) -> None:
+        """Name the next exposure, so that its simulated noise is the same on a resumed run."""
+        self._world.exposure = (series, index, part)
+
+    def align_plates(self, centre_px: tuple[float, float]) -> None:
+        """A simulated photon is made on the ψ hologram's axis, as a lab would align it."""
+        if self._config.counter.driver == "simulated":
+            self._optics.align_plates(centre_px)
+
+    @property
+    def _photon(self) -> Complex:
+        if self._psi is not None:
+            return self._psi
+        return experiment.true_state(self._config, self._config.known_seed)
+
+    @cached_property
+    def _optics(self) -> Optics:
+        config = self._config
+        optics = Optics(config.simulation, config.slm, self._panel, config.state.mode_basis)
+        if config.state.target == "unknown" or self._psi is not None:  # a calibration has neither
+            photon = experiment.photon(config, self._photon, config.known_seed)
+            optics.prepare(photon, config.state.optics)
+        return optics
+
+
+def _clocks(config: Config, start_s: float) -> tuple[Clock, Clock]:
+    """The bench's clock, and the simulated devices' view of it. Both tell the same time."""
+    scale = config.simulation.time_scale
+    if config.dry:
+        simulated = SimulatedClock(start_s, scale)
+        return simulated, simulated
+    real = RealClock(start_s)
+    return real, SkippingClock(real, scale)

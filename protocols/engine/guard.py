@@ -21,7 +21,7 @@ import numpy as np
 from instruments.errors import SILENCE_CAUSES
 from instruments.holograms.patterns import describe, plain_grating
 from protocols.config.schema import Config
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.storage.journal import Line
 
 ARMS = (PSI, SIGMA) = (0, 1)

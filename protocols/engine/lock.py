@@ -37,7 +37,7 @@ from instruments.settings.lock import Fix, LastLock, LearntLock, pointed
 from instruments.settings.slm import SlmSettings
 from protocols.config import locking
 from protocols.config.schema import Config
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.engine.lock_round import Round, round_cost
 from protocols.storage import rounds
 from protocols.storage.files import write_file

@@ -11,7 +11,7 @@ from algorithms.states import Mask, Real
 from instruments.holograms.lock_patterns import Signal, signals
 from instruments.settings.lock import LearntLock, pointed
 from instruments.settings.slm import SlmSettings
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 
 # Measures a pair of exposures, and gives each one's coincidences, accidentals and seconds.
 Expose = Callable[[Sequence[Shot]], Sequence[tuple[float, float, float]]]

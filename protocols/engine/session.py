@@ -4,6 +4,7 @@ A plan is plain code that asks for groups of exposures. To resume, it is simply 
 that the journal holds are answered from there, and the first that it lacks goes to the bench.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,10 +14,9 @@ from instruments.errors import Fault, InstrumentFault
 from instruments.interfaces import Frame
 from protocols.config import locking
 from protocols.config.schema import Config
-from protocols.engine.bench import Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Bench, Shot
 from protocols.engine.guard import Guard, Trouble
-from protocols.engine.lock import Lock
+from protocols.engine.lock import Lock, lock_overhead
 from protocols.storage import rounds
 from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
@@ -210,3 +210,17 @@ class Session:
 def _counts(measurement: Measurement) -> Line:
     keys = ("coincidences", "accidentals", "singles", "integration_s")
     return {key: getattr(measurement, key) for key in keys}
+
+
+# MERGED: How long work takes on a bench whose beams a lock holds.
+
+
+def with_lock_s(config: Config, work_s: float) -> float:
+    """The bench time of `work_s` seconds of exposures, with the lock's rounds but no search.
+
+    One round opens the work, and one follows each `lock.every_s` of it, or the part that is left.
+    """
+    if not locking.is_on(config):
+        return work_s
+    every_s = config.lock.every_s
+    return work_s + (1 + math.ceil(work_s / every_s)) * lock_overhead(config) * every_s

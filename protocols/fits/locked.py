@@ -24,8 +24,8 @@ from protocols.config import calibration_file, locking
 from protocols.result import Quantity
 from protocols.result import Result as AnyResult
 from protocols.results import Result
-from protocols.storage import rounds, snapshot
-from protocols.storage.record import Measurement, Record
+from protocols.storage import rounds
+from protocols.storage.record import Measurement, Record, calibration_copies
 
 _TURN_TOLERANCE_DEG = float(np.degrees(MOTIONS["turn"].tolerance))
 
@@ -112,7 +112,7 @@ def turn_taken_out(record: Record) -> float:
         return 0
     calibrated = first.position.get("turn_deg", 0.0)
     if abs(calibrated) > _TURN_TOLERANCE_DEG:  # seldom, which spares reading the file
-        for name in snapshot.calibrations(record.header):
+        for name in calibration_copies(record.header):
             with suppress(BadInput, KeyError):  # the folder's copy may be gone, or have no lock
                 last = typed(calibration_file.read(record.folder / name).data["lock"]["last"])
                 calibrated = last["position"].get("turn_deg", 0.0)

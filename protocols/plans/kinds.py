@@ -16,8 +16,7 @@ from protocols.results import IfKnown, Judged, Merged, Provenance
 from protocols.storage import listing
 from protocols.storage.journal import Observer, later_release
 from protocols.storage.listing import Entry, Headline, Progress, Row
-from protocols.storage.pauses import why_paused
-from protocols.storage.record import RUNS, Record, read
+from protocols.storage.record import RUNS, Record, read, why_paused
 
 UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 KINDS = {

@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO
 
-from protocols.storage import folder_lock
+from protocols.storage import files
 from protocols.storage.files import append, patiently, sync_folder, unused, writing
 
 JOURNAL = "journal.jsonl"
@@ -137,7 +137,7 @@ class Backups:
                         backup.put_back(path)
                 elif backup.is_lost(path):
                     place = path
-                    if folder_lock.is_held(path.parent):  # by new work, in the place of the old
+                    if files.is_held(path.parent):  # by new work, in the place of the old
                         place = unused(path.with_name(f"rescued-{JOURNAL}"))
                     notices.append(written_back(place, backup.put_back(place)))
         return notices

@@ -15,7 +15,7 @@ from instruments.errors import BadInput, Fault, StorageFault
 from instruments.files.inputs import caution
 from protocols import interrupts, version
 from protocols.config.schema import Config
-from protocols.storage import backups, folder_lock, journal, outputs, record, snapshot
+from protocols.storage import backups, files, journal, outputs, record
 from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
 from protocols.storage.record import RUNS, Record
@@ -50,7 +50,7 @@ def require_free(folder: Path) -> None:
             "or continue it with `sgqt resume`."
         )
     if os.path.isfile(folder) or (
-        os.path.isdir(folder) and any(folder.iterdir()) and not (folder / folder_lock.NAME).exists()
+        os.path.isdir(folder) and any(folder.iterdir()) and not (folder / files.LOCK_NAME).exists()
     ):
         raise BadInput(f"{folder} already exists and is not empty; choose another --out.")
 
@@ -62,7 +62,7 @@ def claim(folder: Path) -> Iterator[None]:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     sync_folder(folder.parent)
-    with interrupts.handled(), folder_lock.held(folder):
+    with interrupts.handled(), files.folder_held(folder):
         require_free(folder)  # another process may have come and gone meanwhile
         for path in sorted(folder.iterdir()):  # of a start that failed, and perhaps edited since
             if path.stem.casefold() in backups.SNAPSHOT_STEMS and path.is_file():
@@ -79,7 +79,7 @@ def begin(folder: Path, protocol: str, config: Config, **fields: Any) -> Record:
         "seed": config.seed,
         "versions": versions(),
         **fields,
-        **snapshot.save(config, folder),
+        **record.save_config(config, folder),
     }
     write_file(folder / journal.NAME, journal.seal(journal.stamp("header", 1, header)))
     try:
@@ -92,9 +92,9 @@ def begin(folder: Path, protocol: str, config: Config, **fields: Any) -> Record:
 def reopen(path: Path) -> Iterator[Record]:
     """Hold an existing folder's lock, and read it."""
     folder = record.find(path)
-    with interrupts.handled(), folder_lock.held(folder):
+    with interrupts.handled(), files.folder_held(folder):
         work = record.read(folder, ours=True)
-        snapshot.verify(work.header, folder)
+        record.verify_copies(work.header, folder)
         yield work
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from protocols.results import IfKnown, Merged, Provenance, Result
-from protocols.storage import folder_lock, journal
+from protocols.storage import files, journal
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
 
@@ -99,7 +99,7 @@ def latest(*statuses: str, but_not: str = "") -> Path:
 
 def _peek(path: Path) -> Entry:
     try:
-        running = folder_lock.is_held(path.parent)
+        running = files.is_held(path.parent)
         with path.open("rb") as file:
             header = journal.unseal(file.readline(journal.MAX_LINE_BYTES)) or {}
             file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))

@@ -12,12 +12,12 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from instruments.user_files import inputs
+from instruments.user_files.inputs import caution
 from platformdirs import user_cache_path
 
 from instruments.errors import BadInput, StorageFault
-from instruments.files import inputs
-from instruments.files.inputs import caution
-from protocols.storage import backups, folder_lock, journal
+from protocols.storage import backups, files, journal
 from protocols.storage.files import numbered, patiently, unused, write_file, writing
 
 MAKER = "sgqt"  # every picture names this as its software
@@ -101,7 +101,7 @@ def _needed_by(path: Path) -> Path | None:
         return folder.parents[1] if Path(name).stem in backups.SNAPSHOT_STEMS else None
     if not os.path.isfile(folder / journal.NAME):
         return None
-    if name in (journal.NAME, folder_lock.NAME, "config.yaml"):
+    if name in (journal.NAME, files.LOCK_NAME, "config.yaml"):
         return folder
     for header in journal.lines_of_kind(folder / journal.NAME, "header"):
         if isinstance(copies := header.get("files"), dict):

@@ -1,20 +1,32 @@
 """A journal read back: which measurements count, and how far the work got."""
 
+import hashlib
 import math
+import os
+from bisect import bisect
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
+from instruments.user_files import inputs
+from instruments.user_files.correction import MAX_BYTES
+from instruments.user_files.inputs import read_bytes
 from pydantic import ValidationError
 
 from algorithms.exposures import Exposures
 from algorithms.states import Complex, from_pairs
 from instruments.errors import BadInput
+from instruments.settings.sections import JsonObject
 from protocols.config.schema import Config
-from protocols.storage import folder_lock, journal, snapshot
+from protocols.storage import files, journal
+from protocols.storage.files import write_file
 from protocols.storage.journal import Line
 
 RUNS = Path("runs")
@@ -157,7 +169,7 @@ def find(path: Path) -> Path:
     for folder in (path, path.parent if path.name == journal.NAME else RUNS / path):
         if (folder / journal.NAME).is_file():
             return folder
-    if (path / folder_lock.NAME).exists():
+    if (path / files.LOCK_NAME).exists():
         raise BadInput(f"{path} was stopped before it measured anything; start it again.")
     if path.suffix.lower() in (".csv", ".xlsx"):
         raise BadInput(
@@ -170,7 +182,7 @@ def find(path: Path) -> Path:
 def read(path: Path, ours: bool = False) -> Record:
     """Changes nothing and opens no driver. Pass `ours` when holding the folder's lock."""
     folder = find(path)
-    running = not ours and folder_lock.is_held(folder)  # first, or a run that just ended looks dead
+    running = not ours and files.is_held(folder)  # first, or a run that just ended looks dead
     reader = journal.Reader(folder / journal.NAME)
     record, attempt = None, list[Measurement]()
     for line in reader:
@@ -181,7 +193,7 @@ def read(path: Path, ours: bool = False) -> Record:
             else:
                 attempt = _add(record, line, attempt)
         except ValidationError as error:
-            raise reader.not_understood(reader.lines, snapshot.unknown_settings(error)) from None
+            raise reader.not_understood(reader.lines, unknown_settings(error)) from None
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
             work = line.get("protocol") if record is None else record.protocol
             raise reader.not_understood(reader.lines, f"a form of {work!r}") from None
@@ -195,7 +207,7 @@ def read(path: Path, ours: bool = False) -> Record:
 def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
     if not isinstance(header["protocol"], str):
         raise TypeError("a protocol is a name")
-    record = Record(folder, header, snapshot.restore(header, folder), reader)
+    record = Record(folder, header, restore_config(header, folder), reader)
     record.target = _sized(record, _state(header.get("target")))
     if "start" in header:
         record.estimates.append(from_pairs(header["start"]))
@@ -237,3 +249,160 @@ def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measure
     elif line["kind"] == "end":
         record.status = "complete"
     return attempt
+
+
+# MERGED: A resolved config and its files, kept in a folder so that the folder stands alone.
+
+_PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
+_MOST_NAMED = 5  # of the settings in one message
+
+
+def save_config(config: Config, folder: Path) -> JsonObject:
+    """Write `config.yaml` and the copies, and give the fields that record them."""
+    files: dict[str, str] = {}
+    changes: dict[str, object] = {}
+    for key, stem in (_PANEL_FILES | {"calibration": "calibration"}).items():
+        if source := config.value(key):
+            data, name = read_bytes(Path(source), MAX_BYTES), stem + Path(source).suffix
+            if not (os.path.exists(folder / name) and os.path.samefile(source, folder / name)):
+                _write(folder / name, data)
+            files[name], changes[key] = hashlib.sha256(data).hexdigest(), name
+    # The calibration's values are already in; naming it would let it override `--set` ones.
+    recorded = config.changed(changes | {"calibration": None}).model_dump(mode="json")
+    _write(folder / "config.yaml", as_yaml(recorded))
+    return {"config": recorded, "files": files}
+
+
+def _write(path: Path, data: bytes | str) -> None:
+    """A folder that never got as far as a journal is used again, and may hold today's input."""
+    if inputs.includes(path):
+        raise BadInput(f"{path} is an input of this command; choose another --out.")
+    write_file(path, data)
+
+
+def as_yaml(data: Any) -> str:
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def restore_config(fields: JsonObject, folder: Path) -> Config:
+    """The config that `save` recorded, pointing at the copies in `folder` and nowhere else."""
+    config = Config.model_validate(fields["config"])
+    if config.seed is None:
+        raise ValueError("a recorded config has a seed")
+    names = {key: config.value(key) for key in _PANEL_FILES}
+    copies = {key: folder / Path(name).name for key, name in names.items() if name}
+    for copy in copies.values():
+        inputs.note(copy)
+    changes: dict[str, object] = {key: str(copy) for key, copy in copies.items()}
+    if copies and "unchecked_files" not in fields["config"]["slm"]:  # it began with them unchecked
+        changes["slm.unchecked_files"] = True
+    return config.changed(changes)
+
+
+def calibration_copies(fields: JsonObject) -> list[str]:
+    """The name of the calibration file's copy, if `save` made one."""
+    return [Path(name).name for name in fields["files"] if name.startswith("calibration")]
+
+
+def unknown_settings(error: ValidationError) -> str:
+    """The keys and values of a recorded config that the schema refused, in words."""
+    settings = []
+    for details in error.errors()[:_MOST_NAMED]:
+        dotted = ".".join(key for key in map(str, details["loc"]) if key[:1] not in "<[")
+        is_value = isinstance(details["input"], str | int | float)
+        settings.append(f"{dotted}: {details['input']}"[:120] if is_value else dotted[:120])
+    return f"a setting ({'; '.join(settings)})" if any(settings) else "a combination of settings"
+
+
+def verify_copies(fields: JsonObject, folder: Path) -> None:
+    """Refuse a folder whose copies no longer have the digests that `save` recorded."""
+    for name, digest in fields["files"].items():
+        path = folder / Path(name).name
+        if hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest() != digest:
+            raise BadInput(f"{path} has changed since the run began; put the original back.")
+
+
+# MERGED: When the work waited for the bench to recover. A queue's pauses are in its runs' journals.
+
+Span = tuple[float, float]  # from and until, in bench time
+_TURNS = ("pause", "recovered", "resume")  # a pause, and whatever can end one
+_RUN_KINDS = (*_TURNS, "retry", "end")  # of the lines that a queue reads in each of its runs
+
+
+def why_paused(record: Record) -> str | None:
+    """For a queue, why its present run is paused."""
+    if record.status != "running":
+        return None
+    for events in (record.events, *run_events(record).values()):
+        turns = [event for event in events if event["kind"] in _TURNS]
+        if turns and turns[-1]["kind"] == "pause":
+            return turns[-1]["message"]
+    return None
+
+
+def pause_spans(record: Record) -> list[Span]:
+    return _spans(record.events, record.elapsed_s)
+
+
+def run_pauses(queue: Record) -> dict[str, list[Span]]:
+    """By its folder's name, the pauses of each run that had any, in that run's bench time."""
+    present = present_run(queue)
+    now_s = present.elapsed_s if present else 0.0
+    spans = {name: _spans(events, now_s) for name, events in run_events(queue).items()}
+    return {name: own for name, own in spans.items() if own}
+
+
+def run_journals(folder: Path) -> list[Path]:
+    """Those of a queue's runs. Other work has none."""
+    return sorted((folder.absolute() / RUNS).glob(f"*/{journal.NAME}"))
+
+
+def run_events(queue: Record) -> dict[str, list[Line]]:
+    """By its folder's name, each run's pauses, recoveries, resumes, retries and end."""
+    return {p.parent.name: _events(p, p.stat().st_size) for p in run_journals(queue.folder)}
+
+
+def present_run(queue: Record) -> Record | None:
+    """The run that a queue has begun and not finished. `resume` names a damaged one."""
+    for name, events in run_events(queue).items():
+        if not any(event["kind"] == "end" for event in events):
+            with suppress(BadInput):
+                return read(queue.folder / RUNS / name)
+    return None
+
+
+def present_progress(queue: Record) -> str | None:
+    """As "cell000-repeat0002 has done 40 of 100 iterations"."""
+    if (run := present_run(queue)) is None:
+        return None
+    planned = run.config.algorithm.iterations
+    return f"{run.folder.name} has done {run.iterations} of {planned} iterations"
+
+
+@lru_cache(maxsize=10_000)
+def _events(path: Path, size: int) -> list[Line]:
+    """A journal only grows, so `watch` reads it again only when its `size` has changed."""
+    events = [line for kind in _RUN_KINDS for line in journal.lines_of_kind(path, kind)]
+    return sorted(events, key=lambda line: line["line"])
+
+
+def _spans(events: Sequence[Line], now_s: float) -> list[Span]:
+    turns = [event for event in events if event["kind"] in _TURNS]
+    return [
+        (event["elapsed_s"], after["elapsed_s"] if after else max(now_s, event["elapsed_s"]))
+        for event, after in zip_longest(turns, turns[1:])
+        if event["kind"] == "pause"
+    ]
+
+
+def pause_doubts(record: Record, counted: Sequence[Measurement]) -> list[str]:
+    """If both holograms had just changed, the exposure in which a beam was cut looks merely dim."""
+    lines, numbers = [m.line for m in counted], set()
+    for pause in record.of_kind("pause"):
+        if (before := bisect(lines, pause["line"])) and counted[before - 1].unguarded:
+            numbers.add(counted[before - 1].iteration + 1)
+    return [
+        f"Measurement {number} came just before a pause, and the beam may have been cut during it. "
+        "Its singles cannot tell, as both its holograms were new. Measure it again."
+        for number in sorted(numbers)
+    ]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from instruments.errors import BadInput, StorageFault
-from protocols.storage import backups, folder_lock
+from protocols.storage import backups, files
 from protocols.storage.files import append, patiently, unused, writing
 
 
@@ -51,7 +51,7 @@ class RepairingWriter:
                 self._file = self._open()
             closing.callback(lambda: self._file.close())
             self._last_status = _status(path)
-            self._lock = _status(path.with_name(folder_lock.NAME)).identity
+            self._lock = _status(path.with_name(files.LOCK_NAME)).identity
             with writing(Path(tempfile.gettempdir())):
                 self._others = closing.enter_context(backups.kept())
                 self._others.keep_folder(path.parent)
@@ -108,7 +108,7 @@ class RepairingWriter:
                 self._backup.complete(self._file, written)
             self._last_status = _status(self._path)
             return
-        same_lock = _status(folder / folder_lock.NAME).identity == self._lock
+        same_lock = _status(folder / files.LOCK_NAME).identity == self._lock
         if not (same_file or same_lock) and self._follow():
             self.displaced = True
             raise Displaced(
@@ -143,10 +143,10 @@ class RepairingWriter:
         if self._backup.matching_size_at(folder / self._path.name) is None:
             return False
         try:
-            self._closing.enter_context(folder_lock.held(folder))
+            self._closing.enter_context(files.folder_held(folder))
         except (BadInput, StorageFault):
             return False
-        self._lock = _status(folder / folder_lock.NAME).identity
+        self._lock = _status(folder / files.LOCK_NAME).identity
         return True
 
     def _put_back(self, path: Path) -> Path | None:

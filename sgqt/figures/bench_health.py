@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from protocols.phrases import duration
 from protocols.plans.tomography import summary
-from protocols.storage.pauses import pauses
-from protocols.storage.record import Record
+from protocols.storage.record import Record, pause_spans
 from protocols.storage.rounds import ROLE
 from sgqt.figures.progress import dots
 from sgqt.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, canvas, legend
@@ -37,7 +36,7 @@ def readings(record: Record) -> Figure:
         label = f"{name} ({monitor.reading_unit})" if monitor.reading_unit else name
         axes.set_ylabel(textwrap.fill(label, 11))  # no longer than its panel is tall
     for axes in panels:
-        for i, (start, end) in enumerate(pauses(record)):
+        for i, (start, end) in enumerate(pause_spans(record)):
             axes.axvspan(
                 start / per, end / per, color="#fbe9dc", zorder=0, label=None if i else "paused"
             )

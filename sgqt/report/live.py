@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from instruments.errors import BadInput
-from protocols.storage import folder_lock, journal, pauses, record
+from protocols.storage import files, journal, record
 from sgqt.report import page
 from sgqt.report.local import LocalHandler, LocalServer
 
@@ -21,9 +21,9 @@ class Server(LocalServer):
     def current(self) -> tuple[str, str]:
         """The page and its version. Drawing takes at most half a core away from the run."""
         with self._drawing:
-            journals = [self._folder / journal.NAME, *pauses.run_journals(self._folder)]
+            journals = [self._folder / journal.NAME, *record.run_journals(self._folder)]
             size = sum(path.stat().st_size for path in journals)
-            version, start = f"{size}-{folder_lock.is_held(self._folder)}", time.monotonic()
+            version, start = f"{size}-{files.is_held(self._folder)}", time.monotonic()
             if version != self._version and start >= self._rest_until:
                 self._html = page.build(record.read(self._folder), live=True)[0]
                 self._version, self._rest_until = version, 2 * time.monotonic() - start

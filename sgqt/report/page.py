@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
-from protocols import phrases
-from protocols.storage import pauses, rounds
+from protocols.storage import rounds
 from protocols.storage.outputs import write_output
-from protocols.storage.record import Record
-from protocols.storage.snapshot import as_yaml
+from protocols.storage.record import Record, as_yaml, present_progress, run_events
+from sgqt import phrases
 from sgqt.figures import style
 from sgqt.report.templates import TEMPLATES
 from sgqt.views import view_of
@@ -70,7 +69,7 @@ def _events(record: Record) -> list[tuple[str, float | None, str]]:
         for line in record.events
         if line["kind"] in _EVENTS or (line["kind"] == rounds.ROLE and "message" in line)
     ]
-    if runs := pauses.run_events(record):
+    if runs := run_events(record):
         for name, lines in runs.items():
             said += [(line, f"{name}: {_say(line)}") for line in lines if "message" in line]
         said.sort(key=lambda each: each[0]["time"])
@@ -99,7 +98,7 @@ def _state(record: Record, paused: str | None) -> str:
     if record.status == "complete":
         return "Finished."
     if record.status == "running":
-        state, progress = "Paused." if paused else "Running.", pauses.present_progress(record)
+        state, progress = "Paused." if paused else "Running.", present_progress(record)
         return f"{state} The run {progress}." if progress else state
     if last["kind"] == "stop":
         return _say(last)

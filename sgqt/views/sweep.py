@@ -10,7 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.errors import BadInput
-from protocols.phrases import (
+from protocols.plans.sweep import summary
+from protocols.plans.sweep.summary import Cell, RunFindings
+from protocols.storage import record
+from sgqt.phrases import (
     Facts,
     Table,
     Variables,
@@ -23,9 +26,6 @@ from protocols.phrases import (
     percent,
     with_error,
 )
-from protocols.plans.sweep import summary
-from protocols.plans.sweep.summary import Cell, RunFindings
-from protocols.storage import pauses
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock
 from sgqt.views.base import View
@@ -113,13 +113,13 @@ class SweepView(View):
         return [("why a bound is wide", _JUMPS.format(which))] * bool(names)
 
     def kind(self) -> str:
-        return "queue" if self.summary.runs or pauses.run_journals(self.record.folder) else "sweep"
+        return "queue" if self.summary.runs or record.run_journals(self.record.folder) else "sweep"
 
     def progress(self) -> str:
         cells = self.record.header["cells"]
         planned = len(cells) * self.record.config.sweep.repeats
         done = f"{sum(cell.repeats for cell in self.summary.cells)} of {planned} runs"
-        now = pauses.present_progress(self.record)
+        now = record.present_progress(self.record)
         return f"{done}, and {now}" if now else done
 
     def so_far(self) -> Table:
@@ -198,7 +198,7 @@ class SweepView(View):
 
     def facts(self) -> Facts:
         rows = [("seed", str(self.result.seed))]
-        for name, spans in pauses.run_pauses(self.record).items():
+        for name, spans in record.run_pauses(self.record).items():
             lasted = duration(sum(end - start for start, end in spans))
             rows.append(("paused", f"{name}: {counted(len(spans), 'time')}, for {lasted}"))
         return rows + super().facts()

@@ -13,7 +13,7 @@ import pytest
 import sgqt
 from instruments.simulated.devices import SimulatedCounter
 from protocols.fits.results import DensityMatrix
-from protocols.storage import pauses
+from protocols.storage import record
 from protocols.storage.record import read
 from sgqt.figures import density, style
 from sgqt.report import local
@@ -166,7 +166,7 @@ def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
         assert f"Paused. The run cell000-repeat000{number} has done 2 of 12 iterations" in html
     html = build(queue := read(Path("q")))[0]
     assert len(seen) == html.count("Paused:") == html.count("Recovered") == 2
-    lengths = [end - start for own in pauses.run_pauses(queue).values() for start, end in own]
+    lengths = [end - start for own in record.run_pauses(queue).values() for start, end in own]
     assert lengths == pytest.approx([300, 300], abs=10) and not sgqt.summary("q")["paused"]
 
 

@@ -20,8 +20,8 @@ from instruments.simulated.arm import pose_at
 from instruments.simulated.devices import SimulatedCounter, World
 from instruments.simulated.optics import Optics
 from protocols.config import experiment
+from protocols.config.experiment import load_panel
 from protocols.config.load import load_config
-from protocols.config.panel_files import load_panel
 from tests.support.helpers import ROOT
 
 RESTLESS = ROOT / "configs" / "restless.yaml"

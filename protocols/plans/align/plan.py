@@ -12,10 +12,10 @@ from algorithms.states import to_pairs
 from instruments.errors import BadInput, StorageFault
 from instruments.interfaces import Frame
 from protocols import interrupts
-from protocols.config import experiment, free_patterns, locking
-from protocols.config.load import ConfigSource
+from protocols.config import experiment, locking
+from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.engine import launch
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.plans.align import knobs, patterns
 from protocols.plans.align.best import Best
@@ -142,7 +142,7 @@ def opened(
     source: ConfigSource, seconds: float | None, out: Path | None, observer: Observer
 ) -> Iterator[Alignment]:
     """Someone is watching, so only `--set` can change the exposure or a simulation's pace."""
-    config, places = free_patterns.load(source, "aligning"), source.document().places
+    config, places = load_free_patterns(source, "aligning"), source.document().places
 
     def given(key: str, usual: float) -> float:
         is_set = places.get(tuple(key.split(".")), "").startswith("--set")

@@ -13,17 +13,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from instruments.user_files.inputs import decode, read_bytes
+
 from instruments.errors import BadInput, StorageFault
-from instruments.files.inputs import decode, read_bytes
 from instruments.settings.slm import SlmSettings
-from protocols.config import calibration_file, editing, learnt, locking, overrides
+from protocols.config import calibration_file, documents, learnt, locking, messages
+from protocols.config.documents import MAX_BYTES
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config
-from protocols.config.yaml_reader import MAX_BYTES
 from protocols.plans.align import knobs
 from protocols.plans.align.knobs import Readings, Values
-from protocols.storage import folder_lock, outputs
-from protocols.storage.files import write_file
+from protocols.storage import outputs
+from protocols.storage.files import file_held, write_file
 
 
 @dataclass
@@ -79,7 +80,7 @@ class Files:
         over = [calibration_file.settings(self._calibration)] if self._calibration else []
         self._places = (document := source.document([], *over)).places
         self._given = source.document(None, *over).places  # with --set
-        self._written = overrides.written_values(document)
+        self._written = messages.written_values(document)
         self._readings = knobs.readings(locking.pointed_slm(config))
         self._steps = self._calibration.data.get("steps") if self._calibration else None
 
@@ -122,7 +123,7 @@ class Files:
         self._require_writable(save)
         with ExitStack() as held:
             for path in filter(self._is_calibration, save.files):
-                held.enter_context(folder_lock.file_held(path))
+                held.enter_context(file_held(path))
             return self._write(save)
 
     def _write(self, save: Save) -> list[Path]:
@@ -175,7 +176,7 @@ class Files:
         """Whether the file is a simulated bench's by itself, without --dry-run or --set."""
         if self._calibration and self._is_calibration(path):
             return calibration_file.is_simulated(self._calibration)
-        written = overrides.written_values(self._source.files)
+        written = messages.written_values(self._source.files)
         drivers = (str(written.get(f"{kind}.driver")).lower() for kind in ("slm", "counter"))
         return "simulated" in drivers
 
@@ -190,7 +191,7 @@ class Files:
 
 def _edited(path: Path, old: bytes, values: Values) -> bytes:
     """In UTF-8, with the old file's line ends and byte order mark."""
-    text = editing.with_values(decode(path, old), values, str(path))
+    text = documents.with_values(decode(path, old), values, str(path))
     if b"\r\n" in old.replace(b"\0", b""):
         text = text.replace("\n", "\r\n")
     return text.encode("utf-8-sig" if old.startswith(codecs.BOM_UTF8) else "utf-8")

@@ -10,11 +10,11 @@ from algorithms.lock.quantities import NAMES, describe_move, ordered
 from instruments.errors import BadInput
 from instruments.settings.lock import LastLock, pointed
 from instruments.settings.sections import FLIPS, combined_flip, typed
-from protocols.config import calibration_file, layers
+from protocols.config import calibration_file, documents
 from protocols.config.calibration_file import is_file
+from protocols.config.documents import Document
 from protocols.config.load import validate
 from protocols.config.schema import Config
-from protocols.config.yaml_reader import Document
 from protocols.results import Result
 from protocols.storage import record
 
@@ -143,7 +143,7 @@ def _read(path: Path) -> _Calibration:
 def _from_file(path: Path) -> _Calibration:
     document = calibration_file.read(path)
     panel = Document({"slm": {"size_px": [_LARGEST_PANEL_PX] * 2}}, {(): str(path)})
-    config = validate(layers.stack([panel, calibration_file.settings(document)]))
+    config = validate(documents.stack([panel, calibration_file.settings(document)]))
     steps = {
         name: step
         for name, step in typed(document.data.get("steps", {})).items()

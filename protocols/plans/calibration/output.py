@@ -15,12 +15,12 @@ from pathlib import Path
 from instruments.errors import BadInput, StorageFault
 from instruments.settings.sections import set_dotted, typed
 from protocols.config import calibration_file
-from protocols.config.yaml_reader import parse
+from protocols.config.documents import parse
 from protocols.plans.calibration.steps import LOCKED
-from protocols.storage import folder_lock, outputs, snapshot
+from protocols.storage import files, outputs
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line
-from protocols.storage.record import Record
+from protocols.storage.record import Record, as_yaml, calibration_copies
 from protocols.version import identity
 
 _PREAMBLE = """\
@@ -36,7 +36,7 @@ def held(path: Path) -> Iterator[None]:
     if os.path.isdir(path):
         raise BadInput(f"{path} is a folder; give -o a file, such as cal.yaml.")
     outputs.require_replaceable(path, builds_on_it=True)
-    with folder_lock.file_held(path):
+    with files.file_held(path):
         yield
 
 
@@ -77,7 +77,7 @@ class Output:
         self._simulated = record.config.light_is_simulated
         self._written: bytes | None = None  # by this command, so it needs no copy
         self._at_start: Line = {"format": calibration_file.FORMAT}
-        for name in snapshot.calibrations(record.header):  # the scans build on that copy
+        for name in calibration_copies(record.header):  # the scans build on that copy
             document = calibration_file.read(record.folder / name)
             is_simulated = calibration_file.is_simulated(document)
             if not document.data.get("steps") or is_simulated == self._simulated:
@@ -111,7 +111,7 @@ class Output:
             return None
         outputs.require_replaceable(self.path, builds_on_it=True)
         mark = "# SIMULATED data.\n" if self._simulated else ""
-        content = f"{_PREAMBLE}{mark}{self._seal(as_read)}\n{snapshot.as_yaml(data)}".encode()
+        content = f"{_PREAMBLE}{mark}{self._seal(as_read)}\n{as_yaml(data)}".encode()
         path, kept = self.path.resolve(), None  # a link stays a link
         if now is None or path.read_bytes() == self._written:
             write_file(path, content)
@@ -135,7 +135,7 @@ class Output:
 
 
 def _as_read(data: Line) -> Line:
-    return typed(parse(snapshot.as_yaml(data), "the calibration").data)
+    return typed(parse(as_yaml(data), "the calibration").data)
 
 
 def _essence(data: Line) -> Line:

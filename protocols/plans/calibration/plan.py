@@ -11,11 +11,11 @@ from algorithms.scans.curves import NoFit
 from algorithms.tags.histogram import Histogram
 from instruments.errors import BadInput
 from instruments.settings.model import model_name
-from protocols.config import learnt, locking, overrides
+from protocols.config import learnt, locking, messages
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine import launch
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.engine.lock import lock_overhead
 from protocols.engine.session import Session
 from protocols.plans.calibration import output as calibration_output
@@ -74,7 +74,7 @@ def _start(
             "settings": list(source.settings),
             "names_output": named == output.resolve(),
         },
-        "config_had": overrides.written_values(source.files),
+        "config_had": messages.written_values(source.files),
         **calibration_output.address(output, out),
     }
     return launch.start(plan, "calibration", config, None, out, observer, **header)

@@ -19,7 +19,7 @@ from instruments.settings.detectors import CounterSettings
 from instruments.settings.lock import LastLock, LearntLock
 from instruments.settings.model import ModelSettings, model_name
 from instruments.settings.slm import SlmSettings
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.storage.journal import Line
 
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 
+from instruments.user_files.tables import read_states
+
 from algorithms.states import Complex, from_pairs, to_pairs
 from instruments.errors import BadInput
-from instruments.files.tables import read_states
-from protocols.config import experiment, free_patterns, locking
-from protocols.config.load import ConfigSource
+from protocols.config import experiment, locking
+from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
 from protocols.engine import launch
-from protocols.engine.durations import with_lock_s
-from protocols.engine.exposure import Shot
-from protocols.engine.session import Session
+from protocols.engine.bench import Shot
+from protocols.engine.session import Session, with_lock_s
 from protocols.plans.scan import keys
 from protocols.plans.scan.summary import ROW, SERIES, size
 from protocols.storage import folder
@@ -32,7 +32,7 @@ def scan(
         raise BadInput("Give --vary once or twice, or else --states.")
     states = read_states(table, source.load().state.dimension) if table else {}
     both_halves = states.keys() != {"sigma"}
-    config = free_patterns.load(source, "this scan", both_halves, projects=bool(table))
+    config = load_free_patterns(source, "this scan", both_halves, projects=bool(table))
     header: Line = {"axes": keys.read_axes(list(vary), config)}
     if table:
         header["axes"] = {ROW: list(range(1, len(states["sigma"]) + 1))}

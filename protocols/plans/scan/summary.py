@@ -11,10 +11,9 @@ from protocols.config.schema import Config
 from protocols.fits import locked
 from protocols.plans.scan import keys
 from protocols.results import Judged, Result
-from protocols.storage import pauses
 from protocols.storage.journal import Line
 from protocols.storage.listing import Entry, Progress
-from protocols.storage.record import Record
+from protocols.storage.record import Record, pause_doubts
 
 SERIES = "scan"
 ROW = "row"  # the axis of a table of states
@@ -73,7 +72,7 @@ def summarise(record: Record) -> ScanSummary:
         axes=axes,
         rates_hz=np.where(np.isnan(rates), np.array(None), rates).tolist(),
         peak=peak,
-        warnings=[*advice, *pauses.doubts(record, counted), *locked.doubts(record, counted)],
+        warnings=[*advice, *pause_doubts(record, counted), *locked.doubts(record, counted)],
         points=len(counted),
         planned_points=rates.size,
         measurements=len(record.measurements),

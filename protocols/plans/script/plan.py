@@ -16,10 +16,9 @@ from numpy.typing import ArrayLike
 from instruments.errors import BadInput, Fault
 from instruments.holograms.patterns import FieldFunction, UserField
 from instruments.interfaces import Counts
-from protocols.config import free_patterns
-from protocols.config.load import ConfigSource
+from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.engine import launch
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.plans.script import resuming, summary
 from protocols.plans.script.requests import Request, Requests, Shown
@@ -138,7 +137,7 @@ def opened(
     source: ConfigSource, out: Path | None, resume: bool, observer: Observer
 ) -> Iterator[ScriptBench]:
     """With `resume`, work that has not begun yet is begun, so that one script serves for both."""
-    config = free_patterns.load(source, "a script")
+    config = load_free_patterns(source, "a script")
     with ExitStack() as stack:
         if resume and (earlier := resuming.earlier_folder(out)):
             record = stack.enter_context(folder.reopen(earlier))

@@ -2,9 +2,8 @@
 
 from protocols.fits import locked
 from protocols.results import Judged
-from protocols.storage import pauses
 from protocols.storage.listing import Entry, Progress
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import Measurement, Record, pause_doubts
 
 SERIES = "script"
 
@@ -30,7 +29,7 @@ def summarise(record: Record) -> ScriptSummary:
     return ScriptSummary(
         is_raw=True,
         rates_hz=[m.rate_hz for m in counted],
-        warnings=[*pauses.doubts(record, counted), *locked.doubts(record, counted)],
+        warnings=[*pause_doubts(record, counted), *locked.doubts(record, counted)],
         measurements=len(record.measurements),
         elapsed_s=record.elapsed_s,
     )

@@ -13,9 +13,8 @@ from instruments.settings.slm import SlmSettings
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine import launch
-from protocols.engine.durations import with_lock_s
-from protocols.engine.exposure import Shot
-from protocols.engine.session import Session
+from protocols.engine.bench import Shot
+from protocols.engine.session import Session, with_lock_s
 from protocols.plans.source import evened, schedule, tasks, window
 from protocols.plans.source.pilots import Pilots
 from protocols.plans.source.rows import Row, brightest, check_s, duration

@@ -7,9 +7,9 @@ from pathlib import Path
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict, typed
 from protocols.config import messages
+from protocols.config.documents import Document
 from protocols.config.load import Assignment, ConfigSource
 from protocols.config.schema import Config
-from protocols.config.yaml_reader import Document
 
 MAX_CELLS = 500
 MAX_RUNS = 1_000_000

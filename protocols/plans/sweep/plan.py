@@ -17,9 +17,16 @@ from protocols.plans.sweep import batch, grid, pool, summary
 from protocols.plans.tomography import plan as tomography
 from protocols.plans.tomography.summary import fidelities
 from protocols.plans.tomography.summary import summarise as summarise_run
-from protocols.storage import folder, journal, snapshot
+from protocols.storage import folder, journal
 from protocols.storage.journal import Journal, Line, Observer
-from protocols.storage.record import Record
+from protocols.storage.record import (
+    Record,
+    calibration_copies,
+    restore_config,
+    save_config,
+    unknown_settings,
+    verify_copies,
+)
 
 _ROUNDING_S = 0.001  # of a run's end in the journal
 _MOST_ROUNDS = 200  # of a run's that are kept for the figure, so that journal lines stay short
@@ -32,7 +39,7 @@ def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
         observer({"kind": "notice", "message": message})
     with folder.claim(out := out or folder.fresh(base.name)):
         saved = [
-            {"params": params, **snapshot.save(config, _cell_folder(out, index))}
+            {"params": params, **save_config(config, _cell_folder(out, index))}
             for index, (params, config) in enumerate(cells)
         ]
         record = folder.begin(out, "sweep", base, cells=saved)
@@ -74,13 +81,13 @@ def _cell_folder(sweep_folder: Path, cell: int) -> Path:
 def _carry_out(record: Record, log: Journal, changes: dict[str, object]) -> None:
     configs = []
     for index, saved in enumerate(record.header["cells"]):
-        snapshot.verify(saved, place := _cell_folder(record.folder, index))
+        verify_copies(saved, place := _cell_folder(record.folder, index))
         # Its values are in the config already. Naming it gives each run's folder a copy.
-        copy = next((str(place / name) for name in snapshot.calibrations(saved)), None)
+        copy = next((str(place / name) for name in calibration_copies(saved)), None)
         try:
-            configs.append(snapshot.restore(saved, place).changed(changes | {"calibration": copy}))
+            configs.append(restore_config(saved, place).changed(changes | {"calibration": copy}))
         except ValidationError as error:
-            raise record.reader.not_understood(1, snapshot.unknown_settings(error)) from None
+            raise record.reader.not_understood(1, unknown_settings(error)) from None
     repeats = record.config.sweep.repeats
     done = {(line["cell"], r) for line in record.of_kind("result") for r in line["repeats"]}
     log.observer({"kind": "progress", "done": len(done), "total": repeats * len(configs)})

@@ -10,7 +10,7 @@ from algorithms.states import Complex, normalise, random_states, to_pairs
 from protocols.config import experiment, learnt
 from protocols.config.schema import Config
 from protocols.engine import launch
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record

@@ -8,15 +8,14 @@ from algorithms.bases.base import Mode
 from algorithms.overlaps import Overlap
 from algorithms.states import Complex, Interval, Real, to_pairs
 from protocols.config import experiment
-from protocols.engine.durations import with_lock_s
+from protocols.engine.session import with_lock_s
 from protocols.fits import locked
 from protocols.fits.results import OtherBasis, Pairs, StateFit
 from protocols.plans.tomography import fitting
 from protocols.results import IfKnown, Judged, Merged
 from protocols.storage import rounds
 from protocols.storage.listing import Entry, Progress
-from protocols.storage.pauses import pauses
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import Measurement, Record, pause_spans
 
 
 class RunSummary(Judged):
@@ -166,6 +165,6 @@ def time_spent(record: Record) -> dict[str, float]:
             for m in record.measurements
             if not m.used and m.series != "wait"
         ),
-        "paused": sum(end - start for start, end in pauses(record)),
+        "paused": sum(end - start for start, end in pause_spans(record)),
     }
     return spent | {"overhead and retries": max(record.elapsed_s - sum(spent.values()), 0.0)}

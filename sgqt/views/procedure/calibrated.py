@@ -6,10 +6,9 @@ from instruments.errors import BadInput
 from instruments.settings.model import HeldOut
 from instruments.settings.sections import typed
 from protocols.config import calibration_file, learnt
-from protocols.phrases import Facts, duration, moment, with_error
 from protocols.plans.tomography import trust
-from protocols.storage import snapshot
-from protocols.storage.record import Record
+from protocols.storage.record import Record, calibration_copies, verify_copies
+from sgqt.phrases import Facts, duration, moment, with_error
 
 # The file is a user's to edit, so any part of it may be missing or of another type.
 _UNREADABLE = (BadInput, AttributeError, KeyError, TypeError, ValueError, OverflowError)
@@ -56,7 +55,7 @@ def _held_out(held_out: HeldOut | None) -> str:
 def _steps(record: Record) -> dict[str, Any] | None:
     """From the folder's copy of the file, if the work had one."""
     files = record.header["files"]
-    for name in snapshot.calibrations(record.header):
-        snapshot.verify({"files": {name: files[name]}}, record.folder)
+    for name in calibration_copies(record.header):
+        verify_copies({"files": {name: files[name]}}, record.folder)
         return typed(calibration_file.read(record.folder / name).data["steps"])
     return None

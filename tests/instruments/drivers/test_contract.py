@@ -9,7 +9,7 @@ import pytest
 from instruments.holograms.screen import Panel
 from instruments.interfaces import Counter, Slm, Tagger
 from protocols.checks import alignment
-from protocols.engine.wiring import Wiring
+from protocols.engine.bench import Wiring
 from tests.support.helpers import config, needs
 from tests.support.ptu import write_t2
 

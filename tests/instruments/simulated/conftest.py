@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from protocols.config import experiment
-from protocols.engine.bench import Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Bench, Shot
 from tests.support.helpers import config
 
 

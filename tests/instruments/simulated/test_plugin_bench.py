@@ -3,8 +3,7 @@ import pytest
 
 from instruments.holograms.patterns import plain_grating
 from protocols.config.load import load_config
-from protocols.engine.bench import Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Bench, Shot
 from tests.support.helpers import PAPER, cli, finish, lines, sets, spawn
 from tests.support.plugin_bench import PluginBench
 

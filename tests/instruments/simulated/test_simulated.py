@@ -7,8 +7,7 @@ from algorithms.states import random_states
 from instruments.holograms.patterns import plain_grating
 from instruments.holograms.screen import Half
 from protocols.config import experiment
-from protocols.engine.bench import Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Bench, Shot
 from protocols.plans.tomography import plan
 from tests.support.helpers import config, lines, run, state
 

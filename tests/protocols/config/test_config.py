@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instruments.errors import BadInput
-from protocols.config import reference
+from protocols.config import schema
 from protocols.config.load import load_config
 
 CLEAN = "name: café\nseed: 4\nalgorithm:\n  alpha: 1e-3\ncounter:\n  serial: 01023456\n"
@@ -120,7 +120,7 @@ values = st.recursive(
     ),
     max_leaves=6,
 )
-keys = st.sampled_from([key.replace("*", "x") for key, _, _ in reference.entries()])
+keys = st.sampled_from([key.replace("*", "x") for key, _, _ in schema.config_keys()])
 
 
 def gives_a_config_or_a_message(text, *settings):

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from protocols.config.panel_files import load_panel
-from protocols.storage import snapshot
+from protocols.config.experiment import load_panel
+from protocols.storage import record
 from tests.support.helpers import cli, config, cut, lines, run
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -24,16 +24,16 @@ RADIANS = np.arange(256) * 2 * np.pi / 200
 )
 def test_the_old_reading_stays_and_is_named_if_wrong(monkeypatch, text, greys, wrong):
     Path("lut.txt").write_text(text, encoding="utf-8")
-    save = snapshot.save
+    save = record.save_config
 
     def as_released(config, folder):
         fields = save(config, folder)
         del fields["config"]["slm"]["unchecked_files"], fields["config"]["slm"]["correction_2pi"]
         return fields
 
-    monkeypatch.setattr(snapshot, "save", as_released)
+    monkeypatch.setattr(record, "save", as_released)
     run("r", "slm.lut_file=lut.txt", "slm.unchecked_files=true", "algorithm.iterations=2")
-    restored = snapshot.restore(lines("r", "header")[0], Path("r"))
+    restored = record.restore_config(lines("r", "header")[0], Path("r"))
     assert load_panel(restored.slm).lut == pytest.approx(greys)
     cut("r", 3)
     assert cli("resume", "r").text.count("probably WRONG") == wrong
@@ -42,5 +42,7 @@ def test_the_old_reading_stays_and_is_named_if_wrong(monkeypatch, text, greys, w
 def test_a_new_run_keeps_the_new_reading():
     Path("lut.txt").write_text("phase_rad\n" + "\n".join(map(str, RADIANS)), encoding="utf-8")
     (folder := Path("r")).mkdir()
-    restored = snapshot.restore(snapshot.save(config("slm.lut_file=lut.txt"), folder), folder)
+    restored = record.restore_config(
+        record.save_config(config("slm.lut_file=lut.txt"), folder), folder
+    )
     assert load_panel(restored.slm).lut[128] == pytest.approx(100)

@@ -6,8 +6,7 @@ import pytest
 from instruments import registry
 from instruments.holograms.patterns import PhaseStep
 from instruments.holograms.screen import SplitScreen
-from protocols.engine.bench import Bench
-from protocols.engine.exposure import Shot
+from protocols.engine.bench import Bench, Shot
 from tests.support.helpers import cli, config, lines, quick, sets
 
 PSI = np.array([0.6, 0, 0, 0, 0.8j])

@@ -9,7 +9,7 @@ import pytest
 
 import sgqt
 from protocols.engine.bench import Bench
-from protocols.storage import backups, folder_lock, journal, record
+from protocols.storage import backups, files, journal, record
 from sgqt.views.base import View
 from sgqt.views.run import RunView
 from tests.support.helpers import PAPER, cli, cut, lines, posix_only, quick
@@ -159,7 +159,7 @@ def test_a_displaced_folder_stops_the_work_ready_to_resume(job, path, after, how
 
 @pytest.mark.parametrize("finished", [False, True])
 def test_new_work_in_a_deleted_folders_place_is_left_alone(finished, meddle):
-    theirs = folder_lock.held(Path("r"))
+    theirs = files.folder_held(Path("r"))
 
     def take_over():
         shutil.rmtree("r")

@@ -14,7 +14,7 @@ from instruments.files.inputs import MB, read_bytes, read_text
 from instruments.interfaces import Size
 
 
-def read_lut(path: Path) -> Real:
+def unchecked_lut(path: Path) -> Real:
     greys: list[float] = []
     for line in read_text(path, MB // 4).split("\n"):
         text = line.partition("#")[0].strip(' \t,;"')
@@ -28,7 +28,7 @@ def read_lut(path: Path) -> Real:
     return np.array(greys)
 
 
-def read_correction(path: Path, size: Size) -> Real:
+def unchecked_correction(path: Path, size: Size) -> Real:
     from PIL import Image
 
     data, phase = io.BytesIO(read_bytes(path, 32 * MB)), None
