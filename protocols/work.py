@@ -6,7 +6,7 @@ from pathlib import Path
 from algorithms.states import to_pairs
 from protocols import experiments
 from protocols.engine import launch
-from protocols.engine.durations import with_lock_s
+from protocols.engine.session import with_lock_s
 from protocols.experiments.base import Experiment, Setup
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer

@@ -13,9 +13,9 @@ from instruments.errors import BadInput
 from protocols.config import learnt
 from protocols.fits import exported, locked
 from protocols.fits.results import OtherBasis, StateFit
+from protocols.phrases import Variables
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record, as_yaml
-from sgqt.phrases import Variables
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock, view_of
 

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from instruments.user_files.inputs import caution, read_text
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.util import load_yaml_guess_indent
 
 from instruments.errors import BadInput
+from instruments.files.inputs import caution, read_text
 from instruments.settings.sections import JsonObject, Unquoted, set_dotted, typed
 
 # These limits are chosen far above any real config, so that a wrong file cannot fill the memory.

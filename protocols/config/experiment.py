@@ -6,23 +6,21 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from instruments.holograms.panel import Panel
-from instruments.simulated.projection import IdealProjection
-from instruments.user_files.correction import read_correction
-from instruments.user_files.inputs import InputWarning, caution
-from instruments.user_files.lookup import read_lut
 from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
 from algorithms.methods.interface import Gain, Method, Setup
 from algorithms.states import Complex, Real, from_pairs, normalise, random_states
 from instruments.errors import BadInput
+from instruments.files.correction import read_correction
+from instruments.files.inputs import InputWarning, caution
+from instruments.files.lookup import read_lut
 from instruments.holograms.patterns import Pattern, plain_grating
-from instruments.holograms.screen import SplitScreen
+from instruments.holograms.screen import Panel, SplitScreen
 from instruments.interfaces import Frame
 from instruments.settings.sections import Coefficients
 from instruments.settings.slm import SlmSettings
-from instruments.simulated.photon import Photon, laguerre_coupling
+from instruments.simulated.photon import IdealProjection, Photon, laguerre_coupling
 from protocols.config import learnt
 from protocols.config.schema import AlphaDecay, BetaDecay, Config
 from protocols.storage import migrate

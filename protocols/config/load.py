@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from instruments.user_files import inputs
-from instruments.user_files.inputs import caution
 from pydantic import ValidationError
 
 from algorithms.bases.oam import Oam
 from instruments import registry
 from instruments.errors import BadInput
+from instruments.files import inputs
+from instruments.files.inputs import caution
 from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
 from protocols.config import calibration_file, documents, locking, messages

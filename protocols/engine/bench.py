@@ -8,11 +8,6 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-from instruments.clocks import Clock, RealClock, SimulatedClock, SkippingClock
-from instruments.drivers.stream import Stream
-from instruments.holograms.panel import Panel
-from instruments.settings.counter import CounterSettings
-from instruments.simulated.world import World
 from threadpoolctl import threadpool_limits
 
 from algorithms.encodings import ENCODINGS
@@ -20,13 +15,29 @@ from algorithms.states import Complex
 from algorithms.tags.histogram import delay_histogram
 from instruments import registry
 from instruments.awake import kept_awake
+from instruments.drivers.acquisition import Stream
 from instruments.errors import BadInput, InstrumentFault, Silence
 from instruments.holograms.patterns import Pattern, describe
-from instruments.holograms.screen import SplitScreen
-from instruments.interfaces import Counter, Counts, Frame, Monitor, Projector, Tagger, Tags, Watched
+from instruments.holograms.screen import Panel, SplitScreen
+from instruments.interfaces import (
+    Clock,
+    Counter,
+    Counts,
+    Frame,
+    Monitor,
+    Projector,
+    RealClock,
+    SimulatedClock,
+    SkippingClock,
+    Tagger,
+    Tags,
+    Watched,
+)
+from instruments.settings.detectors import CounterSettings
 from instruments.settings.sections import Section
 from instruments.settings.slm import SlmSettings
 from instruments.simulated import devices
+from instruments.simulated.devices import World
 from instruments.simulated.optics import Optics
 from protocols import interrupts
 from protocols.config import experiment

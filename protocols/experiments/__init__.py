@@ -5,7 +5,8 @@ from pkgutil import resolve_name
 from protocols.experiments.base import Experiment
 from protocols.fits import locked
 from protocols.result import Quantity, Result, unlabelled
-from protocols.storage import pauses, results
+from protocols.storage import record as pauses
+from protocols.storage import results
 from protocols.storage.folder import how_to_continue
 from protocols.storage.journal import later_release
 from protocols.storage.record import Record

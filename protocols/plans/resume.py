@@ -6,10 +6,10 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from protocols import work
-from protocols.config import layers
+from protocols.config import documents
+from protocols.config.documents import Document
 from protocols.config.load import validate
 from protocols.config.schema import MAX_ITERATIONS, Config
-from protocols.config.yaml_reader import Document
 from protocols.engine.launch import CHANGEABLE
 from protocols.experiments import EXPERIMENTS
 from protocols.plans import kinds
@@ -74,13 +74,13 @@ def _fits_its_file(calibration: Path) -> bool:
 
 def _changes(config: Config, settings: Sequence[str]) -> Line:
     document, keys = Document(config.model_dump(mode="json"), {(): "--set"}), []
-    for dotted, value in map(layers.parse_setting, settings):
+    for dotted, value in map(documents.parse_setting, settings):
         if not any(fnmatchcase(dotted, pattern) for pattern in CHANGEABLE):
             raise BadInput(
                 f"--set {dotted}: a run keeps its config. Only these can change on resuming: "
                 f"{', '.join(CHANGEABLE)}."
             )
-        layers.assign(document, dotted, value, Path())
+        documents.assign(document, dotted, value, Path())
         keys.append(dotted)
     changed = validate(document)
     return {dotted: changed.value(dotted) for dotted in keys}

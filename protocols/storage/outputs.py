@@ -12,11 +12,11 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from instruments.user_files import inputs
-from instruments.user_files.inputs import caution
 from platformdirs import user_cache_path
 
 from instruments.errors import BadInput, StorageFault
+from instruments.files import inputs
+from instruments.files.inputs import caution
 from protocols.storage import backups, files, journal
 from protocols.storage.files import numbered, patiently, unused, write_file, writing
 

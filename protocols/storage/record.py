@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 import yaml
-from instruments.user_files import inputs
-from instruments.user_files.correction import MAX_BYTES
-from instruments.user_files.inputs import read_bytes
 from pydantic import ValidationError
 
 from algorithms.exposures import Exposures
 from algorithms.states import Complex, from_pairs
 from instruments.errors import BadInput
+from instruments.files import inputs
+from instruments.files.correction import MAX_BYTES
+from instruments.files.inputs import read_bytes
 from instruments.settings.sections import JsonObject
 from protocols.config.schema import Config
 from protocols.storage import files, journal

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import BadInput
+from protocols import phrases
 from protocols.storage import rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record, as_yaml, present_progress, run_events
-from sgqt import phrases
 from sgqt.figures import style
 from sgqt.report.templates import TEMPLATES
 from sgqt.views import view_of

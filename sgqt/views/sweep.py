@@ -10,10 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.errors import BadInput
-from protocols.plans.sweep import summary
-from protocols.plans.sweep.summary import Cell, RunFindings
-from protocols.storage import record
-from sgqt.phrases import (
+from protocols.phrases import (
     Facts,
     Table,
     Variables,
@@ -26,6 +23,9 @@ from sgqt.phrases import (
     percent,
     with_error,
 )
+from protocols.plans.sweep import summary
+from protocols.plans.sweep.summary import Cell, RunFindings
+from protocols.storage import record
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock
 from sgqt.views.base import View

@@ -13,9 +13,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from instruments.user_files.inputs import decode, read_bytes
-
 from instruments.errors import BadInput, StorageFault
+from instruments.files.inputs import decode, read_bytes
 from instruments.settings.slm import SlmSettings
 from protocols.config import calibration_file, documents, learnt, locking, messages
 from protocols.config.documents import MAX_BYTES

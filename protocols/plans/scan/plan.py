@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 
-from instruments.user_files.tables import read_states
-
 from algorithms.states import Complex, from_pairs, to_pairs
 from instruments.errors import BadInput
+from instruments.files.tables import read_states
 from protocols.config import experiment, locking
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config

@@ -6,9 +6,9 @@ from instruments.errors import BadInput
 from instruments.settings.model import HeldOut
 from instruments.settings.sections import typed
 from protocols.config import calibration_file, learnt
+from protocols.phrases import Facts, duration, moment, with_error
 from protocols.plans.tomography import trust
 from protocols.storage.record import Record, calibration_copies, verify_copies
-from sgqt.phrases import Facts, duration, moment, with_error
 
 # The file is a user's to edit, so any part of it may be missing or of another type.
 _UNREADABLE = (BadInput, AttributeError, KeyError, TypeError, ValueError, OverflowError)
