@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.methods.selfguided import step
+from algorithms.methods import step
 from algorithms.states import Real
 
 Masks = Literal["hadamard", "random"]

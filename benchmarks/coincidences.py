@@ -3,7 +3,7 @@
 import numpy as np
 from snAPI.Main import MeasMode, snAPI
 
-from algorithms.tags.pairs import count_pairs
+from algorithms.tags import count_pairs
 from benchmarks.common import medians, row, scratch
 from instruments.drivers.snapi import _INI
 from tests.support.ptu import write_t2

@@ -8,8 +8,8 @@ from scipy.special import eval_genlaguerre, eval_hermite, poch
 from slmsuite.holography.toolbox import phase as toolbox
 from threadpoolctl import threadpool_limits
 
-from algorithms.aperture import Envelope
 from algorithms.bases import BASES
+from algorithms.beam import Envelope
 from algorithms.encodings import ENCODINGS
 from algorithms.states import random_states
 from benchmarks.common import medians, row

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 import sgqt
-from algorithms.detector.known import KnownStates
-from algorithms.detector.verification import learn
-from algorithms.mixed import intervals, measures
+from algorithms.fit import intervals
+from algorithms.fit.probes import KnownStates, learn
 from algorithms.states import normalise
 from benchmarks.common import row, run_parts, scratch
 from protocols.fits.mixed import fit_counts
@@ -88,7 +87,7 @@ def readings():
         probes = six if len(photons) == 1 else np.einsum("na,nb->nab", *pairs).reshape(36, 4)
         truth = 0.97 * np.outer(psi, psi.conj()) + 0.03 * np.eye(len(psi)) / len(psi)
         means = np.einsum("na,ab,nb->n", probes.conj(), truth, probes).real
-        wanted = np.array([measures.fidelity(truth, psi), measures.purity(truth)])
+        wanted = np.array([intervals.fidelity(truth, psi), intervals.purity(truth)])
         for name, size in (("constant", means.mean()), ("proportional", means)):
             covered, ones = [], np.ones(len(means))
             for noise in 0.02 * size * rng.standard_normal((draws, len(means))):

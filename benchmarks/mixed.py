@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import sgqt
-from algorithms.mixed import intervals
+from algorithms.fit import intervals
 from algorithms.states import from_pairs, random_states
 from benchmarks.commands import cost
 from benchmarks.common import dry_run, row, run_parts, scratch

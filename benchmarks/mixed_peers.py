@@ -12,9 +12,9 @@ from qiskit_experiments.library.tomography import basis, fitters
 from scipy.special import kl_div
 from threadpoolctl import threadpool_limits
 
-from algorithms.methods.standard import probe_set
-from algorithms.mixed.design import Design
-from algorithms.mixed.likelihood import Likelihood
+from algorithms.fit.design import Design
+from algorithms.fit.mixed_model import Likelihood
+from algorithms.methods import probe_set
 from algorithms.states import random_states
 from benchmarks.common import row
 from tests.support import densities

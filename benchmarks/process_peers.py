@@ -13,8 +13,8 @@ from qiskit_experiments.library.tomography import basis, fitters
 from threadpoolctl import threadpool_limits
 
 import sgqt
-from algorithms.mixed.design import Design
-from algorithms.mixed.likelihood import Likelihood
+from algorithms.fit.design import Design
+from algorithms.fit.mixed_model import Likelihood
 from algorithms.states import normalise
 from benchmarks.common import row
 from protocols.fits.process import as_pair

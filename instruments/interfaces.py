@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.states import Complex
-from algorithms.tags.pairs import Times
+from algorithms.tags import Times
 
 Frame = NDArray[np.uint8]  # (height, width) grey levels
 Size = tuple[int, int]  # a panel's width and height in pixels

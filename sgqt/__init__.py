@@ -36,12 +36,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from algorithms.methods.adaptive import Adaptive
-    from algorithms.methods.interface import Gain
-    from algorithms.methods.selfguided import SelfGuided
-    from algorithms.methods.standard import Standard
-    from algorithms.mixed.measures import concurrence, fidelity, purity
-    from algorithms.overlaps import Overlap
+    from algorithms.fit.intervals import concurrence, fidelity, purity
+    from algorithms.methods import Adaptive, Gain, SelfGuided, Standard
+    from algorithms.overlap import Overlap
     from instruments.errors import BadInput, Fault, InstrumentFault
     from instruments.interfaces import Counts, Tags
     from protocols.version import __version__ as __version__
@@ -59,12 +56,9 @@ if TYPE_CHECKING:
     from sgqt.tables import fit_table, learn_probes
 else:
     _HOMES = {
-        "algorithms.methods.adaptive": ("Adaptive",),
-        "algorithms.overlaps": ("Overlap",),
-        "algorithms.methods.interface": ("Gain",),
-        "algorithms.methods.selfguided": ("SelfGuided",),
-        "algorithms.methods.standard": ("Standard",),
-        "algorithms.mixed.measures": ("concurrence", "fidelity", "purity"),
+        "algorithms.methods": ("Adaptive", "Gain", "SelfGuided", "Standard"),
+        "algorithms.overlap": ("Overlap",),
+        "algorithms.fit.intervals": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
         "instruments.interfaces": ("Counts", "Tags"),
         "protocols.version": ("__version__",),

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.mixed.fit import MixedFit
-from algorithms.overlaps import Overlap
+from algorithms.fit.mixed import MixedFit
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Real
 from instruments.files.operators import as_text, parse_operator
 from protocols.fits import mixed, process

@@ -11,7 +11,7 @@ import threadpoolctl
 import yaml
 from hypothesis import HealthCheck, settings
 
-from algorithms.fitting import pure
+from algorithms.fit import pure
 from protocols.plans.sweep import pool
 
 pytest.register_assert_rewrite("tests.support")

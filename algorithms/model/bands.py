@@ -5,7 +5,7 @@ import numpy as np
 from algorithms.model import bench_model, priors
 from algorithms.model.bench_model import BANDS, BenchModel, band_columns
 from algorithms.model.pointing import leverage
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Real
 
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from algorithms.model.pointing import leverage, pointing_directions
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Indices, Real
 
 BANDS = 6  # on each side of the diagonal; chosen, and enough for trefoil to second order

@@ -32,13 +32,13 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from algorithms.exposures import Exposures
+from algorithms.fit.statistics import roots
 from algorithms.model import bench_model
 from algorithms.model.bands import Banded
 from algorithms.model.modal import LearntBench, Modal
-from algorithms.overlaps import Overlap
-from algorithms.poisson import roots
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Indices, Real
 
 _DRIFTS = 8  # the number of `drift_directions`

@@ -5,13 +5,12 @@ from typing import Final
 
 import numpy as np
 
-from algorithms.fitting.likelihood import Likelihood, Point
-from algorithms.fitting.pure import VerifiedModel
-from algorithms.fitting.result import Fit
+from algorithms.fit.pure import Fit, VerifiedModel
+from algorithms.fit.pure_model import Likelihood, Point
 from algorithms.model.bench_model import PSI, SIGMA, light_behind
 from algorithms.model.modal import LearntBench
 from algorithms.model.total_bound import TotalBound, unexplained
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Real
 
 _STEP = 0.002  # of a coefficient, in the central difference; chosen

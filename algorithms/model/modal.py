@@ -12,7 +12,7 @@ from algorithms.lock.quantities import MOTIONS
 from algorithms.model.bench_model import BenchModel, ErrorBudget
 from algorithms.model.operators import Operators, of_unit_size
 from algorithms.model.priors import best_rate
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Indices, Real
 
 _ROTATIONS_RAD = np.radians([0, -4, 4, -8, 8, -12, 12, -16, 16, -20, 20])  # as far as for `oam`

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from algorithms.bases.base import Basis
+from algorithms.bases import Basis
 from algorithms.states import Complex, Real
 
 _POINTS = 128  # across the aperture; tests/algorithms/model/test_modal.py checks the sums

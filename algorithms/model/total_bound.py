@@ -46,11 +46,11 @@ What the bound does not cover, and where it errs on the wide side:
 
 import numpy as np
 
-from algorithms.fitting import bounds
-from algorithms.fitting.likelihood import information
-from algorithms.fitting.result import Fit
+from algorithms.fit import pure
+from algorithms.fit.pure import Fit
+from algorithms.fit.pure_model import information
+from algorithms.fit.statistics import MIN_VARIANCE
 from algorithms.model.modal import LearntBench, ModalModel
-from algorithms.poisson import MIN_VARIANCE
 from algorithms.states import Complex, Real
 
 _STEADY_FOR = 3  # calibrations; a drift goes straight this long, and then wanders; chosen
@@ -108,9 +108,9 @@ class TotalBound:
     def predicted(self, systematic: float) -> float:
         """U(s). A rival state's distance is added, since it has systematic errors too."""
         overlap, point = self._fit.likelihood.overlap, self._fit.point
-        rival = self._fit.infidelity_95 - bounds.infidelity_95(overlap, point, self._shot)
+        rival = self._fit.infidelity_95 - pure.infidelity_95(overlap, point, self._shot)
         covariance = self.random_covariance + systematic**2 * self.error_covariance
-        return bounds.infidelity_95(overlap, point, covariance) + max(rival, 0)
+        return pure.infidelity_95(overlap, point, covariance) + max(rival, 0)
 
     @property
     def infidelity_95(self) -> float:

@@ -18,17 +18,17 @@ import numpy as np
 from scipy.optimize import brentq
 
 from algorithms.exposures import Exposures
-from algorithms.fitting.likelihood import metric
-from algorithms.fitting.pure import fit
+from algorithms.fit.pure import fit
+from algorithms.fit.pure_model import metric
+from algorithms.fit.statistics import FOLDS, conformal_margin
 from algorithms.model.bench_model import ErrorBudget
 from algorithms.model.learning import Learner
 from algorithms.model.measurement import LearntModel
 from algorithms.model.modal import LearntBench
 from algorithms.model.total_bound import TotalBound
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Real
 
-FOLDS = 5  # chosen
 _UNSEEN = 0.2  # an infidelity below this share of the shot noise's could not have shown; chosen
 _LARGEST_RATIO = 5  # so that one state cannot set s; the margin answers for the tail; chosen
 
@@ -99,24 +99,3 @@ def systematic_error(infidelities: Real, metrics: list[Real], bounds: list[Total
 
     least = _UNSEEN * float(np.median(shot / per_variance))
     return math.sqrt(brentq(excess, least, 1e3, rtol=1e-3) if excess(least) > 0 else least)
-
-
-def conformal_margin(infidelities: Real, predicted: Real, level: float = 0.95) -> float:
-    """The ⌈0.95·(n + 1)⌉-th smallest of the n ratios infidelity / U(s), and at least 1.
-
-    This is split conformal prediction (Lei et al., J. Am. Stat. Assoc. 113, 1094): the ratio of a
-    further, exchangeable state falls below it with a chance of at least 95 %. Here that holds only
-    roughly. The same targets have set s, and a run has other probes and a later time.
-
-    Args:
-        infidelities: (n,), of the held-out targets.
-        predicted: (n,), their U(s).
-        level: another chance, in place of 0.95.
-    """
-    return max(conformal_quantile(infidelities / predicted, level), 1.0)
-
-
-def conformal_quantile(values: Real, level: float) -> float:
-    """The ⌈level·(n + 1)⌉-th smallest of n values, or the largest if there are too few."""
-    rank = min(math.ceil(level * (len(values) + 1)), len(values))
-    return float(np.sort(values)[rank - 1])

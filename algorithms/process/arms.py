@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.aperture import Envelope
+from algorithms.beam import Envelope
 from algorithms.states import Complex, Real
 
 CORRECTED_ORDERS = (1, 2)  # the azimuthal orders of the Zernike terms: tilt and coma; astigmatism

@@ -27,7 +27,7 @@ from algorithms.model.bench_model import (
     light_behind,
 )
 from algorithms.model.total_bound import drift_terms
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.process.arms import CORRECTED_ORDERS
 from algorithms.states import Complex, Real
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.mixed import intervals
-from algorithms.mixed.fit import MixedFit
+from algorithms.fit import intervals
+from algorithms.fit.mixed import MixedFit
 from algorithms.process import choi
 from algorithms.process.bench import BenchErrors
 from algorithms.states import Complex, Interval, Real, normalise

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from algorithms.poisson import roots
+from algorithms.fit.statistics import roots
 from algorithms.states import Real
 
 # Both are chosen. Were either too strict, `benchmarks.calibration` would fail on sound benches.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.tags.pairs import Times, accidentals, count_pairs
+from algorithms.tags import Times, accidentals, count_pairs
 from instruments.errors import SILENCE_CAUSES, InstrumentFault, Silence
 from instruments.interfaces import Counts, Tags
 from instruments.settings.detectors import CounterSettings

@@ -15,9 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from ptufile import PqFile, PtuStopReason
 
-from algorithms.tags.histogram import Histogram
-from algorithms.tags.pairs import Times, accidentals
-from algorithms.tags.tally import Tally
+from algorithms.tags import Histogram, Tally, Times, accidentals
 from instruments.errors import BadInput
 from instruments.interfaces import Counts
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.process.targets import TARGETS
+from algorithms.process.choi import TARGETS
 from algorithms.states import Complex, normalise
 from instruments.errors import BadInput
 from instruments.files.numbers import parse_complex, parse_real, tidy

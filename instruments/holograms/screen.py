@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.bases.base import Basis, PixelField
-from algorithms.bases.spread import Spread, one_each
-from algorithms.encodings.base import Encoding
+from algorithms.bases import Basis, PixelField, Spread, one_each
+from algorithms.beam import TERMS
+from algorithms.encodings import Encoding
 from algorithms.states import Complex, Mask, Real
-from algorithms.zernike import TERMS
 from instruments.holograms.patterns import Bands, Pattern, Stripes, UserField, flipped
 from instruments.interfaces import Frame, Size
 from instruments.settings.slm import HalfSettings, SlmSettings

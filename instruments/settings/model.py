@@ -10,9 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from algorithms.bases import name_of
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
+from algorithms.bases import Basis, Oam, name_of
 from algorithms.lock.drift import Drift
 from algorithms.lock.quantities import MOTIONS, ordered
 from algorithms.model.bench_model import BenchModel, ErrorBudget

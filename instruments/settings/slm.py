@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from algorithms.aperture import Envelope
-from algorithms.zernike import TERMS
+from algorithms.beam import TERMS, Envelope
 from instruments.interfaces import Size
 from instruments.settings.sections import (
     AnyCase,

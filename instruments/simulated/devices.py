@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from algorithms.draws import Uniforms, generator, poisson
 from algorithms.states import Complex, Real
-from algorithms.tags.pairs import accidentals
+from algorithms.tags import accidentals
 from instruments.errors import InstrumentFault
 from instruments.interfaces import Clock, Counts, Frame, Slm, Tags, check_frame
 from instruments.settings.detectors import CounterSettings, MonitorSettings

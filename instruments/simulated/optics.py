@@ -12,10 +12,9 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import circulant
 
-from algorithms.aperture import Envelope
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
-from algorithms.encodings.base import Encoding
+from algorithms.bases import Basis, Oam
+from algorithms.beam import Envelope
+from algorithms.encodings import Encoding
 from algorithms.states import Real
 from instruments.holograms.screen import Panel
 from instruments.interfaces import Frame

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
-from algorithms.encodings.base import Encoding
-from algorithms.overlaps import Overlap, vector_fidelity
-from algorithms.ring import harmonics
+from algorithms.bases import Basis, Oam
+from algorithms.beam import harmonics
+from algorithms.encodings import Encoding
+from algorithms.overlap import Overlap, vector_fidelity
 from algorithms.states import Complex, Real
 from instruments.holograms.screen import Panel
 from instruments.simulated.panel import Band, Field, Pixels, Point, Window

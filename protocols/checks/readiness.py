@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from algorithms.tags.pairs import are_clear
+from algorithms.tags import are_clear
 from instruments.errors import SILENCE_CAUSES, InstrumentFault
 from protocols.checks import alignment, calibrated
 from protocols.checks.verdict import Check, verdict

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.draws import generator
-from algorithms.methods.interface import Gain, Method, Setup
+from algorithms.methods import Gain, Method, Setup
 from algorithms.states import Complex, Real, from_pairs, normalise, random_states
 from instruments.errors import BadInput
 from instruments.files.correction import read_correction

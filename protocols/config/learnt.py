@@ -3,8 +3,8 @@
 import numpy as np
 
 from algorithms.bases import BASES
-from algorithms.measurement import MeasurementModel
 from algorithms.model.measurement import LearntModel
+from algorithms.overlap import MeasurementModel
 from algorithms.states import Real
 from instruments.settings.model import ModelSettings, model_name
 from protocols.config import locking

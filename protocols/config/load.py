@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from instruments import registry
 from instruments.errors import BadInput
 from instruments.files import inputs

@@ -17,13 +17,10 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
-from algorithms.bases import BASES
-from algorithms.bases.base import USUAL_WAIST_PX, Basis
-from algorithms.encodings import ENCODINGS
-from algorithms.encodings.base import Encoding
-from algorithms.methods import METHODS
-from algorithms.methods.interface import Recipe
-from algorithms.overlaps import Overlap
+from algorithms.bases import BASES, USUAL_WAIST_PX, Basis
+from algorithms.encodings import ENCODINGS, Encoding
+from algorithms.methods import METHODS, Recipe
+from algorithms.overlap import Overlap
 from algorithms.states import MAX_MODES
 from instruments.files.operators import as_text
 from instruments.settings.detectors import CounterSettings, MonitorSettings

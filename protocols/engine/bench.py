@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
-from algorithms.tags.histogram import delay_histogram
+from algorithms.tags import delay_histogram
 from instruments import registry
 from instruments.awake import kept_awake
 from instruments.drivers.acquisition import Stream

@@ -6,9 +6,9 @@ import numpy as np
 
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
-from algorithms.fitting.pure import fit
+from algorithms.fit.pure import fit
 from algorithms.model.measurement import LearntModel
-from algorithms.overlaps import Overlap, vector_fidelity
+from algorithms.overlap import Overlap, vector_fidelity
 from algorithms.states import random_states, states_round
 from instruments.settings.model import ModelSettings
 from protocols.config.schema import Config

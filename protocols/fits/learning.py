@@ -5,10 +5,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.detector.known import CannotLearn, KnownStates
-from algorithms.detector.learning import CANDIDATES, responses
-from algorithms.detector.verification import Learnt, learn
-from algorithms.fitting.result import UNDETERMINED
+from algorithms.fit.probes import CANDIDATES, CannotLearn, KnownStates, Learnt, learn, responses
+from algorithms.fit.pure import UNDETERMINED
 from instruments.errors import BadInput
 from instruments.files.tables import Table, read_table
 from protocols.fits import readings

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.mixed import measures, misfit
-from algorithms.mixed.fit import MixedFit
-from algorithms.mixed.misfit import Misfit, Relabelling
+from algorithms.fit import intervals, misfit
+from algorithms.fit.misfit import Misfit, Relabelling
+from algorithms.fit.mixed import MixedFit
 from algorithms.states import Complex, Indices, Real
 from protocols.results import Judged
 
@@ -78,7 +78,7 @@ class Rows:
             how += f" on the {('first', 'second')[change.photon]} photon"
         fidelity = ""
         if psi is not None:
-            fidelity = f" and a fidelity of {measures.fidelity(density, psi):.3f}"
+            fidelity = f" and a fidelity of {intervals.fidelity(density, psi):.3f}"
         return (
             f"The table would fit {how}, with a deviance of {change.point.deviance:.0f}{fidelity}. "
             "Other exchanges may fit as well, so check how each probe was set, and correct the "
@@ -87,7 +87,7 @@ class Rows:
 
     def _name(self, probes: Complex, row: int) -> str:
         for name, state in _POLARISATIONS.items():
-            if probes.shape[1] == 2 and measures.fidelity(probes[row], state) > _SAME:
+            if probes.shape[1] == 2 and intervals.fidelity(probes[row], state) > _SAME:
                 is_conjugated = self.what == "process" and probes is self.photons[0]
                 return {"R": "L", "L": "R"}.get(name, name) if is_conjugated else name
         return f"the probe of line {self.lines[row]}"

@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.fitting.result import Fit
-from algorithms.mixed import intervals, measures
-from algorithms.mixed.design import Design
-from algorithms.mixed.fit import CannotTell, MixedFit, fit, fit_readings
-from algorithms.mixed.likelihood import Likelihood
-from algorithms.mixed.linear import Flaws
-from algorithms.mixed.scatter import Scatter
+from algorithms.fit import intervals
+from algorithms.fit.design import Design
+from algorithms.fit.mixed import CannotTell, MixedFit, fit, fit_readings
+from algorithms.fit.mixed_model import Flaws, Likelihood
+from algorithms.fit.pure import Fit
+from algorithms.fit.readings import Scatter
 from algorithms.states import Complex, Real, to_pairs
 from protocols.fits.pure import NOTABLE_DRIFT
 from protocols.fits.results import DensityMatrix, Mixture
@@ -99,12 +98,12 @@ def describe(fitted: MixedFit | NoMatrix, psi: Complex | None = None) -> Mixture
             density=[to_pairs(row) for row in density],
             eigenvalues=np.linalg.eigvalsh(density)[::-1].clip(0).tolist(),
             rank=fitted.rank,
-            purity=measures.purity(density),
+            purity=intervals.purity(density),
             purity_95=intervals.purity_95(fitted),
             chi2_reduced=fitted.chi2_reduced,
-            fidelity=None if psi is None else measures.fidelity(density, psi),
+            fidelity=None if psi is None else intervals.fidelity(density, psi),
             fidelity_95=None if psi is None else intervals.fidelity_95(fitted, psi),
-            concurrence=measures.concurrence(density) if two_qubits else None,
+            concurrence=intervals.concurrence(density) if two_qubits else None,
             concurrence_95=intervals.concurrence_95(fitted) if two_qubits else None,
             scatter_checked=fitted.scatter_checked,
         )

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.mixed.design import Design
-from algorithms.mixed.fit import MOST_DIMENSION
-from algorithms.mixed.pooling import disagreement
+from algorithms.fit.design import Design
+from algorithms.fit.mixed import MOST_DIMENSION, disagreement
 from algorithms.states import Indices
 from instruments.errors import BadInput
 from instruments.files.tables import Table, rows_by_value

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.mixed import intervals, measures
-from algorithms.mixed.design import Design
-from algorithms.mixed.fit import MOST_DIMENSION, MixedFit
+from algorithms.fit import intervals
+from algorithms.fit.design import Design
+from algorithms.fit.mixed import MOST_DIMENSION, MixedFit
 from algorithms.process import choi
 from algorithms.process.bench import BenchErrors
 from algorithms.process.intervals import ProcessErrors
@@ -127,7 +127,7 @@ def describe(
             choi_radius_95=of_choi.tolist(),
             eigenvalues=np.linalg.eigvalsh(matrix)[::-1].clip(0).tolist(),
             rank=fitted.rank,
-            purity=measures.purity(matrix),
+            purity=intervals.purity(matrix),
             purity_95=errors.purity_95(),
             systematic_errors=bench is not None,
             intervals_include=includes,
@@ -138,7 +138,7 @@ def describe(
         )
         if target:
             vector = choi.vector(target.operator)
-            result.target, result.fidelity = target.meaning, measures.fidelity(matrix, vector)
+            result.target, result.fidelity = target.meaning, intervals.fidelity(matrix, vector)
             result.fidelity_95 = errors.fidelity_95(target.operator)
             result.statistical_fidelity_95 = intervals.fidelity_95(fitted, vector)
     return result

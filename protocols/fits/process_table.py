@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from algorithms.bases.base import Mode
+from algorithms.bases import Mode
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.files.numbers import tidy

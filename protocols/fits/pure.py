@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import algorithms.fitting.pure
+import algorithms.fit.pure
 from algorithms.exposures import Exposures
-from algorithms.fitting.result import Fit
-from algorithms.measurement import MeasurementModel
-from algorithms.overlaps import Overlap
+from algorithms.fit.pure import Fit
+from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex, Real, to_pairs
 from protocols.fits.results import StateFit
 
@@ -23,7 +22,7 @@ def fit_exposures(
     model: Overlap | MeasurementModel, data: Exposures, hints: Sequence[Complex] = ()
 ) -> Fit:
     with threadpool_limits(1):  # faster for these sizes, and the same digits every time
-        return algorithms.fitting.pure.fit(model, data, hints)
+        return algorithms.fit.pure.fit(model, data, hints)
 
 
 def describe(fit: Fit, judged: bool = True) -> StateFit:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from algorithms.exposures import Exposures
-from algorithms.fitting.result import Fit
-from algorithms.mixed import scatter
-from algorithms.mixed.fit import MixedFit
-from algorithms.overlaps import Overlap
+from algorithms.fit import readings
+from algorithms.fit.mixed import MixedFit
+from algorithms.fit.pure import Fit
+from algorithms.overlap import Overlap
 from instruments.errors import BadInput
 from instruments.files.tables import Table
 from protocols.fits import mixed, pure
@@ -16,7 +16,7 @@ from protocols.fits.results import StateFit
 def provisional_scale(table: Table) -> float:
     """The counts that a unit stands for, in a fit whose own errors are not used. 1 for counts."""
     mean = float(table.exposures.counts.mean())
-    return 1.0 if table.counted or mean <= 0 else scatter.PROVISIONAL_COUNTS / mean
+    return 1.0 if table.counted or mean <= 0 else readings.PROVISIONAL_COUNTS / mean
 
 
 def provisional(table: Table) -> Exposures:
@@ -33,7 +33,7 @@ def require_light(table: Table) -> None:
         )
 
 
-def fit_pure(table: Table, matrix: MixedFit | mixed.NoMatrix) -> tuple[Fit, scatter.Scatter]:
+def fit_pure(table: Table, matrix: MixedFit | mixed.NoMatrix) -> tuple[Fit, readings.Scatter]:
     """With the scatter about the density matrix, or without one that about a pure state."""
     data, overlap = table.exposures, Overlap(range(len(table.modes)), "projector")
     require_light(table)
@@ -42,7 +42,7 @@ def fit_pure(table: Table, matrix: MixedFit | mixed.NoMatrix) -> tuple[Fit, scat
         if first.freedom < 1:
             raise BadInput(too_few(table))
         means = first.expected / provisional_scale(table)
-        noise = scatter.about_pure_state(data.counts, means, len(data) - first.freedom)
+        noise = readings.about_pure_state(data.counts, means, len(data) - first.freedom)
     counts, accidentals = noise.as_counts(data.counts, data.accidentals)
     return pure.fit_exposures(overlap, replace(data, counts=counts, accidentals=accidentals)), noise
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from algorithms.bases.base import Mode
+from algorithms.bases import Mode
 from algorithms.states import Complex, Interval, from_pairs
 from protocols.config.schema import StateSettings
 from protocols.results import IfKnown, Judged, Merged, NotInJson, Provenance, Result

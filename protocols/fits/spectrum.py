@@ -2,9 +2,9 @@
 
 from typing import cast
 
-from algorithms.bases.base import Mode
-from algorithms.source import spectrum
-from algorithms.source.grid import Grid
+from algorithms.bases import Mode
+from algorithms.pairs import grid as spectrum
+from algorithms.pairs.grid import Grid
 from protocols.results import Judged
 
 LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal

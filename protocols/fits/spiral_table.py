@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from algorithms.source.grid import Grid
+from algorithms.pairs.grid import Grid
 from instruments.files.tables import SpiralTable
 from protocols.fits.spectrum import MISMATCHED, Spectrum
 

@@ -11,10 +11,10 @@ Both terms are needed: ψ̂ was fitted to the same counts, so the second cannot 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.fitting.result import UNDETERMINED, Fit
-from algorithms.mixed import intervals, measures, misfit
-from algorithms.mixed.allowed import AllowedStates
-from algorithms.mixed.fit import CannotTell, MixedFit
+from algorithms.fit import intervals, misfit
+from algorithms.fit.intervals import AllowedStates
+from algorithms.fit.mixed import CannotTell, MixedFit
+from algorithms.fit.pure import UNDETERMINED, Fit
 from algorithms.states import Complex, Interval
 from protocols.fits import mixed, pure
 from protocols.fits.misfits import Rows
@@ -98,7 +98,7 @@ def _of_any_state(
     if isinstance(allowed, AllowedStates) and psi is not None:
         result.fidelity_95 = low, high = allowed.fidelity_95(psi)
         if matrix or allowed.fixes(psi):
-            best = matrix.fidelity if matrix else measures.fidelity(allowed.point.density, psi)
+            best = matrix.fidelity if matrix else intervals.fidelity(allowed.point.density, psi)
             assert best is not None
             result.fidelity, result.fidelity_95 = best, (min(low, best), max(high, best))
     elif matrix:

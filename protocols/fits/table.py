@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.files.operators import parse_target

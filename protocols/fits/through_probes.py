@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.detector.state_fit import OperatorLikelihood, fit_state
-from algorithms.fitting.likelihood import Maximum
-from algorithms.fitting.result import Fit
-from algorithms.mixed import scatter
-from algorithms.mixed.design import OperatorDesign
+from algorithms.fit import readings as scatter
+from algorithms.fit.design import OperatorDesign
+from algorithms.fit.probes import OperatorLikelihood, fit_state
+from algorithms.fit.pure import Fit
+from algorithms.fit.pure_model import Maximum
 from algorithms.states import Complex, Indices
 from instruments.errors import BadInput
 from instruments.files.tables import Table

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from algorithms.detector.total_bound import Budget
+from algorithms.fit.probes import Budget
 from algorithms.states import Complex, to_pairs
 from instruments.errors import BadInput
 from instruments.files.inputs import MB, read_text

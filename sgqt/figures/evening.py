@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from algorithms.bases.pixel import Pixel
-from algorithms.source.grid import Grid
+from algorithms.bases import Pixel
+from algorithms.pairs.grid import Grid
 from algorithms.states import Real
 from protocols.plans.source import evened
 from protocols.plans.source.counts import Counted

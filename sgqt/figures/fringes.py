@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.source import bell
-from algorithms.source.grid import Grid
+from algorithms.pairs import bell
+from algorithms.pairs.grid import Grid
 from sgqt.figures.style import COLOURS, DASHES, Panel, canvas, legend
 
 _CAPTION = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from algorithms.fitting.result import Fit
+from algorithms.fit.pure import Fit
 from protocols.phrases import fidelity_name
 from protocols.plans.tomography import summary
 from protocols.storage.record import Record

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from pydantic import ValidationError
 
-from algorithms.fitting.result import Fit
+from algorithms.fit.pure import Fit
 from instruments.errors import BadInput
 from protocols.config import experiment
 from protocols.fits.results import StateFit

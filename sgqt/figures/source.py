@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
+from algorithms.bases import Basis, Oam
 from algorithms.states import Real
 from protocols.fits.spectrum import Spectrum
 from protocols.plans.source.counts import Counted

@@ -9,9 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
-from algorithms.fitting.result import Fit
+from algorithms.bases import Basis, Oam
+from algorithms.fit.pure import Fit
 from algorithms.states import Complex, Real
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings

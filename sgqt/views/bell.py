@@ -1,6 +1,6 @@
 """A Bell test's result in words."""
 
-from algorithms.source.bell import LOCAL_LIMIT, QUANTUM_LIMIT
+from algorithms.pairs.bell import LOCAL_LIMIT, QUANTUM_LIMIT
 from protocols.phrases import Facts, with_interval
 from protocols.plans.source.results import BellTest
 from sgqt.views.statement import Answer

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from algorithms.zernike import TERMS
+from algorithms.beam import TERMS
 from protocols.config import learnt
 from protocols.phrases import (
     Facts,

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from algorithms.bases import BASES
-from algorithms.bases.base import USUAL_WAIST_PX, Basis
+from algorithms.bases import BASES, USUAL_WAIST_PX, Basis
 from algorithms.encodings import ENCODINGS
-from algorithms.fitting.result import UNDETERMINED
+from algorithms.fit.pure import UNDETERMINED
 from protocols.fits.results import FitReport, Pairs, StateFit, TableReading
 from protocols.phrases import (
     Facts,

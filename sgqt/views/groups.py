@@ -3,7 +3,7 @@
 from pathlib import Path
 from statistics import fmean
 
-from algorithms.fitting.result import UNDETERMINED
+from algorithms.fit.pure import UNDETERMINED
 from protocols.fits.groups import GroupFits
 from protocols.fits.results import StateFit
 from protocols.phrases import Table, at_most, between, errors_included, listed, with_interval

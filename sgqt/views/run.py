@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from algorithms.encodings import ENCODINGS
-from algorithms.fitting.result import Fit
+from algorithms.fit.pure import Fit
 from protocols.phrases import (
     Facts,
     Table,

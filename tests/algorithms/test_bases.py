@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from algorithms.aperture import Envelope
-from algorithms.bases import BASES
-from algorithms.bases.oam import Oam
+from algorithms.bases import BASES, Oam
+from algorithms.beam import Envelope
 from algorithms.states import random_states
 from tests.support.modes import BY_HAND
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from algorithms.aperture import Envelope
+from algorithms.beam import Envelope
 from algorithms.draws import Uniforms, poisson
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import normalise, random_states
 
 MODES = [-2, -1, 0, 1, 2]

@@ -3,9 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from algorithms.tags.histogram import delay_histogram
-from algorithms.tags.pairs import count_pairs
-from algorithms.tags.tally import Tally
+from algorithms.tags import Tally, count_pairs, delay_histogram
 from tests.support.ptu import brute_force
 
 events = st.lists(st.tuples(st.integers(0, 300), st.sampled_from([0, 1, 2, 255])), max_size=60)

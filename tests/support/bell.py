@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.source import bell
-from algorithms.source.grid import Grid
+from algorithms.pairs import bell
+from algorithms.pairs.grid import Grid
 
 
 def rates_of(coherence, shift=0.0):

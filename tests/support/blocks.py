@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.source.grid import Grid
-from algorithms.source.random_bases import Blocks, block
+from algorithms.pairs.certificate import Blocks, block
+from algorithms.pairs.grid import Grid
 from algorithms.states import random_states
 from protocols.plans.source import evened
 from tests.support.pairs import even, spoilt

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.methods.standard import probe_set
+from algorithms.methods import probe_set
 from algorithms.states import random_states
 
 KINDS = ("pure", "rank 2", "white noise")

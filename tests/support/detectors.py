@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import expm
 
-from algorithms.detector.state_fit import fit_state
 from algorithms.exposures import Exposures
+from algorithms.fit.probes import fit_state
 from algorithms.states import normalise, random_states
 
 

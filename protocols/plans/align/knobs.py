@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from algorithms.zernike import TERMS
+from algorithms.beam import TERMS
 from instruments.settings.slm import SlmSettings
 from protocols.config import messages
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from algorithms.encodings import ENCODINGS
 from algorithms.scans.curves import NoFit
-from algorithms.tags.histogram import Histogram
+from algorithms.tags import Histogram
 from instruments.errors import BadInput
 from instruments.settings.model import model_name
 from protocols.config import learnt, locking, messages

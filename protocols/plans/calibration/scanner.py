@@ -7,13 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
+from algorithms.bases import Basis, Oam
 from algorithms.lock.drift import Drift
 from algorithms.lock.holding import Holding, Timed
 from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
-from algorithms.tags.histogram import Histogram
+from algorithms.tags import Histogram
 from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.settings.detectors import CounterSettings
 from instruments.settings.lock import LastLock, LearntLock

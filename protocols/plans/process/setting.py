@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from algorithms.aperture import Envelope
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
+from algorithms.beam import TERMS, Envelope
 from algorithms.process.arms import CORRECTED_ORDERS, ArmDifference
 from algorithms.process.bench import ProcessBench
 from algorithms.states import Complex
-from algorithms.zernike import TERMS
 from instruments.errors import BadInput
 from instruments.files.operators import Target, parse_operator
 from instruments.holograms.patterns import flipped

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from algorithms.bases.base import Mode
+from algorithms.bases import Mode
 from algorithms.process.bench import ProcessBench
 from algorithms.process.intervals import DRAWS
 from algorithms.states import Complex

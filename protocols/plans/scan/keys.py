@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from algorithms.zernike import TERMS
+from algorithms.beam import TERMS
 from instruments.errors import BadInput
 from instruments.settings.sections import JsonObject
 from protocols.config import messages

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.bases.base import Mode
-from algorithms.source.grid import Grid
-from algorithms.source.probes import Probes
+from algorithms.bases import Mode
+from algorithms.pairs.grid import Grid, Probes
 from algorithms.states import Complex, from_pairs
 from protocols.plans.source import evened
 from protocols.storage.record import Measurement, Record

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from algorithms.draws import generator
-from algorithms.source import evening, random_bases, transfer
-from algorithms.source.evening import Filter
-from algorithms.source.transfer import Transfer
+from algorithms.pairs import certificate, filters
+from algorithms.pairs.filters import Filter, Transfer
 from algorithms.states import Complex, Real, from_pairs, normalise, to_pairs
 from protocols.config.schema import Config
 from protocols.plans.source.rows import Cell, Row, brightest, in_milliseconds, look_s
@@ -48,7 +47,7 @@ def block(config: Config, index: int) -> Complex:
     """A block's probes before the filter, (K, d)."""
     size = config.state.dimension
     rng = generator(config.known_seed, "block", index)
-    return random_bases.block(rng, size, shapes(size)[BLOCKS][1])
+    return certificate.block(rng, size, shapes(size)[BLOCKS][1])
 
 
 def rows(config: Config, filter_after: Callable[[str], Filter] | None = None) -> Iterator[Row]:
@@ -61,7 +60,7 @@ def rows(config: Config, filter_after: Callable[[str], Filter] | None = None) ->
     chosen = Filter.none(size)
     for name in PILOT_ROWS_PER_MODE:
         for index in range(shape[name][0]):
-            psi, sigmas = transfer.pilot_probes(generator(seed, name, index), size, _PILOT_ROW)
+            psi, sigmas = filters.pilot_probes(generator(seed, name, index), size, _PILOT_ROW)
             shown = enumerate(normalise(sigmas @ chosen.sigma), index * _PILOT_ROW)
             cells = [Cell(place, sigma, seconds) for place, sigma in shown]
             yield Row(name, normalise(psi @ chosen.psi), cells, level_s)
@@ -88,14 +87,14 @@ def bright(config: Config) -> Complex:
 def _exposure_s(config: Config) -> float:
     """measurement.integration_s / √η, for the mean η of holograms that light every mode."""
     size, rng = config.state.dimension, generator(0, "typical probes")
-    typical = np.array([random_bases.random_phases(rng, size) for _ in range(evening.TRIALS)])
+    typical = np.array([certificate.random_phases(rng, size) for _ in range(filters.TRIALS)])
     longer = round(config.overlap().efficiency(typical).mean() ** -0.5, 1)
     return float(in_milliseconds(longer * config.measurement.integration_s))
 
 
 def _shared_out(block_s: float, chosen: Filter, count: int) -> Real:
     """The seconds for each pair of a block's probes, (K, K)."""
-    share = random_bases.matched_share(chosen.mismatch, chosen.matched_hz * block_s, count)
+    share = certificate.matched_share(chosen.mismatch, chosen.matched_hz * block_s, count)
     shares = np.where(np.eye(count), share / count, (1 - share) / (count * (count - 1)))
     return in_milliseconds(block_s * shares)
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.source import evening, transfer
-from algorithms.source.evening import Filter
-from algorithms.source.transfer import Exposures
+from algorithms.pairs import filters
+from algorithms.pairs.filters import Exposures, Filter
 from protocols.engine.session import Session
 from protocols.plans.source.evened import Evening, evenings
 from protocols.storage.record import Measurement, Record
@@ -34,11 +33,11 @@ class Pilots:
     def _even(self, name: str) -> Evening:
         config, own = self._config, [m for m in self._measured if m.series == name]
         start = next((each.fitted for each in reversed(self._known.values())), None)
-        fitted = transfer.fit(self._exposures(own), config.basis.distances(), start)
+        fitted = filters.fit(self._exposures(own), config.basis.distances(), start)
         if fitted is None:
             return Evening(Filter.none(config.state.dimension), None)
         rng = generator(config.known_seed, "evening")
-        chosen = evening.choose(fitted, self._exposures(self._measured), self._efficiency, rng)
+        chosen = filters.choose(fitted, self._exposures(self._measured), self._efficiency, rng)
         return Evening(chosen, fitted)
 
     def _exposures(self, measured: Sequence[Measurement]) -> Exposures:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from algorithms.states import Complex, to_pairs
-from algorithms.tags.pairs import are_clear
+from algorithms.tags import are_clear
 from instruments import registry
 from instruments.errors import Fault
 from instruments.settings.sections import Conflict

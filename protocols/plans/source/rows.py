@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.source.probes import vortices
+from algorithms.pairs.grid import vortices
 from algorithms.states import Complex, Real
 from protocols.config.schema import Config
 

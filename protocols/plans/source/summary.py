@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from algorithms.bases.oam import Oam
-from algorithms.source.bell import QUANTUM_LIMIT
-from algorithms.source.grid import Grid
-from algorithms.source.probes import vortices
+from algorithms.bases import Oam
+from algorithms.pairs.bell import QUANTUM_LIMIT
+from algorithms.pairs.grid import Grid, vortices
 from protocols.config.schema import Config
 from protocols.fits import locked
 from protocols.fits.spectrum import MISMATCHED

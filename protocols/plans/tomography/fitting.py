@@ -1,7 +1,7 @@
 """The likelihood fit of a run's counts."""
 
 from algorithms.exposures import Exposures
-from algorithms.fitting.result import Fit
+from algorithms.fit.pure import Fit
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from protocols.config import learnt

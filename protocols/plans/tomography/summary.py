@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.bases.base import Mode
-from algorithms.overlaps import Overlap
+from algorithms.bases import Mode
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Interval, Real, to_pairs
 from protocols.config import experiment
 from protocols.engine.session import with_lock_s

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from algorithms.fitting.result import Fit
+from algorithms.fit.pure import Fit
 from algorithms.model.measurement import LearntModel
 from instruments.settings.model import ModelSettings
 from protocols.config import learnt

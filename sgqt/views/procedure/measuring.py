@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from protocols.phrases import Facts, duration, listed
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
 

@@ -5,13 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from algorithms.detector.known import CannotLearn, KnownStates
-from algorithms.detector.learning import candidates, projectors
-from algorithms.detector.state_fit import fit_state
-from algorithms.detector.verification import learn
-from algorithms.fitting import pure
-from algorithms.mixed.design import OperatorDesign
-from algorithms.overlaps import Overlap
+from algorithms.fit import pure
+from algorithms.fit.design import OperatorDesign
+from algorithms.fit.probes import CannotLearn, KnownStates, candidates, fit_state, learn, projectors
+from algorithms.overlap import Overlap
 from algorithms.states import normalise, random_states
 from tests.support.detectors import NONE, WrongBench, new_states
 

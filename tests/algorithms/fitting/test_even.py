@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from algorithms.exposures import Exposures
-from algorithms.fitting.pure import fit
-from algorithms.overlaps import Overlap
+from algorithms.fit.pure import fit
+from algorithms.overlap import Overlap
 from algorithms.states import normalise, states_round
 
 OVERLAP = Overlap(range(-2, 3))

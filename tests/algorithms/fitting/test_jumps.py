@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 
 from algorithms.exposures import Exposures
-from algorithms.fitting.jumps import jump_shifts, shift_infidelity
-from algorithms.fitting.likelihood import Likelihood, Point
-from algorithms.fitting.pure import fit
-from algorithms.measurement import MeasurementModel
-from algorithms.overlaps import Overlap
+from algorithms.fit.pure import fit
+from algorithms.fit.pure_model import Likelihood, Point, jump_shifts, shift_infidelity
+from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import normalise, random_states, states_round
 
 OVERLAP = Overlap(range(-2, 3))

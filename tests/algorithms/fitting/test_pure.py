@@ -4,11 +4,9 @@ from scipy.optimize import minimize
 from scipy.stats import poisson
 
 from algorithms.exposures import Exposures
-from algorithms.fitting.bounds import quadratic_95
-from algorithms.fitting.likelihood import Likelihood, Point, metric
-from algorithms.fitting.pure import fit
-from algorithms.measurement import MeasurementModel
-from algorithms.overlaps import Overlap
+from algorithms.fit.pure import fit, quadratic_95
+from algorithms.fit.pure_model import Likelihood, Point, metric
+from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import normalise, random_states
 
 ENCODINGS = ["phase", "amplitude", "projector"]
@@ -130,8 +128,8 @@ def test_a_long_run_is_fitted_in_blocks_to_the_same_state(monkeypatch):
     _, probes, mean = measured(rng, overlap, 100)
     data = exposures(probes, rng.poisson(mean))
     whole = fit(overlap, data)
-    monkeypatch.setattr("algorithms.fitting.likelihood._BLOCK", 8 * overlap.vector_size)
-    monkeypatch.setattr("algorithms.fitting.search._SEARCH_ROWS", 40)
+    monkeypatch.setattr("algorithms.fit.pure_model._BLOCK", 8 * overlap.vector_size)
+    monkeypatch.setattr("algorithms.fit.pure._SEARCH_ROWS", 40)
     assert overlap.fidelity(whole.estimate, fit(overlap, data).estimate) > 1 - 1e-7
 
 

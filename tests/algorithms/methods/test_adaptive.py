@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from algorithms.methods.adaptive import Adaptive
-from algorithms.overlaps import Overlap
+from algorithms.methods import Adaptive
+from algorithms.overlap import Overlap
 from algorithms.states import random_states
 from tests.support.helpers import cli, cut, lines, run
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from algorithms.methods.interface import Gain
-from algorithms.methods.selfguided import SelfGuided
-from algorithms.overlaps import Overlap
+from algorithms.methods import Gain, SelfGuided
+from algorithms.overlap import Overlap
 from algorithms.states import random_states
 
 MODES = [-2, -1, 0, 1, 2]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sgqt
-from algorithms.methods.standard import probe_set, set_size
+from algorithms.methods import probe_set, set_size
 from algorithms.states import random_states
 from tests.support.densities import joint
 from tests.support.helpers import cli, cut, lines, run

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from algorithms.methods.standard import probe_set
-from algorithms.mixed.design import Design
+from algorithms.fit.design import Design
+from algorithms.methods import probe_set
 from algorithms.states import random_states
 from tests.support.densities import all_pairs, chances, joint, random_density
 

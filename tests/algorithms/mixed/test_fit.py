@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import sgqt
-from algorithms.methods.standard import probe_set
-from algorithms.mixed import intervals
+from algorithms.fit import intervals
+from algorithms.methods import probe_set
 from algorithms.states import normalise, random_states
 from protocols.fits.mixed import fit_counts, warnings
 from tests.support.densities import KINDS, all_pairs, chances, joint, mixture, projector

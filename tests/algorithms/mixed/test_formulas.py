@@ -5,12 +5,11 @@ import pytest
 from scipy import stats
 from scipy.special import xlogy
 
-from algorithms.methods.standard import probe_set
-from algorithms.mixed import intervals
-from algorithms.mixed.design import Design
-from algorithms.mixed.fit import fit
-from algorithms.mixed.likelihood import Likelihood
-from algorithms.mixed.linear import Flaws
+from algorithms.fit import intervals
+from algorithms.fit.design import Design
+from algorithms.fit.mixed import fit
+from algorithms.fit.mixed_model import Flaws, Likelihood
+from algorithms.methods import probe_set
 from algorithms.states import random_states
 from tests.support.densities import chances, projector, random_density
 

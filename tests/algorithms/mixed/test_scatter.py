@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from algorithms.mixed import intervals
+from algorithms.fit import intervals
 from algorithms.states import normalise
 from protocols.fits import mixed
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from algorithms.aperture import Envelope
 from algorithms.bases import BASES
+from algorithms.beam import Envelope
 from algorithms.exposures import Exposures
-from algorithms.fitting.pure import fit
+from algorithms.fit.pure import fit
 from algorithms.lock.quantities import MOTIONS
 from algorithms.model import design, verification
 from algorithms.model.measurement import LearntModel
 from algorithms.model.modal import ModalModel
 from algorithms.model.operators import Operators
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import random_states, states_round
 from instruments.settings.model import ModelSettings, as_fields
 from tests.support.modes import laguerre

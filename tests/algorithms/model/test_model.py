@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from algorithms.beam import Ring
 from algorithms.exposures import Exposures
-from algorithms.fitting.pure import fit
+from algorithms.fit.pure import fit
 from algorithms.model import design, verification
 from algorithms.model.measurement import LearntModel
 from algorithms.model.total_bound import drift_scale
-from algorithms.overlaps import Overlap
-from algorithms.ring import Ring
+from algorithms.overlap import Overlap
 from algorithms.states import random_states, states_round
 
 MODES = np.array([-1, 0, 1])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from algorithms.aperture import Envelope
+from algorithms.beam import Envelope
 from algorithms.process.arms import SHAPE_ERROR, peak, probe_phase, probe_sizes
 
 WAIST, BEAM = 100, Envelope(100, 100, 150)

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from algorithms.model.bench_model import BenchModel, ErrorBudget
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.process import choi
 from algorithms.process.bench import ProcessBench
 from algorithms.states import random_states

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from algorithms.source import bell
+from algorithms.pairs import bell
 from tests.support.bell import coverage, grid_of, rates_of
 
 

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import beta, binomtest, norm, t
 
-from algorithms.source import certificate
-from algorithms.source.grid import Grid
-from algorithms.source.probes import fourier, vortices
+from algorithms.pairs import certificate
+from algorithms.pairs.grid import Grid, fourier, vortices
 from algorithms.states import random_states
 from tests.support.pairs import even, spoilt
 

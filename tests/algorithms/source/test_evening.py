@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from algorithms.bases import BASES
-from algorithms.source import evening, transfer
+from algorithms.pairs import filters
 from algorithms.states import normalise
 
 BASIS = BASES["pixel"](range(7))
@@ -14,12 +14,12 @@ def efficiency(states):
 
 
 def pilot(rng, matrix, singles_hz=1e3):
-    rows = [transfer.pilot_probes(rng, 7, 8) for _ in range(40)]
+    rows = [filters.pilot_probes(rng, 7, 8) for _ in range(40)]
     psi, sigma = np.repeat([a for a, _ in rows], 8, axis=0), np.vstack([b for _, b in rows])
     chance, ones = singles_hz**2 * 2e-9, np.ones(len(psi))
     counts = rng.poisson(np.abs(((psi @ matrix) * sigma.conj()).sum(axis=1)) ** 2 + chance)
     singles = np.full((len(psi), 2), singles_hz)
-    return transfer.Exposures(psi, sigma, counts, ones, chance * ones, singles)
+    return filters.Exposures(psi, sigma, counts, ones, chance * ones, singles)
 
 
 def fidelity(matrix, chosen):
@@ -32,21 +32,21 @@ def test_a_pilot_finds_uneven_cells_and_crosstalk_and_the_filter_undoes_them():
     matrix = np.diag(rng.uniform(0.5, 1.3, 7) * np.exp(1j * rng.normal(0, 0.6, 7)))
     matrix = 100 * (matrix + (DISTANCES == 1) * (rng.normal(0, 0.1, (7, 7, 2)) @ [1, 1j]))
     exposures = pilot(rng, matrix)
-    fitted = transfer.fit(exposures, DISTANCES)
+    fitted = filters.fit(exposures, DISTANCES)
     assert np.abs(fitted.matrix) == pytest.approx(np.abs(matrix), abs=2)
-    assert fidelity(matrix, evening.Filter.none(7)) < 0.8
-    assert fidelity(matrix, evening.choose(fitted, exposures, efficiency, rng)) > 0.995
+    assert fidelity(matrix, filters.Filter.none(7)) < 0.8
+    assert fidelity(matrix, filters.choose(fitted, exposures, efficiency, rng)) > 0.995
 
 
 def test_a_cell_with_more_accidentals_than_pairs_is_left_dark():
     rng, matrix = np.random.default_rng(1), 100 * np.diag([1, 1, 1, 1, 1, 1, 0.05])
     exposures = pilot(rng, matrix, singles_hz=3e5)
-    chosen = evening.choose(transfer.fit(exposures, DISTANCES), exposures, efficiency, rng)
+    chosen = filters.choose(filters.fit(exposures, DISTANCES), exposures, efficiency, rng)
     assert abs(chosen.psi[6, 6]) < 0.05 and fidelity(matrix, chosen) > 0.99 * 6 / 7
 
 
 def test_darkness_has_no_fit():
-    assert transfer.fit(pilot(np.random.default_rng(2), np.zeros((7, 7)), 0), DISTANCES) is None
+    assert filters.fit(pilot(np.random.default_rng(2), np.zeros((7, 7)), 0), DISTANCES) is None
 
 
 def test_neighbours_are_the_cells_that_meet():

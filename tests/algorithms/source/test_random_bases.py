@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from algorithms.source.certificate import FAVOUR, schmidt_number
-from algorithms.source.grid import Grid
-from algorithms.source.random_bases import Blocks, block, matched_share
+from algorithms.pairs.certificate import FAVOUR, Blocks, block, matched_share, schmidt_number
+from algorithms.pairs.grid import Grid
 from algorithms.states import random_states
 from tests.support.blocks import SOURCES, measured, pure, tight
 from tests.support.pairs import even

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from algorithms.measurement import MeasurementModel
+from algorithms.overlap import MeasurementModel
 from algorithms.states import random_states
 from instruments.errors import BadInput
 from instruments.holograms.patterns import plain_grating

@@ -7,10 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.aperture import Envelope
+from algorithms.beam import TERMS, Envelope
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
-from algorithms.zernike import TERMS
 from protocols.plans.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay and the centres first, and align the fibres by hand."

@@ -10,11 +10,11 @@ from itertools import product
 
 import numpy as np
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from algorithms.process.arms import CORRECTED_ORDERS, Peak, peak, probe_phase, probe_sizes
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
-from algorithms.tags.pairs import are_clear
+from algorithms.tags import are_clear
 from instruments.holograms.patterns import flipped
 from instruments.settings.lock import lock_holograms
 from instruments.settings.slm import ArmsSettings

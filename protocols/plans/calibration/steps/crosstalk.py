@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from instruments.holograms.patterns import Pattern, flipped

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from algorithms.bases.oam import Oam
+from algorithms.bases import Oam
 from algorithms.encodings import ENCODINGS
 from algorithms.lock.quantities import MOTIONS, named
 from algorithms.model import design, verification
 from algorithms.model.bench_model import BenchModel
 from algorithms.model.measurement import LearntModel
-from algorithms.overlaps import Overlap, vector_fidelity
+from algorithms.overlap import Overlap, vector_fidelity
 from algorithms.scans.curves import NoFit
 from algorithms.states import Complex
 from instruments.settings.model import as_fields, holograms

@@ -3,12 +3,12 @@
 import numpy as np
 
 from algorithms.draws import generator
-from algorithms.fitting.pure import fit
+from algorithms.fit.pure import fit
 from algorithms.lock.quantities import MENDED, MOTIONS, describe_move, ordered
 from algorithms.model import design
 from algorithms.model.measurement import LearntModel
 from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tolerances
-from algorithms.overlaps import Overlap
+from algorithms.overlap import Overlap
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real, random_states, states_round
 from protocols.plans.calibration.known_states import as_exposures, measure_held

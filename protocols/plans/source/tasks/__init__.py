@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Protocol, cast
 from instruments.errors import BadInput
 
 if TYPE_CHECKING:
-    from algorithms.bases.base import Basis
-    from algorithms.source.probes import Probes
+    from algorithms.bases import Basis
+    from algorithms.pairs.grid import Probes
     from protocols.plans.source.counts import Counted
     from protocols.plans.source.results import Findings
 

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from algorithms.bases.base import Basis
-from algorithms.source import bell
-from algorithms.source.grid import Grid
-from algorithms.source.probes import Probes, vortices
+from algorithms.bases import Basis
+from algorithms.pairs import bell
+from algorithms.pairs.grid import Grid, Probes, vortices
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import BellTest, Findings
 

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from algorithms.bases.base import Basis
-from algorithms.bases.oam import Oam
-from algorithms.source import certificate
-from algorithms.source.grid import Grid
-from algorithms.source.probes import Probes, fourier, vortices
+from algorithms.bases import Basis, Oam
+from algorithms.pairs import certificate
+from algorithms.pairs.grid import Grid, Probes, fourier, vortices
 from instruments.settings.sections import Conflict
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import Certificate, Findings

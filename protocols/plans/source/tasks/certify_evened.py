@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.source import certificate
-from algorithms.source.random_bases import Blocks
+from algorithms.pairs import certificate
+from algorithms.pairs.certificate import Blocks
 from algorithms.states import normalise
 from protocols.plans.source import evened
 from protocols.plans.source.counts import Counted

@@ -1,7 +1,7 @@
 """The ℓ matrix alone. The summary reads the spectrum from it, as for every task."""
 
-from algorithms.bases.base import Basis
-from algorithms.source.probes import Probes, vortices
+from algorithms.bases import Basis
+from algorithms.pairs.grid import Probes, vortices
 from protocols.plans.source.counts import Counted
 from protocols.plans.source.results import Findings
 

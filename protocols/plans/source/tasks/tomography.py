@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.bases.base import Basis
-from algorithms.source.probes import Probes, trines, vortices
+from algorithms.bases import Basis
+from algorithms.pairs.grid import Probes, trines, vortices
 from algorithms.states import Real
 from protocols.fits import mixed
 from protocols.fits.results import Mixture

@@ -1,0 +1,187 @@
+"""Whether any state fits a table's counts; if none does, which rows misfit, and what would fit.
+
+Real counts scatter more than shot noise, and wider intervals allow for that. They cannot allow for
+a wrong row or a wrong label, which can also move the fit in a direction that leaves no trace. So
+counts whose deviance G² is clearly too large for its ν degrees of freedom are a misfit if
+
+- without a few rows, the rest fit far better; or
+- with two of a photon's probes exchanged, or all of them conjugated, they fit far better; or
+- G²/ν is beyond what an unsteady source gives.
+
+"Far better" is an F test against the scatter that is then left, allowing for how many changes were
+tried. The constants are chosen, and `python -m benchmarks.verdicts` measures what they let through.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, kl_div
+
+from algorithms.fit.design import Design, distinct
+from algorithms.fit.intervals import fidelity
+from algorithms.fit.mixed_model import Likelihood, Point
+from algorithms.states import Complex
+
+_CHANCE = 1e-3  # the p-value below which a test's finding is real
+_MOST_SCATTER = 36  # G²/ν, which is six times shot noise
+_FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
+_CLEAN = 0.2  # the p-value above which what is left is shot noise
+_MOST_ROWS = 4  # that are left out together
+_SUSPECTS = 600  # over D², the rows that are tried in each step; a limit of time
+_MOST_EXCHANGED = 8  # different probes of a photon, beyond which their pairs are too many to try
+
+
+@dataclass(frozen=True)
+class Relabelling:
+    """A change of one photon's probes, after which a state fits.
+
+    Attributes:
+        photon: its index.
+        rows: one row of each of the two probes that are exchanged; None if all are conjugated.
+        point: the maximum after the change.
+    """
+
+    photon: int
+    rows: tuple[int, int] | None
+    point: Point
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """How counts fail to fit any state.
+
+    Attributes:
+        deviance: G² of the likeliest state.
+        freedom: the rows, less the numbers that the probes measure.
+        rows: the indices of the rows that misfit most, the worst first.
+        too_high: for each of them, whether it has more counts than the fit expects.
+        rest_fits: whether the other rows fit without them.
+        relabelling: one that would fit, if any does.
+    """
+
+    deviance: float
+    freedom: int
+    rows: list[int]
+    too_high: list[bool]
+    rest_fits: bool
+    relabelling: Relabelling | None
+
+
+def find(
+    likelihood: Likelihood,
+    point: Point,
+    parameters: int,
+    photons: tuple[Complex, ...],
+    psi: Complex | None,
+) -> Misfit | None:
+    """None if some state fits, though perhaps with more scatter than shot noise.
+
+    Args:
+        point: the maximum over all ranks.
+        parameters: how many independent numbers the probes measure, with the drift's.
+        photons: each photon's probes, (N, d), if they may be relabelled.
+        psi: the state expected, (D,), which chooses among relabellings that fit alike.
+    """
+    freedom = _freedom(likelihood, point, parameters)
+    if chdtrc(freedom, point.deviance) > _CHANCE:
+        return None
+    relabelling = _relabelling(likelihood, point, parameters, photons, psi)
+    outliers = None if relabelling else _outliers(likelihood, point, freedom)
+    if not (relabelling or outliers or point.deviance > _MOST_SCATTER * freedom):
+        return None
+    worst = np.argsort(-kl_div(likelihood.counts, likelihood.expected(point)))[:_MOST_ROWS]
+    rows, fitted = outliers or (worst.tolist(), point)
+    too_high = (likelihood.counts > likelihood.expected(fitted))[rows].tolist()
+    spare = max(len(likelihood.counts) - parameters, 0)
+    return Misfit(point.deviance, spare, rows, too_high, bool(outliers), relabelling)
+
+
+def _freedom(likelihood: Likelihood, point: Point, parameters: int) -> int:
+    """ν, at least 1."""
+    return max(len(likelihood.counts) - min(parameters, point.free_parameters), 1)
+
+
+def _is_far_better(before: float, after: float, freedom: int, changed: int, tried: int) -> bool:
+    """Whether G² falls by more than chance, for the best of `tried` changes of `changed` numbers.
+
+    Scatter that is left is known only as well as its degrees of `freedom` allow. But where a single
+    change leaves only shot noise, that is the noise, and the test need only be stricter.
+    """
+    gain = max(before - after, 0)
+    is_clean = freedom >= _FEWEST_TO_TRUST and chdtrc(freedom, after) > _CLEAN
+    if changed == 1 and is_clean and tried * chdtrc(1, gain) < _CHANCE / 10:
+        return True
+    scatter = max(after / freedom, 1)
+    return bool(tried * fdtrc(changed, freedom, gain / changed / scatter) < _CHANCE)
+
+
+def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[int], Point] | None:
+    """The fewest rows without which the rest fit far better, and that fit.
+
+    Each step leaves out the row that helps most, of those that misfit most. One wrong row pulls the
+    fit towards itself, so it need not have the largest residual.
+    """
+    rows: list[int] = []
+    size, before, kept = len(likelihood.counts), point.deviance, likelihood
+    tries = max(_SUSPECTS // likelihood.design.dimension**2, _MOST_ROWS)
+    while len(rows) < min(_MOST_ROWS, (freedom + 1) // 2, freedom - 1):
+        suspects = np.argsort(-kl_div(kept.counts, kept.expected(point)))[:tries].tolist()
+        start = likelihood.truncated(point, likelihood.design.dimension)
+        fits = {row: _without(kept, row).maximise(start) for row in suspects}
+        rows.append(min(fits, key=lambda row: fits[row].deviance))
+        kept, point = _without(kept, rows[-1]), fits[rows[-1]]
+        tried = math.comb(size, len(rows))
+        if _is_far_better(before, point.deviance, freedom - len(rows), len(rows), tried):
+            return rows, point
+    return None
+
+
+def _without(likelihood: Likelihood, row: int) -> Likelihood:
+    """With that row counted for next to no time, which keeps the design and the drift's shapes."""
+    share = np.where(np.arange(len(likelihood.counts)) == row, 1e-6, 1)
+    numbers = (likelihood.counts, likelihood.seconds, likelihood.accidentals)
+    return Likelihood(likelihood.design, *(share * column for column in numbers))
+
+
+def _relabelling(
+    likelihood: Likelihood,
+    point: Point,
+    parameters: int,
+    photons: tuple[Complex, ...],
+    psi: Complex | None,
+) -> Relabelling | None:
+    """Several fit alike, as a mirrored photon can be turned. It is the nearest ψ, or the first."""
+    tries = [
+        Relabelling(photon, rows, replace(likelihood, design=Design(*changed)).maximum())
+        for photon, rows, changed in _changes(photons)
+    ]
+    if not tries:
+        return None
+    least = min(each.point.deviance for each in tries)
+    alike = [each for each in tries if each.point.deviance < 1.01 * least + 1]
+    best = alike[0]
+    if psi is not None:
+        best = max(alike, key=lambda each: round(fidelity(each.point.density, psi), 1))
+    after, freedom = best.point.deviance, _freedom(likelihood, best.point, parameters)
+    fits = after <= _MOST_SCATTER * freedom and after < point.deviance / 2
+    return best if fits and _is_far_better(point.deviance, after, freedom, 1, len(tries)) else None
+
+
+def _changes(
+    photons: tuple[Complex, ...],
+) -> Iterator[tuple[int, tuple[int, int] | None, list[Complex]]]:
+    """Each photon, the rows of `Relabelling`, and the changed probes; likely slips first."""
+    for photon in reversed(range(len(photons))):
+        before, probes, after = photons[:photon], photons[photon], photons[photon + 1 :]
+        if len(photons) > 1:  # alone, a conjugated photon fits just as well
+            yield photon, None, [*before, probes.conj(), *after]
+        units, place = distinct(probes)
+        if len(units) > _MOST_EXCHANGED:
+            continue
+        for i, j in combinations(range(len(units)), 2):
+            exchanged = np.where(place == i, j, np.where(place == j, i, place))
+            first, second = sorted(int(np.argmax(place == k)) for k in (i, j))
+            yield photon, (first, second), [*before, units[exchanged], *after]

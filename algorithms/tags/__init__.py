@@ -1,1 +1,0 @@
-"""Exact counting on time tags in picoseconds."""
