@@ -42,36 +42,30 @@ SAME_STATE = 1e-5  # the infidelity within which two vectors typed with three de
 
 @dataclass(frozen=True)
 class Reading:
-    """How a table was read."""
+    """What any table gives: its counts, and how it was read."""
 
+    exposures: Exposures
     read_as: str  # a line that says which column is which photon, and which holds the counts
     ignored: list[str]  # headings of the columns that were not read
-    warnings: list[str]  # what was assumed, to be told whatever the fit
-    doubts: list[str]  # how the table may have been misread, to be told if the fit is poor
+    warnings: list[str]  # what was assumed
+
+    @property
+    def lines(self) -> Indices:
+        """Of each exposure in the file. A table always knows them."""
+        assert self.exposures.lines is not None
+        return self.exposures.lines
 
 
 @dataclass(frozen=True)
 class Table(Reading):
     """Counts behind projectors, from which a state can be fitted."""
 
-    modes: list[str]
-    exposures: Exposures
-    dimensions: tuple[int, ...]  # of each photon; the joint index is a·d_b + b
-    local: tuple[Complex, Complex] | None  # each of two photons' unit probes, a row an exposure
-    convention: str | None  # what the labels were taken to mean, if there are any
-    counted: bool  # False for readings such as powers, which `exposures.counts` then holds
+    modes: list[str]  # the joint ones, for two photons
+    convention: str | None  # what labels and angles were taken to mean, if there are any
     inputs: Complex | None  # the unit state that was sent in, a row an exposure, if it is given
     input_modes: list[str]
-    lines: Indices  # of each row in the file
-    groups: dict[
-        str, Indices
-    ]  # the rows that have each value of the column `by`, if one was chosen
+    groups: dict[str, Indices]  # the rows with each value of the column `by`, if one was chosen
     unread: dict[str, list[str]]  # the cells of each column that was not read and varies
-
-    @property
-    def photons(self) -> tuple[Complex, ...]:
-        """The probes of each photon, as the mixed fit takes them."""
-        return self.local or (self.exposures.probes,)
 
     @property
     def has_several_inputs(self) -> bool:
@@ -84,9 +78,7 @@ class Table(Reading):
         return replace(
             self,
             exposures=self.exposures[rows],
-            local=self.local and (self.local[0][rows], self.local[1][rows]),
             inputs=None if self.inputs is None else self.inputs[rows],
-            lines=self.lines[rows],
             groups={},
             unread={name: [cells[row] for row in rows] for name, cells in self.unread.items()},
         )
@@ -94,13 +86,10 @@ class Table(Reading):
 
 @dataclass(frozen=True)
 class SpiralTable(Reading):
-    """Counts behind single modes ℓ₁ and ℓ₂. Each field has an entry for each row."""
+    """Counts behind single modes. A photon's modes are its values of ℓ, in rising order."""
 
-    first: list[int]
+    first: list[int]  # ℓ₁ in each row
     second: list[int]
-    counts: Real
-    seconds: Real
-    accidentals: Real
 
 
 def read_table(
@@ -130,26 +119,27 @@ def read_table(
     unread = [c for c in sheet.columns if c not in sheet.in_use and c is not roles.group]
     _note_unread(sheet, roles, unread)
     ignored = [column.heading for column in unread if column.heading]
-    reading = (_read_as(sheet, roles), ignored, sheet.warnings, sheet.doubts)
+    if ells:
+        sides = [np.equal.outer(side, np.unique(side)).astype(complex) for side in ells]
+    second = sides[1] if len(sides) == 2 else None
+    exposures = Exposures(
+        sides[0], *numbers, second, lines=np.array(sheet.lines), counted=roles.counted
+    )
+    reading = (exposures, _read_as(sheet, roles), ignored, sheet.warnings)
     if ells:
         if roles.group or not roles.counted:
             raise sheet.bad_header(
                 "a table of ℓ₁ and ℓ₂ gives one spectrum, whose errors need counts; give each "
                 "group its own file, with counts and not intensities."
             )
-        return SpiralTable(*reading, ells[0], ells[1], *numbers)
+        return SpiralTable(*reading, ells[0], ells[1])
     sent = [_unit_probes(sheet, photon) for photon in roles.inputs]
     return Table(
         *reading,
         modes=_joint_modes(roles.photons),
-        exposures=Exposures(_joint(sides), *numbers),
-        dimensions=tuple(len(photon.modes) for photon in roles.photons),
-        local=(sides[0], sides[1]) if len(sides) == 2 else None,
         convention=_convention([*roles.inputs, *roles.photons]),
-        counted=roles.counted,
         inputs=_joint(sent) if sent else None,
         input_modes=_joint_modes(roles.inputs) if sent else [],
-        lines=np.array(sheet.lines),
         groups=_groups(roles.group) if roles.group else {},
         unread={c.heading or str(c.place + 1): c.cells for c in unread if c.varies},
     )

@@ -132,18 +132,17 @@ class Export:
             read_as=_READ_AS,
             ignored=[],
             warnings=[alone],
-            doubts=[],
             modes=modes,
             exposures=Exposures(
-                self._states(rows, kind), counts, seconds * efficiency, accidentals
+                self._states(rows, kind),
+                counts,
+                seconds * efficiency,
+                accidentals,
+                lines=np.array(list(rows)),
             ),
-            dimensions=(len(modes),),
-            local=None,
             convention=None,
-            counted=True,
             inputs=targets,
             input_modes=modes if references else [],
-            lines=np.array(list(rows)),
             groups={},
             unread={},
         )

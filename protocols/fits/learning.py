@@ -80,7 +80,7 @@ def learn_table(path: Path, output: Path, counts: str | None = None) -> LearntPr
         with threadpool_limits(1):
             learnt = learn(known)
     except CannotLearn as error:
-        raise BadInput(" ".join([f"{path}: {error}.", *warnings, *table.doubts])) from None
+        raise BadInput(" ".join([f"{path}: {error}.", *warnings])) from None
     probes = probes_file.Probes(
         path.name, table.modes, known.probes, learnt.operators, learnt.budget
     )
@@ -109,7 +109,7 @@ def learn_table(path: Path, output: Path, counts: str | None = None) -> LearntPr
 def _warnings(learnt: Learnt, table: Table) -> list[str]:
     cautions = {
         "The readings are not counts. The bound does not rest on shot noise, but on the held-out "
-        "states' own errors.": not table.counted,
+        "states' own errors.": not table.exposures.counted,
         "Learning did not clearly lower the held-out states' error, so the file keeps the probes "
         "as designed. Use it all the same, as it gives a fit its total bound.": not learnt.improved,
         f"The bound rests on the worst few of {len(learnt.after)} states, so it is rough. Measure "

@@ -23,7 +23,7 @@ def check(path: Path, table: Table) -> list[str]:
     With no such column, the first measurement of each probe is held against its repeats.
     """
     data = readings.provisional(table)
-    photons = table.photons if table.inputs is None else (table.inputs, data.probes)
+    photons = table.exposures.photons if table.inputs is None else (table.inputs, data.probes)
     if math.prod(states.shape[1] for states in photons) > min(len(data) / 4, MOST_DIMENSION):
         return []  # too short for two states, or too large for a fit
     if 2 * (design := Design(*photons)).dimension > len(data) - design.distinct:

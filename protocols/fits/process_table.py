@@ -43,7 +43,7 @@ class ProcessReport(Judged):
 
 def process_of(path: Path, table: Table, target: str | None) -> ProcessReport:
     """The numbers in headings such as `c-1` are taken for values of ℓ, if the target needs them."""
-    data, size = table.exposures, len(table.modes)
+    data, size = table.exposures.joint(), len(table.modes)
     pair = process.as_pair(_inputs(path, table), data.probes)
     orders = _numbers(table.modes)
     try:
@@ -53,19 +53,18 @@ def process_of(path: Path, table: Table, target: str | None) -> ProcessReport:
             f"--target: {path} has several inputs, so it gives a process. {cause}."
         ) from None
     numbers = data.counts, data.seconds, data.accidentals
-    fitted = mixed.fit_counts(pair, *numbers, counted=table.counted)
+    fitted = mixed.fit_counts(pair, *numbers, counted=table.exposures.counted)
     if isinstance(fitted, mixed.NoMatrix):
         raise BadInput(
             f"{path} gives no process, as {process.why_none(fitted, pair)}. {_AS_STATES}"
         )
     result = process.describe(fitted, wanted)
-    doubts = table.doubts if fitted.poor or fitted.is_mixed else []  # a misreading looks mixed
     report = ProcessReport(
         modes=table.modes,
         table=TableReading.of(table),
         direction=_CONVENTION,
         process=result,
-        warnings=[*table.warnings, *doubts],
+        warnings=[*table.warnings],
     )
     rows = Rows(table.lines, data.counts, pair, "process")
     misfits = rows.judge(report, fitted, process.ket(wanted))

@@ -16,17 +16,20 @@ from protocols.fits.results import StateFit
 def provisional_scale(table: Table) -> float:
     """The counts that a unit stands for, in a fit whose own errors are not used. 1 for counts."""
     mean = float(table.exposures.counts.mean())
-    return 1.0 if table.counted or mean <= 0 else readings.PROVISIONAL_COUNTS / mean
+    return 1.0 if table.exposures.counted or mean <= 0 else readings.PROVISIONAL_COUNTS / mean
 
 
 def provisional(table: Table) -> Exposures:
     """The exposures at that scale."""
-    data, k = table.exposures, provisional_scale(table)
+    data, k = table.exposures.joint(), provisional_scale(table)
     return replace(data, counts=k * data.counts.clip(0), accidentals=k * data.accidentals)
 
 
 def require_light(table: Table) -> None:
-    if not table.counted and table.exposures.counts.sum() <= table.exposures.accidentals.sum():
+    if (
+        not table.exposures.counted
+        and table.exposures.counts.sum() <= table.exposures.accidentals.sum()
+    ):
         raise BadInput(
             f"The readings from line {table.lines[0]} on show no light above the background; "
             "check that the right column was read, or delete these rows."
@@ -35,7 +38,7 @@ def require_light(table: Table) -> None:
 
 def fit_pure(table: Table, matrix: MixedFit | mixed.NoMatrix) -> tuple[Fit, readings.Scatter]:
     """With the scatter about the density matrix, or without one that about a pure state."""
-    data, overlap = table.exposures, Overlap(range(len(table.modes)), "projector")
+    data, overlap = table.exposures.joint(), Overlap(range(len(table.modes)), "projector")
     require_light(table)
     if not (isinstance(matrix, MixedFit) and (noise := matrix.readings)):
         first = pure.fit_exposures(overlap, provisional(table))

@@ -155,7 +155,7 @@ class TableReading(Result):
             read_as=table.read_as,
             ignored_columns=table.ignored,
             convention=table.convention,
-            counted=table.counted,
+            counted=table.exposures.counted,
         )
 
 

@@ -44,7 +44,6 @@ def spectrum_of(table: SpiralTable) -> TableSpectrum:
             "Single modes cannot give a state, or a fidelity: they show no phase, so entangled "
             "pairs and a mixture look alike. Measure superpositions too.",
             *table.warnings,
-            *table.doubts,
         ],
     )
     # The spectrum needs only the diagonal, so the other cells need not have been measured.
@@ -71,7 +70,7 @@ def _correlation(table: SpiralTable) -> tuple[int, int]:
     """
     cells = list(zip(table.first, table.second, strict=True))
     repeats, lines = Counter(cells), dict[tuple[int, int], float]()
-    rates = (table.counts - table.accidentals) / table.seconds
+    rates = (table.exposures.counts - table.exposures.accidentals) / table.exposures.seconds
     for (first, second), rate in zip(cells, rates, strict=True):
         for sign in (-1, 1):
             line = sign, second - sign * first
@@ -83,7 +82,7 @@ def _grid(table: SpiralTable, modes: list[int], partners: list[int]) -> tuple[Gr
     """The ℓ matrix with repeats added up, and how many of the table's rows lie outside it."""
     rows, columns = ({ell: k for k, ell in enumerate(side)} for side in (modes, partners))
     sums, left_out = np.zeros((3, 1, len(modes), len(modes))), 0
-    numbers = (table.counts, table.seconds, table.accidentals)
+    numbers = (table.exposures.counts, table.exposures.seconds, table.exposures.accidentals)
     for first, second, *row in zip(table.first, table.second, *numbers, strict=True):
         if first in rows and second in columns:
             sums[:, 0, rows[first], columns[second]] += row

@@ -93,8 +93,7 @@ def _fit_one(
         result, misfits = through_probes.fit(table, probes, psi, is_pure)
     else:
         result, misfits = _as_designed(table, psi, is_pure), False
-    suspect = result.mixture.is_mixed or not result.is_quotable  # a misreading looks mixed
-    result.warnings[:0] = table.warnings + (table.doubts if suspect else [])
+    result.warnings[:0] = table.warnings
     reading = TableReading.of(table)
     return FitReport(modes=table.modes, table=reading, encoding="projector", fit=result), misfits
 
@@ -109,11 +108,11 @@ def _target(table: Table, target: str | None) -> Complex | None:
 
 
 def _as_designed(table: Table, psi: Complex | None, is_pure: bool) -> StateFit:
-    data = table.exposures
+    data = table.exposures.joint()
     numbers = data.counts, data.seconds, data.accidentals
-    matrix = mixed.fit_counts(table.photons, *numbers, counted=table.counted)
+    matrix = mixed.fit_counts(table.exposures.photons, *numbers, counted=table.exposures.counted)
     judged = is_pure and not mixed.is_mixed(matrix)
-    if table.counted:
+    if table.exposures.counted:
         fit = pure.fit_exposures(Overlap(range(len(table.modes)), "projector"), data)
         result = pure.describe(fit, judged)
     else:
@@ -123,7 +122,7 @@ def _as_designed(table: Table, psi: Complex | None, is_pure: bool) -> StateFit:
         if isinstance(matrix, mixed.NoMatrix):
             result.warnings.insert(0, mixed.not_counts(scatter))
             matrix = mixed.as_counted(matrix, fit)
-    rows = Rows(table.lines, data.counts, table.photons)
+    rows = Rows(table.lines, data.counts, table.exposures.photons)
     state.conclude(result, fit, matrix, psi, taken_as_pure=is_pure, rows=rows)
     if is_pure:
         state.require_purity(result, fit)

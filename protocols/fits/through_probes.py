@@ -52,7 +52,7 @@ def _places(table: Table, probes: Probes) -> Indices:
     """Which of the file's probes each row has, or −1."""
     places = []
     for first in range(0, len(table.exposures), _BLOCK):
-        rows = table.exposures.probes[first : first + _BLOCK]
+        rows = table.exposures[first : first + _BLOCK].joint().probes
         overlaps = np.abs(rows @ probes.designed.conj().T) ** 2
         places.append(np.where(overlaps.max(axis=1) > 1 - _SAME_PROBE, overlaps.argmax(axis=1), -1))
     return np.concatenate(places)
@@ -64,25 +64,25 @@ def fit(table: Table, probes: Probes, psi: Complex | None, is_pure: bool) -> tup
     The pure fit is the very one that the held-out states had, so that their bound applies to it.
     """
     readings.require_light(table)
-    places, budget, data = _places(table, probes), probes.budget, table.exposures
+    places, budget, data = _places(table, probes), probes.budget, table.exposures.joint()
     operators = probes.operators[places]
     with threadpool_limits(1):
         state = fit_state(operators, readings.provisional(table))
         reason = budget.void_reason(state, len(set(places.tolist())))
     total, misfits = budget.bound(state.infidelity_95), budget.misfits(state)
-    if not table.counted:
+    if not table.exposures.counted:
         state = _with_own_scatter(state, operators, table)
-    design = OperatorDesign(probes.designed[places], operators, table.dimensions)
+    design = OperatorDesign(probes.designed[places], operators, table.exposures.dimensions)
     numbers = data.counts, data.seconds, data.accidentals
-    matrix = mixed.fit_counts(design, *numbers, blur=budget.blur, counted=table.counted)
+    matrix = mixed.fit_counts(design, *numbers, blur=budget.blur, counted=table.exposures.counted)
     result = pure.describe(state, judged=False)  # the held-out check judges it instead
     result.total_infidelity_95, result.total_note = max(total, state.infidelity_95), None
-    if isinstance(matrix, mixed.NoMatrix) and not table.counted:
+    if isinstance(matrix, mixed.NoMatrix) and not table.exposures.counted:
         matrix = mixed.as_counted(matrix, state)
     conclude(result, state, matrix, psi, taken_as_pure=is_pure, rows=Rows(table.lines, data.counts))
     if is_pure:
         require_purity(result, state)
-    if not table.counted:
+    if not table.exposures.counted:
         readings.restore_unit(
             result, state.likelihood.data.counts.sum() / data.counts.clip(0).sum()
         )

@@ -136,7 +136,7 @@ def test_inputs_are_told_from_probes_and_singles(text, sent):
 
 def test_a_power_beside_counts_is_a_monitor():
     table = read_table(write("probe,power,counts\nH,1.1,500\nV,1.2,6"))
-    assert table.counted and table.ignored == ["power"]
+    assert table.exposures.counted and table.ignored == ["power"]
 
 
 @pytest.mark.skipif(not (DATA / "starek_pairs_18_states.csv").exists(), reason="no public data")

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from instruments.errors import BadInput
 from instruments.files.tables import read_table
-from tests.support.helpers import cli
 
 PROBES = [("1", "0"), ("0", "1"), ("1", "1"), ("1", "-1"), ("1", "i"), ("1", "-i")]
 UNIT = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]]) / np.sqrt(
@@ -39,9 +38,9 @@ def read(content, name="t.csv"):
 
 def is_clean(table, accidentals=0):
     exposures = table.exposures
-    assert exposures.probes == pytest.approx(UNIT) and exposures.accidentals == pytest.approx(
-        accidentals
-    )
+    assert exposures.joint().probes == pytest.approx(
+        UNIT
+    ) and exposures.accidentals == pytest.approx(accidentals)
     return (exposures.counts, exposures.seconds) == (pytest.approx(COUNTS), pytest.approx(SECONDS))
 
 
@@ -199,12 +198,6 @@ def test_what_may_matter_is_said(columns, words):
 def test_refusals(content, words):
     with pytest.raises(BadInput, match=words):
         read(content)
-
-
-def test_an_unread_column_is_named_before_the_bench_is_blamed():
-    read(text({"counts": COUNTS, "tau": SECONDS}))
-    first, *others = cli("fit", "t.csv").json["warnings"]
-    assert "Not read: 'tau'" in first and others
 
 
 def workbook(**sheets):

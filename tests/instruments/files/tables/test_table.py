@@ -60,8 +60,8 @@ def test_tables_as_people_save_them(text, encoding):
         read_table(write(CLEAN)).exposures,
         read_table(write(text, encoding)).exposures,
     )
-    for name, column in vars(clean).items():
-        assert getattr(exposures, name) == pytest.approx(column)
+    for name in ("probes", "counts", "seconds", "accidentals"):
+        assert getattr(exposures, name) == pytest.approx(getattr(clean, name))
 
 
 @pytest.mark.parametrize(
@@ -106,6 +106,6 @@ def test_any_edit_gives_a_fit_or_a_message(at, dropped, added):
 def test_any_bytes_after_a_header_give_a_table_or_a_message(data):
     Path("t.csv").write_bytes(CLEAN.encode("ascii") + data)
     try:
-        assert np.isfinite(read_table(Path("t.csv")).exposures.probes).all()
+        assert np.isfinite(read_table(Path("t.csv")).exposures.joint().probes).all()
     except BadInput as error:
         assert "t.csv" in str(error)

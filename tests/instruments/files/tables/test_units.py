@@ -57,7 +57,7 @@ def test_counts_times_and_accidentals(heading, unit, factor, place):
 @pytest.mark.parametrize("unit", ["%", "mW", "µW", "V", "nA", "a.u."])
 def test_readings(unit, place):
     result = read(table({"power": COUNTS / 100}, "power", unit, place))
-    assert not result.counted and result.exposures.counts == pytest.approx(COUNTS / 100)
+    assert not result.exposures.counted and result.exposures.counts == pytest.approx(COUNTS / 100)
 
 
 @PLACES
