@@ -28,7 +28,7 @@ class Folder(_SystemPath):
             return None
         from protocols.phrases import headed
         from sgqt.figures.style import render
-        from sgqt.report.templates import TEMPLATES
+        from sgqt.show.page import TEMPLATES
         from sgqt.views import view_of
 
         view = view_of(record.read(Path(self)))

@@ -25,8 +25,8 @@ run_argument = click.argument("folder", metavar="RUN", type=PATH)
 def report(folder: Path, output: Path | None, figures: Path | None) -> Document:
     """Write the result, figures and methods as one web page."""
     from protocols.storage.record import read
-    from sgqt.cli.terminal import show_facts
-    from sgqt.report import page
+    from sgqt.show import page
+    from sgqt.show.terminal import show_facts
 
     record = read(folder)
     files = page.write(record, output, figures)

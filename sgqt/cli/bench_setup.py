@@ -62,8 +62,8 @@ def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> D
     """
     from protocols.checks import readiness
     from protocols.config.load import load_run
-    from sgqt.cli import terminal
     from sgqt.cli.readiness import statement
+    from sgqt.show import terminal
 
     result = readiness.check(loaded := load_run(config, settings, dry_run))
     terminal.show(statement(config, settings, loaded, result), details)
@@ -186,7 +186,7 @@ def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -
     Two clicks are a coincidence if |t_B − t_A − D| ≤ W.
     """
     from protocols.checks.recording import count_pairs
-    from sgqt.cli.terminal import show_facts, show_warnings
+    from sgqt.show.terminal import show_facts, show_warnings
 
     if channels[0] == channels[1]:
         raise BadInput("--channels: name two different channels.")

@@ -8,8 +8,8 @@ from protocols.phrases import moment, with_error
 from protocols.plans.calibration import comparison
 from protocols.plans.calibration.comparison import CalibrationState, Change, Comparison
 from protocols.results import Judged, Provenance
-from sgqt.cli import terminal
 from sgqt.cli.common import Document
+from sgqt.show import terminal
 from sgqt.views.quantities import in_words
 from sgqt.views.statement import Answer, Statement
 

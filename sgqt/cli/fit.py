@@ -55,7 +55,7 @@ def fit(
     It gives the density matrix, or the range of fidelity that the counts allow. A table with
     several input states gives a process, and so does a folder of `sgqt process`.
     """
-    from sgqt.cli import terminal
+    from sgqt.show import terminal
 
     result = fitted(source, target, counts, by, probes, pure)
     statement = _statement(source, result)

@@ -29,7 +29,7 @@ def learn(
     systematic errors.
     """
     from protocols.fits.learning import learn_table
-    from sgqt.cli import terminal
+    from sgqt.show import terminal
     from sgqt.views import learning
 
     result = learn_table(table, output, counts)

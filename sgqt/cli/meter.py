@@ -9,7 +9,7 @@ from protocols.config.schema import Config
 from protocols.phrases import headed
 from protocols.results import Provenance
 from protocols.storage.journal import Line
-from sgqt.cli.terminal import console
+from sgqt.show.terminal import console
 
 _BAR = 50
 

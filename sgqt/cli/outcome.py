@@ -19,7 +19,7 @@ def described(folder: Path, details: bool, finished: bool = True) -> Document:
     """Having `finished` the work, also write the tables and plots that it leaves."""
     from protocols.storage import folder as folders
     from protocols.storage.record import read
-    from sgqt.cli import terminal
+    from sgqt.show import terminal
     from sgqt.views import view_of
 
     def warn(line: Document) -> None:

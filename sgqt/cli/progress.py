@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from protocols.phrases import duration, headed, percent
 from protocols.results import Provenance
 from protocols.storage.journal import Line, Observer
-from sgqt.cli.terminal import console
+from sgqt.show.terminal import console
 
 _LOG_EVERY_S = 30  # without a terminal, a plain line this often
 

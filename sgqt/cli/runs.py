@@ -85,7 +85,7 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
     """
     from protocols.config.calibration_file import is_file
     from protocols.plans.kinds import list_folders
-    from sgqt.cli import terminal
+    from sgqt.show import terminal
 
     if folder and (later or is_file(folder)):
         from sgqt.cli import calibrations

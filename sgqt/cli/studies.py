@@ -90,8 +90,8 @@ def image(
     """
     from algorithms.imaging import sample_picture
     from protocols.storage import folder
-    from sgqt.cli import terminal
     from sgqt.pictures import read_picture
+    from sgqt.show import terminal
     from sgqt.studies.imaging import study
 
     if noise != noise:
@@ -116,8 +116,8 @@ def reproduce(out: Path | None) -> Document:
     It prints each simulated value beside the published one.
     """
     from protocols.storage import folder
-    from sgqt.cli import terminal
     from sgqt.cli.progress import progress
+    from sgqt.show import terminal
     from sgqt.studies import paper
 
     with progress() as observer:

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from instruments.errors import BadInput
 from protocols.storage import files, journal, record
-from sgqt.report import page
 from sgqt.report.local import LocalHandler, LocalServer
+from sgqt.show import page
 
 
 class Server(LocalServer):

@@ -18,7 +18,7 @@ from protocols.storage.record import read
 from sgqt.figures import density, style
 from sgqt.report import local
 from sgqt.report.live import Server
-from sgqt.report.page import build
+from sgqt.show.page import build
 from sgqt.views.run import RunView
 from sgqt.views.sweep import SweepView
 from tests.support import layout

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from sgqt.cli import progress, terminal
+from sgqt.cli import progress
+from sgqt.show import terminal
 
 
 @pytest.fixture(autouse=True)

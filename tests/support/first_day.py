@@ -10,7 +10,8 @@ import click
 from click.testing import CliRunner
 from rich.console import Console
 
-from sgqt.cli import sgqt, terminal
+from sgqt.cli import sgqt
+from sgqt.show import terminal
 from tests.support.helpers import ROOT
 
 PAGE = ROOT / "docs" / "first-day.md"

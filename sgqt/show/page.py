@@ -4,13 +4,14 @@ import base64
 from pathlib import Path
 from typing import Any
 
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
 from instruments.errors import BadInput
 from protocols import phrases
 from protocols.storage import rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record, as_yaml, present_progress, run_events
 from sgqt.figures import style
-from sgqt.report.templates import TEMPLATES
 from sgqt.views import view_of
 from sgqt.views.procedure import origin
 
@@ -103,3 +104,13 @@ def _state(record: Record, paused: str | None) -> str:
     if last["kind"] == "stop":
         return _say(last)
     return "Died: the program ended without saying why. What it measured is kept."
+
+
+# MERGED: The HTML templates in this folder. They escape every value, so a user's text stays text.
+
+TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+)

@@ -1,0 +1,1 @@
+"""The renderers of a `Result` for people: in a terminal, and as a page."""
