@@ -1,4 +1,8 @@
-"""Reads a smooth field between the points of its square grid."""
+"""One arm, followed backwards from its fibre by the panel, and where it stands at a given time.
+
+The time is the bench's own, t = `age_s` + `idle_hours` + the work's clock, and the motion's only
+seed is `motion_seed`. So a calibration and all the work after it see one and the same bench.
+"""
 
 import math
 from collections import Counter
@@ -16,56 +20,13 @@ from instruments.interfaces import Frame
 from instruments.simulated.panel import Band, Field, Pixels, Point, Window
 from instruments.simulated.settings import (
     HOUR_S,
+    RADIUS_PX,
+    WAVEFRONTS,
     ArmFaults,
     ArmKnock,
     PanelFaults,
     SimulationSettings,
-    wavefront,
 )
-
-
-class Spline:
-    """Cubic B-splines at fixed points, as one sparse matrix. Outside the grid they are zero.
-
-    A knot s grid steps away has the weight [(2 − s)³ − 4·max(1 − s, 0)³]/6 along each axis.
-    `grid` is (n,). `x` and `y`, in its units, have the shape that each field is to take.
-    """
-
-    def __init__(self, grid: Real, x: Real, y: Real) -> None:
-        self._shape, self._spacing, size = x.shape, grid[1] - grid[0], len(grid)
-        inside = np.flatnonzero(np.maximum(np.abs(x), np.abs(y)) <= grid[-1])
-        at = (np.stack([y.ravel(), x.ravel()])[:, inside, None] - grid[0]) / self._spacing
-        knots = np.floor(at).astype(int) + np.arange(-1, 3)
-        steps = np.abs(at - knots)
-        down, across = ((2 - steps) ** 3 - 4 * np.maximum(1 - steps, 0) ** 3) / 6
-        rows, columns = knots % (size - 1)  # the fields are periodic
-        weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
-        places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
-        self._frequencies = fft.fftfreq(size - 1, self._spacing)
-        self._matrix = sparse.csc_array((weights, places), shape=(x.size, size**2))
-
-    def sharpening(self, frequencies: Real) -> Real:
-        """sinc⁻⁴(f·spacing) in x and y, (k, k): it undoes the splines' smoothing of a spectrum."""
-        gain = np.sinc(frequencies * self._spacing) ** -4
-        return np.outer(gain, gain).astype(np.float32)
-
-    def through(self, fields: Field) -> Field:
-        """The values of the splines that pass through `fields`, (…, n, n), with no smoothing."""
-        spectrum = fft.fft2(fields[..., :-1, :-1]) * self.sharpening(self._frequencies)
-        sharp = np.zeros_like(fields)
-        sharp[..., :-1, :-1] = fft.ifft2(spectrum)
-        return self(sharp)
-
-    def __call__(self, fields: Field) -> Field:
-        columns = np.ascontiguousarray(fields.reshape(-1, self._matrix.shape[1]).T, np.complex64)
-        values: Field = (self._matrix @ columns.view(np.float32)).view(np.complex64)
-        return values.T.reshape(*fields.shape[:-2], *self._shape)
-
-
-# MERGED: Where each arm of a restless bench stands at a given time.
-#
-# The time is the bench's own, t = `age_s` + `idle_hours` + the work's clock, and the only seed is
-# `motion_seed`. So a calibration and all the work after it see one and the same bench.
 
 ArmName = Literal["psi", "sigma"]
 
@@ -75,6 +36,8 @@ SHIFT_STEP_PX = 0.005
 TILT_STEP_RAD = 0.0005
 TURN_STEP_DEG = 0.005
 TICK_S = 8  # the swing and the walk move once a tick: by about 0.014 px in restless.yaml
+_STRIDE_PX = 8  # the window of pixels follows the beam in strides, as it is slow to make
+_RIPPLE_WAVES = 64  # enough for their sum to be Gaussian noise
 
 
 @dataclass(frozen=True)
@@ -143,9 +106,70 @@ def _brownian(seed: int, arm: str, ticks: int) -> Real:
     return (before + after) / 2 + math.sqrt(span / 2) * draw
 
 
-# MERGED: One arm, followed backwards: from its fibre, by the panel, to the crystal.
+def wavefront(sizes_rad: Mapping[str, float], x: Real, y: Real) -> Real:
+    """Σ size·N·R(r/RADIUS_PX)·cos mφ (or sin |m|φ) in radians, at `x` and `y` in pixels.
 
-_STRIDE_PX = 8  # the window of pixels follows the beam in strides, as it is slow to make
+    Noll's N is √(n + 1) for m = 0 and √(2n + 2) otherwise, where n is the degree of R.
+    """
+    radius, angle = np.hypot(x, y) / RADIUS_PX, np.arctan2(y, x)
+    phase = np.zeros(x.shape)
+    for term, size in sizes_rad.items():
+        m, radial = WAVEFRONTS[term]
+        angular = np.sin(-m * angle) if m < 0 else np.cos(m * angle)
+        norm = math.sqrt(len(radial) * (2 if m else 1))
+        phase += size * norm * np.polyval(radial, radius) * angular
+    return phase
+
+
+def ripples(faults: ArmFaults, arm: ArmName, x: Real, y: Real) -> Real:
+    """Two independent random fields of unit rms, (2, n, n), at `x` and `y` in pixels.
+
+    Each is √(2/N)·Σ cos(k·r + φ) over N random waves. Their k are normal, so the correlation is
+    exp(−d²/4s²): that of white noise under a blur of rms s = `ripple_px`.
+    """
+    rng = generator(faults.ripple_seed, f"ripples/{arm}", 0)
+    waves = rng.normal(0, 1 / (math.sqrt(2) * faults.ripple_px), (2, _RIPPLE_WAVES, 2))
+    phases = np.tensordot(waves.astype(np.float32), np.array([x, y], np.float32), 1)
+    phases += rng.uniform(0, 2 * np.pi, (2, _RIPPLE_WAVES, 1, 1)).astype(np.float32)
+    return np.asarray(math.sqrt(2 / _RIPPLE_WAVES) * np.cos(phases).sum(axis=1))
+
+
+class Spline:
+    """Cubic B-splines at fixed points, as one sparse matrix. Outside the grid they are zero.
+
+    A knot s grid steps away has the weight [(2 − s)³ − 4·max(1 − s, 0)³]/6 along each axis.
+    `grid` is (n,). `x` and `y`, in its units, have the shape that each field is to take.
+    """
+
+    def __init__(self, grid: Real, x: Real, y: Real) -> None:
+        self._shape, self._spacing, size = x.shape, grid[1] - grid[0], len(grid)
+        inside = np.flatnonzero(np.maximum(np.abs(x), np.abs(y)) <= grid[-1])
+        at = (np.stack([y.ravel(), x.ravel()])[:, inside, None] - grid[0]) / self._spacing
+        knots = np.floor(at).astype(int) + np.arange(-1, 3)
+        steps = np.abs(at - knots)
+        down, across = ((2 - steps) ** 3 - 4 * np.maximum(1 - steps, 0) ** 3) / 6
+        rows, columns = knots % (size - 1)  # the fields are periodic
+        weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
+        places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
+        self._frequencies = fft.fftfreq(size - 1, self._spacing)
+        self._matrix = sparse.csc_array((weights, places), shape=(x.size, size**2))
+
+    def sharpening(self, frequencies: Real) -> Real:
+        """sinc⁻⁴(f·spacing) in x and y, (k, k): it undoes the splines' smoothing of a spectrum."""
+        gain = np.sinc(frequencies * self._spacing) ** -4
+        return np.outer(gain, gain).astype(np.float32)
+
+    def through(self, fields: Field) -> Field:
+        """The values of the splines that pass through `fields`, (…, n, n), with no smoothing."""
+        spectrum = fft.fft2(fields[..., :-1, :-1]) * self.sharpening(self._frequencies)
+        sharp = np.zeros_like(fields)
+        sharp[..., :-1, :-1] = fft.ifft2(spectrum)
+        return self(sharp)
+
+    def __call__(self, fields: Field) -> Field:
+        columns = np.ascontiguousarray(fields.reshape(-1, self._matrix.shape[1]).T, np.complex64)
+        values: Field = (self._matrix @ columns.view(np.float32)).view(np.complex64)
+        return values.T.reshape(*fields.shape[:-2], *self._shape)
 
 
 class Arm:
@@ -153,6 +177,7 @@ class Arm:
 
     def __init__(self, arm: ArmName, truth: SimulationSettings, band: Band, pixels: Pixels) -> None:
         self._name, self._truth, self.band, self._pixels = arm, truth, band, pixels
+        self._faults: ArmFaults = getattr(truth, arm)
         self._offset: Point = getattr(truth.beam_offset_px, arm)
         self.pose = pose_at(truth, arm, truth.start_s)
         self._transfer: Real | None = None
@@ -197,29 +222,42 @@ class Arm:
         return self._last[2]
 
     def _lay_image(self) -> None:
-        """The crystal's point r lies at diag(magnification)·R(rotation)·r on the panel.
+        """The crystal's point r lies at diag(magnification)·R(rotation)·S·(1 − b·r²/w²)·r.
 
-        Both are measured from the crystal's axis. The coupling applies the mirror.
+        That is on the panel, for the shear S = [[1, s], [s, 1]], the barrel b and the waist w. Both
+        points are measured from the crystal's axis. `Optics` applies the mirror.
         """
-        grid, turn = self.band.grid, math.radians(self.pose.rotation_deg)
+        grid, turn, shear = self.band.grid, math.radians(self.pose.rotation_deg), self._faults.shear
         cos, sin = math.cos(turn), math.sin(turn)
-        image = np.diag(self.pose.magnification) @ np.array([[cos, -sin], [sin, cos]])
-        self._x, self._y = np.tensordot(image, np.meshgrid(grid, grid), 1)
-        self._spline = None if (image == np.eye(2)).all() else Spline(grid, self._x, self._y)
+        image = np.diag(self.pose.magnification) @ [[cos, -sin], [sin, cos]]
+        image = image @ [[1, shear], [shear, 1]]
+        points = np.array(np.meshgrid(grid, grid))
+        shrunk = self._faults.barrel * (points**2).sum(axis=0) / self._truth.waist_px**2
+        self._x, self._y = np.tensordot(image, points * (1 - shrunk), 1)
+        self._areas = (1 - shrunk) * (1 - 3 * shrunk)  # of each cell's image, up to a constant
+        is_true = (image == np.eye(2)).all() and not self._faults.barrel
+        self._spline = None if is_true else Spline(grid, self._x, self._y)
         self._last = None
 
     def _shape_mode(self) -> None:
-        """m ∝ exp(−u²/ρ − ρv² + i·wavefront), with ρ = 1 + ellipticity.
+        """m ∝ exp(−u²/ρ − ρv² + i·wavefront + ripples), with ρ = 1 + ellipticity.
 
         u and v run along the ellipse's axes from the fibre's centre, in waists.
         """
         self._lay_image()
-        faults = getattr(self._truth, self._name)
+        faults = self._faults
         place = self._x + 1j * self._y - complex(*self.pose.fibre_offset_px)
         place *= np.exp(-1j * math.radians(faults.ellipse_deg)) / self._truth.waist_px
         ratio = 1 + faults.ellipticity
-        amplitude = np.exp(-(place.real**2) / ratio - place.imag**2 * ratio)
+        amplitude = np.exp(-(place.real**2) / ratio - place.imag**2 * ratio) * np.sqrt(self._areas)
         phase = wavefront(self.pose.aberrations_rad, self._x, self._y)
+        if faults.ripple_amplitude or faults.ripple_rad:
+            on_amplitude, on_phase = ripples(faults, self._name, self._x, self._y)
+            amplitude *= np.exp(faults.ripple_amplitude * on_amplitude)
+            phase += faults.ripple_rad * on_phase
+        if self._name == "psi":
+            squares = (self._x**2 - self._y**2) / self._truth.waist_px**2
+            phase += self._truth.astigmatism_rad * squares
         mode = amplitude * np.exp(1j * phase) / max(np.linalg.norm(amplitude), 1e-30)
         self._untilted: Field = mode.astype(np.complex64)
 

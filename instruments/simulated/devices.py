@@ -1,4 +1,4 @@
-"""The photon-pair source and its shot noise, for one run or many side by side."""
+"""Twins of the SLM, the counter and the monitors, and the source and world that they share."""
 
 import math
 from collections import Counter
@@ -18,10 +18,14 @@ from instruments.simulated.photon import IdealProjection
 from instruments.simulated.settings import HOUR_S, DetectorFaults, SimulationSettings
 
 _MAX_LOG_BRIGHTNESS = 5  # chosen: a brightening source stops at 150 times, so counts stay finite
+_SETTLED = 7  # response times after which the liquid crystal has arrived, to e⁻⁷ < 0.1 %
+_MAX_TAGS = 50_000_000  # 400 MB of time tags
 _DRAWS = 3  # uniform numbers an exposure: its coincidences and both singles
 
 
 class Source:
+    """The photon pairs and their shot noise, for one run or many side by side."""
+
     def __init__(self, truth: SimulationSettings, seeds: ArrayLike) -> None:
         self._truth, self._seeds = truth, seeds
         self._draws: dict[str, Uniforms] = {}
@@ -68,12 +72,9 @@ class Source:
         return self._draws[purpose].row(index)
 
 
-# MERGED: What the simulated devices share: the light on the bench, the time, and scheduled trouble.
-
-_SETTLED = 7  # response times after which the liquid crystal has arrived, to e⁻⁷ < 0.1 %
-
-
 class World:
+    """The light on the bench, the time, and scheduled trouble."""
+
     def __init__(self, truth: SimulationSettings, seed: int, delay_ps: float, clock: Clock) -> None:
         self.truth, self.seed = truth, seed
         self.delay_ps = delay_ps if truth.delay_ps is None else truth.delay_ps
@@ -123,11 +124,6 @@ class World:
             return self._after
         unsettled = math.exp(-age / tau) * -math.expm1(-seconds / tau) * tau / seconds
         return self._after + (self._before - self._after) * unsettled
-
-
-# MERGED: Drop-in twins of the SLM, the counter and the monitors.
-
-_MAX_TAGS = 50_000_000  # 400 MB of time tags
 
 
 class SimulatedSlm:

@@ -1,8 +1,4 @@
-"""An element between the crystal and the panel, for `sgqt process` to measure.
-
-It lies in the crystal's image, and is centred on the crystal's axis. A photon meets its parts in
-this order: the dephaser, the mirror, the rotator, the spiral plate and the step plate.
-"""
+"""From a frame's greys to the light in the two fibres: each arm's path, and the crystal."""
 
 import math
 from collections.abc import Callable
@@ -19,15 +15,27 @@ from algorithms.states import Real
 from instruments.holograms.screen import Panel
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
-from instruments.simulated.arm import Arm, Spline
+from instruments.simulated.arm import Arm, ArmName, Spline
 from instruments.simulated.panel import Band, Field, Pixels, Point
 from instruments.simulated.photon import Photon, Plates
-from instruments.simulated.settings import ElementSettings, SimulationSettings, SourceFaults
+from instruments.simulated.settings import (
+    ArmFaults,
+    ElementSettings,
+    SimulationSettings,
+    SourceFaults,
+)
+
+_REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
+_POINTS_PER_WAIST = 8  # the least; chosen, and checked by test_arm.py against Gaussian integrals
+_MIRRORED_AXES = {"none": (), "x": (-1,), "y": (-2,), "xy": (-2, -1)}
+_SINC_AT_1_OVER_E = 2.199  # the x at which sin(x)/x is 1/e
 
 
 class Element:
-    """The parts that keep coherence: (E u)(r, φ) = t(φ)·u(r, ±(φ − θ)), with − for the mirror.
+    """What `sgqt process` measures. It lies in an image of the panel, on the crystal's axis.
 
+    A photon meets the dephaser, the mirror, the rotator, the spiral plate and the step plate. All
+    but the first make (E u)(r, φ) = t(φ)·u(r, ±(φ − θ)), with − for the mirror. Here
     t = exp(ikφ) for the spiral plate, times exp(i·step) where y > 0. The dephaser commutes with
     the crystal, which therefore applies it.
 
@@ -49,15 +57,13 @@ class Element:
         turned = (x + 1j * y) * np.exp(1j * math.radians(settings.rotation_deg))
         self._turn = Spline(grid, turned.real, turned.imag) if settings.rotation_deg else None
 
-    def in_psi_arm(self, field: Field) -> Field:
-        """What reaches the crystal of the ψ fibre's field, (…, n, n)."""
-        if self._arm != "psi":
+    def pass_back(self, arm: ArmName, field: Field) -> Field:
+        """What goes on to the crystal of this arm's field, (…, n, n)."""
+        if arm != self._arm:
             return field
-        return self._backwards(field[..., ::-1, :])[..., ::-1, :]
-
-    def in_sigma_arm(self, field: Field) -> Field:
-        """What reaches the crystal of the σ fibre's field, (…, n, n)."""
-        return self._backwards(field) if self._arm == "sigma" else field
+        if arm == "psi":
+            return self._backwards(field[..., ::-1, :])[..., ::-1, :]
+        return self._backwards(field)
 
     def _backwards(self, field: Field) -> Field:
         """Eᵀ v, for which Σ (E u)·v = Σ u·(Eᵀ v) over the grid."""
@@ -67,7 +73,32 @@ class Element:
         return field[..., ::-1, :] if self._settings.mirror else field
 
 
-# MERGED: The pairs' state across the crystal, and the rate that two arms' fields draw from it.
+class Relay:
+    """The lenses that image an arm's panel on the crystal, with an iris in their far field.
+
+    They multiply a field's spectrum by iris(f)·exp(−iπ·λz·f²), for λz = `defocus_px2`.
+    """
+
+    def __init__(self, faults: ArmFaults, grid: Real, period_px: float) -> None:
+        frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
+        fx, fy = np.meshgrid(frequencies, frequencies)
+        self._open = np.ones(fx.shape, np.float32)
+        has_iris = faults.iris_radius < 0.5 or any(faults.iris_offset)  # beyond the band's own
+        if has_iris:
+            x, y, radius = np.divide([*faults.iris_offset, faults.iris_radius], period_px)
+            inside = (radius - np.hypot(fx - x, fy - y)) / frequencies[1]
+            self._open *= np.clip(inside + 0.5, 0, 1)  # a cell that the rim crosses is partly open
+        transfer = self._open * np.exp(-1j * np.pi * faults.defocus_px2 * (fx**2 + fy**2))
+        self._transfer = transfer.astype(np.complex64) if has_iris or faults.defocus_px2 else None
+
+    def pass_back(self, field: Field) -> tuple[Field, Real | float]:
+        """The field at the crystal, (…, moments, n, n), and the share of its power left, (…)."""
+        if self._transfer is None:
+            return field, 1.0
+        spectrum = fft.fft2(field)
+        passed = _mean_power(np.sqrt(self._open) * spectrum) / (_mean_power(spectrum) + 1e-30)
+        spectrum *= self._transfer
+        return fft.ifft2(spectrum, overwrite_x=True), passed
 
 
 class Crystal:
@@ -75,6 +106,9 @@ class Crystal:
 
     P = exp(−r²/pump_waist²), and h is a Gaussian of rms `correlation_px`. Both factor into x and y,
     so on the grid the amplitude is Σ (K a K)·b, with the (n, n) matrix K = h P h of one axis.
+
+    With `sinc` phase matching it is ∫ √P·b·g∗(√P·a), which holds for a pump much wider than h. The
+    spectrum of g is sin(x)/x with x ∝ f², and has the same 1/e width as that of h∗h.
 
     Args:
         modes: (d, n, n), the fields v_k of an ideal arm that shows each of the config's modes. Only
@@ -87,11 +121,16 @@ class Crystal:
     ) -> None:
         self._faults, self._by_harmonics = faults, by_harmonics
         self._kernel: Field | None = None
-        if faults.pump_waist_px or faults.correlation_px:
-            frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
-            passed = np.exp(-2 * (np.pi * faults.correlation_px * frequencies) ** 2)
-            blur = circulant(fft.ifft(passed).real)
-            pump = np.exp(-((grid / (faults.pump_waist_px or math.inf)) ** 2))
+        self._sinc: Real | None = None
+        frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
+        exponent = (2 * np.pi * faults.correlation_px * frequencies) ** 2  # of the spectrum of h∗h
+        pump = np.exp(-((grid / (faults.pump_waist_px or math.inf)) ** 2))
+        if faults.phase_matching == "sinc":
+            mismatch = _SINC_AT_1_OVER_E * np.add.outer(exponent, exponent)
+            self._sinc = np.sinc(mismatch / np.pi).astype(np.float32)
+            self._root_pump = np.sqrt(np.outer(pump, pump)).astype(np.float32)
+        elif faults.pump_waist_px or faults.correlation_px:
+            blur = circulant(fft.ifft(np.exp(-exponent / 2)).real)
             self._kernel = ((blur * pump) @ blur).astype(np.complex64)  # along one axis
         if faults.dephasing and by_harmonics:
             nodes, weights = np.polynomial.legendre.leggauss(len(grid))
@@ -108,6 +147,9 @@ class Crystal:
 
     def herald(self, psi: Field) -> Field:
         """The σ photon's field, K a K, once its partner is detected in the field a = `psi`."""
+        if self._sinc is not None:
+            spectrum = self._sinc * fft.fft2(self._root_pump * psi, overwrite_x=True)
+            return np.asarray(self._root_pump * fft.ifft2(spectrum, overwrite_x=True))
         return psi if self._kernel is None else self._kernel @ psi @ self._kernel
 
     def rates(self, psi: Field, heralded: Field, sigma: Field) -> Real:
@@ -142,102 +184,6 @@ class Crystal:
         return np.abs(amplitudes) ** 2
 
 
-# MERGED: From the two first orders to the pairs and singles in the fibres.
-
-_MIRRORED_AXES = {"none": (), "x": (-1,), "y": (-2,), "xy": (-2, -1)}
-
-
-class IdealCoupling:
-    """The amplitude is Σ W·t_ψ·t_σ, with W = exp(−2r²/w²) about each beam's true centre.
-
-    `RealCoupling` tends to this, but rounds otherwise, and seeded runs must keep their counts.
-    """
-
-    def __init__(self, truth: SimulationSettings, grid: Real) -> None:
-        waist = truth.waist_px
-        x, y = np.meshgrid(grid, grid)
-        self._weight = Envelope(waist, waist, math.inf).intensity(x, y)
-        self._weight /= self._weight.sum()
-        self._astigmatism = np.exp(1j * truth.astigmatism_rad * (x * x - y * y) / waist**2)
-        self._mirror = _MIRRORED_AXES[truth.mirror]
-
-    def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
-        """Take the fibres' modes. On an ideal bench they are in W already."""
-
-    def matched(self, psi: Field, shown: Field) -> float:
-        """The amplitude on an aligned bench, when the σ half shows the conjugate of `shown`."""
-        if psi is shown:
-            return float(self._power(psi))
-        return float(abs((self._weight * psi * shown.conj()).sum()))
-
-    def herald(self, psi: Field) -> None:
-        """Take the ψ arm's t, (states, moments, n, n), for the `shares` that follow."""
-        self._heralded: Field = self._weight * self._astigmatism * psi
-        self._psi_singles = self._power(psi)[:, 0]
-
-    def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
-        """Pairs |A / matched|², (states,), ψ singles, (states,), and σ singles.
-
-        `sigma` is that arm's t, (moments, n, n). An arm's singles are Σ W·|t|².
-        """
-        sigma = np.flip(sigma[0], self._mirror)
-        pairs = [abs((field[0] * sigma).sum() / matched) ** 2 for field in self._heralded]
-        return np.array(pairs), self._psi_singles, float(self._power(sigma))
-
-    def _power(self, order: Field) -> Real:
-        return np.asarray((self._weight * (order.real**2 + order.imag**2)).sum(axis=(-2, -1)))
-
-
-class RealCoupling(IdealCoupling):
-    """Each arm has its own fibre mode, and the crystal joins them.
-
-    Singles are the power in an arm's first order: the crystal emits far more modes than it shows.
-    """
-
-    def __init__(
-        self, truth: SimulationSettings, grid: Real, modes: Field | None, by_harmonics: bool
-    ) -> None:
-        super().__init__(truth, grid)
-        self._ideal_mode = np.sqrt(self._weight).astype(np.float32)
-        fields = None if modes is None else self._ideal_mode * modes
-        self._crystal = Crystal(truth.dephased_source, grid, fields, by_harmonics)
-        self._element = Element(truth.element, grid)
-
-    def couple(self, psi_mode: Field, sigma_mode: Field) -> None:
-        self._psi_mode = psi_mode * self._astigmatism.astype(np.complex64)
-        self._sigma_mode = np.flip(sigma_mode, self._mirror).copy()
-
-    def matched(self, psi: Field, shown: Field) -> float:
-        heralded = self._crystal.herald(self._ideal_mode * psi)
-        return float(abs((heralded * self._ideal_mode * shown.conj()).sum()))
-
-    def herald(self, psi: Field) -> None:
-        psi = self._psi_mode * psi.astype(np.complex64, copy=False)
-        self._psi = self._element.in_psi_arm(psi)
-        self._heralded = self._crystal.herald(self._psi)
-        self._psi_singles = _mean_power(psi)
-
-    def shares(self, sigma: Field, matched: float) -> tuple[Real, Real, float]:
-        sigma = self._sigma_mode * np.flip(sigma, self._mirror)
-        at_crystal = self._element.in_sigma_arm(sigma)
-        pairs = self._crystal.rates(self._psi, self._heralded, at_crystal).mean(
-            axis=-1, dtype=float
-        )
-        return pairs / matched**2, self._psi_singles, float(_mean_power(sigma))
-
-
-def _mean_power(fields: Field) -> Real:
-    """Σ|field|² over the grid, averaged over the moments, for (…, moments, n, n)."""
-    flat = fields.reshape(*fields.shape[:-3], -1)
-    return np.asarray(np.vecdot(flat, flat).real / fields.shape[-3], float)
-
-
-# MERGED: From a frame's greys to the light that reaches the two fibres.
-
-_REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
-_POINTS_PER_WAIST = 8  # the least; chosen, and checked by test_arm.py against Gaussian integrals
-
-
 class Optics:
     """The rate is Σ_k weight_k·|A_k|² / |A₀|², over the photon's states k.
 
@@ -253,7 +199,7 @@ class Optics:
         reach, pixels = _REACH * truth.waist_px, Pixels(panel, truth.panel)
         period = min(slm.psi.grating_period_px, slm.sigma.grating_period_px)
         spacing = min(period / 2, truth.waist_px / _POINTS_PER_WAIST)  # twice what the band needs
-        grid = np.linspace(-reach, reach, math.ceil(2 * reach / spacing) + 1)
+        grid = np.linspace(-reach, reach, fft.next_fast_len(math.ceil(2 * reach / spacing) + 1))
         self._band = band = Band(slm.psi, grid)
         self._psi = Arm("psi", truth, band, pixels)
         self._sigma = Arm("sigma", truth, Band(slm.sigma, grid), pixels)
@@ -263,15 +209,20 @@ class Optics:
             Envelope(truth.waist_px, truth.waist_px, beam.radius)
         )
         self._plates = Plates(band, panel, beam.radius, basis)
-        self._coupling = IdealCoupling(truth, grid)
-        if truth.has_real_optics:
-            by_harmonics, source = isinstance(basis, Oam), truth.dephased_source
-            needed = source.white_noise or (source.dephasing and not by_harmonics)
-            modes = band.field(self._plates.modes()) if needed else None
-            self._coupling = RealCoupling(truth, grid, modes, by_harmonics)
-        self._coupling.couple(self._psi.mode, self._sigma.mode)
+        self._element = Element(truth.element, grid)
+        self._relays = {
+            "psi": Relay(truth.psi, grid, slm.psi.grating_period_px),
+            "sigma": Relay(truth.sigma, grid, slm.sigma.grating_period_px),
+        }
+        gaussian = np.exp(-((grid / truth.waist_px) ** 2))
+        self._ideal_mode = (np.outer(gaussian, gaussian) / (gaussian @ gaussian)).astype(np.float32)
+        by_harmonics, source = isinstance(basis, Oam), truth.dephased_source
+        modes = None
+        if source.white_noise or (source.dephasing and not by_harmonics):
+            modes = self._ideal_mode * band.field(self._plates.modes())
+        self._crystal = Crystal(source, grid, modes, by_harmonics)
         plain = band.field(self._plates.vortex(0))
-        self._matched = self._coupling.matched(plain, plain)
+        self._matched = self._aligned(plain, plain)
         self._plate_fields: Callable[[Point], Field] | None = None
         self._hidden = False
         self._weights: Real = np.ones(1)
@@ -295,7 +246,7 @@ class Optics:
             self._weights = photon.weights * (efficiencies[0] / efficiencies)
         depth = plates.depth(states[0], encoding)
         dimming = self._sigma.dimming(depth) * (1 if photon.hidden else self._psi.dimming(depth))
-        self._matched = self._coupling.matched(first, shown) * dimming
+        self._matched = self._aligned(first, shown) * dimming
 
     def align_plates(self, centre_px: Point) -> None:
         """Stand the photon's plates on the ψ hologram, which is now at this place on the panel."""
@@ -305,15 +256,34 @@ class Optics:
     def shares(self, frame: Frame, time_s: float = 0.0) -> Real:
         """Pairs, ψ singles and σ singles, as shares of their nominal rates, at the work's time."""
         time_s += self._truth.start_s
-        psi_changed, sigma_changed = self._psi.move(time_s), self._sigma.move(time_s)
-        if psi_changed or sigma_changed:
-            self._coupling.couple(self._psi.mode, self._sigma.mode)
-        psi, sigma = self._psi.read(frame), self._sigma.read(frame)
-        if psi_changed or psi is not self._heralded_by:
-            self._coupling.herald(self._photon(psi))
-            self._heralded_by = psi
-        pairs, psi_singles, sigma_singles = self._coupling.shares(sigma, self._matched)
+        psi_changed = self._psi.move(time_s)
+        self._sigma.move(time_s)
+        order = self._psi.read(frame)
+        if psi_changed or order is not self._heralded_by:
+            psi, singles = self._to_crystal("psi", self._psi.mode * self._photon(order))
+            self._psi_light = (psi, self._crystal.herald(psi), singles)
+            self._heralded_by = order
+        psi, heralded, psi_singles = self._psi_light
+        sigma = self._sigma.mode * self._sigma.read(frame)
+        sigma = np.flip(sigma, _MIRRORED_AXES[self._truth.mirror])
+        sigma, sigma_singles = self._to_crystal("sigma", sigma)
+        pairs = self._crystal.rates(psi, heralded, sigma).mean(axis=-1, dtype=float)
+        pairs /= self._matched**2
         return np.array([self._weights @ pairs, self._weights @ psi_singles, sigma_singles])
+
+    def _to_crystal(self, arm: ArmName, field: Field) -> tuple[Field, Real]:
+        """From m·t, (…, moments, n, n), to the field at the crystal and the arm's singles, (…).
+
+        The singles are the power that passes the iris, since the crystal emits into far more modes
+        than the panel shows. The element loses none.
+        """
+        at_crystal, passed = self._relays[arm].pass_back(self._element.pass_back(arm, field))
+        return at_crystal, passed * _mean_power(field)
+
+    def _aligned(self, psi: Field, shown: Field) -> float:
+        """|A| between flawless arms, when the σ half shows the conjugate of `shown`."""
+        heralded = self._crystal.herald(self._ideal_mode * psi)
+        return float(abs((heralded * self._ideal_mode * shown.conj()).sum()))
 
     def _photon(self, order: Field) -> Field:
         """The ψ arm's t for each of the photon's states, (states, moments, n, n)."""
@@ -327,3 +297,9 @@ class Optics:
         if self._hidden:
             return order * plates if self._slm.unknown_shows == "grating" else plates
         return np.stack(np.broadcast_arrays(order, *plates[1:]))
+
+
+def _mean_power(fields: Field) -> Real:
+    """Σ|field|² over the grid, averaged over the moments, for (…, moments, n, n)."""
+    flat = fields.reshape(*fields.shape[:-3], -1)
+    return np.asarray(np.vecdot(flat, flat).real / fields.shape[-3], float)

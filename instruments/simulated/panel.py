@@ -1,4 +1,4 @@
-"""The true panel: from greys to the phase that the light meets."""
+"""The true panel: from greys to the phase that the light meets, and to its first order."""
 
 import math
 
@@ -11,6 +11,9 @@ from instruments.holograms.screen import Panel
 from instruments.interfaces import Frame
 from instruments.settings.slm import HalfSettings
 from instruments.simulated.settings import PanelFaults
+
+Field = NDArray[np.complexfloating]  # single precision, for speed
+Point = tuple[float, float]
 
 _BLUR_REACH = 3.5  # rms widths; a Gaussian has 5e-4 of its weight beyond
 _PATCH_PX, _PATCH_EDGE_PX = 128, 16  # a test blaze, and a rim wider than any blur's reach
@@ -80,12 +83,6 @@ class Pixels:
             pair *= share
             total += pair
         return total
-
-
-# MERGED: One half's first diffraction order: the spatial frequencies that its fibre can collect.
-
-Field = NDArray[np.complexfloating]  # single precision, for speed
-Point = tuple[float, float]
 
 
 class Band:

@@ -1,4 +1,4 @@
-"""The state that the ψ photon truly has, and the ideal plates that would give it."""
+"""The state that the ψ photon truly has, the plates that give it, and the `overlap` model."""
 
 import math
 from collections.abc import Sequence
@@ -96,11 +96,8 @@ class Plates:
         return self._window.spectrum(light)
 
 
-# MERGED: The `overlap` model, which shows no frames.
-
-
 class IdealProjection:
-    """The paper's own simulation: the rate follows the closed-form overlap with ψ.
+    """The `overlap` model, and the paper's own: the rate follows the closed-form overlap with ψ.
 
     Probes lie along the last axis but one, for each of the photon's leading axes.
     """

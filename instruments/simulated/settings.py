@@ -1,13 +1,9 @@
-"""An arm's true aberrations: Zernike polynomials of unit rms (Noll, JOSA 66, 207)."""
+"""The `simulation` section: the simulated bench's hidden truths, part by part."""
 
-import math
-from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from algorithms.states import Real
 from instruments.settings.sections import (
     AnyCase,
     Coefficients,
@@ -21,6 +17,7 @@ from instruments.settings.sections import (
 from instruments.settings.slm import Waist
 
 RADIUS_PX = 150  # the default aperture's
+# The true aberrations are Zernike polynomials of unit rms (Noll, JOSA 66, 207).
 # Each term's m, negative for a sine, and its radial polynomial from the highest power down.
 WAVEFRONTS = {
     "tilt_x": (1, (1, 0)),
@@ -36,25 +33,9 @@ WAVEFRONTS = {
 }
 
 
-def wavefront(sizes_rad: Mapping[str, float], x: Real, y: Real) -> Real:
-    """Σ size·N·R(r/RADIUS_PX)·cos mφ (or sin |m|φ) in radians, at `x` and `y` in pixels.
-
-    Noll's N is √(n + 1) for m = 0 and √(2n + 2) otherwise, where n is the degree of R.
-    """
-    radius, angle = np.hypot(x, y) / RADIUS_PX, np.arctan2(y, x)
-    phase = np.zeros(x.shape)
-    for term, size in sizes_rad.items():
-        m, radial = WAVEFRONTS[term]
-        angular = np.sin(-m * angle) if m < 0 else np.cos(m * angle)
-        norm = math.sqrt(len(radial) * (2 if m else 1))
-        phase += size * norm * np.polyval(radial, radius) * angular
-    return phase
-
-
-# MERGED: The subsections of `simulation`: what is wrong with each part of the bench.
-
 Shift = Annotated[float, Field(ge=-100, le=100)]
 Tilt = Annotated[float, Field(ge=-10, le=10)]
+Decentre = Annotated[float, Field(ge=-0.5, le=0.5)]
 Scale = Annotated[float, Field(ge=0.8, le=1.25)]
 Aberrations = Annotated[
     dict[str, Annotated[float, Field(ge=-3, le=3)]],
@@ -74,6 +55,44 @@ class ArmFaults(Section):
     ellipse_deg: float = Field(0, description="Direction of the long waist, from x towards y.")
     fibre_offset_px: tuple[Shift, Shift] = Field(
         (0, 0), description="The fibre mode's centre minus the crystal's axis."
+    )
+    ripple_amplitude: float = Field(
+        0, ge=0, le=0.5, description="Relative rms of random ripples on the fibre mode's amplitude."
+    )
+    ripple_rad: float = Field(0, ge=0, le=3, description="Rms of random ripples on its phase.")
+    ripple_px: float = Field(
+        25,
+        ge=10,
+        le=1000,
+        description="The ripples are white noise under a blur of this rms.",
+    )
+    ripple_seed: Whole = Field(0, ge=0, description="The seed of the arm's ripples.")
+    defocus_px2: float = Field(
+        0,
+        ge=-2000,
+        le=2000,
+        description="How far the panel's image lies from the crystal, times the wavelength, in "
+        "square pixels.",
+    )
+    iris_radius: float = Field(
+        0.5,
+        ge=0.05,
+        le=0.5,
+        description="The radius of an iris in the crystal's far field, as a fraction of the "
+        "distance between diffraction orders.",
+    )
+    iris_offset: tuple[Decentre, Decentre] = Field(
+        (0, 0), description="The iris's centre minus the beam's, in the same unit."
+    )
+    shear: float = Field(
+        0, ge=-0.2, le=0.2, description="Stretches the arm's image by 1 ± this along its diagonals."
+    )
+    barrel: float = Field(
+        0,
+        ge=-0.03,
+        le=0.03,
+        description="Shrinks the arm's image by this fraction at one waist from its centre, and as "
+        "r² elsewhere. A negative value is a pincushion.",
     )
     pointing_px_per_hour: tuple[Shift, Shift] = Field(
         (0, 0), description="How fast the beam moves across the panel."
@@ -146,6 +165,11 @@ class SourceFaults(Section):
     correlation_px: float = Field(
         0, ge=0, le=100, description="Rms blur of each photon's position about its pair's origin."
     )
+    phase_matching: Annotated[Literal["gaussian", "sinc"], AnyCase] = Field(
+        "gaussian",
+        description="The shape of the pairs' angular spectrum. `correlation_px` gives both shapes "
+        "the same 1/e width.",
+    )
     dephasing: float = Field(
         0, ge=0, le=1, description="The fraction of the coherence between different ℓ that is lost."
     )
@@ -185,8 +209,6 @@ class DetectorFaults(Section):
         0, ge=0, le=0.5, description="The mean number of afterpulses for each true click."
     )
 
-
-# MERGED: The `simulation` section: the simulated bench's hidden truths.
 
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
 HOUR_S = 3600

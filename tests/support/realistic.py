@@ -1,10 +1,13 @@
 """Random benches with every fault, each about as large as in configs/realistic.yaml."""
 
+import json
+
 import numpy as np
 
 from tests.support.helpers import ROOT
 
 REALISTIC = ROOT / "configs" / "realistic.yaml"
+ROUGH = ROOT / "configs" / "rough.yaml"
 # Rms in radians. Two names share their size, in a random direction.
 ABERRATIONS = {
     ("tilt_x", "tilt_y"): 0.22,
@@ -89,3 +92,48 @@ def restless_bench(seed):
             "tilt_rad_per_hour": vector(0.03),
         }
     return truth | {"turn_deg_per_hour": vector(0.1, 1)[0], "motion_seed": seed}
+
+
+def rough_bench(seed):
+    """A restless bench with the faults of configs/rough.yaml, set up by hand and never aligned.
+
+    Its beams lie anywhere within 100 px of their apertures' centres, and its σ image is turned by
+    up to 20° and magnified by up to 10 %. It has no knocks.
+    """
+    rng, truth = np.random.default_rng([seed, 2]), restless_bench(seed)
+
+    def about(size):
+        return size * rng.uniform(0.6, 1.4)
+
+    def signed(size):
+        return about(size) * float(rng.choice([-1, 1]))
+
+    def vector(length):
+        angle = rng.uniform(0, 2 * np.pi)
+        return [float(length * np.cos(angle)), float(length * np.sin(angle))]
+
+    for arm in ("psi", "sigma"):
+        truth["beam_offset_px"][arm] = vector(100 * np.sqrt(rng.uniform()))
+        truth[arm] |= {
+            "ripple_amplitude": 0.03,
+            "ripple_rad": 0.08,
+            "ripple_px": rng.uniform(20, 30),
+            "ripple_seed": seed,
+            "defocus_px2": signed(80),
+            "iris_radius": rng.uniform(0.3, 0.4),
+            "iris_offset": vector(about(0.05)),
+        }
+    truth["sigma"] |= {"shear": signed(0.01), "barrel": signed(0.008)}
+    truth["source"]["phase_matching"] = "sinc"
+    scale = rng.uniform(0.9, 1.1)
+    return truth | {
+        "waist_px": rng.uniform(75, 110),
+        "rotation_deg": rng.uniform(-20, 20),
+        "magnification": [scale + stretch for stretch in vector(about(0.014))],
+        "knocks": [],
+    }
+
+
+def rough_settings(seed):
+    """That bench as settings for `--set`, `load_config` or `PluginBench`, on top of `ROUGH`."""
+    return [f"simulation={json.dumps(rough_bench(seed))}"]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from instruments.holograms.patterns import plain_grating
-from instruments.simulated.settings import RADIUS_PX, WAVEFRONTS, wavefront
+from instruments.simulated.arm import wavefront
+from instruments.simulated.settings import RADIUS_PX, WAVEFRONTS
 
 WAIST = 50
 

@@ -7,7 +7,7 @@ from instruments.simulated.settings import SimulationSettings
 from protocols.config.load import load_config
 from protocols.plans.sweep import batch
 from tests.support.benches import as_setting
-from tests.support.helpers import config, run
+from tests.support.helpers import config, lines, run
 from tests.support.realistic import REALISTIC, realistic_bench
 
 
@@ -77,5 +77,7 @@ def test_a_batch_repeats_single_runs_of_a_mixture():
         "state.encoding=amplitude",
         "algorithm.iterations=10",
     )
-    singles = [run(f"r{seed}", *settings, f"seed={seed}")["fidelity"] for seed in (3, 4)]
+    for seed in (3, 4):
+        run(f"r{seed}", *settings, f"seed={seed}")
+    singles = [lines(f"r{seed}", "step")[-1]["fidelity"] for seed in (3, 4)]
     assert batch.fidelities(config(*settings), [3, 4])[:, -1] == pytest.approx(singles, abs=1e-12)
