@@ -11,7 +11,6 @@ roles       which column is which
 tables      probes and their counts, and lists of states
 lookup      an SLM's lookup table
 correction  an SLM's wavefront correction
-legacy      both of those as the first release read them
 
 A reader refuses with `BadInput`, and tells of a guess through `inputs.caution`.
 """

@@ -19,7 +19,7 @@ from protocols.storage.files import patiently, write_file, writing
 from protocols.storage.repair import Displaced, RepairingWriter
 
 NAME = JOURNAL
-FORMAT = 2  # format 1 has no lock, and its exposures lack `psi`, `sigma` and `settings`
+FORMAT = 2
 MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it
 Observer = Callable[[Line], None]

@@ -1,17 +1,75 @@
-"""The reading of the panel's files under `slm.unchecked_files`, for runs that began with it.
+"""Upgrades what earlier releases stored, as it is read, so that no other code asks about age.
 
-It takes every scale on trust. Leave it as it is: any change would alter those runs' holograms.
+Nothing on the disk is changed. This module imports nothing else from `protocols`, so that the
+readers of configs and of journals can both call it.
+
+    run format 1          has no lock, and its exposures lack `psi`, `sigma` and `settings`
+    calibration format 2  has no `lock`
+    calibration format 1  also lacks `models` and `slm.phase_response`
+
+A section that a calibration lacks keeps the config's values, so those files need no upgrade. Keys
+were also added within a format, so each upgrade looks for its key, and not at the format's number.
 """
 
 import io
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from algorithms.states import Real
 from instruments.errors import BadInput
-from instruments.files.inputs import MB, read_bytes, read_text
+from instruments.files.inputs import MB, InputWarning, caution, read_bytes, read_text
 from instruments.interfaces import Size
+from instruments.settings.sections import JsonObject
+
+
+def upgrade_header(header: JsonObject) -> None:
+    """Give a journal's first line, in place, the keys that today's has."""
+    for saved in (header, *header.get("cells", ())):  # a sweep saves a config for each cell
+        _upgrade_config(saved["config"])
+    if header["protocol"] == "calibration":
+        header.setdefault("encoding", header["config"]["state"]["encoding"])
+        for key in ("given", "config_had", "skipped"):
+            header.setdefault(key, {})
+
+
+def upgrade_line(line: JsonObject, header: JsonObject) -> None:
+    """The same for any later line of the journal that has this `header`."""
+    is_of_pairs = header["protocol"] in ("source", "process")
+    if line["kind"] == "measurement" and is_of_pairs and "psi" in line.get("scan", ()):
+        line.setdefault("psi", line["scan"]["psi"])
+
+
+def _upgrade_config(config: JsonObject) -> None:
+    slm = config["slm"]
+    if slm.get("lut_file") or slm.get("correction_file"):
+        slm.setdefault("unchecked_files", True)
+
+
+# The first release took the scale of the panel's files on trust. A run that began so must keep its
+# holograms, so these readers stay exactly as they are. `slm.unchecked_files` selects them.
+
+
+def read_unchecked(
+    path: Path, unchecked: Callable[[Path], Real], checked: Callable[[Path], Real]
+) -> Real:
+    """Give the `unchecked` reading of a panel's file, and warn if the `checked` one disagrees."""
+    values = unchecked(path)
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            right = checked(path)
+        if right.shape == values.shape and np.allclose(right, values):
+            return values
+        trouble = f"{path} was read on the wrong scale."
+    except BadInput as refusal:
+        trouble = str(refusal)
+    caution(
+        "The panel's files are read unchecked (slm.unchecked_files), and the holograms are "
+        f"probably WRONG; measure again in a new run without that key. {trouble}"
+    )
+    return values
 
 
 def unchecked_lut(path: Path) -> Real:

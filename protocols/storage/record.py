@@ -25,7 +25,7 @@ from instruments.files.correction import MAX_BYTES
 from instruments.files.inputs import read_bytes
 from instruments.settings.sections import JsonObject
 from protocols.config.schema import Config
-from protocols.storage import files, journal
+from protocols.storage import files, journal, migrate
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line
 
@@ -189,8 +189,10 @@ def read(path: Path, ours: bool = False) -> Record:
         try:
             datetime.fromisoformat(line["time"])
             if record is None:
+                migrate.upgrade_header(line)
                 record = _begin(folder, line, reader)
             else:
+                migrate.upgrade_line(line, record.header)
                 attempt = _add(record, line, attempt)
         except ValidationError as error:
             raise reader.not_understood(reader.lines, unknown_settings(error)) from None
@@ -293,10 +295,7 @@ def restore_config(fields: JsonObject, folder: Path) -> Config:
     copies = {key: folder / Path(name).name for key, name in names.items() if name}
     for copy in copies.values():
         inputs.note(copy)
-    changes: dict[str, object] = {key: str(copy) for key, copy in copies.items()}
-    if copies and "unchecked_files" not in fields["config"]["slm"]:  # it began with them unchecked
-        changes["slm.unchecked_files"] = True
-    return config.changed(changes)
+    return config.changed({key: str(copy) for key, copy in copies.items()})
 
 
 def calibration_copies(fields: JsonObject) -> list[str]:

@@ -7,7 +7,7 @@ import pytest
 
 from protocols.config.experiment import load_panel
 from protocols.storage import record
-from tests.support.helpers import cli, config, cut, lines, run
+from tests.support.helpers import cli, config, cut, run
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 RADIANS = np.arange(256) * 2 * np.pi / 200
@@ -31,9 +31,9 @@ def test_the_old_reading_stays_and_is_named_if_wrong(monkeypatch, text, greys, w
         del fields["config"]["slm"]["unchecked_files"], fields["config"]["slm"]["correction_2pi"]
         return fields
 
-    monkeypatch.setattr(record, "save", as_released)
+    monkeypatch.setattr(record, "save_config", as_released)
     run("r", "slm.lut_file=lut.txt", "slm.unchecked_files=true", "algorithm.iterations=2")
-    restored = record.restore_config(lines("r", "header")[0], Path("r"))
+    restored = record.read(Path("r")).config
     assert load_panel(restored.slm).lut == pytest.approx(greys)
     cut("r", 3)
     assert cli("resume", "r").text.count("probably WRONG") == wrong
