@@ -62,6 +62,10 @@ class Exposures:
     def dimensions(self) -> tuple[int, ...]:
         return tuple(probes.shape[1] for probes in self.photons)
 
+    def scaled(self, factor: Real | float) -> "Exposures":
+        """With the counts and the accidentals multiplied by `factor`."""
+        return replace(self, counts=factor * self.counts, accidentals=factor * self.accidentals)
+
     def joint(self) -> "Exposures":
         """With two photons as one, of dimension d_a·d_b."""
         if self.probes_b is None:

@@ -12,7 +12,7 @@ from qiskit_experiments.library.tomography import basis, fitters
 from scipy.special import kl_div
 from threadpoolctl import threadpool_limits
 
-from algorithms.fit.design import Design
+from algorithms.exposures import Exposures
 from algorithms.fit.mixed_model import Likelihood
 from algorithms.methods import probe_set
 from algorithms.states import random_states
@@ -25,7 +25,7 @@ A, B = densities.all_pairs(LOCAL)
 
 def ours(counts):
     ones = np.ones(len(counts))
-    return Likelihood(Design(A, B), counts, ones, 0 * ones).maximum().density
+    return Likelihood(Exposures(A, counts, ones, 0 * ones, B)).maximum().density
 
 
 def _cvxpy(counts, cost, solver):

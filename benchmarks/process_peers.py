@@ -13,7 +13,7 @@ from qiskit_experiments.library.tomography import basis, fitters
 from threadpoolctl import threadpool_limits
 
 import sgqt
-from algorithms.fit.design import Design
+from algorithms.exposures import Exposures
 from algorithms.fit.mixed_model import Likelihood
 from algorithms.states import normalise
 from benchmarks.common import row
@@ -30,7 +30,8 @@ ROWS = INPUTS.repeat(9 * SIZE, axis=0), np.tile(BASES.reshape(-1, SIZE), (len(IN
 
 def likeliest(inputs, probes, counts):
     ones = np.ones(len(counts))
-    return Likelihood(Design(*as_pair(inputs, probes)), counts, ones, 0 * ones).maximum().density
+    a, b = as_pair(inputs, probes)
+    return Likelihood(Exposures(a, counts, ones, 0 * ones, b)).maximum().density
 
 
 def with_intervals(inputs, probes, counts):

@@ -1,7 +1,6 @@
 """Figures of merit. A state is a vector, (D,), or a density matrix, (D, D), in any scale."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,7 +114,7 @@ def concurrence_95(fit: MixedFit) -> Interval:
     """
     likelihood, point = fit.linear.likelihood, fit.linear.point
     start, centre = likelihood.truncated(point, 4), concurrence(point.density)
-    repeats = (replace(likelihood, counts=n) for n in fit.linear.simulated_counts(_REFITS))
+    repeats = (likelihood.with_counts(n) for n in fit.linear.simulated_counts(_REFITS))
     shifts = np.array([concurrence(r.maximise(start).density) for r in repeats]) - centre
     half_width = abs(shifts.mean()) + _Z * shifts.std()
     return _around(centre, half_width, concurrence(fit.density))
@@ -143,7 +142,6 @@ def _around(centre: float, half: float, reported: float) -> Interval:
 # best Hermitian matrix. So the upper limit has q = (z + √E)². `python -m benchmarks.verdicts`
 # measures the coverage.
 
-_Z2 = 1.96  # z, the normal distribution's 97.5 % quantile
 _UNPROBED = 1e-4  # of the largest singular value; it is the rounding of probes typed with 4 digits
 _SPARE_MATRICES = 12  # beyond the rank, so that a chance fit of a fidelity cannot pass for a law
 _MOST_NUMBERS = 25_000_000  # exposures times independent probes; a limit of memory
@@ -167,13 +165,13 @@ class AllowedStates:
     """
 
     def __init__(self, likelihood: Likelihood, drift_shapes: Real | None = None) -> None:
-        design, counts = likelihood.design, likelihood.counts
+        design, counts = likelihood.design, likelihood.data.counts
         check_size(design)
-        check_signal(likelihood)
+        check_signal(likelihood.data)
         self._draws = min(design.distinct, design.dimension**2) + _SPARE_MATRICES
         if self._draws * len(counts) > _MOST_NUMBERS:
             raise CannotTell(f"{len(counts)} rows of so many different probes are too many to fit")
-        seen = np.linalg.eigvalsh(design.matrix(design.adjoint(likelihood.seconds)))
+        seen = np.linalg.eigvalsh(design.matrix(design.adjoint(likelihood.data.seconds)))
         if seen[0] < _UNPROBED**2 * seen[-1]:
             raise CannotTell("some states would pass none of the probes; measure every mode")
         self.likelihood, self.point = likelihood, likelihood.maximum()
@@ -184,7 +182,7 @@ class AllowedStates:
         mean = likelihood.expected(self.point)
         deviation = np.sqrt(mean + 1)
         self._rates = np.concatenate([design.rates(block) for block in self._random_matrices()])
-        by_matrix = self._rates * likelihood.seconds * self.point.gain
+        by_matrix = self._rates * likelihood.data.seconds * self.point.gain
         _, sizes, axes = np.linalg.svd(by_matrix, full_matrices=False)
         by_drift = self.point.drift_shapes.T * likelihood.pairs(self.point)
         slopes = np.vstack([axes[sizes > _UNPROBED * sizes[0]], by_drift]) / deviation
@@ -211,16 +209,18 @@ class AllowedStates:
 
     def fidelity_95(self, psi: Complex) -> Interval:
         """The least and the greatest ⟨ψ|ρ|ψ⟩ that the counts allow. ψ is a unit vector, (D,)."""
-        wider = _Z2 + np.sqrt(self._positivity_cost / self.dispersion)
+        wider = _Z + np.sqrt(self._positivity_cost / self.dispersion)
         return self.least_fidelity(psi), self._limit(psi, +1, wider**2)
 
     def least_fidelity(self, psi: Complex) -> float:
-        return self._limit(psi, -1, _Z2**2)
+        return self._limit(psi, -1, _Z**2)
 
     def _limit(self, psi: Complex, side: int, q: float) -> float:
         """The furthest F on this `side`, −1 or +1, at which ΔG² = qφ."""
         likelihood, allowed = self.likelihood, q * self.dispersion
-        strength = 4 * np.sqrt(allowed * likelihood.counts.sum())  # right for σ_F = 0.5/√counts
+        strength = 4 * np.sqrt(
+            allowed * likelihood.data.counts.sum()
+        )  # right for σ_F = 0.5/√counts
         reach, point = max(side, 0.0), self.point  # side·F at the limit: at most 1, or −0
         for _ in range(_MOST_PULLS):
             start = likelihood.truncated(point, len(psi))

@@ -20,7 +20,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc, fdtrc, kl_div
 
-from algorithms.fit.design import Design, distinct
+from algorithms.fit.design import Design, OperatorDesign, distinct
 from algorithms.fit.intervals import fidelity
 from algorithms.fit.mixed_model import Likelihood, Point
 from algorithms.states import Complex
@@ -74,7 +74,6 @@ def find(
     likelihood: Likelihood,
     point: Point,
     parameters: int,
-    photons: tuple[Complex, ...],
     psi: Complex | None,
 ) -> Misfit | None:
     """None if some state fits, though perhaps with more scatter than shot noise.
@@ -82,26 +81,25 @@ def find(
     Args:
         point: the maximum over all ranks.
         parameters: how many independent numbers the probes measure, with the drift's.
-        photons: each photon's probes, (N, d), if they may be relabelled.
         psi: the state expected, (D,), which chooses among relabellings that fit alike.
     """
     freedom = _freedom(likelihood, point, parameters)
     if chdtrc(freedom, point.deviance) > _CHANCE:
         return None
-    relabelling = _relabelling(likelihood, point, parameters, photons, psi)
+    relabelling = _relabelling(likelihood, point, parameters, psi)
     outliers = None if relabelling else _outliers(likelihood, point, freedom)
     if not (relabelling or outliers or point.deviance > _MOST_SCATTER * freedom):
         return None
-    worst = np.argsort(-kl_div(likelihood.counts, likelihood.expected(point)))[:_MOST_ROWS]
+    worst = np.argsort(-kl_div(likelihood.data.counts, likelihood.expected(point)))[:_MOST_ROWS]
     rows, fitted = outliers or (worst.tolist(), point)
-    too_high = (likelihood.counts > likelihood.expected(fitted))[rows].tolist()
-    spare = max(len(likelihood.counts) - parameters, 0)
+    too_high = (likelihood.data.counts > likelihood.expected(fitted))[rows].tolist()
+    spare = max(len(likelihood.data.counts) - parameters, 0)
     return Misfit(point.deviance, spare, rows, too_high, bool(outliers), relabelling)
 
 
 def _freedom(likelihood: Likelihood, point: Point, parameters: int) -> int:
     """ν, at least 1."""
-    return max(len(likelihood.counts) - min(parameters, point.free_parameters), 1)
+    return max(len(likelihood.data.counts) - min(parameters, point.free_parameters), 1)
 
 
 def _is_far_better(before: float, after: float, freedom: int, changed: int, tried: int) -> bool:
@@ -125,10 +123,10 @@ def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[
     fit towards itself, so it need not have the largest residual.
     """
     rows: list[int] = []
-    size, before, kept = len(likelihood.counts), point.deviance, likelihood
+    size, before, kept = len(likelihood.data.counts), point.deviance, likelihood
     tries = max(_SUSPECTS // likelihood.design.dimension**2, _MOST_ROWS)
     while len(rows) < min(_MOST_ROWS, (freedom + 1) // 2, freedom - 1):
-        suspects = np.argsort(-kl_div(kept.counts, kept.expected(point)))[:tries].tolist()
+        suspects = np.argsort(-kl_div(kept.data.counts, kept.expected(point)))[:tries].tolist()
         start = likelihood.truncated(point, likelihood.design.dimension)
         fits = {row: _without(kept, row).maximise(start) for row in suspects}
         rows.append(min(fits, key=lambda row: fits[row].deviance))
@@ -141,22 +139,23 @@ def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[
 
 def _without(likelihood: Likelihood, row: int) -> Likelihood:
     """With that row counted for next to no time, which keeps the design and the drift's shapes."""
-    share = np.where(np.arange(len(likelihood.counts)) == row, 1e-6, 1)
-    numbers = (likelihood.counts, likelihood.seconds, likelihood.accidentals)
-    return Likelihood(likelihood.design, *(share * column for column in numbers))
+    share = np.where(np.arange(len(likelihood.data.counts)) == row, 1e-6, 1)
+    data = likelihood.data.scaled(share)
+    return Likelihood(replace(data, seconds=share * data.seconds), likelihood.design)
 
 
 def _relabelling(
     likelihood: Likelihood,
     point: Point,
     parameters: int,
-    photons: tuple[Complex, ...],
     psi: Complex | None,
 ) -> Relabelling | None:
     """Several fit alike, as a mirrored photon can be turned. It is the nearest ψ, or the first."""
+    if isinstance(likelihood.design, OperatorDesign):
+        return None  # learnt probes are what they were measured to be, whatever their labels
     tries = [
-        Relabelling(photon, rows, replace(likelihood, design=Design(*changed)).maximum())
-        for photon, rows, changed in _changes(photons)
+        Relabelling(photon, rows, Likelihood(likelihood.data, Design(*changed)).maximum())
+        for photon, rows, changed in _changes(likelihood.data.photons)
     ]
     if not tries:
         return None

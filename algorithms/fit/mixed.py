@@ -24,19 +24,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from algorithms.fit import readings as scatter
+from algorithms.exposures import Exposures
+from algorithms.fit import readings
 from algorithms.fit.design import Design
 from algorithms.fit.mixed_model import (
     MIN_FREEDOM,
+    NO_FLAWS,
     Flaws,
     Likelihood,
     Linearised,
     Point,
     follow_drift,
 )
-from algorithms.fit.readings import linear_chi2
+from algorithms.fit.readings import Scatter, linear_chi2
 from algorithms.fit.statistics import MIN_VARIANCE, bends
-from algorithms.states import Complex, Indices, Real
+from algorithms.states import Complex, Indices
 
 # Derived. For one parameter that cannot be negative, the p-value is ½ P(χ²₁ > 7) = 0.4 %.
 _ONE_PARAMETER_GAIN = 7.0
@@ -60,7 +62,7 @@ class RankTests:
         self._full, self._likelihood, self._best = full, full.likelihood, full.point
         self._maxima = {len(full.point.factor): full.point}
         matched_pairs = full.likelihood.matched_pairs(full.point).sum()
-        self._blur_deviance = 4 * full.flaws.blur**2 * matched_pairs  # Λ
+        self._blur_deviance = 4 * full.flaws.misfit**2 * matched_pairs  # Λ
 
     def maximum(self, rank: int) -> Point:
         """The local maximum at this rank, from the strongest components of ρ_ML."""
@@ -159,7 +161,12 @@ class MixedFit:
     drift: float
     linear: Linearised
     poor: bool
-    readings: scatter.Scatter | None = None
+    readings: Scatter | None = None
+
+    @property
+    def parameters(self) -> int:
+        """How many numbers the fit over all ranks has: D², and the drift's."""
+        return len(self.density) ** 2 + len(self.linear.point.drift_coefficients)
 
     @property
     def is_mixed(self) -> bool:
@@ -171,7 +178,9 @@ class MixedFit:
         return self.linear.scatter_checked or self.readings is not None
 
 
-def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
+def fit(
+    data: Exposures, flaws: Flaws = NO_FLAWS, timed: bool = False, design: Design | None = None
+) -> MixedFit:
     """Fit a density matrix, and choose its rank.
 
     1. Maximise the likelihood over all ranks, for a steady source.
@@ -186,13 +195,17 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
         flaws: what the bench adds to shot noise. It enters the rank's tests and the intervals, and
             not the likelihood.
         timed: whether the exposures are known to be in the order measured, as a run's are.
+        design: of the probes, if they are matrices and not the vectors of `data`.
 
     Raises:
         CannotTell: if the probes are incomplete or too many, or there is no signal.
     """
+    likelihood = Likelihood(data, design)
     check_design(likelihood.design)
-    counts, dimension = likelihood.counts, likelihood.design.dimension
-    check_signal(likelihood)
+    if not data.counted:
+        return _fit_readings(likelihood, flaws)
+    counts, dimension = data.counts, likelihood.design.dimension
+    check_signal(data)
     start = steady = likelihood.maximum()
     if timed and len(counts) >= dimension**2 + MIN_FREEDOM:
         start = likelihood.maximise(steady.with_shapes(bends(len(counts))[:, 0]))
@@ -208,23 +221,22 @@ def fit(likelihood: Likelihood, flaws: Flaws, timed: bool = False) -> MixedFit:
     return MixedFit(reported.density, rank, chi2, reported.drift, full, full.poor)
 
 
-def fit_readings(readings: Likelihood, flaws: Flaws) -> MixedFit:
-    """The same for readings that are not counts, in any unit, with errors from `scatter.py`.
+def _fit_readings(likelihood: Likelihood, flaws: Flaws) -> MixedFit:
+    """The same for readings that are not counts, in any unit, with errors from `readings.py`.
 
     The matrix weighs each unit of the readings alike, as other programs do. The rank and the
     intervals allow for the floor of their noise too. χ² says nothing, since it has set the errors.
     """
-    check_design(readings.design)
-    if (unit := readings.counts.mean()) <= readings.accidentals.mean():
+    data, design = likelihood.data, likelihood.design
+    if data.counts.mean() <= data.accidentals.mean():
         raise CannotTell("the readings show no light above the background")
-    plain = scatter.provisional(readings)
+    plain = Likelihood(readings.provisional(data), design)
     point = plain.maximum()
-    noise = scatter.measure(readings, plain.expected(point) * unit / scatter.PROVISIONAL_COUNTS)
-    counts, accidentals = noise.as_counts(readings.counts, readings.accidentals)
-    fitted = fit(replace(readings, counts=counts, accidentals=accidentals), flaws)
+    scatter = readings.about_matrix(data, plain, point)
+    fitted = fit(scatter.as_counts(data), flaws, design=design)
     if fitted.drift <= _CLEAR_DRIFT:
         fitted = replace(fitted, density=point.density)
-    return replace(fitted, chi2_reduced=None, poor=False, readings=noise)
+    return replace(fitted, chi2_reduced=None, poor=False, readings=scatter)
 
 
 def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
@@ -243,9 +255,9 @@ def _least_rank(full: Linearised) -> tuple[Linearised, Point]:
     return rival, pure
 
 
-def check_signal(likelihood: Likelihood) -> None:
-    counts = likelihood.counts.sum()
-    if counts - likelihood.accidentals.sum() <= _MIN_SIGNAL * counts**0.5:
+def check_signal(data: Exposures) -> None:
+    counts = data.counts.sum()
+    if counts - data.accidentals.sum() <= _MIN_SIGNAL * counts**0.5:
         raise CannotTell("there are hardly any counts above the accidentals; count for longer")
 
 
@@ -298,19 +310,13 @@ _ROUNDS = 10  # of fitting R and q in turn; a full table needs one
 _FITTED_GROUPS = 20  # a limit of time
 
 
-def disagreement(
-    photons: tuple[Complex, ...], groups: list[Indices], counts: Real, seconds: Real, stray: Real
-) -> float:
-    """(χ² − ν) / the pairs counted, or 0 unless the groups clearly differ.
+def disagreement(data: Exposures, groups: list[Indices]) -> float:
+    """(χ² − ν) / the pairs counted, or 0 unless the `groups` of rows clearly differ.
 
     It is roughly the purity that pooling them would lose.
-
-    Args:
-        photons: each photon's probes, (N, d).
-        groups: the rows of each group.
-        counts, seconds, stray: (N,); the last is the accidentals.
     """
-    design, group = Design(*photons), np.empty(len(counts), np.intp)
+    counts, seconds, stray = data.counts, data.seconds, data.accidentals
+    design, group = Design(*data.photons), np.empty(len(data), np.intp)
     for index, rows in enumerate(groups):
         group[rows] = index
     cells, cell = np.unique(group * design.distinct + design.group, return_inverse=True)
@@ -329,7 +335,7 @@ def disagreement(
         return 0.0
     own_chi2, own_freedom = 0.0, 0
     for rows in groups[:_FITTED_GROUPS]:
-        own = Design(*(probes[rows] for probes in photons))
+        own = Design(*data[rows].photons)
         try:
             check_design(own)
         except CannotTell:

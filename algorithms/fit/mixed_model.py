@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import chdtrc, chdtri, ndtri, stdtrit
 
 from algorithms.draws import generator
+from algorithms.exposures import Exposures
 from algorithms.fit import statistics
 from algorithms.fit.design import Design
 from algorithms.fit.statistics import LEAST_MEAN, is_poor
@@ -100,27 +101,27 @@ class Pull:
         return self.strength * fidelity, np.asarray(self.strength * slope, complex)
 
 
-@dataclass(frozen=True)
 class Likelihood:
-    """An experiment's probes v_i, with its n_i, t_i and a_i, each (N,)."""
+    """Of `data`. A `design` is given to save making it again, or for probes that are matrices."""
 
-    design: Design
-    counts: Real
-    seconds: Real
-    accidentals: Real
+    def __init__(self, data: Exposures, design: Design | None = None) -> None:
+        self.data, self.design = data, design or Design(*data.photons)
+
+    def with_counts(self, counts: Real) -> "Likelihood":
+        return Likelihood(replace(self.data, counts=counts), self.design)
 
     def pairs(self, point: Point) -> Real:
         """p_i = g_i t_i ⟨v_i|S|v_i⟩, (N,), in counts."""
         rates = self.design.rates(self.design.coordinates(point.matrix))
-        return np.maximum(rates, 0) * self.seconds * point.gain
+        return np.maximum(rates, 0) * self.data.seconds * point.gain
 
     def expected(self, point: Point) -> Real:
         """μ_i = p_i + a_i, (N,), in counts, and a trifle more to keep ln μ finite."""
-        return self.pairs(point) + self.accidentals + LEAST_MEAN
+        return self.pairs(point) + self.data.accidentals + LEAST_MEAN
 
     def matched_pairs(self, point: Point) -> Real:
         """P_i = g_i t_i ⟨v_i|v_i⟩ tr S, (N,): what p_i would be if the state equalled the probe."""
-        return point.matrix.trace().real * self.design.brightness * self.seconds * point.gain
+        return point.matrix.trace().real * self.design.brightness * self.data.seconds * point.gain
 
     def maximum(self) -> Point:
         """The maximum over every density matrix, for a steady source.
@@ -128,8 +129,8 @@ class Likelihood:
         G² is then convex in S, so the start does not matter. It is S ∝ Q⁻¹ (see `_whitening`),
         scaled to expect as many pairs as were counted.
         """
-        size = np.sqrt(max(self.counts.sum(), 1) / self.design.dimension)
-        start = Point(self._whitening[1] * size, np.empty((len(self.counts), 0)), np.empty(0))
+        size = np.sqrt(max(self.data.counts.sum(), 1) / self.design.dimension)
+        start = Point(self._whitening[1] * size, np.empty((len(self.data.counts), 0)), np.empty(0))
         return self.maximise(start)
 
     def truncated(self, point: Point, rank: int) -> Point:
@@ -160,7 +161,7 @@ class Likelihood:
 
         Q^½ S Q^½ is in counts, and none of its directions is probed more than another.
         """
-        values, vectors = np.linalg.eigh(self.design.matrix(self.design.adjoint(self.seconds)))
+        values, vectors = np.linalg.eigh(self.design.matrix(self.design.adjoint(self.data.seconds)))
         roots = np.sqrt(values)
         return vectors * roots @ vectors.conj().T, vectors / roots @ vectors.conj().T
 
@@ -176,13 +177,13 @@ class Likelihood:
         The optimiser's x holds Q^½ T, c and w, each scaled so that the curvatures are alike at
         `point`. The scales set the speed, and not the maximum.
         """
-        design, counts, (whiten, unwhiten) = self.design, self.counts, self._whitening
+        design, counts, (whiten, unwhiten) = self.design, self.data.counts, self._whitening
         vectors, roots, _ = np.linalg.svd(whiten @ point.factor, full_matrices=False)
         # A column's curvature goes as its share of the counts, down to where the noise begins.
         noise_share = np.sqrt(design.dimension / (counts.sum() + 1))
         column_scale = (roots**2 / (roots @ roots + 1e-300) + noise_share) ** -0.5
-        size, background = 2 * vectors.size, self.accidentals + LEAST_MEAN
-        white_scale = float(design.brightness @ self.seconds) ** 0.5
+        size, background = 2 * vectors.size, self.data.accidentals + LEAST_MEAN
+        white_scale = float(design.brightness @ self.data.seconds) ** 0.5
         white_rates = design.brightness / white_scale**2
         drift_scale = np.sqrt(4 / ((counts + 1) @ point.drift_shapes**2))
         nonzero_counts = np.where(counts > 0, counts, 1)
@@ -195,7 +196,7 @@ class Likelihood:
         def deviance_and_gradient(x: Real) -> tuple[float, Real]:
             factor, drift, white = unpack(x)
             # g_i t_i. The cap of e²⁰ keeps a wild trial step from overflowing.
-            exposure = self.seconds * np.exp(np.minimum(point.drift_shapes @ drift, 20))
+            exposure = self.data.seconds * np.exp(np.minimum(point.drift_shapes @ drift, 20))
             rates = design.rates(design.coordinates(factor @ factor.conj().T))
             pairs = (np.maximum(rates, 0) + white**2 * white_rates) * exposure
             mean = pairs + background
@@ -244,7 +245,7 @@ def follow_drift(likelihood: Likelihood, point: Point, parameters: int) -> Point
         parameters: the number of real parameters in its S.
     """
     while (shapes := len(point.drift_coefficients)) < _MOST_SHAPES:
-        freedom = len(likelihood.counts) - parameters - shapes - 1
+        freedom = len(likelihood.data.counts) - parameters - shapes - 1
         if freedom < MIN_FREEDOM:
             break
         change = _best_candidate(likelihood, point)
@@ -263,7 +264,7 @@ def _best_candidate(likelihood: Likelihood, point: Point) -> statistics.Change:
     too large. So it only picks the candidate, and the refit decides.
     """
     deviation = np.sqrt(likelihood.expected(point) + 1)
-    residuals = (likelihood.counts - likelihood.expected(point)) / deviation
+    residuals = (likelihood.data.counts - likelihood.expected(point)) / deviation
     by_rate = likelihood.pairs(point) / deviation  # ∂μ/∂ln(rate), in standard deviations
     fitted = np.linalg.qr(np.column_stack([by_rate, by_rate[:, None] * point.drift_shapes]))[0]
     smooth, covariance = statistics.bends(len(by_rate)), np.eye(fitted.shape[1])
@@ -321,13 +322,16 @@ class Flaws:
     """The scatter that a bench is known to add to shot noise.
 
     Attributes:
-        blur: ε, the rms error of each part of a probe's amplitude, as a share of the amplitude
+        misfit: ε, the rms error of each part of a probe's amplitude, as a share of the amplitude
             for a matching state. It is the same at each repeat of that probe.
         rate_noise: ζ, the rms of each exposure's rate, as a share of it.
     """
 
-    blur: float = 0.0
+    misfit: float = 0.0
     rate_noise: float = 0.0
+
+
+NO_FLAWS = Flaws()
 
 
 class Linearised:
@@ -350,12 +354,12 @@ class Linearised:
         self.likelihood, self.point, self.flaws = likelihood, point, flaws
         self._design = design = likelihood.design
         self._mean, pairs = likelihood.expected(point), likelihood.pairs(point)
-        stray = flaws.blur**2 * likelihood.matched_pairs(point)  # s
+        stray = flaws.misfit**2 * likelihood.matched_pairs(point)  # s
         self._variance = self._mean + 1 + (flaws.rate_noise * pairs) ** 2  # σ²
         self._beta = 2 * np.sqrt(stray * (pairs + stray))
         floored = self._variance + _VARIANCE_FLOOR * self._mean.mean()
         self._weights = 1 / (floored + self._beta * self._sum_repeats(self._beta)[design.group])
-        self._scale = likelihood.seconds * point.gain * point.matrix.trace().real  # J's factor
+        self._scale = likelihood.data.seconds * point.gain * point.matrix.trace().real  # J's factor
         self._solve = design.solver(self._weights * self._scale**2)  # (Jᵀ W J)⁻¹
 
         drifts = point.drift_shapes.T * pairs  # Hᵀ
@@ -364,7 +368,7 @@ class Linearised:
         information = unlike * self._weights @ unlike.T + np.eye(len(drifts)) / _DRIFT_PRIOR**2
         self._to_drift = np.linalg.solve(information, unlike * self._weights)  # L
 
-        residuals = likelihood.counts - self._mean
+        residuals = likelihood.data.counts - self._mean
         self.estimate = point.density + self._change(residuals)
         unexplained = residuals - self._scale * design.rates(self._invert(residuals))
         unexplained -= self._to_drift @ residuals @ unlike  # ê

@@ -181,7 +181,10 @@ def candidates(
 
     def likelihoods(log_r: Real) -> list[mixed_model.Likelihood]:
         by_probe = np.array([counts.T, seconds.T * np.exp(log_r), accidentals.T], order="C")
-        return [mixed_model.Likelihood(design, *by_probe[:, j]) for j in range(len(probes))]
+        return [
+            mixed_model.Likelihood(Exposures(states, *by_probe[:, j]), design)
+            for j in range(len(probes))
+        ]
 
     # The fit over all ranks is convex, so it finds even a probe that is nothing like its design.
     tried, reached = [log_brightness(designed)], []

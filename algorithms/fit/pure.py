@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -249,6 +250,19 @@ class Fit:
         blur = 0.0 if point.blur is None else point.blur + np.sqrt(self.covariance[-1, -1])
         self.jump_infidelity = pure_model.shift_infidelity(self._jump_shifts(blur))
         self.infidelity_95 = min(bound + self.jump_infidelity, 1.0)
+
+    @property
+    def drift_shapes(self) -> Real:
+        """B, (n, shapes), along which the rate was found to vary."""
+        return self.likelihood.columns[:, 1:]
+
+    def scaled(self, factor: float) -> "Fit":
+        """The same maximum, with the errors that `factor` times the counts would give."""
+        likelihood, point = copy(self.likelihood), self.point
+        likelihood.data = likelihood.data.scaled(factor)
+        levels = np.append(point.levels[0] + np.log(factor), point.levels[1:])
+        point = replace(point, background_hz=factor * point.background_hz, levels=levels)
+        return Fit(likelihood, Maximum(likelihood.deviance(point), point))
 
     @property
     def excess(self) -> float | None:

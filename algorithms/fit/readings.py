@@ -24,11 +24,12 @@ Nothing depends on the readings' unit. `python -m benchmarks.learning` measures 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from algorithms.draws import generator
+from algorithms.exposures import Exposures
 from algorithms.fit.design import Design
-from algorithms.fit.mixed_model import Likelihood
+from algorithms.fit.mixed_model import Likelihood, Point
+from algorithms.fit.statistics import student_factor
 from algorithms.states import Real
 
 # These are chosen. Sizes are in units of the mean reading.
@@ -36,7 +37,7 @@ _FLOORS = (3.0, 0.3, 0.03, 0.003)  # from nearly constant noise to nearly none i
 _BRIGHT = 2.0  # a qubit's brightest reading
 _DRAWS = 39  # so a true floor is ruled out once in 40 times
 _FEWEST_TO_TEST = 10  # degrees of freedom; fewer say too little of the floor to rule any out
-PROVISIONAL_COUNTS = 1e5  # that the mean reading stands for, in a fit that gives no errors
+_PROVISIONAL_COUNTS = 1e5  # that the mean reading stands for, in a fit that gives no errors
 _MOST_COUNTS = 1e9  # for the mean reading; exact, computed readings get an error of 3e-5
 _LEAST_TOTAL = 16  # counts; a fit needs over 9, and with so few its intervals say next to nothing
 
@@ -60,33 +61,40 @@ class Scatter:
     freedom: int
     about_pure: bool
 
-    def as_counts(self, readings: Real, background: Real) -> tuple[Real, Real]:
-        """The counts and the accidentals, each (N,), that are as noisy as these readings."""
-        k = self.counts_per_unit
-        return k * np.maximum(readings + self.floor, 0), k * (background + self.floor)
+    def as_counts(self, readings: Exposures) -> Exposures:
+        """Counts that are as noisy as these readings."""
+        counts, floor = (
+            np.maximum(readings.counts + self.floor, 0),
+            readings.accidentals + self.floor,
+        )
+        raised = replace(readings, counts=counts, accidentals=floor, counted=True)
+        return raised.scaled(self.counts_per_unit)
 
 
-def provisional(readings: Likelihood) -> Likelihood:
-    """With readings that stand for many counts, and none below 0. Only its maximum has meaning."""
-    k = PROVISIONAL_COUNTS / readings.counts.mean()
-    counts = k * readings.counts.clip(0)
-    return replace(readings, counts=counts, accidentals=k * readings.accidentals)
+def provisional_scale(data: Exposures) -> float:
+    """The counts that a unit stands for, in a fit whose own errors are not used. 1 for counts."""
+    mean = float(data.counts.mean())
+    return 1.0 if data.counted or mean <= 0 else _PROVISIONAL_COUNTS / mean
 
 
-def measure(readings: Likelihood, means: Real) -> Scatter:
-    """The scatter of readings with complete probes.
+def provisional(data: Exposures) -> Exposures:
+    """The exposures at that scale, and none below 0. Only their fit's maximum has meaning."""
+    return replace(data, counts=data.counts.clip(0), counted=True).scaled(provisional_scale(data))
+
+
+def about_matrix(readings: Exposures, plain: Likelihood, point: Point) -> Scatter:
+    """The scatter of readings with complete probes, and with a mean above 0.
 
     Args:
-        readings: its `counts` are y, with a mean above 0, and its `accidentals` a known background.
-        means: m, (N,), from a fit, in the readings' unit.
+        plain: the likelihood of their `provisional` counts.
+        point: its maximum.
     """
-    design, unit = readings.design, float(readings.counts.mean())
-    if (freedom := len(means) - design.dimension**2) < 1:
-        counts = provisional(readings)
-        pure = counts.expected(counts.maximise(counts.truncated(counts.maximum(), 1)))
-        parameters = 2 * design.dimension - 1
-        return about_pure_state(readings.counts, pure * unit / PROVISIONAL_COUNTS, parameters)
-    net, m = (readings.counts - readings.accidentals) / unit, means / unit
+    design, unit = plain.design, float(readings.counts.mean())
+    if (freedom := len(readings) - design.dimension**2) < 1:
+        pure = plain.expected(plain.maximise(plain.truncated(point, 1)))
+        return about_pure_state(readings, pure, 2 * design.dimension - 1)
+    net = (readings.counts - readings.accidentals) / unit
+    m = plain.expected(point) / _PROVISIONAL_COUNTS
     chi2 = {floor: float(linear_chi2(design, net, m + floor)) for floor in _FLOORS}
     normal, lowest = generator(0, "scatter").standard_normal((_DRAWS, len(m))), _FLOORS[-1]
     for floor in _FLOORS[:-1] if freedom >= _FEWEST_TO_TEST else ():
@@ -98,14 +106,15 @@ def measure(readings: Likelihood, means: Real) -> Scatter:
     return _from_chi2(chi2, freedom, unit, len(m), about_pure=False)
 
 
-def about_pure_state(readings: Real, means: Real, parameters: int) -> Scatter:
-    """The scatter about a pure state's fit, `means`, which has fewer `parameters` than N.
+def about_pure_state(readings: Exposures, expected: Real, parameters: int) -> Scatter:
+    """The scatter about a pure state. No floor is ruled out, as a mixture may look like noise.
 
-    No floor is ruled out, since what is left over may be a mixture and not noise.
+    Args:
+        expected: (n,), from a fit to the `provisional` counts, with fewer `parameters` than n.
     """
-    unit = float(readings.mean())
-    squares = ((readings - means) / unit) ** 2
-    chi2 = {floor: float((squares / (means / unit + floor)).sum()) for floor in _FLOORS}
+    unit, m = float(readings.counts.mean()), expected / _PROVISIONAL_COUNTS
+    squares = (readings.counts / unit - m) ** 2
+    chi2 = {floor: float((squares / (m + floor)).sum()) for floor in _FLOORS}
     return _from_chi2(chi2, len(readings) - parameters, unit, len(readings), about_pure=True)
 
 
@@ -114,11 +123,6 @@ def linear_chi2(design: Design, values: Real, variances: Real) -> Real:
     weights = 1 / variances
     fitted = design.rates(design.solver(weights)(design.adjoint(weights * values)))
     return (values - fitted) ** 2 @ weights
-
-
-def student_factor(freedom: int) -> float:
-    """(t_ν / z)², by which to widen a variance that ν degrees of freedom have measured."""
-    return float(stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
 
 
 def _from_chi2(

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from algorithms.states import Real
 
@@ -19,6 +20,11 @@ _POOR_CHI2, _POOR_CHANCE = 1.2, 1e-3
 def roots(counts: Real) -> Real:
     """Anscombe's transform 2√(y + ⅜), under which Poisson counts have about unit variance."""
     return 2 * np.sqrt(counts + 3 / 8)
+
+
+def student_factor(freedom: float, level: float = 0.975) -> float:
+    """(t_ν / z)², by which to widen a variance that ν degrees of freedom have measured."""
+    return float(stdtrit(freedom, level) / ndtri(level)) ** 2
 
 
 def is_poor(chi2_reduced: float, chance: float) -> bool:

@@ -32,9 +32,7 @@ class Rows:
     what: str = "state"
 
     def misfit(self, fitted: MixedFit, psi: Complex | None) -> Misfit | None:
-        likelihood, point = fitted.linear.likelihood, fitted.linear.point
-        parameters = likelihood.design.dimension**2 + len(point.drift_coefficients)
-        return misfit.find(likelihood, point, parameters, self.photons, psi)
+        return misfit.find(fitted.linear.likelihood, fitted.linear.point, fitted.parameters, psi)
 
     def judge(self, result: Judged, fitted: MixedFit, psi: Complex | None) -> list[str]:
         """Put the result in doubt if nothing fits, and then give the warnings that say why."""

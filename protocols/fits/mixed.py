@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from algorithms.exposures import Exposures
 from algorithms.fit import intervals
 from algorithms.fit.design import Design
-from algorithms.fit.mixed import CannotTell, MixedFit, fit, fit_readings
+from algorithms.fit.mixed import CannotTell, MixedFit, fit
 from algorithms.fit.mixed_model import Flaws, Likelihood
 from algorithms.fit.pure import Fit
 from algorithms.fit.readings import Scatter
@@ -52,12 +53,17 @@ def fit_counts(
         counted: False for readings such as powers, whose errors come from their own scatter.
     """
     design = probes if isinstance(probes, Design) else Design(*probes)
-    likelihood, flaws = Likelihood(design, counts, seconds, accidentals), Flaws(blur, rate_noise)
+    first, *second = (
+        (np.empty((len(counts), 0), complex),) if isinstance(probes, Design) else probes
+    )
+    data = Exposures(
+        first, counts, seconds, accidentals, second[0] if second else None, counted=counted
+    )
     with threadpool_limits(1):
         try:
-            return fit(likelihood, flaws, timed) if counted else fit_readings(likelihood, flaws)
+            return fit(data, Flaws(blur, rate_noise), timed, design)
         except CannotTell as error:
-            return NoMatrix(str(error), likelihood)
+            return NoMatrix(str(error), Likelihood(data, design))
 
 
 def fit_beside(pure: Fit) -> MixedFit | NoMatrix:
@@ -80,8 +86,8 @@ def as_counted(failure: NoMatrix, pure: Fit) -> NoMatrix:
     """For readings, with the counts that their pure fit took them to stand for."""
     assert failure.likelihood is not None
     data = pure.likelihood.data
-    scaled = replace(failure.likelihood, counts=data.counts, accidentals=data.accidentals)
-    return NoMatrix(failure.reason, scaled)
+    scaled = replace(failure.likelihood.data, counts=data.counts, accidentals=data.accidentals)
+    return NoMatrix(failure.reason, Likelihood(scaled, failure.likelihood.design))
 
 
 def is_mixed(fitted: MixedFit | NoMatrix) -> bool:

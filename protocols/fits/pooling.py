@@ -1,6 +1,7 @@
 """Keeps a table of several states from being fitted as one."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,9 @@ def check(path: Path, table: Table) -> list[str]:
     what = "processes" if table.has_several_inputs else "states"
 
     def difference(groups: list[Indices]) -> float:
-        return disagreement(photons, groups, data.counts, data.seconds, data.accidentals)
+        return disagreement(
+            replace(data, probes=photons[0], probes_b=photons[1] if photons[1:] else None), groups
+        )
 
     most_groups = len(data) // (2 * design.dimension)
     names = [name for name, cells in table.unread.items() if len(set(cells)) <= most_groups]

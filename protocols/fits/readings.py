@@ -44,10 +44,8 @@ def fit_pure(table: Table, matrix: MixedFit | mixed.NoMatrix) -> tuple[Fit, read
         first = pure.fit_exposures(overlap, provisional(table))
         if first.freedom < 1:
             raise BadInput(too_few(table))
-        means = first.expected / provisional_scale(table)
-        noise = readings.about_pure_state(data.counts, means, len(data) - first.freedom)
-    counts, accidentals = noise.as_counts(data.counts, data.accidentals)
-    return pure.fit_exposures(overlap, replace(data, counts=counts, accidentals=accidentals)), noise
+        noise = readings.about_pure_state(data, first.expected, len(data) - first.freedom)
+    return pure.fit_exposures(overlap, noise.as_counts(data)), noise
 
 
 def restore_unit(result: StateFit, counts_per_unit: float) -> None:

@@ -133,7 +133,7 @@ def _allowed(
     else:
         likelihood = fitted.likelihood
     try:
-        return AllowedStates(likelihood, fit.likelihood.columns[:, 1:] if is_run else None)
+        return AllowedStates(likelihood, fit.drift_shapes if is_run else None)
     except CannotTell as error:
         return mixed.NoMatrix(str(error))
 
@@ -145,7 +145,7 @@ def _misfit(
     psi: Complex | None,
 ) -> misfit.Misfit | None:
     if isinstance(allowed, AllowedStates):
-        return misfit.find(allowed.likelihood, allowed.point, allowed.parameters, rows.photons, psi)
+        return misfit.find(allowed.likelihood, allowed.point, allowed.parameters, psi)
     return rows.misfit(fitted, psi) if isinstance(fitted, MixedFit) else None
 
 

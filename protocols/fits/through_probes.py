@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.fit import readings as scatter
 from algorithms.fit.design import OperatorDesign
-from algorithms.fit.probes import OperatorLikelihood, fit_state
+from algorithms.fit.probes import fit_state
 from algorithms.fit.pure import Fit
-from algorithms.fit.pure_model import Maximum
+from algorithms.fit.statistics import student_factor
 from algorithms.states import Complex, Indices
 from instruments.errors import BadInput
 from instruments.files.tables import Table
@@ -71,7 +70,7 @@ def fit(table: Table, probes: Probes, psi: Complex | None, is_pure: bool) -> tup
         reason = budget.void_reason(state, len(set(places.tolist())))
     total, misfits = budget.bound(state.infidelity_95), budget.misfits(state)
     if not table.exposures.counted:
-        state = _with_own_scatter(state, operators, table)
+        state = _with_own_scatter(state, table)
     design = OperatorDesign(probes.designed[places], operators, table.exposures.dimensions)
     numbers = data.counts, data.seconds, data.accidentals
     matrix = mixed.fit_counts(design, *numbers, blur=budget.blur, counted=table.exposures.counted)
@@ -104,13 +103,8 @@ def fit(table: Table, probes: Probes, psi: Complex | None, is_pure: bool) -> tup
     return result, misfits
 
 
-def _with_own_scatter(state: Fit, operators: Complex, table: Table) -> Fit:
+def _with_own_scatter(state: Fit, table: Table) -> Fit:
     """The same maximum, with the readings scaled to as many counts as their scatter stands for."""
     if state.chi2_reduced is None:
         raise BadInput(readings.too_few(table))
-    data, point = state.likelihood.data, state.point
-    k = 1 / max(state.chi2_reduced * scatter.student_factor(state.freedom), 1)
-    data = replace(data, counts=k * data.counts, accidentals=k * data.accidentals)
-    point = replace(point, background_hz=k * point.background_hz, levels=point.levels + np.log(k))
-    likelihood = OperatorLikelihood(operators, data)
-    return Fit(likelihood, Maximum(likelihood.deviance(point), point))
+    return state.scaled(1 / max(state.chi2_reduced * student_factor(state.freedom), 1))

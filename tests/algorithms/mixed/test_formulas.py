@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from scipy.special import xlogy
 
+from algorithms.exposures import Exposures
 from algorithms.fit import intervals
-from algorithms.fit.design import Design
 from algorithms.fit.mixed import fit
-from algorithms.fit.mixed_model import Flaws, Likelihood
+from algorithms.fit.mixed_model import Flaws
 from algorithms.methods import probe_set
 from algorithms.states import random_states
 from tests.support.densities import chances, projector, random_density
@@ -30,7 +30,7 @@ def test_the_deviance_the_linear_estimate_and_the_interval_are_as_stated():
     t, a, psi = rng.uniform(0.5, 2, 48), np.full(48, 7.0), random_states(rng, 2)
     rate = 3000 * np.linspace(1, 0.7, 48) * rng.lognormal(0, 0.08, 48)
     n = rng.poisson(rate * t * chances(v, random_density(rng, 2)) + a).astype(float)
-    result = fit(Likelihood(Design(v), n, t, a), Flaws(b, r), timed=True)
+    result = fit(Exposures(v, n, t, a), Flaws(b, r), timed=True)
     linear, point = result.linear, result.linear.point
 
     rho, scale = point.density, point.gain * t * point.matrix.trace().real
