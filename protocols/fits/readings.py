@@ -1,7 +1,5 @@
 """The pure fit of readings that are not counts, with errors from their own scatter."""
 
-from dataclasses import replace
-
 from algorithms.exposures import Exposures
 from algorithms.fit import readings
 from algorithms.fit.mixed import MixedFit
@@ -15,14 +13,12 @@ from protocols.fits.results import StateFit
 
 def provisional_scale(table: Table) -> float:
     """The counts that a unit stands for, in a fit whose own errors are not used. 1 for counts."""
-    mean = float(table.exposures.counts.mean())
-    return 1.0 if table.exposures.counted or mean <= 0 else readings.PROVISIONAL_COUNTS / mean
+    return readings.provisional_scale(table.exposures)
 
 
 def provisional(table: Table) -> Exposures:
     """The exposures at that scale."""
-    data, k = table.exposures.joint(), provisional_scale(table)
-    return replace(data, counts=k * data.counts.clip(0), accidentals=k * data.accidentals)
+    return readings.provisional(table.exposures.joint())
 
 
 def require_light(table: Table) -> None:
