@@ -18,10 +18,10 @@ import numpy as np
 import sgqt
 from algorithms.states import from_pairs
 from benchmarks.common import dry_run, row, scratch
+from protocols import pool
 from protocols.config import documents, experiment
 from protocols.config.load import ConfigSource
 from protocols.plans.calibration.plan import calibrate
-from protocols.plans.sweep import pool
 from protocols.plans.tomography import fitting
 from protocols.storage.record import read
 from tests.support.helpers import cli, sets

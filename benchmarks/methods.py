@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 import sgqt
 from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row, run_parts
-from protocols.plans.sweep import batch, pool
+from protocols import pool
+from protocols.experiments import batch
 from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, config
 

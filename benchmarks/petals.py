@@ -10,8 +10,8 @@ import numpy as np
 
 from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row, run_parts
+from protocols import pool
 from protocols.fits.pure import describe
-from protocols.plans.sweep import pool
 from protocols.plans.tomography import fitting
 
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100}

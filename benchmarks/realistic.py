@@ -16,10 +16,10 @@ import sgqt
 from algorithms.states import from_pairs
 from benchmarks.common import dry_run, row, run_parts, scratch
 from instruments.simulated.optics import Optics
+from protocols import pool
 from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource, load_config
 from protocols.plans.calibration.plan import calibrate
-from protocols.plans.sweep import pool
 from protocols.plans.tomography import fitting
 from tests.support.realistic import REALISTIC, realistic_bench
 

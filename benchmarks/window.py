@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.common import free_drivers, row, scratch
 from instruments.drivers.slm import ScreenSlm
-from protocols.checks import alignment
+from protocols.experiments import check
 from protocols.plans.tomography import plan as tomography
 from tests.support.helpers import config
 from tests.support.xserver import xvfb
@@ -18,7 +18,7 @@ def main(folder):
     free_drivers("counter")
     screen = "slm={driver: screen, display: 0, allow_main_display: true, settle_s: 0}"
     loaded = config(screen, "algorithm.iterations=100", dry_run=False)
-    greys = alignment.first_frame(loaded).copy()
+    greys = check.first_frame(loaded).copy()
     phase = (greys + np.float32(1)) * np.float32(-2 * np.pi / 256)
     drivers, show = [], ScreenSlm.show
     ScreenSlm.show = lambda self, frame: (drivers.append(self), show(self, frame))

@@ -15,9 +15,9 @@ from matplotlib.colors import PowerNorm
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from protocols.checks.alignment import first_frame
 from protocols.config import experiment
 from protocols.config.load import load_config
+from protocols.experiments.check import first_frame
 from protocols.fits.results import DensityMatrix
 from protocols.storage.record import read
 from sgqt.figures import density, style

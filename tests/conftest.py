@@ -12,7 +12,7 @@ import yaml
 from hypothesis import HealthCheck, settings
 
 from algorithms.fit import pure
-from protocols.plans.sweep import pool
+from protocols import pool
 
 pytest.register_assert_rewrite("tests.support")
 settings.register_profile(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from instruments.errors import BadInput
 from protocols import work
+from protocols.calibration.output import Output
 from protocols.config import documents
 from protocols.config.documents import Document
 from protocols.config.load import validate
@@ -13,7 +14,6 @@ from protocols.config.schema import MAX_ITERATIONS, Config
 from protocols.engine.launch import CHANGEABLE
 from protocols.experiments import EXPERIMENTS
 from protocols.plans import kinds
-from protocols.plans.calibration.output import Output
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import RUNS, Record, read

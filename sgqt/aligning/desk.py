@@ -5,10 +5,10 @@ from contextlib import suppress
 from itertools import takewhile
 
 from instruments.errors import BadInput, InstrumentFault, StorageFault
+from protocols.calibration import by_hand
+from protocols.calibration.by_hand import Save
 from protocols.phrases import marks
-from protocols.plans.align import knobs
 from protocols.plans.align.plan import LEAST_S, MOST_S, Alignment
-from protocols.plans.align.saving import Save
 from protocols.results import Provenance
 from protocols.storage.journal import Line
 from protocols.storage.repair import Displaced
@@ -93,9 +93,9 @@ class Desk:
 
     def _do(self, command: Command, alignment: Alignment) -> None:
         match command.action:
-            case "nudge" if command.name in knobs.KNOBS:
+            case "nudge" if command.name in by_hand.KNOBS:
                 alignment.nudge(command.name, command.amount)
-            case "half" if command.name in knobs.HALVES:
+            case "half" if command.name in by_hand.HALVES:
                 alignment.choose_half(command.name)
             case "half":
                 alignment.choose_half("psi" if alignment.half == "sigma" else "sigma")
@@ -121,7 +121,10 @@ class Desk:
         names = " and ".join(path.name for path in save.files)
         saving = f"Save writes to {names}. {save.consequences}" if names else ""
         now, saved = (
-            {half: {k: knobs.reading(slm, half, k) for k in knobs.KNOBS} for half in knobs.HALVES}
+            {
+                half: {k: by_hand.reading(slm, half, k) for k in by_hand.KNOBS}
+                for half in by_hand.HALVES
+            }
             for slm in (alignment.slm, alignment.saved_slm)
         )
         self._server.show(

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from instruments.errors import BadInput
-from protocols.plans.calibration.steps import COMMANDS
+from protocols.calibration.steps import COMMANDS
 from sgqt.cli.common import (
     PATH,
     Document,
@@ -36,8 +36,8 @@ def hologram(
     The ψ half has the hologram of state.target, and the σ half that of the first probe, which
     is the conjugate of state.start.
     """
-    from protocols.checks import alignment
     from protocols.config.load import load_config
+    from protocols.experiments import check as alignment
     from sgqt.pictures import save_picture
 
     loaded = load_config(config, settings, dry_run)
@@ -60,8 +60,8 @@ def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> D
 
     It says whether the bench is ready for CONFIG. The exit code is 3 if a check fails.
     """
-    from protocols.checks import readiness
     from protocols.config.load import load_run
+    from protocols.experiments import check as readiness
     from sgqt.cli.readiness import statement
     from sgqt.show import terminal
 
@@ -94,8 +94,8 @@ def counts(
     from contextlib import closing, suppress
     from itertools import islice
 
-    from protocols.checks import alignment
     from protocols.config.load import load_config
+    from protocols.experiments import check as alignment
     from sgqt.cli.meter import Meter
 
     loaded = load_config(config, settings, dry_run)
@@ -185,7 +185,7 @@ def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -
 
     Two clicks are a coincidence if |t_B − t_A − D| ≤ W.
     """
-    from protocols.checks.recording import count_pairs
+    from protocols.experiments.check import count_pairs
     from sgqt.show.terminal import show_facts, show_warnings
 
     if channels[0] == channels[1]:

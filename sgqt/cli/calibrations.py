@@ -4,9 +4,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from algorithms.lock.quantities import describe_move, ordered
+from protocols.calibration import comparison
+from protocols.calibration.comparison import CalibrationState, Change, Comparison
 from protocols.phrases import moment, with_error
-from protocols.plans.calibration import comparison
-from protocols.plans.calibration.comparison import CalibrationState, Change, Comparison
 from protocols.results import Judged, Provenance
 from sgqt.cli.common import Document
 from sgqt.show import terminal

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from protocols.checks.readiness import Readiness
-from protocols.checks.verdict import Check
+from protocols.calibration.checks import Check
 from protocols.config import learnt
 from protocols.config.schema import Config
+from protocols.experiments.check import Readiness
 from protocols.phrases import Facts, command_line, duration, infidelity_name
 from sgqt.views.statement import Answer, Statement
 

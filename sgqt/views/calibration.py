@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from algorithms.beam import TERMS
+from protocols.calibration.steps import LOCKED
 from protocols.config import learnt
 from protocols.phrases import (
     Facts,
@@ -24,7 +25,6 @@ from protocols.phrases import (
     with_error,
     with_failures,
 )
-from protocols.plans.calibration.steps import LOCKED
 from protocols.plans.calibration.summary import CalibrationSummary, StepResult
 from sgqt.views import quantities
 from sgqt.views.base import View

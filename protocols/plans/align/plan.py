@@ -12,14 +12,15 @@ from algorithms.states import to_pairs
 from instruments.errors import BadInput, StorageFault
 from instruments.interfaces import Frame
 from protocols import interrupts
+from protocols.calibration import by_hand
+from protocols.calibration.by_hand import Files, Save
 from protocols.config import experiment, locking
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.engine import launch
 from protocols.engine.bench import Shot
 from protocols.engine.session import Session
-from protocols.plans.align import knobs, patterns
+from protocols.plans.align import patterns
 from protocols.plans.align.best import Best
-from protocols.plans.align.saving import Files, Save
 from protocols.plans.align.summary import SERIES
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
@@ -35,10 +36,10 @@ class Alignment:
         self.config = config = files.at_start
         self.folder, self.seconds = record.folder, config.measurement.integration_s
         self._session, self._files = session, files
-        self._choices = {h: patterns.choices(config, record.target, h) for h in knobs.HALVES}
+        self._choices = {h: patterns.choices(config, record.target, h) for h in by_hand.HALVES}
         self.half, self.pattern, self._exposures = "sigma", "state", 0
         self.saved_slm = self.slm = locking.pointed_slm(config)
-        self._offsets: knobs.Readings = {}
+        self._offsets: by_hand.Readings = {}
         self.forget_best()
 
     @property
@@ -51,8 +52,8 @@ class Alignment:
         return self._session.frame
 
     @property
-    def unsaved(self) -> knobs.Values:
-        return knobs.differences(self.slm, self.saved_slm)
+    def unsaved(self) -> by_hand.Values:
+        return by_hand.differences(self.slm, self.saved_slm)
 
     @property
     def unsaved_in_words(self) -> str:
@@ -87,9 +88,9 @@ class Alignment:
 
     def nudge(self, name: str, steps: float) -> None:
         """Raises `BadInput`, and moves nothing, if the result is not a valid setting."""
-        offset = self._offsets.get((self.half, name), 0) + steps * knobs.KNOBS[name].step
+        offset = self._offsets.get((self.half, name), 0) + steps * by_hand.KNOBS[name].step
         offsets = self._offsets | {(self.half, name): round(offset, 9)}
-        self.slm, self._offsets = knobs.nudged(self.saved_slm, offsets), offsets
+        self.slm, self._offsets = by_hand.nudged(self.saved_slm, offsets), offsets
 
     def undo(self) -> None:
         """Back to the values of the last save, or of the start."""
@@ -119,12 +120,12 @@ class Alignment:
         A nudged knob stays where it is. If saving would then overrule the other change, this
         raises `BadInput` once, and leaves the choice to the person at the bench.
         """
-        edits, now = self._files.read_again(), knobs.readings(self.slm)
+        edits, now = self._files.read_again(), by_hand.readings(self.slm)
         nudged = {knob: now[knob] for knob, offset in self._offsets.items() if offset}
-        saved = knobs.with_readings(self.saved_slm, edits.readings)
-        self.slm, self.saved_slm = knobs.with_readings(saved, nudged), saved
-        self._offsets = {knob: x - knobs.reading(saved, *knob) for knob, x in nudged.items()}
-        both = [knobs.key_of(*knob) for knob in nudged if knob in edits.readings]
+        saved = by_hand.with_readings(self.saved_slm, edits.readings)
+        self.slm, self.saved_slm = by_hand.with_readings(saved, nudged), saved
+        self._offsets = {knob: x - by_hand.reading(saved, *knob) for knob, x in nudged.items()}
+        both = [by_hand.key_of(*knob) for knob in nudged if knob in edits.readings]
         if edits.recalibrated and nudged:
             change = "The bench was calibrated"
         elif clashes := dict.fromkeys(both + edits.overridden):

@@ -11,6 +11,9 @@ from algorithms.scans.curves import NoFit
 from algorithms.tags import Histogram
 from instruments.errors import BadInput
 from instruments.settings.model import model_name
+from protocols.calibration import output as calibration_output
+from protocols.calibration.scanner import Finding, Reading, Scanner
+from protocols.calibration.steps import FURTHER_STEPS, LOCKED, STEPS, Inapplicable, load
 from protocols.config import learnt, locking, messages
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
@@ -18,9 +21,6 @@ from protocols.engine import launch
 from protocols.engine.bench import Shot
 from protocols.engine.lock import lock_overhead
 from protocols.engine.session import Session
-from protocols.plans.calibration import output as calibration_output
-from protocols.plans.calibration.scanner import Finding, Reading, Scanner
-from protocols.plans.calibration.steps import FURTHER_STEPS, LOCKED, STEPS, Inapplicable, load
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record
@@ -155,7 +155,7 @@ def _attempt(scanner: Scanner, step: str) -> Line:
     try:
         finding = load(step).run(scanner)
     except NoFit as cause:
-        finding = Finding({}, {}, failure=f"{cause}. No value was written. {load(step).MEND}")
+        finding = Finding({}, {}, failure=f"{cause}. No value was written. {load(step).mend}")
     fields = {key: value for key, value in vars(finding).items() if value is not None}
     return fields | {"failure": finding.failure, "plots": scanner.plots}
 

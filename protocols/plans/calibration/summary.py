@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from protocols.plans.calibration.output import location
+from protocols.calibration.output import location
 from protocols.results import IfKnown, Judged, Result
 from protocols.storage import journal
 from protocols.storage.listing import Entry, Progress

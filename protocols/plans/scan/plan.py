@@ -7,13 +7,12 @@ from pathlib import Path
 from algorithms.states import Complex, from_pairs, to_pairs
 from instruments.errors import BadInput
 from instruments.files.tables import read_states
-from protocols.config import experiment, locking
+from protocols.config import experiment, locking, varied
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
 from protocols.engine import launch
 from protocols.engine.bench import Shot
 from protocols.engine.session import Session, with_lock_s
-from protocols.plans.scan import keys
 from protocols.plans.scan.summary import ROW, SERIES, size
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
@@ -32,11 +31,11 @@ def scan(
     states = read_states(table, source.load().state.dimension) if table else {}
     both_halves = states.keys() != {"sigma"}
     config = load_free_patterns(source, "this scan", both_halves, projects=bool(table))
-    header: Line = {"axes": keys.read_axes(list(vary), config)}
+    header: Line = {"axes": varied.read_axes(list(vary), config)}
     if table:
         header["axes"] = {ROW: list(range(1, len(states["sigma"]) + 1))}
         header["states"] = {half: list(map(to_pairs, rows)) for half, rows in states.items()}
-    if any(map(keys.shapes_holograms, header["axes"])) and locking.is_on(config):
+    if any(map(varied.shapes_holograms, header["axes"])) and locking.is_on(config):
         config = config.changed({"lock.every_s": 0})
         message = "The lock is off for this scan, since it would undo the moves of the holograms."
         observer({"kind": "notice", "message": message})
@@ -57,7 +56,7 @@ def carry_on(record: Record, changes: Line, observer: Observer) -> None:
 
 def plan(session: Session, record: Record) -> None:
     config, total = record.config, size(record.header)
-    if any(map(keys.shapes_holograms, record.header["axes"])):
+    if any(map(varied.shapes_holograms, record.header["axes"])):
         # The last lock's pointing goes under the scanned values, which are then the ones drawn.
         config = config.model_copy(update={"slm": locking.pointed_slm(config)})
         session.lock_for(None)
@@ -78,6 +77,6 @@ def _points(config: Config, header: Line, target: Complex | None) -> Iterator[Sh
         return
     sigma = experiment.start(config, config.known_seed) if target is None else target
     for values in product(*axes.values()):
-        here = keys.at(config, dict(zip(axes, values, strict=True)))
+        here = varied.at(config, dict(zip(axes, values, strict=True)))
         seconds, waist = here.measurement.integration_s, here.state.waist_px
         yield Shot("probe", psi, sigma, seconds, {}, here.slm, here.counter, waist_px=waist)

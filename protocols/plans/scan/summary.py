@@ -7,9 +7,9 @@ import numpy as np
 
 from algorithms.scans.peak import find_peak
 from algorithms.states import Real
+from protocols.config import varied
 from protocols.config.schema import Config
 from protocols.fits import locked
-from protocols.plans.scan import keys
 from protocols.results import Judged, Result
 from protocols.storage.journal import Line
 from protocols.storage.listing import Entry, Progress
@@ -104,7 +104,7 @@ def _peak(
 
 def _hologram_doubts(config: Config, axes: dict[str, list[float]], has_peak: bool) -> list[str]:
     doubts = []
-    reshapes = "state.waist_px" in axes or any(map(keys.shapes_holograms, axes))
+    reshapes = "state.waist_px" in axes or any(map(varied.shapes_holograms, axes))
     if has_peak and reshapes and not config.state.optics.lossless:
         doubts.append(
             "The peak need not be the best alignment or waist, because the light that "
@@ -113,7 +113,7 @@ def _hologram_doubts(config: Config, axes: dict[str, list[float]], has_peak: boo
         )
     # Each limit of a basis is a bound on one side, so the grid's corners are the first to pass it.
     for corner in product(*((values[0], values[-1]) for values in axes.values())):
-        here = keys.at(config, point := dict(zip(axes, corner, strict=True)))
+        here = varied.at(config, point := dict(zip(axes, corner, strict=True)))
         if reason := here.basis.why_not(here.slm.period_px):
             place = " and ".join(f"{key} = {value:g}" for key, value in point.items())
             return [*doubts, f"At {place} the holograms do not show the modes: {reason}."]

@@ -9,11 +9,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from algorithms.draws import repeat_seed
+from protocols import pool
+from protocols.config import varied
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine.launch import last_slm
+from protocols.experiments import batch
 from protocols.fits import locked
-from protocols.plans.sweep import batch, grid, pool, summary
+from protocols.plans.sweep import summary
 from protocols.plans.tomography import plan as tomography
 from protocols.plans.tomography.summary import fidelities
 from protocols.plans.tomography.summary import summarise as summarise_run
@@ -34,8 +37,8 @@ _MOST_ROUNDS = 200  # of a run's that are kept for the figure, so that journal l
 
 def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
     base, observer = source.load(), _without_repeats(observer)
-    cells = grid.expand(source, base)
-    for message in grid.surprises(source, cells):
+    cells = varied.expand(source, base)
+    for message in varied.surprises(source, cells):
         observer({"kind": "notice", "message": message})
     with folder.claim(out := out or folder.fresh(base.name)):
         saved = [

@@ -8,8 +8,8 @@ import pytest
 
 from instruments.holograms.screen import Panel
 from instruments.interfaces import Counter, Slm, Tagger
-from protocols.checks import alignment
 from protocols.engine.bench import Wiring
+from protocols.experiments import check
 from tests.support.helpers import config, needs
 from tests.support.ptu import write_t2
 
@@ -35,7 +35,7 @@ def slm(request):
 
 def test_slm(slm):
     driver, is_lit = slm
-    frame = alignment.first_frame(config())
+    frame = check.first_frame(config())
     with closing(driver):
         assert isinstance(driver, Slm) and driver.identity and not is_lit()
         driver.show(frame)
@@ -57,7 +57,7 @@ def counter(request):
         events = [(10**9 * k + c, c) for k in range(100) for c in (1, 2)]
         settings = [f"counter.replay_file={write_t2('t.ptu', events, 100)}"]
     wiring, loaded = wired(*settings)
-    wiring.slm().show(alignment.first_frame(loaded))
+    wiring.slm().show(check.first_frame(loaded))
     return wiring.counter(loaded.counter)
 
 

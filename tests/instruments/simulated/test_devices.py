@@ -5,7 +5,7 @@ from instruments.holograms.patterns import plain_grating
 from instruments.simulated.devices import Source
 from instruments.simulated.settings import SimulationSettings
 from protocols.config.load import load_config
-from protocols.plans.sweep import batch
+from protocols.experiments import batch
 from tests.support.benches import as_setting
 from tests.support.helpers import config, lines, run
 from tests.support.realistic import REALISTIC, realistic_bench

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from protocols.checks import calibrated as checks
+from protocols.calibration import checks
 from protocols.config.load import load_config
 from tests.support.helpers import cli, sets
 from tests.support.locked import calibrated, edit, knock, words

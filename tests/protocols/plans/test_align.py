@@ -11,10 +11,11 @@ import pytest
 
 from instruments.errors import BadInput, InstrumentFault, Silence, StorageFault
 from instruments.simulated.devices import SimulatedCounter
-from protocols.checks.alignment import reference_shot
+from protocols.calibration import by_hand
 from protocols.config import experiment, learnt, locking
 from protocols.config.load import ConfigSource, load_config
-from protocols.plans.align import plan, saving
+from protocols.experiments.check import reference_shot
+from protocols.plans.align import plan
 from tests.support import locked
 from tests.support.helpers import cli, cut, lines, run
 from tests.support.plugin_bench import PluginBench
@@ -209,7 +210,7 @@ def test_a_simulated_bench_leaves_alone_the_file_that_it_extends(files):
 
 
 def test_a_save_that_fails_half_way_changes_nothing(real_bench, monkeypatch):
-    def write(path, data, write_file=saving.write_file):
+    def write(path, data, write_file=by_hand.write_file):
         if path.name == "lab.yaml":
             raise StorageFault("full")
         write_file(path, data)
@@ -219,7 +220,7 @@ def test_a_save_that_fails_half_way_changes_nothing(real_bench, monkeypatch):
         alignment.nudge("period", 1)
         alignment.nudge("defocus", 1)
         with monkeypatch.context() as patch, pytest.raises(StorageFault):
-            patch.setattr(saving, "write_file", write)
+            patch.setattr(by_hand, "write_file", write)
             alignment.save()
         assert on_disk() == before and len(alignment.unsaved) == 2
         assert "Saved" in alignment.save() and not alignment.unsaved

@@ -13,7 +13,7 @@ from instruments.interfaces import RealClock
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.devices import SimulatedCounter
 from instruments.simulated.optics import Optics
-from protocols.checks import alignment
+from protocols.experiments import check
 from tests.support.helpers import PAPER, cli, config, finish, lines, needs, sets, spawn
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -23,7 +23,7 @@ SHORT = ("counter.driver=simulated", "algorithm.iterations=2", "guard.reconnect_
 
 def test_the_real_window_shows_our_frames_pixel_for_pixel(xserver):
     rng = np.random.default_rng(0)
-    frames = [alignment.first_frame(config()), *rng.integers(0, 256, (5, 1080, 1920), np.uint8)]
+    frames = [check.first_frame(config()), *rng.integers(0, 256, (5, 1080, 1920), np.uint8)]
     with closing(ScreenSlm(SlmSettings(display=0, allow_main_display=True))) as slm:
         for frame in frames:
             slm.show(frame)
@@ -47,7 +47,7 @@ def test_a_closed_loop_through_the_real_window_converges(xserver, monkeypatch):
 
 
 def test_show_holds_the_frame_up(xserver, monkeypatch):
-    frame, sleep, seen = alignment.first_frame(config()), RealClock.sleep, []
+    frame, sleep, seen = check.first_frame(config()), RealClock.sleep, []
 
     def look(clock, seconds):
         sleep(clock, seconds)

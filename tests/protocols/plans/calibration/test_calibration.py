@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from protocols.plans.calibration.steps import STEPS
+from protocols.calibration.steps import STEPS
 from sgqt.views.calibration import CalibrationView
 from tests.support.benches import as_setting, hidden_bench, misses
 from tests.support.helpers import NARROW, PAPER, cli, config, cut, lines, sets

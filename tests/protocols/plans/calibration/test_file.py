@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import sgqt
-from protocols.plans.calibration.steps import delay
+from protocols.calibration.steps import devices
 from tests.support import locked
 from tests.support.helpers import PAPER, cli, cut, lines, run, sets
 
@@ -29,12 +29,13 @@ def edit():
 
 
 def during_the_scan(monkeypatch, action):
-    def scan(scanner, scan=delay.run):
-        monkeypatch.setattr(delay, "run", scan)
+    def scan(scanner, step=devices.DELAY):
+        monkeypatch.setattr(devices, "DELAY", step)
+        scan = step.run
         action()
         return scan(scanner)
 
-    monkeypatch.setattr(delay, "run", scan)
+    monkeypatch.setattr(devices, "DELAY", devices.DELAY._replace(run=scan))
 
 
 def test_every_change_leaves_a_copy():

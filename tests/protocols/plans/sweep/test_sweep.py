@@ -7,7 +7,8 @@ import pytest
 
 from algorithms.methods import METHODS as RECIPES
 from instruments.simulated.settings import SimulationSettings
-from protocols.plans.sweep import batch, pool
+from protocols import pool
+from protocols.experiments import batch
 from protocols.plans.tomography import plan, summary
 from protocols.storage import record
 from sgqt.views.sweep import SweepView

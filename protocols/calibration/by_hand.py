@@ -1,7 +1,7 @@
-"""Writes the values that are shown into the files from which the next work will take them.
+"""The settings of each half that can be nudged by hand, and saving them.
 
-The values include the last lock's pointing. Changing any of them voids the lock, so the next work
-does not add that pointing again.
+They go into the files from which the next work will take them. They include the last lock's
+pointing. Changing any of them voids the lock, so the next work does not add that pointing again.
 
 A simulated bench's values go only into files that are themselves of a simulated bench.
 """
@@ -12,7 +12,11 @@ from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from pydantic import ValidationError
+
+from algorithms.beam import TERMS
 from instruments.errors import BadInput, StorageFault
 from instruments.files.inputs import decode, read_bytes
 from instruments.settings.slm import SlmSettings
@@ -20,10 +24,89 @@ from protocols.config import calibration_file, documents, learnt, locking, messa
 from protocols.config.documents import MAX_BYTES
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config
-from protocols.plans.align import knobs
-from protocols.plans.align.knobs import Readings, Values
 from protocols.storage import outputs
 from protocols.storage.files import file_held, write_file
+
+HALVES = ("psi", "sigma")
+
+
+class Knob(NamedTuple):
+    key: str  # within a half's section
+    step: float
+    axis: int | None = None  # if the key holds a pair
+
+
+# A step is chosen to be just visible. On a waist w of 100 px and a period P of 8 px, the grating's
+# steps tilt the beam by 2πw·ΔP/P² = 0.10 rad and 2πw·Δθ/P = 0.14 rad over a waist.
+KNOBS = {
+    "centre_x": Knob("centre_px", 1, 0),
+    "centre_y": Knob("centre_px", 1, 1),
+    "period": Knob("grating_period_px", 0.01),
+    "angle": Knob("grating_angle_deg", 0.1),
+    "turn": Knob("turn_deg", 0.5),
+    **{term: Knob(f"zernike_rad.{term}", 0.1) for term in TERMS},
+}
+Values = dict[str, float | list[float]]  # by the config's dotted key
+Readings = dict[tuple[str, str], float]  # by half and knob
+
+
+def reading(slm: SlmSettings, half: str, name: str) -> float:
+    settings, knob = getattr(slm, half), KNOBS[name]
+    value = settings.zernike_rad.get(name, 0) if name in TERMS else getattr(settings, knob.key)
+    return float(value if knob.axis is None else value[knob.axis])
+
+
+def readings(slm: SlmSettings) -> Readings:
+    return {(half, name): reading(slm, half, name) for half in HALVES for name in KNOBS}
+
+
+def key_of(half: str, name: str) -> str:
+    return f"slm.{half}.{KNOBS[name].key}"
+
+
+def knob_values(slm: SlmSettings) -> Values:
+    """Every knob's key, with its value."""
+    by_key: Values = {}
+    for half in HALVES:
+        for name, knob in KNOBS.items():
+            pair = knob.axis is not None and list(map(float, getattr(slm, half).centre_px))
+            by_key[key_of(half, name)] = pair or reading(slm, half, name)
+    return by_key
+
+
+def differences(slm: SlmSettings, other: SlmSettings) -> Values:
+    """The `values` of `slm` that `other` does not have."""
+    others = knob_values(other)
+    return {key: value for key, value in knob_values(slm).items() if value != others[key]}
+
+
+def nudged(slm: SlmSettings, offsets: Readings) -> SlmSettings:
+    """The checked settings, with an offset added for each (half, knob)."""
+    moved = {
+        knob: round(reading(slm, *knob) + offset, 6) + 0.0
+        for knob, offset in offsets.items()
+        if offset  # so that a nudge and its opposite leave the very same number
+    }
+    return with_readings(slm, moved)
+
+
+def with_readings(slm: SlmSettings, new: Readings) -> SlmSettings:
+    """The checked settings, with these knobs set."""
+    data = slm.model_dump(mode="json")
+    for (half, name), value in new.items():
+        knob = KNOBS[name]
+        if value == reading(slm, half, name):
+            continue
+        if name in TERMS:
+            data[half]["zernike_rad"][name] = value
+        elif knob.axis is None:
+            data[half][knob.key] = value
+        else:
+            data[half][knob.key][knob.axis] = value
+    try:
+        return SlmSettings.model_validate(data)
+    except ValidationError as error:
+        raise messages.explain(error, {(): "Not moved"}) from None
 
 
 @dataclass
@@ -67,7 +150,7 @@ class Files:
             {knob: value for knob, value in self._readings.items() if value != old[knob]},
             [
                 key
-                for key in knobs.values(self.config.slm)
+                for key in knob_values(self.config.slm)
                 if self._is_set(key) and self._written.get(key) != written.get(key)
             ],
             recalibrated=self._steps != steps,
@@ -80,17 +163,17 @@ class Files:
         self._places = (document := source.document([], *over)).places
         self._given = source.document(None, *over).places  # with --set
         self._written = messages.written_values(document)
-        self._readings = knobs.readings(locking.pointed_slm(config))
+        self._readings = readings(locking.pointed_slm(config))
         self._steps = self._calibration.data.get("steps") if self._calibration else None
 
     def proposal(self, shown: SlmSettings) -> Save:
         """Nothing needs saving if the next work, without --set, would draw `shown` anyway."""
         config, save = self.config, Save()
-        shown = knobs.with_readings(config.slm, knobs.readings(shown))  # other keys may be newer
-        values = {key: v for key, v in knobs.values(shown).items() if self._is_set(key)}
-        if not values and not knobs.differences(shown, locking.pointed_slm(config)):
+        shown = with_readings(config.slm, readings(shown))  # other keys may be newer
+        values = {key: v for key, v in knob_values(shown).items() if self._is_set(key)}
+        if not values and not differences(shown, locking.pointed_slm(config)):
             return save
-        values |= knobs.differences(shown, config.slm)
+        values |= differences(shown, config.slm)
         after = config.model_copy(update={"slm": shown})
         if config.light_is_simulated:
             values |= self._simulated_beams(values, after)
@@ -108,7 +191,7 @@ class Files:
             save.voids.append("the lock")
         lost = set(learnt.current_models(config)) - set(learnt.current_models(after))
         save.voids += [f"the {name} model" for name in sorted(lost)]
-        if knobs.differences(locking.pointed_slm(after), shown):
+        if differences(locking.pointed_slm(after), shown):
             save.remarks.append(
                 "These are the lock's own values, so the next run starts where the lock last found "
                 "the beams."
@@ -161,7 +244,7 @@ class Files:
     def _simulated_beams(self, values: Values, after: Config) -> Values:
         """A simulated beam is placed relative to the config's centre, and must not move with it."""
         offsets: Values = {}
-        for half in knobs.HALVES:
+        for half in HALVES:
             key = f"slm.{half}.centre_px"
             if key in values and not self._is_calibration(self._winner(key)):
                 offset = [round(x, 6) + 0.0 for x in kept_beam_offset(self.at_start, after, half)]

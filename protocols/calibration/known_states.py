@@ -10,7 +10,7 @@ from algorithms.exposures import Exposures
 from algorithms.scans.curves import NoFit
 from algorithms.states import Complex, to_pairs
 from algorithms.tags import are_clear
-from protocols.plans.calibration.scanner import Reading, Scanner
+from protocols.calibration.scanner import Reading, Scanner
 
 _TRIES = 3  # a scan is measured at most this often, if the beams keep jumping
 

@@ -10,7 +10,7 @@ from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from instruments.holograms.patterns import Pattern, flipped
 from instruments.settings.sections import FLIPS, combined_flip
-from protocols.plans.calibration.scanner import Finding, Scanner, measured
+from protocols.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay and the centres first, and check that the image is not rotated."
 _MOST_MODES = 9

@@ -12,9 +12,9 @@ from algorithms.overlap import Overlap, vector_fidelity
 from algorithms.scans.curves import NoFit
 from algorithms.states import Complex
 from instruments.settings.model import as_fields, holograms
-from protocols.plans.calibration.known_states import as_exposures, measure_held
-from protocols.plans.calibration.scanner import Finding, Reading, Scanner, measured
-from protocols.plans.calibration.steps import Inapplicable
+from protocols.calibration.known_states import as_exposures, measure_held
+from protocols.calibration.scanner import Finding, Reading, Scanner, measured
+from protocols.calibration.steps import Inapplicable
 from protocols.storage.journal import Line
 
 MEND = (

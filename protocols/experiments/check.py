@@ -1,16 +1,18 @@
-"""Tries the bench before a run is trusted to it."""
+"""Quick looks that keep no journal: whether the bench is ready, its rates, and a recording."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from algorithms.tags import are_clear
-from instruments.errors import SILENCE_CAUSES, InstrumentFault
-from protocols.checks import alignment, calibrated
-from protocols.checks.verdict import Check, verdict
-from protocols.config import experiment
+from instruments.drivers.ptu import count
+from instruments.errors import SILENCE_CAUSES, BadInput, InstrumentFault
+from instruments.interfaces import Frame
+from protocols.calibration import checks as calibrated
+from protocols.calibration.checks import Check, verdict
+from protocols.config import experiment, locking
 from protocols.config.schema import Config
-from protocols.engine.bench import Bench
+from protocols.engine.bench import REPAINT_S, Bench, Shot
 from protocols.engine.guard import DARK_HZ, out_of_range
 from protocols.engine.session import with_lock_s
 from protocols.results import Merged, Provenance, Result
@@ -45,7 +47,7 @@ def check(config: Config) -> Readiness:
             checks.insert(1, _takes_frame(bench, tried))
         if all(c.passed for c in checks if not c.name.startswith("monitors")):
             try:
-                shot, start = alignment.reference_shot(tried), bench.clock.now()
+                shot, start = reference_shot(tried), bench.clock.now()
                 lines = [bench.measure(shot) for _ in range(_EXPOSURES)]
                 each_s = (bench.clock.now() - start) / _EXPOSURES
                 checks += [*_light(tried, lines), *_readings(config, lines[-1])]
@@ -72,7 +74,7 @@ def _opens(bench: Bench, name: str) -> Check:
 
 def _takes_frame(bench: Bench, config: Config) -> Check:
     try:
-        bench.show(alignment.reference_shot(config))
+        bench.show(reference_shot(config))
     except InstrumentFault as fault:
         return verdict("panel size", False, str(fault))
     return verdict("panel size", True, "takes a {}×{} frame".format(*config.slm.size_px))
@@ -127,3 +129,76 @@ def _disk(config: Config) -> Check:
     free = shutil.disk_usage(RUNS if RUNS.is_dir() else Path()).free
     seen = f"{free / 1e9:.1f} GB free; the run needs about {needed / 1e6:.1f} MB"
     return verdict("disk space", free > needed + _SPARE_BYTES, seen, "Free some space.")
+
+
+def _shot(config: Config, matched: bool, seconds: float) -> Shot:
+    """ψ beside ψ if `matched` and ψ is known; otherwise beside the start."""
+    psi = experiment.target(config)
+    sigma = psi if matched and psi is not None else experiment.start(config, config.known_seed)
+    slm = locking.pointed_slm(config)
+    return Shot("probe", experiment.psi_pattern(config, psi), sigma, seconds, slm=slm)
+
+
+def reference_shot(config: Config) -> Shot:
+    return _shot(config, True, config.measurement.integration_s)
+
+
+def first_frame(config: Config) -> Frame:
+    if not config.state.optics.has_hologram:
+        name = config.state.encoding
+        raise BadInput(f"state.encoding: `{name}` has no hologram; use phase or amplitude.")
+    shot = _shot(config, False, 0)
+    return experiment.frame(config, shot.psi, shot.sigma, shot.slm)
+
+
+def hold(config: Config, seconds: float) -> None:
+    """Show `first_frame`, and open no other instrument."""
+    shot = _shot(config, False, 0)
+    with Bench(config, experiment.target(config)) as bench:
+        bench.show(shot)
+        end = bench.clock.now() + seconds
+        while (left_s := end - bench.clock.now()) > 1e-6:
+            bench.clock.sleep(min(left_s, REPAINT_S))
+            bench.show(shot)
+
+
+def rates(config: Config, seconds: float) -> Generator[Line, None, None]:
+    """Exposures at σ = ψ, for as long as the caller takes them."""
+    shot = _shot(config, True, seconds)
+    with Bench(config, experiment.target(config)) as bench:
+        bench.connect()
+        while True:
+            yield bench.measure(shot)
+
+
+class RecordedPairs(Result):
+    singles: tuple[int, int]
+    """The clicks on channels A and B."""
+    coincidences: int
+    """The pairs of clicks within the window."""
+    accidentals: float
+    """How many of them are expected by chance: 2·W·N_A·N_B / duration."""
+    duration_s: float
+    """The recording's length."""
+    peak_delay_ps: int | None
+    """The commonest t_B − t_A within 100 ns of the delay."""
+    peak_is_clear: bool
+    """False if that peak could be chance."""
+    warnings: list[str]
+    """Damage, and where the header and the records disagree."""
+
+
+def count_pairs(
+    file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int
+) -> tuple[RecordedPairs, int]:
+    """Also gives the pairs in the delay histogram's fullest bin."""
+    counts, histogram, warnings = count(file, *channels, window_ps, delay_ps)
+    return RecordedPairs(
+        singles=counts.singles,
+        coincidences=counts.coincidences,
+        accidentals=counts.accidentals,
+        duration_s=counts.integration_s,
+        peak_delay_ps=histogram.peak_ps,
+        peak_is_clear=histogram.peak_is_clear,
+        warnings=warnings,
+    ), max(histogram.counts)

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from instruments.errors import BadInput, StorageFault
 from instruments.settings.sections import set_dotted, typed
+from protocols.calibration.steps import LOCKED
 from protocols.config import calibration_file
 from protocols.config.documents import parse
-from protocols.plans.calibration.steps import LOCKED
 from protocols.storage import files, outputs
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line

@@ -10,7 +10,7 @@ import numpy as np
 from algorithms.beam import TERMS, Envelope
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real
-from protocols.plans.calibration.scanner import Finding, Scanner, measured
+from protocols.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay and the centres first, and align the fibres by hand."
 _PASSES = ((9, 2.0, 0.4), (11, 1.1, 1.0))  # points, reach in radians rms, share of an exposure

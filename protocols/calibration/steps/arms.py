@@ -18,9 +18,9 @@ from algorithms.tags import are_clear
 from instruments.holograms.patterns import flipped
 from instruments.settings.lock import lock_holograms
 from instruments.settings.slm import ArmsSettings
-from protocols.plans.calibration.known_states import while_held
-from protocols.plans.calibration.scanner import Finding, Reading, Scanner, measured
-from protocols.plans.calibration.steps import Inapplicable
+from protocols.calibration.known_states import while_held
+from protocols.calibration.scanner import Finding, Reading, Scanner, measured
+from protocols.calibration.steps import Inapplicable
 from protocols.storage.journal import Line
 
 MEND = "Run the steps before it first, with nothing in the beams."

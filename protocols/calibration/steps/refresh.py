@@ -11,9 +11,9 @@ from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tole
 from algorithms.overlap import Overlap
 from algorithms.scans.curves import NoFit
 from algorithms.states import Real, random_states, states_round
-from protocols.plans.calibration.known_states import as_exposures, measure_held
-from protocols.plans.calibration.scanner import Finding, Scanner
-from protocols.plans.calibration.steps import Inapplicable
+from protocols.calibration.known_states import as_exposures, measure_held
+from protocols.calibration.scanner import Finding, Scanner
+from protocols.calibration.steps import Inapplicable
 from protocols.storage.journal import Line
 
 MEND = "Take out anything that was put in the beams; if nothing was, run `sgqt calibrate all`."

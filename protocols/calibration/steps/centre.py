@@ -6,7 +6,7 @@ from algorithms.scans.curves import Curve, NoFit
 from algorithms.scans.phase_step import stepped
 from instruments.holograms.patterns import PhaseStep
 from instruments.settings.slm import RADIUS_WAISTS
-from protocols.plans.calibration.scanner import Finding, Scanner, measured
+from protocols.calibration.scanner import Finding, Scanner, measured
 
 MEND = "Calibrate the delay first, and set centre_px to within about 100 px of each beam."
 _HALVES = {"psi": "ψ", "sigma": "σ"}

@@ -17,10 +17,10 @@ from algorithms.scans.curves import NoFit
 from algorithms.states import Real
 from instruments.holograms.lock_patterns import WAVEFRONT_SLOPE, Signal, signals
 from instruments.settings.lock import LastLock, LearntLock, lock_holograms, pointed
+from protocols.calibration.scanner import Finding, Scanner, measured
+from protocols.calibration.steps import Inapplicable
 from protocols.engine.bench import Shot
 from protocols.engine.lock_round import measure_signals, round_cost
-from protocols.plans.calibration.scanner import Finding, Scanner, measured
-from protocols.plans.calibration.steps import Inapplicable
 from protocols.storage.journal import Line
 
 MEND = "Run the steps before it first. On a dim source, raise measurement.integration_s."

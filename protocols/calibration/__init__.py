@@ -1,0 +1,1 @@
+"""Calibrating a bench: the steps, the file that they write, and the checks against it."""

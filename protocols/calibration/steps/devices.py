@@ -1,0 +1,218 @@
+"""The steps that measure the devices themselves: the delay, the settling and the grey levels."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from algorithms.scans.curves import NoFit
+from algorithms.scans.response import Response, fit_response, fringe
+from algorithms.states import Real
+from instruments.errors import BadInput
+from instruments.holograms.patterns import Bands, Stripes
+from protocols.calibration.scanner import Finding, Scanner, measured
+from protocols.calibration.steps import Step
+
+_DELAY_MEND = "Check the beams and both detectors, and set counter.delay_ps to within 100 ns."
+_EXPOSURES = 5  # of time, taken as one
+_WINDOW_WIDTHS = 4
+
+
+def _delay_cost(scanner: Scanner) -> tuple[int, float]:
+    return 1, _EXPOSURES * scanner.seconds
+
+
+def _measure_delay(scanner: Scanner) -> Finding:
+    """The coincidence peak's position and width, from time tags behind plain gratings."""
+    shot = replace(scanner.shot({}, _EXPOSURES * scanner.seconds), histogram=True)
+    try:
+        reading = scanner.measure([shot])
+    except BadInput:
+        raise NoFit("this counter gives no time tags") from None
+    histogram = reading.histogram
+    assert histogram is not None
+    labels = ("delay", "t_σ − t_ψ (ps)", "pairs per bin (1/s)")
+    delays, counts, size = histogram.delays_ps.tolist(), histogram.counts, histogram.bin_ps
+    points = [(x, n, reading.integration_s) for x, n in zip(delays, counts, strict=True)]
+    peak = histogram.peak_ps
+    if peak is None or not histogram.peak_is_clear:
+        scanner.plot(labels, points)
+        raise NoFit("there is no signal: no peak stands out")
+
+    def shape(x: Real, centre: float, width: float) -> Real:
+        """A Gaussian, integrated over each bin."""
+        share = ndtr((x + size / 2 - centre) / width) - ndtr((x - size / 2 - centre) / width)
+        return share / (2 * ndtr(size / 2 / width) - 1)
+
+    upper_half = np.count_nonzero(np.array(counts) > (max(counts) + np.median(counts)) / 2)
+    reach = size * max(4 * int(upper_half), 15)
+    near = [point for point in points if abs(point[0] - peak) <= reach]
+    bounds = [(peak - reach, peak + reach), (size / 5, reach)]
+    curve = scanner.fit(labels, near, shape, [(peak, size * upper_half / 2.4)], bounds)
+    delay, width = map(measured, curve.values, curve.errors)
+    settings = {"counter.delay_ps": round(delay[0])}
+    if _WINDOW_WIDTHS * width[0] > scanner.counter.window_ps:  # or pairs would be lost
+        settings["counter.window_ps"] = math.ceil(_WINDOW_WIDTHS * width[0])
+    return Finding(settings, {"delay_ps": delay, "rms_width_ps": width})
+
+
+_SETTLE_MEND = "Check that the σ singles rise when its grating is shown."
+_WAITS_S = (0, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6, 0.9, 1.3)
+_ROUNDS = 4
+_BLANK_S, _LOOK_S = 0.7, 0.03
+_RESPONSE_TIMES = 7  # after which 0.1 % of the change is left
+_LEAST_S = 0.02  # about one refresh of the panel
+
+
+def _settle_cost(scanner: Scanner) -> tuple[int, float]:
+    return 0, _ROUNDS * sum(_BLANK_S + wait + 2 * _LOOK_S for wait in _WAITS_S) + _BLANK_S
+
+
+def _risen(wait: Real, dead: float, tau: float) -> Real:
+    """The mean of 1 − exp(−(t − dead)/τ) over a look that starts at t = `wait`; all in seconds."""
+    start, end = ((t - dead).clip(0) for t in (wait, wait + _LOOK_S))
+    return (end - start + tau * (np.exp(-end / tau) - np.exp(-start / tau))).clip(0) / _LOOK_S
+
+
+def _measure_settle(scanner: Scanner) -> Finding:
+    """How long the SLM takes: the σ singles at growing waits after a grating replaces a blank."""
+    slow = scanner.slm.model_copy(update={"settle_s": _BLANK_S})
+    blank = scanner.shot({"blank": True}, _LOOK_S, sigma=None, slm=slow)
+    dark = scanner.measure([blank])
+    totals = np.zeros((len(_WAITS_S), 2))
+    for _ in range(_ROUNDS):
+        for total, wait in zip(totals, _WAITS_S, strict=True):
+            slm = scanner.slm.model_copy(update={"settle_s": wait})
+            reading = scanner.measure([blank, scanner.shot({"wait_s": wait}, _LOOK_S, slm=slm)])
+            total += reading.sigma_singles, reading.integration_s
+    points = [(-_LOOK_S, dark.sigma_singles, dark.integration_s)]
+    points += [(wait, n, t) for wait, (n, t) in zip(_WAITS_S, totals.tolist(), strict=True)]
+    labels = ("settling", "wait after the frame (s)", "σ singles (1/s)")
+    starts = [(dead, tau) for dead in (1e-3, 0.02, 0.05, 0.1) for tau in (0.003, 0.03, 0.1, 0.3)]
+    curve = scanner.fit(labels, points, _risen, starts, [(0, 1), (1e-3, 5)])
+    weights = np.array([1, _RESPONSE_TIMES])
+    settle, error = weights @ curve.values, np.sqrt(weights @ curve.covariance @ weights)
+    if settle > 2 * _WAITS_S[-1]:
+        raise NoFit(f"the singles were still changing after {_WAITS_S[-1]} s")
+    if settle < 2 * _LOOK_S:  # faster than a look can resolve
+        error = min(error, _LOOK_S)
+    return Finding(
+        {"slm.settle_s": round(float(max(settle, _LEAST_S)), 3)},
+        # The counter's own delay is part of what was timed, and differs between its modes.
+        {"settle_s": measured(settle, error), "acquisition": scanner.counter.acquisition},
+    )
+
+
+_GREY_MEND = "Check the σ singles, the polarisation, and that the panel's gamma curve reaches 2π."
+_GREYS = (*range(0, 256, 8), 255)
+_SHARE = 0.5  # of a full-length exposure
+_LOWEST, _HIGHEST = 40, 320
+_STEPS = 15  # of the range of greys
+_PAIRS = np.array([(low, low + gap) for gap in (3, 5) for low in range(_STEPS + 1 - gap)])
+_SHIFTS = 4
+_CROSSTALK = 0.15  # of the level, when only the singles have told it
+_POINTS = 33  # of slm.phase_response
+_NO_FRINGES = (
+    "There were too few pairs to measure the phase response. The 2π level is taken from the "
+    "singles, where pixel crosstalk can bias it; calibrate the delay, and then this step again."
+)
+
+
+def _grey_cost(scanner: Scanner) -> tuple[int, float]:
+    fringes = len(_PAIRS) * _SHIFTS
+    return len(_GREYS) + fringes, (len(_GREYS) * _SHARE + fringes) * scanner.seconds
+
+
+def _measure_grey(scanner: Scanner) -> Finding:
+    """The panel's phase response, and the grey level of 2π.
+
+    The singles behind a binary grating of greys 0 and g follow sin²(φ(g)/2), which gives a first
+    level. Crosstalk between pixels makes that some 15 % too high. So the response itself comes from
+    the coincidence fringes between two gratings, which crosstalk does not move.
+    """
+    rough: float | NoFit
+    try:
+        rough = _from_singles(scanner)
+    except NoFit as cause:
+        rough = cause
+    try:
+        response = _from_fringes(
+            scanner, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255)
+        )
+    except NoFit:
+        if isinstance(rough, NoFit):
+            raise rough from None
+        settings = {"slm.grey_2pi": _checked(rough, 0), "slm.phase_response": None}
+        return Finding(settings, {"grey_2pi": measured(rough, _CROSSTALK * rough)}, _NO_FRINGES)
+    level, error = response.level()
+    shares = response.greys(np.linspace(0, 2 * np.pi, _POINTS)) / level
+    bend = round(float(2 * np.pi * np.abs(shares - np.linspace(0, 1, _POINTS)).max()), 2)
+    if not (response.bent or isinstance(rough, NoFit)) and abs(rough - level) < 3 * error:
+        # Nothing shows any crosstalk, and without it the singles are the more precise.
+        level, error = rough, float(np.hypot(error, rough - level))
+    curve = shares.round(4).tolist() if response.bent else None
+    return Finding(
+        {"slm.grey_2pi": _checked(level, error), "slm.phase_response": curve},
+        {"grey_2pi": measured(level, error), "bend_rad": bend},
+    )
+
+
+def _checked(level: float, error: float) -> float:
+    if not _LOWEST <= level <= _HIGHEST or error > 0.05 * level:
+        raise NoFit(f"the fit failed: 2π seems to lie at grey {level:.0f} ± {error:.0f}")
+    return round(level, 1)
+
+
+def _diffracted(grey: Real, grey_2pi: float, bend: float) -> Real:
+    """sin²(φ/2), with φ = 2π·u·(1 + bend·(u − 1)) and u = grey/grey_2pi.
+
+    This is the first order's share behind a binary grating. `bend` leaves the ends 0 and 2π fixed.
+    """
+    turns = grey / grey_2pi
+    return np.sin(np.pi * turns * (1 + bend * (turns - 1))) ** 2
+
+
+def _from_singles(scanner: Scanner) -> float:
+    points = []
+    for grey in _GREYS:
+        shot = scanner.shot({"grey": grey}, _SHARE * scanner.seconds, sigma=Stripes(grey))
+        reading = scanner.measure([shot])
+        points.append((grey, reading.sigma_singles, reading.integration_s))
+    labels = ("binary grating", "grey level", "σ singles (1/s)")
+    starts = [(level, 0) for level in np.geomspace(_LOWEST, 600, 200)]
+    curve = scanner.fit(labels, points, _diffracted, starts, [(_LOWEST, 1000), (-0.5, 0.5)])
+    return float(curve.values[0])
+
+
+def _from_fringes(scanner: Scanner, top: float) -> Response:
+    pairs = np.rint(_PAIRS * top / _STEPS).astype(int)
+    fixed = tuple(np.rint(np.array([5, 10]) * top / _STEPS).astype(int).tolist())
+    # By whole pixels, or the stripes would move by another amount than the one asked for.
+    pixel = max(map(abs, scanner.slm.sigma.carrier))
+    shifts = np.rint(np.arange(_SHIFTS) / _SHIFTS / pixel) * pixel
+    fringes = []
+    for low, high in pairs.tolist():
+        readings = []
+        for shift in shifts.tolist():
+            scan = {"greys": [low, high], "shift_turns": shift}
+            shot = scanner.shot(scan, scanner.seconds, sigma=Bands(fixed, (low, high), shift))
+            readings.append(scanner.measure([shot]))
+        counts, seconds = np.array([(r.coincidences, r.integration_s) for r in readings]).T
+        fringes.append(fringe(shifts, counts, seconds))
+    response = fit_response(pairs, *np.transpose(fringes))
+    greys = np.linspace(0, top, 100)
+    middles, phases, errors = response.points.T
+    scanner.plots.append(
+        {
+            "labels": ("phase response", "grey level", "phase (rad)"),
+            "values": np.round([middles, phases, errors], 4).tolist(),
+            "fit": np.round([greys, response.phase(greys)], 4).tolist(),
+        }
+    )
+    return response
+
+
+DELAY = Step(_delay_cost, _measure_delay, _DELAY_MEND)
+SETTLE = Step(_settle_cost, _measure_settle, _SETTLE_MEND)
+GREY = Step(_grey_cost, _measure_grey, _GREY_MEND)

@@ -1,1 +1,0 @@
-"""Work on the bench that keeps no journal."""
