@@ -1,12 +1,14 @@
 """Starts and continues any experiment: the bench, the folder and the session, in that order."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from algorithms.states import to_pairs
 from protocols import experiments
 from protocols.engine import launch
-from protocols.engine.session import with_lock_s
+from protocols.engine.session import Session, with_lock_s
 from protocols.experiments.base import Experiment, Setup
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
@@ -15,10 +17,21 @@ from protocols.storage.record import Record, read
 
 def start(experiment: Experiment, setup: Setup, out: Path | None, observer: Observer) -> Path:
     """Carry the experiment out in a new folder, and store its result there."""
+    with begun(experiment, setup, out, observer) as session:
+        experiment.plan(session)
+    return session.record.folder
+
+
+@contextmanager
+def begun(
+    experiment: Experiment, setup: Setup, out: Path | None, observer: Observer
+) -> Iterator[Session]:
+    """The session of a new folder. If the block ends well, the work is complete."""
     header = setup.header | {"target": to_pairs(setup.target)}
     notices = list(setup.notices)
     if setup.exposures_s is not None:
-        header["planned_bench_s"] = seconds = with_lock_s(setup.config, setup.exposures_s)
+        header["planned_bench_s"] = with_lock_s(setup.config, setup.exposures_s)
+    if seconds := header.get("planned_bench_s"):
         length = f"{seconds:.0f} s" if seconds < 90 else f"{math.ceil(seconds / 60)} min"
         notices.append(f"This {experiment.protocol} takes about {length} of bench time.")
     for message in notices:
@@ -28,13 +41,11 @@ def start(experiment: Experiment, setup: Setup, out: Path | None, observer: Obse
         experiment.protocol, setup.config, setup.target, out, observer, **header
     )
     with started as (session, record):
-        experiment.plan(session)
+        yield session
     experiments.finish(read(record.folder))
-    return record.folder
 
 
 def carry_on(record: Record, changes: Line, observer: Observer) -> None:
     """Do what is left, in a folder that the caller has reopened."""
-    with launch.resumed(record, changes, observer) as session:
-        experiments.experiment_of(record).plan(session)
+    experiments.experiment_of(record).resume(record, changes, observer)
     experiments.finish(read(record.folder, ours=True))

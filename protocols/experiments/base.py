@@ -8,7 +8,7 @@ from algorithms.states import Complex
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.result import Result
-from protocols.storage.journal import Line
+from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Record
 
 if TYPE_CHECKING:  # the caller hands over a session, so reading a folder loads no driver
@@ -45,13 +45,20 @@ class Experiment(ABC):
         """Load and check the config. A command's own options come as keywords with defaults."""
         return Setup(source.load())
 
-    @abstractmethod
     def plan(self, session: "Session") -> None:
         """Ask `session.measure` for every exposure.
 
         To resume, this is simply run again, and the journal answers until it runs out. So it may
         depend only on `session.record`, on the counts, and on `algorithms.draws`.
         """
+        raise NotImplementedError("work that is driven from outside has its own `resume`")
+
+    def resume(self, record: Record, changes: Line, observer: Observer) -> None:
+        """Do what is left. Only work that is more than its `plan` has to say how."""
+        from protocols.engine import launch
+
+        with launch.resumed(record, changes, observer) as session:
+            self.plan(session)
 
     @abstractmethod
     def analyse(self, record: Record) -> Result:
