@@ -52,7 +52,7 @@ def trial(words, clean, size, place, rng):
         harm(folder, folder / begun[rng.integers(len(begun))], rng)
     _, errors = process.communicate()
     assert process.returncode in (0, 3) and "Traceback" not in errors, errors
-    folder = next(f for f in (place / "moved", place / "r-rescued", folder) if f.exists())
+    folder = next(f for f in (place / "r-rescued", place / "moved", folder) if f.exists())
     if process.returncode == 0:
         assert record.read(folder).status == "complete", errors
     after = whole_lines(folder)

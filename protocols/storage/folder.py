@@ -4,7 +4,7 @@ import os
 import platform
 import re
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cache
 from importlib import metadata
@@ -15,7 +15,7 @@ from instruments.errors import BadInput, Fault, StorageFault
 from instruments.files.inputs import caution
 from protocols import interrupts, version
 from protocols.config.schema import Config
-from protocols.storage import backups, files, journal, outputs, record
+from protocols.storage import files, journal, outputs, record
 from protocols.storage.files import sync_folder, unused, write_file, writing
 from protocols.storage.journal import Journal, Observer
 from protocols.storage.record import RUNS, Record
@@ -65,7 +65,7 @@ def claim(folder: Path) -> Iterator[None]:
     with interrupts.handled(), files.folder_held(folder):
         require_free(folder)  # another process may have come and gone meanwhile
         for path in sorted(folder.iterdir()):  # of a start that failed, and perhaps edited since
-            if path.stem.casefold() in backups.SNAPSHOT_STEMS and path.is_file():
+            if path.stem.casefold() in journal.COPY_STEMS and path.is_file():
                 caution(f"{path} was there already. It is kept as {outputs.keep_copy(path)}.")
         yield
 
@@ -98,19 +98,10 @@ def reopen(path: Path) -> Iterator[Record]:
         yield work
 
 
-def finished(folder: Path, observer: Observer) -> Record:
-    """Read work that has just ended, and write it back if it has been lost since."""
-    work = None
-    with suppress(BadInput):  # read first, so that a loss during the reading is mended too
-        work = record.read(folder)
-    for message in backups.restore(folder):
-        work = None
-        observer({"kind": "notice", "message": message})
-    if (work := work or record.read(folder)).status == "interrupted":
-        raise StorageFault(
-            f"{folder} was complete, but another program has cut its journal short. Restore it "
-            "from a backup, or measure the rest again with `sgqt resume`."
-        )
+def finished(folder: Path) -> Record:
+    """Read a queue's run that has just ended."""
+    if (work := record.read(folder)).status == "interrupted":
+        raise StorageFault(f"{folder} was complete, but another program has cut its journal short.")
     return work
 
 
@@ -124,7 +115,7 @@ def appending(work: Record, observer: Observer) -> Iterator[Journal]:
     try:
         work.reader.require_unchanged()
         aside = journal.mend_tail(work.reader)
-        with closing(log := Journal(work.reader.path, work.reader.lines, observer)):
+        with journal.opened(work.reader.path, work.reader.lines, observer) as log:
             if aside:
                 notice = (
                     "The journal's last line was torn, as by a crash while it was written. It is "
@@ -134,13 +125,14 @@ def appending(work: Record, observer: Observer) -> Iterator[Journal]:
             try:
                 yield log
             except (Fault, KeyboardInterrupt) as cause:
-                _log_stop(log, str(cause) or "Interrupted.")
+                if not (log.has_failed or log.rescued_to):
+                    _log_stop(log, str(cause) or "Interrupted.")
                 raise
             log.append("end")
     except (Fault, KeyboardInterrupt) as cause:
-        place = vars(cause)["folder"] = log.writer.folder if log else work.folder
-        note = f"What was logged is kept. {how_to_continue(work.protocol, place)}"
-        cause.__notes__ = [note] if place else []
+        place = vars(cause)["folder"] = (log and log.rescued_to) or work.folder
+        if os.path.exists(place / journal.NAME):
+            cause.__notes__ = [f"What was logged is kept. {how_to_continue(work.protocol, place)}"]
         raise
 
 
@@ -153,9 +145,9 @@ def how_to_continue(protocol: str, folder: object) -> str:
 
 
 def _log_stop(log: Journal, reason: str) -> None:
-    was_displaced = log.writer.displaced
+    """A disk that refuses this line must not hide the reason itself."""
     try:
         log.append("stop", reason=reason)
-    except StorageFault as fault:
-        if log.writer.displaced and not was_displaced:
-            log.observer({"kind": "notice", "message": str(fault)})
+    except StorageFault:
+        if log.rescued_to:
+            raise

@@ -1,29 +1,37 @@
-"""`journal.jsonl`: one JSON object a line, numbered, checksummed, and synced as it is written."""
+"""`journal.jsonl`: one JSON object a line, numbered, checksummed, and synced as it is written.
+
+A crash can tear only the last line, which `mend_tail` sets aside. Another program, such as a sync
+client or an editor, can do anything, so each line also goes to a `Spare` copy. If the journal is
+then found changed, the whole folder is written out again under a new name, and the work stops.
+"""
 
 import codecs
 import hashlib
 import json
 import os
+import pickle
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from instruments.errors import BadInput, StorageFault
 from protocols import interrupts
-from protocols.storage.backups import JOURNAL
-from protocols.storage.files import patiently, write_file, writing
-from protocols.storage.repair import Displaced, RepairingWriter
+from protocols.storage.files import append, patiently, sync_folder, unused, write_file, writing
 
-NAME = JOURNAL
+NAME = "journal.jsonl"
+COPY_STEMS = ("config", "calibration", "lut", "correction")  # of the files saved beside it
 FORMAT = 2
 MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it
 Observer = Callable[[Line], None]
 
+_CHUNK_BYTES = 1 << 18
+_IN_MEMORY = 1 << 21  # bytes of a spare copy; a longer one goes to the disk
 _SEAL = b',"crc":"%08x"}'
 _SEAL_BYTES = len(_SEAL % 0)
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
@@ -145,38 +153,6 @@ class Reader:
         self.torn = True
 
 
-class Journal:
-    """Appends to a journal whose folder the caller has locked."""
-
-    def __init__(self, path: Path, lines: int, observer: Observer) -> None:
-        self.path, self.lines, self.observer = path, lines, observer
-        self._failed = False
-        self.writer = RepairingWriter(path, observer)
-
-    def append(self, kind: str, **fields: Any) -> Line:
-        """When this returns, the line is on the disk."""
-        if self._failed:  # one more line would bury the torn one in the middle
-            raise StorageFault(
-                f"Cannot write {self.path} after a failed write. Check the disk, and then resume."
-            )
-        line = stamp(kind, self.lines + 1, fields)
-        data = seal(line)
-        with interrupts.deferred():
-            self._failed, self.lines = True, self.lines + 1
-            try:
-                self.writer.write(data)
-            except Displaced:
-                self._failed = False
-                raise
-            self._failed = False
-        self.observer(line)
-        return line
-
-    def close(self) -> None:
-        with interrupts.deferred():
-            self.writer.close(sound=not self._failed)
-
-
 def mend_tail(reader: Reader) -> Path | None:
     """Move a torn last line to a file of its own, and give that file."""
     path, aside = reader.path, None
@@ -193,3 +169,197 @@ def mend_tail(reader: Reader) -> Path | None:
         file.flush()
         os.fsync(file.fileno())
     return aside
+
+
+class Displaced(StorageFault):
+    """Another program has changed the work's folder. Every line is safe in a new one."""
+
+
+class Spare:
+    """A second copy of a folder's journals and of the files beside them, while it is written.
+
+    It is one nameless temporary file, which no sync client sees and no kill leaves behind. A queue
+    shares its spare with its runs, so that it is rescued whole.
+    """
+
+    def __init__(self, folder: Path, store: IO[bytes]) -> None:
+        self.folder, self._store = folder, store
+        self.rescued_to: Path | None = None
+        self._pieces = 0  # in the store, each a pickled (path, offset, bytes)
+        self.sizes: dict[Path, int] = {}
+        self._checksums: dict[Path, int] = {}  # CRC-32
+
+    def add(self, path: Path, data: bytes) -> None:
+        """Extend the copy of a file."""
+        size = self.sizes.get(path, 0)
+        with writing(Path(tempfile.gettempdir())):
+            append(self._store, pickle.dumps((str(path), size, data)))
+        self._pieces += 1
+        self.sizes[path] = size + len(data)
+        self._checksums[path] = zlib.crc32(data, self._checksums[path] if size else 0)
+
+    def add_folder(self, folder: Path) -> None:
+        """Copy what resuming needs of this folder and of those within it, as it is now."""
+        for path in folder.rglob("*"):
+            if (path.name == NAME or path.stem in COPY_STEMS) and path.is_file():
+                self.sizes[path] = 0
+                with writing(path):
+                    for chunk in _chunks(path, path.stat().st_size):
+                        self.add(path, chunk)
+
+    def is_on_disk(self, path: Path) -> bool:
+        """Whether the file still begins with all that its copy holds."""
+        checksum = 0
+        with suppress(OSError):
+            for chunk in _chunks(path, self.sizes[path]):
+                checksum = zlib.crc32(chunk, checksum)
+        return checksum == self._checksums.get(path, 0)
+
+    def rescue(self, changed: Path) -> StorageFault:
+        """Write everything to NAME-rescued, and give the fault with which the work must stop.
+
+        That folder is beside the first. If its drive has gone, it is at home or else in the
+        temporary folder. What the other program left is not touched.
+        """
+        harm = f"Another program replaced, changed, moved or removed {changed}"
+        for parent in (self.folder.parent, os.path.expanduser("~"), tempfile.gettempdir()):
+            if self.rescued_to is None:
+                with suppress(OSError):
+                    self._write_out(unused(Path(parent, f"{self.folder.name}-rescued")))
+        if self.rescued_to is None:
+            return StorageFault(
+                f"{harm}, and no other place can be written. Its measurements may be lost. Check "
+                "the disk or the network drive."
+            )
+        return Displaced(
+            f"{harm}. Every line is saved in {self.rescued_to}, so use that folder from now on. "
+            "Keep runs out of synced folders and editors."
+        )
+
+    def _write_out(self, place: Path) -> None:
+        place.mkdir(parents=True)
+        copies = {str(path): place / path.relative_to(self.folder) for path in self.sizes}
+        for copy in copies.values():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+        self._store.seek(0)
+        for _ in range(self._pieces):
+            path, offset, data = pickle.load(self._store)
+            with copies[path].open("ab" if offset else "wb") as file:
+                file.write(data)
+        for copy in copies.values():
+            with copy.open("ab") as file:
+                os.fsync(file.fileno())
+            sync_folder(copy.parent)
+        sync_folder(place.parent)
+        self.rescued_to = place
+
+
+_spares: list[Spare] = []  # of the work that this process has under way
+
+
+class Journal:
+    """Appends to a journal whose folder the caller has locked. `opened` makes one."""
+
+    def __init__(self, path: Path, lines: int, observer: Observer, spare: Spare) -> None:
+        self.path, self.lines, self.observer, self._spare = path, lines, observer, spare
+        self.has_failed = False  # to write a line, which may now be torn
+        self._open()
+
+    @property
+    def rescued_to(self) -> Path | None:
+        """Where its folder is now, if another program has changed the first."""
+        place = self._spare.rescued_to
+        return place and place / self.path.parent.relative_to(self._spare.folder)
+
+    def append(self, kind: str, **fields: Any) -> Line:
+        """When this returns, or first raises `Displaced`, the line is on the disk."""
+        if self._spare.rescued_to:
+            raise self._spare.rescue(self.path)
+        if self.has_failed:  # one more line would bury the torn one in the middle
+            raise StorageFault(
+                f"Cannot write {self.path} after a failed write. Check the disk, and then resume."
+            )
+        line = stamp(kind, self.lines + 1, fields)
+        data = seal(line)
+        with interrupts.deferred():
+            self.lines, self.has_failed = self.lines + 1, True
+            # Looking at the file's status takes microseconds. Only a change needs a closer look.
+            is_saved = (_status(self.path) == self._status or self._is_whole()) and self._write(
+                data
+            )
+            self._spare.add(self.path, data)
+            self.has_failed = False
+            if not is_saved:
+                raise self._spare.rescue(self.path)
+        self.observer(line)
+        return line
+
+    def check(self) -> None:
+        """Compare the whole file with its spare, since an edit may leave its status as it was."""
+        if not (self.has_failed or self._spare.rescued_to or self._is_whole()):
+            raise self._spare.rescue(self.path)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _open(self) -> None:
+        with writing(self.path):
+            self._file = patiently(lambda: self.path.open("ab", buffering=0))
+        self._status = _status(self.path)
+
+    def _write(self, data: bytes) -> bool:
+        """Whether the line went into the file that has the journal's name, and nothing else did."""
+        before = self._status
+        with writing(self.path):
+            append(self._file, data)
+            self._status = _status(self.path)
+            os.fsync(self._file.fileno())
+        return self._status[:2] == (before[0], before[1] + len(data)) or self._is_whole(data)
+
+    def _is_whole(self, just_written: bytes = b"") -> bool:
+        """Whether the file was only touched, or replaced by an equal one. If so, go on with it."""
+        size = self._spare.sizes[self.path] + len(just_written)
+        if _status(self.path)[1] != size or not self._spare.is_on_disk(self.path):
+            return False
+        self.close()
+        self._open()
+        return True
+
+
+@contextmanager
+def opened(path: Path, lines: int, observer: Observer) -> Iterator[Journal]:
+    """Append to a journal that has this many `lines`. At the end, check that none was lost."""
+    path = Path(os.path.abspath(path))  # a script may change its working folder
+    with ExitStack() as closing:
+        spare = next((spare for spare in _spares if spare.folder in path.parent.parents), None)
+        if spare is None:
+            store = closing.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY, buffering=0))
+            _spares.append(spare := Spare(path.parent, store))
+            closing.callback(_spares.remove, spare)
+        spare.add_folder(path.parent)
+        closing.callback((journal := Journal(path, lines, observer, spare)).close)
+        try:
+            yield journal
+        finally:
+            with interrupts.deferred():
+                journal.check()
+                if spare.folder == path.parent and not spare.rescued_to:  # a queue's finished runs
+                    for other in spare.sizes:
+                        if other.name == NAME and other != path and not spare.is_on_disk(other):
+                            raise spare.rescue(other)
+
+
+def _status(path: Path) -> tuple[int, ...]:
+    """The file's inode, size and times of change. A missing file has a size of −1."""
+    try:
+        stat = os.stat(path)
+    except OSError:
+        return (0, -1)
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+def _chunks(path: Path, size: int) -> Iterator[bytes]:
+    """The first `size` bytes of a file, in parts that are small enough to hold in memory."""
+    with patiently(lambda: path.open("rb")) as file:
+        for start in range(0, size, _CHUNK_BYTES):
+            yield file.read(min(_CHUNK_BYTES, size - start))

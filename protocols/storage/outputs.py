@@ -17,7 +17,7 @@ from platformdirs import user_cache_path
 from instruments.errors import BadInput, StorageFault
 from instruments.files import inputs
 from instruments.files.inputs import caution
-from protocols.storage import backups, files, journal
+from protocols.storage import files, journal
 from protocols.storage.files import numbered, patiently, unused, write_file, writing
 
 MAKER = "sgqt"  # every picture names this as its software
@@ -98,7 +98,7 @@ def _needed_by(path: Path) -> Path | None:
     """The folder of the work that needs this path, even if its file is missing just now."""
     folder, name = path.parent, path.name.casefold()  # as Windows and macOS compare names
     if folder.parent.name == "cells" and os.path.isfile(folder.parents[1] / journal.NAME):
-        return folder.parents[1] if Path(name).stem in backups.SNAPSHOT_STEMS else None
+        return folder.parents[1] if Path(name).stem in journal.COPY_STEMS else None
     if not os.path.isfile(folder / journal.NAME):
         return None
     if name in (journal.NAME, files.LOCK_NAME, "config.yaml"):
@@ -106,4 +106,4 @@ def _needed_by(path: Path) -> Path | None:
     for header in journal.lines_of_kind(folder / journal.NAME, "header"):
         if isinstance(copies := header.get("files"), dict):
             return folder if name in map(str.casefold, copies) else None
-    return folder if Path(name).stem in backups.SNAPSHOT_STEMS else None  # the header is damaged
+    return folder if Path(name).stem in journal.COPY_STEMS else None  # the header is damaged

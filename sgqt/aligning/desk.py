@@ -10,8 +10,7 @@ from protocols.calibration.by_hand import Save
 from protocols.phrases import marks
 from protocols.plans.align.plan import LEAST_S, MOST_S, Alignment
 from protocols.results import Provenance
-from protocols.storage.journal import Line
-from protocols.storage.repair import Displaced
+from protocols.storage.journal import Displaced, Line
 from sgqt.aligning.server import Command, Server
 
 

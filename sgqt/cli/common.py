@@ -81,7 +81,6 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
     def wrapper(as_json: bool, **arguments: Any) -> None:
         from instruments.files import inputs
         from protocols import interrupts
-        from protocols.storage import backups
 
         stdout, code = sys.stdout, 0
 
@@ -91,12 +90,8 @@ def command(body: Callable[..., Document | Iterator[Document]]) -> click.Command
 
         with redirect_stdout(sys.stderr if as_json else stdout), inputs.tracked():
             try:
-                with interrupts.handled(), inputs.printed(), backups.kept() as written:
-                    try:
-                        given = body(**arguments)
-                    finally:  # the fit and the figures take seconds, and can fail
-                        for message in written.restore():
-                            click.echo(message, err=True)
+                with interrupts.handled(), inputs.printed():
+                    given = body(**arguments)
                     for result in [given] if isinstance(given, dict) else given:
                         code = 0 if result.get("passed", True) else 3
                         answer(result)

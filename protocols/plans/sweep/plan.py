@@ -110,7 +110,7 @@ def _carry_out(record: Record, log: Journal, changes: dict[str, object]) -> None
                 # Rounded up, so that the last run's last lock never lies after this start.
                 start_s = math.ceil(ended_s + _ROUNDING_S) if ended_s else 0
                 config = _for_run(configs[cell], repeat, start_s)
-                log.writer.check()
+                log.check()
                 place, display = run_folder(record.folder, cell, repeat), config.slm.display
                 run = _finish(config, place, changes, log.observer, slms.get(display, ""))
                 slms[display] = last_slm(run)
@@ -174,4 +174,4 @@ def _finish(
         with folder.reopen(place) as run:
             if run.status != "complete":
                 tomography.carry_on(run, changes, observer)
-    return folder.finished(place, observer)
+    return folder.finished(place)
