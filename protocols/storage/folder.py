@@ -99,9 +99,12 @@ def reopen(path: Path) -> Iterator[Record]:
 
 
 def finished(folder: Path) -> Record:
-    """Read a queue's run that has just ended."""
+    """Read work that has just ended."""
     if (work := record.read(folder)).status == "interrupted":
-        raise StorageFault(f"{folder} was complete, but another program has cut its journal short.")
+        raise StorageFault(
+            f"{folder} was complete, but another program has cut its journal short. Restore it "
+            "from a backup, or measure the rest again with `sgqt resume`."
+        )
     return work
 
 

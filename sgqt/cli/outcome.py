@@ -25,7 +25,7 @@ def described(folder: Path, details: bool, finished: bool = True) -> Document:
     def warn(line: Document) -> None:
         terminal.show_warnings([line["message"]])
 
-    view = view_of(folders.finished(folder, warn) if finished else read(folder))
+    view = view_of(folders.finished(folder) if finished else read(folder))
     if finished:
         view.finish()
     terminal.show(view.statement(), details)
