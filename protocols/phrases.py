@@ -65,16 +65,16 @@ def with_failures(status: str, failed: Collection[str]) -> str:
 
 
 def with_interval(value: float, low: float, high: float) -> str:
-    digits, low, high = _outwards(low, high)
+    digits, low, high = outwards(low, high)
     return f"{value:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def between(low: float, high: float) -> str:
-    digits, low, high = _outwards(low, high)
+    digits, low, high = outwards(low, high)
     return f"{low:.{digits}f} and {high:.{digits}f}"
 
 
-def _outwards(low: float, high: float) -> tuple[int, float, float]:
+def outwards(low: float, high: float) -> tuple[int, float, float]:
     """The decimals that give two digits of the width, and the limits rounded outwards to them."""
     digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 3), 6)
     scale = 10**digits

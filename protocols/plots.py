@@ -29,7 +29,8 @@ class Series:
 
     Attributes:
         style: `points`, `line` and `bars` draw y against x. `level` is a horizontal line at each y,
-            and `mark` a vertical one at each x. `band` shades from `low` to `high` along x.
+            and `mark` a vertical one at each x. `band` shades from `low` to `high` along x, and
+            `span` shades the whole height between each pair of x.
         low, high: for points and bars, the ends of their error bars; for a line, a band round it.
         colour: an index into the palette, for series that belong together; −1 is grey.
     """
@@ -37,10 +38,11 @@ class Series:
     label: str
     x: Any = None
     y: Any = None
-    style: Literal["points", "line", "bars", "level", "mark", "band"] = "points"
+    style: Literal["points", "line", "bars", "level", "mark", "band", "span"] = "points"
     low: Any = None
     high: Any = None
     colour: int | None = None
+    is_dotted: bool = False
 
     def __post_init__(self) -> None:
         self.x, self.y, self.low, self.high = map(plain, (self.x, self.y, self.low, self.high))
@@ -48,7 +50,10 @@ class Series:
 
 @dataclass
 class Chart:
-    """One pair of axes. With `x_names`, the places 0, 1, … along x have those names."""
+    """One pair of axes. With `x_names`, the places 0, 1, … along x have those names.
+
+    Charts in one column that have the same `x_label` share that axis.
+    """
 
     x_label: str
     y_label: str
@@ -56,6 +61,7 @@ class Chart:
     title: str = ""
     log: bool = False
     x_names: list[str] | None = None
+    from_zero: bool = False
     kind: Literal["chart"] = "chart"
 
 

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from algorithms.states import Interval
+from protocols.phrases import capitalised, duration, outwards
 from protocols.plots import Plot, plain
 
 Verdict = Literal["quote", "doubt", "none"]
@@ -22,6 +23,7 @@ STATISTICAL = "statistical errors only"
 SYSTEMATIC = "including systematic errors"
 LABELS = {"quote": "To quote", "doubt": "In doubt", "none": "No result"}
 SUMMARY = "Summary"  # in place of "No result", for work that only records
+VERDICT = "Verdict"  # of a check of the bench, which is no result for a paper
 
 
 @dataclass
@@ -39,6 +41,7 @@ class Quantity:
         quoted: whether it is a figure for a paper, which a page marks and a list of folders shows.
         variable: its name in an export, if it has one there.
         dims: the names of an array's axes in that export.
+        attributes: what else that export says of it.
     """
 
     key: str
@@ -50,6 +53,7 @@ class Quantity:
     quoted: bool = False
     variable: str = ""
     dims: tuple[str, ...] = ()
+    attributes: dict[str, str] = field(default_factory=dict)
     is_complex: bool = False
 
     def __post_init__(self) -> None:
@@ -58,6 +62,29 @@ class Quantity:
         self.value = plain(self.value)
         if self.interval is not None:
             self.interval = float(self.interval[0]), float(self.interval[1])
+
+    @property
+    def figure(self) -> str:
+        """The value and its unit as people read them, with the digits that any interval needs."""
+        value = self.value
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if not isinstance(value, float):
+            return f"{value} {self.unit}".strip()
+        if self.interval:
+            return f"{value:z.{outwards(*self.interval)[0]}f} {self.unit}".strip()
+        if self.unit == "s" and value >= 1:
+            return duration(value)
+        return f"{value:z.{max(4, len(f'{abs(value):.0f}'))}g} {self.unit}".strip()
+
+    @property
+    def error(self) -> str:
+        """Its interval, and which errors that includes."""
+        if not self.interval:
+            return self.includes
+        digits, low, high = outwards(*self.interval)
+        span = f"95 % interval {low:z.{digits}f} to {high:z.{digits}f}"
+        return f"{span}, {self.includes}" if self.includes else span
 
 
 def unlabelled(**values: Any) -> list[Quantity]:
@@ -96,6 +123,7 @@ class Result:
         notes: what must be read with the sentence.
         details: what `--details` adds to the labelled quantities.
         methods: the facts for a paper's methods section.
+        sheets: the rows of the CSV files that finished work leaves, by each file's name.
         next_step: what to do next, and the `command` that does it.
         simulated: whether any instrument was simulated.
         replay: whether a recording stood in for the counter.
@@ -113,6 +141,7 @@ class Result:
     notes: Facts = field(default_factory=list)
     details: Facts = field(default_factory=list)
     methods: Facts = field(default_factory=list)
+    sheets: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     next_step: str = ""
     command: str = ""
     title: str = ""
@@ -130,6 +159,8 @@ class Result:
     @property
     def label(self) -> str:
         """The verdict, as it stands before the `lead`."""
+        if self.is_raw and self.quantity("passed") and not (self.doubt or self.lacking):
+            return VERDICT
         return SUMMARY if self.verdict == "none" and not self.lacking else LABELS[self.verdict]
 
     @property
@@ -137,17 +168,43 @@ class Result:
         """The answer, which says where it is not a measurement even when it is copied alone."""
         text = self.sentence
         if reason := self.doubt or self.lacking:
-            text = f"{reason}. {_capitalised(text)}".strip()
+            text = f"{reason}. {capitalised(text)}".strip()
         if self.label != LABELS["none"] and self.simulated:
             return f"In a simulation, {text}"
         if self.label != LABELS["none"] and self.replay:
             return f"From a replayed recording, {text}"
-        return _capitalised(text)
+        return capitalised(text)
 
     @property
     def marks(self) -> str:
         """What sets the data apart from a measurement, if anything does."""
         return ", ".join(mark for mark in ("simulated", "replay") if getattr(self, mark))
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.marks.upper()})" if self.marks else self.title
+
+    @property
+    def is_good(self) -> bool:
+        """False if something is in doubt or lacking, or if a check has failed."""
+        return not (self.doubt or self.lacking or self.value("passed") is False)
+
+    @property
+    def to_quote(self) -> list[Quantity]:
+        """The figures for a paper, of which there are none unless the verdict is to quote."""
+        if self.verdict != "quote":
+            return []
+        return [each for each in self.quantities if each.quoted and each.value is not None]
+
+    @property
+    def facts(self) -> Facts:
+        """All the details: each labelled number or text, and then the others."""
+        rows = [
+            (each.label, f"{each.figure} ({each.error})" if each.error else each.figure)
+            for each in self.quantities
+            if each.label and each.value != "" and isinstance(each.value, int | float | str)
+        ]
+        return rows + self.details
 
     def quantity(self, key: str) -> Quantity | None:
         return next((each for each in self.quantities if each.key == key), None)
@@ -174,7 +231,3 @@ class Result:
             if quantity.interval is not None:
                 place[f"{key}_95"] = list(quantity.interval)
         return document | {"warnings": self.warnings}
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]

@@ -14,10 +14,9 @@ from numpy.typing import ArrayLike
 import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.files import inputs
-from protocols.calibration.steps import COMMANDS
 from protocols.config.load import ConfigSource, load_run
 from protocols.plans.calibration import plan as calibration
-from protocols.plans.kinds import outcome
+from protocols.plans.calibration.steps import COMMANDS
 from protocols.plans.process import plan as process
 from protocols.plans.script import plan as script
 from protocols.plans.source import plan as source
@@ -26,6 +25,7 @@ from protocols.storage import record
 from protocols.storage.journal import Line, Observer
 from sgqt import notebook
 from sgqt.notebook import Folder
+from sgqt.show import result_of
 
 if TYPE_CHECKING:
     import xarray
@@ -129,7 +129,7 @@ def resume(
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """What `sgqt show --json` prints."""
-    return outcome(record.read(Path(folder))).document()
+    return result_of(record.read(Path(folder))).document()
 
 
 def load(folder: str | os.PathLike[str], *, all: bool = False) -> "xarray.Dataset":

@@ -10,14 +10,17 @@ import xarray as xr
 
 from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
+from protocols import experiments
 from protocols.config import learnt
 from protocols.fits import exported, locked
-from protocols.fits.results import OtherBasis, StateFit
+from protocols.fits.results import OtherBasis
 from protocols.phrases import Variables
+from protocols.result import Result
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record, as_yaml
 from sgqt.spreadsheets import write_csv
 from sgqt.views import lock, view_of
+from sgqt.views.psi_columns import psi_columns
 
 MATRICES = ("density", "choi")  # beside a CSV, each has a file of its own
 _ROW = "measurement"
@@ -45,8 +48,13 @@ def dataset(record: Record, everything: bool = False) -> xr.Dataset:
     `everything` adds the lock's patterns, and the exposures that were discarded or left out.
     A queue's measurements are in its runs' folders, so it has its runs along `run` instead.
     """
-    config, view = record.config, view_of(record)
-    results = view.exported() | lock.exported(locked.held_rounds(record))
+    config, result = record.config, None
+    if record.protocol in experiments.EXPERIMENTS:
+        result = experiments.result_of(record)
+        own = _settings_and_psi(record) | variables(result)
+    else:  # TEMPORARY
+        own = (view := view_of(record)).exported()
+    results = own | lock.exported(locked.held_rounds(record))
     about = {"name": config.name, "note": config.note, "status": record.status}
     about["protocol"] = record.protocol
     about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
@@ -54,16 +62,16 @@ def dataset(record: Record, everything: bool = False) -> xr.Dataset:
     about |= other.document() if other else {}
     about |= {key: json.dumps(record.header.get(key, {})) for key in ("versions", "instruments")}
     marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
-    if view.row != _ROW:
+    if record.protocol == "sweep":
         return xr.Dataset(results, attrs=about | marks)
     coordinates = {"mode": config.basis.names, "arm": ["psi", "sigma"]}
     data = xr.Dataset(_measurements(record) | results, coordinates, about | marks)
     if record.protocol != "calibration":  # whose steps choose their own encodings
         data = data.assign(_efficiencies(record, data))
     if record.protocol == "run":
-        fit = view.summary.fit
-        data = data.assign(_real_probes(record, data.state.values, fit))
-        data.attrs["doubt"] = (fit and fit.doubt) or ""
+        fit = (result.document() if result else view.result.document()).get("fit") or {}
+        data = data.assign(_real_probes(record, data.state.values, fit.get("estimate")))
+        data.attrs["doubt"] = (result.doubt if result else view.result.doubt) or ""
         if record.status != "complete":
             data.attrs["doubt"] = "the run was not finished when it was exported"
     if "label" in data:
@@ -72,6 +80,42 @@ def dataset(record: Record, everything: bool = False) -> xr.Dataset:
         return data
     counted = np.isin(data.line.values, [m.line for m in exported.counting(record)])
     return data.isel({_ROW: counted})
+
+
+def variables(result: Result) -> Variables:
+    """Each quantity that has a name in an export, with any interval as NAME_95."""
+    data = Variables()
+    for each in result.quantities:
+        if not each.variable or each.value is None:
+            continue
+        values = np.array(each.value)
+        if values.dtype == object:  # some are missing
+            is_text = any(isinstance(value, str) for value in values.flat)
+            values = np.where(values, values, "").astype(str) if is_text else values.astype(float)
+        if each.is_complex:
+            values = values.reshape(*values.shape[: len(each.dims)], 2) @ np.array([1, 1j])
+        about = {"units": each.unit, "includes": each.includes} | each.attributes
+        about = {key: text for key, text in about.items() if text}
+        data[each.variable] = (each.dims, values, about)
+        if each.interval:
+            data["limit"] = ("limit", ["low", "high"])
+            data[f"{each.variable}_95"] = ("limit", list(each.interval), about)
+    return data
+
+
+def _settings_and_psi(record: Record) -> Variables:
+    states = [m.psi for m in record.measurements]
+    data = Variables()
+    if record.protocol in ("script", "align") or any(psi is not None for psi in states):
+        data |= psi_columns(record, states)
+    if any("label" in (m.scan or {}) for m in record.measurements):
+        data["label"] = (_ROW, _labels(record))
+    rows = record.measurements
+    if record.protocol == "calibration":
+        data["scan"] = (_ROW, np.array([json.dumps(m.scan or {}) for m in rows], str))
+    if record.protocol == "align":
+        data["settings"] = (_ROW, np.array([json.dumps(m.settings or {}) for m in rows], str))
+    return data
 
 
 def _efficiencies(record: Record, data: xr.Dataset) -> Variables:
@@ -94,13 +138,13 @@ def _efficiency(record: Record, states: Complex) -> Real:
     return shares
 
 
-def _real_probes(record: Record, states: Complex, fit: StateFit | None) -> Variables:
+def _real_probes(record: Record, states: Complex, fitted: Any) -> Variables:
     """What a run's holograms projected on, where a bench model or the photon's modes change it."""
     config, shown = record.config, np.isfinite(states).all(axis=1)
     differs = learnt.model(config) or config.state.is_laguerre
     if not (config.state.optics.linear and differs and shown.any()):
         return {}
-    estimate = from_pairs(fit.estimate) if fit and fit.estimate else record.estimates[-1]
+    estimate = from_pairs(fitted) if fitted else record.estimates[-1]
     model, vectors = learnt.measurement(config, coupling=learnt.coupling(config)), states.copy()
     vectors[shown] = model.projectors(states[shown], near=estimate)
     norms = np.linalg.norm(vectors, axis=1)

@@ -1,6 +1,5 @@
 """In a notebook, work shows a progress bar, and its folder displays its result and figures."""
 
-import base64
 import sys
 import time
 from html import escape
@@ -17,7 +16,6 @@ else:
     _SystemPath = type(Path())  # Python 3.11 cannot subclass Path itself
 
 _REDRAW_S = 0.25
-_FIGURE_DPI = 100  # a notebook's file holds every figure that it shows
 
 
 class Folder(_SystemPath):
@@ -26,29 +24,9 @@ class Folder(_SystemPath):
     def _repr_html_(self) -> str | None:
         if not (self / journal.NAME).is_file():
             return None
-        from protocols.phrases import headed
-        from sgqt.figures.style import render
-        from sgqt.show.page import TEMPLATES
-        from sgqt.views import view_of
+        from sgqt.show import page, result_of
 
-        view = view_of(record.read(Path(self)))
-        view.catch_up()
-        statement = view.statement()
-        macros: Any = TEMPLATES.get_template("parts.html").module
-        parts = [
-            f"<h4>{escape(headed(statement.title, statement.provenance))}</h4>",
-            macros.lead(statement),
-            f"<details><summary>Details</summary>{macros.details(statement)}</details>",
-        ]
-        for panel in view.panels():
-            png = base64.b64encode(render(panel.figure, dpi=_FIGURE_DPI)).decode("ascii")
-            about = escape(f"{panel.title}. {panel.caption}")
-            parts.append(
-                f'<figure style="display:inline-block;vertical-align:top;margin:0.5em">'
-                f'<img style="max-width:100%" src="data:image/png;base64,{png}" alt="{about}">'
-                f'<figcaption style="max-width:36em">{about}</figcaption></figure>'
-            )
-        return "\n".join(parts)
+        return page.cell(result_of(record.read(Path(self)), page=True))
 
 
 def is_running() -> bool:

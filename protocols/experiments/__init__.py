@@ -44,7 +44,10 @@ def experiment_of(record: Record) -> Experiment:
 def result_of(record: Record) -> Result:
     """The result that finished work has stored, or else a fresh one. It changes no file."""
     stored = results.read(record.folder) if record.status == "complete" else None
-    return _about_the_folder(stored or _analysed(record), record)
+    result = _about_the_folder(stored or _analysed(record), record)
+    # Only the command that finishes the work passes or fails.
+    result.quantities = [each for each in result.quantities if each.key != "passed"]
+    return result
 
 
 def finish(record: Record) -> Result:

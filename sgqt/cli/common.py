@@ -114,9 +114,9 @@ def _failure(cause: BaseException) -> tuple[Document, int]:
         click.echo(message, err=True)
     result: Document = {"error": message, "exit_code": code}
     if folder := getattr(cause, "folder", None):
-        from protocols.plans.kinds import outcome
         from protocols.storage.record import read
+        from sgqt.show import result_of
 
         with suppress(BadInput):
-            result |= outcome(read(folder)).document()
+            result |= result_of(read(folder)).document()
     return result, code

@@ -1,9 +1,13 @@
 """How a command ends that has measured, or has looked at a folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sgqt.cli.common import Document
+
+if TYPE_CHECKING:
+    from protocols.result import Result
 
 
 def carried_out(work: Callable[[Callable[[Document], None]], Path], details: bool) -> Document:
@@ -17,16 +21,28 @@ def carried_out(work: Callable[[Callable[[Document], None]], Path], details: boo
 
 def described(folder: Path, details: bool, finished: bool = True) -> Document:
     """Having `finished` the work, also write the tables and plots that it leaves."""
+    from protocols.experiments import EXPERIMENTS
     from protocols.storage import folder as folders
     from protocols.storage.record import read
-    from sgqt.show import terminal
-    from sgqt.views import view_of
+    from sgqt.show import result_of, terminal
 
-    def warn(line: Document) -> None:
-        terminal.show_warnings([line["message"]])
+    record = folders.finished(folder) if finished else read(folder)
+    result = result_of(record, finished=finished)
+    if finished and record.protocol in EXPERIMENTS and record.protocol != "run":
+        leave_files(result, record.folder)
+    return terminal.show(result, details)
 
-    view = view_of(folders.finished(folder) if finished else read(folder))
-    if finished:
-        view.finish()
-    terminal.show(view.statement(), details)
-    return view.result.document()
+
+def leave_files(result: "Result", folder: Path, kinds: Sequence[str] = ("png",)) -> None:
+    """Save a result's sheets and plots, and name the files in it."""
+    from protocols.result import Quantity
+    from sgqt import figures
+    from sgqt.spreadsheets import write_csv
+
+    files = []
+    for name, rows in result.sheets.items():
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        files.append(write_csv(folder / name, keys, ([row.get(k) for k in keys] for row in rows)))
+    files += figures.save(result.plots, result.marks, folder, kinds)
+    result.quantities.append(Quantity("files", "", files))
+    result.details += [("wrote", file) for file in files]

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from instruments.errors import BadInput
 from protocols.storage import files, journal, record
 from sgqt.report.local import LocalHandler, LocalServer
-from sgqt.show import page
+from sgqt.show import page, result_of
 
 
 class Server(LocalServer):
@@ -25,7 +25,8 @@ class Server(LocalServer):
             size = sum(path.stat().st_size for path in journals)
             version, start = f"{size}-{files.is_held(self._folder)}", time.monotonic()
             if version != self._version and start >= self._rest_until:
-                self._html = page.build(record.read(self._folder), live=True)[0]
+                work = record.read(self._folder)
+                self._html = page.build(work, result_of(work, page=True), live=True)
                 self._version, self._rest_until = version, 2 * time.monotonic() - start
             return self._version, self._html
 

@@ -1,4 +1,4 @@
-"""One self-contained HTML page."""
+"""A result as HTML: one self-contained page for `report` and `watch`, or a notebook's cell."""
 
 import base64
 from pathlib import Path
@@ -8,13 +8,21 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from instruments.errors import BadInput
 from protocols import phrases
+from protocols.plots import Plot
+from protocols.result import Result
 from protocols.storage import rounds
 from protocols.storage.outputs import write_output
-from protocols.storage.record import Record, as_yaml, present_progress, run_events
-from sgqt.figures import style
-from sgqt.views import view_of
-from sgqt.views.procedure import origin
+from protocols.storage.record import Record, as_yaml, present_progress, run_events, why_paused
+from sgqt import figures
+from sgqt.show import result_of
 
+# They escape every value, so a user's text stays text.
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+)
 _EVENTS = {
     "resume": "Resumed.",
     "stop": "Stopped.",
@@ -24,43 +32,55 @@ _EVENTS = {
 _MOST_EVENTS = 300
 
 
-def write(record: Record, output: Path | None, figures: Path | None) -> list[str]:
+def write(record: Record, output: Path | None, figure_folder: Path | None) -> list[str]:
     """Save the page, and if asked each figure as PNG and PDF."""
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise BadInput(f"{output}: a report is a web page; name a .html file.")
-    html, panels = build(record)
-    files = [write_output(output or record.folder / "report.html", html, named=bool(output))]
-    if figures:
-        for panel in panels:
-            files += style.save(panel.figure, figures / panel.name, ("png", "pdf"), 300)
+    result = result_of(record, page=True)
+    path = output or record.folder / "report.html"
+    files = [write_output(path, build(record, result), named=bool(output))]
+    if figure_folder:
+        files += figures.save(result.plots, result.marks, figure_folder, ("png", "pdf"), 300)
     return files
 
 
-def build(record: Record, live: bool = False) -> tuple[str, list[style.Panel]]:
-    view = view_of(record)
-    view.catch_up()
-    result, panels = view.result, view.panels()
+def build(record: Record, result: Result, live: bool = False) -> str:
+    """The page of some work. A `live` one fetches itself again as the work goes on."""
     events = _events(record)
-    html = TEMPLATES.get_template("page.html").render(
+    return _TEMPLATES.get_template(
+        "page.html"
+    ).render(
         live=live,
         result=result,
-        mark=phrases.marks(result.provenance).upper(),
-        state=_state(record, result.paused),
-        title=f"{result.name}: {view.kind()}",
-        began=f"{result.started[:19].replace('T', ' ')} UTC",
+        status=record.status,
+        state=_state(record, why_paused(record)),
+        title=result.title.rpartition(", ")[0],  # the page has the status apart
+        began=f"{record.header['time'][:19].replace('T', ' ')} UTC",
         folder="/".join(record.folder.resolve().parts[-2:]),
-        statement=view.statement(),
-        panels=[
-            (p, base64.b64encode(style.render(p.figure, dpi=160)).decode("ascii")) for p in panels
-        ],
+        pictures=_pictures(result, dpi=160),
         events=events[-_MOST_EVENTS:],
         earlier_events=max(len(events) - _MOST_EVENTS, 0),
         duration=phrases.duration,
-        procedure=[*origin.data(record), *view.procedure(), *origin.software(record)],
         config=_config(record),
         setup=record.header.get("instruments", {}) | record.header["versions"],
     )
-    return html, panels
+
+
+def cell(result: Result) -> str:
+    """For a notebook, whose file holds every figure that it shows, so that they are coarser."""
+    macros: Any = _TEMPLATES.get_template("parts.html").module
+    return str(macros.cell(result, result.heading, _pictures(result, dpi=100)))
+
+
+def _pictures(result: Result, dpi: int) -> list[tuple[Plot, str, int, int]]:
+    """Each plot, its PNG in base 64, and its width and height on the page."""
+    pictures = []
+    for plot in result.plots:
+        figure = figures.draw(plot, result.marks)
+        png = base64.b64encode(figures.render(figure, dpi=dpi)).decode("ascii")
+        width, height = (round(100 * inches) for inches in figure.get_size_inches())
+        pictures.append((plot, png, width, height))
+    return pictures
 
 
 def _events(record: Record) -> list[tuple[str, float | None, str]]:
@@ -104,13 +124,3 @@ def _state(record: Record, paused: str | None) -> str:
     if last["kind"] == "stop":
         return _say(last)
     return "Died: the program ended without saying why. What it measured is kept."
-
-
-# MERGED: The HTML templates in this folder. They escape every value, so a user's text stays text.
-
-TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-)

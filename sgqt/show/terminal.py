@@ -10,9 +10,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from protocols.phrases import at_most, command_line, headed, marks, percent, with_failures
+from protocols.phrases import at_most, command_line, marks, percent, with_failures
+from protocols.result import LABELS, Result
 from protocols.storage.listing import Headline, Progress, Row
-from sgqt.views.statement import LABELS, Statement
+from sgqt.views.statement import adapted
 
 _LABEL_WIDTH, _TEXT_WIDTH = 24, 100
 
@@ -36,15 +37,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     tight = screen.is_terminal and sum(max(map(len, c)) + 3 for c in columns) > screen.width + 1
     least = [max(map(len, [*heading.split(), *rest]), default=1) for heading, *rest in columns]
     if tight and sum(least) + 2 * len(least) >= screen.width:
-        say("")
         _listed(headings, cells, screen.width)
         return say("")
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=0 if tight else (0, 1))
+    grid = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0 if tight else (0, 1)
+    )
     for heading, width in zip(headings, least, strict=True):
         grid.add_column(heading, overflow="fold", width=width + 1 if tight else None)
     for row in cells:
         grid.add_row(*row)
     screen.print(grid)
+    say("")
 
 
 def _listed(headings: Sequence[str], cells: list[list[str]], width: int) -> None:
@@ -62,40 +65,42 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
-def show(statement: Statement, details: bool = False) -> None:
-    answer = statement.answer
-    say(headed(statement.title, statement.provenance), "bold")
-    paragraph(
-        f"\n{statement.label}: {statement.lead}", "bold" if statement.is_good else "bold yellow"
-    )
-    if answer.table:
-        table(*answer.table)
-    else:
+def show(result: Result, details: bool = False) -> dict[str, Any]:
+    """Print the answer, and after it any `details`. Gives the document that `--json` prints."""
+    result = adapted(result)
+    say(result.heading, "bold")
+    paragraph(f"\n{result.label}: {result.lead}\n", "bold" if result.is_good else "bold yellow")
+    for each in result.tables:
+        if not each.title:
+            table(each.headings, each.rows)
+    if result.notes:
+        show_facts(result.notes)
         say("")
-    show_facts(answer.notes)
-    spaced = bool(answer.notes)
-    for warning in statement.warnings:
-        paragraph("\n" * spaced + _as_warning(warning), "yellow")
-        spaced = True
-    if details and statement.facts:
-        say("\n" * spaced + "Details", "bold")
-        show_facts(statement.facts)
-        spaced = True
-    for title, rows in statement.tables.items() if details else ():
-        say("\n" * spaced + title, "bold")
-        table(*rows)
-        spaced = False
-    if answer.next_step:
-        paragraph("\n" * spaced + f"Next: {answer.next_step}" + ":" * bool(answer.command))
-        if answer.command:
-            say(f"  {answer.command}", "bold")
-        spaced = True
-    more = not details and bool(statement.facts or statement.tables)
-    if statement.folder:
-        how = command_line(["show", statement.folder, "--details"])
-        say("\n" * spaced + f"Saved in {statement.folder}." + f" For more: {how}" * more)
-    elif more:
-        say("\n" * spaced + "For more, add --details.")
+    for warning in result.warnings:
+        paragraph(_as_warning(warning) + "\n", "yellow")
+    facts, tables = result.facts, [each for each in result.tables if each.title]
+    if details and facts:
+        say("Details", "bold")
+        show_facts(facts)
+        say("")
+    if details:
+        for each in tables:
+            say(each.title, "bold")
+            table(each.headings, each.rows)
+    if result.command:
+        paragraph(f"Next: {result.next_step}:")
+        say(f"  {result.command}\n", "bold")
+    elif result.next_step:
+        paragraph(f"Next: {result.next_step}\n")
+    has_more = not details and bool(facts or tables)
+    if result.folder and has_more:
+        how = command_line(["show", result.folder, "--details"])
+        say(f"Saved in {result.folder}. For more: {how}")
+    elif result.folder:
+        say(f"Saved in {result.folder}.")
+    elif has_more:
+        say("For more, add --details.")
+    return result.document()
 
 
 def paragraph(text: str, style: str | None = None) -> None:

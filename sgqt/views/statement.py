@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from protocols.phrases import Facts, Table, capitalised
+from protocols.result import Result
+from protocols.result import Table as NewTable
 from protocols.results import Judgement, Provenance
 
 LABELS = {"quote": "To quote", "doubt": "In doubt", "none": "No result"}
@@ -64,3 +67,48 @@ class Statement:
         if self.provenance and self.provenance.replay:
             return f"From a replayed recording, {text}"
         return capitalised(text)
+
+
+@dataclass
+class Adapted(Result):
+    """TEMPORARY: an old view's statement, document and panels, as a Result."""
+
+    statement: Any = None
+    old: Any = None
+
+    @property
+    def label(self) -> str:
+        return self.statement.label
+
+    @property
+    def lead(self) -> str:
+        return self.statement.lead
+
+    @property
+    def is_good(self) -> bool:
+        return self.statement.is_good
+
+    def document(self) -> dict[str, Any]:
+        return self.old.document() if self.old else {}
+
+
+def adapted(statement: Any, old: Any = None) -> Result:
+    if isinstance(statement, Result):
+        return statement
+    answer, marks = statement.answer, statement.provenance
+    tables = [NewTable(*answer.table)] if answer.table else []
+    tables += [NewTable(*rows, title) for title, rows in statement.tables.items()]
+    return Adapted(
+        tables=tables,
+        warnings=list(statement.warnings),
+        notes=answer.notes,
+        details=statement.facts,
+        next_step=answer.next_step,
+        command=answer.command,
+        title=statement.title,
+        simulated=bool(marks and marks.simulated),
+        replay=bool(marks and marks.replay),
+        folder=statement.folder,
+        statement=statement,
+        old=old,
+    )
