@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.files import inputs
+from protocols.calibration.steps import COMMANDS
 from protocols.config.load import ConfigSource, load_run
 from protocols.plans.calibration import plan as calibration
-from protocols.plans.calibration.steps import COMMANDS
 from protocols.plans.process import plan as process
 from protocols.plans.script import plan as script
 from protocols.plans.source import plan as source
