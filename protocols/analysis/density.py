@@ -52,16 +52,11 @@ def fit(
         timed: whether the rows are known to be in order of time, so that the rate may drift.
         design: learnt probes, which are matrices, in place of those of `data`.
     """
-    design = design or Design(*data.photons)
-    likelihood = Likelihood(design, data.counts, data.seconds, data.accidentals)
-    flaws = Flaws(blur, rate_noise)
     with threadpool_limits(1):  # faster for these sizes, and the same digits every time
         try:
-            if data.counted:
-                return mixed.fit(likelihood, flaws, timed)
-            return mixed.fit_readings(likelihood, flaws)
+            return mixed.fit(data, Flaws(blur, rate_noise), timed, design)
         except CannotTell as error:
-            return NoMatrix(str(error), likelihood)
+            return NoMatrix(str(error), Likelihood(data, design))
 
 
 def is_mixed(fitted: MixedFit | NoMatrix) -> bool:

@@ -5,7 +5,6 @@ from threadpoolctl import threadpool_limits
 
 from algorithms.exposures import Exposures
 from algorithms.fit import misfit
-from algorithms.fit.design import OperatorDesign
 from algorithms.fit.intervals import AllowedStates, fidelity
 from algorithms.fit.misfit import Relabelling
 from algorithms.fit.mixed import MixedFit
@@ -30,14 +29,10 @@ def judge(
         psi: the state expected, or a process's Choi vector.
         what: `state` or `process`. A process's first photon is its input, conjugated.
     """
-    if isinstance(fitted, MixedFit):
-        likelihood, point = fitted.linear.likelihood, fitted.linear.point
-        parameters = likelihood.design.dimension**2 + len(point.drift_coefficients)
-    else:
-        likelihood, point, parameters = fitted.likelihood, fitted.point, fitted.parameters
-    photons = () if isinstance(likelihood.design, OperatorDesign) else data.photons
+    at_maximum = fitted.linear if isinstance(fitted, MixedFit) else fitted
+    likelihood, point = at_maximum.likelihood, at_maximum.point
     with threadpool_limits(1):
-        if not (found := misfit.find(likelihood, point, parameters, photons, psi)):
+        if not (found := misfit.find(likelihood, point, fitted.parameters, psi)):
             return False
     lines = np.arange(1, len(data) + 1) if data.lines is None else data.lines
     result.doubt = f"no {what} fits these counts: the best has a deviance of {found.deviance:.0f}"

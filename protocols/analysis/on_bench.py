@@ -1,4 +1,4 @@
-"""A state that was measured on our own bench: its fit through the bench model, and whether that holds."""
+"""A state measured on our own bench: its fit through the bench model, and whether that holds."""
 
 from collections.abc import Sequence
 from dataclasses import replace

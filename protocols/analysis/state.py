@@ -183,9 +183,11 @@ def _allowed(fitted: StateFit) -> AllowedStates | NoMatrix | None:
         return matrix
     else:  # readings enter as the counts that the pure fit took them to stand for
         data = fitted.pure.likelihood.data
-        likelihood = replace(matrix.likelihood, counts=data.counts, accidentals=data.accidentals)
+        likelihood = matrix.likelihood
+        as_counts = replace(likelihood.data, counts=data.counts, accidentals=data.accidentals)
+        likelihood = replace(likelihood, data=as_counts)
     try:
-        return AllowedStates(likelihood, fitted.pure.likelihood.columns[:, 1:] if is_run else None)
+        return AllowedStates(likelihood, fitted.pure.drift_shapes if is_run else None)
     except CannotTell as error:
         return NoMatrix(str(error))
 
