@@ -6,6 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+RATE = "coincidences (1/s)"
+RAW_RATES = "Accidentals are left in. Any bars are the shot noise."  # a caption
+_MOST_BARS = 300  # beyond this, error bars hide the points
+
 
 def plain(value: Any) -> Any:
     """As JSON holds it: lists and numbers, a complex number as [re, im], and NaN as None."""
@@ -46,6 +50,14 @@ class Series:
 
     def __post_init__(self) -> None:
         self.x, self.y, self.low, self.high = map(plain, (self.x, self.y, self.low, self.high))
+
+
+def rate_series(x: Any, counts: Any, seconds: Any) -> Series:
+    """Counts per second, with their shot noise."""
+    rates, errors = np.divide(counts, seconds), np.sqrt(counts) / seconds
+    if len(rates) > _MOST_BARS:
+        return Series("", x, rates)
+    return Series("", x, rates, low=rates - errors, high=rates + errors)
 
 
 @dataclass

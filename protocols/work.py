@@ -45,6 +45,14 @@ def begun(
     experiments.finish(read(record.folder))
 
 
+@contextmanager
+def resumed(record: Record, changes: Line, observer: Observer) -> Iterator[Session]:
+    """As `begun`, in a folder that the caller has reopened."""
+    with launch.resumed(record, changes, observer) as session:
+        yield session
+    experiments.finish(read(record.folder, ours=True))
+
+
 def carry_on(record: Record, changes: Line, observer: Observer) -> None:
     """Do what is left, in a folder that the caller has reopened."""
     experiments.experiment_of(record).resume(record, changes, observer)

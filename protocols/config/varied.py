@@ -81,7 +81,7 @@ def _axis(text: str, config: Config) -> tuple[str, list[float]]:
     is_whole = isinstance(_value(key, config), int) and ".options." not in key
     values = [round(v) if is_whole else float(f"{v:.12g}") for v in spaced]
     if len(set(values)) < len(values):
-        why = "this key takes whole numbers, and " * is_whole
+        why = "this key takes whole numbers, and " if is_whole else ""
         raise BadInput(f"--vary {key}: {why}some values are the same; widen the range.")
     return key, values
 

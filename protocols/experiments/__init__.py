@@ -23,11 +23,11 @@ EXPERIMENTS: dict[str, str] = {
     # -
     # process
     # -
-    # script
+    "script": "script:Script",
     # -
-    # scan
+    "scan": "scan:Scan",
     # -
-    # align
+    "align": "align:Align",
 }
 _TORN = (
     "A crash left the journal's last line torn, so it was skipped. Resuming sets it aside and "

@@ -25,9 +25,6 @@ KINDS = {
     "calibration": "calibration",
     "source": "source",
     "process": "process",
-    "script": "script",
-    "scan": "scan",
-    "align": "align",
 }
 
 

@@ -7,14 +7,12 @@ from itertools import takewhile
 from instruments.errors import BadInput, InstrumentFault, StorageFault
 from protocols.calibration import by_hand
 from protocols.calibration.by_hand import Save
-from protocols.phrases import marks
-from protocols.plans.align.plan import LEAST_S, MOST_S, Alignment
-from protocols.results import Provenance
+from protocols.experiments.align import LEAST_S, MOST_S, Alignment
 from protocols.storage.journal import Displaced, Line
 from sgqt.aligning.server import Command, Server
 
 
-class Desk:
+class Controls:
     def __init__(self, server: Server, say: Callable[[str], None]) -> None:
         self._server, self._say = server, say
         self._drawn: tuple[object, ...] = ()
@@ -28,12 +26,14 @@ class Desk:
         elif line["kind"] == "measurement":
             self._server.show(fault="", doubt=line.get("monitor_trouble") or line.get("silence"))
 
-    def begin(self, alignment: Alignment) -> Provenance:
-        provenance = Provenance(**alignment.config.provenance)
-        self._server.show(name=alignment.config.name, mark=marks(provenance).upper())
+    def begin(self, alignment: Alignment) -> str:
+        """Gives what sets these counts apart from a measurement, if anything does."""
+        config = alignment.config
+        mark = ", ".join(name.upper() for name, applies in config.provenance.items() if applies)
+        self._server.show(name=config.name, mark=mark)
         self._show_settings(alignment)
         self._server.start()
-        return provenance
+        return mark
 
     def work(self, alignment: Alignment) -> None:
         """Until the page is closed or says to stop.
@@ -85,7 +85,8 @@ class Desk:
             except Displaced:
                 raise
             except (BadInput, StorageFault) as error:
-                self._server.show(refusal="Not saved. " * (command.action == "save") + str(error))
+                is_save = command.action == "save"
+                self._server.show(refusal=f"Not saved. {error}" if is_save else str(error))
         if commands:
             self._show_settings(alignment)
         return len(commands) == len(waiting)

@@ -31,22 +31,25 @@ def align(
     from contextlib import suppress
 
     from protocols.config.load import ConfigSource
-    from protocols.phrases import headed
-    from protocols.plans.align import plan
-    from sgqt.aligning.desk import Desk
+    from protocols.experiments.align import opened
+    from sgqt.aligning.desk import Controls
     from sgqt.aligning.server import Server
 
     source = ConfigSource(config, settings, dry_run)
     with Server(port) as server:
-        desk = Desk(server, lambda message: click.echo(message, err=True))
-        opened = plan.opened(source, interval, out, desk.observe)
-        with opened as alignment, suppress(KeyboardInterrupt):
-            title = headed(f"Aligning {config}", desk.begin(alignment))
+        controls = Controls(server, lambda message: click.echo(message, err=True))
+        with (
+            opened(source, interval, out, controls.observe) as alignment,
+            suppress(KeyboardInterrupt),
+        ):
+            title = f"Aligning {config}"
+            if mark := controls.begin(alignment):
+                title += f" ({mark})"
             click.echo(f"{title} at {server.url}\nClose the page, or press Ctrl-C, to end.")
             if not no_browser:
                 server.open_in_browser()
             yield {"folder": str(alignment.folder), "url": server.url} | alignment.config.provenance
-            desk.work(alignment)
+            controls.work(alignment)
     click.echo(f"The instruments are free. The readings are in {alignment.folder}.")
     if alignment.config.lock.learnt or alignment.config.models:
         click.echo("If you moved any optics, test the calibration with `sgqt check`.")

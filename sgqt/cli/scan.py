@@ -41,8 +41,9 @@ def scan(
     In a table, the columns a0, a1, … are the coefficients of the state on the ψ half, and b0, b1, …
     those on the σ half. With only c0, c1, …, these go on the σ half.
     """
+    from protocols import work
     from protocols.config.load import ConfigSource
-    from protocols.plans.scan import plan
+    from protocols.experiments.scan import Scan
 
-    given = ConfigSource(config, settings, dry_run)
-    return carried_out(lambda observer: plan.scan(given, vary, states, out, observer), details)
+    setup = Scan().prepare(ConfigSource(config, settings, dry_run), vary, states)
+    return carried_out(lambda observer: work.start(Scan(), setup, out, observer), details)

@@ -12,9 +12,6 @@ VIEWS = {
     "calibration": "sgqt.views.calibration:CalibrationView",
     "source": "sgqt.views.source:SourceView",
     "process": "sgqt.views.process:ProcessView",
-    "script": "sgqt.views.script:ScriptView",
-    "scan": "sgqt.views.scan:ScanView",
-    "align": "sgqt.views.align:AlignView",
 }
 
 

@@ -1,0 +1,248 @@
+"""A scan of one or two config keys, or of a table of states."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from algorithms.scans.peak import find_peak
+from algorithms.states import Real, from_pairs, to_pairs
+from instruments.errors import BadInput
+from instruments.files.tables import read_states
+from protocols.config import experiment, locking, varied
+from protocols.config.load import ConfigSource, load_free_patterns
+from protocols.config.schema import Config
+from protocols.engine.bench import Shot
+from protocols.engine.session import Session
+from protocols.experiments.base import Experiment, Setup
+from protocols.phrases import command_line, counted, listed
+from protocols.plots import RATE, RAW_RATES, Chart, Map, Plot, Series, rate_series
+from protocols.result import Quantity, Result, Table, unlabelled
+from protocols.storage.journal import Line
+from protocols.storage.record import Record, pause_doubts
+
+Axes = dict[str, list[float]]  # each key's values; the last key varies fastest
+SERIES = "scan"
+ROW = "row"  # the one axis of a table of states
+_MOST_ROWS = 25  # beyond this, the table gives each axis's range
+
+
+class Scan(Experiment):
+    protocol = "scan"
+
+    def prepare(
+        self, source: ConfigSource, vary: Sequence[str] = (), table: Path | None = None
+    ) -> Setup:
+        """Each of `vary` is KEY=FIRST:LAST:POINTS."""
+        if len(vary) > 2 or bool(vary) == bool(table):
+            raise BadInput("Give --vary once or twice, or else --states.")
+        return _of_states(source, table) if table else _of_keys(source, vary)
+
+    def plan(self, session: Session) -> None:
+        record = session.record
+        config, total = record.config, _size(record.header["axes"])
+        if any(map(varied.shapes_holograms, record.header["axes"])):
+            # The last lock's pointing goes under the scanned values, which are then the ones drawn.
+            config = config.model_copy(update={"slm": locking.pointed_slm(config)})
+            session.lock_for(None)
+        for index, shot in enumerate(_shots(config, record)):
+            session.report_progress(index, total)
+            session.measure(SERIES, index, [shot])
+        session.report_progress(total, total)
+
+    def analyse(self, record: Record) -> Result:
+        axes, points = record.header["axes"], record.by_iteration(SERIES)
+        grid = np.full((2, _size(axes)), np.nan)
+        for index, point in points.items():
+            if not 0 <= index < _size(axes):
+                raise record.reader.not_understood(point.line)
+            grid[:, index] = point.coincidences, point.integration_s
+        counts, seconds = grid.reshape(2, *map(len, axes.values()))
+        is_whole = len(points) == counts.size
+        peak = _peak(axes, counts, seconds) if is_whole else None
+        result = Result(
+            f"the coincidences were counted at {counted(len(points), 'point')}.",
+            unlabelled(axes=axes, peak=peak, points=len(points), planned_points=counts.size),
+            [_table(axes, counts / seconds)],
+            [Plot("scan", "The scan", RAW_RATES, [_panel(axes, counts, seconds, peak)])],
+            is_raw=True,
+            notes=[("rates", "are raw, with accidentals left in"), _shown(record)],
+            methods=[("method", f"a scan of {' and '.join(axes)}, in order")],
+        )
+        result.quantities += _exported(record, counts / seconds)
+        if peak:
+            _describe_peak(result, axes, peak)
+        if is_whole and ROW not in axes:
+            result.warnings += _peak_doubts(record.config, axes, peak)
+        if ROW not in axes and record.config.state.optics.has_hologram:
+            result.warnings += _beyond_the_modes(record.config, axes)
+        result.warnings += pause_doubts(record, list(points.values()))
+        if counts.size > _MOST_ROWS:
+            result.next_step = "For the rate at every point"
+            result.command = command_line(["export", str(record.folder), "-o", "scan.csv"])
+        return result
+
+    def progress(self, record: Record) -> str:
+        return f"{len(record.by_iteration(SERIES))} of {_size(record.header['axes'])} points"
+
+
+def _size(axes: Axes) -> int:
+    return math.prod(map(len, axes.values()))
+
+
+def _corners(axes: Axes) -> list[dict[str, float]]:
+    """A limit on a setting is a bound on one side, so these points are the first to pass it."""
+    ends = ((values[0], values[-1]) for values in axes.values())
+    return [dict(zip(axes, corner, strict=True)) for corner in product(*ends)]
+
+
+def _of_keys(source: ConfigSource, vary: Sequence[str]) -> Setup:
+    config, notices = load_free_patterns(source, "this scan"), []
+    axes = varied.read_axes(list(vary), config)
+    if any(map(varied.shapes_holograms, axes)) and locking.is_on(config):
+        config = config.changed({"lock.every_s": 0})
+        notices = ["The lock is off for this scan, since it would undo the moves of the holograms."]
+    # The values are evenly spaced, so the corners also give the mean time of a point.
+    each_s = np.mean([experiment.exposure_s(varied.at(config, end)) for end in _corners(axes)])
+    total_s = float(each_s) * _size(axes)
+    return Setup(config, experiment.target(config), {"axes": axes}, total_s, "scan", notices)
+
+
+def _of_states(source: ConfigSource, table: Path) -> Setup:
+    states = read_states(table, source.load().state.dimension)
+    config = load_free_patterns(source, "this scan", "psi" in states, projects=True)
+    rows = len(states["sigma"])
+    header = {
+        "axes": {ROW: list(range(1, rows + 1))},
+        "states": {half: list(map(to_pairs, column)) for half, column in states.items()},
+    }
+    target = None if "psi" in states else experiment.target(config)
+    return Setup(config, target, header, rows * experiment.exposure_s(config), "scan")
+
+
+def _shots(config: Config, record: Record) -> Iterator[Shot]:
+    """Where no table says otherwise, both halves show the target, or σ shows `state.start`."""
+    axes, target = record.header["axes"], record.target
+    psi = experiment.psi_pattern(config, target)
+    if states := record.header.get("states"):
+        for row, pairs in enumerate(states["sigma"]):
+            shown = from_pairs(states["psi"][row]) if "psi" in states else psi
+            yield Shot("probe", shown, from_pairs(pairs), config.measurement.integration_s)
+        return
+    sigma = experiment.start(config, config.known_seed) if target is None else target
+    for values in product(*axes.values()):
+        here = varied.at(config, dict(zip(axes, values, strict=True)))
+        seconds, waist = here.measurement.integration_s, here.state.waist_px
+        yield Shot("probe", psi, sigma, seconds, {}, here.slm, here.counter, waist_px=waist)
+
+
+def _shown(record: Record) -> tuple[str, str]:
+    states, is_known = record.header.get("states", {}), record.target is not None
+    psi = "state.target" if is_known else record.config.slm.unknown_shows
+    sigma = "state.target" if is_known else "state.start"
+    if "psi" in states:
+        shown = "each row's two states"
+    elif states or psi != sigma:
+        sigma = "each row's state" if states else sigma
+        shown = f"{psi} on the ψ half, and {sigma} on the σ half"
+    else:
+        shown = f"{psi} on both halves"
+    return "the SLM showed", shown
+
+
+def _peak(axes: Axes, counts: Real, seconds: Real) -> Line | None:
+    """Each key's value `at` the brightest point, its `rate_hz`, and the `centre` of the top."""
+    if (top := find_peak(counts, seconds)) is None:
+        return None
+    at = {key: axes[key][i] for key, i in zip(axes, top.brightest, strict=True)}
+    centre = None
+    if top.centre is not None and ROW not in axes:
+        places = zip(axes.items(), top.centre, strict=True)
+        centre = {key: float(np.interp(i, range(len(v)), v)) for (key, v), i in places}
+    return {"at": at, "rate_hz": (counts / seconds)[top.brightest], "centre": centre}
+
+
+def _describe_peak(result: Result, axes: Axes, peak: Line) -> None:
+    def rounded(key: str, value: float) -> str:
+        """To about a tenth of the scan's step."""
+        step = abs(axes[key][1] - axes[key][0])
+        return f"{key} = {value:z.{max(1 - math.floor(math.log10(step)), 0)}f}"
+
+    at = listed(f"{key} = {value:g}" for key, value in peak["at"].items())
+    result.sentence += f" The highest rate was {peak['rate_hz']:.1f} /s, at {at}."
+    caveat = "the highest rate is the best point measured, and noise may have chosen it"
+    if peak["centre"]:
+        centre = listed(rounded(key, value) for key, value in peak["centre"].items())
+        result.sentence += f" The peak's centre, which noise moves less, is at {centre}."
+        caveat += ". The centre is a centroid; repeat the scan to test it"
+    result.notes.append(("no error bar", caveat))
+
+
+def _peak_doubts(config: Config, axes: Axes, peak: Line | None) -> Iterator[str]:
+    if peak is None:
+        yield "No peak stands out from the noise. Widen the scan, or count for longer."
+        return
+    if peak["centre"] is None:
+        yield (
+            "The highest rates reach the edge of the scan; the peak may lie beyond it. Widen the "
+            "scan on that side."
+        )
+    reshapes = "state.waist_px" in axes or any(map(varied.shapes_holograms, axes))
+    if reshapes and config.state.optics.has_hologram and not config.state.optics.lossless:
+        yield (
+            "The peak need not be the best alignment or waist, because the light that "
+            f"`{config.state.encoding}` holograms pass changes with what was varied. To align, "
+            "scan an `oam` state under `phase`, or run `sgqt calibrate`."
+        )
+
+
+def _beyond_the_modes(config: Config, axes: Axes) -> list[str]:
+    for corner in _corners(axes):
+        here = varied.at(config, corner)
+        if reason := here.basis.why_not(here.slm.period_px):
+            place = " and ".join(f"{key} = {value:g}" for key, value in corner.items())
+            return [f"At {place} the holograms do not show the modes: {reason}."]
+    return []
+
+
+def _table(axes: Axes, rates: Real) -> Table:
+    if rates.size > _MOST_ROWS:
+        ranges = [[key, f"{v[0]:g}", f"{v[-1]:g}", str(len(v))] for key, v in axes.items()]
+        return Table(["varied", "first", "last", "points"], ranges)
+    rows = [
+        [*(f"{value:g}" for value in point), "" if np.isnan(rate) else f"{rate:.1f}"]
+        for point, rate in zip(product(*axes.values()), rates.ravel(), strict=True)
+    ]
+    return Table([*axes, RATE], rows)
+
+
+def _panel(axes: Axes, counts: Real, seconds: Real, peak: Line | None) -> Chart | Map:
+    """The first key runs along x."""
+    (x_key, x), *second = axes.items()
+    marks = []
+    if peak:
+        height = [peak["at"][key] for key, _ in second] or [peak["rate_hz"]]
+        marks.append(Series("brightest point", [peak["at"][x_key]], height))
+    if peak and (centre := peak["centre"]):
+        up = [centre[key] for key, _ in second] or None
+        marks.append(Series("centre of the peak", [centre[x_key]], up, "points" if up else "mark"))
+    if not second:
+        return Chart(x_key, RATE, [rate_series(x, counts, seconds), *marks])
+    ((y_key, y),) = second
+    rates = (counts / seconds).T
+    return Map(rates, label=RATE, x=x, y=y, x_label=x_key, y_label=y_key, series=marks)
+
+
+def _exported(record: Record, rates: Real) -> Iterator[Quantity]:
+    """`rates_hz` over the dimensions KEY_axis, and each exposure's own value of KEY."""
+    axes, rows = record.header["axes"], record.measurements
+    names = ["".join(c if c.isalnum() else "_" for c in key).strip("_") for key in axes]
+    dims = tuple(f"{name}_axis" for name in names)
+    yield Quantity("rates_hz", "", rates, variable="rates_hz", dims=dims)
+    grids = np.meshgrid(*(np.array(values, float) for values in axes.values()), indexing="ij")
+    for name, dim, values, grid in zip(names, dims, axes.values(), grids, strict=True):
+        own = [grid.flat[m.iteration] if m.series == SERIES else np.nan for m in rows]
+        yield Quantity("", "", np.array(own), variable=name, dims=("measurement",))
+        yield Quantity("", "", np.array(values, float), variable=dim, dims=(dim,))

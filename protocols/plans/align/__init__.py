@@ -1,1 +1,0 @@
-"""Aligning by hand, while the rates are counted without a break."""

@@ -1,1 +1,0 @@
-"""Work whose plan is the user's own script."""
