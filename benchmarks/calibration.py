@@ -6,7 +6,7 @@ import sgqt
 from benchmarks.common import failed_steps, row, scratch
 from protocols import pool
 from protocols.config.load import ConfigSource
-from protocols.plans.calibration.plan import calibrate
+from protocols.experiments.calibrate import calibrate
 from tests.support.benches import as_setting, hidden_bench, misses
 from tests.support.helpers import PAPER
 

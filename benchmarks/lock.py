@@ -21,7 +21,7 @@ from benchmarks.common import dry_run, row, scratch
 from protocols import pool
 from protocols.config import documents, experiment
 from protocols.config.load import ConfigSource
-from protocols.plans.calibration.plan import calibrate
+from protocols.experiments.calibrate import calibrate
 from protocols.plans.tomography import fitting
 from protocols.storage.record import read
 from tests.support.helpers import cli, sets

@@ -19,7 +19,7 @@ from instruments.simulated.optics import Optics
 from protocols import pool
 from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource, load_config
-from protocols.plans.calibration.plan import calibrate
+from protocols.experiments.calibrate import calibrate
 from protocols.plans.tomography import fitting
 from tests.support.realistic import REALISTIC, realistic_bench
 

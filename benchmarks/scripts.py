@@ -18,7 +18,8 @@ from algorithms.states import random_states
 from benchmarks.common import FreeInstrument, row, scratch
 from instruments import registry
 from protocols.config.load import ConfigSource
-from protocols.plans.scan import plan as scan
+from protocols.experiments.scan import Scan
+from protocols.work import start
 from tests.support.bell import coverage as covered
 from tests.support.helpers import PAPER
 from tests.support.realistic import REALISTIC
@@ -92,7 +93,8 @@ def memory():
 
     row("points", "peak MB")
     with scratch(parent=None) as folder:
-        work = scan.scan(ConfigSource(PAPER, words), vary, None, folder / "scan", observe)
+        setup = Scan().prepare(ConfigSource(PAPER, words), vary)
+        work = start(Scan(), setup, folder / "scan", observe)
         sgqt.summary(work)
         row("after reading it back", _peak_mb())
 

@@ -16,8 +16,8 @@ from instruments.errors import BadInput
 from instruments.files import inputs
 from protocols.calibration.steps import COMMANDS
 from protocols.config.load import ConfigSource, load_run
+from protocols.experiments import calibrate as calibration
 from protocols.experiments import script
-from protocols.plans.calibration import plan as calibration
 from protocols.plans.process import plan as process
 from protocols.plans.source import plan as source
 from protocols.plans.tomography import plan as tomography

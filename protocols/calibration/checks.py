@@ -6,6 +6,7 @@ The beams are compared with where the calibration left them. Nothing here moves 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +23,15 @@ from protocols.config.schema import Config
 from protocols.engine.bench import Bench, Shot
 from protocols.engine.lock_round import Round
 from protocols.fits import ageing, locked
-from protocols.results import Result
 from protocols.storage.journal import Line
 
 
-class Check(Result):
+class Check(NamedTuple):
+    """One line of `sgqt check`."""
+
     name: str
-    """What was checked."""
     passed: bool
-    """False if it needs mending."""
-    detail: str
-    """What was seen, and after a failure what to do."""
+    detail: str  # what was seen, and after a failure what to do
 
 
 def verdict(name: str, passed: bool, seen: str, mend: str = "") -> Check:

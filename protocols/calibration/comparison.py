@@ -2,81 +2,89 @@
 
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from algorithms.bases import BASES
 from algorithms.lock.quantities import NAMES, describe_move, ordered
 from instruments.errors import BadInput
 from instruments.settings.lock import LastLock, pointed
 from instruments.settings.sections import FLIPS, combined_flip, typed
+from protocols.calibration.wording import in_words
 from protocols.config import calibration_file, documents
 from protocols.config.calibration_file import is_file
 from protocols.config.documents import Document
 from protocols.config.load import validate
 from protocols.config.schema import Config
-from protocols.results import Result
+from protocols.phrases import moment, with_error
+from protocols.result import Result, Table, unlabelled
 from protocols.storage import record
 
 _LARGEST_PANEL_PX = 8192  # a file does not say how large its panel is
 
 
-class CalibrationState(Result):
-    source: str
-    """The file or folder."""
-    simulated: bool
-    """True if it is of a simulated bench."""
-    steps: dict[str, str]
-    """When each of its steps was last measured."""
-    values: dict[str, float]
-    """The measured settings, with the holograms where the beams were last held. The unit ends each
-    name."""
-    position: dict[str, float] | None
-    """Where the lock last held the beams, counted from the calibrated bench; `null` without one."""
-    models: dict[str, str]
-    """Each bench model, in words."""
-    warnings: list[str]
-    """Failed steps, rejected models, and how the source was read."""
+_KEYS = ("source", "simulated", "steps", "values", "position", "models", "warnings")  # in the JSON
 
 
-class Change(Result):
-    quantity: str
-    """A key of `position` or of `values`."""
-    before: float
-    """Its first value."""
-    after: float
-    """Its second."""
-    change: float
-    """The second less the first."""
-    error: float | None
-    """The standard error of that, where a lock measured both."""
-
-
-class Comparison(Result):
-    before: CalibrationState
-    """The first calibration."""
-    after: CalibrationState
-    """The second."""
-    simulated: bool
-    """True if either is of a simulated bench."""
-    moved: str | None
-    """The beams' move in words, as far as both tell it."""
-    changes: list[Change]
-    """Each quantity of a lock that both share, and each setting that differs."""
-
-
-@dataclass(frozen=True)
+@dataclass
 class _Calibration:
-    state: CalibrationState
+    source: str
+    simulated: bool
+    steps: dict[str, str]  # when each was last measured
+    values: dict[str, float]  # with the holograms where the beams were last held
+    position: dict[str, float] | None  # of the beams, counted from the calibrated bench
+    models: dict[str, str]  # each in words
+    warnings: list[str]
     last: LastLock | None
     folders: set[str]  # the names of those whose steps it holds
 
+    def document(self) -> dict[str, object]:
+        return {key: getattr(self, key) for key in _KEYS}
 
-def describe(path: Path) -> CalibrationState:
-    return _read(path).state
+
+class Change(NamedTuple):
+    quantity: str
+    before: float
+    after: float
+    change: float
+    error: float | None  # its standard error, where a lock measured both
 
 
-def compare(first: Path, second: Path) -> Comparison:
+def describe(path: Path) -> Result:
+    state = _read(path)
+    lock = "none"
+    if state.position is not None:
+        moved = describe_move(ordered(state.position))
+        lock = f"since calibrating, the beams have moved by {moved}"
+    named = ((*in_words(key), value) for key, value in state.values.items())
+    rows = [[words, f"{value:.7g}{unit}"] for words, unit, value in named]
+    result = Result(
+        "this calibration has no bench model, so runs get no bound on their true error.",
+        unlabelled(**state.document()),
+        [Table(["quantity", "value"], rows, "Its values")],
+        warnings=state.warnings,
+        is_raw=True,
+        notes=[(f"{name} model", about) for name, about in state.models.items()],
+        details=[(f"step {name}", _when(time)) for name, time in state.steps.items()],
+        next_step="To learn whether the bench is still as calibrated",
+        command="sgqt check CONFIG",
+        title=state.source,
+        simulated=state.simulated,
+    )
+    result.notes += [("pointing lock", lock), ("last step", _dated(state))]
+    if state.warnings:
+        result.doubt = "this calibration needs attention before it is used"
+        result.sentence = "see the warnings."
+    elif state.models:
+        result.sentence = (
+            "this calibration has a bench model, and no failed test stands against it."
+        )
+    return result
+
+
+def compare(first: Path, second: Path) -> Result:
     """A file that a folder has since written to stands for what it held before that."""
     before, after = _read(first), _read(second)
     if is_file(first) and not is_file(second):
@@ -84,15 +92,14 @@ def compare(first: Path, second: Path) -> Comparison:
         copies = [c for c in folder.glob("calibration*") if c.stem == "calibration"]
         if folder.name in before.folders and copies:
             before = _from_file(copies[0])
-            before.state.warnings.append(
+            before.warnings.append(
                 f"{first} already holds the values of {second}, so this is the file as it was "
                 "before that."
             )
-    old, new = before.state, after.state
     changes = [
         Change(quantity=name, before=a, after=b, change=round(b - a, 6), error=None)
-        for name, a in old.values.items()
-        if (b := new.values.get(name, a)) != a
+        for name, a in before.values.items()
+        if (b := after.values.get(name, a)) != a
     ]
     if before.last and after.last and before.last.lock == after.last.lock:
         changes[:0] = _by_the_lock(before.last, after.last)
@@ -100,14 +107,52 @@ def compare(first: Path, second: Path) -> Comparison:
             ordered(after.last.position) - ordered(before.last.position)
         )
     else:
-        moved = _by_the_settings(old.values, new.values)
-    return Comparison(
-        before=old,
-        after=new,
-        simulated=old.simulated or new.simulated,
-        moved=moved,
-        changes=changes,
+        moved = _by_the_settings(before.values, after.values)
+    sides, simulated = {"before": before, "after": after}, before.simulated or after.simulated
+    result = Result(
+        f"between these two calibrations the beams moved by {moved}.",
+        unlabelled(
+            **{name: side.document() for name, side in sides.items()},
+            simulated=simulated,
+            moved=moved,
+            changes=[change._asdict() for change in changes],
+        ),
+        warnings=[
+            f"In the calibration {k}: {w}" for k, side in sides.items() for w in side.warnings
+        ],
+        is_raw=True,
+        details=[(f"last step {name}", _dated(side)) for name, side in sides.items()],
+        title=f"From {before.source} to {after.source}",
+        simulated=simulated,
     )
+    if not moved:
+        result.sentence = (
+            "the beams' movement is not known, as these do not both hold their centres."
+        )
+    if changes:
+        result.tables = [Table(["quantity", "before", "after", "change"], list(map(_row, changes)))]
+    else:
+        result.sentence += " No value that both hold differs."
+    return result
+
+
+def _row(change: Change) -> list[str]:
+    digits, (words, unit) = ".3f" if change.error is not None else ".7g", in_words(change.quantity)
+    text = with_error(change.change, change.error) if change.error else f"{change.change:.4g}"
+    return [words, f"{change.before:{digits}}", f"{change.after:{digits}}", text + unit]
+
+
+def _dated(state: _Calibration) -> str:
+    if not state.steps:
+        return "not recorded"
+    step = max(state.steps, key=state.steps.__getitem__)
+    return f"{step}, at {_when(state.steps[step])}"
+
+
+def _when(time: str) -> str:
+    with suppress(ValueError, OverflowError):  # the file is a user's to edit
+        return moment(time)
+    return time
 
 
 def _by_the_lock(old: LastLock, new: LastLock) -> list[Change]:
@@ -230,7 +275,7 @@ def _calibration(
             f"The bench has changed since it was calibrated: {last.changed}. Run `sgqt calibrate "
             "refresh`."
         )
-    state = CalibrationState(
+    return _Calibration(
         source=str(source),
         simulated=simulated,
         steps=steps,
@@ -247,8 +292,9 @@ def _calibration(
             for name, model in config.models.items()
         },
         warnings=warnings,
+        last=last,
+        folders=folders,
     )
-    return _Calibration(state, last, folders)
 
 
 def _is_void(config: Config) -> bool:

@@ -68,6 +68,9 @@ class Experiment(ABC):
         `progress` takes the sentence's place.
         """
 
+    def add_paths(self, result: Result, record: Record) -> None:  # noqa: B027 - most have none
+        """Add whatever names a path. That is never stored, since a folder may move."""
+
     def title(self, record: Record) -> str:
         """What sort of work it is, as a noun."""
         return self.protocol

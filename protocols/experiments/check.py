@@ -1,21 +1,21 @@
 """Quick looks that keep no journal: whether the bench is ready, its rates, and a recording."""
 
 import shutil
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 
 from algorithms.tags import are_clear
 from instruments.drivers.ptu import count
 from instruments.errors import SILENCE_CAUSES, BadInput, InstrumentFault
 from instruments.interfaces import Frame
-from protocols.calibration import checks as calibrated
-from protocols.calibration.checks import Check, verdict
-from protocols.config import experiment, locking
+from protocols.calibration.checks import Check, applies, bare, of_the_bench, of_the_file, verdict
+from protocols.config import experiment, learnt, locking
 from protocols.config.schema import Config
 from protocols.engine.bench import REPAINT_S, Bench, Shot
 from protocols.engine.guard import DARK_HZ, out_of_range
 from protocols.engine.session import with_lock_s
-from protocols.results import Merged, Provenance, Result
+from protocols.phrases import command_line, duration, infidelity_name
+from protocols.result import Facts, Result, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
 
@@ -24,22 +24,66 @@ _EXPOSURES = 3  # timed together
 _TOLERATED_OVERHEAD_S = 1.0  # for each exposure, or as long as the exposure if that is longer
 _SPARE_BYTES = 50e6  # wanted beyond the journal's own
 _LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
+_ALWAYS_SHOWN = ("coincidences", "beams", "model", "note")  # the other passes are details
 
 
-class Readiness(Result):
-    provenance: Merged[Provenance]
-    passed: bool
-    """True if every check passed."""
-    checks: list[Check]
-    """The checks, in the order in which they were made."""
-    expected_duration_s: float | None
-    """How long the config's run would take, with the lock; `null` if no exposure could be timed."""
+def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Result:
+    """Try the bench before a run is trusted to it. The next command has `path` and `settings`."""
+
+    def command(*words: str) -> str:
+        return command_line(words, settings, config.light_is_simulated)
+
+    checks, expected_s = _checks(config)
+    failed, model = [each for each in checks if not each.passed], learnt.model(config)
+    shown = failed + [each for each in checks if each.passed and each.name in _ALWAYS_SHOWN]
+    total = sum(each.name != "note" for each in checks)
+    result = Result(
+        f"the bench is ready, as all {total} checks passed.",
+        unlabelled(
+            **config.provenance,
+            passed=not failed,
+            checks=[each._asdict() for each in checks],
+            expected_duration_s=expected_s,
+        ),
+        is_raw=True,
+        notes=_rows(shown),
+        details=_rows([each for each in checks if each not in shown]),
+        next_step="Measure a state",
+        command=command("run", str(path)),
+        title=f"Check of {path}",
+        simulated=config.provenance["simulated"],
+        replay=config.provenance["replay"],
+    )
+    if failed:
+        result.doubt = f"the bench is NOT ready, as {len(failed)} of {total} checks failed"
+        result.sentence, result.next_step = "", "Mend what failed, and check again"
+        result.command = command("check", str(path))
+        return result
+    if model and model.held_out:
+        result.sentence += (
+            f" Expect a mean {infidelity_name(config.state.encoding)} of about "
+            f"{model.held_out.with_model[0]:.2g}, as for the calibration's test states."
+        )
+    elif not model and config.state.optics.has_hologram:
+        result.sentence += " It has no bench model, so a run gets no bound on its true error."
+        if not config.calibration:
+            result.next_step = "To bound the systematic errors too, calibrate before you run"
+            file = str(path.with_name("cal.yaml"))
+            result.command = command("calibrate", "all", str(path), "-o", file)
+    if expected_s is not None:
+        result.sentence += f" This config's run would take {duration(expected_s)}."
+    return result
 
 
-def check(config: Config) -> Readiness:
+def _rows(checks: list[Check]) -> Facts:
+    return [(f"{'pass' if c.passed else 'FAIL'}  {c.name}", c.detail) for c in checks]
+
+
+def _checks(config: Config) -> tuple[list[Check], float | None]:
+    """Also gives how long the config's run would take, if an exposure could be timed."""
     checks, expected_s = [], None
-    compared = calibrated.applies(config)
-    tried = calibrated.bare(config) if compared else config
+    compared = applies(config)
+    tried = bare(config) if compared else config
     with Bench(tried, experiment.target(tried)) as bench:
         checks += [_opens(bench, name) for name in bench.devices]
         checks += [verdict("note", True, message) for message in bench.notices]
@@ -55,14 +99,10 @@ def check(config: Config) -> Readiness:
                 exposures = experiment.exposures(config, config.algorithm.iterations)
                 expected_s = with_lock_s(config, each_s * exposures)
                 if compared:
-                    checks += calibrated.of_the_bench(bench, config, lines)
+                    checks += of_the_bench(bench, config, lines)
             except InstrumentFault as fault:
                 checks.append(verdict("exposure", False, str(fault)))
-    checks += [*calibrated.of_the_file(config), _disk(config)]
-    passed = all(check.passed for check in checks)
-    return Readiness(
-        provenance=config.provenance, passed=passed, checks=checks, expected_duration_s=expected_s
-    )
+    return [*checks, *of_the_file(config), _disk(config)], expected_s
 
 
 def _opens(bench: Bench, name: str) -> Check:
@@ -171,34 +211,28 @@ def rates(config: Config, seconds: float) -> Generator[Line, None, None]:
             yield bench.measure(shot)
 
 
-class RecordedPairs(Result):
-    singles: tuple[int, int]
-    """The clicks on channels A and B."""
-    coincidences: int
-    """The pairs of clicks within the window."""
-    accidentals: float
-    """How many of them are expected by chance: 2·W·N_A·N_B / duration."""
-    duration_s: float
-    """The recording's length."""
-    peak_delay_ps: int | None
-    """The commonest t_B − t_A within 100 ns of the delay."""
-    peak_is_clear: bool
-    """False if that peak could be chance."""
-    warnings: list[str]
-    """Damage, and where the header and the records disagree."""
-
-
-def count_pairs(
-    file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int
-) -> tuple[RecordedPairs, int]:
-    """Also gives the pairs in the delay histogram's fullest bin."""
+def count_pairs(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -> Result:
+    """The pairs in a recording of time tags."""
+    if channels[0] == channels[1]:
+        raise BadInput("--channels: name two different channels.")
     counts, histogram, warnings = count(file, *channels, window_ps, delay_ps)
-    return RecordedPairs(
-        singles=counts.singles,
-        coincidences=counts.coincidences,
-        accidentals=counts.accidentals,
-        duration_s=counts.integration_s,
-        peak_delay_ps=histogram.peak_ps,
-        peak_is_clear=histogram.peak_is_clear,
+    peak = f"{histogram.peak_ps} ps, with {max(histogram.counts)} pairs in a bin of 100 ps"
+    if not histogram.peak_is_clear:
+        peak = "none stands out within 100 ns of the delay"
+    singles = zip(channels, counts.singles, strict=True)
+    return Result(
+        f"there are {counts.coincidences} coincidences in {counts.integration_s:.3f} s, of which "
+        f"{counts.accidentals:.3g} are expected by chance.",
+        unlabelled(
+            singles=counts.singles,
+            coincidences=counts.coincidences,
+            accidentals=counts.accidentals,
+            duration_s=counts.integration_s,
+            peak_delay_ps=histogram.peak_ps,
+            peak_is_clear=histogram.peak_is_clear,
+        ),
         warnings=warnings,
-    ), max(histogram.counts)
+        is_raw=True,
+        notes=[*((f"singles on {c}", str(n)) for c, n in singles), ("delay peak", peak)],
+        title=str(file),
+    )

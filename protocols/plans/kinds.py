@@ -22,7 +22,6 @@ UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 KINDS = {
     "run": "tomography",
     "sweep": "sweep",
-    "calibration": "calibration",
     "source": "source",
     "process": "process",
 }

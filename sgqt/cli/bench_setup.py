@@ -4,7 +4,6 @@ from pathlib import Path
 
 import click
 
-from instruments.errors import BadInput
 from protocols.calibration.steps import COMMANDS
 from sgqt.cli.common import (
     PATH,
@@ -37,18 +36,18 @@ def hologram(
     is the conjugate of state.start.
     """
     from protocols.config.load import load_config
-    from protocols.experiments import check as alignment
+    from protocols.experiments.check import first_frame, hold
     from sgqt.pictures import save_picture
 
     loaded = load_config(config, settings, dry_run)
-    frame = alignment.first_frame(loaded)
+    frame = first_frame(loaded)
     if output or not seconds:
         output = Path(save_picture(frame, output or Path("hologram.png"), named=bool(output)))
         click.echo(f"Wrote {output}")
     if seconds:
         simulated = " simulated" if loaded.slm.driver == "simulated" else ""
         click.echo(f"Showing the frame on the{simulated} SLM for {seconds:g} s.")
-        alignment.hold(loaded, seconds)
+        hold(loaded, seconds)
     return {"file": output and str(output), "shown_s": seconds, "seed": loaded.seed}
 
 
@@ -61,13 +60,10 @@ def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> D
     It says whether the bench is ready for CONFIG. The exit code is 3 if a check fails.
     """
     from protocols.config.load import load_run
-    from protocols.experiments import check as readiness
-    from sgqt.cli.readiness import statement
+    from protocols.experiments.check import readiness
     from sgqt.show import terminal
 
-    result = readiness.check(loaded := load_run(config, settings, dry_run))
-    terminal.show(statement(config, settings, loaded, result), details)
-    return result.document()
+    return terminal.show(readiness(load_run(config, settings, dry_run), config, settings), details)
 
 
 @command
@@ -95,17 +91,19 @@ def counts(
     from itertools import islice
 
     from protocols.config.load import load_config
-    from protocols.experiments import check as alignment
+    from protocols.experiments.check import rates
+    from protocols.result import Result, unlabelled
     from sgqt.cli.meter import Meter
 
     loaded = load_config(config, settings, dry_run)
     if samples is None:  # someone is watching, so a simulation keeps to real time
         loaded = loaded.changed({"simulation.time_scale": 1})
-    lines = alignment.rates(loaded, interval)
+    lines = rates(loaded, interval)
     with suppress(KeyboardInterrupt), closing(Meter(loaded)) as meter, closing(lines):
         for line in islice(lines, samples):
             meter.update(line)
-    return loaded.provenance | {"readings": list(meter.readings)}
+    quantities = unlabelled(**loaded.provenance, readings=list(meter.readings))
+    return Result(quantities=quantities, is_raw=True).document()
 
 
 @command
@@ -148,11 +146,11 @@ def calibrate(
     After a night or a knock, `refresh` finds the beams again and tests the calibration.
     """
     from protocols.config.load import ConfigSource
-    from protocols.plans.calibration import plan
+    from protocols.experiments import calibrate as calibration
 
     source = ConfigSource(config, settings, dry_run, measures_settle=what in ("all", "settle"))
     return carried_out(
-        lambda observer: plan.calibrate(what, source, output, out, observer), details
+        lambda observer: calibration.calibrate(what, source, output, out, observer), details
     )
 
 
@@ -186,20 +184,6 @@ def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -
     Two clicks are a coincidence if |t_B − t_A − D| ≤ W.
     """
     from protocols.experiments.check import count_pairs
-    from sgqt.show.terminal import show_facts, show_warnings
+    from sgqt.show import terminal
 
-    if channels[0] == channels[1]:
-        raise BadInput("--channels: name two different channels.")
-    pairs, in_peak = count_pairs(file, channels, window_ps, delay_ps)
-    peak = f"{pairs.peak_delay_ps} ps, with {in_peak} pairs in a bin of 100 ps"
-    if not pairs.peak_is_clear:
-        peak = "none stands out within 100 ns of the delay"
-    rows = [
-        ("duration", f"{pairs.duration_s:.3f} s"),
-        *[(f"singles on {c}", str(n)) for c, n in zip(channels, pairs.singles, strict=True)],
-        ("coincidences", f"{pairs.coincidences} ({pairs.accidentals:.3g} expected by chance)"),
-        ("delay peak", peak),
-    ]
-    show_facts(rows)
-    show_warnings(pairs.warnings)
-    return pairs.document()
+    return terminal.show(count_pairs(file, channels, window_ps, delay_ps))

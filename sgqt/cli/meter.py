@@ -6,8 +6,6 @@ from rich.live import Live
 from rich.text import Text
 
 from protocols.config.schema import Config
-from protocols.phrases import headed
-from protocols.results import Provenance
 from protocols.storage.journal import Line
 from sgqt.show.terminal import console
 
@@ -20,7 +18,8 @@ class Meter:
     def __init__(self, config: Config) -> None:
         self.readings: deque[Line] = deque(maxlen=10_000)
         self._config, self._best, self._console = config, 0.0, console()
-        title = headed("Rates per second", Provenance(**config.provenance))
+        marks = ", ".join(name.upper() for name, applies in config.provenance.items() if applies)
+        title = f"Rates per second ({marks})" if marks else "Rates per second"
         self._console.print(f"{title}; Ctrl-C stops.")
         self._live = Live(console=self._console, auto_refresh=False)
         if self._console.is_terminal:

@@ -88,9 +88,9 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
     from sgqt.show import terminal
 
     if folder and (later or is_file(folder)):
-        from sgqt.cli import calibrations
+        from protocols.calibration.comparison import compare, describe
 
-        return calibrations.show(folder, later, details)
+        return terminal.show(compare(folder, later) if later else describe(folder), details)
     rows = list_folders() if folder is None else list_folders(folder)
     if folder is not None and not rows:
         return described(folder, details, finished=False)

@@ -9,7 +9,6 @@ from sgqt.views.base import View
 VIEWS = {
     "run": "sgqt.views.run:RunView",
     "sweep": "sgqt.views.sweep:SweepView",
-    "calibration": "sgqt.views.calibration:CalibrationView",
     "source": "sgqt.views.source:SourceView",
     "process": "sgqt.views.process:ProcessView",
 }

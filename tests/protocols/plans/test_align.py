@@ -14,8 +14,8 @@ from instruments.simulated.devices import SimulatedCounter
 from protocols.calibration import by_hand
 from protocols.config import experiment, learnt, locking
 from protocols.config.load import ConfigSource, load_config
+from protocols.experiments import align
 from protocols.experiments.check import reference_shot
-from protocols.plans.align import plan
 from tests.support import locked
 from tests.support.helpers import cli, cut, lines, run
 from tests.support.plugin_bench import PluginBench
@@ -39,7 +39,7 @@ def files():
 
 def aligning(*settings, config="lab.yaml", out="a"):
     source = ConfigSource(Path(config), ["simulation.time_scale=0", *settings], dry_run=True)
-    return plan.opened(source, None, Path(out), lambda line: None)
+    return align.opened(source, None, Path(out), lambda line: None)
 
 
 def next_frame(config):
@@ -111,7 +111,7 @@ def test_a_counter_that_sees_no_event_reads_zero(files, monkeypatch):
 
 def test_drivers_that_answer_at_once_are_held_to_real_time():
     with PluginBench("plug") as bench:
-        with plan.opened(ConfigSource(bench.config), None, Path("a"), lambda _: None) as alignment:
+        with align.opened(ConfigSource(bench.config), None, Path("a"), lambda _: None) as alignment:
             alignment.expose()
             start = time.monotonic()
             assert alignment.expose().singles[0] > 0 and time.monotonic() - start > 0.09
@@ -130,7 +130,7 @@ def real_bench():
         keys = json.loads(bench.config.read_text(encoding="utf-8"))
         keys |= {"extends": "bench.yaml", "seed": 1}
         Path("lab.yaml").write_text(json.dumps(keys), encoding="utf-8")
-        yield lambda *settings: plan.opened(
+        yield lambda *settings: align.opened(
             ConfigSource(Path("lab.yaml"), settings), None, Path("a"), lambda _: None
         )
 

@@ -30,7 +30,7 @@ def test_a_map_finds_a_displaced_beam_and_resumes_to_the_same_rates():
     vary = ["--vary", f"{X}=1390:1510:7", "--vary", f"{Y}=470:590:6"]
     done = scan(*vary, settings=[VORTEX, "simulation.beam_offset_px.sigma=[14, -9]"])
     result = done.json
-    assert "A scan of 42 points: about 55 s" in done.text
+    assert "about 55 s" in done.text
     assert result["elapsed_s"] == pytest.approx(result["planned_bench_s"])
     assert list(result["axes"]) == [X, Y] and np.shape(result["rates_hz"]) == (7, 6)
     assert list(result["peak"]["centre"].values()) == pytest.approx([1454, 531], abs=2)
