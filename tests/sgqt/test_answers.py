@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from protocols.calibration import wording
 from protocols.phrases import at_most, command_line, percent
 from protocols.storage.record import read
-from sgqt.views import quantities, view_of
+from sgqt.views import view_of
 from sgqt.views.base import View
 from tests.support import locked
 from tests.support.helpers import PAPER, cli, cut, quick, run, sets
@@ -96,9 +97,9 @@ def test_a_check_leads_with_its_verdict_and_its_failures():
 
 
 def test_a_quantity_is_named_with_its_half_its_axis_and_its_unit():
-    assert quantities.in_words("psi_waist_x_px") == ("ψ half: beam waist in x", " px")
-    assert quantities.in_words("astigmatism_45_rad") == ("astigmatism at 45°", " rad")
-    assert quantities.in_words("grey_2pi") == ("grey level of 2π", "")
+    assert wording.in_words("psi_waist_x_px") == ("ψ half: beam waist in x", " px")
+    assert wording.in_words("astigmatism_45_rad") == ("astigmatism at 45°", " rad")
+    assert wording.in_words("grey_2pi") == ("grey level of 2π", "")
 
 
 def test_a_command_quotes_only_what_needs_it():

@@ -5,7 +5,6 @@ import pytest
 import yaml
 
 from protocols.calibration.steps import STEPS
-from sgqt.views.calibration import CalibrationView
 from tests.support.benches import as_setting, hidden_bench, misses
 from tests.support.helpers import NARROW, PAPER, cli, config, cut, lines, sets
 
@@ -17,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("without_plots")
 def without_plots(request, monkeypatch):
     """Drawing takes longer than most scans; the whole calibrations draw every plot."""
     if "hidden_bench" not in request.node.name and "failed_fit" not in request.node.name:
-        monkeypatch.setattr(CalibrationView, "save_panels", lambda self: [])
+        monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
 
 
 def calibrate(what, *settings, code=0, source=PAPER):

@@ -4,17 +4,11 @@ import numpy as np
 import pytest
 
 import sgqt
-from sgqt.figures import style
 from tests.support.helpers import PAPER, ROOT, cli, cut, lines, sets
 
 X, Y = "slm.sigma.centre_px.x", "slm.sigma.centre_px[1]"
 VORTEX = "state.target=[0, 0, 0, 1, 0]"
 HERMITE = ROOT / "configs" / "hermite.yaml"
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    monkeypatch.setattr(style, "render", lambda *_, **__: b"")
 
 
 def scan(*words, settings=(), code=0, config=PAPER):

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import yaml
 
-from sgqt.views.calibration import CalibrationView
 from tests.support.helpers import PAPER, cli, cut, sets
 
 WAIST = 50
@@ -23,7 +22,7 @@ TRUTH = [
 @pytest.fixture(autouse=True)
 def without_plots(request, monkeypatch):
     if "resumes" not in request.node.name:
-        monkeypatch.setattr(CalibrationView, "save_panels", lambda self: [])
+        monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
 
 
 def calibrate(*settings, sigma_sign=-1, code=0, **truth):
