@@ -3,14 +3,12 @@
 `hatch_build.py` runs this file while building, so it imports only the standard library.
 """
 
-import json
 import os
 import re
 import subprocess
 import tomllib
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 __version__ = "0.3.0"
@@ -30,7 +28,7 @@ def identity() -> dict[str, str]:
 
 def commit_of(root: Path) -> str | None:
     """The commit of the packages in `root`, which is a checkout or a site-packages folder."""
-    return checked_out_commit(root) or _built_commit(root) or _installed_commit(root)
+    return checked_out_commit(root) or _built_commit(root)
 
 
 def checked_out_commit(root: Path) -> str | None:
@@ -57,21 +55,11 @@ def checked_out_commit(root: Path) -> str | None:
         ).stdout
         if head := re.search(r"^# branch\.oid ([0-9a-f]+)$", status, re.MULTILINE):
             is_changed = any(not line.startswith("#") for line in status.splitlines())
-            return head[1] + " with uncommitted changes" * is_changed
+            return f"{head[1]} with uncommitted changes" if is_changed else head[1]
     return None
 
 
 def _built_commit(root: Path) -> str | None:
     with suppress(OSError, ValueError):
         return (root / STAMP).read_text(encoding="utf-8").strip()
-    return None
-
-
-def _installed_commit(root: Path) -> str | None:
-    """What pip notes when it installs from a git URL (PEP 610)."""
-    for installed in metadata.distributions(name="sgqt", path=[str(root)]):
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            origin = json.loads(installed.read_text("direct_url.json") or "{}")
-            if "subdirectory" not in origin:  # or the commit is that of a larger repository
-                return str(origin["vcs_info"]["commit_id"])
     return None

@@ -20,8 +20,9 @@ from algorithms.beam import TERMS
 from instruments.errors import BadInput, StorageFault
 from instruments.files.inputs import decode, read_bytes
 from instruments.settings.slm import SlmSettings
-from protocols.config import calibration_file, documents, learnt, locking, messages
+from protocols.config import calibration_file, learnt, locking, messages
 from protocols.config.documents import MAX_BYTES
+from protocols.config.editing import with_values
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config
 from protocols.storage import outputs
@@ -273,7 +274,7 @@ class Files:
 
 def _edited(path: Path, old: bytes, values: Values) -> bytes:
     """In UTF-8, with the old file's line ends and byte order mark."""
-    text = documents.with_values(decode(path, old), values, str(path))
+    text = with_values(decode(path, old), values, str(path))
     if b"\r\n" in old.replace(b"\0", b""):
         text = text.replace("\n", "\r\n")
     return text.encode("utf-8-sig" if old.startswith(codecs.BOM_UTF8) else "utf-8")

@@ -1,26 +1,24 @@
-"""YAML to plain data, remembering the file and line of every key."""
+"""A config's layers as plain data: its files, its calibration and its `--set` values.
+
+Each layer is a `Document`, which remembers the file and line of every key, so that any later
+complaint can name them. Scalars stay text for the schema to interpret, so `010` and `1:30` mean
+what they look like, whatever YAML would make of them.
+"""
 
 import copy
-import io
-import json
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
-from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedMap, CommentedSeq
-from ruamel.yaml.error import YAMLError
-from ruamel.yaml.util import load_yaml_guess_indent
 
 from instruments.errors import BadInput
 from instruments.files.inputs import caution, read_text
-from instruments.settings.sections import JsonObject, Unquoted, set_dotted, typed
+from instruments.settings.sections import JsonObject, Unquoted
 
 # These limits are chosen far above any real config, so that a wrong file cannot fill the memory.
 MAX_BYTES = 256 * 1024
@@ -34,6 +32,17 @@ _PATH_MEND = (
 )
 _SPACING = re.compile(r"(^[ \t]++(?=[^#\n]))|\t", re.M)  # an indent, or any other tab
 
+MAX_FILES = 8
+PATH_KEYS = (
+    "extends",
+    "calibration",
+    "slm.lut_file",
+    "slm.correction_file",
+    "counter.replay_file",
+    "lock.last_file",
+)
+_GRID = ("sweep", "grid")
+
 
 @dataclass
 class Document:
@@ -43,14 +52,104 @@ class Document:
     places: dict[Keys, str] = field(default_factory=dict)
 
 
-def parse(text: str, origin: str, lines: bool = True) -> Document:
-    """Parse YAML. Scalars stay text (or None) for the schema to interpret, and no object is built.
+def read_file(path: Path) -> Document:
+    document = parse(read_text(path, MAX_BYTES), str(path))
+    if document.data is None:
+        document = Document({}, {(): str(path)})
+    if not isinstance(document.data, dict):
+        raise BadInput(f"{path}, line 1: expected `key: value` lines; `sgqt init` writes examples.")
+    _anchor_paths(document.data, path.parent)
+    return document
 
-    Messages name `origin`, with the line's number if `lines` is true.
-    """
+
+def read_chain(path: Path) -> Document:
+    """Read a config file, and merge it over all the files that it extends."""
+    chain = []
+    while True:
+        chain.append(document := read_file(path))
+        if not document.data:
+            caution(f"{path} is empty, so every key keeps its default; was the file saved?")
+        if not isinstance(document.data.get("extends"), str):
+            return stack(reversed(chain))
+        path, place = Path(document.data.pop("extends")), document.places["extends",]
+        if len(chain) >= MAX_FILES:
+            raise BadInput(
+                f"{place}: extends: the files go round in a circle, or are more than "
+                f"{MAX_FILES}; remove one `extends`."
+            )
+        if not os.path.isfile(path):
+            raise BadInput(f"{place}: extends: {path} does not exist; check the path.")
+
+
+def stack(layers: Iterable[Document]) -> Document:
+    """Later layers win. Sections merge key by key; lists and the sweep's grid are replaced."""
+    result = Document({})
+    for layer in layers:
+        result.data = merge(result.data, layer.data)
+        _note_places(result, layer.places)
+    return result
+
+
+def merge(base: Any, over: Any, keys: Keys = ()) -> Any:
+    if isinstance(base, dict) and over is None:
+        return base
+    if not (isinstance(base, dict) and isinstance(over, dict)) or keys == _GRID:
+        return copy.deepcopy(over)
+    return base | {key: merge(base.get(key), value, (*keys, key)) for key, value in over.items()}
+
+
+def parse_setting(setting: str) -> tuple[str, Document]:
+    """Split `dotted.key=YAML`."""
+    dotted, equals, text = setting.partition("=")
+    if not equals or not all(dotted.strip().split(".")) or len(setting) > MAX_BYTES:
+        raise BadInput(f"--set {setting[:60]}: write key=value, as in algorithm.iterations=100.")
+    origin = f"--set {dotted.strip()}"
+    value = parse(text, origin, lines=False)
+    is_unquoted = value.data is None or isinstance(value.data, Unquoted)
+    if "#" in text and is_unquoted and _takes_text(dotted.strip()):
+        value.data = Unquoted(text.strip())  # a command line has no comments
+    value.places[()] = origin
+    return dotted.strip(), value
+
+
+def assign(document: Document, dotted: str, value: Document, folder: Path) -> None:
+    """Set one dotted key, with paths relative to `folder`."""
+    keys = tuple(dotted.split(".", 2 if dotted.startswith("sweep.grid.") else -1))
+    section = document.data
+    for depth, key in enumerate(keys[:-1], 1):
+        if not isinstance(section.get(key), dict):
+            section[key] = {}
+            document.places[keys[:depth]] = value.places[()]
+        section = section[key]
+    data = value.data
+    section[keys[-1]] = None if data is None else merge(section.get(keys[-1]), data, keys)
+    _note_places(document, {(*keys, *inner): place for inner, place in value.places.items()})
+    _anchor_paths(document.data, folder)
+
+
+def _note_places(document: Document, places: dict[Keys, str]) -> None:
+    for keys, place in places.items():  # re-inserted, so that the order is that of writing
+        document.places.pop(keys, None)
+        document.places[keys] = place
+
+
+def _anchor_paths(data: JsonObject, folder: Path) -> None:
+    """Make each file's name absolute, taking it as relative to `folder`."""
+    for dotted in PATH_KEYS:
+        parent, _, key = dotted.rpartition(".")
+        section = data.get(parent) if parent else data
+        if isinstance(section, dict) and isinstance(section.get(key), str):
+            name = section[key].replace("\\", "/")
+            if name.startswith("~/"):
+                name = str(Path.home() / name[2:])
+            section[key] = str((folder / name[:1000]).absolute())
+
+
+def parse(text: str, origin: str, lines: bool = True) -> Document:
+    """No object is built. Messages name `origin`, with the line's number if `lines` is true."""
     reader = _Reader(text, origin, lines)
     try:
-        root = yaml.compose(text, Loader)
+        root = yaml.compose(text, _Loader)
     except yaml.MarkedYAMLError as error:
         raise reader.syntax_error(error) from None
     except yaml.reader.ReaderError as error:
@@ -61,7 +160,7 @@ def parse(text: str, origin: str, lines: bool = True) -> Document:
     return Document(None if root is None else reader.convert(root, ()), reader.places)
 
 
-class Loader(yaml.BaseLoader):
+class _Loader(yaml.BaseLoader):
     """Gives up on a file that is too deep or too long before it has read it all."""
 
     depth = values = 0
@@ -157,11 +256,11 @@ class _Reader:
         self._characters += len(node.value)
         if self._characters > 4 * MAX_BYTES:
             raise BadInput(f"{here}: aliases expand to more text than the limit; use fewer.")
-        path_key = keys and PATH_KEY.fullmatch(str(keys[-1]))
+        path_key = keys and _PATH_KEY.fullmatch(str(keys[-1]))
         text = str(node.value) if path_key else unicodedata.normalize("NFC", node.value)
         if node.style is None:
             dotted = ".".join(key for key in keys if isinstance(key, str))
-            if lost := cut_part(dotted, text, self._text, node.end_mark.index):
+            if lost := _cut_part(dotted, text, self._text, node.end_mark.index):
                 caution(
                     f"{here}: {dotted}: a # begins a comment, so {lost[:80]!r} was cut off and the "
                     f"value is {text[-80:]!r}. To keep it all, put the value in single quotes."
@@ -174,9 +273,9 @@ class _Reader:
         return text
 
 
-# MERGED: comments
+# YAML ends an unquoted value at ` #`. That may cut a note or a file's name, as in `crystal #2`.
 
-PATH_KEY = re.compile(r".*_file|extends|calibration|library")
+_PATH_KEY = re.compile(r".*_file|extends|calibration|library")
 _PROSE_KEYS = ("name", "note")
 _OTHER_TEXT_KEYS = ("preselect", "query", "resource", "serial", "unit")
 
@@ -188,21 +287,21 @@ _SUFFIX = r"\.[A-Za-z]\w{0,4}"
 _MORE_PATH = re.compile(rf"{_NUMBERED}|[ \t]+#[^\n]*{_SUFFIX}[ \t]*(#|$)", re.M)
 
 
-def takes_text(dotted: str) -> bool:
+def _takes_text(dotted: str) -> bool:
     """Whether this key's value may be free text, or a file's name."""
     *sections, key = dotted.split(".")
-    is_named = key in (*_PROSE_KEYS, *_OTHER_TEXT_KEYS) or PATH_KEY.fullmatch(key)
+    is_named = key in (*_PROSE_KEYS, *_OTHER_TEXT_KEYS) or _PATH_KEY.fullmatch(key)
     return bool(is_named) or "options" in sections
 
 
-def cut_part(dotted: str, value: str, text: str, end: int) -> str | None:
+def _cut_part(dotted: str, value: str, text: str, end: int) -> str | None:
     """The comment after an unquoted `value` that stops at text[end], if it belongs to the value."""
     key = dotted.rpartition(".")[2]
-    if not takes_text(dotted):
+    if not _takes_text(dotted):
         return None
     if key in _PROSE_KEYS:
         more = _MORE_PROSE
-    elif PATH_KEY.fullmatch(key) and value and value.lower() not in ("~", "null"):
+    elif _PATH_KEY.fullmatch(key) and value and value.lower() not in ("~", "null"):
         if re.search(rf"{_SUFFIX}$", value):  # the name is whole
             return None
         more = _MORE_PATH
@@ -211,179 +310,3 @@ def cut_part(dotted: str, value: str, text: str, end: int) -> str | None:
     else:
         return None
     return text[end:].lstrip().partition("\n")[0].rstrip() if more.match(text, end) else None
-
-
-# MERGED: A config's layers (extended files, the calibration, `--set`) and how they combine.
-
-MAX_FILES = 8
-PATH_KEYS = (
-    "extends",
-    "calibration",
-    "slm.lut_file",
-    "slm.correction_file",
-    "counter.replay_file",
-    "lock.last_file",
-)
-_GRID = ("sweep", "grid")
-
-
-def read_file(path: Path) -> Document:
-    document = parse(read_text(path, MAX_BYTES), str(path))
-    if document.data is None:
-        document = Document({}, {(): str(path)})
-    if not isinstance(document.data, dict):
-        raise BadInput(f"{path}, line 1: expected `key: value` lines; `sgqt init` writes examples.")
-    _anchor_paths(document.data, path.parent)
-    return document
-
-
-def _read_config(path: Path) -> Document:
-    if not (document := read_file(path)).data:
-        caution(f"{path} is empty, so every key keeps its default; was the file saved?")
-    return document
-
-
-def read_chain(path: Path) -> Document:
-    """Read a config file, and merge it over all the files that it extends."""
-    chain = [_read_config(path)]
-    while isinstance(parent := chain[-1].data.get("extends"), str):
-        place = chain[-1].places["extends",]
-        if len(chain) >= MAX_FILES:
-            raise BadInput(
-                f"{place}: extends: the files go round in a circle, or are more than "
-                f"{MAX_FILES}; remove one `extends`."
-            )
-        del chain[-1].data["extends"]
-        if not os.path.isfile(parent):
-            raise BadInput(f"{place}: extends: {parent} does not exist; check the path.")
-        chain.append(_read_config(Path(parent)))
-    return stack(reversed(chain))
-
-
-def stack(layers: Iterable[Document]) -> Document:
-    """Later layers win. Sections merge key by key; lists and the sweep's grid are replaced."""
-    result = Document({})
-    for layer in layers:
-        result.data = merge(result.data, layer.data)
-        _note_places(result, layer.places)
-    return result
-
-
-def merge(base: Any, over: Any, keys: Keys = ()) -> Any:
-    if isinstance(base, dict) and over is None:
-        return base
-    if not (isinstance(base, dict) and isinstance(over, dict)) or keys == _GRID:
-        return copy.deepcopy(over)
-    return base | {key: merge(base.get(key), value, (*keys, key)) for key, value in over.items()}
-
-
-def parse_setting(setting: str) -> tuple[str, Document]:
-    """Split `dotted.key=YAML`."""
-    dotted, equals, text = setting.partition("=")
-    if not equals or not all(dotted.strip().split(".")) or len(setting) > MAX_BYTES:
-        raise BadInput(f"--set {setting[:60]}: write key=value, as in algorithm.iterations=100.")
-    origin = f"--set {dotted.strip()}"
-    value = parse(text, origin, lines=False)
-    is_unquoted = value.data is None or isinstance(value.data, Unquoted)
-    if "#" in text and is_unquoted and takes_text(dotted.strip()):
-        value.data = Unquoted(text.strip())  # a command line has no comments
-    value.places[()] = origin
-    return dotted.strip(), value
-
-
-def assign(document: Document, dotted: str, value: Document, folder: Path) -> None:
-    """Set one dotted key, with paths relative to `folder`."""
-    keys = tuple(dotted.split(".", 2 if dotted.startswith("sweep.grid.") else -1))
-    section = document.data
-    for depth, key in enumerate(keys[:-1], 1):
-        if not isinstance(section.get(key), dict):
-            section[key] = {}
-            document.places[keys[:depth]] = value.places[()]
-        section = section[key]
-    data = value.data
-    section[keys[-1]] = None if data is None else merge(section.get(keys[-1]), data, keys)
-    _note_places(document, {(*keys, *inner): place for inner, place in value.places.items()})
-    _anchor_paths(document.data, folder)
-
-
-def _note_places(document: Document, places: dict[Keys, str]) -> None:
-    for keys, place in places.items():  # re-inserted, so that the order is that of writing
-        document.places.pop(keys, None)
-        document.places[keys] = place
-
-
-def _anchor_paths(data: JsonObject, folder: Path) -> None:
-    """Make each file's name absolute, taking it as relative to `folder`."""
-    for dotted in PATH_KEYS:
-        parent, _, key = dotted.rpartition(".")
-        section = data.get(parent) if parent else data
-        if isinstance(section, dict) and isinstance(section.get(key), str):
-            name = section[key].replace("\\", "/")
-            if name.startswith("~/"):
-                name = str(Path.home() / name[2:])
-            section[key] = str((folder / name[:1000]).absolute())
-
-
-# MERGED: Changes values in the text of a YAML file, and keeps its comments and its order.
-
-_NO_WRAPPING = 10**6  # characters in a line
-
-
-def with_values(text: str, values: Mapping[str, object], origin: str) -> str:
-    """The text with these values for dotted keys. It is read back, as a check on the rest."""
-    wanted = typed(parse(text, origin).data) or {}
-    for dotted, value in values.items():
-        set_dotted(wanted, dotted, value)
-    with suppress(ValueError):  # JSON stays JSON, since another program may read it
-        json.loads(text)
-        return json.dumps(wanted, indent=2, ensure_ascii=False) + "\n"
-    with suppress(YAMLError, BadInput, ValueError):
-        edited = _edited(text, values)
-        if typed(parse(edited, origin).data) == wanted:
-            return edited
-    listed = "; ".join(f"{key}: {json.dumps(value)}" for key, value in values.items())
-    raise BadInput(f"{origin} is laid out in a way that sgqt cannot edit. Write in it {listed}.")
-
-
-def _edited(text: str, values: Mapping[str, object]) -> str:
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, _NO_WRAPPING
-    root, list_indent, dash = load_yaml_guess_indent(text.replace("\t", " "), yaml=yaml)
-    nested = re.search(r"^( +)\w+:", text, re.MULTILINE)
-    yaml.indent(mapping=len(nested[1]) if nested else 2, sequence=list_indent, offset=dash)
-    result = io.StringIO()
-    if root is None:  # the file has only comments
-        root = CommentedMap()
-        result.write(text.rstrip("\n") + "\n")
-    for dotted, value in values.items():
-        _set(root, dotted.split("."), value)
-    yaml.dump(root, result)
-    return result.getvalue()
-
-
-def _set(section: CommentedMap, keys: list[str], value: object) -> None:
-    key, *inner = keys
-    if inner:
-        section[key] = _own(section.get(key)) or CommentedMap()
-        if inner[0] not in section[key]:  # first, or it would follow the next section's comment
-            section[key].insert(0, inner[0], None)
-        _set(section[key], inner, value)
-    elif not isinstance(value, list):
-        section[key] = value
-    elif isinstance(old := section.get(key), CommentedSeq) and len(old) == len(value):
-        section[key] = items = _own(old)
-        for place, item in enumerate(value):  # one by one, so that each keeps its comment
-            if items[place] != item:
-                items[place] = item
-    else:
-        section[key] = CommentedSeq(value)
-        section[key].fa.set_flow_style()
-
-
-def _own(node: Any) -> Any:
-    """A copy with no anchor, so that a change does not reach the aliases of a section or list."""
-    if node is None:
-        return None
-    own = copy.deepcopy(node)
-    own.yaml_set_anchor(None)
-    return own

@@ -1,4 +1,4 @@
-"""The states and the method that a config describes."""
+"""The states, the method and the panel that a config describes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +21,11 @@ from instruments.simulated.photon import IdealProjection, Photon, laguerre_coupl
 from protocols.config import learnt
 from protocols.config.schema import AlphaDecay, BetaDecay, Config
 from protocols.storage import migrate
+
+Reader = Callable[[Path], Real]
+# The keys of `slm` that `load_panel` reads.
+_FILE_KEYS = ("lut_file", "correction_file", "correction_2pi", "unchecked_files")
+PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
 
 
 def _state(config: Config, given: str | Coefficients, purpose: str, seeds: ArrayLike) -> Complex:
@@ -121,18 +126,12 @@ def exposure_s(config: Config) -> float:
     return config.slm.settle_s + config.measurement.integration_s
 
 
-# MERGED: The panel, with the lookup table and wavefront correction that a config names.
-
-Reader = Callable[[Path], Real]
-# The keys of `slm` that `load_panel` reads.
-_FILE_KEYS = ("lut_file", "correction_file", "correction_2pi", "unchecked_files")
-PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
-
-
 def load_panel(slm: SlmSettings) -> Panel:
-    def read(file: str | None, reader: Reader, old_reader: Reader) -> Real | None:
+    """The panel, with the lookup table and wavefront correction that the settings name."""
+
+    def read(file: str | None, reader: Reader, unchecked: Reader) -> Real | None:
         if file and slm.unchecked_files:
-            return migrate.read_unchecked(Path(file), old_reader, reader)
+            return migrate.read_unchecked(Path(file), unchecked, reader)
         return reader(Path(file)) if file else None
 
     lut = read(slm.lut_file, read_lut, migrate.unchecked_lut)

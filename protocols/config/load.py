@@ -1,4 +1,8 @@
-"""Reads and checks a config, all before any instrument opens."""
+"""Reads and checks a config, all before any instrument opens.
+
+The schema checks each section. What is checked here needs more: the calibration file, the
+installed drivers, the panel's files, or the kind of work.
+"""
 
 import copy
 import os
@@ -83,9 +87,9 @@ class ConfigSource:
             config = self._resolve(config, "model" in own.simulation.model_fields_set)
             _check_bench(config)
             if self._tomography:
-                require_measurable(config)
+                _require_measurable(config)
             if shows_modes:
-                require_showable(config)
+                _require_showable(config)
             is_simulated = calibration and calibration_file.is_simulated(calibration)
             if is_simulated and not config.light_is_simulated:
                 raise Conflict(
@@ -152,6 +156,36 @@ def load_config(path: Path, settings: Sequence[str] = (), dry_run: bool = False)
 def load_run(path: Path, settings: Sequence[str] = (), dry_run: bool = False) -> Config:
     """The same, for a tomography run."""
     return ConfigSource(path, settings, dry_run, tomography=True).load()
+
+
+def load_free_patterns(
+    source: ConfigSource, work: str, both_halves: bool = True, projects: bool = False
+) -> Config:
+    """The config of `work` that chooses its own holograms, on a bench that will show them.
+
+    A projector can set σ alone. Work that `projects` on given states needs their amplitudes, unless
+    the user says otherwise.
+    """
+    is_left_out = "encoding" not in (source.document().data.get("state") or {})
+    config = source.load_with({"state.encoding": "amplitude"} if projects and is_left_out else {})
+    with source.explaining_conflicts():
+        if config.counter.replay_file:
+            raise Conflict(
+                f"a recording cannot stand in for the counter in {work}; remove the key",
+                "counter.replay_file",
+            )
+        if both_halves and not config.state.optics.has_hologram:
+            raise Conflict(
+                f"{work} needs an encoding that has holograms; use phase or amplitude",
+                "state.encoding",
+            )
+        if both_halves and registry.offers("slm", config.slm.driver, "project"):
+            raise Conflict(
+                f"this driver projects the σ arm alone, and {work} needs holograms on both; use "
+                "one that only shows frames, or a dry run",
+                "slm.driver",
+            )
+    return config.changed({"simulation.model": "optics"}) if both_halves else config
 
 
 def validate(document: Document) -> Config:
@@ -228,22 +262,18 @@ def _require_file(path: str, key: str) -> None:
     inputs.note(Path(path))
     if not os.path.isfile(path):
         text = f"{path} does not exist; a path is relative to the file that holds it"
-        make = f'. To make it, run `sgqt calibrate all CONFIG -o "{path}"`'
-        raise Conflict(text + make * (key == "calibration"), key)
+        if key == "calibration":
+            text += f'. To make it, run `sgqt calibrate all CONFIG -o "{path}"`'
+        raise Conflict(text, key)
 
 
-# MERGED: Refuses modes that this bench's holograms cannot measure.
-
-_KEYS = ("state.basis", "state.modes", "state.waist_px")
-
-
-def require_showable(config: Config) -> None:
+def _require_showable(config: Config) -> None:
     """The fibre, the aperture and the grating must all carry the modes."""
     if config.state.optics.has_hologram and (reason := config.basis.why_not(config.slm.period_px)):
-        raise Conflict(reason, *_KEYS)
+        raise Conflict(reason, "state.basis", "state.modes", "state.waist_px")
 
 
-def require_measurable(config: Config) -> None:
+def _require_measurable(config: Config) -> None:
     """Tomography needs probes that are the states themselves, or the paper's `phase` in `oam`."""
     if not config.state.optics.linear and not isinstance(basis := config.basis, Oam):
         raise Conflict(
@@ -252,35 +282,3 @@ def require_measurable(config: Config) -> None:
             "state.encoding",
             "state.basis",
         )
-
-
-# MERGED: The config of work that chooses both halves' holograms for itself.
-
-
-def load_free_patterns(
-    source: ConfigSource, work: str, both_halves: bool = True, projects: bool = False
-) -> Config:
-    """Refuses a bench that would ignore what `work` shows. A projector can set σ alone.
-
-    Work that `projects` on given states needs their amplitudes, unless the user says otherwise.
-    """
-    is_left_out = "encoding" not in (source.document().data.get("state") or {})
-    config = source.load_with({"state.encoding": "amplitude"} if projects and is_left_out else {})
-    with source.explaining_conflicts():
-        if config.counter.replay_file:
-            raise Conflict(
-                f"a recording cannot stand in for the counter in {work}; remove the key",
-                "counter.replay_file",
-            )
-        if both_halves and not config.state.optics.has_hologram:
-            raise Conflict(
-                f"{work} needs an encoding that has holograms; use phase or amplitude",
-                "state.encoding",
-            )
-        if both_halves and registry.offers("slm", config.slm.driver, "project"):
-            raise Conflict(
-                f"this driver projects the σ arm alone, and {work} needs holograms on both; use "
-                "one that only shows frames, or a dry run",
-                "slm.driver",
-            )
-    return config.changed({"simulation.model": "optics"}) if both_halves else config

@@ -1,4 +1,4 @@
-"""pydantic's errors, reworded to name the file, the line, the key and the mend."""
+"""Messages about a config. Each names the file, the line, the key and the mend."""
 
 import difflib
 import json
@@ -19,6 +19,8 @@ from protocols.config.schema import Config
 
 _MAX_ERRORS = 8  # in one message
 _HAS_SEPARATORS = re.compile(r"[-−]?\d+([,.' ]\d+)*[,' ]\d+ ?\w*|\d+(\.\d{3}){2,}")
+_SECTIONS = ("slm", "counter")  # where a calibration may override a value that the user wrote
+_MAX_SHOWN = 60  # characters of a value
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -40,6 +42,7 @@ def complain(conflict: Conflict, places: dict[Keys, str], within: Keys = ()) -> 
 
 
 def explain(error: ValidationError, places: dict[Keys, str]) -> BadInput:
+    """Reword pydantic's errors."""
     errors = error.errors()
     lines = [_one(details, places) for details in errors[:_MAX_ERRORS]]
     if len(errors) > _MAX_ERRORS:
@@ -100,15 +103,6 @@ def _nearest_key(keys: Keys) -> str:
     return suggest(word, siblings)
 
 
-# MERGED: Says when a value that the user wrote has lost to the calibration file.
-#
-# That is as it should be when a calibration has refined a config's rough value. So each step notes
-# what the config held when it ran, under `config_had`, and only other values get a warning.
-
-_SECTIONS = ("slm", "counter")
-_MAX_SHOWN = 60  # characters of a value
-
-
 def written_values(document: Document) -> JsonObject:
     """What the document sets of the keys that a calibration may set, by dotted key."""
     return dict(_leaves(typed({key: document.data.get(key) or {} for key in _SECTIONS})))
@@ -118,6 +112,9 @@ def overridden(
     written: Document, calibration: Document, own: Config, merged: Config, set_keys: Sequence[str]
 ) -> Iterator[str]:
     """One warning for each key whose value in `own` became another in `merged`.
+
+    A calibration may well have refined a rough value. So each step notes what the config held when
+    it ran, under `config_had`, and only other values get a warning.
 
     Args:
         written: the config's files with `--set`, of which `own` is the checked form.

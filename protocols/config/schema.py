@@ -424,9 +424,6 @@ class Config(Section):
         return Config.model_validate(data)
 
 
-# MERGED: The schema as a flat list of keys, for suggestions and the manual, and as JSON Schema.
-
-
 def config_keys(
     model: type[BaseModel] = Config, prefix: str = ""
 ) -> Iterator[tuple[str, FieldInfo, Any]]:
@@ -440,6 +437,7 @@ def config_keys(
 
 
 def json_schema() -> str:
+    """With this, an editor completes the keys."""
     return json.dumps(Config.model_json_schema(), indent=1) + "\n"
 
 

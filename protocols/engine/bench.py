@@ -1,4 +1,6 @@
-"""One exposure, as a plan asks for it."""
+"""One exposure: a plan asks for a `Shot`, and the `Bench` draws it, settles, counts and reads the
+monitors. `Wiring` makes the drivers, and only there do a real and a simulated bench differ.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -45,6 +47,9 @@ from protocols.config.experiment import PANEL_KEYS, load_panel
 from protocols.config.schema import Config
 from protocols.storage.journal import Line
 
+_MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
+REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
+
 
 @dataclass(frozen=True)
 class Shot:
@@ -65,12 +70,6 @@ class Shot:
     waist_px: float | None = None  # of the modes
     histogram: bool = False
     live: bool = False
-
-
-# MERGED: One exposure: render, show, settle, count, and read the monitors.
-
-_MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
-REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
 
 
 class Bench:
@@ -308,10 +307,9 @@ def _differences(key: str, own: object, usual: object) -> Line:
     return changed
 
 
-# MERGED: Makes the drivers that a config names. Only here do real and simulated differ.
-
-
 class Wiring:
+    """Makes the drivers that a config names. Simulated ones share one world and one clock."""
+
     def __init__(self, config: Config, panel: Panel, psi: Complex | None, start_s: float) -> None:
         self._config, self._panel, self._psi = config, panel, psi
         self.clock, simulated = _clocks(config, start_s)

@@ -212,9 +212,6 @@ def _counts(measurement: Measurement) -> Line:
     return {key: getattr(measurement, key) for key in keys}
 
 
-# MERGED: How long work takes on a bench whose beams a lock holds.
-
-
 def with_lock_s(config: Config, work_s: float) -> float:
     """The bench time of `work_s` seconds of exposures, with the lock's rounds but no search.
 

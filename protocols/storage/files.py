@@ -1,4 +1,7 @@
-"""Writes that reach the disk whole, or say why not."""
+"""Writes that reach the disk whole or say why not, and locks that let one process write at a time.
+
+The operating system holds each lock, so a process that dies leaves none behind.
+"""
 
 import os
 import time
@@ -16,6 +19,9 @@ from instruments.errors import BadInput, StorageFault
 T = TypeVar("T")
 _PATIENCE_S = 3.0  # chosen: how long to wait for a file that another program holds
 _RETRY_S = 0.05
+LOCK_NAME = ".lock"
+_LOOK_S = 0.05  # chosen: how long a reader tries the lock, to see whether it is held
+_WAIT_S = 1  # chosen: how long a writer waits, which must outlast a reader's look
 
 
 def patiently(action: Callable[[], T]) -> T:
@@ -87,40 +93,25 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-# MERGED: Lets only one process write to a folder, or to a calibration file.
-#
-# The operating system holds the lock, so a process that dies leaves none behind.
-
-LOCK_NAME = ".lock"
-_LOOK_S = 0.05  # chosen: how long a reader tries the lock, to see whether it is held
-_WAIT_S = 1  # chosen: how long a writer waits, which must outlast a reader's look
-
-
-def folder_held(folder: Path) -> AbstractContextManager[None]:
+def folder_held(folder: Path) -> AbstractContextManager[object]:
     return _held(folder, folder / LOCK_NAME)
 
 
-def file_held(path: Path) -> AbstractContextManager[None]:
+def file_held(path: Path) -> AbstractContextManager[object]:
     """The lock is a hidden file beside it, since the file itself is replaced as it is written."""
     real = Path(os.path.realpath(path))
     return _held(path, real.with_name(f".{real.name}{LOCK_NAME}"))
 
 
-@contextmanager
-def _held(place: Path, lock_file: Path) -> Iterator[None]:
-    lock = FileLock(lock_file)
+def _held(place: Path, lock_file: Path) -> AbstractContextManager[object]:
     with writing(place):
         try:
-            lock.acquire(timeout=_WAIT_S)
+            return FileLock(lock_file).acquire(timeout=_WAIT_S)
         except Timeout:
             raise BadInput(
                 f"{place} is in use: another sgqt process is working on it and holds its lock. "
                 "Let that one finish, or stop it."
             ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def is_held(folder: Path) -> bool:

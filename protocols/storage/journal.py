@@ -15,9 +15,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
-from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from instruments.errors import BadInput, StorageFault
 from protocols import interrupts
@@ -87,15 +86,15 @@ class Reader:
         self.path = path
         self.lines = self.sound_bytes = 0
         self.torn = self.unterminated = False
-        self.digest = hashlib.sha256()  # of the lines so far
+        self._size, self.digest = 0, hashlib.sha256()  # of all that has been read
 
     def __iter__(self) -> Iterator[Line]:
         try:
             with patiently(lambda: self.path.open("rb")) as file:
-                while raw := file.readline(MAX_LINE_BYTES):
+                while raw := self._noted(file.readline(MAX_LINE_BYTES)):
                     line = unseal(raw)
                     if line is None:
-                        self._judge_tail(raw, file.read(MAX_LINE_BYTES))
+                        self._judge_tail(raw, self._noted(file.read(MAX_LINE_BYTES)))
                         return
                     self._accept(line, raw)
                     yield line
@@ -106,12 +105,9 @@ class Reader:
 
     def require_unchanged(self) -> None:
         """Opening the instruments can take a minute, between reading and appending."""
-        digest = hashlib.sha256()
-        with suppress(OSError), patiently(lambda: self.path.open("rb")) as file:
-            for raw in islice(file, self.lines):
-                digest.update(raw)
-            if digest.digest() == self.digest.digest() and not unseal(file.readline()):
-                return
+        is_as_long = _status(self.path).size == self._size
+        if is_as_long and _digest(self.path, self._size) == self.digest.digest():
+            return
         raise StorageFault(
             f"Another program replaced, changed or removed {self.path}, which had {self.lines} "
             "lines a moment ago. Nothing was added. If lines are missing, restore it from a backup."
@@ -127,6 +123,11 @@ class Reader:
         """For a line whose checksum holds, so that it is as its writer left it."""
         return later_release(f"{self.path}, line {number},", what or "a field or a value")
 
+    def _noted(self, raw: bytes) -> bytes:
+        self._size += len(raw)
+        self.digest.update(raw)
+        return raw
+
     def _accept(self, line: Line, raw: bytes) -> None:
         if self.lines == 0 and line.get("format") not in range(1, FORMAT + 1):
             if "format" not in line:
@@ -138,7 +139,6 @@ class Reader:
         if line.get("line") != self.lines + 1:
             raise self.damage("a line is missing, doubled or out of order", self.lines + 1)
         self.lines += 1
-        self.digest.update(raw)
         self.unterminated = not raw.endswith(b"\n")
         self.torn = self.unterminated and raw.endswith(b"\0")
         self.sound_bytes += len(raw.rstrip(b"\0"))
@@ -178,8 +178,8 @@ class Displaced(StorageFault):
 class Spare:
     """A second copy of a folder's journals and of the files beside them, while it is written.
 
-    It is one nameless temporary file, which no sync client sees and no kill leaves behind. A queue
-    shares its spare with its runs, so that it is rescued whole.
+    It is in memory, and then in one nameless temporary file, which no sync client sees and no kill
+    leaves behind. A queue shares its spare with its runs, so that it is rescued whole.
     """
 
     def __init__(self, folder: Path, store: IO[bytes]) -> None:
@@ -187,33 +187,29 @@ class Spare:
         self.rescued_to: Path | None = None
         self._pieces = 0  # in the store, each a pickled (path, offset, bytes)
         self.sizes: dict[Path, int] = {}
-        self._checksums: dict[Path, int] = {}  # CRC-32
+        self._digests: dict[Path, hashlib._Hash] = {}
 
     def add(self, path: Path, data: bytes) -> None:
         """Extend the copy of a file."""
-        size = self.sizes.get(path, 0)
+        size = self.sizes[path]
         with writing(Path(tempfile.gettempdir())):
             append(self._store, pickle.dumps((str(path), size, data)))
         self._pieces += 1
         self.sizes[path] = size + len(data)
-        self._checksums[path] = zlib.crc32(data, self._checksums[path] if size else 0)
+        self._digests[path].update(data)
 
     def add_folder(self, folder: Path) -> None:
         """Copy what resuming needs of this folder and of those within it, as it is now."""
         for path in folder.rglob("*"):
             if (path.name == NAME or path.stem in COPY_STEMS) and path.is_file():
-                self.sizes[path] = 0
+                self.sizes[path], self._digests[path] = 0, hashlib.sha256()
                 with writing(path):
                     for chunk in _chunks(path, path.stat().st_size):
                         self.add(path, chunk)
 
     def is_on_disk(self, path: Path) -> bool:
         """Whether the file still begins with all that its copy holds."""
-        checksum = 0
-        with suppress(OSError):
-            for chunk in _chunks(path, self.sizes[path]):
-                checksum = zlib.crc32(chunk, checksum)
-        return checksum == self._checksums.get(path, 0)
+        return _digest(path, self.sizes[path]) == self._digests[path].digest()
 
     def rescue(self, changed: Path) -> StorageFault:
         """Write everything to NAME-rescued, and give the fault with which the work must stop.
@@ -314,12 +310,13 @@ class Journal:
             append(self._file, data)
             self._status = _status(self.path)
             os.fsync(self._file.fileno())
-        return self._status[:2] == (before[0], before[1] + len(data)) or self._is_whole(data)
+        expected = (before.inode, before.size + len(data))
+        return (self._status.inode, self._status.size) == expected or self._is_whole(data)
 
     def _is_whole(self, just_written: bytes = b"") -> bool:
         """Whether the file was only touched, or replaced by an equal one. If so, go on with it."""
         size = self._spare.sizes[self.path] + len(just_written)
-        if _status(self.path)[1] != size or not self._spare.is_on_disk(self.path):
+        if _status(self.path).size != size or not self._spare.is_on_disk(self.path):
             return False
         self.close()
         self._open()
@@ -349,13 +346,27 @@ def opened(path: Path, lines: int, observer: Observer) -> Iterator[Journal]:
                             raise spare.rescue(other)
 
 
-def _status(path: Path) -> tuple[int, ...]:
-    """The file's inode, size and times of change. A missing file has a size of −1."""
+class _Status(NamedTuple):
+    inode: int
+    size: int  # −1 for a missing file
+    changed_ns: tuple[int, int]
+
+
+def _status(path: Path) -> _Status:
     try:
         stat = os.stat(path)
     except OSError:
-        return (0, -1)
-    return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        return _Status(0, -1, (0, 0))
+    return _Status(stat.st_ino, stat.st_size, (stat.st_mtime_ns, stat.st_ctime_ns))
+
+
+def _digest(path: Path, size: int) -> bytes:
+    """The SHA-256 of as many of a file's first `size` bytes as can be read."""
+    digest = hashlib.sha256()
+    with suppress(OSError):
+        for chunk in _chunks(path, size):
+            digest.update(chunk)
+    return digest.digest()
 
 
 def _chunks(path: Path, size: int) -> Iterator[bytes]:

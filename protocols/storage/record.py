@@ -1,4 +1,8 @@
-"""A journal read back: which measurements count, and how far the work got."""
+"""A folder read back: its config, which measurements count, and how far the work got.
+
+The header holds the resolved config, and names the folder's copies of the files that it used, so a
+folder stands alone. A queue's pauses are in the journals of its runs.
+"""
 
 import hashlib
 import math
@@ -11,11 +15,11 @@ from datetime import datetime
 from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import yaml
-from pydantic import ValidationError
+from pydantic import Field, NonNegativeInt, PlainValidator, TypeAdapter, ValidationError
 
 from algorithms.exposures import Exposures
 from algorithms.states import Complex, from_pairs
@@ -32,76 +36,65 @@ from protocols.storage.journal import Line
 RUNS = Path("runs")
 SIGMA_ROLES = ("plus", "minus", "estimate", "probe")  # all but the reference, which shows ψ
 Key = tuple[str, int]  # the series and iteration of a group of exposures that belong together
+_PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
+_MOST_NAMED = 5  # of the settings in one message
+Span = tuple[float, float]  # from and until, in bench time
+_TURNS = ("pause", "recovered", "resume")  # a pause, and whatever can end one
+_RUN_KINDS = (*_TURNS, "retry", "end")  # of the lines that a queue reads in each of its runs
+
+
+def _state(pairs: Any) -> Complex | None:
+    return None if pairs is None else from_pairs(pairs)
+
+
+def _state_if_any(shown: Any) -> Complex | None:
+    """A half may also show a named pattern."""
+    return from_pairs(shown) if isinstance(shown, list) else None
+
+
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Count = NonNegativeInt | _Amount  # a whole number stays one
+_State = Annotated[Complex | None, PlainValidator(_state)]
 
 
 @dataclass(slots=True)
 class Measurement:
+    """A journal's line for one exposure. docs/run-format.md explains the fields."""
+
     line: int
     time: str
-    elapsed_s: float
+    elapsed_s: _Amount
     series: str
     iteration: int
     part: int
     parts: int
     role: str
-    state: Complex | None  # on the σ half
-    psi: Complex | None  # the state on the ψ half, if the line records one
-    coincidences: float
-    singles: tuple[float, float]
-    accidentals: float
-    integration_s: float
-    settle_s: float
-    monitors: dict[str, float | None] | None
-    delta: Complex | None
-    scan: Line | None
-    histogram: Line | None
-    discarded: str | None
+    state: _State  # on the σ half
+    coincidences: _Count
+    singles: tuple[_Count, _Count]
+    accidentals: _Count
+    integration_s: Annotated[_Amount, Field(ge=1e-9)]
+    settle_s: _Amount
+    psi: Annotated[Complex | None, PlainValidator(_state_if_any)] = None  # on the ψ half
+    monitors: dict[str, float | None] | None = None
+    delta: _State = None
+    scan: Line | None = None
+    histogram: Line | None = None
+    discarded: str | None = None
     unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
     settings: Line | None = None  # by dotted key, those that differ from the config's
 
-    @classmethod
-    def of(cls, line: Line) -> "Measurement":
-        psi, sigma = map(_amount, line["singles"])
-        monitors = {k: v if v is None else float(v) for k, v in line.get("monitors", {}).items()}
-        return cls(
-            line["line"],
-            line["time"],
-            _amount(line["elapsed_s"]),
-            str(line["series"]),
-            int(line["iteration"]),
-            int(line["part"]),
-            int(line["parts"]),
-            str(line["role"]),
-            _state(line["state"]),
-            _state(shown if isinstance(shown := line.get("psi"), list) else None),
-            _amount(line["coincidences"]),
-            (psi, sigma),
-            _amount(line["accidentals"]),
-            _amount(line["integration_s"], least=1e-9),
-            _amount(line["settle_s"]),
-            monitors or None,
-            _state(line.get("delta")),
-            line.get("scan"),
-            line.get("histogram"),
-            line.get("discarded"),
-            bool(line.get("unguarded")),
-            settings=line.get("settings"),
-        )
+    @staticmethod
+    def of(line: Line) -> "Measurement":
+        return _MEASUREMENT.validate_python(line)
 
     @property
     def rate_hz(self) -> float:
         return self.coincidences / self.integration_s
 
 
-def _amount(value: float, least: float = 0) -> float:
-    if not least <= value < math.inf:
-        raise ValueError(f"{value} is out of range")
-    return value
-
-
-def _state(pairs: Any) -> Complex | None:
-    return None if pairs is None else from_pairs(pairs)
+_MEASUREMENT = TypeAdapter(Measurement)
 
 
 @dataclass
@@ -194,9 +187,9 @@ def read(path: Path, ours: bool = False) -> Record:
             else:
                 migrate.upgrade_line(line, record.header)
                 attempt = _add(record, line, attempt)
-        except ValidationError as error:
-            raise reader.not_understood(reader.lines, unknown_settings(error)) from None
-        except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            if isinstance(error, ValidationError) and error.title == Config.__name__:
+                raise reader.not_understood(reader.lines, unknown_settings(error)) from None
             work = line.get("protocol") if record is None else record.protocol
             raise reader.not_understood(reader.lines, f"a form of {work!r}") from None
     if record is None:
@@ -210,27 +203,29 @@ def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
     if not isinstance(header["protocol"], str):
         raise TypeError("a protocol is a name")
     record = Record(folder, header, restore_config(header, folder), reader)
-    record.target = _sized(record, _state(header.get("target")))
+    if header.get("target") is not None:
+        record.target = _unit_vector(record, from_pairs(header["target"]))
     if "start" in header:
-        record.estimates.append(from_pairs(header["start"]))
-        _sized(record, record.estimates[0])
+        record.estimates.append(_unit_vector(record, from_pairs(header["start"])))
     return record
 
 
-def _sized(record: Record, state: Complex | None) -> Complex | None:
-    if state is not None and not (
-        len(state) == record.config.state.dimension and abs(np.vdot(state, state) - 1) < 1e-6
-    ):
+def _unit_vector(record: Record, state: Complex) -> Complex:
+    if len(state) != record.config.state.dimension or not abs(np.vdot(state, state) - 1) < 1e-6:
         raise ValueError("not a state over the run's modes")
     return state
 
 
 def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measurement]:
     """Take in one line, and give the exposures of the group that is under way."""
-    record.elapsed_s = _amount(line.get("elapsed_s", record.elapsed_s))
+    record.elapsed_s = line.get("elapsed_s", record.elapsed_s)
+    if not 0 <= record.elapsed_s < math.inf:
+        raise ValueError("not a bench time")
     if line["kind"] == "measurement":
         new = Measurement.of(line)
-        if _sized(record, new.state) is None and record.estimates and "sigma" not in line:
+        if new.state is not None:
+            _unit_vector(record, new.state)
+        elif record.estimates and "sigma" not in line:
             raise ValueError("work that steps an estimate measures at states")
         record.measurements.append(new)
         attempt = [*attempt, new] if new.part else [new]
@@ -242,8 +237,7 @@ def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measure
             record.groups[key] = attempt
         return attempt
     if line["kind"] == "step":
-        record.estimates.append(from_pairs(line["estimate"]))
-        _sized(record, record.estimates[-1])
+        record.estimates.append(_unit_vector(record, from_pairs(line["estimate"])))
         return []
     record.events.append(line)
     if line["kind"] == "resume":
@@ -251,12 +245,6 @@ def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measure
     elif line["kind"] == "end":
         record.status = "complete"
     return attempt
-
-
-# MERGED: A resolved config and its files, kept in a folder so that the folder stands alone.
-
-_PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
-_MOST_NAMED = 5  # of the settings in one message
 
 
 def save_config(config: Config, folder: Path) -> JsonObject:
@@ -287,7 +275,7 @@ def as_yaml(data: Any) -> str:
 
 
 def restore_config(fields: JsonObject, folder: Path) -> Config:
-    """The config that `save` recorded, pointing at the copies in `folder` and nowhere else."""
+    """The recorded config, pointing at the copies in `folder` and nowhere else."""
     config = Config.model_validate(fields["config"])
     if config.seed is None:
         raise ValueError("a recorded config has a seed")
@@ -299,7 +287,7 @@ def restore_config(fields: JsonObject, folder: Path) -> Config:
 
 
 def calibration_copies(fields: JsonObject) -> list[str]:
-    """The name of the calibration file's copy, if `save` made one."""
+    """The name of the calibration file's copy, if `save_config` made one."""
     return [Path(name).name for name in fields["files"] if name.startswith("calibration")]
 
 
@@ -314,18 +302,11 @@ def unknown_settings(error: ValidationError) -> str:
 
 
 def verify_copies(fields: JsonObject, folder: Path) -> None:
-    """Refuse a folder whose copies no longer have the digests that `save` recorded."""
+    """Refuse a folder whose copies no longer have the digests that `save_config` recorded."""
     for name, digest in fields["files"].items():
         path = folder / Path(name).name
         if hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest() != digest:
             raise BadInput(f"{path} has changed since the run began; put the original back.")
-
-
-# MERGED: When the work waited for the bench to recover. A queue's pauses are in its runs' journals.
-
-Span = tuple[float, float]  # from and until, in bench time
-_TURNS = ("pause", "recovered", "resume")  # a pause, and whatever can end one
-_RUN_KINDS = (*_TURNS, "retry", "end")  # of the lines that a queue reads in each of its runs
 
 
 def why_paused(record: Record) -> str | None:

@@ -17,8 +17,6 @@ from sgqt.cli import sgqt as command
 from tests.support.detectors import WrongBench
 from tests.support.helpers import PAPER, ROOT, cli, lines, needs
 
-SHA = "0123456789abcdef" * 2 + "01234567"
-
 
 def git(root, *words):
     author = ("-c", "user.name=test", "-c", "user.email=test@example.org")
@@ -72,20 +70,6 @@ def test_without_git_the_commit_is_unknown(project, monkeypatch):
     committed(project)
     monkeypatch.setenv("PATH", "")
     assert version.commit_of(project) is None
-
-
-@pytest.mark.parametrize(
-    ("origin", "commit"),
-    [
-        ({"vcs_info": {"vcs": "git", "commit_id": SHA}}, SHA),
-        ({"vcs_info": {"vcs": "git", "commit_id": SHA}, "subdirectory": "tools/sgqt"}, None),
-        ({"dir_info": {"editable": True}}, None),
-    ],
-)
-def test_an_install_from_a_git_url(origin, commit):
-    (about := Path("sgqt-0.3.0.dist-info")).mkdir()
-    (about / "direct_url.json").write_text(json.dumps(origin), encoding="utf-8")
-    assert version.commit_of(Path.cwd()) == commit
 
 
 def test_the_commit_passes_through_an_sdist_into_a_wheel_but_not_an_editable_one(project):

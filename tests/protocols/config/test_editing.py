@@ -4,7 +4,7 @@ import re
 import pytest
 import yaml
 
-from protocols.config.documents import with_values
+from protocols.config.editing import with_values
 from tests.support.helpers import ROOT
 
 VALUES = {"slm.psi.centre_px": [1.5, 2], "slm.psi.zernike_rad.defocus": 0.25}
