@@ -1,4 +1,4 @@
-"""The CPU time to draw and simulate one frame: with no faults, with all of them, and in motion."""
+"""The CPU time to draw and simulate one frame: with no faults, with many, in motion, and rough."""
 
 import time
 
@@ -14,7 +14,7 @@ from protocols.config.experiment import load_panel
 from protocols.config.load import load_config
 from tests.support.helpers import PAPER
 
-CONFIGS = ("paper", "realistic", "restless")
+CONFIGS = ("paper", "realistic", "restless", "rough")
 FRAMES = 200
 EXPOSURE_S = 1.3
 

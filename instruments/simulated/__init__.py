@@ -11,8 +11,7 @@ pixels of the panel, spatial frequencies in cycles per pixel, and phases in radi
 A "share" is a rate over its nominal value. A "moment" is one of the flicker's extremes, over which
 rates are averaged. A field is sampled on a square grid of n × n points, with y before x.
 
-Read `pixels` (grey to phase), `orders` (t), `arm` (m), `crystal` (A), `coupling` (rates) and
-`optics`, which joins them. `motion` moves the arms, and `photon` makes unknown and mixed states.
-`element` is what `sgqt process` measures.
-Then `world`, `source` and `devices` turn shares into counts. `projection` is the `overlap` model.
+Read `settings` (the hidden truths), `panel` (from greys to t), `arm` (m, its image and its motion)
+and `optics` (the element, the iris and A). `photon` makes unknown and mixed states, and holds the
+`overlap` model. `devices` turns shares into counts.
 """

@@ -37,6 +37,7 @@ TILT_STEP_RAD = 0.0005
 TURN_STEP_DEG = 0.005
 TICK_S = 8  # the swing and the walk move once a tick: by about 0.014 px in restless.yaml
 _STRIDE_PX = 8  # the window of pixels follows the beam in strides, as it is slow to make
+_KNOT_SPACING = 0.4  # grating periods; the spline's errors then fall outside the band
 _RIPPLE_WAVES = 64  # enough for their sum to be Gaussian noise
 
 
@@ -178,6 +179,11 @@ class Arm:
     def __init__(self, arm: ArmName, truth: SimulationSettings, band: Band, pixels: Pixels) -> None:
         self._name, self._truth, self.band, self._pixels = arm, truth, band, pixels
         self._faults: ArmFaults = getattr(truth, arm)
+        spacing = min(_KNOT_SPACING * band.half.grating_period_px, band.grid[1] - band.grid[0])
+        points = math.ceil(2 * band.reach / spacing) + 1
+        self._finer = Band(
+            band.half, np.linspace(-band.reach, band.reach, points)
+        )  # for the spline
         self._offset: Point = getattr(truth.beam_offset_px, arm)
         self.pose = pose_at(truth, arm, truth.start_s)
         self._transfer: Real | None = None
@@ -236,7 +242,7 @@ class Arm:
         self._x, self._y = np.tensordot(image, points * (1 - shrunk), 1)
         self._areas = (1 - shrunk) * (1 - 3 * shrunk)  # of each cell's image, up to a constant
         is_true = (image == np.eye(2)).all() and not self._faults.barrel
-        self._spline = None if is_true else Spline(grid, self._x, self._y)
+        self._spline = None if is_true else Spline(self._finer.grid, self._x, self._y)
         self._last = None
 
     def _shape_mode(self) -> None:
@@ -281,4 +287,4 @@ class Arm:
         if self._spline is None:
             return self.band.field(spectrum, centre)
         sharpened = spectrum * self._spline.sharpening(self.band.frequencies)
-        return self._spline(self.band.field(sharpened, centre))
+        return self._spline(self._finer.field(sharpened, centre))

@@ -27,6 +27,8 @@ from instruments.simulated.settings import (
 
 _REACH = 2.1  # waists from the centre; beyond it lies 0.015 % of the collected light
 _POINTS_PER_WAIST = 8  # the least; chosen, and checked by test_arm.py against Gaussian integrals
+_SPACING = 0.72  # grating periods; a product of two arms' fields, one magnified, does not alias
+_FINE_SPACING = 0.5  # the same, for fields that an element or a dephaser reads between the points
 _MIRRORED_AXES = {"none": (), "x": (-1,), "y": (-2,), "xy": (-2, -1)}
 _SINC_AT_1_OVER_E = 2.199  # the x at which sin(x)/x is 1/e
 
@@ -198,7 +200,9 @@ class Optics:
         self.size, self._truth, self._slm = panel.size, truth, slm
         reach, pixels = _REACH * truth.waist_px, Pixels(panel, truth.panel)
         period = min(slm.psi.grating_period_px, slm.sigma.grating_period_px)
-        spacing = min(period / 2, truth.waist_px / _POINTS_PER_WAIST)  # twice what the band needs
+        is_resampled = truth.element != ElementSettings() or truth.source.dephasing
+        periods = _FINE_SPACING if is_resampled else _SPACING
+        spacing = min(periods * period, truth.waist_px / _POINTS_PER_WAIST)
         grid = np.linspace(-reach, reach, fft.next_fast_len(math.ceil(2 * reach / spacing) + 1))
         self._band = band = Band(slm.psi, grid)
         self._psi = Arm("psi", truth, band, pixels)
@@ -226,7 +230,8 @@ class Optics:
         self._plate_fields: Callable[[Point], Field] | None = None
         self._hidden = False
         self._weights: Real = np.ones(1)
-        self._heralded_by: Field | None = None
+        self._heralded_by: Field | None = None  # the ψ order that gave `_psi_light`
+        self._psi_light: tuple[Field, Field, Real]  # at the crystal, heralded, and its singles
 
     def prepare(self, photon: Photon, encoding: Encoding) -> None:
         """Make the source just bright enough for the nominal rate at σ = the photon's first state.

@@ -1,6 +1,7 @@
 """The true panel: from greys to the phase that the light meets, and to its first order."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +15,20 @@ from instruments.simulated.settings import PanelFaults
 
 Field = NDArray[np.complexfloating]  # single precision, for speed
 Point = tuple[float, float]
+Box = tuple[int, int, int, int]  # the top, bottom, left and right of a rectangle of pixels
 
 _BLUR_REACH = 3.5  # rms widths; a Gaussian has 5e-4 of its weight beyond
 _PATCH_PX, _PATCH_EDGE_PX = 128, 16  # a test blaze, and a rim wider than any blur's reach
+_TILE_PX = 32  # the side of the squares in which the light is summed
+_TILE_ERROR = 2e-4  # the relative size of the first term that a tile's series leaves out
+_BOX_STEP_PX = 4  # a hologram's box is rounded outwards to this, so that few boxes occur
 
 
 class Pixels:
     """`phases`, (256,), is each grey's true phase: 2π·u^gamma + s_bend·sin 2πu, in radians.
 
     u is the grey's nominal phase in turns. `margin` is how many pixels the crosstalk reaches.
+    `moments` are the factors 1 ± flicker/2π on the phase.
     """
 
     def __init__(self, panel: Panel, faults: PanelFaults) -> None:
@@ -34,22 +40,23 @@ class Pixels:
             self.phases = panel.sign * bent
         # Two moments, at ± the rms, give the time average of any even flicker to third order.
         swing = faults.flicker_rad / (2 * np.pi)
-        self._moments = np.array([1 - swing, 1 + swing] if swing else [1], np.float32)
+        self.moments = np.array([1 - swing, 1 + swing] if swing else [1], np.float32)
         self.margin = max(math.ceil(_BLUR_REACH * faults.crosstalk_px - 0.5), 0)
         # Square pixels under a Gaussian blur, seen at each pixel's centre.
         edges = np.arange(-self.margin - 0.5, self.margin + 1) / (faults.crosstalk_px or 1)
         shares = np.diff(ndtr(edges))
         self._kernel = (shares / shares.sum())[self.margin :].astype(np.float32)
-        self.follow_greys = not (self.margin or swing)  # whether a grey alone fixes its phase
 
-    def displayed(self, phase: Real) -> Real:
-        """(1 ± flicker/2π)·(k∗phase), for the crosstalk's kernel k, which blurs 2π jumps too.
+    def blurred(self, phase: Real) -> Real:
+        """k∗phase, (rows, columns), for the crosstalk's kernel k, which blurs 2π jumps too.
 
-        Takes (rows, columns) and gives (moments, rows, columns), in radians.
+        The rows are joined end to end, which is quicker. So a rim of `margin` pixels is right only
+        where the phase is flat.
         """
-        if self.margin:
-            phase = self._blur(self._blur(np.pad(phase, self.margin, "edge")).T).T
-        return self._moments[:, None, None] * phase
+        if min(phase.shape) <= 2 * self.margin or not self.margin:
+            return phase
+        along_rows = self._blur(phase.ravel(), 1)
+        return self._blur(along_rows, phase.shape[1]).reshape(phase.shape)
 
     def passed(self, fx: Real, fy: Real) -> Real:
         """The amplitude diffracted at these cycles per pixel, against a pixel with no dead border.
@@ -70,19 +77,24 @@ class Pixels:
         rows, columns = np.ogrid[:_PATCH_PX, :_PATCH_PX]
         inner = slice(_PATCH_EDGE_PX, -_PATCH_EDGE_PX)
         blaze = 2 * np.pi * ((columns * carrier[0] + rows * carrier[1]) % 1)
-        shown = np.concatenate([[depth * blaze], self.displayed(depth * blaze)])
+        shown = np.array(
+            [depth * blaze, *np.multiply.outer(self.moments, self.blurred(depth * blaze))]
+        )
         orders = np.abs(np.exp(1j * (shown - blaze))[:, inner, inner].mean(axis=(1, 2)))
         return float(orders[1:].mean() / orders[0] * self.passed(*np.array(carrier)).item())
 
-    def _blur(self, padded: Real) -> Real:
-        """Convolve the first axis with the even kernel, losing `margin` at each end."""
-        first, end = self.margin, len(padded) - self.margin
-        total: Real = self._kernel[0] * padded[first:end]
-        for step, share in enumerate(self._kernel[1:], 1):
-            pair = padded[first - step : end - step] + padded[first + step : end + step]
+    def _blur(self, row: Real, stride: int) -> Real:
+        """Convolve with the even kernel, whose taps are `stride` apart. The two ends are kept."""
+        first, end = self.margin * stride, len(row) - self.margin * stride
+        result = np.empty_like(row)
+        result[:first], result[end:] = row[:first], row[end:]
+        total = np.multiply(row[first:end], self._kernel[0], out=result[first:end])
+        for tap, share in enumerate(self._kernel[1:], 1):
+            step = tap * stride
+            pair = row[first - step : end - step] + row[first + step : end + step]
             pair *= share
             total += pair
-        return total
+        return result
 
 
 class Band:
@@ -100,11 +112,15 @@ class Band:
         self.passed = np.hypot.outer(self.frequencies, self.frequencies) <= cut_off
         self._waves = np.exp(2j * np.pi * np.outer(grid, self.frequencies)).astype(np.complex64)
 
+    def shift(self, by: Point) -> Field:
+        """exp(2πi f·by), (k, k), which turns the spectrum of t(r) into that of t(r + by)."""
+        x, y = np.exp(2j * np.pi * np.outer(by, self.frequencies)).astype(np.complex64)
+        return np.outer(y, x)
+
     def field(self, spectrum: Field, centre: Point = (0, 0)) -> Field:
         """t(r) = Σ_f S(f)·exp(2πi f·(r + centre)), from S, (…, k, k), to the grid, (…, n, n)."""
         if any(centre):
-            x, y = np.exp(2j * np.pi * np.outer(centre, self.frequencies)).astype(np.complex64)
-            spectrum = spectrum * np.outer(y, x)
+            spectrum = spectrum * self.shift(centre)
         return self._waves @ (spectrum * self.passed) @ self._waves.T
 
 
@@ -113,89 +129,104 @@ class Window:
 
     Their spectrum is S(f) = Σ_r exp(iΦ(r))·exp(−2πi (f + carrier)·r) / (2·reach)², where Φ is the
     displayed phase less the panel's own bend, and r = (`x`, `y`) is measured from the beam.
+
+    This sum is most of an exposure's cost. Across one tile, all the band's waves are combinations
+    of a few slow functions. So the light is first reduced to its coefficients in those, tile by
+    tile, which leaves a tenth of the numbers to transform.
     """
 
     def __init__(self, band: Band, offset: Point, pixels: Pixels) -> None:
-        # A Fourier transform as two matrices computes only the frequencies that pass the
-        # low-pass, with the carrier and the beam's fractional centre folded in.
-        half, reach, self._pixels = band.half, band.reach, pixels
-        spans, self._analyse, positions = [], [], []
+        half, reach, self._pixels, self._band = band.half, band.reach, pixels, band
+        spans, positions = [], []
         for axis, size in enumerate(pixels.size):
             centre = half.centre_px[axis] + offset[axis]
             first, end = np.clip([math.ceil(centre - reach), math.ceil(centre + reach)], 0, size)
-            offsets = np.arange(first, end) - centre
-            cycles = np.outer(band.frequencies + half.carrier[axis], offsets)
-            self._analyse.append((np.exp(-2j * np.pi * cycles) / (2 * reach)).astype(np.complex64))
             spans.append(slice(first, end))
-            positions.append(offsets)
+            positions.append(np.arange(first, end) - centre)
         self._window = (spans[1], spans[0])
         self.x, self.y = np.meshgrid(*positions)
-        self._phasors = np.exp(1j * pixels.phases).astype(np.complex64)
         self._phases = pixels.phases.astype(np.float32)
-        # The panel is bent by just what the file corrects.
-        sag = None if pixels.correction is None else pixels.correction[self._window]
-        self._bend = None if sag is None else np.exp(-1j * sag).astype(np.complex64)
-        # `_transform` needs frequencies that are even about zero, so y's carrier comes off first.
-        phase_lag = 2 * np.pi * half.carrier[1] * self.y + (0 if sag is None else sag)
-        self._phase_lag = phase_lag.astype(np.float32) if phase_lag.any() else None
-        angles = 2 * np.pi * np.outer(band.frequencies[band.frequencies >= 0], positions[1])
-        self._down = (np.vstack([np.cos(angles), np.sin(angles)]) / (2 * reach)).astype(np.float32)
-        self._blank: tuple[Real, Field] | None = None
-        self._last: tuple[Frame, Field] | None = None
+        lag = 2 * np.pi * ((half.carrier[0] * self.x + half.carrier[1] * self.y) % 1)
+        if pixels.correction is not None:  # the panel is bent by just what the file corrects
+            lag += pixels.correction[self._window]
+        self._lag = np.pad(lag.astype(np.float32), (0, _TILE_PX))  # a box may overhang the window
+
+        in_tile = np.exp(-2j * np.pi * np.outer(band.frequencies, range(_TILE_PX)))
+        _, sizes, slow = np.linalg.svd(np.vstack([in_tile.real, in_tile.imag]), False)
+        self._slow = slow[sizes > _TILE_ERROR * sizes[0]].astype(np.float32)  # (terms, tile)
+        starts = np.arange(0, max(self._lag.shape), _TILE_PX)
+        of_tile = np.exp(-2j * np.pi * np.outer(band.frequencies, starts)) / (2 * reach)
+        waves = of_tile[:, :, None] * (in_tile @ self._slow.T)[:, None]
+        self._waves = waves.reshape(len(waves), -1).astype(np.complex64)  # (k, tiles·terms)
+
+        flat = self.spectrum(np.cos(lag, dtype=np.float32) - 1j * np.sin(lag, dtype=np.float32))
+        self._blank = np.multiply.outer(np.exp(1j * pixels.moments * self._phases[0]), flat)
+        self._around = lru_cache(maxsize=8)(self._blank_around)
+        self._last = (np.zeros(self._lag.shape, np.uint8), self._blank)
 
     def read(self, frame: Frame) -> Field:
         """The spectrum S, (moments, k, k). It is the same object while the greys stay."""
-        greys = frame[self._window]
-        if self._last is None or not np.array_equal(greys, self._last[0]):
-            direct = self._pixels.follow_greys or not greys.size
-            self._last = (greys.copy(), self._direct(greys) if direct else self._blurred(greys))
+        greys = np.zeros_like(self._last[0])
+        greys[:-_TILE_PX, :-_TILE_PX] = frame[self._window]
+        if not np.array_equal(greys, self._last[0]):
+            spectrum = self._blank
+            if box := self._lit_box(greys):  # half of the window is blank, and is summed only once
+                spectrum = self._around(box) + self._inside(box, greys)
+            self._last = (greys, spectrum)
         return self._last[1]
 
     def spectrum(self, light: Field) -> Field:
-        """S, (k, k), of any complex light on the window's pixels, (rows, columns)."""
-        return self._analyse[1] @ light @ self._analyse[0].T
+        """S, (k, k), of any light on the window, (rows, columns), that is off its carrier."""
+        padding = [(0, _whole_tiles(size) - size) for size in light.shape]
+        return self._transform(self._reduce(np.pad(light.astype(np.complex64), padding)), 0, 0)
 
-    def _direct(self, greys: Frame) -> Field:
-        light = self._phasors.take(greys)
-        if self._bend is not None:
-            light *= self._bend
-        return self.spectrum(light)[None]
+    def _lit_box(self, greys: Frame) -> Box | None:
+        """Whole tiles that hold all but the blank pixels, and a rim that no crosstalk reaches."""
+        rim, edges = 2 * self._pixels.margin, []
+        for axis in (1, 0):
+            (lit,) = greys.max(axis).nonzero()
+            if not len(lit):
+                return None
+            first = max(int(lit[0]) - rim, 0) // _BOX_STEP_PX * _BOX_STEP_PX
+            end = min(int(lit[-1]) + 1 + rim, self.x.shape[1 - axis])
+            edges += [first, first + _whole_tiles(end - first)]
+        top, bottom, left, right = edges
+        return top, bottom, left, right
 
-    def _blurred(self, greys: Frame) -> Field:
-        """Half of the window is blank, so only the change from a blank one is transformed."""
-        if self._blank is None:
-            everywhere = (slice(None), slice(None))
-            light = self._light(np.zeros_like(greys), everywhere)
-            self._blank = (light, self._transform(light, everywhere))
-        rows, columns = (np.flatnonzero(greys.max(axis)) for axis in (1, 0))
-        if not len(rows):
-            return self._blank[1]
-        margin = self._pixels.margin
-        y, x = (slice(max(used[0] - margin, 0), used[-1] + margin + 1) for used in (rows, columns))
-        light = self._light(greys, (y, x))
-        if self._phase_lag is None and not self._phases[0]:
-            light[0] -= 1  # the same, but quicker
-        else:
-            light -= self._blank[0][..., y, x]
-        return self._blank[1] + self._transform(light, (y, x))
+    def _blank_around(self, box: Box) -> Field:
+        """The part of S that the blank pixels outside `box` give."""
+        return self._blank - self._inside(box, np.zeros(self._lag.shape, np.uint8))
 
-    def _light(self, greys: Frame, box: tuple[slice, slice]) -> Real:
-        """cos Φ and sin Φ in `box`, (2, moments, rows, columns); a complex exp is far slower."""
-        phase = self._pixels.displayed(self._phases.take(greys[box]))
-        if self._phase_lag is not None:
-            phase -= self._phase_lag[box]
-        light = np.empty((2, *phase.shape), np.float32)
-        np.cos(phase, out=light[0])
-        np.sin(phase, out=light[1])
-        return light
+    def _inside(self, box: Box, greys: Frame) -> Field:
+        """The part of S, (moments, k, k), that the pixels in `box` give."""
+        top, bottom, left, right = box
+        blurred = self._pixels.blurred(
+            self._phases.take(greys[top:bottom, left:right], mode="wrap")
+        )
+        terms = []
+        for moment in self._pixels.moments:
+            phase = moment * blurred
+            phase -= self._lag[top:bottom, left:right]
+            # Real arrays, one at a time, stay in the processor's cache. A complex exp is far slower.
+            cosines = self._reduce(np.cos(phase))
+            terms.append(cosines + 1j * self._reduce(np.sin(phase, out=phase)))
+        return self._transform(np.array(terms), top, left)
 
-    def _transform(self, light: Real, box: tuple[slice, slice]) -> Field:
-        """S, (moments, k, k), of what `_light` gives.
+    def _reduce(self, light: Field | Real) -> Field:
+        """Each tile's coefficients: (rows, columns) to (tiles down·terms, tiles across·terms)."""
+        down, across = light.shape[0] // _TILE_PX, light.shape[1] // _TILE_PX
+        terms = self._slow @ light.reshape(down, _TILE_PX, across * _TILE_PX)
+        terms = terms.reshape(-1, _TILE_PX) @ self._slow.T
+        return np.reshape(terms, (down * len(self._slow), across * len(self._slow)))
 
-        Down the columns, the frequencies ±f share their sums: Σ light·exp(∓2πi f y) = C ∓ i·D,
-        with C = Σ light·cos 2πfy and D = Σ light·sin 2πfy.
-        """
-        sums = np.empty((light.shape[1], len(self._down), light.shape[-1]), np.complex64)
-        sums.real, sums.imag = self._down[:, box[0]] @ light
-        cosines, sines = np.split(sums @ self._analyse[0][:, box[1]].T, 2, axis=1)
-        return np.concatenate([(cosines + 1j * sines)[:, :0:-1], cosines - 1j * sines], axis=1)
+    def _transform(self, terms: Field, top: int, left: int) -> Field:
+        """S, (…, k, k), from the coefficients of tiles that start at this row and column."""
+        down, across = terms.shape[-2:]
+        spectrum = self._waves[:, :down] @ terms @ self._waves[:, :across].T
+        if terms.size:  # or else the beam misses the panel
+            spectrum *= self._band.shift((-self.x[top, left], -self.y[top, left]))
+        return spectrum
+
+
+def _whole_tiles(pixels: int) -> int:
+    return math.ceil(pixels / _TILE_PX) * _TILE_PX

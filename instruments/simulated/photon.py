@@ -48,9 +48,7 @@ class Plates:
     def __init__(self, band: Band, panel: Panel, radius: float, basis: Basis) -> None:
         self._band, self._basis = band, basis
         self._window = window = Window(band, (0, 0), Pixels(Panel(panel.size), PanelFaults()))
-        x, y, carrier = window.x, window.y, band.half.carrier
-        self._carrier = np.exp(2j * np.pi * (x * carrier[0] + y * carrier[1]))
-        self._inside = np.hypot(x, y) <= radius
+        self._inside = np.hypot(window.x, window.y) <= radius
         # A plate is scaled by its true peak, which a coarse grid of samples would miss.
         self._finer = 1 if isinstance(basis, Oam) else 16
 
@@ -92,7 +90,7 @@ class Plates:
         return fields.astype(np.complex64)
 
     def _spectrum(self, imprint: Complex) -> Field:
-        light = imprint.reshape(self._inside.shape) * self._carrier * self._inside
+        light = imprint.reshape(self._inside.shape) * self._inside
         return self._window.spectrum(light)
 
 

@@ -45,10 +45,13 @@ class PluginBench:
         self.config = self.folder / "lab.yaml"
         (package := self.folder / "plugin_bench-1.dist-info").mkdir(parents=True)
         driver = {"driver": "plugin", "options": {"folder": str(self.folder)}}
+        slm = load_config(Path(truth), settings, dry_run=True).slm
+        grating = {"grating_period_px", "grating_angle_deg"}  # which the fibres are aligned to
+        halves = {half: getattr(slm, half).model_dump(include=grating) for half in ("psi", "sigma")}
         config = {
             "algorithm": {"method": "adaptive", "iterations": 100},
             "measurement": {"monitor_every": 0},
-            "slm": driver | {"settle_s": 0},
+            "slm": driver | {"settle_s": 0} | halves,
             "counter": driver,
         }
         for path, text in {

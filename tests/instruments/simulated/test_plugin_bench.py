@@ -44,3 +44,8 @@ def test_an_unknown_photon_is_made_on_the_hologram_that_the_frame_shows():
         lab.change("state.target=unknown", "simulation.hidden_state=[0, 0, 0, 1, 0]")
         assert share(lab) > 0.15  # a vortex leaks into ℓ = 0 unless it is on the beam's axis
         assert share(lab, "slm.psi.centre_px=[500.3, 532.4]") < 1e-4
+
+
+def test_the_labs_gratings_are_those_that_the_fibres_are_aligned_to():
+    with PluginBench("lab", QUIET, "slm.sigma.grating_period_px=8.45", truth=PAPER) as lab:
+        assert share(lab) == pytest.approx(1, abs=2e-3)

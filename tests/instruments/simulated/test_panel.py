@@ -3,6 +3,10 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from instruments.holograms.patterns import Stripes, plain_grating
+from instruments.holograms.screen import Panel
+from instruments.settings.slm import HalfSettings
+from instruments.simulated.panel import Band, Pixels, Window
+from instruments.simulated.settings import PanelFaults
 
 BLAZE = 2 * np.pi * np.arange(8) / 8
 
@@ -61,3 +65,22 @@ def test_a_correction_file_flattens_a_panel_with_faults(quiet):
     np.save("flat.npy", np.broadcast_to(2 * np.sin(columns / 40), (1080, 1920)))
     share = quiet("slm.correction_file=flat.npy", panel={"flicker_rad": 0.01})
     assert share(plain_grating, plain_grating) == pytest.approx(1, abs=5e-3)
+
+
+@pytest.mark.parametrize("period", [3, 8, 8.45, 40])
+@pytest.mark.parametrize("offset", [(0.3, -7.6), (50, 40), (-90, 0), (0, 2000)])
+def test_the_tiles_give_the_plain_sum_over_every_pixel(period, offset):
+    # The beam is centred, half off the hologram, partly off the panel, or wholly off it.
+    half = HalfSettings(centre_px=(120, 130), grating_period_px=period, grating_angle_deg=25)
+    frame = np.zeros((260, 300), np.uint8)
+    frame[80:171, 60:187] = np.random.default_rng(0).integers(0, 256, (91, 127))
+    band = Band(half, np.linspace(-70, 70, 30))
+    window = Window(band, offset, Pixels(Panel((300, 260)), PanelFaults()))
+    waves = []
+    for axis, size in enumerate((300, 260)):
+        r = np.arange(size) - half.centre_px[axis] - offset[axis]
+        cycles = np.outer(band.frequencies + half.carrier[axis], r)
+        waves.append(np.exp(-2j * np.pi * cycles) * ((r >= -70) & (r < 70)) / 140)
+    for greys in (frame, np.zeros_like(frame)):
+        expected = waves[1] @ np.exp(2j * np.pi * greys / 256) @ waves[0].T
+        assert window.read(greys)[0] == pytest.approx(expected, abs=1e-4)
