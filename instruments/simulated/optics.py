@@ -269,7 +269,7 @@ class Optics:
             self._psi_light = (psi, self._crystal.herald(psi), singles)
             self._heralded_by = order
         psi, heralded, psi_singles = self._psi_light
-        sigma = self._sigma.mode * self._sigma.read(frame)
+        sigma: Field = self._sigma.mode * self._sigma.read(frame)
         sigma = np.flip(sigma, _MIRRORED_AXES[self._truth.mirror])
         sigma, sigma_singles = self._to_crystal("sigma", sigma)
         pairs = self._crystal.rates(psi, heralded, sigma).mean(axis=-1, dtype=float)

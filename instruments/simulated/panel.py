@@ -207,7 +207,7 @@ class Window:
         for moment in self._pixels.moments:
             phase = moment * blurred
             phase -= self._lag[top:bottom, left:right]
-            # Real arrays, one at a time, stay in the processor's cache. A complex exp is far slower.
+            # One real array at a time stays in the processor's cache. A complex exp is far slower.
             cosines = self._reduce(np.cos(phase))
             terms.append(cosines + 1j * self._reduce(np.sin(phase, out=phase)))
         return self._transform(np.array(terms), top, left)
