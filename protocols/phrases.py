@@ -100,7 +100,7 @@ def capitalised(text: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" + "s" * (number != 1)
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def listed(items: Iterable[str]) -> str:
@@ -112,5 +112,9 @@ def listed(items: Iterable[str]) -> str:
 def command_line(words: Iterable[str], settings: Iterable[str] = (), dry_run: bool = False) -> str:
     """A command to copy, in the quotes that both Windows and POSIX shells take."""
     sets = [word for setting in settings for word in ("--set", setting.replace('"', "'"))]
-    every = ["sgqt", *words, *sets, *["--dry-run"] * dry_run]
-    return " ".join(word if re.fullmatch(r"[\w./=-]+", word) else f'"{word}"' for word in every)
+    flags = ["--dry-run"] if dry_run else []
+    return " ".join(map(quoted_word, ["sgqt", *words, *sets, *flags]))
+
+
+def quoted_word(word: str) -> str:
+    return word if re.fullmatch(r"[\w./=-]+", word) else f'"{word}"'

@@ -42,7 +42,7 @@ def begun(
     )
     with started as (session, record):
         yield session
-    experiments.finish(read(record.folder))
+    experiments.finish(folder.finished(record.folder), observer)
 
 
 @contextmanager
@@ -50,10 +50,10 @@ def resumed(record: Record, changes: Line, observer: Observer) -> Iterator[Sessi
     """As `begun`, in a folder that the caller has reopened."""
     with launch.resumed(record, changes, observer) as session:
         yield session
-    experiments.finish(read(record.folder, ours=True))
+    experiments.finish(read(record.folder, ours=True), observer)
 
 
 def carry_on(record: Record, changes: Line, observer: Observer) -> None:
     """Do what is left, in a folder that the caller has reopened."""
     experiments.experiment_of(record).resume(record, changes, observer)
-    experiments.finish(read(record.folder, ours=True))
+    experiments.finish(read(record.folder, ours=True), observer)

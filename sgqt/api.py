@@ -25,7 +25,7 @@ from protocols.storage import record
 from protocols.storage.journal import Line, Observer
 from sgqt import notebook
 from sgqt.notebook import Folder
-from sgqt.show import result_of
+from sgqt.show import result_in
 
 if TYPE_CHECKING:
     import xarray
@@ -129,7 +129,7 @@ def resume(
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """What `sgqt show --json` prints."""
-    return result_of(record.read(Path(folder))).document()
+    return result_in(Path(folder)).document()
 
 
 def load(folder: str | os.PathLike[str], *, all: bool = False) -> "xarray.Dataset":

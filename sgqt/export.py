@@ -12,6 +12,7 @@ from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
 from protocols import experiments
 from protocols.config import learnt
+from protocols.experiments import common
 from protocols.fits import exported, locked
 from protocols.fits.results import OtherBasis
 from protocols.phrases import Variables
@@ -111,6 +112,9 @@ def _settings_and_psi(record: Record) -> Variables:
     if any("label" in (m.scan or {}) for m in record.measurements):
         data["label"] = (_ROW, _labels(record))
     rows = record.measurements
+    if record.protocol == "run" and locked.summarise(record, []):
+        lines = [m.line for m in common.left_out(record)]
+        data["left_out"] = (_ROW, np.isin([m.line for m in rows], lines))
     if record.protocol == "calibration":
         data["scan"] = (_ROW, np.array([json.dumps(m.scan or {}) for m in rows], str))
     if record.protocol == "align":

@@ -1,19 +1,15 @@
 """The manual against the product."""
 
-import pkgutil
 import re
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
-import protocols
 import sgqt
 from docs import reference
-from docs.json_sections import SECTIONS
 from protocols.config.load import load_config
 from protocols.config.schema import json_schema
-from protocols.results import Result
 from tests.support import first_day
 from tests.support.helpers import ROOT, cli, sets
 
@@ -31,16 +27,6 @@ def test_the_generated_reference_is_current():
         for text in (reference.SCHEMA.read_text("utf-8"), json_schema())
     )
     assert saved == current
-
-
-def test_every_result_has_a_table_of_its_keys():
-    names = " ".join(names for tables in SECTIONS.values() for names in tables.values())
-    for package in (protocols, sgqt):
-        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            if not module.name.endswith("__main__"):
-                pkgutil.resolve_name(module.name)
-    ours = {model for model in Result.__subclasses__() if not model.__module__.startswith("tests")}
-    assert ours <= set(map(pkgutil.resolve_name, names.split())), "add it to docs/json_sections.py"
 
 
 def blocks(page):

@@ -2,14 +2,15 @@
 
 from pkgutil import resolve_name
 
+from instruments.errors import StorageFault
+from protocols.experiments import common
 from protocols.experiments.base import Experiment
-from protocols.fits import locked
+from protocols.phrases import command_line
 from protocols.result import Quantity, Result, unlabelled
-from protocols.storage import record as pauses
 from protocols.storage import results
 from protocols.storage.folder import how_to_continue
-from protocols.storage.journal import later_release
-from protocols.storage.record import Record
+from protocols.storage.journal import Observer, later_release
+from protocols.storage.record import Record, why_paused
 
 # By the `protocol` in a journal's header. Each is loaded only when it is needed.
 EXPERIMENTS: dict[str, str] = {
@@ -29,6 +30,7 @@ EXPERIMENTS: dict[str, str] = {
     # -
     "align": "align:Align",
 }
+_UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 _TORN = (
     "A crash left the journal's last line torn, so it was skipped. Resuming sets it aside and "
     "measures that exposure again."
@@ -41,45 +43,50 @@ def experiment_of(record: Record) -> Experiment:
     return resolve_name(f"protocols.experiments.{EXPERIMENTS[record.protocol]}")()
 
 
-def result_of(record: Record) -> Result:
+def result_of(record: Record, with_plots: bool = False) -> Result:
     """The result that finished work has stored, or else a fresh one. It changes no file."""
-    stored = results.read(record.folder) if record.status == "complete" else None
-    result = _about_the_folder(stored or _analysed(record), record)
-    # Only the command that finishes the work passes or fails.
-    result.quantities = [each for each in result.quantities if each.key != "passed"]
+    result = results.read(record.folder, with_plots) or _analysed(record)
+    if with_plots:
+        result.plots += common.plots(record)
     return result
 
 
-def finish(record: Record) -> Result:
-    """Analyse work that has just ended, and store the result, unless one is stored already."""
-    if not (result := results.read(record.folder)):
-        results.write(record.folder, result := _analysed(record))
-    return _about_the_folder(result, record)
+def finish(record: Record, observer: Observer) -> None:
+    """Store the result of complete work, unless one is stored already."""
+    if results.read(record.folder):
+        return
+    result = _analysed(record)
+    try:
+        results.write(record.folder, result)
+    except (OSError, StorageFault) as error:
+        message = (
+            f"The counts are safe, but their result is not stored with them. {error} To store it "
+            f"later, run `{command_line(['resume', str(record.folder)])}`."
+        )
+        observer({"kind": "notice", "message": message})
 
 
 def _analysed(record: Record) -> Result:
     experiment = experiment_of(record)
     result = experiment.analyse(record)
     result.title = experiment.title(record)
-    locked.describe(result, record)
     if record.status != "complete":
-        result.lacking, result.doubt = (
-            "the work is not finished, so there is nothing to quote",
-            None,
-        )
         result.sentence = f"this {result.title} has done {experiment.progress(record)}."
         if any(not table.title for table in result.tables):
             result.sentence += " The table is provisional."
         result.notes, result.next_step, result.command = [], "", ""
+    common.describe(result, record)
+    if record.status != "complete":
+        result.lacking, result.doubt = _UNFINISHED, None
     if record.status == "interrupted":
         how = how_to_continue(record.protocol, record.folder)
         result.next_step, _, result.command = how.partition(": ")
-    return result
+    return _about_the_folder(result, record)
 
 
 def _about_the_folder(result: Result, record: Record) -> Result:
-    """Add what every folder has. None of it is stored, since a folder may move."""
-    config, paused = record.config, pauses.why_paused(record)
+    """Add what every folder has."""
+    config, paused = record.config, why_paused(record)
     is_torn = record.reader.torn and record.status != "running"
     result.title = f"{config.name}: {result.title}, {'paused' if paused else record.status}"
     result.simulated, result.replay = config.provenance["simulated"], config.provenance["replay"]

@@ -21,8 +21,6 @@ from instruments.errors import BadInput
 from instruments.settings.lock import SHIFTS_AND_TILTS, Fix
 from instruments.settings.sections import typed
 from protocols.config import calibration_file, locking
-from protocols.result import Quantity
-from protocols.result import Result as AnyResult
 from protocols.results import Result
 from protocols.storage import rounds
 from protocols.storage.record import Measurement, Record, calibration_copies
@@ -140,12 +138,6 @@ def describe_differences(seen: Sequence[Fix], waist_px: float) -> list[str]:
     if any((move > sizes("tolerance", waist_px)).any() for move in moves):
         phrases.append("the lock also left in a shift or a tilt that may be an element's")
     return phrases
-
-
-def describe(result: AnyResult, record: Record) -> None:
-    """Add what the lock did to any work's result."""
-    if summary := summarise(record, []):
-        result.quantities.append(Quantity("lock", "", summary.document()))
 
 
 def held_rounds(record: Record, start_s: float = 0, since: str | None = None) -> list[HeldRound]:

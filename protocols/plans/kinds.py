@@ -4,7 +4,6 @@ Each has a folder here with two modules: `plan`, which measures, and `summary`, 
 journal. They are loaded on demand, so that reading a folder never loads a driver.
 """
 
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,10 +12,9 @@ from instruments.errors import BadInput
 from protocols.fits import locked
 from protocols.fits.locked import LockSummary
 from protocols.results import IfKnown, Judged, Merged, Provenance
-from protocols.storage import listing
 from protocols.storage.journal import Observer, later_release
-from protocols.storage.listing import Entry, Headline, Progress, Row
-from protocols.storage.record import RUNS, Record, read, why_paused
+from protocols.storage.listing import Entry, Progress
+from protocols.storage.record import RUNS, Record, why_paused
 
 UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 KINDS = {
@@ -106,23 +104,6 @@ def outcome(record: Record) -> Outcome:
     else:
         result.lacking = UNFINISHED
     return result
-
-
-def list_folders(root: Path = RUNS) -> list[Row]:
-    return list(map(_row, listing.entries(root)))
-
-
-def _row(entry: Entry) -> Row:
-    row = Row(folder=str(entry.folder), status=entry.status, started=entry.started)
-    # A damaged folder has no header, and a later release's work has no more to list.
-    with suppress(BadInput, KeyError, TypeError, ValueError):
-        row.protocol, row.progress = entry.header["protocol"], Progress()
-        row.provenance = Provenance(**{key: entry.header[key] for key in Provenance.model_fields})
-        summary: Summary = _load(entry.header["protocol"], entry.folder, "summary")
-        row.progress, row.headline = summary.listed(entry), Headline()
-        if entry.status == "complete":
-            row.headline = Headline.of(outcome(read(entry.folder)).document())
-    return row
 
 
 def known(protocol: str, folder: Path) -> str:

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from instruments.errors import BadInput
-from protocols import work
+from protocols import experiments, work
 from protocols.calibration.output import Output
 from protocols.config import documents
 from protocols.config.documents import Document
@@ -38,6 +38,8 @@ def resume(
             aside = journal.mend_tail(record.reader)
             torn = f" A torn last line is set aside in {aside.name}." if aside else ""
             observer({"kind": "notice", "message": f"{record.folder} is already complete.{torn}"})
+            if record.protocol in EXPERIMENTS:
+                experiments.finish(read(record.folder, ours=True), observer)
         elif record.protocol in EXPERIMENTS:
             work.carry_on(record, changes, observer)
         else:

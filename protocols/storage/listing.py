@@ -1,17 +1,23 @@
-"""The folders under `runs`, from the two ends of each journal so that a long list is quick."""
+"""The folders under `runs`, from their stored results and the two ends of each journal."""
 
 import os
 from collections import ChainMap
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from instruments.errors import BadInput
-from protocols.results import IfKnown, Merged, Provenance, Result
-from protocols.storage import files, journal
+from protocols.result import Result as StoredResult
+from protocols.results import Result
+from protocols.storage import files, journal, results
 from protocols.storage.journal import Line
-from protocols.storage.record import RUNS
+from protocols.storage.record import RUNS, read, why_paused
 
 _TAIL_BYTES = 65536
+_HEADLINE = (  # the keys of a result that its row repeats
+    *("verdict", "fidelity", "total_infidelity_95", "is_mixed"),
+    *("fidelity_bound", "schmidt_number", "chsh"),
+)
 
 
 @dataclass(frozen=True)
@@ -37,44 +43,52 @@ class Progress(Result):
     """A calibration's failed steps."""
 
 
-class Headline(Result, extra="ignore"):
-    """The verdict, and the figures that it is about. One that the work lacks is `null`."""
+@dataclass(frozen=True)
+class Row:
+    """One line of the list. docs/json.md explains the keys of its `document`."""
 
-    verdict: str = "none"
-    """As in the folder's own result."""
-    fidelity: float | None = None
-    """The fidelity of a state, a pair or a process with its target."""
-    total_infidelity_95: float | None = None
-    """A state's total bound."""
-    is_mixed: bool = False
-    """True if the counts rule out a pure state."""
-    fidelity_bound: float | None = None
-    """A certificate's lower limit on the fidelity."""
-    schmidt_number: int | None = None
-    """The Schmidt number that it proves."""
-    chsh: float | None = None
-    """A Bell test's S."""
-
-    @classmethod
-    def of(cls, document: Line) -> "Headline":
-        parts = (document.get(key) or {} for key in ("mixed", "process", "fit"))
-        return cls(**ChainMap(document, *parts))
+    document: Line
+    result: StoredResult | None = None
 
 
-class Row(Result):
-    """A damaged folder has only the first three keys."""
+def rows(root: Path = RUNS) -> list[Row]:
+    return list(map(_row, entries(root)))
 
-    folder: str
-    """Its path."""
-    status: str
-    """`running`, `interrupted`, `complete` or `damaged`."""
-    started: str
-    """When it began, in UTC."""
-    protocol: IfKnown[str] = None
-    """The kind of work."""
-    provenance: Merged[Provenance | None] = None
-    progress: Merged[Progress | None] = None
-    headline: Merged[Headline | None] = None
+
+def _row(entry: Entry) -> Row:
+    header: Line = entry.header
+    row: Line = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
+    if not header:
+        return Row(row)
+    row |= {key: header[key] for key in ("protocol", "simulated", "replay")}
+    row |= {"method": None, "iterations": None, "failed": [], "paused": None}
+    with suppress(BadInput, OSError, KeyError, TypeError):  # a later release's work may differ
+        row |= _progress(entry)
+    result = results.read(entry.folder, with_plots=False, glance=True)
+    # Complete work has a verdict even where none is stored, and only `show FOLDER` can tell it.
+    unknown = {"verdict": None if entry.status == "complete" else "none", "is_mixed": False}
+    document = result.document() if result else {}
+    parts = (document.get(key) or {} for key in ("mixed", "process", "fit"))
+    figures = ChainMap(document, *parts, unknown)
+    return Row(row | {key: figures.get(key) for key in _HEADLINE}, result)
+
+
+def _progress(entry: Entry) -> Line:
+    header, progress = entry.header, Line()
+    if entry.status == "running":
+        progress["paused"] = why_paused(read(entry.folder))
+    match header["protocol"]:
+        case "run" if steps := [line for line in entry.tail if line["kind"] == "step"]:
+            progress["method"] = header["config"]["algorithm"]["method"]
+            progress["iterations"] = steps[-1]["iteration"] + 1
+        case "source":
+            progress["method"] = f"source {header['task']}"
+        case "process":
+            progress["method"] = "process"
+        case "calibration":  # a step may have failed long before the journal's tail
+            steps = journal.lines_of_kind(entry.folder / journal.NAME, "result")
+            progress["failed"] = [step["step"] for step in steps if step["failure"]]
+    return progress
 
 
 def entries(root: Path = RUNS) -> list[Entry]:

@@ -114,9 +114,8 @@ def _failure(cause: BaseException) -> tuple[Document, int]:
         click.echo(message, err=True)
     result: Document = {"error": message, "exit_code": code}
     if folder := getattr(cause, "folder", None):
-        from protocols.storage.record import read
-        from sgqt.show import result_of
+        from sgqt.show import result_in
 
         with suppress(BadInput):
-            result |= result_of(read(folder)).document()
+            result |= result_in(folder).document()
     return result, code

@@ -11,25 +11,22 @@ if TYPE_CHECKING:
 
 
 def carried_out(work: Callable[[Callable[[Document], None]], Path], details: bool) -> Document:
-    """Do `work` under a progress bar, which it takes as its observer, and describe its folder."""
-    from sgqt.cli.progress import progress
+    """Do `work` under a progress bar, which it takes as its observer, and describe its folder.
 
-    with progress() as observer:
-        folder = work(observer)
-    return described(folder, details)
-
-
-def described(folder: Path, details: bool, finished: bool = True) -> Document:
-    """Having `finished` the work, also write the tables and plots that it leaves."""
+    All work but a run also leaves its tables and plots there.
+    """
     from protocols.experiments import EXPERIMENTS
-    from protocols.storage import folder as folders
-    from protocols.storage.record import read
+    from protocols.storage import folder, results
+    from sgqt.cli.progress import progress
     from sgqt.show import result_of, terminal
 
-    record = folders.finished(folder) if finished else read(folder)
-    result = result_of(record, finished=finished)
-    if finished and record.protocol in EXPERIMENTS and record.protocol != "run":
-        leave_files(result, record.folder)
+    with progress() as observer:
+        path = work(observer)
+        result = results.read(path, with_plots=False)
+        if not result or result.value("protocol") != "run":
+            result = result_of(record := folder.finished(path), finished=True)
+            if record.protocol != "run" and record.protocol in EXPERIMENTS:
+                leave_files(result, path)
     return terminal.show(result, details)
 
 

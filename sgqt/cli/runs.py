@@ -13,7 +13,7 @@ from sgqt.cli.common import (
     set_option,
     with_config,
 )
-from sgqt.cli.outcome import carried_out, described
+from sgqt.cli.outcome import carried_out
 
 
 @command
@@ -84,15 +84,15 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
     what moved from the first to the second.
     """
     from protocols.config.calibration_file import is_file
-    from protocols.plans.kinds import list_folders
-    from sgqt.show import terminal
+    from protocols.storage import listing
+    from sgqt.show import result_in, terminal
 
     if folder and (later or is_file(folder)):
         from protocols.calibration.comparison import compare, describe
 
         return terminal.show(compare(folder, later) if later else describe(folder), details)
-    rows = list_folders() if folder is None else list_folders(folder)
+    rows = listing.rows() if folder is None else listing.rows(folder)
     if folder is not None and not rows:
-        return described(folder, details, finished=False)
+        return terminal.show(result_in(folder), details)
     terminal.show_runs(rows)
-    return {"runs": [row.document() for row in rows]}
+    return {"runs": [row.document for row in rows]}

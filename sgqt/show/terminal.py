@@ -3,17 +3,19 @@
 import os
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from protocols.phrases import at_most, command_line, marks, percent, with_failures
+from protocols.phrases import command_line, with_failures
 from protocols.result import LABELS, Result
-from protocols.storage.listing import Headline, Progress, Row
 from sgqt.views.statement import adapted
+
+if TYPE_CHECKING:
+    from protocols.storage.listing import Row
 
 _LABEL_WIDTH, _TEXT_WIDTH = 24, 100
 
@@ -132,37 +134,32 @@ def show_warnings(warnings: Iterable[str]) -> None:
         paragraph(_as_warning(warning), "yellow")
 
 
-def show_runs(rows: list[Row]) -> None:
+def show_runs(rows: list["Row"]) -> None:
     if not rows:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
     table(["folder", "kind", "status", "data", "verdict", "result"], map(_cells, rows))
     say("For a result with its errors: sgqt show FOLDER")
+    if any(row.document.get("verdict", "") is None for row in rows):
+        say("To store a result that is not stored, which measures nothing: sgqt resume FOLDER")
 
 
-def _cells(row: Row) -> list[object]:
-    progress, headline = row.progress or Progress(), row.headline or Headline()
-    status = with_failures(row.status, progress.failed)
-    if row.status != "complete" and progress.iterations:
-        status += f" at iteration {progress.iterations}"
+def _cells(row: "Row") -> list[object]:
+    about, result = row.document, row.result
+    status = "paused" if about.get("paused") else about["status"]
+    status = with_failures(status, about.get("failed", []))
+    if about["status"] != "complete" and about.get("iterations"):
+        status += f" at iteration {about['iterations']}"
+    marks = ", ".join(mark for mark in ("simulated", "replay") if about.get(mark))
+    verdict = {None: "not stored", "none": ""}.get(about.get("verdict", "none"))
+    figures = [f"{each.label} {each.figure}" for each in result.to_quote[:2]] if result else []
+    if figures and about["is_mixed"]:
+        figures.append("mixed")
     return [
-        row.folder,
-        progress.method or row.protocol,
+        about["folder"],
+        about.get("method") or about.get("protocol"),
         status,
-        marks(row.provenance) or ("bench" if row.protocol else ""),
-        "" if headline.verdict == "none" else LABELS[headline.verdict],
-        ", ".join(_figures(headline)) if headline.verdict == "quote" else "",
+        marks or ("bench" if "protocol" in about else ""),
+        LABELS[about["verdict"]] if verdict is None else verdict,
+        "; ".join(figures),
     ]
-
-
-def _figures(headline: Headline) -> Iterator[str]:
-    if headline.fidelity is not None:
-        yield f"fidelity {percent(headline.fidelity)}"
-    if headline.is_mixed:
-        yield "mixed"
-    if headline.total_infidelity_95 is not None:
-        yield f"infidelity under {at_most(headline.total_infidelity_95)}"
-    if headline.schmidt_number is not None:
-        yield f"Schmidt number at least {headline.schmidt_number}"
-    if headline.chsh is not None:
-        yield f"S = {headline.chsh:.3f}"
