@@ -1,30 +1,31 @@
-"""Two-photon fringes in two modes, and the S of Clauser, Horne, Shimony and Holt (PRL 23, 880).
+"""The S of Clauser, Horne, Shimony and Holt (PRL 23, 880), and two-photon fringes in two modes.
 
-Each half shows (|0⟩ + exp(iθ)|1⟩)/√2, with θ = α on the ψ half and β on the σ half. The σ half is
-conjugated, so Φ = (|0, 0⟩ + |1, 1⟩)/√2 gives rates r ∝ 1 + cos(α − β). One setting's two outcomes
-are the phases θ and θ + π, which are shown in turn. Their correlation is
+Each photon has two bases of two outcomes. One basis for each gives the correlation
 
-    E(α, β) = (r₊₊ + r₋₋ − r₊₋ − r₋₊) / (r₊₊ + r₋₋ + r₊₋ + r₋₊),
+    E = (r₊₊ + r₋₋ − r₊₋ − r₋₊) / (r₊₊ + r₋₋ + r₊₋ + r₋₊),
 
-and S = E(0, π/4) − E(0, 3π/4) + E(π/2, π/4) + E(π/2, 3π/4). Φ gives 2√2, and a local theory at
-most 2. The phases and the signs are fixed beforehand, so that no choice among them raises S.
+and S is the modulus of the four E's sum, with one of them negated. A local theory gives at most 2,
+whichever that is, so S does not depend on how the outcomes are named.
+
+On the bench each half shows (|0⟩ + exp(iθ)|1⟩)/√2, with θ = α on the ψ half and β on the σ half.
+Φ then gives rates r ∝ 1 + cos(α − β), and S = E(0, π/4) − E(0, 3π/4) + E(π/2, π/4) + E(π/2, 3π/4)
+is 2√2. A basis's two outcomes are the phases θ and θ + π.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
-from algorithms.pairs.grid import Grid, Probes, scatter_freedom
-from algorithms.states import Complex, Real
+from algorithms.pairs.grid import Grid, Probes
+from algorithms.states import Complex, Interval, Real
 
 ALPHAS, BETAS = np.arange(4) * np.pi / 2, np.arange(8) * np.pi / 4
+TESTED = [0, 2, 1, 3], [1, 5, 3, 7]  # the places of the α and the β that make up S's bases
 LOCAL_LIMIT, QUANTUM_LIMIT = 2, 2 * np.sqrt(2)
-# Each term of S: the places of its α and β, and its sign.
-_TERMS = ((0, 1, 1), (0, 3, -1), (1, 1, 1), (1, 3, 1))
-_AGREE = np.array([[1, -1], [-1, 1]])
+_AGREE = np.tile([[1, -1], [-1, 1]], (2, 2))
 # Added to each count for the interval alone, so that a few counts, all alike, still leave it wide.
-# Chosen; the `coverage` part of benchmarks/scripts.py would show it wrong.
+# Chosen; `benchmarks.source boundaries` would show it wrong.
 _PSEUDO_COUNTS = 0.25
 
 
@@ -36,50 +37,40 @@ def probes() -> Probes:
 @dataclass(frozen=True)
 class Chsh:
     value: float
-    interval: tuple[float, float]  # at 95 %
-    correlations: list[float]  # the four E, in the order of S's terms
+    interval: Interval  # at 95 %
+    correlations: list[float]  # the four E, row by row and before their signs
 
 
-def chsh(grid: Grid, net: bool = False) -> Chsh | None:
+def chsh(grid: Grid, net: bool = False, choices: int = 1) -> Chsh | None:
     """S and its interval; None if a term has no pairs. `net` takes the accidentals off.
 
-    To first order S has the variance Σ g² var r, with g = ∂S/∂r = ±(±1 − E)/Σr. The half-width is
-    the larger of two: from Poisson's variance with the normal quantile, and from the scatter
-    between the rounds with Student's, at Satterthwaite's degrees of freedom. With exposures in a
-    random order, a source's flutter and drift both show in that scatter.
+    To first order S has the variance φ Σ g² var r, with g = ∂S/∂r = ±(±1 − E)/Σr, Poisson's var r,
+    and the grid's `dispersion` φ. Taking the best signs costs no confidence: noisy counts can put
+    only two choices of them on the local bound at once, and each end of the interval risks 2.5 %.
 
     Args:
-        grid: two or more whole rounds, (R, 4, 8). Its seconds are multiplied by the share of the
-            light that each pair of holograms passes.
+        grid: (R, 4, 4). Each photon's first two probes are one basis, and its last two the other.
+        choices: among how many such grids the best will be taken, which divides the risk.
     """
     rates, seconds = grid.rates(net), grid.seconds.sum(axis=0)
-    if min(rates[_cells(i, j)].sum() for i, j, _ in _TERMS) <= 0:
+    if _by_setting(rates).min() <= 0:
         return None
-    value, correlations, _ = _sum(rates)
-    middle, _, slopes = _sum(rates + _PSEUDO_COUNTS / seconds)
-    poisson = slopes**2 * (grid.counts.sum(axis=0) + _PSEUDO_COUNTS) / seconds**2
-    rounds = len(grid.counts)
-    observed = slopes**2 * (grid.counts / grid.seconds).var(axis=0, ddof=1) / rounds
-    freedom = scatter_freedom(rounds, observed, poisson)
-    half = max(ndtri(0.975) * poisson.sum() ** 0.5, stdtrit(freedom, 0.975) * observed.sum() ** 0.5)
-    low, high = np.clip([middle - half, middle + half], -4, 4).tolist()
-    return Chsh(value, (low, high), correlations)
+    correlations = _by_setting(_AGREE * rates) / _by_setting(rates)
+    negated = [1 - 2 * place.reshape(2, 2) for place in np.eye(4)]
+    signs = max([*negated, *np.negative(negated)], key=lambda own: (own * correlations).sum())
+    padded = rates + _PSEUDO_COUNTS / seconds
+    totals, ones = _by_setting(padded), np.ones((2, 2))
+    middles = _by_setting(_AGREE * padded) / totals
+    slopes = np.kron(signs / totals, ones) * (_AGREE - np.kron(middles, ones))
+    variance = (slopes**2 * (grid.counts.sum(axis=0) + _PSEUDO_COUNTS) / seconds**2).sum()
+    half = -ndtri(0.025 / choices) * np.sqrt(grid.dispersion(slopes) * variance)
+    low, high = np.clip((signs * middles).sum() + np.array([-half, half]), -4, 4).tolist()
+    return Chsh(float((signs * correlations).sum()), (low, high), correlations.ravel().tolist())
 
 
-def _cells(i: int, j: int) -> tuple[slice, slice]:
-    """The 2 × 2 outcomes of the settings α_i and β_j."""
-    return slice(i, None, len(ALPHAS) // 2), slice(j, None, len(BETAS) // 2)
-
-
-def _sum(rates: Real) -> tuple[float, list[float], Real]:
-    """S, its four E, and ∂S/∂r, for rates of the shape (4, 8)."""
-    value, correlations, slopes = 0.0, [], np.zeros_like(rates)
-    for i, j, sign in _TERMS:
-        four = rates[_cells(i, j)]
-        correlations.append(correlation := float((_AGREE * four).sum() / four.sum()))
-        value += sign * correlation
-        slopes[_cells(i, j)] = sign * (_AGREE - correlation) / four.sum()
-    return value, correlations, slopes
+def _by_setting(cells: Real) -> Real:
+    """The sum over each setting's four outcomes, from (4, 4) to (2, 2)."""
+    return cells.reshape(2, 2, 2, 2).sum(axis=(1, 3))
 
 
 def fringes(rates: Real) -> tuple[Real, Complex]:

@@ -6,8 +6,11 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
 
-from algorithms.states import Complex, Real
+from algorithms.exposures import Exposures
+from algorithms.states import Complex, Indices, Interval, Real
 from algorithms.tags import CLEAR_SIGMAS, are_clear
 
 _LEAST_EXCESS = 0.1  # of the accidentals, which are only an estimate; chosen
@@ -20,6 +23,21 @@ class Grid:
     counts: Real
     seconds: Real
     accidentals: Real
+
+    @classmethod
+    def of(cls, data: Exposures, rows: Indices, columns: Indices, size: int) -> "Grid":
+        """With each exposure in its row and column. A cell's repeats fill its rounds in turn."""
+        cells = rows * size + columns
+        order, rounds = np.argsort(cells, kind="stable"), np.empty_like(cells)
+        rounds[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+        arrays = np.zeros((3, rounds.max(initial=0) + 1, size, size))
+        arrays[:, rounds, rows, columns] = data.counts, data.seconds, data.accidentals
+        return cls(*arrays)
+
+    def part(self, rows: ArrayLike, columns: ArrayLike) -> "Grid":
+        """Of these probes, in this order."""
+        arrays = self.counts, self.seconds, self.accidentals
+        return Grid(*(a[:, np.asarray(rows)][:, :, np.asarray(columns)] for a in arrays))
 
     def corner(self, size: int) -> "Grid":
         """Of the first `size` probes."""
@@ -54,6 +72,32 @@ class Grid:
         """V = Σ_i rate_ii / Σ_ij rate_ij, cut to [0, 1]; 0 if there is no rate."""
         rates = self.rates(net)
         return float(np.clip(rates.trace() / rates.sum(), 0, 1)) if rates.sum() > 0 else 0.0
+
+    def dispersion(self, slopes: Real) -> float:
+        """φ: the variance of a figure as the rounds show it, over that from shot noise.
+
+            φ = max(Σ g² s² / Σ g² p · (t_ν / z)², 1)
+
+        The sums run over the cells that were repeated, and φ is 1 if none was. s² is the variance
+        of a cell's rate from the scatter of its R rounds, and p that from Poisson's law. Student's
+        97.5 % quantile over the normal one allows for how few rounds there are, with
+        ν = (Σ q)² / Σ (q²/(R − 1)) for q = g² max(s², p) (Satterthwaite, Biometrics Bull. 2, 110).
+        With exposures in a random order, a source's drift and flutter both show in s².
+
+        Args:
+            slopes: g, the figure's derivative by each cell's rate.
+        """
+        rounds, rates = (self.seconds > 0).sum(axis=0), self.rates()
+        repeated = rounds > 1
+        squares = ((self.counts - rates * self.seconds) ** 2).sum(axis=0)[repeated]
+        weights, spare = (slopes / self.seconds.sum(axis=0))[repeated] ** 2, rounds[repeated] - 1
+        observed = weights * squares * (spare + 1) / spare
+        poisson = weights * self.counts.sum(axis=0)[repeated]
+        if not poisson.any():
+            return 1.0
+        terms = np.maximum(observed, poisson)
+        student = stdtrit(terms.sum() ** 2 / (terms**2 / spare).sum(), 0.975) / ndtri(0.975)
+        return max(float(observed.sum() / poisson.sum() * student**2), 1.0)
 
 
 def scatter_freedom(rounds: int, observed: Real, poisson: Real) -> float:
@@ -133,6 +177,18 @@ def weights(grid: Grid) -> tuple[Real, Real] | None:
     shares = rates / rates.sum()
     jacobian = (np.eye(len(shares)) - shares[:, None]) / rates.sum()
     return shares, np.sqrt(jacobian**2 @ variances)
+
+
+def effective_modes(shares: Real, errors: Real) -> tuple[float, Interval]:
+    """K = 1/Σλ⁴ and its 95 % interval, from `weights`.
+
+    Σλ⁴ has the first-order variance 4 Σ (λ² − Σλ⁴)² var λ²/(1 − λ²), if shot noise rules. Noise
+    also adds Σ var λ² to it, which is all that is left where the spectrum is flat.
+    """
+    purity, variances = shares @ shares, errors**2 / (1 - shares).clip(1e-9)
+    half = 2 * 1.96 * np.sqrt((shares - purity) ** 2 @ variances) + 1.96**2 * errors @ errors
+    low, high = np.clip([purity + half, purity - half], 1 / len(shares), 1)
+    return float(1 / purity), (1 / low, 1 / high)
 
 
 def rms_width(modes: Sequence[int], shares: Real) -> float:

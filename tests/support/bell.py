@@ -18,7 +18,9 @@ def rates_of(coherence, shift=0.0):
 
 def grid_of(counts, accidentals=0.0):
     counts = np.broadcast_to(counts, (3, 4, 8))
-    return Grid(counts, np.ones(counts.shape), np.full(counts.shape, accidentals))
+    return Grid(counts, np.ones(counts.shape), np.full(counts.shape, accidentals)).part(
+        *bell.TESTED
+    )
 
 
 def coverage(coherence, pairs, flutter, trials):

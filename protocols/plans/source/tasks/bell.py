@@ -35,14 +35,18 @@ def at_full_efficiency(counted: Counted) -> Grid:
 def findings(counted: Counted) -> Findings:
     """S is not given before the end, or one could stop at a lucky moment."""
     result, grid, warnings = BellTest(assumes=ASSUMES), at_full_efficiency(counted), []
-    if counted.complete and (raw := bell.chsh(grid)):
+    if counted.complete and (raw := bell.chsh(grid.part(*bell.TESTED))):
         result.chsh, result.chsh_95, result.correlations = raw.value, raw.interval, raw.correlations
         if raw.interval[0] > bell.QUANTUM_LIMIT:
             warnings.append(
                 "S lies above 2√2, which no quantum state gives. Unless that is chance, the "
                 "holograms do not project as drawn: do not quote it, and run `sgqt calibrate all`."
             )
-    if counted.complete and grid.has_pairs and (net := bell.chsh(grid, net=True)):
+    if (
+        counted.complete
+        and grid.has_pairs
+        and (net := bell.chsh(grid.part(*bell.TESTED), net=True))
+    ):
         result.chsh_without_accidentals = net.value
         result.chsh_without_accidentals_95 = net.interval
         _, contrasts = bell.fringes(grid.rates())
