@@ -59,6 +59,7 @@ class Systematics:
         why_none: a sentence, if there is no bound.
         doubt: a clause, if the bound that there should be is void.
         is_uncalibrated: True for holograms with no model, whose errors can have any size.
+        misfits: whether the counts fit worse than those did that verified the probes.
     """
 
     bound: float | None = None
@@ -66,6 +67,7 @@ class Systematics:
     why_none: str = "Nothing has verified these projectors."
     doubt: str | None = None
     is_uncalibrated: bool = False
+    misfits: bool = False
     warnings: list[str] = field(default_factory=list)
 
 
@@ -147,7 +149,7 @@ def analyse(
             figures = _of_any_state(fitted, allowed, psi, result)
     result.lacking = _lacking(fitted, figures, allowed, result, is_pure)
     result.doubt = _doubt(fitted, assume_pure)
-    if not fitted.is_mixed and (assume_pure or fitted.table is None):
+    if not fitted.is_mixed and (fitted.table is None or (assume_pure and known.bound is None)):
         result.warnings += _pure_warnings(fit)
     result.warnings += known.warnings
     if result.doubt == _NOT_PURE:

@@ -1,0 +1,92 @@
+"""`sgqt fit`: a fresh fit of whatever holds projections, be it a table, an export or a folder."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from instruments.errors import BadInput
+from instruments.files.operators import parse_target
+from instruments.files.tables import read_table
+from protocols import exported
+from protocols.analysis import on_bench, pairs, state, tables
+from protocols.analysis.tables import Request
+from protocols.experiments import experiment_of
+from protocols.fits import locked
+from protocols.result import Result, unlabelled
+from protocols.storage import journal, record
+from protocols.storage.record import SIGMA_ROLES, Record
+
+
+def fit(source: Path, request: Request, **reading: Any) -> Result:
+    """`reading` holds the options of `read_table`, such as the column of the counts.
+
+    An export stands for its folder, while the two have the same rows.
+    """
+    options = reading | {"by": request.by, "probes": request.probes}
+    given = [name for name, value in options.items() if value is not None]
+    is_file = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
+    is_folder = source.name == journal.NAME or not is_file
+    export = None if is_folder else exported.read(source)
+    if given and (is_folder or export):
+        raise BadInput(f"--{given[0]} applies only to your own table; leave it out for {source}.")
+    if is_folder:
+        return _of_folder(record.read(source), request)
+    if export is None:
+        return tables.analyse(source, read_table(source, by=request.by, **reading), request)
+    if folder := export.folder():
+        return _of_folder(record.read(folder), request)
+    result = tables.analyse(source, export.table(), request)
+    result.doubt = result.doubt or export.doubt
+    return _marked(result, export.provenance)
+
+
+def _of_folder(work: Record, request: Request) -> Result:
+    if request.pure:
+        raise BadInput(f"--pure applies only to your own table; leave it out for {work.folder}.")
+    result = experiment_of(work).refit(work, request.target) or _of_projections(work, request)
+    locked.describe(result, work)
+    if work.status != "complete":
+        done = experiment_of(work).progress(work)
+        result.doubt = result.doubt or f"the work is not finished: it has done {done}"
+    result.title = f"Fit of {work.folder}"
+    return _marked(result, work.config.provenance)
+
+
+def _of_projections(work: Record, request: Request) -> Result:
+    """One photon's state, unless the state on the ψ half varied too."""
+    config, labels = work.config, work.config.basis.labels
+    rows = [m for m in work.used(*SIGMA_ROLES) if m.state is not None]
+    if not rows:
+        inner = " Its runs are in its `runs` folder." if work.protocol == "sweep" else ""
+        raise BadInput(f"{work.folder} has no measured probe of a state to fit.{inner}")
+    shown = [m.psi for m in rows if m.psi is not None]
+    if shown and len(shown) < len(rows):
+        raise BadInput(f"{work.folder} showed fields as well as states, which no state describes.")
+    if not shown or np.allclose(np.abs(np.array(shown) @ shown[0].conj()), 1):
+        prepared = shown[0] if shown else work.target
+        psi = prepared if request.target is None else parse_target(request.target, labels)
+        result = on_bench.analyse(work, on_bench.fit(work, rows, prepared), prepared, psi)
+        result.quantities += on_bench.about_the_modes(config)
+        return result
+    if not config.state.optics.linear:
+        raise BadInput(
+            f"{work.folder} used `phase` holograms, which do not project on their states, so no "
+            "state of the pairs can be fitted. Measure with state.encoding: amplitude."
+        )
+    data, efficiency = record.as_exposures(rows), config.overlap().efficiency
+    shares = [efficiency(m.psi) * efficiency(m.state) for m in rows]  # type: ignore[arg-type]
+    data = replace(data, seconds=data.seconds * shares)
+    joint = [f"|{a}, {b}⟩" for a in labels for b in labels]
+    psi = None if request.target is None else parse_target(request.target, joint)
+    result = state.analyse(tables.fit_projections(data), joint, psi, assume_pure=False)
+    result.quantities += on_bench.about_the_modes(config)
+    pairs.extend(result, data)
+    return result
+
+
+def _marked(result: Result, provenance: dict[str, bool]) -> Result:
+    result.simulated, result.replay = provenance["simulated"], provenance["replay"]
+    result.quantities += unlabelled(**provenance)
+    return result
