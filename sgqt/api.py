@@ -14,13 +14,16 @@ from numpy.typing import ArrayLike
 import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.files import inputs
+from protocols import work
 from protocols.calibration.steps import COMMANDS
 from protocols.config.load import ConfigSource, load_run
 from protocols.experiments import calibrate as calibration
 from protocols.experiments import script
+from protocols.config.load import ConfigSource
+from protocols.experiments.run import Run
+from protocols.plans.calibration import plan as calibration
 from protocols.plans.process import plan as process
 from protocols.plans.source import plan as source
-from protocols.plans.tomography import plan as tomography
 from protocols.storage import record
 from protocols.storage.journal import Line, Observer
 from sgqt import notebook
@@ -40,8 +43,8 @@ def run(
     dry_run: bool = False,
 ) -> Path:
     """Run a config file, with `settings` by dotted key as for --set. Gives the run's folder."""
-    loaded = load_run(Path(config), _as_words(settings), dry_run)
-    return Folder(tomography.run(loaded, None if out is None else Path(out), _observer()))
+    setup = Run().prepare(ConfigSource(Path(config), _as_words(settings), dry_run, tomography=True))
+    return Folder(work.start(Run(), setup, None if out is None else Path(out), _observer()))
 
 
 @inputs.tracked()

@@ -184,8 +184,8 @@ def probes_for(table: Table, path: Path) -> Probes:
         others = f", and those of {len(lacking) - 1} more rows" if len(lacking) > 1 else ""
         raise BadInput(
             f"{path} lacks the probe on line {table.lines[lacking[0]]} of the table"
-            f"{others}. Only probes that the known states were measured with are learnt. Delete these "
-            "rows, or learn them too, or name the file of this bench."
+            f"{others}. Only probes that the known states were measured with are learnt. Delete "
+            "these rows, or learn them too, or name the file of this bench."
         )
     return probes
 

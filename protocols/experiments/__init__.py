@@ -14,7 +14,7 @@ from protocols.storage.record import Record, why_paused
 
 # By the `protocol` in a journal's header. Each is loaded only when it is needed.
 EXPERIMENTS: dict[str, str] = {
-    # run
+    "run": "run:Run",
     # -
     # sweep
     # -

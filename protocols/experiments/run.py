@@ -1,4 +1,4 @@
-"""Tomography of one state: a method asks for probes, and a fit of all the counts gives the state."""
+"""Tomography of one state: a method asks for probes, and a fit of all the counts gives it."""
 
 import math
 from collections.abc import Iterator, Sequence

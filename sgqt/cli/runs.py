@@ -38,11 +38,12 @@ def run(
     config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
 ) -> Document:
     """Measure a state by tomography, as CONFIG describes."""
-    from protocols.config.load import load_run
-    from protocols.plans.tomography import plan as tomography
+    from protocols import work
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.run import Run
 
-    loaded = load_run(config, settings, dry_run)
-    return carried_out(lambda observer: tomography.run(loaded, out, observer), details)
+    setup = Run().prepare(ConfigSource(config, settings, dry_run, tomography=True))
+    return carried_out(lambda observer: work.start(Run(), setup, out, observer), details)
 
 
 @command
