@@ -16,10 +16,9 @@ from instruments.errors import BadInput
 from instruments.files import inputs
 from protocols import work
 from protocols.calibration.steps import COMMANDS
-from protocols.config.load import ConfigSource, load_run
+from protocols.config.load import ConfigSource
 from protocols.experiments import calibrate as calibration
 from protocols.experiments import script
-from protocols.config.load import ConfigSource
 from protocols.experiments.run import Run
 from protocols.plans.calibration import plan as calibration
 from protocols.plans.process import plan as process
