@@ -20,7 +20,6 @@ from protocols.config.load import ConfigSource
 from protocols.experiments import calibrate as calibration
 from protocols.experiments import script
 from protocols.experiments.run import Run
-from protocols.plans.calibration import plan as calibration
 from protocols.plans.process import plan as process
 from protocols.plans.source import plan as source
 from protocols.storage import record
