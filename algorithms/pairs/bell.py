@@ -24,6 +24,8 @@ ALPHAS, BETAS = np.arange(4) * np.pi / 2, np.arange(8) * np.pi / 4
 TESTED = [0, 2, 1, 3], [1, 5, 3, 7]  # the places of the α and the β that make up S's bases
 LOCAL_LIMIT, QUANTUM_LIMIT = 2, 2 * np.sqrt(2)
 _AGREE = np.tile([[1, -1], [-1, 1]], (2, 2))
+_SIGNS = np.vstack([1 - 2 * np.eye(4), 2 * np.eye(4) - 1])
+_RIVAL_SIGMAS = 5  # chosen, so that signs which are truly as good are hardly ever missed
 # Added to each count for the interval alone, so that a few counts, all alike, still leave it wide.
 # Chosen; `benchmarks.source boundaries` would show it wrong.
 _PSEUDO_COUNTS = 0.25
@@ -45,8 +47,8 @@ def chsh(grid: Grid, net: bool = False, choices: int = 1) -> Chsh | None:
     """S and its interval; None if a term has no pairs. `net` takes the accidentals off.
 
     To first order S has the variance φ Σ g² var r, with g = ∂S/∂r = ±(±1 − E)/Σr, Poisson's var r,
-    and the grid's `dispersion` φ. Taking the best signs costs no confidence: noisy counts can put
-    only two choices of them on the local bound at once, and each end of the interval risks 2.5 %.
+    and the grid's `dispersion` φ. Where noise could have chosen among several sets of signs, the
+    risk is divided by their number.
 
     Args:
         grid: (R, 4, 4). Each photon's first two probes are one basis, and its last two the other.
@@ -56,16 +58,18 @@ def chsh(grid: Grid, net: bool = False, choices: int = 1) -> Chsh | None:
     if _by_setting(rates).min() <= 0:
         return None
     correlations = _by_setting(_AGREE * rates) / _by_setting(rates)
-    negated = [1 - 2 * place.reshape(2, 2) for place in np.eye(4)]
-    signs = max([*negated, *np.negative(negated)], key=lambda own: (own * correlations).sum())
+    sums = _SIGNS @ correlations.ravel()
+    signs = _SIGNS[sums.argmax()].reshape(2, 2)
     padded = rates + _PSEUDO_COUNTS / seconds
     totals, ones = _by_setting(padded), np.ones((2, 2))
     middles = _by_setting(_AGREE * padded) / totals
     slopes = np.kron(signs / totals, ones) * (_AGREE - np.kron(middles, ones))
     variance = (slopes**2 * (grid.counts.sum(axis=0) + _PSEUDO_COUNTS) / seconds**2).sum()
-    half = -ndtri(0.025 / choices) * np.sqrt(grid.dispersion(slopes) * variance)
+    error = np.sqrt(grid.dispersion(slopes) * variance)
+    rivals = (sums > sums.max() - _RIVAL_SIGMAS * error).sum()
+    half = -ndtri(0.025 / (choices * rivals)) * error
     low, high = np.clip((signs * middles).sum() + np.array([-half, half]), -4, 4).tolist()
-    return Chsh(float((signs * correlations).sum()), (low, high), correlations.ravel().tolist())
+    return Chsh(float(sums.max()), (low, high), correlations.ravel().tolist())
 
 
 def _by_setting(cells: Real) -> Real:

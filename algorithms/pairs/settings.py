@@ -84,7 +84,7 @@ def find(data: Exposures) -> list[Setting]:
 def _distinct(probes: Complex) -> tuple[Complex, Indices]:
     """The different probes, and each row's place among them. Single modes keep their order."""
     # Overlaps with a few fixed states ignore a probe's phase, and quickly narrow the search.
-    marks = np.abs(probes @ random_states(generator(0, "marks"), probes.shape[1], 6).T)
+    marks = np.abs(probes @ random_states(generator(0, "marks"), 6, probes.shape[1]).T)
     tree, places, found = KDTree(marks), np.full(len(probes), -1), list[Complex]()
     for row, probe in enumerate(probes):
         if places[row] < 0 and len(found) <= _MOST_PROBES:
