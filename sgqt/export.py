@@ -10,10 +10,10 @@ import xarray as xr
 
 from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
-from protocols import experiments
+from protocols import experiments, exported
 from protocols.config import learnt
 from protocols.experiments import common
-from protocols.fits import exported, locked
+from protocols.fits import locked
 from protocols.fits.results import OtherBasis
 from protocols.phrases import Variables
 from protocols.result import Result

@@ -7,7 +7,8 @@ from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.files.operators import parse_target
 from instruments.files.tables import SpiralTable, Table, read_table
-from protocols.fits import exported, groups, mixed, pooling, pure, readings, state, through_probes
+from protocols import exported
+from protocols.fits import groups, mixed, pooling, pure, readings, state, through_probes
 from protocols.fits.groups import GroupFit, GroupFits
 from protocols.fits.misfits import Rows
 from protocols.fits.process_table import ProcessReport, process_of

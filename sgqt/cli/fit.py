@@ -75,7 +75,7 @@ def fitted(
     pure: bool,
 ) -> "Fitted":
     """Of a folder or a table. An export stands for its folder, while the two have the same rows."""
-    from protocols.fits import exported
+    from protocols import exported
     from protocols.fits.table import fit_table
     from protocols.storage import journal
 
