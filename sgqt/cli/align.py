@@ -32,11 +32,10 @@ def align(
 
     from protocols.config.load import ConfigSource
     from protocols.experiments.align import opened
-    from sgqt.aligning.desk import Controls
-    from sgqt.aligning.server import Server
+    from sgqt.web.align import Controls, Page
 
     source = ConfigSource(config, settings, dry_run)
-    with Server(port) as server:
+    with Page(port) as server:
         controls = Controls(server, lambda message: click.echo(message, err=True))
         with (
             opened(source, interval, out, controls.observe) as alignment,

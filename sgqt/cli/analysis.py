@@ -45,10 +45,10 @@ def watch(folder: Path | None, port: int, no_browser: bool) -> Iterator[Document
     from contextlib import suppress
 
     from protocols.storage import listing, record
-    from sgqt.report.live import Server
+    from sgqt.web.server import Watch
 
     folder = record.find(folder or listing.latest("running", "*"))
-    with Server(folder, port) as server, suppress(KeyboardInterrupt):
+    with Watch(folder, port) as server, suppress(KeyboardInterrupt):
         click.echo(f"Watching {folder} at {server.url}\nCtrl-C stops watching, not the run.")
         if not no_browser:
             server.open_in_browser()

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sgqt.aligning import server
+from sgqt.web import align as server
 from tests.support import layout
 from tests.support.helpers import cli, line_count, lines, posix_only, sets, wait_for
 from tests.support.warm import Warm

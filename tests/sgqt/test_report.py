@@ -16,11 +16,11 @@ from protocols.fits.results import DensityMatrix
 from protocols.storage import record
 from protocols.storage.record import read
 from sgqt.figures import density, style
-from sgqt.report import local
-from sgqt.report.live import Server
 from sgqt.show.page import build
 from sgqt.views.run import RunView
 from sgqt.views.sweep import SweepView
+from sgqt.web import server as local
+from sgqt.web.server import Watch
 from tests.support import layout
 from tests.support.helpers import PAPER, cli, cut, line_count, lines, quick, run, wait_for
 from tests.support.warm import Warm, draw_only_the_counts
@@ -121,7 +121,7 @@ def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
 def test_the_server_offers_that_page_alone(monkeypatch):
     run("r")
     monkeypatch.setattr(RunView, "draw", lambda self: [])
-    with Server(Path("r"), 0) as server:
+    with Watch(Path("r"), 0) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
 
         def status(path, **headers):
@@ -134,7 +134,7 @@ def test_the_server_offers_that_page_alone(monkeypatch):
         assert status("/", Host="elsewhere.example") == 403
         assert "choose another" in cli("watch", "r", "--port", server.server_port, code=2).text
         server.shutdown()
-    with Server(Path("r"), server.server_port) as again:  # at once, after those connections
+    with Watch(Path("r"), server.server_port) as again:  # at once, after those connections
         assert again.url == server.url
 
 
@@ -153,7 +153,7 @@ def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
         if runs and line_count(runs[-1]) and len(lines(runs[-1], "pause")) * len(runs) > len(seen):
             seen.append((sgqt.summary("q")["paused"], watch[0].current()[1]))
         elif not watch:
-            watch.append(stack.enter_context(Server(Path("q"), 0)))
+            watch.append(stack.enter_context(Watch(Path("q"), 0)))
         return count(self, seconds)
 
     monkeypatch.setattr(SimulatedCounter, "count", look_once_in_each_pause)

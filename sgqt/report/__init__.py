@@ -1,1 +1,0 @@
-"""A folder as a web page, saved or live."""

@@ -1,0 +1,1 @@
+"""The pages that `watch` and `align` serve to a browser on this PC."""
