@@ -28,4 +28,4 @@ def test_the_wheel_works_outside_the_checkout():
         subprocess.run([command, *words.split()], check=True)
     assert "SIMULATED" in Path("r/report.html").read_text(encoding="utf-8")
     assert identity().items() <= lines("r", "header")[0]["versions"].items()
-    assert Path(paths["purelib"], "sgqt/report/live.js").exists()
+    assert Path(paths["purelib"], "sgqt/web/watch.js").exists()

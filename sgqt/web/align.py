@@ -1,7 +1,7 @@
-"""Carries readings to the page and commands back. Its threads never touch an instrument.
+"""The page of `sgqt align`: `Page` carries readings to it and commands back, for `Controls`.
 
-Another site in the same browser can send requests to this PC. So every address starts with a
-secret, a request that says it comes from elsewhere is refused, and no reply allows another origin.
+The server's threads never touch an instrument. The page can move the holograms, so its address
+starts with a secret.
 """
 
 import io
@@ -11,12 +11,12 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import takewhile
-from pathlib import Path
 from typing import Literal
 
+from bottle import HTTPError, request, response
 from PIL import Image
 from pydantic import BaseModel, Field, ValidationError
 
@@ -26,24 +26,14 @@ from protocols.calibration import by_hand
 from protocols.calibration.by_hand import Save
 from protocols.experiments.align import LEAST_S, MOST_S, Alignment
 from protocols.storage.journal import Displaced, Line
-from sgqt.web.server import LocalHandler, LocalServer
+from sgqt.web.server import LocalServer
 
-# All chosen.
 RELOAD_S = 3.0  # a page that is gone for longer than this was closed, and not just reloaded
 _HEARTBEAT_S = 0.5  # only a write shows that the page has gone
 _MOST_HZ = 30  # messages a second; faster readings travel together
 _KEPT_READINGS = 600  # for a page that has just opened
 _MOST_COMMANDS = 1000  # waiting at once
 _MOST_COMMAND_BYTES = 1000
-_FILES = {"": ("page.html", "text/html"), "page.js": ("page.js", "text/javascript")}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; "
-    "img-src 'self' data:; connect-src 'self'; frame-ancestors 'none'",
-    "Cross-Origin-Opener-Policy": "same-origin",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "Referrer-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-}
 
 
 class Command(BaseModel):
@@ -56,8 +46,12 @@ class Page(LocalServer):
     """It serves from `start` until the end of its `with` block."""
 
     def __init__(self, port: int) -> None:
-        self.root = f"/{secrets.token_urlsafe(24)}/"
-        super().__init__(port, _Handler, self.root)
+        super().__init__(port, f"/{secrets.token_urlsafe(24)}/")
+        self.serve_file("", "align.html", "text/html")
+        self.serve_file("page.js", "align.js", "text/javascript")
+        self.app.get(f"{self.root}frame.png", callback=self._picture)
+        self.app.get(f"{self.root}events", callback=self._events)
+        self.app.post(f"{self.root}command", callback=self._command)
         self.commands: queue.Queue[Command] = queue.Queue(_MOST_COMMANDS)
         self._news = threading.Condition()  # guards all that follows
         self._panel: Line = {}
@@ -108,15 +102,32 @@ class Page(LocalServer):
             left_at = None if self._pages else self._left_at
         return left_at is not None and time.monotonic() - left_at > RELOAD_S
 
-    def picture(self) -> bytes | None:
+    def _picture(self) -> bytes:
         """The frame as a PNG, grey for grey."""
         if (frame := self._frame) is None:
-            return None
+            raise HTTPError(404)
         Image.fromarray(frame).save(data := io.BytesIO(), "PNG", compress_level=1)
+        response.content_type = "image/png"
         return data.getvalue()
 
-    def messages(self) -> Generator[Line, None, None]:
-        """For one page: the new `readings`, and the `panel` whenever that has changed."""
+    def _command(self) -> None:
+        if request.content_length > _MOST_COMMAND_BYTES:
+            raise HTTPError(413)
+        body = request.body.read()  # unread, it would reset the reply
+        if request.content_type != "application/json":  # which no form can send
+            raise HTTPError(415)
+        try:
+            self.commands.put_nowait(Command.model_validate_json(body))
+        except (ValidationError, queue.Full) as error:
+            raise HTTPError(503 if isinstance(error, queue.Full) else 400) from None
+
+    def _events(self) -> Iterator[str]:
+        """For one page: the new `readings`, and the `panel` whenever that has changed.
+
+        Unlike timers, server-sent events keep their pace in a tab that is not in front.
+        """
+        response.content_type = "text/event-stream"
+        yield "retry: 500\n\n"
         panel: Line = {}
         count = 0
         with self._news:
@@ -130,7 +141,7 @@ class Page(LocalServer):
                     if self._panel is not panel:
                         message["panel"] = self._panel
                     panel, count = self._panel, self._count
-                yield message
+                yield f"data: {json.dumps(message)}\n\n"
                 time.sleep(1 / _MOST_HZ)
         finally:
             with self._news:
@@ -138,73 +149,11 @@ class Page(LocalServer):
                 self._news.notify_all()
 
 
-class _Handler(LocalHandler):
-    server: Page
-    timeout = 60  # a page that has taken nothing for this many seconds counts as closed
-
-    def do_GET(self) -> None:
-        if (name := self._allowed_name()) is None:
-            self.send_error(403)
-        elif name in _FILES:
-            file, kind = _FILES[name]
-            self.send(kind, Path(__file__).with_name(file).read_text("utf-8"))
-        elif name == "frame.png" and (picture := self.server.picture()):
-            self.send("image/png", picture)
-        elif name == "events":
-            self._stream()
-        else:
-            self.send_error(404)
-
-    def do_POST(self) -> None:
-        length = self.headers.get("Content-Length", "")
-        fits = length.isdecimal() and len(length) < 10 and int(length) <= _MOST_COMMAND_BYTES
-        body = self.rfile.read(int(length)) if fits else b""  # unread, it would reset the reply
-        if self._allowed_name() != "command":
-            self.send_error(403)
-        elif self.headers.get_content_type() != "application/json":  # which no form can send
-            self.send_error(415)
-        else:
-            try:
-                self.server.commands.put_nowait(Command.model_validate_json(body))
-            except (ValidationError, queue.Full) as error:
-                self.send_error(503 if isinstance(error, queue.Full) else 400)
-            else:
-                self.send("text/plain", "")
-
-    def end_headers(self) -> None:
-        for name, value in _HEADERS.items():
-            self.send_header(name, value)
-        super().end_headers()
-
-    def _allowed_name(self) -> str | None:
-        """What follows the secret in the address, or None for a request that is refused."""
-        path, root = self.path.partition("?")[0], self.server.root
-        has_secret = secrets.compare_digest(path[: len(root)].encode(), root.encode())
-        own_origin = f"http://{self.headers.get('Host')}"
-        name, site = path[len(root) :], self.headers.get("Sec-Fetch-Site", "none")
-        # A link from elsewhere, such as a notebook, may open the page. It cannot read it.
-        from_here = site in ("same-origin", "none") or not name
-        from_here = from_here and self.headers.get("Origin", own_origin) == own_origin
-        return name if has_secret and self.names_this_pc and from_here else None
-
-    def _stream(self) -> None:
-        """Server-sent events. Unlike timers, they keep their pace in a tab that is not in front."""
-        self.send_response(200)
-        self.send_header("Content-Type", "text/event-stream")
-        self.send_header("Cache-Control", "no-store")
-        self.end_headers()
-        self.wfile.write(b"retry: 500\n\n")
-        with closing(self.server.messages()) as messages:
-            for message in messages:
-                self.wfile.write(f"data: {json.dumps(message)}\n\n".encode())
-
-
-# MERGED: Joins the page to the bench: it takes an exposure, shows it, and does what the page has asked.
-
-
 class Controls:
-    def __init__(self, server: Page, say: Callable[[str], None]) -> None:
-        self._server, self._say = server, say
+    """Takes an exposure, shows it on the page, and does what the page has asked."""
+
+    def __init__(self, page: Page, say: Callable[[str], None]) -> None:
+        self._page, self._say = page, say
         self._drawn: tuple[object, ...] = ()
 
     def observe(self, line: Line) -> None:
@@ -212,17 +161,17 @@ class Controls:
         if "message" in line:
             with suppress(OSError):  # a lost terminal is no reason to stop
                 self._say(line["message"])
-            self._server.show(**{"fault" if line["kind"] == "retry" else "notice": line["message"]})
+            self._page.show(**{"fault" if line["kind"] == "retry" else "notice": line["message"]})
         elif line["kind"] == "measurement":
-            self._server.show(fault="", doubt=line.get("monitor_trouble") or line.get("silence"))
+            self._page.show(fault="", doubt=line.get("monitor_trouble") or line.get("silence"))
 
     def begin(self, alignment: Alignment) -> str:
         """Gives what sets these counts apart from a measurement, if anything does."""
         config = alignment.config
         mark = ", ".join(name.upper() for name, applies in config.provenance.items() if applies)
-        self._server.show(name=config.name, mark=mark)
+        self._page.show(name=config.name, mark=mark)
         self._show_settings(alignment)
-        self._server.start()
+        self._page.start()
         return mark
 
     def work(self, alignment: Alignment) -> None:
@@ -231,25 +180,25 @@ class Controls:
         A lost instrument ends it only if no page was ever opened, as the nudges may be unsaved.
         """
         faults = 0  # in a row
-        while not self._server.is_closed and self._obey(alignment):
+        while not self._page.is_closed and self._obey(alignment):
             try:
                 self._expose(alignment)
                 faults = 0
             except InstrumentFault as fault:
                 faults += 1
-                if faults > alignment.config.guard.reconnects and not self._server.was_opened:
+                if faults > alignment.config.guard.reconnects and not self._page.was_opened:
                     raise
-                self._server.show(fault=str(fault))
+                self._page.show(fault=str(fault))
 
     def _expose(self, alignment: Alignment) -> None:
         exposure, slm = alignment.expose(), alignment.slm
         drawn = (slm, alignment.pattern, alignment.half)
         if drawn != self._drawn and alignment.frame is not None:
             apertures = [[*half.centre_px, half.radius_px] for half in (slm.psi, slm.sigma)]
-            self._server.show_frame(alignment.frame, apertures)
+            self._page.show_frame(alignment.frame, apertures)
             self._drawn = drawn
         seconds, monitors = exposure.integration_s, alignment.config.monitors
-        self._server.add_reading(
+        self._page.add_reading(
             {
                 "time_s": exposure.elapsed_s,
                 "pairs_hz": exposure.rate_hz,
@@ -266,17 +215,17 @@ class Controls:
 
     def _obey(self, alignment: Alignment) -> bool:
         """Do all the waiting commands, so that a held key costs one settling. False to stop."""
-        waiting = [self._server.commands.get() for _ in range(self._server.commands.qsize())]
+        waiting = [self._page.commands.get() for _ in range(self._page.commands.qsize())]
         commands = list(takewhile(lambda command: command.action != "stop", waiting))
         for command in commands:
             try:
-                self._server.show(refusal="", notice="")  # an earlier "Saved" may be untrue by now
+                self._page.show(refusal="", notice="")  # an earlier "Saved" may be untrue by now
                 self._do(command, alignment)
             except Displaced:
                 raise
             except (BadInput, StorageFault) as error:
                 is_save = command.action == "save"
-                self._server.show(refusal=f"Not saved. {error}" if is_save else str(error))
+                self._page.show(refusal=f"Not saved. {error}" if is_save else str(error))
         if commands:
             self._show_settings(alignment)
         return len(commands) == len(waiting)
@@ -298,7 +247,7 @@ class Controls:
             case "undo":
                 alignment.undo()
             case "save":
-                self._server.show(notice=alignment.save())
+                self._page.show(notice=alignment.save())
             case _:
                 raise BadInput(f"The page sent an unknown `{command.action}`; reload it.")
 
@@ -317,7 +266,7 @@ class Controls:
             }
             for slm in (alignment.slm, alignment.saved_slm)
         )
-        self._server.show(
+        self._page.show(
             half=alignment.half,
             pattern=alignment.pattern,
             patterns={name: each.label for name, each in alignment.choices.items()},

@@ -1,78 +1,111 @@
-"""What the live pages share: a server that only this PC can reach."""
+"""A server that only this PC's own pages can reach, and the page of `watch` on it.
 
+Another site in the same browser can send requests to this PC. So a request that says it comes from
+elsewhere is refused, and no reply allows another origin. No request names a file.
+"""
+
+import secrets
 import sys
 import threading
 import time
 import webbrowser
-from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from socketserver import ThreadingMixIn
 from typing import Any
-from urllib.parse import urlsplit
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
+
+from bottle import Bottle, abort, request, response
 
 from instruments.errors import BadInput
 from protocols.storage import files, journal, record
-from sgqt.show import page, result_of
+from sgqt.show import result_of
 
 HOST = "127.0.0.1"
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; "
+    "img-src 'self' data:; connect-src 'self'; frame-ancestors 'none'",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
-class LocalServer(ThreadingHTTPServer):
-    def __init__(self, port: int, handler: type["LocalHandler"], path: str = "/") -> None:
+class _Handler(WSGIRequestHandler):
+    timeout = 60  # a page that has taken nothing for this many seconds counts as closed
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """A line a second would bury the address."""
+
+
+class LocalServer(ThreadingMixIn, WSGIServer):
+    """Serves the routes of `app`, which lie under `root`. That may be a secret."""
+
+    daemon_threads = True
+
+    def __init__(self, port: int, root: str = "/") -> None:
         # Elsewhere this frees a port that has just closed. On Windows, which does that anyway, it
         # would let two servers share one.
         self.allow_reuse_address = sys.platform != "win32"
         try:
-            super().__init__((HOST, port), handler)
+            super().__init__((HOST, port), _Handler)
         except OSError as error:
             raise BadInput(
                 f"Port {port} cannot be used ({error.strerror}); choose another with --port."
             ) from None
-        self.url = f"http://{HOST}:{self.server_port}{path}"
+        self.root, self.url = root, f"http://{HOST}:{self.server_port}{root}"
+        self.app = Bottle()
+        self.app.add_hook("before_request", self._admit)
+        self.set_app(self.app)
+
+    def serve_file(self, name: str, file: str, kind: str) -> None:
+        """Offer one of the files beside this module."""
+
+        def content() -> bytes:
+            response.content_type = f"{kind}; charset=utf-8"
+            return Path(__file__).with_name(file).read_bytes()
+
+        self.app.get(self.root + name, callback=content)
 
     def open_in_browser(self) -> None:
         """Only for someone at a terminal."""
         if sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[self.url], daemon=True).start()
 
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), ConnectionError | TimeoutError):  # a tab was closed
+            super().handle_error(request, client_address)
 
-class LocalHandler(BaseHTTPRequestHandler):
-    def handle(self) -> None:
-        with suppress(ConnectionError):  # the tab was closed
-            super().handle()
-
-    @property
-    def names_this_pc(self) -> bool:
-        """A web page elsewhere can point its own name at 127.0.0.1, but not change this header."""
-        return self.headers.get("Host", "").partition(":")[0] in (HOST, "localhost")
-
-    def send(self, kind: str, content: str | bytes, version: str = "") -> None:
-        if isinstance(content, str):
-            kind, content = f"{kind}; charset=utf-8", content.encode("utf-8", "replace")
-        self.send_response(200)
-        self.send_header("Content-Type", kind)
-        self.send_header("Content-Length", str(len(content)))
-        self.send_header("Cache-Control", "no-store")
-        self.send_header("X-Version", version)
-        self.end_headers()
-        self.wfile.write(content)
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """A line a second would bury the address."""
-
-
-# MERGED: Serves one folder's page on 127.0.0.1. No request names a file, so none can reach another.
+    def _admit(self) -> None:
+        path, host = request.path, request.get_header("Host", "")
+        has_secret = secrets.compare_digest(path[: len(self.root)].encode(), self.root.encode())
+        # A site elsewhere can point its own name at 127.0.0.1, but it cannot change this header.
+        names_this_pc = host.partition(":")[0] in (HOST, "localhost")
+        is_own_origin = request.get_header("Origin", f"http://{host}") == f"http://{host}"
+        is_own_site = request.get_header("Sec-Fetch-Site", "none") in ("same-origin", "none")
+        # A link from elsewhere, such as a notebook, may open the page. It cannot read it.
+        may_come = is_own_origin and (is_own_site or path == self.root)
+        if not (has_secret and names_this_pc and may_come):
+            abort(403)
+        response.headers.update(_HEADERS)
 
 
 class Watch(LocalServer):
+    """One folder's report, which follows the work. It changes nothing, and so needs no secret."""
+
     def __init__(self, folder: Path, port: int) -> None:
         self._folder, self._drawing = folder, threading.Lock()
         self._version, self._html, self._rest_until = "", "", 0.0
         self.current()
-        super().__init__(port, _Handler)
+        super().__init__(port)
+        self.serve_file("live.js", "watch.js", "text/javascript")
+        self.app.get("/", callback=self._page)
 
     def current(self) -> tuple[str, str]:
-        """The page and its version. Drawing takes at most half a core away from the run."""
+        """The page's version, and the page. Drawing takes at most half a core from the run."""
+        from sgqt.show import page  # `align` has no need to wait for Matplotlib
+
         with self._drawing:
             journals = [self._folder / journal.NAME, *record.run_journals(self._folder)]
             size = sum(path.stat().st_size for path in journals)
@@ -83,24 +116,10 @@ class Watch(LocalServer):
                 self._version, self._rest_until = version, 2 * time.monotonic() - start
             return self._version, self._html
 
-
-class _Handler(LocalHandler):
-    server: Watch
-
-    def do_GET(self) -> None:
-        address = urlsplit(self.path)
-        if not self.names_this_pc:
-            self.send_error(403)
-        elif address.path == "/live.js":
-            self.send("text/javascript", Path(__file__).with_name("live.js").read_text("utf-8"))
-        elif address.path != "/":
-            self.send_error(404)
-        else:
-            try:
-                version, html = self.server.current()
-            except (BadInput, OSError) as error:
-                self.send_error(503, explain=str(error))
-            else:
-                self.send(
-                    "text/html", "" if address.query == f"unless={version}" else html, version
-                )
+    def _page(self) -> bytes:
+        try:
+            version, html = self.current()
+        except (BadInput, OSError) as error:
+            abort(503, str(error))
+        response.set_header("X-Version", version)
+        return b"" if request.query.get("unless") == version else html.encode("utf-8", "replace")

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sgqt.web import align as server
+from sgqt.web import align as served
 from tests.support import layout
 from tests.support.helpers import cli, line_count, lines, posix_only, sets, wait_for
 from tests.support.warm import Warm
@@ -38,7 +38,7 @@ DRAWN = "$('frame').toDataURL()"
 
 
 def close_sooner():
-    server.RELOAD_S = 0.1
+    served.RELOAD_S = 0.1
 
 
 @pytest.fixture

@@ -19,8 +19,7 @@ from sgqt.figures import density, style
 from sgqt.show.page import build
 from sgqt.views.run import RunView
 from sgqt.views.sweep import SweepView
-from sgqt.web import server as local
-from sgqt.web.server import Watch
+from sgqt.web.server import LocalServer, Watch
 from tests.support import layout
 from tests.support.helpers import PAPER, cli, cut, line_count, lines, quick, run, wait_for
 from tests.support.warm import Warm, draw_only_the_counts
@@ -139,8 +138,8 @@ def test_the_server_offers_that_page_alone(monkeypatch):
 
 
 def test_on_windows_two_servers_never_share_a_port(monkeypatch):
-    monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32"))
-    with local.LocalServer(0, local.LocalHandler) as server:
+    monkeypatch.setattr("sgqt.web.server.sys", SimpleNamespace(platform="win32"))
+    with LocalServer(0) as server:
         assert not server.socket.getsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR)
 
 
