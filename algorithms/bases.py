@@ -1,6 +1,8 @@
-"""Ways from an array with one entry for each value of a field, (k,), to one for each pixel.
+"""What the d coefficients of a state multiply. A basis is d fields f_k(x, y) on an aperture.
 
-Pixels may share a value, so that an encoding has less to compute.
+The state c has the field u = Σ c_k f_k, and an encoding turns u into a hologram. x and y are the
+column and the row, in pixels from the aperture's centre. The light's mode is f_k times the fibre's
+mode, so the fields are orthonormal under the fibre's intensity I: ∫ I f_j* f_k dA / ∫ I dA = δ_jk.
 """
 
 import math
@@ -20,81 +22,9 @@ from scipy.special import erf, eval_genlaguerre, eval_hermite
 from algorithms.beam import Envelope, Ring, Samples, harmonics
 from algorithms.states import Complex, Indices, Real
 
+# From an array with one entry for each value of a field to one for each pixel. Pixels may share a
+# value, so that an encoding has less to compute.
 Spread = Callable[[NDArray[Any]], NDArray[Any]]
-
-
-def one_each(values: NDArray[Any]) -> NDArray[Any]:
-    """Every pixel has a value of its own."""
-    return values
-
-
-def by_index(index: Indices) -> Spread:
-    """values[index]."""
-    return lambda values: values.take(index, mode="wrap")  # it checks no bounds
-
-
-def by_runs(index: Indices) -> Spread:
-    """values[index], four times quicker where long runs of pixels share an index."""
-    starts = np.flatnonzero(np.diff(index, prepend=-1))
-    shared, lengths = index[starts], np.diff(starts, append=len(index))
-    return lambda values: values.take(shared).repeat(lengths)
-
-
-# MERGED:
-# The field u(φ) at every pixel of an aperture, without a complex exponential per pixel.
-
-
-class AngleTable:
-    """u depends on the angle alone, so it is computed on a ring and looked up for each pixel."""
-
-    def __init__(self, angles: Real, modes: Sequence[int]) -> None:
-        size = min(1024 * max(2, *map(abs, modes)), 16384)
-        points = np.linspace(-np.pi, np.pi, size + 1)
-        self._ring = harmonics(modes, points)
-        self._steep = 1.5 * size / 256  # 1.5 greys a ring point; a pixel is within half of one
-        self._taylor = np.array([(1j * np.array(modes)) ** n / factorial(n) for n in (3, 2, 1, 0)])
-        self._index = np.rint((angles + np.pi) * (size / (2 * np.pi))).astype(np.intp)
-        self._by_bin = np.argsort(self._index.astype(np.uint16), kind="stable")  # a radix sort
-        self._bins = self._index[self._by_bin]
-        self._offsets = angles[self._by_bin] - points[self._bins]
-        self._sizes = np.bincount(self._bins, minlength=size + 1)
-        self._ends = self._sizes.cumsum()
-        self._moved: tuple[Indices, Indices] | None = None
-
-    def field(self, state: Complex) -> tuple[Complex, Spread]:
-        """Values of u, and the way from those to the pixels, valid until the next call.
-
-        Near a zero of u the phase turns by more than a grey level from one ring point to the
-        next. Pixels there get values of their own, after the ring's, from u's Taylor series.
-        """
-        if self._moved:
-            self._index[self._moved[0]] = self._moved[1]
-            self._moved = None
-        series = self._taylor * state
-        slope, ring = series[2:] @ self._ring
-        (bins,) = (np.abs(slope) > self._steep * np.abs(ring)).nonzero()
-        if not len(bins):
-            return ring, by_index(self._index)
-        sizes = self._sizes[bins]
-        count = np.arange(sizes.sum())
-        ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + count
-        self._moved = (self._by_bin[ranks], self._bins[ranks])
-        self._index[self._moved[0]] = count + len(ring)
-        own, *terms = (series @ self._ring[:, bins]).repeat(sizes, axis=1)
-        offsets = self._offsets[ranks]
-        for term in terms:
-            own = own * offsets + term
-        return np.concatenate([ring, own]), by_index(self._index)
-
-
-# MERGED:
-# What every basis tells. A basis is d fields f_k(x, y) on an aperture.
-#
-# The state c has the field u = Σ c_k f_k, and an encoding turns u into a hologram. x and y are the
-# column and the row, in pixels from the aperture's centre. The light's mode is f_k times the
-# fibre's
-# mode, so the fields are orthonormal under the fibre's intensity I: ∫ I f_j* f_k dA / ∫ I dA =
-# δ_jk.
 
 Mode = int | tuple[int, int]
 # From a state, (d,), to values of its u, and the way from those to the pixels.
@@ -102,6 +32,18 @@ PixelField = Callable[[Complex], tuple[Complex, Spread]]
 
 USUAL_BEAM = Envelope(100, 100, 150)  # what the default aperture suits
 USUAL_WAIST_PX = 55.0  # of modes in that beam; chosen, and tried by benchmarks/bases.py
+
+MAX_ORDER = 40  # a mode of this order has lobes of 20 px only on an aperture 800 px wide
+# Both are chosen; tests/algorithms/test_bases.py compares the sums and the peaks with the pixels'.
+_POINTS_PER_WAIST = 8  # at order 0; the outermost lobe narrows only slowly with the order
+_TAIL_WAISTS = 2.0  # beyond the classical edge, w·√(order + 1), where the sums stop
+# The limits of `why_not`. All are chosen; tests/protocols/config/test_modes.py shows that a run at
+# the edge of them still finds its state.
+MOST_LOST = 0.01  # of a mode's power; it changes that mode's amplitude by as much
+_FIBRE_REACH = 2.0  # waists; there the fibre's mode is 2 % of its peak, too little to divide by
+_WIDEST = 0.9  # of the fibre's waist; as w nears it, a hologram's peak runs out to the rim
+
+GAP_PX = 3.0  # between cells, where no grating is shown; chosen to exceed a panel's crosstalk
 
 
 class Basis(ABC):
@@ -193,12 +135,11 @@ class Basis(ABC):
         """
 
 
-# MERGED:
-# Orbital angular momentum: the mode ℓ is f = exp(iℓφ), with φ = atan2(y, x).
-
-
 class Oam(Basis):
-    """No mode depends on the radius, so one ring of angles stands for the whole aperture."""
+    """Orbital angular momentum: the mode ℓ is f = exp(iℓφ), with φ = atan2(y, x).
+
+    No mode depends on the radius, so one ring of angles stands for the whole aperture.
+    """
 
     title = "orbital angular momentum"
     heading = "ℓ"
@@ -235,26 +176,12 @@ class Oam(Basis):
         return Ring(self.charges, envelope, finer)
 
 
-# MERGED:
-# What Laguerre–Gauss and Hermite–Gauss modes share: a waist, an order, and their holograms.
-#
-# The hologram's field is the mode divided by the fibre's mode g. The fibre multiplies by g again,
-# so
-# the projection is exact, at the price of the light that the hologram must throw away.
-
-MAX_ORDER = 40  # a mode of this order has lobes of 20 px only on an aperture 800 px wide
-# Both are chosen; tests/algorithms/test_bases.py compares the sums and the peaks with the pixels'.
-_POINTS_PER_WAIST = 8  # at order 0; the outermost lobe narrows only slowly with the order
-_TAIL_WAISTS = 2.0  # beyond the classical edge, w·√(order + 1), where the sums stop
-# The limits of `why_not`. All are chosen; tests/protocols/config/test_modes.py shows that a run at
-# the edge of them still finds its state.
-MOST_LOST = 0.01  # of a mode's power; it changes that mode's amplitude by as much
-_FIBRE_REACH = 2.0  # waists; there the fibre's mode is 2 % of its peak, too little to divide by
-_WIDEST = 0.9  # of the fibre's waist; as w nears it, a hologram's peak runs out to the rim
-
-
 class GaussianBasis(Basis):
-    """Modes that are named by two whole numbers."""
+    """What Laguerre–Gauss and Hermite–Gauss modes share: two whole numbers, a waist and an order.
+
+    The hologram's field is the mode divided by the fibre's mode g. The fibre multiplies by g again,
+    so the projection is exact, at the price of the light that the hologram must throw away.
+    """
 
     has_waist = True
     prefix: ClassVar[str]  # of a label
@@ -388,10 +315,6 @@ class GaussianBasis(Basis):
         return Samples(self.fields(x, y), beam.intensity(x, y), beam.power / spacing**2)
 
 
-# MERGED:
-# Laguerre–Gauss modes, with the azimuthal index ℓ and the radial index p.
-
-
 class Laguerre(GaussianBasis):
     """LG(ℓ, p) ∝ u^(|ℓ|/2) · L_p^|ℓ|(u) · exp(iℓφ − u/2), with u = 2r²/w² and φ = atan2(y, x).
 
@@ -417,10 +340,6 @@ class Laguerre(GaussianBasis):
         return np.asarray(norm * vortex * eval_genlaguerre(p, size, x * x + y * y))
 
 
-# MERGED:
-# Hermite–Gauss modes, with m nodes along x and n along y.
-
-
 class Hermite(GaussianBasis):
     """HG(m, n) ∝ H_m(√2 x/w) · H_n(√2 y/w) · exp(−r²/w²), with the physicists' polynomials H."""
 
@@ -442,16 +361,11 @@ class Hermite(GaussianBasis):
         return np.asarray(eval_hermite(m, x) * eval_hermite(n, y) / norm)
 
 
-# MERGED:
-# Pixel modes: the fibre's mode inside one cell. The cells are a disc, and rings of sectors.
-
-GAP_PX = 3.0  # between cells, where no grating is shown; chosen to exceed a panel's crosstalk
-
-
 class Pixel(Basis):
-    """Cell 0 is the disc. Rings of 6, 12, … sectors follow, each numbered from +x towards +y.
+    """Pixel modes: the fibre's mode inside one cell.
 
-    The rings' radii give every cell the same share s of a round beam, and f_k = 1/√s in cell k.
+    Cell 0 is the disc. Rings of 6, 12, … sectors follow, each numbered from +x towards +y. The
+    rings' radii give every cell the same share s of a round beam, and f_k = 1/√s in cell k.
     """
 
     title = "pixel"
@@ -564,9 +478,6 @@ class Pixel(Basis):
         return share, rings_for(share)
 
 
-# MERGED:
-# What the d coefficients of a state multiply. Each basis answers for itself.
-
 BASES: dict[str, type[Basis]] = {
     "oam": Oam,
     "laguerre": Laguerre,
@@ -577,3 +488,66 @@ BASES: dict[str, type[Basis]] = {
 
 def name_of(basis: Basis) -> str:
     return next(name for name, kind in BASES.items() if type(basis) is kind)
+
+
+class AngleTable:
+    """The field u(φ) at every pixel of an aperture, without a complex exponential for each.
+
+    u depends on the angle alone, so it is computed on a ring and looked up for each pixel.
+    """
+
+    def __init__(self, angles: Real, modes: Sequence[int]) -> None:
+        size = min(1024 * max(2, *map(abs, modes)), 16384)
+        points = np.linspace(-np.pi, np.pi, size + 1)
+        self._ring = harmonics(modes, points)
+        self._steep = 1.5 * size / 256  # 1.5 greys a ring point; a pixel is within half of one
+        self._taylor = np.array([(1j * np.array(modes)) ** n / factorial(n) for n in (3, 2, 1, 0)])
+        self._index = np.rint((angles + np.pi) * (size / (2 * np.pi))).astype(np.intp)
+        self._by_bin = np.argsort(self._index.astype(np.uint16), kind="stable")  # a radix sort
+        self._bins = self._index[self._by_bin]
+        self._offsets = angles[self._by_bin] - points[self._bins]
+        self._sizes = np.bincount(self._bins, minlength=size + 1)
+        self._ends = self._sizes.cumsum()
+        self._moved: tuple[Indices, Indices] | None = None
+
+    def field(self, state: Complex) -> tuple[Complex, Spread]:
+        """Values of u, and the way from those to the pixels, valid until the next call.
+
+        Near a zero of u the phase turns by more than a grey level from one ring point to the
+        next. Pixels there get values of their own, after the ring's, from u's Taylor series.
+        """
+        if self._moved:
+            self._index[self._moved[0]] = self._moved[1]
+            self._moved = None
+        series = self._taylor * state
+        slope, ring = series[2:] @ self._ring
+        (bins,) = (np.abs(slope) > self._steep * np.abs(ring)).nonzero()
+        if not len(bins):
+            return ring, by_index(self._index)
+        sizes = self._sizes[bins]
+        count = np.arange(sizes.sum())
+        ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + count
+        self._moved = (self._by_bin[ranks], self._bins[ranks])
+        self._index[self._moved[0]] = count + len(ring)
+        own, *terms = (series @ self._ring[:, bins]).repeat(sizes, axis=1)
+        offsets = self._offsets[ranks]
+        for term in terms:
+            own = own * offsets + term
+        return np.concatenate([ring, own]), by_index(self._index)
+
+
+def one_each(values: NDArray[Any]) -> NDArray[Any]:
+    """Every pixel has a value of its own."""
+    return values
+
+
+def by_index(index: Indices) -> Spread:
+    """values[index]."""
+    return lambda values: values.take(index, mode="wrap")  # it checks no bounds
+
+
+def by_runs(index: Indices) -> Spread:
+    """values[index], four times quicker where long runs of pixels share an index."""
+    starts = np.flatnonzero(np.diff(index, prepend=-1))
+    shared, lengths = index[starts], np.diff(starts, append=len(index))
+    return lambda values: values.take(shared).repeat(lengths)

@@ -1,4 +1,4 @@
-"""The light across a hologram: the fibre's envelope, and a basis's fields at a set of points."""
+"""The light across a hologram: the fibre's envelope, the points of a sum, and Zernike terms."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,22 @@ import numpy as np
 from scipy.special import gammainc, gammaln
 
 from algorithms.states import Complex, Real
+
+# The phase jumps where u nearly vanishes, so the ring is far finer than the modes. These are
+# chosen; tests/algorithms/test_overlaps.py compares the sum with a closed form and with a plane.
+_POINTS_PER_ORDER, _FEWEST_POINTS, _MOST_POINTS = 128, 256, 8192
+
+# Low-order Zernike polynomials, not normalised: each reaches 1 on the unit circle. x and y are in
+# units of that circle's radius, and broadcast against each other.
+TERMS: dict[str, Callable[[Real, Real], Real]] = {
+    "tilt_x": lambda x, y: x,
+    "tilt_y": lambda x, y: y,
+    "defocus": lambda x, y: 2 * (x * x + y * y) - 1,
+    "astigmatism_0": lambda x, y: x * x - y * y,
+    "astigmatism_45": lambda x, y: 2 * x * y,
+    "coma_x": lambda x, y: (3 * (x * x + y * y) - 2) * x,
+    "coma_y": lambda x, y: (3 * (x * x + y * y) - 2) * y,
+}
 
 
 @dataclass(frozen=True)
@@ -81,14 +97,6 @@ class Samples:
         return (self.fields.conj() * self.root_weights**2).T
 
 
-# MERGED:
-# The angles round the beam's axis, on which the `oam` basis samples u(φ) = Σ c_ℓ exp(iℓφ).
-
-# The phase jumps where u nearly vanishes, so the ring is far finer than the modes. These are
-# chosen; tests/algorithms/test_overlaps.py compares the sum with a closed form and with a plane.
-_POINTS_PER_ORDER, _FEWEST_POINTS, _MOST_POINTS = 128, 256, 8192
-
-
 def harmonics(modes: Sequence[int], angles: Real) -> Complex:
     """exp(iℓφ), (d, ...) for `angles` in radians, so that u(φ) is `state @ harmonics`."""
     return np.exp(1j * np.multiply.outer(np.asarray(modes), angles))
@@ -98,6 +106,8 @@ class Ring(Samples):
     """The midpoint rule on φ_j = 2π(j + ½)/N, weighted by the envelope's w(φ), or else evenly.
 
     N grows with the span of ℓ, and is then multiplied by `finer`.
+
+    These are the angles round the beam's axis on which the `oam` basis samples u(φ).
     """
 
     def __init__(
@@ -113,19 +123,3 @@ class Ring(Samples):
     def stray_light(self) -> Complex:
         """1, exp(iφ) and exp(−iφ), (3, N): light that no hologram touched, even or to one side."""
         return harmonics([0, 1, -1], self.angles)
-
-
-# MERGED:
-# Low-order Zernike polynomials, not normalised: each reaches 1 on the unit circle.
-#
-# x and y are in units of that circle's radius, and broadcast against each other.
-
-TERMS: dict[str, Callable[[Real, Real], Real]] = {
-    "tilt_x": lambda x, y: x,
-    "tilt_y": lambda x, y: y,
-    "defocus": lambda x, y: 2 * (x * x + y * y) - 1,
-    "astigmatism_0": lambda x, y: x * x - y * y,
-    "astigmatism_45": lambda x, y: 2 * x * y,
-    "coma_x": lambda x, y: (3 * (x * x + y * y) - 2) * x,
-    "coma_y": lambda x, y: (3 * (x * x + y * y) - 2) * y,
-}

@@ -1,4 +1,4 @@
-"""What every encoding tells, with the answers of a lossless, linear one: F = |⟨a|b⟩|².
+"""How a state becomes light. Each encoding answers for itself.
 
 A state is (..., d) coefficients. Its field u, and the transmission t that is imprinted for it, are
 (..., N), on the basis's samples. Each encoding's figures for a perfect panel are chosen from the
@@ -11,8 +11,20 @@ from numpy.typing import NDArray
 from algorithms.beam import Samples
 from algorithms.states import Complex, Real
 
+# All are chosen; a bad value would show in benchmarks/petals.py.
+_STEP = 0.01  # of a coefficient, in `slopes`
+_CLEAR_STEPS = 10  # where |u| is above so many of those, the difference is a true derivative
+_STEEP_CELLS = 3  # t is averaged within so many cells of a zero
+
+_DEPTHS = np.linspace(0, 1, 1025)  # M, as a share of 2π; a table four times finer than the greys
+_FIRST_ORDER = np.sinc(1 - _DEPTHS)  # sin π(1 − M) / π(1 − M): the amplitude that a blaze diffracts
+_STEPS = 16384  # of |t| in a table of depths; beside the peak, one step is then 2 greys
+_DEPTH_TABLE = np.interp(np.linspace(0, 1, _STEPS + 1), _FIRST_ORDER, _DEPTHS).astype(np.float32)
+
 
 class Encoding:
+    """What every encoding tells, with the answers of a lossless, linear one: F = |⟨a|b⟩|²."""
+
     linear = True  # whether the light's amplitude is linear in the coefficients
     lossless = True  # whether every probe passes the same share of the light
     has_hologram = True
@@ -58,16 +70,9 @@ class Encoding:
         return [field]
 
 
-# MERGED:
-# The paper's holograms: t = exp(i arg u), and F = |∫ w(φ) t_a t_b* dφ|².
-
-# All are chosen; a bad value would show in benchmarks/petals.py.
-_STEP = 0.01  # of a coefficient, in `slopes`
-_CLEAR_STEPS = 10  # where |u| is above so many of those, the difference is a true derivative
-_STEEP_CELLS = 3  # t is averaged within so many cells of a zero
-
-
 class Phase(Encoding):
+    """The paper's holograms: t = exp(i arg u), and F = |∫ w(φ) t_a t_b* dφ|²."""
+
     linear = False
     fidelity_name = "phase fidelity"
     false_background = 0.04  # it loses a few percent at its steep edges
@@ -120,16 +125,9 @@ class Phase(Encoding):
         return [imprint, *samples.stray_light]
 
 
-# MERGED:
-# t = u / max|u|, by the blaze's depth (Bolduc et al., Opt. Lett. 38, 3546).
-
-_DEPTHS = np.linspace(0, 1, 1025)  # M, as a share of 2π; a table four times finer than the greys
-_FIRST_ORDER = np.sinc(1 - _DEPTHS)  # sin π(1 − M) / π(1 − M): the amplitude that a blaze diffracts
-_STEPS = 16384  # of |t| in a table of depths; beside the peak, one step is then 2 greys
-_DEPTH_TABLE = np.interp(np.linspace(0, 1, _STEPS + 1), _FIRST_ORDER, _DEPTHS).astype(np.float32)
-
-
 class Amplitude(Encoding):
+    """t = u / max|u|, by the blaze's depth (Bolduc et al., Opt. Lett. 38, 3546)."""
+
     lossless = False
     pixel_error = 0.01
     pixel_infidelity = 5e-3
@@ -159,16 +157,11 @@ class Amplitude(Encoding):
         return [field, *(shallow * s for s in shapes), *(peak * s for s in samples.stray_light)]
 
 
-# MERGED:
-# No hologram: a lossless projector, simulated or the user's own.
-
-
 class Projector(Encoding):
+    """No hologram: a lossless projector, simulated or the user's own."""
+
     has_hologram = False
 
-
-# MERGED:
-# How a state becomes light. Each encoding answers for itself.
 
 ENCODINGS: dict[str, Encoding] = {
     "phase": Phase(),

@@ -1,8 +1,8 @@
-"""The ask/tell interface that every tomography method offers."""
+"""The tomography methods. Each is asked for probes and told their counts, and `METHODS` names it."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, Protocol, get_args
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from algorithms.draws import Uniforms, generator
 from algorithms.exposures import Exposures
 from algorithms.fit import pure
-from algorithms.fit.pure import Fit, fit, spectral
+from algorithms.fit.pure import Fit, spectral
 from algorithms.fit.pure_model import Likelihood, Point, metric
 from algorithms.overlap import MeasurementModel, Overlap, as_model
 from algorithms.states import Complex, Indices, Real, normalise, random_states, states_round
@@ -95,9 +95,6 @@ def checked_counts(counts: ArrayLike, seconds: ArrayLike, accidentals: ArrayLike
     return numbers
 
 
-# MERGED:
-# SGQT (Ferrie, PRL 113, 190404) and OSGQT (Dekkers, Ruget et al., arXiv:2604.08057).
-
 Variant = Literal["sgqt", "osgqt", "osgqt-matched"]
 _DIRECTIONS = np.array([1, -1, 1j, -1j])
 _SIGNS = np.array([[1], [-1]])
@@ -123,7 +120,9 @@ def _contrast(pair: Real) -> Real:
 
 
 class SelfGuided:
-    """Measures at σ± = normalise(σ ± βΔ) and steps σ by the counts' contrast m, less c.
+    """SGQT (Ferrie, PRL 113, 190404) and OSGQT (Dekkers, Ruget et al., arXiv:2604.08057).
+
+    It measures at σ± = normalise(σ ± βΔ) and steps σ by the counts' contrast m, less c.
 
         m = 2 (N⁺ − N⁻) / (N⁺ + N⁻)        σ ← normalise(σ + α (m − c) / (2β) · Δ)
 
@@ -210,20 +209,17 @@ def _make_self_guided(variant: Variant, setup: Setup) -> SelfGuided:
     )
 
 
-# MERGED:
-# Standard tomography: a fixed, informationally complete set of probes, again and again.
-
 # These are chosen. They decide only when the running estimate is refreshed, never a probe.
 _FIRST_STANDARD_FIT = 4  # exposures per mode
-_STANDARD_GROWTH, _SEARCH_GROWTH = (
-    1.15,
-    1.5,
-)  # of the exposures, until the next fit and the next search
+_STANDARD_GROWTH = 1.15  # of the exposures, until the next fit
+_SEARCH_GROWTH = 1.5  # likewise, until the next search
 _MOST_FITTED = 32  # modes; beyond, a fit would hold the bench up for minutes
 
 
 class Standard:
-    """The probes never depend on the counts. The estimate is the pure fit to those so far.
+    """Standard tomography: a fixed, informationally complete set of probes, again and again.
+
+    The probes never depend on the counts. The estimate is the pure fit to those so far.
 
     Their order is shuffled once, so that a part of the set is already spread over all bases, and
     a drift does not look like a state.
@@ -268,7 +264,7 @@ class Standard:
         search = self._done >= _SEARCH_GROWTH * self._searched_at
         search &= self._searched_at < len(self._order)
         self._searched_at = self._done if search else self._searched_at
-        return fit(self._model, data, [self.estimate], search).estimate
+        return pure.fit(self._model, data, [self.estimate], search).estimate
 
 
 def set_size(dimension: int) -> int:
@@ -303,23 +299,21 @@ def _make_standard(setup: Setup) -> Standard:
     return Standard(setup.model, setup.start)
 
 
-# MERGED:
-# Adaptive tomography: fit all the counts so far, then measure where that helps most.
-
 # All are chosen. A bad value would show in benchmarks/methods.py, whose `projector` part compares
 # the error with the Cramér–Rao bound.
 _FIRST_FIT, _RANDOM, _ALWAYS_SEARCH = 4, 6, 8  # exposures per mode
 _GROWTH = 0.12  # a batch, as a share of the exposures so far
 _CANDIDATES = 120  # of each of three kinds
-_STILL_LINEAR = 1.5  # the most that a step's true infidelity may be, over xᵀGx
+_STILL_LINEAR = 1.5  # the most that a step's true infidelity may be, over xᵀΓx
 
 
 class Adaptive:
-    """About 6d random probes, then batches that cut the predicted infidelity tr(G·I⁻¹) most.
+    """Adaptive tomography: fit all the counts so far, then measure where that helps most.
 
+    It takes about 6d random probes, then batches that cut the predicted infidelity tr(Γ·I⁻¹) most.
     The fit is repeated after each batch, and followed to first order in between. The probes do
     not depend on when the run will end, so a run can be extended. The notation is that of
-    `algorithms.fitting`.
+    `algorithms.fit`.
 
     Args:
         overlap: the modes and the encoding, or a model of the bench.
@@ -414,8 +408,8 @@ class Adaptive:
         """`size` probes, (size, d), each the best in the light of those before it.
 
         Let j be a candidate's row of J, in standard deviations. By the Sherman–Morrison formula,
-        measuring it takes (Cj)(Cj)ᵀ/(1 + jᵀCj) off C, and so (Cj)ᵀG(Cj)/(1 + jᵀCj) off the
-        predicted infidelity tr(GC).
+        measuring it takes (Cj)(Cj)ᵀ/(1 + jᵀCj) off C, and so (Cj)ᵀΓ(Cj)/(1 + jᵀCj) off the
+        predicted infidelity tr(ΓC).
         """
         point, rng = fit.point, generator(self._seed, "candidates", len(self._rows))
         candidates = states_round(rng, point.state, _CANDIDATES)
@@ -435,9 +429,9 @@ class Adaptive:
         return candidates[generator(self._seed, "order", len(data)).permutation(chosen)]
 
     def _linearise(self, point: Point, data: Exposures) -> tuple[Real, Real]:
-        """μ and J for exposures after the fit's last, where every drift column is 0."""
-        drift = np.zeros((len(data), len(point.levels) - 1))
-        return Likelihood(self._model, data).with_columns(drift).linearise(point)
+        """μ and J for exposures after the fit's last, at the rate that the last had."""
+        latest = replace(point.drift, shapes=point.drift.shapes[-1:])
+        return Likelihood(self._model, data).linearise(replace(point, drift=latest))
 
     def _random(self, size: int) -> Complex:
         rng = generator(self._seed, "probes", len(self._rows))
@@ -448,9 +442,6 @@ def _make_adaptive(setup: Setup) -> Adaptive:
     seed, stop = np.asarray(setup.seeds).item(), setup.stop_infidelity_95
     return Adaptive(setup.model, setup.start, seed=seed, stop_infidelity_95=stop)
 
-
-# MERGED:
-# The tomography methods, by their names in a config.
 
 METHODS: dict[str, Recipe] = {
     "sgqt": Recipe(partial(_make_self_guided, "sgqt"), steps_many=True),

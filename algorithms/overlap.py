@@ -1,4 +1,4 @@
-"""An encoding over a list of modes: the fidelity between two states."""
+"""The fidelity between two states under an encoding, and the rate that an ideal bench gives them."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -130,19 +130,17 @@ def vector_fidelity(a: Complex, b: Complex) -> Real:
     return np.abs(np.vecdot(a, b)) ** 2
 
 
-# MERGED:
-# The model of a measurement: the rate at which a probe σ passes a photon in the state ψ.
-#
-#     rate = R · η(σ) · |⟨bra(σ)|ket(ψ)⟩|²
-#
-# R is the rate at a perfect overlap, and η is `Overlap.efficiency`. The bench here is ideal, and
-# `algorithms.model.measurement` is a learnt one. How close two states are does not depend on the
-# bench, and is left to `Overlap`. States are unit vectors of d coefficients; bras and kets have n
-# entries.
-
-
 class MeasurementModel:
     """An ideal bench, on which |⟨bra|ket⟩|² is the overlap's fidelity. It never changes.
+
+    It gives the rate at which a probe σ passes a photon in the state ψ:
+
+        rate = R · η(σ) · |⟨bra(σ)|ket(ψ)⟩|²
+
+    R is the rate at a perfect overlap, and η is `Overlap.efficiency`. A learnt bench is a
+    subclass. How close two states are does not depend on the
+    bench, and is left to `Overlap`. States are unit vectors of d coefficients; bras and kets have n
+    entries.
 
     Args:
         overlap: the modes and the encoding.

@@ -1,4 +1,4 @@
-"""Coincidences, and those expected by chance."""
+"""Exact counting on time tags in picoseconds: coincidences, and the histogram of their delays."""
 
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Times = NDArray[np.int64]
 _BLOCK = 1 << 15  # tags handled at a time, so that the work stays in the processor's cache
 CLEAR_SIGMAS = 5  # chosen: standard deviations of the accidentals, before pairs count as real
+
+MOST_PAIRS = 20_000_000  # limits the time and memory
 
 
 def accidentals(singles_a: float, singles_b: float, window_ps: float, seconds: float) -> float:
@@ -84,12 +86,6 @@ def partners(centres: Times, tags: Times, half_width: int) -> tuple[Times, Times
     return low + offset, near.searchsorted(centres + half_width, "right") + offset
 
 
-# MERGED:
-# The histogram of delays between two channels.
-
-MOST_PAIRS = 20_000_000  # limits the time and memory
-
-
 @dataclass(frozen=True)
 class Histogram:
     """Counts of t_b − t_a in bins centred on first_ps, first_ps + bin_ps, and so on."""
@@ -137,14 +133,12 @@ def delay_histogram(
     return Histogram(first, bin_ps, counts.tolist())
 
 
-# MERGED:
-# Counts a recording that is too long to hold at once.
-
-
 class Tally:
     """Singles, pairs and the delay histogram of a stream that comes in parts, in time order.
 
     A pair is a tag on channel `a` and one on `b` with |t_b − t_a − delay| ≤ window.
+
+    It counts a recording that is too long to hold at once.
     """
 
     def __init__(self, a: int, b: int, window_ps: int, delay_ps: int) -> None:

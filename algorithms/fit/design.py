@@ -17,7 +17,7 @@ from algorithms.states import Complex, Real
 # only by the rounding of probes typed with four digits counts as not probed.
 _LEAST_EIGENVALUE = 1e-8
 # Chosen. The tolerance is on the residual's squared norm, as a share of its first.
-_CG_STEPS, _CG_TOLERANCE = 600, 1e-12
+_CG_STEPS, EXACT = 600, 1e-12
 
 
 class Design:
@@ -87,7 +87,7 @@ class Design:
         a, b = self._rows
         return _sandwich(a.T, b.T, self._by_cell(weights * self.brightness))
 
-    def solver(self, weights: Real) -> Callable[[Real], Real]:
+    def solver(self, weights: Real) -> Callable[..., Real]:
         """The map y ↦ (Aᵀ W A)⁻¹ y for weights W, (N,), by preconditioned conjugate gradients.
 
         The preconditioner takes the weights for a product over the photons: exact, for one.
@@ -96,7 +96,7 @@ class Design:
         (a, b), cells = self._rows, self._by_cell(weights * self.brightness**2)
         left, right = map(np.linalg.inv, self._local_information(cells))
 
-        def solve(y: Real) -> Real:
+        def solve(y: Real, tolerance: float = EXACT) -> Real:
             x, residual = np.zeros_like(y), y
             direction = _sandwich(left, right, residual)
             first = size = _dot(residual, direction)
@@ -106,7 +106,7 @@ class Design:
                 x, residual = x + step * direction, residual - step * image
                 conditioned = _sandwich(left, right, residual)
                 size, before = _dot(residual, conditioned), size
-                if (size <= _CG_TOLERANCE * first).all():
+                if (size <= tolerance * first).all():
                     break
                 direction = conditioned + size / (before + 1e-300) * direction
             return x

@@ -1,4 +1,13 @@
-"""Figures of merit. A state is a vector, (D,), or a density matrix, (D, D), in any scale."""
+"""The fidelity, the purity and the concurrence, and their 95 % intervals.
+
+A state is a vector, (D,), or a density matrix, (D, D), in any scale.
+
+The intervals hold statistical errors and the bench's known `Flaws` alone. Those of a `MixedFit` are
+a centre ± z standard deviations, widened for over-dispersion. Each is then stretched to hold the
+figure of the reported matrix, so it can lie to one side of that figure. They are normal
+approximations: their coverage is measured by `python -m benchmarks.mixed`, and is not proved.
+`AllowedStates` bounds a fidelity even where the probes are too few for a matrix.
+"""
 
 from collections.abc import Iterator
 
@@ -8,11 +17,20 @@ from scipy.special import chdtri
 
 from algorithms.draws import generator
 from algorithms.fit.mixed import CannotTell, MixedFit, check_signal, check_size
-from algorithms.fit.mixed_model import Likelihood, Pull, dispersion
+from algorithms.fit.mixed_model import Likelihood, Pull
+from algorithms.fit.statistics import Z_95, dispersion
 from algorithms.states import Complex, Interval, Real
 
 _FLIP = np.fliplr(np.diag([-1.0, 1, 1, -1]))  # σ_y ⊗ σ_y
 _SLACK = 1e-3  # chosen; a matrix copied with four decimals still counts as a state
+
+_REFITS = 100  # chosen; it gives a standard deviation to 1/√200, or 7 %
+
+_UNPROBED = 1e-4  # of the largest singular value; it is the rounding of probes typed with 4 digits
+_SPARE_MATRICES = 12  # beyond the rank, so that a chance fit of a fidelity cannot pass for a law
+_MOST_NUMBERS = 25_000_000  # exposures times independent probes; a limit of memory
+_BLOCK = 64  # matrices at a time; likewise
+_MOST_PULLS, _CLOSE_ENOUGH = 8, 0.2  # the search for λ ends when ΔG² is within this share of qφ
 
 
 def as_density(state: ArrayLike) -> Complex:
@@ -67,23 +85,11 @@ def _root(density: Complex) -> Complex:
     return vectors * np.sqrt(values) @ vectors.conj().T
 
 
-# MERGED:
-# 95 % intervals, from statistical errors and the bench's known `Flaws` alone.
-#
-# Each is a centre ± z standard deviations, widened for over-dispersion. It is then stretched to
-# hold
-# the figure of the reported matrix, so it can lie to one side of that figure. They are normal
-# approximations: their coverage is measured by `python -m benchmarks.mixed`, and is not proved.
-
-_Z = 1.96  # z, the normal distribution's 97.5 % quantile
-_REFITS = 100  # chosen; it gives a standard deviation to 1/√200, or 7 %
-
-
 def fidelity_95(fit: MixedFit, psi: Complex) -> Interval:
     """⟨ψ|ρ_lin|ψ⟩ ± z σ, where σ is `Linearised.error` of |ψ⟩⟨ψ|. ψ is (D,), in any scale."""
     projector = as_density(psi)
     centre = float(np.vdot(projector, fit.linear.estimate).real)
-    return _around(centre, _Z * fit.linear.error(projector), fidelity(fit.density, psi))
+    return _around(centre, Z_95 * fit.linear.error(projector), fidelity(fit.density, psi))
 
 
 def purity_95(fit: MixedFit) -> Interval:
@@ -101,8 +107,8 @@ def purity_95(fit: MixedFit) -> Interval:
     shot_noise, all_noise = fit.linear.squared_errors()
     variance = 4 * fit.linear.error(fit.density) ** 2 + all_noise.var() * (1 + 1 / len(all_noise))
     raw, reported = (np.abs(fit.linear.estimate) ** 2).sum(), purity(fit.density)
-    low = _around(raw - all_noise.mean(), _Z * np.sqrt(variance), reported)[0]
-    high = _around(raw - shot_noise.mean(), _Z * np.sqrt(variance), reported)[1]
+    low = _around(raw - all_noise.mean(), Z_95 * np.sqrt(variance), reported)[0]
+    high = _around(raw - shot_noise.mean(), Z_95 * np.sqrt(variance), reported)[1]
     return max(low, 1 / len(fit.density)), high if fit.is_mixed else 1.0
 
 
@@ -112,11 +118,10 @@ def concurrence_95(fit: MixedFit) -> Interval:
     Each δ is C(ρ*) − C(ρ_ML), where ρ* is the fit over all ranks of one draw of
     `Linearised.simulated_counts`. The bias, mean δ, is allowed for on both sides.
     """
-    likelihood, point = fit.linear.likelihood, fit.linear.point
-    start, centre = likelihood.truncated(point, 4), concurrence(point.density)
-    repeats = (likelihood.with_counts(n) for n in fit.linear.simulated_counts(_REFITS))
-    shifts = np.array([concurrence(r.maximise(start).density) for r in repeats]) - centre
-    half_width = abs(shifts.mean()) + _Z * shifts.std()
+    linear, centre = fit.linear, concurrence(fit.linear.point.density)
+    repeats = linear.likelihood.densities(linear.point, linear.simulated_counts(_REFITS))
+    shifts = np.array([concurrence(density) for density in repeats]) - centre
+    half_width = abs(shifts.mean()) + Z_95 * shifts.std()
     return _around(centre, half_width, concurrence(fit.density))
 
 
@@ -126,31 +131,21 @@ def _around(centre: float, half: float, reported: float) -> Interval:
     return float(max(min(centre - half, reported), 0)), float(min(max(centre + half, reported), 1))
 
 
-# MERGED:
-# The range of a fidelity over the states that counts allow. The probes may be incomplete.
-#
-# The range is a profile-likelihood interval: the least and the greatest F = ⟨ψ|ρ|ψ⟩ over every ρ
-# with
-#
-#     ΔG² = G²(ρ) − G²(ρ_ML) ≤ q·φ.
-#
-# A limit is found by minimising G² ± λF. That profile is convex near its minimum, so its tangent
-# gives a safe limit from any λ, F(λ) ∓ (qφ − ΔG²)/λ, which is exact where ΔG² = qφ.
-#
-# For the lower limit q = z², as usual. Positivity pulls ρ_ML towards white noise, and so below the
-# true fidelity, by at most √E standard deviations. E is the G² that positivity costs, against the
-# best Hermitian matrix. So the upper limit has q = (z + √E)². `python -m benchmarks.verdicts`
-# measures the coverage.
-
-_UNPROBED = 1e-4  # of the largest singular value; it is the rounding of probes typed with 4 digits
-_SPARE_MATRICES = 12  # beyond the rank, so that a chance fit of a fidelity cannot pass for a law
-_MOST_NUMBERS = 25_000_000  # exposures times independent probes; a limit of memory
-_BLOCK = 64  # matrices at a time; likewise
-_MOST_PULLS, _CLOSE_ENOUGH = 8, 0.2  # the search for λ ends when ΔG² is within this share of qφ
-
-
 class AllowedStates:
     """The likelihood's maximum over all ranks, and how far the counts let the state lie from it.
+
+    A fidelity's range is a profile-likelihood interval: the least and the greatest F = ⟨ψ|ρ|ψ⟩ over
+    every ρ with
+
+        ΔG² = G²(ρ) − G²(ρ_ML) ≤ q·φ.
+
+    A limit is found by minimising G² ± λF. That profile is convex near its minimum, so its tangent
+    gives a safe limit from any λ, F(λ) ∓ (qφ − ΔG²)/λ, which is exact where ΔG² = qφ.
+
+    For the lower limit q = z², as usual. Positivity pulls ρ_ML towards white noise, and so below
+    the true fidelity, by at most √E standard deviations. E is the G² that positivity costs, against
+    the best Hermitian matrix. So the upper limit has q = (z + √E)². `python -m benchmarks.verdicts`
+    measures the coverage.
 
     Args:
         drift_shapes: B, (N, K), along which the rate may vary. By default it is steady.
@@ -176,15 +171,15 @@ class AllowedStates:
             raise CannotTell("some states would pass none of the probes; measure every mode")
         self.likelihood, self.point = likelihood, likelihood.maximum()
         if drift_shapes is not None and drift_shapes.size:
-            self.point = likelihood.maximise(self.point.with_shapes(drift_shapes))
+            self.point = likelihood.refit(self.point, drift_shapes)
 
         # The rates of random matrices span all that any Hermitian matrix can give.
         mean = likelihood.expected(self.point)
         deviation = np.sqrt(mean + 1)
         self._rates = np.concatenate([design.rates(block) for block in self._random_matrices()])
-        by_matrix = self._rates * likelihood.data.seconds * self.point.gain
+        by_matrix = self._rates * likelihood.data.seconds * self.point.drift.gain
         _, sizes, axes = np.linalg.svd(by_matrix, full_matrices=False)
-        by_drift = self.point.drift_shapes.T * likelihood.pairs(self.point)
+        by_drift = self.point.drift.shapes.T * likelihood.pairs(self.point)
         slopes = np.vstack([axes[sizes > _UNPROBED * sizes[0]], by_drift]) / deviation
         self.parameters = len(slopes)
         residuals, span = (counts - mean) / deviation, np.linalg.qr(slopes.T)[0]
@@ -209,11 +204,11 @@ class AllowedStates:
 
     def fidelity_95(self, psi: Complex) -> Interval:
         """The least and the greatest ⟨ψ|ρ|ψ⟩ that the counts allow. ψ is a unit vector, (D,)."""
-        wider = _Z + np.sqrt(self._positivity_cost / self.dispersion)
+        wider = Z_95 + np.sqrt(self._positivity_cost / self.dispersion)
         return self.least_fidelity(psi), self._limit(psi, +1, wider**2)
 
     def least_fidelity(self, psi: Complex) -> float:
-        return self._limit(psi, -1, _Z**2)
+        return self._limit(psi, -1, Z_95**2)
 
     def _limit(self, psi: Complex, side: int, q: float) -> float:
         """The furthest F on this `side`, −1 or +1, at which ΔG² = qφ."""

@@ -18,11 +18,12 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, kl_div
+from scipy.special import chdtrc, fdtrc
 
 from algorithms.fit.design import Design, OperatorDesign, distinct
 from algorithms.fit.intervals import fidelity
 from algorithms.fit.mixed_model import Likelihood, Point
+from algorithms.fit.statistics import deviances
 from algorithms.states import Complex
 
 _CHANCE = 1e-3  # the p-value below which a test's finding is real
@@ -90,7 +91,7 @@ def find(
     outliers = None if relabelling else _outliers(likelihood, point, freedom)
     if not (relabelling or outliers or point.deviance > _MOST_SCATTER * freedom):
         return None
-    worst = np.argsort(-kl_div(likelihood.data.counts, likelihood.expected(point)))[:_MOST_ROWS]
+    worst = np.argsort(-deviances(likelihood.data.counts, likelihood.expected(point)))[:_MOST_ROWS]
     rows, fitted = outliers or (worst.tolist(), point)
     too_high = (likelihood.data.counts > likelihood.expected(fitted))[rows].tolist()
     spare = max(len(likelihood.data.counts) - parameters, 0)
@@ -126,7 +127,7 @@ def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[
     size, before, kept = len(likelihood.data.counts), point.deviance, likelihood
     tries = max(_SUSPECTS // likelihood.design.dimension**2, _MOST_ROWS)
     while len(rows) < min(_MOST_ROWS, (freedom + 1) // 2, freedom - 1):
-        suspects = np.argsort(-kl_div(kept.data.counts, kept.expected(point)))[:tries].tolist()
+        suspects = np.argsort(-deviances(kept.data.counts, kept.expected(point)))[:tries].tolist()
         start = likelihood.truncated(point, likelihood.design.dimension)
         fits = {row: _without(kept, row).maximise(start) for row in suspects}
         rows.append(min(fits, key=lambda row: fits[row].deviance))

@@ -1,84 +1,108 @@
-"""The Poisson likelihood of a density matrix, and the search for its maximum.
+"""The counts that a density matrix gives, their likelihood's maximum, and their noise.
 
-    n_i ~ Poisson(μ_i), independently, with μ_i = g_i t_i ⟨v_i|S|v_i⟩ + a_i
-    G² = 2 Σ_i [μ_i − n_i − n_i ln(μ_i / n_i)], where 0·ln 0 = 0
+    μ_i = p_i + a_i,   p_i = g_i t_i ⟨v_i|S|v_i⟩
 
-G² is −2 ln(likelihood) plus a constant, so the fit minimises it. No prior or penalty is added.
-Writing S = T T† keeps S positive (as in James et al., PRA 64, 052312), and T's number of columns
-limits its rank. The rate tr S is fitted with the state.
+The accidentals are the only background, and no prior or penalty is added to G². Writing S = T T†
+keeps S positive (as in James et al., PRA 64, 052312), and T's number of columns limits its rank.
+The rate tr S is fitted with the state.
+
+Positivity biases ρ_ML, by many times its own scatter where eigenvalues are small (Schwemmer et
+al., PRL 114, 080403). ρ_lin may have negative eigenvalues, but it is linear in the counts to first
+order, so it lacks that bias and its errors can be propagated. The intervals therefore rest on it.
+
+The noise. Before widening by φ, the counts have the covariance
+
+    V_ij = σ_i² δ_ij + β_i β_j [i and j have the same probe]
+    σ_i² = μ_i + 1 + (ζ p_i)²
+    β_i² = 4 s_i (p_i + s_i), with s_i = ε² P_i
+
+β_i² is the variance of |√p_i + z|² for a complex Gaussian z with variance s_i in each part. A wrong
+probe is as wrong at each repeat, so this term does not average away. Without the 1, a probe fitted
+as dark would count as exact.
+
+φ comes from what the fit leaves over. With N = D² exposures nothing is left over, so φ is 1 and
+the intervals take V on trust. With 5 % of undeclared rate noise, a simulated qubit's then covered
+41 % of the time. `Linearised.scatter_checked` tells that case apart.
+
+The estimate. Near the maximum, a change X of S / tr S and a change δc of the drift move μ by
+J X + H δc, where (J X)_i = g_i t_i tr S ⟨v_i|X|v_i⟩ and H_ik = p_i B_ik. For residuals e, (N,),
+
+    (X, δc) minimise  Σ_i W_i (e − J X − H δc)_i² + |δc|² / c₀²,  over every Hermitian X
+    Δ(e) = X − ρ_ML tr X, which keeps the trace at 1
+    ρ_lin = ρ_ML + Δ(y − μ)
+
+The weights are W_i = 1 / (Σ_j V_ij + f), with a small floor f. With J⁺ = (Jᵀ W J)⁻¹ Jᵀ W,
+
+    M = J⁺ H                       the matrices that best mimic each drift
+    U = H − J M                    the part of each drift that no matrix can mimic
+    L = (Uᵀ W U + 1/c₀²)⁻¹ Uᵀ W    so that δc = L e, and X = J⁺ e − M L e
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import chdtrc, chdtri, ndtri, stdtrit
+from scipy.special import chdtrc, chdtri
 
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
-from algorithms.fit import statistics
-from algorithms.fit.design import Design
-from algorithms.fit.statistics import LEAST_MEAN, is_poor
+from algorithms.fit import solver
+from algorithms.fit.design import EXACT, Design
+from algorithms.fit.drift import Drift, Residuals
+from algorithms.fit.statistics import (
+    CLEAR_EXCESS,
+    LEAST_MEAN,
+    deviance_slope,
+    deviances,
+    dispersion,
+    is_poor,
+)
 from algorithms.states import Complex, Real
 
 # L-BFGS iterations in each stage. The first are short, since the best coordinates change quickly.
 _STAGE_ITERATIONS = (8, 16, 32, 64, 128, 256, 512, 512)
-# Chosen. The coordinates give G² a curvature of order 1, so a gradient of 0.01 leaves of order
-# 1e-4 of G² for each parameter. `benchmarks.mixed_peers` compares G² with a convex solver's.
-_LBFGS = {"ftol": 1e-10, "gtol": 0.01, "maxcor": 6, "maxls": 40}
 _LEAST_WEIGHT = 1e-3  # chosen: an eigenvalue of ρ below this share of 1/D counts as held at 0
+
+# f, as a share of the mean μ. Chosen: a wider range of weights would slow the solver.
+_VARIANCE_FLOOR = 1e-3
+_DRIFT_PRIOR = 0.5  # c₀, in ln(rate). Chosen; it matters only for a drift that a matrix can mimic
+# Draws of the noise: many small matrices or a few large ones, with about this many numbers in all.
+# They are chosen, and `purity_95` allows for their finite number.
+_DRAWN_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 12, 400
+_ROUGH = 1e-5  # the solver's tolerance for those draws, which leaves them right to 0.3 %
 
 
 @dataclass(frozen=True)
 class Point:
-    """The model's parameters: S = T T† + w²·1, and the drift g = exp(B c).
+    """The model's parameters: S = T T† + w²·1, and the drift.
 
     Attributes:
         factor: T, (D, rank), in √(pairs/s).
-        drift_shapes: B, (N, K); K is 0 for a steady source.
-        drift_coefficients: c, (K,), in units of ln(rate).
+        drift: g.
         white: w, in √(pairs/s). It is 0, except in the rank test's alternative of white noise.
         deviance: G², as the last `Likelihood.maximise` left it.
     """
 
     factor: Complex
-    drift_shapes: Real
-    drift_coefficients: Real
+    drift: Drift
     white: float = 0.0
     deviance: float = np.inf
 
     @property
     def matrix(self) -> Complex:
         """S, (D, D), in pairs/s."""
-        return self.factor @ self.factor.conj().T + self.white**2 * np.eye(len(self.factor))
+        return self.factor @ self.factor.conj().mT + self.white**2 * np.eye(self.factor.shape[-2])
 
     @property
     def density(self) -> Complex:
         """ρ = S / tr S."""
-        return self.matrix / self.matrix.trace().real
-
-    @property
-    def gain(self) -> Real:
-        """g, (N,)."""
-        return np.exp(self.drift_shapes @ self.drift_coefficients)
-
-    @property
-    def drift(self) -> float:
-        """1 − min g / max g: the rate's range, as a share of its highest."""
-        return float(1 - self.gain.min() / self.gain.max())
+        return self.matrix / np.linalg.trace(self.matrix).real[..., None, None]
 
     @property
     def free_parameters(self) -> int:
         """k(2D − k) + K, for the k eigenvalues of ρ that positivity does not hold at 0."""
         rank = int((np.linalg.eigvalsh(self.density) > _LEAST_WEIGHT / len(self.factor)).sum())
-        return rank * (2 * len(self.factor) - rank) + len(self.drift_coefficients)
-
-    def with_shapes(self, more: Real) -> "Point":
-        """The same μ, with more shapes of drift, (N,) or (N, k), whose coefficients start at 0."""
-        shapes = np.column_stack([self.drift_shapes, more])
-        padded = np.pad(self.drift_coefficients, (0, shapes.shape[1] - self.drift_shapes.shape[1]))
-        return replace(self, drift_shapes=shapes, drift_coefficients=padded)
+        return rank * (2 * len(self.factor) - rank) + len(self.drift)
 
 
 @dataclass(frozen=True)
@@ -107,13 +131,10 @@ class Likelihood:
     def __init__(self, data: Exposures, design: Design | None = None) -> None:
         self.data, self.design = data, design or Design(*data.photons)
 
-    def with_counts(self, counts: Real) -> "Likelihood":
-        return Likelihood(replace(self.data, counts=counts), self.design)
-
     def pairs(self, point: Point) -> Real:
         """p_i = g_i t_i ⟨v_i|S|v_i⟩, (N,), in counts."""
         rates = self.design.rates(self.design.coordinates(point.matrix))
-        return np.maximum(rates, 0) * self.data.seconds * point.gain
+        return np.maximum(rates, 0) * self.data.seconds * point.drift.gain
 
     def expected(self, point: Point) -> Real:
         """μ_i = p_i + a_i, (N,), in counts, and a trifle more to keep ln μ finite."""
@@ -121,7 +142,12 @@ class Likelihood:
 
     def matched_pairs(self, point: Point) -> Real:
         """P_i = g_i t_i ⟨v_i|v_i⟩ tr S, (N,): what p_i would be if the state equalled the probe."""
-        return point.matrix.trace().real * self.design.brightness * self.data.seconds * point.gain
+        return (
+            point.matrix.trace().real
+            * self.design.brightness
+            * self.data.seconds
+            * point.drift.gain
+        )
 
     def maximum(self) -> Point:
         """The maximum over every density matrix, for a steady source.
@@ -130,7 +156,7 @@ class Likelihood:
         scaled to expect as many pairs as were counted.
         """
         size = np.sqrt(max(self.data.counts.sum(), 1) / self.design.dimension)
-        start = Point(self._whitening[1] * size, np.empty((len(self.data.counts), 0)), np.empty(0))
+        start = Point(self._whitening[1] * size, Drift.steady(len(self.data)))
         return self.maximise(start)
 
     def truncated(self, point: Point, rank: int) -> Point:
@@ -149,8 +175,33 @@ class Likelihood:
         The rank and the shapes of drift stay as they are, and so does a w of 0. If the last stage
         runs out of iterations, the point that it reached is returned.
         """
+        return self._maximise(point, self.data.counts, pull)
+
+    def refit(self, point: Point, shapes: Real) -> Point:
+        """With more `shapes` of drift, (N,) or (N, k)."""
+        return self.maximise(replace(point, drift=point.drift.with_shapes(shapes)))
+
+    def densities(self, point: Point, counts: Real) -> Complex:
+        """ρ_ML, (draws, D, D), of other `counts`, (draws, N), that lie near this maximum's.
+
+        The fits share no parameter, so one search of their summed G² finds them all, far sooner.
+        """
+        factor = self.truncated(point, self.design.dimension).factor
+        drift = replace(
+            point.drift, coefficients=np.tile(point.drift.coefficients, (len(counts), 1))
+        )
+        return self._maximise(Point(np.tile(factor, (len(counts), 1, 1)), drift), counts).density
+
+    def residuals(self, point: Point) -> Residuals:
+        """(y − μ)/√(μ + 1), with the slopes by the rate and the drift alone."""
+        mean = self.expected(point)
+        values, by_rate = np.array([self.data.counts - mean, self.pairs(point)]) / np.sqrt(mean + 1)
+        jacobian = np.column_stack([by_rate, by_rate[:, None] * point.drift.shapes])
+        return Residuals(values, by_rate, jacobian, is_whole=False)
+
+    def _maximise(self, point: Point, counts: Real, pull: Pull | None = None) -> Point:
         for iterations in _STAGE_ITERATIONS:
-            point, stopped = self._stage(point, iterations, pull)
+            point, stopped = self._stage(point, counts, iterations, pull)
             if stopped:
                 break
         return point
@@ -165,156 +216,65 @@ class Likelihood:
         roots = np.sqrt(values)
         return vectors * roots @ vectors.conj().T, vectors / roots @ vectors.conj().T
 
-    def _stage(self, point: Point, iterations: int, pull: Pull | None) -> tuple[Point, bool]:
+    def _stage(
+        self, point: Point, counts: Real, iterations: int, pull: Pull | None
+    ) -> tuple[Point, bool]:
         """Run L-BFGS on G². Gives the point reached, and whether it stopped before the limit.
 
-        With u_i = ∂G²/∂μ_i = 2 − 2 n_i/μ_i, the gradients are
+        With u_i = ∂G²/∂μ_i, the gradients are
 
             by Re T + i Im T:  2 Σ_i u_i g_i t_i |v_i⟩⟨v_i| T
             by c_k:            Σ_i u_i p_i B_ik
             by w:              2 w Σ_i u_i g_i t_i ⟨v_i|v_i⟩
 
         The optimiser's x holds Q^½ T, c and w, each scaled so that the curvatures are alike at
-        `point`. The scales set the speed, and not the maximum.
+        `point`. The scales set the speed, and not the maximum. T, c and `counts` may be stacks.
         """
-        design, counts, (whiten, unwhiten) = self.design, self.data.counts, self._whitening
+        design, shapes, (whiten, unwhiten) = self.design, point.drift.shapes, self._whitening
         vectors, roots, _ = np.linalg.svd(whiten @ point.factor, full_matrices=False)
+        roots = roots[..., None, :]
         # A column's curvature goes as its share of the counts, down to where the noise begins.
-        noise_share = np.sqrt(design.dimension / (counts.sum() + 1))
-        column_scale = (roots**2 / (roots @ roots + 1e-300) + noise_share) ** -0.5
+        shares = roots**2 / ((roots**2).sum(axis=-1, keepdims=True) + 1e-300)
+        column_scale = (shares + np.sqrt(design.dimension / (self.data.counts.sum() + 1))) ** -0.5
         size, background = 2 * vectors.size, self.data.accidentals + LEAST_MEAN
         white_scale = float(design.brightness @ self.data.seconds) ** 0.5
         white_rates = design.brightness / white_scale**2
-        drift_scale = np.sqrt(4 / ((counts + 1) @ point.drift_shapes**2))
-        nonzero_counts = np.where(counts > 0, counts, 1)
-        first_reward = pull.reward(point.factor)[0] if pull else 0.0  # keeps `ftol` relative to G²
+        drift_scale = np.sqrt(4 / ((counts + 1) @ shapes**2))
+        first_reward = pull.reward(point.factor)[0] if pull else 0.0  # keeps the cost near G²
 
-        def unpack(x: Real) -> tuple[Complex, Real, float]:
+        def unpack(x: Real) -> tuple[Complex, Drift, float]:
             factor = unwhiten @ (x[:size].view(complex).reshape(vectors.shape) * column_scale)
-            return factor, x[size:-1] * drift_scale, float(x[-1])
+            return factor, Drift(shapes, x[size:-1].reshape(drift_scale.shape) * drift_scale), x[-1]
 
-        def deviance_and_gradient(x: Real) -> tuple[float, Real]:
+        def pack(factor: Complex, drift: Real, white: float) -> Real:
+            return np.concatenate([factor.ravel().view(float), drift.ravel(), [white]])
+
+        def cost_and_gradient(x: Real) -> tuple[float, Real]:
             factor, drift, white = unpack(x)
-            # g_i t_i. The cap of e²⁰ keeps a wild trial step from overflowing.
-            exposure = self.data.seconds * np.exp(np.minimum(point.drift_shapes @ drift, 20))
-            rates = design.rates(design.coordinates(factor @ factor.conj().T))
+            exposure = self.data.seconds * drift.gain
+            rates = design.rates(design.coordinates(factor @ factor.conj().mT))
             pairs = (np.maximum(rates, 0) + white**2 * white_rates) * exposure
             mean = pairs + background
-            by_mean = 2 - 2 * counts / mean
-            by_factor = 2 * design.matrix(design.adjoint(by_mean * exposure)) @ factor
+            by_mean = deviance_slope(counts, mean)
+            by_rates = by_mean * exposure
             reward, reward_by_factor = pull.reward(factor) if pull else (0.0, 0.0)
-            gradient = (
-                (column_scale * (unwhiten @ (by_factor - reward_by_factor))).view(float).ravel(),
-                (by_mean * pairs) @ point.drift_shapes * drift_scale,
-                [2 * white * (by_mean * exposure) @ white_rates],
+            by_factor = 2 * design.matrix(design.adjoint(by_rates)) @ factor - reward_by_factor
+            gradient = pack(
+                column_scale * (unwhiten @ by_factor),
+                drift_scale * ((by_mean * pairs) @ shapes),
+                2 * white * (by_rates @ white_rates).sum(),
             )
-            deviance = 2 * ((mean - counts).sum() - counts @ np.log(mean / nonzero_counts))
-            return deviance - reward + first_reward, np.concatenate(gradient)
+            return deviances(counts, mean).sum() - reward + first_reward, gradient
 
-        x = np.ascontiguousarray(vectors * roots / column_scale).view(float).ravel()
-        x = np.concatenate([x, point.drift_coefficients / drift_scale, [point.white * white_scale]])
-        options = _LBFGS | {"maxiter": iterations}
-        result = minimize(deviance_and_gradient, x, jac=True, method="L-BFGS-B", options=options)
-        factor, drift, white = unpack(result.x)
-        deviance = result.fun + (pull.reward(factor)[0] - first_reward if pull else 0.0)
-        reached = Point(factor, point.drift_shapes, drift, white / white_scale, float(deviance))
-        return reached, result.nit < iterations
-
-
-# MERGED:
-# Lets the source's rate vary beneath a density matrix, as far as the counts demand.
-
-_MOST_SHAPES = 10  # chosen; drift that is left over shows in φ
-MIN_FREEDOM = 4  # chosen: with fewer degrees of freedom left, no drift is fitted
-
-
-def follow_drift(likelihood: Likelihood, point: Point, parameters: int) -> Point:
-    """Add shapes of drift B_k one at a time, by forward selection.
-
-    A shape is a Legendre polynomial in the exposures' order, or a jump. The best candidate is
-    fitted, and is kept if it lowers the deviance by
-
-        ΔG² ≥ q · max(G²/ν, 1) · (1 + q/ν).
-
-    Here q is the candidate's threshold (`Change.needed`), and G² and ν are the deviance and the
-    degrees of freedom with it. G²/ν allows for counts that scatter more than Poisson's, and the
-    last factor for the uncertainty of that estimate. The first candidate that fails ends it.
-
-    Args:
-        point: a maximum of the likelihood.
-        parameters: the number of real parameters in its S.
-    """
-    while (shapes := len(point.drift_coefficients)) < _MOST_SHAPES:
-        freedom = len(likelihood.data.counts) - parameters - shapes - 1
-        if freedom < MIN_FREEDOM:
-            break
-        change = _best_candidate(likelihood, point)
-        wider = likelihood.maximise(point.with_shapes(change.column))
-        dispersion = max(wider.deviance / freedom, 1) * (1 + change.needed / freedom)
-        if point.deviance - wider.deviance < change.needed * dispersion:
-            break
-        point = wider
-    return point
-
-
-def _best_candidate(likelihood: Likelihood, point: Point) -> statistics.Change:
-    """The shape whose score, on the residuals (n − μ)/√(μ + 1), most exceeds its threshold.
-
-    The score allows for the rate and the shapes fitted so far, but not for ρ, whose Jacobian is
-    too large. So it only picks the candidate, and the refit decides.
-    """
-    deviation = np.sqrt(likelihood.expected(point) + 1)
-    residuals = (likelihood.data.counts - likelihood.expected(point)) / deviation
-    by_rate = likelihood.pairs(point) / deviation  # ∂μ/∂ln(rate), in standard deviations
-    fitted = np.linalg.qr(np.column_stack([by_rate, by_rate[:, None] * point.drift_shapes]))[0]
-    smooth, covariance = statistics.bends(len(by_rate)), np.eye(fitted.shape[1])
-    candidates = statistics.likeliest(smooth, residuals, by_rate, fitted, covariance)
-    return max(candidates, key=lambda change: change.score - change.needed)
-
-
-# MERGED:
-# The noise model, and one step from the likelihood's maximum to weighted linear inversion.
-#
-# Positivity biases ρ_ML, by many times its own scatter where eigenvalues are small (Schwemmer et
-# al., PRL 114, 080403). ρ_lin may have negative eigenvalues, but it is linear in the counts to
-# first
-# order, so it lacks that bias and its errors can be propagated. The intervals therefore rest on it.
-#
-# The noise. Before widening by φ, the counts have the covariance
-#
-#     C_ij = σ_i² δ_ij + β_i β_j [i and j have the same probe]
-#     σ_i² = μ_i + 1 + (ζ p_i)²
-#     β_i² = 4 s_i (p_i + s_i), with s_i = ε² P_i
-#
-# ε and ζ are the `Flaws`, and P_i is `Likelihood.matched_pairs`. β_i² is the variance of |√p_i +
-# z|²
-# for a complex Gaussian z with variance s_i in each part. A wrong probe is as wrong at each repeat,
-# so this term does not average away. Without the 1, a probe fitted as dark would count as exact.
-#
-# φ comes from what the fit leaves over. With N = D² exposures nothing is left over, so φ is 1 and
-# the intervals take C on trust. With 5 % of undeclared rate noise, a simulated qubit's then covered
-# 41 % of the time. `Linearised.scatter_checked` tells that case apart.
-#
-# The estimate. Near the maximum, a change X of S / tr S and a change δc of the drift move μ by
-# J X + H δc, where (J X)_i = g_i t_i tr S ⟨v_i|X|v_i⟩ and H_ik = p_i B_ik. For residuals e, (N,),
-#
-#     (X, δc) minimise  Σ_i W_i (e − J X − H δc)_i² + |δc|² / c₀²,  over every Hermitian X
-#     Δ(e) = X − ρ_ML tr X, which keeps the trace at 1
-#     ρ_lin = ρ_ML + Δ(n − μ)
-#
-# The weights are W_i = 1 / (Σ_j C_ij + f), with a small floor f. With J⁺ = (Jᵀ W J)⁻¹ Jᵀ W,
-#
-#     M = J⁺ H                       the matrices that best mimic each drift
-#     U = H − J M                    the part of each drift that no matrix can mimic
-#     L = (Uᵀ W U + 1/c₀²)⁻¹ Uᵀ W    so that δc = L e, and X = J⁺ e − M L e
-
-# f, as a share of the mean μ. Chosen: a wider range of weights would slow the solver.
-_VARIANCE_FLOOR = 1e-3
-_DRIFT_PRIOR = 0.5  # c₀, in ln(rate). Chosen; it matters only for a drift that a matrix can mimic
-# Draws of the noise: many small matrices or a few large ones, with about this many numbers in all.
-# They are chosen, and `purity_95` allows for their finite number.
-_DRAWN_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 12, 400
-_CLEAR_EXCESS = 0.01  # chosen: the p-value below which an excess of χ² counts as real
+        start = pack(
+            vectors * roots / column_scale,
+            point.drift.coefficients / drift_scale,
+            point.white * white_scale,
+        )
+        x, cost, stopped = solver.lbfgs(cost_and_gradient, start, iterations)
+        factor, drift, white = unpack(x)
+        deviance = cost + (pull.reward(factor)[0] - first_reward if pull else 0.0)
+        return Point(factor, drift, white / white_scale, deviance), stopped
 
 
 @dataclass(frozen=True)
@@ -342,7 +302,7 @@ class Linearised:
         dispersion: φ, the largest that three χ² call for. Two are of what the linear model leaves
             over, ê = e − J X − H δc, and take off D² + K parameters. One is
             Σ_i ê_i² / (σ_i² + f + β_i²). The other is the same with ê, σ² + f and β first summed
-            over each probe's repeats, which shows wrong probes far better. The third is of n − μ,
+            over each probe's repeats, which shows wrong probes far better. The third is of y − μ,
             over the most that chance gives. It shows counts that only a matrix which is no state
             would fit.
         scatter_checked: whether N exceeds those D² + K parameters. If not, φ is 1 unmeasured.
@@ -359,10 +319,12 @@ class Linearised:
         self._beta = 2 * np.sqrt(stray * (pairs + stray))
         floored = self._variance + _VARIANCE_FLOOR * self._mean.mean()
         self._weights = 1 / (floored + self._beta * self._sum_repeats(self._beta)[design.group])
-        self._scale = likelihood.data.seconds * point.gain * point.matrix.trace().real  # J's factor
+        self._scale = (
+            likelihood.data.seconds * point.drift.gain * point.matrix.trace().real
+        )  # J's factor
         self._solve = design.solver(self._weights * self._scale**2)  # (Jᵀ W J)⁻¹
 
-        drifts = point.drift_shapes.T * pairs  # Hᵀ
+        drifts = point.drift.shapes.T * pairs  # Hᵀ
         self._mimics = self._invert(drifts)  # M
         unlike = drifts - self._scale * design.rates(self._mimics)  # Uᵀ
         information = unlike * self._weights @ unlike.T + np.eye(len(drifts)) / _DRIFT_PRIOR**2
@@ -382,7 +344,7 @@ class Linearised:
         # Positivity can hold all but a pure state's parameters, so χ² has at most this freedom.
         freedom = max(len(residuals) - (2 * design.dimension - 1) - len(drifts), 1)
         chi2 = float((residuals**2 / (floored + self._beta**2)).sum())
-        tests.append((max(chi2 / chdtri(freedom, _CLEAR_EXCESS), 1), float(chdtrc(freedom, chi2))))
+        tests.append((max(chi2 / chdtri(freedom, CLEAR_EXCESS), 1), float(chdtrc(freedom, chi2))))
         self.dispersion = max(factor for factor, _ in tests)
         self.over_poisson = self.dispersion * float((self._variance / (self._mean + 1)).mean())
         self.poor = any(is_poor(*test) for test in tests)
@@ -390,7 +352,7 @@ class Linearised:
     def error(self, observable: Complex) -> float:
         """The standard deviation of tr(O ρ_lin), for a Hermitian O, (D, D).
 
-        It is √(φ hᵀ C h). The gradient by the counts is h = (J⁺ − M L)ᵀ (O − tr(O ρ_ML)·1).
+        It is √(φ hᵀ V h). The gradient by the counts is h = (J⁺ − M L)ᵀ (O − tr(O ρ_ML)·1).
         """
         design, mean = self._design, np.vdot(observable, self.point.density).real
         centred = design.coordinates(observable - mean * np.eye(design.dimension))
@@ -404,30 +366,31 @@ class Linearised:
 
         Returns:
             (2, draws). The first row is for shot noise alone, e ~ N(0, diag μ). The second has
-            every allowance, e ~ N(0, φ C).
+            every allowance, e ~ N(0, φ V).
         """
         rng = generator(0, "noise of a density")
         draws = np.clip(_DRAWN_NUMBERS // len(self._mean), _FEWEST_DRAWS, _MOST_DRAWS)
         normal = rng.standard_normal((draws, len(self._mean)))
         noises = np.array([normal * np.sqrt(self._mean), self._all_noise(rng, normal)])
-        return (np.abs(self._change(noises)) ** 2).sum(axis=(-2, -1))
+        return (np.abs(self._change(noises, _ROUGH)) ** 2).sum(axis=(-2, -1))
 
     def errors(self, draws: int) -> Complex:
-        """Seeded draws of the error of ρ_lin, Δ(e) for e ~ N(0, φ C): (draws, D, D)."""
+        """Seeded draws of the error of ρ_lin, Δ(e) for e ~ N(0, φ V): (draws, D, D)."""
         rng = generator(0, "errors of a density")
-        return self._change(self._all_noise(rng, rng.standard_normal((draws, len(self._mean)))))
+        normal = rng.standard_normal((draws, len(self._mean)))
+        return self._change(self._all_noise(rng, normal), _ROUGH)
 
     def simulated_counts(self, draws: int) -> Real:
         """Seeded repeats of the experiment, (draws, N), with κ times Poisson's variance.
 
-        n_i = κ · Poisson(max(μ_i + √κ β_i z, 0) / κ), with one z ~ N(0, 1) for each probe.
+        y_i = κ · Poisson(max(μ_i + √κ β_i z, 0) / κ), with one z ~ N(0, 1) for each probe.
         """
         rng, kappa = generator(0, "counts again"), self.over_poisson
         means = np.maximum(self._mean + self._probe_errors(rng, draws) * np.sqrt(kappa), 0)
         return kappa * rng.poisson(means / kappa)
 
     def _all_noise(self, rng: np.random.Generator, normal: Real) -> Real:
-        """e ~ N(0, φ C), (draws, N), whose independent part comes from the numbers `normal`."""
+        """e ~ N(0, φ V), (draws, N), whose independent part comes from the numbers `normal`."""
         noise = normal * np.sqrt(self._variance) + self._probe_errors(rng, len(normal))
         return noise * np.sqrt(self.dispersion)
 
@@ -436,35 +399,16 @@ class Linearised:
         normal = rng.standard_normal((draws, self._design.distinct))
         return normal[:, self._design.group] * self._beta
 
-    def _invert(self, residuals: Real) -> Real:
+    def _invert(self, residuals: Real, tolerance: float = EXACT) -> Real:
         """J⁺ e, in the design's coordinates, for e of shape (..., N)."""
-        return self._solve(self._design.adjoint(self._weights * self._scale * residuals))
+        return self._solve(self._design.adjoint(self._weights * self._scale * residuals), tolerance)
 
-    def _change(self, residuals: Real) -> Complex:
+    def _change(self, residuals: Real, tolerance: float = EXACT) -> Complex:
         """Δ(e), (..., D, D), for e of shape (..., N)."""
         by_drift = np.tensordot(residuals @ self._to_drift.T, self._mimics, 1)
-        change = self._design.matrix(self._invert(residuals) - by_drift)
+        change = self._design.matrix(self._invert(residuals, tolerance) - by_drift)
         return change - np.einsum("...ii", change).real[..., None, None] * self.point.density
 
     def _sum_repeats(self, values: Real) -> Real:
         """From one value for each exposure to their sum for each different probe."""
         return np.bincount(self._design.group, values).astype(float)
-
-
-def dispersion(squares: Real, parameters: int) -> tuple[float, float]:
-    """The factor by which to widen variances, and the p-value of χ² = Σ `squares`.
-
-    With ν = len(squares) − parameters, the factor is χ²/ν. Where the excess is clear, the variance
-    is itself an estimate, and the factor is multiplied by (t_ν / z)²: the ratio of Student's and
-    the normal 97.5 % quantiles, which is capped at 2 before squaring. If χ² < ν, or ν < 1 so
-    that the scatter cannot be told, both results are 1.
-
-    So the factor jumps where the p-value falls below `_CLEAR_EXCESS`, by up to 4 for a small ν.
-    From there on it is an allowance, larger than the scatter that was observed.
-    """
-    chi2, freedom = squares.sum(), len(squares) - parameters
-    if freedom < 1 or chi2 < freedom:
-        return 1.0, 1.0
-    p_value = float(chdtrc(freedom, chi2))
-    student = stdtrit(freedom, 0.975) / ndtri(0.975) if p_value < _CLEAR_EXCESS else 1
-    return float(chi2 / freedom * min(student, 2) ** 2), p_value

@@ -1,4 +1,18 @@
-"""The counts of known states, arranged by state and by probe."""
+"""Detector tomography: what a bench's probes really are, learnt from the counts of known states.
+
+    ψ_s   the known state s, a unit vector, (d,). There are S different ones
+    u_j   the probe j as designed, a unit vector, (d,). There are J different ones
+    E_j   the probe j as it is: a positive matrix, (d, d), which holds its efficiency, its
+          impurity and its background. As designed it is |u_j⟩⟨u_j|. The mean of tr E_j is 1
+    R_s   the source's brightness while it sends in ψ_s. It is unknown, and may differ for each
+    μ_sj  the counts expected, R_s t_sj ⟨ψ_s|E_j|ψ_s⟩ + a_sj
+
+`candidates` fits the E_j, `fit_state` fits a state through them, and `learn` checks both on
+held-out states, which set the `Budget` of a new state's error.
+
+An error in preparing the known states cannot be told from an error of the probes. Its steady part
+is learnt as theirs, and its random part is inside the bound.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,17 +26,37 @@ from scipy.special import chdtri
 
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
-from algorithms.fit import mixed_model
+from algorithms.fit import mixed_model, statistics
 from algorithms.fit.design import Design, distinct
 from algorithms.fit.pure import UNDETERMINED, Fit
 from algorithms.fit.pure_model import Likelihood, Point, highest_first
-from algorithms.fit.statistics import FOLDS, conformal_margin, conformal_quantile, roots
+from algorithms.fit.statistics import conformal_margin, conformal_quantile, roots
 from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex, Indices, Real, normalise, random_states
 
 FEWEST_STATES = 20  # derived: the worst of n held-out states bounds a share n/(n + 1) of new ones
 MOST_DIMENSION = 16  # a limit of time, not of the method
 _MOST_CELLS = 4_000_000  # states times probes; a limit of memory
+
+CANDIDATES = ("designed", "shared", "pure", "any")
+# These are chosen.
+_MOST_ROUNDS = 8  # of the alternation
+_SETTLED = 1e-3  # the rms change of ln R_s in a round, beneath which it ends
+# Counts of a mean probe. More are scaled down to this, which moves no maximum and ends the search
+# sooner: within about 1e-6 of it, in infidelity.
+_MOST_COUNTS = 1e3
+_LEAST_WHITE = 1e-3  # of tr E_j, at the start of a search; at 0 a background has no gradient
+
+_GUESSES, _CLIMBS = 100, 2  # random states, and how many of the best are climbed from; chosen
+_CLIMBS_IF_INCOMPLETE = 8  # under d² probes, linear inversion is no sure start; chosen
+
+# These are chosen. `benchmarks.learning` measures the share of good states that they void.
+_CHANCE = 1e-3  # that shot noise alone exceeds the allowance for it
+_MISFIT_ROOM, _BACKGROUND_ROOM, _LEVERAGE_ROOM = 1.2, 1.5, 2.0  # times the held-out states' limit
+_LEAST_PROBES = 0.9  # of those that a typical held-out state had
+_RIDGE = 0.01  # of one state's weight; it keeps the leverage finite for just d² states
+
+MOST_CHECKED = 500  # held-out states, which fix the coverage to 1 %; a limit of time
 
 
 class CannotLearn(ValueError):
@@ -54,7 +88,7 @@ class KnownStates:
 
     @cached_property
     def grids(self) -> tuple[Real, Real, Real]:
-        """n, t and a, each (S, J). Repeats are summed, and t is 0 where nothing was measured."""
+        """y, t and a, each (S, J). Repeats are summed, and t is 0 where nothing was measured."""
         shape = (len(self.states), len(self.probes))
         cells = self.state_of * shape[1] + self.probe_of
         counts, seconds, accidentals = (
@@ -119,31 +153,6 @@ def _in_order(vectors: Complex) -> tuple[Complex, Indices]:
     return different[order], np.argsort(order)[places]
 
 
-# MERGED:
-# The candidates for the probes E_j, from the counts of known states.
-#
-# ⟨ψ_s|E_j|ψ_s⟩ is the rate of a "state" E_j behind the "probes" ψ_s. So, given each R_s, E_j is
-# the mixed fit with the roles exchanged (detector tomography: Fiurášek, PRA 64, 024102). Given the
-# E_j, each R_s follows from its state's total count. The two steps alternate.
-#
-# Few states fix only a simple model, and many repay a richer one. There are four candidates:
-#
-#     designed   |u_j⟩⟨u_j|
-#     shared     η_j |M u_j⟩⟨M u_j| + w_j²·1: one matrix M for all, such as Gouy phases, a loss
-#                that depends on the mode, or crosstalk; and an efficiency and a background for each
-#     pure       |v_j⟩⟨v_j| + w_j²·1: each probe any vector, with a background
-#     any        each probe any positive matrix
-
-CANDIDATES = ("designed", "shared", "pure", "any")
-# These are chosen.
-_MOST_ROUNDS = 8  # of the alternation
-_SETTLED = 1e-3  # the rms change of ln R_s in a round, beneath which it ends
-# Counts of a mean probe. More are scaled down to this, which moves no maximum and ends the search
-# sooner: within about 1e-6 of it, in infidelity.
-_MOST_COUNTS = 1e3
-_LEAST_WHITE = 1e-3  # of tr E_j, at the start of a search; at 0 a background has no gradient
-
-
 def projectors(vectors: Complex) -> Complex:
     """|v⟩⟨v| for each row: (J, d) to (J, d, d)."""
     return vectors[:, :, None] * vectors[:, None, :].conj()
@@ -156,7 +165,7 @@ def responses(operators: Complex, states: Complex) -> Real:
 
 
 def brightness(rates: Real, counts: Real, seconds: Real, accidentals: Real) -> Real:
-    """R_s = Σ_j (n_sj − a_sj) / Σ_j t_sj ⟨ψ_s|E_j|ψ_s⟩, with `rates` the `responses`; (S,)."""
+    """R_s = Σ_j (y_sj − a_sj) / Σ_j t_sj ⟨ψ_s|E_j|ψ_s⟩, with `rates` the `responses`; (S,)."""
     pairs = (counts - accidentals).sum(axis=1)
     least = 1e-6 * max(pairs.mean(), 1e-6)  # keeps the logarithm for a dark state finite
     return np.maximum(pairs, least) / ((rates * seconds).sum(axis=1) + 1e-300)
@@ -166,6 +175,19 @@ def candidates(
     states: Complex, probes: Complex, counts: Real, seconds: Real, accidentals: Real
 ) -> Complex:
     """Each of `CANDIDATES`, (4, J, d, d), with a mean trace of 1.
+
+    ⟨ψ_s|E_j|ψ_s⟩ is the rate of a "state" E_j behind the "probes" ψ_s. So, given each R_s, E_j is
+    the mixed fit with the roles exchanged (detector tomography: Fiurášek, PRA 64, 024102). Given
+    the E_j, each R_s follows from its state's total count. The two steps alternate.
+
+    Few states fix only a simple model, and many repay a richer one. There are four candidates:
+
+        designed   |u_j⟩⟨u_j|
+        shared     η_j |M u_j⟩⟨M u_j| + w_j²·1: one matrix M for all, such as Gouy phases, a loss
+                   that depends on the mode, or crosstalk; and an efficiency and a background for
+                   each
+        pure       |v_j⟩⟨v_j| + w_j²·1: each probe any vector, with a background
+        any        each probe any positive matrix
 
     Args:
         states: ψ, (S, d).
@@ -237,42 +259,28 @@ def _shared(points: list[mixed_model.Point], probes: Complex) -> Complex:
     return _matrices(points) - projectors(vectors) + projectors(turned)
 
 
-# MERGED:
-# The fit of a pure state through probes that are matrices, E_i, and not vectors.
-#
-# Exposure i expects μ_i = R t_i ⟨ψ|E_i|ψ⟩ + b t_i + a_i. Only that formula differs from the pure
-# fit's own, so the climb and the errors are the same. The source is taken to be steady while one
-# state is measured; what it really does shows in the held-out states, and so in the bound.
-
-_GUESSES, _CLIMBS = 100, 2  # random states, and how many of the best are climbed from; chosen
-_CLIMBS_IF_INCOMPLETE = 8  # under d² probes, linear inversion is no sure start; chosen
-
-
 class OperatorLikelihood(Likelihood):
-    """`operators` is E_i for each exposure, (N, d, d)."""
+    """For probes that are matrices: `operators` is E_i for each exposure, (N, d, d).
+
+    Exposure i expects μ_i = R t_i ⟨ψ|E_i|ψ⟩ + b t_i + a_i. Only that formula differs from the pure
+    fit's own, so the climb and the errors are the same. The source is taken to be steady while one
+    state is measured; what it really does shows in the held-out states, and so in the bound.
+    """
 
     def __init__(self, operators: Complex, data: Exposures) -> None:
         super().__init__(MeasurementModel(Overlap(range(operators.shape[1]), "projector")), data)
         self.operators = operators
 
-    def expected(self, point: Point) -> Real:
-        rates = (self.operators @ point.state @ point.state.conj()).real.clip(0)
-        return self.brightness(point) * rates + self._floor(point)
+    def _overlaps(self, point: Point) -> Real:
+        return (self.operators @ point.state @ point.state.conj()).real.clip(0)
 
-    def linearise(self, point: Point) -> tuple[Real, Real]:
-        """μ, and its derivatives. That along a direction x is 2 R t Re⟨x|E_i|ψ⟩."""
-        mean = self.expected(point)
-        slopes = (self.operators @ point.state @ point.directions.conj().T).real
-        by_state = 2 * self.brightness(point)[:, None] * slopes
-        by_background, by_rate = point.rate_hz * self.data.seconds, mean - self._floor(point)
-        return mean, np.column_stack([by_state, by_background, by_rate])
+    def _overlaps_of(self, states: Complex) -> Real:
+        return responses(self.operators, states)
 
-    def best_guesses(self, states: Complex, keep: int) -> list[Point]:
-        shapes = responses(self.operators, states) * self.data.seconds
-        rates = (self.data.counts.sum() + 1e-6) / (shapes.sum(axis=1) + 1e-12)
-        misses = ((np.sqrt(rates[:, None] * shapes) - np.sqrt(self.data.counts)) ** 2).sum(axis=1)
-        best = np.argsort(misses, kind="stable")[:keep]
-        return [Point(states[i], 1e-3 * rates[i], np.log([rates[i]])) for i in best]
+    def _overlaps_and_slopes(self, point: Point) -> Real:
+        """The slope along a direction x is 2 Re⟨x|E_i|ψ⟩."""
+        slopes = 2 * (self.operators @ point.state @ point.directions.conj().T).real
+        return np.column_stack([self._overlaps(point), slopes])
 
 
 def fit_state(operators: Complex, data: Exposures) -> Fit:
@@ -292,35 +300,28 @@ def fit_state(operators: Complex, data: Exposures) -> Fit:
     return Fit(likelihood, *highest_first(map(likelihood.climb, starts)))
 
 
-# MERGED:
-# The 95 % bound on the infidelity of a state fitted through learnt probes, and when it is void.
-#
-#     B = m · (ē + max(b, b̃))
-#
-# b is the fit's own statistical bound. Of the held-out states, ē is the mean infidelity and b̃ the
-# median b. The margin m is set so that B covers them (`verification.py`). Fewer counts than theirs
-# widen the bound. More do not narrow it, since their shot noise may have hidden a systematic error.
-#
-# B holds for a state that is like the held-out ones: from the same bench, about as pure, measured
-# with the same probes, and lying among them. `void_reason` tests each of these as far as one
-# state's counts can. They cannot show a change that turns every probe by the same unitary matrix.
-
-# These are chosen. `benchmarks.learning` measures the share of good states that they void.
-_CHANCE = 1e-3  # that shot noise alone exceeds the allowance for it
-_MISFIT_ROOM, _BACKGROUND_ROOM, _LEVERAGE_ROOM = 1.2, 1.5, 2.0  # times the held-out states' limit
-_LEAST_PROBES = 0.9  # of those that a typical held-out state had
-_RIDGE = 0.01  # of one state's weight; it keeps the leverage finite for just d² states
-
-
 @dataclass(frozen=True)
 class Budget:
     """What the held-out states showed.
+
+    It gives the 95 % bound on the infidelity of a state that is fitted through the learnt probes:
+
+        B = m · (ē + max(b, b̃))
+
+    b is the fit's own statistical bound. Of the held-out states, ē is the mean infidelity and b̃
+    the median b. The margin m is set so that B covers them (`_budget`). Fewer counts than theirs
+    widen the bound. More do not narrow it, since their shot noise may have hidden a systematic
+    error.
+
+    B holds for a state that is like the held-out ones: from the same bench, about as pure, measured
+    with the same probes, and lying among them. `void_reason` tests each of these as far as one
+    state's counts can. They cannot show a change that turns every probe by the same unitary matrix.
 
     Attributes:
         mean_infidelity, usual_statistical, margin: ē, b̃ and m.
         misfit_limit: the 99 % quantile of their `misfit`.
         background_limit: that of their `background_share`.
-        blur: the rms error of a probe's amplitude from state to state, as `mixed.linear.Flaws`
+        blur: the rms error of a probe's amplitude from state to state, as `Flaws`
             takes it. It is set by the worst 1 %, so that such noise is not called a mixture.
         probes: the median number of different probes that each was measured with.
         states: the held-out states, (n, d).
@@ -410,22 +411,6 @@ def _is_outside(known: Complex, state: Complex) -> bool:
     return bool(leverage[-1] > _LEVERAGE_ROOM * (leverage[:-1] / (1 - leverage[:-1])).max())
 
 
-# MERGED:
-# Learns the probes, and checks them on states that they have not seen.
-#
-# 1. Every fifth state is held out in turn, and the candidates are learnt without those.
-# 2. The probes are a blend of the candidates, with the weights that best predict the held-out
-# counts
-#    (stacking: Breiman, Mach. Learn. 24, 49). On a good bench the design takes nearly all of it.
-# 3. Each held-out state is fitted as a new one would be, through the blend that has not seen it,
-#    and through the probes as designed. The fits are not told the state.
-# 4. Unless the blend lowers the mean infidelity by more than its standard error, the design is
-# kept.
-# 5. The infidelities set the `Budget`, by the bench model's `conformal_margin`.
-
-MOST_CHECKED = 500  # held-out states, which fix the coverage to 1 %; a limit of time
-
-
 @dataclass(frozen=True)
 class Learnt:
     """The probes of all the known states, and how their check went.
@@ -450,13 +435,23 @@ class Learnt:
 
 
 def learn(known: KnownStates) -> Learnt:
-    """Follow the steps of this file's opening.
+    """Learn the probes, and check them on states that they have not seen.
+
+    1. Every fifth state is held out in turn, and the candidates are learnt without those.
+    2. The probes are a blend of the candidates, with the weights that best predict the held-out
+    counts
+       (stacking: Breiman, Mach. Learn. 24, 49). On a good bench the design takes nearly all of it.
+    3. Each held-out state is fitted as a new one would be, through the blend that has not seen it,
+       and through the probes as designed. The fits are not told the state.
+    4. Unless the blend lowers the mean infidelity by more than its standard error, the design is
+    kept. 5. The infidelities set the `Budget`, by `conformal_margin`.
 
     Raises:
         CannotLearn: if the known states are too few, or even the learnt probes cannot find them.
     """
     known.check()
-    everything, folds = np.arange(len(known.states)), _folds(len(known.states))
+    everything = np.arange(len(known.states))
+    folds = statistics.folds(len(known.states), MOST_CHECKED)
     unseen = [_candidates(known, np.setdiff1d(everything, fold)) for fold in folds]
     weights, designed = _blend(known, folds, unseen), projectors(known.probes)
     checked = np.concatenate(folds)
@@ -481,14 +476,6 @@ def learn(known: KnownStates) -> Learnt:
     return Learnt(operators, weights, _budget(states, fits, after), before, after)
 
 
-def _folds(states: int) -> list[Indices]:
-    """The states that are held out together. Of very many, an even selection is held out once."""
-    if states >= FOLDS * MOST_CHECKED:
-        return [np.arange(MOST_CHECKED) * states // MOST_CHECKED]
-    folds = [np.arange(first, states, FOLDS) for first in range(FOLDS)]
-    return folds[: math.ceil(FOLDS * MOST_CHECKED / states)]
-
-
 def _candidates(known: KnownStates, chosen: Indices) -> Complex:
     counts, seconds, accidentals = (grid[chosen] for grid in known.grids)
     if not (counts.sum() > accidentals.sum()):
@@ -497,7 +484,7 @@ def _candidates(known: KnownStates, chosen: Indices) -> Complex:
 
 
 def _blend(known: KnownStates, folds: list[Indices], unseen: list[Complex]) -> Real:
-    """The weights w ≥ 0 that minimise Σ_sj (n − a − Σ_c w_c p_c)² / V over the held-out states.
+    """The weights w ≥ 0 that minimise Σ_sj (y − a − Σ_c w_c p_c)² / V over the held-out states.
 
     p_c is the pairs that candidate c expects, with R_s fitted. V is the candidates' mean μ, plus
     a tenth of the state's mean, so that dark probes do not rule the sum.
@@ -531,8 +518,8 @@ def _budget(states: Complex, fits: list[Fit], infidelities: Real) -> Budget:
     """One file of probes serves many states, so its own coverage should reach 95 %, and not only
     the mean over files. The margin therefore aims one standard error higher.
 
-    A blur b adds 4 b² Σ_i P_i to χ² (`mixed/rank.py`). Σ_i P_i is about d times the pairs, and the
-    fit leaves a share ν/N of it, which gives b from the misfit.
+    A blur ε adds 4 ε² Σ_i P_i to χ² (`RankTests`). Σ_i P_i is about d times the pairs, and the
+    fit leaves a share ν/N of it, which gives ε from the misfit.
     """
     statistical = np.array([fit.infidelity_95 for fit in fits])
     mean, usual = float(infidelities.mean()), float(np.median(statistical))

@@ -1,4 +1,12 @@
-"""Looks for the likelihood's highest maximum among its many. Its constants are chosen."""
+"""The maximum-likelihood pure state, and how far it can be trusted.
+
+    χ²/n = Σ (y − μ)²/μ ÷ ν,   φ = max(χ²/n, 1)
+    C = (Jᵀ V⁻¹ J + PRIOR_PRECISION)⁻¹,   V = φ·max(μ, MIN_VARIANCE)
+    infidelity_95 = min(max(Q(C), the infidelity with each rival) + jump_infidelity, 1)
+
+Q is `infidelity_95`. A rival is another maximum whose deviance is higher by less than
+RIVAL_DEVIANCE·φ.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -6,24 +14,24 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc
 
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
 from algorithms.fit import pure_model
+from algorithms.fit.drift import follow_drift
 from algorithms.fit.pure_model import (
     ROUGH,
     Likelihood,
-    Maximum,
     Point,
     highest_first,
-    information,
     metric,
 )
-from algorithms.fit.statistics import MIN_VARIANCE, bends, is_poor, likeliest
+from algorithms.fit.statistics import MIN_VARIANCE, information, is_poor, quadratic_95
 from algorithms.overlap import MeasurementModel, Overlap, as_model, vector_fidelity
 from algorithms.states import Complex, Real, normalise, random_states
 
+# The search for maxima. These are chosen.
 RIVAL_DEVIANCE = 8  # another maximum this close is not ruled out: its odds are e⁻⁴ or better
 _SEARCH_ROWS = 1400  # a longer run is searched on an even selection of this many
 _DRAWN, _STARTS = 200, 8  # random states, and how many of the best of them are climbed from
@@ -31,173 +39,14 @@ _HOPS = (0.05, 0.15, 0.3, 0.6)  # lengths of random steps away from the best sta
 _SAME = 1e-4  # the infidelity within which two maxima are one
 _MOST_MAXIMA = 5
 
-
-def spectral(probes: Complex, rates: Real, share: float = 1) -> Complex:
-    """A guess with no climb, (d,): the top eigenvector of Σ (rate − share·mean rate)·|σ⟩⟨σ|.
-
-    Args:
-        probes: σ, (n, d).
-        rates: (n,), with each probe's efficiency divided out.
-        share: d/(d + 1) makes the sum proportional to |ψ⟩⟨ψ|, for mutually unbiased bases.
-    """
-    weights = rates - rates.mean() * share
-    return np.linalg.eigh((probes.T * weights) @ probes.conj())[1][:, -1]
-
-
-def find_maxima(likelihood: Likelihood, hints: Sequence[Complex]) -> list[Point]:
-    """A few distinct maxima, roughly climbed, the highest first.
-
-    The climbs start from the `hints`, each (d,), the spectral guess, the brightest probe and some
-    random states, and then from round the best so far. A maximum is kept if it might still become
-    a rival once the drift is fitted.
-    """
-    overlap, data = likelihood.overlap, likelihood.data
-    if len(data) > _SEARCH_ROWS:
-        data = data[np.linspace(0, len(data) - 1, _SEARCH_ROWS).astype(np.intp)]
-        likelihood = Likelihood(likelihood.model, data)
-    rng, dimension = generator(0, "fit"), overlap.dimension
-    rates = data.counts / data.seconds / overlap.efficiency(data.probes)
-    guesses = np.array([*hints, spectral(data.probes, rates), data.probes[rates.argmax()]])
-    starts = likelihood.best_guesses(guesses, len(guesses))
-    starts += likelihood.best_guesses(random_states(rng, _DRAWN, dimension), _STARTS)
-    maxima = highest_first(likelihood.climb(start, ROUGH) for start in starts)
-    # First ψ*, which real probes cannot tell from ψ. Then hops, since a phase hologram has maxima
-    # close beside each other.
-    for hop in (0, *_HOPS):
-        best = maxima[0].point
-        state = best.state + hop * random_states(rng, dimension) if hop else best.state.conj()
-        nearby = likelihood.climb(replace(best, state=normalise(state)), ROUGH)
-        maxima = highest_first([*maxima, nearby])
-    distinct: list[Point] = []
-    for deviance, point in maxima:
-        apart = all(overlap.fidelity(point.state, kept.state) < 1 - _SAME for kept in distinct)
-        if apart and deviance < 2 * maxima[0].deviance + 4 * RIVAL_DEVIANCE:
-            distinct.append(point)
-    return distinct[:_MOST_MAXIMA]
-
-
-# MERGED:
-# Lets the source's rate vary over a run, as far as the counts demand and no further.
-
-_MOST_COLUMNS = 12  # chosen
-
-
-def follow_drift(likelihood: Likelihood, point: Point) -> tuple[Likelihood, Point]:
-    """Add columns to ln(rate) one at a time, by Rao's score test, and climb after each.
-
-    Each is 0 at the last exposure, so R stays the latest rate. It stops before there are fewer
-    than two exposures to a parameter. `point` is a maximum of `likelihood`, and so is the result.
-    """
-    rows = len(likelihood.data)
-    while len(point.levels) <= _MOST_COLUMNS and rows >= 2 * (point.free + len(point.levels) + 2):
-        if (column := _next_column(likelihood, point)) is None:
-            break
-        likelihood = likelihood.with_columns(column)
-        point = likelihood.climb(replace(point, levels=np.append(point.levels, 0))).point
-    return likelihood, point
-
-
-def _next_column(likelihood: Likelihood, point: Point) -> Real | None:
-    """The column, (n,), whose score over the dispersion most exceeds what it needs, if any does.
-
-    The dispersion is the χ²/n that the best column would leave, and at least 1. So counts that
-    merely scatter widely are not taken for a drift.
-    """
-    mean, jacobian = likelihood.linearise(point)
-    residuals = (likelihood.data.counts - mean) / np.sqrt(mean)
-    covariance = np.linalg.inv(information(mean, jacobian))
-    jacobian = jacobian / np.sqrt(mean)[:, None]
-    residuals -= jacobian @ (covariance @ (residuals @ jacobian))  # what a last step would absorb
-    by_rate = jacobian[:, point.free + 1]
-    changes = likeliest(bends(len(mean)) - 1, residuals, by_rate, jacobian, covariance)
-    chi2 = residuals @ residuals - max(change.score for change in changes)
-    dispersion = max(chi2 / (len(mean) - jacobian.shape[1] - 1), 1)
-    best = max(changes, key=lambda change: change.score / dispersion - change.needed)
-    return best.column if best.score / dispersion >= best.needed else None
-
-
-# MERGED:
-# From a state's covariance to a 95 % bound on its infidelity.
-
 _DRAWS = 400  # so that 20 lie beyond the quantile; chosen
 _SHORT = 0.02  # the longest standard deviation that is sampled; chosen, see benchmarks/petals.py
 
-
-def infidelity_95(overlap: Overlap, point: Point, covariance: Real) -> float:
-    """The 95 % quantile of 1 − F(ψ, ψ + x), for a Gaussian step x with this covariance.
-
-    Under a linear encoding that is the quantile of xᵀGx. Under `phase`, moving a jump costs in
-    proportion to the step, not to its square, so steps are sampled. But a long straight step would
-    leave the likelihood's curved valley. So each axis of C is sampled only up to `_SHORT`, the
-    rest of its variance is judged by the metric without jumps, and the two quantiles are added.
-
-    Args:
-        covariance: C, (k, k), along `point.directions`.
-    """
-    if overlap.optics.linear or not point.free:
-        return quadratic_95(metric(overlap, point) @ covariance)
-    variances, axes = np.linalg.eigh(covariance)
-    short = variances.clip(0, _SHORT**2)
-    steps = generator(0, "bound").standard_normal((_DRAWS, point.free)) * np.sqrt(short) @ axes.T
-    near = 1 - overlap.fidelity(point.state, point.state + steps @ point.directions)
-    rest = (axes * (variances - short)) @ axes.T
-    return float(np.quantile(near, 0.95)) + quadratic_95(metric(overlap, point, jumps=False) @ rest)
-
-
-def quadratic_95(matrix: Real) -> float:
-    """The 95 % quantile of Σ λ·χ²₁ over the eigenvalues λ of `matrix`, (k, k).
-
-    For the matrix GC that is the quantile of xᵀGx. A shifted and scaled χ² is matched to its first
-    three moments (Pearson's approximation). With c_j = Σ λ^j,
-
-        quantile = c₁ + (χ²₉₅(h) − h)·c₃/c₂,   for h = c₂³/c₃² degrees of freedom.
-    """
-    first, second, third = (np.trace(np.linalg.matrix_power(matrix, n)) for n in (1, 2, 3))
-    if third < 1e-100:  # its square would underflow
-        return 0.0
-    freedom = second**3 / third**2
-    return float(first + (chdtri(freedom, 0.05) - freedom) * third / second)
-
-
-# MERGED:
-# Even superpositions, such as petals: equal amplitudes on some modes, turned by any angle α.
-#
-#     c_ℓ ∝ exp(−iℓα) for the modes that it uses, and 0 for the others
-#
-# The constants decide only a flag, and are chosen; tests/algorithms/fitting/test_even.py tries
-# them.
-
+# These decide only the flag of an even superposition, and are chosen.
 _USED = 0.5  # of the largest amplitude, above which a mode counts as used
 _IN_PHASE = 0.9  # the peak of |u|², as a share of an even superposition's
 _NEAR_RAD = np.linspace(-0.04, 0.04, 41)  # the α that are tried, round that peak
 _RING_STEP = 2e-3  # about the least infidelity that the ring resolves at a jump
-
-
-def infidelity_to_even(overlap: Overlap, state: Complex) -> float:
-    """Of `state`, (d,), with the nearest even superposition, or 1 if none is at all close."""
-    modes, least = np.array(overlap.modes), 1.0
-    for guess in (state, overlap.plainest(state)):  # a hologram may not fix its coefficients
-        used = np.abs(guess) > _USED * np.abs(guess).max()
-        size = np.abs(overlap.ring.field(guess * used))
-        if used.sum() >= 2 and size.max() ** 2 >= _IN_PHASE * used.sum():
-            angles = overlap.ring.angles[size.argmax()] + _NEAR_RAD
-            errors = 1 - overlap.fidelity(state, used * np.exp(-1j * np.outer(angles, modes)))
-            # The fidelity moves in steps of the ring's grid, so the middle of the best is taken.
-            angle = np.average(angles, weights=np.exp(-2 * errors / (errors.min() + _RING_STEP)))
-            even = normalise(used * np.exp(-1j * angle * modes))
-            least = min(least, 1 - float(overlap.fidelity(state, even)))
-    return least
-
-
-# MERGED:
-# A fitted pure state, and how far it can be trusted.
-#
-#     χ²/n = Σ (y − μ)²/μ ÷ freedom,   dispersion = max(χ²/n, 1)
-#     C = (Jᵀ V⁻¹ J + PRIOR_PRECISION)⁻¹,   V = dispersion·max(μ, MIN_VARIANCE)
-#     infidelity_95 = min(max(Q(C), the infidelity with each rival) + jump_infidelity, 1)
-#
-# Q is `bounds.infidelity_95`. A rival is another maximum whose deviance is higher by less than
-# RIVAL_DEVIANCE·dispersion.
 
 UNDETERMINED = 0.2  # a bound on the infidelity that says nothing; chosen
 _FIXED = 0.02  # the bound on 1 − |⟨ψ̂|ψ⟩|² below which `phase` fixes the coefficients; chosen
@@ -206,15 +55,33 @@ _FIXED = 0.02  # the bound on 1 − |⟨ψ̂|ψ⟩|² below which `phase` fixes 
 _JUMP_MISFIT = 0.004  # rms in an amplitude
 _MOSTLY_SMOOTH = 0.98  # of the ring; a state with less gets that misfit
 
+# All are chosen; a bad value would show in benchmarks/petals.py.
+_BLUR_SIGMAS = 3  # standard errors above 0 at which a smooth hologram's blur is believed
+_BLUR_STARTS = (0.0, 0.2)  # a jump moved to mimic the blur can make 0 a maximum of its own
+_NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
+_NEARLY_FLAT, _FLAT = 0.05, 0.01  # Γ's least eigenvalue, which is 1 under a linear encoding
+_STIFFNESS = 300  # the information, 1/0.06², below which a direction is left alone
+
+
+class VerifiedModel(MeasurementModel, ABC):
+    """What a fit asks of a learnt bench, beyond its amplitudes."""
+
+    verified = True
+
+    @abstractmethod
+    def refine(self, likelihood: Likelihood, point: Point) -> Point:
+        """Fit the bench's own parameters too, from the likelihood's maximum."""
+
 
 class Fit:
-    """The terms of this file's heading, at the `best` maximum, with the `others` as rivals.
+    """The terms of this file's heading, at the highest maximum, with the `others` as rivals.
 
     Attributes:
         point: the parameters at the maximum.
-        expected: μ, (n,), in counts.
-        residuals: (y − μ)/√μ, (n,).
-        freedom: n less the number of parameters. A background that is held at 0 is none.
+        expected: μ, (N,), in counts.
+        residuals: (y − μ)/√μ, (N,).
+        freedom: ν, which is N less the number of parameters. A background that is held at 0 is
+            none.
         chi2_reduced: χ²/n, or None without any freedom.
         covariance: C, (p, p).
         infidelity_95: the statistical bound.
@@ -224,12 +91,12 @@ class Fit:
         estimate: ψ, (d,), with that mode's phase at 0.
     """
 
-    def __init__(self, likelihood: Likelihood, best: Maximum, *others: Maximum) -> None:
-        overlap, point = likelihood.overlap, best.point
+    def __init__(self, likelihood: Likelihood, point: Point, *others: Point) -> None:
+        overlap = likelihood.overlap
         self.likelihood, self.point = likelihood, point
         self.anchor = int(np.abs(point.state).argmax())
         self.estimate: Complex = point.state * np.exp(-1j * np.angle(point.state[self.anchor]))
-        self.drift = float(-np.expm1(-np.ptp(likelihood.columns @ point.levels)))
+        self.drift = point.drift.range
 
         self.expected, jacobian = likelihood.linearise(point)
         self.residuals: Real = (likelihood.data.counts - self.expected) / np.sqrt(self.expected)
@@ -243,8 +110,8 @@ class Fit:
         self._of_state = self.covariance[: point.free, : point.free]
 
         bound = infidelity_95(overlap, point, self._of_state)
-        for deviance, rival in others:
-            if deviance - best.deviance < RIVAL_DEVIANCE * self.dispersion:
+        for rival in others:
+            if rival.deviance - point.deviance < RIVAL_DEVIANCE * self.dispersion:
                 bound = max(bound, 1 - float(overlap.fidelity(point.state, rival.state)))
         # The blur sizes the pixels, and is taken one standard error high.
         blur = 0.0 if point.blur is None else point.blur + np.sqrt(self.covariance[-1, -1])
@@ -253,30 +120,29 @@ class Fit:
 
     @property
     def drift_shapes(self) -> Real:
-        """B, (n, shapes), along which the rate was found to vary."""
-        return self.likelihood.columns[:, 1:]
+        """B, (N, shapes), along which the rate was found to vary."""
+        return self.point.drift.shapes
 
     def scaled(self, factor: float) -> "Fit":
         """The same maximum, with the errors that `factor` times the counts would give."""
         likelihood, point = copy(self.likelihood), self.point
         likelihood.data = likelihood.data.scaled(factor)
-        levels = np.append(point.levels[0] + np.log(factor), point.levels[1:])
-        point = replace(point, background_hz=factor * point.background_hz, levels=levels)
-        return Fit(likelihood, Maximum(likelihood.deviance(point), point))
+        rate, background = factor * point.rate_hz, factor * point.background_hz
+        return Fit(likelihood, replace(point, rate_hz=rate, background_hz=background))
 
     @property
     def excess(self) -> float | None:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add.
 
-        Each variance μ is multiplied by 1 + ζ²μ + 4ε²B. Here ζ is the rate's relative noise, ε the
-        rms error of an amplitude a, and B the `brightness`: μ ≈ B·a² changes by 2B·a·ε.
+        Each variance μ is multiplied by 1 + ζ²μ + 4ε²P, since an error ε of the amplitude A
+        changes μ ≈ P·A² by 2P·A·ε.
         """
-        model, brightness = self.likelihood.model, self.likelihood.brightness(self.point)
+        model, matched = self.likelihood.model, self.likelihood.matched_pairs(self.point)
         # With no blur, since a misaligned bench looks blurred, and would excuse its own poor fit.
         misfit = max(model.misfit, pure_model.shift_misfit(self._jump_shifts(0.0)))
         if model.verified and model.overlap.is_smooth(self.point.state).mean() < _MOSTLY_SMOOTH:
             misfit = max(misfit, _JUMP_MISFIT)
-        spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * brightness
+        spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * matched
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
     @property
@@ -297,7 +163,7 @@ class Fit:
 
     @property
     def rate_hz(self) -> float:
-        """The pairs per second at σ = ψ, at the last exposure."""
+        """The pairs per second at v = ψ, at the last exposure."""
         model, state, blur = self.likelihood.model, self.estimate, self.point.blur
         if not blur:
             return self.point.rate_hz * float(model.share(state))
@@ -350,27 +216,6 @@ class Fit:
         )
 
 
-# MERGED:
-# Finds the maximum-likelihood state.
-
-# All are chosen; a bad value would show in benchmarks/petals.py.
-_BLUR_SIGMAS = 3  # standard errors above 0 at which a smooth hologram's blur is believed
-_BLUR_STARTS = (0.0, 0.2)  # a jump moved to mimic the blur can make 0 a maximum of its own
-_NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
-_NEARLY_FLAT, _FLAT = 0.05, 0.01  # G's least eigenvalue, which is 1 under a linear encoding
-_STIFFNESS = 300  # the information, 1/0.06², below which a direction is left alone
-
-
-class VerifiedModel(MeasurementModel, ABC):
-    """What a fit asks of a learnt bench, beyond its amplitudes."""
-
-    verified = True
-
-    @abstractmethod
-    def refine(self, likelihood: Likelihood, point: Point) -> Point:
-        """Fit the bench's own parameters too, from the likelihood's maximum."""
-
-
 def fit(
     model: Overlap | MeasurementModel,
     data: Exposures,
@@ -393,18 +238,63 @@ def fit(
     starts = (
         find_maxima(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
     )
-    best = highest_first(map(likelihood.climb, starts))[0].point
+    best = highest_first(map(likelihood.climb, starts))[0]
     if isinstance(model, VerifiedModel):
         best = model.refine(likelihood, best)
     elif not linear and _needs_blur(likelihood, best):
         starts = _blurred_maxima(likelihood, best, starts)
-        best = likelihood.climb(starts[0]).point
-    likelihood, best = follow_drift(likelihood, best)
+        best = likelihood.climb(starts[0])
+    parameters = best.free + 2
+    best = follow_drift(likelihood, best, len(data) - parameters, least_freedom=parameters + 1)
     others = [replace(best, state=start.state) for start in starts[1:]]
     maxima = highest_first(map(likelihood.climb, [best, *others]))
     if not linear and (smoothest := _smoothest(likelihood, maxima[0])):
         maxima = [smoothest]
     return Fit(likelihood, *maxima)
+
+
+def spectral(probes: Complex, rates: Real, share: float = 1) -> Complex:
+    """A guess with no climb, (d,): the top eigenvector of Σ (rate − share·mean rate)·|v⟩⟨v|.
+
+    Args:
+        probes: v, (N, d).
+        rates: (N,), with each probe's efficiency divided out.
+        share: d/(d + 1) makes the sum proportional to |ψ⟩⟨ψ|, for mutually unbiased bases.
+    """
+    weights = rates - rates.mean() * share
+    return np.linalg.eigh((probes.T * weights) @ probes.conj())[1][:, -1]
+
+
+def find_maxima(likelihood: Likelihood, hints: Sequence[Complex]) -> list[Point]:
+    """A few distinct maxima, roughly climbed, the highest first.
+
+    The climbs start from the `hints`, each (d,), the spectral guess, the brightest probe and some
+    random states, and then from round the best so far. A maximum is kept if it might still become
+    a rival once the drift is fitted.
+    """
+    overlap, data = likelihood.overlap, likelihood.data
+    if len(data) > _SEARCH_ROWS:
+        data = data[np.linspace(0, len(data) - 1, _SEARCH_ROWS).astype(np.intp)]
+        likelihood = Likelihood(likelihood.model, data)
+    rng, dimension = generator(0, "fit"), overlap.dimension
+    rates = data.counts / data.seconds / overlap.efficiency(data.probes)
+    guesses = np.array([*hints, spectral(data.probes, rates), data.probes[rates.argmax()]])
+    starts = likelihood.best_guesses(guesses, len(guesses))
+    starts += likelihood.best_guesses(random_states(rng, _DRAWN, dimension), _STARTS)
+    maxima = highest_first(map(likelihood.explore, starts))
+    # First ψ*, which real probes cannot tell from ψ. Then hops, since a phase hologram has maxima
+    # close beside each other.
+    for hop in (0, *_HOPS):
+        best = maxima[0]
+        state = best.state + hop * random_states(rng, dimension) if hop else best.state.conj()
+        nearby = likelihood.explore(replace(best, state=normalise(state)))
+        maxima = highest_first([*maxima, nearby])
+    distinct: list[Point] = []
+    for point in maxima:
+        apart = all(overlap.fidelity(point.state, kept.state) < 1 - _SAME for kept in distinct)
+        if apart and point.deviance < 2 * maxima[0].deviance + 4 * RIVAL_DEVIANCE:
+            distinct.append(point)
+    return distinct[:_MOST_MAXIMA]
 
 
 def _needs_blur(likelihood: Likelihood, best: Point) -> bool:
@@ -426,26 +316,67 @@ def _blurred_maxima(likelihood: Likelihood, best: Point, starts: list[Point]) ->
     where many probes lie near ψ. So the maximum may be elsewhere, and every start is tried again.
     """
     first = highest_first(likelihood.climb(replace(best, blur=blur)) for blur in _BLUR_STARTS)[0]
-    others = [likelihood.climb(replace(first.point, state=start.state), ROUGH) for start in starts]
-    return [maximum.point for maximum in highest_first([first, *others])]
+    others = [likelihood.climb(replace(first, state=start.state), ROUGH) for start in starts]
+    return highest_first([first, *others])
 
 
-def _smoothest(likelihood: Likelihood, best: Maximum) -> Maximum | None:
+def _smoothest(likelihood: Likelihood, best: Point) -> Point | None:
     """The smoothest state that fits, where a phase hologram does not fix the coefficients.
 
     Multiplying u by a positive function leaves its phase alone, and a state of few modes has
-    room for that, which shows as a flat direction of G. The maximum then wanders to where u nearly
+    room for that, which shows as a flat direction of Γ. The maximum then wanders to where u nearly
     vanishes, and fits the noise there. So this climbs again from the hologram's own coefficients,
     holding the flat directions, and accepts a deviance that is higher only by such noise.
     """
     overlap, dispersion = likelihood.overlap, max(best.deviance / len(likelihood.data), 1)
-    start = replace(best.point, state=overlap.plainest(best.point.state))
+    start = replace(best, state=overlap.plainest(best.state))
     if not start.free or _flattest(overlap, start) > _NEARLY_FLAT:
         return None
     smooth = likelihood.climb(start, ROUGH, _STIFFNESS)
     fits = smooth.deviance - best.deviance < _NOISE_DEVIANCE * dispersion
-    return smooth if fits and _flattest(overlap, smooth.point) < _FLAT else None
+    return smooth if fits and _flattest(overlap, smooth) < _FLAT else None
 
 
 def _flattest(overlap: Overlap, point: Point) -> float:
     return float(np.linalg.eigvalsh(metric(overlap, point, jumps=False))[0])
+
+
+def infidelity_95(overlap: Overlap, point: Point, covariance: Real) -> float:
+    """The 95 % quantile of 1 − F(ψ, ψ + x), for a Gaussian step x with this covariance.
+
+    Under a linear encoding that is the quantile of xᵀΓx. Under `phase`, moving a jump costs in
+    proportion to the step, not to its square, so steps are sampled. But a long straight step would
+    leave the likelihood's curved valley. So each axis of C is sampled only up to `_SHORT`, the
+    rest of its variance is judged by the metric without jumps, and the two quantiles are added.
+
+    Args:
+        covariance: C, (k, k), along `point.directions`.
+    """
+    if overlap.optics.linear or not point.free:
+        return quadratic_95(metric(overlap, point) @ covariance)
+    variances, axes = np.linalg.eigh(covariance)
+    short = variances.clip(0, _SHORT**2)
+    steps = generator(0, "bound").standard_normal((_DRAWS, point.free)) * np.sqrt(short) @ axes.T
+    near = 1 - overlap.fidelity(point.state, point.state + steps @ point.directions)
+    rest = (axes * (variances - short)) @ axes.T
+    return float(np.quantile(near, 0.95)) + quadratic_95(metric(overlap, point, jumps=False) @ rest)
+
+
+def infidelity_to_even(overlap: Overlap, state: Complex) -> float:
+    """Of `state`, (d,), with the nearest even superposition, or 1 if none is at all close.
+
+    An even superposition, such as petals, has c_ℓ ∝ exp(−iℓα) for the modes that it uses and any
+    angle α, and 0 for the others.
+    """
+    modes, least = np.array(overlap.modes), 1.0
+    for guess in (state, overlap.plainest(state)):  # a hologram may not fix its coefficients
+        used = np.abs(guess) > _USED * np.abs(guess).max()
+        size = np.abs(overlap.ring.field(guess * used))
+        if used.sum() >= 2 and size.max() ** 2 >= _IN_PHASE * used.sum():
+            angles = overlap.ring.angles[size.argmax()] + _NEAR_RAD
+            errors = 1 - overlap.fidelity(state, used * np.exp(-1j * np.outer(angles, modes)))
+            # The fidelity moves in steps of the ring's grid, so the middle of the best is taken.
+            angle = np.average(angles, weights=np.exp(-2 * errors / (errors.min() + _RING_STEP)))
+            even = normalise(used * np.exp(-1j * angle * modes))
+            least = min(least, 1 - float(overlap.fidelity(state, even)))
+    return least

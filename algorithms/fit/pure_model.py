@@ -1,25 +1,38 @@
-"""What a bench does to a phase hologram's jumps, which lie where the field u vanishes.
+"""The counts that a pure state gives, and the climb to their likelihood's nearest maximum.
 
-Two things happen that the ideal overlap leaves out. The optics pass only the first diffraction
-order, which blurs a jump, and the fit allows for that (`blurred`). And pixels can put a jump only
-on their own edges, which no count can tell from another state, so the bound allows for that
-(`jump_shifts`).
+    μ_i = P_i·|⟨bra(v_i)|ket(ψ)⟩|² + b·t_i + a_i,   P_i = R·g_i·η_i·t_i
+
+η is the probe's known efficiency, and the bra and the ket are the `MeasurementModel`'s. θ holds a
+step x away from ψ, along its k = 2(d − 1) real `Point.directions`; then b/R, ln R, the drift's
+coefficients and any blur.
+
+A phase hologram jumps where its field u vanishes, and the ideal overlap leaves out two things that
+a bench does there. The optics pass only the first diffraction order, which blurs a jump, and the
+fit allows for that (`blurred`). And pixels can put a jump only on their own edges, which no count
+can tell from another state, so the bound allows for that (`jump_shifts`).
 """
 
+import math
 from collections.abc import Iterable, Iterator
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import kl_div
 
 from algorithms.beam import Ring
 from algorithms.exposures import Exposures
-from algorithms.fit.statistics import LEAST_MEAN, PRIOR_PRECISION
+from algorithms.fit import solver
+from algorithms.fit.drift import Drift, Residuals
+from algorithms.fit.statistics import LEAST_MEAN, deviance_curvature, deviance_slope, deviances
 from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex, Real, normalise
+
+_BLOCK = 1 << 18  # numbers in a block of probe vectors
+_KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
+# These are chosen, and set a climb's speed more than its result.
+ROUGH, _FINE = 0.1, 1e-3  # tolerances
+_LONGEST_RATE_STEP = 2  # in ln(rate)
+_MANY_MODES, _MOST_ITERATIONS = 32, 400  # above so many, `explore` takes so many steps of L-BFGS
 
 # `blurred` passes the order m with the weight exp(−m²/2M²), and its parameter is (M₀/M)². M₀ is
 # chosen so that this is at most about 1: a bench with M = 7 could hardly show any hologram.
@@ -30,6 +43,221 @@ _WORST_ORDER = 7.0
 _HALF_PIXEL = 0.25
 _DARK = 0.3  # |u| above which a minimum is no jump; its rms is 1; chosen, see benchmarks/petals.py
 _LATTICE_RAD = np.pi / 4  # between the rows, diagonals and columns of pixels
+_STEADY = Drift.steady()
+
+
+@dataclass(frozen=True)
+class Point:
+    """A value of all the parameters.
+
+    Attributes:
+        state: ψ, (d,).
+        rate_hz: R, at the last exposure.
+        background_hz: b.
+        drift: g, whose shapes are all 0 at the last exposure.
+        blur: that of `blurred`, from 0 to 1, or None if it is not fitted.
+        deviance: G², as the last climb left it.
+    """
+
+    state: Complex
+    rate_hz: float
+    background_hz: float
+    drift: Drift = _STEADY
+    blur: float | None = None
+    deviance: float = np.inf
+
+    @property
+    def free(self) -> int:
+        """k = 2(d − 1): how many of the parameters belong to the state."""
+        return 2 * len(self.state) - 2
+
+    @cached_property
+    def directions(self) -> Complex:
+        """(k, d): an orthonormal basis of the changes that are no scaling and no global phase."""
+        others = np.linalg.qr(self.state[:, None], mode="complete")[0].T[1:]
+        return np.concatenate([others, 1j * others])
+
+    def moved(self, step: Real) -> "Point":
+        """By a `step` of θ, (p,). That of b is in units of R, so that all are of order 1."""
+        state = normalise(self.state + step[: self.free] @ self.directions)
+        background = max(self.background_hz + step[self.free] * self.rate_hz, 0.0)
+        of_log = step[self.free + 1 :].clip(-_LONGEST_RATE_STEP, _LONGEST_RATE_STEP)
+        rate, drift = self.rate_hz * math.exp(of_log[0]), self.drift
+        if shapes := len(drift):
+            drift = Drift(drift.shapes, drift.coefficients + of_log[1 : 1 + shapes])
+        blur = None if self.blur is None else min(max(self.blur + step[-1], 0.0), 1.0)
+        return Point(state, rate, background, drift, blur)
+
+
+def highest_first(maxima: Iterable[Point]) -> list[Point]:
+    return sorted(maxima, key=lambda point: point.deviance)
+
+
+class Likelihood:
+    """Of one photon's `data` under `model`."""
+
+    def __init__(self, model: MeasurementModel, data: Exposures) -> None:
+        self.model, self.overlap, self.data = model, model.overlap, data
+        rows = max(_BLOCK // model.vector_size, 1)
+        self._blocks = [data.probes[i : i + rows] for i in range(0, len(data), rows)]
+        self._kept = [model.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
+        efficiency = [self.overlap.efficiency(block) for block in self._blocks]
+        self._exposure = np.concatenate(efficiency) * data.seconds
+        self._last: tuple[Point, Complex, Complex] | None = None
+
+    def matched_pairs(self, point: Point) -> Real:
+        """P, (N,), in counts."""
+        return point.rate_hz * point.drift.gain * self._exposure
+
+    def expected(self, point: Point) -> Real:
+        """μ, (N,), in counts."""
+        return self.matched_pairs(point) * self._overlaps(point) + self._floor(point)
+
+    def linearise(self, point: Point) -> tuple[Real, Real]:
+        """μ, (N,), and J, (N, p)."""
+        with_slopes = self.matched_pairs(point)[:, None] * self._overlaps_and_slopes(point)
+        pairs, slopes = with_slopes[:, :1], with_slopes[:, 1:]
+        by_state, by_blur = slopes[:, : point.free], slopes[:, point.free :]
+        by_background = point.rate_hz * self.data.seconds[:, None]
+        jacobian = np.hstack([by_state, by_background, pairs, pairs * point.drift.shapes, by_blur])
+        return pairs[:, 0] + self._floor(point), jacobian
+
+    def changes(self, point: Point, kets: Complex) -> Real:
+        """Δμ, (N, rows), to first order, as each row of `kets` is added to the unblurred ket."""
+        slopes = self._with_changes(self.model.ket(point.state), kets)[:, 1:]
+        return self.matched_pairs(point)[:, None] * slopes
+
+    def deviance(self, point: Point) -> float:
+        return float(deviances(self.data.counts, self.expected(point)).sum())
+
+    def best_guesses(self, states: Complex, keep: int) -> list[Point]:
+        """The `keep` of `states`, (rows, d), that lie closest to the counts, each with its rate.
+
+        √R is fitted to √y by least squares, which needs no climb. The background starts at R/1000,
+        just off its bound. The other small numbers keep R positive when all is dark.
+        """
+        shapes = np.sqrt(self._overlaps_of(states) * self._exposure)
+        roots = np.sqrt(self.data.counts + 1e-6)
+        scales = shapes @ roots / ((shapes**2).sum(axis=1) + 1e-12) + 1e-6
+        squares = ((scales[:, None] * shapes - roots) ** 2).sum(axis=1)
+        best = np.argsort(squares, kind="stable")[:keep]
+        return [Point(states[i], scales[i] ** 2, 1e-3 * scales[i] ** 2) for i in best]
+
+    def climb(self, point: Point, tolerance: float = _FINE, stiffness: float = 0) -> Point:
+        """To the nearest maximum. A parameter is held while it presses on its bound.
+
+        Args:
+            tolerance: it stops at a gain in G² below this, times G²/N.
+            stiffness: information that is added about the state, so that ψ stays put in directions
+                where the counts give less than that.
+        """
+        counts = self.data.counts
+
+        def slopes(point: Point) -> tuple[Real, Real]:
+            mean, jacobian = self.linearise(point)
+            by_mean = deviance_slope(counts, mean)
+            if point.background_hz == 0 and by_mean @ self.data.seconds > 0:
+                jacobian[:, point.free] = 0
+            if point.blur in (0, 1) and (by_mean @ jacobian[:, -1] > 0) == (point.blur == 0):
+                jacobian[:, -1] = 0
+            curvature = (jacobian.T * deviance_curvature(counts, mean)) @ jacobian
+            curvature[np.diag_indices(point.free)] += 2 * stiffness
+            return by_mean @ jacobian, curvature
+
+        def least_gain(deviance: float) -> float:
+            return tolerance * max(deviance / len(counts), 1e-3)
+
+        point, deviance = solver.gauss_newton(point, self.deviance, slopes, Point.moved, least_gain)
+        return replace(point, deviance=deviance)
+
+    def explore(self, point: Point) -> Point:
+        """Roughly to the nearest maximum, at a steady rate.
+
+        In many modes a Jacobian costs as much as a hundred gradients. So where the ket is linear in
+        ψ, this is L-BFGS on √R·ψ and √b, each scaled to be of the size of a count's root.
+        """
+        modes, data = len(point.state), self.data
+        if modes <= _MANY_MODES or self.model.verified or not self.overlap.optics.linear:
+            return self.climb(point, ROUGH)
+        bras = np.concatenate(list(self._bras())) * self.model.coupling
+        bras *= np.sqrt(self._exposure)[:, None]
+        scale, seconds = np.linalg.norm(bras) / np.sqrt(modes), data.seconds.sum()
+
+        def deviance_and_gradient(x: Real) -> tuple[float, Real]:
+            amplitudes, flat = bras @ x[:-1].view(complex) / scale, data.seconds / seconds
+            mean = np.abs(amplitudes) ** 2 + x[-1] ** 2 * flat + data.accidentals + LEAST_MEAN
+            by_mean = deviance_slope(data.counts, mean)
+            by_state = ((by_mean * amplitudes.conj()) @ bras).conj() / scale
+            gradient = 2 * np.append(by_state.view(float), x[-1] * by_mean @ flat)
+            return deviances(data.counts, mean).sum(), gradient
+
+        ket = point.state * np.sqrt(point.rate_hz) * scale
+        start = np.append(ket.view(float), np.sqrt(point.background_hz * seconds + 1))
+        x, deviance, _ = solver.lbfgs(deviance_and_gradient, start, _MOST_ITERATIONS)
+        rate, background = x[:-1] @ x[:-1] / scale**2 + LEAST_MEAN, x[-1] ** 2 / seconds
+        return Point(normalise(x[:-1].view(complex)), rate, background, deviance=deviance)
+
+    def residuals(self, point: Point) -> Residuals:
+        mean, jacobian = self.linearise(point)
+        values, jacobian = (self.data.counts - mean) / mean**0.5, jacobian / mean[:, None] ** 0.5
+        return Residuals(values, jacobian[:, point.free + 1], jacobian, is_whole=True)
+
+    def refit(self, point: Point, shapes: Real) -> Point:
+        """With more `shapes` of drift. They are moved to end at 0, so R stays the latest rate."""
+        return self.climb(replace(point, drift=point.drift.with_shapes(shapes - shapes[-1])))
+
+    def _overlaps(self, point: Point) -> Real:
+        """|⟨bra|ket⟩|², (N,)."""
+        return np.abs(self._project(self._kets(point)[1])) ** 2
+
+    def _overlaps_of(self, states: Complex) -> Real:
+        """The same without any blur, from (rows, d) to (rows, N)."""
+        return np.abs(self._project(self.model.ket(states).T)).T ** 2
+
+    def _overlaps_and_slopes(self, point: Point) -> Real:
+        """A column of `_overlaps`, then their slopes along each direction, and by any blur."""
+        sharp, ket = self._kets(point)
+        slopes = self.model.ket_slopes(point.state, point.directions)
+        if point.blur is not None:
+            by_blur = blurred(sharp, point.blur, slope=True)
+            slopes = np.vstack([blurred(slopes, point.blur), by_blur])
+        return self._with_changes(ket, slopes)
+
+    def _with_changes(self, ket: Complex, changes: Complex) -> Real:
+        """|A|² for A = ⟨bra|ket⟩, and 2 Re(A*·⟨bra|change⟩) for each change: (N, 1 + rows)."""
+        amplitudes = self._project(np.vstack([ket, 2 * changes]).T)
+        return (amplitudes[:, :1].conj() * amplitudes).real
+
+    def _kets(self, point: Point) -> tuple[Complex, Complex]:
+        """The ket without the blur and with it. A climb asks twice for each point that it keeps."""
+        if self._last is None or self._last[0] is not point:
+            ket = self.model.ket(point.state)
+            self._last = point, ket, blurred(ket, point.blur) if point.blur else ket
+        return self._last[1:]
+
+    def _floor(self, point: Point) -> Real:
+        return point.background_hz * self.data.seconds + self.data.accidentals + LEAST_MEAN
+
+    def _project(self, vectors: Complex) -> Complex:
+        """⟨bra|vector⟩ for each exposure and each column of `vectors`."""
+        return np.concatenate([bras @ vectors for bras in self._bras()])
+
+    def _bras(self) -> Iterator[Complex]:
+        yield from self._kept
+        yield from (self.model.bra(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
+
+
+def metric(overlap: Overlap, point: Point, jumps: bool = True) -> Real:
+    """Γ, (k, k), such that a small step x of the state costs an infidelity of xᵀΓx.
+
+    It is the Fubini–Study metric of the encoding's vector v: Re(⟨∂v|∂v⟩ − ⟨∂v|v⟩⟨v|∂v⟩). Without
+    `jumps`, the angles at which u nearly vanishes are left out of ∂v.
+    """
+    slopes = overlap.slopes(point.state, point.directions)
+    if not jumps:
+        slopes = slopes * overlap.is_smooth(point.state)
+    along = slopes @ overlap.vector(point.state).conj()
+    return (slopes.conj() @ slopes.T - np.outer(along.conj(), along)).real
 
 
 def blurred(kets: Complex, blur: float, slope: bool = False) -> Complex:
@@ -94,225 +322,3 @@ def shift_misfit(shifts: Real) -> float:
     1/π of itself. A probe near ψ has as many jumps again.
     """
     return float(np.sqrt(2 / 3 * shifts @ shifts) / np.pi)
-
-
-# MERGED:
-# The Poisson likelihood of a pure state, and the climb to its nearest maximum.
-#
-#     μ_i = R·exp(Σ_j c_ij w_j)·η_i·t_i·|⟨bra(σ_i)|ket(ψ)⟩|² + b·t_i + accidentals_i
-#
-# η is the probe's known efficiency, and the bra and the ket are the `MeasurementModel`'s. The drift
-# has the weights w on the columns c. The ket is `jumps.blurred` if the blur is fitted.
-
-_BLOCK = 1 << 18  # numbers in a block of probe vectors
-_KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
-# A climb ends at a gain in deviance below its tolerance, times D/n. These are all chosen, and set
-# its speed more than its result; tests/algorithms/fitting/test_pure.py compares that with SciPy's.
-ROUGH, _FINE = 0.1, 1e-3  # tolerances
-_MOST_STEPS, _MOST_TRIES = 100, 12  # of a climb, and of a step
-_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-9
-_AFTER_FAILURE, _AFTER_SUCCESS = 6, 10  # the damping is multiplied and divided by these
-_LONGEST_LEVEL_STEP = 2  # in ln(rate)
-
-
-@dataclass(frozen=True)
-class Point:
-    """A value of all the parameters.
-
-    Attributes:
-        state: ψ, (d,).
-        background_hz: b.
-        levels: ln(R·1 s), then the weight w of each drift column.
-        blur: that of `jumps.blurred`, from 0 to 1, or None if it is not fitted.
-    """
-
-    state: Complex
-    background_hz: float
-    levels: Real
-    blur: float | None = None
-
-    @property
-    def rate_hz(self) -> float:
-        return float(np.exp(self.levels[0]))
-
-    @property
-    def free(self) -> int:
-        """k = 2(d − 1): how many of the parameters belong to the state."""
-        return 2 * len(self.state) - 2
-
-    @cached_property
-    def directions(self) -> Complex:
-        """(k, d): an orthonormal basis of the changes that are no scaling and no global phase."""
-        others = np.linalg.qr(self.state[:, None], mode="complete")[0].T[1:]
-        return np.concatenate([others, 1j * others])
-
-    def moved(self, step: Real) -> "Point":
-        """By a `step` of θ, (p,). That of b is in units of R, so that all are of order 1."""
-        state = normalise(self.state + step[: self.free] @ self.directions)
-        background = max(self.background_hz + step[self.free] * self.rate_hz, 0.0)
-        of_levels = step[self.free + 1 :][: len(self.levels)]
-        levels = self.levels + of_levels.clip(-_LONGEST_LEVEL_STEP, _LONGEST_LEVEL_STEP)
-        blur = None if self.blur is None else float(np.clip(self.blur + step[-1], 0, 1))
-        return Point(state, background, levels, blur)
-
-
-class Maximum(NamedTuple):
-    deviance: float
-    point: Point
-
-
-def highest_first(maxima: Iterable[Maximum]) -> list[Maximum]:
-    return sorted(maxima, key=lambda maximum: maximum.deviance)
-
-
-class Likelihood:
-    """Of `data` under `model`. `columns`, (n, levels), holds a column of ones and then c."""
-
-    def __init__(self, model: MeasurementModel, data: Exposures) -> None:
-        self.model, self.overlap, self.data = model, model.overlap, data
-        self.columns: Real = np.ones((len(data), 1))
-        rows = max(_BLOCK // model.vector_size, 1)
-        self._blocks = [data.probes[i : i + rows] for i in range(0, len(data), rows)]
-        self._kept = [model.bra(block).conj() for block in self._blocks[:_KEPT_BLOCKS]]
-        efficiency = [self.overlap.efficiency(block) for block in self._blocks]
-        self._exposure = np.concatenate(efficiency) * data.seconds
-        self._last: tuple[Point, Complex, Complex] | None = None
-
-    def with_columns(self, more: Real) -> "Likelihood":
-        """With `more` drift columns, (n,) or (n, columns)."""
-        wider = copy(self)
-        wider.columns = np.column_stack([self.columns, more])
-        return wider
-
-    def expected(self, point: Point) -> Real:
-        """μ, (n,), in counts."""
-        sharp, ket = self._kets(point)
-        amplitudes = self._project(ket if point.blur else sharp)
-        return self.brightness(point) * np.abs(amplitudes) ** 2 + self._floor(point)
-
-    def linearise(self, point: Point) -> tuple[Real, Real]:
-        """μ, (n,), and J, (n, p)."""
-        sharp, ket = self._kets(point)
-        slopes = self.model.ket_slopes(point.state, point.directions)
-        if point.blur is not None:
-            slopes = np.vstack(
-                [blurred(slopes, point.blur), blurred(sharp, point.blur, slope=True)]
-            )
-        pairs, by_ket = self._pairs(point, ket, slopes)
-        by_state, by_blur = by_ket[:, : point.free], by_ket[:, point.free :]
-        by_background = point.rate_hz * self.data.seconds[:, None]
-        jacobian = np.hstack([by_state, by_background, pairs * self.columns, by_blur])
-        return pairs[:, 0] + self._floor(point), jacobian
-
-    def changes(self, point: Point, kets: Complex) -> Real:
-        """Δμ, (n, rows), to first order, as each row of `kets` is added to the unblurred ket."""
-        return self._pairs(point, self.model.ket(point.state), kets)[1]
-
-    def deviance(self, point: Point) -> float:
-        """D: −2 ln(likelihood), less that of a perfect match."""
-        return float(2 * kl_div(self.data.counts, self.expected(point)).sum())
-
-    def best_guesses(self, states: Complex, keep: int) -> list[Point]:
-        """The `keep` of `states`, (rows, d), that lie closest to the counts, each with its rate.
-
-        √R is fitted to √y by least squares, which needs no climb. The background starts at R/1000,
-        just off its bound. The other small numbers keep R positive when all is dark.
-        """
-        shapes = np.abs(self._project(self.model.ket(states).T)).T * np.sqrt(self._exposure)
-        roots = np.sqrt(self.data.counts + 1e-6)
-        scales = shapes @ roots / ((shapes**2).sum(axis=1) + 1e-12) + 1e-6
-        squares = ((scales[:, None] * shapes - roots) ** 2).sum(axis=1)
-        return [
-            Point(states[i], 1e-3 * scales[i] ** 2, np.log([scales[i] ** 2]))
-            for i in np.argsort(squares, kind="stable")[:keep]
-        ]
-
-    def climb(self, point: Point, tolerance: float = _FINE, stiffness: float = 0) -> Maximum:
-        """To the nearest maximum, by Levenberg–Marquardt on the deviance residuals r, Σr² = D.
-
-        With g = 1 − y/μ, each step solves (H + damping·diag H)·step = −Jᵀg, where
-        H = Jᵀ·diag(g²/r²)·J. As μ nears y, that weight tends to 1/μ. A parameter is held while it
-        presses on its bound. The small numbers only prevent divisions by 0.
-
-        SciPy's solvers want fixed coordinates; these move with the state, so they have no gauge.
-
-        Args:
-            tolerance: it stops at a gain in D below this, times D/n.
-            stiffness: added to the state's part of H, so that ψ stays put in directions where the
-                counts give less information than that.
-        """
-        deviance, damping, counts = self.deviance(point), _FIRST_DAMPING, self.data.counts
-        for _ in range(_MOST_STEPS):
-            mean, jacobian = self.linearise(point)
-            g, squares = 1 - counts / mean, 2 * kl_div(counts, mean)
-            weights = np.where(np.abs(g) > 1e-4, g**2 / np.maximum(squares, 1e-300), 1 / mean)
-            if point.background_hz == 0 and g @ self.data.seconds > 0:
-                jacobian[:, point.free] = 0
-            if point.blur in (0, 1) and (g @ jacobian[:, -1] > 0) == (point.blur == 0):
-                jacobian[:, -1] = 0
-            curvature, gradient = (jacobian.T * weights) @ jacobian, g @ jacobian
-            curvature[np.diag_indices(point.free)] += stiffness
-            scale = np.diag(curvature.diagonal() + 1e-3)
-            for _ in range(_MOST_TRIES):
-                trial = point.moved(np.linalg.solve(curvature + damping * scale, -gradient))
-                if (gain := deviance - self.deviance(trial)) > 0:
-                    break
-                damping *= _AFTER_FAILURE
-            else:
-                break
-            point, deviance = trial, deviance - gain
-            damping = max(damping / _AFTER_SUCCESS, _LEAST_DAMPING)
-            if gain < tolerance * max(deviance / len(counts), 1e-3):
-                break
-        return Maximum(deviance, point)
-
-    def brightness(self, point: Point) -> Real:
-        """B, (n,): the pairs expected at a perfect overlap. The cap only prevents an overflow."""
-        return np.exp(np.minimum(self.columns @ point.levels, 100)) * self._exposure
-
-    def _kets(self, point: Point) -> tuple[Complex, Complex]:
-        """The ket without the blur and with it. A climb asks twice for each point that it keeps."""
-        if (last := self._last) is None or last[0] is not point:
-            ket = self.model.ket(point.state)
-            last = self._last = (
-                point,
-                ket,
-                ket if point.blur is None else blurred(ket, point.blur),
-            )
-        return last[1:]
-
-    def _pairs(self, point: Point, ket: Complex, changes: Complex) -> tuple[Real, Real]:
-        """B·|a|², (n, 1), and 2B·Re(a*·δa), (n, rows), for a = ⟨bra|ket⟩ and δa = ⟨bra|change⟩."""
-        amplitudes = self._project(np.vstack([ket, changes]).T)
-        a, delta_a = amplitudes[:, :1], amplitudes[:, 1:]
-        brightness = self.brightness(point)[:, None]
-        return brightness * np.abs(a) ** 2, 2 * brightness * (a.conj() * delta_a).real
-
-    def _floor(self, point: Point) -> Real:
-        return point.background_hz * self.data.seconds + self.data.accidentals + LEAST_MEAN
-
-    def _project(self, vectors: Complex) -> Complex:
-        """⟨bra|vector⟩ for each exposure and each column of `vectors`."""
-        return np.concatenate([bras @ vectors for bras in self._bras()])
-
-    def _bras(self) -> Iterator[Complex]:
-        yield from self._kept
-        yield from (self.model.bra(block).conj() for block in self._blocks[_KEPT_BLOCKS:])
-
-
-def information(variance: Real, jacobian: Real) -> Real:
-    """I = Jᵀ V⁻¹ J + PRIOR_PRECISION, (p, p). For Poisson counts the `variance` V, (n,), is μ."""
-    return (jacobian.T / variance) @ jacobian + PRIOR_PRECISION * np.eye(jacobian.shape[1])
-
-
-def metric(overlap: Overlap, point: Point, jumps: bool = True) -> Real:
-    """G, (k, k), such that a small step x of the state costs an infidelity of xᵀGx.
-
-    It is the Fubini–Study metric of the encoding's vector v: Re(⟨∂v|∂v⟩ − ⟨∂v|v⟩⟨v|∂v⟩). Without
-    `jumps`, the angles at which u nearly vanishes are left out of ∂v.
-    """
-    slopes = overlap.slopes(point.state, point.directions)
-    if not jumps:
-        slopes = slopes * overlap.is_smooth(point.state)
-    along = slopes @ overlap.vector(point.state).conj()
-    return (slopes.conj() @ slopes.T - np.outer(along.conj(), along)).real

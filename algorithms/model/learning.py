@@ -34,7 +34,7 @@ from scipy.optimize import nnls
 
 from algorithms.bases import Oam
 from algorithms.exposures import Exposures
-from algorithms.fit.statistics import roots
+from algorithms.fit.statistics import prior_widths, roots
 from algorithms.model import bench_model
 from algorithms.model.bands import Banded
 from algorithms.model.modal import LearntBench, Modal
@@ -254,8 +254,8 @@ class Learner:
                 break
         if floor:
             new.variances = cho_solve(hessian, np.eye(len(step))).diagonal().copy()
-            determined = np.bincount(self._groups, 1 - precisions * new.variances)  # γ
-            widths = np.sqrt(np.bincount(self._groups, new.parameters**2) / determined.clip(1e-6))
+            determined = 1 - precisions * new.variances  # γ
+            widths = prior_widths(new.parameters, determined, self._groups)
             new.widths = np.append(widths[:-1].clip(floor, 1), _RATE_WIDTH)
             excess = self._residuals(mean) ** 2 / max(1 - determined.sum() / len(mean), 0.1) - 1
             sources = np.column_stack([mean, 4 * brightness]) / variance[:, None]

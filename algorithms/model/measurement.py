@@ -94,17 +94,13 @@ class LearntModel(VerifiedModel):
             effects, counts = likelihood.changes(point, kets), likelihood.data.counts
             residuals, effects = unexplained(counts, *likelihood.linearise(point), effects)
             best = _GLOBAL_PHASES[((residuals[:, None] - effects) ** 2).sum(axis=0).argmin()]
-            point = likelihood.climb(replace(point, state=best * point.state))[1]
+            point = likelihood.climb(replace(point, state=best * point.state))
         return point
 
     def total_bound(self, fit: Fit) -> TotalBound:
         """Of a fit that was made with this model."""
         state = fit.point.state
-        if self._pointing is None:
-            return TotalBound(fit, self.bench, self._age, unknown=self._unknown)
-        # The stray light that the ket leaves out adds at any phase. A lock leaves so little else
-        # that the bound must name it. An unlocked run gets no such term: its calibration must keep
-        # the bound that earlier releases gave it, whose allowance for drift is wider.
+        # The stray light that the ket leaves out adds at any phase.
         lit = light_behind(self.overlap, state * self.coupling, PSI, self._all_psi_weights)
         stray = self.bench.resolve(self.overlap, lit) @ self.bench.matrix - self.ket(state)
         return TotalBound(fit, self.bench, self._age, self._pointing, stray, self._unknown)

@@ -21,7 +21,7 @@ of X_E for the errors at s = 1. The state's covariance and its bound are then
     U(s) = Q(C(s)) + max(statistical − Q(C_shot), 0)
     total = min(max(margin·U(s·√max(excess, 1)), statistical), 1)
 
-Q(C) is `fitting.bounds.infidelity_95`: the 95 % quantile of the infidelity, for a Gaussian step
+Q(C) is `fit.pure.infidelity_95`: the 95 % quantile of the infidelity, for a Gaussian step
 of the state with the covariance C. κ is the `drift_scale` that the counts call for. `statistical`
 is the fit's own bound, which exceeds Q(C_shot) where the counts allow a rival state, or the
 hologram jumps. `excess` is the fit's χ²/n against the scatter that the calibration saw, since
@@ -39,17 +39,16 @@ What the bound does not cover, and where it errs on the wide side:
   margin, although nothing has verified its own way to the panel.
 - `excess` takes ζ and ε at the calibration's upper limits, and ε has a floor for a hologram with
   jumps (`Fit.excess`). So it rises above 1 only for scatter clearly beyond the calibration's.
-- Under a linear encoding, the ket leaves out the ψ half's stray light, whose phase is unknown. On
-  a locked bench X_D has two more columns for it, which κ scales too. Without a lock only s answers
-  for it. An unknown photon has none, as the ψ half does not make it.
+- Under a linear encoding, the ket leaves out the ψ half's stray light, whose phase is unknown. X_D
+  has two more columns for it, which κ scales too. An unknown photon has none, as the ψ half does
+  not make it.
 """
 
 import numpy as np
 
 from algorithms.fit import pure
 from algorithms.fit.pure import Fit
-from algorithms.fit.pure_model import information
-from algorithms.fit.statistics import MIN_VARIANCE
+from algorithms.fit.statistics import MIN_VARIANCE, information
 from algorithms.model.modal import LearntBench, ModalModel
 from algorithms.states import Complex, Real
 

@@ -62,12 +62,6 @@ def between(choi: Complex, before: Complex, after: Complex) -> Complex:
     return changed / np.einsum("...ii", changed).real[..., None, None]
 
 
-# MERGED:
-# The operators that have names. Each is (d, d), and acts on a column of coefficients.
-#
-# j = 0 … d − 1 is a mode's place in the list of modes, and ω = exp(2πi/d).
-
-
 @dataclass(frozen=True)
 class Named:
     """`make` takes each mode's ℓ if `needs_oam`, and otherwise its j; then the amount.
@@ -83,6 +77,8 @@ class Named:
     needs_oam: bool = False
 
 
+# The operators that have names. Each is (d, d), and acts on a column of coefficients.
+# j = 0 … d − 1 is a mode's place in the list of modes.
 TARGETS = {
     "identity": Named(lambda j, _: np.eye(len(j)), "every state stays as it is"),
     "shift": Named(

@@ -40,14 +40,14 @@ def test_a_small_beam_through_an_iris_is_fitted_and_its_blur_measured(target):
 def test_the_slope_by_the_blur_equals_a_finite_difference():
     probes, ones = random_states(np.random.default_rng(1), 20, 5), np.ones(20)
     likelihood = Likelihood(MeasurementModel(OVERLAP), Exposures(probes, ones, ones, ones))
-    point, step = Point(PETALS, 0.0, np.log([4e3]), 0.2), 1e-6 * np.eye(11)[-1]
+    point, step = Point(PETALS, 4e3, 0.0, blur=0.2), 1e-6 * np.eye(11)[-1]
     mean, jacobian = likelihood.linearise(point)
     assert likelihood.expected(point.moved(step)) - mean == pytest.approx(jacobian @ step, rel=1e-3)
 
 
 def shifts(state):
     state = normalise(state)
-    directions = Point(state, 0.0, np.zeros(1)).directions
+    directions = Point(state, 1.0, 0.0).directions
     return jump_shifts(OVERLAP.ring, state, directions, np.zeros((8, 8)), 0.1)
 
 

@@ -4,8 +4,9 @@ from scipy.optimize import minimize
 from scipy.stats import poisson
 
 from algorithms.exposures import Exposures
-from algorithms.fit.pure import fit, quadratic_95
+from algorithms.fit.pure import fit
 from algorithms.fit.pure_model import Likelihood, Point, metric
+from algorithms.fit.statistics import quadratic_95
 from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import normalise, random_states
 
@@ -31,7 +32,7 @@ def test_the_jacobian_and_the_metric_equal_finite_differences(encoding):
     psi, probes, mean = measured(rng, overlap, 20)
     likelihood, point = (
         Likelihood(MeasurementModel(overlap), exposures(probes, mean)),
-        Point(psi, 9.0, np.log([4e3])),
+        Point(psi, 4e3, 9.0),
     )
     step = 1e-6 * rng.standard_normal(6)
     mean, jacobian = likelihood.linearise(point)

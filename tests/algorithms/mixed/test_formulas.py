@@ -33,16 +33,16 @@ def test_the_deviance_the_linear_estimate_and_the_interval_are_as_stated():
     result = fit(Exposures(v, n, t, a), Flaws(b, r), timed=True)
     linear, point = result.linear, result.linear.point
 
-    rho, scale = point.density, point.gain * t * point.matrix.trace().real
+    rho, scale = point.density, point.drift.gain * t * point.matrix.trace().real
     p = scale * chances(v, rho)
     mu, s = p + a, b**2 * scale * np.linalg.norm(v, axis=1) ** 2
     assert point.deviance == pytest.approx(2 * (mu - n - xlogy(n, mu / n)).sum())
 
     sigma2, beta = mu + 1 + (r * p) ** 2, np.sqrt(4 * s * (p + s))
     covariance = np.diag(sigma2) + np.outer(beta, beta) * np.equal.outer(which, which)
-    floor, shapes = 1e-3 * mu.mean(), point.drift_shapes.shape[1]
+    floor, shapes = 1e-3 * mu.mean(), point.drift.shapes.shape[1]
     by_state = scale[:, None] * np.einsum("ni,kij,nj->nk", v.conj(), PAULI, v).real
-    jacobian = np.hstack([by_state, p[:, None] * point.drift_shapes])
+    jacobian = np.hstack([by_state, p[:, None] * point.drift.shapes])
     weighted = jacobian.T / (covariance.sum(axis=1) + floor)
     solve = np.linalg.solve(weighted @ jacobian + np.diag([0] * 4 + [4] * shapes), weighted)
     x = np.einsum("kn,kij->nij", solve[:4], PAULI)
