@@ -7,53 +7,33 @@ from sgqt import shadowing
 
 shadowing.require_own_packages()
 
-__all__ = [
-    "Adaptive",
-    "BadInput",
-    "Counts",
-    "Fault",
-    "Gain",
-    "InstrumentFault",
-    "Overlap",
-    "SelfGuided",
-    "Standard",
-    "Tags",
-    "calibrate",
-    "concurrence",
-    "fidelity",
-    "fit_density",
-    "fit_process",
-    "fit_table",
-    "learn_probes",
-    "load",
-    "measure_process",
-    "measure_source",
-    "open_bench",
-    "purity",
-    "resume",
-    "run",
-    "summary",
-]
-
-if TYPE_CHECKING:
-    from algorithms.fit.intervals import concurrence, fidelity, purity
-    from algorithms.methods import Adaptive, Gain, SelfGuided, Standard
-    from algorithms.overlap import Overlap
-    from instruments.errors import BadInput, Fault, InstrumentFault
-    from instruments.interfaces import Counts, Tags
+if TYPE_CHECKING:  # for editors and type checkers
+    from algorithms.fit.intervals import concurrence as concurrence
+    from algorithms.fit.intervals import fidelity as fidelity
+    from algorithms.fit.intervals import purity as purity
+    from algorithms.methods import Adaptive as Adaptive
+    from algorithms.methods import Gain as Gain
+    from algorithms.methods import SelfGuided as SelfGuided
+    from algorithms.methods import Standard as Standard
+    from algorithms.overlap import Overlap as Overlap
+    from instruments.errors import BadInput as BadInput
+    from instruments.errors import Fault as Fault
+    from instruments.errors import InstrumentFault as InstrumentFault
+    from instruments.interfaces import Counts as Counts
+    from instruments.interfaces import Tags as Tags
     from protocols.version import __version__ as __version__
-    from sgqt.api import (
-        calibrate,
-        load,
-        measure_process,
-        measure_source,
-        open_bench,
-        resume,
-        run,
-        summary,
-    )
-    from sgqt.density import fit_density, fit_process
-    from sgqt.tables import fit_table, learn_probes
+    from sgqt.api import calibrate as calibrate
+    from sgqt.api import load as load
+    from sgqt.api import measure_process as measure_process
+    from sgqt.api import measure_source as measure_source
+    from sgqt.api import open_bench as open_bench
+    from sgqt.api import resume as resume
+    from sgqt.api import run as run
+    from sgqt.api import summary as summary
+    from sgqt.density import fit_density as fit_density
+    from sgqt.density import fit_process as fit_process
+    from sgqt.tables import fit_table as fit_table
+    from sgqt.tables import learn_probes as learn_probes
 else:
     _HOMES = {
         "algorithms.methods": ("Adaptive", "Gain", "SelfGuided", "Standard"),
@@ -75,6 +55,7 @@ else:
         "sgqt.density": ("fit_density", "fit_process"),
         "sgqt.tables": ("fit_table", "learn_probes"),
     }
+    __all__ = sorted(name for names in _HOMES.values() for name in names if name[0] != "_")
 
     def __getattr__(name: str) -> Any:
         """Imported on first use, so that `sgqt --help` does not wait for NumPy."""

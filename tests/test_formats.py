@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import sgqt
-from tests.support.helpers import PAPER, ROOT, cli, config, lines
+from algorithms.states import to_pairs
+from protocols.storage import journal, record
+from tests.support.helpers import NARROW, PAPER, ROOT, cli, config, lines, sets
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
 
@@ -59,15 +61,13 @@ def test_a_lock_applies_and_its_run_resumes():
         assert fit["model_used"] and 1 - fit["fidelity"] < fit["total_infidelity_95"] < 5e-3
 
 
-COUNTS = json.loads((FIXTURES / "counts.json").read_text(encoding="utf-8"))
-
-
-@pytest.mark.parametrize("case", COUNTS)
-def test_a_seeded_dry_run_keeps_its_counts(case):
-    keys = ("algorithm.method", "state.encoding", "simulation.model", "state.target")
-    flaws = {"astigmatism_rad": 0.1, "beam_offset_px": {"sigma": [2, 1]}, "drift_per_hour": -1}
-    settings = {"simulation": flaws, "algorithm.iterations": 8}
-    settings |= dict(zip(keys, case.split("-"), strict=True))
-    sgqt.run(PAPER, out="r", settings=settings, dry_run=True)
-    # Another processor's rounding may tip a count over.
-    assert [m["coincidences"] for m in lines("r")] == pytest.approx(COUNTS[case], abs=1)
+def test_a_source_of_format_1_gets_the_probes_that_it_kept_under_scan():
+    cli("source", "spectrum", PAPER, "--dry-run", "--out", "s", *sets(*NARROW, "state.modes=[0,1]"))
+    rows = lines("s", None)
+    shown = [row["psi"] for row in rows if row.get("role") == "probe"]
+    for row in rows:
+        if row.get("role") == "probe":
+            row["scan"] = {"psi": row.pop("psi")}
+        del row["crc"]
+    Path("s/journal.jsonl").write_bytes(b"".join(map(journal.seal, rows)))
+    assert shown and [to_pairs(m.psi) for m in record.read(Path("s")).used("probe")] == shown

@@ -4,9 +4,10 @@ It is JSON, whatever its name. docs/run-format.md lists the keys.
 """
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
@@ -110,12 +111,12 @@ def read(path: Path) -> Probes:
 
 def _checked(stored: _Stored) -> Probes:
     size, count = len(stored.modes), len(stored.designed)
-    designed = _unit_vectors("designed", stored.designed, size)
-    states = _unit_vectors("check.states", stored.check.states, size)
-    if len(stored.operators) != count or any(len(rows) != size for rows in stored.operators):
-        raise ValueError(f"operators: there should be {count}, of {size} rows each")
-    rows = [row for operator in stored.operators for row in operator]
-    operators = _vectors("operators", rows, size).reshape(count, size, size)
+    designed = _array("designed", stored.designed, (count, size))
+    states = _array("check.states", stored.check.states, (len(stored.check.states), size))
+    operators = _array("operators", stored.operators, (count, size, size))
+    for key, vectors in (("designed", designed), ("check.states", states)):
+        if np.abs(np.linalg.norm(vectors, axis=1) - 1).max() > size * _ROUNDING:
+            raise ValueError(f"{key}: each row should be a unit vector")
     is_hermitian = np.abs(operators - operators.conj().swapaxes(1, 2)).max() < _ROUNDING
     mean_trace = np.einsum("jaa", operators).real.mean()
     if not is_hermitian or abs(mean_trace - 1) > size * _ROUNDING:
@@ -126,14 +127,9 @@ def _checked(stored: _Stored) -> Probes:
     return Probes(stored.table, stored.modes, designed, operators, budget)
 
 
-def _vectors(key: str, rows: list[_Vector], size: int) -> Complex:
-    if not rows or size < 2 or any(len(row) != size for row in rows):
-        raise ValueError(f"{key}: each row should have a coefficient for each of `modes`")
-    return np.array(rows) @ np.array([1, 1j])
-
-
-def _unit_vectors(key: str, rows: list[_Vector], size: int) -> Complex:
-    vectors = _vectors(key, rows, size)
-    if np.abs(np.linalg.norm(vectors, axis=1) - 1).max() > size * _ROUNDING:
-        raise ValueError(f"{key}: each row should be a unit vector")
-    return vectors
+def _array(key: str, pairs: list[Any], shape: tuple[int, ...]) -> Complex:
+    with suppress(ValueError):  # the rows differ in length
+        if (numbers := np.array(pairs)).shape == (*shape, 2) and shape[-1] >= 2:
+            return numbers @ np.array([1, 1j])
+    size = " × ".join(map(str, shape))
+    raise ValueError(f"{key}: it should have {size} coefficients, for two or more `modes`")
