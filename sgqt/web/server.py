@@ -57,7 +57,7 @@ class LocalServer(ThreadingMixIn, WSGIServer):
         self.root, self.url = root, f"http://{HOST}:{self.server_port}{root}"
         self.app = Bottle()
         self.app.add_hook("before_request", self._admit)
-        self.set_app(self.app)
+        self.set_app(self._reply)
 
     def serve_file(self, name: str, file: str, kind: str) -> None:
         """Offer one of the files beside this module."""
@@ -77,6 +77,12 @@ class LocalServer(ThreadingMixIn, WSGIServer):
         if not isinstance(sys.exception(), ConnectionError | TimeoutError):  # a tab was closed
             super().handle_error(request, client_address)
 
+    def _reply(self, environ: dict[str, Any], start: Any) -> Any:
+        """Every reply has `_HEADERS`, even a refusal."""
+        return self.app(
+            environ, lambda status, own, *rest: start(status, [*own, *_HEADERS.items()], *rest)
+        )
+
     def _admit(self) -> None:
         path, host = request.path, request.get_header("Host", "")
         has_secret = secrets.compare_digest(path[: len(self.root)].encode(), self.root.encode())
@@ -88,7 +94,6 @@ class LocalServer(ThreadingMixIn, WSGIServer):
         may_come = is_own_origin and (is_own_site or path == self.root)
         if not (has_secret and names_this_pc and may_come):
             abort(403)
-        response.headers.update(_HEADERS)
 
 
 class Watch(LocalServer):
