@@ -1,4 +1,4 @@
-"""The tomography methods. Each is asked for probes and told their counts, and `METHODS` names it."""
+"""The tomography methods. Each is asked for probes, and is told their counts."""
 
 import math
 from collections.abc import Callable

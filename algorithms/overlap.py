@@ -1,4 +1,4 @@
-"""The fidelity between two states under an encoding, and the rate that an ideal bench gives them."""
+"""The fidelity between two states under an encoding, and the rates of an ideal bench."""
 
 from collections.abc import Sequence
 from functools import cached_property
