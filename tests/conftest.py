@@ -54,7 +54,7 @@ def without_waiting(tmp_path_factory):
         patch.setattr(yaml, "compose", lru_cache(yaml.compose))  # the same few configs, mostly
         patch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))  # for shared fixtures
         patch.setattr(os, "fsync", os.fstat)
-        patch.setattr(pool, "cores", lambda: 1)
+        patch.setattr(pool, "cpu_count", lambda: 1)
         yield
 
 

@@ -26,6 +26,8 @@ class Setup:
         exposures_s: how long the settling and counting will take, which is announced first.
         name: that of the folder, by default the config's.
         notices: what to tell the user first.
+        unattended: whether to begin even without a monitor that does not answer.
+        slm_identity: the SLM to insist on, if earlier work of a queue has opened one.
     """
 
     config: Config
@@ -34,6 +36,8 @@ class Setup:
     exposures_s: float | None = None
     name: str = ""
     notices: list[str] = field(default_factory=list)
+    unattended: bool = False
+    slm_identity: str = ""
 
 
 class Experiment(ABC):

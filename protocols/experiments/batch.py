@@ -7,7 +7,7 @@ from algorithms.states import Real
 from instruments.simulated.devices import Source
 from protocols.config import experiment
 from protocols.config.schema import Config
-from protocols.plans.sweep.summary import condense
+from protocols.analysis.repeats import condense
 from protocols.storage.journal import Line
 
 

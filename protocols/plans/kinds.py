@@ -19,7 +19,6 @@ from protocols.storage.record import RUNS, Record, why_paused
 UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 KINDS = {
     "run": "tomography",
-    "sweep": "sweep",
     "source": "source",
     "process": "process",
 }

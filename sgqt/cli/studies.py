@@ -24,10 +24,10 @@ def sweep(
     combination has the same targets and starting states, unless the grid varies them.
     """
     from protocols.config.load import ConfigSource
-    from protocols.plans.sweep import plan
+    from protocols.experiments.sweep import sweep as carry_out
 
     given = ConfigSource(config, settings, dry_run, tomography=True)
-    return carried_out(lambda observer: plan.sweep(given, out, observer), details)
+    return carried_out(lambda observer: carry_out(given, out, observer), details)
 
 
 @command

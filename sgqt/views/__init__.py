@@ -8,7 +8,6 @@ from sgqt.views.base import View
 
 VIEWS = {
     "run": "sgqt.views.run:RunView",
-    "sweep": "sgqt.views.sweep:SweepView",
     "source": "sgqt.views.source:SourceView",
     "process": "sgqt.views.process:ProcessView",
 }

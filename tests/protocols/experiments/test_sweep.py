@@ -11,7 +11,6 @@ from protocols import pool
 from protocols.experiments import batch
 from protocols.plans.tomography import plan, summary
 from protocols.storage import record
-from sgqt.views.sweep import SweepView
 from tests.support.helpers import NARROW, cli, config, cut, lines, quick, run
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -21,7 +20,7 @@ METHODS = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 @pytest.fixture
 def without_plots(monkeypatch):
     """For tests of the numbers: the figure takes longer than a small sweep."""
-    monkeypatch.setattr(SweepView, "save_panels", lambda self: [])
+    monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
 
 
 def sweep(out, *settings, code=0):
@@ -161,7 +160,7 @@ def test_batches_resume_to_the_same_table_on_any_number_of_cores(monkeypatch, wi
     whole = Path("s/table.csv").read_bytes()
     cut("s", 3)
     assert cli("show", "s").json["status"] == "interrupted"
-    monkeypatch.setattr(pool, "cores", lambda: 2)
+    monkeypatch.setattr(pool, "cpu_count", lambda: 2)
     cli("resume", "s")
     assert Path("s/table.csv").read_bytes() == whole
 

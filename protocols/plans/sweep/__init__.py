@@ -1,1 +1,0 @@
-"""A grid of configs, each repeated over the same targets and starts."""
