@@ -18,7 +18,9 @@ def spread(
 ) -> Generator[tuple[int, T], None, None]:
     """Each call's index and result, as they finish. Close the generator to stop the workers."""
     workers = max(min(cpu_count(), len(calls)), 1)
-    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, idle_worker_timeout=1)
+    parallel = Parallel(
+        workers, return_as="generator_unordered", batch_size=1, idle_worker_timeout=1
+    )
     try:
         yield from parallel(delayed(_call)(function, *numbered) for numbered in enumerate(calls))
     except BrokenProcessPool:

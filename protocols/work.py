@@ -38,7 +38,14 @@ def begun(
         observer({"kind": "notice", "message": message})
     out = out or folder.fresh(setup.name or setup.config.name)
     started = launch.started(
-        experiment.protocol, setup.config, setup.target, out, observer, setup.unattended, setup.slm_identity, **header
+        experiment.protocol,
+        setup.config,
+        setup.target,
+        out,
+        observer,
+        setup.unattended,
+        setup.slm_identity,
+        **header,
     )
     with started as (session, record):
         yield session

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from algorithms.draws import repeat_seed
-from algorithms.lock.quantities import KNOBS
 from algorithms.states import Real
 from protocols.fits.locked import HeldRound
 from protocols.phrases import at_most, counted, fidelity_name, listed, percent, with_error

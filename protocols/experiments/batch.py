@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from algorithms.states import Real
 from instruments.simulated.devices import Source
+from protocols.analysis.repeats import condense
 from protocols.config import experiment
 from protocols.config.schema import Config
-from protocols.analysis.repeats import condense
 from protocols.storage.journal import Line
 
 

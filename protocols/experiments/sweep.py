@@ -28,7 +28,18 @@ from protocols.phrases import counted, duration
 from protocols.result import Result
 from protocols.storage import folder, journal
 from protocols.storage.journal import Journal, Line, Observer
-from protocols.storage.record import Record, calibration_copies, present_progress, read, restore_config, run_journals, run_pauses, save_config, unknown_settings, verify_copies
+from protocols.storage.record import (
+    Record,
+    calibration_copies,
+    present_progress,
+    read,
+    restore_config,
+    run_journals,
+    run_pauses,
+    save_config,
+    unknown_settings,
+    verify_copies,
+)
 
 _ROUNDING_S = 0.001  # of a run's end in the journal
 _MOST_ROUNDS = 200  # of a run's that are kept for the figure, so that journal lines stay short
