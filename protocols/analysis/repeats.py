@@ -15,7 +15,6 @@ from scipy.special import stdtrit
 
 from algorithms.draws import repeat_seed
 from algorithms.states import Real
-from protocols.fits.locked import HeldRound
 from protocols.phrases import at_most, counted, fidelity_name, listed, percent, with_error
 from protocols.plots import Chart, Plot, Series
 from protocols.result import STATISTICAL, SYSTEMATIC, Quantity, Result, Table, unlabelled
@@ -152,14 +151,10 @@ def analyse(record: Record) -> Result:
     result.quantities += unlabelled(cells=[cell.row for cell in grid])
     result.plots = [_convergence(record, grid, name)]
     if runs:
-        lines = record.of_kind("result")
-        held = [HeldRound(**each) for line in lines for each in line.get("rounds", ())]
-        result.quantities += [*unlabelled(runs=runs), *_exported(grid, runs, held)]
+        result.quantities += [*unlabelled(runs=runs), *_exported(grid, runs)]
         result.warnings = _warnings(runs)
         if 2 * (doubtful := sum(map(_is_doubtful, runs))) > len(runs):
             result.doubt = f"{doubtful} of the {len(runs)} runs are not to be quoted"
-        if timed := [run for run in runs if run["ended_s"] is not None]:
-            result.plots.insert(0, _night(timed, held, record.config.light_is_simulated))
     if record.status == "complete":
         result.quantities += unlabelled(passed=True)
         result.sheets = _sheets(grid, record.config.provenance)
@@ -345,50 +340,15 @@ def _convergence(record: Record, grid: list[Cell], name: str) -> Plot:
     return Plot("sweep", "Convergence", caption, [chart])
 
 
-def _night(runs: list[Line], held: list[HeldRound], is_simulated: bool) -> Plot:
-    """Each run's fit, the pointing if it was locked, and the rate, against the queue's time."""
-
-    def column(key: str) -> Real:
-        return np.array([run[key] for run in runs], float)
-
-    unit, per = ("h", 3600) if column("ended_s").max() > 7200 else ("min", 60)
-    at, x_label = column("ended_s") / per, f"time since the queue began ({unit})"
-    errors = 1 - column("fit_fidelity")
-    figures = {
-        "1 − fit fidelity": errors,
-        "warned": np.where([bool(run["warnings"]) for run in runs], errors, np.nan),
-        "total bound": column("total_infidelity_95"),
-        "statistical bound": column("infidelity_95"),
-    }
-    fits = [
-        Series(label, at, values, colour=colour)
-        for colour, (label, values) in enumerate(figures.items())
-        if np.isfinite(values).any()
-    ]
-    rates = [Series("at σ = ψ, by the fit", at, column("rate_hz"))]
-    caption, pointing = "Each run's fit is drawn at its end. No lock held the beams.", []
-    if held:
-        times = [each.at_s / per for each in held]
-        rates.append(Series("lock's patterns", times, [each.rate_hz for each in held]))
-        caption = f"Each run's fit is drawn at its end. {POINTING_CAPTION}"
-        if is_simulated:
-            caption += " Its rates step as the simulator rescales its source for each target."
-        pointing = pointing_charts(held, per, x_label)
-    first = Chart(x_label, "infidelity", fits, log=True)
-    last = Chart(x_label, "pairs (1/s)", rates, from_zero=True)
-    return Plot("night", "Through the queue", caption, [first, *pointing, last])
-
-
 def _flat(run: Line) -> Line:
     """Its keys as a table's cells."""
     return run | {"total_note": run["total_note"] or "", "warnings": " ".join(run["warnings"])}
 
 
-def _exported(grid: list[Cell], runs: list[Line], held: list[HeldRound]) -> Iterator[Quantity]:
+def _exported(grid: list[Cell], runs: list[Line]) -> Iterator[Quantity]:
     rows = [grid[run["cell"]].params | _flat(run) for run in runs]
     for key in rows[0]:
         yield Quantity("", "", _column([row[key] for row in rows]), variable=key, dims=("run",))
-    yield from exported_rounds(held)
 
 
 def _column(values: list[Any]) -> NDArray[Any]:

@@ -5,6 +5,7 @@ own, so its journal holds only a `result` line for each batch or run.
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +14,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from algorithms.draws import repeat_seed
+from algorithms.lock.quantities import KNOBS
+from algorithms.states import Real
 from protocols import experiments, pool, work
 from protocols.analysis import repeats
 from protocols.analysis.repeats import FINDINGS, condense, run_folder
@@ -22,10 +25,13 @@ from protocols.config.schema import Config
 from protocols.engine.launch import last_slm
 from protocols.experiments import batch
 from protocols.experiments.base import Experiment
+from protocols.experiments.common import POINTING_CAPTION, pointing_charts, time_unit
 from protocols.experiments.run import Run, fidelities
 from protocols.fits import locked
+from protocols.fits.locked import HeldRound
 from protocols.phrases import counted, duration
-from protocols.result import Result
+from protocols.plots import Chart, Plot, Series
+from protocols.result import Quantity, Result
 from protocols.storage import folder, journal
 from protocols.storage.journal import Journal, Line, Observer
 from protocols.storage.record import (
@@ -73,6 +79,11 @@ class Sweep(Experiment):
 
     def analyse(self, record: Record) -> Result:
         result, config = repeats.analyse(record), record.config
+        held = [HeldRound(**each) for line in record.events for each in line.get("rounds", ())]
+        if held:
+            result.quantities += _exported_rounds(held)
+        if timed := [run for run in result.value("runs") or () if run["ended_s"] is not None]:
+            result.plots.insert(0, _night(timed, held, config.light_is_simulated))
         for name, spans in run_pauses(record).items():
             times, lasted = counted(len(spans), "time"), sum(end - start for start, end in spans)
             result.details.append(("paused", f"{name}: {times}, for {duration(lasted)}"))
@@ -219,3 +230,45 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
         findings |= {key: fit[key] for key in keys} | {"fit_fidelity": fit["fidelity"]}
     held = locked.held_rounds(run, start_s, since)
     return {"run": findings, "rounds": list(map(asdict, held[:: len(held) // _MOST_ROUNDS + 1]))}
+
+
+def _night(runs: list[Line], held: list[HeldRound], is_simulated: bool) -> Plot:
+    """Each run's fit, the pointing if it was locked, and the rate, against the queue's time."""
+
+    def column(key: str) -> Real:
+        return np.array([run[key] for run in runs], float)
+
+    unit, per = time_unit(column("ended_s").max())
+    at, x_label = column("ended_s") / per, f"time since the queue began ({unit})"
+    errors = 1 - column("fit_fidelity")
+    figures = {
+        "1 − fit fidelity": errors,
+        "warned": np.where([bool(run["warnings"]) for run in runs], errors, np.nan),
+        "total bound": column("total_infidelity_95"),
+        "statistical bound": column("infidelity_95"),
+    }
+    fits = [
+        Series(label, at, values, colour=colour)
+        for colour, (label, values) in enumerate(figures.items())
+        if np.isfinite(values).any()
+    ]
+    rates = [Series("at σ = ψ, by the fit", at, column("rate_hz"))]
+    caption, pointing = "Each run's fit is drawn at its end. No lock held the beams.", []
+    if held:
+        times = [each.at_s / per for each in held]
+        rates.append(Series("lock's patterns", times, [each.rate_hz for each in held]))
+        caption = f"Each run's fit is drawn at its end. {POINTING_CAPTION}"
+        if is_simulated:
+            caption += " Its rates step as the simulator rescales its source for each target."
+        pointing = pointing_charts(held, x_label, per)
+    first = Chart(x_label, "infidelity", fits, log=True)
+    last = Chart(x_label, "pairs (1/s)", rates, from_zero=True)
+    return Plot("night", "Through the queue", caption, [first, *pointing, last])
+
+
+def _exported_rounds(held: list[HeldRound]) -> Iterator[Quantity]:
+    columns = {"at_s": [each.at_s for each in held], "rate_hz": [each.rate_hz for each in held]}
+    columns |= {knob: [each.position[i] for each in held] for i, knob in enumerate(KNOBS)}
+    for name, values in columns.items():
+        unit = "1/s" if name == "rate_hz" else name.rpartition("_")[2]
+        yield Quantity("", "", values, unit=unit, variable=f"lock_{name}", dims=("round",))

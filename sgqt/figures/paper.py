@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from protocols.plans.sweep.summary import Cell
+from protocols.analysis.repeats import Cell
 from protocols.plans.tomography import summary
 from protocols.storage.record import Record
 from sgqt.figures import states

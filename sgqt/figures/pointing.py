@@ -5,14 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from algorithms.lock.quantities import KNOBS
 from protocols.fits.locked import HeldRound, bench_time_s, held_rounds
-from protocols.plans.sweep.summary import Timeline
 from protocols.storage.record import Measurement, Record
 from protocols.storage.rounds import HELD, ROLE
-from sgqt.figures.style import BLUE, GREEN, GREY, INK, RED, Panel, canvas, log_scale
+from sgqt.figures.style import BLUE, GREEN, GREY, INK, RED, Panel, canvas
 
 # For each panel, its label and its curves: a knob's name, a legend's entry, a colour and dashes.
 _PANELS: dict[str, list[tuple[str, str | None, str, str]]] = {
@@ -25,7 +23,6 @@ _PANELS: dict[str, list[tuple[str, str | None, str, str]]] = {
     "tilt (rad)": [("tilt_x_rad", "x", BLUE, "-"), ("tilt_y_rad", "y", RED, "-")],
     "turn (°)": [("turn_deg", None, INK, "-")],
 }
-_RESCALED = ", which step\nas the simulator rescales its\nsource for each target"
 CAPTION = (
     "Each point is where a round of the lock found the beams, counted from the calibrated bench. "
     "The lock corrects shifts and tilts, and only measures the turn. The tilt is the phase across "
@@ -53,45 +50,6 @@ def panels(record: Record, left_out: Sequence[Measurement] = ()) -> Iterator[Pan
     caption = f"{CAPTION} The rate is the mean of its patterns."
     caption += " The fit leaves out the probes where it is shaded." * bool(left_out)
     yield Panel("pointing", "Pointing", caption, figure)
-
-
-def night(timeline: Timeline, is_simulated: bool = False) -> Figure:
-    """Each run's fit, the pointing if it was locked, and the rate, against the queue's time."""
-    held, runs = timeline.rounds, timeline.runs
-    count = 2 + len(_PANELS) * bool(held)
-    figure, axes = canvas(count, 1, (8.5, 1.3 * count + 1.2), sharex=True)
-    unit, per = _time_unit(max(run.ended_s or 0 for run in runs))
-    at = np.array([run.ended_s for run in runs], float) / per
-    errors = 1 - np.array([run.fit_fidelity for run in runs], float)
-    shot, total = (
-        np.array([getattr(run, key) for run in runs], float)
-        for key in ("infidelity_95", "total_infidelity_95")
-    )
-    for values, marker, colour, label in [
-        (total, "v", GREEN, "total bound"),
-        (shot, "_", GREY, "statistical bound"),
-        (errors, "o", BLUE, "1 − fit fidelity"),
-        (np.where([bool(run.warnings) for run in runs], errors, np.nan), "x", RED, "warned"),
-    ]:
-        if np.isfinite(values).any():
-            axes[0].plot(
-                at, values, marker, color=colour, ms=6 if marker in "x_" else 4, label=label
-            )
-    log_scale(axes[0], [errors, shot, total])
-    axes[0].set_ylabel("infidelity")
-    _legend_beside(axes[0])
-    if held:
-        _draw_pointing(axes[1:-1], held, per)
-    rates = {
-        "lock's patterns" + _RESCALED * is_simulated: [(each.at_s, each.rate_hz) for each in held],
-        "at σ = ψ, by the fit": [
-            (r.ended_s or 0, r.rate_hz) for r in runs if r.rate_hz is not None
-        ],
-    }
-    _draw_rates(axes[-1], rates, per)
-    axes[-1].set(xlabel=f"time since the queue began ({unit})", xlim=(0, None))
-    figure.align_ylabels()
-    return figure
 
 
 def _time_unit(longest_s: float) -> tuple[str, int]:

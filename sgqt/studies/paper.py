@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from algorithms.imaging import Masks, sample_picture
 from instruments.errors import Fault
+from protocols.analysis.repeats import Cell, run_folder
+from protocols.analysis.repeats import cells as cells_of
 from protocols.config.load import ConfigSource
+from protocols.experiments.sweep import sweep
 from protocols.plans.resume import resume
-from protocols.plans.sweep import plan
-from protocols.plans.sweep.summary import Cell
-from protocols.plans.sweep.summary import cells as cells_of
 from protocols.plans.tomography import summary
 from protocols.results import Result
 from protocols.storage import folder, journal, record
@@ -96,7 +96,7 @@ class _Reproduction:
         cells = self._sweep("gains", "sweep", f"sweep.repeats={REPEATS['gains']}", *grid)
         pairs = {(a, b): _by_method(cells, a, b) for a in alphas for b in betas}
         for method in _METHODS:
-            means = {pair: cell[method].row.fidelity_mean or 0 for pair, cell in pairs.items()}
+            means = {pair: cell[method].row["fidelity_mean"] for pair, cell in pairs.items()}
             a, b = max(means, key=means.__getitem__)
             ours = f"{a}, {b} ({100 * means[a, b]:.1f} %)"
             self._note(f"{method}, best α, β", _BEST_GAINS[method], ours, means[a, b])
@@ -109,7 +109,7 @@ class _Reproduction:
         place, runs = self._out / "sweeps" / "misaligned", {}
         for index, (method, cell) in enumerate(_by_method(cells).items()):
             runs[method] = [
-                record.read(plan.run_folder(place, index, r)) for r in cell.values("repeats")
+                record.read(place / run_folder(index, r)) for r in cell.values("repeats")
             ]
             self._fidelity(f"{method}, tuned misaligned bench", _MEASURED[method], cell)
             by_counts = float(np.mean([summary.count_fidelities(r)[-50:] for r in runs[method]]))
@@ -140,11 +140,11 @@ class _Reproduction:
             resume(place, self._observer, dry_run=True)
         else:
             source = ConfigSource(starters.FOLDER / f"{config}.yaml", settings, dry_run=True)
-            plan.sweep(source, place, self._observer)
+            sweep(source, place, self._observer)
         return cells_of(record.read(place))
 
     def _fidelity(self, quantity: str, published: str, cell: Cell) -> None:
-        mean, error = np.array([cell.row.fidelity_mean, cell.row.fidelity_sem], float)
+        mean, error = np.array([cell.row["fidelity_mean"], cell.row["fidelity_sem"]], float)
         self._note(quantity, published, f"{100 * mean:.2f} ± {100 * error:.2f} %", mean)
 
     def _note(self, quantity: str, published: str, ours: str, value: float | None) -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 
 import sgqt
 from protocols.config.load import ConfigSource
-from protocols.plans.sweep import plan
+from protocols.experiments.sweep import sweep as carry_out_sweep
 from protocols.storage.record import read
 from sgqt.figures import states
 from tests.support.helpers import cli, cut, lines
@@ -71,7 +71,7 @@ def test_announced_times_include_the_lock():
 
 def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
     grid = ["sweep.repeats=1", "sweep.grid.algorithm.iterations=[9, 10, 11]"]
-    plan.sweep(
+    carry_out_sweep(
         ConfigSource(Path("bench.yaml"), ["calibration=cal.yaml", *grid], True), Path("q"), id
     )
     cut("q", 2)

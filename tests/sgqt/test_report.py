@@ -18,7 +18,6 @@ from protocols.storage.record import read
 from sgqt.figures import density, style
 from sgqt.show.page import build
 from sgqt.views.run import RunView
-from sgqt.views.sweep import SweepView
 from sgqt.web.server import LocalServer, Watch
 from tests.support import layout
 from tests.support.helpers import PAPER, cli, cut, line_count, lines, quick, run, wait_for
@@ -145,7 +144,7 @@ def test_on_windows_two_servers_never_share_a_port(monkeypatch):
 
 def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
     seen, count = [], SimulatedCounter.count
-    monkeypatch.setattr(SweepView, "draw", lambda self: [])
+    monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
 
     def look_once_in_each_pause(self, seconds):
         runs = sorted(Path("q/runs").glob("*"))

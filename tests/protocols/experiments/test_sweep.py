@@ -7,9 +7,9 @@ import pytest
 
 from algorithms.methods import METHODS as RECIPES
 from instruments.simulated.settings import SimulationSettings
-from protocols import pool
+from protocols import pool, work
 from protocols.experiments import batch
-from protocols.plans.tomography import plan, summary
+from protocols.experiments.run import Run, fidelities
 from protocols.storage import record
 from tests.support.helpers import NARROW, cli, config, cut, lines, quick, run
 
@@ -112,7 +112,7 @@ def test_a_batch_passes_over_no_truth_that_a_run_would_feel(key):
     cell = config(*common, f"simulation.{key}={TRUTHS[key]}")
     assert batch.is_possible(cell) == (key not in ("model", "response_s", "rate_noise", "faults"))
     if batch.is_possible(cell):
-        alone = summary.fidelities(record.read(plan.run(cell, Path("r"), lambda line: None)))
+        alone = fidelities(record.read(work.start(Run(), Run().setup(cell), Path("r"), id)))
         assert batch.fidelities(cell, [cell.seed, 7])[0] == pytest.approx(alone, abs=1e-10)
 
 
