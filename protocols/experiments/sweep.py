@@ -38,7 +38,6 @@ from protocols.storage.record import (
     Record,
     calibration_copies,
     present_progress,
-    read,
     restore_config,
     run_journals,
     run_pauses,
@@ -64,7 +63,7 @@ def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
         record = folder.begin(out, "sweep", base, cells=saved)
         with folder.appending(record, observer) as log:
             _carry_out(record, log, {})
-    experiments.finish(read(out))
+    experiments.finish(folder.finished(out), observer)
     return out
 
 
@@ -217,7 +216,7 @@ def _finished(config: Config, place: Path, changes: Line, observer: Observer, sl
 
 def _findings(run: Record, start_s: float, since: str | None) -> Line:
     """The run's fit and its lock's rounds, so that showing a night needs no run's journal."""
-    result, last = experiments.finish(run).document(), run.measurements[-1]
+    result, last = experiments.result_of(run).document(), run.measurements[-1]
     findings = FINDINGS | {
         "ended_s": locked.time_in_queue(locked.bench_time_s(run), last.time, start_s, since),
         "total_note": "The run is too large to fit during the sweep; run `sgqt fit` on its folder.",
