@@ -7,7 +7,7 @@ passes the share `efficiency` of the light.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,6 @@ from instruments.files.inputs import read_bytes
 from instruments.files.sheet import MANY_STATES
 from instruments.files.tables import Table
 from protocols.fits.pointing import assess
-from protocols.results import Provenance
 from protocols.storage import record, rounds
 
 _HEADINGS = {
@@ -35,7 +34,7 @@ _HEADINGS = {
 _NUMBERS = ("coincidences", "integration_s", "accidentals")
 _LARGEST = 1e15  # beyond any count or time
 _ROUNDING = 1e-6  # that a spreadsheet may leave, if it has saved the file again
-_READ_AS = "one photon: the exported probes; counts: coincidences; time: integration_s × efficiency"
+_READ_AS = "the exported probes; counts: coincidences; time: integration_s × efficiency"
 _AGAIN = "mend it, or export the run again"
 Rows = dict[int, dict[str, str]]  # each row's cells by heading, under its line in the file
 
@@ -85,12 +84,9 @@ class Export:
     decimal_comma: bool  # as a spreadsheet in such a locale saves it again
 
     @property
-    def provenance(self) -> Provenance:
-        simulated, replay = (
-            any(_is_true(row, mark) for row in self.rows.values())
-            for mark in ("simulated", "replay")
-        )
-        return Provenance(simulated=simulated, replay=replay)
+    def provenance(self) -> dict[str, bool]:
+        rows = self.rows.values()
+        return {mark: any(_is_true(row, mark) for row in rows) for mark in ("simulated", "replay")}
 
     @property
     def doubt(self) -> str | None:
@@ -125,24 +121,25 @@ class Export:
             )
         targets = self._states(references, "state")[[0] * len(rows)] if references else None
         alone = (
-            "No run's folder with exactly these rows was found, so they are fitted as a table. "
+            "No folder with exactly these rows was found, so they are fitted as a table. "
             "The errors are statistical only."
         )
+        lines = np.array(list(rows))
+        data = Exposures(
+            self._states(rows, kind), counts, seconds * efficiency, accidentals, lines=lines
+        )
+        if self._modes("psi"):  # that half passes the photon whose field is the conjugate
+            data = replace(data, probes=self._states(rows, "psi").conj(), probes_b=data.probes)
+            modes, targets = [f"|{a}, {b}⟩" for a in modes for b in modes], None
         return Table(
             read_as=_READ_AS,
             ignored=[],
             warnings=[alone],
             modes=modes,
-            exposures=Exposures(
-                self._states(rows, kind),
-                counts,
-                seconds * efficiency,
-                accidentals,
-                lines=np.array(list(rows)),
-            ),
+            exposures=data,
             convention=None,
             inputs=targets,
-            input_modes=modes if references else [],
+            input_modes=modes if targets is not None else [],
             groups={},
             unread={},
         )
@@ -168,10 +165,10 @@ class Export:
         return np.allclose(states, np.array([state for _, state in shown]), atol=_ROUNDING)
 
     def _require_projectors(self) -> None:
-        if self._first["protocol"] != "run":
+        if self._first["protocol"] in ("process", "calibration", "align", "sweep"):
             raise BadInput(
-                f"{self.path} is not the export of a tomography run, so its rows alone give no "
-                "result. `sgqt show` gives that of its folder."
+                f"{self.path} is the export of a {self._first['protocol']}, whose rows alone give no "
+                "state. `sgqt show` gives the result of its folder."
             )
         for line, row in self.rows.items():
             if row["encoding"] not in ENCODINGS or not ENCODINGS[row["encoding"]].linear:

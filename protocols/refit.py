@@ -1,6 +1,5 @@
 """`sgqt fit`: a fresh fit of whatever holds projections, be it a table, an export or a folder."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,15 @@ from instruments.errors import BadInput
 from instruments.files.operators import parse_target
 from instruments.files.tables import read_table
 from protocols import exported
-from protocols.analysis import on_bench, pairs, state, tables
+from protocols.analysis import learning, on_bench, pairs, state, tables
 from protocols.analysis.tables import Request
 from protocols.experiments import experiment_of
 from protocols.fits import locked
 from protocols.result import Result, unlabelled
 from protocols.storage import journal, record
 from protocols.storage.record import SIGMA_ROLES, Record
+
+__all__ = ["Request", "fit", "learn"]
 
 
 def fit(source: Path, request: Request, **reading: Any) -> Result:
@@ -40,6 +41,12 @@ def fit(source: Path, request: Request, **reading: Any) -> Result:
     result = tables.analyse(source, export.table(), request)
     result.doubt = result.doubt or export.doubt
     return _marked(result, export.provenance)
+
+
+def learn(path: Path, output: Path, **reading: Any) -> Result:
+    """`sgqt learn`: from a table of known states to a file of probes."""
+    table = read_table(path, many=True, **reading)
+    return tables.with_reading(learning.learn_probes(path, table, output), table)
 
 
 def _of_folder(work: Record, request: Request) -> Result:
@@ -75,14 +82,13 @@ def _of_projections(work: Record, request: Request) -> Result:
             f"{work.folder} used `phase` holograms, which do not project on their states, so no "
             "state of the pairs can be fitted. Measure with state.encoding: amplitude."
         )
-    data, efficiency = record.as_exposures(rows), config.overlap().efficiency
-    shares = [efficiency(m.psi) * efficiency(m.state) for m in rows]  # type: ignore[arg-type]
-    data = replace(data, seconds=data.seconds * shares)
+    data = experiment_of(work).projections(work, rows)
     joint = [f"|{a}, {b}⟩" for a in labels for b in labels]
     psi = None if request.target is None else parse_target(request.target, joint)
-    result = state.analyse(tables.fit_projections(data), joint, psi, assume_pure=False)
+    fitted = tables.fit_projections(data)
+    result = state.analyse(fitted, joint, psi, assume_pure=False)
     result.quantities += on_bench.about_the_modes(config)
-    pairs.extend(result, data)
+    pairs.extend(result, data, psi, fitted.matrix, [labels, labels])
     return result
 
 

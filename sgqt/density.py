@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.fit.mixed import MixedFit
+from algorithms.exposures import Exposures
 from algorithms.overlap import Overlap
-from algorithms.states import Complex, Real
-from instruments.files.operators import as_text, parse_operator
-from protocols.fits import mixed, process
-from protocols.fits.misfits import Rows
-from protocols.results import Judged
+from algorithms.states import Complex
+from instruments.files.operators import as_text
+from protocols.analysis import density, misfits, process
+from protocols.result import Result
 
 
 def fit_density(
@@ -30,21 +29,17 @@ def fit_density(
     `probes` has a row for each count, and so has `probes_b` for a second photon. With
     `counted=False`, `counts` holds readings such as powers, with errors from their own scatter.
     """
-    photons = tuple(_states(given) for given in (probes, probes_b) if given is not None)
-    numbers = _numbers(photons, counts, seconds, accidentals, counted)
-    dimension = int(np.prod([rows.shape[1] for rows in photons]))
+    photons = [_states(given) for given in (probes, probes_b) if given is not None]
+    data = _exposures(photons, counts, seconds, accidentals, counted)
+    dimension = int(np.prod(data.dimensions))
     if target is not None and np.shape(target) != (dimension,):
         raise ValueError(f"the target is a vector of {dimension} coefficients")
     psi = None if target is None else _states(target)
-    fitted = mixed.fit_counts(photons, *numbers, counted=counted)
-    mixture = mixed.describe(fitted, psi)
-    if not (matrix := mixture.mixed):
-        raise ValueError(f"there is no density matrix, as {mixture.no_mixed_fit}")
-    assert isinstance(fitted, MixedFit)
-    rows, judged = _rows(numbers, photons, "state"), Judged()
-    warnings = rows.judge(judged, fitted, psi) or mixed.warnings(fitted)
-    own = {"density": matrix.array, "is_mixed": mixture.is_mixed, "warnings": warnings}
-    return judged.document() | matrix.document() | own
+    if isinstance(fitted := density.fit(data), density.NoMatrix):
+        raise ValueError(f"there is no density matrix, as {fitted.reason}")
+    density.describe(result := Result(), fitted, psi, list(map(str, range(dimension))))
+    misfits.judge(result, data, fitted, psi)
+    return _flat(result, "mixed") | {"density": fitted.density}
 
 
 def fit_process(
@@ -64,37 +59,36 @@ def fit_process(
     `target` is a matrix or a name. A name such as "rotation 30" needs each mode's ℓ in `modes`.
     `counted` is as for `fit_density`.
     """
-    pair = process.as_pair(_states(inputs), _states(probes))
-    numbers, size = _numbers(pair, counts, seconds, accidentals, counted), pair[0].shape[-1]
-    if pair[1].shape[-1] != size or (modes is not None and len(modes) != size):
+    pair = [_states(inputs).conj(), _states(probes)]
+    data = _exposures(pair, counts, seconds, accidentals, counted)
+    size, other = data.dimensions
+    if other != size or (modes is not None and len(modes) != size):
         raise ValueError("the inputs, the probes and `modes` must have the same number of modes")
     if target is not None and not isinstance(target, str):
         target = as_text(np.atleast_1d(target).tolist())
-    wanted = None if target is None else parse_operator(str(target), size, modes)
-    fitted = mixed.fit_counts(pair, *numbers, counted=counted)
-    if isinstance(fitted, mixed.NoMatrix):
-        raise ValueError(f"there is no process, as {process.why_none(fitted, pair)}")
-    result = process.describe(fitted, wanted)
-    arrays = {"operator": result.operator_array, "choi": result.choi_array}
-    rows, judged = _rows(numbers, pair, "process"), Judged()
-    warnings = rows.judge(judged, fitted, process.ket(wanted)) or process.warnings(fitted, result)
-    return judged.document() | result.document() | arrays | {"warnings": warnings}
+    names = ["mode"] * size if modes is None else list(map(str, modes))
+    result = process.analyse(data, names, None if target is None else str(target))
+    if reason := result.value("no_process_fit"):
+        raise ValueError(f"there is no process, as {reason}")
+    found = _flat(result, "process")
+    return found | {key: np.array(found[key]) @ [1, 1j] for key in ("operator", "choi")}
 
 
-def _rows(numbers: Real, photons: tuple[Complex, ...], what: str) -> Rows:
-    """An array's lines are counted from 1."""
-    return Rows(np.arange(1, numbers.shape[1] + 1), numbers[0], photons, what)
+def _flat(result: Result, key: str) -> dict[str, Any]:
+    """Its JSON, with the keys under `key` at the top."""
+    document = result.document()
+    inner = document.pop(key)
+    return document | inner
 
 
-def _numbers(
-    states: Sequence[Complex],
+def _exposures(
+    photons: list[Complex],
     counts: ArrayLike,
     seconds: ArrayLike,
     accidentals: ArrayLike,
     counted: bool,
-) -> Real:
-    """The counts, seconds and accidentals as one array, checked, also against the `states`."""
-    if any(rows.ndim != 2 or rows.shape[:1] != np.shape(counts) for rows in states):
+) -> Exposures:
+    if any(rows.ndim != 2 or rows.shape[:1] != np.shape(counts) for rows in photons):
         raise ValueError("give one probe, a row of coefficients, for each count")
     numbers = np.array(np.broadcast_arrays(counts, seconds, accidentals), float)
     if not counted and (numbers[1] != 1).any():
@@ -102,7 +96,8 @@ def _numbers(
     unsigned = numbers if counted else numbers[1:]  # noise may take a dark reading below 0
     if not (np.isfinite(numbers).all() and (unsigned >= 0).all() and numbers[1].all()):
         raise ValueError("counts and accidentals are finite and not negative, and times above 0")
-    return numbers
+    second = photons[1] if len(photons) == 2 else None
+    return Exposures(photons[0], numbers[0], numbers[1], numbers[2], second, counted=counted)
 
 
 def _states(coefficients: ArrayLike) -> Complex:

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from instruments.files import inputs
 from instruments.files.operators import as_text
-from protocols.fits import learning
-from sgqt.cli.fit import fitted
+from protocols import refit
 
 
 @inputs.tracked()
@@ -31,7 +30,7 @@ def fit_table(
             f"{c.real!r}{c.imag:+}i" for c in np.asarray(target, complex).ravel().tolist()
         )
     text, file = None if target is None else str(target), None if probes is None else Path(probes)
-    return fitted(Path(path), text, counts, by, file, pure).document()
+    return refit.fit(Path(path), refit.Request(text, by, file, pure), counts=counts).document()
 
 
 @inputs.tracked()
@@ -39,4 +38,4 @@ def learn_probes(
     path: str | os.PathLike[str], output: str | os.PathLike[str], *, counts: str | None = None
 ) -> dict[str, Any]:
     """As `sgqt learn TABLE -o OUTPUT`. Gives what `--json` prints."""
-    return learning.learn_table(Path(path), Path(output), counts).document()
+    return refit.learn(Path(path), Path(output), counts=counts).document()

@@ -203,7 +203,7 @@ class Fit:
         overlap = self.likelihood.overlap
         if overlap.optics.linear:
             return True
-        if overlap.has_jumps(self.point.state) or self.allows_even:
+        if self.jump_infidelity > self.infidelity_95 / 4 or self.allows_even:
             return False
         return quadratic_95(self._of_state if covariance is None else covariance) < _FIXED
 

@@ -15,7 +15,7 @@ from algorithms.states import Complex, Indices
 from instruments.errors import BadInput
 from instruments.files.operators import parse_target
 from instruments.files.tables import Reading, SpiralTable, Table, rows_by_value
-from protocols.analysis import density, groups, learning, pairs, process, state
+from protocols.analysis import density, groups, learning, pairs, process, spectrum, state
 from protocols.analysis.state import StateFit
 from protocols.phrases import counted
 from protocols.result import Result, unlabelled
@@ -23,6 +23,7 @@ from protocols.storage.probes_file import Probes
 
 # Of `disagreement`, which is roughly the purity that pooling loses. Both are chosen by judgement.
 _REFUSED, _NOTABLE = 0.02, 0.002
+_AS_STATES = "To fit each input's state by itself, give --by a column that tells them apart."
 _MOST_COLUMNS = 20  # that are tested for dividing the rows; a limit of time
 
 
@@ -40,13 +41,15 @@ def analyse(path: Path, table: Table | SpiralTable, request: Request) -> Result:
     if isinstance(table, SpiralTable):
         if request.probes:
             raise BadInput(f"{path} gives a spectrum, and no state; leave out --probes.")
-        return with_reading(pairs.spectrum(table), table)
+        result = spectrum.of_table(table.exposures, table.first, table.second)
+        result.title = f"Spiral spectrum of {path}"
+        return with_reading(result, table)
     probes = learning.probes_for(table, request.probes) if request.probes else None
     if request.by is not None:
         return with_reading(_of_groups(path, table, request, probes), table)
     table.warnings[:0] = _check_pooling(path, table)
     if table.has_several_inputs and not probes:
-        return with_reading(process.of_table(path, table, request.target), table)
+        return with_reading(_of_process(path, table, request.target), table)
     return with_reading(_of_state(path, table, _fit(path, table, probes), request), table)
 
 
@@ -111,8 +114,34 @@ def _of_state(path: Path, table: Table, fitted: StateFit, request: Request) -> R
     total, fidelity = result.value("total_infidelity_95"), result.value("pure_fidelity")
     if total is not None and fidelity is not None and 1 - fidelity > total:
         result.warnings.append(learning.BEYOND_THE_BOUND)
-    if table.exposures.probes_b is not None and not request.probes:
-        pairs.extend(result, table.exposures)
+    if not request.probes:
+        pairs.extend(result, table.exposures, psi, fitted.matrix)
+    return result
+
+
+def _of_process(path: Path, table: Table, target: str | None) -> Result:
+    """The inputs' columns are matched to the probes' by their numbers, if they have the same."""
+    assert table.inputs is not None
+    if len(table.input_modes) != len(table.modes):
+        raise BadInput(
+            f"{path}: the inputs have {len(table.input_modes)} modes and the probes "
+            f"{len(table.modes)}, but a process needs as many of each. {_AS_STATES}"
+        )
+    inputs, data = table.inputs, table.exposures.joint()
+    sent, seen = process.charges(table.input_modes), process.charges(table.modes)
+    if sent and seen and set(sent) == set(seen):
+        inputs = inputs[:, [sent.index(number) for number in seen]]
+    data = replace(data, probes=inputs.conj(), probes_b=data.probes)
+    try:
+        result = process.analyse(data, table.modes, target)
+    except ValueError as cause:
+        raise BadInput(
+            f"--target: {path} has several inputs, so it gives a process. {cause}."
+        ) from None
+    if reason := result.value("no_process_fit"):
+        raise BadInput(f"{path} gives no process, as {reason}. {_AS_STATES}")
+    result.title = f"Process of {path}"
+    result.notes.append(("not a process?", f"{_AS_STATES} To learn the probes, run `sgqt learn`."))
     return result
 
 
@@ -130,7 +159,7 @@ def _of_groups(path: Path, table: Table, request: Request, probes: Probes | None
     for group, part in parts.items():
         try:
             if of_processes:
-                results[group] = process.of_table(path, part, request.target)
+                results[group] = _of_process(path, part, request.target)
             else:
                 fits[group] = _fit(path, part, probes)
         except BadInput as error:

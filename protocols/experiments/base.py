@@ -1,15 +1,19 @@
 """What a kind of work must say for itself. Resume, show, watch, report and export come with it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
+from algorithms.exposures import Exposures
 from algorithms.states import Complex
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.result import Result
 from protocols.storage.journal import Line, Observer
-from protocols.storage.record import Record
+from protocols.storage.record import Measurement, Record, as_exposures
 
 if TYPE_CHECKING:  # the caller hands over a session, so reading a folder loads no driver
     from protocols.engine.session import Session
@@ -74,6 +78,17 @@ class Experiment(ABC):
 
     def add_paths(self, result: Result, record: Record) -> None:  # noqa: B027 - most have none
         """Add whatever names a path. That is never stored, since a folder may move."""
+
+    def refit(self, record: Record, target: str | None) -> Result | None:
+        """For `sgqt fit`, with another `target`. With None, the projections give a state."""
+        return None
+
+    def projections(self, record: Record, rows: Sequence[Measurement]) -> Exposures:
+        """These two-photon exposures, with each hologram's efficiency in its probe's norm."""
+        data, efficiency = as_exposures(rows), record.config.overlap().efficiency
+        shown = data.probes.conj(), data.photons[1]  # the ψ half passes the conjugate of its state
+        a, b = (np.sqrt([efficiency(state) for state in half])[:, None] for half in shown)
+        return replace(data, probes=a * data.probes, probes_b=b * data.photons[1])
 
     def title(self, record: Record) -> str:
         """What sort of work it is, as a noun."""

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from sgqt.cli import align, analysis, bench_setup, fit, learn, process, runs, scan, source, studies
+from sgqt.cli import align, analysis, bench_setup, fit, process, runs, scan, source, studies
 
 
 def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -> None:
@@ -35,7 +35,7 @@ def sgqt() -> None:
     """
 
 
-for module in (runs, bench_setup, align, scan, source, process, studies, fit, learn, analysis):
+for module in (runs, bench_setup, align, scan, source, process, studies, fit, analysis):
     for member in vars(module).values():
         if isinstance(member, click.Command):
             sgqt.add_command(member)
