@@ -167,7 +167,7 @@ class Export:
     def _require_projectors(self) -> None:
         if self._first["protocol"] in ("process", "calibration", "align", "sweep"):
             raise BadInput(
-                f"{self.path} is the export of a {self._first['protocol']}, whose rows alone give no "
+                f"{self.path} is the export of a {self._first['protocol']}, whose rows give no "
                 "state. `sgqt show` gives the result of its folder."
             )
         for line, row in self.rows.items():
