@@ -7,7 +7,8 @@ grid        text or a workbook as rows of cells, for all the readers below
 operators   the target of a fit: a state or an operator
 headings    what a heading or a label means
 sheet       a table's header and columns, found among titles and totals
-roles       which column is which
+probes      a table's probes, in each layout
+counts      its counts, times and accidentals
 tables      probes and their counts, and lists of states
 lookup      an SLM's lookup table
 correction  an SLM's wavefront correction

@@ -166,10 +166,9 @@ def _of_rows(path: Path, rows: list[Row]) -> Entries:
     if len(columns) > MAX_COLUMNS:
         raise BadInput(f"{path} is over the limit of {MAX_COLUMNS} columns; {WANTED}.")
     above = rows[: next(k for k, row in enumerate(rows) if row is data[first])]
-    by_pandas = data[first].cell(0) == "0" and data[first - 1].cells == ["", "0"]  # its header
-    while (
-        first and not by_pandas and _has_lost_a_number(data[first - 1], columns, data[: first - 1])
-    ):
+    # What looks like the last title may be the first entry, with a flaw that is then named.
+    title = data[first - 1].cells if first else []
+    if title != ["", "0"] and title and all(map(_is_an_entry, title)):  # that header is pandas'
         first -= 1
     values = [[_number(path, row, i) for row in data[first:]] for i in columns]
     headings = [_heading(above[-20:], i, columns) for i in columns]
@@ -184,15 +183,9 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
     return [i for i in range(width) if 2 * sum(is_number(r.cell(i)) for r in last) >= len(last)]
 
 
-def _has_lost_a_number(row: Row, columns: list[int], above: list[Row]) -> bool:
-    """Whether what looks like a title is the first entry, with a flaw."""
-    cells = [row.cell(i) for i in columns]
-    if any(map(MISSING.fullmatch, cells)):
-        return True
-    if all(is_number(cell) and words(cell) not in PHASE_UNITS for cell in row.cells if cell):
-        return True
-    headed = any(_role(other.cell(i)) for other in above[-3:] for i in columns)
-    return headed and any(re.search(r"\d(?! ?(pi|π))", cell) and len(cell) < 9 for cell in cells)
+def _is_an_entry(cell: str) -> bool:
+    is_unit = words(cell) in PHASE_UNITS
+    return not cell or bool(MISSING.fullmatch(cell)) or (is_number(cell) and not is_unit)
 
 
 def _number(path: Path, row: Row, column: int) -> float:
@@ -277,16 +270,14 @@ def _checked(entries: Entries, greys: Real) -> Real:
     )
     if span < LEAST_SPAN * (2 if (greys % 1).any() else 1):  # as radians up to 10π would
         raise BadInput(f"{path} spans only {span:.3g} greys, so its scale is wrong. {mend}")
-    if span < 4 * LEAST_SPAN:
-        caution(f"{path} reaches 2π within {span:.3g} greys, which is unusually few. {mend}")
     return _rising(entries, greys, MOST_DIP, "grey")
 
 
 def _require_every_entry(entries: Entries, greys: Real) -> None:
-    """A lost entry respaces all the others. It leaves a double step, and often an empty line.
+    """A lost entry respaces all the others. It leaves an empty line, or one under a power of two.
 
-    A step counts as double if it passes 1.6 times the largest of its four neighbours, and by more
-    than the 2 greys of rounding. These limits are chosen; test_lookup.py tries them.
+    Either is refused beside a double step, which passes 1.6 times the largest of its four
+    neighbours, and by more than the 2 greys of rounding. These limits are chosen.
     """
     steps, count = np.diff(greys), len(greys)
     beside = np.pad(steps, 2)
@@ -296,30 +287,13 @@ def _require_every_entry(entries: Entries, greys: Real) -> None:
     skipped &= 2 * skipped.sum() < count  # or the file is double-spaced
     one_short = count >= 7 and (count + 1).bit_count() == 1
     jumps[[0, -1]] &= skipped[[0, -1]]  # a curve may well be steep at its ends
-    lost = (jumps | skipped) if one_short else (jumps & skipped)
-    if len(gaps := np.flatnonzero(lost if lost.any() else jumps)):
-        k = gaps[0]
-        if skipped[k]:
-            place = f"{entries.path}, line {entries.lines[k] + 1}"
-        else:
-            place = entries.place(k + 1)
-        trouble = f"{place}: an entry seems to be missing between {greys[k]:g} and {greys[k + 1]:g}"
-        if lost.any():
-            raise BadInput(
-                f"{trouble}; fill it in, or give each grey's phase in a column `phase_rad`."
-            )
+    mend = "fill it in, or give each grey's phase in a column `phase_rad`."
+    if (lost := (jumps | skipped) if one_short else (jumps & skipped)).any():
+        raise BadInput(f"{entries.place(int(lost.argmax()) + 1)}: the entry above is lost; {mend}")
+    if jumps.any() or one_short or (count > 16 and (count - 1).bit_count() == 1):
         caution(
-            f"{trouble}; the greys were taken to be of evenly spaced phases. If they are not, give "
-            "each one's phase in a column `phase_rad`."
-        )
-    elif one_short and steps[0] > 2 and 0.5 < greys[0] / steps[0] < 1.5:
-        raise BadInput(
-            f"{entries.place(0)}: the entry for the phase 0 seems to be missing; add it."
-        )
-    elif one_short or (count > 16 and (count - 1).bit_count() == 1):
-        caution(
-            f"{entries.path} has {count} entries, where {2 ** round(np.log2(count))} is usual; see "
-            "that none is missing, and that none is a heading or stands for 2π itself."
+            f"{entries.path}: its {count} greys were taken to be of evenly spaced phases in "
+            f"[0, 2π). If one is missing, {mend}"
         )
 
 

@@ -236,13 +236,7 @@ UNITS = {
     for names, size in sizes.items()
     for name in names.split()
 }
-READINGS = (
-    "power",
-    "voltage",
-    "current",
-    "irradiance",
-    "fraction",
-)  # the kinds that are not counts
+READINGS = ("power", "voltage", "current", "irradiance", "fraction")  # kinds that are not counts
 
 _ARBITRARY = re.compile(r"a\.? ?u\.?|arb\.?( u\.?| units?)?|rel\.?|norm\.?|adu|-+|1|none")
 _EVENTS = r"(?P<kilo>k)?(?:counts?|cts?|cnts?|coinc\w*\.?|cc|pairs|photons|events|clicks|#)"
@@ -251,7 +245,7 @@ _PER = re.compile(
     rf"(?:{_EVENTS}|[1c])? ?(?:/|per |in (?=\d)) ?\(?(?P<number>\d*\.?\d+)? ?(?P<time>{_TIME})"
 )
 _INVERSE = re.compile(rf"(?:{_EVENTS})?[ ·*]?(?P<number>)(?P<time>{_TIME}) ?\^? ?-1")
-_IN_A_CELL = re.compile(r"((?>[-+−\d.,'’\s]*\d\.?(?:[eE][-+]?\d+)?))\s?((?:[^\W\d]|[%/]).*)")
+_IN_A_CELL = re.compile(r"((?>[-+−\d.,'’\s]*\d\.?(?:[eE][-+]?\d+)?))\s?((?:[^\W\d]|[%/°]).*)")
 _WITH_UNIT = re.compile(rf"(.*[\d.)πi]) ?({'|'.join(map(re.escape, UNITS))})")
 _WITH_ANY_UNIT = re.compile(r"(.*?[\d.)]) *((?:[^\W\d]|[°℃%/])[^\d.]*)")
 _SI_PREFIXES = {"": 1, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}

@@ -5,13 +5,13 @@ A matrix of counts, with a probe's label along each side, is unfolded to a row f
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algorithms.states import Complex, Real
 from instruments.errors import BadInput
@@ -28,9 +28,16 @@ from instruments.files.grid import (
     trimmed,
     unclear_mark,
 )
-from instruments.files.headings import SUMMARY, Rank, Role, ell, spelt, words
+from instruments.files.headings import KINDS, LOOSE, SUMMARY, Role, ell, spelt, words
 from instruments.files.inputs import MB, read_bytes
-from instruments.files.numbers import Unclear, is_number, parse_complex, parse_unit, split_unit
+from instruments.files.numbers import (
+    Unclear,
+    Unit,
+    is_number,
+    parse_complex,
+    parse_unit,
+    split_unit,
+)
 
 
 class Limits(NamedTuple):
@@ -43,15 +50,9 @@ ONE_STATE = Limits(32 * MB, 50_000, 4_000_000)
 MANY_STATES = Limits(256 * MB, 1_000_000, 16_000_000)
 MAX_COLUMNS = 1000
 LARGEST_NUMBER = 1e15  # near 2⁵³, beyond which a double holds no exact count
-FEWEST_FOR_A_PATTERN = 4  # rows; fewer may rise by chance
 ROWS, COLUMNS = "the rows", "the columns"  # the headings of a matrix's sides, if it names none
 _SAMPLE = 200  # the rows that may hold the header, and the distinct cells that show a column's kind
 _DIVIDER = re.compile(r"\s*(?:\\+|/|\||\bvs\b\.?|\bby\b| x |×|[↓→]\s*[\\/,]?)\s*", re.I)
-_NAME = r"[abis12]|alice|bob|signal|idler|l_?[abis12]"
-_NAMED_LABELS = [  # with their photon's name: b=H, l2=-1; H_b, H2
-    re.compile(rf"(?P<name>{_NAME}) ?[_:=] ?(?P<label>.+)", re.I),
-    re.compile(rf"(?P<label>.+)(_|(?<=[hvdarl])(?=\d))(?P<name>{_NAME})", re.I),
-]
 
 
 class Sheet:
@@ -64,78 +65,91 @@ class Sheet:
         self.is_matrix = is_matrix
         self.lines = [row.line for row in rows]
         self.warnings: list[str] = []  # what was assumed
-        self.doubts: list[str] = []  # what to suspect if the fit is poor
-        self.in_use: Sequence[Column] = []  # the columns that show the table's decimal mark
+        self.read_as: list[str] = []  # which column is which
+        self.conventions: list[str] = []  # what labels, angles and ports were taken to mean
         self.columns = [
             Column(self, k, trimmed([row.cell(k) for row in under]), [row.cell(k) for row in rows])
             for k in range(len(header.cells))
         ]
 
     def bad_header(self, trouble: str) -> BadInput:
-        seen = "" if self.is_matrix else f" The headings are {_listed(self.header.cells)}."
+        seen = "" if self.is_matrix else f" The headings are {_quoted(self.header.cells)}."
         return bad_line(self.path, self.header.line, trouble + seen)
 
-    @cached_property
+    def chosen(self, heading: str, option: str) -> "Column":
+        """The column that the user gave with `option`, by its heading or its number from 1."""
+        matches = (
+            [column for column in self.columns if column.heading == heading]
+            or [column for column in self.columns if words(column.heading) == words(heading)]
+            or [column for column in self.columns if str(column.place + 1) == heading]
+        )
+        if len(matches) != 1:
+            trouble = f"{'several columns are' if matches else 'no column is'} headed {heading!r}"
+            raise self.bad_header(f"{trouble}; give {option} one of the headings, or its number.")
+        return matches[0]
+
+    def unused(self, *roles: Role) -> list["Column"]:
+        """The columns that no step has taken yet, with one of these roles if any is given."""
+        return [c for c in self.columns if not c.is_used and (c.meaning.role in roles or not roles)]
+
+    def take(self, what: str, columns: Sequence["Column"]) -> None:
+        """Note that these columns are read, and as what."""
+        for column in columns:
+            column.is_used = True
+        self.read_as.append(f"{what}: {listed(columns)}")
+
     def decimal_marks(self) -> set[str]:
-        marks = decimal_marks(split_unit(cell)[0] for c in self.in_use for cell in c.distinct)
+        """Those that the columns of known meaning show."""
+        known = [c for c in self.columns if c.is_used or c.meaning.role in (*KINDS, Role.MODE)]
+        marks = decimal_marks(split_unit(cell)[0] for c in known for cell in c.distinct)
         if not marks and self.delimiter == ",":
             return {"."}
-        return marks or {column.padding for column in self.in_use if column.padding}
+        return marks or {column.padding for column in known if column.padding}
 
 
 class Column:
     def __init__(self, sheet: Sheet, place: int, under: list[str], cells: list[str]) -> None:
-        self.sheet, self.place, self.cells = sheet, place, cells
+        self.sheet, self.place, self.cells, self.is_used = sheet, place, cells, False
         self.heading = sheet.header.cells[place]
         self.under = [text for text in under if text and text != self.heading]
-        self.name = headings.mode_name(self.heading)
         self.meaning = headings.meaning(self.heading)
-        if self.under and not self.meaning.unit:  # `acq` over `ms` is a time
+        if self.under and self.meaning.role not in KINDS:  # `int` over `ms` is a time
             with_unit = headings.meaning(f"{self.heading} ({self.under[0]})")
-            if with_unit.unit and with_unit.rank > max(self.meaning.rank, Rank.HINT):
-                self.meaning = with_unit
+            self.meaning = with_unit if with_unit.unit and with_unit.rank else self.meaning
         self.distinct = list(dict.fromkeys(cells))
         self.varies = len(self.distinct) > 1
         self.photons = headings.photons_in(self.distinct[:_SAMPLE])  # 0 unless it holds labels
 
     @property
     def shown(self) -> str:
-        if self.heading in (ROWS, COLUMNS):
-            return self.heading
-        return repr(self.heading[:40]) if self.heading else f"column {self.place + 1}"
+        name = repr(self.heading[:40]) if self.heading else f"column {self.place + 1}"
+        if not self.sheet.is_matrix:
+            return name
+        side = (ROWS, COLUMNS, "the matrix")[self.place]
+        return side if self.heading == side or self.place == 2 else f"{name} ({side})"
 
     def bad_cell(self, row: int, trouble: str) -> BadInput:
         heading = self.sheet.columns[1].cells[row] if self.sheet.is_matrix else self.heading
         place = f"line {self.sheet.lines[row]}, column {heading[:40]!r}"
         return BadInput(f"{self.sheet.path}, {place}: {trouble}")
 
-    @cached_property
-    def sample(self) -> Complex:
-        """Roughly the first distinct numbers; empty if the cells are labels or mostly text."""
-        numbers, cells = [], self.distinct[:_SAMPLE]
-        for cell in cells:
-            with suppress(ValueError):
-                numbers.append(_number(split_unit(cell)[0]))
-        return np.array(numbers if 2 * len(numbers) >= len(cells) and not self.photons else [])
+    def refuse(self, is_wrong: NDArray[np.bool_], trouble: str) -> None:
+        """Name the first wrong cell, if there is one."""
+        if is_wrong.any():
+            raise self.bad_cell(int(is_wrong.argmax()), trouble)
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
-        return len(self.sample) > 0
+        cells = self.distinct[:_SAMPLE]
+        return not self.photons and 2 * sum(map(_is_amount, cells)) >= len(cells)
 
     @property
     def is_complex(self) -> bool:
-        imaginary = self.sample if headings.is_imaginary_part(self.heading) else self.sample.imag
-        return bool(imaginary.any())
-
-    @property
-    def is_signed(self) -> bool:
-        """Whether it holds what no counter gives: a negative or a complex number."""
-        return self.is_complex or bool((self.sample.real < 0).any())
-
-    @property
-    def numbers_the_rows(self) -> bool:
-        is_unique = len(self.distinct) == len(self.cells) >= FEWEST_FOR_A_PATTERN
-        return is_unique and self.is_numeric and bool((np.diff(self.sample) == 1).all())
+        if not self.is_numeric:
+            return False
+        if headings.is_imaginary_part(self.heading):
+            return self.varies
+        return any(re.search("[ij]", c, re.I) and is_number(c) for c in self.distinct[:_SAMPLE])
 
     @cached_property
     def padding(self) -> str:
@@ -148,13 +162,58 @@ class Column:
     def coefficients(self) -> Complex:
         return self._numbers({cell: cell for cell in self.distinct}, thousands=False)
 
-    def amounts(self, whole: bool, signed: bool) -> Real:
-        """The numbers without any unit, from 0 up unless `signed`. Counts are usually `whole`."""
-        bare = {cell: split_unit(cell)[0] for cell in self.distinct}
-        values = self._numbers(bare, self._has_thousands(bare, whole))
-        if len(wrong := np.flatnonzero((values.imag != 0) | ((values.real < 0) & (not signed)))):
-            raise self.bad_cell(wrong[0], "write a real number not below 0.")
-        return np.where(abs(values.real) < 1e-30, 0, values.real)  # which a fit would divide by
+    def amounts(self, kinds: Sequence[str], signed: bool = False) -> tuple[Real, Unit | None]:
+        """The real numbers in one unit: that of the heading, the row of units or the first cell."""
+        parts = {cell: split_unit(cell) for cell in self.distinct}
+        bare = {cell: number for cell, (number, _) in parts.items()}
+        own = {cell: self._unit(written, kinds) for cell, (_, written) in parts.items()}
+        stated = self.stated_units(kinds)
+        usual = Unit("time") if "time" in kinds else Unit("rate") if self.meaning.is_rate else None
+        if usual and usual in own.values():  # then a bare 1 beside 2 s and 500 ms is in seconds
+            stated.append(usual)
+        unit = next(filter(None, [*stated, *own.values(), usual]), None)
+        is_unscaled = unit is None or unit.size == 1 or bool(unit.seconds)
+        is_count = self.meaning.role in (Role.COUNTS, Role.ACCIDENTALS) and not self.meaning.is_mean
+        numbers = self._numbers(bare, self._has_thousands(bare, whole=is_count and is_unscaled))
+        self.refuse(numbers.imag != 0, "write a real number.")
+        self.refuse((numbers.real < 0) & (not signed), "write a number not below 0.")
+        values = np.where(abs(numbers.real) < 1e-30, 0, numbers.real)  # a fit would divide by them
+        if unit and any(own.values()):
+            for row, cell in enumerate(self.cells):
+                theirs = own[cell] or (unit if stated or not values[row] else None)
+                if theirs is None or theirs.kind != unit.kind:
+                    trouble = f"{cell[:40]!r} lacks its column's unit; give every cell its unit."
+                    raise self.bad_cell(row, trouble)
+                values[row] *= theirs.size / unit.size
+        return values, unit
+
+    def stated_units(self, kinds: Sequence[str]) -> list[Unit]:
+        """Those of the heading and of the rows under it, which must agree."""
+        written = [self.meaning.unit]
+        for text in self.under:
+            again = headings.meaning(text)  # `exposure (ms)` may describe a column headed `t`
+            if parse_unit(text) or again.role is not self.meaning.role:
+                written.append(text)
+            else:
+                written.append(again.unit or ("Hz" if again.is_rate else ""))
+        units = [unit for text in written if (unit := self._unit(text, kinds))]
+        if len({(unit.kind, unit.size) for unit in units}) > 1:
+            raise self.sheet.bad_header(f"{self.shown} is given two units; keep one.")
+        return units
+
+    def _unit(self, written: str, kinds: Sequence[str]) -> Unit | None:
+        """None if there is none, or an arbitrary one."""
+        if not written:
+            return None
+        if (unit := parse_unit(written)) is None:
+            trouble = "is not known; convert the column to counts, Hz, s, deg, W, V, A or %"
+        elif unit.kind == "logarithm":
+            trouble = "is a logarithm; convert the column to a power"
+        elif unit.kind not in (*kinds, "arbitrary"):
+            trouble = "does not fit its heading; mend one of them"
+        else:
+            return unit if unit.kind in kinds else None
+        raise self.sheet.bad_header(f"the unit {written[:40]!r} of {self.shown} {trouble}.")
 
     def _numbers(self, texts: dict[str, str], thousands: bool) -> Complex:
         """`texts` has the number of each distinct cell, since a table repeats a few of them."""
@@ -163,15 +222,14 @@ class Column:
             try:
                 known[cell] = _number(text, thousands)
             except ValueError as cause:
-                trouble = f"{cell[:40]!r} is not a usable number; write 12, 0.5 or 1+2i"
-                trouble = (
-                    f"{trouble if cell else 'the cell is empty; fill it in'}, or delete the row."
-                )
                 if isinstance(cause, Unclear):
                     trouble = f"{cause}."
-                elif not cell and not self.sheet.delimiter:
-                    trouble += " If it holds a formula, open the file in a spreadsheet and save it."
-                raise self.bad_cell(self.cells.index(cell), trouble) from None
+                elif cell:
+                    trouble = f"{cell[:40]!r} is not a usable number; write 12, 0.5 or 1+2i."
+                else:
+                    trouble = "the cell is empty, or a formula that was never saved with its value."
+                row = self.cells.index(cell)
+                raise self.bad_cell(row, f"{trouble} Mend it, or delete the row.") from None
         return np.array([known[cell] for cell in self.cells], complex)
 
     def _has_thousands(self, texts: dict[str, str], whole: bool) -> bool:
@@ -181,7 +239,7 @@ class Column:
             return False
         sheet, (first, mark) = self.sheet, next(iter(unclear.items()))
         own, example = decimal_marks(texts.values()), f"{first} in {self.shown}"
-        decimals = own or sheet.decimal_marks
+        decimals = own or sheet.decimal_marks()
         bare = [float(text) for text in texts.values() if text.isdecimal()]
         beside_small = whole and 0 < max(bare, default=0) < 1000
         is_settled = len(decimals) < 2 and len(set(unclear.values())) == 1
@@ -195,9 +253,8 @@ class Column:
             return True
         is_usual = (sheet.delimiter, mark) != (";", ".") and not beside_small
         if is_settled and decimals and (is_usual or sheet.delimiter == ","):
-            is_safe = is_usual and mark == "." and (sheet.delimiter == "," or self.padding)
-            noted = sheet.doubts if is_safe else sheet.warnings
-            noted.append(f"{example} was read as a decimal; remove any thousands separators.")
+            if not (is_usual and mark == "." and (sheet.delimiter == "," or self.padding)):
+                sheet.warnings.append(f"{example} was read as a decimal; remove any separators.")
             return False
         mend = "use one decimal mark throughout, and no thousands separator"
         line = sheet.lines[self.cells.index(first)]
@@ -211,7 +268,12 @@ def _number(cell: str, thousands: bool = False) -> complex:
     return value
 
 
-def _listed(cells: list[str]) -> str:
+def listed(columns: Sequence[Column]) -> str:
+    names = [column.shown for column in columns]
+    return ", ".join(names if len(names) <= 6 else [*names[:2], "…", names[-1]])
+
+
+def _quoted(cells: list[str]) -> str:
     shown = [repr(cell[:60]) for cell in cells if cell]
     return ", ".join(shown if len(shown) <= 20 else [*shown[:12], "…", *shown[-6:]])
 
@@ -233,7 +295,7 @@ def read_sheet(path: Path, marks: Callable[[str], bool], wanted: str, limits: Li
             return sheet
     start = [", ".join(row.cells) for grid in grids[:1] for row in islice(grid.rows(), 3)]
     raise BadInput(
-        f"{path} has no header with {wanted} It begins with {_listed(start) or 'nothing'}."
+        f"{path} has no header with {wanted} It begins with {_quoted(start) or 'nothing'}."
     )
 
 
@@ -243,7 +305,7 @@ def _find(grid: Grid, marks: Callable[[str], bool], limits: Limits) -> Sheet | N
     if wide := next((row for row in top if len(row.cells) > MAX_COLUMNS), None):
         trouble = f"this row is over the limit of {MAX_COLUMNS} columns; delete unused columns."
         raise bad_line(grid.path, wide.line, trouble)
-    matrix_at = _matrix_header(top)
+    matrix_at = _matrix_header(grid, top)
     if (at := _header(top, marks) if matrix_at is None else matrix_at) is None:
         return None
     count = len(grid.sheet_rows) + sum(bool(line.strip(" \t;,")) for line in grid.lines)
@@ -252,13 +314,11 @@ def _find(grid: Grid, marks: Callable[[str], bool], limits: Limits) -> Sheet | N
     if matrix_at is not None:
         if count * len(top[at].cells) > 2 * ONE_STATE.rows:  # titles and totals are not counts
             raise too_long(grid.path, ONE_STATE.rows)
-        return _unfolded(grid, [*top, *rows], at)
+        return _unfolded(grid, top[at], [*top[at + 1 :], *rows])
     header, under, body = _subheadings(grid, top[at], [*top[at + 1 :], *rows])
     body = _measurements(top[at], body)
     if len(body) > limits.rows:
         raise too_long(grid.path, limits.rows)
-    if _has_row_names(header, body):
-        header, *under = (Row(row.line, ["", *row.cells]) for row in (header, *under))
     sheet = Sheet(grid, header, under, body)
     shifts = grid.delimiter == " " and sheet.columns[-1].is_numeric  # if a cell is left out
     for row in body:
@@ -293,13 +353,6 @@ def _measurements(header: Row, rows: list[Row]) -> list[Row]:
     while rows and SUMMARY.fullmatch(words(next(filter(None, rows[-1].cells), ""))):
         rows.pop()
     return rows
-
-
-def _has_row_names(header: Row, rows: list[Row]) -> bool:
-    """R and pandas number the rows, and give that column no heading."""
-    names = [row.cells[0] for row in rows if len(row.cells) == len(header.cells) + 1]
-    counted = ([str(first + k) for k in range(len(rows))] for first in (0, 1))
-    return len(names) > 2 and names in counted
 
 
 def _header(top: list[Row], marks: Callable[[str], bool]) -> int | None:
@@ -365,99 +418,60 @@ def _extended(header: Row, row: Row) -> Row:
 # A matrix
 
 
-def _matrix_header(top: Sequence[Row]) -> int | None:
+def _matrix_header(grid: Grid, top: Sequence[Row]) -> int | None:
     """Which row holds the labels of a matrix's columns, if any does."""
-    for at, row in enumerate(top[:-2]):
-        body = _first_rows(top, at)
-        if len(body) == 2 and _first_count(row, body) is not None:
-            return at
-        if _is_data(row):  # so the row above it was the header
-            return None
+    for at, header in enumerate(top[:-2]):
+        corner, across, body = _matrix(grid, header, top[at + 1 : at + 8])
+        down = [row.cells[0] for row in body[:2]]
+        if len(set(down)) == 2 and 1 < len(across) == len(set(across)):
+            counts = [cell for row in body[:2] for cell in row.cells[1:] if cell]
+            if headings.photons_in(across) == 1:
+                is_labelled = all(len(spelt(cell)) == 1 for cell in across + down)
+            elif corner:  # ℓ or angles; but with a number in the corner, it is a row of a table
+                is_labelled = all(map(_is_value, across + down)) and not _is_value(corner)
+            else:
+                is_labelled = None not in map(ell, across + down)
+            if is_labelled and 2 * sum(map(is_number, counts)) > len(counts):
+                return at
+        if _is_data(header):  # so the row above it was the header
+            break
     return None
 
 
-def _first_rows(rows: Sequence[Row], at: int) -> list[Row]:
-    """Two below the header, past any row that only names them."""
-    return [row for row in rows[at + 1 : at + 4] if len(row.cells) > 1 and not row.comment][:2]
+def _is_value(cell: str) -> bool:
+    return ell(cell) is not None or _is_amount(cell.removesuffix("°"))
 
 
-def _labels_of(header: Row) -> list[str]:
-    """Without a last column of totals."""
-    return header.cells[: -1 if SUMMARY.fullmatch(words(header.cells[-1])) else None]
+def _matrix(grid: Grid, header: Row, below: Sequence[Row]) -> tuple[str, list[str], list[Row]]:
+    """The corner, the columns' labels, and the rows of a label and its counts, without totals."""
+    rows = [row for row in below if any(row.cells[1:]) and not row.comment]
+    margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    rows = [Row(row.line, row.cells[margin:]) for row in rows]
+    cells, width = header.cells[margin:], max((len(row.cells) for row in rows[:3]), default=0)
+    first = len(cells) - width + 1  # 0 without a corner; more if spaces divided the corner
+    first = max(first if grid.delimiter == " " else min(first, 1), 0)
+    across = cells[first : -1 if SUMMARY.fullmatch(words(header.cells[-1])) else None]
+    rows = [row for row in rows if not SUMMARY.fullmatch(words(row.cells[0]))]
+    return " ".join(cells[:first]), across, rows
 
 
-def _first_count(header: Row, body: list[Row]) -> tuple[int, int] | None:
-    """The place of the first count in a row, and of its label in the header; None if no matrix."""
-    cells, width = _labels_of(header), max(len(row.cells) for row in body)
-    sides = [next((i for i, cell in enumerate(row.cells) if _is_label(cell)), -1) for row in body]
-    start = sides[-1] + 1
-    shift = len(header.cells) - width  # −1 without a corner; more if spaces divided the corner
-    if shift > 0 and not any(_DIVIDER.search(cell) for cell in cells[: start + shift]):
-        shift = 0  # the rows end in empty cells
-    across, corner = _bare(cells[start + shift :])[0], cells[: start + shift]
-    if not start or shift < -1 or len(across) < 2 or len(set(across)) < len(across):
-        return None
-    down = _bare([row.cell(start - 1) for row in body])[0]
-    counts = [cell for row in body for cell in row.cells[start:] if cell]
-    polarised = headings.photons_in(across) == 1
-    surely_labels = polarised and len(across) > 3 and all(map(spelt, across[-4:]))
-    if corner and is_number(corner[-1]) and not surely_labels:
-        return None  # a row of an ordinary table
-    if polarised:
-        labelled = all(len(spelt(cell)) == 1 for cell in down)
-    else:
-        labelled = all(ell(cell) is not None for cell in across + down)
-    numeric = 2 * sum(map(is_number, counts)) > len(counts)
-    return (start, start + shift) if labelled and numeric and down[0] != down[1] else None
-
-
-def _is_label(cell: str) -> bool:
-    return any(spelt(text) or ell(text) is not None for text in (cell, *_bare([cell])[0]))
-
-
-def _bare(cells: list[str]) -> tuple[list[str], str]:
-    """The labels without the photon's name that all of them carry, and that name."""
-    for form in _NAMED_LABELS:
-        matches = list(filter(None, map(form.fullmatch, cells)))
-        if len(matches) == len(cells) and len({match["name"] for match in matches}) == 1:
-            return [match["label"] for match in matches], matches[0]["name"]
-    return cells, ""
-
-
-def _unfolded(grid: Grid, rows: list[Row], at: int) -> Sheet:
-    """The table `row's label, column's label, counts` of the matrix whose header is `rows[at]`."""
-    header, below = rows[at], [row for row in rows[at + 1 :] if not row.comment]
-    places = _first_count(header, _first_rows(rows, at))
-    start, first_label = places or (1, 1)
-    across, name_across = _bare(_labels_of(header)[first_label:])
+def _unfolded(grid: Grid, header: Row, below: list[Row]) -> Sheet:
+    """The table `row's label, column's label, counts` of a matrix."""
+    corner, across, rows = _matrix(grid, header, below)
+    most = len(across) + bool(SUMMARY.fullmatch(words(header.cells[-1])))
     unfolded, gaps, done = [], 0, set[str]()
-    for row in below:
-        label, counts = row.cell(start - 1), row.cells[start:]
-        is_note = not _is_label(label) and sum(map(is_number, counts)) < 2
-        if not counts or is_note or SUMMARY.fullmatch(words(label)):
-            continue
+    for line, (label, *counts), _ in rows:
+        if not (spelt(label) or _is_value(label)) and sum(map(is_number, counts)) < 2:
+            continue  # a note
         if label in done or not label:
-            raise bad_line(
-                grid.path, row.line, "this is a second matrix, or a repeated row; keep one of them."
-            )
-        if len(counts) > len(header.cells) - first_label:
-            raise bad_line(
-                grid.path, row.line, "there are more counts than labels above them; mend the row."
-            )
-        if len(counts) < len(across) and grid.delimiter == " ":
-            raise bad_line(grid.path, row.line, "a cell is missing; mend the row.")
+            raise bad_line(grid.path, line, "this is a second matrix or a repeated row; keep one.")
+        if len(counts) > most or (len(counts) < len(across) and grid.delimiter == " "):
+            raise bad_line(grid.path, line, "the counts do not match the labels; mend the row.")
         done.add(label)
         filled = [pair for pair in zip(across, counts, strict=False) if pair[1]]
-        unfolded += [Row(row.line, [label, *pair]) for pair in filled]
+        unfolded += [Row(line, [label, *pair]) for pair in filled]
         gaps += len(across) - len(filled)
-    above = rows[at - 1] if at else Row(0, [])
-    names = _sides(" ".join(header.cells[:first_label]).strip(), above, below, start)
-    down, name_down = _bare([row.cells[0] for row in unfolded])
-    unfolded = [
-        Row(row.line, [label, *row.cells[1:]]) for row, label in zip(unfolded, down, strict=True)
-    ]
-    names[:2] = name_down or names[0], name_across or names[1]
-    sheet = Sheet(grid, Row(header.line, names), [], unfolded, is_matrix=True)
+    sheet = Sheet(grid, Row(header.line, _sides(corner, below[0])), [], unfolded, is_matrix=True)
     if gaps:
         sheet.warnings.append(
             f"{gaps} empty cells of the matrix were taken as not measured, not as 0; write 0 where "
@@ -466,20 +480,15 @@ def _unfolded(grid: Grid, rows: list[Row], at: int) -> Sheet:
     return sheet
 
 
-def _sides(corner: str, above: Row, below: list[Row], start: int) -> list[str]:
-    """Of the rows, the columns and the counts. A corner `b\\a` names the rows first."""
+def _sides(corner: str, below: Row) -> list[str]:
+    """Headings for the rows, the columns and the counts. A corner `b\\a` names the rows first."""
     meaning = headings.meaning(corner)
-    if meaning.role in (Role.COUNTS, Role.READINGS) and meaning.rank != Rank.HINT:
-        corner, counts = "", corner
-    else:
-        counts = "coincidences"
+    if meaning.role in (Role.COUNTS, Role.READINGS) and meaning.rank != LOOSE:
+        return [ROWS, COLUMNS, corner]
+    if len(below.cells) == 1:  # pandas puts the columns' name in the corner, and the rows' below
+        return [below.cells[0], corner or COLUMNS, "coincidences"]
     names = trimmed(_DIVIDER.split(corner))
-    names = names if len(names) == 2 else list(headings.two_names(corner) or ())
-    if names:
-        columns_first = re.search(r"→.*↓|col.*row", corner, re.I)
-        return [*(names[::-1] if columns_first else names), counts]
-    if len(below[0].cells) == 1:  # pandas puts the columns' name in the corner, and the rows' below
-        return [below[0].cells[0], corner or COLUMNS, counts]
-    beside = next((cell for row in below for cell in row.cells[: start - 1] if cell), "")
-    over = [cell for cell in above.cells[start:] if cell] if not any(above.cells[:start]) else []
-    return [corner or beside or ROWS, over[0] if len(over) == 1 else COLUMNS, counts]
+    if len(names) != 2:
+        names = [corner if corner and not is_number(corner) else ROWS, COLUMNS]
+    columns_first = re.search(r"→.*↓|col.*row", corner, re.I)
+    return [*(names[::-1] if columns_first else names), "coincidences"]
