@@ -14,7 +14,7 @@ from protocols.analysis.tables import Request
 from protocols.experiments import experiment_of
 from protocols.fits import locked
 from protocols.result import Result, unlabelled
-from protocols.storage import journal, record
+from protocols.storage import journal, probes_file, record
 from protocols.storage.record import SIGMA_ROLES, Record
 
 __all__ = ["Request", "fit", "learn"]
@@ -35,7 +35,9 @@ def fit(source: Path, request: Request, **reading: Any) -> Result:
     if is_folder:
         return _of_folder(record.read(source), request)
     if export is None:
-        return tables.analyse(source, read_table(source, by=request.by, **reading), request)
+        modes = probes_file.read(request.probes).modes if request.probes else None
+        table = read_table(source, by=request.by, learnt_modes=modes, **reading)
+        return tables.analyse(source, table, request)
     if folder := export.folder():
         return _of_folder(record.read(folder), request)
     result = tables.analyse(source, export.table(), request)

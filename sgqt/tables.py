@@ -21,6 +21,7 @@ def fit_table(
     by: str | None = None,
     probes: str | os.PathLike[str] | None = None,
     pure: bool = False,
+    analyser: str | None = None,
 ) -> dict[str, Any]:
     """What `sgqt fit TABLE --json` prints. Each argument is the option of that name."""
     if target is not None and np.ndim(target) == 2 and min(np.shape(target)) > 1:  # an operator
@@ -30,7 +31,8 @@ def fit_table(
             f"{c.real!r}{c.imag:+}i" for c in np.asarray(target, complex).ravel().tolist()
         )
     text, file = None if target is None else str(target), None if probes is None else Path(probes)
-    return refit.fit(Path(path), refit.Request(text, by, file, pure), counts=counts).document()
+    request = refit.Request(text, by, file, pure)
+    return refit.fit(Path(path), request, counts=counts, analyser=analyser).document()
 
 
 @inputs.tracked()

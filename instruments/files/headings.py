@@ -61,8 +61,9 @@ _LENGTH = (
 _OF_TIME = "t time exposure run count total in of per setting point projector"
 _AND = "(?:ch|det|apd|d)? ?(?:{}) ?(?:[-+x]|and)? ?(?:ch|det|apd|d)? ?(?:{})"
 _BOTH = _AND.format("[1-8a]|alice|signal", "[1-8b]|bob|idler")
-_AB = (
+_AB = (  # the pairs in short: AB, N12, Nc
     rf"(counts|rate|[ncr])? ?{_AND.format('a', 'b')}|(counts|rate|[nr]|ch|det) ?{_AND.format(1, 2)}"
+    r"|n ?c|[nc] ?si"
 )
 _PORT = rf"(?:(?:{_made_of(f'{_PAIRS} {_COUNTS} n c', _FILLERS)})|(?=[-+tr]{{2}}$))([-+tr]{{1,2}})"
 _OF_A_MEAN = rf"({_made_of(_OF_COUNTS, '')})?"

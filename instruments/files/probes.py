@@ -32,6 +32,7 @@ class Photon:
     columns: list[Column]
     ells: list[int] = field(default_factory=list)  # in each row, where each is a single mode
     is_stand_in: bool = False
+    part: str = ""  # of its column, if that labels both photons
 
 
 def read_inputs(sheet: Sheet) -> list[Photon]:
@@ -47,7 +48,7 @@ def read_inputs(sheet: Sheet) -> list[Photon]:
     written = [column for column in named if column.is_numeric]
     photons = [written_out(written)] if len(written) > 1 else _labels(sheet, labelled)
     for photon in photons:
-        sheet.take("input", photon.columns)
+        sheet.take("input", photon.columns, photon.part)
     return photons
 
 
@@ -84,7 +85,7 @@ def read_probes(sheet: Sheet, analyser: str | None, modes: Sequence[str] | None)
     alone = "probe" if sheet.read_as else "one photon"
     names = ["first photon", "second photon"] if len(photons) == 2 else [alone]
     for name, photon in zip(names, photons, strict=True):
-        sheet.take(name, photon.columns)
+        sheet.take(name, photon.columns, photon.part)
     if len(photons) == 1:
         _require_no_second_photon(sheet, photons[0])
     return photons
@@ -274,7 +275,10 @@ def _labelled(column: Column, letter: int) -> Photon:
     ]:
         column.sheet.conventions.append(", ".join(others))
     kets = [STATES[letters(cell)[letter]] for cell in column.distinct]
-    return Photon(_by_row(column, normalise(np.array(kets, complex))), ("H", "V"), [column])
+    part = f"the {('first', 'second')[letter]} label of " if column.photons > 1 else ""
+    return Photon(
+        _by_row(column, normalise(np.array(kets, complex))), ("H", "V"), [column], part=part
+    )
 
 
 def _by_row(column: Column, states: Complex) -> Complex:

@@ -92,11 +92,11 @@ class Sheet:
         """The columns that no step has taken yet, with one of these roles if any is given."""
         return [c for c in self.columns if not c.is_used and (c.meaning.role in roles or not roles)]
 
-    def take(self, what: str, columns: Sequence["Column"]) -> None:
+    def take(self, what: str, columns: Sequence["Column"], part: str = "") -> None:
         """Note that these columns are read, and as what."""
         for column in columns:
             column.is_used = True
-        self.read_as.append(f"{what}: {listed(columns)}")
+        self.read_as.append(f"{what}: {part}{listed(columns)}")
 
     def decimal_marks(self) -> set[str]:
         """Those that the columns of known meaning show."""

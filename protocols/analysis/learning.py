@@ -74,6 +74,13 @@ def learn_probes(path: Path, table: Table | SpiralTable, output: Path) -> Result
             learnt = learn(known)
     except CannotLearn as error:
         raise BadInput(" ".join([f"{path}: {error}.", *table.warnings, *warnings])) from None
+    if table.is_numbered:
+        if not learnt.improved:  # the file would then hold the stand-ins
+            raise BadInput(f"{path}: no probes explain these counts; check the known states.")
+        warnings.append(
+            "The outcomes have no design, so the figures of the probes as designed are those of "
+            "arbitrary stand-ins, and mean nothing."
+        )
     probes = probes_file.Probes(
         path.name, table.modes, known.probes, learnt.operators, learnt.budget
     )

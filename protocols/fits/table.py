@@ -14,6 +14,7 @@ from protocols.fits.misfits import Rows
 from protocols.fits.process_table import ProcessReport, process_of
 from protocols.fits.results import FitReport, StateFit, TableReading
 from protocols.fits.spiral_table import TableSpectrum, spectrum_of
+from protocols.storage import probes_file
 from protocols.storage.probes_file import Probes
 
 
@@ -24,6 +25,7 @@ def fit_table(
     by: str | None = None,
     probes: Path | None = None,
     is_pure: bool = False,
+    analyser: str | None = None,
 ) -> FitReport | TableSpectrum | GroupFits | ProcessReport:
     """`counts` and `by` choose columns, and `probes` is a file that `sgqt learn` wrote.
 
@@ -35,7 +37,8 @@ def fit_table(
         report = _fit_one(path, export.table(), target, None, is_pure)[0]
         report.provenance, report.fit.doubt = export.provenance, report.fit.doubt or export.doubt
         return report
-    table = read_table(path, counts, by)
+    modes = probes_file.read(probes).modes if probes else None
+    table = read_table(path, counts, by, analyser=analyser, learnt_modes=modes)
     if isinstance(table, SpiralTable):
         if probes:
             raise BadInput(f"{path} gives a spectrum, and no state; leave out --probes.")

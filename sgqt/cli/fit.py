@@ -30,6 +30,12 @@ if TYPE_CHECKING:
     help="State that a table's state is pure. Otherwise any mixture that fits is allowed for.",
 )
 @click.option(
+    "--analyser",
+    metavar="qwp,hwp,H,R",
+    help="For a table of angles: the plates as the light meets them, what then passes, and what a "
+    "quarter-wave plate at 45° turns into H.",
+)
+@click.option(
     "--figures", type=PATH, metavar="DIR", help="Save the result's figure in DIR, as PNG and PDF."
 )
 @details_option
@@ -40,6 +46,7 @@ def fit(
     by: str | None,
     probes: Path | None,
     pure: bool,
+    analyser: str | None,
     figures: Path | None,
     details: bool,
 ) -> Document:
@@ -50,7 +57,8 @@ def fit(
     """
     from protocols import refit
 
-    result = refit.fit(source, refit.Request(target, by, probes, pure), counts=counts)
+    request = refit.Request(target, by, probes, pure)
+    result = refit.fit(source, request, counts=counts, analyser=analyser)
     return _shown(result, figures, details)
 
 

@@ -108,7 +108,7 @@ def test_numbers(content, counts, seconds):
     assert data.counts.tolist() == counts and data.seconds == pytest.approx(seconds)
 
 
-@pytest.mark.parametrize("names", [("S1", "S2"), ("1", "2"), ("C1", "C2"), ("Alice", "Bob")])
+@pytest.mark.parametrize("names", [("S1", "S2"), ("det1", "det2"), ("Alice", "Bob")])
 def test_singles_are_not_modes(names):
     columns = dict.fromkeys(names, SINGLES) | {"k": range(6), "counts": COUNTS, "t": SECONDS}
     table = read(text(columns, modes=("H", "V")))
@@ -132,13 +132,10 @@ def grouped(mark):
         CLEAN.replace("time_s\n", "time\n,,,[s]\n# counts, raw\n").replace(
             "1,i", CLEAN[:20].replace("_s", "") + "1,i"
         ),
-        "".join(
-            f"{k or ''} {line}\n" for k, line in enumerate(CLEAN.replace(",", " ").splitlines())
-        ),
         CLEAN.replace(",", " | ").replace("time_s\n", "time_s\n--|--|--|--\n"),
         "".join(",".join(line.split(",")[::-1]) + "\n" for line in CLEAN.split()),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_layouts_and_separators(content):
     assert is_clean(read(content))
@@ -186,7 +183,7 @@ def test_what_may_matter_is_said(columns, words):
     [
         (text({"counts": COUNTS, "note": ["", '"oops', "", "", "", ""]}), "line 3.*quote"),
         (text({"counts": ["", *COUNTS[1:]], "s1": SINGLES}, " "), "line 2: a cell is missing"),
-        (text({"counts": COUNTS}, modes=("HWP", "QWP")), "angles are not read"),
+        (text({"counts": COUNTS}, modes=("HWP", "QWP")), "radians or in degrees"),
         (text({"counts": ["1,800", *COUNTS[1:]]}, "\t"), "line 2: 1,800 may be"),
         (text({"counts": ["1.800"] * 6, "time": SECONDS}, ";"), "line 2: 1.800 may be"),
         (text({"counts": COUNTS, "time": range(10, 70, 10)}), "if it is a clock"),

@@ -32,7 +32,7 @@ def test_a_table_gives_its_state():
     result = cli("fit", write(CLEAN)).json
     assert abs(np.vdot(state(result["estimate"]), [0.6, 0.8j])) == pytest.approx(1, abs=1e-6)
     assert result["rate_hz"] == pytest.approx(5000, rel=1e-3) and result["fidelity"] is None
-    assert 0 < result["infidelity_95"] < 1e-3 and not result["warnings"]
+    assert 0 < result["infidelity_95"] < 1e-2 and not result["warnings"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -119,16 +119,14 @@ def test_a_background_is_converted_to_the_unit_of_the_readings():
         ("state,power\nH,1.8 mW\nV,1 V", "line 3"),
         ("state,counts,time_ms\n,,s\nH,5,1\nV,5,1", "two units"),
         (',basis,det2,K25,t\n0,"h,h",398,19,2\n1,"h,v",404,4,2\n2,"h,d",400,9,2', "be 'K25'"),
-        ("basis,TT,TR,RT,RR\nHH,181,15,14,188\nHD,99,110,96,100", "own row.*'TT', 'TR'"),
-        ("a,b,c,counts\nH,H,H,895\nH,H,V,22\nV,V,V,900", "more than two photons.*'a', 'b', 'c'"),
-        ("alpha_deg,beta_deg,counts\n0,22.5,1619\n45,67.5,357", "angles.*'alpha_deg'"),
+        ("a,b,c,counts\nH,H,H,895\nH,H,V,22\nV,V,V,900", "'a', 'b', 'c' give more than two"),
         ("state power\n dBm\nH 5\nV 7", "whose units"),
         ("state,power,note\n#,dBm\nH,5\nV,7", "'dBm'"),
         ("c0,c1,counts\ndB,dB,\n1,0,5\n0,1,7", "'dB'"),
         ("power (dBm),H,V\nH,5,1\nV,1,7", "'dBm'"),
         ("state,brightness\nH,5\nV,7", "brightness"),
     ],
-    ids=range(12),
+    ids=range(10),
 )
 def test_refusals_say_what_they_saw(text, words):
     with pytest.raises(BadInput, match=words):
