@@ -166,9 +166,10 @@ def _of_rows(path: Path, rows: list[Row]) -> Entries:
     if len(columns) > MAX_COLUMNS:
         raise BadInput(f"{path} is over the limit of {MAX_COLUMNS} columns; {WANTED}.")
     above = rows[: next(k for k, row in enumerate(rows) if row is data[first])]
-    # What looks like the last title may be the first entry, with a flaw that is then named.
-    title = data[first - 1].cells if first else []
-    if title != ["", "0"] and title and all(map(_is_an_entry, title)):  # that header is pandas'
+    by_pandas = data[first].cell(0) == "0" and data[first - 1].cells == ["", "0"]  # its header
+    while (
+        first and not by_pandas and _has_lost_a_number(data[first - 1], columns, data[: first - 1])
+    ):
         first -= 1
     values = [[_number(path, row, i) for row in data[first:]] for i in columns]
     headings = [_heading(above[-20:], i, columns) for i in columns]
@@ -183,9 +184,15 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
     return [i for i in range(width) if 2 * sum(is_number(r.cell(i)) for r in last) >= len(last)]
 
 
-def _is_an_entry(cell: str) -> bool:
-    is_unit = words(cell) in PHASE_UNITS
-    return not cell or bool(MISSING.fullmatch(cell)) or (is_number(cell) and not is_unit)
+def _has_lost_a_number(row: Row, columns: list[int], above: list[Row]) -> bool:
+    """Whether what looks like a title is the first entry, with a flaw."""
+    cells = [row.cell(i) for i in columns]
+    if any(map(MISSING.fullmatch, cells)):
+        return True
+    if all(is_number(cell) and words(cell) not in PHASE_UNITS for cell in row.cells if cell):
+        return True
+    headed = any(_role(other.cell(i)) for other in above[-3:] for i in columns)
+    return headed and any(re.search(r"\d(?! ?(pi|π))", cell) and len(cell) < 9 for cell in cells)
 
 
 def _number(path: Path, row: Row, column: int) -> float:
@@ -290,6 +297,8 @@ def _require_every_entry(entries: Entries, greys: Real) -> None:
     mend = "fill it in, or give each grey's phase in a column `phase_rad`."
     if (lost := (jumps | skipped) if one_short else (jumps & skipped)).any():
         raise BadInput(f"{entries.place(int(lost.argmax()) + 1)}: the entry above is lost; {mend}")
+    if one_short and steps[0] > 2 and 0.5 < greys[0] / steps[0] < 1.5:
+        raise BadInput(f"{entries.place(0)}: the entry for the phase 0 is lost; {mend}")
     if jumps.any() or one_short or (count > 16 and (count - 1).bit_count() == 1):
         caution(
             f"{entries.path}: its {count} greys were taken to be of evenly spaced phases in "

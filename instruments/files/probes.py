@@ -60,9 +60,10 @@ def read_probes(sheet: Sheet, analyser: str | None, modes: Sequence[str] | None)
     """
     labelled, written = _label_columns(sheet), _coefficient_columns(sheet)
     angles = [column for column in sheet.unused(*ANGLES) if not column.photons]
-    is_signed = any(cell.startswith(("-", "−")) for c in written for cell in c.distinct)
+    is_complex = any(column.is_complex for column in written)
+    is_signed = is_complex or any(cell[:1] in "-−" for c in written for cell in c.distinct if cell)
     layouts: list[tuple[list[Column], Callable[[Sheet, list[Column]], list[Photon]]]] = [
-        (written if any(column.is_complex for column in written) else [], _coefficients),
+        (written if is_complex else [], _coefficients),
         (labelled, _labels),
         (written if is_signed else [], _coefficients),
         (angles, Analyser(analyser).photons),
@@ -71,7 +72,8 @@ def read_probes(sheet: Sheet, analyser: str | None, modes: Sequence[str] | None)
         (sheet.unused(Role.OUTCOME) if modes else [], lambda _, own: _numbered(own, modes or ())),
     ]
     columns, read = max(layouts, key=lambda each: (any(c.varies for c in each[0]), bool(each[0])))
-    if not columns:
+    is_misnamed = any(column.is_complex for column in sheet.unused(Role.OTHER))
+    if not columns or (is_misnamed and columns is not labelled and not is_signed):
         raise _no_probes(sheet)
     if analyser and columns is not angles:
         raise sheet.bad_header("no angles of wave plates were read; leave out --analyser.")

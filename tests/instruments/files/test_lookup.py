@@ -102,6 +102,7 @@ REFUSED = {
     "'volts' is neither": "grey,volts\n" + lines(GREYS, 7 * TURNS),
     "head one `grey`": lines(range(16), GREYS, GREYS / 2),
     "line 1: 'NA'": without(0, "NA\n"),
+    "line 2: the entry for the phase 0": without(0, "-\n"),
     "line 16: '#N/A'": without(15, "#N/A\n"),
     "line 6: .*lost.*fill": without(4, "\n"),
     "line 6: .*lost": without(5),
