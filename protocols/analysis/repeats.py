@@ -260,6 +260,7 @@ def _of_fits(grid: list[Cell], runs: list[Line], name: str) -> Result:
         which = listed(wide) if len(wide) <= _MOST_IN_WORDS else f"{len(wide)} runs"
         result.notes.append(("why a bound is wide", _JUMPS.format(which)))
     result.notes.append(("method's own fidelity", "is among the details, for comparing methods"))
+    result.notes.append(("to quote one run", "use `sgqt show` on its own folder, under `runs`"))
     return result
 
 

@@ -91,7 +91,6 @@ def _about_the_folder(result: Result, record: Record) -> Result:
     result.title = f"{config.name}: {result.title}, {'paused' if paused else record.status}"
     result.simulated, result.replay = config.provenance["simulated"], config.provenance["replay"]
     result.folder = str(record.folder)
-    experiment_of(record).add_paths(result, record)
     result.quantities[:0] = unlabelled(
         folder=result.folder,
         protocol=record.protocol,

@@ -76,9 +76,6 @@ class Experiment(ABC):
         `progress` takes the sentence's place.
         """
 
-    def add_paths(self, result: Result, record: Record) -> None:  # noqa: B027 - most have none
-        """Add whatever names a path. That is never stored, since a folder may move."""
-
     def refit(self, record: Record, target: str | None) -> Result | None:
         """For `sgqt fit`, with another `target`. With None, the projections give a state."""
         return None

@@ -163,13 +163,10 @@ class Calibration(Experiment):
             ("calibrated", f"{listed(map(wording.title, passed)) or 'nothing'}; {done}"),
             ("verification", _tested(record) or untested),
         ]
-        return result
-
-    def add_paths(self, result: Result, record: Record) -> None:
         file = str(calibration_output.location(record))
         result.quantities.append(Quantity("file", "calibration file", file))
-        if record.status == "complete":
-            result.next_step, result.command = _next_step(record, file)
+        result.next_step, result.command = _next_step(record, file)
+        return result
 
     def progress(self, record: Record) -> str:
         return f"{len(_steps(record))} of {counted(len(record.header['steps']), 'step')}"

@@ -79,12 +79,10 @@ class Scan(Experiment):
         if ROW not in axes and record.config.state.optics.has_hologram:
             result.warnings += _beyond_the_modes(record.config, axes)
         result.warnings += pause_doubts(record, list(points.values()))
-        return result
-
-    def add_paths(self, result: Result, record: Record) -> None:
-        if record.status == "complete" and result.value("points") > _MOST_ROWS:
+        if counts.size > _MOST_ROWS:
             result.next_step = "For the rate at every point"
             result.command = command_line(["export", str(record.folder), "-o", "scan.csv"])
+        return result
 
     def progress(self, record: Record) -> str:
         return f"{len(record.by_iteration(SERIES))} of {_size(record.header['axes'])} points"

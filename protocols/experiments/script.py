@@ -84,12 +84,9 @@ class Script(Experiment):
             pause_doubts(record, calls),
             is_raw=True,
             methods=[("method", "a script of the user's own, which the folder does not hold")],
+            next_step="For a table of every count",
+            command=command_line(["export", str(record.folder), "-o", "counts.csv"]),
         )
-
-    def add_paths(self, result: Result, record: Record) -> None:
-        if record.status == "complete":
-            result.next_step = "For a table of every count"
-            result.command = command_line(["export", str(record.folder), "-o", "counts.csv"])
 
     def progress(self, record: Record) -> str:
         return counted(len(record.by_iteration(SERIES)), "measurement")

@@ -96,10 +96,6 @@ class Sweep(Experiment):
         ]
         return result
 
-    def add_paths(self, result: Result, record: Record) -> None:
-        if record.status == "complete" and result.value("runs"):
-            result.notes.append(("to quote one run", f"sgqt show {record.folder / 'runs' / 'RUN'}"))
-
     def title(self, record: Record) -> str:
         is_queue = any("run" in line for line in record.events) or run_journals(record.folder)
         return "queue" if is_queue else "sweep"
