@@ -185,16 +185,19 @@ class Spare:
     def __init__(self, folder: Path, store: IO[bytes]) -> None:
         self.folder, self._store = folder, store
         self.rescued_to: Path | None = None
-        self._pieces = 0  # in the store, each a pickled (path, offset, bytes)
+        self._end = 0  # of the store's whole pieces, each a pickled (path, offset, bytes)
+        self._temporary = Path(tempfile.gettempdir())
         self.sizes: dict[Path, int] = {}
         self._digests: dict[Path, hashlib._Hash] = {}
 
     def add(self, path: Path, data: bytes) -> None:
         """Extend the copy of a file."""
         size = self.sizes[path]
-        with writing(Path(tempfile.gettempdir())):
-            append(self._store, pickle.dumps((str(path), size, data)))
-        self._pieces += 1
+        piece = pickle.dumps((str(path), size, data))
+        with writing(self._temporary):
+            self._store.seek(self._end)
+            append(self._store, piece)
+        self._end += len(piece)
         self.sizes[path] = size + len(data)
         self._digests[path].update(data)
 
@@ -218,7 +221,7 @@ class Spare:
         temporary folder. What the other program left is not touched.
         """
         harm = f"Another program replaced, changed, moved or removed {changed}"
-        for parent in (self.folder.parent, os.path.expanduser("~"), tempfile.gettempdir()):
+        for parent in (self.folder.parent, os.path.expanduser("~"), self._temporary):
             if self.rescued_to is None:
                 with suppress(OSError):
                     self._write_out(unused(Path(parent, f"{self.folder.name}-rescued")))
@@ -238,7 +241,7 @@ class Spare:
         for copy in copies.values():
             copy.parent.mkdir(parents=True, exist_ok=True)
         self._store.seek(0)
-        for _ in range(self._pieces):
+        while self._store.tell() < self._end:
             path, offset, data = pickle.load(self._store)
             with copies[path].open("ab" if offset else "wb") as file:
                 file.write(data)

@@ -37,8 +37,7 @@ def upgrade_header(header: JsonObject) -> None:
 
 def upgrade_line(line: JsonObject, header: JsonObject) -> None:
     """The same for any later line of the journal that has this `header`."""
-    is_of_pairs = header["protocol"] in ("source", "process")
-    if line["kind"] == "measurement" and is_of_pairs and "psi" in line.get("scan", ()):
+    if header["protocol"] in ("source", "process") and "psi" in line.get("scan", ()):
         line.setdefault("psi", line["scan"]["psi"])
 
 

@@ -19,7 +19,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import yaml
-from pydantic import Field, NonNegativeInt, PlainValidator, TypeAdapter, ValidationError
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
 
 from algorithms.exposures import Exposures
 from algorithms.states import Complex, from_pairs
@@ -53,7 +53,9 @@ def _state_if_any(shown: Any) -> Complex | None:
 
 
 _Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-_Count = NonNegativeInt | _Amount  # a whole number stays one
+_Count = Annotated[  # a whole number stays one
+    Annotated[int, Field(ge=0, strict=True)] | _Amount, Field(union_mode="left_to_right")
+]
 _State = Annotated[Complex | None, PlainValidator(_state)]
 
 

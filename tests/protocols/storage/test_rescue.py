@@ -103,7 +103,9 @@ def clean(job, _known={}):  # noqa: B006 - shared between the tests
 
 
 def contents(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*.*l")}
+    """Results and figures are left out, as they are made again from these."""
+    paths = [*Path(folder).rglob(journal.NAME), *Path(folder).rglob("*.yaml")]
+    return {path.relative_to(folder): path.read_bytes() for path in paths}
 
 
 @pytest.mark.parametrize(
