@@ -11,8 +11,7 @@ from instruments.files.tables import read_table
 from protocols import exported
 from protocols.analysis import learning, on_bench, pairs, state, tables
 from protocols.analysis.tables import Request
-from protocols.experiments import experiment_of
-from protocols.fits import locked
+from protocols.experiments import common, experiment_of
 from protocols.result import Result, unlabelled
 from protocols.storage import journal, probes_file, record
 from protocols.storage.record import SIGMA_ROLES, Record
@@ -55,7 +54,7 @@ def _of_folder(work: Record, request: Request) -> Result:
     if request.pure:
         raise BadInput(f"--pure applies only to your own table; leave it out for {work.folder}.")
     result = experiment_of(work).refit(work, request.target) or _of_projections(work, request)
-    locked.describe(result, work)
+    common.describe(result, work)
     if work.status != "complete":
         done = experiment_of(work).progress(work)
         result.doubt = result.doubt or f"the work is not finished: it has done {done}"

@@ -18,6 +18,7 @@ from algorithms.exposures import Exposures
 from algorithms.fit import intervals, pure
 from algorithms.fit.intervals import AllowedStates
 from algorithms.fit.mixed import CannotTell, MixedFit
+from algorithms.fit.mixed_model import Likelihood
 from algorithms.fit.pure import UNDETERMINED, Fit
 from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex, Interval, Real
@@ -187,7 +188,7 @@ def _allowed(fitted: StateFit) -> AllowedStates | NoMatrix | None:
         data = fitted.pure.likelihood.data
         likelihood = matrix.likelihood
         as_counts = replace(likelihood.data, counts=data.counts, accidentals=data.accidentals)
-        likelihood = replace(likelihood, data=as_counts)
+        likelihood = Likelihood(as_counts, likelihood.design)
     try:
         return AllowedStates(likelihood, fitted.pure.drift_shapes if is_run else None)
     except CannotTell as error:

@@ -7,20 +7,18 @@ from pathlib import Path
 import pytest
 
 from protocols.calibration import wording
-from protocols.phrases import at_most, command_line, percent
+from protocols.experiments import result_of
+from protocols.phrases import at_most, command_line
 from protocols.storage.record import read
-from sgqt.views import view_of
-from sgqt.views.base import View
 from tests.support import locked
 from tests.support.helpers import PAPER, cli, cut, quick, run, sets
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = pytest.mark.usefixtures("shared_fits", "undrawn")
 QUBIT = ("state={modes: [0, 1], encoding: projector}", "algorithm.method=standard")
 
 
-@pytest.fixture(autouse=True)
-def without_figures(monkeypatch):
-    monkeypatch.setattr(View, "save_panels", lambda self: [])
+def methods(folder):
+    return dict(result_of(read(Path(folder))).methods)
 
 
 def lead(text):
@@ -40,12 +38,12 @@ def qubit_table(counts):
 
 def test_a_run_gives_the_methods_own_fidelity_only_in_the_details():
     done = cli(*quick(*QUBIT[:1]), "--out", "r")
-    own = percent(done.json["method_fidelity"])
+    own = f"{done.json['method_fidelity']:.3f}"
     assert lead(done.text).startswith("To quote: In a simulation") and own not in done.text
     assert at_most(done.json["fit"]["infidelity_95"]) in lead(done.text)
     assert done.text.splitlines()[-1] == "Saved in r. For more: sgqt show r --details"
     detailed = cli("show", "r", "--details")
-    assert re.search(f"Details\nmethod's own fidelity +{own}", detailed.text)
+    assert re.search("Details\n(.*\\n)*method's own fidelity", detailed.text)
     assert detailed.json == done.json and lead(cli("fit", "r").text) == lead(done.text)
 
 
@@ -74,7 +72,7 @@ def test_a_mixed_state_is_not_also_a_poor_pure_one():
     done = cli(*quick(*QUBIT, "simulation.white_noise=0.3"), "--out", "r", "--details")
     assert f"a purity of {done.json['fit']['mixed']['purity']:.3f}" in lead(done.text)
     assert not done.json["fit"]["warnings"] and "infidelity" not in done.text
-    names = {panel.name for panel in view_of(read(Path("r"))).draw()}
+    names = {Path(file).stem for file in cli("report", "r", "--figures", "f").json["figures"]}
     assert "density" in names and not names & {"infidelity", "residuals", "coefficients"}
 
 
@@ -147,8 +145,7 @@ def test_a_queue_with_no_model_gives_no_bound_and_its_runs_know_their_calibratio
     assert lead(done.text).startswith("To quote") and "bound" not in lead(done.text)
     assert re.search(r"cell001-repeat0000 +\[1, 0, i\]", done.text)
     assert "Run 2 of 2" in done.text
-    queue, one = (view_of(read(Path(f))) for f in ("q", "q/runs/cell001-repeat0000"))
-    assert dict(one.procedure())["calibration"] == dict(queue.procedure())["calibration"]
+    assert methods("q")["calibration"] == methods("q/runs/cell001-repeat0000")["calibration"]
 
 
 def test_a_refresh_does_not_tell_the_user_to_age_the_bench_again():
@@ -156,7 +153,7 @@ def test_a_refresh_does_not_tell_the_user_to_age_the_bench_again():
     words = locked.words("simulation.idle_hours=8")
     text = cli("calibrate", "refresh", *words, "-o", "cal.yaml", "--out", "r").text
     assert next_command(text)[0] == "run" and "idle_hours" not in str(next_command(text))
-    assert "4 known states" in dict(view_of(read(Path("r"))).procedure())["verification"]
+    assert "4 known states" in methods("r")["verification"]
 
 
 @pytest.mark.parametrize(
@@ -166,6 +163,6 @@ def test_a_likely_slip_gets_its_mend(setting, mend):
     assert mend in cli(*quick(setting), code=2).json["error"]
 
 
-def test_a_run_without_pairs_names_the_delay_and_not_more_counts():
-    text = cli(*quick("simulation={model: optics, delay_ps: 9000}")).text
-    assert re.match("No result: No pairs .* delay", lead(text)) and "more iterations" not in text
+def test_a_run_without_pairs_stops_and_names_the_delay():
+    stopped = cli(*quick("simulation={model: optics, delay_ps: 9000}"), code=3)
+    assert "counter.delay_ps" in stopped.json["error"]

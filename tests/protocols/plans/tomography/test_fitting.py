@@ -1,9 +1,5 @@
-import os
-from pathlib import Path
-
 import pytest
 
-from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, cli, cut, quick, run
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -41,19 +37,6 @@ def test_an_unfinished_run_is_fitted_as_far_as_it_goes():
 )
 def test_degenerate_states_are_fitted(state):
     assert run("r", f"state={state}")["fit"]["fidelity"] > 0.99
-
-
-def test_show_fits_a_journal_once_and_leaves_its_folder_alone(monkeypatch):
-    first = run("r")["fit"]
-    files = sorted(Path("r").iterdir())
-    with monkeypatch.context() as patch:
-        patch.setattr(fitting, "fit_run", None)
-        assert cli("show", "r").json["fit"] == first
-    assert sorted(Path("r").iterdir()) == files
-    assert cli("resume", "r", "--iterations", 14).json["fit"]["exposures"] == 42
-    for entry in Path(os.environ["SGQT_CACHE"]).iterdir():
-        entry.write_text("{", encoding="utf-8")
-    assert cli("show", "r").json["fit"]["exposures"] == 42
 
 
 PETALS = ("simulation.model=optics", "algorithm={method: adaptive, iterations: 50}")

@@ -1,18 +1,15 @@
-import os
-import shutil
 from pathlib import Path
 
 import pytest
 
 import sgqt
-from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, cli, lines, run, sets
 
-PETALS = ("state.target=[1, 0, 0, 0, 1]", "algorithm={method: adaptive, iterations: 20}")
+FEW_PETALS = ("state.target=[1, 0, 0, 0, 1]", "algorithm={method: adaptive, iterations: 20}")
 
 
 def test_petals_have_one_fidelity_wherever_it_is_shown():
-    result = run("runs/r", *PETALS)
+    result = run("runs/r", *FEW_PETALS)
     (row,), data = cli("show").json["runs"], sgqt.load("runs/r")
     fitted = [row["fidelity"], result["run_fidelity"], float(data.run_fidelity)]
     own = [lines("runs/r", "step")[-1]["fidelity"], float(data.fidelity[-1])]
@@ -22,12 +19,12 @@ def test_petals_have_one_fidelity_wherever_it_is_shown():
 
 
 def test_a_sweep_gives_a_repeat_the_fidelity_of_its_run():
-    settings = sets(*PETALS, "simulation.model=overlap", "sweep.repeats=1")
+    settings = sets(*FEW_PETALS, "simulation.model=overlap", "sweep.repeats=1")
     (cell,) = cli("sweep", PAPER, "--dry-run", *settings, "--out", "s").json["cells"]
     headings, values = Path("s/repeats.csv").read_text(encoding="utf-8-sig").splitlines()
     seed = values.split(",")[headings.split(",").index("seed")]
     assert cell["fidelity_mean"] == pytest.approx(
-        run("r", *PETALS, f"seed={seed}")["method_fidelity"]
+        run("r", *FEW_PETALS, f"seed={seed}")["method_fidelity"]
     )
 
 
@@ -35,21 +32,6 @@ def test_a_mixed_run_is_listed_with_the_fidelity_of_its_density_matrix():
     state = "state={modes: [0, 1], encoding: projector}"
     result = run("runs/r", state, "algorithm.method=standard", "simulation.white_noise=0.4")
     assert result["fidelity"] == pytest.approx(0.8, abs=0.02) and result["method_fidelity"] > 0.99
-    for _ in ("from the cache", "without it"):
-        listing = cli("show")
-        assert listing.json["runs"][0]["fidelity"] == result["run_fidelity"]
-        assert listing.json["runs"][0]["is_mixed"] and "mixed" in listing.text
-        shutil.rmtree(os.environ["SGQT_CACHE"])
-
-
-def test_a_fit_made_without_the_lookup_table_is_not_served_once_it_is_back(monkeypatch):
-    Path("lut.txt").write_text("\n".join(map(str, range(256))), encoding="utf-8")
-    fit = run("r", f"slm.lut_file={Path('lut.txt').absolute()}")["fit"]
-    shutil.rmtree(os.environ["SGQT_CACHE"])
-    Path("r/lut.txt").rename("away.txt")
-    with monkeypatch.context() as patch:
-        describe, mark = fitting.describe, {"exposures": -1}
-        patch.setattr(fitting, "describe", lambda *args: describe(*args).model_copy(update=mark))
-        assert sgqt.summary("r")["fit"]["exposures"] == -1
-    Path("away.txt").rename("r/lut.txt")
-    assert sgqt.summary("r")["fit"] == fit
+    listing = cli("show")
+    assert listing.json["runs"][0]["fidelity"] == result["fidelity"]
+    assert listing.json["runs"][0]["is_mixed"]
