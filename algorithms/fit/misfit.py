@@ -121,20 +121,26 @@ def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[
     """The fewest rows without which the rest fit far better, and that fit.
 
     Each step leaves out the row that helps most, of those that misfit most. One wrong row pulls the
-    fit towards itself, so it need not have the largest residual.
+    fit towards itself, so it need not have the largest residual. It gives up once more rows that
+    helped as much as the last would together gain no more than shot noise often does.
     """
     rows: list[int] = []
     size, before, kept = len(likelihood.data.counts), point.deviance, likelihood
     tries = max(_SUSPECTS // likelihood.design.dimension**2, _MOST_ROWS)
-    while len(rows) < min(_MOST_ROWS, (freedom + 1) // 2, freedom - 1):
+    most = min(_MOST_ROWS, (freedom + 1) // 2, freedom - 1)
+    while len(rows) < most:
         suspects = np.argsort(-deviances(kept.data.counts, kept.expected(point)))[:tries].tolist()
         start = likelihood.truncated(point, likelihood.design.dimension)
         fits = {row: _without(kept, row).maximise(start) for row in suspects}
         rows.append(min(fits, key=lambda row: fits[row].deviance))
+        gain = point.deviance - fits[rows[-1]].deviance
         kept, point = _without(kept, rows[-1]), fits[rows[-1]]
         tried = math.comb(size, len(rows))
         if _is_far_better(before, point.deviance, freedom - len(rows), len(rows), tried):
             return rows, point
+        hoped = before - point.deviance + (most - len(rows)) * gain
+        if math.comb(size, most) * chdtrc(most, hoped) > 1:
+            break
     return None
 
 
