@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
-from algorithms.encodings import ENCODINGS
 from protocols.results import Provenance
 
 Facts = list[tuple[str, str]]  # labels and values
@@ -87,6 +86,8 @@ def errors_included(systematic: bool) -> str:
 
 def fidelity_name(encoding: str) -> str:
     """The usual |⟨σ|ψ⟩|² needs no other name."""
+    from algorithms.encodings import ENCODINGS  # `show` has no need to wait for SciPy
+
     optics = ENCODINGS[encoding]
     return "fidelity" if optics.linear else optics.fidelity_name
 

@@ -64,7 +64,8 @@ def rate_series(x: Any, counts: Any, seconds: Any) -> Series:
 class Chart:
     """One pair of axes. With `x_names`, the places 0, 1, … along x have those names.
 
-    Charts in one column that have the same `x_label` share that axis.
+    Charts in one column that have the same `x_label` share that axis. A `log` axis also
+    `covers` those two values, so that neighbours can have one scale.
     """
 
     x_label: str
@@ -74,6 +75,7 @@ class Chart:
     log: bool = False
     x_names: list[str] | None = None
     from_zero: bool = False
+    covers: tuple[float, float] | None = None
     kind: Literal["chart"] = "chart"
 
 

@@ -27,6 +27,7 @@ from protocols.storage.journal import Line, Observer
 from sgqt import notebook
 from sgqt.notebook import Folder
 from sgqt.show import result_in
+from sgqt.show.progress import NotebookBar
 
 if TYPE_CHECKING:
     import xarray
@@ -141,7 +142,7 @@ def load(folder: str | os.PathLike[str], *, all: bool = False) -> "xarray.Datase
 
 
 def _observer() -> Observer:
-    bar = notebook.Bar() if notebook.is_running() else None
+    bar = NotebookBar() if notebook.is_running() else None
 
     def observe(line: Line) -> None:
         if "message" in line:

@@ -193,7 +193,11 @@ def _own_quantities(record: Record) -> list[Quantity]:
         Quantity("iterations", "iterations", record.iterations),
         Quantity("method_fidelity", f"method's own {fidelity_name(config.state.encoding)}", own),
         Quantity("coefficient_fidelity", "" if own == plain else "its |⟨σ|ψ⟩|²", plain),
-        Quantity("count_fidelity", "its counts over those at ψ", _count_fidelity(record)),
+        Quantity(
+            "count_fidelity",
+            "its counts over those at ψ",
+            next(iter(count_fidelities(record, monitored[-1:])), None),
+        ),
         Quantity("target", "", psi, variable="" if psi is None else "target", dims=("mode",)),
         Quantity("planned_bench_s", "planned time", with_lock_s(config, exposures_s), unit="s"),
         *on_bench.about_the_modes(config),
@@ -219,15 +223,15 @@ def fidelities(record: Record, psi: Complex | None = None) -> Real:
     return curve
 
 
-def _count_fidelity(record: Record) -> float | None:
-    """The last N(σ) over the closing N(σ = ψ), or the latest. It is never clipped."""
+def count_fidelities(record: Record, monitored: Sequence[Measurement]) -> Real:
+    """Each N(σ) over the closing N(σ = ψ), or the latest; never clipped. Empty without one."""
     # A resume that finds everything measured still takes a reference, which must change nothing.
     closing = [m for m in record.groups.get(("after", record.iterations), []) if m.used]
-    references, monitored = closing or record.used("reference")[-1:], record.used("estimate")
-    if record.target is None or not (references and monitored and references[0].rate_hz):
-        return None
-    reference, last = _bright_rates(record, [references[0], monitored[-1]])
-    return float(last / reference)
+    references = closing or record.used("reference")[-1:]
+    if record.target is None or not (references and references[0].rate_hz):
+        return np.empty(0)
+    rates = _bright_rates(record, [references[0], *monitored])
+    return rates[1:] / rates[0]
 
 
 def _bright_rates(record: Record, measurements: Sequence[Measurement]) -> Real:
@@ -281,7 +285,7 @@ def _plots(record: Record, result: Result, fit: Fit | None, is_mixed: bool) -> I
     yield _counts(record)
     if is_mixed:
         return
-    yield _fields(record.config, shown)
+    yield fields_plot(record.config, shown)
     if result.value("amplitudes") if fit else record.config.state.optics.linear:
         yield _coefficients(record.config, shown, result)
     yield from result.plots
@@ -338,7 +342,7 @@ def _counts(record: Record) -> Plot:
     )
 
 
-def _fields(config: Config, states: dict[str, Complex]) -> Plot:
+def fields_plot(config: Config, states: dict[str, Complex]) -> Plot:
     """Each with the global phase that brings it closest to the first."""
     beam, overlap = config.slm.likely_envelope, config.overlap()
     x, y = np.meshgrid(*[np.linspace(-beam.radius, beam.radius, _MAP_POINTS)] * 2)

@@ -6,7 +6,32 @@ import sys
 
 import click
 
-from sgqt.cli import align, analysis, bench_setup, fit, process, runs, scan, source, studies
+from sgqt.cli import bench, fit, measure, process, results, source
+
+# In the order of a day's work, as `--help` lists them.
+_DAY = {
+    "Set the bench up": [
+        *(bench.init, bench.hologram, bench.counts, bench.align),
+        *(bench.calibrate, bench.check, bench.tags),
+    ],
+    "Measure": [
+        *(measure.run, measure.sweep, source.source, process.process),
+        *(measure.scan, measure.resume),
+    ],
+    "Look at the results": [results.watch, results.show, results.report, results.export],
+    "Fit your own counts": [fit.fit, fit.learn],
+    "Simulate the paper": [results.image, results.reproduce],
+}
+
+
+class _Group(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in _DAY.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(f"{each.name:{width}}", each.get_short_help_str(100)) for each in commands]
+                )
 
 
 def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -> None:
@@ -18,7 +43,7 @@ def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -
         context.exit()
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--version",
     is_flag=True,
@@ -35,10 +60,9 @@ def sgqt() -> None:
     """
 
 
-for module in (runs, bench_setup, align, scan, source, process, studies, fit, analysis):
-    for member in vars(module).values():
-        if isinstance(member, click.Command):
-            sgqt.add_command(member)
+for commands in _DAY.values():
+    for command in commands:
+        sgqt.add_command(command)
 
 
 def main() -> None:

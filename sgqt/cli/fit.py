@@ -56,9 +56,11 @@ def fit(
     several input states gives a process, and so does a folder of `sgqt process`.
     """
     from protocols import refit
+    from sgqt.show.progress import waiting
 
     request = refit.Request(target, by, probes, pure)
-    result = refit.fit(source, request, counts=counts, analyser=analyser)
+    with waiting("Fitting"):
+        result = refit.fit(source, request, counts=counts, analyser=analyser)
     return _shown(result, figures, details)
 
 
@@ -84,8 +86,11 @@ def learn(
     systematic errors.
     """
     from protocols import refit
+    from sgqt.show.progress import waiting
 
-    return _shown(refit.learn(table, output, counts=counts), figures, details)
+    with waiting("Learning the probes"):
+        result = refit.learn(table, output, counts=counts)
+    return _shown(result, figures, details)
 
 
 def _shown(result: "Result", folder: Path | None, details: bool) -> Document:

@@ -5,8 +5,7 @@ from pathlib import Path
 import click
 
 from protocols.plans.source.tasks import TASKS
-from sgqt.cli.common import Document, command, details_option, out_option, with_config
-from sgqt.cli.outcome import carried_out
+from sgqt.cli.common import Document, carried_out, command, details_option, out_option, with_config
 
 
 @command

@@ -81,15 +81,19 @@ def draw(plot: Plot, marks: str = "") -> Figure:
     rows = math.ceil(len(plot.panels) / columns)
     charts = [panel for panel in plot.panels if isinstance(panel, Chart)]
     # Charts of one variable, one above the other, share their x axis.
-    is_stack = columns == 1 and len(charts) == rows > 1 and len({c.x_label for c in charts}) == 1
+    x_labels = {chart.x_label for chart in charts} - {""}
+    is_stack = columns == 1 and len(charts) == rows > 1 and len(x_labels) == 1
     # The plain layout pushes square pictures aside, or their titles off the top.
     layout = "constrained" if charts else "compressed"
     figure = Figure(figsize=_size(plot, rows, columns, is_stack), layout=layout)
-    grid = list(figure.subplots(rows, columns, squeeze=False, sharex=is_stack).flat)
-    for unused in grid[len(plot.panels) :]:
-        unused.remove()
+    cells, grid = figure.add_gridspec(rows, columns), list[Axes]()
+    for place, panel in enumerate(plot.panels):
+        row, column = divmod(place, columns)
+        fills_row = isinstance(panel, Chart) and place == len(plot.panels) - 1 and not column
+        cell = cells[row, :] if fills_row else cells[row, column]
+        grid.append(figure.add_subplot(cell, sharex=grid[0] if is_stack and grid else None))
     maps = []
-    for axes, panel in zip(grid, plot.panels, strict=False):
+    for axes, panel in zip(grid, plot.panels, strict=True):
         if isinstance(panel, Map):
             maps.append((axes, panel))
             continue
@@ -116,7 +120,8 @@ def _size(plot: Plot, rows: int, columns: int, is_stack: bool) -> tuple[float, f
     assert isinstance(first, Map)
     if rows == columns == 1:
         return 5.4, 3.3 if first.x is None else 4.2
-    return (5.4 if columns <= 3 else 8.5), 3.3 if rows == 1 else 0.9 + 2.1 * rows
+    width = 5.4 if columns <= 3 else 8.5
+    return width, 3.3 if rows == 1 else 1.3 + rows * width / columns
 
 
 def _numbers(values: Any) -> Real:
@@ -137,7 +142,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     elif (x == np.round(x)).all():
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if chart.log:
-        _log_scale(axes, np.concatenate([y, *(_numbers(each.high) for each in chart.series)]))
+        highs = (_numbers(each.high) for each in chart.series)
+        _log_scale(axes, np.concatenate([y, *highs, chart.covers or []]))
     elif chart.from_zero:
         top = max(axes.get_ylim()[1], 1.08 * np.nanmax(y, initial=0))
         axes.set_ylim(min(-0.02 * top, np.nanmin(y, initial=0)), top)

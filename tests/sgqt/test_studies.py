@@ -6,9 +6,7 @@ import pytest
 from PIL import Image
 
 from algorithms.imaging import sample_picture
-from sgqt import starters
-from sgqt.figures import style
-from sgqt.studies import paper
+from sgqt import figures, starters, studies
 from tests.support.helpers import cli
 
 GREYS = np.random.default_rng(0).integers(0, 255, (12, 20), np.uint8)
@@ -27,7 +25,7 @@ GREYS[0, 0] = 255
     ids=lambda picture: picture.mode,
 )
 def test_a_whole_hadamard_set_gives_any_picture_back(picture, monkeypatch):
-    monkeypatch.setattr(style, "render", lambda *_: b"")  # `reproduce` draws this figure
+    monkeypatch.setattr(figures, "render", lambda *_: b"")  # `reproduce` draws this figure
     picture.save("p.png")
     result = cli("image", "p.png", "--method", "spi", "--out", "o").json
     assert np.array_equal(Image.open("o/spi.png"), GREYS) and result["simulated"]
@@ -45,19 +43,19 @@ def test_a_large_picture_is_shrunk_and_a_bad_one_explained():
 
 
 def test_reproduce_makes_every_figure_and_goes_on_where_it_stopped(monkeypatch):
-    monkeypatch.setattr(paper, "REPEATS", {"noise": 10, "gains": 2, "misaligned": 1})
-    render = style.render  # each figure is drawn once; test_report.py draws PDFs
+    monkeypatch.setattr(studies, "REPEATS", {"noise": 10, "gains": 2, "misaligned": 1})
+    render = figures.render  # each figure is drawn once; test_report.py draws PDFs
     monkeypatch.setattr(
-        style, "render", lambda f, kind, _: render(f, dpi=100) if kind == "png" else b""
+        figures, "render", lambda f, kind, _: render(f, dpi=100) if kind == "png" else b""
     )
     starters.write(Path())
     monkeypatch.setattr(starters, "FOLDER", Path("configs"))
-    monkeypatch.setattr(paper, "sample_picture", lambda side: sample_picture(side // 4))
+    monkeypatch.setattr(studies, "sample_picture", lambda side: sample_picture(side // 4))
     with open("configs/misaligned.yaml", "a", encoding="utf-8") as file:  # the slowest sweep
         file.write("algorithm: {iterations: 150}\n")
     with monkeypatch.context() as patch:
         patch.setattr(
-            paper._Reproduction, "gains", lambda self: (_ for _ in ()).throw(KeyboardInterrupt)
+            studies._Reproduction, "gains", lambda self: (_ for _ in ()).throw(KeyboardInterrupt)
         )
         assert "reproduce --out" in cli("reproduce", "--out", "p", code=130).text
     result = cli("reproduce", "--out", "p").json

@@ -2,8 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from sgqt.cli import progress
-from sgqt.show import terminal
+from sgqt.show import progress, terminal
 
 
 @pytest.fixture(autouse=True)

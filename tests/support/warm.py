@@ -11,7 +11,9 @@ from pathlib import Path
 
 if "forkserver" in multiprocessing.get_all_start_methods():
     _CONTEXT = multiprocessing.get_context("forkserver")
-    _CONTEXT.set_forkserver_preload(["sgqt.api", "sgqt.cli", "sgqt.cli.progress", "sgqt.views.run"])
+    _CONTEXT.set_forkserver_preload(
+        ["sgqt.api", "sgqt.cli", "sgqt.show.progress", "protocols.experiments.run"]
+    )
 else:
     _CONTEXT = multiprocessing.get_context("spawn")
 
@@ -62,6 +64,12 @@ def _main(words, environment, paths, first):
 
 
 def draw_only_the_counts():
-    from sgqt.figures import progress, run, style
+    from sgqt.show import page
 
-    run.panels = lambda record, *_: [style.Panel("counts", "Counts", "", progress.counts(record))]
+    draw = page._pictures
+
+    def only_the_counts(result, dpi):
+        result.plots = [plot for plot in result.plots if plot.name == "counts"]
+        return draw(result, dpi)
+
+    page._pictures = only_the_counts

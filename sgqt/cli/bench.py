@@ -1,5 +1,6 @@
 """Commands for setting the bench up."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -9,12 +10,13 @@ from sgqt.cli.common import (
     PATH,
     Document,
     Seconds,
+    carried_out,
     command,
     details_option,
     out_option,
     with_config,
+    with_page,
 )
-from sgqt.cli.outcome import carried_out
 
 
 @command
@@ -93,7 +95,7 @@ def counts(
     from protocols.config.load import load_config
     from protocols.experiments.check import rates
     from protocols.result import Result, unlabelled
-    from sgqt.cli.meter import Meter
+    from sgqt.show.progress import Meter
 
     loaded = load_config(config, settings, dry_run)
     if samples is None:  # someone is watching, so a simulation keeps to real time
@@ -187,3 +189,63 @@ def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -
     from sgqt.show import terminal
 
     return terminal.show(count_pairs(file, channels, window_ps, delay_ps))
+
+
+@command
+@click.option(
+    "--interval", type=Seconds(), help="The counting time of each reading. By default it is 0.1 s."
+)
+@with_page
+@out_option
+@with_config
+def align(
+    config: Path,
+    interval: float | None,
+    port: int,
+    no_browser: bool,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+) -> Iterator[Document]:
+    """Align the bench by hand, with live count rates in the browser.
+
+    Keys on the page move the holograms. Closing the page, or Ctrl-C, frees the instruments.
+    """
+    from contextlib import suppress
+
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.align import opened
+    from sgqt.web.align import Controls, Page
+
+    source = ConfigSource(config, settings, dry_run)
+    with Page(port) as server:
+        controls = Controls(server, lambda message: click.echo(message, err=True))
+        with (
+            opened(source, interval, out, controls.observe) as alignment,
+            suppress(KeyboardInterrupt),
+        ):
+            title = f"Aligning {config}"
+            if mark := controls.begin(alignment):
+                title += f" ({mark})"
+            click.echo(f"{title} at {server.url}\nClose the page, or press Ctrl-C, to end.")
+            if not no_browser:
+                server.open_in_browser()
+            yield {"folder": str(alignment.folder), "url": server.url} | alignment.config.provenance
+            controls.work(alignment)
+    click.echo(f"The instruments are free. The readings are in {alignment.folder}.")
+    if alignment.config.lock.learnt or alignment.config.models:
+        click.echo("If you moved any optics, test the calibration with `sgqt check`.")
+
+
+@command
+@click.argument("folder", metavar="[DIR]", type=PATH, default=".")
+def init(folder: Path) -> Document:
+    """Write starter configs to DIR/configs."""
+    from sgqt import starters
+
+    outcome = starters.write(folder)
+    for verb, paths in outcome.items():
+        for path in paths:
+            click.echo(f"{verb:<8}{path}")
+    click.echo(f'Next: sgqt run "{folder / "configs" / "paper.yaml"}" --dry-run')
+    return outcome

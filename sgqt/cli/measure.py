@@ -1,0 +1,120 @@
+"""Commands that measure, and that continue a measurement."""
+
+from pathlib import Path
+
+import click
+
+from sgqt.cli.common import (
+    PATH,
+    Document,
+    carried_out,
+    command,
+    details_option,
+    out_option,
+    set_option,
+    with_config,
+)
+
+
+@command
+@out_option
+@with_config
+@details_option
+def run(
+    config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
+) -> Document:
+    """Measure a state by tomography, as CONFIG describes."""
+    from protocols import work
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.run import Run
+
+    setup = Run().prepare(ConfigSource(config, settings, dry_run, tomography=True))
+    return carried_out(lambda observer: work.start(Run(), setup, out, observer), details)
+
+
+@command
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=FIRST:LAST:POINTS",
+    help="The config key to scan, and its range. Give it twice for a map.",
+)
+@click.option(
+    "--states",
+    type=PATH,
+    metavar="TABLE",
+    help="A table with the states to show, one row for each exposure.",
+)
+@out_option
+@with_config
+@details_option
+def scan(
+    config: Path,
+    vary: tuple[str],
+    states: Path | None,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+    details: bool,
+) -> Document:
+    """Count pairs while a setting varies, or for a table of states.
+
+    With --vary, both halves show state.target. To scan one of a pair of numbers, add .x or .y, as
+    in slm.sigma.centre_px.x.
+
+    In a table, the columns a0, a1, … are the coefficients of the state on the ψ half, and b0, b1, …
+    those on the σ half. With only c0, c1, …, these go on the σ half.
+    """
+    from protocols import work
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.scan import Scan
+
+    setup = Scan().prepare(ConfigSource(config, settings, dry_run), vary, states)
+    return carried_out(lambda observer: work.start(Scan(), setup, out, observer), details)
+
+
+@command
+@out_option
+@with_config
+@details_option
+def sweep(
+    config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
+) -> Document:
+    """Repeat a run, as a night's queue or to compare settings.
+
+    It makes sweep.repeats runs for each combination of the values in sweep.grid. Every
+    combination has the same targets and starting states, unless the grid varies them.
+    """
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.sweep import sweep as carry_out
+
+    given = ConfigSource(config, settings, dry_run, tomography=True)
+    return carried_out(lambda observer: carry_out(given, out, observer), details)
+
+
+@command
+@click.argument("folder", metavar="[RUN]", type=PATH, required=False)
+@click.option(
+    "--iterations",
+    type=int,
+    metavar="N",
+    help="Extend a run to N iterations in all, ignoring its rule for stopping early.",
+)
+@set_option
+@click.option(
+    "--dry-run", is_flag=True, help="Resume only simulated work, so that no real instrument opens."
+)
+@details_option
+def resume(
+    folder: Path | None, iterations: int | None, settings: tuple[str], dry_run: bool, details: bool
+) -> Document:
+    """Continue a measurement that was stopped, or extend a run.
+
+    Without RUN, it continues the latest unfinished one, but no calibration that later work has
+    passed. With --iterations it takes the newest folder, finished or not.
+    """
+    from protocols.plans.resume import resume as carry_on
+
+    return carried_out(
+        lambda observer: carry_on(folder, observer, iterations, settings, dry_run), details
+    )

@@ -1,0 +1,184 @@
+"""What shows while work goes on: a bar drawn from the journal's lines, and the live count rates."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from html import escape
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rich.live import Live
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.text import Text
+
+from protocols.phrases import duration, percent
+from protocols.storage.journal import Line, Observer
+from sgqt.show.terminal import console
+
+if TYPE_CHECKING:
+    from protocols.config.schema import Config
+
+_LOG_EVERY_S = 30  # without a terminal, a plain line this often
+_REDRAW_S = 0.25
+_METER_WIDTH = 50
+_STATES = {"end": "finished", "stop": "stopped", "pause": "paused"}  # by a line's kind
+
+
+@contextmanager
+def waiting(text: str) -> Iterator[None]:
+    """A spinner in a terminal, for work whose length is not known."""
+    with console(stderr=True).status(text, spinner="line"):
+        yield
+
+
+@contextmanager
+def progress() -> Iterator[Observer]:
+    """The observer of a command's work. It also prints the notices."""
+    bar = TerminalBar()
+    try:
+        yield bar.observe
+    finally:
+        with suppress(OSError):
+            bar.display.stop()
+
+
+def _titled(title: str, config: "Config") -> str:
+    marks = ", ".join(mark.upper() for mark, applies in config.provenance.items() if applies)
+    return f"{title} ({marks})" if marks else title
+
+
+class _Bar:
+    """How far the work has got. rich keeps the count, and estimates the time that is left."""
+
+    def __init__(self, display: Progress) -> None:
+        self.display, self._drawn_at = display, time.monotonic()
+        display.add_task("", total=None, counts="", fidelity="")
+        self.task = display.tasks[0]
+
+    def count(self, line: Line) -> None:
+        update, task = self.display.update, self.task.id
+        match line["kind"]:
+            case "header":
+                update(task, description=_titled(line["config"].name[:20], line["config"]))
+            case "progress" if line["total"] == self.task.total:  # this keeps the pace so far
+                update(task, completed=line["done"])
+            case "progress":
+                self.display.reset(task, completed=line["done"], total=line["total"])
+            case "measurement":
+                update(task, counts=f"{line['coincidences']:.0f} counts")
+            case "step":
+                fidelity = "" if line["fidelity"] is None else f"F = {percent(line['fidelity'])}"
+                update(task, advance=1, fidelity=fidelity)
+            case "result" if "run" not in line:  # in a queue, the bar counts one run's iterations
+                update(task, advance=len(line.get("repeats", [0])))
+            case "end":
+                update(task, counts="analysing")
+
+    def is_due(self, every_s: float) -> bool:
+        if is_due := time.monotonic() - self._drawn_at > every_s:
+            self._drawn_at = time.monotonic()
+        return is_due
+
+
+class TerminalBar(_Bar):
+    def __init__(self) -> None:
+        display = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(20),
+            MofNCompleteColumn(),
+            TextColumn("{task.fields[counts]}  {task.fields[fidelity]}", markup=False),
+            TimeRemainingColumn(),
+            console=console(stderr=True),
+            transient=True,
+            refresh_per_second=1 / _REDRAW_S,
+            speed_estimate_period=300,
+            redirect_stdout=False,
+        )
+        super().__init__(display)
+
+    def observe(self, line: Line) -> None:
+        screen, task = self.display.console, self.task
+        with suppress(OSError):  # a lost terminal is no reason to lose the run
+            self.count(line)
+            if "message" in line:
+                screen.print(line["message"], style="yellow", soft_wrap=True)
+            if line["kind"] == "header":
+                screen.print(f"Logging to {line['folder']}", soft_wrap=True)
+                if screen.is_terminal:
+                    self.display.start()
+            if not screen.is_terminal and self.is_due(_LOG_EVERY_S):
+                left = f"{duration(task.time_remaining)} left" if task.time_remaining else ""
+                fields = "  ".join([*task.fields.values(), left])
+                screen.print(f"{task.description} {task.completed}/{task.total}  {fields}")
+
+
+class NotebookBar(_Bar):
+    """Plain HTML, since rich would need widgets to draw in a notebook."""
+
+    def __init__(self) -> None:
+        super().__init__(Progress(disable=True))
+        self._handle: Any = None
+        self._folder, self._exposures = "", 0
+
+    def observe(self, line: Line) -> None:
+        self.count(line)
+        if line["kind"] == "header":
+            self._folder = str(line["folder"])
+        elif line["kind"] == "measurement":
+            self._exposures += 1
+        state = _STATES.get(line["kind"], "")
+        if self._folder and (state or self._handle is None or self.is_due(_REDRAW_S)):
+            self._draw(state)
+
+    def _draw(self, state: str) -> None:
+        done, total = self.task.completed, self.task.total
+        parts = [state, f"{self._exposures} exposures", f"in {self._folder}"]
+        if total:
+            parts.insert(0, f"{done} of {total}")
+        else:  # a script has none, so its bar only shows that it is going
+            done, total = int(state == "finished"), 1
+        value = f' value="{done}" max="{total}"' if self.task.total or state else ""
+        text = ", ".join(filter(None, parts))
+        bundle = {"text/html": f"<progress{value}></progress> {escape(text)}", "text/plain": text}
+        if self._handle is None:
+            display = import_module("IPython.display").display
+            self._handle = display(bundle, raw=True, display_id=True)
+        else:
+            self._handle.update(bundle, raw=True)
+
+
+class Meter:
+    """For `sgqt counts`. It redraws in place in a terminal, and elsewhere prints each reading."""
+
+    def __init__(self, config: "Config") -> None:
+        self.readings: deque[Line] = deque(maxlen=10_000)
+        self._config, self._best, self._console = config, 0.0, console()
+        self._console.print(f"{_titled('Rates per second', config)}; Ctrl-C stops.")
+        self._live = Live(console=self._console, auto_refresh=False)
+        if self._console.is_terminal:
+            self._live.start()
+
+    def update(self, line: Line) -> None:
+        seconds = line["integration_s"]
+        pairs, chance = line["coincidences"] / seconds, line["accidentals"] / seconds
+        psi, sigma = (n / seconds for n in line["singles"])
+        monitors = line.get("monitors", {})
+        rates = {"coincidences_hz": pairs, "accidentals_hz": chance, "singles_hz": [psi, sigma]}
+        self.readings.append(rates | {"monitors": monitors})
+        self._best = max(self._best, pairs)
+        text = f"pairs {pairs:7.0f}   accidental {chance:6.1f}   "
+        text += f"singles ψ {psi:7.0f}  σ {sigma:7.0f}"
+        for name, value in monitors.items():
+            unit = self._config.monitors[name].reading_unit
+            text += f"   {name} " + ("none" if value is None else f"{value:.5g} {unit}")
+        if self._console.is_terminal:
+            bar = "█" * round(_METER_WIDTH * pairs / (self._best or 1))
+            self._live.update(
+                Text(f"{text}\n{bar:·<{_METER_WIDTH}} best {self._best:.0f}"), refresh=True
+            )
+        else:
+            self._console.print(text)
+
+    def close(self) -> None:
+        self._live.stop()

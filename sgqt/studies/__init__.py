@@ -1,1 +1,0 @@
-"""Simulations that end in a folder of figures and tables."""
