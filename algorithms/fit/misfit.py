@@ -27,6 +27,7 @@ from algorithms.fit.statistics import deviances
 from algorithms.states import Complex
 
 _CHANCE = 1e-3  # the p-value below which a test's finding is real
+_WORTH_A_SEARCH = 0.02  # the p-value of G² below which the tests are made; it only saves time
 _MOST_SCATTER = 36  # G²/ν, which is six times shot noise
 _FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
 _CLEAN = 0.2  # the p-value above which what is left is shot noise
@@ -85,7 +86,7 @@ def find(
         psi: the state expected, (D,), which chooses among relabellings that fit alike.
     """
     freedom = _freedom(likelihood, point, parameters)
-    if chdtrc(freedom, point.deviance) > _CHANCE:
+    if chdtrc(freedom, point.deviance) > _WORTH_A_SEARCH:
         return None
     relabelling = _relabelling(likelihood, point, parameters, psi)
     outliers = None if relabelling else _outliers(likelihood, point, freedom)

@@ -7,10 +7,20 @@ import numpy as np
 import pytest
 import yaml
 
+import sgqt
 from instruments.simulated.devices import SimulatedCounter, SimulatedSlm
-from tests.support.helpers import NARROW, cli, line_count, lines, quick, run, state
-
-pytestmark = pytest.mark.usefixtures("shared_fits")
+from tests.support.helpers import (
+    NARROW,
+    PAPER,
+    cli,
+    cut,
+    line_count,
+    lines,
+    quick,
+    run,
+    sets,
+    state,
+)
 
 
 def test_the_journal_holds_the_papers_sequence():
@@ -112,3 +122,89 @@ def test_a_dim_source_or_a_dark_probe_is_no_lack_of_pairs(settings):
 
 def test_a_flaw_that_the_model_cannot_see_is_pointed_out():
     assert "ignores astigmatism_rad" in cli(*quick("simulation.astigmatism_rad=0.2")).text
+
+
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
+
+def test_the_fit_beats_the_method_and_is_in_the_summary():
+    result = run("r", "algorithm.iterations=350", "simulation.background_hz=10")
+    found = cli("fit", "r").json
+    assert result["fit"].items() <= found.items() and found["simulated"]
+    assert 1 - found["fidelity"] < (1 - result["method_fidelity"]) / 10
+    assert found["exposures"] == 1050 and found["chi2_reduced"] == pytest.approx(1, abs=0.15)
+    assert not found["warnings"]
+
+
+def test_a_misaligned_bench_gets_a_warning_that_names_the_causes():
+    text = cli("run", PAPER.with_name("misaligned.yaml"), "--dry-run").text
+    assert all(words in text for words in ("Poor fit", "misalignment", "drift", "mixed state"))
+
+
+def test_a_drifting_source_is_followed():
+    found = run("r", "algorithm.iterations=350", "simulation.drift_per_hour=-0.6")["fit"]
+    assert found["fidelity"] > 0.999 and found["drift"] == pytest.approx(0.2, abs=0.03)
+
+
+def test_an_unfinished_run_is_fitted_as_far_as_it_goes():
+    run("r")
+    cut("r", 6)
+    assert "cannot determine" in cli("fit", "r").text
+    cut("r", 2)
+    assert "no measured probe" in cli("fit", "r", code=2).text
+
+
+@pytest.mark.parametrize(
+    "state", ["{modes: [3]}", "{modes: [0, 1], target: [1, 0], start: [1, 0]}"]
+)
+def test_degenerate_states_are_fitted(state):
+    assert run("r", f"state={state}")["fit"]["fidelity"] > 0.99
+
+
+PETALS = ("simulation.model=optics", "algorithm={method: adaptive, iterations: 50}")
+
+
+def test_petals_on_a_perfect_bench_are_covered_and_unwarned():
+    """The exposures at σ ≈ ψ, which lose the most light to the blur, are among those fitted."""
+    done = cli(*quick(*PETALS, "state.target=[1, 0, 0, 0, 1]"))
+    fit = done.json["fit"]
+    assert not fit["warnings"] and 1 - fit["fidelity"] < fit["infidelity_95"] < 0.08
+    assert fit["rate_hz"] == pytest.approx(5000, rel=0.03) and fit["jump_infidelity"] > 0
+
+
+def test_blur_does_not_excuse_a_misaligned_bench():
+    offset = "simulation.beam_offset_px={psi: [0, 0], sigma: [7, 0]}"
+    settings = (offset, "simulation.astigmatism_rad=0.15", "state.target=[1, 1, 1, 1, 1]")
+    assert "Poor fit" in run("r", *PETALS, *settings)["fit"]["warnings"][0]
+
+
+FEW_PETALS = ("state.target=[1, 0, 0, 0, 1]", "algorithm={method: adaptive, iterations: 20}")
+
+
+def test_petals_have_one_fidelity_wherever_it_is_shown():
+    result = run("runs/r", *FEW_PETALS)
+    (row,), data = cli("show").json["runs"], sgqt.load("runs/r")
+    fitted = [row["fidelity"], result["run_fidelity"], float(data.run_fidelity)]
+    own = [lines("runs/r", "step")[-1]["fidelity"], float(data.fidelity[-1])]
+    assert fitted == pytest.approx([result["fidelity"]] * 3, abs=1e-12)
+    assert own == pytest.approx([result["method_fidelity"]] * 2, abs=1e-12)
+    assert result["fidelity"] < 1 - 1e-5  # it was measured, not assumed
+
+
+def test_a_sweep_gives_a_repeat_the_fidelity_of_its_run():
+    settings = sets(*FEW_PETALS, "simulation.model=overlap", "sweep.repeats=1")
+    (cell,) = cli("sweep", PAPER, "--dry-run", *settings, "--out", "s").json["cells"]
+    headings, values = Path("s/repeats.csv").read_text(encoding="utf-8-sig").splitlines()
+    seed = values.split(",")[headings.split(",").index("seed")]
+    assert cell["fidelity_mean"] == pytest.approx(
+        run("r", *FEW_PETALS, f"seed={seed}")["method_fidelity"]
+    )
+
+
+def test_a_mixed_run_is_listed_with_the_fidelity_of_its_density_matrix():
+    state = "state={modes: [0, 1], encoding: projector}"
+    result = run("runs/r", state, "algorithm.method=standard", "simulation.white_noise=0.4")
+    assert result["fidelity"] == pytest.approx(0.8, abs=0.02) and result["method_fidelity"] > 0.99
+    listing = cli("show")
+    assert listing.json["runs"][0]["fidelity"] == result["fidelity"]
+    assert listing.json["runs"][0]["is_mixed"]
