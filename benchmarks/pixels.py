@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sgqt
-from algorithms.pairs.certificate import schmidt_number
+from algorithms.pairs.witnesses import schmidt_number
 from benchmarks.common import row, scratch
 from benchmarks.lock import CONFIG, Lab
 from protocols.config import documents

@@ -14,10 +14,10 @@ import numpy as np
 
 import sgqt
 from benchmarks.common import row, scratch
-from protocols.plans.process import summary
+from protocols.experiments.process import Process
 from protocols.storage.record import read
 from tests.support.helpers import cli
-from tests.support.processes import choi_of, dephaser, gate_fidelity, misses, rotator
+from tests.support.processes import choi_of, dephaser, gate_fidelity, matrix, misses, rotator
 from tests.support.realistic import realistic_bench
 
 # The method was developed on others, with seeds below 20 and 300.
@@ -42,19 +42,19 @@ def judged(folder, modes, kraus):
     total, statistical = [], []
     for target in [np.eye(len(modes)), rotator(modes, 60), *kraus[:pure]]:
         record.config = record.config.changed({"process.target": target.tolist()})
-        process = summary.findings(summary.counted(record)).process
+        process = Process().analyse(record).document()["process"]
         fidelity = round((truth @ choi_of(target)).trace().real, 9)
-        total.append(within(fidelity, process.fidelity_95))
-        statistical.append(within(fidelity, process.statistical_fidelity_95))
-    entries = np.abs(process.choi_array - truth) <= process.choi_radius_95
-    operator = misses(process.operator_array, kraus[0]) <= process.operator_radius_95
+        total.append(within(fidelity, process["fidelity_95"]))
+        statistical.append(within(fidelity, process["statistical_fidelity_95"]))
+    entries = np.abs(matrix(process["choi"]) - truth) <= process["choi_radius_95"]
+    operator = misses(matrix(process["operator"]), kraus[0]) <= process["operator_radius_95"]
     return {
-        "operator": [gate_fidelity(process.operator_array, kraus[0])] * pure,
-        "its lower limit": [process.fidelity_95[0]] * pure,
-        "purity": [process.purity],
+        "operator": [gate_fidelity(matrix(process["operator"]), kraus[0])] * pure,
+        "its lower limit": [process["fidelity_95"][0]] * pure,
+        "purity": [process["purity"]],
         "fidelity_95": total,
         "statistical": statistical,
-        "purity_95": [within(round((truth @ truth).trace().real, 9), process.purity_95)],
+        "purity_95": [within(round((truth @ truth).trace().real, 9), process["purity_95"])],
         "entries of U": list(operator.flat) * pure,
         "entries of J": list(entries.flat),
     }

@@ -17,7 +17,6 @@ from algorithms.exposures import Exposures
 from algorithms.fit.mixed_model import Likelihood
 from algorithms.states import normalise
 from benchmarks.common import row
-from protocols.fits.process import as_pair
 from tests.support.processes import counts_of, noisy_gate
 
 SIZE, PAIRS, ROUNDS = 4, 5000, 3
@@ -30,7 +29,7 @@ ROWS = INPUTS.repeat(9 * SIZE, axis=0), np.tile(BASES.reshape(-1, SIZE), (len(IN
 
 def likeliest(inputs, probes, counts):
     ones = np.ones(len(counts))
-    a, b = as_pair(inputs, probes)
+    a, b = inputs.conj(), probes
     return Likelihood(Exposures(a, counts, ones, 0 * ones, b)).maximum().density
 
 

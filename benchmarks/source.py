@@ -8,7 +8,7 @@ import numpy as np
 import sgqt
 from algorithms.states import random_states
 from benchmarks.common import row, run_parts, scratch
-from protocols.plans.source.tasks import TASKS
+from protocols.experiments.source import TASKS
 from protocols.storage.record import read
 from tests.support.helpers import PAPER, cli, sets
 from tests.support.kills import campaign, jobs

@@ -19,9 +19,9 @@ from protocols.calibration.steps import COMMANDS
 from protocols.config.load import ConfigSource
 from protocols.experiments import calibrate as calibration
 from protocols.experiments import script
+from protocols.experiments.process import Process
 from protocols.experiments.run import Run
-from protocols.plans.process import plan as process
-from protocols.plans.source import plan as source
+from protocols.experiments.source import Source
 from protocols.storage import record
 from protocols.storage.journal import Line, Observer
 from sgqt import notebook
@@ -73,10 +73,11 @@ def measure_source(
     out: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     dry_run: bool = False,
+    bases: int | None = None,
 ) -> Path:
-    """As `sgqt source`: `what` is "spectrum", "certify", "tomography" or "bell"."""
-    given = ConfigSource(Path(config), _as_words(settings), dry_run)
-    return Folder(source.measure(what, given, None if out is None else Path(out), _observer()))
+    """As `sgqt source`: `what` is "spectrum", "certify", "mub", "tomography" or "bell"."""
+    setup = Source().prepare(ConfigSource(Path(config), _as_words(settings), dry_run), what, bases)
+    return Folder(work.start(Source(), setup, None if out is None else Path(out), _observer()))
 
 
 @inputs.tracked()
@@ -90,8 +91,8 @@ def measure_process(
 ) -> Path:
     """As `sgqt process`. `target` is a matrix, or a name as "rotation 30". Gives the folder."""
     changes = dict(settings or {}) | ({} if target is None else {"process.target": target})
-    given = ConfigSource(Path(config), _as_words(changes), dry_run)
-    return Folder(process.measure(given, None, None if out is None else Path(out), _observer()))
+    setup = Process().prepare(ConfigSource(Path(config), _as_words(changes), dry_run))
+    return Folder(work.start(Process(), setup, None if out is None else Path(out), _observer()))
 
 
 @contextmanager

@@ -14,17 +14,13 @@ Notation, shared by every file here:
 
 Read in this order:
 
-    probes.py       the sets of probes: vortices, the Fourier basis, and trines
-    grid.py         the counts of one set, their rates, and V
+    grid.py         the sets of probes, the counts of one set, their rates, and V
     spectrum.py     λ², its errors and its widths
-    certificate.py  the lower 95 % limit on F, and the Schmidt number that it proves
+    settings.py     the bases in any probes, and the entangled state that they match
+    witnesses.py    the error rate's limits, and all that follows from them; the negativity
+    bell.py         CHSH's S, and fringes
+    filters.py      the local filters that bring the pairs nearest to Φ
+    certificate.py  random bases, and the limit on F from a sample of them
 
-Outside `oam`, where m runs over that basis's modes, the certificate takes three more:
-
-    transfer.py      the pairs' amplitudes between the modes, from a pilot's counts
-    evening.py       the local filters that bring those pairs nearest to Φ
-    random_bases.py  the bases that light every mode, and the limit on F from a sample of them
-
-The pairs' density matrix is fitted by `algorithms.mixed`. The order of the exposures, on which the
-certificate relies, is set in `protocols.plans.source.schedule`.
+The pairs' density matrix is fitted by `algorithms.fit.mixed`.
 """

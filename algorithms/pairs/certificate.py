@@ -1,149 +1,39 @@
-"""A lower limit on the fidelity to Φ = Σ|m, m⟩/√d, and the Schmidt number that follows.
+"""A certificate from random bases that light every mode. It holds for any d, odd or even.
 
-The bound. "The two ℓ match" and "the two Fourier probes match" are commuting projectors P and Q,
-whose product is |Φ⟩⟨Φ|. As (1 − P)(1 − Q) ≥ 0, every state has
+The bases. Give the d modes a random order π and independent, uniform phases θ. Probe s is then
 
-    F ≥ V_ℓ + V_Fourier − 1.
+    u_s = Σ_m exp(iθ_m + 2πi s π(m)/d) |m⟩ / √d,    s = 0 … d − 1.
 
-This is the bound of Bavaresco et al. (Nat. Phys. 14, 1032) for even λ, less a little: the same, if
-the mismatches are evenly spread. Being linear, it has a limit that holds for a handful of counts.
+The bound. Averaged over θ, the projector on "both halves find the same s" is Φ + (1 − P)/d, where Φ
+projects on the target and P on the pairs |m, m⟩. As P ≥ Φ, every state has V ≤ F + (1 − F)/d, or
 
-The limit. Each V is replaced by its lower limit at 97.5 %, so both hold together at least 95 % of
-the time. That applies to one run of a length fixed beforehand, not to the best of several.
-`benchmarks.source soundness` counts how often the limit exceeds a known F.
+    F ≥ (d V − 1)/(d − 1).
 
-The target is fixed beforehand. One tilted to the measured spectrum would turn a first-order error
-in a hologram's amplitudes into fidelity. Here a loss that depends on the mode alone is a local
-filter: F is then that of the filtered pairs, whose Schmidt number is no more than the source's.
+Two fixed bases give V₁ + V₂ − 1, and so lose about twice as much to crosstalk and accidentals.
+
+The sample. A block shows K of a fresh basis's d probes on both halves, in all K² pairs. With M and
+X the mean rates of the pairs that match and of those that do not, V = 1/(1 + (d − 1) X/M). So the
+exposures need not grow as d². The blocks are independent, and their scatter gives the limit.
+
+The holograms' efficiencies. Each hologram is in matching and mismatching pairs alike. Its
+efficiency e_i multiplies r_ij by e_i e_j, and the geometric mean √(r_ii r_jj) by just the same. So
+that mean stands for M. It is never above the arithmetic mean, and uncorrelated pairs get V ≤ 1/d
+whatever the efficiencies are. These then only weight the samples, and `fidelity_limit` takes the
+worse of two weightings, one of which holds no efficiency at all.
+
+Stopping. The work may stop at any of a few numbers of blocks that were fixed beforehand. Their
+limits share the risk of 5 %, so all hold together, and the rule that picks one cannot matter.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
+from scipy.special import gammaincinv, ndtri, stdtrit
 
-from algorithms.pairs.grid import Grid, scatter_freedom
+from algorithms.pairs.grid import Grid
+from algorithms.pairs.witnesses import RISK, fidelity_bound, schmidt_number
 from algorithms.states import Complex, Real
 
-_RISK = 0.025  # derived: half of 5 % for each of the two bases
-# The factor by which matching exposures may be favoured, unseen. It is a chosen margin, and is not
-# measured. A dephased source lies exactly on the first threshold, where the least such bias would
-# certify it once there are enough counts. `benchmarks.source soundness` tries such sources.
-FAVOUR = 1.05
-
-
-def measured_bound(vortex: Grid, fourier: Grid, net: bool = False) -> float:
-    """max(V_ℓ + V_Fourier − 1, 0), with no allowance for error. `net` takes accidentals off."""
-    return max(vortex.visibility(net) + fourier.visibility(net) - 1, 0.0)
-
-
-def fidelity_limit(vortex: Grid, fourier: Grid) -> float:
-    """The lower 95 % limit on F: the same, with each V at its `_visibility_limit`.
-
-    Each grid must hold two or more whole rounds, (R, d, d). No accidentals are taken off.
-    """
-    return max(_visibility_limit(vortex) + _visibility_limit(fourier) - 1, 0.0)
-
-
-def thresholds(dimension: int) -> Real:
-    """k/d for k = 1 … d − 1: the most F that a state of Schmidt number k can have.
-
-    Terhal and Horodecki, PRA 61, 040301.
-    """
-    return np.arange(1, dimension) / dimension
-
-
-def schmidt_number(fidelity: float, dimension: int) -> int:
-    """The least Schmidt number that this F proves: k + 1, for the largest k with F > k/d."""
-    return 1 + int((fidelity > thresholds(dimension)).sum())
-
-
-def _visibility_limit(grid: Grid) -> float:
-    """The lower 97.5 % limit on one basis's V. It is 0 if no pair matched.
-
-    1. Scale each count to the shortest exposure, and sum over the rounds to get N_ij. Their total
-       is N, and V̂ = Σ_i N_ii / N.
-    2. N_eff = N / φ counts would scatter as these do, where φ is the `_dispersion`.
-    3. Clopper and Pearson's limit (Biometrika 26, 404) for V̂ N_eff matches in N_eff trials is
-       L = the 2.5 % quantile of Beta(V̂ N_eff, (1 − V̂) N_eff + 1). It is exact for Poisson counts
-       with φ = 1, and approximate for counts that scatter more.
-    4. Probes of unequal brightness would match, with no correlation at all, with the probability
-       c = Σ_i (Σ_j N_ij)(Σ_j N_ji) / N², here taken as at least 1/d. Divide the odds of a match by
-       the ratio of c's odds to those of 1/d, and by FAVOUR:
-
-           V_low / (1 − V_low) = L / (1 − L) · (1 − c) / (c (d − 1)) / FAVOUR
-
-       This takes uncorrelated pairs back to 1/d exactly. For other states it is a precaution, and
-       is not derived.
-    """
-    counts = grid.counts * (grid.seconds.min() / grid.seconds)
-    table = counts.sum(axis=0)
-    if not table.trace():
-        return 0.0
-    total, visibility = table.sum(), min(table.trace() / table.sum(), 1)
-    effective = total / _dispersion(counts, visibility)
-    limit = betaincinv(visibility * effective, (1 - visibility) * effective + 1, _RISK)
-    chance = max(table.sum(axis=0) @ table.sum(axis=1) / total**2, 1 / len(table))
-    matches, mismatches = limit * (1 - chance), (1 - limit) * FAVOUR * chance * (len(table) - 1)
-    return float(matches / (matches + mismatches))
-
-
-def _dispersion(counts: Real, visibility: float) -> float:
-    """φ: the variance of V̂ as the rounds show it, over that from shot noise; at least 1.
-
-    ∂V̂/∂N_ij = (δ_ij − V̂)/N. So with u_ij = (δ_ij − V̂)², and with m_ij and s²_ij the mean and the
-    sample variance of a cell's counts over the R rounds,
-
-        φ = max(Σ u s² / Σ u m · (t_ν / z)², 1).
-
-    t_ν and z are Student's and the normal 97.5 % quantiles, which allows for how few rounds there
-    are. ν is the `scatter_freedom` of the terms u·s² and u·m. With exposures in a random order,
-    drift and flutter both show in s².
-
-    Args:
-        counts: (R, d, d), all of the same exposure time.
-        visibility: V̂.
-    """
-    rounds, dimension, _ = counts.shape
-    weights = (np.eye(dimension) - visibility) ** 2
-    observed, poisson = weights * counts.var(axis=0, ddof=1), weights * counts.mean(axis=0)
-    if not poisson.any():
-        return 1.0
-    freedom = scatter_freedom(rounds, observed, poisson)
-    student = stdtrit(freedom, _RISK) / ndtri(_RISK)
-    return max(float(observed.sum() / poisson.sum() * student**2), 1.0)
-
-
-# MERGED:
-# A certificate from random bases that light every mode. It holds for any d, odd or even.
-#
-# The bases. Give the d modes a random order π and independent, uniform phases θ. Probe s is then
-#
-#     u_s = Σ_m exp(iθ_m + 2πi s π(m)/d) |m⟩ / √d,    s = 0 … d − 1.
-#
-# The bound. Averaged over θ, the projector on "both halves find the same s" is Φ + (1 − P)/d, where
-# Φ projects on the target and P on the pairs |m, m⟩. As P ≥ Φ, every state has V ≤ F + (1 − F)/d,
-# or
-#
-#     F ≥ (d V − 1)/(d − 1).
-#
-# Two fixed bases give V₁ + V₂ − 1, and so lose about twice as much to crosstalk and accidentals.
-#
-# The sample. A block shows K of a fresh basis's d probes on both halves, in all K² pairs. With M
-# and
-# X the mean rates of the pairs that match and of those that do not, V = 1/(1 + (d − 1) X/M). So the
-# exposures need not grow as d². The blocks are independent, and their scatter gives the limit.
-#
-# The holograms' efficiencies. Each hologram is in matching and mismatching pairs alike. Its
-# efficiency e_i multiplies r_ij by e_i e_j, and the geometric mean √(r_ii r_jj) by just the same.
-# So
-# that mean stands for M. It is never above the arithmetic mean, and uncorrelated pairs get V ≤ 1/d
-# whatever the efficiencies are. These then only weight the samples, and `fidelity_limit` takes the
-# worse of two weightings, one of which holds no efficiency at all.
-
-# Nominal, for a limit that may fail 5 % of the time. The rest is a chosen margin for the skew of
-# the blocks' rates; `benchmarks.pixels soundness` counts how often the limit fails.
-_SAMPLING_RISK = 0.025
 ENOUGH_MATCHES = 30  # counts; the mean of √(N N′) falls 1/(4·30) short of the rate's
 
 
@@ -179,13 +69,26 @@ class Blocks:
     """Whole blocks. `grid` is (blocks, K, K), and `size` is d.
 
     `psi_peaks` and `sigma_peaks`, (blocks, K), are max|u|² of each filtered probe, by which its
-    hologram was divided.
+    hologram was divided. `looks` is at how many numbers of blocks the work might have stopped.
     """
 
     grid: Grid
     psi_peaks: Real
     sigma_peaks: Real
     size: int
+    looks: int = 1
+
+    @property
+    def risk(self) -> float:
+        """Of one look. Even a single look takes only half, as a margin for the blocks' skew."""
+        return RISK / max(self.looks, 2)
+
+    def is_settled(self) -> bool:
+        """Whether the limit already certifies all that the bound as measured would."""
+        bounds = self.fidelity_limit(), self.measured_bound()
+        certified, possible = (schmidt_number(bound, self.size) for bound in bounds)
+        matches = self.grid.counts.trace(axis1=1, axis2=2).sum()
+        return bool(certified >= possible and matches >= ENOUGH_MATCHES * len(self.psi_peaks))
 
     def visibility(self, net: bool = False) -> float:
         """V, with no allowance for error; 0 if no pair matched. `net` takes accidentals off."""
@@ -201,7 +104,7 @@ class Blocks:
     def fidelity_limit(self) -> float:
         """The lower 95 % limit on F. No accidentals are taken off.
 
-        It takes FAVOUR times the larger of two upper limits on X/M:
+        It takes the larger of two upper limits on X/M:
 
         - by design: Σ r_ij / Σ √(r_ii r_jj) over the pairs i ≠ j of every block, with each rate
           multiplied by its two holograms' peaks;
@@ -216,8 +119,8 @@ class Blocks:
         weights = 1 / (seconds * _geometric_means((counts + 1) / seconds))
         mismatched = _off_diagonal(counts * weights)
         by_counts = mismatched, np.ones_like(mismatched), weights
-        most = max(_upper_limit(*by_design, counts), _upper_limit(*by_counts, counts))
-        return self._bound(self._visibility(FAVOUR * most))
+        most = max(_upper_limit(*sums, counts, self.risk) for sums in (by_design, by_counts))
+        return self._bound(self._visibility(most))
 
     def _by_design(self, counts: Real) -> tuple[Real, Real, Real]:
         """Each block's X and M, and what one count adds to each rate."""
@@ -229,7 +132,7 @@ class Blocks:
         return float(1 / (1 + (self.size - 1) * mismatch))
 
     def _bound(self, visibility: float) -> float:
-        return max((self.size * visibility - 1) / (self.size - 1), 0.0)
+        return fidelity_bound(1 - visibility, self.size)
 
 
 def _geometric_means(rates: Real) -> Real:
@@ -243,7 +146,9 @@ def _off_diagonal(values: Real) -> Real:
     return values[:, ~np.eye(values.shape[1], dtype=bool)].mean(axis=1)
 
 
-def _upper_limit(mismatched: Real, matched: Real, weights: Real, counts: Real) -> float:
+def _upper_limit(
+    mismatched: Real, matched: Real, weights: Real, counts: Real, risk: float
+) -> float:
     """The upper limit on Σx/Σm over n blocks, by the gamma method.
 
     Fay and Feuer (Stat. Med. 16, 791) take a weighted sum of counts, of variance v, to be at most
@@ -262,11 +167,9 @@ def _upper_limit(mismatched: Real, matched: Real, weights: Real, counts: Real) -
     blocks, count, _ = counts.shape
     pairs, others = count * (count - 1), ~np.eye(count, dtype=bool)
     excess = mismatched - matched * mismatched.sum() / matched.sum()
-    student = stdtrit(blocks - 1, _SAMPLING_RISK) / ndtri(_SAMPLING_RISK)
+    student = stdtrit(blocks - 1, risk) / ndtri(risk)
     scatter = blocks / (blocks - 1) * (excess @ excess) * student**2
     shot_noise = _off_diagonal(counts * weights**2).sum() / pairs
     one_more = max(weights[:, others].max() / pairs, excess.max())
     mean, variance = mismatched.sum() + one_more, max(scatter, shot_noise) + one_more**2
-    return float(
-        gammaincinv(mean**2 / variance, 1 - _SAMPLING_RISK) * variance / mean / matched.sum()
-    )
+    return float(gammaincinv(mean**2 / variance, 1 - risk) * variance / mean / matched.sum())

@@ -1,4 +1,4 @@
-"""Coincidences for every pair of probes, one on each arm."""
+"""Sets of probes, and the coincidences for every pair of them, one on each arm."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from algorithms.exposures import Exposures
-from algorithms.states import Complex, Indices, Interval, Real
+from algorithms.states import Complex, Indices, Real
 from algorithms.tags import CLEAR_SIGMAS, are_clear
 
 _LEAST_EXCESS = 0.1  # of the accidentals, which are only an estimate; chosen
@@ -38,10 +38,6 @@ class Grid:
         """Of these probes, in this order."""
         arrays = self.counts, self.seconds, self.accidentals
         return Grid(*(a[:, np.asarray(rows)][:, :, np.asarray(columns)] for a in arrays))
-
-    def corner(self, size: int) -> "Grid":
-        """Of the first `size` probes."""
-        return Grid(*(a[:, :size, :size] for a in (self.counts, self.seconds, self.accidentals)))
 
     @property
     def covered(self) -> bool:
@@ -100,20 +96,6 @@ class Grid:
         return max(float(observed.sum() / poisson.sum() * student**2), 1.0)
 
 
-def scatter_freedom(rounds: int, observed: Real, poisson: Real) -> float:
-    """The degrees of freedom of a sum of variances that are each estimated from R rounds.
-
-    ν = (R − 1)(Σ q)² / Σ q² (Satterthwaite, Biometrics Bull. 2, 110). Each term q is the larger
-    of its `observed` and its `poisson` variance; both arrays have one entry for each term.
-    """
-    terms = np.maximum(observed, poisson)
-    return float((rounds - 1) * terms.sum() ** 2 / (terms**2).sum())
-
-
-# MERGED:
-# Sets of probes whose holograms are rotations of each other, and so pass the same light.
-
-
 class Probes(NamedTuple):
     """Each half's probes, (probes, d), as many for both. They are shown in all their pairs."""
 
@@ -126,19 +108,25 @@ def vortices(size: int) -> Complex:
     return np.eye(size, dtype=complex)
 
 
-def fourier(modes: Sequence[int]) -> Complex | None:
-    """A basis unbiased to the modes, each probe being the first turned about the axis.
+def unbiased(charges: Sequence[int]) -> list[Complex]:
+    """p + 1 mutually unbiased bases, each (d, d), where p is the least prime factor of d.
 
-    Row j of the (d, d) result is Σ_m exp(2πi j k_m / d) |m⟩ / √d. Here k_m = (ℓ_m − min ℓ)/s mod d,
-    and s is the greatest common divisor of the ℓ_m − min ℓ, so the turn is 2π j / (s d).
+    The single modes come first. Probe j of the others is Σ_m exp(2πi (j k + a k (k +
+    d)/2)/d)|m⟩/√d, for a = 0 … p − 1 (Wootters and Fields, Ann. Phys. 191, 363), so a = 0 is the
+    Fourier basis.
 
-    None if two k_m are equal, when there is no such basis. Evenly spaced modes always have one.
+    k numbers the modes. It is (ℓ_m − min ℓ)/s mod d, where s is those differences' greatest common
+    divisor. A basis's holograms are then rotations of each other, and so pass the same light. Where
+    two modes would share a k, as unevenly spaced ones may, k is each mode's place.
     """
-    size, steps = len(modes), np.subtract(modes, min(modes))
+    size, steps = len(charges), np.subtract(charges, min(charges))
     places = steps // np.gcd.reduce(steps) % size
     if len(set(places)) < size:
-        return None
-    return np.exp(2j * np.pi * np.outer(range(size), places) / size) / np.sqrt(size)
+        places = np.arange(size)
+    prime = next(p for p in range(2, size + 1) if size % p == 0)
+    fourier = np.exp(2j * np.pi * np.outer(range(size), places) / size) / np.sqrt(size)
+    chirps = np.exp(1j * np.pi * np.outer(range(prime), places * (places + size)) / size)
+    return [vortices(size), *(fourier * chirp for chirp in chirps)]
 
 
 def trines(size: int, first_rad: float = 0.0) -> Complex:
@@ -151,61 +139,3 @@ def trines(size: int, first_rad: float = 0.0) -> Complex:
     """
     single, phases = vortices(size), np.exp(1j * (first_rad + 2 * np.pi * np.arange(3) / 3))
     return np.array([a + z * b for a, b in combinations(single, 2) for z in phases]) / np.sqrt(2)
-
-
-# MERGED:
-# The spiral spectrum: the diagonal of the ℓ matrix, less its accidentals.
-
-
-def weights(grid: Grid) -> tuple[Real, Real] | None:
-    """λ² and its standard errors, each (d,), from the vortices' grid. None until it can tell.
-
-    λ²_m = x_m / Σ x, where x_m is the net rate on the diagonal, raised to 0 if it is negative.
-    With N_m counts in T_m seconds over R rounds, its variance is the larger of shot noise and the
-    rounds' scatter, and the accidentals are taken as exact:
-
-        var x_m = max(N_m + 1, R/(R − 1) Σ_r (n_rmm − t_rmm N_m/T_m)²) / T_m²
-        var λ²_m = Σ_k ((δ_mk − λ²_m) / Σ x)² var x_k
-    """
-    rates = grid.rates(net=True).diagonal().clip(0)
-    if not (grid.covered and grid.has_pairs and rates.any()):
-        return None
-    counts, seconds = (a.diagonal(axis1=1, axis2=2) for a in (grid.counts, grid.seconds))
-    raw, repeats = grid.rates().diagonal(), (seconds > 0).sum(axis=0)
-    scatter = ((counts - raw * seconds) ** 2).sum(axis=0) * repeats / np.maximum(repeats - 1, 1)
-    variances = np.maximum(counts.sum(axis=0) + 1, scatter) / seconds.sum(axis=0) ** 2
-    shares = rates / rates.sum()
-    jacobian = (np.eye(len(shares)) - shares[:, None]) / rates.sum()
-    return shares, np.sqrt(jacobian**2 @ variances)
-
-
-def effective_modes(shares: Real, errors: Real) -> tuple[float, Interval]:
-    """K = 1/Σλ⁴ and its 95 % interval, from `weights`.
-
-    Σλ⁴ has the first-order variance 4 Σ (λ² − Σλ⁴)² var λ²/(1 − λ²), if shot noise rules. Noise
-    also adds Σ var λ² to it, which is all that is left where the spectrum is flat.
-    """
-    purity, variances = shares @ shares, errors**2 / (1 - shares).clip(1e-9)
-    half = 2 * 1.96 * np.sqrt((shares - purity) ** 2 @ variances) + 1.96**2 * errors @ errors
-    low, high = np.clip([purity + half, purity - half], 1 / len(shares), 1)
-    return float(1 / purity), (1 / low, 1 / high)
-
-
-def rms_width(modes: Sequence[int], shares: Real) -> float:
-    """The standard deviation of ℓ, whose probabilities λ², (d,), are `shares`."""
-    return float(np.sqrt(shares @ (modes - shares @ modes) ** 2))
-
-
-def full_width(modes: Sequence[int], shares: Real) -> float | None:
-    """The full width of λ² at half its maximum, in ℓ, by linear interpolation.
-
-    It lies between the outermost crossings, and is None if either lies past the modes.
-    """
-    order = np.argsort(modes)
-    ells, heights = np.take(modes, order), shares[order] / shares.max()
-    first, last = np.flatnonzero(heights >= 0.5)[[0, -1]]
-    if first == 0 or last == len(modes) - 1:
-        return None
-    rising, falling = [first - 1, first], [last + 1, last]
-    low, high = (np.interp(0.5, heights[edge], ells[edge]) for edge in (rising, falling))
-    return float(high - low)

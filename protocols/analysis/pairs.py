@@ -22,7 +22,7 @@ from protocols.phrases import capitalised, with_interval
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import STATISTICAL, Quantity, Result, Table, unlabelled
 
-RAW = f"{STATISTICAL}, with accidentals left in"
+RAW = f"{STATISTICAL}, and accidentals left in"
 BASES_ASSUME = (
     "Nothing about the state. It trusts that each probe projects as stated, that the probes of "
     "one basis are equally efficient, that the pairs detected within these modes are a fair "
@@ -201,10 +201,14 @@ def add_certificate(
     limit, measured, net = bounds
     number = witnesses.schmidt_number(limit, size)
     tolerated = witnesses.tolerated_probe_error(limit, bases, size) / gain if number > 1 else None
-    claim = f"a Schmidt number of at least {number}" if number > 1 else "no entanglement"
+    claim = (
+        f"a Schmidt number of at least {number} in these {size} modes"
+        if number > 1
+        else "no entanglement"
+    )
     say(
         result,
-        f"{whose} fidelity with the maximally entangled state {state} of d = {size} modes is at "
+        f"{whose} fidelity with the maximally entangled state {state} is at "
         f"least {_at_least(limit)} (95 % confidence, {RAW}). That certifies {claim}.",
     )
     formation = witnesses.formation_bound(limit, size)
@@ -329,10 +333,16 @@ def add_entanglement(result: Result, fitted: MixedFit) -> None:
     result.methods += [("negativity", method), _FORMATION]
 
 
-def rate_map(rates: Real, rows: Sequence[object], columns: Sequence[object], what: str) -> Map:
+def rate_map(
+    rates: Real,
+    rows: Sequence[object],
+    columns: Sequence[object],
+    what: str,
+    label: str = "coincidences (1/s)",
+) -> Map:
     """Coincidences between the bench's two halves. `what` names their probes."""
     axes = f"{what} on the σ half", f"{what} on the ψ half"
-    return Map(rates, "", "coincidences (1/s)", "amount", list(columns), list(rows), *axes)
+    return Map(rates, "", label, "amount", list(columns), list(rows), *axes)
 
 
 def _limit(key: str, label: str, value: float, unit: str = "") -> Quantity:
@@ -362,7 +372,7 @@ def _written(state: Complex, modes: Sequence[Sequence[str]]) -> str:
         if (rows == columns).all():
             return "Σ|k, k⟩/√d"
     if len(rows) != size or size > _MOST_WRITTEN:
-        return "that the matching outcomes define (`entangled_state` in the JSON),"
+        return "that the matching outcomes define (`entangled_state` in the JSON)"
     terms = []
     for row, column, ratio in zip(rows, columns, ratios, strict=True):
         degrees = round(float(np.angle(ratio, deg=True))) % 360

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.exposures import Exposures
-from algorithms.pairs import grid as spectrum
+from algorithms.pairs import spectrum
 from algorithms.pairs.grid import Grid
 from protocols.phrases import with_error
 from protocols.plots import Chart, Plot, Series

@@ -20,9 +20,9 @@ EXPERIMENTS: dict[str, str] = {
     # -
     "calibration": "calibrate:Calibration",
     # -
-    # source
+    "source": "source:Source",
     # -
-    # process
+    "process": "process:Process",
     # -
     "script": "script:Script",
     # -

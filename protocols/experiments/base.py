@@ -82,10 +82,7 @@ class Experiment(ABC):
 
     def projections(self, record: Record, rows: Sequence[Measurement]) -> Exposures:
         """These two-photon exposures, with each hologram's efficiency in its probe's norm."""
-        data, efficiency = as_exposures(rows), record.config.overlap().efficiency
-        shown = data.probes.conj(), data.photons[1]  # the ψ half passes the conjugate of its state
-        a, b = (np.sqrt([efficiency(state) for state in half])[:, None] for half in shown)
-        return replace(data, probes=a * data.probes, probes_b=b * data.photons[1])
+        return as_designed(record.config, rows)
 
     def title(self, record: Record) -> str:
         """What sort of work it is, as a noun."""
@@ -94,3 +91,11 @@ class Experiment(ABC):
     def progress(self, record: Record) -> str:
         """How much is done, such as "40 of 100 iterations"."""
         return f"{sum(m.used for m in record.measurements)} exposures"
+
+
+def as_designed(config: Config, rows: Sequence[Measurement]) -> Exposures:
+    """Of two photons, with the light that a hologram is designed to pass as its squared norm."""
+    data, efficiency = as_exposures(rows), config.overlap().efficiency
+    shown = data.probes.conj(), data.photons[1]  # the ψ half passes the conjugate of its state
+    a, b = (np.sqrt([efficiency(state) for state in half])[:, None] for half in shown)
+    return replace(data, probes=a * data.probes, probes_b=b * data.photons[1])

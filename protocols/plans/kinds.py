@@ -19,8 +19,6 @@ from protocols.storage.record import RUNS, Record, why_paused
 UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 KINDS = {
     "run": "tomography",
-    "source": "source",
-    "process": "process",
 }
 
 

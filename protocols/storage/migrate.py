@@ -33,6 +33,20 @@ def upgrade_header(header: JsonObject) -> None:
         header.setdefault("encoding", header["config"]["state"]["encoding"])
         for key in ("given", "config_had", "skipped"):
             header.setdefault(key, {})
+    if header["protocol"] == "source" and header.get("task") == "certify" and "looks" not in header:
+        _upgrade_certificate(header)
+
+
+def _upgrade_certificate(header: JsonObject) -> None:
+    """It had two fixed bases in `oam`, as `source mub` may, and elsewhere a fixed length."""
+    state = header["config"]["state"]
+    size = len(state["modes"])
+    if state.get("basis", "oam") == "oam":
+        header["bases"] = ["vortex", "fourier"]
+    else:
+        header["pilots"] = {"coarse": 2 * size, "fine": 5 * size}
+        header["looks"] = [min(max(4 * size, 32), 160)]
+        header["exposure_share"] = 1.0
 
 
 def upgrade_line(line: JsonObject, header: JsonObject) -> None:

@@ -27,8 +27,9 @@ def process(
     A target is identity, shift, clock, fourier, mirror, "spiral 1", "rotation 30" (in degrees),
     or a matrix such as "0,1;1,0".
     """
+    from protocols import work
     from protocols.config.load import ConfigSource
-    from protocols.plans.process import plan
+    from protocols.experiments.process import Process
 
-    given = ConfigSource(config, settings, dry_run)
-    return carried_out(lambda observer: plan.measure(given, target, out, observer), details)
+    setup = Process().prepare(ConfigSource(config, settings, dry_run), target)
+    return carried_out(lambda observer: work.start(Process(), setup, out, observer), details)

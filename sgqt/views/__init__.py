@@ -8,8 +8,6 @@ from sgqt.views.base import View
 
 VIEWS = {
     "run": "sgqt.views.run:RunView",
-    "source": "sgqt.views.source:SourceView",
-    "process": "sgqt.views.process:ProcessView",
 }
 
 

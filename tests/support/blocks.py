@@ -5,7 +5,6 @@ import numpy as np
 from algorithms.pairs.certificate import Blocks, block
 from algorithms.pairs.grid import Grid
 from algorithms.states import random_states
-from protocols.plans.source import evened
 from tests.support.pairs import even, spoilt
 
 
@@ -47,7 +46,7 @@ def measured(rng, rho, matched_counts, unevenness=0.0, flutter=0.0, swell=0.0):
     give the most matches.
     """
     size = round(len(rho) ** 0.5)
-    blocks, count, _ = evened.shapes(size)[evened.BLOCKS]
+    blocks, count = 32, min(4, size)
     probes = np.array([block(rng, size, count) for _ in range(blocks)])
     joint = np.einsum("bim,bjn->bijmn", probes, probes.conj()).reshape(blocks, count, count, -1)
     rates = ((joint @ rho) * joint.conj()).sum(axis=-1).real.clip(0) * size

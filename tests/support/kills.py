@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from protocols.plans.source.tasks import TASKS
+from protocols.experiments.source import TASKS
 from tests.support.helpers import NARROW, PAPER, cli, quick, sets, spawn
 
 GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"

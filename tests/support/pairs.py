@@ -105,10 +105,10 @@ class PairBench:
             own[f"slm.{half}.grating_period_px"] = PERIOD
         return own
 
-    def measure(self, what, out, settings=()):
+    def measure(self, what, out, settings=(), **options):
         """The JSON document of `process`, for which `density` is J, or of a task of `source`."""
         command = sgqt.measure_process if what == "process" else partial(sgqt.measure_source, what)
-        options = {"out": out, "settings": self.settings() | dict(settings)}
+        options |= {"out": out, "settings": self.settings() | dict(settings)}
         return sgqt.summary(self.plugged_in(lambda: command(PAPER, **options)))
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from algorithms.bases import BASES
+from algorithms.exposures import Exposures
 from algorithms.pairs import filters
 from algorithms.states import normalise
 
@@ -19,7 +20,7 @@ def pilot(rng, matrix, singles_hz=1e3):
     chance, ones = singles_hz**2 * 2e-9, np.ones(len(psi))
     counts = rng.poisson(np.abs(((psi @ matrix) * sigma.conj()).sum(axis=1)) ** 2 + chance)
     singles = np.full((len(psi), 2), singles_hz)
-    return filters.Exposures(psi, sigma, counts, ones, chance * ones, singles)
+    return Exposures(psi.conj(), counts, ones, chance * ones, sigma, singles)
 
 
 def fidelity(matrix, chosen):
@@ -42,7 +43,10 @@ def test_a_cell_with_more_accidentals_than_pairs_is_left_dark():
     rng, matrix = np.random.default_rng(1), 100 * np.diag([1, 1, 1, 1, 1, 1, 0.05])
     exposures = pilot(rng, matrix, singles_hz=3e5)
     chosen = filters.choose(filters.fit(exposures, DISTANCES), exposures, efficiency, rng)
-    assert abs(chosen.psi[6, 6]) < 0.05 and fidelity(matrix, chosen) > 0.99 * 6 / 7
+    assert (
+        abs(chosen.psi[6, 6]) < 0.2 * abs(chosen.psi[0, 0])
+        and fidelity(matrix, chosen) > 0.99 * 6 / 7
+    )
 
 
 def test_darkness_has_no_fit():

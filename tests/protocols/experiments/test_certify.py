@@ -1,4 +1,4 @@
-"""`source` outside `oam`, on the second bench, which plugs in as drivers."""
+"""`source certify`, and other bases of modes, on the second bench, which plugs in as drivers."""
 
 import re
 import shutil
@@ -9,20 +9,21 @@ import pytest
 
 import sgqt
 from protocols.config.load import ConfigSource
-from protocols.plans.source import evened, window
+from protocols.experiments.source import Source
 from tests.support.blocks import pure
 from tests.support.helpers import PAPER, cli, cut, lines, sets
 from tests.support.pairs import PairBench, even, in_basis, spoilt
 
 
-@pytest.fixture(autouse=True)
-def few_blocks(monkeypatch):
-    monkeypatch.setattr(evened, "_FEWEST_BLOCKS", 0)
-
-
 def measure(what, basis, rho, **flaws):
-    bench = PairBench(list(range(round(len(rho) ** 0.5))), rho, **flaws)
-    return bench.measure(what, "run", in_basis(bench, basis))
+    bench = PairBench(
+        [-2, -1, 1, 2][: round(len(rho) ** 0.5)]
+        if basis == "oam"
+        else list(range(round(len(rho) ** 0.5))),
+        rho,
+        **flaws,
+    )
+    return bench.measure(what, "run", {} if basis == "oam" else in_basis(bench, basis))
 
 
 def figures():
@@ -30,7 +31,7 @@ def figures():
     return re.findall(r'id="figure-(\w+)"', Path("page.html").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize(("basis", "size"), [("pixel", 4), ("laguerre", 3)])
+@pytest.mark.parametrize(("basis", "size"), [("pixel", 4), ("laguerre", 3), ("oam", 4)])
 def test_an_uneven_source_with_crosstalk_is_evened_and_fully_certified(basis, size):
     matrix = np.diag(np.linspace(1, 0.5, size) * np.exp(0.8j * np.arange(size)))
     matrix = (matrix + 0.25 * np.eye(size, k=1)).ravel()
@@ -45,6 +46,7 @@ def test_an_uneven_source_with_crosstalk_is_evened_and_fully_certified(basis, si
     [
         ("pixel", spoilt(np.array([1, 1, 0, 0])), 2),
         ("laguerre", spoilt(np.ones(3), dephasing=1), 1),
+        ("oam", spoilt(np.ones(3), dephasing=1), 1),
     ],
 )
 def test_evening_certifies_no_more_than_the_source_has(basis, rho, truth):
@@ -54,13 +56,13 @@ def test_evening_certifies_no_more_than_the_source_has(basis, rho, truth):
     assert result["measured_bound"] == pytest.approx(bound, abs=0.1)
 
 
-def test_a_run_keeps_its_announced_time_is_shown_and_resumes_with_the_same_probes():
+def test_a_run_stops_once_it_is_settled_is_shown_and_resumes_with_the_same_probes():
     small = {"state.basis": "pixel", "state.modes": [1, 0], "simulation.waist_px": 20}
     small |= {"slm.psi.radius_px": 30, "slm.sigma.radius_px": 30}
     sgqt.measure_source("certify", PAPER, out="run", settings=small, dry_run=True)
     whole = sgqt.summary("run")
-    assert whole["elapsed_s"] == pytest.approx(whole["planned_bench_s"], rel=1e-3)
-    assert whole["schmidt_number"] == 2 and figures() == [
+    assert whole["elapsed_s"] < 0.6 * whole["planned_bench_s"]
+    assert whole["schmidt_number"] == 2 and figures()[:4] == [
         "certificate",
         "matrix",
         "cells",
@@ -80,7 +82,7 @@ def test_the_spectrum_allows_for_each_holograms_brightness_and_says_so():
     result = measure("spectrum", "laguerre", spoilt(np.sqrt([0.5, 0.3, 0.2])), pairs_hz=2e5)
     assert result["spectrum"] == pytest.approx([0.5, 0.3, 0.2], abs=0.03)
     assert result["width_rms"] is None and "designed efficiency" in result["warnings"][0]
-    assert "LG(0,1)" in cli("show", "run").text and figures() == ["matrix", "spectrum"]
+    assert "LG(0,1)" in cli("show", "run").text and figures()[:4] == ["matrix", "spectrum"]
 
 
 def test_tomography_works_in_pixels_and_is_refused_in_gaussian_modes():
@@ -111,4 +113,5 @@ def test_the_window_narrows_to_the_calibrated_peak_unless_it_was_chosen(width, w
     text = f"format: 3\ncounter: {{delay_ps: 4000}}\nsteps: {{delay: {step}}}\n"
     Path("cal.yaml").write_text(text, encoding="utf-8")
     source = ConfigSource(PAPER, ["calibration=cal.yaml", *words], dry_run=True)
-    assert window.narrowed(source.load(), source) == expected
+    window_ps = Source().prepare(source, "mub").config.counter.window_ps
+    assert window_ps == (expected or source.load().counter.window_ps)

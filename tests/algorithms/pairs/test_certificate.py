@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from algorithms.pairs.certificate import FAVOUR, Blocks, block, matched_share, schmidt_number
+from algorithms.pairs.certificate import Blocks, block, matched_share
 from algorithms.pairs.grid import Grid
+from algorithms.pairs.witnesses import schmidt_number
 from algorithms.states import random_states
 from tests.support.blocks import SOURCES, measured, pure, tight
 from tests.support.pairs import even
@@ -55,7 +56,7 @@ def test_wrong_peaks_that_favour_the_best_blocks_cannot_raise_the_limit():
 def test_with_no_mismatch_the_limit_is_poissons_and_with_no_match_it_is_zero():
     counts = np.eye(2) * np.full((40, 1, 1), 50)
     run = Blocks(Grid(counts, 1 + 0 * counts, 0 * counts), *np.ones((2, 40, 2)), 2)
-    odds = FAVOUR * chi2.ppf(0.975, 2) / 2 / counts.sum()
+    odds = chi2.ppf(0.975, 2) / 2 / counts.sum()
     assert run.fidelity_limit() == pytest.approx((1 - odds) / (1 + odds))
     assert replace(run, grid=replace(run.grid, counts=0 * counts)).fidelity_limit() == 0
 

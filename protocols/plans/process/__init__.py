@@ -1,1 +1,0 @@
-"""Measures the element that stands between the two halves."""

@@ -1,1 +1,0 @@
-"""Measures the source of pairs itself, with probes on both halves."""
