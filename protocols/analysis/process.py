@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -65,6 +66,10 @@ def charges(modes: Sequence[str]) -> list[int] | None:
     return numbers if len(set(numbers)) == len(modes) else None
 
 
+def choi_labels(labels: Sequence[str]) -> list[str]:
+    return [f"{sent} → {out}" for sent, out in product(labels, repeat=2)]
+
+
 def no_process(reason: str) -> Result:
     return Result(
         quantities=unlabelled(process=None, no_process_fit=reason),
@@ -122,7 +127,9 @@ def describe(
         for key, pair in figures.items()
     ]
     own += [
-        array("operator", operator, "mode", "mode_in"),
+        replace(
+            array("operator", operator, "mode", "mode_in"), attributes={"convention": convention}
+        ),
         array("operator_radius_95", of_operator, "mode", "mode_in"),
         array("transfer", transfer, "mode", "mode_in"),
         array("choi", matrix, "pair", "pair_column"),
@@ -138,10 +145,9 @@ def describe(
             scatter_checked=fitted.scatter_checked,
         ),
     ]
+    if target:
+        own[0].attributes = {"target": target.meaning}
     result = Result(quantities=nested("process", own) + unlabelled(no_process_fit=None))
-    pairs = [f"{a} → {b}" for a, b in product(labels, repeat=2)]
-    for name, names in (("mode_in", labels), ("pair", pairs), ("pair_column", pairs)):
-        result.quantities.append(Quantity("", "", list(names), variable=name, dims=(name,)))
 
     each = [
         f"a process {key} of {with_interval(x, *limits)}" for key, (x, limits) in figures.items()
@@ -171,7 +177,7 @@ def describe(
         f"The likeliest matrix, with a trace of 1. Its rank is at least {fitted.rank}, and each "
         f"entry is within {at_most(of_choi.max())} of the truth (95 %)."
     )
-    parts = density.matrix_maps(matrix, pairs, "J")
+    parts = density.matrix_maps(matrix, choi_labels(labels), "J")
     result.plots.append(Plot("choi", "Choi matrix", caption, [*parts], columns=2))
     return result
 

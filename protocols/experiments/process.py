@@ -28,7 +28,7 @@ from protocols.experiments import pair_probes
 from protocols.experiments.base import Experiment, Setup
 from protocols.experiments.pair_probes import RowCounter, Schedule, brightest
 from protocols.fits.pointing import assess
-from protocols.result import Result, unlabelled
+from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.record import Record, as_exposures
 
 if TYPE_CHECKING:
@@ -99,6 +99,11 @@ class Process(Experiment):
                 result = _with_bench_errors(record, fitted)
             else:
                 result = process.no_process(fitted.reason)
+        if result.value("no_process_fit") is None:
+            pairs = process.choi_labels(config.basis.labels)
+            axes = {"mode_in": config.basis.names, "pair": pairs, "pair_column": pairs}
+            for axis, names in axes.items():
+                result.quantities.append(Quantity("", "", names, variable=axis, dims=(axis,)))
         arm = config.process.arm
         result.quantities += unlabelled(
             arm=arm, convention=_CONVENTIONS[arm], model_used=bool(model)
