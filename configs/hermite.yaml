@@ -11,9 +11,6 @@ state:
   encoding: amplitude
   target: random            # random | unknown | one coefficient per mode
 
-slm:
-  antialias: true           # most of such a hologram is a shallow grating
-
 algorithm:
   method: adaptive
   iterations: 120

@@ -10,9 +10,6 @@ state:
   encoding: amplitude
   target: random            # random | unknown | one coefficient per pixel
 
-slm:
-  antialias: true
-
 algorithm:
   method: adaptive
   iterations: 140

@@ -93,7 +93,7 @@ def check_frame(frame: Frame, size: Size) -> None:
         raise ValueError(f"a frame is uint8 {size[::-1]}, not {frame.dtype} {frame.shape}")
 
 
-# MERGED: Bench time in seconds. Neither clock follows the wall clock, which can jump.
+# Bench time, in seconds. No clock here follows the wall clock, which can jump.
 
 
 class Clock(Protocol):

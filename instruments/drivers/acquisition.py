@@ -1,4 +1,8 @@
-"""A time tagger's events, live or from a file, and the counts in them."""
+"""A time tagger's events, and the two ways to fetch them from snAPI.
+
+`OneByOne` starts the counter for each exposure. `Continuous` cuts the exposures from one long
+stream, which `StreamClock` places in time.
+"""
 
 import math
 import time
@@ -46,7 +50,7 @@ class Stream:
         return Tags(on_a, on_b, self.seconds)
 
 
-# MERGED: An open counter: what both ways of acquiring need to know of it.
+# What both ways need to know of an open counter
 
 MAX_RECORDS = 200_000_000  # in one exposure; a chosen limit on memory, 1.8 GB at nine bytes each
 POLL_S = 0.001  # between looks at a running measurement; the unit of snAPI's own durations
@@ -126,7 +130,7 @@ class OpenCounter:
         return sum(int(rates[channel]) for channel in self.settings.channels)
 
 
-# MERGED: One acquisition for each exposure.
+# One acquisition for each exposure
 
 # Both are chosen, with no device to try them on.
 _OVERDUE_S = 0.5  # without a new record after the measurement's end, a full buffer is suspected
@@ -194,7 +198,7 @@ class OneByOne:
         return unfold.numRead() < size
 
 
-# MERGED: One long acquisition, from whose stream the exposures are cut.
+# One long acquisition
 
 _LIMIT_MS = 360_000_000  # the longest acquisition that snAPI allows
 _CHUNK = 4 << 20  # the most records that it hands over at once; a smaller buffer yields nothing
@@ -293,7 +297,7 @@ class Continuous:
             )
 
 
-# MERGED: A running stream of time tags: where it is by the host's clock, and where it has holes.
+# Where a running stream is by the host's clock, and where it has holes
 
 # None of these has met a device. tests/instruments/drivers/picoquant/test_continuous.py tries
 # them against a fake stream with latency, drift and lost blocks.

@@ -1,4 +1,4 @@
-"""Loading slmsuite and pyglet, and calling them with a deadline."""
+"""What `slm` needs of this PC: slmsuite with a deadline, the monitors, and the stack of windows."""
 
 import ctypes
 import importlib
@@ -67,7 +67,7 @@ class Worker:
                 future.set_exception(error)
 
 
-# MERGED: The monitors of this desktop. Their numbers change after a replug; their names do not.
+# The monitors. Their numbers change after a replug; their names do not.
 
 
 @dataclass(frozen=True)
@@ -159,10 +159,8 @@ def _port_box(screen: Any) -> tuple[int, int, int, int] | None:
     return box
 
 
-# MERGED: Asks the desktop whether anything lies over the SLM's window.
-#
-# It goes by the order in which the windows are stacked. A desktop that composites its windows sends
-# a covered one no event.
+# Whether anything lies over the SLM's window. This goes by the order in which the windows are
+# stacked, since a desktop that composites its windows sends a covered one no event.
 
 Box = tuple[int, int, int, int]  # x, y, width, height
 _EDGE_PX = 16  # the unseen border of a window on the next monitor reaches this far onto the panel

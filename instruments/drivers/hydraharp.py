@@ -1,4 +1,8 @@
-"""PicoQuant's HydraHarp and its relatives, in T2 mode. snAPI itself runs in a child process."""
+"""PicoQuant's HydraHarp and its relatives, in T2 mode.
+
+The driver passes each request to a child process, which runs `snapi`, and fetches its time tags
+through `acquisition`. Tags are in picoseconds. Channel 0 is sync, and inputs count from 1.
+"""
 
 import os
 import pickle
@@ -190,10 +194,8 @@ def _listen(pipe: IO[bytes], at_end: Callable[[], object]) -> "queue.Queue[Any]"
     return messages
 
 
-# MERGED: Makes a recording ready for snAPI to replay.
-#
-# snAPI believes the header, hangs on a short file and misreads other devices' records. So it gets a
-# copy, with the same photons as HydraHarp records, under a header that is true.
+# A replay. snAPI believes the header, hangs on a short file and misreads other devices' records. So
+# it gets a copy, with the same photons as HydraHarp records, under a header that is true.
 
 MAX_REPLAY_RECORDS = (
     100_000_000  # a chosen limit on memory: snAPI holds them all, at nine bytes each

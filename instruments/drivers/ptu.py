@@ -1,5 +1,7 @@
-"""The 32-bit records of PicoQuant's time taggers, from their published layouts.
+"""PicoQuant's PTU recordings. Where the header and the records disagree, the records win.
 
+A file is a `Header` and then 32-bit records in a published `Layout`. `Recording` turns those into
+photons, `Contents` keeps their totals and words the warnings, and `count` counts the pairs.
 ptufile's decoder is not used: it shortens any T2 gap above 2³² ticks, which invents coincidences.
 """
 
@@ -88,7 +90,7 @@ LAYOUTS = {
 }
 
 
-# MERGED: What the header of a PTU file says. The records may say otherwise.
+# The header
 
 _MAX_BYTES = 16 << 20  # a chosen limit on a header's size
 _TAG_BYTES = 48  # a tag's name (32), index (4), type (4) and value (8)
@@ -118,7 +120,7 @@ class Header:
     stop_reason: int
 
 
-def read(path: Path) -> Header:
+def read_header(path: Path) -> Header:
     tags, size = _tags(path)
 
     def number(name: str) -> float:
@@ -177,7 +179,7 @@ def _tags(path: Path) -> tuple[dict[str, object], int]:
     raise BadInput(f"{path}: its header is truncated or damaged. Copy it again from the original.")
 
 
-# MERGED: The totals of a recording's records, and where its header disagrees.
+# The records' totals, and where the header disagrees
 
 _MAX_SILENCE = 20  # mean gaps at a recording's end; chance gives more with e⁻²⁰ = 2·10⁻⁹
 _MIN_OVERFLOWS, _MIN_PHOTONS = 50, 1000  # chosen: with fewer of both, that mean is not trusted
@@ -284,7 +286,7 @@ class Contents:
             )
 
 
-# MERGED: A recording's photons, a block at a time, so that memory stays flat.
+# The photons, a block at a time, so that memory stays flat
 
 # These are chosen limits. benchmarks/recordings.py measures the speed and memory that they give.
 MAX_RECORDS = 10_000_000_000
@@ -306,7 +308,7 @@ class Recording:
     """Iterate once for the photons. Afterwards, `contents` holds the records' totals."""
 
     def __init__(self, path: Path, max_records: int = MAX_RECORDS) -> None:
-        self.path, self.header = path, read(path)
+        self.path, self.header = path, read_header(path)
         self._stored = (path.stat().st_size - self.header.size) // 4
         if self._stored > max_records:
             raise BadInput(
@@ -403,7 +405,7 @@ class Recording:
         return BadInput(f"{self.path} is damaged: {why}. Copy it again from the original.")
 
 
-# MERGED: The pairs between two channels of a recording.
+# The pairs between two channels
 
 _MAX_WAITING = 10_000_000  # tags that may still get a partner; a chosen limit on memory
 

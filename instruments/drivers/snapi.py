@@ -1,4 +1,8 @@
-"""How the counters that snAPI drives differ. The figures are from snAPI's reference."""
+"""The conversation with snAPI, PicoQuant's library. It runs only as `hydraharp`'s child process.
+
+`Snapi` opens the device, finds its `Model`, and has `configure` set its inputs up. The models'
+figures are from snAPI's reference.
+"""
 
 import ctypes
 import re
@@ -55,10 +59,9 @@ def identify(reported: str) -> Model:
     )
 
 
-# MERGED: Sets a counter's inputs up, and reads the settings back.
-#
-# snAPI offers every model's setters to all of them, and one that a model lacks can look like a
-# success. It also notes each value in its own copy of the config, so that copy is fetched afresh.
+# Setting the inputs up. snAPI offers every model's setters to all of them, and one that a model
+# lacks can look like a success. It also notes each value in its own copy of the config, so that
+# copy is fetched afresh.
 
 # snAPI's setter and the keys that read it back: for an input, and for sync.
 _SETTER_AND_KEYS = {
@@ -167,7 +170,7 @@ def _trigger(model: Model, detector: DetectorSettings, key: str) -> Iterator[_Se
         yield _Setting(channel, "edge", edge, f"{whose} edge trigger ({key}.level_mv, trigger)")
 
 
-# MERGED: The conversation with snAPI. It runs only as the HydraHarp driver's child process.
+# The child process
 
 # Without these settings snAPI logs under the home folder and takes gigabytes a measurement.
 _INI = "[Paths]\nData = {}\n[Log]\nFile = false\nConsole = false\n[Params]\nBufferSize = 4\n"

@@ -277,7 +277,7 @@ def _labelled(column: Column, letter: int) -> Photon:
     ]:
         column.sheet.conventions.append(", ".join(others))
     kets = [STATES[letters(cell)[letter]] for cell in column.distinct]
-    part = f"the {('first', 'second')[letter]} label of " if column.photons > 1 else ""
+    part = f"the {'second' if letter else 'first'} label of " if column.photons > 1 else ""
     return Photon(
         _by_row(column, normalise(np.array(kets, complex))), ("H", "V"), [column], part=part
     )

@@ -1,4 +1,4 @@
-"""A complex field that a user's own function gives, checked and named by its values."""
+"""What a half can show apart from a state, and how a journal names each pattern."""
 
 import hashlib
 from collections.abc import Callable
@@ -16,8 +16,9 @@ FieldFunction = Callable[[Real, Real], ArrayLike]
 
 
 class UserField:
-    """It is drawn as a state's field is, by the encoding, and conjugated on the σ half.
+    """A complex field that a user's own function gives, checked and named by its values.
 
+    It is drawn as a state's field is, by the encoding, and conjugated on the σ half.
     The function is called at once, on the pixels of the config's aperture, and `digest` is that of
     those values. It is called again only for other pixels, as when a lock has moved the aperture.
 
@@ -70,7 +71,7 @@ class UserField:
         )
 
 
-# MERGED: What a half can show apart from a state, and how a journal names each pattern.
+# The patterns of calibration
 
 
 def flipped(x: Real, y: Real, flip: str) -> tuple[Real, Real]:

@@ -1,4 +1,8 @@
-"""The panel: its size, and how it turns grey into phase."""
+"""From states to the greys of a frame: ψ on one half, the conjugate of σ on the other.
+
+`Panel` turns phases into greys. `Half` computes the phases of a mode on a blazed grating, inside a
+circular aperture. `SplitScreen` joins two halves, and leaves the rest of the frame at grey 0.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -115,7 +119,7 @@ class Panel:
         return grey.clip(0, 255).astype(np.uint8)
 
 
-# MERGED: One half of the split screen: a mode on a blazed grating, inside a circular aperture.
+# One half
 
 _BANDS_PER_RADIUS = 4  # chosen: both gratings then see much the same light
 _GAP_PX = 2.5  # on each side of a band; chosen to exceed a usual crosstalk of about a pixel
@@ -265,7 +269,7 @@ def _span(centre: float, radius: float, size: int) -> slice:
     return slice(max(math.ceil(centre - radius), 0), min(math.floor(centre + radius) + 1, size))
 
 
-# MERGED: The whole frame: ψ on one half, the conjugate of σ on the other, grey 0 elsewhere.
+# The whole frame
 
 
 class SplitScreen:

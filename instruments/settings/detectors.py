@@ -1,9 +1,9 @@
-"""The `counter` section."""
+"""The `counter` section, and each entry of the `monitors` section."""
 
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from instruments.files.numbers import Unclear, parse_reading
 from instruments.settings.sections import AnyCase, Conflict, Options, Section, Whole
@@ -103,28 +103,11 @@ class CounterSettings(Section):
         return self
 
 
-# MERGED: One entry of the `monitors` section.
+# Monitors
 
 _OWN_UNITS = {"pm100d": "W", "ted4015": "°C"}
 LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
-
-
-def _line_ending(value: Any) -> str:
-    r"""The name of an ending that is written as CRLF, CR+LF, <CR><LF>, \r\n or "\r\n"."""
-    text = re.sub(r"\n|\\n", "lf", re.sub(r"\r|\\r", "cr", str(value).lower()))
-    if (name := re.sub(r"[ +/,<>_-]", "", text)) not in LINE_ENDINGS:
-        raise ValueError("write LF, CR or CRLF, as the instrument's manual says")
-    return name
-
-
-def _baud(value: Any) -> Any:
-    """The digits of `115 200` or `9600 baud`."""
-    if not isinstance(value, str):
-        return value
-    return re.sub(r"[ ,](?=\d{3})| ?(baud|bd|bps|bit/s)$", "", value.lower())
-
-
-LineEnding = Annotated[Literal["lf", "cr", "crlf"], BeforeValidator(_line_ending)]
+LineEnding = Annotated[Literal["lf", "cr", "crlf"], AnyCase]
 
 
 class MonitorSettings(Section):
@@ -135,7 +118,7 @@ class MonitorSettings(Section):
         "", description="VISA address, such as `USB0::0x1313::0x8078::P1::INSTR`."
     )
     library: str = Field("", description="VISA back end; empty is the system's, `@py` pyvisa-py.")
-    baud_rate: Annotated[int, BeforeValidator(_baud)] | None = Field(
+    baud_rate: Whole | None = Field(
         None, ge=50, le=10**7, description="For a serial (`ASRL`) resource; VISA's default is 9600."
     )
     read_termination: LineEnding = Field("lf", description="What ends the instrument's replies.")

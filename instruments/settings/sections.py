@@ -165,7 +165,7 @@ Options = Annotated[JsonObject, BeforeValidator(typed)]
 Coefficients = list[tuple[float, float]]
 
 
-# MERGED: Turns a numeric key's text into numbers, in the unit that the key's name ends in.
+# A numeric key's text as numbers, in the unit that the key's name ends in
 
 
 def respell(section: type[BaseModel], key: str, value: Any) -> Any:

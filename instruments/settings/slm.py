@@ -161,7 +161,7 @@ class SlmSettings(Section):
         "sets it to resume a run that read them so; do not set it yourself.",
     )
     antialias: bool = Field(
-        False,
+        True,
         description="Correct `amplitude` holograms for the distortion that comes from sampling "
         "their grating on whole pixels.",
     )

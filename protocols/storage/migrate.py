@@ -57,6 +57,7 @@ def upgrade_line(line: JsonObject, header: JsonObject) -> None:
 
 def _upgrade_config(config: JsonObject) -> None:
     slm = config["slm"]
+    slm.setdefault("antialias", False)
     if slm.get("lut_file") or slm.get("correction_file"):
         slm.setdefault("unchecked_files", True)
 

@@ -163,7 +163,7 @@ def test_other_files_are_named_for_what_they_are(start, words):
 def test_the_limits_and_a_t3_replay_are_refused(monkeypatch):
     assert "needs a T2" in replayed(write("t3.ptu", [], 1, 0x01010304), code=2).text
     assert "channels 0 (sync) to 4" in tags(write_t2("t.ptu", []), "--channels", 1, 5, code=2).text
-    monkeypatch.setattr(hydraharp, "MAX_RECORDS", 100)
+    monkeypatch.setattr(hydraharp, "MAX_REPLAY_RECORDS", 100)
     assert "limit of 100" in replayed(write_t2("t.ptu", PAIRS), code=2).text
     assert "46 days" in tags(write("t.ptu", [2**32 - 1] * 9999, 1), code=2).text
 

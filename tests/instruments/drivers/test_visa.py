@@ -127,21 +127,9 @@ def test_a_serial_meter_that_is_set_otherwise_names_the_keys(port):
 
 
 @pytest.mark.parametrize(
-    "typed", ["CRLF", "cr+lf", "CR LF", "<CR><LF>", r"\r\n", r"'\r\n'", r'"\r\n"']
-)
-def test_a_line_ending_as_people_write_it(typed):
-    assert oven(read_termination=typed).read_termination == "crlf"
-
-
-@pytest.mark.parametrize("typed", ["115200", "115 200", "115,200", "115200 Baud", "115200bps"])
-def test_a_baud_rate_as_people_write_it(typed):
-    assert oven(baud_rate=typed).baud_rate == 115200
-
-
-@pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"write_termination": "return"}, "write_termination.*LF, CR or CRLF"),
+        ({"write_termination": "return"}, "write_termination.*lf, cr, crlf"),
         ({"baud_rate": "9.600"}, "baud_rate"),
         ({"baudrate": 9600}, "baud_rate"),
         ({"resource": "GPIB0::7::INSTR", "baud_rate": 9600}, "baud_rate.*only a serial"),

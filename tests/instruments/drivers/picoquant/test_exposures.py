@@ -55,7 +55,7 @@ counter = Snapi()
 counter.open(CounterSettings(replay_file=sys.argv[1]), ".")
 live = OpenCounter(counter._sn, "counter", CounterSettings(timeout_s=1), stray_sync=False)
 try:
-    Exposures(live).acquire(1, 100)
+    OneByOne(live).acquire(1, 100)
 except InstrumentFault as fault:
     print(fault, flush=True)
 os._exit(0)
