@@ -165,6 +165,7 @@ def _weight(
     σ is itself rough. A known m is never exceeded, as nothing is steadier than shot noise.
     """
     given = {c.meaning.role: c for c in sheet.columns if c.is_numeric and c.distinct != ["0"]}
+    given = {role: c for role, c in given.items() if c.meaning.rank > STRANGE}
     role = Role.ERROR if Role.ERROR in given else Role.SPREAD
     number, stated = given.get(Role.SAMPLES), given.get(role)
     if number and number.varies and not (stated or column.meaning.is_mean):
@@ -184,13 +185,15 @@ def _weight(
     errors, own = stated.amounts(KINDS[role])
     variances = _as_counts(errors, own or unit, seconds) ** 2
     variances /= samples if role is Role.SPREAD else 1
-    dim, bright = np.array_split(variances[np.argsort(counts / samples)], 2)
-    if not counts.any() or not np.median(variances) or bright.sum() < dim.sum() / 2:
+    shot_noise = counts / samples
+    dim, bright = np.array_split(np.argsort(shot_noise), 2)
+    grows = 2 * variances[bright].sum() * shot_noise[dim].sum()  # at least half as fast as that
+    if not np.median(variances) or grows <= variances[dim].sum() * shot_noise[bright].sum():
         raise sheet.bad_header(
             f"{stated.shown} does not grow with the counts, so it may be a relative error or a "
             "flag; give it in the unit of the counts, or delete it."
         )
-    factor = float((counts / samples).sum() / variances.sum())
+    factor = float(shot_noise.sum() / variances.sum())
     if 1 / LIKE_SHOT_NOISE < factor < (np.inf if number else LIKE_SHOT_NOISE):
         factor = 1
     return factor * samples

@@ -54,11 +54,13 @@ _NET = "net corrected corr subtracted minus true"
 _AVERAGE = "average averaged avg mean"
 _FILLERS = f"{_AVERAGE} total raw measured number num no n of in per photon pair pairs ab joint"
 _OF_COUNTS = f"{_PAIRS} {_COUNTS} {_FILLERS} {_NET} {_CHANCE}"
-_LENGTH = (
-    "duration dt δt integration dwell messzeit int integ exp expo acq acquisition meas measurement "
-    "measuring counting collection sampling live gate bin period interval length real accumulation"
+_TIMED = (  # these name a time only with its unit, or beside a word such as `time`
+    "int integ exp expo meas measurement measuring counting collection sampling live gate bin "
+    "period interval length real accumulation"
 )
-_OF_TIME = "t time exposure run count total in of per setting point projector"
+_LENGTH = f"{_TIMED} acq acquisition duration dt δt integration dwell messzeit"
+_OF_A_ROW = "run count total in of per setting point projector"
+_OF_TIME = f"t time exposure {_OF_A_ROW}"
 _AND = "(?:ch|det|apd|d)? ?(?:{}) ?(?:[-+x]|and)? ?(?:ch|det|apd|d)? ?(?:{})"
 _BOTH = _AND.format("[1-8a]|alice|signal", "[1-8b]|bob|idler")
 _AB = (  # the pairs in short: AB, N12, Nc
@@ -102,7 +104,8 @@ HEADINGS = (
         "intensity intensities power transmission transmittance voltage photocurrent probability",
         "measured transmitted detected optical output mean avg normalised normalized relative",
     )),
-    (Role.OTHER, PLAIN, "int|exp|meas|measurement|gate|bin|period|length|real|run|live"),
+    (Role.OTHER, PLAIN, _made_of(_TIMED, _OF_A_ROW)),
+    (Role.LIKE_TIME, PLAIN, _made_of("acq acquisition", f"{_TIMED} {_OF_A_ROW}")),
     (Role.TIME, PLAIN, _made_of(_LENGTH, _OF_TIME) + r"|exposure ?time"),
     (Role.TIME, LOOSE, _made_of("t time exposure", _OF_TIME) + "|"),
     (Role.ERROR, PLAIN, rf"{_OF_A_MEAN}(err(or)?|unc(ertainty)?|sem|(standard|std) ?err(or)?)"),

@@ -116,13 +116,20 @@ def read_table(
     sent = probes.read_inputs(sheet)
     if group:
         group.is_used = True
+        if "" in group.distinct:
+            mend = "the cell is empty, so the row is in no group; fill it in, or delete the row."
+            raise group.bad_cell(group.cells.index(""), mend)
     known_modes = learnt_modes or (_joint_modes(sent) if many and sent else None)
     photons = probes.read_probes(sheet, analyser, known_modes)
     parts = [
         read_counts(sheet, column, probes.behind(sheet, photons, column.meaning.ports))
         for column in ports
     ]
-    exposures, rows = _interleaved(parts), np.repeat(np.arange(len(sheet.lines)), len(ports))
+    exposures = _interleaved(parts)
+
+    def cells(column: Column) -> list[str]:  # one for each exposure
+        return column.cells if len(ports) == 1 else [c for c in column.cells for _ in ports]
+
     if group:
         sheet.take("groups", [group])
     unread = sheet.unused()
@@ -140,12 +147,10 @@ def read_table(
         *reading,
         modes=_joint_modes(photons),
         convention="; ".join(dict.fromkeys(sheet.conventions)) or None,
-        inputs=_joint([photon.states for photon in sent])[rows] if sent else None,
+        inputs=_joint([photon.states for photon in sent]).repeat(len(ports), 0) if sent else None,
         input_modes=_joint_modes(sent) if sent else [],
-        groups=_groups(group, rows) if group else {},
-        unread={
-            c.heading or str(c.place + 1): [c.cells[k] for k in rows] for c in unread if c.varies
-        },
+        groups=rows_by_value(cells(group)) if group else {},
+        unread={c.heading or str(c.place + 1): cells(c) for c in unread if c.varies},
         is_numbered=photons[0].is_stand_in,
     )
 
@@ -190,13 +195,6 @@ def rows_by_value(cells: Sequence[str]) -> dict[str, Indices]:
     for row, cell in enumerate(cells):
         rows[str(cell)].append(row)
     return {value: np.array(members) for value, members in rows.items()}
-
-
-def _groups(column: Column, rows: Indices) -> dict[str, Indices]:
-    mend = "the cell is empty, so the row is in no group; fill it in, or delete the row."
-    if "" in column.distinct:
-        raise column.bad_cell(column.cells.index(""), mend)
-    return rows_by_value([column.cells[row] for row in rows])
 
 
 def _interleaved(ports: list[Exposures]) -> Exposures:

@@ -115,6 +115,11 @@ def test_singles_are_not_modes(names):
     assert is_clean(table) and table.ignored == [*names, "k"]
 
 
+@pytest.mark.parametrize("name", ["acquisition", "measurement run", "exp setting", "interval"])
+def test_what_may_number_the_rows_is_no_time(name):
+    assert read(text({name: [1, 1, 2, 2, 3, 3], "counts": COUNTS})).ignored == [name]
+
+
 def grouped(mark):
     return [f"{n:,}".replace(",", mark) for n in COUNTS]
 

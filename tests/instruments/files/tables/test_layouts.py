@@ -116,6 +116,7 @@ REFUSED = {
     "each port's or their sum": "basis,TT,TR,RT,RR,acc\nHH,5,7,1,1,1\nDD,6,6,1,1,1",
     "mean of the samples, or their sum": "state,counts,samples\nH,50,5\nV,70,7",
     "relative error": text({"state": "HVDARL", "mean": MEANS, "error": MEANS**-0.5}),
+    "a flag": text({"state": "HVDARL", "mean": MEANS, "error": [0.1] * 6}),
     "only by number": "outcome,counts\n0,5\n1,7",
 }
 
