@@ -187,8 +187,11 @@ def _weight(
     variances /= samples if role is Role.SPREAD else 1
     shot_noise = counts / samples
     dim, bright = np.array_split(np.argsort(shot_noise), 2)
-    grows = 2 * variances[bright].sum() * shot_noise[dim].sum()  # at least half as fast as that
-    if not np.median(variances) or grows <= variances[dim].sum() * shot_noise[bright].sum():
+    # Errors below shot noise are believed only if they grow at least half as fast as it does.
+    is_steady = LIKE_SHOT_NOISE * variances.sum() < shot_noise.sum()
+    growth = variances[bright].sum() * shot_noise[dim].sum()
+    is_flat = 2 * growth <= variances[dim].sum() * shot_noise[bright].sum()
+    if not counts.any() or (is_steady and (is_flat or not np.median(variances))):
         raise sheet.bad_header(
             f"{stated.shown} does not grow with the counts, so it may be a relative error or a "
             "flag; give it in the unit of the counts, or delete it."
