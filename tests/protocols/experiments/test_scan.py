@@ -1,9 +1,13 @@
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sgqt
+from protocols.config.load import ConfigSource
+from protocols.experiments.scan import Scan
+from protocols.storage import record
 from tests.support.helpers import PAPER, ROOT, cli, cut, lines, sets
 
 X, Y = "slm.sigma.centre_px.x", "slm.sigma.centre_px[1]"
@@ -150,3 +154,21 @@ def test_the_modes_waist_can_be_scanned(undrawn):
 )
 def test_a_bad_table_is_refused_with_its_place(text, message):
     assert message in scan(*table(text), code=2).text
+
+
+def test_a_large_scan_is_timed_without_making_its_points():
+    vary = [f"{X}=1400:1480:500", "measurement.integration_s=1:3:500"]
+    began, setup = time.process_time(), Scan().prepare(ConfigSource(PAPER, (), True), vary)
+    assert time.process_time() - began < 1
+    assert setup.exposures_s == pytest.approx(250_000 * (2 + setup.config.slm.settle_s))
+
+
+def test_a_table_and_a_script_both_record_the_states_of_both_halves(undrawn):
+    settings = {"state.modes": [0, 1], "state.encoding": "amplitude"}
+    scan(*table("a0,a1,b0,b1\n1,1i,0,1\n"), settings=[f"{k}={v}" for k, v in settings.items()])
+    with sgqt.open_bench(PAPER, out="script", settings=settings, dry_run=True) as bench:
+        bench.measure([1, 1j], [0, 1])
+    for work in ("scan", "script"):
+        psi, sigma = record.read(Path(work)).exposures(work).photons
+        assert psi[0] == pytest.approx(np.array([1, -1j]) / np.sqrt(2))
+        assert sigma[0] == pytest.approx([0, 1])
