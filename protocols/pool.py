@@ -1,11 +1,11 @@
-"""Spreads calls over every core."""
+"""Spreads calls over every core. If this process is killed, the workers end within a minute."""
 
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, cpu_count, delayed  # type: ignore[import-untyped]
 from threadpoolctl import threadpool_limits
 
 from instruments.errors import Fault

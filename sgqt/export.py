@@ -64,6 +64,11 @@ def dataset(record: Record, everything: bool = False) -> xr.Dataset:
     about |= {key: json.dumps(record.header.get(key, {})) for key in ("versions", "instruments")}
     marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
     if record.protocol == "sweep":
+        if "cell" not in results:
+            raise BadInput(
+                f"{record.folder} is a sweep that has no measured run to export; name a run. "
+                "A finished sweep's results are in its table.csv and repeats.csv."
+            )
         return xr.Dataset(results, attrs=about | marks)
     coordinates = {"mode": config.basis.names, "arm": ["psi", "sigma"]}
     data = xr.Dataset(_measurements(record) | results, coordinates, about | marks)

@@ -331,13 +331,14 @@ def _convergence(record: Record, grid: list[Cell], name: str) -> Plot:
     best = sorted(measured, key=lambda label: -measured[label].row["fidelity_mean"])[:_MOST_CURVES]
     shown = {label: cell for label, cell in measured.items() if label in best}
     title = f"best {len(shown)} of {len(measured)}" if len(shown) < len(measured) else ""
-    saved, caption = record.header["cells"], "The method's own estimates."
+    saved = record.header["cells"]
+    caption = "The mean of the method's own estimates, in a band of ± 2 standard errors."
     shared = {"seed", "state", "state.target", "state.start", "state.modes", "state.basis"}
     if len(saved) > 1 and shared.isdisjoint(saved[0]["params"]):
         caption += " Every setting has the same targets and starts."
     if any(cell["config"]["algorithm"]["method"] == "adaptive" for cell in saved):
         caption += " The adaptive method's curve drops at its first fit, after 4d exposures."
-    chart = curves(shown, f"1 − {name}, mean ± 2 standard errors", title)
+    chart = curves(shown, f"1 − {name}", title)
     return Plot("sweep", "Convergence", caption, [chart])
 
 

@@ -285,7 +285,7 @@ def _calibration(
             if keys is None or key in keys
             for name, value in group.items()
         },
-        position=last and dict(zip(NAMES, ordered(last.position).tolist(), strict=True)),
+        position=dict(zip(NAMES, ordered(last.position).tolist(), strict=True)) if last else None,
         models={
             name: f"for {BASES[model.basis].heading} = {', '.join(map(str, model.modes))}, learnt "
             + ("on a locked bench" if model.lock else "without a lock")

@@ -101,9 +101,12 @@ def _about_the_folder(result: Result, record: Record) -> Result:
         paused=paused,
         torn_last_line=is_torn,
     )
+    if record.protocol != "sweep":  # whose exposures are in its runs' journals
+        result.quantities += [
+            Quantity("measurements", "exposures", len(record.measurements)),
+            Quantity("elapsed_s", "bench time", record.elapsed_s, unit="s"),
+        ]
     result.quantities += [
-        Quantity("measurements", "exposures", len(record.measurements)),
-        Quantity("elapsed_s", "bench time", record.elapsed_s, unit="s"),
         Quantity("seed", "seed", config.seed),
         Quantity("note", "note", config.note),
     ]

@@ -231,7 +231,7 @@ def count_pairs(file: Path, channels: tuple[int, int], window_ps: int, delay_ps:
             peak_delay_ps=histogram.peak_ps,
             peak_is_clear=histogram.peak_is_clear,
         ),
-        warnings=warnings,
+        warnings=list(warnings),
         is_raw=True,
         notes=[*((f"singles on {c}", str(n)) for c, n in singles), ("delay peak", peak)],
         title=str(file),

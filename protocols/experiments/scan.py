@@ -224,10 +224,11 @@ def _panel(axes: Axes, counts: Real, seconds: Real, peak: Line | None) -> Chart 
     marks = []
     if peak:
         height = [peak["at"][key] for key, _ in second] or [peak["rate_hz"]]
-        marks.append(Series("brightest point", [peak["at"][x_key]], height))
+        marks.append(Series("brightest point", [peak["at"][x_key]], height, colour=1))
     if peak and (centre := peak["centre"]):
         up = [centre[key] for key, _ in second] or None
-        marks.append(Series("centre of the peak", [centre[x_key]], up, "points" if up else "mark"))
+        across = [centre[x_key]]
+        marks.append(Series("centre of the peak", across, up, "points" if up else "mark", colour=2))
     if not second:
         return Chart(x_key, RATE, [rate_series(x, counts, seconds), *marks])
     ((y_key, y),) = second

@@ -301,7 +301,8 @@ def _draw_map(axes: Axes, picture: Map, scale: ScalarMappable, reach: float, roo
     else:
         axes.pcolormesh(picture.x, picture.y, pixels, shading="nearest", rasterized=True)
     axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
-    axes.autoscale(False)
+    axes.autoscale_view()
+    axes.autoscale(False)  # so that the series on top do not widen it
     _draw_series(axes, picture.series)
     _legend(axes, picture.title)
 

@@ -158,6 +158,7 @@ def test_an_ignored_flaw_is_pointed_out_once(queue, without_plots):
 def test_batches_resume_to_the_same_table_on_any_number_of_cores(monkeypatch, without_plots):
     sweep("s", "sweep.repeats=120")
     whole = Path("s/table.csv").read_bytes()
+    assert "table.csv" in cli("export", "s", "-o", "runs.csv", code=2).text
     cut("s", 3)
     assert cli("show", "s").json["status"] == "interrupted"
     monkeypatch.setattr(pool, "cpu_count", lambda: 2)
