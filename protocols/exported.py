@@ -128,9 +128,13 @@ class Export:
         data = Exposures(
             self._states(rows, kind), counts, seconds * efficiency, accidentals, lines=lines
         )
-        if self._modes("psi"):  # that half passes the photon whose field is the conjugate
-            data = replace(data, probes=self._states(rows, "psi").conj(), probes_b=data.probes)
-            modes, targets = [f"|{a}, {b}⟩" for a in modes for b in modes], None
+        if any(self._first[f"psi_re_{mode}"] for mode in self._modes("psi")):
+            shown = self._states(rows, "psi")
+            if np.allclose(np.abs(shown @ shown[0].conj()), 1):
+                targets = shown
+            else:  # that half passes the photon whose field is the conjugate
+                data = replace(data, probes=shown.conj(), probes_b=data.probes)
+                modes, targets = [f"|{a}, {b}⟩" for a in modes for b in modes], None
         return Table(
             read_as=_READ_AS,
             ignored=[],

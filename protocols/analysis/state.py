@@ -152,7 +152,6 @@ def analyse(
     result.doubt = _doubt(fitted, assume_pure)
     if not fitted.is_mixed and (fitted.table is None or (assume_pure and known.bound is None)):
         result.warnings += _pure_warnings(fit)
-    result.warnings += known.warnings
     if result.doubt == _NOT_PURE:
         result.warnings.append("Give any background as a column `accidentals`, or drop --pure.")
     if result.doubt == _NOT_LINEAR:
@@ -168,6 +167,7 @@ def analyse(
     checked = allowed if isinstance(allowed, AllowedStates) else fitted.matrix
     if fitted.table is not None and not isinstance(checked, NoMatrix):
         misfits.judge(result, fitted.table, checked, psi)
+    result.warnings += known.warnings
     return result
 
 
