@@ -10,7 +10,7 @@ from scipy.special import gammainc, gammaln
 from algorithms.states import Complex, Real
 
 # The phase jumps where u nearly vanishes, so the ring is far finer than the modes. These are
-# chosen; tests/algorithms/test_overlaps.py compares the sum with a closed form and with a plane.
+# chosen; tests/algorithms/test_overlap.py compares the sum with a closed form and with a plane.
 _POINTS_PER_ORDER, _FEWEST_POINTS, _MOST_POINTS = 128, 256, 8192
 
 # Low-order Zernike polynomials, not normalised: each reaches 1 on the unit circle. x and y are in

@@ -12,7 +12,7 @@ from algorithms.beam import Envelope, Ring, Samples
 from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex, Real, normalise
 
-# All are chosen; tests/algorithms/fitting/test_even.py holds the quoted fidelity to a closed form.
+# All are chosen; tests/algorithms/fit/test_pure.py holds the quoted fidelity to a closed form.
 _FINE_POINTS = 32768  # places a jump to 2e-4 rad
 _JUMP_RAD = 0.5
 _TOLERATED, _TOLERATED_SHARE = 1e-4, 0.2  # the usual ring's error in 1 − F: absolute, plus relative

@@ -5,13 +5,16 @@ from scipy.stats import poisson
 
 from algorithms.exposures import Exposures
 from algorithms.fit.pure import fit
-from algorithms.fit.pure_model import Likelihood, Point, metric
+from algorithms.fit.pure_model import Likelihood, Point, jump_shifts, metric, shift_infidelity
 from algorithms.fit.statistics import quadratic_95
 from algorithms.overlap import MeasurementModel, Overlap
-from algorithms.states import normalise, random_states
+from algorithms.states import normalise, random_states, states_round
 
 ENCODINGS = ["phase", "amplitude", "projector"]
 QUBIT = normalise([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]])
+
+OVERLAP = Overlap(range(-2, 3))
+PETALS = normalise([1, 0, 0, 0, 1])
 
 
 def exposures(probes, counts, seconds=1.0):
@@ -151,3 +154,90 @@ def test_few_modes_and_petals_are_determined_as_phase_holograms(target, limit):
         counts = rng.poisson(5000 * overlap.fidelity(psi, probes) + 10)
         found = fit(overlap, exposures(probes, counts))
         assert max(1 - overlap.fidelity(psi, found.estimate), found.infidelity_95) < limit
+
+
+def through_an_iris(psi, probes, waist=30, period=4, size=128):
+    """Overlaps of pixelated holograms, filtered at half the carrier, without the simulator."""
+    x, y = np.meshgrid(*[np.arange(size) - size / 2 + 0.5] * 2)
+    modes = np.exp(1j * np.arctan2(y, x)[..., None] * np.arange(-2, 3))
+    iris = np.hypot.outer(*[np.fft.fftfreq(size)] * 2) < 0.5 / period
+    beam = np.exp(-2 * (x**2 + y**2) / waist**2)
+
+    def light(state):
+        return np.fft.ifft2(iris * np.fft.fft2(np.exp(1j * np.angle(modes @ state))))
+
+    ket = light(psi) * beam / beam.sum()
+    return np.array([abs(np.vdot(light(probe), ket)) ** 2 for probe in probes])
+
+
+@pytest.mark.parametrize("target", [[1, 0, 0, 0, 1], [1, 0, 0, 0.97j, 0], [1, 1, 1, 1, 1]])
+def test_a_small_beam_through_an_iris_is_fitted_and_its_blur_measured(target):
+    rng, psi = np.random.default_rng(0), normalise(target)
+    near = normalise(psi + 0.05 * random_states(rng, 30, 5))
+    probes = rng.permutation(np.vstack([states_round(rng, psi, 30), near]))
+    counts = rng.poisson(5000 * through_an_iris(psi, probes) + 5)
+    result = fit(OVERLAP, Exposures.of([(p, n, 1, 5) for p, n in zip(probes, counts, strict=True)]))
+    assert 1 - OVERLAP.fine_fidelity(psi, result.estimate) < result.infidelity_95 < 0.15
+    assert not result.poor
+    assert 7 / result.point.blur**0.5 == pytest.approx(np.pi * 30 / (2 * 4), rel=0.2)
+
+
+def test_the_slope_by_the_blur_equals_a_finite_difference():
+    probes, ones = random_states(np.random.default_rng(1), 20, 5), np.ones(20)
+    likelihood = Likelihood(MeasurementModel(OVERLAP), Exposures(probes, ones, ones, ones))
+    point, step = Point(PETALS, 4e3, 0.0, blur=0.2), 1e-6 * np.eye(11)[-1]
+    mean, jacobian = likelihood.linearise(point)
+    assert likelihood.expected(point.moved(step)) - mean == pytest.approx(jacobian @ step, rel=1e-3)
+
+
+def shifts(state):
+    state = normalise(state)
+    directions = Point(state, 1.0, 0.0).directions
+    return jump_shifts(OVERLAP.ring, state, directions, np.zeros((8, 8)), 0.1)
+
+
+def test_the_allowance_is_what_turning_petals_by_their_shift_costs():
+    each = shifts(PETALS)
+    turned = PETALS * np.exp(1j * np.arange(-2, 3) * each[0])
+    cost = 1 - OVERLAP.fine_fidelity(PETALS, turned)
+    assert len(each) == 4 and shift_infidelity(each) == pytest.approx(cost, rel=0.02)
+
+
+@pytest.mark.parametrize("state", [[0, 0, 0, 0, 1], [1, 0, 0, 0, 0.8]])
+def test_a_smooth_hologram_gets_no_allowance(state):
+    assert shift_infidelity(shifts(state)) < 1e-6
+
+
+def fitted(target, rate=1e4):
+    rng, psi = np.random.default_rng(0), normalise(target)
+    probes = states_round(rng, psi, 60)
+    counts = rng.poisson(rate * OVERLAP.fidelity(psi, probes))
+    found = fit(OVERLAP, Exposures.of([(p, n, 1, 0) for p, n in zip(probes, counts, strict=True)]))
+    return found, 1 - OVERLAP.fine_fidelity(psi, found.estimate)
+
+
+@pytest.mark.parametrize("target", [[1, 0, 0, 0, 1], [0, 1, 0, 0, 0.6 + 0.8j], [1, 1j, -1, -1j, 1]])
+def test_an_even_superposition_is_flagged_and_the_estimate_stays_as_measured(target):
+    found, error = fitted(target)
+    assert found.allows_even and error < found.infidelity_95
+    assert np.abs(found.estimate) == pytest.approx(np.abs(found.point.state)) and error > 0
+
+
+def test_a_state_that_the_counts_tell_from_one_is_not_flagged():
+    found, error = fitted([1, 0, 0, 0, 0.9])
+    assert not found.allows_even and error < found.infidelity_95
+
+
+def test_jumps_within_a_cell_of_the_ring_are_not_called_perfect():
+    """Turning two-mode petals by δ flips the sign over 4δ of the 2π."""
+    turned = [np.exp(-2e-3j), 0, 0, 0, np.exp(2e-3j)]
+    expected = (1 - 2 * 4e-3 / (2 * np.pi)) ** 2
+    assert OVERLAP.quoted_fidelity([1, 0, 0, 0, 1], turned) == pytest.approx(expected, abs=3e-4)
+
+
+def test_in_many_modes_the_search_finds_the_maximum_beside_the_truth():
+    rng, overlap = np.random.default_rng(0), Overlap(range(40), "projector")
+    psi, probes, ones = random_states(rng, 40), random_states(rng, 240, 40), np.ones(240)
+    data = Exposures(probes, rng.poisson(2e4 * overlap.fidelity(psi, probes) + 10), ones, 0 * ones)
+    searched, told = fit(overlap, data), fit(overlap, data, [psi], search=False)
+    assert overlap.fidelity(searched.estimate, told.estimate) > 1 - 1e-6
