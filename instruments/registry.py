@@ -14,7 +14,10 @@ _OURS = {
         "holoeye": "instruments.drivers.slm:HoloeyeSlm",
         "screen": "instruments.drivers.slm:ScreenSlm",
     },
-    "counter": {"hydraharp": "instruments.drivers.hydraharp:HydraHarp"},
+    "counter": {
+        "hydraharp": "instruments.drivers.hydraharp:HydraHarp",
+        "swabian": "instruments.drivers.swabian:Swabian",
+    },
 }
 
 

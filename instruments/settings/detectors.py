@@ -39,7 +39,8 @@ class SigmaDetector(DetectorSettings):
 class CounterSettings(Section):
     driver: Annotated[str, AnyCase] = Field(
         "hydraharp",
-        description="`hydraharp` (any counter that snAPI drives), `simulated`, or a plug-in.",
+        description="`hydraharp` (any counter that snAPI drives), `swabian` (a Time Tagger), "
+        "`simulated`, or a plug-in.",
     )
     serial: str = Field(
         "",
@@ -100,6 +101,17 @@ class CounterSettings(Section):
                 "sigma.channel",
                 "psi.channel",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _fits_a_time_tagger(self) -> Self:
+        if self.driver != "swabian":
+            return self
+        for arm, detector in (("psi", self.psi), ("sigma", self.sigma)):
+            if detector.channel == 0:
+                raise Conflict("a Time Tagger has no sync; count from 1", f"{arm}.channel")
+            if detector.trigger == "cfd":
+                raise Conflict("a Time Tagger has no CFD; use falling or rising", f"{arm}.trigger")
         return self
 
 

@@ -10,9 +10,9 @@ import click
 
 from sgqt.cli import sgqt
 
-_OF_DRIVER = {"holoeye": "slm", "screen": "slm", "hydraharp": "hydraharp"}
+_OF_DRIVER = {"holoeye": "slm", "screen": "slm", "hydraharp": "hydraharp", "swabian": "swabian"}
 _OF_DRIVER |= dict.fromkeys(("pm100d", "ted4015", "scpi"), "visa")
-_MODULES = {"slm": "slmsuite", "hydraharp": "snAPI", "visa": "pyvisa"}
+_MODULES = {"slm": "slmsuite", "hydraharp": "snAPI", "swabian": "Swabian", "visa": "pyvisa"}
 
 
 def needed(words: list[str]) -> list[str]:
