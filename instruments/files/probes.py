@@ -66,8 +66,9 @@ def read_probes(sheet: Sheet, analyser: str | None, modes: Sequence[str] | None)
         (written if is_complex else [], _coefficients),
         (labelled, _labels),
         (written if is_signed else [], _coefficients),
+        (sheet.unused(Role.ELL), _single_modes),
         (angles, Analyser(analyser).photons),
-        (sheet.unused() if sheet.is_matrix else sheet.unused(Role.ELL), _single_modes),
+        (sheet.unused() if sheet.is_matrix else [], _single_modes),
         (written, _coefficients),
         (sheet.unused(Role.OUTCOME) if modes else [], lambda _, own: _numbered(own, modes or ())),
     ]
@@ -207,7 +208,7 @@ def written_out(columns: list[Column]) -> Photon:
         if any(len(text) > 1 and parse_unit(text) for text in column.under):
             column.stated_units(kinds=())  # which refuses it; a letter may name the photon
     named = {mode: headings.mode_of(mode) for mode in parts}
-    is_split = any(len(mode) == 2 for mode in parts.values())  # as singles never are
+    is_split = all(headings.words(c.heading) not in parts for c in columns)  # into re and im
     if len({(n["stem"], n["mode"].isalpha()) for n in named.values()}) > 1 and not is_split:
         raise sheet.bad_header(
             f"{listed(columns)} are not named alike, so some may be singles; head the modes c0, "

@@ -168,7 +168,8 @@ def read_states(path: Path, size: int) -> dict[str, Complex]:
 
     last = size - 1
     mend = f"Head the columns a0 to a{last} and b0 to b{last}, or c0 to c{last} for σ alone."
-    sheet = read_sheet(path, lambda cell: bool(half(cell)), f"numbers below it. {mend}", ONE_STATE)
+    wanted = f"rows of numbers below it. {mend}"
+    sheet = read_sheet(path, lambda cell: bool(half(cell)), wanted, ONE_STATE)
     halves = defaultdict(list)
     for column in sheet.columns:
         halves[half(column.heading)].append(column)

@@ -247,6 +247,10 @@ def test_a_spectrum_of_the_diagonal_alone_has_no_visibility():
     assert "ℓ₂ = −ℓ₁ + 1" in done.text and len(done.json["figures"]) == 2
 
 
+def test_a_wave_plate_beside_single_modes_is_not_the_probe():
+    assert read("l1,l2,hwp,counts\n0,0,0,5\n1,-1,45,7").ignored == ["hwp"]
+
+
 def test_indices_as_numpy_saves_them():
     np.savetxt("t.txt", [(ell, -ell, 100) for ell in ELLS], header="l1 l2 counts")
     assert read_table(Path("t.txt")).first == list(ELLS)
@@ -315,6 +319,7 @@ def test_modes_and_their_order(content, dimensions, first_probe):
 ANGLES = (0, 45, 90, 135)
 CIRCULAR = [{"R": "+", "L": "-"}.get(label, label) for label in A]
 REFUSED = {
+    "'C2' are not named alike": "re0,im0,re1,im1,C1,C2,counts\n1,0,0,1,9,9,5\n1,0,1,0,8,8,7",
     "whose modes 'c1_1'": "c1_1,c2_1,c1_2,c2_2,counts\n1,0,1,i,5\n0,1,1,0,7",
     "whose modes 'c0_0'": "c0_0,c0_1,c1_0,c1_1,counts\n1,0,1,i,5\n0,1,1,0,7",
     "'C1', 'C2' are not named alike": "H,V,C1,C2,counts\n1,0,900,900,5\n1,i,800,800,7",
