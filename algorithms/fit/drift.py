@@ -132,7 +132,7 @@ def _likeliest(residuals: Residuals, freedom: int) -> tuple[Real, float, float]:
     where the middle term is what the fitted parameters could absorb. A jump is 1 up to some
     exposure and 0 after it, so cumulative sums give its score for every place at once.
     """
-    r, by_rate, jacobian, _ = residuals
+    r, by_rate, jacobian, is_whole = residuals
     covariance = np.linalg.inv(jacobian.T @ jacobian + PRIOR_PRECISION * np.eye(jacobian.shape[1]))
     r = r - jacobian @ (covariance @ (r @ jacobian))  # less what a last step would absorb
 
@@ -145,7 +145,9 @@ def _likeliest(residuals: Residuals, freedom: int) -> tuple[Real, float, float]:
     by_bend = scores(r @ bent, (bent**2).sum(axis=0), bent.T @ jacobian)
     by_jump = scores((r * by_rate).cumsum(), (by_rate**2).cumsum(), cross.cumsum(axis=0))
     by_jump[: _SHORTEST_LEVEL - 1] = by_jump[-_SHORTEST_LEVEL:] = 0
-    dispersion = max((r @ r - max(by_bend.max(), by_jump.max())) / freedom, 1)
+    # Without the state's slopes, r also holds what the state would absorb, and overstates φ.
+    left_over = r @ r - max(by_bend.max(), by_jump.max())
+    dispersion = max(left_over / freedom, 1) if is_whole else 1
     of_bend, of_jump = by_bend.max() / dispersion, by_jump.max() / dispersion
     if of_bend - _FOR_A_BEND > of_jump - _FOR_A_JUMP:
         return smooth[:, by_bend.argmax()], of_bend, _FOR_A_BEND
