@@ -55,7 +55,7 @@ def test_reproduce_makes_every_figure_and_goes_on_where_it_stopped(monkeypatch):
         file.write("algorithm: {iterations: 150}\n")
     with monkeypatch.context() as patch:
         patch.setattr(
-            studies._Reproduction, "gains", lambda self: (_ for _ in ()).throw(KeyboardInterrupt)
+            studies._Paper, "gains", lambda self: (_ for _ in ()).throw(KeyboardInterrupt)
         )
         assert "reproduce --out" in cli("reproduce", "--out", "p", code=130).text
     result = cli("reproduce", "--out", "p").json
