@@ -5,13 +5,6 @@ import re
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from decimal import ROUND_CEILING, Context
-from typing import Any
-
-from protocols.results import Provenance
-
-Facts = list[tuple[str, str]]  # labels and values
-Table = tuple[list[str], list[list[str]]]  # headings and rows
-Variables = dict[str, tuple[Any, ...]]  # xarray's, by name: dimensions, values and any attributes
 
 
 def percent(fraction: float) -> str:
@@ -38,16 +31,6 @@ def duration(seconds: float) -> str:
 
 def bench_time(elapsed_s: float, planned_s: float) -> tuple[str, str]:
     return "bench time", f"{duration(elapsed_s)}, of {duration(planned_s)} planned"
-
-
-def marks(provenance: Provenance | None) -> str:
-    """What sets the data apart from a measurement, if anything does."""
-    return ", ".join(mark for mark, applies in provenance or () if applies)
-
-
-def headed(title: object, provenance: Provenance | None) -> str:
-    """The title, with any marks after it."""
-    return f"{title} ({marks(provenance).upper()})" if marks(provenance) else str(title)
 
 
 def with_error(value: float, error: float) -> str:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import protocols.plans.resume
 from instruments.errors import BadInput
 from instruments.files import inputs
 from protocols import work
@@ -127,7 +126,7 @@ def resume(
             raise BadInput(f"iterations is {iterations}; give a whole number.")
         iterations = int(iterations)
     path = None if folder is None else Path(folder)
-    return Folder(protocols.plans.resume.resume(path, _observer(), iterations, _as_words(settings)))
+    return Folder(work.resume(path, _observer(), iterations, _as_words(settings)))
 
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,27 +1,28 @@
-"""A run as an xarray Dataset, and from that as netCDF or a tidy CSV."""
+"""Any work as named arrays, and from those as an xarray Dataset, netCDF or a tidy CSV."""
 
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
+from numpy.typing import NDArray
 
+from algorithms.lock.quantities import KNOBS
 from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
 from protocols import experiments, exported
 from protocols.config import learnt
 from protocols.experiments import common
 from protocols.fits import locked
-from protocols.fits.results import OtherBasis
-from protocols.phrases import Variables
 from protocols.result import Result
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record, as_yaml
 from sgqt.spreadsheets import write_csv
-from sgqt.views import lock, view_of
-from sgqt.views.psi_columns import psi_columns
+
+if TYPE_CHECKING:
+    import xarray
 
 MATRICES = ("density", "choi")  # beside a CSV, each has a file of its own
 _ROW = "measurement"
@@ -38,57 +39,92 @@ _COLUMNS: dict[str, tuple[type, str]] = {
 }
 
 
+_ARMS = ["psi", "sigma"]
+_ON_EACH_ROW = ("name", "note", "encoding", "basis", "waist_px")  # of a CSV, where they are known
+
+
+class Variable(NamedTuple):
+    """As xarray takes one."""
+
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+    attributes: dict[str, str] | None = None
+
+
+Variables = dict[str, Variable]
+
+
 class Written(NamedTuple):
     rows: int
     matrix_file: str | None  # if the matrix needed a file of its own
 
 
-def dataset(record: Record, everything: bool = False) -> xr.Dataset:
+def dataset(record: Record, everything: bool = False) -> "xarray.Dataset":
     """The exposures that count, along the dimension `measurement`, with the results of the work.
 
     `everything` adds the lock's patterns, and the exposures that were discarded or left out.
     A queue's measurements are in its runs' folders, so it has its runs along `run` instead.
     """
-    config, result = record.config, None
-    if record.protocol in experiments.EXPERIMENTS:
-        result = experiments.result_of(record)
-        own = _settings_and_psi(record) | variables(result)
-    else:  # TEMPORARY
-        own = (view := view_of(record)).exported()
-    results = own | lock.exported(locked.held_rounds(record))
-    about = {"name": config.name, "note": config.note, "status": record.status}
-    about["protocol"] = record.protocol
-    about |= {"encoding": config.state.encoding, "config": as_yaml(config.model_dump(mode="json"))}
-    other = OtherBasis.of(config.state)
-    about |= other.document() if other else {}
+    import xarray  # a CSV has no need to wait for it
+
+    data, about = _arrays(record, everything)
+    return xarray.Dataset({name: tuple(each) for name, each in data.items()}, attrs=about)
+
+
+def write(record: Record, path: Path, everything: bool = False) -> Written:
+    """Export as CSV or netCDF."""
+    if (suffix := path.suffix.lower()) not in (".csv", ".nc"):
+        raise BadInput(f"{path}: an export is CSV or netCDF; name a .csv or a .nc file.")
+    require_replaceable(path)  # now, and not after a slow fit
+    if suffix == ".nc":
+        return _write_netcdf(dataset(record, everything), path)
+    try:
+        folder = os.path.relpath(record.folder, path.parent)
+    except ValueError:  # another Windows drive
+        folder = record.folder.name
+    return _write_csv(*_arrays(record, everything), path, Path(folder).as_posix())
+
+
+def _arrays(record: Record, everything: bool) -> tuple[Variables, dict[str, Any]]:
+    """The variables, and the attributes of the whole."""
+    config, result = record.config, experiments.result_of(record)
+    about: dict[str, Any] = {"name": config.name, "note": config.note, "status": record.status}
+    about |= {"protocol": record.protocol, "encoding": config.state.encoding}
+    about["config"] = as_yaml(config.model_dump(mode="json"))
+    if config.state.basis != "oam":
+        about["basis"] = config.state.basis
+        if config.state.mode_basis.has_waist and config.state.waist_px:
+            about["waist_px"] = config.state.waist_px
     about |= {key: json.dumps(record.header.get(key, {})) for key in ("versions", "instruments")}
-    marks = {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
+    about |= {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
     if record.protocol == "sweep":
-        if "cell" not in results:
+        if not result.value("runs"):
             raise BadInput(
                 f"{record.folder} is a sweep that has no measured run to export; name a run. "
                 "A finished sweep's results are in its table.csv and repeats.csv."
             )
-        return xr.Dataset(results, attrs=about | marks)
-    coordinates = {"mode": config.basis.names, "arm": ["psi", "sigma"]}
-    data = xr.Dataset(_measurements(record) | results, coordinates, about | marks)
+        return _of_result(result), about
+    data = _measurements(record) | _of_result(result) | _lock(record)
     if record.protocol != "calibration":  # whose steps choose their own encodings
-        data = data.assign(_efficiencies(record, data))
+        data |= _efficiencies(record, data["state"].values)
     if record.protocol == "run":
-        fit = (result.document() if result else view.result.document()).get("fit") or {}
-        data = data.assign(_real_probes(record, data.state.values, fit.get("estimate")))
-        data.attrs["doubt"] = (result.doubt if result else view.result.doubt) or ""
+        data |= _real_probes(record, data["state"].values, result.value("fit.estimate"))
+        about["doubt"] = result.doubt or ""
         if record.status != "complete":
-            data.attrs["doubt"] = "the run was not finished when it was exported"
-    if "label" in data:
-        data["label"] = (_ROW, _labels(record))
-    if everything:
-        return data
-    counted = np.isin(data.line.values, [m.line for m in exported.counting(record)])
-    return data.isel({_ROW: counted})
+            about["doubt"] = "the run was not finished when it was exported"
+    if not everything:
+        counts = np.isin(data["line"].values, [m.line for m in exported.counting(record)])
+        for name, each in data.items():
+            if each.dims[:1] == (_ROW,):
+                data[name] = each._replace(values=each.values[counts])
+    return data, about
 
 
-def variables(result: Result) -> Variables:
+def _column(values: Any, kind: type | None = None, unit: str = "") -> Variable:
+    return Variable((_ROW,), np.array(values, kind), {"units": unit} if unit else None)
+
+
+def _of_result(result: Result) -> Variables:
     """Each quantity that has a name in an export, with any interval as NAME_95."""
     data = Variables()
     for each in result.quantities:
@@ -102,41 +138,80 @@ def variables(result: Result) -> Variables:
             values = values.reshape(*values.shape[: len(each.dims)], 2) @ np.array([1, 1j])
         about = {"units": each.unit, "includes": each.includes} | each.attributes
         about = {key: text for key, text in about.items() if text}
-        data[each.variable] = (each.dims, values, about)
+        data[each.variable] = Variable(each.dims, values, about)
         if each.interval:
-            data["limit"] = ("limit", ["low", "high"])
-            data[f"{each.variable}_95"] = ("limit", list(each.interval), about)
+            data["limit"] = Variable(("limit",), np.array(["low", "high"]))
+            data[f"{each.variable}_95"] = Variable(("limit",), np.array(each.interval), about)
     return data
 
 
-def _settings_and_psi(record: Record) -> Variables:
-    states = [m.psi for m in record.measurements]
-    data = Variables()
-    if record.protocol in ("script", "align") or any(psi is not None for psi in states):
-        data |= psi_columns(record, states)
-    if any("label" in (m.scan or {}) for m in record.measurements):
-        data["label"] = (_ROW, _labels(record))
-    rows = record.measurements
-    if record.protocol == "run" and locked.summarise(record, []):
-        lines = [m.line for m in common.left_out(record)]
-        data["left_out"] = (_ROW, np.isin([m.line for m in rows], lines))
+def _measurements(record: Record) -> Variables:
+    """What the journal holds of each exposure."""
+    rows, config = record.measurements, record.config
+    times = np.array([m.time[:23] for m in rows], "datetime64[ns]")  # without the time zone
+    data = {
+        "mode": Variable(("mode",), np.array(config.basis.names)),
+        "arm": Variable(("arm",), np.array(_ARMS)),
+        "time": _column(times),
+    }
+    for name, (kind, unit) in _COLUMNS.items():
+        data[name] = _column([getattr(m, name) for m in rows], kind, unit)
+    singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
+    data |= {
+        "singles": Variable((_ROW, "arm"), singles, {"units": "counts"}),
+        "superseded": _column([not m.used for m in rows], bool),
+        "discarded": _column([m.discarded or "" for m in rows], str),
+        "state": Variable((_ROW, "mode"), _states(record, [m.state for m in rows])),
+    }
+    for name, monitor in config.monitors.items():
+        readings = [(m.monitors or {}).get(name) for m in rows]
+        data[f"monitor_{name}"] = _column(readings, float, monitor.reading_unit)
+    if _varies_psi(record):
+        psi = _states(record, [m.psi for m in rows])
+        for mode, values in zip(config.basis.names, psi.T, strict=True):
+            data |= {f"psi_re_{mode}": _column(values.real), f"psi_im_{mode}": _column(values.imag)}
+    if any("label" in (m.scan or {}) for m in rows) and record.protocol != "calibration":
+        data["label"] = _column(_labels(record))
     if record.protocol == "calibration":
-        data["scan"] = (_ROW, np.array([json.dumps(m.scan or {}) for m in rows], str))
+        data["scan"] = _column([json.dumps(m.scan or {}) for m in rows], str)
     if record.protocol == "align":
-        data["settings"] = (_ROW, np.array([json.dumps(m.settings or {}) for m in rows], str))
+        data["settings"] = _column([json.dumps(m.settings or {}) for m in rows], str)
     return data
 
 
-def _efficiencies(record: Record, data: xr.Dataset) -> Variables:
+def _varies_psi(record: Record) -> bool:
+    is_free = record.protocol in ("script", "align")
+    return is_free or any(m.psi is not None for m in record.measurements)
+
+
+def _states(record: Record, states: list[Complex | None]) -> Complex:
+    """(n, d), with NaN where a half showed no state."""
+    blank = np.full(record.config.state.dimension, complex(np.nan, np.nan))
+    return np.array([blank if s is None else s for s in states], complex).reshape(-1, len(blank))
+
+
+def _lock(record: Record) -> Variables:
+    """The rounds that held, along the dimension `round`, and the probes that a fit leaves out."""
+    data = Variables()
+    if record.protocol == "run" and locked.summarise(record, []):
+        lines = {m.line for m in common.left_out(record)}
+        data["left_out"] = _column([m.line in lines for m in record.measurements], bool)
+    if held := locked.held_rounds(record):
+        table = np.array([[each.at_s, each.rate_hz, *each.position] for each in held])
+        for name, values in zip(("at_s", "rate_hz", *KNOBS), table.T, strict=True):
+            unit = "1/s" if name == "rate_hz" else name.rpartition("_")[2]
+            data[f"lock_{name}"] = Variable(("round",), values, {"units": unit})
+    return data
+
+
+def _efficiencies(record: Record, states: Complex) -> Variables:
     """η, such that the rate is R·η·|⟨probe|state⟩|². If ψ varies too, it is both holograms'."""
-    sigma = _efficiency(record, data.state.values)
-    names = record.config.basis.names
-    if f"psi_re_{names[0]}" not in data:
-        return {"efficiency": (_ROW, sigma)}
-    columns = [data[f"psi_re_{name}"].values + 1j * data[f"psi_im_{name}"].values for name in names]
-    psi = _efficiency(record, np.transpose(columns))
-    each = {"efficiency_psi": (_ROW, psi), "efficiency_sigma": (_ROW, sigma)}
-    return each | {"efficiency": (_ROW, psi * sigma)}
+    sigma = _efficiency(record, states)
+    if not _varies_psi(record):
+        return {"efficiency": _column(sigma)}
+    psi = _efficiency(record, _states(record, [m.psi for m in record.measurements]))
+    each = {"efficiency_psi": psi, "efficiency_sigma": sigma, "efficiency": psi * sigma}
+    return {name: _column(values) for name, values in each.items()}
 
 
 def _efficiency(record: Record, states: Complex) -> Real:
@@ -158,7 +233,7 @@ def _real_probes(record: Record, states: Complex, fitted: Any) -> Variables:
     vectors[shown] = model.projectors(states[shown], near=estimate)
     norms = np.linalg.norm(vectors, axis=1)
     vectors[shown] /= norms[shown, None]
-    return {"probe": ((_ROW, "mode"), vectors), "efficiency": (_ROW, norms**2)}
+    return {"probe": Variable((_ROW, "mode"), vectors), "efficiency": _column(norms**2)}
 
 
 def _labels(record: Record) -> Any:
@@ -169,52 +244,14 @@ def _labels(record: Record) -> Any:
     return np.array(["" if label is None else _plain(label) for label in labels], object)
 
 
-def _measurements(record: Record) -> dict[str, object]:
-    rows, config = record.measurements, record.config
-    modes = config.basis.names
-    times = np.array([m.time[:23] for m in rows], "datetime64[ns]")  # without the time zone
-    data: dict[str, object] = {"time": (_ROW, times)}
-    for name, (kind, unit) in _COLUMNS.items():
-        values: Any = np.array([getattr(m, name) for m in rows], kind)
-        data[name] = (_ROW, values, {"units": unit} if unit else {})
-    singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
-    no_state = np.full(len(modes), complex(np.nan, np.nan))
-    states = [no_state if m.state is None else m.state for m in rows]
-    data |= {
-        "singles": ((_ROW, "arm"), singles, {"units": "counts"}),
-        "superseded": (_ROW, np.array([not m.used for m in rows], bool)),
-        "discarded": (_ROW, np.array([m.discarded or "" for m in rows], str)),
-        "state": ((_ROW, "mode"), np.array(states, complex).reshape(-1, len(modes))),
-    }
-    for name, monitor in config.monitors.items():
-        readings = np.array([(m.monitors or {}).get(name) for m in rows], float)
-        data[f"monitor_{name}"] = (_ROW, readings, {"units": monitor.reading_unit})
-    return data
-
-
-def write(record: Record, path: Path, everything: bool = False) -> Written:
-    """Export as CSV or netCDF."""
-    if (suffix := path.suffix.lower()) not in (".csv", ".nc"):
-        raise BadInput(f"{path}: an export is CSV or netCDF; name a .csv or a .nc file.")
-    require_replaceable(path)  # now, and not after a slow fit
-    data = dataset(record, everything)
-    rows = data.sizes.get(_ROW, data.sizes.get("run", 0))
-    if suffix == ".nc":
-        _write_netcdf(data, path)
-        return Written(rows, None)
-    try:
-        folder = os.path.relpath(record.folder, path.parent)
-    except ValueError:  # another Windows drive
-        folder = record.folder.name
-    return Written(rows, _write_csv(data, path, Path(folder).as_posix()))
-
-
-def _write_netcdf(data: xr.Dataset, path: Path) -> None:
+def _write_netcdf(data: "xarray.Dataset", path: Path) -> Written:
     """Write classic netCDF, which SciPy alone can read. Complex values get an axis (re, im)."""
-    component = xr.DataArray(["re", "im"], dims="component")
+    rows = data.sizes.get(_ROW, data.sizes.get("run", 0))
     for name in [name for name in data if data[name].dtype.kind == "c"]:
-        parts = xr.concat([data[name].real, data[name].imag], component)
-        data[name] = parts.transpose(..., "component")
+        each = data[name]
+        parts = np.stack([each.real, each.imag], axis=-1)
+        data[name] = ((*each.dims, "component"), parts, each.attrs)
+        data.coords["component"] = ["re", "im"]
     if "label" in data and data.label.dtype == object:  # a netCDF variable has one type
         data["label"] = data.label.astype(str)
     if data.sizes.get(_ROW):
@@ -224,44 +261,43 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     else:  # empty variables cannot be read back
         data = data.drop_dims(_ROW, errors="ignore")
     write_output(path, bytes(data.to_netcdf(engine="scipy")), named=True)
+    return Written(rows, None)
 
 
-def _write_csv(data: xr.Dataset, path: Path, folder: str) -> str | None:
-    """`folder` leads from the file to the work, for `sgqt fit`. Gives any matrix's file."""
-    columns: dict[str, list[Any]] = {}
-    for name, variable in data.data_vars.items():
-        values = variable.values
-        if name == "time":
-            columns["time"] = np.datetime_as_string(values, "ms", "UTC").tolist()
-        elif name == "singles":
-            for arm, column in zip(data.arm.values, values.T, strict=True):
-                columns[f"singles_{arm}"] = _whole(column)
-        elif name in ("state", "probe"):
-            for mode, column in zip(data["mode"].values, values.T, strict=True):
-                columns[f"{name}_re_{mode}"] = column.real.tolist()
-                columns[f"{name}_im_{mode}"] = column.imag.tolist()
-        elif variable.dims in [(_ROW,), ("run",)]:
-            is_whole = name in ("coincidences", "label")
-            columns[str(name)] = _whole(values) if is_whole else values.tolist()
-    about = {key: data.attrs[key] for key in ("name", "note", "encoding")}
-    about |= {key: data.attrs[key] for key in OtherBasis.model_fields if key in data.attrs}
-    about |= {mark: bool(data.attrs[mark]) for mark in ("simulated", "replay")}
-    origin = {"protocol": data.attrs["protocol"], "run_folder": folder}
-    if "doubt" in data.attrs:
-        origin["doubt"] = data.attrs["doubt"]
-    rows = (
-        [*row, *about.values(), *origin.values()] for row in zip(*columns.values(), strict=True)
-    )
-    write_csv(path, [*columns, *about, *origin], rows, named=True)
+def _write_csv(data: Variables, about: dict[str, Any], path: Path, folder: str) -> Written:
+    """`folder` leads from the file to the work, for `sgqt fit`."""
+    columns = dict(_csv_columns(data))
+    same = {key: about[key] for key in _ON_EACH_ROW if key in about}
+    same |= {mark: bool(about[mark]) for mark in ("simulated", "replay")}
+    origin = {"protocol": about["protocol"], "run_folder": folder}
+    if "doubt" in about:
+        origin["doubt"] = about["doubt"]
+    rows = [[*row, *same.values(), *origin.values()] for row in zip(*columns.values(), strict=True)]
+    write_csv(path, [*columns, *same, *origin], rows, named=True)
     if not (matrix := next((name for name in MATRICES if name in data), None)):
-        return None
+        return Written(len(rows), None)
     names = data[data[matrix].dims[0]].values.tolist()
     cells = (
-        [names[row], names[column], value.real, value.imag, *about.values()]
+        [names[row], names[column], value.real, value.imag, *same.values()]
         for (row, column), value in np.ndenumerate(data[matrix].values)
     )
-    headings = ["row", "column", f"{matrix}_re", f"{matrix}_im", *about]
-    return write_csv(path.with_stem(f"{path.stem}-{matrix}"), headings, cells)
+    headings = ["row", "column", f"{matrix}_re", f"{matrix}_im", *same]
+    return Written(len(rows), write_csv(path.with_stem(f"{path.stem}-{matrix}"), headings, cells))
+
+
+def _csv_columns(data: Variables) -> Iterator[tuple[str, list[Any]]]:
+    for name, (dims, values, _) in data.items():
+        if name == "time":
+            yield name, np.datetime_as_string(values, "ms", "UTC").tolist()
+        elif name == "singles":
+            for arm, column in zip(_ARMS, values.T, strict=True):
+                yield f"singles_{arm}", _whole(column)
+        elif name in ("state", "probe"):
+            for mode, column in zip(data["mode"].values, values.T, strict=True):
+                yield f"{name}_re_{mode}", column.real.tolist()
+                yield f"{name}_im_{mode}", column.imag.tolist()
+        elif dims in [(_ROW,), ("run",)]:
+            yield name, _whole(values) if name in ("coincidences", "label") else values.tolist()
 
 
 def _whole(values: Any) -> list[Any]:

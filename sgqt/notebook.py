@@ -18,9 +18,10 @@ class Folder(_SystemPath):
     def _repr_html_(self) -> str | None:
         if not (self / journal.NAME).is_file():
             return None
-        from sgqt.show import page, result_of
+        from protocols.experiments import result_of
+        from sgqt.show import page
 
-        return page.cell(result_of(record.read(Path(self)), page=True))
+        return page.cell(result_of(record.read(Path(self)), with_plots=True))
 
 
 def is_running() -> bool:

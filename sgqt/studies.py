@@ -16,12 +16,12 @@ from protocols.analysis.repeats import Cell
 from protocols.config.load import ConfigSource
 from protocols.experiments.run import count_fidelities, fidelities, fields_plot
 from protocols.experiments.sweep import sweep
-from protocols.plans.resume import resume
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import Result, Table, unlabelled
 from protocols.storage import folder, journal, record
 from protocols.storage.journal import Observer
 from protocols.storage.record import Record
+from protocols.work import resume
 from sgqt import figures, starters
 from sgqt.pictures import save_picture, to_greys
 from sgqt.spreadsheets import write_csv

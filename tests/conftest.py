@@ -68,7 +68,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests that look at no picture: figures are built, but neither laid out nor painted."""
-    monkeypatch.setattr("sgqt.figures.style.render", lambda *_, **__: b"")
+    monkeypatch.setattr("sgqt.figures.render", lambda *_, **__: b"")
 
 
 _FITS = {}

@@ -15,19 +15,12 @@ from protocols.storage.record import Record, why_paused
 # By the `protocol` in a journal's header. Each is loaded only when it is needed.
 EXPERIMENTS: dict[str, str] = {
     "run": "run:Run",
-    # -
     "sweep": "sweep:Sweep",
-    # -
     "calibration": "calibrate:Calibration",
-    # -
     "source": "source:Source",
-    # -
     "process": "process:Process",
-    # -
     "script": "script:Script",
-    # -
     "scan": "scan:Scan",
-    # -
     "align": "align:Align",
 }
 _UNFINISHED = "the work is not finished, so there is nothing to quote yet"
@@ -53,7 +46,7 @@ def result_of(record: Record, with_plots: bool = False) -> Result:
 
 def finish(record: Record, observer: Observer) -> None:
     """Store the result of complete work, unless one is stored already."""
-    if results.read(record.folder):
+    if results.read(record.folder, with_plots=False):
         return
     result = _analysed(record)
     try:

@@ -63,9 +63,9 @@ class Experiment(ABC):
 
     def resume(self, record: Record, changes: Line, observer: Observer) -> None:
         """Do what is left. Only work that is more than its `plan` has to say how."""
-        from protocols.engine import launch
+        from protocols import work  # which hands every experiment its session
 
-        with launch.resumed(record, changes, observer) as session:
+        with work.resumed(record, changes, observer) as session:
             self.plan(session)
 
     @abstractmethod

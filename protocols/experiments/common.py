@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def left_out(record: Record) -> list[Measurement]:
 
 
 def _describe_lock(result: Result, lock: LockSummary) -> None:
-    result.quantities.append(Quantity("lock", "", lock.document()))
+    result.quantities.append(Quantity("lock", "", asdict(lock)))
     if lock.left_out:  # a paper must say that data were left out
         why = "as the beams moved between two rounds of the lock"
         result.notes.append(("left out of the fit", f"{lock.left_out} exposures, {why}"))

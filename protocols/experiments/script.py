@@ -24,7 +24,6 @@ from protocols import work
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
-from protocols.engine.launch import CHANGEABLE
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted
@@ -33,6 +32,7 @@ from protocols.result import Quantity, Result, Table
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record, pause_doubts
+from protocols.work import CHANGEABLE
 
 Given = ArrayLike | FieldFunction  # what a script asks a half to show
 Shown = Complex | UserField

@@ -22,7 +22,6 @@ from protocols.analysis.repeats import FINDINGS, condense, run_folder
 from protocols.config import varied
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
-from protocols.engine.launch import last_slm
 from protocols.experiments import batch
 from protocols.experiments.base import Experiment
 from protocols.experiments.common import POINTING_CAPTION, pointing_charts, time_unit
@@ -45,6 +44,7 @@ from protocols.storage.record import (
     unknown_settings,
     verify_copies,
 )
+from protocols.work import last_slm
 
 _ROUNDING_S = 0.001  # of a run's end in the journal
 _MOST_ROUNDS = 200  # of a run's that are kept for the figure, so that journal lines stay short

@@ -21,30 +21,23 @@ from instruments.errors import BadInput
 from instruments.settings.lock import SHIFTS_AND_TILTS, Fix
 from instruments.settings.sections import typed
 from protocols.config import calibration_file, locking
-from protocols.results import Result
 from protocols.storage import rounds
 from protocols.storage.record import Measurement, Record, calibration_copies
 
 _TURN_TOLERANCE_DEG = float(np.degrees(MOTIONS["turn"].tolerance))
 
 
-class LockSummary(Result):
+@dataclass(frozen=True)
+class LockSummary:
+    """The `lock` of a result, whose keys docs/json.md explains."""
+
     rounds: int
-    """How many times the lock measured the beams, with the rounds of any search."""
     time_share: float
-    """Their share of the bench time."""
     lost: int
-    """How often it searched for the beams and did not find them."""
     left_out: int
-    """The probes that the fit leaves out, because the beams jumped or were lost between the two
-    rounds on either side of them."""
     position: dict[str, float] | None
-    """Where it last found the beams, counted from the calibrated bench; the unit ends each name."""
     moved: dict[str, float]
-    """The farthest that it moved the holograms during this work, from where they began."""
     differs: str | None
-    """How the bench differs from its calibration, beyond the shifts and tilts that the lock
-    corrects; `null` if it saw no such thing. That difference is in the counts."""
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from instruments.errors import BadInput
-from protocols.result import Result as StoredResult
-from protocols.results import Result
+from protocols.result import Result
 from protocols.storage import files, journal, results
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS, read, why_paused
@@ -32,23 +31,12 @@ class Entry:
         return str(self.header.get("time", ""))
 
 
-class Progress(Result):
-    """A kind's own part of a row."""
-
-    method: str | None = None
-    """A run's method, or `source` and its task."""
-    iterations: int | None = None
-    """How many a run has done."""
-    failed: list[str] = []
-    """A calibration's failed steps."""
-
-
 @dataclass(frozen=True)
 class Row:
     """One line of the list. docs/json.md explains the keys of its `document`."""
 
     document: Line
-    result: StoredResult | None = None
+    result: Result | None = None
 
 
 def rows(root: Path = RUNS) -> list[Row]:

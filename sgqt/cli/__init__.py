@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from sgqt.cli import bench, fit, measure, process, results, source
+from sgqt.cli import bench, fit, measure, results
 
 # In the order of a day's work, as `--help` lists them.
 _DAY = {
@@ -15,7 +15,7 @@ _DAY = {
         *(bench.calibrate, bench.check, bench.tags),
     ],
     "Measure": [
-        *(measure.run, measure.sweep, source.source, process.process),
+        *(measure.run, measure.sweep, measure.source, measure.process),
         *(measure.scan, measure.resume),
     ],
     "Look at the results": [results.watch, results.show, results.report, results.export],

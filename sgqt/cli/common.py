@@ -130,17 +130,17 @@ def carried_out(work: Callable[[Callable[[Document], None]], Path], details: boo
 
     All work but a run also leaves its tables and plots there.
     """
-    from protocols.experiments import EXPERIMENTS
+    from protocols.experiments import result_of
     from protocols.storage import folder, results
-    from sgqt.show import result_of, terminal
+    from sgqt.show import terminal
     from sgqt.show.progress import progress
 
     with progress() as observer:
         path = work(observer)
         result = results.read(path, with_plots=False)
         if not result or result.value("protocol") != "run":
-            result = result_of(record := folder.finished(path), finished=True)
-            if record.protocol != "run" and record.protocol in EXPERIMENTS:
+            result = result_of(record := folder.finished(path), with_plots=True)
+            if record.protocol != "run":
                 leave_files(result, path)
     return terminal.show(result, details)
 

@@ -30,8 +30,8 @@ def needed(words: list[str]) -> list[str]:
 
 def _config(given: dict[str, Any]) -> Any:
     from protocols.config.load import ConfigSource, validate
-    from protocols.plans.resume import latest
     from protocols.storage import record
+    from protocols.work import latest
 
     if "config" in given:  # without its calibration, which the command may be about to write
         return validate(ConfigSource(given["config"], given["settings"]).document())

@@ -15,6 +15,8 @@ from sgqt.cli.common import (
     with_config,
 )
 
+TASKS = ("spectrum", "certify", "mub", "tomography", "bell")
+
 
 @command
 @out_option
@@ -30,6 +32,66 @@ def run(
 
     setup = Run().prepare(ConfigSource(config, settings, dry_run, tomography=True))
     return carried_out(lambda observer: work.start(Run(), setup, out, observer), details)
+
+
+@command
+@click.argument("what", type=click.Choice(TASKS, case_sensitive=False))
+@click.option("--bases", type=int, metavar="N", help="For mub: measure only the N brightest bases.")
+@out_option
+@with_config
+@details_option
+def source(
+    what: str,
+    bases: int | None,
+    config: Path,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+    details: bool,
+) -> Document:
+    """Measure the photon pairs' spectrum or entanglement.
+
+    \b
+    spectrum    the weight of each mode, and the crosstalk between modes
+    certify     entanglement: a lower bound on the fidelity, and the Schmidt number
+    mub         unbiased bases: the error rate, the key rate, and steering
+    tomography  the two photons' density matrix
+    bell        a CHSH Bell test, in two modes
+    """
+    from protocols import work
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.source import Source
+
+    setup = Source().prepare(ConfigSource(config, settings, dry_run), what, bases)
+    return carried_out(lambda observer: work.start(Source(), setup, out, observer), details)
+
+
+@command
+@click.option("--target", metavar="NAME|MATRIX", help="The operator to compare with.")
+@out_option
+@with_config
+@details_option
+def process(
+    config: Path,
+    target: str | None,
+    out: Path | None,
+    settings: tuple[str],
+    dry_run: bool,
+    details: bool,
+) -> Document:
+    """Measure an optical element in one arm by process tomography.
+
+    First run `sgqt calibrate all` with the element out, and with state.encoding: amplitude.
+
+    A target is identity, shift, clock, fourier, mirror, "spiral 1", "rotation 30" (in degrees),
+    or a matrix such as "0,1;1,0".
+    """
+    from protocols import work
+    from protocols.config.load import ConfigSource
+    from protocols.experiments.process import Process
+
+    setup = Process().prepare(ConfigSource(config, settings, dry_run), target)
+    return carried_out(lambda observer: work.start(Process(), setup, out, observer), details)
 
 
 @command
@@ -113,7 +175,7 @@ def resume(
     Without RUN, it continues the latest unfinished one, but no calibration that later work has
     passed. With --iterations it takes the newest folder, finished or not.
     """
-    from protocols.plans.resume import resume as carry_on
+    from protocols.work import resume as carry_on
 
     return carried_out(
         lambda observer: carry_on(folder, observer, iterations, settings, dry_run), details

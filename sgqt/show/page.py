@@ -8,13 +8,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from instruments.errors import BadInput
 from protocols import phrases
+from protocols.experiments import result_of
 from protocols.plots import Plot
 from protocols.result import Result
 from protocols.storage import rounds
 from protocols.storage.outputs import write_output
 from protocols.storage.record import Record, as_yaml, present_progress, run_events, why_paused
 from sgqt import figures
-from sgqt.show import result_of
 
 # They escape every value, so a user's text stays text.
 _TEMPLATES = Environment(
@@ -36,7 +36,7 @@ def write(record: Record, output: Path | None, figure_folder: Path | None) -> li
     """Save the page, and if asked each figure as PNG and PDF."""
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise BadInput(f"{output}: a report is a web page; name a .html file.")
-    result = result_of(record, page=True)
+    result = result_of(record, with_plots=True)
     path = output or record.folder / "report.html"
     files = [write_output(path, build(record, result), named=bool(output))]
     if figure_folder:

@@ -12,7 +12,6 @@ from rich.table import Table
 
 from protocols.phrases import command_line, with_failures
 from protocols.result import LABELS, Result
-from sgqt.views.statement import adapted
 
 if TYPE_CHECKING:
     from protocols.storage.listing import Row
@@ -69,7 +68,6 @@ def _printable(text: str) -> str:
 
 def show(result: Result, details: bool = False) -> dict[str, Any]:
     """Print the answer, and after it any `details`. Gives the document that `--json` prints."""
-    result = adapted(result)
     say(result.heading, "bold")
     paragraph(f"\n{result.label}: {result.lead}\n", "bold" if result.is_good else "bold yellow")
     for each in result.tables:

@@ -17,8 +17,8 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from bottle import Bottle, abort, request, response
 
 from instruments.errors import BadInput
+from protocols.experiments import result_of
 from protocols.storage import files, journal, record
-from sgqt.show import result_of
 
 HOST = "127.0.0.1"
 _HEADERS = {
@@ -117,7 +117,7 @@ class Watch(LocalServer):
             version, start = f"{size}-{files.is_held(self._folder)}", time.monotonic()
             if version != self._version and start >= self._rest_until:
                 work = record.read(self._folder)
-                self._html = page.build(work, result_of(work, page=True), live=True)
+                self._html = page.build(work, result_of(work, with_plots=True), live=True)
                 self._version, self._rest_until = version, 2 * time.monotonic() - start
             return self._version, self._html
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from protocols.fits.mixed import fit_counts, warnings
 from scipy import stats
 from scipy.linalg import sqrtm
 from scipy.special import xlogy
@@ -13,7 +14,6 @@ from algorithms.fit.mixed import fit
 from algorithms.fit.mixed_model import Flaws, Likelihood
 from algorithms.methods import probe_set
 from algorithms.states import normalise, random_states
-from protocols.fits.mixed import fit_counts, warnings
 from tests.support.densities import (
     KINDS,
     all_pairs,

@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-import protocols.plans.resume
-from instruments.errors import BadInput
 from protocols.plans.kinds import outcome
+
+import protocols.work
+from instruments.errors import BadInput
 from protocols.storage import files, journal, record
 from tests.support.helpers import cli, cut, finish, lines, posix_only, quick, run, spawn
 
@@ -54,7 +54,7 @@ def test_a_cut_at_every_byte_of_the_last_lines_resumes(whole, padding):
         if (ending := (reader.lines, reader.torn, reader.unterminated)) not in tried:
             tried.add(ending)
             rewrite(whole.data[:size] + padding)
-            protocols.plans.resume.resume(Path("r"), lambda line: None)
+            protocols.work.resume(Path("r"), lambda line: None)
             found = record.read(Path("r"))
             assert found.status == "complete" and not found.reader.torn
             assert [[c.real, c.imag] for c in found.estimates[-1]] == whole.estimate

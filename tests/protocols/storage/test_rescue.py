@@ -6,11 +6,11 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from sgqt.views.base import View
 
 import sgqt
 from protocols.engine.bench import Bench
 from protocols.storage import journal
-from sgqt.views.base import View
 from tests.support.helpers import PAPER, cli, cut, lines, posix_only, quick
 
 pytestmark = [posix_only, pytest.mark.usefixtures("shared_fits")]  # Windows moves no open file

@@ -75,8 +75,6 @@ def render(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
 
 def draw(plot: Plot, marks: str = "") -> Figure:
     """A figure travels without its page, so its `marks` say if the data are simulated."""
-    if hasattr(plot, "figure"):  # TEMPORARY: an old view's panel
-        return plot.figure
     columns = min(plot.columns, len(plot.panels))
     rows = math.ceil(len(plot.panels) / columns)
     charts = [panel for panel in plot.panels if isinstance(panel, Chart)]

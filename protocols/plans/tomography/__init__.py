@@ -1,1 +1,0 @@
-"""A run: one method steps towards one state."""

@@ -1,1 +1,0 @@
-"""How the work was done, in the words that a paper's methods section needs."""
