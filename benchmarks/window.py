@@ -8,8 +8,9 @@ import numpy as np
 
 from benchmarks.common import free_drivers, row, scratch
 from instruments.drivers.slm import ScreenSlm
+from protocols import work
 from protocols.experiments import check
-from protocols.plans.tomography import plan as tomography
+from protocols.experiments.run import Run
 from tests.support.helpers import config
 from tests.support.xserver import xvfb
 
@@ -36,7 +37,7 @@ def main(folder):
             drivers[0]._slm.set_phase(phase, phase_correct=False)
             lap("phases")
 
-    tomography.run(loaded, folder / "run", between)
+    work.start(Run(), Run().setup(loaded), folder / "run", between)
     ours = statistics.mean(times.pop("ours")[1:])
     for name, seconds in times.items():
         peer = statistics.mean(seconds[1:])

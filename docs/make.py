@@ -11,23 +11,36 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from protocols.config import experiment
 from protocols.config.load import load_config
+from protocols.experiments import result_of
 from protocols.experiments.check import first_frame
-from protocols.fits.results import DensityMatrix
 from protocols.storage.record import read
-from sgqt.figures import density, style
-from sgqt.figures.states import phase_colours
-from sgqt.figures.style import BLUE, GREY, INK, RED
+from sgqt import figures
 from tests.support import first_day
 from tests.support.helpers import ROOT, cli, sets
 
 PICTURES = ROOT / "docs" / "pictures"
 TODAY = "configs/today.yaml"
+
+BLUE, RED, _, _, ORANGE, _, INK = figures.PALETTE
+GREY = "#8a8f98"
+
+
+def canvas(rows=1, columns=1, *, size, **shared):
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def phase_colours(field, size):
+    """RGB, (..., 3). `size` is the amplitude, as a share of its peak."""
+    return colormaps["hsv"](np.angle(field) / (2 * np.pi) + 0.5)[..., :3] * size[..., None]
 
 
 def fill_in_output():
@@ -46,7 +59,7 @@ def fill_in_output():
 
 
 def layout():
-    figure, (axes,) = style.canvas(size=(8, 2.9))
+    figure, (axes,) = canvas(size=(8, 2.9))
     axes.set(xlim=(-0.8, 12.6), ylim=(-2.25, 2.05))
     axes.set_axis_off()
 
@@ -59,7 +72,7 @@ def layout():
     axes.text(4.4, 1.62, "one SLM", ha="center")
     for y, arm, shown in ((0.9, "ψ", "the target"), (-0.9, "σ", "the probe")):
         axes.plot([1.8, 3.1, 6.7], [0, y, y], color=RED, lw=2)
-        axes.plot([6.7, 9], [y, y], color=style.ORANGE, lw=2)
+        axes.plot([6.7, 9], [y, y], color=ORANGE, lw=2)
         axes.plot([9, 11.4, 11.4], [y, y, 0], color=INK, lw=1)
         part(4.4, y, f"{arm} half:\n{shown}")
         part(6.8, y, "single-mode\nfibre")
@@ -76,7 +89,7 @@ def layout():
 
 
 def hologram():
-    figure, panels = style.canvas(2, 1, size=(8, 3.7), sharex=True)
+    figure, panels = canvas(2, 1, size=(8, 3.7), sharex=True)
     for axes, encoding in zip(panels, ("phase", "amplitude"), strict=True):
         config = load_config(Path("configs/paper.yaml"), [f"state.encoding={encoding}"], True)
         axes.imshow(first_frame(config), cmap="gray", vmin=0, vmax=255)
@@ -88,7 +101,7 @@ def hologram():
 
 
 def bases():
-    figure, panels = style.canvas(3, 6, size=(9, 4.9))
+    figure, panels = canvas(3, 6, size=(9, 4.9))
     states = {
         "laguerre": "[0, 0, 0, 0, 1, 0]",
         "hermite": "[0, 0, 0, 0, 1, 0]",
@@ -119,7 +132,7 @@ def calibration():
     delay = f"counter.delay_ps={read(Path('runs/first')).config.counter.delay_ps}"
     before = cli("source", "spectrum", "configs/restless.yaml", "--dry-run", *sets(delay)).json
     after = cli("source", "spectrum", TODAY, "--dry-run").json
-    figure, panels = style.canvas(1, 3, size=(9, 3.2), width_ratios=[1, 1, 1.25])
+    figure, panels = canvas(1, 3, size=(9, 3.2), width_ratios=[1, 1, 1.25])
     shown = {"before, given the delay": before, "after": after}
     for axes, (title, summary) in zip(panels, shown.items(), strict=False):
         rates, modes = np.array(next(iter(summary["rates_hz"].values()))), summary["modes"]
@@ -131,16 +144,17 @@ def calibration():
     errors = read(Path("runs/cal")).of_kind("result")[-1]["plots"][0]["series"]
     for (name, values), colour in zip(errors.items(), (GREY, BLUE), strict=True):
         panels[2].plot(range(1, len(values) + 1), sorted(values), "o", ms=3, c=colour, label=name)
-    style.log_scale(panels[2], list(errors.values()))
-    style.legend(panels[2])
+    panels[2].set_yscale("log")
+    panels[2].legend()
     panels[2].set(xlabel="held-out states, best to worst", ylabel="infidelity, once aligned")
-    return style.marked(figure, "simulated")
+    figure.supxlabel("simulated data", x=0.995, ha="right", size=7, color=RED)
+    return figure
 
 
 def density_matrix():
     pairs = cli("source", "tomography", TODAY, "--dry-run", *sets("state.modes=[-1, 0, 1]")).json
-    names = [f"|{a}, {b}⟩" for a in pairs["modes"] for b in pairs["modes"]]
-    return style.marked(density.panel(DensityMatrix(**pairs["mixed"]), names).figure, "simulated")
+    plots = result_of(read(Path(pairs["folder"])), with_plots=True).plots
+    return figures.draw(next(plot for plot in plots if plot.name == "density"), "simulated")
 
 
 def report():
@@ -166,7 +180,7 @@ def save(name, png):
 def draw():
     PICTURES.mkdir(exist_ok=True)
     for picture in (layout, hologram, bases, calibration, density_matrix):
-        save(picture.__name__.replace("_", "-"), style.render(picture(), dpi=130))
+        save(picture.__name__.replace("_", "-"), figures.render(picture(), dpi=130))
     save("report", report())
 
 

@@ -6,9 +6,8 @@ from pathlib import Path
 import yaml
 
 from algorithms.model import design
+from protocols.experiments import result_of
 from protocols.storage.record import read
-from sgqt.figures import style
-from sgqt.views import view_of
 from tests.support import first_day
 from tests.support.helpers import sets
 
@@ -22,18 +21,18 @@ def labels(output):
 
 def test_the_page_leads_to_a_number_to_publish(monkeypatch):
     monkeypatch.setattr(design, "TARGETS", 20)
-    monkeypatch.setattr(style, "render", lambda *_, **__: b"")  # other tests draw them
+    monkeypatch.setattr("sgqt.figures.render", lambda *_, **__: b"")  # other tests draw them
     blocks = list(first_day.BLOCK.finditer(first_day.PAGE.read_text(encoding="utf-8")))
     assert sum(bool(block[3]) for block in blocks) == 3
     for block in blocks:
         output = first_day.follow(block, SMALLER)
         assert not block[3] or labels(block[3]) == labels(output), "run python -m docs.make"
 
-    view = view_of(read(Path("runs/first")))
-    fit, said = view.result["fit"], dict(view.procedure())
-    assert not view.warnings()
+    result = result_of(read(Path("runs/first")))
+    fit, said = result.document()["fit"], dict(result.methods)
+    assert not result.warnings
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 0.05
-    assert "including systematic errors" in view.statement().lead
+    assert "including systematic errors" in result.lead
 
     learnt = yaml.safe_load(Path("configs/cal.yaml").read_text(encoding="utf-8"))
     step, report = learnt["steps"]["model"], Path("first.html").read_text(encoding="utf-8")

@@ -62,7 +62,7 @@ def test_a_plug_in_runs_from_the_config_and_never_from_reading_its_run(monkeypat
     Path("imported").unlink()
     commands = [["show", "r"], ["fit", "r"], ["report", "r"], ["export", "r", "-o", "r.csv"]]
     code = (  # the figures are still made, but not turned into pixels
-        "from sgqt.figures import style; style.render = lambda *_, **__: b''\n"
+        "from sgqt import figures; figures.render = lambda *_, **__: b''\n"
         f"from tests.support.helpers import cli\nfor words in {commands}: cli(*words)"
     )
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)

@@ -10,10 +10,10 @@ import pytest
 import xarray as xr
 
 import sgqt
+from protocols.config import experiment
 from protocols.config.load import ConfigSource
 from protocols.experiments.sweep import sweep as carry_out_sweep
 from protocols.storage.record import read
-from sgqt.figures import states
 from tests.support.helpers import cli, cut, lines
 from tests.support.locked import FIXTURES, calibrated, edit, knock, words
 
@@ -31,8 +31,10 @@ def table(path):
 
 
 def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
-    frames, draw = [], states.frame
-    monkeypatch.setattr(states, "frame", lambda *given: frames.append(given[0]) or draw(*given))
+    frames, draw = [], experiment.frame
+    monkeypatch.setattr(
+        experiment, "frame", lambda *given: frames.append(draw(*given)) or frames[-1]
+    )
     given = words("lock.every_s=20", "algorithm.iterations=30", knock(55, psi={"shift_px": [5, 0]}))
     done = cli("run", *given, "--out", "r")
     lock, data = done.json["lock"], sgqt.load("r", all=True)

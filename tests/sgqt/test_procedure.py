@@ -4,10 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from protocols.experiments import result_of
 from protocols.phrases import at_most
 from protocols.storage.record import read
-from sgqt.views import view_of
-from sgqt.views.procedure import origin
 from tests.support.helpers import cut, lines, run
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -15,7 +14,7 @@ STEPS = "steps: {grey: {time: '2026-03-02T10:30:00+01:00'}, delay: {time: 2026-0
 
 
 def described(folder="r"):
-    return dict(view_of(read(Path(folder))).procedure())
+    return dict(result_of(read(Path(folder))).methods)
 
 
 def test_it_counts_what_the_fit_used():
@@ -26,7 +25,7 @@ def test_it_counts_what_the_fit_used():
     assert f"2 references, and {result['unused_measurements']} that" in said["exposures"]
     assert "±750 ps" in said["coincidences"] and "1500 ps" in said["coincidences"]
     assert "α = 0.05" in said["method"] and "b = 0.3" in said["method"]
-    assert "SIMULATED" in dict(origin.data(read(Path("r"))))["data"]
+    assert "SIMULATED" in said["data"]
 
 
 def test_the_counts_are_the_journals():

@@ -12,26 +12,27 @@ import pytest
 
 import sgqt
 from instruments.simulated.devices import SimulatedCounter
-from protocols.fits.results import DensityMatrix
+from protocols.analysis import density
+from protocols.experiments import result_of
+from protocols.plots import Plot
 from protocols.storage import record
 from protocols.storage.record import read
-from sgqt.figures import density, style
+from sgqt import figures
 from sgqt.show.page import build
-from sgqt.views.run import RunView
 from sgqt.web.server import LocalServer, Watch
 from tests.support import layout
 from tests.support.helpers import PAPER, cli, cut, line_count, lines, quick, run, wait_for
 from tests.support.warm import Warm, draw_only_the_counts
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
-HOSTILE = "<script>console.error(1)</script><img src=x> $\\bad{$"
+HOSTILE = "<script>console.error(1)</script><img src=x> `a` $\\bad{$"
 
 
 @pytest.fixture(autouse=True)
 def at_screen_resolution(monkeypatch):
-    render = style.render
+    render = figures.render
     monkeypatch.setattr(
-        style, "render", lambda figure, kind="png", dpi=0: render(figure, kind, 110)
+        figures, "render", lambda figure, kind="png", dpi=0: render(figure, kind, 110)
     )
 
 
@@ -41,17 +42,17 @@ def test_the_page_renders_alone_and_text_stays_text(page):
     run("r", f"name='{HOSTILE}'", f"note='{HOSTILE}'", trouble, monitor)
     cli("resume", "r", "--iterations", 20)
     before = {path: path.read_bytes() for path in Path("r").iterdir()}
-    figures = cli("report", "r", "-o", "out/r.html", "--figures", "figures").json["figures"]
+    files = cli("report", "r", "-o", "out/r.html", "--figures", "figures").json["figures"]
     assert before == {path: path.read_bytes() for path in Path("r").iterdir()}
     page.goto(Path("out/r.html").absolute().as_uri())
     assert page.inner_text("h1").startswith(HOSTILE) and page.locator("script").count() == 0
-    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 7
+    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == 8
     assert all(re.search(r"UTC, .*/r\b", title) for title in (page.title(), page.inner_text("h1")))
     answer = page.locator("#answer").bounding_box()
     assert answer["y"] + answer["height"] < 720 and "To quote" in page.inner_text("#answer")
     text = page.inner_text("body")
     assert all(words in text for words in ("SIMULATED", "Paused", "Resumed", "numpy"))
-    assert [Path(file).read_bytes()[:4] for file in figures] == [b"\x89PNG", b"%PDF"] * 8
+    assert [Path(file).read_bytes()[:4] for file in files] == [b"\x89PNG", b"%PDF"] * 8
 
 
 @pytest.mark.parametrize(
@@ -66,22 +67,23 @@ def test_the_page_renders_alone_and_text_stays_text(page):
 )
 def test_nothing_is_clipped_or_overlaps(page, settings):
     run("r", "state.encoding=amplitude", f"name={'long' * 30}", *settings)
-    html, panels = build(read(Path("r")))
-    assert {p.name: found for p in panels if (found := layout.collisions(p.figure))} == {}
-    page.set_content(html)
+    result = result_of(work := read(Path("r")), with_plots=True)
+    found = {plot.name: layout.collisions(figures.draw(plot, "simulated")) for plot in result.plots}
+    assert not any(found.values()), found
+    page.set_content(build(work, result))
     page.click("summary")
     assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3
-    page.add_style_tag(content=".numbers { width: 100px }")  # and the check can fail
+    page.add_style_tag(
+        content=".numbers { width: 100px; overflow: hidden }"
+    )  # and the check can fail
     assert layout.clipped(page, 1200)
 
 
 def test_a_large_density_matrix_keeps_its_labels():
-    pairs = np.stack([np.eye(21) / 21, np.zeros((21, 21))], axis=-1).tolist()
-    matrix = DensityMatrix.model_construct(density=pairs, eigenvalues=[1], rank=1)
-    panel = density.panel(matrix, range(-10, 11))
-    assert layout.collisions(style.marked(panel.figure, "simulated")) == []
-    panel.figure.text(0.99, 0.5, "cut off")
-    assert layout.collisions(panel.figure) == ["cut off"]
+    maps = density.matrix_maps(np.eye(21) / 21, range(-10, 11), "ρ")
+    assert layout.collisions(figure := figures.draw(Plot("", "", "", maps, 2), "simulated")) == []
+    figure.text(0.99, 0.5, "cut off")
+    assert layout.collisions(figure) == ["cut off"]
 
 
 def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
@@ -118,7 +120,7 @@ def test_the_live_page_follows_a_run_until_it_dies_and_finishes(page):
 
 def test_the_server_offers_that_page_alone(monkeypatch):
     run("r")
-    monkeypatch.setattr(RunView, "draw", lambda self: [])
+    monkeypatch.setattr("sgqt.show.page._pictures", lambda *_, **__: [])
     with Watch(Path("r"), 0) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
 
@@ -162,7 +164,7 @@ def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
     for number, (paused, html) in enumerate(seen):
         assert "singles fell" in paused
         assert f"Paused. The run cell000-repeat000{number} has done 2 of 12 iterations" in html
-    html = build(queue := read(Path("q")))[0]
+    html = build(queue := read(Path("q")), result_of(queue))
     assert len(seen) == html.count("Paused:") == html.count("Recovered") == 2
     lengths = [end - start for own in record.run_pauses(queue).values() for start, end in own]
     assert lengths == pytest.approx([300, 300], abs=10) and not sgqt.summary("q")["paused"]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from protocols.fits.mixed import fit_counts, warnings
 from scipy import stats
 from scipy.linalg import sqrtm
 from scipy.special import xlogy
@@ -14,6 +13,8 @@ from algorithms.fit.mixed import fit
 from algorithms.fit.mixed_model import Flaws, Likelihood
 from algorithms.methods import probe_set
 from algorithms.states import normalise, random_states
+from protocols.analysis import density
+from protocols.analysis.density import warnings
 from tests.support.densities import (
     KINDS,
     all_pairs,
@@ -29,7 +30,7 @@ PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 
 
 def fitted(probes, counts, accidentals=0, **options):
     ones = np.ones(len(counts))
-    return fit_counts((probes,), counts * ones, ones, accidentals * ones, **options)
+    return density.fit(Exposures(probes, counts * ones, ones, accidentals * ones), **options)
 
 
 def holds(interval, truth):
@@ -43,7 +44,7 @@ def test_the_fit_meets_the_conditions_of_a_maximum_and_tells_pure_from_mixed(kin
     a = a * rng.uniform(0.5, 1, (len(a), 1))
     truth, probes = mixture(rng, psi, kind), joint(a, b)
     counts = rng.poisson(8000 * chances(probes, truth) * seconds).astype(float)
-    fit = fit_counts((a, b), counts, seconds, 0 * seconds)
+    fit = density.fit(Exposures(a, counts, seconds, 0 * seconds, probes_b=b))
     means = chances(probes, fit.density) * seconds
     means *= counts.sum() / means.sum()
     slope = (probes.T * (seconds * (counts / means - 1))) @ probes.conj() / seconds.sum() * 25
@@ -87,7 +88,7 @@ def test_a_drifting_source_is_not_called_mixed(shape, passes):
     rate = 50_000 * {"fading": np.exp(-0.4 * time**2), "jump": 1 - 0.25 * (time > 0.4)}[shape]
     fit = fitted(probes, rng.poisson(rate * chances(probes, projector(psi))), timed=True)
     assert not fit.is_mixed and sgqt.fidelity(fit.density, psi) > 0.995
-    assert "change of the rate" in warnings(fit)[-1]
+    assert "change of the rate" in " ".join(warnings(fit))
     truth = mixture(rng, psi, "rank 2")
     fit = fitted(probes, rng.poisson(rate * chances(probes, truth)), timed=True)
     assert fit.is_mixed and holds(intervals.purity_95(fit), sgqt.purity(truth))

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from algorithms.exposures import Exposures
 from algorithms.fit import intervals
 from algorithms.states import normalise
-from protocols.fits import mixed
+from protocols.analysis import density
 
 SIX = normalise([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]])
 PAIRS = (np.repeat(SIX, 6, axis=0), np.tile(SIX, (6, 1)))
@@ -15,7 +16,7 @@ IDEAL = np.abs(np.einsum("na,nb->nab", *PAIRS).reshape(36, 4).conj() @ BELL) ** 
 
 def fit(readings, probes=PAIRS):
     ones = np.ones(len(readings))
-    return mixed.fit_counts(probes, readings, ones, 0 * ones, counted=False)
+    return density.fit(Exposures(probes[0], readings, ones, 0 * ones, *probes[1:], counted=False))
 
 
 def test_the_unit_changes_nothing_and_the_noise_sets_the_error():
@@ -28,7 +29,7 @@ def test_the_unit_changes_nothing_and_the_noise_sets_the_error():
     widths = [np.ptp(intervals.fidelity_95(each, BELL)) for each in (watts, noisier)]
     assert widths[1] / widths[0] == pytest.approx(3, rel=0.1)
     assert watts.readings.relative == pytest.approx(0.002 / 0.25, rel=0.4)
-    assert watts.chi2_reduced is None and "not counts" in mixed.warnings(watts)[0]
+    assert watts.chi2_reduced is None and "not counts" in density.warnings(watts)[0]
 
 
 @pytest.mark.parametrize("power", [0, 1])

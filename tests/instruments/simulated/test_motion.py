@@ -6,8 +6,8 @@ import pytest
 from instruments.holograms.patterns import plain_grating
 from instruments.simulated.arm import pose_at
 from instruments.simulated.settings import SimulationSettings
+from protocols.analysis import on_bench
 from protocols.config.load import load_config
-from protocols.plans.tomography import trust
 from protocols.storage import record
 from tests.support.helpers import ROOT, cli, sets
 
@@ -101,7 +101,7 @@ def test_idle_hours_start_from_the_calibrations_end_and_age_it():
     cli("run", calibrated / "bench.yaml", "--dry-run", *settings, "--out", "morning")
     run = record.read(Path("morning"))
     assert run.config.simulation.start_s == run.config.models["amplitude"].bench_s + 8 * 3600
-    assert trust.age_s(run) == pytest.approx(8 * 3600 + run.elapsed_s)
+    assert on_bench.age_s(run) == pytest.approx(8 * 3600 + run.elapsed_s)
 
 
 @pytest.mark.parametrize("profile", ["hologram", "laguerre"])

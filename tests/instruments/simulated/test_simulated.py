@@ -6,9 +6,10 @@ import pytest
 from algorithms.states import random_states
 from instruments.holograms.patterns import plain_grating
 from instruments.holograms.screen import Half
+from protocols import work
 from protocols.config import experiment
 from protocols.engine.bench import Bench, Shot
-from protocols.plans.tomography import plan
+from protocols.experiments.run import Run
 from tests.support.helpers import config, lines, run, state
 
 EXACT = "simulation.shot_noise=false"
@@ -79,7 +80,9 @@ OPTICS = (
 
 def last_fidelity(*settings):
     """The method's own. A command would go on to fit the counts."""
-    folder = plan.run(config(*OPTICS, *settings), Path("r"), lambda line: None)
+    folder = work.start(
+        Run(), Run().setup(config(*OPTICS, *settings)), Path("r"), lambda line: None
+    )
     return lines(folder, "step")[-1]["fidelity"]
 
 

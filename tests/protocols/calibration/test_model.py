@@ -9,8 +9,8 @@ import yaml
 
 from algorithms.model import design
 from algorithms.model.total_bound import TotalBound
+from protocols.experiments import result_of
 from protocols.storage.record import read
-from sgqt.views import view_of
 from tests.support.helpers import PAPER, cli, cut, sets, state
 from tests.support.realistic import REALISTIC
 
@@ -72,7 +72,7 @@ def test_a_model_keeps_its_verification_when_another_is_learnt(calibrated):
     data["steps"]["model"] |= {"encoding": "phase", "worst_after": 0.5}
     Path("both.yaml").write_text(yaml.safe_dump(data), encoding="utf-8")
     folder = run({"file": "both.yaml"}, "algorithm.iterations=3").json["folder"]
-    said = dict(view_of(read(Path(folder))).procedure())["its verification"]
+    said = dict(result_of(read(Path(folder))).methods)["its verification"]
     assert said.startswith("20 held-out states") and f"(the worst {worst})" in said
 
 

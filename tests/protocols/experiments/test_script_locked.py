@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import sgqt
-from sgqt.figures import style
 from tests.support.helpers import PAPER, ROOT, cli, cut, lines, sets
 from tests.support.plugin_bench import PluginBench
 
@@ -15,7 +14,7 @@ MORNING = {"calibration": "cal.yaml", "simulation.idle_hours": 8}
 
 @pytest.fixture(autouse=True)
 def calibrated(in_scratch_folder, monkeypatch):
-    monkeypatch.setattr(style, "render", lambda *_, **__: b"")
+    monkeypatch.setattr("sgqt.figures.render", lambda *_, **__: b"")
     for name in ("bench.yaml", "cal.yaml"):
         shutil.copy(ROOT / "tests" / "fixtures" / "format-3" / name, name)
 

@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from protocols.plans.kinds import outcome
 
 import protocols.work
 from instruments.errors import BadInput
+from protocols.experiments import result_of
 from protocols.storage import files, journal, record
 from tests.support.helpers import cli, cut, finish, lines, posix_only, quick, run, spawn
 
@@ -137,7 +137,7 @@ def test_any_well_sealed_journal_gives_a_result_or_a_message(whole, row, key, va
     rows[row][list(rows[row])[key % len(rows[row])]] = value
     rewrite(b"".join(map(journal.seal, rows)))
     with suppress(BadInput):
-        assert outcome(record.read(Path("r")))["measurements"] <= 8
+        assert result_of(record.read(Path("r"))).value("measurements") <= 8
 
 
 @given(st.integers(0, 8000), st.binary(min_size=1, max_size=30))

@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 
 import sgqt
-from sgqt.views.base import View
 from tests.support.helpers import PAPER, cli, posix_only, sets
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -95,7 +94,9 @@ def test_a_file_that_is_not_as_sgqt_wrote_it_is_kept(lab, monkeypatch, words, ou
     def copies():
         return {path: data for path, data in contents().items() if path.suffix == ".bak"}
 
-    monkeypatch.setattr(View, "panels", lambda self: [])  # a page's figures take seconds
+    monkeypatch.setattr(
+        "sgqt.show.page._pictures", lambda *_, **__: []
+    )  # a page's figures take seconds
     cli(*words)
     cli(*words)
     assert not copies()

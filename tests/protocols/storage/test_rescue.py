@@ -6,7 +6,6 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from sgqt.views.base import View
 
 import sgqt
 from protocols.engine.bench import Bench
@@ -69,7 +68,7 @@ def small_and_undrawn(monkeypatch):
     monkeypatch.setattr(
         journal, "_IN_MEMORY", 9000
     )  # a spare begins in memory, and ends on the disk
-    monkeypatch.setattr(View, "save_panels", lambda self: [])
+    monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
 
 
 @pytest.fixture
