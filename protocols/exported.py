@@ -20,7 +20,7 @@ from instruments.files.grid import read_grids
 from instruments.files.inputs import read_bytes
 from instruments.files.sheet import MANY_STATES
 from instruments.files.tables import Table
-from protocols.fits.pointing import assess
+from protocols.analysis.pointing import assess
 from protocols.storage import record, rounds
 
 _HEADINGS = {

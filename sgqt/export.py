@@ -13,9 +13,9 @@ from algorithms.lock.quantities import KNOBS
 from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
 from protocols import experiments, exported
+from protocols.analysis import locked
 from protocols.config import learnt
 from protocols.experiments import common
-from protocols.fits import locked
 from protocols.result import Result
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record, as_yaml

@@ -7,12 +7,11 @@ from datetime import datetime
 from algorithms.model.measurement import LearntModel
 from algorithms.states import Complex
 from instruments.settings.model import ModelSettings
-from protocols.analysis import state
+from protocols.analysis import ageing, state
+from protocols.analysis.pointing import Pointing, assess
 from protocols.analysis.state import StateFit, Systematics
 from protocols.config import learnt
 from protocols.config.schema import Config
-from protocols.fits import ageing
-from protocols.fits.pointing import Pointing, assess
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.record import Measurement, Record, as_exposures
 

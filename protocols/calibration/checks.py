@@ -18,11 +18,11 @@ from algorithms.states import Real
 from instruments.holograms.patterns import Pattern, PhaseStep, plain_grating
 from instruments.settings.lock import LearntLock
 from instruments.settings.model import ModelSettings
+from protocols.analysis import ageing, locked
 from protocols.config import calibration_file, experiment, learnt, locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench, Shot
 from protocols.engine.lock_round import Round
-from protocols.fits import ageing, locked
 from protocols.storage.journal import Line
 
 

@@ -13,11 +13,11 @@ from algorithms.bases import Oam
 from algorithms.lock.quantities import KNOBS, describe_move, ordered
 from instruments.errors import BadInput
 from instruments.settings.sections import typed
+from protocols.analysis import locked
+from protocols.analysis.locked import HeldRound, LockSummary
 from protocols.analysis.on_bench import age_s
+from protocols.analysis.pointing import assess
 from protocols.config import calibration_file, experiment, learnt, locking
-from protocols.fits import locked
-from protocols.fits.locked import HeldRound, LockSummary
-from protocols.fits.pointing import assess
 from protocols.phrases import counted, duration, moment, with_error
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import Facts, Quantity, Result

@@ -21,13 +21,13 @@ from instruments.settings.sections import Conflict
 from instruments.settings.slm import ArmsSettings, HalfSettings, SlmSettings
 from protocols.analysis import density, process
 from protocols.analysis.on_bench import age_s
+from protocols.analysis.pointing import assess
 from protocols.config import learnt, locking
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.experiments import pair_probes
 from protocols.experiments.base import Experiment, Setup
 from protocols.experiments.pair_probes import RowCounter, Schedule, brightest
-from protocols.fits.pointing import assess
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.record import Record, as_exposures
 

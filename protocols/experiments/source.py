@@ -14,7 +14,7 @@ from algorithms.pairs import bell, settings, witnesses
 from algorithms.pairs.grid import Grid, Probes, unbiased, vortices
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict, typed
-from protocols.analysis import density, pairs, spectrum
+from protocols.analysis import density, locked, pairs, spectrum
 from protocols.analysis.density import NoMatrix
 from protocols.config import calibration_file, learnt
 from protocols.config.load import ConfigSource
@@ -22,7 +22,6 @@ from protocols.config.schema import Config
 from protocols.experiments import certify, pair_probes
 from protocols.experiments.base import Experiment, Setup, as_designed
 from protocols.experiments.pair_probes import RowCounter, Schedule, brightest
-from protocols.fits import locked
 from protocols.plots import Chart, Plot, Series
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.journal import Line

@@ -17,7 +17,8 @@ from algorithms.draws import repeat_seed
 from algorithms.lock.quantities import KNOBS
 from algorithms.states import Real
 from protocols import experiments, pool, work
-from protocols.analysis import repeats
+from protocols.analysis import locked, repeats
+from protocols.analysis.locked import HeldRound
 from protocols.analysis.repeats import FINDINGS, condense, run_folder
 from protocols.config import varied
 from protocols.config.load import ConfigSource
@@ -26,8 +27,6 @@ from protocols.experiments import batch
 from protocols.experiments.base import Experiment
 from protocols.experiments.common import POINTING_CAPTION, pointing_charts, time_unit
 from protocols.experiments.run import Run, fidelities
-from protocols.fits import locked
-from protocols.fits.locked import HeldRound
 from protocols.phrases import counted, duration
 from protocols.plots import Chart, Plot, Series
 from protocols.result import Quantity, Result

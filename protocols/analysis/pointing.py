@@ -10,8 +10,8 @@ from algorithms.lock.quantities import MENDED, MOTIONS, by_motion, ordered
 from algorithms.model.pointing import WORTH_A_WARNING, in_natural_units, in_tolerances
 from algorithms.states import Real
 from instruments.settings.lock import LastLock
+from protocols.analysis import locked
 from protocols.config import learnt, locking
-from protocols.fits import locked
 from protocols.storage import rounds
 from protocols.storage.record import Measurement, Record
 

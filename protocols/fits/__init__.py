@@ -1,1 +1,0 @@
-"""Fits and their results, the same for a journal and for a table."""
