@@ -253,7 +253,7 @@ class BenchModel(pure.VerifiedModel):
             (len(resolved) + 1, *resolved.shape[1:-1], resolved.shape[-1] + 1), complex
         )
         terms[0, ..., :-1], terms[1, ..., -1], terms[2:, ..., :-1] = resolved[0], 1, resolved[1:]
-        return terms * peaks
+        return np.asarray(terms * peaks, complex)
 
     def _holograms(self, states: Complex) -> tuple[Field, Real]:
         """t on the basis's samples, (..., samples), and the peak of u that it was divided by."""

@@ -101,12 +101,12 @@ def test_a_posterior_survives_json():
     [("shift", 0, 0, "drift"), ("shift", 2, 2, "knock"), ("psi_mode", -45, 0.2, "change")],
 )
 def test_the_lock_tells_a_knock_from_a_change_and_moves_only_the_motion(part, at, by, cause):
-    bench, rng = rough(), np.random.default_rng(5)
+    bench = rough()
     truth = with_part(bench.optics, part, at, by)
 
     def measure(drawing, pairs, seconds):
         means = 1e4 * seconds * np.abs(Shown.of(drawing, pairs).amplitudes(truth)) ** 2
-        return Tally(rng.poisson(means) * 1.0, np.full(len(pairs), seconds), 0 * means)
+        return Tally(means, np.full(len(pairs), seconds), 0 * means)
 
     found = follow(measure, bench, bench.drawing, 0.05, seed=0)
     assert (found.cause, found.explained) == (cause, True)
@@ -114,7 +114,7 @@ def test_the_lock_tells_a_knock_from_a_change_and_moves_only_the_motion(part, at
     if cause == "knock":
         optics = found.posterior.optics
         apart = optics.shift(SIGMA) - bench.drawing.image @ optics.shift(PSI)
-        assert apart == pytest.approx([by, 0], abs=0.3)
+        assert apart == pytest.approx([by, 0], abs=0.1)
 
 
 @pytest.mark.parametrize(("rate_hz", "reason"), [(0, "pairs per second"), (1e4, "hardly changes")])
