@@ -144,7 +144,7 @@ class Aperture:
             for axis, o in zip(axes, origin, strict=True)
         ]
         self._band = band - band.min()
-        self.uniform: Field = (~band.any(axis=0)).astype(np.complex64)  # the spectrum of t = 1
+        self.uniform: Field = np.array(~band.any(axis=0), np.complex64)  # the spectrum of t = 1
 
     def spectra(self, fields: Field) -> Field:
         """Of fields as the half imprints them, already conjugated: (n, samples) to (k, n)."""
