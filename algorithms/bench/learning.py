@@ -1,0 +1,191 @@
+"""Learns the bench from nothing but frames and counts.
+
+π steps find the beams, and tilts find the mirror and the turn. Random screens follow, from coarse
+to fine, and each stage is drawn through what the earlier ones taught. All that is shown follows
+from the seed and the counts, so replaying the counts resumes it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erf
+
+from algorithms.bench.drawing import Drawing, Shown
+from algorithms.bench.optics import PSI, Layout, Optics, Pair
+from algorithms.bench.patterns import Probe, Step, Tilt, screens
+from algorithms.bench.posterior import Batch, HeldOut, Posterior, Tally, fit, held_out, refit
+from algorithms.draws import generator
+from algorithms.states import Complex, Real
+
+# Shows each pair, ψ first, through the drawing, and counts for so many seconds at each.
+Measure = Callable[[Drawing, Sequence[tuple[Probe | Complex, Probe | Complex]], float], Tally]
+
+
+class Stage(NamedTuple):
+    """Its screens, as `screens` takes them."""
+
+    exposures: int
+    blurs: tuple[float, float]
+    phase_rad: float
+    speckled: float
+
+
+# All are chosen; benchmarks/bench_model.py would show a bad one.
+_COARSE = (Stage(40, (0.8, 1.4), 2.0, 0.0), Stage(50, (0.5, 1.0), 2.5, 0.35))
+_FINE = Stage(90, (0.25, 1.2), 2.5, 0.8)
+_FEWEST_FINE, _MOST_FINE = 3, 5
+_ENOUGH = 1.2e-3  # `HeldOut.error` at which it stops
+_WORST_MISFIT = 0.03
+_PAIRS, _SECONDS = 5000, (0.5, 5.0)  # behind plain gratings in an exposure, and its time's limits
+_FEWEST_PAIRS = 30  # in the first second
+_EDGES, _SCANS = 9, 4  # places in a scan, and the most rounds of them
+_TILT_RAD = 2.0  # per waist; unless the other half undoes it, the rate falls to 1/e
+
+
+class CannotLearn(Exception):
+    """The message says what is wrong with the bench, and what to try."""
+
+
+class Learnt(NamedTuple):
+    posterior: Posterior
+    tests: list[HeldOut]  # of each fine stage, before it was fitted
+
+
+def learn(
+    measure: Measure, centres_px: tuple[Pair, Pair], radii_px: Pair, periods_px: Pair, seed: int
+) -> Learnt:
+    """`measure` is only called from this thread, while another fits the stage before.
+
+    Args:
+        centres_px: where the beams are thought to be, ψ first.
+        radii_px, periods_px: of the apertures and the gratings.
+
+    Raises:
+        CannotLearn: there is no light, no beam, or no fit.
+    """
+    guess = Layout(centres_px, (radii_px[0] / 1.5, radii_px[1] / 1.5), radii_px, periods_px)
+    layout, rate_hz = _find_beams(measure, guess)
+    seconds = _exposure_s(rate_hz)
+    posterior, batches = _orient(measure, layout, rate_hz, seed)
+
+    def count(stage: Stage, drawing: Drawing) -> Callable[[], Batch]:
+        rng = generator(seed, "screens", next(numbers))
+        pairs = screens(rng, stage.exposures, layout.waists_px[PSI], *stage[1:])
+        tally = measure(drawing, pairs, seconds)
+        return lambda: Batch(Shown.of(drawing, pairs), tally)
+
+    def absorb(last: Posterior, counted: Callable[[], Batch]) -> Posterior:
+        batches.append(counted())
+        tests.append(held_out(last, batches[-1]))
+        return refit(last, batches)
+
+    numbers = iter(range(len(_COARSE) + _MOST_FINE))
+    tests: list[HeldOut] = []
+    for stage in _COARSE:  # these fits are short, and each changes the drawing a lot
+        posterior = absorb(posterior, count(stage, posterior.drawing))
+    tests.clear()
+    counted = count(_FINE, posterior.drawing)
+    with ThreadPoolExecutor(1) as pool:
+        for done in range(2, _MOST_FINE + 1):
+            fitting = pool.submit(absorb, posterior, counted)
+            counted = count(_FINE, posterior.drawing)
+            posterior = fitting.result()
+            if done >= _FEWEST_FINE and tests[-1].error < max(_ENOUGH, posterior.misfit / 3):
+                break
+    posterior = absorb(posterior, counted)
+    if posterior.misfit > _WORST_MISFIT or posterior.rate_noise > 3 * _WORST_MISFIT:
+        raise CannotLearn(
+            f"The model misses the amplitudes by {posterior.misfit:.1%} and the rate by "
+            f"{posterior.rate_noise:.1%}. Check that the source is steady, that the panel's phase "
+            "response is calibrated, and that both halves are imaged on the crystal."
+        )
+    widening = math.sqrt(tests[-1].widening * tests[-2].widening)
+    return Learnt(replace(posterior, widening=widening), tests)
+
+
+def _exposure_s(rate_hz: float) -> float:
+    """A dim source gets longer, though not in proportion."""
+    return round(min(_SECONDS[0] * max(_PAIRS / _SECONDS[0] / rate_hz, 1) ** 0.6, _SECONDS[1]), 2)
+
+
+def _pairs_hz(tally: Tally) -> Real:
+    return np.asarray((tally.counts - tally.accidentals) / tally.seconds)
+
+
+def _find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
+    """Move each aperture to where a π step darkens its beam most, until it stays. Also gives R."""
+    reaches = 0.85 * np.array(layout.radii_px)
+    for _ in range(_SCANS):
+        drawing = Drawing(Optics(replace(layout, waists_px=(layout.waists_px[PSI],) * 2)))
+        plain = measure(drawing, [(Tilt(), Tilt())], 1.0)
+        rate_hz = float(_pairs_hz(plain)[0])
+        if rate_hz * plain.seconds[0] < max(_FEWEST_PAIRS, 5 * math.sqrt(plain.counts[0])):
+            raise CannotLearn(
+                f"Plain gratings give only {max(rate_hz, 0):.0f} pairs per second. Check the "
+                "source, the delay, and that each fibre collects its half's first order."
+            )
+        dips = np.empty((2, 2, 2))
+        for half, axis in np.ndindex(2, 2):
+            edges = reaches[half] * np.linspace(-1, 1, _EDGES)
+            steps = [Step(axis, float(edge)) for edge in edges]
+            pairs = [(step, Tilt()) if half == PSI else (Tilt(), step) for step in steps]
+            rates = _pairs_hz(measure(drawing, pairs, 0.4 * _exposure_s(rate_hz)))
+            dips[half, axis] = _dip(edges, rates / rate_hz, "ψσ"[half])
+        moves, waists = dips[..., 0], np.sqrt(dips[..., 1].prod(axis=1))
+        psi, sigma = np.round(layout.centres_px + moves, 2).tolist()
+        psi_waist, sigma_waist = np.round(waists, 2).tolist()
+        layout = replace(
+            layout, centres_px=(tuple(psi), tuple(sigma)), waists_px=(psi_waist, sigma_waist)
+        )
+        if (np.hypot(*moves.T) < 0.3 * waists).all() and (reaches < 2 * waists).all():
+            return layout, rate_hz
+        reaches = np.minimum(1.2 * waists, reaches)
+    raise CannotLearn("The beams seem to move from one scan to the next. Check that they are steady.")
+
+
+def _dip(edges: Real, shares: Real, name: str) -> Pair:
+    """The centre and waist at which shares ≈ 1 − depth·[1 − erf²(√2·(edge − centre)/waist)].
+
+    A tilted wavefront makes the dip shallower, or turns it into a peak, about the same centre.
+    """
+    centres = np.linspace(edges[0], edges[-1], 121)[:, None, None]
+    waists = edges[-1] * np.geomspace(0.15, 2, 60)[:, None]
+    shapes = 1 - erf(math.sqrt(2) * (edges - centres) / waists) ** 2
+    depths = (shapes @ (1 - shares) / (np.vecdot(shapes, shapes) + 1e-9)).clip(max=1)
+    costs = ((1 - shares - depths[..., None] * shapes) ** 2).sum(axis=-1)
+    row, column = np.unravel_index(costs.argmin(), costs.shape)
+    if abs(depths[row, column]) < 0.15:
+        raise CannotLearn(
+            f"A π step across the {name} half hardly changes the rate. Check that the beam falls "
+            "within its aperture, that its fibre is aligned, and the light's polarisation."
+        )
+    return float(centres[row, 0, 0]), float(waists[column, 0])
+
+
+def _orient(
+    measure: Measure, layout: Layout, rate_hz: float, seed: int
+) -> tuple[Posterior, list[Batch]]:
+    """Fit tilts and gentle screens from every mirror and turn, and keep the best."""
+
+    def tilts(count: int) -> list[Tilt]:
+        waves = np.exp(2j * np.pi * np.arange(count) / count) * _TILT_RAD / layout.waists_px[PSI]
+        return [Tilt(float(wave.real), float(wave.imag)) for wave in waves]
+
+    gentle = screens(generator(seed, "gentle"), 36, layout.waists_px[PSI], (1, 1.5), 0.0, 0.0)
+    pairs = [(psi, sigma) for psi in tilts(4) for sigma in tilts(6)]
+    drawing = Drawing(Optics(layout))
+    tally = measure(drawing, [*pairs, *gentle], 0.6 * _exposure_s(rate_hz))
+    batches = [Batch(Shown.of(drawing, [*pairs, *gentle]), tally)]
+    starts = [
+        Posterior.before_counts(replace(layout, turn_rad=k * np.pi / 4, mirrored=mirrored), rate_hz)
+        for k in range(8)
+        for mirrored in (False, True)
+    ]
+    rough = [(fit(start, batches, steps=2), start) for start in starts]
+    rough.sort(key=lambda each: each[0].cost)
+    best = min((fit(start, batches, near) for near, start in rough[:3]), key=lambda p: p.cost)
+    return best, batches

@@ -1,0 +1,291 @@
+"""What is known of the bench: a Gaussian over its parameters θ, and the fit that gives it.
+
+    μ = R·(|A|² + b)·seconds + accidentals
+    r = (√(y + ⅜) − √(μ + ⅛))/s,   s² = ¼ + ζ²μ/4 + ε²·R·seconds·power
+
+y is an exposure's counts. ζ is the rate's own noise, and ε the rms error in A that the model cannot
+describe. The rate R drifts within each batch of exposures. R and the background b belong to the
+source, so each fit finds them afresh. Learning, rehearsing and the lock are all this one fit.
+"""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
+
+from algorithms.bench.drawing import Drawing, Shown
+from algorithms.bench.optics import Layout, Optics
+from algorithms.states import Real
+
+# All are chosen; benchmarks/bench_model.py would show a bad one.
+_RATE_WIDTH, _RATE_STEP, _DRIFT_WIDTH = 1.0, 0.02, 0.01  # of ln R: in all, between batches, within
+_BACKGROUND_WIDTH = 0.005
+_BELIEF = 2  # a block's first width counts for as much as this many parameters that were measured
+_SETTLED = 0.5  # a gain in χ² at which a fit stops
+_OUTLIER = 4.0  # standard deviations, beyond which an exposure's weight falls
+_RATE_NOISES, _MISFITS = np.geomspace(1e-3, 0.1, 25), np.geomspace(1e-4, 0.3, 45)
+_WIDENINGS = np.geomspace(1, 100, 41)
+
+
+class Tally(NamedTuple):
+    """What n exposures gave, each (n,). The accidentals are expected counts, and not a rate."""
+
+    counts: Real
+    seconds: Real
+    accidentals: Real
+
+
+class Batch(NamedTuple):
+    """Exposures that were counted one after another."""
+
+    shown: Shown
+    tally: Tally
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """θ = `optics.values` + `factor`·z, for independent standard normal z.
+
+    Attributes:
+        factor: (p, p), lower triangular.
+        rate_hz, background, rate_noise, misfit: R, b, ζ and ε in the last exposures.
+        widening: by which held-out exposures say that the covariance is too small.
+        widths: of each kind of parameter's prior, as MacKay's update left them.
+        cost: −2 ln(posterior) in the fit that gave this, to compare starts by.
+    """
+
+    optics: Optics
+    factor: Real
+    rate_hz: float
+    background: float = 0.0
+    rate_noise: float = 0.01
+    misfit: float = 0.02
+    widening: float = 1.0
+    widths: dict[str, float] = field(default_factory=dict)
+    cost: float = 0.0
+
+    @classmethod
+    def before_counts(
+        cls, layout: Layout, rate_hz: float, widths: dict[str, float] | None = None
+    ) -> Self:
+        blocks = [block for part in layout.parts.values() for block in part]
+        widths = {block.kind: block.width for block in blocks} | (widths or {})
+        each = np.repeat([widths[block.kind] for block in blocks], [b.size for b in blocks])
+        return cls(Optics(layout), np.diag(each), rate_hz, widths=widths)
+
+    @property
+    def layout(self) -> Layout:
+        return self.optics.layout
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        return Drawing(self.optics)
+
+    def loosened(self, directions: Real) -> Self:
+        """With θ free to have moved along each column of `directions`, (p, m), by ± 1."""
+        upper = np.linalg.qr(np.hstack([self.factor, directions]).T, mode="r")
+        return replace(self, factor=upper.T)
+
+    def scatter(self, mean: Real, brightness: Real) -> Real:
+        """s, for the counts `mean`, and for `brightness` = R·seconds·power."""
+        return np.sqrt((1 + self.rate_noise**2 * mean) / 4 + self.misfit**2 * brightness)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain numbers and text. The factor is in single precision, as base64."""
+        lower = self.factor[np.tril_indices(len(self.factor))].astype("<f4")
+        numbers = {name: float(getattr(self, name)) for name in _NUMBERS}
+        text = base64.b64encode(lower.tobytes()).decode("ascii")
+        return {**self.drawing.to_dict(), **numbers, "factor": text}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Raises KeyError, TypeError or ValueError unless `stored` came from `to_dict`."""
+        optics = Drawing.from_dict(stored).optics
+        factor = np.zeros((optics.layout.size,) * 2)
+        lower = np.frombuffer(base64.b64decode(stored["factor"], validate=True), "<f4")
+        factor[np.tril_indices(len(factor))] = lower
+        numbers: dict[str, Any] = {name: float(stored[name]) for name in _NUMBERS}
+        return cls(optics, factor, **numbers)
+
+
+_NUMBERS = ("rate_hz", "background", "rate_noise", "misfit", "widening")
+
+
+class Evidence:
+    """The counts of some batches, as a function of θ and of the source's own parameters.
+
+    Those are b, and then ln R: its level, its step at each further batch, and its drift in each.
+    All parameters are in units of their prior's widths, so that the prior is z = 0 ± 1.
+    """
+
+    def __init__(self, prior: Posterior, batches: Sequence[Batch]) -> None:
+        self.prior, self._batches = prior, batches
+        self.tally = Tally(*np.hstack([batch.tally for batch in batches]))
+        self._power = np.concatenate([batch.shown.power for batch in batches])
+        sizes = [len(batch.shown.power) for batch in batches]
+        steps = np.repeat(np.tri(len(sizes)), sizes, axis=0) * _RATE_STEP
+        steps[:, 0] = _RATE_WIDTH
+        drifts = block_diag(*(np.linspace(-1, 1, size)[:, None] for size in sizes))
+        self._levels = np.hstack([steps, _DRIFT_WIDTH * drifts])
+        self._bench = len(prior.factor)
+        self.size = self._bench + 1 + self._levels.shape[1]
+
+    def start(self, near: Posterior) -> Real:
+        """z at the optics of `near`, with the rate that suits the counts."""
+        z, tally = np.zeros(self.size), self.tally
+        offset = near.optics.values - self.prior.optics.values
+        z[: self._bench] = solve_triangular(self.prior.factor, offset, lower=True)
+        pairs = max((tally.counts - tally.accidentals).sum(), 1)
+        expected = (self.mean(z) - tally.accidentals).sum()
+        z[self._bench + 1] = np.log(pairs / max(expected, 1e-9)) / _RATE_WIDTH
+        return z
+
+    def optics(self, z: Real) -> Optics:
+        values = self.prior.optics.values + self.prior.factor @ z[: self._bench]
+        return Optics(self.prior.layout, values)
+
+    def rates(self, z: Real) -> Real:
+        return self.prior.rate_hz * np.exp((self._levels @ z[self._bench + 1 :]).clip(-30, 30))
+
+    def background(self, z: Real) -> float:
+        return float(self.prior.background + _BACKGROUND_WIDTH * z[self._bench])
+
+    def brightness(self, z: Real) -> Real:
+        return np.asarray(self.rates(z) * self.tally.seconds * self._power)
+
+    def mean(self, z: Real) -> Real:
+        optics = self.optics(z)
+        return self._mean(z, np.concatenate([b.shown.amplitudes(optics) for b in self._batches]))
+
+    def misses(self, mean: Real) -> Real:
+        """r·s. The ⅜ makes a Poisson count's root unbiased (Anscombe)."""
+        return np.sqrt(self.tally.counts + 3 / 8) - np.sqrt(mean + 1 / 8)
+
+    def linearise(self, z: Real) -> tuple[Real, Real]:
+        """μ, (n,), and ∂√μ/∂z, (n, size)."""
+        optics = self.optics(z)
+        each = zip(*(batch.shown.slopes(optics) for batch in self._batches), strict=True)
+        amplitudes, slopes = map(np.concatenate, each)
+        mean, full = self._mean(z, amplitudes), (self.rates(z) * self.tally.seconds)[:, None]
+        by_bench = 2 * full * (amplitudes.conj()[:, None] * slopes).real @ self.prior.factor
+        by_levels = (mean - self.tally.accidentals)[:, None] * self._levels
+        by_all = np.hstack([by_bench, full * _BACKGROUND_WIDTH, by_levels])
+        return mean, by_all / (2 * np.sqrt(mean + 3 / 8))[:, None]
+
+    def _mean(self, z: Real, amplitudes: Any) -> Real:
+        shares = np.abs(amplitudes).astype(float) ** 2 + self.background(z)
+        return np.maximum(self.rates(z) * self.tally.seconds * shares + self.tally.accidentals, 0)
+
+
+def fit(
+    prior: Posterior,
+    batches: Sequence[Batch],
+    start: Posterior | None = None,
+    steps: int = 12,
+    find_noise: bool = False,
+) -> Posterior:
+    """The posterior after `batches`, by Levenberg–Marquardt from the optics and noise of `start`.
+
+    Args:
+        find_noise: whether to estimate ζ and ε too, which takes some tens of exposures.
+    """
+    evidence, noise = Evidence(prior, batches), start or prior
+    z, damping, identity = evidence.start(noise), 0.0, np.eye(evidence.size)
+    for _ in range(steps):
+        mean, slopes = evidence.linearise(z)
+        misses, scatter = evidence.misses(mean), noise.scatter(mean, evidence.brightness(z))
+        scatter = scatter * np.sqrt(np.maximum(np.abs(misses / scatter) / _OUTLIER, 1))
+        jacobian, residuals = slopes / scatter[:, None], misses / scatter
+        curvature, cost = jacobian.T @ jacobian + identity, residuals @ residuals + z @ z
+        gain = 0.0
+        for _ in range(8):
+            damped = cho_factor(curvature + damping * identity)
+            trial = z + cho_solve(damped, residuals @ jacobian - z)
+            trial_mean = evidence.mean(trial)
+            left = evidence.misses(trial_mean) / scatter
+            if (gain := cost - left @ left - trial @ trial) > 0:
+                z, mean, cost, damping = trial, trial_mean, cost - gain, damping / 5
+                break
+            damping = 5 * damping + 2
+        if gain < _SETTLED * max(len(mean) / 100, 1):
+            break
+    covariance = np.linalg.inv(curvature)
+    if find_noise:
+        freedom = 1 - np.vecdot(jacobian @ covariance, jacobian)
+        noise = _likeliest_noise(noise, evidence.misses(mean), freedom, mean, evidence.brightness(z))
+    bench = len(prior.factor)
+    return replace(
+        noise,
+        optics=evidence.optics(z),
+        factor=prior.factor @ np.linalg.cholesky(covariance[:bench, :bench]),
+        rate_hz=float(evidence.rates(z)[-1]),
+        background=evidence.background(z),
+        widths=prior.widths,
+        cost=float(cost),
+    )
+
+
+def refit(last: Posterior, batches: Sequence[Batch], rounds: int = 2) -> Posterior:
+    """Fit all the batches from the widths of the priors, which the counts tune between rounds.
+
+    MacKay's update (Neural Comput. 4, 415) is width² = Σθ²/γ over a kind of parameter, where
+    γ = Σ(1 − variance/width²) is how many of them the counts have measured.
+    """
+    blocks = [block for part in last.layout.parts.values() for block in part]
+    kinds = np.repeat([block.kind for block in blocks], [block.size for block in blocks])
+    for _ in range(rounds):
+        prior = Posterior.before_counts(last.layout, last.rate_hz, last.widths)
+        last = fit(prior, batches, last, find_noise=True)
+        measured = 1 - (last.factor**2).sum(axis=1) / prior.factor.diagonal() ** 2
+        widths = {}
+        for kind, _, first in blocks:
+            squares = (last.optics.values[kinds == kind] ** 2).sum() + _BELIEF * first**2
+            widths[kind] = float(np.sqrt(squares / (measured[kinds == kind].sum() + _BELIEF)))
+        last = replace(last, widths=widths)
+    return last
+
+
+def _likeliest_noise(
+    noise: Posterior, misses: Real, freedom: Real, mean: Real, brightness: Real
+) -> Posterior:
+    """ζ and ε. A fit absorbs part of each miss, and leaves it the share `freedom` of s²."""
+    variances = (1 + _RATE_NOISES[:, None, None] ** 2 * mean) / 4
+    variances = variances + _MISFITS[:, None] ** 2 * brightness
+    costs = (misses**2 / variances + freedom * np.log(variances)).sum(axis=-1)
+    row, column = np.unravel_index(costs.argmin(), costs.shape)
+    return replace(noise, rate_noise=float(_RATE_NOISES[row]), misfit=float(_MISFITS[column]))
+
+
+class HeldOut(NamedTuple):
+    """How well a posterior foretold exposures that it had not seen.
+
+    Attributes:
+        chi2: rᵀ(I + J C Jᵀ)⁻¹r, which has `freedom` degrees of freedom if all is well.
+        widening: the factor on C, of at least 1, under which the counts are likeliest.
+        error: the rms of what is still unknown in their amplitudes A, at a power of 1.
+    """
+
+    chi2: float
+    freedom: int
+    widening: float
+    error: float
+
+
+def held_out(posterior: Posterior, batch: Batch) -> HeldOut:
+    evidence, bench = Evidence(posterior, [batch]), len(posterior.factor)
+    z = evidence.start(posterior)
+    mean, slopes = evidence.linearise(z)
+    scatter = posterior.scatter(mean, evidence.brightness(z))
+    jacobian, residuals = slopes / scatter[:, None], evidence.misses(mean) / scatter
+    of_bench, of_source = (part @ part.T for part in np.hsplit(jacobian, [bench]))
+    covariances = [np.eye(len(mean)) + of_source + by * of_bench for by in _WIDENINGS]
+    chi2 = np.array([residuals @ np.linalg.solve(each, residuals) for each in covariances])
+    best = (chi2 + np.linalg.slogdet(covariances)[1]).argmin()
+    level = jacobian[:, bench + 1] / np.linalg.norm(jacobian[:, bench + 1])
+    unknown = jacobian[:, :bench] - np.outer(level, level @ jacobian[:, :bench])
+    error = np.sqrt(((unknown * scatter[:, None]) ** 2).sum() / evidence.brightness(z).sum())
+    return HeldOut(float(chi2[0]), len(mean) - 1, float(_WIDENINGS[best]), float(error))
