@@ -69,7 +69,9 @@ class Drawing:
             inverse, reach = np.linalg.inv(self.image), self.layout.span(PSI)
             points = inverse @ target
             for _ in range(_INVERSIONS):  # far from the beam W means nothing, and may diverge
-                points = (points + inverse @ (target - self.optics.warp(points))).clip(-reach, reach)
+                points = (points + inverse @ (target - self.optics.warp(points))).clip(
+                    -reach, reach
+                )
         x, y = points - self._axis[:, None]
         return x, y, -self.optics.log_mode(half, points).imag
 

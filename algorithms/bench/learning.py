@@ -144,7 +144,9 @@ def _find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
         if (np.hypot(*moves.T) < 0.3 * waists).all() and (reaches < 2 * waists).all():
             return layout, rate_hz
         reaches = np.minimum(1.2 * waists, reaches)
-    raise CannotLearn("The beams seem to move from one scan to the next. Check that they are steady.")
+    raise CannotLearn(
+        "The beams seem to move from one scan to the next. Check that they are steady."
+    )
 
 
 def _dip(edges: Real, shares: Real, name: str) -> Pair:
