@@ -18,7 +18,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.bench.optics import PANEL_TERMS, PSI, SIGMA, Field, Layout, Optics, Pair
-from algorithms.states import Real
+from algorithms.states import Indices, Real
 
 Wanted = Callable[[Real, Real], Field]  # f at ξ = (x, y), in pixels, with |f| ≤ 1
 
@@ -181,6 +181,10 @@ class Shown:
             uniform.append(aperture.uniform)
             power *= np.sqrt(powers)
         return cls((terms[PSI], terms[SIGMA]), (uniform[PSI], uniform[SIGMA]), power)
+
+    def __getitem__(self, exposures: Indices) -> "Shown":
+        psi, sigma = (terms.take(exposures, axis=-1) for terms in self.terms)
+        return Shown((psi, sigma), self.uniform, self.power[exposures])
 
     def amplitudes(self, optics: Optics) -> Field:
         """A, (n,)."""

@@ -104,7 +104,7 @@ def learn(
             "response is calibrated, and that both halves are imaged on the crystal."
         )
     widening = math.sqrt(tests[-1].widening * tests[-2].widening)
-    return Learnt(replace(posterior, widening=widening), tests)
+    return Learnt(posterior.widened(widening), tests)
 
 
 def _exposure_s(rate_hz: float) -> float:

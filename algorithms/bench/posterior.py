@@ -53,9 +53,8 @@ class Posterior:
     Attributes:
         factor: (p, p), lower triangular.
         rate_hz, background, rate_noise, misfit: R, b, ζ and ε in the last exposures.
-        widening: by which held-out exposures say that the covariance is too small.
         widths: of each kind of parameter's prior, as MacKay's update left them.
-        cost: −2 ln(posterior) in the fit that gave this, to compare starts by.
+        cost: −2 ln(evidence) in the fit that gave this, to compare starts and priors by.
     """
 
     optics: Optics
@@ -64,7 +63,6 @@ class Posterior:
     background: float = 0.0
     rate_noise: float = 0.01
     misfit: float = 0.02
-    widening: float = 1.0
     widths: dict[str, float] = field(default_factory=dict)
     cost: float = 0.0
 
@@ -90,6 +88,10 @@ class Posterior:
         upper = np.linalg.qr(np.hstack([self.factor, directions]).T, mode="r")
         return replace(self, factor=upper.T)
 
+    def widened(self, by: float) -> Self:
+        """With the covariance multiplied."""
+        return replace(self, factor=self.factor * np.sqrt(by))
+
     def scatter(self, mean: Real, brightness: Real) -> Real:
         """s, for the counts `mean`, and for `brightness` = R·seconds·power."""
         return np.sqrt((1 + self.rate_noise**2 * mean) / 4 + self.misfit**2 * brightness)
@@ -112,7 +114,7 @@ class Posterior:
         return cls(optics, factor, **numbers)
 
 
-_NUMBERS = ("rate_hz", "background", "rate_noise", "misfit", "widening")
+_NUMBERS = ("rate_hz", "background", "rate_noise", "misfit")
 
 
 class Evidence:
@@ -227,7 +229,7 @@ def fit(
         rate_hz=float(evidence.rates(z)[-1]),
         background=evidence.background(z),
         widths=prior.widths,
-        cost=float(cost),
+        cost=float(cost + np.linalg.slogdet(curvature)[1]),
     )
 
 

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from algorithms.bench.patterns import Probe
 from algorithms.states import Complex, Real, to_pairs
 from instruments.errors import BadInput
 
@@ -107,7 +108,7 @@ class PhaseStep:
 
 
 # A state; a field; a phase as a function of the offsets from the centre; raw greys; or nothing.
-Pattern = Complex | UserField | Callable[[Real, Real], Real | float] | Stripes | Bands | None
+Pattern = Complex | UserField | Probe | Callable[[Real, Real], Real | float] | Stripes | Bands | None
 
 
 def plain_grating(x: Real, y: Real) -> float:

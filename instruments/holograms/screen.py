@@ -8,13 +8,17 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.bases import Basis, PixelField, Spread, one_each
 from algorithms.beam import TERMS
-from algorithms.encodings import Encoding
+from algorithms.bench.drawing import Drawing
+from algorithms.bench.optics import PSI, SIGMA
+from algorithms.bench.patterns import Probe
+from algorithms.encodings import Amplitude, Encoding
 from algorithms.states import Complex, Mask, Real
 from instruments.holograms.patterns import Bands, Pattern, Stripes, UserField, flipped
 from instruments.interfaces import Frame, Size
@@ -132,6 +136,9 @@ class Half:
     At the pixel in column X and row Y, whose offset from `centre_px` is (x, y), that part is
     2π(f_x·X + f_y·Y) + correction[Y, X] + Σ z_k·Z_k(x/R, y/R), for the grating's carrier f,
     z = `zernike_rad` and R = `zernike_radius_px`.
+
+    `through` is a `Drawing` and which half this is. The drawing then gives the centre and the
+    patterns' x and y, and adds the phase that flattens this arm's wavefront.
     """
 
     def __init__(
@@ -141,10 +148,12 @@ class Half:
         basis: Basis,
         encoding: Encoding,
         antialias: bool = False,
+        through: tuple[Drawing, int] | None = None,
     ) -> None:
         self._repeat_px = settings.repeat_px if antialias else None
         self._settings, self._panel, self._basis, self._encoding = settings, panel, basis, encoding
-        (cx, cy), radius = settings.centre_px, settings.radius_px
+        cx, cy = through[0].centre_px(through[1]) if through else settings.centre_px
+        radius = settings.radius_px
         self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
         rows, columns = np.ogrid[self._window]
         self._inside = (columns - cx) ** 2 + (rows - cy) ** 2 <= radius**2
@@ -159,6 +168,10 @@ class Half:
         for term, size in settings.zernike_rad.items():
             if size:
                 phase = phase + size * TERMS[term](self._x / unit, self._y / unit)
+        if through:  # these stand in for the cached properties below
+            x, y, flattening = through[0].place(through[1], columns, rows)
+            self._pattern_axes = self.field_axes = (x, y)
+            phase = phase + flattening
         self._base = to_turns(phase)
 
     def draw(self, frame: Frame, pattern: Pattern, conjugate: bool = False) -> None:
@@ -176,11 +189,14 @@ class Half:
             greys = self._bands(pattern)
         elif isinstance(pattern, UserField):
             greys = self._user_field(pattern.on_pixels(*self.field_axes), conjugate)
+        elif isinstance(pattern, Probe):
+            field = cast(Complex, pattern(*self.field_axes))
+            greys = self._hologram(field, one_each, conjugate, Amplitude())
         elif callable(pattern):
             phase = np.broadcast_to(pattern(*self._pattern_axes), self._x.shape)
             greys = self._panel.greys(self._base + to_turns(phase))
         else:
-            greys = self._hologram(*self._field(pattern), conjugate)
+            greys = self._hologram(*self._field(pattern), conjugate, self._encoding)
         frame[self._window][self._inside] = greys
 
     def _bands(self, bands: Bands) -> Frame:
@@ -220,14 +236,15 @@ class Half:
         """Where the field is 0 it has no phase, and under any encoding the panel is blank."""
         if not (lit := field.view(np.uint64) != 0).any():  # both parts at once; neither is −0
             return 0
-        return self._hologram(field, one_each, conjugate) * lit
+        return self._hologram(field, one_each, conjugate, self._encoding) * lit
 
-    def _hologram(self, field: Complex, spread: Spread, conjugate: bool) -> Frame:
-        blaze = self._blaze(field, -angle(field) if conjugate else angle(field), spread)
+    def _hologram(self, field: Complex, spread: Spread, conjugate: bool, encoding: Encoding) -> Frame:
+        phase = -angle(field) if conjugate else angle(field)
+        blaze = self._blaze(encoding.depth(field), phase, spread)
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(self._base), _BLOCK))
         return np.concatenate([self._panel.greys(blaze(block)) for block in blocks])
 
-    def _blaze(self, field: Complex, phase: Real, spread: Spread) -> Callable[[slice], Turns]:
+    def _blaze(self, depth: Real | None, phase: Real, spread: Spread) -> Callable[[slice], Turns]:
         """A function from a block of pixels, whose fixed phases are G, to their phases Φ.
 
         With θ = `phase` and the encoding's depth M in [0, 1] (Bolduc et al., Opt. Lett. 38, 3546):
@@ -239,11 +256,11 @@ class Half:
         P is the number of phases that the grating's pixels take, and s = 2π/P.
 
         Args:
-            field: u, (k,), which `spread` takes to the pixels.
+            depth: M, (k,), which `spread` takes to the pixels.
             phase: θ = ± arg u, (k,), in radians.
         """
         base = self._base
-        if (depth := self._encoding.depth(field)) is None:
+        if depth is None:
             turns = spread(to_turns(phase))
             return lambda at: turns[at] + base[at]
         # M sets the first order's amplitude, and shifts its phase by πM, which is taken off first.
@@ -274,27 +291,29 @@ def _span(centre: float, radius: float, size: int) -> slice:
 
 class SplitScreen:
     def __init__(
-        self, settings: SlmSettings, panel: Panel, basis: Basis, encoding: Encoding
+        self, settings: SlmSettings, panel: Panel, basis: Basis, encoding: Encoding, drawing: Drawing | None = None
     ) -> None:
-        self._settings = settings
+        self._settings, self._drawing = settings, drawing
         self._panel, self._encoding = panel, encoding
         self._basis = basis.in_beam(settings.likely_envelope)
-        self._psi, self._sigma = self._half(settings.psi), self._half(settings.sigma)
+        self._psi, self._sigma = self._half(PSI), self._half(SIGMA)
         self._frame = np.zeros(panel.size[::-1], np.uint8)
         self._psi_pattern: Pattern = None
 
-    def adjust(self, settings: SlmSettings) -> None:
+    def adjust(self, settings: SlmSettings, drawing: Drawing | None = None) -> None:
         """Take new settings for the halves, on the same panel. An unchanged half is kept."""
         old, self._settings = self._settings, settings
         basis, self._basis = self._basis, self._basis.in_beam(settings.likely_envelope)
         both = settings.antialias != old.antialias or basis is not self._basis
+        both |= drawing is not self._drawing
+        self._drawing = drawing
         if both or settings.psi != old.psi:
             self._psi.draw(self._frame, None)
-            self._psi = self._half(settings.psi)
+            self._psi = self._half(PSI)
             self._psi_pattern = None
         if both or settings.sigma != old.sigma:
             self._sigma.draw(self._frame, None)
-            self._sigma = self._half(settings.sigma)
+            self._sigma = self._half(SIGMA)
 
     def render(self, psi: Pattern, sigma: Pattern) -> Frame:
         """The frame, valid until the next call. The same `psi` object is not drawn twice."""
@@ -304,5 +323,8 @@ class SplitScreen:
         self._sigma.draw(self._frame, sigma, conjugate=True)
         return self._frame
 
-    def _half(self, half: HalfSettings) -> Half:
-        return Half(half, self._panel, self._basis, self._encoding, self._settings.antialias)
+    def _half(self, half: int) -> Half:
+        slm, through = self._settings, (self._drawing, half) if self._drawing else None
+        antialias = slm.antialias or through is not None  # the model has no term for aliasing
+        settings = (slm.psi, slm.sigma)[half]
+        return Half(settings, self._panel, self._basis, self._encoding, antialias, through)

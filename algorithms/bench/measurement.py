@@ -1,0 +1,300 @@
+"""The learnt bench as one basis and encoding see it: a small matrix, and its directions of error.
+
+The holograms of a basis's states lie close to a space of some tens of `Elements`, in which a
+hologram is a short vector τ. The amplitude is then A = τ_ψ·T·τ_σ*, and the optics are evaluated only
+once, for T. Every uncertainty of the bench is a direction in which the amplitudes may be off, with
+a standard normal coefficient z. A fit that frees z has the total covariance, and is the same as one
+that whitens its residuals by I + J·C·Jᵀ.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Final, Literal
+
+import numpy as np
+from scipy.special import factorial
+
+from algorithms.bench.drawing import Aperture, Drawing, Wanted, distortions
+from algorithms.bench.optics import PSI, SIGMA, Field
+from algorithms.bench.posterior import Posterior
+from algorithms.draws import generator
+from algorithms.exposures import Exposures
+from algorithms.fit import pure
+from algorithms.fit.pure_model import Likelihood, Point
+from algorithms.overlap import MeasurementModel, Overlap
+from algorithms.states import Complex, Real, random_states
+
+# All are chosen; tests/algorithms/bench compares the small matrix with the whole model.
+_SPARE_ELEMENTS = 70  # beyond two for each mode
+_EXAMPLES = 4  # random states for each element
+_FAINTEST = 1e-4  # of the strongest element's amplitude
+_USUAL_DISTORTION = 0.03
+_STEP = 0.003  # of a coefficient, in a central difference
+_STIFFNESS = 300  # the information below which a step leaves a direction of the state alone
+_BACKGROUND_WIDTH = 0.01  # of the rate
+
+
+def imprinted(overlap: Overlap, states: Complex, fields: Field) -> Field:
+    """t, from the `fields`, (..., points), of `states`, (..., d), as the encoding draws them."""
+    if not overlap.optics.linear:
+        return fields * (1 / (np.abs(fields) + 1e-30))
+    peaks = (overlap.efficiency(states)[..., None] ** -0.5).astype(fields.real.dtype)
+    return np.asarray(fields * (1 / np.maximum(np.abs(fields), peaks)))
+
+
+def wanted(overlap: Overlap, states: Complex) -> list[Wanted]:
+    """The states, (n, d), as fields for one half of a `Shown`."""
+    modes: list[Field] = []  # taken once, since one half asks for the same points every time
+
+    def field(state: Complex, x: Real, y: Real) -> Field:
+        modes[:] = modes or [overlap.basis.fields(x, y).astype(np.complex64)]
+        return imprinted(overlap, state, state.astype(np.complex64) @ modes[0])
+
+    return [partial(field, state) for state in states]
+
+
+def has_edges(overlap: Overlap) -> bool:
+    """Whether the modes are cells, whose gaps are too narrow for any pixel to be skipped."""
+    return overlap.samples.size == overlap.dimension
+
+
+class Elements:
+    """The principal components of a basis's holograms, and of a panel's distortions of them.
+
+    They are found on the basis's own samples, as sums of the holograms of random states. The same
+    sums then give them on any half's pixels.
+    """
+
+    def __init__(self, overlap: Overlap) -> None:
+        self._overlap, samples = overlap, overlap.samples
+        most = min(2 * overlap.dimension + _SPARE_ELEMENTS, samples.size)
+        self._states = random_states(generator(0, "elements"), _EXAMPLES * most, overlap.dimension)
+        examples = self._examples(samples.fields) * samples.root_weights
+        powers, sums = np.linalg.eigh(examples @ examples.conj().T)
+        kept = np.flatnonzero(powers > _FAINTEST**2 * powers[-1])[-most:]
+        self._sums = (sums[:, kept] / np.sqrt(powers[kept])).conj().T
+        self._duals = ((self._sums @ examples).conj() * samples.root_weights).T
+
+    def resolve(self, holograms: Field) -> Complex:
+        """τ: (..., samples) to (..., elements)."""
+        return np.asarray(holograms @ self._duals)
+
+    def spectra(self, drawing: Drawing, half: int) -> Field:
+        """As the half imprints each element, and then of stray light: (k, elements + 1)."""
+        aperture = Aperture(drawing, half, has_edges(self._overlap))
+        modes = self._overlap.basis.fields(aperture.x, aperture.y).astype(np.complex64)
+        fields = self._sums.astype(np.complex64) @ self._examples(modes)
+        spectra = aperture.spectra(fields.conj() if half == SIGMA else fields)
+        return np.column_stack([spectra, aperture.uniform])
+
+    def _examples(self, modes: Field) -> Field:
+        """The random states' holograms, each with one of the distortions: (states, points)."""
+        overlap, states = self._overlap, self._states
+        holograms = imprinted(overlap, states, states.astype(modes.dtype) @ modes)
+        if overlap.optics.linear:
+            for row, hologram in enumerate(holograms):
+                terms = distortions(hologram)
+                hologram += _USUAL_DISTORTION * terms[row % len(terms)]
+        return holograms
+
+
+class BenchModel(pure.VerifiedModel):
+    """Amplitudes are in units of the states' own fields u, so that rate = R·η(σ)·|⟨bra|ket⟩|².
+
+    Args:
+        overlap: the modes and the encoding, in the beam that the holograms were drawn for.
+        drawing: what the holograms are drawn through.
+        photon: None if the ψ half shows the state. Otherwise the photon brings the state along, and
+            the ψ half shows a plain grating. It is then `plate` for the field that the encoding
+            would imprint, or `laguerre` for `oam` modes with the Laguerre–Gauss profile.
+    """
+
+    def __init__(
+        self,
+        overlap: Overlap,
+        posterior: Posterior,
+        drawing: Drawing,
+        photon: Literal["plate", "laguerre"] | None = None,
+    ) -> None:
+        super().__init__(overlap, 1.0, posterior.rate_noise, posterior.misfit)
+        self.posterior: Final = posterior
+        self._photon, self._elements = photon, Elements(overlap)
+        self._sigma = self._elements.spectra(drawing, SIGMA)
+        if photon == "laguerre":
+            self._psi = _laguerre_spectra(overlap, drawing)
+        else:
+            self._psi = self._elements.spectra(drawing, PSI)
+        optics = posterior.optics
+        matrix = optics.heralded(self._psi).T @ optics.collected(self._sigma)
+        self._matrix: Complex = matrix.astype(complex)
+
+    @property
+    def vector_size(self) -> int:
+        return self.overlap.samples.size
+
+    def bra(self, probes: Complex) -> Complex:
+        return self._shown(probes, self.posterior.optics.panel(SIGMA).conj())
+
+    def ket(self, states: Complex) -> Complex:
+        return self._sent(states) @ self._matrix
+
+    def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
+        ahead, behind = self.ket(state + _STEP * np.array([directions, -directions]))
+        return (ahead - behind) / (2 * _STEP)
+
+    def projectors(self, probes: Complex, near: Complex | None = None) -> Complex:
+        """v = √η(σ)·bra·K†, where ket(ψ) ≈ ψK. That is exact for a photon, and at ψ = `near`."""
+        linear = self._linear(near) @ self._matrix
+        return self.bra(probes) * np.sqrt(self.overlap.efficiency(probes))[:, None] @ linear.conj().T
+
+    def refine(self, likelihood: Likelihood, point: Point) -> Point:
+        """The bench's own parameters are freed by `total_fit`."""
+        return point
+
+    def ket_errors(self, state: Complex) -> "Errors":
+        """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
+        return Errors(self, *self._errors(self._sent(state), state))
+
+    def projector_errors(self, probes: Complex) -> Complex:
+        """∂v/∂z for the rows of `projectors`, (n, d, m). All modes share the posterior's z."""
+        modes, bench = np.eye(self.overlap.dimension, dtype=complex), self.posterior.layout.size
+        each = [self._errors(*pair) for pair in zip(self._linear(None), modes, strict=True)]
+        errors = np.stack([Errors(self, *parts).of(probes) for parts in each], axis=1)
+        # What the model cannot describe is independent from mode to mode.
+        own = np.einsum("nkm,kj->nkjm", errors[..., bench:], modes)
+        errors = np.concatenate([errors[..., :bench], own.reshape(*errors.shape[:2], -1)], axis=-1)
+        return errors.conj() * np.sqrt(self.overlap.efficiency(probes))[:, None, None]
+
+    def terms(self, states: Complex) -> Complex:
+        """τ·peak of the hologram, of stray light and of each distortion: (terms, ..., elements + 1)."""
+        holograms, peaks = self._holograms(states)
+        resolved = self._elements.resolve(np.array([holograms, *distortions(holograms)]))
+        terms = np.zeros((len(resolved) + 1, *resolved.shape[1:-1], resolved.shape[-1] + 1), complex)
+        terms[0, ..., :-1], terms[1, ..., -1], terms[2:, ..., :-1] = resolved[0], 1, resolved[1:]
+        return terms * peaks
+
+    def _holograms(self, states: Complex) -> tuple[Field, Real]:
+        fields = self.overlap.samples.field(states)
+        linear = self.overlap.optics.linear
+        peaks = np.abs(fields).max(axis=-1, keepdims=True) if linear else np.ones(1)
+        return (fields * (1 / peaks) if linear else self.overlap.optics.imprint(fields)), peaks
+
+    def _shown(self, states: Complex, panel: Field) -> Complex:
+        """τ·peak behind a panel with these terms, (..., elements + 1)."""
+        holograms, peaks = self._holograms(states)
+        if self.overlap.optics.linear and panel[1:].any():
+            holograms = holograms + np.tensordot(panel[1:], distortions(holograms), 1)
+        resolved = self._elements.resolve(holograms)
+        stray = np.full((*resolved.shape[:-1], 1), panel[0])
+        return np.concatenate([resolved, stray], axis=-1) * peaks
+
+    def _sent(self, states: Complex) -> Complex:
+        """The ψ arm's vector. Its stray light adds at a phase that the state leaves open."""
+        if self._photon == "laguerre":
+            return states
+        panel = self.posterior.optics.panel(PSI) * (self._photon is None)
+        return self._shown(states, np.concatenate([[0], panel[1:]]))
+
+    def _linear(self, near: Complex | None) -> Complex:
+        """A matrix that stands for `_sent`, (d, elements + 1)."""
+        if self._photon == "laguerre":
+            return np.eye(self.overlap.dimension, dtype=complex)
+        linear = np.pad(self._elements.resolve(self.overlap.samples.fields), ((0, 0), (0, 1)))
+        if near is None:
+            return linear
+        return linear + np.outer(near.conj(), self._sent(near) - near @ linear)
+
+    def _errors(self, sent: Complex, state: Complex) -> tuple[Complex, Complex]:
+        """The ket, and its change with each z, (elements + 1, m), but for the σ panel's terms."""
+        posterior, ket = self.posterior, sent @ self._matrix
+        psi = (self._psi @ sent).astype(np.complex64)[:, None].repeat(len(ket), axis=1)
+        slopes = posterior.optics.slopes(psi, self._sigma)[0].astype(complex)
+        unknown = [np.eye(len(ket))[:, :-1] * self.misfit * self.overlap.efficiency(state) ** -0.5]
+        if self._photon is None:
+            by_panel = self.terms(state)[1:] @ self._matrix
+            unknown.append(by_panel[:1].T * abs(posterior.optics.panel(PSI)[0]) / np.sqrt(2))
+            by_panel[0] = 0
+            slopes[posterior.layout.places["psi_panel"]] = np.vstack([by_panel, 1j * by_panel])
+        either = np.hstack(unknown)
+        return ket, np.hstack([slopes.T @ posterior.factor, either, 1j * either])
+
+
+@dataclass(frozen=True)
+class Errors:
+    """One ket, and its change with each z, (elements + 1, m)."""
+
+    model: BenchModel
+    ket: Complex
+    changes: Complex
+
+    def of(self, probes: Complex) -> Complex:
+        """∂⟨bra|ket⟩/∂z, (n, m), for the probes, (n, d)."""
+        posterior, terms = self.model.posterior, self.model.terms(probes).conj()
+        bras = terms[0] + np.tensordot(posterior.optics.panel(SIGMA), terms[1:], 1)
+        errors, by_panel = bras @ self.changes, (terms[1:] @ self.ket).T
+        factor = posterior.factor[posterior.layout.places["sigma_panel"]]
+        errors[:, : posterior.layout.size] += np.hstack([by_panel, 1j * by_panel]) @ factor
+        return np.asarray(errors)
+
+
+def _laguerre_spectra(overlap: Overlap, drawing: Drawing) -> Field:
+    """Of LG_ℓ over the fibre's mode, (√2·r/w)^|ℓ|·exp(iℓφ)/√|ℓ|!, (k, d)."""
+    aperture, orders = Aperture(drawing, PSI), np.abs(overlap.modes)[:, None]
+    radii = np.hypot(aperture.x, aperture.y) * np.sqrt(2 / np.prod(drawing.waists_px))
+    profiles = radii**orders / np.sqrt(factorial(orders))
+    return aperture.spectra(profiles * overlap.basis.fields(aperture.x, aperture.y))
+
+
+class TotalFit:
+    """A pure state's fit with the bench's z set free, from the `fit` that held them at 0.
+
+    Attributes:
+        point: the parameters of `fit`, moved.
+        covariance: of those and then of z, (p + m, p + m).
+        of_state: the state's part, for `Fit.errors`.
+        infidelity_95: the total bound.
+        chi2, freedom: of the whitened residuals, which test the calibration too.
+    """
+
+    def __init__(self, model: BenchModel, fit: pure.Fit) -> None:
+        self._model, self.point, likelihood = model, fit.point, fit.likelihood
+        self._errors, counts = model.ket_errors(fit.point.state), likelihood.data.counts
+        changes = self._errors.of(likelihood.data.probes)
+        for _ in range(2):
+            mean, scatter, jacobian = self._linearise(likelihood, changes)
+            residuals = (np.sqrt(counts + 3 / 8) - np.sqrt(mean + 1 / 8)) / scatter
+            free, own = self.point.free, jacobian.shape[1] - changes.shape[1]
+            precision = np.ones(jacobian.shape[1])
+            precision[:free], precision[free] = _STIFFNESS, _BACKGROUND_WIDTH**-2
+            curvature = jacobian.T @ jacobian + np.diag(precision)
+            step = np.linalg.solve(curvature, residuals @ jacobian)
+            self.point = self.point.moved(step[:own])
+        left = residuals - jacobian @ step
+        self.chi2 = float(left @ left + step[own:] @ step[own:])
+        self.freedom = len(counts) - own
+        jacobian = self._linearise(likelihood, changes)[2]
+        precision[:free] = 1
+        self.covariance: Real = np.linalg.inv(jacobian.T @ jacobian + np.diag(precision))
+        self.covariance *= max(self.chi2 / max(self.freedom, 1), 1)
+        self.of_state = self.covariance[:free, :free]
+        bound = pure.infidelity_95(model.overlap, self.point, self.of_state)
+        self.infidelity_95 = min(max(bound, fit.infidelity_95), 1.0)
+
+    def rows(self, data: Exposures) -> Real:
+        """The rows that further exposures would add to J, in standard deviations, (n, p + m)."""
+        drift = np.zeros((len(data), len(self.point.levels) - 1))
+        likelihood = Likelihood(self._model, data).with_columns(drift)
+        return self._linearise(likelihood, self._errors.of(data.probes))[2]
+
+    def _linearise(self, likelihood: Likelihood, changes: Complex) -> tuple[Real, Real, Real]:
+        """μ, the scatter of √y, and ∂√μ in units of it."""
+        model, point, probes = self._model, self.point, likelihood.data.probes
+        mean, jacobian = likelihood.linearise(point)
+        amplitudes = model.bra(probes).conj() @ model.ket(point.state)
+        brightness = likelihood.brightness(point)
+        by_bench = 2 * brightness[:, None] * (amplitudes.conj()[:, None] * changes).real
+        scatter = model.posterior.scatter(mean, brightness)
+        # A probe that is predicted to be darker than the bench is known may well not be that dark.
+        doubt = brightness * (np.abs(changes) ** 2).sum(axis=1)
+        roots = 2 * np.sqrt(mean + doubt + 3 / 8) * scatter
+        return mean, scatter, np.hstack([jacobian, by_bench]) / roots[:, None]
