@@ -17,8 +17,8 @@ from algorithms.bases import BASES
 from algorithms.beam import Envelope
 from algorithms.bench.learning import learn
 from algorithms.bench.measurement import BenchModel, TotalFit
-from algorithms.bench.posterior import Tally
-from algorithms.bench.upkeep import aged, follow, most_telling, rehearse
+from algorithms.bench.posterior import Tally, most_telling
+from algorithms.bench.upkeep import aged, follow, rehearse
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
 from algorithms.fit import pure
@@ -142,11 +142,14 @@ def try_case(bench, posterior, case, runs=2, rehearsed=True, unknown=False):
     """Each run follows a round of the lock."""
     drawing, results, start = posterior.drawing, [], time.process_time() - bench.cpu_s
     overlap, since_s = choose_basis(bench, drawing, *case), bench.clock.now()
+    # The simulated source is made as bright as a state of this basis needs, as in a run.
+    usual = random_states(generator(0, "usual"), 1, overlap.dimension)
+    bench.optics.prepare(Photon(usual, np.ones(1)), overlap.optics)
     if rehearsed:
         posterior, _ = rehearse(bench.measure, posterior, drawing, overlap, seed=2)
     for _ in range(runs):
         seed = round(bench.clock.now())
-        bench.use(overlap)
+        bench.optics.prepare(Photon(usual, np.ones(1)), overlap.optics)
         hours, since_s = (bench.clock.now() - since_s) / 3600, bench.clock.now()
         posterior, drawing, *_ = follow(bench.measure, posterior, drawing, hours, seed)
         during = aged(posterior, 120 / 3600)

@@ -18,11 +18,12 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.bench.optics import PANEL_TERMS, PSI, SIGMA, Field, Layout, Optics, Pair
-from algorithms.states import Indices, Real
+from algorithms.states import Complex, Indices, Real, normalise
 
 Wanted = Callable[[Real, Real], Field]  # f at ξ = (x, y), in pixels, with |f| ≤ 1
 
 _SAMPLES = 190  # along a grid's side, at which smooth fields are taken; chosen
+_GOLDEN = 2.39996  # radians; the angle whose multiples repeat least
 _INVERSIONS = 4  # steps that invert W; each gains a factor of its distortion, a few per cent
 
 
@@ -92,6 +93,22 @@ class Drawing:
 
 def _tuples(value: Any) -> Any:
     return tuple(map(_tuples, value)) if isinstance(value, list | tuple) else value
+
+
+def reference(states: Complex) -> Complex:
+    """⟨g|state⟩, (..., 1), for a fixed unit vector g to which no simple state is orthogonal."""
+    index = np.arange(states.shape[-1])
+    arbitrary = normalise(np.exp(1j * index**2 * _GOLDEN) * (1.5 + np.sin(index * _GOLDEN)))
+    return states @ arbitrary[:, None]
+
+
+def in_phase(states: Complex) -> Complex:
+    """With the global phase at which the ψ half draws them: that which makes `reference` positive.
+
+    Stray light interferes with a hologram, so its global phase matters. This rule lets a fit work
+    that phase out from the state, without being told it.
+    """
+    return np.asarray(states * np.exp(-1j * np.angle(reference(states))))
 
 
 class Aperture:

@@ -16,8 +16,8 @@ from scipy.special import erf
 
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.optics import PSI, Layout, Optics, Pair
-from algorithms.bench.patterns import Probe, Step, Tilt, screens
-from algorithms.bench.posterior import Batch, HeldOut, Posterior, Tally, fit, held_out, refit
+from algorithms.bench.patterns import Probe, Screen, Step, Tilt, screens
+from algorithms.bench.posterior import Batch, HeldOut, Posterior, Tally, choose, fit, held_out, refit
 from algorithms.draws import generator
 from algorithms.states import Complex, Real
 
@@ -26,19 +26,26 @@ Measure = Callable[[Drawing, Sequence[tuple[Probe | Complex, Probe | Complex]], 
 
 
 class Stage(NamedTuple):
-    """Its screens, as `screens` takes them."""
+    """The most telling of some random screens, which are as `screens` takes them."""
 
     exposures: int
+    candidates: int
     blurs: tuple[float, float]
     phase_rad: float
     speckled: float
 
 
+class Plan(NamedTuple):
+    drawing: Drawing
+    pairs: list[tuple[Screen, Screen]]
+    shown: Shown
+
+
 # All are chosen; benchmarks/bench_model.py would show a bad one.
-_COARSE = (Stage(40, (0.8, 1.4), 2.0, 0.0), Stage(50, (0.5, 1.0), 2.5, 0.35))
-_FINE = Stage(90, (0.25, 1.2), 2.5, 0.8)
-_FEWEST_FINE, _MOST_FINE = 3, 5
-_ENOUGH = 1.2e-3  # `HeldOut.error` at which it stops
+_COARSE = (Stage(40, 60, (0.8, 1.4), 2.0, 0.0), Stage(50, 120, (0.5, 1.0), 2.5, 0.35))
+_FINE = Stage(90, 400, (0.25, 1.4), 2.5, 0.65)
+_FEWEST_FINE, _MOST_FINE = 3, 6
+_ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
 _WORST_MISFIT = 0.03
 _PAIRS, _SECONDS = 5000, (0.5, 5.0)  # behind plain gratings in an exposure, and its time's limits
 _FEWEST_PAIRS = 30  # in the first second
@@ -52,7 +59,7 @@ class CannotLearn(Exception):
 
 class Learnt(NamedTuple):
     posterior: Posterior
-    tests: list[HeldOut]  # of each fine stage, before it was fitted
+    tests: list[HeldOut]  # of each stage, before it was fitted
 
 
 def learn(
@@ -72,31 +79,41 @@ def learn(
     seconds = _exposure_s(rate_hz)
     posterior, batches = _orient(measure, layout, rate_hz, seed)
 
-    def count(stage: Stage, drawing: Drawing) -> Callable[[], Batch]:
-        rng = generator(seed, "screens", next(numbers))
-        pairs = screens(rng, stage.exposures, layout.waists_px[PSI], *stage[1:])
-        tally = measure(drawing, pairs, seconds)
-        return lambda: Batch(Shown.of(drawing, pairs), tally)
-
-    def absorb(last: Posterior, counted: Callable[[], Batch]) -> Posterior:
-        batches.append(counted())
-        tests.append(held_out(last, batches[-1]))
-        return refit(last, batches)
-
-    numbers = iter(range(len(_COARSE) + _MOST_FINE))
     tests: list[HeldOut] = []
-    for stage in _COARSE:  # these fits are short, and each changes the drawing a lot
-        posterior = absorb(posterior, count(stage, posterior.drawing))
-    tests.clear()
-    counted = count(_FINE, posterior.drawing)
+
+    def plan(stage: Stage, known: Posterior, number: int) -> Plan:
+        rng = generator(seed, "screens", number)
+        pairs = screens(rng, stage.candidates, layout.waists_px[PSI], *stage[2:])
+        shown = Shown.of(known.drawing, pairs)
+        chosen = rng.permutation(choose(known, shown, stage.exposures, seconds))
+        return Plan(known.drawing, [pairs[k] for k in chosen], shown[chosen])
+
+    def count(planned: Plan) -> Batch:
+        return Batch(planned.shown, measure(planned.drawing, planned.pairs, seconds))
+
+    def absorb(known: Posterior, batch: Batch) -> Posterior:
+        batches.append(batch)
+        tests.append(held_out(known, batch))
+        return refit(known, batches)
+
+    def look_ahead(known: Posterior, batch: Batch, number: int) -> tuple[Posterior, Plan]:
+        known = absorb(known, batch)
+        return known, plan(_FINE, known, number)
+
+    for number, stage in enumerate(_COARSE):  # each changes the drawing a lot, so the bench waits
+        posterior = absorb(posterior, count(plan(stage, posterior, number)))
+    first = len(_COARSE)
     with ThreadPoolExecutor(1) as pool:
+        planned = plan(_FINE, posterior, first)
+        planning = pool.submit(plan, _FINE, posterior, first + 1)
+        batch, planned = count(planned), planning.result()
         for done in range(2, _MOST_FINE + 1):
-            fitting = pool.submit(absorb, posterior, counted)
-            counted = count(_FINE, posterior.drawing)
-            posterior = fitting.result()
-            if done >= _FEWEST_FINE and tests[-1].error < max(_ENOUGH, posterior.misfit / 3):
+            fitting = pool.submit(look_ahead, posterior, batch, first + done)
+            batch = count(planned)
+            posterior, planned = fitting.result()
+            if done >= _FEWEST_FINE and tests[-1].error < max(_ENOUGH, posterior.misfit / 2):
                 break
-    posterior = absorb(posterior, counted)
+    posterior = absorb(posterior, batch)
     if posterior.misfit > _WORST_MISFIT or posterior.rate_noise > 3 * _WORST_MISFIT:
         raise CannotLearn(
             f"The model misses the amplitudes by {posterior.misfit:.1%} and the rate by "

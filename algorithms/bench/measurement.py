@@ -14,7 +14,7 @@ from typing import Final, Literal
 import numpy as np
 from scipy.special import factorial
 
-from algorithms.bench.drawing import Aperture, Drawing, Wanted, distortions
+from algorithms.bench.drawing import Aperture, Drawing, Wanted, distortions, reference
 from algorithms.bench.optics import PSI, SIGMA, Field
 from algorithms.bench.posterior import Posterior
 from algorithms.draws import generator
@@ -29,6 +29,7 @@ _SPARE_ELEMENTS = 70  # beyond two for each mode
 _EXAMPLES = 4  # random states for each element
 _FAINTEST = 1e-4  # of the strongest element's amplitude
 _USUAL_DISTORTION = 0.03
+_UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
 _STEP = 0.003  # of a coefficient, in a central difference
 _STIFFNESS = 300  # the information below which a step leaves a direction of the state alone
 _BACKGROUND_WIDTH = 0.01  # of the rate
@@ -74,10 +75,12 @@ class Elements:
         kept = np.flatnonzero(powers > _FAINTEST**2 * powers[-1])[-most:]
         self._sums = (sums[:, kept] / np.sqrt(powers[kept])).conj().T
         self._duals = ((self._sums @ examples).conj() * samples.root_weights).T
+        self._single = self._duals.astype(np.complex64)
+        self.of_modes: Final = self.resolve(samples.fields)  # (d, elements)
 
     def resolve(self, holograms: Field) -> Complex:
         """τ: (..., samples) to (..., elements)."""
-        return np.asarray(holograms @ self._duals)
+        return np.asarray(holograms @ (self._single if holograms.dtype == np.complex64 else self._duals), complex)
 
     def spectra(self, drawing: Drawing, half: int) -> Field:
         """As the half imprints each element, and then of stray light: (k, elements + 1)."""
@@ -119,6 +122,7 @@ class BenchModel(pure.VerifiedModel):
         super().__init__(overlap, 1.0, posterior.rate_noise, posterior.misfit)
         self.posterior: Final = posterior
         self._photon, self._elements = photon, Elements(overlap)
+        self._modes = overlap.samples.fields.astype(np.complex64)
         self._sigma = self._elements.spectra(drawing, SIGMA)
         if photon == "laguerre":
             self._psi = _laguerre_spectra(overlap, drawing)
@@ -174,32 +178,38 @@ class BenchModel(pure.VerifiedModel):
         return terms * peaks
 
     def _holograms(self, states: Complex) -> tuple[Field, Real]:
-        fields = self.overlap.samples.field(states)
-        linear = self.overlap.optics.linear
-        peaks = np.abs(fields).max(axis=-1, keepdims=True) if linear else np.ones(1)
-        return (fields * (1 / peaks) if linear else self.overlap.optics.imprint(fields)), peaks
+        """t on the basis's samples, (..., samples), and the peak of u that it was divided by."""
+        if not self.overlap.optics.linear:
+            return self.overlap.optics.imprint(self.overlap.samples.field(states)), np.ones(1)
+        fields = states.astype(np.complex64) @ self._modes
+        peaks = np.abs(fields).max(axis=-1, keepdims=True)
+        return fields * (1 / peaks), peaks
 
     def _shown(self, states: Complex, panel: Field) -> Complex:
         """τ·peak behind a panel with these terms, (..., elements + 1)."""
         holograms, peaks = self._holograms(states)
-        if self.overlap.optics.linear and panel[1:].any():
-            holograms = holograms + np.tensordot(panel[1:], distortions(holograms), 1)
-        resolved = self._elements.resolve(holograms)
+        if self.overlap.optics.linear:  # the linear part keeps its double precision
+            bent = np.tensordot(panel[1:].astype(np.complex64), distortions(holograms), 1)
+            resolved = states @ self._elements.of_modes / peaks + self._elements.resolve(bent)
+        else:
+            resolved = self._elements.resolve(holograms)
         stray = np.full((*resolved.shape[:-1], 1), panel[0])
         return np.concatenate([resolved, stray], axis=-1) * peaks
 
     def _sent(self, states: Complex) -> Complex:
-        """The ψ arm's vector. Its stray light adds at a phase that the state leaves open."""
+        """The ψ arm's vector. Stray light adds at the phase that `in_phase` gives it."""
         if self._photon == "laguerre":
             return states
         panel = self.posterior.optics.panel(PSI) * (self._photon is None)
-        return self._shown(states, np.concatenate([[0], panel[1:]]))
+        sent = self._shown(states, panel)
+        sent[..., -1:] *= _stray_phasor(states)
+        return sent
 
     def _linear(self, near: Complex | None) -> Complex:
         """A matrix that stands for `_sent`, (d, elements + 1)."""
         if self._photon == "laguerre":
             return np.eye(self.overlap.dimension, dtype=complex)
-        linear = np.pad(self._elements.resolve(self.overlap.samples.fields), ((0, 0), (0, 1)))
+        linear = np.pad(self._elements.of_modes, ((0, 0), (0, 1)))
         if near is None:
             return linear
         return linear + np.outer(near.conj(), self._sent(near) - near @ linear)
@@ -212,8 +222,9 @@ class BenchModel(pure.VerifiedModel):
         unknown = [np.eye(len(ket))[:, :-1] * self.misfit * self.overlap.efficiency(state) ** -0.5]
         if self._photon is None:
             by_panel = self.terms(state)[1:] @ self._matrix
-            unknown.append(by_panel[:1].T * abs(posterior.optics.panel(PSI)[0]) / np.sqrt(2))
-            by_panel[0] = 0
+            phasor, stray = _stray_phasor(state), posterior.optics.panel(PSI)[0]
+            unknown.append(by_panel[:1].T * abs(stray) * (1 - abs(phasor)))
+            by_panel[0] *= phasor
             slopes[posterior.layout.places["psi_panel"]] = np.vstack([by_panel, 1j * by_panel])
         either = np.hstack(unknown)
         return ket, np.hstack([slopes.T @ posterior.factor, either, 1j * either])
@@ -235,6 +246,12 @@ class Errors:
         factor = posterior.factor[posterior.layout.places["sigma_panel"]]
         errors[:, : posterior.layout.size] += np.hstack([by_panel, 1j * by_panel]) @ factor
         return np.asarray(errors)
+
+
+def _stray_phasor(states: Complex) -> Complex:
+    """exp(i arg `reference`), (..., 1). It fades to 0 where a fit cannot tell that phase."""
+    overlaps = reference(states)
+    return np.asarray(overlaps / np.hypot(np.abs(overlaps), _UNSURE))
 
 
 def _laguerre_spectra(overlap: Overlap, drawing: Drawing) -> Field:

@@ -22,7 +22,7 @@ from algorithms.bench.optics import Layout, Optics
 from algorithms.states import Real
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
-_RATE_WIDTH, _RATE_STEP, _DRIFT_WIDTH = 1.0, 0.02, 0.01  # of ln R: in all, between batches, within
+_RATE_WIDTH, _RATE_STEP, _DRIFT_WIDTH = 3.0, 0.02, 0.01  # of ln R: in all, between batches, within
 _BACKGROUND_WIDTH = 0.005
 _BELIEF = 2  # a block's first width counts for as much as this many parameters that were measured
 _SETTLED = 0.5  # a gain in χ² at which a fit stops
@@ -293,3 +293,34 @@ def held_out(posterior: Posterior, batch: Batch) -> HeldOut:
     unknown = jacobian[:, :bench] - np.outer(level, level @ jacobian[:, :bench])
     error = np.sqrt(((unknown * scatter[:, None]) ** 2).sum() / evidence.brightness(z).sum())
     return HeldOut(float(chi2[0]), len(mean) - 1, float(_WIDENINGS[best]), float(error))
+
+
+def most_telling(rows: Real, covariance: Real, metric: Real, count: int) -> list[int]:
+    """The `count` of `rows`, (n, p), that cut tr(metric·covariance) most, each given those before.
+
+    By the Sherman–Morrison formula, the row j takes (Cj)(Cj)ᵀ/(1 + jᵀCj) off C. `metric` may be
+    smaller than C, and then weighs the first parameters. A row may be chosen again.
+    """
+    moved, chosen = rows @ covariance, []
+    weighed = moved[:, : len(metric)] @ metric
+    for _ in range(count):
+        spread = 1 + np.vecdot(moved, rows)
+        best = int((np.vecdot(weighed, moved[:, : len(metric)]) / spread).argmax())
+        shares = moved @ rows[best] / spread[best]
+        moved, weighed = (each - np.outer(shares, each[best]) for each in (moved, weighed))
+        chosen.append(best)
+    return chosen
+
+
+def choose(prior: Posterior, candidates: Shown, count: int, seconds: float) -> list[int]:
+    """Those that best foretell all the candidates' own counts, whatever the rate may be."""
+    ones, bench = np.ones(len(candidates.power)), prior.layout.size
+    evidence = Evidence(prior, [Batch(candidates, Tally(ones, seconds * ones, ones))])
+    z = np.zeros(evidence.size)
+    mean, slopes = evidence.linearise(z)
+    brightness = evidence.brightness(z)
+    rows = slopes[:, : bench + 2] / prior.scatter(mean, brightness)[:, None]
+    relative = slopes[:, : bench + 2] / np.sqrt(brightness)[:, None]
+    level = relative[:, -1] / np.linalg.norm(relative[:, -1])
+    shapes = relative[:, :bench] - np.outer(level, level @ relative[:, :bench])
+    return most_telling(rows, np.eye(bench + 2), shapes.T @ shapes, count)

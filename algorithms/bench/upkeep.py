@@ -11,12 +11,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from algorithms.bench.drawing import Drawing, Shown
+from algorithms.bench.drawing import Drawing, Shown, in_phase
 from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import has_edges, wanted
-from algorithms.bench.optics import PSI, Optics
+from algorithms.bench.optics import PSI
 from algorithms.bench.patterns import screens
-from algorithms.bench.posterior import Batch, Evidence, HeldOut, Posterior, Tally, fit, held_out
+from algorithms.bench.posterior import Batch, HeldOut, Posterior, choose, fit, held_out
 from algorithms.draws import generator
 from algorithms.overlap import Overlap
 from algorithms.states import Real, normalise, random_states
@@ -32,35 +32,6 @@ _CAUSES: tuple[Cause, ...] = ("drift", "knock", "change")
 _UNLIKELY = 1e-4
 
 
-def most_telling(rows: Real, covariance: Real, metric: Real, count: int) -> list[int]:
-    """The `count` of `rows`, (n, p), that cut tr(metric·covariance) most, each given those before.
-
-    By the Sherman–Morrison formula, the row j takes (Cj)(Cj)ᵀ/(1 + jᵀCj) off C. `metric` may be
-    smaller than C, and then weighs the first parameters. A row may be chosen again.
-    """
-    moved, chosen = rows @ covariance, []
-    weighed = moved[:, : len(metric)] @ metric
-    for _ in range(count):
-        spread = 1 + np.vecdot(moved, rows)
-        best = int((np.vecdot(weighed, moved[:, : len(metric)]) / spread).argmax())
-        shares = moved @ rows[best] / spread[best]
-        moved, weighed = (each - np.outer(shares, each[best]) for each in (moved, weighed))
-        chosen.append(best)
-    return chosen
-
-
-def _choose(prior: Posterior, candidates: Shown, count: int, seconds: float) -> list[int]:
-    """Those that best foretell all the candidates' own counts, whatever the rate may be."""
-    ones, bench = np.ones(len(candidates.power)), prior.layout.size
-    evidence = Evidence(prior, [Batch(candidates, Tally(ones, seconds * ones, ones))])
-    z = np.zeros(evidence.size)
-    mean, slopes = evidence.linearise(z)
-    rows = (slopes / prior.scatter(mean, evidence.brightness(z))[:, None])[:, : bench + 2]
-    level = rows[:, -1] / np.linalg.norm(rows[:, -1])
-    shapes = rows[:, :bench] - np.outer(level, level @ rows[:, :bench])
-    return most_telling(rows, np.eye(bench + 2), shapes.T @ shapes, count)
-
-
 def rehearse(
     measure: Measure,
     posterior: Posterior,
@@ -74,9 +45,9 @@ def rehearse(
     rng, count = generator(seed, "rehearsal"), 3 * exposures
     psi, other = random_states(rng, 2, count, overlap.dimension)
     sigma = normalise(other + rng.uniform(0, 1.2, (count, 1)) * psi)
-    fields = list(zip(wanted(overlap, psi), wanted(overlap, sigma), strict=True))
+    fields = list(zip(wanted(overlap, in_phase(psi)), wanted(overlap, sigma), strict=True))
     candidates = Shown.of(drawing, fields, has_edges(overlap))
-    chosen = rng.permutation(_choose(posterior, candidates, exposures, seconds))
+    chosen = rng.permutation(choose(posterior, candidates, exposures, seconds))
     tally = measure(drawing, [(psi[k], sigma[k]) for k in chosen], seconds)
     batch = Batch(candidates[chosen], tally)
     noise = fit(posterior, [batch], find_noise=True)
@@ -147,7 +118,7 @@ def follow(
     candidates, batches = Shown.of(drawing, pairs), []
 
     def count(prior: Posterior, size: int) -> tuple[int, Posterior]:
-        chosen = rng.permutation(_choose(prior, candidates, size, seconds))
+        chosen = rng.permutation(choose(prior, candidates, size, seconds))
         tally = measure(drawing, [pairs[k] for k in chosen], seconds)
         batches.append(Batch(candidates[chosen], tally))
         fits = [fit(each, batches) for each in priors]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from algorithms.bases import Basis, PixelField, Spread, one_each
 from algorithms.beam import TERMS
-from algorithms.bench.drawing import Drawing
+from algorithms.bench.drawing import Drawing, in_phase
 from algorithms.bench.optics import PSI, SIGMA
 from algorithms.bench.patterns import Probe
 from algorithms.encodings import Amplitude, Encoding
@@ -318,7 +318,8 @@ class SplitScreen:
     def render(self, psi: Pattern, sigma: Pattern) -> Frame:
         """The frame, valid until the next call. The same `psi` object is not drawn twice."""
         if psi is not self._psi_pattern:
-            self._psi.draw(self._frame, psi)
+            phased = in_phase(psi) if self._drawing and isinstance(psi, np.ndarray) else psi
+            self._psi.draw(self._frame, phased)
             self._psi_pattern = psi
         self._sigma.draw(self._frame, sigma, conjugate=True)
         return self._frame
