@@ -9,6 +9,7 @@ response are taken as calibrated, the last with an error of 1 %.
 
 import sys
 import time
+import zlib
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -53,7 +54,7 @@ class Bench:
         drawn = rough_settings(int(name)) if name.isdigit() else []
         config = load_config(path, [*drawn, *settings], dry_run=True)
         self.truth, self.slm, self.clock = config.simulation, config.slm, SimulatedClock(start_s, 0)
-        self.world = World(self.truth, round(start_s), 0, self.clock)
+        self.world = World(self.truth, zlib.crc32(f"{name} {start_s}".encode()), 0, self.clock)
         counter = config.counter.model_copy(update={"delay_ps": self.world.delay_ps})
         self.counter = SimulatedCounter(self.world, counter)
         shares, faults = np.linspace(0, 1.2, 500), self.truth.panel
@@ -125,7 +126,7 @@ def choose_basis(bench, drawing, basis, modes, encoding):
 def run(bench, model, drawing, seed, unknown=False):
     """The true infidelity and the total bound, after 200 exposures of 1 s."""
     overlap = model.overlap
-    target, start = random_states(generator(seed, "target"), 2, overlap.dimension)
+    target, start = random_states(generator(bench.world.seed, "target", seed), 2, overlap.dimension)
     bench.optics.prepare(Photon(target[None], np.ones(1), unknown), overlap.optics)
     method, rows = ByTotalError(model, start, seed=seed), []
     for _ in range(100):

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Plan(NamedTuple):
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
 _COARSE = (Stage(40, 60, (0.8, 1.4), 2.0, 0.0), Stage(50, 120, (0.5, 1.0), 2.5, 0.35))
-_FINE = Stage(90, 400, (0.25, 1.4), 2.5, 0.65)
+_FINE = Stage(90, 400, (0.13, 1.4), 2.5, 0.65)
 _FEWEST_FINE, _MOST_FINE = 3, 6
 _ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
 _WORST_MISFIT = 0.03
@@ -120,7 +121,7 @@ def learn(
             f"{posterior.rate_noise:.1%}. Check that the source is steady, that the panel's phase "
             "response is calibrated, and that both halves are imaged on the crystal."
         )
-    widening = math.sqrt(tests[-1].widening * tests[-2].widening)
+    widening = geometric_mean(test.widening for test in tests[-_FEWEST_FINE:])
     return Learnt(posterior.widened(widening), tests)
 
 

@@ -31,7 +31,7 @@ PANEL_TERMS = 4  # of the series in which a panel distorts an amplitude
 _POINTS, _FINE_POINTS = 50, 72  # along a side of the crystal's grid, and of the one that W reads
 _SPAN_RADII, _SPAN_WAISTS = 2.5, 4.6  # a grid's side is the lesser of these
 _RIPPLE_STEP, _RIPPLE_REACH = 0.4, 1.3  # in waists
-_RINGS = 7
+_RINGS, _LOGARITHMS = 10, 5  # shapes in H's spectrum
 _USUAL_BLUR = 3.0  # −ln H at the band's edge, before any counts
 _BLOCK = 48  # exposures at a time, so that the work stays in the processor's cache
 
@@ -110,10 +110,16 @@ class Layout:
 
     @cached_property
     def blur_shapes(self) -> Real:
-        """The shapes of ln H's spectrum, (shapes, points): f², four lopsided ones, and rings."""
+        """The shapes in H's spectrum, (shapes, points): five of its logarithm, and then rings.
+
+        The rings are added to it, since phase matching and irises can take it through 0. The last
+        ones are lopsided.
+        """
         x, y = self.points * (_POINTS / self.span(PSI) / self.band(PSI).max())
         rings = np.exp(-((np.hypot(x, y) * _RINGS - np.arange(1, _RINGS + 1)[:, None]) ** 2))
-        return np.vstack([x * x + y * y, x * x - y * y, 2 * x * y, x, y, rings]).astype(np.float32)
+        wide = (rings[:-1:2] + rings[1::2]) / np.maximum(np.hypot(x, y), 1 / _RINGS)
+        quadratics = [x * x + y * y, x * x - y * y, 2 * x * y, x, y]
+        return np.vstack([*quadratics, rings, x * wide, y * wide]).astype(np.float32)
 
     @cached_property
     def parts(self) -> dict[str, list[Block]]:
@@ -125,10 +131,11 @@ class Layout:
             *(Block("tilt and focus", 5, 0.3), Block("aberration", 9, 0.05)),
             Block("wavefront's ripple", ripples, 0.05),
         ]
+        rings = [Block("ring", _RINGS, 0.03), Block("lopsided ring", _RINGS, 0.015)]
         blur = [
-            *(Block("bandwidth", 1, 4), Block("iris", 4, 0.4), Block("ring", _RINGS, 0.1)),
+            *(Block("bandwidth", 1, 4), Block("iris", 4, 0.4), *rings),
             *(Block("defocus", 1, 2), Block("astigmatism", 2, 0.2)),
-            *(Block("held", 2, 1e-4), Block("ring's phase", _RINGS, 0.05)),  # a shift is W's
+            *(Block("held", 2, 1e-4), *rings),  # a shift is W's
         ]
         warp = [Block("image", 3, 0.08 * waist), Block("distortion", 7, 0.003 * waist)]
         panel = [Block("stray light", 1, 0.01), Block("response", PANEL_TERMS, 0.03)] * 2
@@ -204,8 +211,13 @@ class Optics:
     @cached_property
     def transfer(self) -> Field:
         """H's spectrum, (points, 1)."""
-        shapes = self.layout.blur_shapes
-        log = self.complex_part("blur") @ shapes - _USUAL_BLUR * shapes[0]
+        rings = self.complex_part("blur")[_LOGARITHMS:] @ self.layout.blur_shapes[_LOGARITHMS:]
+        return np.asarray(self._gaussian + rings[:, None], np.complex64)
+
+    @cached_property
+    def _gaussian(self) -> Field:
+        shapes = self.layout.blur_shapes[:_LOGARITHMS]
+        log = self.complex_part("blur")[:_LOGARITHMS] @ shapes - _USUAL_BLUR * shapes[0]
         return np.asarray(np.exp(log.real.clip(-30, 1) + 1j * log.imag), np.complex64)[:, None]
 
     def heralded(self, psi: Field) -> Field:
@@ -237,14 +249,15 @@ class Optics:
         fine = self._panel_field(SIGMA, sigma)
         a = psi_mode * self._panel_field(PSI, psi)
         b = sigma_mode * _real_times(self._splines[0], fine)
-        a_spectrum, b_spectrum = _transform(a), _inverse(b) * self.transfer
-        forward, backward = _inverse(a_spectrum * self.transfer), _transform(b_spectrum)
+        a_spectrum, b_spectrum = _transform(a), _inverse(b)
+        forward, backward = _inverse(a_spectrum * self.transfer), _transform(b_spectrum * self.transfer)
         heralded = sigma_mode * forward
         by_psi = self._panel_slope(PSI, psi_mode * backward)
         by_sigma = self._panel_slope(SIGMA, _real_times(self._splines[0].T, heralded))
 
         by_modes = [_real_times(mode_shapes, both) for both in (a * backward, b * forward)]
-        by_blur = _real_times(layout.blur_shapes, a_spectrum * b_spectrum)
+        spectrum, (of_log, rings) = a_spectrum * b_spectrum, np.split(layout.blur_shapes, [_LOGARITHMS])
+        by_blur = np.vstack([_real_times(of_log, spectrum * self._gaussian), _real_times(rings, spectrum)])
         rows = [row for by in (*by_modes, by_blur) for row in (by, 1j * by)]
         for gradient in self._splines[1:]:
             rows.append(_real_times(warp_shapes, heralded * _real_times(gradient, fine)))

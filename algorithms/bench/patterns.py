@@ -51,6 +51,7 @@ class Screen:
         waist_px: of the beam, which sets the scale.
         blur: the noise's correlation falls to 1/e over this many waists.
         clip: 0 for a phase. A small one leaves bare vortices.
+        roundness: scales speckle's imaginary part. A small one makes its phase jump along lines.
     """
 
     seed: int
@@ -59,6 +60,7 @@ class Screen:
     phase_rad: float = 0.0
     clip: float = 0.0
     spoil: float = 0.0
+    roundness: float = 1.0
 
     def __call__(self, x: Real, y: Real) -> Field:
         scale = _LATTICE / (_LATTICE_WAISTS * self.waist_px)
@@ -66,6 +68,7 @@ class Screen:
             phase = np.sqrt(2) * self._noise(self.phase_rad).real
             return _phasor(_between(phase, x * scale, y * scale))
         speckle = self._noise(1.0)
+        speckle.imag *= self.roundness
         near = np.abs(fft.fftfreq(_LATTICE)) * _LATTICE_WAISTS < 0.5
         level = min(self.clip, 0.9 * np.abs(speckle[np.ix_(near, near)]).max())  # so f peaks at 1
         field = _between(speckle, x * scale, y * scale)
@@ -107,14 +110,15 @@ def screens(
     pairs = []
     for _ in range(count):
         seed, blur = int(rng.integers(2**31)), float(np.exp(rng.uniform(*np.log(blurs))))
+        roundness = float(rng.choice([1, 1, 0.2]))
         if rng.random() < speckled:
-            phase, clips = 0.0, rng.choice([0.05, 0.7, 1.4, 2.5]) * np.ones(2)
+            phase, clips = 0.0, rng.choice([0.05, 0.05, 0.7, 1.4, 2.5]) * np.ones(2)
             spoil = float(np.exp(rng.uniform(-0.7, 1.2)))
         else:
             phase, clips = rng.uniform(0, phase_rad) * min(blur / blurs[1], 1), np.zeros(2)
             spoil = rng.uniform(0.5, 1.3)
         psi, sigma = (
-            Screen(seed, waist_px, blur, float(phase), float(clip), float(each))
+            Screen(seed, waist_px, blur, float(phase), float(clip), float(each), roundness)
             for clip, each in zip(clips, rng.permutation([0, spoil]), strict=True)
         )
         pairs.append((psi, sigma))

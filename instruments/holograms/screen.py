@@ -151,6 +151,8 @@ class Half:
         through: tuple[Drawing, int] | None = None,
     ) -> None:
         self._repeat_px = settings.repeat_px if antialias else None
+        # What a full depth takes off the phase. The model needs it to be alike in both encodings.
+        self._piston = np.pi * (1 - 1 / (self._repeat_px or math.inf)) if through else 0.0
         self._settings, self._panel, self._basis, self._encoding = settings, panel, basis, encoding
         cx, cy = through[0].centre_px(through[1]) if through else settings.centre_px
         radius = settings.radius_px
@@ -261,7 +263,7 @@ class Half:
         """
         base = self._base
         if depth is None:
-            turns = spread(to_turns(phase))
+            turns = spread(to_turns(phase - self._piston))
             return lambda at: turns[at] + base[at]
         # M sets the first order's amplitude, and shifts its phase by πM, which is taken off first.
         if self._repeat_px is None:
