@@ -112,7 +112,7 @@ def calibrate(bench):
         f"misfit {posterior.misfit:.4f}, rate noise {posterior.rate_noise:.3f}",
         *(f"χ² {t.chi2 / t.freedom:.2f} ×{t.widening:.1f} ±{t.error:.4f}" for t in tests),
     )
-    return posterior
+    return aged(posterior, bench.clock.now() / 2 / 3600)
 
 
 def choose_basis(bench, drawing, basis, modes, encoding):

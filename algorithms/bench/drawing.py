@@ -160,16 +160,19 @@ class Aperture:
         field = np.asarray(wanted(self.x, self.y), np.complex64)
         field = field.conj() if self._half == SIGMA else field
         power = float(np.abs(field) ** 2 @ self.light)
-        if np.abs(field).min() > 0.999:  # a phase alone, which is not distorted
+        if np.abs(field).min() > 0.99999:  # a phase alone, which is not distorted
             return np.pad(self.spectra(field[None]), ((0, 0), (0, PANEL_TERMS))), power
         return self.spectra(np.vstack([field, distortions(field)])), power
 
 
 def distortions(field: Field) -> Field:
-    """sin(kπ|t|)·exp(i arg t), (PANEL_TERMS, ...): what a flawed blaze adds to the wanted t."""
+    """sin(kπm)·exp(i arg t), (PANEL_TERMS, ...): what a flawed blaze adds to the wanted t.
+
+    A panel's faults vary smoothly with the blaze's depth, and that does with m = 1 − √(1 − |t|).
+    """
     size = np.abs(field) + 1e-12
-    direction = field * (1 / size)
-    return np.array([np.sin(k * np.pi * size) * direction for k in range(1, PANEL_TERMS + 1)])
+    direction, depth = field * (1 / size), 1 - np.sqrt(np.maximum(1 - size, 0))
+    return np.array([np.sin(k * np.pi * depth) * direction for k in range(1, PANEL_TERMS + 1)])
 
 
 @dataclass(frozen=True)

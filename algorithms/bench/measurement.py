@@ -310,7 +310,8 @@ class TotalFit:
         amplitudes = model.bra(probes).conj() @ model.ket(point.state)
         brightness = likelihood.brightness(point)
         by_bench = 2 * brightness[:, None] * (amplitudes.conj()[:, None] * changes).real
-        scatter = model.posterior.scatter(mean, brightness)
+        powers = model.overlap.efficiency(probes) * model.overlap.efficiency(point.state)
+        scatter = model.posterior.scatter(mean, brightness / np.sqrt(powers))
         # A probe that is predicted to be darker than the bench is known may well not be that dark.
         doubt = brightness * (np.abs(changes) ** 2).sum(axis=1)
         roots = 2 * np.sqrt(mean + doubt + 3 / 8) * scatter

@@ -180,7 +180,7 @@ class Optics:
         return np.asarray(self.part("shift").reshape(2, 2)[half])
 
     def panel(self, half: int) -> Field:
-        """c₀ … c₄ in t = wanted + c₀ + Σ c_k·sin(kπ|wanted|)·exp(i arg wanted)."""
+        """c₀ … c₄ in t = wanted + c₀ + Σ c_k·(the k-th of `drawing.distortions`)."""
         return self.complex_part(("psi_panel", "sigma_panel")[half])
 
     def log_mode(self, half: int, points: Real | None = None) -> Field:

@@ -218,7 +218,7 @@ def fit(
     covariance = np.linalg.inv(curvature)
     if find_noise:
         freedom = 1 - np.vecdot(jacobian @ covariance, jacobian)
-        noise = _likeliest_noise(
+        noise = _noise(
             noise, evidence.misses(mean), freedom, mean, evidence.brightness(z)
         )
     bench = len(prior.factor)
@@ -253,15 +253,21 @@ def refit(last: Posterior, batches: Sequence[Batch], rounds: int = 2) -> Posteri
     return last
 
 
-def _likeliest_noise(
+def _noise(
     noise: Posterior, misses: Real, freedom: Real, mean: Real, brightness: Real
 ) -> Posterior:
-    """ζ and ε. A fit absorbs part of each miss, and leaves it the share `freedom` of s²."""
+    """The rms ζ and ε under flat priors, so that what shot noise hides is not taken for 0.
+
+    A fit absorbs part of each miss, and leaves it the share `freedom` of s².
+    """
     variances = (1 + _RATE_NOISES[:, None, None] ** 2 * mean) / 4
     variances = variances + _MISFITS[:, None] ** 2 * brightness
     costs = (misses**2 / variances + freedom * np.log(variances)).sum(axis=-1)
-    row, column = np.unravel_index(costs.argmin(), costs.shape)
-    return replace(noise, rate_noise=float(_RATE_NOISES[row]), misfit=float(_MISFITS[column]))
+    chances = np.exp((costs.min() - costs) / 2) * np.outer(_RATE_NOISES, _MISFITS)
+    chances /= chances.sum()
+    rate_noise = np.sqrt(chances.sum(axis=1) @ _RATE_NOISES**2)
+    misfit = np.sqrt(chances.sum(axis=0) @ _MISFITS**2)
+    return replace(noise, rate_noise=float(rate_noise), misfit=float(misfit))
 
 
 class HeldOut(NamedTuple):

@@ -25,8 +25,8 @@ from algorithms.states import Real, normalise, random_states
 _CANDIDATES = 240
 _DRIFT = (0.008, 0.025, 0.002)  # in an hour: a shift in waists, a tilt in radians per waist, a turn
 _KNOCK = (0.04, 0.12, 0.01)
-_AGEING, _CHANGE = 0.005, 0.3  # of all else, over its prior's width: in an hour, and in a change
-_ODDS = (0, 8, 20)  # −2 ln of the prior odds of a drift, a knock and a change
+_AGEING, _CHANGE = 0.01, 0.2  # of all else, over its prior's width: in an hour, and in a change
+_ODDS = (0, 8, 14)  # −2 ln of the prior odds of a drift, a knock and a change
 Cause = Literal["drift", "knock", "change"]
 _CAUSES: tuple[Cause, ...] = ("drift", "knock", "change")
 _UNLIKELY = 1e-4
@@ -102,13 +102,13 @@ def follow(
     drawing: Drawing,
     hours: float,
     seed: int,
-    exposures: int = 12,
+    exposures: int = 15,
     seconds: float = 0.5,
 ) -> Followed:
     """One round of the lock, `hours` after the posterior's last counts.
 
     If the counts are likelier after a knock or a change than after a drift, it counts twice as many
-    again, for those, before it decides. `refresh` and `check` are this with more exposures.
+    again before it decides. `refresh` and `check` are this with more exposures.
     """
     drifted = aged(posterior, hours)
     knocked = drifted.loosened(_motion(posterior, np.array(_KNOCK)))
@@ -117,17 +117,21 @@ def follow(
     pairs = screens(rng, _CANDIDATES, posterior.layout.waists_px[PSI], (0.3, 1.4), 3.0, 0.5)
     candidates, batches = Shown.of(drawing, pairs), []
 
-    def count(prior: Posterior, size: int) -> tuple[int, Posterior]:
-        chosen = rng.permutation(choose(prior, candidates, size, seconds))
+    def count(size: int, odds: tuple[int, ...]) -> tuple[int, Posterior]:
+        """Two thirds of the patterns look for motion, and the rest for anything else."""
+        chosen = rng.permutation(
+            choose(knocked, candidates, size - size // 3, seconds)
+            + choose(priors[-1], candidates, size // 3, seconds)
+        )
         tally = measure(drawing, [pairs[k] for k in chosen], seconds)
         batches.append(Batch(candidates[chosen], tally))
         fits = [fit(each, batches) for each in priors]
-        best = int(np.argmin([each.cost for each in fits] + np.array(_ODDS)))
+        best = int(np.argmin([each.cost for each in fits] + np.array(odds)))
         return best, fits[best]
 
-    cause, found = count(drifted, exposures)
+    cause, found = count(exposures, (0, 0, 0))
     if cause:
-        cause, found = count(priors[cause], 2 * exposures)
+        cause, found = count(2 * exposures, _ODDS)
     tests = [held_out(found, batch) for batch in batches]
     chance = chdtrc(sum(test.freedom for test in tests), sum(test.chi2 for test in tests))
     return Followed(found, drawing.moved_to(found.optics), _CAUSES[cause], chance > _UNLIKELY)
