@@ -2,9 +2,9 @@
 
     python -m benchmarks.bench_model [BENCH …]
 
-A bench is `restless`, `rough`, or the seed of a rough bench that is drawn afresh. The real holograms
-and the real simulator are driven directly, with no engine. The delay, the settling and the phase
-response are taken as calibrated, the last with an error of 1 %.
+A bench is `restless`, `rough`, or the seed of a rough bench that is drawn afresh. The real
+holograms and the real simulator are driven directly, with no engine. The delay, the settling and
+the phase response are taken as calibrated, the last with an error of 1 %.
 """
 
 import sys
@@ -47,7 +47,7 @@ CASES = {
 
 
 class Bench:
-    """Frames in, counts out. `cpu_s` is the time spent in here, which a real bench would not take."""
+    """Frames in, counts out. `cpu_s` is the time spent in here, and not in the model."""
 
     def __init__(self, name, settings=(), start_s=0.0):
         path = ROUGH if name.isdigit() else ROUGH.with_stem(name)
@@ -131,7 +131,9 @@ def run(bench, model, drawing, seed, unknown=False):
     method, rows = ByTotalError(model, start, seed=seed), []
     for _ in range(100):
         probes = method.ask()
-        tally = bench.measure(drawing, [(plain_grating if unknown else target, p) for p in probes], 1)
+        tally = bench.measure(
+            drawing, [(plain_grating if unknown else target, p) for p in probes], 1
+        )
         method.tell(*tally)
         rows += zip(probes, *tally, strict=True)
     total = TotalFit(model, pure.fit(model, Exposures.of(rows), [method.estimate]))

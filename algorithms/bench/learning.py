@@ -18,7 +18,16 @@ from scipy.special import erf
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.optics import PSI, Layout, Optics, Pair
 from algorithms.bench.patterns import Probe, Screen, Step, Tilt, screens
-from algorithms.bench.posterior import Batch, HeldOut, Posterior, Tally, choose, fit, held_out, refit
+from algorithms.bench.posterior import (
+    Batch,
+    HeldOut,
+    Posterior,
+    Tally,
+    choose,
+    fit,
+    held_out,
+    refit,
+)
 from algorithms.draws import generator
 from algorithms.states import Complex, Real
 

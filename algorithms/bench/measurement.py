@@ -1,10 +1,10 @@
 """The learnt bench as one basis and encoding see it: a small matrix, and its directions of error.
 
 The holograms of a basis's states lie close to a space of some tens of `Elements`, in which a
-hologram is a short vector τ. The amplitude is then A = τ_ψ·T·τ_σ*, and the optics are evaluated only
-once, for T. Every uncertainty of the bench is a direction in which the amplitudes may be off, with
-a standard normal coefficient z. A fit that frees z has the total covariance, and is the same as one
-that whitens its residuals by I + J·C·Jᵀ.
+hologram is a short vector τ. The amplitude is then A = τ_ψ·T·τ_σ*, and the optics are evaluated
+only once, for T. Every uncertainty of the bench is a direction in which the amplitudes may be off,
+with a standard normal coefficient z. A fit that frees z has the total covariance, and is the same
+as one that whitens its residuals by I + J·C·Jᵀ.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from algorithms.draws import generator
 from algorithms.exposures import Exposures
 from algorithms.fit import pure
 from algorithms.fit.pure_model import Likelihood, Point
-from algorithms.overlap import MeasurementModel, Overlap
+from algorithms.overlap import Overlap
 from algorithms.states import Complex, Real, random_states
 
 # All are chosen; tests/algorithms/bench compares the small matrix with the whole model.
@@ -80,7 +80,9 @@ class Elements:
 
     def resolve(self, holograms: Field) -> Complex:
         """τ: (..., samples) to (..., elements)."""
-        return np.asarray(holograms @ (self._single if holograms.dtype == np.complex64 else self._duals), complex)
+        return np.asarray(
+            holograms @ (self._single if holograms.dtype == np.complex64 else self._duals), complex
+        )
 
     def spectra(self, drawing: Drawing, half: int) -> Field:
         """As the half imprints each element, and then of stray light: (k, elements + 1)."""
@@ -149,7 +151,9 @@ class BenchModel(pure.VerifiedModel):
     def projectors(self, probes: Complex, near: Complex | None = None) -> Complex:
         """v = √η(σ)·bra·K†, where ket(ψ) ≈ ψK. That is exact for a photon, and at ψ = `near`."""
         linear = self._linear(near) @ self._matrix
-        return self.bra(probes) * np.sqrt(self.overlap.efficiency(probes))[:, None] @ linear.conj().T
+        return (
+            self.bra(probes) * np.sqrt(self.overlap.efficiency(probes))[:, None] @ linear.conj().T
+        )
 
     def refine(self, likelihood: Likelihood, point: Point) -> Point:
         """The bench's own parameters are freed by `total_fit`."""
@@ -170,10 +174,12 @@ class BenchModel(pure.VerifiedModel):
         return errors.conj() * np.sqrt(self.overlap.efficiency(probes))[:, None, None]
 
     def terms(self, states: Complex) -> Complex:
-        """τ·peak of the hologram, of stray light and of each distortion: (terms, ..., elements + 1)."""
+        """τ·peak of the hologram, stray light and each distortion: (terms, ..., elements + 1)."""
         holograms, peaks = self._holograms(states)
         resolved = self._elements.resolve(np.array([holograms, *distortions(holograms)]))
-        terms = np.zeros((len(resolved) + 1, *resolved.shape[1:-1], resolved.shape[-1] + 1), complex)
+        terms = np.zeros(
+            (len(resolved) + 1, *resolved.shape[1:-1], resolved.shape[-1] + 1), complex
+        )
         terms[0, ..., :-1], terms[1, ..., -1], terms[2:, ..., :-1] = resolved[0], 1, resolved[1:]
         return terms * peaks
 

@@ -250,14 +250,22 @@ class Optics:
         a = psi_mode * self._panel_field(PSI, psi)
         b = sigma_mode * _real_times(self._splines[0], fine)
         a_spectrum, b_spectrum = _transform(a), _inverse(b)
-        forward, backward = _inverse(a_spectrum * self.transfer), _transform(b_spectrum * self.transfer)
+        forward, backward = (
+            _inverse(a_spectrum * self.transfer),
+            _transform(b_spectrum * self.transfer),
+        )
         heralded = sigma_mode * forward
         by_psi = self._panel_slope(PSI, psi_mode * backward)
         by_sigma = self._panel_slope(SIGMA, _real_times(self._splines[0].T, heralded))
 
         by_modes = [_real_times(mode_shapes, both) for both in (a * backward, b * forward)]
-        spectrum, (of_log, rings) = a_spectrum * b_spectrum, np.split(layout.blur_shapes, [_LOGARITHMS])
-        by_blur = np.vstack([_real_times(of_log, spectrum * self._gaussian), _real_times(rings, spectrum)])
+        spectrum, (of_log, rings) = (
+            a_spectrum * b_spectrum,
+            np.split(layout.blur_shapes, [_LOGARITHMS]),
+        )
+        by_blur = np.vstack(
+            [_real_times(of_log, spectrum * self._gaussian), _real_times(rings, spectrum)]
+        )
         rows = [row for by in (*by_modes, by_blur) for row in (by, 1j * by)]
         for gradient in self._splines[1:]:
             rows.append(_real_times(warp_shapes, heralded * _real_times(gradient, fine)))

@@ -218,9 +218,7 @@ def fit(
     covariance = np.linalg.inv(curvature)
     if find_noise:
         freedom = 1 - np.vecdot(jacobian @ covariance, jacobian)
-        noise = _noise(
-            noise, evidence.misses(mean), freedom, mean, evidence.brightness(z)
-        )
+        noise = _noise(noise, evidence.misses(mean), freedom, mean, evidence.brightness(z))
     bench = len(prior.factor)
     return replace(
         noise,

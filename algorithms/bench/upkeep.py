@@ -4,7 +4,6 @@ Both are `posterior.fit` with the last posterior as its prior, on patterns that 
 they will tell. Both test that posterior on the new counts before they use them.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 

@@ -108,7 +108,9 @@ class PhaseStep:
 
 
 # A state; a field; a phase as a function of the offsets from the centre; raw greys; or nothing.
-Pattern = Complex | UserField | Probe | Callable[[Real, Real], Real | float] | Stripes | Bands | None
+Pattern = (
+    Complex | UserField | Probe | Callable[[Real, Real], Real | float] | Stripes | Bands | None
+)
 
 
 def plain_grating(x: Real, y: Real) -> float:

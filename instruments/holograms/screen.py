@@ -240,7 +240,9 @@ class Half:
             return 0
         return self._hologram(field, one_each, conjugate, self._encoding) * lit
 
-    def _hologram(self, field: Complex, spread: Spread, conjugate: bool, encoding: Encoding) -> Frame:
+    def _hologram(
+        self, field: Complex, spread: Spread, conjugate: bool, encoding: Encoding
+    ) -> Frame:
         phase = -angle(field) if conjugate else angle(field)
         blaze = self._blaze(encoding.depth(field), phase, spread)
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(self._base), _BLOCK))
@@ -293,7 +295,12 @@ def _span(centre: float, radius: float, size: int) -> slice:
 
 class SplitScreen:
     def __init__(
-        self, settings: SlmSettings, panel: Panel, basis: Basis, encoding: Encoding, drawing: Drawing | None = None
+        self,
+        settings: SlmSettings,
+        panel: Panel,
+        basis: Basis,
+        encoding: Encoding,
+        drawing: Drawing | None = None,
     ) -> None:
         self._settings, self._drawing = settings, drawing
         self._panel, self._encoding = panel, encoding
