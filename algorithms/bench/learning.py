@@ -57,7 +57,7 @@ _FINE = Stage(90, 400, (0.13, 1.4), 2.5, 0.65)
 _FEWEST_FINE, _MOST_FINE = 3, 6
 _ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
 _WORST_MISFIT = 0.03
-_PAIRS, _SECONDS = 5000, (0.5, 5.0)  # behind plain gratings in an exposure, and its time's limits
+_SECONDS, _DIM_HZ = (0.5, 5.0), 6000  # an exposure's limits, and the rate below which it lengthens
 _FEWEST_PAIRS = 30  # in the first second
 _EDGES, _SCANS = 9, 4  # places in a scan, and the most rounds of them
 _TILT_RAD = 2.0  # per waist; unless the other half undoes it, the rate falls to 1/e
@@ -86,8 +86,9 @@ def learn(
     """
     guess = Layout(centres_px, (radii_px[0] / 1.5, radii_px[1] / 1.5), radii_px, periods_px)
     layout, rate_hz = _find_beams(measure, guess)
-    seconds = _exposure_s(rate_hz)
     posterior, batches = _orient(measure, layout, rate_hz, seed)
+    flattened = Shown.of(posterior.drawing, [(Tilt(), Tilt())]).amplitudes(posterior.optics)
+    seconds = _exposure_s(max(posterior.rate_hz * float(abs(flattened[0])) ** 2, rate_hz))
 
     tests: list[HeldOut] = []
 
@@ -136,7 +137,7 @@ def learn(
 
 def _exposure_s(rate_hz: float) -> float:
     """A dim source gets longer, though not in proportion."""
-    return round(min(_SECONDS[0] * max(_PAIRS / _SECONDS[0] / rate_hz, 1) ** 0.6, _SECONDS[1]), 2)
+    return round(min(_SECONDS[0] * max(_DIM_HZ / rate_hz, 1) ** 0.6, _SECONDS[1]), 2)
 
 
 def _pairs_hz(tally: Tally) -> Real:

@@ -8,7 +8,7 @@ as one that whitens its residuals by I + J·C·Jᵀ.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Final, Literal
 
 import numpy as np
@@ -30,6 +30,9 @@ _EXAMPLES = 4  # random states for each element
 _FAINTEST = 1e-4  # of the strongest element's amplitude
 _USUAL_DISTORTION = 0.03
 _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
+# The model's own error repeats from one exposure to the next, so more exposures average it away less
+# than the posterior assumes. Its widths are multiplied by this, which the benchmark's coverage set.
+_UNSEEN = 1.5
 _STEP = 0.003  # of a coefficient, in a central difference
 _STIFFNESS = 300  # the information below which a step leaves a direction of the state alone
 _BACKGROUND_WIDTH = 0.01  # of the rate
@@ -123,6 +126,7 @@ class BenchModel(pure.VerifiedModel):
     ) -> None:
         super().__init__(overlap, 1.0, posterior.rate_noise, posterior.misfit)
         self.posterior: Final = posterior
+        self._factor = _UNSEEN * posterior.factor
         self._photon, self._elements = photon, Elements(overlap)
         self._modes = overlap.samples.fields.astype(np.complex64)
         self._sigma = self._elements.spectra(drawing, SIGMA)
@@ -161,7 +165,11 @@ class BenchModel(pure.VerifiedModel):
 
     def ket_errors(self, state: Complex) -> "Errors":
         """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
-        return Errors(self, *self._errors(self._sent(state), state))
+        ket, changes = self._errors(self._sent(state), state)
+        if self._photon:
+            kets = self._linear(None) @ self._matrix
+            changes = np.hstack([changes, (state @ self._between @ kets).T])
+        return Errors(self, ket, changes)
 
     def projector_errors(self, probes: Complex) -> Complex:
         """∂v/∂z for the rows of `projectors`, (n, d, m). All modes share the posterior's z."""
@@ -171,7 +179,60 @@ class BenchModel(pure.VerifiedModel):
         # What the model cannot describe is independent from mode to mode.
         own = np.einsum("nkm,kj->nkjm", errors[..., bench:], modes)
         errors = np.concatenate([errors[..., :bench], own.reshape(*errors.shape[:2], -1)], axis=-1)
-        return errors.conj() * np.sqrt(self.overlap.efficiency(probes))[:, None, None]
+        errors = errors.conj() * np.sqrt(self.overlap.efficiency(probes))[:, None, None]
+        if not self._photon:
+            return errors
+        between = np.einsum("mkj,nj->nkm", self._between.conj(), self.projectors(probes))
+        return np.concatenate([errors, between], axis=-1)
+
+    def pair_probes(self, half: int, states: Complex) -> tuple[Complex, Complex]:
+        """For pairs and processes, whose fits find what lies between the halves themselves.
+
+        For the `states` that a half is told to show, (n, d), it gives those that it does show,
+        with the panel's distortion and its loss √η, (n, d), and their slopes in z, (n, d, p). The
+        two halves share z. Arms' errors that cancel on the empty bench are kept apart here.
+        """
+        optics, terms = self.posterior.optics, self.terms(states)
+        panel = np.concatenate([[1], optics.panel(half)])
+        # Which mixture of modes gives the other half's modes the same amplitudes?
+        modes = self._linear(None)
+        seen = self._matrix @ modes.conj().T if half == PSI else (modes @ self._matrix).conj().T
+        terms = terms @ seen @ np.linalg.inv(modes @ seen)
+        terms = terms * np.sqrt(self.overlap.efficiency(states))[:, None]
+        if half == PSI:
+            terms[1] *= np.exp(1j * np.angle(reference(states)))
+        shown = np.tensordot(panel if half == PSI else panel.conj(), terms, 1)
+        slopes = shown @ self._arms[half]
+        place = optics.layout.places[("psi_panel", "sigma_panel")[half]]
+        slopes[place] = np.vstack([terms[1:], (1j if half == PSI else -1j) * terms[1:]])
+        return shown, np.tensordot(slopes, self._factor, (0, 0))
+
+    @cached_property
+    def _arms(self) -> tuple[Complex, Complex]:
+        """For each half, G, (p, d, d): a change δθ of that arm acts as state → state·(1 + G·δθ)."""
+        optics, size = self.posterior.optics, self.overlap.dimension
+        modes = np.pad(self._elements.of_modes, ((0, 0), (0, 1)))
+        psi, sigma = self._psi @ self._linear(None).T, self._sigma @ modes.conj().T
+        each = (psi.repeat(size, axis=1), np.tile(sigma, size))
+        slopes = optics.slopes(*(a.astype(np.complex64) for a in each))[0].reshape(-1, size, size)
+        inverse = np.linalg.inv(self._linear(None) @ self._matrix @ modes.conj().T)
+        of_psi, of_sigma = (optics.layout.of_arm(half)[:, None, None] for half in (PSI, SIGMA))
+        return of_psi * (slopes @ inverse), of_sigma * (inverse @ slopes).conj().mT
+
+    @cached_property
+    def _between(self) -> Complex:
+        """Errors G, (m, d, d), for an element that may stand anywhere between the two halves.
+
+        The model puts all of the ψ arm's flaws after it. If they lie before it, a rotator turns
+        them, and they no longer cancel the σ arm's. That goes for the wavefront that is left
+        unflattened, and for the beam's lopsidedness, which no drawing mends.
+        """
+        optics, shapes = self.posterior.optics, len(self.posterior.layout.on_grid[0])
+        lopsided = optics.complex_part("psi_mode").real.copy()
+        lopsided[:2] = (lopsided - optics.complex_part("sigma_mode").real)[:2] / 2  # less the centring
+        known = np.eye(optics.layout.size, shapes) * lopsided
+        either = np.sqrt(2) * np.hstack([self.posterior.factor, known])
+        return np.tensordot(either, self._arms[PSI], (0, 0))
 
     def terms(self, states: Complex) -> Complex:
         """τ·peak of the hologram, stray light and each distortion: (terms, ..., elements + 1)."""
@@ -232,8 +293,8 @@ class BenchModel(pure.VerifiedModel):
             unknown.append(by_panel[:1].T * abs(stray) * (1 - abs(phasor)))
             by_panel[0] *= phasor
             slopes[posterior.layout.places["psi_panel"]] = np.vstack([by_panel, 1j * by_panel])
-        either = np.hstack(unknown)
-        return ket, np.hstack([slopes.T @ posterior.factor, either, 1j * either])
+        either = _UNSEEN * np.hstack(unknown)
+        return ket, np.hstack([slopes.T @ self._factor, either, 1j * either])
 
 
 @dataclass(frozen=True)
@@ -249,7 +310,7 @@ class Errors:
         posterior, terms = self.model.posterior, self.model.terms(probes).conj()
         bras = terms[0] + np.tensordot(posterior.optics.panel(SIGMA), terms[1:], 1)
         errors, by_panel = bras @ self.changes, (terms[1:] @ self.ket).T
-        factor = posterior.factor[posterior.layout.places["sigma_panel"]]
+        factor = _UNSEEN * posterior.factor[posterior.layout.places["sigma_panel"]]
         errors[:, : posterior.layout.size] += np.hstack([by_panel, 1j * by_panel]) @ factor
         return np.asarray(errors)
 

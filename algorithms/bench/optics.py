@@ -20,7 +20,7 @@ from numpy.polynomial.hermite_e import hermevander
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
-from algorithms.states import Indices, Real
+from algorithms.states import Indices, Mask, Real
 
 Field = NDArray[np.complexfloating[Any, Any]]  # single precision, for speed
 Pair = tuple[float, float]
@@ -156,6 +156,15 @@ class Layout:
         sizes = [sum(block.size for block in blocks) for blocks in self.parts.values()]
         ends = zip(self.parts, sizes, np.cumsum(sizes), strict=True)
         return {name: slice(int(end - size), int(end)) for name, size, end in ends}
+
+    def of_arm(self, half: int) -> Mask:
+        """Which parameters belong to one arm's optics, (p,). W is the σ arm's, and H neither's."""
+        own = np.zeros(self.size, bool)
+        for name in (("psi_mode",), ("sigma_mode", "warp"))[half]:
+            own[self.places[name]] = True
+        for name in ("shift", "tilt"):
+            own[self.places[name]][2 * half : 2 * half + 2] = True
+        return own
 
     @property
     def size(self) -> int:

@@ -124,3 +124,22 @@ def test_counts_that_ignore_the_holograms_are_refused(rate_hz, reason):
 
     with pytest.raises(CannotLearn, match=reason):
         learn(measure, LAYOUT.centres_px, LAYOUT.radii_px, LAYOUT.periods_px, seed=0)
+
+
+def test_pair_probes_move_as_the_whole_model_does():
+    bench, overlap = rough(), Overlap([-1, 0, 1], "amplitude")
+    factor = bench.factor.copy()
+    factor[LAYOUT.places["blur"]] = 0  # a pair's fit finds that for itself
+    bench = replace(bench, factor=factor)
+    model = BenchModel(overlap, bench, bench.drawing)
+    psi, sigma = random_states(np.random.default_rng(6), 2, 12, 3)
+    psi, matrix = in_phase(psi), model._linear(None) @ model._matrix @ model._linear(None).conj().T
+    (a, by_a), (b, by_b) = model.pair_probes(PSI, psi), model.pair_probes(SIGMA, sigma)
+    fields = list(zip(wanted(overlap, psi), wanted(overlap, sigma), strict=True))
+    whole, slopes = Shown.of(bench.drawing, fields).slopes(bench.optics)
+    assert np.vecdot(b, a @ matrix) == pytest.approx(whole, abs=2e-3)
+    both = np.einsum("njp,jk,nk->np", by_a, matrix, b.conj())
+    both += np.einsum("nj,jk,nkp->np", a, matrix, by_b.conj())
+    expected = slopes @ factor
+    both *= np.linalg.norm(expected) / np.linalg.norm(both)  # the model widens them
+    assert np.linalg.norm(both - expected) < 0.1 * np.linalg.norm(expected)
