@@ -56,6 +56,8 @@ _COARSE = (Stage(40, 60, (0.8, 1.4), 2.0, 0.0), Stage(50, 120, (0.5, 1.0), 2.5, 
 _FINE = Stage(90, 400, (0.13, 1.4), 2.5, 0.65)
 _FEWEST_FINE, _MOST_FINE = 3, 6
 _ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
+_STEEPEST = 0.55  # of a screen's tilt, over the first order's highest frequency
+_APART = 0.7  # the weight of telling the arms apart, against that of foretelling counts
 _WORST_MISFIT = 0.03
 _SECONDS, _DIM_HZ = (0.5, 5.0), 6000  # an exposure's limits, and the rate below which it lengthens
 _FEWEST_PAIRS = 30  # in the first second
@@ -91,12 +93,13 @@ def learn(
     seconds = _exposure_s(max(posterior.rate_hz * float(abs(flattened[0])) ** 2, rate_hz))
 
     tests: list[HeldOut] = []
+    steepest = _STEEPEST * 2 * np.pi * layout.band(PSI).max() / layout.span(PSI)
 
     def plan(stage: Stage, known: Posterior, number: int) -> Plan:
         rng = generator(seed, "screens", number)
-        pairs = screens(rng, stage.candidates, layout.waists_px[PSI], *stage[2:])
+        pairs = screens(rng, stage.candidates, layout.waists_px[PSI], *stage[2:], steepest)
         shown = Shown.of(known.drawing, pairs)
-        chosen = rng.permutation(choose(known, shown, stage.exposures, seconds))
+        chosen = rng.permutation(choose(known, shown, stage.exposures, seconds, _APART))
         return Plan(known.drawing, [pairs[k] for k in chosen], shown[chosen])
 
     def count(planned: Plan) -> Batch:

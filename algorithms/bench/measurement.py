@@ -217,7 +217,7 @@ class BenchModel(pure.VerifiedModel):
         slopes = optics.slopes(*(a.astype(np.complex64) for a in each))[0].reshape(-1, size, size)
         inverse = np.linalg.inv(self._linear(None) @ self._matrix @ modes.conj().T)
         of_psi, of_sigma = (optics.layout.of_arm(half)[:, None, None] for half in (PSI, SIGMA))
-        return of_psi * (slopes @ inverse), of_sigma * (inverse @ slopes).conj().mT
+        return (slopes @ inverse) * of_psi, (inverse @ slopes).conj().mT * of_sigma
 
     @cached_property
     def _between(self) -> Complex:
@@ -229,10 +229,13 @@ class BenchModel(pure.VerifiedModel):
         """
         optics, shapes = self.posterior.optics, len(self.posterior.layout.on_grid[0])
         lopsided = optics.complex_part("psi_mode").real.copy()
-        lopsided[:2] = (lopsided - optics.complex_part("sigma_mode").real)[:2] / 2  # less the centring
+        lopsided[:2] = (lopsided - optics.complex_part("sigma_mode").real)[
+            :2
+        ] / 2  # less the centring
+        lopsided[[2, 4]] -= lopsided[[2, 4]].mean()  # and less the waist, x² + y²
         known = np.eye(optics.layout.size, shapes) * lopsided
         either = np.sqrt(2) * np.hstack([self.posterior.factor, known])
-        return np.tensordot(either, self._arms[PSI], (0, 0))
+        return np.asarray(np.tensordot(either, self._arms[PSI], (0, 0)), complex)
 
     def terms(self, states: Complex) -> Complex:
         """τ·peak of the hologram, stray light and each distortion: (terms, ..., elements + 1)."""

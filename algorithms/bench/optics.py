@@ -133,7 +133,7 @@ class Layout:
         ]
         rings = [Block("ring", _RINGS, 0.03), Block("lopsided ring", _RINGS, 0.015)]
         blur = [
-            *(Block("bandwidth", 1, 4), Block("iris", 4, 0.4), *rings),
+            *(Block("bandwidth", 1, 4), Block("oval", 2, 0.4), Block("slant", 2, 0.12), *rings),
             *(Block("defocus", 1, 2), Block("astigmatism", 2, 0.2)),
             *(Block("held", 2, 1e-4), *rings),  # a shift is W's
         ]

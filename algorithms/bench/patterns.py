@@ -52,6 +52,8 @@ class Screen:
         blur: the noise's correlation falls to 1/e over this many waists.
         clip: 0 for a phase. A small one leaves bare vortices.
         roundness: scales speckle's imaginary part. A small one makes its phase jump along lines.
+        tilt: multiplies f by a plane wave, in radians per pixel. On both halves it takes the light
+            to the flank of H, where the rate tells the two arms' wavefronts apart.
     """
 
     seed: int
@@ -61,12 +63,17 @@ class Screen:
     clip: float = 0.0
     spoil: float = 0.0
     roundness: float = 1.0
+    tilt: tuple[float, float] = (0.0, 0.0)
 
     def __call__(self, x: Real, y: Real) -> Field:
+        screen = self._screen(x, y)
+        return screen * Tilt(*self.tilt)(x, y) if any(self.tilt) else screen
+
+    def _screen(self, x: Real, y: Real) -> Field:
         scale = _LATTICE / (_LATTICE_WAISTS * self.waist_px)
         if not self.clip:
             phase = np.sqrt(2) * self._noise(self.phase_rad).real
-            return _phasor(_between(phase, x * scale, y * scale))
+            return _phasor(_between(phase, x * scale, y * scale).real)
         speckle = self._noise(1.0)
         speckle.imag *= self.roundness
         near = np.abs(fft.fftfreq(_LATTICE)) * _LATTICE_WAISTS < 0.5
@@ -99,6 +106,7 @@ def screens(
     blurs: tuple[float, float],
     phase_rad: float,
     speckled: float,
+    steepest: float = 0.0,
 ) -> list[tuple[Screen, Screen]]:
     """Pairs that share a screen. One half's is spoilt, so that the rate is on a slope.
 
@@ -106,6 +114,7 @@ def screens(
         blurs: the least and the greatest, in waists.
         phase_rad: the greatest rms of a phase.
         speckled: the share that are speckle.
+        steepest: the greatest tilt, which a third of them have, in radians per pixel.
     """
     pairs = []
     for _ in range(count):
@@ -117,8 +126,12 @@ def screens(
         else:
             phase, clips = rng.uniform(0, phase_rad) * min(blur / blurs[1], 1), np.zeros(2)
             spoil = rng.uniform(0.5, 1.3)
+        wave = steepest * rng.uniform(0.2, 1) * np.exp(2j * np.pi * rng.random())
+        tilt = (float(wave.real), float(wave.imag)) if rng.random() < 1 / 3 else (0.0, 0.0)
+        if any(tilt):  # a matched pair is the brightest, and the tilt gives the slope
+            spoil *= rng.random() ** 2
         psi, sigma = (
-            Screen(seed, waist_px, blur, float(phase), float(clip), float(each), roundness)
+            Screen(seed, waist_px, blur, float(phase), float(clip), float(each), roundness, tilt)
             for clip, each in zip(clips, rng.permutation([0, spoil]), strict=True)
         )
         pairs.append((psi, sigma))

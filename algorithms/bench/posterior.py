@@ -85,7 +85,7 @@ class Posterior:
 
     def loosened(self, directions: Real) -> Self:
         """With θ free to have moved along each column of `directions`, (p, m), by ± 1."""
-        upper = np.linalg.qr(np.hstack([self.factor, directions]).T, mode="r")
+        upper = np.asarray(np.linalg.qr(np.hstack([self.factor, directions]).T, mode="r"))
         return replace(self, factor=upper.T)
 
     def widened(self, by: float) -> Self:
@@ -316,8 +316,15 @@ def most_telling(rows: Real, covariance: Real, metric: Real, count: int) -> list
     return chosen
 
 
-def choose(prior: Posterior, candidates: Shown, count: int, seconds: float) -> list[int]:
-    """Those that best foretell all the candidates' own counts, whatever the rate may be."""
+def choose(
+    prior: Posterior, candidates: Shown, count: int, seconds: float, apart: float = 0.0
+) -> list[int]:
+    """Those that best foretell all the candidates' own counts, whatever the rate may be.
+
+    Args:
+        apart: the relative weight of a second aim, which is to know the ψ arm's own mode. Counts
+            hardly depend on that, but an element between the halves makes it matter.
+    """
     ones, bench = np.ones(len(candidates.power)), prior.layout.size
     evidence = Evidence(prior, [Batch(candidates, Tally(ones, seconds * ones, ones))])
     z = np.zeros(evidence.size)
@@ -327,4 +334,7 @@ def choose(prior: Posterior, candidates: Shown, count: int, seconds: float) -> l
     relative = slopes[:, : bench + 2] / np.sqrt(brightness)[:, None]
     level = relative[:, -1] / np.linalg.norm(relative[:, -1])
     shapes = relative[:, :bench] - np.outer(level, level @ relative[:, :bench])
-    return most_telling(rows, np.eye(bench + 2), shapes.T @ shapes, count)
+    own = prior.factor[prior.layout.places["psi_mode"]].reshape(2, -1, bench)[:, :9]
+    own = own.reshape(-1, bench)  # its polynomials up to order 3
+    metric = shapes.T @ shapes / (shapes**2).sum() + apart * own.T @ own / (own**2).sum()
+    return most_telling(rows, np.eye(bench + 2), metric, count)
