@@ -156,7 +156,7 @@ def try_case(bench, posterior, case, runs=2, rehearsed=True, unknown=False):
         hours, since_s = (bench.clock.now() - since_s) / 3600, bench.clock.now()
         posterior, drawing, *_ = follow(bench.measure, posterior, drawing, hours, seed)
         during = aged(posterior, 120 / 3600)
-        model = BenchModel(overlap, during, drawing, "plate" if unknown else None)
+        model = BenchModel(overlap, during, drawing, "plate" if unknown else None, turned=False)
         results.append(run(bench, model, drawing, seed, unknown))
     return np.array(results), (time.process_time() - bench.cpu_s - start) / runs
 

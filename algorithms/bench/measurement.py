@@ -30,7 +30,8 @@ _EXAMPLES = 4  # random states for each element
 _FAINTEST = 1e-4  # of the strongest element's amplitude
 _USUAL_DISTORTION = 0.03
 _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
-# The model's own error repeats from one exposure to the next, so more exposures average it away less
+_OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
+# The model's own error repeats from one exposure to the next, so exposures average it away less
 # than the posterior assumes. Its widths are multiplied by this, which the benchmark's coverage set.
 _UNSEEN = 1.5
 _STEP = 0.003  # of a coefficient, in a central difference
@@ -115,6 +116,8 @@ class BenchModel(pure.VerifiedModel):
         photon: None if the ψ half shows the state. Otherwise the photon brings the state along, and
             the ψ half shows a plain grating. It is then `plate` for the field that the encoding
             would imprint, or `laguerre` for `oam` modes with the Laguerre–Gauss profile.
+        turned: whether an element between the halves may turn or mirror that photon's image. The
+            errors then allow for it, and are some twenty times greater in infidelity.
     """
 
     def __init__(
@@ -123,9 +126,11 @@ class BenchModel(pure.VerifiedModel):
         posterior: Posterior,
         drawing: Drawing,
         photon: Literal["plate", "laguerre"] | None = None,
+        turned: bool = True,
     ) -> None:
         super().__init__(overlap, 1.0, posterior.rate_noise, posterior.misfit)
         self.posterior: Final = posterior
+        self._turned = turned and photon is not None
         self._factor = _UNSEEN * posterior.factor
         self._photon, self._elements = photon, Elements(overlap)
         self._modes = overlap.samples.fields.astype(np.complex64)
@@ -166,7 +171,7 @@ class BenchModel(pure.VerifiedModel):
     def ket_errors(self, state: Complex) -> "Errors":
         """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
         ket, changes = self._errors(self._sent(state), state)
-        if self._photon:
+        if self._turned:
             kets = self._linear(None) @ self._matrix
             changes = np.hstack([changes, (state @ self._between @ kets).T])
         return Errors(self, ket, changes)
@@ -180,7 +185,7 @@ class BenchModel(pure.VerifiedModel):
         own = np.einsum("nkm,kj->nkjm", errors[..., bench:], modes)
         errors = np.concatenate([errors[..., :bench], own.reshape(*errors.shape[:2], -1)], axis=-1)
         errors = errors.conj() * np.sqrt(self.overlap.efficiency(probes))[:, None, None]
-        if not self._photon:
+        if not self._turned:
             return errors
         between = np.einsum("mkj,nj->nkm", self._between.conj(), self.projectors(probes))
         return np.concatenate([errors, between], axis=-1)
@@ -225,7 +230,8 @@ class BenchModel(pure.VerifiedModel):
 
         The model puts all of the ψ arm's flaws after it. If they lie before it, a rotator turns
         them, and they no longer cancel the σ arm's. That goes for the wavefront that is left
-        unflattened, and for the beam's lopsidedness, which no drawing mends.
+        unflattened, and for the beam's lopsidedness, which no drawing mends. The element may also
+        be off the beam's axis, which no count on the empty bench can show.
         """
         optics, shapes = self.posterior.optics, len(self.posterior.layout.on_grid[0])
         lopsided = optics.complex_part("psi_mode").real.copy()
@@ -234,7 +240,9 @@ class BenchModel(pure.VerifiedModel):
         ] / 2  # less the centring
         lopsided[[2, 4]] -= lopsided[[2, 4]].mean()  # and less the waist, x² + y²
         known = np.eye(optics.layout.size, shapes) * lopsided
-        either = np.sqrt(2) * np.hstack([self.posterior.factor, known])
+        off_axis = np.eye(optics.layout.size, 2, -optics.layout.places["shift"].start)
+        off_axis *= _OFF_AXIS * optics.layout.waists_px[PSI]
+        either = np.sqrt(2) * np.hstack([self.posterior.factor, known, off_axis])
         return np.asarray(np.tensordot(either, self._arms[PSI], (0, 0)), complex)
 
     def terms(self, states: Complex) -> Complex:
