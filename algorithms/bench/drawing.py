@@ -158,7 +158,7 @@ class Aperture:
     def terms(self, wanted: Wanted) -> tuple[Field, float]:
         """The spectra of a field and of its `distortions`, (k, terms), and its power."""
         field: Field = np.asarray(wanted(self.x, self.y), np.complex64)
-        field = field.conj() if self._half == SIGMA else field
+        field = np.asarray(field.conj() if self._half == SIGMA else field)
         power = float(np.abs(field) ** 2 @ self.light)
         if np.abs(field).min() > 0.99999:  # a phase alone, which is not distorted
             return np.pad(self.spectra(field[None]), ((0, 0), (0, PANEL_TERMS))), power

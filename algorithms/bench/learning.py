@@ -97,7 +97,8 @@ def learn(
 
     def plan(stage: Stage, known: Posterior, number: int) -> Plan:
         rng = generator(seed, "screens", number)
-        pairs = screens(rng, stage.candidates, layout.waists_px[PSI], *stage[2:], steepest)
+        tilt = steepest if stage is _FINE else 0.0  # earlier, it would outrun the linear fit
+        pairs = screens(rng, stage.candidates, layout.waists_px[PSI], *stage[2:], tilt)
         shown = Shown.of(known.drawing, pairs)
         chosen = rng.permutation(choose(known, shown, stage.exposures, seconds, _APART))
         return Plan(known.drawing, [pairs[k] for k in chosen], shown[chosen])

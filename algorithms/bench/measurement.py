@@ -7,7 +7,7 @@ with a standard normal coefficient z. A fit that frees z has the total covarianc
 as one that whitens its residuals by I + J·C·Jᵀ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Final, Literal
 
@@ -33,7 +33,7 @@ _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
 _OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
 # The model's own error repeats from one exposure to the next, so exposures average it away less
 # than the posterior assumes. Its widths are multiplied by this, which the benchmark's coverage set.
-_UNSEEN = 1.5
+_UNSEEN = 1.3
 _STEP = 0.003  # of a coefficient, in a central difference
 _STIFFNESS = 300  # the information below which a step leaves a direction of the state alone
 _BACKGROUND_WIDTH = 0.01  # of the rate
@@ -287,7 +287,7 @@ class BenchModel(pure.VerifiedModel):
         """A matrix that stands for `_sent`, (d, elements + 1)."""
         if self._photon == "laguerre":
             return np.eye(self.overlap.dimension, dtype=complex)
-        linear = np.pad(self._elements.of_modes, ((0, 0), (0, 1)))
+        linear: Complex = np.pad(self._elements.of_modes, ((0, 0), (0, 1)))
         if near is None:
             return linear
         return linear + np.outer(near.conj(), self._sent(near) - near @ linear)
@@ -356,7 +356,7 @@ class TotalFit:
         self._errors, counts = model.ket_errors(fit.point.state), likelihood.data.counts
         changes = self._errors.of(likelihood.data.probes)
         for _ in range(2):
-            mean, scatter, jacobian = self._linearise(likelihood, changes)
+            mean, scatter, jacobian = self._linearise(likelihood, self.point, changes)
             residuals = (np.sqrt(counts + 3 / 8) - np.sqrt(mean + 1 / 8)) / scatter
             free, own = self.point.free, jacobian.shape[1] - changes.shape[1]
             precision = np.ones(jacobian.shape[1])
@@ -367,7 +367,7 @@ class TotalFit:
         left = residuals - jacobian @ step
         self.chi2 = float(left @ left + step[own:] @ step[own:])
         self.freedom = len(counts) - own
-        jacobian = self._linearise(likelihood, changes)[2]
+        jacobian = self._linearise(likelihood, self.point, changes)[2]
         precision[:free] = 1
         self.covariance: Real = np.linalg.inv(jacobian.T @ jacobian + np.diag(precision))
         self.covariance *= max(self.chi2 / max(self.freedom, 1), 1)
@@ -377,16 +377,18 @@ class TotalFit:
 
     def rows(self, data: Exposures) -> Real:
         """The rows that further exposures would add to J, in standard deviations, (n, p + m)."""
-        drift = np.zeros((len(data), len(self.point.levels) - 1))
-        likelihood = Likelihood(self._model, data).with_columns(drift)
-        return self._linearise(likelihood, self._errors.of(data.probes))[2]
+        latest = replace(self.point.drift, shapes=self.point.drift.shapes[-1:])
+        point, changes = replace(self.point, drift=latest), self._errors.of(data.probes)
+        return self._linearise(Likelihood(self._model, data), point, changes)[2]
 
-    def _linearise(self, likelihood: Likelihood, changes: Complex) -> tuple[Real, Real, Real]:
+    def _linearise(
+        self, likelihood: Likelihood, point: Point, changes: Complex
+    ) -> tuple[Real, Real, Real]:
         """μ, the scatter of √y, and ∂√μ in units of it."""
-        model, point, probes = self._model, self.point, likelihood.data.probes
+        model, probes = self._model, likelihood.data.probes
         mean, jacobian = likelihood.linearise(point)
         amplitudes = model.bra(probes).conj() @ model.ket(point.state)
-        brightness = likelihood.brightness(point)
+        brightness = likelihood.matched_pairs(point)
         by_bench = 2 * brightness[:, None] * (amplitudes.conj()[:, None] * changes).real
         powers = model.overlap.efficiency(probes) * model.overlap.efficiency(point.state)
         scatter = model.posterior.scatter(mean, brightness / np.sqrt(powers))

@@ -83,7 +83,8 @@ def test_the_small_matrix_and_its_errors_are_those_of_the_whole_model(basis, enc
     scale = np.sqrt(overlap.efficiency(probes) * overlap.efficiency(state))
     assert model.bra(probes).conj() @ model.ket(states[0]) * scale == pytest.approx(whole, abs=2e-3)
     errors = model.ket_errors(states[0]).of(probes)[:, : LAYOUT.size] * scale[:, None]
-    assert np.linalg.norm(errors - slopes @ bench.factor) < 0.03 * np.linalg.norm(errors)
+    expected = 1.3 * slopes @ bench.factor  # with the allowance for the model's own error
+    assert np.linalg.norm(errors - expected) < 0.03 * np.linalg.norm(errors)
     assert model.projector_errors(probes).shape[:2] == model.projectors(probes).shape
 
 
@@ -140,6 +141,5 @@ def test_pair_probes_move_as_the_whole_model_does():
     assert np.vecdot(b, a @ matrix) == pytest.approx(whole, abs=2e-3)
     both = np.einsum("njp,jk,nk->np", by_a, matrix, b.conj())
     both += np.einsum("nj,jk,nkp->np", a, matrix, by_b.conj())
-    expected = slopes @ factor
-    both *= np.linalg.norm(expected) / np.linalg.norm(both)  # the model widens them
+    expected = 1.3 * slopes @ factor
     assert np.linalg.norm(both - expected) < 0.1 * np.linalg.norm(expected)
