@@ -12,6 +12,8 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from algorithms.bench.drawing import Drawing
+from algorithms.bench.optics import PSI
 from algorithms.encodings import ENCODINGS
 from algorithms.states import Complex
 from algorithms.tags import delay_histogram
@@ -70,6 +72,7 @@ class Shot:
     waist_px: float | None = None  # of the modes
     histogram: bool = False
     live: bool = False
+    drawing: Drawing | None = None  # through which the halves are drawn; the session sets it
 
 
 class Bench:
@@ -183,7 +186,8 @@ class Bench:
             )
         # Outside `_using`, because an error in drawing is no fault of the instrument.
         frame = self._screen_for(shot).render(shot.psi, shot.sigma)
-        self._wiring.align_plates((shot.slm or self._config.slm).psi.centre_px)
+        centre_px = (shot.slm or self._config.slm).psi.centre_px
+        self._wiring.align_plates(shot.drawing.centre_px(PSI) if shot.drawing else centre_px)
         with self._using("slm") as slm:
             slm.show(frame)
         self.frame, self._up = frame, (shot, self.clock.now())
@@ -234,8 +238,9 @@ class Bench:
         if self._screen is None or self._screen[0] != wanted:
             usual = all(getattr(slm, key) == getattr(self._config.slm, key) for key in PANEL_KEYS)
             panel = self._panel if usual else load_panel(slm)
-            self._screen = (wanted, SplitScreen(slm, panel, state.mode_basis, ENCODINGS[encoding]))
-        self._screen[1].adjust(slm)
+            screen = SplitScreen(slm, panel, state.mode_basis, ENCODINGS[encoding], shot.drawing)
+            self._screen = (wanted, screen)
+        self._screen[1].adjust(slm, shot.drawing)
         return self._screen[1]
 
     @contextmanager
@@ -261,7 +266,7 @@ class Bench:
 
 
 def _same_frame(one: Shot, other: Shot) -> bool:
-    keys = ("psi", "sigma", "slm", "encoding", "waist_px")
+    keys = ("psi", "sigma", "slm", "encoding", "waist_px", "drawing")
     return all(getattr(one, key) is getattr(other, key) for key in keys)
 
 

@@ -154,7 +154,8 @@ class Guard:
             seconds = min(seconds, shot.integration_s)
         else:  # for as long as the exposure, since only its pairs tell a dim source from darkness
             seconds = asked.integration_s
-            shot = asked if self._projects else Shot("probe", plain_grating, plain_grating, seconds)
+            gratings = Shot("probe", plain_grating, plain_grating, seconds, drawing=asked.drawing)
+            shot = asked if self._projects else gratings
         slm = shot.slm
         if slm and slm.settle_s < self._config.slm.settle_s:
             slm = slm.model_copy(update={"settle_s": self._config.slm.settle_s})

@@ -4,13 +4,21 @@ A plan is plain code that asks for groups of exposures. To resume, it is simply 
 that the journal holds are answered from there, and the first that it lacks goes to the bench.
 """
 
+import json
 import math
+import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from algorithms.bench.drawing import Drawing
+from algorithms.bench.posterior import Tally
 from instruments.errors import Fault, InstrumentFault
+from instruments.holograms.patterns import Pattern, describe
 from instruments.interfaces import Frame
 from protocols.config import locking
 from protocols.config.schema import Config
@@ -42,6 +50,9 @@ class Session:
         for message in filter(None, [*bench.notices, locking.why_unused(record.config)]):
             if message not in logged:
                 self.log("notice", message=message)
+        self._drawing: Drawing | None = None
+        self._patterns: Counter[str] = Counter()  # how many of each series have been asked for
+        self._replayed_line: dict[str, int] = {}  # of the latest of those
         self.lock: Lock | None = None
         self.lock_for(record.config)
 
@@ -62,6 +73,42 @@ class Session:
             mixed = config.light_is_simulated and config.simulation.is_mixed
             on = locking.is_on(config) and not (mixed and self._record.target is not None)
             self.lock = Lock(config, learnt, self._record, self._bench.clock, measure, self.log, on)
+
+    def draw_through(self, drawing: Drawing | None) -> None:
+        """Turn the lock off, and draw through this from now on; with None, as the config says."""
+        self.lock, self._drawing = None, drawing
+
+    def measure_patterns(
+        self,
+        series: str,
+        drawing: Drawing,
+        pairs: Sequence[tuple[Pattern, Pattern]],
+        seconds: float,
+        **shot: Any,
+    ) -> Tally:
+        """Count each pair, ψ first, as the next exposures of this series.
+
+        A fit chooses the pairs, and on another machine it may choose others. So the journal answers
+        only as far as it holds the same ones, and the rest are counted afresh.
+
+        Args:
+            shot: further fields of each `Shot`, such as `slm`. Its `role` is `pattern` by default.
+        """
+        rows = []
+        for psi, sigma in pairs:
+            index, digest = self._patterns[series], _digest(drawing, psi, sigma, seconds)
+            self._patterns[series] += 1
+            earlier = self.recorded(series, index)
+            if earlier and (
+                earlier[0].patterns != digest
+                or earlier[0].line < self._replayed_line.get(series, 0)
+            ):
+                del self._record.groups[series, index]
+            asked = Shot("pattern", psi, sigma, seconds, {"patterns": digest}, drawing=drawing)
+            (counted,) = self.measure(series, index, [replace(asked, **shot)])
+            self._replayed_line[series] = counted.line
+            rows.append((counted.coincidences, counted.integration_s, counted.accidentals))
+        return Tally(*np.array(rows, float).T)
 
     def close(self) -> None:
         """When the plan has measured everything."""
@@ -88,6 +135,7 @@ class Session:
         It is measured again until the guard passes it. A `live` shot is never held up: its fault
         is raised after a short rest, so that the caller stays awake between its tries.
         """
+        shots = [replace(shot, drawing=shot.drawing or self._drawing) for shot in shots]
         earlier = self.recorded(series, iteration)
         if earlier and earlier[-1].used:
             for shot, measurement in zip(shots, earlier, strict=False):
@@ -205,6 +253,14 @@ class Session:
             "retry", message=f"{fault} Reconnecting ({faults} of {self._settings.reconnects})."
         )
         self._bench.clock.sleep(self._settings.reconnect_wait_s * 2 ** min(faults - 1, 8))
+
+
+def _digest(drawing: Drawing, psi: Pattern, sigma: Pattern, seconds: float) -> str:
+    """A checksum of what an exposure shows, to fewer digits than two machines agree on."""
+    centres = np.round([drawing.centre_px(half) for half in range(2)], 1).tolist()
+    text = json.dumps([centres, describe(psi), describe(sigma), seconds])
+    rounded = json.loads(text, parse_float=lambda digits: round(float(digits), 4) + 0.0)
+    return f"{zlib.crc32(json.dumps(rounded).encode('utf-8')):08x}"
 
 
 def _counts(measurement: Measurement) -> Line:

@@ -82,6 +82,7 @@ class Measurement:
     delta: _State = None
     scan: Line | None = None
     histogram: Line | None = None
+    patterns: str | None = None  # a checksum of what a fit of the bench's model chose to show
     discarded: str | None = None
     unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
