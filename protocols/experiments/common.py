@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from algorithms.bases import Oam
 from algorithms.lock.quantities import KNOBS, describe_move, ordered
 from instruments.errors import BadInput
 from instruments.settings.sections import typed
+from protocols.analysis import locked
+from protocols.analysis.locked import HeldRound, LockSummary
 from protocols.analysis.on_bench import age_s
+from protocols.analysis.pointing import assess
 from protocols.config import calibration_file, experiment, learnt, locking
-from protocols.fits import locked
-from protocols.fits.locked import HeldRound, LockSummary
-from protocols.fits.pointing import assess
 from protocols.phrases import counted, duration, moment, with_error
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import Facts, Quantity, Result
@@ -80,7 +81,7 @@ def left_out(record: Record) -> list[Measurement]:
 
 
 def _describe_lock(result: Result, lock: LockSummary) -> None:
-    result.quantities.append(Quantity("lock", "", lock.document()))
+    result.quantities.append(Quantity("lock", "", asdict(lock)))
     if lock.left_out:  # a paper must say that data were left out
         why = "as the beams moved between two rounds of the lock"
         result.notes.append(("left out of the fit", f"{lock.left_out} exposures, {why}"))

@@ -13,9 +13,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import protocols.plans.resume
+import protocols.work
 from instruments.errors import BadInput
-from protocols.plans.kinds import outcome
+from protocols.experiments import result_of
 from protocols.storage import files, journal, record
 from tests.support.helpers import cli, cut, finish, lines, posix_only, quick, run, spawn
 
@@ -54,7 +54,7 @@ def test_a_cut_at_every_byte_of_the_last_lines_resumes(whole, padding):
         if (ending := (reader.lines, reader.torn, reader.unterminated)) not in tried:
             tried.add(ending)
             rewrite(whole.data[:size] + padding)
-            protocols.plans.resume.resume(Path("r"), lambda line: None)
+            protocols.work.resume(Path("r"), lambda line: None)
             found = record.read(Path("r"))
             assert found.status == "complete" and not found.reader.torn
             assert [[c.real, c.imag] for c in found.estimates[-1]] == whole.estimate
@@ -137,7 +137,7 @@ def test_any_well_sealed_journal_gives_a_result_or_a_message(whole, row, key, va
     rows[row][list(rows[row])[key % len(rows[row])]] = value
     rewrite(b"".join(map(journal.seal, rows)))
     with suppress(BadInput):
-        assert outcome(record.read(Path("r")))["measurements"] <= 8
+        assert result_of(record.read(Path("r"))).value("measurements") <= 8
 
 
 @given(st.integers(0, 8000), st.binary(min_size=1, max_size=30))
