@@ -4,13 +4,13 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from protocols.fits.mixed import fit_counts
 
 import sgqt
 from algorithms.fit import intervals
 from algorithms.fit.probes import KnownStates, learn
 from algorithms.states import normalise
 from benchmarks.common import row, run_parts, scratch
-from protocols.fits.mixed import fit_counts
 from tests.support.detectors import NONE, Faults, WrongBench, new_states
 
 

@@ -14,6 +14,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from protocols.plans.tomography import fitting
 
 import sgqt
 from algorithms.states import from_pairs
@@ -22,7 +23,6 @@ from protocols import pool
 from protocols.config import documents, experiment
 from protocols.config.load import ConfigSource
 from protocols.experiments.calibrate import calibrate
-from protocols.plans.tomography import fitting
 from protocols.storage.record import read
 from tests.support.helpers import cli, sets
 from tests.support.kills import kill_once

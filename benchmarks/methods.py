@@ -8,6 +8,7 @@ import math
 import time
 
 import numpy as np
+from protocols.plans.tomography import fitting
 from threadpoolctl import threadpool_limits
 
 import sgqt
@@ -15,7 +16,6 @@ from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row, run_parts
 from protocols import pool
 from protocols.experiments import batch
-from protocols.plans.tomography import fitting
 from tests.support.helpers import PAPER, config
 
 METHODS = ("sgqt", "osgqt", "osgqt-matched", "adaptive")

@@ -7,14 +7,14 @@ import os
 from pathlib import Path
 
 import numpy as np
+from protocols.fits.mixed import fit_counts
+from protocols.plans.tomography import fitting
 
 import sgqt
 from algorithms.fit import intervals
 from algorithms.states import from_pairs, random_states
 from benchmarks.commands import cost
 from benchmarks.common import dry_run, row, run_parts, scratch
-from protocols.fits.mixed import fit_counts
-from protocols.plans.tomography import fitting
 from tests.support import densities
 from tests.support.helpers import cli
 from tests.support.truths import true_density

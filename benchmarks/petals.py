@@ -7,12 +7,12 @@ probes. An error is the fit's true infidelity.
 import zlib
 
 import numpy as np
+from protocols.fits.pure import describe
+from protocols.plans.tomography import fitting
 
 from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row, run_parts
 from protocols import pool
-from protocols.fits.pure import describe
-from protocols.plans.tomography import fitting
 
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100}
 MODES = np.arange(-2, 3)

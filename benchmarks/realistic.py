@@ -10,6 +10,7 @@ import time
 from collections import defaultdict
 
 import numpy as np
+from protocols.plans.tomography import fitting
 from threadpoolctl import threadpool_limits
 
 import sgqt
@@ -20,7 +21,6 @@ from protocols import pool
 from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource, load_config
 from protocols.experiments.calibrate import calibrate
-from protocols.plans.tomography import fitting
 from tests.support.realistic import REALISTIC, realistic_bench
 
 TARGETS = 10

@@ -149,7 +149,7 @@ class LockSettings(Section):
     @field_validator("last_file")
     @classmethod
     def _plainly_ours(cls, name: str | None) -> str | None:
-        if name is not None and not name.endswith(LAST_LOCK_SUFFIX):
+        if name is not None and not name.endswith((".latest.json", LAST_LOCK_SUFFIX)):
             raise ValueError(f"end the name with {LAST_LOCK_SUFFIX}, since sgqt rewrites this file")
         return name
 

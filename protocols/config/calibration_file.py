@@ -9,7 +9,7 @@ from protocols.config import documents
 from protocols.config.documents import Document
 
 # Format 2 is the same without a lock, and format 1 also lacks `models` and `slm.phase_response`.
-FORMAT = 3
+FORMAT = 4
 SECTIONS = ("slm", "counter", "lock", "models")
 
 

@@ -53,7 +53,11 @@ class Document:
 
 
 def read_file(path: Path) -> Document:
-    document = parse(read_text(path, MAX_BYTES), str(path))
+    return from_text(read_text(path, MAX_BYTES), path)
+
+
+def from_text(text: str, path: Path) -> Document:
+    document = parse(text, str(path))
     if document.data is None:
         document = Document({}, {(): str(path)})
     if not isinstance(document.data, dict):

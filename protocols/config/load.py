@@ -18,9 +18,9 @@ from instruments import registry
 from instruments.errors import BadInput
 from instruments.files import inputs
 from instruments.files.inputs import caution
-from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
-from protocols.config import calibration_file, documents, locking, messages
+from protocols.config import documents, messages
+from protocols.config.calibration import LATEST_SUFFIX, Calibration
 from protocols.config.documents import Document
 from protocols.config.experiment import load_panel
 from protocols.config.schema import Config
@@ -74,9 +74,9 @@ class ConfigSource:
         try:
             if own.calibration:
                 _require_file(own.calibration, "calibration")
-                calibration = calibration_file.read(Path(own.calibration))
-                document = self.document(assignments, calibration_file.settings(calibration))
-                config = _keep_simulated_bench(own, validate(document))
+                calibration = Calibration.read(Path(own.calibration))
+                document = self.document(assignments, calibration.settings)
+                config = _keep_simulated_bench(own, validate(document), calibration.bench_s)
                 if config.counter.is_continuous and _settles_early(calibration, document):
                     if not self._measures_settle:
                         raise Conflict(_SETTLES_EARLY, "slm.settle_s")
@@ -90,8 +90,7 @@ class ConfigSource:
                 _require_measurable(config)
             if shows_modes:
                 _require_showable(config)
-            is_simulated = calibration and calibration_file.is_simulated(calibration)
-            if is_simulated and not config.light_is_simulated:
+            if calibration and calibration.is_simulated and not config.light_is_simulated:
                 raise Conflict(
                     "this file comes from a simulated bench; calibrate the real one into a new "
                     "file, or add --dry-run",
@@ -99,7 +98,7 @@ class ConfigSource:
                 )
         except Conflict as conflict:
             raise BadInput(messages.complain(conflict, document.places)) from None
-        return locking.with_last_lock(config)
+        return config
 
     def load_with(self, fixed: Mapping[str, str | None], shows_modes: bool = True) -> Config:
         """Load with the keys that a kind of work sets for itself, given as they would be typed."""
@@ -133,8 +132,8 @@ class ConfigSource:
             if name not in (known := registry.names(kind)):
                 mend = messages.suggest(name, known).rstrip(".")
                 raise Conflict(f"no driver {name!r} is installed; {mend}", f"{kind}.driver")
-        if config.calibration and config.lock.learnt and not config.lock.last_file:
-            changes["lock.last_file"] = str(Path(config.calibration).with_suffix(LAST_LOCK_SUFFIX))
+        if config.calibration and not config.lock.last_file:
+            changes["lock.last_file"] = str(Path(config.calibration).with_suffix(LATEST_SUFFIX))
         if config.seed is None:
             changes["seed"] = self._seed
         if not config.state.optics.has_hologram and not model_given:
@@ -195,11 +194,12 @@ def validate(document: Document) -> Config:
         raise messages.explain(error, document.places) from None
 
 
-def _settles_early(calibration: Document, merged: Document) -> bool:
+def _settles_early(calibration: Calibration, merged: Document) -> bool:
     """Whether the wait in force is a calibration's that leaned on the counter's start-up."""
-    key, step = ("slm", "settle_s"), calibration.data.get("steps", {}).get("settle")
-    in_force = key in calibration.places and calibration.places[key] == merged.places[key]
-    return in_force and not (isinstance(step, dict) and step.get("acquisition") == "continuous")
+    key, step = ("slm", "settle_s"), calibration.steps.get("settle", {})
+    places = calibration.settings.places
+    in_force = key in places and places[key] == merged.places[key]
+    return in_force and step.get("acquisition") != "continuous"
 
 
 def kept_beam_offset(own: Config, moved: Config, half: str) -> list[float]:
@@ -209,7 +209,7 @@ def kept_beam_offset(own: Config, moved: Config, half: str) -> list[float]:
     return [x + old - new for x, old, new in offsets]
 
 
-def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
+def _keep_simulated_bench(own: Config, calibrated: Config, ended_s: float) -> Config:
     """Keep the simulated bench where it was, although the calibration has changed the config.
 
     Its truths are given relative to the config's own values, which unset truths therefore take.
@@ -221,10 +221,8 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
     if truth.delay_ps is None:
         changes["simulation.delay_ps"] = own.counter.delay_ps
-    ends_s = [model.bench_s for model in calibrated.models.values()]
-    ends_s += [calibrated.lock.last.bench_s] if calibrated.lock.last else []
-    if ends_s and "age_s" not in truth.model_fields_set:  # the drifts run on
-        changes["simulation.age_s"] = max(ends_s)
+    if ended_s and "age_s" not in truth.model_fields_set:  # the drifts run on
+        changes["simulation.age_s"] = ended_s
     return calibrated.changed(changes)
 
 

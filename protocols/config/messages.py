@@ -13,7 +13,8 @@ from pydantic_core import ErrorDetails
 
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict, JsonObject, typed
-from protocols.config import calibration_file, schema
+from protocols.config import schema
+from protocols.config.calibration import Calibration
 from protocols.config.documents import Document, Keys
 from protocols.config.schema import Config
 
@@ -109,7 +110,11 @@ def written_values(document: Document) -> JsonObject:
 
 
 def overridden(
-    written: Document, calibration: Document, own: Config, merged: Config, set_keys: Sequence[str]
+    written: Document,
+    calibration: Calibration,
+    own: Config,
+    merged: Config,
+    set_keys: Sequence[str],
 ) -> Iterator[str]:
     """One warning for each key whose value in `own` became another in `merged`.
 
@@ -123,11 +128,11 @@ def overridden(
     """
     refined = [
         pair
-        for step in typed(calibration.data.get("steps", {})).values()
-        if isinstance(step, dict) and isinstance(step.get("config_had"), dict)
+        for step in calibration.steps.values()
+        if isinstance(step.get("config_had"), dict)
         for pair in step["config_had"].items()
     ]
-    places = calibration_file.settings(calibration).places
+    places = calibration.settings.places
     has_table = ("slm", "lut_file") in places and merged.slm.lut_file and not own.slm.lut_file
     for dotted, value in written_values(written).items():
         keys = tuple(dotted.split("."))

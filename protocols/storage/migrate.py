@@ -62,6 +62,26 @@ def _upgrade_config(config: JsonObject) -> None:
         slm.setdefault("unchecked_files", True)
 
 
+def without_old_models(sections: JsonObject) -> JsonObject:
+    """A config's or a calibration's sections, less what formats 2 and 3 had learnt."""
+    kept = {key: value for key, value in sections.items() if key != "models"}
+    for name, learnt in (("lock", ("learnt", "last")), ("slm", ("arms",))):
+        if isinstance(kept.get(name), dict):
+            kept[name] = {key: value for key, value in kept[name].items() if key not in learnt}
+    return kept
+
+
+def has_old_models(calibration: JsonObject) -> bool:
+    return bool(calibration.get("models") or (calibration.get("lock") or {}).get("learnt"))
+
+
+def old_models_bench_s(calibration: JsonObject) -> float:
+    """When they were last measured, on a simulated bench's clock."""
+    dated = [*calibration.get("models", {}).values(), calibration.get("lock", {}).get("last")]
+    times = [each.get("bench_s") for each in dated if isinstance(each, dict)]
+    return max((time for time in times if isinstance(time, int | float)), default=0.0)
+
+
 # The first release took the scale of the panel's files on trust. A run that began so must keep its
 # holograms, so these readers stay exactly as they are. `slm.unchecked_files` selects them.
 

@@ -282,6 +282,7 @@ def restore_config(fields: JsonObject, folder: Path) -> Config:
     if config.seed is None:
         raise ValueError("a recorded config has a seed")
     names = {key: config.value(key) for key in _PANEL_FILES}
+    names["calibration"] = next(iter(calibration_copies(fields)), None)
     copies = {key: folder / Path(name).name for key, name in names.items() if name}
     for copy in copies.values():
         inputs.note(copy)
