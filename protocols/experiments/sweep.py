@@ -17,18 +17,16 @@ from algorithms.draws import repeat_seed
 from algorithms.lock.quantities import KNOBS
 from algorithms.states import Real
 from protocols import experiments, pool, work
-from protocols.analysis import repeats
+from protocols.analysis import locked, repeats
+from protocols.analysis.locked import HeldRound
 from protocols.analysis.repeats import FINDINGS, condense, run_folder
 from protocols.config import varied
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
-from protocols.engine.launch import last_slm
 from protocols.experiments import batch
 from protocols.experiments.base import Experiment
 from protocols.experiments.common import POINTING_CAPTION, pointing_charts, time_unit
 from protocols.experiments.run import Run, fidelities
-from protocols.fits import locked
-from protocols.fits.locked import HeldRound
 from protocols.phrases import counted, duration
 from protocols.plots import Chart, Plot, Series
 from protocols.result import Quantity, Result
@@ -45,6 +43,7 @@ from protocols.storage.record import (
     unknown_settings,
     verify_copies,
 )
+from protocols.work import last_slm
 
 _ROUNDING_S = 0.001  # of a run's end in the journal
 _MOST_ROUNDS = 200  # of a run's that are kept for the figure, so that journal lines stay short

@@ -10,7 +10,6 @@ import pytest
 import sgqt
 from protocols.engine.bench import Bench
 from protocols.storage import journal
-from sgqt.views.base import View
 from tests.support.helpers import PAPER, cli, cut, lines, posix_only, quick
 
 pytestmark = [posix_only, pytest.mark.usefixtures("shared_fits")]  # Windows moves no open file
@@ -69,7 +68,7 @@ def small_and_undrawn(monkeypatch):
     monkeypatch.setattr(
         journal, "_IN_MEMORY", 9000
     )  # a spare begins in memory, and ends on the disk
-    monkeypatch.setattr(View, "save_panels", lambda self: [])
+    monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
 
 
 @pytest.fixture
