@@ -82,6 +82,7 @@ class Measurement:
     delta: _State = None
     scan: Line | None = None
     histogram: Line | None = None
+    patterns: str | None = None  # a checksum of what a fit of the bench's model chose to show
     discarded: str | None = None
     unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
@@ -282,6 +283,7 @@ def restore_config(fields: JsonObject, folder: Path) -> Config:
     if config.seed is None:
         raise ValueError("a recorded config has a seed")
     names = {key: config.value(key) for key in _PANEL_FILES}
+    names["calibration"] = next(iter(calibration_copies(fields)), None)
     copies = {key: folder / Path(name).name for key, name in names.items() if name}
     for copy in copies.values():
         inputs.note(copy)
