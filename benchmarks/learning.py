@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 import sgqt
+from algorithms.exposures import Exposures
 from algorithms.fit import intervals
 from algorithms.fit.probes import KnownStates, learn
 from algorithms.states import normalise
 from benchmarks.common import row, run_parts, scratch
-from protocols.fits.mixed import fit_counts
+from protocols.analysis import density
 from tests.support.detectors import NONE, Faults, WrongBench, new_states
 
 
@@ -91,7 +92,8 @@ def readings():
         for name, size in (("constant", means.mean()), ("proportional", means)):
             covered, ones = [], np.ones(len(means))
             for noise in 0.02 * size * rng.standard_normal((draws, len(means))):
-                fit = fit_counts(photons, means + noise, ones, 0 * ones, counted=False)
+                columns = means + noise, ones, 0 * ones
+                fit = density.fit(Exposures(photons[0], *columns, *photons[1:], counted=False))
                 low, high = np.transpose(
                     [intervals.fidelity_95(fit, psi), intervals.purity_95(fit)]
                 )

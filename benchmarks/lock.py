@@ -21,8 +21,8 @@ from benchmarks.common import dry_run, row, scratch
 from protocols import pool
 from protocols.config import documents, experiment
 from protocols.config.load import ConfigSource
+from protocols.experiments import result_of
 from protocols.experiments.calibrate import calibrate
-from protocols.plans.tomography import fitting
 from protocols.storage.record import read
 from tests.support.helpers import cli, sets
 from tests.support.kills import kill_once
@@ -116,28 +116,28 @@ class Lab:
         return record.elapsed_s / 3600
 
     def judge(self, label, record):
-        fit = fitting.describe(record, fitting.fit_run(record))
+        fit = result_of(record).document()["fit"]
         psi, overlap = (
             experiment.true_state(record.config, record.config.seed),
             record.config.overlap(),
         )
-        error = 1 - overlap.fine_fidelity(psi, from_pairs(fit.estimate))
+        error = 1 - overlap.fine_fidelity(psi, from_pairs(fit["estimate"]))
         first = next(m for m in record.measurements if m.role != "lock")
         locking = [m for m in record.used("lock") if m.line > first.line]
         since = [m for m in record.measurements if m.line >= first.line]
         spent = [sum(m.integration_s + m.settle_s for m in own) for own in (locking, since)]
         share = spent[0] / spent[1]
         counted = sum(m.integration_s for m in record.measurements)
-        bound = fit.total_infidelity_95
-        self.runs[label].append([error, bound, bool(fit.warnings), share, counted])
-        if fit.warnings or not bound or error > bound:
+        bound = fit["total_infidelity_95"]
+        self.runs[label].append([error, bound, bool(fit["warnings"]), share, counted])
+        if fit["warnings"] or not bound or error > bound:
             print(
                 self.seed,
                 label,
                 record.config.simulation.knocks,
                 f"{error:.1e}",
                 bound,
-                fit.warnings,
+                fit["warnings"],
                 file=sys.stderr,
             )
 

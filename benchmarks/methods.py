@@ -14,8 +14,9 @@ import sgqt
 from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row, run_parts
 from protocols import pool
+from protocols.analysis import on_bench
 from protocols.experiments import batch
-from protocols.plans.tomography import fitting
+from protocols.storage.record import SIGMA_ROLES
 from tests.support.helpers import PAPER, config
 
 METHODS = ("sgqt", "osgqt", "osgqt-matched", "adaptive")
@@ -28,7 +29,10 @@ BASE = {
 
 def one(settings, path):
     record = dry_run(settings, path)
-    found, overlap = fitting.fit_run(record), record.config.overlap()
+    found, overlap = (
+        on_bench.fit(record, record.used(*SIGMA_ROLES), record.target).pure,
+        record.config.overlap(),
+    )
     own, fitted = (
         1 - overlap.fidelity(record.target, s) for s in (record.estimates[-1], found.estimate)
     )

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 import sgqt
+from algorithms.exposures import Exposures
 from algorithms.fit import intervals
 from algorithms.states import from_pairs, random_states
 from benchmarks.commands import cost
 from benchmarks.common import dry_run, row, run_parts, scratch
-from protocols.fits.mixed import fit_counts
-from protocols.plans.tomography import fitting
+from protocols.analysis import density
+from protocols.experiments import result_of
 from tests.support import densities
 from tests.support.helpers import cli
 from tests.support.truths import true_density
@@ -49,7 +50,7 @@ def coverage():
                 truth = densities.mixture(rng, psi, kind)
                 target = psi + 0.18 * random_states(rng, d * d) * (trial % 4 < 2)
                 counts = rng.poisson(PAIRS * densities.chances(probes, truth)).astype(float)
-                fit = fit_counts((a, b), counts, ones, 0 * ones)
+                fit = density.fit(Exposures(a, counts, ones, 0 * ones, b))
                 fidelity = _judge(intervals.fidelity_95(fit, target), sgqt.fidelity(truth, target))
                 purity = _judge(intervals.purity_95(fit), sgqt.purity(truth))
                 found.append([*fidelity, *purity, fit.is_mixed])
@@ -81,7 +82,7 @@ def _runs(name, count, settings_of):
     for seed in range(count):
         base = {"seed": seed, "state.encoding": "amplitude", "measurement.monitor_every": 0}
         record = dry_run(base | settings_of(seed))
-        fit, truth = fitting.describe(record, fitting.fit_run(record)), true_density(record.config)
+        fit, truth = result_of(record).document()["fit"], true_density(record.config)
         fidelity = sgqt.fidelity([from_pairs(r) for r in fit["mixed"]["density"]], truth)
         covered = _judge(fit["mixed"]["purity_95"], sgqt.purity(truth))[0]
         found.append([fidelity, fit["is_mixed"], covered, bool(fit["warnings"])])

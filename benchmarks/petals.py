@@ -11,8 +11,9 @@ import numpy as np
 from algorithms.draws import repeat_seed
 from benchmarks.common import dry_run, row, run_parts
 from protocols import pool
-from protocols.fits.pure import describe
-from protocols.plans.tomography import fitting
+from protocols.analysis import on_bench
+from protocols.experiments import result_of
+from protocols.storage.record import SIGMA_ROLES
 
 BASE = {"algorithm.method": "adaptive", "algorithm.iterations": 100}
 MODES = np.arange(-2, 3)
@@ -53,14 +54,14 @@ RELATIVES = {
 
 def one(settings):
     record = dry_run(BASE | settings)
-    fit = fitting.fit_run(record)
+    fit = on_bench.fit(record, record.used(*SIGMA_ROLES), record.target).pure
     error = 1 - record.config.overlap().fine_fidelity(record.target, fit.estimate)
     return (
         error,
         fit.infidelity_95,
         error <= fit.infidelity_95,
         fit.poor,
-        bool(describe(fit, record.target).warnings),
+        bool(result_of(record).warnings),
     )
 
 

@@ -19,8 +19,8 @@ from instruments.simulated.optics import Optics
 from protocols import pool
 from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource, load_config
+from protocols.experiments import result_of
 from protocols.experiments.calibrate import calibrate
-from protocols.plans.tomography import fitting
 from tests.support.realistic import REALISTIC, realistic_bench
 
 TARGETS = 10
@@ -75,7 +75,7 @@ class Lab:
         for _ in range(times):
             seed = 1000 * self.seed + sum(map(len, self.found.values()))
             record = dry_run(self.settings | (more or {}) | {"seed": seed}, self.config)
-            fit = fitting.describe(record, fitting.fit_run(record))
+            fit = result_of(record).document()["fit"]
             psi, overlap = experiment.true_state(record.config, seed), record.config.overlap()
             states = (record.estimates[-1], from_pairs(fit["estimate"]))
             errors = [1 - overlap.fine_fidelity(psi, state) for state in states]

@@ -58,8 +58,6 @@ def _moved(result: Result, folder: str) -> Result:
     """The folder may have been renamed since, or be named from somewhere else."""
     before, now = quoted_word(result.folder or folder), quoted_word(folder)
     result.command = f"{result.command} ".replace(f" {before} ", f" {now} ", 1).strip()
-    old, new = f"{result.folder}{os.sep}", f"{folder}{os.sep}"
-    result.notes = [(label, text.replace(f" {old}", f" {new}")) for label, text in result.notes]
     result.folder = folder
     if quantity := result.quantity("folder"):
         quantity.value = folder

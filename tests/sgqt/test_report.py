@@ -81,7 +81,8 @@ def test_nothing_is_clipped_or_overlaps(page, settings):
 
 def test_a_large_density_matrix_keeps_its_labels():
     maps = density.matrix_maps(np.eye(21) / 21, range(-10, 11), "ρ")
-    assert layout.collisions(figure := figures.draw(Plot("", "", "", maps, 2), "simulated")) == []
+    figure = figures.draw(Plot("", "", "", maps, 2), "simulated")
+    assert layout.collisions(figure) == []
     figure.text(0.99, 0.5, "cut off")
     assert layout.collisions(figure) == ["cut off"]
 
@@ -204,3 +205,22 @@ def test_sweeps_and_calibrations_have_a_report(page):
         assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3
         cut(folder, 1)
         assert "Died" in Path(cli("report", folder).json["file"]).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("problem", ["none", "full disk", "garbled"])
+def test_a_result_is_stored_and_follows_its_folder(problem, monkeypatch):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    with monkeypatch.context() as patch:
+        if problem == "full disk":
+            patch.setattr("protocols.storage.results.write_file", full)
+        first = run("runs/r")
+    if problem == "garbled":
+        Path("runs/r/result.jsonl").write_text("{", encoding="utf-8")
+    assert cli("show").json["runs"][0]["verdict"] == ("quote" if problem == "none" else None)
+    cli("resume", "runs/r")
+    Path("runs/r").rename("runs/moved")
+    monkeypatch.delattr("protocols.experiments._analysed")  # so that it cannot be fitted again
+    assert cli("show", "runs/moved").json == first | {"folder": str(Path("runs/moved"))}
+    assert cli("show").json["runs"][0]["fidelity"] == first["fidelity"]
