@@ -28,8 +28,9 @@ limits share the risk of 5 %, so all hold together, and the rule that picks one 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri, stdtrit
+from scipy.special import gammaincinv
 
+from algorithms.fit.statistics import student_factor
 from algorithms.pairs.grid import Grid
 from algorithms.pairs.witnesses import RISK, fidelity_bound, schmidt_number
 from algorithms.states import Complex, Real
@@ -167,8 +168,7 @@ def _upper_limit(
     blocks, count, _ = counts.shape
     pairs, others = count * (count - 1), ~np.eye(count, dtype=bool)
     excess = mismatched - matched * mismatched.sum() / matched.sum()
-    student = stdtrit(blocks - 1, risk) / ndtri(risk)
-    scatter = blocks / (blocks - 1) * (excess @ excess) * student**2
+    scatter = blocks / (blocks - 1) * (excess @ excess) * student_factor(blocks - 1, risk)
     shot_noise = _off_diagonal(counts * weights**2).sum() / pairs
     one_more = max(weights[:, others].max() / pairs, excess.max())
     mean, variance = mismatched.sum() + one_more, max(scatter, shot_noise) + one_more**2

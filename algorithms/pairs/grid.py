@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
 
 from algorithms.exposures import Exposures
+from algorithms.fit.statistics import student_factor
 from algorithms.states import Complex, Indices, Real
 from algorithms.tags import CLEAR_SIGMAS, are_clear
 
@@ -92,8 +92,8 @@ class Grid:
         if not poisson.any():
             return 1.0
         terms = np.maximum(observed, poisson)
-        student = stdtrit(terms.sum() ** 2 / (terms**2 / spare).sum(), 0.975) / ndtri(0.975)
-        return max(float(observed.sum() / poisson.sum() * student**2), 1.0)
+        student = student_factor(terms.sum() ** 2 / (terms**2 / spare).sum())
+        return max(float(observed.sum() / poisson.sum() * student), 1.0)
 
 
 class Probes(NamedTuple):
