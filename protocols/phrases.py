@@ -29,10 +29,6 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
-def bench_time(elapsed_s: float, planned_s: float) -> tuple[str, str]:
-    return "bench time", f"{duration(elapsed_s)}, of {duration(planned_s)} planned"
-
-
 def with_error(value: float, error: float) -> str:
     digits = min(max(1 - math.floor(math.log10(error or 1e-3)), 0), 6)
     return f"{value:z.{digits}f} ± {error:.{digits}f}"
@@ -61,10 +57,6 @@ def outwards(low: float, high: float) -> tuple[int, float, float]:
     digits = min(max(1 - math.floor(math.log10(high - low + 1e-12)), 3), 6)
     scale = 10**digits
     return digits, math.floor(low * scale) / scale, math.ceil(high * scale) / scale
-
-
-def errors_included(systematic: bool) -> str:
-    return "including systematic errors" if systematic else "statistical errors only"
 
 
 def fidelity_name(encoding: str) -> str:
