@@ -52,7 +52,7 @@ def begun(
     experiment: Experiment, setup: Setup, out: Path | None, observer: Observer
 ) -> Iterator[Session]:
     """The session of a new folder. If the block ends well, the work is complete."""
-    header = setup.header | {"target": to_pairs(setup.target)}
+    header: Line = setup.header | {"target": to_pairs(setup.target)}
     notices = list(setup.notices)
     if setup.exposures_s is not None:
         header["planned_bench_s"] = with_lock_s(setup.config, setup.exposures_s)

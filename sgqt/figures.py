@@ -82,7 +82,7 @@ def draw(plot: Plot, marks: str = "") -> Figure:
     x_labels = {chart.x_label for chart in charts} - {""}
     is_stack = columns == 1 and len(charts) == rows > 1 and len(x_labels) == 1
     # The plain layout pushes square pictures aside, or their titles off the top.
-    layout = "constrained" if charts else "compressed"
+    layout: Any = "constrained" if charts else "compressed"
     figure = Figure(figsize=_size(plot, rows, columns, is_stack), layout=layout)
     cells, grid = figure.add_gridspec(rows, columns), list[Axes]()
     for place, panel in enumerate(plot.panels):
@@ -99,7 +99,7 @@ def draw(plot: Plot, marks: str = "") -> Figure:
         _legend(axes, panel.title, is_beside=is_stack and rows > 2, is_narrow=columns > 1)
         if is_stack:
             axes.label_outer()
-            axes.set_ylabel(textwrap.fill(panel.y_label, 14 if rows > 2 else 22))
+            axes.set_ylabel(textwrap.fill(panel.y_label, 16))
     for _, neighbours in groupby(maps, key=lambda each: (each[1].label, each[1].scale)):
         _draw_maps(figure, list(neighbours), is_alone=len(plot.panels) == 1 or bool(charts))
     figure.align_ylabels()
@@ -181,7 +181,7 @@ def _draw_series(axes: Axes, every: Sequence[Series], is_log: bool = False) -> N
                 gap = np.diff(np.unique(x)).min() if len(np.unique(x)) > 1 else 1
                 width = 0.8 * gap / len(bars)
                 slot = [each is series for each in bars].index(True) - (len(bars) - 1) / 2
-                whiskers = {"yerr": _errors(series), "error_kw": {"lw": 0.8}}
+                whiskers: dict[str, Any] = {"yerr": _errors(series), "error_kw": {"lw": 0.8}}
                 axes.bar(x + slot * width, y, width, **whiskers, **look)
             case "level" | "mark":
                 rule, places = (axes.axhline, y) if series.style == "level" else (axes.axvline, x)
@@ -250,7 +250,11 @@ def _legend(axes: Axes, title: str, is_beside: bool = False, is_narrow: bool = F
         room = 52 if is_narrow else 76  # characters, of which a sample takes 7
         fits_one_row = sum(len(label) + 7 for label in labels) <= room
         columns = len(labels) if fits_one_row else max(room // (max(map(len, labels)) + 7), 1)
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+        place: dict[str, Any] = {
+            "loc": "lower left",
+            "bbox_to_anchor": (0, 1),
+            "borderaxespad": 0.2,
+        }
         box = axes.legend(title=title or None, alignment="left", ncols=columns, **place)
     for line in box.findobj(matplotlib.lines.Line2D):
         line.set_markersize(4)

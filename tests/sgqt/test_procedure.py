@@ -1,5 +1,6 @@
 """The report's part for a methods section. With a learnt model, see tests/test_first_day.py."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,7 @@ def test_it_counts_what_the_fit_used():
     assert said["exposures"].startswith("36 of 2 s") and result["unused_measurements"]
     assert f"2 references, and {result['unused_measurements']} that" in said["exposures"]
     assert "±750 ps" in said["coincidences"] and "1500 ps" in said["coincidences"]
-    assert "α = 0.05" in said["method"] and "b = 0.3" in said["method"]
+    assert "α = 0.05" in said["method"] and re.search(r"b ?= ?0\.3", said["method"])
     assert "SIMULATED" in said["data"]
 
 
@@ -57,6 +58,8 @@ def test_a_calibration_is_dated_only_by_the_file_that_the_run_used(steps, words)
     run("r", "calibration=cal.yaml")
     assert described()["calibration"].startswith(words)
     Path("r/calibration.yaml").write_text(f"format: 1\n{STEPS}\n# edited", encoding="utf-8")
+    assert described()["calibration"].startswith(words)  # as it was stored
+    Path("r/result.jsonl").unlink()
     assert described()["calibration"].startswith("not known")
 
 

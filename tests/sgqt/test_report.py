@@ -148,6 +148,7 @@ def test_on_windows_two_servers_never_share_a_port(monkeypatch):
 def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
     seen, count = [], SimulatedCounter.count
     monkeypatch.setattr("sgqt.figures.save", lambda *_: [])
+    monkeypatch.setattr("sgqt.show.page._pictures", lambda *_, **__: [])
 
     def look_once_in_each_pause(self, seconds):
         runs = sorted(Path("q/runs").glob("*"))
