@@ -6,14 +6,22 @@ import os
 import numpy as np
 
 import sgqt
+from algorithms.exposures import Exposures
+from algorithms.pairs.certificate import Blocks
+from algorithms.pairs.grid import Grid, unbiased
+from algorithms.pairs.witnesses import schmidt_number
 from algorithms.states import random_states
 from benchmarks.common import row, run_parts, scratch
+from protocols.analysis import pairs
+from protocols.experiments.certify import LOOKS
 from protocols.experiments.source import TASKS
+from protocols.result import Result
 from protocols.storage.record import read
-from tests.support.helpers import PAPER, cli, sets
+from tests.support.blocks import measured, tight
+from tests.support.helpers import PAPER
 from tests.support.kills import campaign, jobs
 from tests.support.pairs import PairBench, even, spoilt
-from tests.support.realistic import REALISTIC
+from tests.support.realistic import ROUGH
 from tests.support.truths import true_pair_density, true_spectrum
 
 BANDWIDTH = {"pump_waist_px": 200, "correlation_px": 14}
@@ -45,37 +53,121 @@ def spectrum():
         row(f"spectrum, blur {blur} px", np.round(found["spectrum"], 3), f"worst {worst:.4f}")
 
 
-def certificate(name, found):
-    size, minutes = len(found["modes"]), found["elapsed_s"] / 60
-    bounds = (found[key] for key in ("fidelity_bound", "measured_bound"))
-    row(
-        name,
-        f"{found['schmidt_number']} of {size}",
-        *(f"{b:.3f}" for b in bounds),
-        f"{minutes:.1f} min",
-    )
+def pixels(size):
+    return {"state.basis": "pixel", "state.modes": list(range(size))}
 
 
-def certify():
-    certificate("clean", dry("certify", 5, {})[0])
-    for seconds in (0.01, 1, 100):
-        dephased = {"simulation.source.dephasing": 1, "measurement.integration_s": seconds}
-        certificate(f"dephased, {seconds} s", dry("certify", 5, dephased)[0])
+ELEVEN = {"state.modes": around(11), "state.encoding": "amplitude"}
+NO_MODEL = {"state.encoding": "projector"}
+# A thin crystal or a magnified image, with a quarter of the singles in pairs.
+WIDE = {"simulation.source.correlation_px": 2, "simulation.singles_hz": 40_000}
+LONG = {"measurement.integration_s": 2, "lock.every_s": 300}
+LAGUERRE = {"state.basis": "laguerre", "state.waist_px": 45}
+LAGUERRE["state.modes"] = [(m - n, min(m, n)) for m in range(3) for n in range(3 - m)]
 
 
-def realistic():
+def on_the_rough_bench(source, calibrated, cases):
+    """`source` changes the bench, `calibrated` is for `calibrate all`, and each case is one run."""
     with scratch(parent=None) as folder:
-        words = ["-o", folder / "cal.yaml", "--out", folder / "scans", "--dry-run"]
-        cli("calibrate", "all", REALISTIC, *words, *sets("state.encoding=projector"))
-        calibrated = {"calibration": folder / "cal.yaml"}
-        for size in (5, 7, 11):
-            for seed in (1, 2, 3):
-                found, _ = dry("certify", size, calibrated | {"seed": seed}, REALISTIC)
-                certificate(f"realistic, seed {seed}", found)
-        bare = {"simulation.source.dephasing": 1, "simulation.singles_hz": 10_000}
-        bare |= calibrated | {"measurement.integration_s": 100}
-        certificate("dephased, few accidentals", dry("certify", 5, bare, REALISTIC)[0])
-        density("realistic", *dry("tomography", 3, calibrated, REALISTIC))
+        file, options = folder / "cal.yaml", {"dry_run": True}
+        sgqt.calibrate(
+            "all", ROUGH, file, out=folder / "c", settings=source | calibrated, **options
+        )
+        for name, (what, own) in cases.items():
+            file.with_suffix(".last-lock.json").unlink(missing_ok=True)
+            settings, out = source | own | {"calibration": file}, folder / name
+            found = sgqt.summary(
+                sgqt.measure_source(what, ROUGH, out=out, settings=settings, **options)
+            )
+            row(
+                name,
+                f"{found['schmidt_number']} of {len(found['modes'])}",
+                f"F ≥ {found['fidelity_bound']:.3f}",
+                f"{found['bound_without_accidentals']:.3f} without accidentals",
+                f"error rate {found.get('qber')}",
+                f"tolerates {found['probe_error_tolerated']}",
+                f"{found['elapsed_s'] / 60:.1f} min, {found['verdict']}",
+            )
+
+
+def rough():
+    five = {"state.modes": around(5)}
+    cases = {"oam": ("certify", ELEVEN), "mub": ("mub", five), "pixels": ("certify", pixels(19))}
+    cases |= {"oam with no model": ("certify", {"state.modes": around(11), "models": None})}
+    cases |= {"uneven": ("certify", {"state.modes": [-2, -1, 1, 2]})}
+    on_the_rough_bench({}, ELEVEN, cases | {"laguerre": ("certify", LAGUERRE)})
+
+
+def narrow():
+    cases = {"narrow": ("certify", ELEVEN)}
+    on_the_rough_bench({"simulation.source.correlation_px": 14}, ELEVEN, cases)
+
+
+def most():
+    cases = {f"{size} pixels": ("certify", pixels(size) | LONG) for size in (91,)}
+    on_the_rough_bench(WIDE, NO_MODEL, cases)
+
+
+def boundaries(trials=1000):
+    """False claims from states exactly on a threshold, with counts straight from Born's rule.
+
+    Each trial has its own number of counts. The unsteady source flutters by 15 % and is measured
+    three times over, as on the bench. The work stops by its own rule.
+    """
+    for name, flutter in (("steady", 0), ("unsteady", 0.15)):
+        rng = np.random.default_rng(0)
+        for size, most in [(2, 1), (3, 1), (3, 2), *((5, k) for k in range(1, 5))]:
+            claims = [false_claims(rng, size, most, flutter) for _ in range(trials)]
+            each = "{} by certify, {} by two bases, {} by all bases".format(*np.sum(claims, axis=0))
+            row(name, f"Schmidt number {most} of {size}", f"false of {trials}: {each}")
+        for kind, correlations in LOCAL.items():
+            false = sum(violates(rng, correlations, flutter) for _ in range(trials))
+            row(name, f"S = 2, {kind}", f"{false} false violations of {trials}")
+
+
+def false_claims(rng, size, most, flutter):
+    """Half the states are Φ over `most` modes, and half are Φ with noise that never matches."""
+    is_pure = rng.random() < 0.5
+    rho = spoilt(1.0 * (np.arange(size) < most)) if is_pure else tight(size, most / size)
+    run = measured(rng, rho, 10 ** rng.uniform(1, 5), flutter=flutter, blocks=LOOKS[-1])
+    for look in LOOKS:
+        grid = Grid(*(a[:look] for a in (run.grid.counts, run.grid.seconds, run.grid.accidentals)))
+        sofar = Blocks(grid, run.psi_peaks[:look], run.sigma_peaks[:look], size, len(LOOKS))
+        if sofar.is_settled():
+            break
+    claims = [schmidt_number(sofar.fidelity_limit(), size) > most]
+    for count in (2, size + 1):
+        bases = np.array(unbiased(range(size))[:count])
+        a, b = bases.repeat(size, axis=1), np.tile(bases.conj(), (1, size, 1))
+        a, b = a.reshape(-1, size), b.reshape(-1, size)
+        joint = np.einsum("na,nb->nab", a, b).reshape(len(a), -1)
+        chances = ((joint.conj() @ rho) * joint).sum(axis=1).real.clip(0)
+        claims.append((analysed(rng, a, b, chances, flutter).get("schmidt_number") or 1) > most)
+    return claims
+
+
+LOCAL = {
+    "equal terms": [0.5, -0.5, 0.5, 0.5],
+    "two terms": [1, 0, 1, 0],
+    "uneven": [0.9, -0.1, 0.6, 0.4],
+}
+
+
+def violates(rng, correlations, flutter):
+    angles = np.radians([[0, 90, 45, 135], [22.5, 112.5, 67.5, 157.5]])
+    a, b = np.stack([np.cos(angles), np.sin(angles)], axis=-1) + 0j
+    chances = (1 + np.kron(np.reshape(correlations, (2, 2)), [[1, -1], [-1, 1]])).ravel() / 4
+    found = analysed(rng, a.repeat(4, axis=0), np.tile(b, (4, 1)), chances, flutter)
+    return found.get("chsh_95", [0])[0] > 2
+
+
+def analysed(rng, a, b, chances, flutter):
+    """As for a table with no target, so the analysis chooses the state and the signs itself."""
+    rows = np.tile(np.arange(len(a)), 3 if flutter else 1)
+    means = 10 ** rng.uniform(1.5, 5) * chances[rows] * rng.lognormal(0, flutter, len(rows))
+    ones, result = np.ones(len(rows)), Result()
+    pairs.extend(result, Exposures(a[rows], 1.0 * rng.poisson(means), ones, 0 * ones, b[rows]))
+    return result.document()
 
 
 def density(name, found, config):
@@ -101,7 +193,7 @@ def random_source(rng, size):
     return (1 - share) * rho + share * np.outer(other, other.conj())
 
 
-def soundness(sources=500):
+def soundness(sources=200):
     """On the second bench. Half of the sources have no accidentals to hide behind."""
     faults = {"flutter": 0.15, "swell": 0.3, "gamma": 1.2, "unevenness": 0.2}
     for name, flaws in (("steady", {}), ("unsteady, with a bent panel", faults)):
@@ -111,17 +203,13 @@ def soundness(sources=500):
             rho = random_source(rng, size)
             rates = {"pairs_hz": 10 ** rng.uniform(0.5, 6.5), "window_s": rng.choice([0, 1e-10])}
             found = plugged("certify", PairBench(around(size), rho, seed, **rates, **flaws))
-            truth = (even(size) @ rho @ even(size)).real
             separable = not np.any(rho - np.diag(rho.diagonal()))
             number = found["schmidt_number"]
-            outcomes.append(
-                [found["fidelity_bound"] > truth, separable, separable and number > 1, number > 1]
-            )
-        above, separable, false, certified = np.sum(outcomes, axis=0)
+            outcomes.append([separable, separable and number > 1, number > 1])
+        separable, false, certified = np.sum(outcomes, axis=0)
         row(
             name,
-            f"{above} of {sources} above the truth",
-            f"{certified} certified",
+            f"{certified} of {sources} certified",
             f"{false} of {separable} separable ones",
         )
 
@@ -156,4 +244,4 @@ def kills(each=12):
 if __name__ == "__main__":
     logging.disable()
     os.fsync = os.fstat  # no time is measured here, so nothing need wait for the disk
-    run_parts(spectrum, certify, realistic, tomography, soundness, coverage, kills)
+    run_parts(spectrum, rough, narrow, most, boundaries, tomography, soundness, coverage, kills)

@@ -43,7 +43,7 @@ _BLOCK_PROBES = 4  # K
 _LOOK_SHARE = 0.25  # of an exposure, for the look at the beam that opens a row
 # These are chosen; `benchmarks.source` would certify less, or take longer, if they were wrong.
 _PILOT_ROWS_PER_MODE = {"coarse": 2, "fine": 5}
-_LOOKS = (12, 20, 32, 50, 80)
+LOOKS = (12, 20, 32, 50, 80)
 _EXPOSURE_SHARE = 0.5  # of measurement.integration_s, for a hologram that passes all the light
 _LEAST_GAIN, _MARGIN = 0.03, 0.02  # in F, and past the next threshold; they only decide on advice
 
@@ -71,7 +71,7 @@ def design(config: Config) -> Line:
     pilots = {name: rows * config.state.dimension for name, rows in _PILOT_ROWS_PER_MODE.items()}
     if _modelled(config) is not None:
         del pilots["fine"]
-    return {"pilots": pilots, "looks": list(_LOOKS), "exposure_share": _EXPOSURE_SHARE}
+    return {"pilots": pilots, "looks": list(LOOKS), "exposure_share": _EXPOSURE_SHARE}
 
 
 def shapes(config: Config, header: Line) -> dict[str, tuple[int, int, int]]:

@@ -39,14 +39,14 @@ def _unit(vector):
     return vector / np.linalg.norm(vector)
 
 
-def measured(rng, rho, matched_counts, unevenness=0.0, flutter=0.0, swell=0.0):
+def measured(rng, rho, matched_counts, unevenness=0.0, flutter=0.0, swell=0.0, blocks=32):
     """The blocks of a run. A hologram's efficiency is exp(unevenness × z), the same on both halves.
 
     z is a function of the probe with unit variance. Half the time it favours the very probes that
     give the most matches.
     """
     size = round(len(rho) ** 0.5)
-    blocks, count = 32, min(4, size)
+    count = min(4, size)
     probes = np.array([block(rng, size, count) for _ in range(blocks)])
     joint = np.einsum("bim,bjn->bijmn", probes, probes.conj()).reshape(blocks, count, count, -1)
     rates = ((joint @ rho) * joint.conj()).sum(axis=-1).real.clip(0) * size
