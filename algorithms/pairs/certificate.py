@@ -120,7 +120,7 @@ class Blocks:
         weights = 1 / (seconds * _geometric_means((counts + 1) / seconds))
         mismatched = _off_diagonal(counts * weights)
         by_counts = mismatched, np.ones_like(mismatched), weights
-        most = max(_upper_limit(*sums, counts, self.risk) for sums in (by_design, by_counts))
+        most = max(_upper_limit(x, m, w, counts, self.risk) for x, m, w in (by_design, by_counts))
         return self._bound(self._visibility(most))
 
     def _by_design(self, counts: Real) -> tuple[Real, Real, Real]:

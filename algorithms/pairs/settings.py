@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
 from algorithms.pairs.grid import Grid
-from algorithms.states import Complex, Indices, normalise, random_states
+from algorithms.states import Complex, Indices, Real, normalise, random_states
 
 _ROUNDING = 5e-3  # of an overlap's modulus; it lets through probes typed with three decimals
 _MOST_PROBES = 4096  # different ones for a photon; a limit of memory
@@ -133,7 +133,7 @@ def match(settings: list[Setting], target: Complex | None = None) -> Matched | N
     paired = [s.reordered(linear_sum_assignment(-s.grid.rates())[1]) for s in settings]
     paired = sorted(paired, key=lambda s: -s.grid.visibility())[:_MOST_TRIED]
     tried = [pair for pair in combinations(paired, 2) if _are_unbiased(*pair)]
-    states = [(state, pair) for pair in tried if (state := _common_state(*pair)) is not None]
+    states = [(own, pair) for pair in tried if (own := _common_state(*pair)) is not None]
     if not states:
         return _matching(settings, np.eye(size, dtype=complex) / np.sqrt(size))
     state, pair = max(states, key=lambda found: sum(s.grid.visibility() for s in found[1]))
@@ -163,7 +163,7 @@ def _matching(settings: list[Setting], state: Complex) -> Matched | None:
     return Matched(state, best) if len(best) > 1 else None
 
 
-def _amplitudes(setting: Setting, state: Complex) -> np.ndarray:
+def _amplitudes(setting: Setting, state: Complex) -> Real:
     """√d·|⟨a_j, b_k|state⟩|, (d, d), which is 1 for outcomes that always match."""
     return np.sqrt(len(state)) * np.abs(setting.first.conj() @ state @ setting.second.conj().T)
 

@@ -53,6 +53,7 @@ class Table(Reading):
     input_modes: list[str]
     groups: dict[str, Indices]  # the rows with each value of the column `by`, if one was chosen
     unread: dict[str, list[str]]  # the cells of each column that was not read and varies
+    photon_modes: Sequence[Sequence[str]] = ()  # each photon's own
     is_numbered: bool = False  # the probes are known only by number, so theirs are stand-ins
 
     @property
@@ -151,6 +152,7 @@ def read_table(
         input_modes=_joint_modes(sent) if sent else [],
         groups=rows_by_value(cells(group)) if group else {},
         unread={c.heading or str(c.place + 1): cells(c) for c in unread if c.varies},
+        photon_modes=[photon.modes for photon in photons],
         is_numbered=photons[0].is_stand_in,
     )
 

@@ -374,7 +374,7 @@ def _written(state: Complex, modes: Sequence[Sequence[str]]) -> str:
     if len(rows) != size or size > _MOST_WRITTEN:
         return "that the matching outcomes define (`entangled_state` in the JSON)"
     terms = []
-    for row, column, ratio in zip(rows, columns, ratios, strict=True):
+    for row, column, ratio in zip(rows.tolist(), columns.tolist(), ratios, strict=True):
         degrees = round(float(np.angle(ratio, deg=True))) % 360
         factor = {0: "+ ", 90: "+ i", 180: "− ", 270: "− i"}.get(degrees, f"+ exp(i·{degrees}°)")
         terms.append(f"{factor}|{first[row]}, {second[column]}⟩")

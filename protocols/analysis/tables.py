@@ -115,7 +115,7 @@ def _of_state(path: Path, table: Table, fitted: StateFit, request: Request) -> R
     if total is not None and fidelity is not None and 1 - fidelity > total:
         result.warnings.append(learning.BEYOND_THE_BOUND)
     if not request.probes:
-        pairs.extend(result, table.exposures, psi, fitted.matrix)
+        pairs.extend(result, table.exposures, psi, fitted.matrix, table.photon_modes)
     return result
 
 

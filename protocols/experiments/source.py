@@ -10,8 +10,10 @@ import numpy as np
 
 from algorithms.bases import Oam
 from algorithms.exposures import Exposures
+from algorithms.fit.mixed import MixedFit
 from algorithms.pairs import bell, settings, witnesses
 from algorithms.pairs.grid import Grid, Probes, unbiased, vortices
+from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict, typed
 from protocols.analysis import density, locked, pairs, spectrum
@@ -191,7 +193,7 @@ def _schedule(config: Config, header: Line) -> Schedule:
     return Schedule.tomography(size) if header["task"] == "tomography" else Schedule(single, 2)
 
 
-def _unbiased(config: Config) -> dict[str, np.ndarray]:
+def _unbiased(config: Config) -> dict[str, Complex]:
     """By the name of its series, each basis that `mub` may show."""
     basis = config.basis
     single, fourier, *chirped = unbiased(_charges(config) or range(basis.dimension))
@@ -256,7 +258,7 @@ def _target(config: Config) -> str:
     return "Σ|ℓ, −ℓ⟩/√d" if isinstance(config.basis, Oam) else "Σ|m, m⟩/√d"
 
 
-def _phi(size: int) -> np.ndarray:
+def _phi(size: int) -> Complex:
     return np.eye(size, dtype=complex).ravel() / np.sqrt(size)
 
 
@@ -361,7 +363,7 @@ def _add_state(result: Result, record: Record, grid: Grid) -> None:
     matrix = pairs.rate_map(grid.rates(), places, places, "probe")
     result.plots.append(Plot("tomography", "All probes", caption, [matrix]))
     if record.status != "complete":
-        fitted: density.MixedFit | NoMatrix = NoMatrix("the measurement is not finished")
+        fitted: MixedFit | NoMatrix = NoMatrix("the measurement is not finished")
     elif shares := pair_probes.two_mode_shares(grid, size):
         blur = np.sqrt(2) * config.state.optics.pixel_error  # a probe on each half
         fitted = density.fit(_projections(record, record.used("probe")), blur=blur, timed=True)
