@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.bases import Oam
 from instruments.errors import BadInput
 from instruments.files.operators import parse_target
 from instruments.files.tables import read_table
@@ -86,10 +87,14 @@ def _of_projections(work: Record, request: Request) -> Result:
     data = experiment_of(work).projections(work, rows)
     joint = [f"|{a}, {b}⟩" for a in labels for b in labels]
     psi = None if request.target is None else parse_target(request.target, joint)
-    fitted = tables.fit_projections(data)
-    result = state.analyse(fitted, joint, psi, assume_pure=False)
+    modes = [labels, labels]
+    if isinstance(config.basis, Oam):  # the ψ half passes the opposite charge
+        modes[0] = [str(-ell) for ell in config.basis.charges]
+    if not (result := pairs.of_bases(data, psi, modes)):
+        fitted = tables.fit_projections(data)
+        result = state.analyse(fitted, joint, psi, assume_pure=False)
+        pairs.extend(result, data, psi, fitted.matrix, modes)
     result.quantities += on_bench.about_the_modes(config)
-    pairs.extend(result, data, psi, fitted.matrix, [labels, labels])
     return result
 
 

@@ -82,7 +82,7 @@ def read_probes(sheet: Sheet, analyser: str | None, modes: Sequence[str] | None)
     sizes = [len(photon.modes) for photon in photons]
     if min(sizes) < 2 and not photons[0].ells:
         raise _no_probes(sheet)
-    if math.prod(sizes) > MAX_MODES and not photons[0].ells:
+    if max(sizes) > MAX_MODES and not photons[0].ells:
         shown = " × ".join(map(str, sizes))
         raise sheet.bad_header(f"{shown} modes are over the limit of {MAX_MODES}; fit fewer.")
     alone = "probe" if sheet.read_as else "one photon"

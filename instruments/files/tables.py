@@ -4,6 +4,7 @@
 and the rest are listed as not read. Where the headings do not decide, the table is refused.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.exposures import Exposures
-from algorithms.states import Complex, Indices
+from algorithms.states import MAX_MODES, Complex, Indices
 from instruments.errors import BadInput
 from instruments.files import headings, probes
 from instruments.files.counts import choose_counts, read_counts
@@ -122,6 +123,8 @@ def read_table(
             raise group.bad_cell(group.cells.index(""), mend)
     known_modes = learnt_modes or (_joint_modes(sent) if many and sent else None)
     photons = probes.read_probes(sheet, analyser, known_modes)
+    if (many or sent) and math.prod(len(photon.modes) for photon in photons) > MAX_MODES:
+        raise sheet.bad_header(f"the photons' modes are over the limit of {MAX_MODES}; fit fewer.")
     parts = [
         read_counts(sheet, column, probes.behind(sheet, photons, column.meaning.ports))
         for column in ports

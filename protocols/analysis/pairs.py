@@ -6,6 +6,7 @@ Each part adds its quantities, its words, and its formulas for the methods secti
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,11 +19,11 @@ from algorithms.pairs.witnesses import RISK
 from algorithms.states import Complex, Real
 from protocols.analysis.density import NoMatrix
 from protocols.analysis.process import charges
-from protocols.phrases import capitalised, with_interval
+from protocols.phrases import between, capitalised, with_interval
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import STATISTICAL, Quantity, Result, Table, unlabelled
 
-RAW = f"{STATISTICAL}, and accidentals left in"
+RAW = "statistical errors only, accidentals left in"
 BASES_ASSUME = (
     "Nothing about the state. It trusts that each probe projects as stated, that the probes of "
     "one basis are equally efficient, that the pairs detected within these modes are a fair "
@@ -64,8 +65,49 @@ _FORMATION = (
     "2625), or with the same negativity (Chen, Albeverio and Fei, PRL 95, 210501). Two qubits' "
     "density matrix gives it from the concurrence (Wootters, PRL 80, 2245)",
 )
+_MOST_FITTED = 7  # modes for each photon; beyond them a state's fit takes seconds
+_UNEQUAL_SIGMAS = 5  # chosen: by which two bases' totals must differ to show their efficiencies
 _MOST_DRAWN = 12  # crosstalk matrices
 _MOST_WRITTEN = 4  # terms of a state
+
+
+def of_bases(
+    data: Exposures, target: Complex | None, modes: Sequence[Sequence[str]] = ()
+) -> Result | None:
+    """The whole result of counts in matched, unbiased bases alone, if no state is to be fitted.
+
+    That is so if the bases differ in efficiency, which no state explains, or if the fit would be
+    slow. It would add nothing of note: the fidelity lies between the bound and the mean V, and is
+    the bound itself with all d + 1 bases. The arguments are as for `extend`.
+    """
+    found = settings.find(data) if data.counted else []
+    if not (matched := settings.match(found, target)):
+        return None
+    grids, size = [setting.grid for setting in matched.settings], len(matched.state)
+    is_target = target is not None and abs(np.vdot(target, matched.state.ravel())) > 0.999
+    is_all = sum(np.count_nonzero(grid.seconds) for grid in grids) == len(data)
+    if not (is_all and all(grid.has_pairs for grid in grids) and (is_target or target is None)):
+        return None
+    totals = np.array([grid.rates().sum() for grid in grids])
+    noise = totals / np.sqrt([grid.counts.sum() for grid in grids])
+    if size <= _MOST_FITTED and np.ptp(totals) < _UNEQUAL_SIGMAS * noise.max():
+        return None
+    result = Result()
+    add_bases(result, matched, _written(matched.state, modes))
+    fidelity = Quantity("fidelity", "", None, includes=RAW)
+    if is_target:
+        least, most = witnesses.error_limits(grids, RISK / 2)
+        low, high = witnesses.fidelity_bound(most, len(grids)), 1 - least
+        if len(grids) > size:
+            fidelity.value = result.value("measured_bound")
+            high = witnesses.fidelity_bound(least, len(grids))
+        fidelity.label, fidelity.interval, fidelity.quoted = "fidelity", (low, high), True
+        say(result, f"the fidelity with the target lies between {between(low, high)}.")
+    else:
+        result.quantities += unlabelled(fidelity_95=None)
+    why = "matched bases alone do not determine it"
+    result.quantities += [fidelity, *unlabelled(mixed=None, is_mixed=False, no_mixed_fit=why)]
+    return result
 
 
 def extend(
@@ -74,10 +116,10 @@ def extend(
     target: Complex | None = None,
     fitted: MixedFit | NoMatrix | None = None,
     modes: Sequence[Sequence[str]] = (),
-) -> bool:
-    """Add every figure that these counts support, and say whether one needs no density matrix.
+) -> None:
+    """Add every figure that these counts support.
 
-    Such a figure is fit to quote even if the state is not determined, so it clears `lacking`.
+    Those from bases are fit to quote even if the state is not determined, so they clear `lacking`.
 
     Args:
         result: that of the pair's state, with its `mixed` quantities if it has any.
@@ -85,8 +127,8 @@ def extend(
         fitted: the density matrix, for the negativity.
         modes: the names of each photon's modes, with which the state is written.
     """
-    if data.probes_b is None or result.doubt:
-        return False
+    if data.probes_b is None:
+        return
     own = Result()
     found = settings.find(data) if data.counted else []
     matched, tests = settings.match(found, target), settings.bell_tests(found)
@@ -94,6 +136,9 @@ def extend(
         add_bases(own, matched, _written(matched.state, modes))
     if tests and all(grid.has_pairs for grid in tests):
         add_bell(own, tests, is_wanted=not own.sentence and not isinstance(fitted, MixedFit))
+    if result.doubt:  # the figures go among the details, and none is for quoting
+        result.quantities += [replace(quantity, quoted=False) for quantity in own.quantities]
+        return
     if own.sentence and result.lacking:
         result.details.append(("the state", result.lacking))
         result.lacking, result.next_step, result.command = None, "", ""
@@ -110,7 +155,6 @@ def extend(
     result.notes += own.notes
     result.warnings += own.warnings
     result.doubt = own.doubt
-    return bool(own.sentence)
 
 
 def say(result: Result, sentence: str) -> None:
@@ -286,7 +330,7 @@ def add_bell(result: Result, tests: Sequence[Grid], is_wanted: bool = True) -> N
     result.methods.append(("CHSH value", method))
     result.notes.append(("S assumes", BELL_ASSUMES))
     value = with_interval(raw.value, *raw.interval)
-    sentence = f"the CHSH parameter is S = {value}, at 95 % confidence and with {RAW}."
+    sentence = f"the CHSH parameter is S = {value} (95 % confidence, {RAW})."
     if low > bell.QUANTUM_LIMIT:
         result.doubt = "S is higher than any quantum state allows"
         result.warnings.append(

@@ -11,7 +11,7 @@ from algorithms.fit import readings
 from algorithms.fit.design import Design
 from algorithms.fit.mixed import MOST_DIMENSION, MixedFit, disagreement
 from algorithms.overlap import Overlap
-from algorithms.states import Complex, Indices
+from algorithms.states import MAX_MODES, Complex, Indices
 from instruments.errors import BadInput
 from instruments.files.operators import parse_target
 from instruments.files.tables import Reading, SpiralTable, Table, rows_by_value
@@ -50,6 +50,12 @@ def analyse(path: Path, table: Table | SpiralTable, request: Request) -> Result:
     table.warnings[:0] = _check_pooling(path, table)
     if table.has_several_inputs and not probes:
         return with_reading(_of_process(path, table, request.target), table)
+    if not (probes or request.pure) and len(table.exposures.photons) == 2:
+        psi = None if request.target is None else parse_target(request.target, table.modes)
+        if of_bases := pairs.of_bases(table.exposures, psi, table.photon_modes):
+            of_bases.quantities += unlabelled(modes=table.modes, encoding="projector")
+            of_bases.title = f"Fit of {path}"
+            return with_reading(of_bases, table)
     return with_reading(_of_state(path, table, _fit(path, table, probes), request), table)
 
 
@@ -76,6 +82,12 @@ def _fit(path: Path, table: Table, probes: Probes | None) -> StateFit:
             f"{path}: the rows from line {table.lines[0]} on have several inputs. To fit each "
             "state by itself, give --by a column that tells them apart. To fit a process, "
             "leave out --probes."
+        )
+    if len(table.modes) > MAX_MODES:
+        raise BadInput(
+            f"{path}: {' × '.join(map(str, data.dimensions))} modes are over the limit of "
+            f"{MAX_MODES} for a state; fit fewer. Only counts in matched, unbiased bases may have "
+            "more."
         )
     if not data.counted and data.counts.sum() <= data.accidentals.sum():
         raise BadInput(

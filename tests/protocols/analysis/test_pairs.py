@@ -42,7 +42,8 @@ def table(a, b, rho, pairs=1e9, names=None, rng=None):
 
 
 @pytest.mark.parametrize(
-    ("size", "count", "white"), [(3, 2, 0.1), (5, 2, 0.2), (5, 3, 0.05), (7, 8, 0.3)]
+    ("size", "count", "white"),
+    [(3, 2, 0.1), (5, 2, 0.2), (5, 3, 0.05), (11, 12, 0.3), (31, 2, 0.03)],
 )
 def test_an_isotropic_state_in_unbiased_bases(size, count, white):
     bases = prime_bases(size)[:count]
@@ -67,6 +68,17 @@ def test_all_bases_on_both_sides_also_give_the_negativity():
     assert found["bases"] == 4 and found["fidelity_bound"] == pytest.approx(fidelity, abs=1e-4)
     assert found["negativity_95"] == pytest.approx([(3 * fidelity - 1) / 2] * 2, abs=1e-3)
     assert 0.9 < found["formation_bound"] < np.log2(3) * fidelity
+
+
+@pytest.mark.parametrize(("count", "fidelity"), [(2, None), (4, 0.9 + 0.1 / 9)])
+def test_each_basis_is_normalised_by_its_own_counts(count, fidelity):
+    bases = prime_bases(3)[:count]
+    a, b = in_all_pairs(bases, np.conj(bases))
+    pairs = np.where(np.arange(len(a)) < 9, 1e9, 3e7)
+    found = sgqt.fit_table(table(a, b, spoilt(np.ones(3), white=0.1), pairs), target=even(3))
+    assert found["verdict"] == "quote" and found["qber"] == pytest.approx(0.1 * 2 / 3, abs=1e-4)
+    assert found["fidelity"] == pytest.approx(fidelity, abs=1e-4)
+    assert found["fidelity_95"][0] < 0.9 + 0.1 / 9 < found["fidelity_95"][1]
 
 
 def test_opposite_charges_are_matched_and_named():
