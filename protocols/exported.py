@@ -20,7 +20,6 @@ from instruments.files.grid import read_grids
 from instruments.files.inputs import read_bytes
 from instruments.files.sheet import MANY_STATES
 from instruments.files.tables import Table
-from protocols.analysis.pointing import assess
 from protocols.storage import record, rounds
 
 _HEADINGS = {
@@ -41,10 +40,10 @@ Rows = dict[int, dict[str, str]]  # each row's cells by heading, under its line 
 
 def counting(work: record.Record) -> list[record.Measurement]:
     """The exposures that count: none of the lock's, none discarded, and none that a fit omits."""
-    counted = [m for m in work.measurements if m.used and rounds.ROLE not in (m.role, m.series)]
+    counted = [m for m in work.measurements if m.used and m.role not in rounds.UPKEEP]
     if work.protocol != "run":
         return counted
-    held = {m.line for m in assess(work, work.used(*record.SIGMA_ROLES)).exposures}
+    held = {m.line for m in rounds.to_fit(work, work.used(*record.SIGMA_ROLES))}
     return [m for m in counted if m.line in held or m.role not in record.SIGMA_ROLES]
 
 
@@ -69,7 +68,7 @@ def read(path: Path) -> "Export | None":
 
 def _counts(row: dict[str, str]) -> bool:
     """`export --all` also has rows that do not count."""
-    is_lock = rounds.ROLE in (row["role"], row.get("series"))
+    is_lock = row["role"] in rounds.UPKEEP
     return not (is_lock or _is_true(row, "superseded") or _is_true(row, "left_out"))
 
 

@@ -10,12 +10,13 @@ from algorithms.states import to_pairs
 from instruments.errors import BadInput
 from protocols import experiments
 from protocols.calibration.output import Output
-from protocols.config import documents, locking
+from protocols.config import documents
 from protocols.config.documents import Document
 from protocols.config.load import validate
 from protocols.config.schema import MAX_ITERATIONS, Config
 from protocols.engine.bench import Bench
-from protocols.engine.session import Session, with_lock_s
+from protocols.engine.lock import with_lock_s
+from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Line, Observer
@@ -55,7 +56,8 @@ def begun(
     header: Line = setup.header | {"target": to_pairs(setup.target)}
     notices = list(setup.notices)
     if setup.exposures_s is not None:
-        header["planned_bench_s"] = with_lock_s(setup.config, setup.exposures_s)
+        rehearses = experiment.protocol == "run"
+        header["planned_bench_s"] = with_lock_s(setup.config, setup.exposures_s, rehearses)
     if seconds := header.get("planned_bench_s"):
         length = f"{seconds:.0f} s" if seconds < 90 else f"{math.ceil(seconds / 60)} min"
         notices.append(f"This {experiment.protocol} takes about {length} of bench time.")
@@ -63,7 +65,7 @@ def begun(
         observer({"kind": "notice", "message": message})
     if out:
         folder.require_free(out)
-    config = locking.with_last_lock(setup.config)  # the run before this one in a queue has left one
+    config = setup.config
     with Bench(config, setup.target, slm_identity=setup.slm_identity) as bench:
         # First, so that a missing device leaves no folder behind.
         identities = bench.connect(need_monitors=not setup.unattended)

@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.lock.quantities import KNOBS
 from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
 from protocols import experiments, exported
 from protocols.analysis import locked
 from protocols.config import learnt
-from protocols.experiments import common
 from protocols.result import Result
 from protocols.storage.outputs import require_replaceable, write_output
 from protocols.storage.record import Record, as_yaml
+from protocols.storage.rounds import KNOBS
 from sgqt.spreadsheets import write_csv
 
 if TYPE_CHECKING:
@@ -193,8 +192,8 @@ def _states(record: Record, states: list[Complex | None]) -> Complex:
 def _lock(record: Record) -> Variables:
     """The rounds that held, along the dimension `round`, and the probes that a fit leaves out."""
     data = Variables()
-    if record.protocol == "run" and locked.summarise(record, []):
-        lines = {m.line for m in common.left_out(record)}
+    if record.protocol == "run" and locked.summarise(record):
+        lines = {m.line for m in locked.left_out(record)}
         data["left_out"] = _column([m.line in lines for m in record.measurements], bool)
     if held := locked.held_rounds(record):
         table = np.array([[each.at_s, each.rate_hz, *each.position] for each in held])

@@ -2,8 +2,12 @@
 
 Both are `posterior.fit` with the last posterior as its prior, on patterns that are chosen for what
 they will tell. Both test that posterior on the new counts before they use them.
+
+A motion is nine numbers: x and y of the ψ and the σ beam's shifts, in pixels; the same of the two
+arms' tilts, in radians per waist; and the σ image's turn, in radians.
 """
 
+import math
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -13,7 +17,7 @@ from scipy.special import chdtrc
 from algorithms.bench.drawing import Drawing, Shown, in_phase
 from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import has_edges, wanted
-from algorithms.bench.optics import PSI
+from algorithms.bench.optics import PSI, SIGMA, Optics
 from algorithms.bench.patterns import screens
 from algorithms.bench.posterior import Batch, HeldOut, Posterior, choose, fit, held_out
 from algorithms.draws import generator
@@ -23,12 +27,15 @@ from algorithms.states import Real, normalise, random_states
 # All are chosen; benchmarks/bench_model.py would show a bad one.
 _CANDIDATES = 240
 _DRIFT = (0.008, 0.025, 0.002)  # in an hour: a shift in waists, a tilt in radians per waist, a turn
-_KNOCK = (0.04, 0.12, 0.01)
+_KNOCK, _FAR = (0.04, 0.12, 0.01), (0.3, 0.5, 0.15)
 _AGEING, _CHANGE = 0.01, 0.2  # of all else, over its prior's width: in an hour, and in a change
-_ODDS = (0, 8, 14)  # −2 ln of the prior odds of a drift, a knock and a change
-Cause = Literal["drift", "knock", "change"]
-_CAUSES: tuple[Cause, ...] = ("drift", "knock", "change")
+_KNOCK_ODDS, _CHANGE_ODDS = 8, 6  # −2 ln of the prior odds against a drift, and against a knock
+_MORE = 30  # exposures, after a surprise
+_USUAL = (0.3, 1.4), 3.0, 0.5  # a round's `screens`
+_SEARCH = ((1.2, 1.8), 1.0, 0.0), ((0.7, 1.4), 2.0, 0.0), _USUAL  # from coarse to fine
 _UNLIKELY = 1e-4
+Screens = tuple[tuple[float, float], float, float]
+Cause = Literal["drift", "knock", "change"]
 
 
 def rehearse(
@@ -55,21 +62,62 @@ def rehearse(
     return fit(posterior.widened(test.widening), [batch]), test
 
 
-def aged(posterior: Posterior, hours: float) -> Posterior:
-    """After a time with no counts. Motion is part random walk and part steady drift."""
-    motion = _motion(posterior, np.sqrt(hours + hours**2 / 2) * np.array(_DRIFT))
+def aged(posterior: Posterior, hours: float, unwatched_hours: float | None = None) -> Posterior:
+    """After a time with no counts. Motion is part random walk and part steady drift.
+
+    Args:
+        unwatched_hours: the time for which the beams moved unseen, if a lock made that shorter.
+    """
+    moving = hours if unwatched_hours is None else unwatched_hours
+    motion = _motion(posterior, np.sqrt(moving + moving**2 / 2) * np.array(_DRIFT))
     return posterior.loosened(np.hstack([motion, _anything(posterior, _AGEING * np.sqrt(hours))]))
 
 
-def _motion(posterior: Posterior, sizes: Real) -> Real:
-    """Directions of θ, (p, 9): each beam's shift, each arm's tilt, and the σ image's turn."""
-    layout, (shift, tilt, turn) = posterior.layout, sizes
-    directions, waist = np.zeros((layout.size, 9)), layout.waists_px[PSI]
-    directions[-8:, :8] = np.diag(np.repeat([shift * waist, tilt], 4))
-    turning = np.zeros((2, len(layout.on_grid[1])))
-    turning[:, 1:3] = turn * waist / 2 * np.array([[0, -1], [1, 0]]) @ posterior.drawing.image
-    directions[layout.places["warp"], 8] = turning.ravel()
+def moved(posterior: Posterior, motions: Real) -> Posterior:
+    """For beams that have moved by each of these, (n, 9), in turn: by their mean, ± their rms."""
+    directions, mean = _unit_motions(posterior), motions.mean(axis=0)
+    spread = np.linalg.qr((motions - mean) / math.sqrt(len(motions)), mode="r")
+    optics = Optics(posterior.layout, posterior.optics.values + directions @ mean)
+    return replace(posterior, optics=optics).loosened(directions @ np.transpose(spread))
+
+
+def turn_from(posterior: Posterior, drawing: Drawing) -> tuple[float, float]:
+    """How far the σ image is turned from the one that is drawn for, and the error, in radians."""
+    (a, b), (c, d) = posterior.drawing.image @ np.linalg.inv(drawing.image)
+    direction = _unit_motions(posterior)[:, 8]
+    direction[posterior.layout.places["warp"]].reshape(2, -1)[:, 0] = 0  # these only shift it
+    error = np.linalg.norm(direction @ posterior.factor) / (direction @ direction)
+    return math.atan2(c - b, a + d), float(error)
+
+
+def unturned(posterior: Posterior, turn_rad: float) -> Real:
+    """θ, with a small turn of the σ image taken back."""
+    return posterior.optics.values - turn_rad * _unit_motions(posterior)[:, 8]
+
+
+def _unit_motions(posterior: Posterior) -> Real:
+    """How θ changes with each of a motion's numbers, (p, 9). The turn is about the beam."""
+    directions = np.zeros((posterior.layout.size, 9))
+    directions[-8:, :8] = np.eye(8)
+    directions[:, 8] = _reshaping(posterior, np.array([[0, -1], [1, 0]]))
     return directions
+
+
+def _reshaping(posterior: Posterior, matrix: Real) -> Real:
+    """The change of θ that adds `matrix` times its offset from the beam to the σ image, (p,)."""
+    layout, drawing = posterior.layout, posterior.drawing
+    axis = drawing.centre_px(PSI) - posterior.optics.shift(PSI) - layout.centres_px[PSI]
+    slope, direction = matrix @ drawing.image, np.zeros(layout.size)
+    warp = direction[layout.places["warp"]].reshape(2, -1)
+    warp[:, 0], warp[:, 1:3] = -slope @ axis, slope * layout.waists_px[PSI] / 2
+    return direction
+
+
+def _motion(posterior: Posterior, sizes: Real | tuple[float, float, float]) -> Real:
+    """Directions of θ, (p, 9), for the sizes of a shift in waists, a tilt and a turn."""
+    shift, tilt, turn = sizes
+    psi, sigma = shift * np.array(posterior.layout.waists_px)[[PSI, SIGMA]]
+    return _unit_motions(posterior) * np.repeat([psi, sigma, tilt, turn], [2, 2, 4, 1])
 
 
 def _anything(posterior: Posterior, share: float) -> Real:
@@ -86,7 +134,7 @@ class Followed(NamedTuple):
         drawing: the one before, with the new shifts and tilts. Nothing else moves by itself.
         cause: `change` says that motion cannot explain the counts. The posterior is then wide, and
             a `refresh` or a new calibration is due.
-        explained: False if not even a change of the optics explains them.
+        explained: False if not even a change of the optics explains them, or they hold no pairs.
     """
 
     posterior: Posterior
@@ -106,31 +154,59 @@ def follow(
 ) -> Followed:
     """One round of the lock, `hours` after the posterior's last counts.
 
-    If the counts are likelier after a knock or a change than after a drift, it counts twice as many
-    again before it decides. `refresh` and `check` are this with more exposures.
+    If the counts are likelier after a knock or a change than after a drift, it counts more before
+    it decides. If motion still does not explain them, it sets them aside, as a hand may have passed
+    through the beam, and searches from afar. `refresh` and `check` are this with more exposures.
     """
+    rng, waist_px = generator(seed, "lock"), posterior.layout.waists_px[PSI]
     drifted = aged(posterior, hours)
-    knocked = drifted.loosened(_motion(posterior, np.array(_KNOCK)))
-    priors = [drifted, knocked, knocked.loosened(_anything(posterior, _CHANGE))]
-    rng = generator(seed, "lock")
-    pairs = screens(rng, _CANDIDATES, posterior.layout.waists_px[PSI], (0.3, 1.4), 3.0, 0.5)
-    candidates, batches = Shown.of(drawing, pairs), []
+    knocked = drifted.loosened(_motion(posterior, _KNOCK))
 
-    def count(size: int, odds: tuple[int, ...]) -> tuple[int, Posterior]:
+    def changed(prior: Posterior) -> Posterior:
+        return prior.loosened(_anything(posterior, _CHANGE))
+
+    def count(through: Drawing, prior: Posterior, size: int, kind: Screens = _USUAL) -> Batch:
         """Two thirds of the patterns look for motion, and the rest for anything else."""
+        pairs = screens(rng, _CANDIDATES, waist_px, *kind)
+        candidates = Shown.of(through, pairs)
         chosen = rng.permutation(
-            choose(knocked, candidates, size - size // 3, seconds)
-            + choose(priors[-1], candidates, size // 3, seconds)
+            choose(prior, candidates, size - size // 3, seconds)
+            + choose(changed(prior), candidates, size // 3, seconds)
         )
-        tally = measure(drawing, [pairs[k] for k in chosen], seconds)
-        batches.append(Batch(candidates[chosen], tally))
-        fits = [fit(each, batches) for each in priors]
-        best = int(np.argmin([each.cost for each in fits] + np.array(odds)))
-        return best, fits[best]
+        return Batch(candidates[chosen], measure(through, [pairs[k] for k in chosen], seconds))
 
-    cause, found = count(exposures, (0, 0, 0))
-    if cause:
-        cause, found = count(2 * exposures, _ODDS)
-    tests = [held_out(found, batch) for batch in batches]
-    chance = chdtrc(sum(test.freedom for test in tests), sum(test.chi2 for test in tests))
-    return Followed(found, drawing.moved_to(found.optics), _CAUSES[cause], chance > _UNLIKELY)
+    def likeliest(fits: dict[Cause, Posterior], odds: list[int]) -> Followed:
+        cause = list(fits)[np.argmin(np.add([each.cost for each in fits.values()], odds))]
+        found = fits[cause]
+        return Followed(found, drawing.moved_to(found.optics), cause, _explains(found, batches))
+
+    priors: dict[Cause, Posterior] = {"drift": drifted, "knock": knocked}
+    priors["change"] = changed(knocked)
+    batches = [count(drawing, knocked, exposures)]
+    near = likeliest({cause: fit(each, batches) for cause, each in priors.items()}, [0, 0, 0])
+    if near.cause != "drift" and near.explained:
+        batches.append(count(drawing, knocked, _MORE))
+        odds = [0, _KNOCK_ODDS, _KNOCK_ODDS + _CHANGE_ODDS]
+        near = likeliest({cause: fit(each, batches) for cause, each in priors.items()}, odds)
+    if near.cause != "change" and near.explained:
+        return near
+
+    # A turn through φ also scales the image's own terms, by cos φ.
+    scaling = _FAR[2] ** 2 * _reshaping(posterior, np.eye(2))
+    found = far = knocked.loosened(np.column_stack([_motion(posterior, _FAR), scaling]))
+    batches = []
+    for kind in _SEARCH:
+        size = _MORE if kind is _USUAL else _MORE // 2
+        batches.append(count(drawing.moved_to(found.optics), found, size, kind))
+        found = fit(far, batches, found, steps=25)
+    return likeliest(
+        {"knock": found, "change": fit(changed(far), batches, found)}, [0, _CHANGE_ODDS]
+    )
+
+
+def _explains(posterior: Posterior, batches: list[Batch]) -> bool:
+    counts, _, accidentals = np.hstack([batch.tally for batch in batches]).sum(axis=1)
+    if counts < accidentals + 5 * math.sqrt(accidentals) + 5:  # a rate of 0 would explain these
+        return False
+    tests = [held_out(posterior, batch) for batch in batches]
+    return bool(chdtrc(sum(t.freedom for t in tests), sum(t.chi2 for t in tests)) > _UNLIKELY)

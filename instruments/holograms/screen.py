@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from algorithms.bases import Basis, PixelField, Spread, one_each
 from algorithms.beam import TERMS
 from algorithms.bench.drawing import Drawing, in_phase
-from algorithms.bench.optics import PSI, SIGMA
+from algorithms.bench.optics import PSI, SIGMA, Optics
 from algorithms.bench.patterns import Probe
 from algorithms.encodings import Amplitude, Encoding
 from algorithms.states import Complex, Mask, Real
@@ -288,6 +288,24 @@ class Half:
 def _span(centre: float, radius: float, size: int) -> slice:
     """The pixels within `radius` of `centre`, along an axis of the panel that has `size`."""
     return slice(max(math.ceil(centre - radius), 0), min(math.floor(centre + radius) + 1, size))
+
+
+class Displaced(Drawing):
+    """A drawing with its apertures at other `centres_px`, (2, 2), and its patterns turned there."""
+
+    def __init__(self, drawing: Drawing, centres_px: Real, turns_rad: Sequence[float]) -> None:
+        values, now = drawing.optics.values.copy(), [drawing.centre_px(h) for h in (PSI, SIGMA)]
+        values[drawing.layout.places["shift"]] += (centres_px - now).ravel()
+        super().__init__(Optics(drawing.layout, values))
+        self._turns_rad = turns_rad
+
+    def place(self, half: int, columns: Real, rows: Real) -> tuple[Real, Real, Real]:
+        x, y, flattening = super().place(half, columns, rows)
+        if turn := self._turns_rad[half]:
+            centre = complex(*self.centre_px(half))
+            pixels = centre + (columns + 1j * rows - centre) * np.exp(-1j * turn)
+            x, y, _ = super().place(half, pixels.real, pixels.imag)
+        return x, y, flattening
 
 
 # The whole frame

@@ -1,35 +1,25 @@
 """What the lock did during a piece of work, from its journal alone."""
 
-from bisect import bisect
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import accumulate
 
 import numpy as np
 
-from algorithms.lock.quantities import (
-    HAS_KNOB,
-    KNOBS,
-    MOTIONS,
-    named,
-    ordered,
-    sizes,
-)
+from algorithms.states import Real
 from instruments.errors import BadInput
-from instruments.settings.lock import SHIFTS_AND_TILTS, Fix
 from instruments.settings.sections import typed
-from protocols.config import calibration_file, locking
-from protocols.storage import rounds
-from protocols.storage.record import Measurement, Record, calibration_copies
-
-_TURN_TOLERANCE_DEG = float(np.degrees(MOTIONS["turn"].tolerance))
+from protocols.config.calibration import Calibration
+from protocols.storage import migrate, rounds
+from protocols.storage.journal import Line
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record, calibration_copies
+from protocols.storage.rounds import HELD, KNOBS, LOST, ROLE
 
 
 @dataclass(frozen=True)
 class LockSummary:
-    """The `lock` of a result, whose keys docs/json.md explains."""
+    """The JSON's `lock`. docs/json.md explains the fields."""
 
     rounds: int
     time_share: float
@@ -46,51 +36,59 @@ class HeldRound:
 
     at_s: float
     position: list[float]  # in the order of `KNOBS`
-    rate_hz: float  # the mean of the lock's patterns, net of accidentals
+    rate_hz: float  # behind plain gratings, as the lock's patterns tell it
 
 
-def summarise(record: Record, left_out: Sequence[Measurement]) -> LockSummary | None:
+def summarise(record: Record) -> LockSummary | None:
     """None on a bench that has no lock. Work without a round has what the last lock found."""
-    lines, first = record.of_kind(rounds.ROLE), locking.last_lock(record.config)
-    if not (lines or first):
+    lines, old = record.of_kind(ROLE), migrate.old_lock(record.header).get("last")
+    seen = [line for line in rounds.track(record) if line["state"] == HELD]
+    if not (old or lines or seen):
         return None
-    locking_s = sum(
-        m.settle_s + m.integration_s for m in record.measurements if m.role == rounds.ROLE
-    )
-    seen, start = fixes(record), ordered(first.position if first else {}, KNOBS)
-    moves = np.array([start, *(ordered(fix.position, KNOBS) for fix in seen)]) - start
+    first = old or rounds.track(record)[0]
+    start = _ordered(first["position"]) - _ordered(first.get("step", {}))
+    moves = np.array([start, *(_ordered(line["position"]) for line in seen)]) - start
+    locking_s = sum(m.settle_s + m.integration_s for m in record.measurements if m.role == ROLE)
+    differs = [rounds.differs(record)]
+    if turn := turn_taken_out(record):
+        differs.append(f"an older sgqt turned the σ hologram by {turn:.1f}°, to follow its image")
     return LockSummary(
         rounds=len(lines),
         time_share=locking_s / (bench_time_s(record) or 1),
-        lost=sum(line["state"] == rounds.LOST for line in lines),
-        left_out=len(left_out),
-        position=named(seen[-1].found[HAS_KNOB], KNOBS) if seen else None,
-        moved=named(np.array([max(knob, key=abs) for knob in moves.T]), KNOBS),
-        differs=differs(record),
+        lost=sum(line["state"] == LOST for line in lines),
+        left_out=len(left_out(record)),
+        position=_named(_found(seen[-1] if seen else old)) if seen or old else None,
+        moved=_named([max(knob, key=abs) for knob in moves.T]),
+        differs="; ".join(filter(None, differs)) or None,
     )
 
 
-def fixes(record: Record) -> list[Fix]:
-    """What each round that held found or, in work without a round, what the last lock did."""
-    if lines := record.of_kind(rounds.ROLE):
-        return [rounds.fix(line) for line in lines if line["state"] == rounds.HELD]
-    last = locking.last_lock(record.config)
-    return [last] if last else []
+def _ordered(knobs: dict[str, float]) -> Real:
+    return np.array([knobs.get(name, 0.0) for name in KNOBS])
 
 
-def differs(record: Record) -> str | None:
-    """How the bench differs from its calibration, at the worst of the work's rounds."""
-    if not (lock := locking.learnt_lock(record.config)):
-        return None
-    lines = record.of_kind(rounds.ROLE)
-    phrases = describe_differences(fixes(record), lock.waist_px)
-    if lines and lines[-1]["state"] == rounds.LOST:
-        phrases.append("the lock could not find the beams")
-    if phrases and not lines:
-        phrases[0] = f"at the last lock before this work, {phrases[0]}"
-    if turn := turn_taken_out(record):
-        phrases.append(f"an older sgqt turned the σ hologram by {turn:.1f}°, to follow its image")
-    return "; ".join(phrases) or None
+def _named(values: Sequence[float]) -> dict[str, float]:
+    return {name: round(float(v), 4) + 0.0 for name, v in zip(KNOBS, values, strict=True)}
+
+
+def _found(line: Line) -> list[float]:
+    """Where the beams are: at the holograms, but for the turn that those do not follow."""
+    *shifts_and_tilts, turn = _ordered(line["position"]).tolist()
+    return [*shifts_and_tilts, turn + line.get("turn_deg", 0.0)]
+
+
+def left_out(record: Record) -> list[Measurement]:
+    """The probes of a run that are not fitted, since the lock did not hold the beams for them."""
+    if record.protocol != "run":
+        return []
+    probes = record.used(*SIGMA_ROLES)
+    fitted = {m.line for m in rounds.to_fit(record, probes)}
+    return [m for m in probes if m.line not in fitted]
+
+
+def unheld(record: Record, exposures: Sequence[Measurement]) -> int:
+    """How many of these the lock does not vouch for; 0 in work without a round."""
+    return int((~rounds.held(record, exposures)).sum())
 
 
 def turn_taken_out(record: Record) -> float:
@@ -98,70 +96,34 @@ def turn_taken_out(record: Record) -> float:
 
     An older lock followed a turn, and handed it on to later work. Such a result lacks that turn.
     """
-    first = locking.last_lock(record.config)
+    first = migrate.old_lock(record.header).get("last")
     if first is None or record.protocol == "calibration":
         return 0
-    calibrated = first.position.get("turn_deg", 0.0)
-    if abs(calibrated) > _TURN_TOLERANCE_DEG:  # seldom, which spares reading the file
-        for name in calibration_copies(record.header):
-            with suppress(BadInput, KeyError):  # the folder's copy may be gone, or have no lock
-                last = typed(calibration_file.read(record.folder / name).data["lock"]["last"])
-                calibrated = last["position"].get("turn_deg", 0.0)
-    turns = (abs(fix.position.get("turn_deg", 0) - calibrated) for fix in fixes(record))
-    turn = max(turns, default=0)
-    return turn if turn > _TURN_TOLERANCE_DEG else 0
-
-
-def describe_differences(seen: Sequence[Fix], waist_px: float) -> list[str]:
-    """A phrase for each way in which any of these found the bench to differ."""
-    largest: dict[str, float] = {}
-    for fix in seen:
-        for name, size in fix.differences(waist_px).items():
-            largest[name] = max(size, largest.get(name, 0))
-    phrases = []
-    if turn := largest.pop("turn", None):
-        phrases.append(f"the σ image is turned by {turn:.1f}°")
-    # Where the patterns fit no move, the sizes that they give for the wavefront mean little.
-    if changed := next((fix.changed for fix in seen if fix.changed), None):
-        phrases.append(changed)
-    elif largest:
-        terms = " and ".join(f"{size:.2f} rad of {name}" for name, size in largest.items())
-        phrases.append(f"the wavefront has changed by {terms}")
-    moves = (np.abs(ordered(fix.left_in)) * SHIFTS_AND_TILTS for fix in seen)
-    if any((move > sizes("tolerance", waist_px)).any() for move in moves):
-        phrases.append("the lock also left in a shift or a tilt that may be an element's")
-    return phrases
+    calibrated = first["position"].get("turn_deg", 0.0)
+    for name in calibration_copies(record.header):
+        with suppress(BadInput, KeyError):  # the folder's copy may be gone, or have no lock
+            last = typed(Calibration.read(record.folder / name).document.data["lock"]["last"])
+            calibrated = last["position"].get("turn_deg", 0.0)
+    drawn = [line for line in record.of_kind(ROLE) if line["state"] == HELD] or [first]
+    turn = max(abs(line["position"].get("turn_deg", 0) - calibrated) for line in drawn)
+    return turn if turn > rounds.LEAST_TURN_DEG else 0
 
 
 def held_rounds(record: Record, start_s: float = 0, since: str | None = None) -> list[HeldRound]:
     """The rounds that held, timed by `time_in_queue`; by default on the work's own clock."""
-    lines, counted_s = [m.line for m in record.measurements], _counted_s(record)
+    at_s = rounds.timer(record, by_calendar=False)
     return [
         HeldRound(
-            at_s=time_in_queue(
-                max(line["elapsed_s"], counted_s[bisect(lines, line["line"])]),
-                line["time"],
-                start_s,
-                since,
-            ),
-            position=rounds.fix(line).found[HAS_KNOB].tolist(),
-            rate_hz=line["rate_hz"],
+            time_in_queue(at_s(line), line["time"], start_s, since), _found(line), line["rate_hz"]
         )
-        for line in record.of_kind(rounds.ROLE)
-        if line["state"] == rounds.HELD
+        for line in record.of_kind(ROLE)
+        if line["state"] == HELD
     ]
 
 
 def bench_time_s(record: Record) -> float:
-    """A bench that answers at once has counted for longer than the clock says."""
-    return max(record.elapsed_s, _counted_s(record)[-1])
-
-
-def _counted_s(record: Record) -> list[float]:
-    """The settling and counting so far: 0, and then after each exposure."""
-    return list(
-        accumulate((m.settle_s + m.integration_s for m in record.measurements), initial=0.0)
-    )
+    end = {"line": record.reader.lines + 1, "elapsed_s": record.elapsed_s}
+    return rounds.timer(record, by_calendar=False)(end)
 
 
 def time_in_queue(elapsed_s: float, time: str, start_s: float, since: str | None) -> float:
@@ -174,13 +136,6 @@ def time_in_queue(elapsed_s: float, time: str, start_s: float, since: str | None
     """
     by_clock = datetime.fromisoformat(time) - datetime.fromisoformat(since or time)
     return round(max(start_s + elapsed_s, by_clock.total_seconds()), 3)
-
-
-def unheld(record: Record, exposures: Sequence[Measurement]) -> int:
-    """How many of these no two rounds vouch for; 0 in work without a round."""
-    if not record.of_kind(rounds.ROLE):
-        return 0
-    return int((~rounds.holding(rounds.events(record), exposures).held).sum())
 
 
 def doubts(record: Record, exposures: Sequence[Measurement]) -> list[str]:

@@ -47,6 +47,8 @@ class StoredModel:
     Attributes:
         rehearsed: each `rehearsal_name` whose states the posterior has seen.
         time: of its last counts. `bench_s` is the same on a simulated bench's clock.
+        changed: how the last lock found the bench changed, if no drift or knock explained it.
+        turn_deg: of the σ image, as the last lock found it. Neither is in the posterior.
     """
 
     posterior: Posterior
@@ -54,12 +56,16 @@ class StoredModel:
     rehearsed: tuple[str, ...]
     time: datetime
     bench_s: float = 0.0
+    changed: str = ""
+    turn_deg: float = 0.0
 
     def to_dict(self) -> JsonObject:
         return {
             "time": self.time.isoformat(),
             "bench_s": self.bench_s,
             "rehearsed": list(self.rehearsed),
+            "changed": self.changed,
+            "turn_deg": self.turn_deg,
             "drawing": self.drawing.to_dict(),
             "posterior": self.posterior.to_dict(),
         }
@@ -74,6 +80,8 @@ class StoredModel:
                 tuple(map(str, stored["rehearsed"])),
                 datetime.fromisoformat(stored["time"]).astimezone(UTC),
                 float(stored["bench_s"]),
+                str(stored.get("changed", "")),
+                float(stored.get("turn_deg", 0)),
             )
         except _DAMAGE as cause:
             raise ValueError("not a bench model") from cause
@@ -224,6 +232,12 @@ def why_no_model(config: Config) -> str | None:
     if calibration := Calibration.of(config):
         return calibration.why_no_model(config)
     return f"the config names no calibration; {HOW_TO_LEARN}"
+
+
+def present_model(config: Config) -> StoredModel | None:
+    """That with which new work begins, if one holds."""
+    calibration = Calibration.of(config)
+    return calibration.latest() if calibration and not calibration.why_no_model(config) else None
 
 
 def shows_frames(config: Config) -> bool:

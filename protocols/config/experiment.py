@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from algorithms.bench.drawing import Drawing
 from algorithms.draws import generator
 from algorithms.methods import Gain, Method, Setup
 from algorithms.states import Complex, Real, from_pairs, normalise, random_states
@@ -87,10 +88,11 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
     return plain_grating if config.slm.unknown_shows == "grating" else None
 
 
-def frame(config: Config, psi: Pattern, sigma: Pattern, slm: SlmSettings | None = None) -> Frame:
-    """What the SLM shows for one exposure, by default with `config.slm`. It reads its files."""
-    slm = slm or config.slm
-    screen = SplitScreen(slm, load_panel(slm), config.basis, config.state.optics)
+def frame(
+    config: Config, psi: Pattern, sigma: Pattern, slm: SlmSettings, drawing: Drawing | None
+) -> Frame:
+    """What the SLM shows for one exposure. It reads the panel's files."""
+    screen = SplitScreen(slm, load_panel(slm), config.basis, config.state.optics, drawing)
     return screen.render(psi, sigma)
 
 

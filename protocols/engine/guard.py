@@ -110,10 +110,10 @@ class Guard:
             if rate > _GONE_SHARE * self._most_hz[arm]:
                 self._least_hz[arm] = min(self._least_hz[arm], rate)
 
-    def learn(self, asked: Shot, drawn: Shot, counts: Line) -> None:
-        """Take in an exposure that counted. It was `drawn` where the lock held the beams."""
+    def learn(self, asked: Shot, counts: Line) -> None:
+        """Take in an exposure that counted."""
         self.learn_range(counts)
-        self._consider_as_reference(drawn, counts)
+        self._consider_as_reference(asked, counts)
         self._exposures += 1
         dark = self._dark_arms(counts)
         for arm, rate in enumerate(_singles_hz(counts)):

@@ -1,309 +1,336 @@
-"""Holds the holograms on their beams, between a plan's groups of exposures. No plan knows of it.
+"""Keeps the bench's model true between a plan's groups of exposures. No plan knows of it.
 
-`algorithms/lock` has the numbers. Each round ends in one line of the journal, which holds the
-pointing from then on, so a resume takes up exactly the pointing that it left.
+`algorithms.bench.upkeep` has the numbers. The holograms follow only shifts and tilts, and nothing
+while the counts show another change, which may be an element that is to be measured.
 
-The lock's own patterns are drawn by its track, and the work's holograms by `last.position`. Only in
-a calibration are those the same: other work follows no more than `Fix.due_to_mounts`.
+The work opens with a round and any rehearsal, and then journals the whole model. Later rounds add
+only a short line each, so a resume fits their counts again, from the last `model` line on.
 """
 
-import os
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from algorithms.lock import tracking
-from algorithms.lock.drift import Drift
-from algorithms.lock.holding import Holding, Timed
-from algorithms.lock.quantities import (
-    HAS_KNOB,
-    MOTIONS,
-    axes_of,
-    describe_move,
-    named,
-    ordered,
-    sizes,
-)
-from algorithms.lock.signals import Error, solve
-from algorithms.lock.tracking import Track
-from algorithms.states import Mask, Real
+from algorithms.bench import upkeep
+from algorithms.bench.posterior import Tally
+from algorithms.states import Real
 from instruments.errors import StorageFault
-from instruments.holograms.lock_patterns import signals
-from instruments.interfaces import Clock
-from instruments.settings.lock import Fix, LastLock, LearntLock, pointed
-from instruments.settings.slm import SlmSettings
-from protocols.config import locking
+from protocols.config.calibration import Calibration, StoredModel, present_model, rehearsal_name
 from protocols.config.schema import Config
-from protocols.engine.bench import Shot
-from protocols.engine.lock_round import Round, round_cost
 from protocols.storage import rounds
-from protocols.storage.files import write_file
 from protocols.storage.journal import Line
 from protocols.storage.record import Measurement, Record
-from protocols.storage.rounds import HELD, LOST, ROLE, SEARCHING, SUSPECT
+from protocols.storage.rounds import HELD, LOST, MODEL, REHEARSAL, ROLE
 
-MOST_SEARCH_ROUNDS = 24  # enough to come from a waist away; benchmarks/lock.py capture
-CAPTURE_NUDGES = 1.5  # the fine signals are right within this many of a motion's nudges
-SLOPE_ERROR = 0.15  # relative; about what `calibrate lock` leaves, with the signals' bending
-PATIENCE = 4  # after a search in vain, the next waits for this many times its length
-RECENT = 0.1  # of `every_s`; work that ends this soon after a round needs no closing one
+# All are chosen; benchmarks/lock.py would show a bad one.
+_EXPOSURES, _SECONDS = 12, 0.5  # of a round
+_LONG_S, _EXPOSURES_AFTER_LONG = 900, 40  # after this long unseen, a round has more to find
+_REHEARSAL_S, _REHEARSAL_SECONDS, _MOST_REHEARSED = 112, 0.6, 140  # in all, each, and how many
+_PATIENCE = 8  # after a search in vain, the next round waits for this many times its length
+_RECENT = 0.1  # of `every_s`; work that ends this soon after a round needs no closing one
+_ROUNDS_PER_MODEL = 30  # which limits what a resume must fit again
+_CLEAR_SIGMAS = 4  # so that a dim source's noise does not pass for a turn
+_CHANGED = "the lock's patterns give counts that no move of the beams explains"
+_NOT_FOUND = "the lock could not find the beams"
 _MEND = "Unless an element in the beams explains that, check them and run `sgqt calibrate all`."
 
 
+class NotRecorded(Exception):
+    """The journal does not hold the patterns that a fit has chosen."""
+
+
 class Lock:
-    """A lock that is not `on` still draws the holograms where the last one left them."""
+    """A lock that is not `on` takes no round, and draws the holograms where the last one left them.
+
+    Args:
+        count: `Session.measure_patterns`.
+        log: `Session.log`.
+        now_s: the bench's clock.
+
+    Attributes:
+        present: the model, whose posterior holds any turn that was found.
+        opened: the model as the work's own exposures began.
+    """
 
     def __init__(
         self,
-        config: Config,
-        learnt: LearntLock,
         record: Record,
-        clock: Clock,
-        measure: Callable[[int, Sequence[Shot]], list[Measurement]],
+        calibration: Calibration,
+        latest: StoredModel,
+        count: Callable[..., Tally],
         log: Callable[..., Line],
-        on: bool,
+        now_s: Callable[[], float],
     ) -> None:
-        self.learnt, self.on = learnt, on
-        self._config, self._clock, self._measure, self._log = config, clock, measure, log
-        self._tolerances = sizes("tolerance", learnt.waist_px)
-        own = [
-            line for line in rounds.events(record) if line.get("lock", learnt.name) == learnt.name
-        ]
-        self._events = [*own, {"kind": "resume", "line": record.reader.lines + 0.5}]
-        self._calibrating = record.protocol == "calibration"
-        self.last = locking.last_lock(config) or LastLock(lock=learnt.name)
-        for line in own:
-            if line.get("state") == HELD:
-                self.last = self._as_last(line)
-        # An element may be out again, so the patterns start only as far off as they can see back.
-        far = self.last.is_far(learnt.waist_px)
-        start = np.where(far, ordered(self.last.position), self.last.found)
-        self._track = Track(start, ordered(self.last.variances))
-        self._pairs = 1 + max((k for series, k in record.groups if series == ROLE), default=-1)
-        self._state: str | None = None  # of this session's latest round
-        self._round_at_s, self._counted_s, self._wait_s = clock.now(), 0.0, 0.0
-        self._unmirrored_at: Real | None = None  # the pointing when a test last found no mirror
-        self._told_unwritable = False
-        self.is_lost = False  # from a search in vain until a round holds
-        self._drawn: tuple[LastLock, SlmSettings, SlmSettings] | None = None
+        self._record, self._config, self._calibration = record, record.config, calibration
+        self._count, self._log, self._now_s = count, log, now_s
+        # A simulated mixture stands for an element in the beam, as an unknown target does.
+        is_mixed = self._config.light_is_simulated and self._config.simulation.is_mixed
+        self.on = is_wanted(self._config) and not (is_mixed and record.target is not None)
+        self.present = latest
+        self.opened: StoredModel | None = None
+        self._kept: Real = latest.posterior.optics.values  # θ as later work is to have it
+        self._last: Line = record.header | {"elapsed_s": 0.0, "state": HELD, "wait_s": 0.0}
+        self._last |= {"idle_s": _idle_s(self._config, latest, record.header["time"])}
+        self._last |= {"is_turned": abs(latest.turn_deg) > rounds.LEAST_TURN_DEG}
+        self._number = self._since_model = 0  # rounds in all, and since the last `model` line
+        self._is_watching = self._told_unwritable = False
+        self._restore()
+        after = (m for m in record.measurements if m.line > self._last["line"])
+        self._counted_s = sum(m.settle_s + m.integration_s for m in after)
 
-    def pointed(self, slm: SlmSettings) -> SlmSettings:
-        """These settings, with the holograms where the work is now to draw them."""
-        if not self._drawn or self._drawn[0] is not self.last or self._drawn[1] is not slm:
-            self._drawn = (self.last, slm, pointed(slm, self.last.position, self.learnt.waist_px))
-        return self._drawn[2]
+    @property
+    def is_lost(self) -> bool:
+        return bool(self._last["state"] == LOST)
 
-    def before(self, shots: Sequence[Shot], after_pause: bool = False) -> list[Shot]:
-        """Take a round if one is due, and give the shots as they are to be drawn."""
-        if self.on and (self._since_s >= self._wait_s or (after_pause and self._state != HELD)):
-            self.hold()
-        self._counted_s += sum(shot.integration_s for shot in shots)
-        return [replace(shot, slm=self.pointed(shot.slm or self._config.slm)) for shot in shots]
+    def open(self, rehearses: bool = False) -> StoredModel:
+        """Find the beams, rehearse if that is due, and journal the model. It is done only once."""
+        if self.opened is None:
+            if self.on and not self._is_watching:
+                self._round()
+            is_sound = (
+                not self.present.changed and abs(self.present.turn_deg) < rounds.MOST_TURN_DEG
+            )
+            is_new = rehearsal_name(self._config) not in self.present.rehearsed
+            if self.on and rehearses and is_new and is_sound:
+                self._rehearse()
+            self._journal_model()
+            self.opened = self.present
+        return self.opened
+
+    def before(self, after_pause: bool = False) -> None:
+        """Take a round if one is due before the work's next exposures."""
+        self.open()
+        is_due = self._since_s >= self._last["wait_s"] or (after_pause and self.is_lost)
+        if self.on and (is_due or not self._is_watching):
+            self._round()
+
+    def counted(self, exposure: Measurement) -> None:
+        self._counted_s += exposure.settle_s + exposure.integration_s
 
     def close(self) -> None:
-        """A last round vouches for the last exposures. Without a lock, they age the last one."""
-        if self._state == HELD and self._since_s > RECENT * self._config.lock.every_s:
-            self.hold()
-        elif not self.on and not self._config.light_is_simulated:
-            self._leave(
-                self.last.model_copy(update={"counted_s": self.last.counted_s + self._counted_s})
-            )
-
-    def hold(self) -> bool:
-        """Take a round and correct, after a search if need be. Gives whether the beams are held.
-
-        A surprise is believed only when a second round repeats it, as a hand in the beam would not.
-        """
-        since_s = self._since_s
-        latest = self._round()
-        if self._is_surprising(latest):
-            self._note(SUSPECT, latest)
-            latest = self._round()
-        before, self._wait_s = self._track.pointing, self._config.lock.every_s
-        if self._is_close(latest):
-            self._correct(latest)
-        elif closest := self._search(latest):
-            if (np.abs(self._track.pointing - before) > self._tolerances)[axes_of("tilt")].any():
-                closest = closest.with_a_longer_look(self._own_slm, self._expose)
-            self._correct(closest, searched_from=before)
-        else:
-            self._wait_s = max(self._wait_s, PATIENCE * (self._since_s - since_s))
-        self._round_at_s, self._counted_s = self._clock.now(), 0.0
-        return self._state == HELD
-
-    def holding(self, exposures: Sequence[Timed]) -> Holding:
-        return rounds.holding(self._events, exposures)
-
-    def drift(self) -> Drift | None:
-        return rounds.drift(self._events)
+        """A last round vouches for the last exposures."""
+        if self.opened is None:
+            return
+        is_sound = self._is_watching and not self.present.changed
+        if is_sound and self._since_s > _RECENT * self._config.lock.every_s:
+            self._round()
+        elif not self.on and (ahead_s := self._counted_s - self._now_s()) > 1:
+            # A bench that answers at once has aged by more than the clock says.
+            if latest := self._calibration.latest():
+                self._remember(replace(latest, time=latest.time - timedelta(seconds=ahead_s)))
 
     @property
     def _since_s(self) -> float:
-        """A bench that answers at once has counted for longer than the clock says."""
-        return max(self._clock.now() - self._round_at_s, self._counted_s)
+        """Since the last line, by the bench's clock, by counting, or across a stop."""
+        seconds = max(self._now_s() - self._last["elapsed_s"], self._counted_s)
+        if self._config.light_is_simulated:
+            return float(seconds)
+        stopped = datetime.now(UTC) - datetime.fromisoformat(self._last["time"])
+        return float(max(seconds, stopped.total_seconds()))
 
-    @property
-    def _own_slm(self) -> SlmSettings:
-        """Where the lock's own patterns are drawn."""
-        return pointed(self._config.slm, named(self._track.pointing), self.learnt.waist_px)
-
-    def _expose(self, shots: Sequence[Shot]) -> list[tuple[float, float, float]]:
-        self._pairs += 1
-        self._counted_s += sum(shot.integration_s for shot in shots)
-        own = [replace(shot, counter=self._config.counter) for shot in shots]
-        pair = self._measure(self._pairs - 1, own)
-        return [(m.coincidences, m.accidentals, m.integration_s) for m in pair]
-
-    def _round(self, whole: bool = True) -> Round:
-        latest = Round.measure(self.learnt, self._own_slm, self._expose, whole)
-        if self._may_be_mirrored and self._is_close(latest):
-            latest = latest.tested_for_a_mirror(self._own_slm, self._expose)
-            self._unmirrored_at = None if latest.mirrored else self._track.pointing
-        return latest
-
-    @property
-    def _may_be_mirrored(self) -> bool:
-        """At first, and after each tolerance of moves, which is all that a mirror can then cost."""
-        if self._unmirrored_at is None:
-            return not self._calibrating
-        return bool((np.abs(self._track.pointing - self._unmirrored_at) > self._tolerances).any())
-
-    def _is_close(self, latest: Round) -> bool:
-        """Whether the pointing was good enough for the exposures before this round to count."""
-        error = latest.error
-        too_far = latest.exceeds(error.values, error.variances, "tolerance") & HAS_KNOB
-        return latest.is_on_the_beams and not too_far.any() and not self._far(latest).any()
-
-    def _is_surprising(self, latest: Round) -> bool:
-        error, track = latest.error, self._track
-        innovation = track.pointing + error.values - track.position
-        jumped = latest.exceeds(innovation, error.variances + track.variances, "tolerance").any()
-        return bool(jumped) or not latest.is_on_the_beams or latest.changed != self.last.changed
-
-    @staticmethod
-    def _far(latest: Round, nudges: float = CAPTURE_NUDGES) -> Mask:
-        coarse = latest.coarse_error
-        return latest.exceeds(coarse.values, coarse.variances, "nudge", nudges)
-
-    def _search(self, latest: Round) -> Round | None:
-        """Step towards the beams, by the coarse signals and then by all, until a round holds.
-
-        Gives that round. If there is none, the patterns go back to the work's holograms, so that
-        neither darkness nor an element walks them away.
-        """
-        home = Track(ordered(self.last.position), self._track.variances)
-        for _ in range(MOST_SEARCH_ROUNDS):
-            far, coarse = self._far(latest).any(), latest.coarse_error
-            if not latest.signals.lit:
+    def _restore(self) -> None:
+        """Take up what earlier sessions knew. Only a simulated bench stood still meanwhile."""
+        record, lines = self._record, rounds.track(self._record)
+        models = record.of_kind(MODEL)
+        if models:
+            self.opened = rounds.stored_in(record, models[0])
+            self._last = models[-1]
+            self.present = rounds.stored_in(record, self._last)
+            self._kept = np.array(self._last["kept"])
+        self._number = len(record.of_kind(ROLE))
+        self._is_watching = self.on and self._config.dry and bool(lines)
+        for line in [line for line in lines if line["line"] > self._last["line"]]:
+            try:
+                self._follow(line["round"], line["age_s"], replaying=True)
+            except NotRecorded:  # another machine has chosen others, so the next round must tell
+                self._is_watching = False
                 break
-            if latest.is_on_the_beams and not far:
-                self._move(latest.error)
-            elif latest.whole and not self._far(latest, 0).any():
-                break  # the patterns are wrong, and nothing points the way
-            else:
-                self._move(coarse)
-            self._note(SEARCHING, latest)
-            latest = self._round(whole=not far)
-            if self._is_close(latest):
-                return latest
-        self._track = home
-        cause = "its patterns do not give the calibrated counts"
-        cause = cause if latest.signals.lit else "there are too few pairs"
-        message = f"The lock cannot find the beams, as {cause}, so the holograms stay put. {_MEND}"
-        line = self._note(LOST, latest, **({} if self.is_lost else {"message": message}))
-        self.is_lost = True
-        # Later work without a lock must not trust the place where the beams were last held.
-        lost = {"left": self.last.left, "changed": "the lock could not find the beams"}
-        self.last = self._as_last(line | lost)
-        self._leave(self.last)
-        return None
+            self._last, self._since_model = line, self._since_model + 1
+        if lines and models:
+            drawing = rounds.at_motion(self.present.drawing, lines[-1]["motion"])
+            self.present = replace(self.present, drawing=drawing)
 
-    def _move(self, error: Error) -> None:
-        """By the whole error, or as far in its direction as the signals can be trusted."""
-        step, longest = error.values * HAS_KNOB, sizes("longest_move", self.learnt.waist_px)
-        step /= max((np.abs(step[HAS_KNOB]) / longest[HAS_KNOB]).max(), 1)
-        unsure = error.variances + (SLOPE_ERROR * error.values) ** 2
-        variances = np.where(HAS_KNOB & np.isfinite(unsure), unsure, self._track.variances)
-        self._track = Track(self._track.position + step, variances)
-
-    def _correct(self, latest: Round, searched_from: Real | None = None) -> None:
-        error, slopes = latest.error, np.array(self.learnt.slopes)
-        measured = self._track.pointing + error.values
-        self._track = self._track.updated(error, self._tolerances)
-        known = np.array(self.learnt.set_point_variances)
-        left = self._track.left(solve(0 * known, known, slopes, np.ones_like(HAS_KNOB)).variances)
-        fields: Line = {
-            "left": named(left, list(MOTIONS)),
-            "strayed": named(tracking.strayed(error, left), list(MOTIONS)),
-            "measured": named(measured),
-            "noise": named(error.variances),
-            "changed": latest.changed,
-            "since_s": round(self._since_s, 3),
-        }
-        if searched_from is not None:
-            moved = describe_move(self._track.pointing - searched_from)
-            fields["message"] = (
-                f"The lock found the beams. Since it last held them, they have moved by {moved}."
-            )
-        self.is_lost = False
-        self.last = self._as_last(self._note(HELD, latest, **fields))
-        self._leave(self.last)
-
-    def _note(self, state: str, latest: Round, **fields: Any) -> Line:
-        """Journal a round. The track goes on from the line's own digits, as a resume would."""
-        fix = Fix(
-            lock=self.learnt.name,
-            position=named(self._track.position),
-            variances=named(self._track.variances),
-            left=fields.get("left", {}),
-            changed=fields.get("changed"),
+    def _follow(self, number: int, age_s: float, replaying: bool = False) -> upkeep.Followed:
+        """Fit one round, and take from it what the rule allows."""
+        before, series = self.present, f"{ROLE}-{number}"
+        measure = partial(
+            self._count, series, recorded_only=replaying, role=ROLE, notes={"age_s": age_s}
         )
-        followed = axes_of()
-        if state == HELD:
-            followed = HAS_KNOB if self._calibrating else fix.due_to_mounts(self.learnt.waist_px)
-        fix = fix.following(followed, self.last)
-        line = self._log(
+        exposures = _EXPOSURES if age_s < _LONG_S else _EXPOSURES_AFTER_LONG
+        seed = self._config.known_seed + number
+        found = upkeep.follow(
+            measure, before.posterior, before.drawing, age_s / 3600, seed, exposures, _SECONDS
+        )
+        if not found.explained:
+            self.present = replace(before, changed=_NOT_FOUND)
+        elif found.cause == "change":
+            self.present = replace(before, changed=_CHANGED)
+        else:
+            self._adopt(replace(before, posterior=found.posterior, drawing=found.drawing))
+        return found
+
+    def _adopt(self, model: StoredModel) -> None:
+        """Only a run hands on more than shifts and tilts, and nothing hands on a turn."""
+        turn_rad, _ = upkeep.turn_from(model.posterior, model.drawing)
+        self.present = replace(model, changed="", turn_deg=round(math.degrees(turn_rad), 4))
+        if self._record.protocol == "run" and abs(self.present.turn_deg) < rounds.MOST_TURN_DEG:
+            self._kept = upkeep.unturned(model.posterior, turn_rad)
+
+    def _round(self) -> None:
+        began_s, before, was_lost = self._since_s, self.present, self.is_lost
+        age_s = round(self._last["idle_s"] + began_s, 1)
+        begun = self._record.groups.get((f"{ROLE}-{self._number}", 0))
+        if begun and self._config.dry and begun[0].age_s is not None:  # it was stopped part way
+            age_s = begun[0].age_s
+        elif begun:  # its counts are stale
+            self._record.forget(f"{ROLE}-{self._number}")
+        found = self._follow(self._number, age_s)
+        took_s, changed = self._since_s - began_s, self.present.changed
+        fields: Line = {"round": self._number, "age_s": age_s, "cause": found.cause}
+        fields["rate_hz"] = round(found.posterior.rate_hz, 1)
+        is_a_knock = found.cause == "knock" and not changed
+        if self._is_watching and (is_a_knock or changed != before.changed):
+            fields["jumped"] = True
+        fields["follows_on"] = self._is_watching and not (changed or "jumped" in fields)
+        fields["step"] = rounds.position(self.present.drawing, before.drawing)
+        if is_a_knock:
+            moved = rounds.describe_move(fields["step"])
+            fields["message"] = f"The lock found the beams, which had moved by {moved}."
+        elif changed == _NOT_FOUND and not was_lost:
+            fields["message"] = (
+                f"The lock cannot find the beams, so the holograms stay put. {_MEND}"
+            )
+        wait_s = max(self._config.lock.every_s, _PATIENCE * took_s if changed else 0)
+        self._number, self._since_model = self._number + 1, self._since_model + 1
+        self._note(
             ROLE,
-            lock=fix.lock,
-            state=state,
-            position=fix.position,
-            left_in=fix.left_in,
-            variances=fix.variances,
-            rate_hz=round(float(latest.signals.rates_hz.mean()), 1) if latest.whole else None,
+            state=HELD if found.explained else LOST,
+            idle_s=round(age_s + took_s, 1) if changed else 0.0,
+            wait_s=round(wait_s, 1),
             **fields,
         )
-        self._track = Track(fix.found, ordered(fix.variances))
-        self._events.append(line)
-        self._state = state
-        return line
+        self._is_watching = True
+        if self.opened and (is_a_knock or self._since_model >= _ROUNDS_PER_MODEL):
+            self._journal_model()
+        elif self.opened:
+            self._hand_on()
 
-    def _as_last(self, line: Line) -> LastLock:
-        config, fix = self._config, rounds.fix(line).model_dump()
-        bench_s = (config.simulation.start_s + line["elapsed_s"]) * config.light_is_simulated
-        return LastLock(**fix, time=line["time"], bench_s=bench_s)
+    def _rehearse(self) -> None:
+        config, model, name = self._config, self.present, rehearsal_name(self._config)
+        exposures, seconds = _rehearsal(config)
+        self._log("notice", message=f"Rehearsing these modes, once: {name}.")
+        if not config.dry:  # the beams may have moved since any earlier try
+            self._record.forget(REHEARSAL)
+        # The beams move during it, as they would unseen in half of its time.
+        prior = upkeep.aged(model.posterior, _REHEARSAL_S / 2 / 3600)
+        measure = partial(self._count, REHEARSAL, role=REHEARSAL)
+        posterior, _ = upkeep.rehearse(
+            measure, prior, model.drawing, config.overlap(), config.known_seed, exposures, seconds
+        )
+        drawing, rehearsed = model.drawing.moved_to(posterior.optics), (*model.rehearsed, name)
+        self._adopt(replace(model, posterior=posterior, drawing=drawing, rehearsed=rehearsed))
+        # Its counts have told where the beams are, as a round's would.
+        self._last = self._last | {"elapsed_s": self._now_s(), "time": _now().isoformat()}
+        self._counted_s = 0.0
 
-    def _leave(self, last: LastLock) -> None:
-        """For the next work to start from, and to know of a change of the bench."""
-        if (path := self._config.lock.last_file) and os.path.isdir(Path(path).parent):
-            try:
-                write_file(Path(path), last.model_dump_json(indent=1))
-            except StorageFault as fault:
-                if not self._told_unwritable:
-                    mend = "Run `sgqt calibrate refresh` before you measure an unknown photon."
-                    self._log(
-                        "notice",
-                        message="The beams' last position could not be saved for the next run. "
-                        f"{fault} {mend}",
-                    )
-                self._told_unwritable = True
+    def _journal_model(self) -> None:
+        """The lock goes on from the line's own digits, as a resume would."""
+        last = self._last
+        if self.on:
+            self.present = self._dated(self.present)
+        line = self._note(
+            MODEL,
+            state=last["state"],
+            idle_s=round(last["idle_s"] + self._since_s, 1),
+            wait_s=last["wait_s"],
+            kept=self._kept.tolist(),
+            model=self.present.to_dict(),
+        )
+        self.present, self._since_model = rounds.stored_in(self._record, line), 0
+        if self.on:
+            self._hand_on()
+
+    def _note(self, kind: str, **fields: Any) -> Line:
+        model, calibrated = self.present, self._calibration.model or self.present
+        _, error_rad = upkeep.turn_from(model.posterior, model.drawing)
+        noise_deg = _CLEAR_SIGMAS * math.degrees(error_rad) if self.on else 0
+        self._last = self._log(
+            kind,
+            position=rounds.position(model.drawing, calibrated.drawing),
+            motion=model.drawing.optics.values[-8:].tolist(),
+            turn_deg=model.turn_deg,
+            is_turned=abs(model.turn_deg) > max(rounds.LEAST_TURN_DEG, noise_deg),
+            changed=model.changed or None,
+            **fields,
+        )
+        self._counted_s = 0.0
+        return self._last
+
+    def _dated(self, model: StoredModel) -> StoredModel:
+        """With the time of the posterior's last counts."""
+        config, idle_s = self._config, self._last["idle_s"]
+        bench_s = config.simulation.start_s + self._now_s() - idle_s
+        time = _now() - timedelta(seconds=idle_s)
+        return replace(model, time=time, bench_s=bench_s if config.light_is_simulated else 0.0)
+
+    def _hand_on(self) -> None:
+        """Leave the next work all that it may have, unless other work has since rehearsed more."""
+        model, latest = self.present, self._calibration.latest()
+        if latest is None or set(latest.rehearsed) <= set(model.rehearsed):
+            posterior = rounds.as_calibrated(model.posterior, self._kept, model.turn_deg)
+            self._remember(self._dated(replace(model, posterior=posterior)))
+
+    def _remember(self, model: StoredModel) -> None:
+        try:
+            self._calibration.remember(model)
+        except StorageFault as fault:
+            if not self._told_unwritable:
+                mend = "Run `sgqt calibrate refresh` before you measure an unknown photon."
+                message = f"The beams' position could not be saved for the next run. {fault} {mend}"
+                self._log("notice", message=message)
+            self._told_unwritable = True
 
 
-def lock_overhead(config: Config) -> float:
-    """The bench time of a lock that holds, for each second of other work."""
-    learnt = config.lock.learnt
-    exposure_s = learnt.exposure_s if learnt else max(config.measurement.integration_s, 1.0)
-    exposures, seconds = round_cost(signals(1), exposure_s)
-    return (exposures * config.slm.settle_s + seconds) / (config.lock.every_s or np.inf)
+def is_wanted(config: Config) -> bool:
+    """An unknown photon comes from an element in the beam, whose effect a lock would undo."""
+    return bool(config.lock.every_s) and config.state.target != "unknown"
+
+
+def with_lock_s(config: Config, work_s: float, rehearses: bool = False) -> float:
+    """The bench time of `work_s` seconds of exposures, with any rehearsal, if the beams stay near.
+
+    One round opens the work, and one follows each `lock.every_s` of it, or the part that is left.
+    """
+    if not (is_wanted(config) and (model := present_model(config))):
+        return work_s
+    settle_s, is_long = config.slm.settle_s, _idle_s(config, model, _now().isoformat()) >= _LONG_S
+    exposures = _EXPOSURES_AFTER_LONG if is_long else _EXPOSURES
+    exposures += _EXPOSURES * math.ceil(work_s / config.lock.every_s - _RECENT)
+    work_s += exposures * (settle_s + _SECONDS)
+    if rehearses and rehearsal_name(config) not in model.rehearsed:
+        exposures, seconds = _rehearsal(config)
+        work_s += exposures * (settle_s + seconds)
+    return work_s
+
+
+def _rehearsal(config: Config) -> tuple[int, float]:
+    """Its exposures, and the seconds of each. A slow panel gets fewer and longer ones."""
+    settle_s = config.slm.settle_s
+    seconds = max(_REHEARSAL_SECONDS, min(settle_s, 2))
+    return min(max(int(_REHEARSAL_S / (settle_s + seconds)), 3), _MOST_REHEARSED), seconds
+
+
+def _idle_s(config: Config, model: StoredModel, time: str) -> float:
+    """From the model's last counts until `time`, or until a simulation's start."""
+    if config.light_is_simulated:
+        return max(config.simulation.start_s - model.bench_s, 0)
+    return max((datetime.fromisoformat(time) - model.time).total_seconds(), 0)
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)

@@ -5,12 +5,10 @@ that the journal holds are answered from there, and the first that it lacks goes
 """
 
 import json
-import math
 import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +18,12 @@ from algorithms.bench.posterior import Tally
 from instruments.errors import Fault, InstrumentFault
 from instruments.holograms.patterns import Pattern, describe
 from instruments.interfaces import Frame
-from protocols.config import locking
-from protocols.config.schema import Config
+from instruments.settings.slm import SlmSettings
+from protocols.config.calibration import Calibration, StoredModel, holograms, shows_frames
 from protocols.engine.bench import Bench, Shot
 from protocols.engine.guard import Guard, Trouble
-from protocols.engine.lock import Lock, lock_overhead
-from protocols.storage import rounds
+from protocols.engine.lock import Lock, NotRecorded
+from protocols.storage import migrate, rounds
 from protocols.storage.journal import Journal, Line
 from protocols.storage.record import Measurement, Record
 
@@ -34,6 +32,11 @@ _LIVE_REST_S = 1.0  # chosen: between a live meter's tries of a lost instrument
 
 
 class Session:
+    """Attributes:
+    slm: the config's settings; in an old folder, with the holograms where its lock left them.
+    lock: None unless a model of the bench holds, through which every hologram is then drawn.
+    """
+
     def __init__(self, record: Record, journal: Journal, bench: Bench) -> None:
         self._record, self._journal, self._bench = record, journal, bench
         self._settings = record.config.guard
@@ -46,33 +49,40 @@ class Session:
         for measurement in record.measurements:
             if measurement.used:
                 self._guard.learn_range(_counts(measurement))
-        logged = {line["message"] for line in record.of_kind("notice")}
-        for message in filter(None, [*bench.notices, locking.why_unused(record.config)]):
-            if message not in logged:
-                self.log("notice", message=message)
         self._drawing: Drawing | None = None
         self._patterns: Counter[str] = Counter()  # how many of each series have been asked for
         self._replayed_line: dict[str, int] = {}  # of the latest of those
+        self.slm: SlmSettings = migrate.as_old_lock_left(
+            record.config.slm, holograms, record.header, record.of_kind(rounds.ROLE)
+        )
         self.lock: Lock | None = None
-        self.lock_for(record.config)
+        notices, calibration = bench.notices, Calibration.of(record.config)
+        if calibration and record.protocol not in ("calibration", "align"):
+            why = calibration.why_no_model(record.config)
+            if not why and (latest := calibration.latest()):
+                count, now_s = self.measure_patterns, bench.clock.now
+                self.lock = Lock(record, calibration, latest, count, self.log, now_s)
+            elif not record.measurements and shows_frames(record.config):
+                notices.append(f"There is no lock, and no bench model is used: {why}.")
+        logged = {line["message"] for line in record.of_kind("notice")}
+        for message in notices:
+            if message not in logged:
+                self.log("notice", message=message)
 
     @property
     def record(self) -> Record:
         """The folder's config and header, and what earlier sessions measured."""
         return self._record
 
-    def lock_for(self, config: Config | None) -> None:
-        """Hold the beams by this config's lock from now on, or with None by no lock.
+    @property
+    def model(self) -> StoredModel | None:
+        """The bench's model as the work's own exposures began, which a resume finds the same."""
+        return self.lock.open() if self.lock else None
 
-        Only a calibration changes it, as it changes the holograms that a lock belongs to.
-        """
-        self.lock = None
-        if config and (learnt := locking.learnt_lock(config)):
-            measure = partial(self.measure, rounds.ROLE)
-            # A simulated mixture stands for an element in the beam, as an unknown target does.
-            mixed = config.light_is_simulated and config.simulation.is_mixed
-            on = locking.is_on(config) and not (mixed and self._record.target is not None)
-            self.lock = Lock(config, learnt, self._record, self._bench.clock, measure, self.log, on)
+    def rehearse(self) -> None:
+        """Rehearse the config's modes, unless earlier work has. A plan calls this before all else."""
+        if self.lock:
+            self.lock.open(rehearses=True)
 
     def draw_through(self, drawing: Drawing | None) -> None:
         """Turn the lock off, and draw through this from now on; with None, as the config says."""
@@ -84,6 +94,7 @@ class Session:
         drawing: Drawing,
         pairs: Sequence[tuple[Pattern, Pattern]],
         seconds: float,
+        recorded_only: bool = False,
         **shot: Any,
     ) -> Tally:
         """Count each pair, ψ first, as the next exposures of this series.
@@ -92,6 +103,7 @@ class Session:
         only as far as it holds the same ones, and the rest are counted afresh.
 
         Args:
+            recorded_only: whether to raise `NotRecorded` instead of counting afresh.
             shot: further fields of each `Shot`, such as `slm`. Its `role` is `pattern` by default.
         """
         rows = []
@@ -99,13 +111,14 @@ class Session:
             index, digest = self._patterns[series], _digest(drawing, psi, sigma, seconds)
             self._patterns[series] += 1
             earlier = self.recorded(series, index)
-            if earlier and (
-                earlier[0].patterns != digest
-                or earlier[0].line < self._replayed_line.get(series, 0)
-            ):
-                del self._record.groups[series, index]
-            asked = Shot("pattern", psi, sigma, seconds, {"patterns": digest}, drawing=drawing)
-            (counted,) = self.measure(series, index, [replace(asked, **shot)])
+            is_recorded = bool(earlier) and earlier[0].used and earlier[0].patterns == digest
+            if not (is_recorded and earlier[0].line > self._replayed_line.get(series, 0)):
+                if recorded_only:
+                    raise NotRecorded
+                self._record.groups.pop((series, index), None)
+            asked = replace(Shot("pattern", psi, sigma, seconds, drawing=drawing), **shot)
+            asked = replace(asked, notes=asked.notes | {"patterns": digest})
+            (counted,) = self.measure(series, index, [asked])
             self._replayed_line[series] = counted.line
             rows.append((counted.coincidences, counted.integration_s, counted.accidentals))
         return Tally(*np.array(rows, float).T)
@@ -135,19 +148,18 @@ class Session:
         It is measured again until the guard passes it. A `live` shot is never held up: its fault
         is raised after a short rest, so that the caller stays awake between its tries.
         """
-        shots = [replace(shot, drawing=shot.drawing or self._drawing) for shot in shots]
         earlier = self.recorded(series, iteration)
         if earlier and earlier[-1].used:
             for shot, measurement in zip(shots, earlier, strict=False):
-                self._guard.learn(shot, self._as_drawn(shot), _counts(measurement))
+                self._guard.learn(self._as_drawn(shot), _counts(measurement))
             return earlier
         troubled_since = None
         while True:
-            drawn = shots
-            if self.lock and series != rounds.ROLE:
-                drawn = self.lock.before(shots, after_pause=troubled_since is not None)
+            if self.lock and shots[0].role not in rounds.UPKEEP:
+                self.lock.before(after_pause=troubled_since is not None)
+            drawn = [self._as_drawn(shot) for shot in shots]
             try:
-                group, trouble = self._attempt(series, iteration, shots, drawn)
+                group, trouble = self._attempt(series, iteration, drawn)
                 if trouble is None:
                     self._faults = 0
                     self._guard.forget_dips()
@@ -159,7 +171,7 @@ class Session:
                 else:
                     self._give_up_if_late(trouble.reason, troubled_since)
                 if trouble.pauses:
-                    self._pause(trouble.reason, troubled_since, iteration, shots[0])
+                    self._pause(trouble.reason, troubled_since, iteration, drawn[0])
             except InstrumentFault as fault:
                 self._before_reconnecting(fault, shots[0].live)
 
@@ -169,19 +181,19 @@ class Session:
         return self._bench.frame
 
     def _attempt(
-        self, series: str, iteration: int, shots: Sequence[Shot], drawn: Sequence[Shot]
+        self, series: str, iteration: int, shots: Sequence[Shot]
     ) -> tuple[list[Measurement], Trouble | None]:
         group = []
-        for part, (asked, shot) in enumerate(zip(shots, drawn, strict=True)):
+        for part, shot in enumerate(shots):
             self._bench.cue(series, iteration, part)
             counts = self._bench.measure(shot)
             # The verdict is in the line itself, so that no crash can part it from its measurement.
-            if trouble := self._guard.judge(asked, counts):
+            if trouble := self._guard.judge(shot, counts):
                 counts["discarded"] = trouble.reason
             group.append(self._log_exposure(shot, counts, series, iteration, part, len(shots)))
             if trouble:
                 return [], trouble
-            self._guard.learn(asked, shot, counts)
+            self._guard.learn(shot, counts)
         return group, None
 
     def _log_exposure(
@@ -200,7 +212,10 @@ class Session:
         for name in unread.keys() - self._unread:
             self.log("notice", message=f"No reading from {name}: {unread[name]}")
         self._unread = set(unread)
-        return Measurement.of(line)
+        exposure = Measurement.of(line)
+        if self.lock:
+            self.lock.counted(exposure)
+        return exposure
 
     def _count_unlogged(self, shot: Shot) -> Line:
         """For the guard, which puts these counts into the line that it is judging."""
@@ -210,9 +225,9 @@ class Session:
 
     def _as_drawn(self, shot: Shot) -> Shot:
         """With the holograms where the lock now has the beams."""
-        if self.lock is None:
-            return shot
-        return replace(shot, slm=self.lock.pointed(shot.slm or self._record.config.slm))
+        drawing = self.lock.present.drawing if self.lock else self._drawing
+        own_slm = None if self.slm is self._record.config.slm else self.slm
+        return replace(shot, slm=shot.slm or own_slm, drawing=shot.drawing or drawing)
 
     def _pause(self, reason: str, since: float, iteration: int, asked: Shot) -> None:
         """Wait until the guard's reference is bright. The trouble began at bench time `since`."""
@@ -266,14 +281,3 @@ def _digest(drawing: Drawing, psi: Pattern, sigma: Pattern, seconds: float) -> s
 def _counts(measurement: Measurement) -> Line:
     keys = ("coincidences", "accidentals", "singles", "integration_s")
     return {key: getattr(measurement, key) for key in keys}
-
-
-def with_lock_s(config: Config, work_s: float) -> float:
-    """The bench time of `work_s` seconds of exposures, with the lock's rounds but no search.
-
-    One round opens the work, and one follows each `lock.every_s` of it, or the part that is left.
-    """
-    if not locking.is_on(config):
-        return work_s
-    every_s = config.lock.every_s
-    return work_s + (1 + math.ceil(work_s / every_s)) * lock_overhead(config) * every_s

@@ -13,7 +13,7 @@ from protocols.config import experiment, learnt, locking
 from protocols.config.schema import Config
 from protocols.engine.bench import REPAINT_S, Bench, Shot
 from protocols.engine.guard import DARK_HZ, out_of_range
-from protocols.engine.session import with_lock_s
+from protocols.engine.lock import with_lock_s
 from protocols.phrases import command_line, duration, infidelity_name
 from protocols.result import Facts, Result, unlabelled
 from protocols.storage.journal import Line

@@ -4,21 +4,17 @@ from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from algorithms.bases import Oam
-from algorithms.lock.quantities import KNOBS, describe_move, ordered
 from instruments.errors import BadInput
-from instruments.settings.sections import typed
 from protocols.analysis import locked
 from protocols.analysis.locked import HeldRound, LockSummary
-from protocols.analysis.on_bench import age_s
-from protocols.analysis.pointing import assess
-from protocols.config import calibration_file, experiment, learnt, locking
-from protocols.phrases import counted, duration, moment, with_error
+from protocols.config import experiment
+from protocols.config.calibration import Calibration, rehearsal_name
+from protocols.phrases import counted, duration, moment
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import Facts, Quantity, Result
 from protocols.storage import rounds
@@ -30,6 +26,7 @@ from protocols.storage.record import (
     pause_spans,
     verify_copies,
 )
+from protocols.storage.rounds import KNOBS, describe_move
 
 POINTING_CAPTION = (
     "Each point is where a round of the lock found the beams, counted from the calibrated bench. "
@@ -54,7 +51,7 @@ _UNREADABLE = (BadInput, AttributeError, KeyError, TypeError, ValueError, Overfl
 
 def describe(result: Result, record: Record) -> None:
     """Add what the lock did, and set the work's own `methods` among those of the bench."""
-    lock = locked.summarise(record, left_out(record))
+    lock = locked.summarise(record)
     if lock:
         _describe_lock(result, lock)
     if record.protocol in ("script", "scan", "source"):  # these count every exposure, held or not
@@ -71,15 +68,6 @@ def describe(result: Result, record: Record) -> None:
     result.methods = [_data(record), *result.methods, *bench, _software(record)]
 
 
-def left_out(record: Record) -> list[Measurement]:
-    """The probes of a run that are not fitted, since the lock did not hold the beams for them."""
-    if record.protocol != "run" or not record.of_kind(rounds.ROLE):
-        return []
-    probes = record.used(*SIGMA_ROLES)
-    fitted = {m.line for m in assess(record, probes).exposures}
-    return [m for m in probes if m.line not in fitted]
-
-
 def _describe_lock(result: Result, lock: LockSummary) -> None:
     result.quantities.append(Quantity("lock", "", asdict(lock)))
     if lock.left_out:  # a paper must say that data were left out
@@ -87,7 +75,7 @@ def _describe_lock(result: Result, lock: LockSummary) -> None:
         result.notes.append(("left out of the fit", f"{lock.left_out} exposures, {why}"))
     moved = "nothing, as it took no round"
     if lock.rounds:
-        moved = f"the holograms by {describe_move(ordered(lock.moved))}"
+        moved = f"the holograms by {describe_move(lock.moved)}"
         text = f"{counted(lock.rounds, 'round')}, in {lock.time_share:.0%} of the bench time"
         if lock.lost:
             text += f"; it failed to find the beams {counted(lock.lost, 'time')}"
@@ -172,18 +160,18 @@ def _counting(record: Record) -> Facts:
 
 
 def _lock_method(record: Record, lock: LockSummary | None) -> Facts:
-    if not locking.learnt_lock(record.config):
+    if lock is None:
         return []
-    if lock is None or not lock.rounds:
+    if not lock.rounds:
         return [("lock", "it took no round, and the holograms stayed where it last held the beams")]
     text = (
         "The beams' positions, tilt and turn were measured with phase patterns at the start and "
         f"about every {duration(record.config.lock.every_s)}, in {lock.rounds} rounds, and the "
-        f"holograms were moved to follow them, by up to {describe_move(ordered(lock.moved))}. "
+        f"holograms were moved to follow them, by up to {describe_move(lock.moved)}. "
         "Those exposures are not among the probes."
     )
     if lock.position:
-        moved = describe_move(ordered(lock.position))
+        moved = describe_move(lock.position)
         text += f" Since the calibration the beams had moved by {moved}."
     if lock.differs:
         text += f" The bench differed from its calibration, which was left in: {lock.differs}."
@@ -198,14 +186,10 @@ def _lock_method(record: Record, lock: LockSummary | None) -> Facts:
 def _calibration(record: Record) -> str:
     """Its steps and their dates, from the folder's copy of the file."""
     if not (copies := calibration_copies(record.header)):
-        if record.config.models or record.config.lock.learnt:
-            return "its values are in the config, but the folder has no copy"
         return "the config names no calibration file"
     try:
         verify_copies({"files": {copies[0]: record.header["files"][copies[0]]}}, record.folder)
-        steps: dict[str, Any] = typed(
-            calibration_file.read(record.folder / copies[0]).data["steps"]
-        )
+        steps = Calibration.read(record.folder / copies[0]).steps
         times = [moment(step["time"]) for step in steps.values()]
         when = " to ".join(dict.fromkeys((min(times), max(times))))
     except _UNREADABLE:
@@ -217,22 +201,22 @@ def _calibration(record: Record) -> str:
 
 
 def _bench_model(record: Record) -> Facts:
-    if (model := learnt.model(record.config)) is None:
-        why = learnt.why_unused(record.config) or "None was learnt."
-        return [("bench model", f"{why} The fit takes the optics as ideal")]
-    about = f"learnt in {duration(model.took_s)} of bench time"
-    if model.time:
-        about += f", at {moment(model.time)}"
-    if record.measurements:
-        about += f"; {duration(age_s(record))} old at the last exposure"
-    tested = "not in this folder; see the report of the calibration that learnt it"
-    if test := model.held_out:
-        tested = (
-            f"{test.states} held-out states had a mean infidelity of "
-            f"{with_error(*test.with_model)} with it (the worst {test.worst}), and "
-            f"{with_error(*test.without_model)} without"
-        )
-    return [("bench model", about), ("its verification", tested)]
+    if not (lines := record.of_kind(rounds.MODEL)):
+        if record.header.get("old_models", {}).get("models"):
+            return [("bench model", "a matrix for this basis, which an earlier sgqt learnt")]
+        return [("bench model", "none was used, so the fit takes the optics as ideal")]
+    model = rounds.stored_in(record, lines[0])
+    about = (
+        f"{model.posterior.layout.size} parameters of both arms' modes and wavefronts, the image "
+        "of one on the other, the source's bandwidth and the panel, learnt from random patterns. "
+        "Every hologram was drawn through it, and the errors include its posterior"
+    )
+    rehearsed = "these modes were not rehearsed"
+    if count := len(record.used(rounds.REHEARSAL)):
+        rehearsed = f"{count} known pairs of states of these modes, counted before the probes"
+    elif rehearsal_name(record.config) in model.rehearsed:
+        rehearsed = "earlier work counted known pairs of states of these modes"
+    return [("bench model", about), ("its rehearsal", rehearsed)]
 
 
 # The plots. No fit goes into them, so they are drawn afresh and never stored.
@@ -246,7 +230,8 @@ def plots(record: Record) -> Iterator[Plot]:
     if record.protocol != "run":
         return
     yield _time_spent(record)
-    shown = [m for m in record.measurements if m.state is not None]  # and so not the lock's
+    shown = [m for m in record.measurements if m.state is not None]
+    shown = [m for m in shown if m.role not in rounds.UPKEEP]
     if shown and record.config.state.optics.has_hologram:
         # The folder's copy of a correction file may be gone, or an aperture be off the panel.
         with suppress(BadInput, ValidationError):
@@ -260,7 +245,7 @@ def time_unit(longest_s: float) -> tuple[str, int]:
 
 def _readings(record: Record) -> Plot:
     # The lock's patterns have singles of their own, which would hide the source's changes.
-    rows = [m for m in record.measurements if m.role != rounds.ROLE]
+    rows = [m for m in record.measurements if m.role not in rounds.UPKEEP]
     unit, per = time_unit(record.elapsed_s)
     x_label, at = f"bench time ({unit})", np.array([m.elapsed_s for m in rows]) / per
     seconds = np.array([m.integration_s for m in rows])
@@ -307,9 +292,9 @@ def _pointing(record: Record, held: Sequence[HeldRound]) -> Plot:
     charts = pointing_charts(held, x_label := f"bench time ({unit})", per)
     rates = Series("", at[1:-1], [each.rate_hz for each in held], colour=2)
     charts.append(Chart(x_label, "pairs (1/s)", [rates], from_zero=True))
-    caption = f"{POINTING_CAPTION} The rate is the mean of its patterns."
+    caption = f"{POINTING_CAPTION} The rate is that behind plain gratings, by its fit."
     lines = [line["line"] for line in record.of_kind(rounds.ROLE) if line["state"] == rounds.HELD]
-    if gaps := {bisect(lines, m.line) for m in left_out(record)}:
+    if gaps := {bisect(lines, m.line) for m in locked.left_out(record)}:
         caption += " The fit leaves out the probes where it is shaded."
         for chart in charts:
             chart.series.append(Series("", np.ravel([at[i : i + 2] for i in gaps]), style="span"))
@@ -327,6 +312,7 @@ def _time_spent(record: Record) -> Plot:
         "counting probes": counting_s("plus", "minus", "probe"),
         "counting at σ and ψ": counting_s("estimate", "reference"),
         "counting for the lock": counting_s(rounds.ROLE),
+        "rehearsing": counting_s(rounds.REHEARSAL),
         "settling": sum(m.settle_s for m in record.measurements if m.used),
         "measured in vain": sum(m.settle_s + m.integration_s for m in in_vain),
         "paused": sum(end - start for start, end in pause_spans(record)),
@@ -343,11 +329,13 @@ def _time_spent(record: Record) -> Plot:
 def _frame(record: Record, last: Measurement) -> Plot:
     """The two apertures; the rest of the frame is 0."""
     config, halves = record.config, list[Chart | Map]()
-    slm = config.changed(last.settings or {}).slm  # where the lock had put the holograms
-    greys = experiment.frame(config, experiment.psi_pattern(config, record.target), last.state, slm)
-    for name, half in (("ψ", slm.psi), ("σ", slm.sigma)):
-        left, top = (max(int(centre - half.radius_px), 0) for centre in half.centre_px)
-        side, centre = int(2 * half.radius_px) + 2, "({:.1f}, {:.1f}) px".format(*half.centre_px)
+    slm, drawing = config.changed(last.settings or {}).slm, rounds.drawing_at(record, last)
+    psi = experiment.psi_pattern(config, record.target)
+    greys = experiment.frame(config, psi, last.state, slm, drawing)
+    for index, (name, half) in enumerate((("ψ", slm.psi), ("σ", slm.sigma))):
+        centre_px = drawing.centre_px(index) if drawing else half.centre_px
+        left, top = (max(int(centre - half.radius_px), 0) for centre in centre_px)
+        side, centre = int(2 * half.radius_px) + 2, "({:.1f}, {:.1f}) px".format(*centre_px)
         part = greys[top : top + side, left : left + side]
         halves.append(Map(part, f"{name} half", scale="grey", x_label=f"centred at {centre}"))
     caption = (

@@ -14,7 +14,7 @@ from protocols.config import experiment, learnt
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
-from protocols.engine.session import with_lock_s
+from protocols.engine.lock import with_lock_s
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, fidelity_name
 from protocols.plots import Chart, Map, Plot, Series

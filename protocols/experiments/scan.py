@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
+from algorithms.bench.drawing import Drawing
 from algorithms.scans.peak import find_peak
 from algorithms.states import Real, from_pairs, to_pairs
 from instruments.errors import BadInput
 from instruments.files.tables import read_states
-from protocols.config import experiment, locking, varied
+from instruments.holograms.screen import Displaced
+from protocols.config import experiment, varied
+from protocols.config.calibration import why_no_model
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
+from protocols.engine import lock
 from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
@@ -42,12 +47,9 @@ class Scan(Experiment):
 
     def plan(self, session: Session) -> None:
         record = session.record
-        config, total = record.config, _size(record.header["axes"])
-        if any(map(varied.shapes_holograms, record.header["axes"])):
-            # The last lock's pointing goes under the scanned values, which are then the ones drawn.
-            config = config.model_copy(update={"slm": locking.pointed_slm(config)})
-            session.lock_for(None)
-        for index, shot in enumerate(_shots(config, record)):
+        config = record.config.model_copy(update={"slm": session.slm})
+        total, model = _size(record.header["axes"]), session.model
+        for index, shot in enumerate(_shots(config, record, model.drawing if model else None)):
             session.report_progress(index, total)
             session.measure(SERIES, index, [shot])
         session.report_progress(total, total)
@@ -101,7 +103,8 @@ def _corners(axes: Axes) -> list[dict[str, float]]:
 def _of_keys(source: ConfigSource, vary: Sequence[str]) -> Setup:
     config, notices = load_free_patterns(source, "this scan"), []
     axes = varied.read_axes(list(vary), config)
-    if any(map(varied.shapes_holograms, axes)) and locking.is_on(config):
+    is_locked = lock.is_wanted(config) and not why_no_model(config)
+    if is_locked and any(map(varied.shapes_holograms, axes)):
         config = config.changed({"lock.every_s": 0})
         notices = ["The lock is off for this scan, since it would undo the moves of the holograms."]
     # The values are evenly spaced, so the corners also give the mean time of a point.
@@ -122,7 +125,7 @@ def _of_states(source: ConfigSource, table: Path) -> Setup:
     return Setup(config, target, header, rows * experiment.exposure_s(config), "scan")
 
 
-def _shots(config: Config, record: Record) -> Iterator[Shot]:
+def _shots(config: Config, record: Record, drawing: Drawing | None) -> Iterator[Shot]:
     """Where no table says otherwise, both halves show the target, or σ shows `state.start`."""
     axes, target = record.header["axes"], record.target
     psi = experiment.psi_pattern(config, target)
@@ -135,7 +138,24 @@ def _shots(config: Config, record: Record) -> Iterator[Shot]:
     for values in product(*axes.values()):
         here = varied.at(config, dict(zip(axes, values, strict=True)))
         seconds, waist = here.measurement.integration_s, here.state.waist_px
-        yield Shot("probe", psi, sigma, seconds, {}, here.slm, here.counter, waist_px=waist)
+        shot = Shot("probe", psi, sigma, seconds, {}, here.slm, here.counter, waist_px=waist)
+        yield replace(shot, drawing=_as_scanned(drawing, config, axes, here)) if drawing else shot
+
+
+def _as_scanned(drawing: Drawing, config: Config, axes: Axes, here: Config) -> Drawing | None:
+    """A model places the holograms by itself, so a scanned centre or turn has to overrule it.
+
+    None, if the scan leaves that to the model and its lock.
+    """
+    keys, centres, turns = set(map(varied.plain, axes)), [], []
+    if not any(".centre_px" in key or key.endswith(".turn_deg") for key in keys):
+        return None
+    for half, name in enumerate(("psi", "sigma")):
+        scanned, usual = getattr(here.slm, name), getattr(config.slm, name)
+        is_scanned = [f"slm.{name}.centre_px.{axis}" in keys for axis in range(2)]
+        centres.append(np.where(is_scanned, scanned.centre_px, drawing.centre_px(half)))
+        turns.append(math.radians(scanned.turn_deg - usual.turn_deg))
+    return Displaced(drawing, np.array(centres), turns)
 
 
 def _shown(record: Record) -> tuple[str, str]:

@@ -44,9 +44,9 @@ _SAME_STATE = 1e-9  # per coefficient; far above rounding, and far below one gre
 _FLAT = 0.01  # of the peak; a modulus that varies less than this loses nothing to `phase`
 _MOST_ROWS, _MOST_MODES, _MOST_KEYS = 12, 9, 5  # that are printed
 _MEND = "Nothing was measured. Undo the change (seed any random numbers), or use a new `out`."
-# The folder has its own copies of the files, and its journal has the lock's latest pointing.
+# The folder has its own copies of the files, and its journal has the bench's model.
 _NOT_COMPARED = (
-    *("calibration", "slm.lut_file", "slm.correction_file", "lock.last*", "models*"),
+    *("calibration", "slm.lut_file", "slm.correction_file", "lock.last_file"),
     *("name", "note", "algorithm.*", "sweep.*"),
 )
 

@@ -14,13 +14,13 @@ import numpy as np
 from pydantic import ValidationError
 
 from algorithms.draws import repeat_seed
-from algorithms.lock.quantities import KNOBS
 from algorithms.states import Real
 from protocols import experiments, pool, work
 from protocols.analysis import locked, repeats
 from protocols.analysis.locked import HeldRound
 from protocols.analysis.repeats import FINDINGS, condense, run_folder
 from protocols.config import varied
+from protocols.config.calibration import why_no_model
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.experiments import batch
@@ -43,6 +43,7 @@ from protocols.storage.record import (
     unknown_settings,
     verify_copies,
 )
+from protocols.storage.rounds import KNOBS
 from protocols.work import last_slm
 
 _ROUNDING_S = 0.001  # of a run's end in the journal
@@ -191,7 +192,7 @@ def _in_a_queue(record: Record, log: Journal, configs: dict[int, Config], change
 def _for_run(config: Config, repeat: int, start_s: float) -> Config:
     """A simulated bench with a lock ages through the queue. Any other starts each run afresh."""
     changes: dict[str, object] = {"seed": repeat_seed(config.known_seed, repeat)}
-    if config.light_is_simulated and config.lock.learnt:
+    if config.light_is_simulated and not why_no_model(config):
         changes["simulation.age_s"] = config.simulation.age_s + start_s
     return config.changed(changes)
 
@@ -250,7 +251,7 @@ def _night(runs: list[Line], held: list[HeldRound], is_simulated: bool) -> Plot:
     caption, pointing = "Each run's fit is drawn at its end. No lock held the beams.", []
     if held:
         times = [each.at_s / per for each in held]
-        rates.append(Series("lock's patterns", times, [each.rate_hz for each in held]))
+        rates.append(Series("plain gratings, by the lock", times, [each.rate_hz for each in held]))
         caption = f"Each run's fit is drawn at its end. {POINTING_CAPTION}"
         if is_simulated:
             caption += " Its rates step as the simulator rescales its source for each target."

@@ -24,7 +24,7 @@ from protocols.storage.files import append, patiently, sync_folder, unused, writ
 
 NAME = "journal.jsonl"
 COPY_STEMS = ("config", "calibration", "lut", "correction")  # of the files saved beside it
-FORMAT = 2
+FORMAT = 3
 MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it
 Observer = Callable[[Line], None]

@@ -3,6 +3,7 @@
 Nothing on the disk is changed. This module imports nothing else from `protocols`, so that the
 readers of configs and of journals can both call it.
 
+    run format 2          has a lock of its own patterns, which moved the config's holograms
     run format 1          has no lock, and its exposures lack `psi`, `sigma` and `settings`
     calibration format 2  has no `lock`
     calibration format 1  also lacks `models` and `slm.phase_response`
@@ -23,6 +24,9 @@ from instruments.errors import BadInput
 from instruments.files.inputs import MB, InputWarning, caution, read_bytes, read_text
 from instruments.interfaces import Size
 from instruments.settings.sections import JsonObject
+from instruments.settings.slm import HalfSettings, SlmSettings
+
+_OLD_TURN_TOLERANCE_DEG = 0.7
 
 
 def upgrade_header(header: JsonObject) -> None:
@@ -53,6 +57,12 @@ def upgrade_line(line: JsonObject, header: JsonObject) -> None:
     """The same for any later line of the journal that has this `header`."""
     if header["protocol"] in ("source", "process") and "psi" in line.get("scan", ()):
         line.setdefault("psi", line["scan"]["psi"])
+    if line["kind"] == "lock" and header["format"] < 3:
+        line["turn_deg"] = line.get("left_in", {}).get("turn_deg", 0.0)
+        line["is_turned"] = abs(line["turn_deg"]) > _OLD_TURN_TOLERANCE_DEG
+        line["jumped"] = line["state"] == "searching"
+        if line["state"] == "lost":
+            line["changed"] = "the lock could not find the beams"
 
 
 def _upgrade_config(config: JsonObject) -> None:
@@ -80,6 +90,45 @@ def old_models_bench_s(calibration: JsonObject) -> float:
     dated = [*calibration.get("models", {}).values(), calibration.get("lock", {}).get("last")]
     times = [each.get("bench_s") for each in dated if isinstance(each, dict)]
     return max((time for time in times if isinstance(time, int | float)), default=0.0)
+
+
+def old_lock(header: JsonObject) -> JsonObject:
+    """The `learnt` and the `last` with which the lock of a folder of format 2 began, or nothing."""
+    lock = header.get("old_models", {}).get("lock") or {}
+    return lock if lock.get("learnt") and lock.get("last") else {}
+
+
+def as_old_lock_left(
+    slm: SlmSettings,
+    checksums: Callable[[SlmSettings], dict[str, str]],
+    header: JsonObject,
+    rounds: list[JsonObject],
+) -> SlmSettings:
+    """The settings with the holograms where the folder's old lock last drew them, if it had one.
+
+    That lock gave each half a half of the tilt, and moved the σ half with the ψ half.
+    """
+    if not (lock := old_lock(header)) or lock["learnt"]["holograms"] != checksums(slm):
+        return slm
+    knobs = [lock["last"], *(line for line in rounds if line["state"] == "held")][-1]["position"]
+    centre, offset, tilt = (
+        np.array([knobs.get(name.format(axis), 0.0) for axis in "xy"])
+        for name in ("centre_{}_px", "offset_{}_px", "tilt_{}_rad")
+    )
+    mirror = np.array([1 if (a in slm.psi.flip) == (a in slm.sigma.flip) else -1 for a in "xy"])
+    tilt = tilt / (2 * lock["learnt"]["waist_px"])
+    psi = _moved(slm.psi, centre, tilt, 0)
+    sigma = _moved(slm.sigma, mirror * centre + offset, mirror * tilt, knobs.get("turn_deg", 0))
+    return slm.model_copy(update={"psi": psi, "sigma": sigma})
+
+
+def _moved(half: HalfSettings, shift_px: Real, tilt_per_px: Real, turn_deg: float) -> HalfSettings:
+    terms = dict(half.zernike_rad)
+    for term, tilt in zip(("tilt_x", "tilt_y"), tilt_per_px.tolist(), strict=True):
+        terms[term] = round(terms.get(term, 0.0) + tilt * half.zernike_radius_px, 4)
+    centre = tuple(np.round(half.centre_px + shift_px, 3).tolist())
+    turn = round(half.turn_deg + turn_deg, 4)
+    return half.model_copy(update={"centre_px": centre, "zernike_rad": terms, "turn_deg": turn})
 
 
 # The first release took the scale of the panel's files on trust. A run that began so must keep its

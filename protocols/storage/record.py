@@ -83,6 +83,7 @@ class Measurement:
     scan: Line | None = None
     histogram: Line | None = None
     patterns: str | None = None  # a checksum of what a fit of the bench's model chose to show
+    age_s: float | None = None  # for the lock's: the time since its posterior's last counts
     discarded: str | None = None
     unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
@@ -133,6 +134,10 @@ class Record:
         """Those of these series that count, and that showed a state on the σ half."""
         used = [m for m in self.measurements if m.used and m.series in series]
         return as_exposures([m for m in used if m.state is not None])
+
+    def forget(self, series: str) -> None:
+        """Let a session measure this series again, as the journal then no longer answers for it."""
+        self.groups = {key: group for key, group in self.groups.items() if key[0] != series}
 
     def of_kind(self, kind: str) -> list[Line]:
         return [event for event in self.events if event["kind"] == kind]

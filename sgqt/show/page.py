@@ -100,13 +100,7 @@ def _events(record: Record) -> list[tuple[str, float | None, str]]:
 
 
 def _config(record: Record) -> str:
-    """A learnt model is hundreds of numbers that nobody reads, and so is a lock."""
-    long: Any = {"models": True, "lock": {"learnt"}}
-    text = as_yaml(record.config.model_dump(mode="json", exclude=long))
-    if record.config.lock.learnt:
-        text += "# lock.learnt: its numbers are in the folder's config.yaml\n"
-    if names := " and ".join(record.config.models):
-        text += f"# models: the numbers for {names} are in the folder's config.yaml\n"
+    text = as_yaml(record.config.model_dump(mode="json"))
     return text
 
 
