@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from instruments.errors import BadInput
 from instruments.files import inputs
 from protocols import work
-from protocols.calibration.steps import COMMANDS
 from protocols.config.load import ConfigSource
 from protocols.experiments import calibrate as calibration
 from protocols.experiments import script
@@ -56,8 +55,6 @@ def calibrate(
     dry_run: bool = False,
 ) -> Path:
     """As `sgqt calibrate`: one step or "all", into the file `output`. Gives the folder."""
-    if what not in (steps := [*COMMANDS, "all"]):
-        raise BadInput(f"There is no step {what!r} to calibrate; use {', '.join(steps)}.")
     measures_settle = what in ("all", "settle")
     given = ConfigSource(Path(config), _as_words(settings), dry_run, measures_settle)
     out = None if out is None else Path(out)

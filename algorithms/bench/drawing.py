@@ -34,31 +34,31 @@ class Drawing:
         self.optics, self.layout = optics, optics.layout
 
     @cached_property
-    def _weights(self) -> Real:
+    def weights(self) -> Real:
         product = np.abs(self.optics.modes[PSI] * self.optics.modes[SIGMA])[:, 0].astype(float)
         return np.asarray(product / product.sum())
 
     @cached_property
-    def _axis(self) -> Real:
+    def axis(self) -> Real:
         """The beam's centre on the crystal: the centroid of |u_ψ·u_σ|."""
-        return self.layout.points @ self._weights
+        return self.layout.points @ self.weights
 
     @property
     def waists_px(self) -> Pair:
         """Of the beam along ξ's x and y, for an `Envelope`."""
-        x, y = 2 * np.sqrt((self.layout.points - self._axis[:, None]) ** 2 @ self._weights)
+        x, y = 2 * np.sqrt((self.layout.points - self.axis[:, None]) ** 2 @ self.weights)
         return float(x), float(y)
 
     @cached_property
     def image(self) -> Real:
         """∂W/∂x across the beam, (2, 2): the σ image's mirror, turn and magnification."""
         step = self.layout.waists_px[PSI] / 2 * np.eye(2)
-        ahead, behind = (self.optics.warp(self._axis[:, None] + s) for s in (step, -step))
+        ahead, behind = (self.optics.warp(self.axis[:, None] + s) for s in (step, -step))
         return np.asarray((ahead - behind) / self.layout.waists_px[PSI])
 
     def centre_px(self, half: int) -> Pair:
         """The column and row of the beam, on which the half's aperture is centred."""
-        axis = self._axis if half == PSI else self.optics.warp(self._axis[:, None])[:, 0]
+        axis = self.axis if half == PSI else self.optics.warp(self.axis[:, None])[:, 0]
         column, row = axis + self.optics.shift(half) + self.layout.centres_px[half]
         return float(column), float(row)
 
@@ -73,7 +73,7 @@ class Drawing:
                 points = (points + inverse @ (target - self.optics.warp(points))).clip(
                     -reach, reach
                 )
-        x, y = points - self._axis[:, None]
+        x, y = points - self.axis[:, None]
         return x, y, -self.optics.log_mode(half, points).imag
 
     def moved_to(self, optics: Optics) -> "Drawing":

@@ -87,10 +87,10 @@ def learn(
         CannotLearn: there is no light, no beam, or no fit.
     """
     guess = Layout(centres_px, (radii_px[0] / 1.5, radii_px[1] / 1.5), radii_px, periods_px)
-    layout, rate_hz = _find_beams(measure, guess)
+    layout, rate_hz = find_beams(measure, guess)
     posterior, batches = _orient(measure, layout, rate_hz, seed)
     flattened = Shown.of(posterior.drawing, [(Tilt(), Tilt())]).amplitudes(posterior.optics)
-    seconds = _exposure_s(max(posterior.rate_hz * float(abs(flattened[0])) ** 2, rate_hz))
+    seconds = exposure_s(max(posterior.rate_hz * float(abs(flattened[0])) ** 2, rate_hz))
 
     tests: list[HeldOut] = []
     steepest = _STEEPEST * 2 * np.pi * layout.band(PSI).max() / layout.span(PSI)
@@ -139,7 +139,7 @@ def learn(
     return Learnt(posterior.widened(widening), tests)
 
 
-def _exposure_s(rate_hz: float) -> float:
+def exposure_s(rate_hz: float) -> float:
     """A dim source gets longer, though not in proportion."""
     return round(min(_SECONDS[0] * max(_DIM_HZ / rate_hz, 1) ** 0.6, _SECONDS[1]), 2)
 
@@ -148,7 +148,7 @@ def _pairs_hz(tally: Tally) -> Real:
     return np.asarray((tally.counts - tally.accidentals) / tally.seconds)
 
 
-def _find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
+def find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
     """Move each aperture to where a π step darkens its beam most, until it stays. Also gives R."""
     reaches = 0.85 * np.array(layout.radii_px)
     for _ in range(_SCANS):
@@ -165,7 +165,7 @@ def _find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
             edges = reaches[half] * np.linspace(-1, 1, _EDGES)
             steps = [Step(axis, float(edge)) for edge in edges]
             pairs = [(step, Tilt()) if half == PSI else (Tilt(), step) for step in steps]
-            rates = _pairs_hz(measure(drawing, pairs, 0.4 * _exposure_s(rate_hz)))
+            rates = _pairs_hz(measure(drawing, pairs, 0.4 * exposure_s(rate_hz)))
             dips[half, axis] = _dip(edges, rates / rate_hz, "ψσ"[half])
         moves, waists = dips[..., 0], np.sqrt(dips[..., 1].prod(axis=1))
         psi, sigma = np.round(layout.centres_px + moves, 2).tolist()
@@ -212,7 +212,7 @@ def _orient(
     gentle = screens(generator(seed, "gentle"), 36, layout.waists_px[PSI], (1, 1.5), 0.0, 0.0)
     pairs = [(psi, sigma) for psi in tilts(4) for sigma in tilts(6)]
     drawing = Drawing(Optics(layout))
-    tally = measure(drawing, [*pairs, *gentle], 0.6 * _exposure_s(rate_hz))
+    tally = measure(drawing, [*pairs, *gentle], 0.6 * exposure_s(rate_hz))
     batches = [Batch(Shown.of(drawing, [*pairs, *gentle]), tally)]
     starts = [
         Posterior.before_counts(replace(layout, turn_rad=k * np.pi / 4, mirrored=mirrored), rate_hz)

@@ -1,7 +1,7 @@
 """The settings of each half that can be nudged by hand, and saving them.
 
-They go into the files from which the next work will take them. They include the last lock's
-pointing. Changing any of them voids the lock, so the next work does not add that pointing again.
+They go into the files from which the next work will take them. Changing any of them voids the
+bench model, which was learnt with the others.
 
 A simulated bench's values go only into files that are themselves of a simulated bench.
 """
@@ -20,8 +20,8 @@ from algorithms.beam import TERMS
 from instruments.errors import BadInput, StorageFault
 from instruments.files.inputs import decode, read_bytes
 from instruments.settings.slm import SlmSettings
-from protocols.config import calibration_file, learnt, locking, messages
-from protocols.config.documents import MAX_BYTES
+from protocols.config import messages
+from protocols.config.calibration import MAX_BYTES, Calibration, split_model
 from protocols.config.editing import with_values
 from protocols.config.load import ConfigSource, kept_beam_offset
 from protocols.config.schema import Config
@@ -121,9 +121,7 @@ class Save:
 
     @property
     def consequences(self) -> str:
-        steps = "`sgqt calibrate lock`, and then `model`"
-        steps = steps if "the lock" in self.voids else "`sgqt calibrate model`"
-        voided = f"This voids {' and '.join(self.voids)}; afterwards run {steps}."
+        voided = f"This voids {' and '.join(self.voids)}; afterwards run `sgqt calibrate model`."
         return " ".join([voided, *self.remarks] if self.voids else self.remarks)
 
 
@@ -159,20 +157,20 @@ class Files:
 
     def _take(self, source: ConfigSource, config: Config) -> None:
         self._source, self.config = source, config
-        self._calibration = config.calibration and calibration_file.read(Path(config.calibration))
-        over = [calibration_file.settings(self._calibration)] if self._calibration else []
+        self._calibration = Calibration.of(config)
+        over = [self._calibration.settings] if self._calibration else []
         self._places = (document := source.document([], *over)).places
         self._given = source.document(None, *over).places  # with --set
         self._written = messages.written_values(document)
-        self._readings = readings(locking.pointed_slm(config))
-        self._steps = self._calibration.data.get("steps") if self._calibration else None
+        self._readings = readings(config.slm)
+        self._steps = self._calibration.steps if self._calibration else None
 
     def proposal(self, shown: SlmSettings) -> Save:
         """Nothing needs saving if the next work, without --set, would draw `shown` anyway."""
         config, save = self.config, Save()
         shown = with_readings(config.slm, readings(shown))  # other keys may be newer
         values = {key: v for key, v in knob_values(shown).items() if self._is_set(key)}
-        if not values and not differences(shown, locking.pointed_slm(config)):
+        if not values and not differences(shown, config.slm):
             return save
         values |= differences(shown, config.slm)
         after = config.model_copy(update={"slm": shown})
@@ -188,15 +186,9 @@ class Files:
                 f"{real[0].name} belongs to a real bench, so values from a simulated one are "
                 "never saved in it."
             )
-        if locking.learnt_lock(config) and not locking.learnt_lock(after):
-            save.voids.append("the lock")
-        lost = set(learnt.current_models(config)) - set(learnt.current_models(after))
-        save.voids += [f"the {name} model" for name in sorted(lost)]
-        if differences(locking.pointed_slm(after), shown):
-            save.remarks.append(
-                "These are the lock's own values, so the next run starts where the lock last found "
-                "the beams."
-            )
+        file = self._calibration
+        if file and not file.changed_keys(config.slm) and file.changed_keys(shown):
+            save.voids.append("the bench model")
         if given := [key for key in values if self._is_set(key)]:
             save.remarks.append(f"From now on leave out --set {', '.join(given)}.")
         return save
@@ -236,7 +228,7 @@ class Files:
         """
         keys = tuple(dotted.split("."))
         sought = keys if keys in self._places else keys[:2]
-        if self._calibration and sought in self._calibration.places:
+        if self._calibration and sought in self._calibration.settings.places:
             return Path(str(self.config.calibration)).absolute()
         if keys in self._places and not self.config.light_is_simulated:
             return Path(self._places[keys].rpartition(", line ")[0]).absolute()
@@ -258,7 +250,7 @@ class Files:
     def _is_simulated(self, path: Path) -> bool:
         """Whether the file is a simulated bench's by itself, without --dry-run or --set."""
         if self._calibration and self._is_calibration(path):
-            return calibration_file.is_simulated(self._calibration)
+            return self._calibration.is_simulated
         written = messages.written_values(self._source.files)
         drivers = (str(written.get(f"{kind}.driver")).lower() for kind in ("slm", "counter"))
         return "simulated" in drivers
@@ -274,7 +266,8 @@ class Files:
 
 def _edited(path: Path, old: bytes, values: Values) -> bytes:
     """In UTF-8, with the old file's line ends and byte order mark."""
-    text = with_values(decode(path, old), values, str(path))
+    rest, model = split_model(decode(path, old))
+    text = with_values(rest, values, str(path)) + model
     if b"\r\n" in old.replace(b"\0", b""):
         text = text.replace("\n", "\r\n")
     return text.encode("utf-8-sig" if old.startswith(codecs.BOM_UTF8) else "utf-8")

@@ -13,20 +13,18 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from instruments.errors import BadInput, StorageFault
-from instruments.settings.sections import set_dotted, typed
-from protocols.calibration.steps import LOCKED
-from protocols.config import calibration_file
-from protocols.config.documents import parse
-from protocols.storage import files, outputs
+from instruments.settings.sections import set_dotted
+from protocols.config.calibration import FORMAT, SECTIONS, Calibration
+from protocols.storage import files, migrate, outputs
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line
-from protocols.storage.record import Record, as_yaml, calibration_copies
+from protocols.storage.record import Record, as_yaml
 from protocols.version import identity
 
 _PREAMBLE = """\
 # Written by `sgqt calibrate`. Name this file in a config with `calibration:`.
-# `slm`, `counter`, `lock` and `models` override the config. Under `steps`, a pair is
-# [value, standard error].
+# `slm` and `counter` override the config. Under `steps`, a pair is [value, standard error].
+# The last line is the bench model, which is not for editing.
 """
 
 
@@ -44,10 +42,10 @@ def read(path: Path, simulated: bool) -> Line | None:
     """The file's data, if it exists. The other kind of bench's is refused."""
     if not os.path.exists(path):
         return None
-    document = calibration_file.read(path)
-    if document.data.get("steps") and calibration_file.is_simulated(document) != simulated:
+    file = Calibration.read(path)
+    if file.steps and file.is_simulated != simulated:
         raise BadInput(f"{path}: simulated and real values never share a file; choose another -o.")
-    return typed(document.data)
+    return file.data
 
 
 def address(output: Path, folder: Path) -> dict[str, str]:
@@ -76,15 +74,18 @@ class Output:
         self.path, self._record = location(record), record
         self._simulated = record.config.light_is_simulated
         self._written: bytes | None = None  # by this command, so it needs no copy
-        self._at_start: Line = {"format": calibration_file.FORMAT}
-        for name in calibration_copies(record.header):  # the scans build on that copy
-            document = calibration_file.read(record.folder / name)
-            is_simulated = calibration_file.is_simulated(document)
-            if not document.data.get("steps") or is_simulated == self._simulated:
-                self._at_start = typed(document.data)
+        self._at_start: Line = {"format": FORMAT}
+        copied = Calibration.of(record.config)  # the scans build on the folder's copy
+        if copied and (not copied.steps or copied.is_simulated == self._simulated):
+            self._at_start = copied.data
 
     def objection(self, results: Sequence[Line]) -> str | None:
         """Why the work that has these results so far must not write to the file, if so."""
+        if self._record.header["file_format"] < FORMAT:
+            return (
+                f"An earlier sgqt began the calibration in {self._record.folder}, with other "
+                "steps. Run `sgqt calibrate all`, which takes about ten minutes."
+            )
         try:
             now = read(self.path, self._simulated)
         except BadInput as error:
@@ -111,7 +112,7 @@ class Output:
             return None
         outputs.require_replaceable(self.path, builds_on_it=True)
         mark = "# SIMULATED data.\n" if self._simulated else ""
-        content = f"{_PREAMBLE}{mark}{self._seal(as_read)}\n{as_yaml(data)}".encode()
+        content = f"{_PREAMBLE}{mark}{self._seal(as_read)}\n{_as_text(data)}".encode()
         path, kept = self.path.resolve(), None  # a link stays a link
         if now is None or path.read_bytes() == self._written:
             write_file(path, content)
@@ -129,42 +130,46 @@ class Output:
         """What the file holds at the start, and after each of these results."""
         stages = [self._at_start]
         for result in results:
-            if result["settings"] or result["step"] in LOCKED:  # `check` must know if those failed
+            if result["settings"] or result["step"] == "refresh":  # its failure voids the model
                 stages.append(_merged(stages[-1], result, self._record))
         return stages
 
 
+def _as_text(data: Line) -> str:
+    model = f"model: {json.dumps(data['model'])}\n" if "model" in data else ""
+    return as_yaml({key: value for key, value in data.items() if key != "model"}) + model
+
+
 def _as_read(data: Line) -> Line:
-    return typed(parse(as_yaml(data), "the calibration").data)
+    return Calibration.parse(_as_text(data), Path("calibration")).data
 
 
 def _essence(data: Line) -> Line:
     """A file's values and the time of each step. Neither a renamed folder nor an upgrade counts."""
     steps = data.get("steps", {})
     times = {name: step.get("time") for name, step in steps.items() if isinstance(step, dict)}
-    return {key: data.get(key) or {} for key in calibration_file.SECTIONS} | {"steps": times}
+    return {key: data.get(key) or {} for key in (*SECTIONS, "model")} | {"steps": times}
 
 
 def _merged(before: Line, result: Line, record: Record) -> Line:
     """The file's data with one more step, and with everything else that was there."""
     data, simulated = copy.deepcopy(before), record.config.light_is_simulated
     for dotted, value in copy.deepcopy(result["settings"]).items():
-        # A model and a lock age, so each keeps its own date.
-        is_model = dotted.rpartition(".")[0] == "models"
-        if is_model or (dotted == "lock.last" and not value["time"]):
-            bench_s = round(record.config.simulation.start_s + result["elapsed_s"], 3) * simulated
-            value = value | {"time": result["time"], "bench_s": bench_s}
         set_dotted(data, dotted, value)
+    if "model" in result:  # it takes the place of every earlier model, and of their verdicts
+        ended_s = round(record.config.simulation.start_s + result["elapsed_s"], 3)
+        model = result["model"] | {"bench_s": ended_s if simulated else 0.0}
+        data = migrate.without_old_models(data) | {"model": model}
+        data.get("steps", {}).pop("refresh", None)
+        data = {key: section for key, section in data.items() if section}
     about = {"time": result["time"], "simulated": simulated, "folder": record.folder.name}
     about["versions"] = dict(identity())
     if result.get("failure"):
-        about |= {"failure": result["failure"], "encoding": record.header.get("encoding")}
+        about["failure"] = result["failure"]
     replaced = tuple(f"{dotted}." for dotted in result["settings"])
     had = record.header.get("config_had", {})
     if rough := {key: value for key, value in had.items() if f"{key}.".startswith(replaced)}:
         about["config_had"] = rough
-    data["format"] = calibration_file.FORMAT
+    data["format"] = FORMAT
     data["steps"] = data.pop("steps", {}) | {result["step"]: about | result["measured"]}
-    if "models" in data:
-        data["models"] = data.pop("models")  # last, as it is long
     return data

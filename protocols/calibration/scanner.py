@@ -1,53 +1,20 @@
 """All that a calibration step can see: the SLM's and counter's settings, and counts."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from algorithms.bases import Basis, Oam
-from algorithms.lock.drift import Drift
-from algorithms.lock.holding import Holding, Timed
+from algorithms.bench.posterior import Posterior, Tally
 from algorithms.scans.curves import Curve, NoFit, fit_curve
 from algorithms.states import Real
-from algorithms.tags import Histogram
 from instruments.holograms.patterns import Pattern, plain_grating
 from instruments.settings.detectors import CounterSettings
-from instruments.settings.lock import LastLock, LearntLock
-from instruments.settings.model import ModelSettings, model_name
 from instruments.settings.slm import SlmSettings
 from protocols.engine.bench import Shot
 from protocols.storage.journal import Line
-
-
-@dataclass(frozen=True)
-class Reading:
-    coincidences: float
-    psi_singles: float
-    sigma_singles: float
-    accidentals: float
-    integration_s: float
-    histogram: Histogram | None
-    line: int  # of the journal
-    elapsed_s: float
-
-
-class HeldBeams(Protocol):
-    """The engine's lock, for the steps that measure on a locked bench."""
-
-    learnt: LearntLock
-    last: LastLock
-    on: bool
-
-    def hold(self) -> bool: ...
-
-    def holding(self, exposures: Sequence[Timed]) -> Holding: ...
-
-    def drift(self) -> Drift | None: ...
-
-    def pointed(self, slm: SlmSettings) -> SlmSettings: ...
+from protocols.storage.record import Measurement
 
 
 @dataclass(frozen=True)
@@ -55,7 +22,8 @@ class Finding:
     settings: Line  # new values of dotted config keys
     measured: Line  # by name, each [value, standard error] or a plain value
     doubt: str | None = None  # why the values are less than the step usually gives
-    failure: str | None = None  # why the bench is unfit, where that is worth writing to the file
+    failure: str | None = None  # why there are none, and the mend
+    posterior: Posterior | None = None  # the new bench model
 
 
 def measured(value: float, error: float) -> list[float]:
@@ -68,27 +36,13 @@ def measured(value: float, error: float) -> list[float]:
 class Scanner:
     slm: SlmSettings
     counter: CounterSettings
-    basis: Basis
-    encoding: str  # of the experiment; a scan shows phase holograms unless it asks for this
     seconds: float  # of a full-length exposure
-    measure_each: Callable[[Sequence[Shot]], list[Reading]]  # a group, in one go
-    may_lock: bool  # whether the config wants a lock
-    is_locked: bool  # whether it also has one that holds for these holograms
-    model: ModelSettings | None  # the file's, if it holds for these modes and holograms
-    lock: HeldBeams | None  # for the steps in `LOCKED`
+    seed: int
+    measure_each: Callable[[Sequence[Shot]], list[Measurement]]  # a group, in one go
+    measure_patterns: Callable[..., Tally]  # a `Measure`, which also takes the fields of a `Shot`
     plots: list[Line] = field(default_factory=list)
 
-    @property
-    def modes(self) -> list[int]:
-        """The experiment's values of ℓ or, in another basis, the usual ones."""
-        return list(self.basis.charges if isinstance(self.basis, Oam) else Oam.usual_modes)
-
-    @property
-    def model_key(self) -> str:
-        """The dotted key of the experiment's model."""
-        return f"models.{model_name(self.basis, self.encoding)}"
-
-    def measure(self, shots: Sequence[Shot]) -> Reading:
+    def measure(self, shots: Sequence[Shot]) -> Measurement:
         """A group in one go. Gives its last exposure."""
         return self.measure_each(shots)[-1]
 
@@ -103,18 +57,6 @@ class Scanner:
         """`scan` tells the journal what is being varied."""
         notes, slm = {"scan": scan}, slm or self.slm
         return Shot("probe", psi, sigma, seconds, notes, slm, self.counter)
-
-    def with_halves(self, **changes: Line) -> SlmSettings:
-        halves = {
-            half: getattr(self.slm, half).model_copy(update=new) for half, new in changes.items()
-        }
-        return self.slm.model_copy(update=halves)
-
-    def room_px(self, **changes: Line) -> int:
-        """The largest radius at which both apertures stay on the panel and apart."""
-        slm = self.with_halves(**changes)
-        apart = math.dist(slm.psi.centre_px, slm.sigma.centre_px) / 2
-        return math.floor(min(slm.psi.room_px(slm.size_px), slm.sigma.room_px(slm.size_px), apart))
 
     def fit(
         self,
@@ -142,3 +84,19 @@ class Scanner:
         self.plots[:] = [plot for plot in self.plots if plot["labels"][0] != labels[0]]
         self.plots.append({"labels": labels, "points": list(points)})
         return self.plots[-1]
+
+
+class Step(NamedTuple):
+    """One step of `sgqt calibrate`.
+
+    Attributes:
+        run: raises `NoFit` rather than give a doubtful value.
+        mend: what to try then.
+        exposures, seconds: how often it waits for the panel, and its time apart from that. Both are
+            for a bright source.
+    """
+
+    run: Callable[[Scanner], Finding]
+    mend: str
+    exposures: int
+    seconds: float

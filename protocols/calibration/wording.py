@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.beam import TERMS
-from protocols.phrases import capitalised, listed
+from protocols.phrases import capitalised
 from protocols.plots import RATE, Chart, Map, Plot, Series, rate_series
 from protocols.storage.journal import Line
 
@@ -16,35 +15,21 @@ _CAPTIONS = {
     "grey": f"{_CAPTION} The singles behind a binary grating return to zero near 2π, but crosstalk "
     "between pixels can put that minimum some 15 % too high. So unless the two agree, the result "
     "is the level at which the phase response, measured by coincidence fringes, reaches 2π.",
-    "lock": "Each row is a pair of test holograms, and each column a way in which the beams can "
-    "change. The colour shows how clearly one round sees a change that would cost an infidelity "
-    "of about 1e-3. On a good bench, every column has a dark cell, well above 1.",
 }
 # Each step's title, and what it corrected. A name in braces is a value that it measured.
 _STEPS = {
     "delay": ("detector delay", "the σ detector clicks {delay_ps:.0f} ps after the ψ detector"),
     "settle": ("SLM settling", "a new hologram takes {settle_s:.2f} s to settle"),
     "grey": ("SLM phase response", "a phase of 2π is at grey level {grey_2pi:.0f}"),
-    "centre": (
-        "beam centres",
-        "the ψ hologram is centred at ({psi_centre_x_px:.1f}, {psi_centre_y_px:.1f}) px, and "
-        "the σ hologram at ({sigma_centre_x_px:.1f}, {sigma_centre_y_px:.1f}) px",
+    "model": (
+        "bench model",
+        "the beams are at ({psi_centre_x_px:.1f}, {psi_centre_y_px:.1f}) and "
+        "({sigma_centre_x_px:.1f}, {sigma_centre_y_px:.1f}) px; the σ image is {mirrored}turned by "
+        "{turn_deg:z.1f}° and magnified {magnification:.3f} times",
     ),
-    "crosstalk": ("mirror and crosstalk", "{mirrored}; the ℓ visibility is {visibility:.3f}"),
-    "aberrations": ("aberrations", "{corrected}"),
-    "lock": (
-        "pointing lock",
-        "the σ hologram is turned by {turn_deg:z.1f}°; both holograms now follow their beams",
-    ),
-    "model": ("bench model", "the fits allow for the errors that remain in these modes"),
-    "arms": ("the arms' difference", "the two arms' wavefronts were compared, for `sgqt process`"),
-    "refresh": (
-        "beam movement",
-        "since calibrating, the beams moved by {since_calibrating}",
-    ),
+    "refresh": ("beam movement", "since they were last measured, the beams moved by {moved}"),
 }
-_FIGURES = {"refresh": "test of the bench model"}  # where the step's title would not do
-_MIRRORS = {"none": "neither arm is mirrored", "xy": "one arm's image is inverted in x and y"}
+_MIRRORS = {"x": "mirrored in x, ", "y": "mirrored in y, ", "xy": "inverted, "}
 _UNITS = {"px": " px", "ps": " ps", "s": " s", "rad": " rad", "deg": "°"}
 _HALVES = {"psi": "ψ half: ", "sigma": "σ half: "}
 _QUANTITIES = {
@@ -56,47 +41,26 @@ _QUANTITIES = {
     "bend": "largest departure from a linear response",
     "centre": "beam centre",
     "waist": "beam waist",
-    "offset": "offset between the halves",
     "radius": "aperture radius",
     "zernike_radius": "unit radius of the Zernike terms",
     "mirror": "mirror between the arms",
-    "visibility": "ℓ visibility",
     "turn": "rotation of the image",
-    "centre_scatter": "one round's error in the common centre",
-    "offset_scatter": "one round's error in the offset",
-    "tilt_scatter": "one round's error in the tilt",
-    "turn_scatter": "one round's error in the rotation",
-    "held_out_states": "test states, held out of the fit",
-    "infidelity_before": "their mean infidelity without the model",
-    "infidelity_after": "their mean infidelity with it",
-    "worst_after": "their worst infidelity with it",
-    "dimming": "loss of pairs under opposite phases on the halves",
-    "since_calibrating": "beam movement since the calibration",
-    "states": "known states tested",
-    "infidelity": "their mean infidelity",
+    "higher_orders": "rest of the wavefront",
+    "magnification": "σ image's size over ψ's",
+    "blur": "blur from the source's bandwidth",
+    "held_out_chi2": "χ² per exposure, foretold before fitting them",
+    "held_out_error": "rms error of the amplitudes so foretold",
+    "misfit": "rms error in an amplitude that the model cannot describe",
+    "rate_noise": "source's noise from one exposure to the next",
+    "cause": "likeliest cause",
+    "moved": "beam movement",
+    "rehearsed": "known states rehearsed",
 }
 _KEY = re.compile(rf"(?:(psi|sigma)_)?(.*?)(?:_([xy]|\d+))?(?:_({'|'.join(_UNITS)}))?", re.S)
 # Plain words for the names that a journal holds.
 _LABELS = {
     "binary grating": "binary grating; crosstalk moves its minimum",
     "phase response": "phase response, which gives the level of 2π",
-    "what each signal senses": "good if every column has a dark cell",
-    "error of": "change of the beams",
-    "signal": "test hologram",
-    "standard deviations in one round": "signal over noise, in one round",
-    "turn": "spokes on both halves",
-    "turn_deg": "σ image rotates",
-    **{f"ripple in {a}": f"{a} stripes on both halves" for a in "xy"},
-    **{f"{half} step in {a}": f"{a} edge on the {half} half" for half in "ψσ" for a in "xy"},
-    **{f"centre_{a}_px": f"both shift in {a}" for a in "xy"},
-    **{f"offset_{a}_px": f"σ shifts in {a}" for a in "xy"},
-    **{f"tilt_{a}_rad": f"tilt in {a}" for a in "xy"},
-    **{
-        f"{term}_{angle}{unit}": f"{term} at {angle}°"
-        for term, angles in (("astigmatism", (0, 45)), ("trefoil", (0, 30)))
-        for angle in angles
-        for unit in ("", "_rad")
-    },
 }
 
 
@@ -129,22 +93,14 @@ def outcome(line: Line) -> str:
 def _values(line: Line) -> dict[str, Any]:
     """What it measured, without the errors, and the phrases that `_STEPS` asks for."""
     values = {key: v[0] if isinstance(v, list) else v for key, v in line["measured"].items()}
-    mirror = values.get("mirror", "")
-    values["mirrored"] = _MIRRORS.get(mirror, f"one arm's image is mirrored in {mirror}")
-    terms, sizes = line["settings"].get("slm.psi.zernike_rad", {}), dict[str, float]()
-    for term in filter(terms.get, TERMS):
-        kind = term.partition("_")[0]
-        sizes[kind] = float(np.hypot(sizes.get(kind, 0), terms[term]))
-    each = listed(f"{size:.2f} rad of {kind}" for kind, size in sizes.items())
-    values["corrected"] = f"the ψ hologram corrects {each}" if sizes else "none is above the noise"
-    return values
+    return values | {"mirrored": _MIRRORS.get(values.get("mirror", ""), "")}
 
 
 def plot(line: Line) -> Plot:
     """A step's scans, each with its fit."""
     step, scans = line["step"], line["plots"]
     caption = line["failure"] or _CAPTIONS.get(step) or scans[0].get("caption", _CAPTION)
-    heading = capitalised(_FIGURES.get(step) or title(step))
+    heading = capitalised(title(step))
     columns = 2 if len(scans) == 4 else min(len(scans), 4)
     return Plot(step, heading, caption, list(map(_panel, scans)), columns)
 

@@ -31,9 +31,9 @@ FORMAT = 4
 SECTIONS = ("slm", "counter", "lock")  # these override a config
 LATEST_SUFFIX = ".latest.json"
 HOW_TO_LEARN = "ten minutes of `sgqt calibrate all` will make one"
-_MAX_BYTES = 4 * MB
+MAX_BYTES = 4 * MB
 # The model is one line of JSON. That is also YAML, but the YAML reader would take a second over it.
-_MODEL_LINE = re.compile(r'^model: (\{".*)$', re.M)
+_MODEL_LINE = re.compile(r'^model: \{".*\n?', re.M)
 _DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError)
 # The keys of `slm`, and of each of its halves, that shape a frame.
 _SHAPING = "correction_2pi driver size_px wavelength_nm phase_sign grey_2pi phase_response"
@@ -54,6 +54,12 @@ class StoredModel:
     rehearsed: tuple[str, ...]
     time: datetime
     bench_s: float = 0.0
+
+    def age_hours(self, config: Config, now: datetime) -> float:
+        """At the start of this config's work. A simulated bench has its own clock."""
+        if config.light_is_simulated:
+            return max(config.simulation.start_s - self.bench_s, 0) / 3600
+        return max((now - self.time).total_seconds(), 0) / 3600
 
     def to_dict(self) -> JsonObject:
         return {
@@ -96,16 +102,17 @@ class Calibration:
 
     @classmethod
     def read(cls, path: Path) -> "Calibration":
-        return cls.parse(read_text(path, _MAX_BYTES), path)
+        return cls.parse(read_text(path, MAX_BYTES), path)
 
     @staticmethod
     @lru_cache(maxsize=4)
     def parse(text: str, path: Path) -> "Calibration":
-        line = _MODEL_LINE.search(text)
-        document = documents.from_text(_MODEL_LINE.sub("", text), path)
+        rest, line = split_model(text)
+        document = documents.from_text(rest, path)
         _check_sections(document, path)
         try:
-            model = json.loads(line[1]) if line else typed(document.data.pop("model", None))
+            model = typed(document.data.pop("model", None))  # as another program may rewrite it
+            model = json.loads(line.removeprefix("model:")) if line else model
             if model and not (isinstance(model["holograms"], dict) and model["bench_s"] >= 0):
                 raise ValueError
         except _DAMAGE:
@@ -125,6 +132,12 @@ class Calibration:
         data = {key: self.document.data[key] for key in SECTIONS if key in self.document.data}
         places = {keys: place for keys, place in self.document.places.items() if keys}
         return Document(migrate.without_old_models(data), places)
+
+    @property
+    def data(self) -> JsonObject:
+        """All that the file holds."""
+        model = {"model": self.written_model} if self.written_model else {}
+        return typed(self.document.data) | model
 
     @cached_property
     def steps(self) -> dict[str, JsonObject]:
@@ -171,6 +184,8 @@ class Calibration:
             return f"the calibration has no bench model; {HOW_TO_LEARN}"
         if not shows_frames(config):
             return "the counts do not come from holograms"
+        if config.light_is_simulated and not self.is_simulated:
+            return "it is of a real bench, and this one is simulated"
         if config.state.target == "unknown" and config.slm.unknown_shows == "nothing":
             return "with slm.unknown_shows: nothing, the photon takes a path that was not learnt"
         if changed := self.changed_keys(config.slm):
@@ -187,7 +202,7 @@ class Calibration:
         """
         with suppress(BadInput, *_DAMAGE):
             if self.model and os.path.isfile(self._latest_path):
-                kept = json.loads(read_text(self._latest_path, _MAX_BYTES))
+                kept = json.loads(read_text(self._latest_path, MAX_BYTES))
                 stored = StoredModel.from_dict(kept)
                 if kept["model"] == self._name and not self._is_in_the_future(stored):
                     return stored
@@ -217,6 +232,12 @@ class Calibration:
         return bool(
             config and config.light_is_simulated and stored.bench_s > config.simulation.start_s
         )
+
+
+def split_model(text: str) -> tuple[str, str]:
+    """A file's text without the model's line, and that line."""
+    line = _MODEL_LINE.search(text)
+    return _MODEL_LINE.sub("", text), line[0] if line else ""
 
 
 def why_no_model(config: Config) -> str | None:

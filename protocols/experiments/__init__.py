@@ -16,7 +16,7 @@ from protocols.storage.record import Record, why_paused
 EXPERIMENTS: dict[str, str] = {
     "run": "run:Run",
     "sweep": "sweep:Sweep",
-    "calibration": "calibrate:Calibration",
+    "calibration": "calibrate:Calibrate",
     "source": "source:Source",
     "process": "process:Process",
     "script": "script:Script",

@@ -1,6 +1,6 @@
 """Aligning by hand: counts without a break, and between exposures does what the person asks.
 
-The lock does not run, since it would undo the nudges. The holograms start where it left them.
+The holograms are the config's plain ones, since the bench model and its lock would undo the nudges.
 """
 
 import time
@@ -19,7 +19,7 @@ from instruments.interfaces import Frame
 from protocols import interrupts, work
 from protocols.calibration import by_hand
 from protocols.calibration.by_hand import Files, Save
-from protocols.config import experiment, locking
+from protocols.config import experiment
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
@@ -77,7 +77,7 @@ class Align(Experiment):
             unlabelled(saved=saved, voided=voided),
             plots=[Plot("rates", "Coincidences", RAW_RATES, [Chart("exposure", RATE, [rates])])],
             warnings=[
-                f"The saved settings made {name} invalid; run `sgqt calibrate all` again."
+                f"The saved settings made {name} invalid; run `sgqt calibrate model` again."
                 for name in voided
             ],
             is_raw=True,
@@ -100,7 +100,7 @@ def opened(
     setup = Align().prepare(source, seconds)
     files = Files(source, setup.config)
     with work.begun(Align(), setup, out, observer) as session:
-        session.lock_for(None)  # its last pointing is in `Alignment.slm` instead
+        session.draw_through(None)
         alignment = Alignment(session, files)
         try:
             yield alignment
@@ -199,7 +199,7 @@ class Alignment:
         self._session, self._files = session, files
         self._choices = {h: _choices(config, record.target, h) for h in by_hand.HALVES}
         self.half, self.pattern, self._exposures = "sigma", "state", 0
-        self.saved_slm = self.slm = locking.pointed_slm(config)
+        self.saved_slm = self.slm = config.slm
         self._offsets: by_hand.Readings = {}
         self.forget_best()
 

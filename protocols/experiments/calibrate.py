@@ -1,37 +1,49 @@
 """Runs calibration steps through the bench and the journal, each on what the earlier found."""
 
-import json
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import count
 from pathlib import Path
 
+from algorithms.bench.drawing import Drawing
 from algorithms.encodings import ENCODINGS
 from algorithms.scans.curves import NoFit
-from algorithms.tags import Histogram
 from instruments.errors import BadInput
-from instruments.settings.model import model_name
 from protocols import work
+from protocols.calibration import STEPS, devices, model, optics, require_command, wording
 from protocols.calibration import output as calibration_output
-from protocols.calibration import wording
-from protocols.calibration.scanner import Finding, Reading, Scanner
-from protocols.calibration.steps import FURTHER_STEPS, LOCKED, STEPS, Inapplicable, load
-from protocols.config import learnt, locking, messages
+from protocols.calibration.scanner import Finding, Scanner
+from protocols.config import messages
+from protocols.config.calibration import (
+    FORMAT,
+    Calibration,
+    StoredModel,
+    holograms,
+    rehearsal_name,
+)
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
-from protocols.engine.lock import lock_overhead
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
-from protocols.phrases import command_line, counted, duration, infidelity_name, listed, with_error
-from protocols.result import STATISTICAL, Quantity, Result, Table, unlabelled
+from protocols.phrases import command_line, counted, duration, listed, with_error
+from protocols.result import Quantity, Result, Table, unlabelled
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record
 
-MOST_EVERY_S = 120  # the model needs a dozen rounds to tell how the beams drift
-_UNKNOWN_ERROR = "The error to expect is not known, and runs get no bound on their true error."
+_STEPS = {
+    "delay": devices.DELAY,
+    "settle": devices.SETTLE,
+    "grey": devices.GREY,
+    "model": model.MODEL,
+}
+_REFRESH_S = 60  # roughly, to announce it
+_LONG_BREAK = timedelta(minutes=15)  # chosen: after it, the beams are not where the counts saw them
+_NO_MODEL = "Without one, runs get no bound on their true error."
 _KEYS = ("settings", "measured", "failure", "doubt")  # of a step's line, which the JSON has
 
 
@@ -39,14 +51,15 @@ def calibrate(
     what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
 ) -> Path:
     """Take one step or "all", while no other command may write to the file `output`."""
+    require_command(what)
     with calibration_output.held(output := output.absolute()):
-        setup = Calibration().prepare(source, what, output)
+        setup = Calibrate().prepare(source, what, output)
         out = out or folder.fresh(f"calibrate-{what}")
         setup.header |= calibration_output.address(output, out)
-        return work.start(Calibration(), setup, out, observer)
+        return work.start(Calibrate(), setup, out, observer)
 
 
-class Calibration(Experiment):
+class Calibrate(Experiment):
     protocol = "calibration"
 
     def prepare(
@@ -54,29 +67,24 @@ class Calibration(Experiment):
     ) -> Setup:
         config, own = _load(source, output), validate(source.document())
         encoding, named = own.state.encoding, own.calibration and Path(own.calibration).resolve()
-        further = FURTHER_STEPS.get((config.state.basis, encoding), ())
-        steps = [*STEPS, *further] if what == "all" else [what]
+        steps = list(STEPS) if what == "all" else [what]
         calibration_output.read(output, config.light_is_simulated)  # to refuse it at once
-        costs, skipped = [], {}
-        for step in steps:
-            try:
-                costs.append(load(step).cost(_scanner(config, encoding, None, step)))
-            except Inapplicable as reason:
-                if len(steps) == 1:
-                    raise BadInput(
-                        f"{source.path}: `calibrate {step}` cannot apply: {reason}."
-                    ) from None
-                skipped[step] = str(reason)
-        steps = [step for step in steps if step not in skipped]
-        if what == "model" and os.path.exists(output):
-            _require_same_modes(config, encoding, output)
-        locked = "lock" in steps or locking.is_on(config)
-        planned_s = sum(
-            (exposures * config.slm.settle_s + seconds)
-            * (1 + lock_overhead(config) * (locked and step in LOCKED))
-            for step, (exposures, seconds) in zip(steps, costs, strict=True)
-        )
+        skipped = {}
+        if what == "all" and not ENCODINGS[encoding].has_hologram:
+            skipped[steps.pop()] = f"`{encoding}` has no holograms to model"
+        if what == "refresh":
+            file = Calibration.of(config)
+            reason = (
+                file.why_no_model(config, despite_failure=True) if file else "it does not exist"
+            )
+            if reason:
+                raise BadInput(f"{output} has no model to refresh, as {reason}.")
+            planned_s = float(_REFRESH_S)
+        else:
+            costs = [_STEPS[step] for step in steps]
+            planned_s = sum(each.exposures * config.slm.settle_s + each.seconds for each in costs)
         header: Line = {
+            "file_format": FORMAT,
             "steps": steps,
             "skipped": skipped,
             "encoding": encoding,
@@ -100,10 +108,10 @@ class Calibration(Experiment):
     def plan(self, session: Session) -> None:
         record = session.record
         config, steps = record.config, record.header["steps"]
-        encoding = record.header["encoding"]
+        session.draw_through(None)
         done = _steps(record)
         session.report_progress(len(done), len(steps))
-        first_settle_s, output = config.slm.settle_s, calibration_output.Output(record)
+        output = calibration_output.Output(record)
 
         def save() -> None:
             if copy := output.save(list(done.values())):
@@ -113,19 +121,10 @@ class Calibration(Experiment):
             save()
         for step in steps:
             if step not in done:
-                session.lock_for(config if step in LOCKED else None)
-                scanner = _scanner(config, encoding, session, step)
-                if step not in LOCKED and step != "lock":  # waiting too long loses only time
-                    careful = max(first_settle_s, config.slm.settle_s)
-                    scanner.slm = scanner.slm.model_copy(update={"settle_s": careful})
-                result = _attempt(scanner, step)
-                voided = step == steps[-1] and _voided(record.config, config, result["settings"])
-                if voided:
-                    result["doubt"] = " ".join(filter(None, [result.get("doubt"), voided]))
+                result = _attempt(step, config, session)
                 done[step] = session.log("result", step=step, **result)
                 save()
-            config = _with(config, done[step]["settings"])
-        session.lock_for(None)  # a locked step has taken its own closing round
+            config = config.changed(done[step]["settings"])
 
     def analyse(self, record: Record) -> Result:
         steps, skipped, passed = _steps(record), record.header["skipped"], _passed(record)
@@ -141,24 +140,27 @@ class Calibration(Experiment):
                 *(f"Step {name}: {s['doubt']}" for name, s in steps.items() if s.get("doubt")),
                 *(f"Step {name} was skipped: {why}." for name, why in skipped.items()),
             ],
-            is_raw=not {"model", "refresh"} & steps.keys(),  # only they test the bench
+            is_raw=True,  # each run gives its own bound
             notes=[(wording.title(name), wording.outcome(line)) for name, line in steps.items()],
         )
         if failed:
             result.doubt = f"the calibration failed at {listed(f'`{name}`' for name in failed)}"
         if record.status == "complete":
             result.quantities += unlabelled(passed=not failed)
-        if "model" in passed:
-            mean, error = passed["model"]["infidelity_after"]
-            label = f"mean {infidelity_name(record.header['encoding'])} of the test states"
-            interval = max(mean - 1.96 * error, 0), mean + 1.96 * error
-            figure = Quantity("", label, mean, interval, includes=STATISTICAL, quoted=True)
-            result.quantities.append(figure)
+        if _has_voided_the_model(record):
+            result.warnings.append("The new values void the bench model; learn it again.")
+        if learnt := steps.get("model", {}).get("model"):
+            drawing = Drawing.from_dict(learnt["drawing"])
+            result.plots += optics.pictures(drawing)
+            advice = " ".join(optics.to_adjust(passed["model"], min(drawing.layout.radii_px)))
+            if advice:
+                advice += " That would gain pairs or modes; afterwards, calibrate again."
+            result.notes.append(("to adjust by hand", advice or "nothing"))
         if rows := [row for line in steps.values() for row in _rows(line)]:
             title = "What each step measured, with standard errors"
             result.tables.append(Table(["step", "quantity", "value"], rows, title))
         done = f"{len(record.measurements)} exposures in {duration(record.elapsed_s)}"
-        untested = "no states were measured to test it, or their test failed"
+        untested = "the bench model was not tested, or its test failed"
         result.methods = [
             ("calibrated", f"{listed(map(wording.title, passed)) or 'nothing'}; {done}"),
             ("verification", _tested(record) or untested),
@@ -170,19 +172,6 @@ class Calibration(Experiment):
 
     def progress(self, record: Record) -> str:
         return f"{len(_steps(record))} of {counted(len(record.header['steps']), 'step')}"
-
-
-def _require_same_modes(config: Config, encoding: str, output: Path) -> None:
-    """A file has room for one model of each encoding or basis, and one that holds is not lost."""
-    name = model_name(config.basis, encoding)
-    if name in learnt.current_models(config):
-        modes = config.models[name].modes
-        if set(modes) != set(config.basis.modes):
-            raise BadInput(
-                f"{output} holds the {name} model for the modes {json.dumps(modes)}, which a "
-                "model for other modes would replace. Give these modes a file of their own, "
-                f'which starts as a copy: --set "calibration={output}" -o NEW.yaml'
-            )
 
 
 def _load(source: ConfigSource, output: Path) -> Config:
@@ -201,69 +190,68 @@ def _load(source: ConfigSource, output: Path) -> Config:
     config = source.load_with(changes, shows_modes=False)
     if config.counter.replay_file:
         raise BadInput("counter.replay_file: a recording cannot answer a scan; remove the key.")
-    if config.lock.every_s > MOST_EVERY_S:
-        config = config.changed({"lock.every_s": MOST_EVERY_S})
     return config
 
 
-def _attempt(scanner: Scanner, step: str) -> Line:
-    try:
-        finding = load(step).run(scanner)
-    except NoFit as cause:
-        finding = Finding({}, {}, failure=f"{cause}. No value was written. {load(step).mend}")
-    fields = {key: value for key, value in vars(finding).items() if value is not None}
-    return fields | {"failure": finding.failure, "plots": scanner.plots}
+def _attempt(step: str, config: Config, session: Session) -> Line:
+    """The fields of the step's `result` line. `config` has what the earlier steps found."""
+    scanner, rehearsed = _scanner(config, session, step), tuple[str, ...]()
+    if step == "refresh":
+        finding, rehearsed = _refresh(scanner, session.record)
+    else:
+        try:
+            finding = _STEPS[step].run(scanner)
+        except NoFit as cause:
+            finding = Finding({}, {}, failure=f"{cause}. No value was written. {_STEPS[step].mend}")
+    line: Line = {"settings": finding.settings, "measured": finding.measured}
+    line |= {"failure": finding.failure, "plots": scanner.plots}
+    if finding.doubt:
+        line["doubt"] = finding.doubt
+    if posterior := finding.posterior:
+        stored = StoredModel(posterior, posterior.drawing, rehearsed, datetime.now(UTC))
+        drawn_with = holograms(config.changed(finding.settings).slm)
+        line["model"] = {"holograms": drawn_with} | stored.to_dict()
+    return line
 
 
-def _with(config: Config, settings: Line) -> Config:
-    return config.changed(settings) if settings else config
-
-
-def _voided(first: Config, latest: Config, settings: Line) -> str | None:
-    """What held before this calibration, and holds no longer."""
-    now = _with(latest, settings)
-    had, has = (set(learnt.current_models(config)) for config in (first, now))
-    lost = [f"the {name} model" for name in sorted(had - has)]
-    mend = "`sgqt calibrate model`"
-    if locking.learnt_lock(first) and not locking.learnt_lock(now):
-        lost, mend = ["the lock", *lost], "`sgqt calibrate lock`, and then `model`"
-    sentences = [f"Its new values void {' and '.join(lost)}. Run {mend}."] if lost else []
-    for name in sorted(had & has):
-        if set(modes := first.models[name].modes) != set(now.models[name].modes):
-            sentences.append(
-                f"Its model takes the place of that for the modes {json.dumps(modes)}."
-            )
-    return " ".join(sentences) or None
-
-
-def _scanner(config: Config, encoding: str, session: Session | None, step: str) -> Scanner:
-    # The rounds of the lock itself have the series "lock".
-    index, series = count(), "set points" if step == "lock" else step
-
-    def measure(shots: Sequence[Shot]) -> list[Reading]:
-        assert session is not None, "a step's cost measures nothing"
-        return list(map(_reading, session.measure(series, next(index), shots)))
-
-    has_hologram = ENCODINGS[encoding].has_hologram
-    own = config.changed({"state.encoding": encoding, "state.profile": "hologram"})
-    return Scanner(
-        config.slm,
-        config.counter,
-        config.basis,
-        encoding,
-        max(config.measurement.integration_s, 1.0),
-        measure,
-        may_lock=has_hologram and config.lock.every_s > 0,
-        is_locked=has_hologram and locking.is_on(config),
-        model=learnt.model(own),
-        lock=session.lock if session else None,
+def _refresh(scanner: Scanner, record: Record) -> tuple[Finding, tuple[str, ...]]:
+    """Also gives all that the model has then rehearsed."""
+    file = Calibration.of(record.config)
+    last = file and file.latest()
+    assert last, "`prepare` has seen that there is a model"
+    own = record.config.changed(
+        {"state.encoding": record.header["encoding"], "state.profile": "hologram"}
     )
+    can_show = own.state.optics.has_hologram and not own.basis.why_not(own.slm.period_px)
+    is_new = can_show and rehearsal_name(own) not in last.rehearsed
+    hours = last.age_hours(own, datetime.fromisoformat(record.header["time"]))
+    overlap = own.overlap() if is_new else None
+    finding = model.refresh(scanner, last.posterior, last.drawing, hours, overlap)
+    return finding, (*last.rehearsed, rehearsal_name(own)) if is_new else last.rehearsed
 
 
-def _reading(m: Measurement) -> Reading:
-    histogram = Histogram(**m.histogram) if m.histogram else None
-    counts = m.coincidences, *m.singles, m.accidentals
-    return Reading(*counts, m.integration_s, histogram, m.line, m.elapsed_s)
+def _scanner(config: Config, session: Session, step: str) -> Scanner:
+    index = count()
+
+    def measure(shots: Sequence[Shot]) -> list[Measurement]:
+        return session.measure(step, next(index), shots)
+
+    patterns = partial(session.measure_patterns, _series_of_patterns(session, step))
+    seconds = max(config.measurement.integration_s, 1.0)
+    return Scanner(config.slm, config.counter, seconds, config.known_seed, measure, patterns)
+
+
+def _series_of_patterns(session: Session, step: str) -> str:
+    """One fit takes all of a series for the same bench, so a long break begins another."""
+    record, name = session.record, f"{step} patterns"
+    own = [m for m in record.measurements if m.series.startswith(name)]
+    if not own:
+        return name
+    since = datetime.now(UTC) - datetime.fromisoformat(own[-1].time)
+    if since < _LONG_BREAK or record.config.light_is_simulated:
+        return own[-1].series
+    session.log("notice", message=f"The beams may have moved, so `{step}` starts afresh.")
+    return f"{name} after line {own[-1].line}"
 
 
 def _steps(record: Record) -> dict[str, Line]:
@@ -287,66 +275,71 @@ def _rows(line: Line) -> list[list[str]]:
 
 def _sentence(record: Record) -> str:
     passed = _passed(record)
+    if record.header["file_format"] < FORMAT:
+        return "an earlier sgqt made this calibration. Its settings apply, but not its models."
     if failed := _steps(record).keys() - passed.keys():
         if "model" in passed:
-            return f"it is incomplete. {_tested(record)}"
-        if failed.isdisjoint(LOCKED) and _has_a_model(record):
+            return f"it is incomplete, although it has a bench model. {_tested(record)}"
+        if "refresh" not in failed and _has_a_model(record):
             return "the file keeps its earlier values, which were not tested."
         return "it is NOT fit for use."
     if "model" in passed:
-        return f"the calibration is fit for use. {_tested(record)}"
+        return f"the calibration is fit for use, in every basis. {_tested(record)}"
     if "refresh" in passed:
-        found = f"The beams were found again, and {_tested(record)}."
-        return f"the calibration is still fit for use. {found}"
+        return f"the calibration is still fit for use. {_tested(record)}"
     if "model" in record.header["skipped"]:
-        return f"the calibration is fit for use, but has no bench model. {_UNKNOWN_ERROR}"
+        return f"the calibration is fit for use, but has no bench model. {_NO_MODEL}"
     names = listed(f"`{name}`" for name in passed)
     saved = f"the {'steps' if len(passed) > 1 else 'step'} {names} succeeded"
     saved += ", and the new values are saved."
     if _has_a_model(record):
         return f"{saved} The earlier bench model is kept, but was not tested again."
-    return f"{saved} The calibration has no valid bench model yet. {_UNKNOWN_ERROR}"
+    return f"{saved} The calibration has no valid bench model yet. {_NO_MODEL}"
 
 
 def _tested(record: Record) -> str:
-    """How known states came out, if any were measured."""
-    passed, infidelity = _passed(record), infidelity_name(record.header["encoding"])
-    if model := passed.get("model"):
+    """How the model did on counts that it had not seen, if it was tested."""
+    passed = _passed(record)
+    if "held_out_error" in (learnt := passed.get("model", {})):
         return (
-            f"Expect a mean {infidelity} of about {model['infidelity_after'][0]:.2g} with "
-            f"{model['encoding']} holograms of these {record.config.state.dimension} modes. "
-            f"That was measured on {model['held_out_states']} test states, each held out of the "
-            f"bench model's fit, and the worst of them had {model['worst_after']:g}. They have few "
-            "exposures each, and include hard states, so a run often does better."
+            f"The bench model was learnt from {learnt['exposures']} exposures. Before it had seen "
+            f"the last of them, it foretold their counts with a χ² of {learnt['held_out_chi2']} "
+            "each. Every run gives its own bound."
         )
-    if refresh := passed.get("refresh"):
-        return (
-            f"{refresh['states']} known states were reconstructed with a mean {infidelity} of "
-            f"{refresh['infidelity']:g}, which the bench model's error bounds allow"
-        )
+    if "moved" in (refresh := passed.get("refresh", {})):
+        found = "The beams were found again, and the bench model explains the counts."
+        return f"{found} This config's modes were rehearsed." if "rehearsed" in refresh else found
     return ""
 
 
+def _has_voided_the_model(record: Record) -> bool:
+    file = Calibration.of(record.config)
+    had_one = file and not file.why_no_model(record.config)
+    return bool(had_one and record.status == "complete" and not _has_a_model(record))
+
+
 def _has_a_model(record: Record) -> bool:
-    config = record.config
+    """Whether the file's model holds, after the steps so far."""
+    config, file = record.config, Calibration.of(record.config)
     for line in _steps(record).values():
-        config = _with(config, line["settings"])
-    return record.header["encoding"] in learnt.current_models(config)
+        config = config.changed(line["settings"])
+    if any("model" in line for line in _steps(record).values()):
+        return True
+    return bool(file and not file.why_no_model(config))
 
 
 def _next_step(record: Record, file: str) -> tuple[str, str]:
     """What to do next and its command, with the settings that this calibration was given."""
     steps, given = _steps(record), record.header["given"]
     config, settings = given.get("config", "CONFIG"), given.get("settings", [])
-    saved = (key for line in steps.values() for key in line["settings"])
-    if any(key.startswith(("lock.last", "models.")) for key in saved):  # with the idle time in them
+    if any("model" in line for line in steps.values()):  # which has the idle time in it
         settings = [each for each in settings if not each.startswith("simulation.idle_hours")]
 
     def command(words: list[str], *more: str) -> str:
         return command_line(words, [*settings, *more], record.config.light_is_simulated)
 
     if failed := [name for name, line in steps.items() if line["failure"]]:
-        is_alone = len(steps) == 1 or failed[0] in LOCKED  # the others build on those before them
+        is_alone = len(steps) == 1 or failed[0] == "model"  # later steps build on the others
         again = command(["calibrate", failed[0] if is_alone else "all", config, "-o", _near(file)])
         return "Do what the warning says, and calibrate again", again
     is_whole = steps.keys() & {"model", "refresh"} or "model" in record.header["skipped"]

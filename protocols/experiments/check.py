@@ -2,19 +2,29 @@
 
 import shutil
 from collections.abc import Generator, Iterator, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from algorithms.bench.drawing import Drawing
+from algorithms.bench.posterior import Tally
+from algorithms.bench.upkeep import follow
 from algorithms.tags import are_clear
 from instruments.drivers.ptu import count
 from instruments.errors import SILENCE_CAUSES, BadInput, InstrumentFault
+from instruments.holograms.patterns import Pattern
 from instruments.interfaces import Frame
-from protocols.calibration.checks import Check, applies, bare, of_the_bench, of_the_file, verdict
-from protocols.config import experiment, learnt, locking
+from protocols.calibration import model as model_step
+from protocols.calibration import optics
+from protocols.config import experiment
+from protocols.config.calibration import Calibration, StoredModel, shows_frames, why_no_model
 from protocols.config.schema import Config
 from protocols.engine.bench import REPAINT_S, Bench, Shot
 from protocols.engine.guard import DARK_HZ, out_of_range
 from protocols.engine.session import with_lock_s
-from protocols.phrases import command_line, duration, infidelity_name
+from protocols.phrases import command_line, duration
 from protocols.result import Facts, Result, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.record import RUNS
@@ -25,6 +35,20 @@ _TOLERATED_OVERHEAD_S = 1.0  # for each exposure, or as long as the exposure if 
 _SPARE_BYTES = 50e6  # wanted beyond the journal's own
 _LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
 _ALWAYS_SHOWN = ("coincidences", "beams", "model", "note")  # the other passes are details
+_PATTERNS = 24  # of the bench model's fit; three times as many if they show a knock
+_MOST_SHIFT_WAISTS, _MOST_TILT_RAD, _MOST_TURN_DEG = 0.03, 0.05, 1.0  # an hour or two of drift
+
+
+class Check(NamedTuple):
+    """One line of `sgqt check`."""
+
+    name: str
+    passed: bool
+    detail: str  # what was seen, and after a failure what to do
+
+
+def verdict(name: str, passed: bool, seen: str, mend: str = "") -> Check:
+    return Check(name=name, passed=passed, detail=seen if passed or not mend else f"{seen}. {mend}")
 
 
 def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Result:
@@ -34,7 +58,7 @@ def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Resul
         return command_line(words, settings, config.light_is_simulated)
 
     checks, expected_s = _checks(config)
-    failed, model = [each for each in checks if not each.passed], learnt.model(config)
+    failed = [each for each in checks if not each.passed]
     shown = failed + [each for each in checks if each.passed and each.name in _ALWAYS_SHOWN]
     total = sum(each.name != "note" for each in checks)
     result = Result(
@@ -59,12 +83,7 @@ def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Resul
         result.sentence, result.next_step = "", "Mend what failed, and check again"
         result.command = command("check", str(path))
         return result
-    if model and model.held_out:
-        result.sentence += (
-            f" Expect a mean {infidelity_name(config.state.encoding)} of about "
-            f"{model.held_out.with_model[0]:.2g}, as for the calibration's test states."
-        )
-    elif not model and config.state.optics.has_hologram:
+    if why_no_model(config) and config.state.optics.has_hologram:
         result.sentence += " It has no bench model, so a run gets no bound on its true error."
         if not config.calibration:
             result.next_step = "To bound the systematic errors too, calibrate before you run"
@@ -82,8 +101,8 @@ def _rows(checks: list[Check]) -> Facts:
 def _checks(config: Config) -> tuple[list[Check], float | None]:
     """Also gives how long the config's run would take, if an exposure could be timed."""
     checks, expected_s = [], None
-    compared = applies(config)
-    tried = bare(config) if compared else config
+    model = _model(config)
+    tried = _bare(config) if model else config
     with Bench(tried, experiment.target(tried)) as bench:
         checks += [_opens(bench, name) for name in bench.devices]
         checks += [verdict("note", True, message) for message in bench.notices]
@@ -98,11 +117,66 @@ def _checks(config: Config) -> tuple[list[Check], float | None]:
                 checks.append(_overhead(config, each_s))
                 exposures = experiment.exposures(config, config.algorithm.iterations)
                 expected_s = with_lock_s(config, each_s * exposures)
-                if compared:
-                    checks += of_the_bench(bench, config, lines)
+                if model:
+                    checks.append(_beams(bench, config, model))
             except InstrumentFault as fault:
                 checks.append(verdict("exposure", False, str(fault)))
-    return [*checks, *of_the_file(config), _disk(config)], expected_s
+    return [*checks, *_of_the_file(config), _disk(config)], expected_s
+
+
+def _model(config: Config) -> StoredModel | None:
+    file = Calibration.of(config)
+    return file.latest() if file and not file.why_no_model(config) else None
+
+
+def _bare(config: Config) -> Config:
+    """The config of the bench as it was calibrated, with no element in the beam."""
+    changes: dict[str, object] = {"simulation.mixture": [], "simulation.white_noise": 0}
+    if config.state.target == "unknown":
+        changes |= {"state.target": "random", "state.profile": "hologram"}
+    return config.changed(changes)
+
+
+def _beams(bench: Bench, config: Config, model: StoredModel) -> Check:
+    """The fit of `calibrate refresh`, of which nothing is kept."""
+
+    def measure(drawing: Drawing, pairs: Sequence[tuple[Pattern, Pattern]], s: float) -> Tally:
+        lines = [bench.measure(Shot("pattern", *pair, s, drawing=drawing)) for pair in pairs]
+        keys = ("coincidences", "integration_s", "accidentals")
+        return Tally(*(np.array([line[key] for line in lines], float) for key in keys))
+
+    hours = model.age_hours(config, datetime.now(UTC))
+    seed = model_step.fresh_seed(config.known_seed, model.posterior)
+    followed = follow(measure, model.posterior, model.drawing, hours, seed, _PATTERNS)
+    if change := model_step.why_changed(followed):
+        return verdict("beams", False, change)
+    move = optics.Move.between(*map(optics.figures, (model.drawing, followed.posterior.drawing)))
+    is_small = (
+        max(move.psi_px, move.sigma_px) < _MOST_SHIFT_WAISTS * max(model.drawing.waists_px)
+        and move.tilt_rad < _MOST_TILT_RAD
+        and move.turn_deg < _MOST_TURN_DEG
+    )
+    seen = f"since they were last measured, {hours:.1f} h ago, they have moved by {move}"
+    mend = "Take out anything that was put in the beams, and run `sgqt calibrate refresh`."
+    return verdict("beams", is_small, seen, mend)
+
+
+def _of_the_file(config: Config) -> Iterator[Check]:
+    """What can be told without light. It is no fault of the bench if a file never had a model."""
+    if not (file := Calibration.of(config)):
+        return
+    if reason := file.why_no_model(config):
+        is_void = bool(file.failure or file.changed_keys(config.slm))
+        is_of_this_bench = shows_frames(config) and file.is_simulated == config.light_is_simulated
+        yield verdict("model", not (is_void and is_of_this_bench), f"not used, as {reason}")
+        return
+    yield verdict("model", True, f"that of {file.path} holds for these holograms")
+    if config.state.target == "unknown":
+        seen = (
+            "Take out the element that prepares the unknown photon for this check, since the bench "
+            "was calibrated without it."
+        )
+        yield verdict("note", True, seen)
 
 
 def _opens(bench: Bench, name: str) -> Check:
@@ -137,7 +211,7 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
         "coincidences",
         are_clear(pairs, chance),
         f"{pairs / seconds:.1f} /s at {where}, with {chance / seconds:.1f} /s accidental",
-        "Find the delay with `sgqt calibrate delay`, then check the centres and the flip.",
+        "Find the delay with `sgqt calibrate delay`, and the beams with `calibrate all`.",
     )
 
 
@@ -175,8 +249,8 @@ def _shot(config: Config, matched: bool, seconds: float) -> Shot:
     """ψ beside ψ if `matched` and ψ is known; otherwise beside the start."""
     psi = experiment.target(config)
     sigma = psi if matched and psi is not None else experiment.start(config, config.known_seed)
-    slm = locking.pointed_slm(config)
-    return Shot("probe", experiment.psi_pattern(config, psi), sigma, seconds, slm=slm)
+    drawing = model.drawing if (model := _model(config)) else None
+    return Shot("probe", experiment.psi_pattern(config, psi), sigma, seconds, drawing=drawing)
 
 
 def reference_shot(config: Config) -> Shot:

@@ -31,6 +31,7 @@ def upgrade_header(header: JsonObject) -> None:
         _upgrade_config(saved["config"])
     if header["protocol"] == "calibration":
         header.setdefault("encoding", header["config"]["state"]["encoding"])
+        header.setdefault("file_format", 3)  # or earlier
         for key in ("given", "config_had", "skipped"):
             header.setdefault(key, {})
     if header["protocol"] == "source" and header.get("task") == "certify" and "looks" not in header:

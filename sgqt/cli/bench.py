@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from protocols.calibration.steps import COMMANDS
+from protocols.calibration import COMMANDS
 from sgqt.cli.common import (
     PATH,
     Document,
@@ -109,7 +109,7 @@ def counts(
 
 
 @command
-@click.argument("what", type=click.Choice([*COMMANDS, "all"], case_sensitive=False))
+@click.argument("what", type=str.lower, metavar=f"{{{'|'.join(COMMANDS)}}}")
 @click.option(
     "-o",
     "--output",
@@ -135,17 +135,12 @@ def calibrate(
     Start with `all`, which takes the steps in this order. The exit code is 3 if one fails.
 
     \b
-    delay        the delay between the two detectors
-    settle       how long the SLM takes to change its hologram
-    grey         the SLM's phase response, and the grey level of 2π
-    centre       each beam's position and waist on the SLM
-    crosstalk    any mirror between the arms, and the crosstalk between modes
-    aberrations  the wavefront error, which the ψ hologram then corrects
-    lock         the signals with which the holograms follow drifting beams
-    model        the errors that remain, which give a run its systematic bound
-    arms         how the arms' wavefronts differ; only `sgqt process` needs it
+    delay    the delay between the two detectors
+    settle   how long the SLM takes to change its hologram
+    grey     the SLM's phase response, and the grey level of 2π
+    model    the beams, their wavefronts and their imaging, for every basis
 
-    After a night or a knock, `refresh` finds the beams again and tests the calibration.
+    After a night or a knock, `refresh` finds the beams again and tests the model.
     """
     from protocols.config.load import ConfigSource
     from protocols.experiments import calibrate as calibration

@@ -36,7 +36,7 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
             result = result_in(folder)
         return terminal.show(result, details)
 
-    from protocols.config.calibration_file import is_file
+    from protocols.config.calibration import is_file
     from protocols.storage import listing
 
     if folder and (later or is_file(folder)):

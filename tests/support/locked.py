@@ -1,4 +1,4 @@
-"""The small locked calibration of tests/fixtures/format-3, copied for a test to use and edit."""
+"""The small calibrated bench of tests/fixtures/format-4, copied for a test to use and edit."""
 
 import json
 import shutil
@@ -6,12 +6,13 @@ from pathlib import Path
 
 import yaml
 
+from protocols.config.calibration import Calibration, split_model
 from tests.support.helpers import ROOT, sets
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
-def calibrated(format_number=3):
+def calibrated(format_number=4):
     """Copies bench.yaml and cal.yaml here."""
     for name in ("bench.yaml", "cal.yaml"):
         shutil.copy(FIXTURES / f"format-{format_number}" / name, name)
@@ -24,12 +25,12 @@ def words(*settings):
 
 def knock(after_s=0, **change):
     """The setting for a knock this long after the calibration's end."""
-    models = yaml.safe_load(Path("cal.yaml").read_text(encoding="utf-8"))["models"]
-    at_hours = (max(model["bench_s"] for model in models.values()) + after_s) / 3600
+    at_hours = (Calibration.read(Path("cal.yaml")).bench_s + after_s) / 3600
     return f"simulation.knocks={json.dumps([{'at_hours': at_hours, **change}])}"
 
 
 def edit(change, name="cal.yaml"):
-    data = yaml.safe_load(Path("cal.yaml").read_text(encoding="utf-8"))
-    change(data)
-    Path(name).write_text(yaml.safe_dump(data), encoding="utf-8")
+    """`change` alters the data of cal.yaml, but for its model."""
+    rest, model = split_model(Path("cal.yaml").read_text(encoding="utf-8"))
+    change(data := yaml.safe_load(rest))
+    Path(name).write_text(yaml.safe_dump(data) + model, encoding="utf-8")

@@ -2,25 +2,27 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
+from algorithms.bench.learning import CannotLearn, exposure_s, find_beams
 from algorithms.scans.curves import NoFit
 from algorithms.scans.response import Response, fit_response, fringe
 from algorithms.states import Real
+from algorithms.tags import Histogram
 from instruments.errors import BadInput
 from instruments.holograms.patterns import Bands, Stripes
-from protocols.calibration.scanner import Finding, Scanner, measured
-from protocols.calibration.steps import Step
+from protocols.calibration.model import first_guess, room_px
+from protocols.calibration.optics import HALVES
+from protocols.calibration.scanner import Finding, Scanner, Step, measured
+from protocols.plots import plain
+from protocols.storage.journal import Line
 
 _DELAY_MEND = "Check the beams and both detectors, and set counter.delay_ps to within 100 ns."
-_EXPOSURES = 5  # of time, taken as one
+_EXPOSURES = 3  # of time, taken as one
 _WINDOW_WIDTHS = 4
-
-
-def _delay_cost(scanner: Scanner) -> tuple[int, float]:
-    return 1, _EXPOSURES * scanner.seconds
 
 
 def _measure_delay(scanner: Scanner) -> Finding:
@@ -30,8 +32,8 @@ def _measure_delay(scanner: Scanner) -> Finding:
         reading = scanner.measure([shot])
     except BadInput:
         raise NoFit("this counter gives no time tags") from None
-    histogram = reading.histogram
-    assert histogram is not None
+    assert reading.histogram is not None
+    histogram = Histogram(**reading.histogram)
     labels = ("delay", "t_σ − t_ψ (ps)", "pairs per bin (1/s)")
     delays, counts, size = histogram.delays_ps.tolist(), histogram.counts, histogram.bin_ps
     points = [(x, n, reading.integration_s) for x, n in zip(delays, counts, strict=True)]
@@ -59,14 +61,10 @@ def _measure_delay(scanner: Scanner) -> Finding:
 
 _SETTLE_MEND = "Check that the σ singles rise when its grating is shown."
 _WAITS_S = (0, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6, 0.9, 1.3)
-_ROUNDS = 4
+_ROUNDS = 2
 _BLANK_S, _LOOK_S = 0.7, 0.03
 _RESPONSE_TIMES = 7  # after which 0.1 % of the change is left
 _LEAST_S = 0.02  # about one refresh of the panel
-
-
-def _settle_cost(scanner: Scanner) -> tuple[int, float]:
-    return 0, _ROUNDS * sum(_BLANK_S + wait + 2 * _LOOK_S for wait in _WAITS_S) + _BLANK_S
 
 
 def _risen(wait: Real, dead: float, tau: float) -> Real:
@@ -85,8 +83,8 @@ def _measure_settle(scanner: Scanner) -> Finding:
         for total, wait in zip(totals, _WAITS_S, strict=True):
             slm = scanner.slm.model_copy(update={"settle_s": wait})
             reading = scanner.measure([blank, scanner.shot({"wait_s": wait}, _LOOK_S, slm=slm)])
-            total += reading.sigma_singles, reading.integration_s
-    points = [(-_LOOK_S, dark.sigma_singles, dark.integration_s)]
+            total += reading.singles[1], reading.integration_s
+    points = [(-_LOOK_S, dark.singles[1], dark.integration_s)]
     points += [(wait, n, t) for wait, (n, t) in zip(_WAITS_S, totals.tolist(), strict=True)]
     labels = ("settling", "wait after the frame (s)", "σ singles (1/s)")
     starts = [(dead, tau) for dead in (1e-3, 0.02, 0.05, 0.1) for tau in (0.003, 0.03, 0.1, 0.3)]
@@ -105,13 +103,15 @@ def _measure_settle(scanner: Scanner) -> Finding:
 
 
 _GREY_MEND = "Check the σ singles, the polarisation, and that the panel's gamma curve reaches 2π."
-_GREYS = (*range(0, 256, 8), 255)
-_SHARE = 0.5  # of a full-length exposure
+_GREYS = (*range(0, 256, 12), 255)
+_SHARE = 0.1  # of a full-length exposure
 _LOWEST, _HIGHEST = 40, 320
 _STEPS = 15  # of the range of greys
 _PAIRS = np.array([(low, low + gap) for gap in (3, 5) for low in range(_STEPS + 1 - gap)])
 _SHIFTS = 4
 _CROSSTALK = 0.15  # of the level, when only the singles have told it
+_FAR_WAISTS = 0.3  # chosen: a beam that is further from its centre loses pairs
+_SPARE_PX = 15  # chosen: of room round an aperture, so that it can follow its beam
 _POINTS = 33  # of slm.phase_response
 _NO_FRINGES = (
     "There were too few pairs to measure the phase response. The 2π level is taken from the "
@@ -119,12 +119,32 @@ _NO_FRINGES = (
 )
 
 
-def _grey_cost(scanner: Scanner) -> tuple[int, float]:
-    fringes = len(_PAIRS) * _SHIFTS
-    return len(_GREYS) + fringes, (len(_GREYS) * _SHARE + fringes) * scanner.seconds
-
-
 def _measure_grey(scanner: Scanner) -> Finding:
+    """The fringes need pairs, so the apertures are first put roughly on their beams.
+
+    A π step on a blazed grating is one whatever the panel's response, so it can find them already.
+    """
+    measure = partial(scanner.measure_patterns, slm=scanner.slm, counter=scanner.counter)
+    try:
+        beams, rate_hz = find_beams(measure, first_guess(scanner.slm))
+    except CannotLearn:  # the singles may still tell the level, and `model` will give the reason
+        return _response(scanner, scanner.seconds)
+    settings: Line = {}
+    halves, room = {}, math.floor(room_px(scanner.slm, beams.centres_px)) - _SPARE_PX
+    for name, centre, waist in zip(HALVES, beams.centres_px, beams.waists_px, strict=True):
+        half, changes = getattr(scanner.slm, name), Line()
+        if half.radius_px > room > waist / 2:
+            changes = {"centre_px": centre, "radius_px": room}
+        elif half.radius_px <= room and math.dist(centre, half.centre_px) > _FAR_WAISTS * waist:
+            changes = {"centre_px": centre}
+        halves[name] = half.model_copy(update=changes)
+        settings |= {f"slm.{name}.{key}": plain(value) for key, value in changes.items()}
+    scanner.slm = scanner.slm.model_copy(update=halves)
+    finding = _response(scanner, exposure_s(rate_hz) * scanner.seconds)
+    return replace(finding, settings=finding.settings | settings)
+
+
+def _response(scanner: Scanner, seconds: float) -> Finding:
     """The panel's phase response, and the grey level of 2π.
 
     The singles behind a binary grating of greys 0 and g follow sin²(φ(g)/2), which gives a first
@@ -138,7 +158,7 @@ def _measure_grey(scanner: Scanner) -> Finding:
         rough = cause
     try:
         response = _from_fringes(
-            scanner, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255)
+            scanner, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255), seconds
         )
     except NoFit:
         if isinstance(rough, NoFit):
@@ -178,14 +198,14 @@ def _from_singles(scanner: Scanner) -> float:
     for grey in _GREYS:
         shot = scanner.shot({"grey": grey}, _SHARE * scanner.seconds, sigma=Stripes(grey))
         reading = scanner.measure([shot])
-        points.append((grey, reading.sigma_singles, reading.integration_s))
+        points.append((grey, reading.singles[1], reading.integration_s))
     labels = ("binary grating", "grey level", "σ singles (1/s)")
     starts = [(level, 0) for level in np.geomspace(_LOWEST, 600, 200)]
     curve = scanner.fit(labels, points, _diffracted, starts, [(_LOWEST, 1000), (-0.5, 0.5)])
     return float(curve.values[0])
 
 
-def _from_fringes(scanner: Scanner, top: float) -> Response:
+def _from_fringes(scanner: Scanner, top: float, seconds: float) -> Response:
     pairs = np.rint(_PAIRS * top / _STEPS).astype(int)
     fixed = tuple(np.rint(np.array([5, 10]) * top / _STEPS).astype(int).tolist())
     # By whole pixels, or the stripes would move by another amount than the one asked for.
@@ -196,10 +216,10 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
         readings = []
         for shift in shifts.tolist():
             scan = {"greys": [low, high], "shift_turns": shift}
-            shot = scanner.shot(scan, scanner.seconds, sigma=Bands(fixed, (low, high), shift))
+            shot = scanner.shot(scan, seconds, sigma=Bands(fixed, (low, high), shift))
             readings.append(scanner.measure([shot]))
-        counts, seconds = np.array([(r.coincidences, r.integration_s) for r in readings]).T
-        fringes.append(fringe(shifts, counts, seconds))
+        counts, times = np.array([(r.coincidences, r.integration_s) for r in readings]).T
+        fringes.append(fringe(shifts, counts, times))
     response = fit_response(pairs, *np.transpose(fringes))
     greys = np.linspace(0, top, 100)
     middles, phases, errors = response.points.T
@@ -213,6 +233,6 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
     return response
 
 
-DELAY = Step(_delay_cost, _measure_delay, _DELAY_MEND)
-SETTLE = Step(_settle_cost, _measure_settle, _SETTLE_MEND)
-GREY = Step(_grey_cost, _measure_grey, _GREY_MEND)
+DELAY = Step(_measure_delay, _DELAY_MEND, 1, _EXPOSURES)
+SETTLE = Step(_measure_settle, _SETTLE_MEND, 0, _ROUNDS * sum(_BLANK_S + w for w in _WAITS_S))
+GREY = Step(_measure_grey, _GREY_MEND, 160, 65)
