@@ -27,6 +27,9 @@ CHANGEABLE = (
     "slm.display",
     "slm.allow_main_display",
     "slm.preselect",
+    "slm.sigma.panel.display",
+    "slm.sigma.panel.allow_main_display",
+    "slm.sigma.panel.preselect",
     "*.timeout_s",
     "counter.max_rate_hz",
     "monitors.*.resource",
@@ -112,7 +115,7 @@ def carry_on(record: Record, changes: Line, observer: Observer) -> None:
 def resumed(record: Record, changes: Line, observer: Observer) -> Iterator[Session]:
     """As `begun`, in a folder that the caller has reopened."""
     record.config = record.config.changed(changes)
-    same_slm = "" if "slm.display" in changes else last_slm(record)
+    same_slm = "" if any(key.endswith(".display") for key in changes) else last_slm(record)
     with Bench(record.config, record.target, record.elapsed_s, same_slm) as bench:
         identities = bench.connect(need_monitors=False)
         with folder.appending(record, observer) as log:

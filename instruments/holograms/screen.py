@@ -74,6 +74,9 @@ class Panel:
     """`lut` holds the greys of evenly spaced phases in [0, 2π); `correction` is in radians.
 
     `response` holds shares of `grey_2pi` for evenly spaced phases in [0, 2π].
+
+    The σ half may have a `second` panel. A frame then holds both, side by side, and `left` is the
+    column at which a panel begins.
     """
 
     size: Size
@@ -82,6 +85,8 @@ class Panel:
     lut: Real | None = None
     correction: Real | None = None
     response: Sequence[float] | None = None
+    second: "Panel | None" = None
+    left: int = 0
 
     def greys(self, phase: Turns) -> Frame:
         """grey = grey_2pi · phase / 2π to the nearest level, or as the lookup table says."""
@@ -181,7 +186,7 @@ class Half:
             greys = self._panel.greys(self._base + to_turns(phase))
         else:
             greys = self._hologram(*self._field(pattern), conjugate)
-        frame[self._window][self._inside] = greys
+        frame[:, self._panel.left :][self._window][self._inside] = greys
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
@@ -280,7 +285,7 @@ class SplitScreen:
         self._panel, self._encoding = panel, encoding
         self._basis = basis.in_beam(settings.likely_envelope)
         self._psi, self._sigma = self._half(settings.psi), self._half(settings.sigma)
-        self._frame = np.zeros(panel.size[::-1], np.uint8)
+        self._frame = np.zeros(settings.frame_px[::-1], np.uint8)
         self._psi_pattern: Pattern = None
 
     def adjust(self, settings: SlmSettings) -> None:
@@ -305,4 +310,5 @@ class SplitScreen:
         return self._frame
 
     def _half(self, half: HalfSettings) -> Half:
-        return Half(half, self._panel, self._basis, self._encoding, self._settings.antialias)
+        panel = self._panel if half is self._settings.psi else self._panel.second or self._panel
+        return Half(half, panel, self._basis, self._encoding, self._settings.antialias)

@@ -156,7 +156,7 @@ class LockSettings(Section):
 
 def lock_holograms(slm: SlmSettings) -> dict[str, str]:
     """The checksums of what shapes the lock's patterns. `antialias` shapes only states."""
-    return {key: value for key, value in holograms(slm).items() if key != "antialias"}
+    return {key: value for key, value in holograms(slm).items() if "antialias" not in key}
 
 
 def pointed(slm: SlmSettings, pointing: dict[str, float], waist_px: float) -> SlmSettings:

@@ -165,7 +165,12 @@ def as_fields(model: LearntBench, basis: Basis) -> JsonObject:
 
 def holograms(slm: SlmSettings) -> dict[str, str]:
     """A checksum of each setting that shapes a frame. A file counts by its content."""
-    values = {key: getattr(slm, key) for key in _SHAPING.split()}
+    panels = {f"{key}."[len("slm.") :]: panel for key, panel in slm.panels.items()}
+    values = {
+        prefix + key: getattr(panel, key)
+        for prefix, panel in panels.items()
+        for key in _SHAPING.split()
+    }
     for name, half in (("psi", slm.psi), ("sigma", slm.sigma)):
         values |= {f"{name}.{key}": getattr(half, key) for key in _PER_HALF.split()}
         terms = {term: size for term, size in half.zernike_rad.items() if size}
@@ -175,8 +180,9 @@ def holograms(slm: SlmSettings) -> dict[str, str]:
     # Through text, so that 150 and 150.0 are the same.
     plain = json.loads(json.dumps(values), parse_int=float)
     data = {key: json.dumps(value, sort_keys=True).encode("utf-8") for key, value in plain.items()}
-    for key, file in (("lut_file", slm.lut_file), ("correction_file", slm.correction_file)):
-        data[key] = Path(file).read_bytes() if file and Path(file).is_file() else b""
+    for prefix, panel in panels.items():
+        for key, file in (("lut_file", panel.lut_file), ("correction_file", panel.correction_file)):
+            data[prefix + key] = Path(file).read_bytes() if file and Path(file).is_file() else b""
     return {key: f"x{zlib.crc32(value):08x}" for key, value in data.items()}
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -195,10 +196,13 @@ class Optics:
     def __init__(
         self, truth: SimulationSettings, slm: SlmSettings, panel: Panel, basis: Basis
     ) -> None:
-        if truth.grey_2pi is not None:  # nothing that a calibration measures may reach the truth
-            panel = Panel(panel.size, truth.grey_2pi, panel.sign, correction=panel.correction)
-        self.size, self._truth, self._slm = panel.size, truth, slm
-        reach, pixels = _REACH * truth.waist_px, Pixels(panel, truth.panel)
+        second, panel = panel.second, _true_panel(panel, truth.grey_2pi)
+        self.size, self._truth, self._slm = slm.frame_px, truth, slm
+        reach = _REACH * truth.waist_px
+        pixels = sigma_pixels = Pixels(panel, truth.panel)
+        if second:
+            faults = truth.sigma_panel or truth.panel
+            sigma_pixels = Pixels(_true_panel(second, truth.sigma_grey_2pi), faults)
         period = min(slm.psi.grating_period_px, slm.sigma.grating_period_px)
         is_resampled = truth.element != ElementSettings() or truth.source.dephasing
         periods = _FINE_SPACING if is_resampled else _SPACING
@@ -206,7 +210,7 @@ class Optics:
         grid = np.linspace(-reach, reach, fft.next_fast_len(math.ceil(2 * reach / spacing) + 1))
         self._band = band = Band(slm.psi, grid)
         self._psi = Arm("psi", truth, band, pixels)
-        self._sigma = Arm("sigma", truth, Band(slm.sigma, grid), pixels)
+        self._sigma = Arm("sigma", truth, Band(slm.sigma, grid), sigma_pixels)
         self._plates_px = slm.psi.centre_px
         beam = slm.likely_envelope
         basis = basis.in_beam(beam).for_photon(
@@ -302,6 +306,13 @@ class Optics:
         if self._hidden:
             return order * plates if self._slm.unknown_shows == "grating" else plates
         return np.stack(np.broadcast_arrays(order, *plates[1:]))
+
+
+def _true_panel(panel: Panel, grey_2pi: float | None) -> Panel:
+    """The panel with its true level of 2π, as nothing that a calibration measures may reach it."""
+    if grey_2pi is None:
+        return panel
+    return replace(panel, grey_2pi=grey_2pi, lut=None, response=None)
 
 
 def _mean_power(fields: Field) -> Real:

@@ -33,7 +33,7 @@ class Pixels:
 
     def __init__(self, panel: Panel, faults: PanelFaults) -> None:
         self.size, self.correction, self.faults = panel.size, panel.correction, faults
-        self.phases = panel.phases()
+        self.phases, self.left = panel.phases(), panel.left
         if faults.gamma != 1 or faults.s_bend_rad:
             turns = np.abs(self.phases) / (2 * np.pi)
             bent = 2 * np.pi * turns**faults.gamma + faults.s_bend_rad * np.sin(2 * np.pi * turns)
@@ -167,7 +167,7 @@ class Window:
     def read(self, frame: Frame) -> Field:
         """The spectrum S, (moments, k, k). It is the same object while the greys stay."""
         greys = np.zeros_like(self._last[0])
-        greys[:-_TILE_PX, :-_TILE_PX] = frame[self._window]
+        greys[:-_TILE_PX, :-_TILE_PX] = frame[:, self._pixels.left :][self._window]
         if not np.array_equal(greys, self._last[0]):
             spectrum = self._blank
             if box := self._lit_box(greys):  # half of the window is blank, and is summed only once

@@ -212,7 +212,16 @@ class DetectorFaults(Section):
 
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
 HOUR_S = 3600
-_REAL_OPTICS = ("rotation_deg", "magnification", "psi", "sigma", "panel", "source", "element")
+_REAL_OPTICS = (
+    "rotation_deg",
+    "magnification",
+    "psi",
+    "sigma",
+    "panel",
+    "sigma_panel",
+    "source",
+    "element",
+)
 _MOTION = ("turn_deg_per_hour", "knocks")
 
 
@@ -314,11 +323,17 @@ class SimulationSettings(Section):
     psi: ArmFaults = ArmFaults()
     sigma: ArmFaults = ArmFaults()
     panel: PanelFaults = PanelFaults()
+    sigma_panel: PanelFaults | None = Field(
+        None, description="The faults of `slm.sigma.panel`; by default those of `panel`."
+    )
     source: SourceFaults = SourceFaults()
     element: ElementSettings = ElementSettings()
     detectors: DetectorFaults = DetectorFaults()
     grey_2pi: float | None = Field(
         None, ge=16, le=1024, description="The panel's true 2π level; by default as `slm` says."
+    )
+    sigma_grey_2pi: float | None = Field(
+        None, ge=16, le=1024, description="The same, for `slm.sigma.panel`."
     )
     response_s: float = Field(0, ge=0, le=10, description="The liquid crystal's 1/e time.")
     delay_ps: float | None = Field(

@@ -112,9 +112,7 @@ class Scanner:
 
     def room_px(self, **changes: Line) -> int:
         """The largest radius at which both apertures stay on the panel and apart."""
-        slm = self.with_halves(**changes)
-        apart = math.dist(slm.psi.centre_px, slm.sigma.centre_px) / 2
-        return math.floor(min(slm.psi.room_px(slm.size_px), slm.sigma.room_px(slm.size_px), apart))
+        return math.floor(self.with_halves(**changes).room_px)
 
     def fit(
         self,

@@ -38,6 +38,8 @@ PATH_KEYS = (
     "calibration",
     "slm.lut_file",
     "slm.correction_file",
+    "slm.sigma.panel.lut_file",
+    "slm.sigma.panel.correction_file",
     "counter.replay_file",
     "lock.last_file",
 )

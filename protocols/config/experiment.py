@@ -1,6 +1,7 @@
 """The states, the method and the panel that a config describes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,9 +24,8 @@ from protocols.config.schema import AlphaDecay, BetaDecay, Config
 from protocols.storage import migrate
 
 Reader = Callable[[Path], Real]
-# The keys of `slm` that `load_panel` reads.
 _FILE_KEYS = ("lut_file", "correction_file", "correction_2pi", "unchecked_files")
-PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
+_PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
 
 
 def _state(config: Config, given: str | Coefficients, purpose: str, seeds: ArrayLike) -> Complex:
@@ -126,7 +126,20 @@ def exposure_s(config: Config) -> float:
     return config.slm.settle_s + config.measurement.integration_s
 
 
+def panel_values(slm: SlmSettings) -> list[object]:
+    """All the values that `load_panel` reads."""
+    return [getattr(panel, key) for panel in slm.panels.values() for key in _PANEL_KEYS]
+
+
 def load_panel(slm: SlmSettings) -> Panel:
+    """The panel, which holds the σ half's own if that has one."""
+    if not slm.sigma.panel:
+        return _one_panel(slm)
+    second = replace(_one_panel(slm.of_half("sigma")), left=slm.left_px("sigma"))
+    return replace(_one_panel(slm), second=second)
+
+
+def _one_panel(slm: SlmSettings) -> Panel:
     """The panel, with the lookup table and wavefront correction that the settings name."""
 
     def read(file: str | None, reader: Reader, unchecked: Reader) -> Real | None:

@@ -20,6 +20,7 @@ from instruments.files import inputs
 from instruments.files.inputs import caution
 from instruments.settings.lock import LAST_LOCK_SUFFIX
 from instruments.settings.sections import Conflict
+from instruments.settings.slm import SlmSettings
 from protocols.config import calibration_file, documents, locking, messages
 from protocols.config.documents import Document
 from protocols.config.experiment import load_panel
@@ -128,11 +129,12 @@ class ConfigSource:
         changes: dict[str, object] = {}
         if config.extends:
             raise Conflict("this belongs in the file, at its top level", "extends")
-        for kind in ("slm", "counter"):
-            name = getattr(config, kind).driver
-            if name not in (known := registry.names(kind)):
+        drivers = {key: panel.driver for key, panel in config.slm.panels.items()}
+        drivers["counter"] = config.counter.driver
+        for key, name in drivers.items():
+            if name not in (known := registry.names(key.partition(".")[0])):
                 mend = messages.suggest(name, known).rstrip(".")
-                raise Conflict(f"no driver {name!r} is installed; {mend}", f"{kind}.driver")
+                raise Conflict(f"no driver {name!r} is installed; {mend}", f"{key}.driver")
         if config.calibration and config.lock.learnt and not config.lock.last_file:
             changes["lock.last_file"] = str(Path(config.calibration).with_suffix(LAST_LOCK_SUFFIX))
         if config.seed is None:
@@ -140,7 +142,7 @@ class ConfigSource:
         if not config.state.optics.has_hologram and not model_given:
             changes["simulation.model"] = "overlap"
         if self._dry_run:
-            changes |= {"slm.driver": "simulated", "counter.driver": "simulated"}
+            changes |= {f"{key}.driver": "simulated" for key in drivers}
             changes["counter.replay_file"] = None
             for name, monitor in config.monitors.items():
                 changes[f"monitors.{name}.driver"] = "simulated"
@@ -219,6 +221,14 @@ def _keep_simulated_bench(own: Config, calibrated: Config) -> Config:
         changes[f"simulation.beam_offset_px.{half}"] = kept_beam_offset(own, calibrated, half)
     if truth.grey_2pi is None and not own.slm.lut_file:
         changes["simulation.grey_2pi"] = own.slm.grey_2pi
+    second = own.slm.sigma.panel
+    if calibrated.slm.sigma.panel and not second:
+        raise Conflict(
+            "this file is for two panels; add slm.sigma.panel, or calibrate into a new file",
+            "calibration",
+        )
+    if second and truth.sigma_grey_2pi is None and not second.lut_file:
+        changes["simulation.sigma_grey_2pi"] = second.grey_2pi
     if truth.delay_ps is None:
         changes["simulation.delay_ps"] = own.counter.delay_ps
     ends_s = [model.bench_s for model in calibrated.models.values()]
@@ -248,14 +258,32 @@ def _check_bench(config: Config) -> None:
             "the overlap model makes no frames for a real SLM to show; use optics, or --dry-run",
             "simulation.model",
         )
-    for key in ("slm.lut_file", "slm.correction_file"):
-        if path := config.value(key):
-            _require_file(path, key)
-    load_panel(config.slm)
+    _check_panels(config.slm)
     if config.counter.replay_file:
         _require_file(config.counter.replay_file, "counter.replay_file")
         if counter != "hydraharp":
             raise Conflict("a replay needs counter.driver: hydraharp", "counter.replay_file")
+
+
+def _check_panels(slm: SlmSettings) -> None:
+    """Refuse files that cannot be read, and two panels that are one device or half simulated."""
+    for section, panel in slm.panels.items():
+        for key in ("lut_file", "correction_file"):
+            if path := getattr(panel, key):
+                _require_file(path, f"{section}.{key}")
+    load_panel(slm)
+    if (second := slm.sigma.panel) is None:
+        return
+    if (slm.driver == "simulated") != (second.driver == "simulated"):
+        raise Conflict("simulate both panels or neither", "slm.sigma.panel.driver", "slm.driver")
+    for driver, key in (("screen", "display"), ("holoeye", "preselect")):
+        if slm.driver == second.driver == driver and getattr(slm, key) == getattr(second, key):
+            raise Conflict(
+                f"both panels have the {key} {getattr(slm, key)}; set slm.sigma.panel.{key} "
+                "to that of the σ panel",
+                f"slm.sigma.panel.{key}",
+                "slm.sigma.panel",
+            )
 
 
 def _require_file(path: str, key: str) -> None:

@@ -350,7 +350,8 @@ class Config(Section):
 
     @property
     def drivers(self) -> list[str]:
-        return [self.slm.driver, self.counter.driver, *(m.driver for m in self.monitors.values())]
+        panels = [panel.driver for panel in self.slm.panels.values()]
+        return [*panels, self.counter.driver, *(m.driver for m in self.monitors.values())]
 
     @property
     def simulated(self) -> bool:
@@ -406,10 +407,10 @@ class Config(Section):
         return Overlap(self.basis, self.state.encoding, self.slm.envelope)
 
     def value(self, dotted: str) -> Any:
-        """The plain value of a dotted key."""
+        """The plain value of a dotted key, or None within a section that is left out."""
         data: Any = self.model_dump(mode="json")
         for key in dotted.split("."):
-            data = data[key]
+            data = None if data is None else data[key]
         return data
 
     def changed(self, changes: Mapping[str, object]) -> "Config":

@@ -18,6 +18,7 @@ from algorithms.tags import delay_histogram
 from instruments import registry
 from instruments.awake import kept_awake
 from instruments.drivers.acquisition import Stream
+from instruments.drivers.two_panels import TwoPanels
 from instruments.errors import BadInput, InstrumentFault, Silence
 from instruments.holograms.patterns import Pattern, describe
 from instruments.holograms.screen import Panel, SplitScreen
@@ -43,7 +44,7 @@ from instruments.simulated.devices import World
 from instruments.simulated.optics import Optics
 from protocols import interrupts
 from protocols.config import experiment
-from protocols.config.experiment import PANEL_KEYS, load_panel
+from protocols.config.experiment import load_panel, panel_values
 from protocols.config.schema import Config
 from protocols.storage.journal import Line
 
@@ -230,9 +231,9 @@ class Bench:
         slm, encoding = shot.slm or self._config.slm, shot.encoding or state.encoding
         if shot.waist_px:
             state = state.model_copy(update={"waist_px": shot.waist_px})
-        wanted = (encoding, state.waist_px, *(getattr(slm, key) for key in PANEL_KEYS))
+        wanted = (encoding, state.waist_px, panel_values(slm))
         if self._screen is None or self._screen[0] != wanted:
-            usual = all(getattr(slm, key) == getattr(self._config.slm, key) for key in PANEL_KEYS)
+            usual = panel_values(slm) == panel_values(self._config.slm)
             panel = self._panel if usual else load_panel(slm)
             self._screen = (wanted, SplitScreen(slm, panel, state.mode_basis, ENCODINGS[encoding]))
         self._screen[1].adjust(slm)
@@ -322,7 +323,8 @@ class Wiring:
         """`identity` is that of the SLM which the work has used so far."""
         config = self._config
         if config.slm.driver != "simulated":
-            real = registry.reconnect("slm", config.slm, identity)
+            connect = TwoPanels if config.slm.sigma.panel else partial(registry.reconnect, "slm")
+            real = connect(config.slm, identity)
             self.watched = real if isinstance(real, Watched) else None
             if config.counter.driver != "simulated":
                 return real

@@ -117,7 +117,8 @@ def _takes_frame(bench: Bench, config: Config) -> Check:
         bench.show(reference_shot(config))
     except InstrumentFault as fault:
         return verdict("panel size", False, str(fault))
-    return verdict("panel size", True, "takes a {}×{} frame".format(*config.slm.size_px))
+    frames = ("a {}×{} frame".format(*panel.size_px) for panel in config.slm.panels.values())
+    return verdict("panel size", True, f"takes {', and for σ '.join(frames)}")
 
 
 def _light(config: Config, lines: list[Line]) -> Iterator[Check]:

@@ -130,7 +130,8 @@ def _holograms(record: Record) -> Facts:
     rows = [("encoding", state.encoding)]
     if not state.optics.has_hologram:
         return rows
-    rows.append(("panel", "{} × {} px".format(*slm.size_px)))
+    sizes = ("{} × {} px".format(*panel.size_px) for panel in slm.panels.values())
+    rows.append(("panel", ", and a second for σ of ".join(sizes)))
     for name, half in (("ψ", slm.psi), ("σ", slm.sigma)):
         beam = "not measured"
         if half.waist_px:
@@ -345,10 +346,10 @@ def _frame(record: Record, last: Measurement) -> Plot:
     config, halves = record.config, list[Chart | Map]()
     slm = config.changed(last.settings or {}).slm  # where the lock had put the holograms
     greys = experiment.frame(config, experiment.psi_pattern(config, record.target), last.state, slm)
-    for name, half in (("ψ", slm.psi), ("σ", slm.sigma)):
+    for name, key, half in (("ψ", "psi", slm.psi), ("σ", "sigma", slm.sigma)):
         left, top = (max(int(centre - half.radius_px), 0) for centre in half.centre_px)
         side, centre = int(2 * half.radius_px) + 2, "({:.1f}, {:.1f}) px".format(*half.centre_px)
-        part = greys[top : top + side, left : left + side]
+        part = slm.panel_frame(greys, key)[top : top + side, left : left + side]
         halves.append(Map(part, f"{name} half", scale="grey", x_label=f"centred at {centre}"))
     caption = (
         f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."

@@ -200,8 +200,9 @@ class ScriptBench:
     @cached_property
     def _axes(self) -> dict[str, tuple[Real, Real]]:
         config = self._config
-        rest = Panel(config.slm.size_px), config.basis, config.state.optics
-        return {half: Half(getattr(config.slm, half), *rest).field_axes for half in HALVES}
+        panels = {half: Panel(config.slm.of_half(half).size_px) for half in HALVES}
+        modes = config.basis, config.state.optics
+        return {h: Half(getattr(config.slm, h), panels[h], *modes).field_axes for h in HALVES}
 
     @cached_property
     def _session(self) -> Session:

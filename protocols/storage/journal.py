@@ -23,7 +23,8 @@ from protocols import interrupts
 from protocols.storage.files import append, patiently, sync_folder, unused, write_file, writing
 
 NAME = "journal.jsonl"
-COPY_STEMS = ("config", "calibration", "lut", "correction")  # of the files saved beside it
+# Of the files that are saved beside it.
+COPY_STEMS = ("config", "calibration", "lut", "correction", "sigma-lut", "sigma-correction")
 FORMAT = 2
 MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it

@@ -36,7 +36,12 @@ from protocols.storage.journal import Line
 RUNS = Path("runs")
 SIGMA_ROLES = ("plus", "minus", "estimate", "probe")  # all but the reference, which shows ψ
 Key = tuple[str, int]  # the series and iteration of a group of exposures that belong together
-_PANEL_FILES = {"slm.lut_file": "lut", "slm.correction_file": "correction"}
+_PANEL_FILES = {
+    "slm.lut_file": "lut",
+    "slm.correction_file": "correction",
+    "slm.sigma.panel.lut_file": "sigma-lut",
+    "slm.sigma.panel.correction_file": "sigma-correction",
+}
 _MOST_NAMED = 5  # of the settings in one message
 Span = tuple[float, float]  # from and until, in bench time
 _TURNS = ("pause", "recovered", "resume")  # a pause, and whatever can end one

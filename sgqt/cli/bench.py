@@ -35,7 +35,7 @@ def hologram(
     """Save the SLM's frame as a picture, or show it on the SLM.
 
     The ψ half has the hologram of state.target, and the σ half that of the first probe, which
-    is the conjugate of state.start.
+    is the conjugate of state.start. A second panel gets a picture of its own, FRAME-sigma.png.
     """
     from protocols.config.load import load_config
     from protocols.experiments.check import first_frame, hold
@@ -44,8 +44,13 @@ def hologram(
     loaded = load_config(config, settings, dry_run)
     frame = first_frame(loaded)
     if output or not seconds:
-        output = Path(save_picture(frame, output or Path("hologram.png"), named=bool(output)))
+        first, named = loaded.slm.panel_frame(frame, "psi"), bool(output)
+        output = Path(save_picture(first, output or Path("hologram.png"), named=named))
         click.echo(f"Wrote {output}")
+        if loaded.slm.sigma.panel:
+            beside = output.with_stem(f"{output.stem}-sigma")
+            second = save_picture(loaded.slm.panel_frame(frame, "sigma"), beside, named=named)
+            click.echo(f"Wrote {second}")
     if seconds:
         simulated = " simulated" if loaded.slm.driver == "simulated" else ""
         click.echo(f"Showing the frame on the{simulated} SLM for {seconds:g} s.")

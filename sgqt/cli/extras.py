@@ -22,9 +22,9 @@ def needed(words: list[str]) -> list[str]:
     given = command.make_context(command.name, words).params
     if given.get("dry_run", True):  # a command without the option opens no instrument
         return []
-    drivers = _config(given).drivers
+    drivers = (config := _config(given)).drivers
     if command.name == "hologram":  # it opens only the SLM, and only to show
-        drivers = drivers[: bool(given["seconds"])]
+        drivers = [panel.driver for panel in config.slm.panels.values() if given["seconds"]]
     return sorted({_OF_DRIVER[driver] for driver in drivers if driver in _OF_DRIVER})
 
 

@@ -195,6 +195,7 @@ class Controls:
         drawn = (slm, alignment.pattern, alignment.half)
         if drawn != self._drawn and alignment.frame is not None:
             apertures = [[*half.centre_px, half.radius_px] for half in (slm.psi, slm.sigma)]
+            apertures[1][0] += slm.left_px("sigma")
             self._page.show_frame(alignment.frame, apertures)
             self._drawn = drawn
         seconds, monitors = exposure.integration_s, alignment.config.monitors

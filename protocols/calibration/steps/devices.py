@@ -1,7 +1,10 @@
 """The steps that measure the devices themselves: the delay, the settling and the grey levels."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,10 +13,11 @@ from algorithms.scans.curves import NoFit
 from algorithms.scans.response import Response, fit_response, fringe
 from algorithms.states import Real
 from instruments.errors import BadInput
-from instruments.holograms.patterns import Bands, Stripes
+from instruments.holograms.patterns import Bands, Pattern, Stripes
 from protocols.calibration.scanner import Finding, Scanner, measured
 from protocols.calibration.steps import Step
 
+_NAMES = {"psi": "ψ", "sigma": "σ"}
 _DELAY_MEND = "Check the beams and both detectors, and set counter.delay_ps to within 100 ns."
 _EXPOSURES = 5  # of time, taken as one
 _WINDOW_WIDTHS = 4
@@ -57,6 +61,33 @@ def _measure_delay(scanner: Scanner) -> Finding:
     return Finding(settings, {"delay_ps": delay, "rms_width_ps": width})
 
 
+def _panels(scanner: Scanner) -> dict[str, str]:
+    """For each panel, the half that measures it, and the dotted key of its settings."""
+    if scanner.slm.sigma.panel:
+        return {"psi": "slm", "sigma": "slm.sigma.panel"}
+    return {"sigma": "slm"}
+
+
+def _each_panel(measure: Callable[[Scanner, str], Finding], scanner: Scanner) -> Finding:
+    """`measure` finds a panel's own keys through one half. The second panel's figures say so."""
+    settings, figures, doubts = {}, {}, []
+    for half, section in _panels(scanner).items():
+        found, prefix = measure(scanner, half), "" if section == "slm" else "sigma_"
+        settings |= {f"{section}.{key}": value for key, value in found.settings.items()}
+        figures |= {prefix + name: value for name, value in found.measured.items()}
+        doubts.append(found.doubt)
+    return Finding(settings, figures, next(filter(None, doubts), None))
+
+
+def _title(scanner: Scanner, half: str, title: str) -> str:
+    return f"{title}, {_NAMES[half]} panel" if scanner.slm.sigma.panel else title
+
+
+def _showing(half: str, pattern: Pattern) -> dict[str, Any]:
+    """The arguments of a shot with this pattern on one half, and a plain grating on the other."""
+    return {half: pattern}
+
+
 _SETTLE_MEND = "Check that the σ singles rise when its grating is shown."
 _WAITS_S = (0, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6, 0.9, 1.3)
 _ROUNDS = 4
@@ -66,7 +97,8 @@ _LEAST_S = 0.02  # about one refresh of the panel
 
 
 def _settle_cost(scanner: Scanner) -> tuple[int, float]:
-    return 0, _ROUNDS * sum(_BLANK_S + wait + 2 * _LOOK_S for wait in _WAITS_S) + _BLANK_S
+    each_s = _ROUNDS * sum(_BLANK_S + wait + 2 * _LOOK_S for wait in _WAITS_S) + _BLANK_S
+    return 0, len(_panels(scanner)) * each_s
 
 
 def _risen(wait: Real, dead: float, tau: float) -> Real:
@@ -75,20 +107,24 @@ def _risen(wait: Real, dead: float, tau: float) -> Real:
     return (end - start + tau * (np.exp(-end / tau) - np.exp(-start / tau))).clip(0) / _LOOK_S
 
 
-def _measure_settle(scanner: Scanner) -> Finding:
-    """How long the SLM takes: the σ singles at growing waits after a grating replaces a blank."""
+def _measure_settle(scanner: Scanner, half: str) -> Finding:
+    """How long a panel takes: its singles at growing waits after a grating replaces a blank."""
     slow = scanner.slm.model_copy(update={"settle_s": _BLANK_S})
-    blank = scanner.shot({"blank": True}, _LOOK_S, sigma=None, slm=slow)
+    blank = scanner.shot({"blank": True}, _LOOK_S, slm=slow, **_showing(half, None))
     dark = scanner.measure([blank])
     totals = np.zeros((len(_WAITS_S), 2))
     for _ in range(_ROUNDS):
         for total, wait in zip(totals, _WAITS_S, strict=True):
             slm = scanner.slm.model_copy(update={"settle_s": wait})
             reading = scanner.measure([blank, scanner.shot({"wait_s": wait}, _LOOK_S, slm=slm)])
-            total += reading.sigma_singles, reading.integration_s
-    points = [(-_LOOK_S, dark.sigma_singles, dark.integration_s)]
+            total += getattr(reading, f"{half}_singles"), reading.integration_s
+    points = [(-_LOOK_S, getattr(dark, f"{half}_singles"), dark.integration_s)]
     points += [(wait, n, t) for wait, (n, t) in zip(_WAITS_S, totals.tolist(), strict=True)]
-    labels = ("settling", "wait after the frame (s)", "σ singles (1/s)")
+    labels = (
+        _title(scanner, half, "settling"),
+        "wait after the frame (s)",
+        f"{_NAMES[half]} singles (1/s)",
+    )
     starts = [(dead, tau) for dead in (1e-3, 0.02, 0.05, 0.1) for tau in (0.003, 0.03, 0.1, 0.3)]
     curve = scanner.fit(labels, points, _risen, starts, [(0, 1), (1e-3, 5)])
     weights = np.array([1, _RESPONSE_TIMES])
@@ -98,7 +134,7 @@ def _measure_settle(scanner: Scanner) -> Finding:
     if settle < 2 * _LOOK_S:  # faster than a look can resolve
         error = min(error, _LOOK_S)
     return Finding(
-        {"slm.settle_s": round(float(max(settle, _LEAST_S)), 3)},
+        {"settle_s": round(float(max(settle, _LEAST_S)), 3)},
         # The counter's own delay is part of what was timed, and differs between its modes.
         {"settle_s": measured(settle, error), "acquisition": scanner.counter.acquisition},
     )
@@ -121,10 +157,11 @@ _NO_FRINGES = (
 
 def _grey_cost(scanner: Scanner) -> tuple[int, float]:
     fringes = len(_PAIRS) * _SHIFTS
-    return len(_GREYS) + fringes, (len(_GREYS) * _SHARE + fringes) * scanner.seconds
+    panels, each_s = len(_panels(scanner)), (len(_GREYS) * _SHARE + fringes) * scanner.seconds
+    return panels * (len(_GREYS) + fringes), panels * each_s
 
 
-def _measure_grey(scanner: Scanner) -> Finding:
+def _measure_grey(scanner: Scanner, half: str) -> Finding:
     """The panel's phase response, and the grey level of 2π.
 
     The singles behind a binary grating of greys 0 and g follow sin²(φ(g)/2), which gives a first
@@ -133,17 +170,17 @@ def _measure_grey(scanner: Scanner) -> Finding:
     """
     rough: float | NoFit
     try:
-        rough = _from_singles(scanner)
+        rough = _from_singles(scanner, half)
     except NoFit as cause:
         rough = cause
     try:
         response = _from_fringes(
-            scanner, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255)
+            scanner, half, 255 if isinstance(rough, NoFit) else min(1.25 * rough, 255)
         )
     except NoFit:
         if isinstance(rough, NoFit):
             raise rough from None
-        settings = {"slm.grey_2pi": _checked(rough, 0), "slm.phase_response": None}
+        settings = {"grey_2pi": _checked(rough, 0), "phase_response": None}
         return Finding(settings, {"grey_2pi": measured(rough, _CROSSTALK * rough)}, _NO_FRINGES)
     level, error = response.level()
     shares = response.greys(np.linspace(0, 2 * np.pi, _POINTS)) / level
@@ -153,7 +190,7 @@ def _measure_grey(scanner: Scanner) -> Finding:
         level, error = rough, float(np.hypot(error, rough - level))
     curve = shares.round(4).tolist() if response.bent else None
     return Finding(
-        {"slm.grey_2pi": _checked(level, error), "slm.phase_response": curve},
+        {"grey_2pi": _checked(level, error), "phase_response": curve},
         {"grey_2pi": measured(level, error), "bend_rad": bend},
     )
 
@@ -173,30 +210,38 @@ def _diffracted(grey: Real, grey_2pi: float, bend: float) -> Real:
     return np.sin(np.pi * turns * (1 + bend * (turns - 1))) ** 2
 
 
-def _from_singles(scanner: Scanner) -> float:
+def _from_singles(scanner: Scanner, half: str) -> float:
     points = []
     for grey in _GREYS:
-        shot = scanner.shot({"grey": grey}, _SHARE * scanner.seconds, sigma=Stripes(grey))
+        shot = scanner.shot(
+            {"grey": grey}, _SHARE * scanner.seconds, **_showing(half, Stripes(grey))
+        )
         reading = scanner.measure([shot])
-        points.append((grey, reading.sigma_singles, reading.integration_s))
-    labels = ("binary grating", "grey level", "σ singles (1/s)")
+        points.append((grey, getattr(reading, f"{half}_singles"), reading.integration_s))
+    labels = (
+        _title(scanner, half, "binary grating"),
+        "grey level",
+        f"{_NAMES[half]} singles (1/s)",
+    )
     starts = [(level, 0) for level in np.geomspace(_LOWEST, 600, 200)]
     curve = scanner.fit(labels, points, _diffracted, starts, [(_LOWEST, 1000), (-0.5, 0.5)])
     return float(curve.values[0])
 
 
-def _from_fringes(scanner: Scanner, top: float) -> Response:
+def _from_fringes(scanner: Scanner, half: str, top: float) -> Response:
     pairs = np.rint(_PAIRS * top / _STEPS).astype(int)
     fixed = tuple(np.rint(np.array([5, 10]) * top / _STEPS).astype(int).tolist())
     # By whole pixels, or the stripes would move by another amount than the one asked for.
-    pixel = max(map(abs, scanner.slm.sigma.carrier))
+    pixel = max(map(abs, getattr(scanner.slm, half).carrier))
     shifts = np.rint(np.arange(_SHIFTS) / _SHIFTS / pixel) * pixel
     fringes = []
     for low, high in pairs.tolist():
         readings = []
         for shift in shifts.tolist():
             scan = {"greys": [low, high], "shift_turns": shift}
-            shot = scanner.shot(scan, scanner.seconds, sigma=Bands(fixed, (low, high), shift))
+            shot = scanner.shot(
+                scan, scanner.seconds, **_showing(half, Bands(fixed, (low, high), shift))
+            )
             readings.append(scanner.measure([shot]))
         counts, seconds = np.array([(r.coincidences, r.integration_s) for r in readings]).T
         fringes.append(fringe(shifts, counts, seconds))
@@ -205,7 +250,7 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
     middles, phases, errors = response.points.T
     scanner.plots.append(
         {
-            "labels": ("phase response", "grey level", "phase (rad)"),
+            "labels": (_title(scanner, half, "phase response"), "grey level", "phase (rad)"),
             "values": np.round([middles, phases, errors], 4).tolist(),
             "fit": np.round([greys, response.phase(greys)], 4).tolist(),
         }
@@ -214,5 +259,5 @@ def _from_fringes(scanner: Scanner, top: float) -> Response:
 
 
 DELAY = Step(_delay_cost, _measure_delay, _DELAY_MEND)
-SETTLE = Step(_settle_cost, _measure_settle, _SETTLE_MEND)
-GREY = Step(_grey_cost, _measure_grey, _GREY_MEND)
+SETTLE = Step(_settle_cost, partial(_each_panel, _measure_settle), _SETTLE_MEND)
+GREY = Step(_grey_cost, partial(_each_panel, _measure_grey), _GREY_MEND)
