@@ -1,6 +1,5 @@
 """The steps that learn the bench model, and that bring it up to date."""
 
-import math
 import zlib
 from collections.abc import Sequence
 from functools import partial
@@ -38,9 +37,11 @@ def first_guess(slm: SlmSettings) -> Layout:
 
 def room_px(slm: SlmSettings, centres: Sequence[Pair]) -> float:
     """The largest radius at which apertures at these centres stay on the panel and apart."""
-    width, height = slm.size_px
-    to_edges = [min(x, y, width - x, height - y) for x, y in centres]
-    return min(*to_edges, math.dist(*centres) / 2)
+    halves = {
+        name: getattr(slm, name).model_copy(update={"centre_px": centre})
+        for name, centre in zip(optics.HALVES, centres, strict=True)
+    }
+    return slm.model_copy(update=halves).room_px
 
 
 class _Counting:
@@ -84,8 +85,9 @@ def _learn(scanner: Scanner) -> Finding:
     }
     # The fit is of the bench as it was half way through.
     posterior = aged(posterior, measure.seconds / 2 / 3600)
-    waists = [round(waist, 2) for waist in drawing.waists_px]
-    settings: Line = {f"slm.{half}.waist_px": waists for half in optics.HALVES}
+    settings: Line = {  # in the modes' own axes, which both halves share
+        f"slm.{half}.waist_px": [round(w, 2) for w in drawing.waists_px] for half in optics.HALVES
+    }
     settings |= {"slm.psi.flip": "none", "slm.psi.turn_deg": 0.0}
     doubt = None
     if scanner.slm.psi.flip != "none" or scanner.slm.psi.turn_deg:

@@ -18,7 +18,7 @@ _CAPTIONS = {
 }
 # Each step's title, and what it corrected. A name in braces is a value that it measured.
 _STEPS = {
-    "delay": ("detector delay", "the σ detector clicks {delay_ps:.0f} ps after the ψ detector"),
+    "delay": ("detector delay", "the σ detector clicks {delay_ps:z.0f} ps after the ψ detector"),
     "settle": ("SLM settling", "a new hologram takes {settle_s:.2f} s to settle"),
     "grey": ("SLM phase response", "a phase of 2π is at grey level {grey_2pi:.0f}"),
     "model": (
