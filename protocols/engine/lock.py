@@ -119,10 +119,10 @@ class Lock:
         is_sound = self._is_watching and not self.present.changed
         if is_sound and self._since_s > _RECENT * self._config.lock.every_s:
             self._round()
-        elif not self.on and (ahead_s := self._counted_s - self._now_s()) > 1:
-            # A bench that answers at once has aged by more than the clock says.
-            if latest := self._calibration.latest():
-                self._remember(replace(latest, time=latest.time - timedelta(seconds=ahead_s)))
+        # With no round, a bench that answers at once has aged by more than the clock says.
+        ahead_s = self._counted_s - self._now_s()
+        if not self.on and ahead_s > 1 and (latest := self._calibration.latest()):
+            self._remember(replace(latest, time=latest.time - timedelta(seconds=ahead_s)))
 
     @property
     def _since_s(self) -> float:

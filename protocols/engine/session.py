@@ -80,7 +80,7 @@ class Session:
         return self.lock.open() if self.lock else None
 
     def rehearse(self) -> None:
-        """Rehearse the config's modes, unless earlier work has. A plan calls this before all else."""
+        """Rehearse the config's modes, unless earlier work has. A plan calls this first."""
         if self.lock:
             self.lock.open(rehearses=True)
 

@@ -118,7 +118,8 @@ def _holograms(record: Record) -> Facts:
     rows = [("encoding", state.encoding)]
     if not state.optics.has_hologram:
         return rows
-    rows.append(("panel", "{} × {} px".format(*slm.size_px)))
+    sizes = ("{} × {} px".format(*panel.size_px) for panel in slm.panels.values())
+    rows.append(("panel", ", and a second for σ of ".join(sizes)))
     for name, half in (("ψ", slm.psi), ("σ", slm.sigma)):
         beam = "not measured"
         if half.waist_px:
@@ -332,11 +333,12 @@ def _frame(record: Record, last: Measurement) -> Plot:
     slm, drawing = config.changed(last.settings or {}).slm, rounds.drawing_at(record, last)
     psi = experiment.psi_pattern(config, record.target)
     greys = experiment.frame(config, psi, last.state, slm, drawing)
-    for index, (name, half) in enumerate((("ψ", slm.psi), ("σ", slm.sigma))):
+    for index, (name, key) in enumerate((("ψ", "psi"), ("σ", "sigma"))):
+        half = getattr(slm, key)
         centre_px = drawing.centre_px(index) if drawing else half.centre_px
         left, top = (max(int(centre - half.radius_px), 0) for centre in centre_px)
         side, centre = int(2 * half.radius_px) + 2, "({:.1f}, {:.1f}) px".format(*centre_px)
-        part = greys[top : top + side, left : left + side]
+        part = slm.panel_frame(greys, key)[top : top + side, left : left + side]
         halves.append(Map(part, f"{name} half", scale="grey", x_label=f"centred at {centre}"))
     caption = (
         f"Drawn again from the journal: the {last.role} exposure of iteration {last.iteration}."
