@@ -106,10 +106,9 @@ def _unit_motions(posterior: Posterior) -> Real:
 def _reshaping(posterior: Posterior, matrix: Real) -> Real:
     """The change of θ that adds `matrix` times its offset from the beam to the σ image, (p,)."""
     layout, drawing = posterior.layout, posterior.drawing
-    axis = drawing.centre_px(PSI) - posterior.optics.shift(PSI) - layout.centres_px[PSI]
     slope, direction = matrix @ drawing.image, np.zeros(layout.size)
     warp = direction[layout.places["warp"]].reshape(2, -1)
-    warp[:, 0], warp[:, 1:3] = -slope @ axis, slope * layout.waists_px[PSI] / 2
+    warp[:, 0], warp[:, 1:3] = -slope @ drawing.axis, slope * layout.waists_px[PSI] / 2
     return direction
 
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.bench import upkeep
+from algorithms.bench.optics import PSI
 from algorithms.bench.posterior import Tally
 from algorithms.states import Real
 from instruments.errors import StorageFault
@@ -74,8 +75,9 @@ class Lock:
         self.present = latest
         self.opened: StoredModel | None = None
         self._kept: Real = latest.posterior.optics.values  # θ as later work is to have it
+        began = datetime.fromisoformat(record.header["time"])
         self._last: Line = record.header | {"elapsed_s": 0.0, "state": HELD, "wait_s": 0.0}
-        self._last |= {"idle_s": _idle_s(self._config, latest, record.header["time"])}
+        self._last |= {"idle_s": 3600 * latest.age_hours(self._config, began)}
         self._last |= {"is_turned": abs(latest.turn_deg) > rounds.LEAST_TURN_DEG}
         self._number = self._since_model = 0  # rounds in all, and since the last `model` line
         self._is_watching = self._told_unwritable = False
@@ -162,7 +164,8 @@ class Lock:
             self._count, series, recorded_only=replaying, role=ROLE, notes={"age_s": age_s}
         )
         exposures = _EXPOSURES if age_s < _LONG_S else _EXPOSURES_AFTER_LONG
-        seed = self._config.known_seed + number
+        # Under a config's fixed seed, the same patterns would repeat the model's errors in them.
+        seed = self._config.known_seed + number + round(1e3 * sum(before.drawing.centre_px(PSI)))
         found = upkeep.follow(
             measure, before.posterior, before.drawing, age_s / 3600, seed, exposures, _SECONDS
         )
@@ -308,7 +311,7 @@ def with_lock_s(config: Config, work_s: float, rehearses: bool = False) -> float
     """
     if not (is_wanted(config) and (model := present_model(config))):
         return work_s
-    settle_s, is_long = config.slm.settle_s, _idle_s(config, model, _now().isoformat()) >= _LONG_S
+    settle_s, is_long = config.slm.settle_s, 3600 * model.age_hours(config, _now()) >= _LONG_S
     exposures = _EXPOSURES_AFTER_LONG if is_long else _EXPOSURES
     exposures += _EXPOSURES * math.ceil(work_s / config.lock.every_s - _RECENT)
     work_s += exposures * (settle_s + _SECONDS)
@@ -323,13 +326,6 @@ def _rehearsal(config: Config) -> tuple[int, float]:
     settle_s = config.slm.settle_s
     seconds = max(_REHEARSAL_SECONDS, min(settle_s, 2))
     return min(max(int(_REHEARSAL_S / (settle_s + seconds)), 3), _MOST_REHEARSED), seconds
-
-
-def _idle_s(config: Config, model: StoredModel, time: str) -> float:
-    """From the model's last counts until `time`, or until a simulation's start."""
-    if config.light_is_simulated:
-        return max(config.simulation.start_s - model.bench_s, 0)
-    return max((datetime.fromisoformat(time) - model.time).total_seconds(), 0)
 
 
 def _now() -> datetime:

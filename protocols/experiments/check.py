@@ -19,7 +19,12 @@ from instruments.interfaces import Frame
 from protocols.calibration import model as model_step
 from protocols.calibration import optics
 from protocols.config import experiment
-from protocols.config.calibration import Calibration, StoredModel, shows_frames, why_no_model
+from protocols.config.calibration import (
+    Calibration,
+    StoredModel,
+    present_model,
+    shows_frames,
+)
 from protocols.config.schema import Config
 from protocols.engine.bench import REPAINT_S, Bench, Shot
 from protocols.engine.guard import DARK_HZ, out_of_range
@@ -83,7 +88,7 @@ def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Resul
         result.sentence, result.next_step = "", "Mend what failed, and check again"
         result.command = command("check", str(path))
         return result
-    if why_no_model(config) and config.state.optics.has_hologram:
+    if why_nopresent_model(config) and config.state.optics.has_hologram:
         result.sentence += " It has no bench model, so a run gets no bound on its true error."
         if not config.calibration:
             result.next_step = "To bound the systematic errors too, calibrate before you run"
@@ -101,7 +106,7 @@ def _rows(checks: list[Check]) -> Facts:
 def _checks(config: Config) -> tuple[list[Check], float | None]:
     """Also gives how long the config's run would take, if an exposure could be timed."""
     checks, expected_s = [], None
-    model = _model(config)
+    model = present_model(config)
     tried = _bare(config) if model else config
     with Bench(tried, experiment.target(tried)) as bench:
         checks += [_opens(bench, name) for name in bench.devices]
@@ -116,17 +121,12 @@ def _checks(config: Config) -> tuple[list[Check], float | None]:
                 checks += [*_light(tried, lines), *_readings(config, lines[-1])]
                 checks.append(_overhead(config, each_s))
                 exposures = experiment.exposures(config, config.algorithm.iterations)
-                expected_s = with_lock_s(config, each_s * exposures)
+                expected_s = with_lock_s(config, each_s * exposures, rehearses=True)
                 if model:
                     checks.append(_beams(bench, config, model))
             except InstrumentFault as fault:
                 checks.append(verdict("exposure", False, str(fault)))
     return [*checks, *_of_the_file(config), _disk(config)], expected_s
-
-
-def _model(config: Config) -> StoredModel | None:
-    file = Calibration.of(config)
-    return file.latest() if file and not file.why_no_model(config) else None
 
 
 def _bare(config: Config) -> Config:
@@ -165,7 +165,7 @@ def _of_the_file(config: Config) -> Iterator[Check]:
     """What can be told without light. It is no fault of the bench if a file never had a model."""
     if not (file := Calibration.of(config)):
         return
-    if reason := file.why_no_model(config):
+    if reason := file.why_nopresent_model(config):
         is_void = bool(file.failure or file.changed_keys(config.slm))
         is_of_this_bench = shows_frames(config) and file.is_simulated == config.light_is_simulated
         yield verdict("model", not (is_void and is_of_this_bench), f"not used, as {reason}")
@@ -250,7 +250,7 @@ def _shot(config: Config, matched: bool, seconds: float) -> Shot:
     """ψ beside ψ if `matched` and ψ is known; otherwise beside the start."""
     psi = experiment.target(config)
     sigma = psi if matched and psi is not None else experiment.start(config, config.known_seed)
-    drawing = model.drawing if (model := _model(config)) else None
+    drawing = model.drawing if (model := present_model(config)) else None
     return Shot("probe", experiment.psi_pattern(config, psi), sigma, seconds, drawing=drawing)
 
 
@@ -263,7 +263,7 @@ def first_frame(config: Config) -> Frame:
         name = config.state.encoding
         raise BadInput(f"state.encoding: `{name}` has no hologram; use phase or amplitude.")
     shot = _shot(config, False, 0)
-    return experiment.frame(config, shot.psi, shot.sigma, shot.slm)
+    return experiment.frame(config, shot.psi, shot.sigma, config.slm, shot.drawing)
 
 
 def hold(config: Config, seconds: float) -> None:

@@ -44,7 +44,7 @@ def aligning(*settings, config="lab.yaml", out="a"):
 
 def next_frame(config):
     shot = reference_shot(config)
-    return experiment.frame(config, shot.psi, shot.sigma, shot.slm)
+    return experiment.frame(config, shot.psi, shot.sigma, shot.slm or config.slm, shot.drawing)
 
 
 def on_disk():
