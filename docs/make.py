@@ -8,11 +8,11 @@ import re
 import shutil
 import tempfile
 from contextlib import chdir
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import sync_playwright
@@ -30,7 +30,6 @@ PICTURES = ROOT / "docs" / "pictures"
 TODAY = "configs/today.yaml"
 
 BLUE, RED, _, _, ORANGE, _, INK = figures.PALETTE
-GREY = "#8a8f98"
 
 
 def canvas(rows=1, columns=1, *, size, **shared):
@@ -129,26 +128,9 @@ def bases():
 
 
 def calibration():
-    delay = f"counter.delay_ps={read(Path('runs/first')).config.counter.delay_ps}"
-    before = cli("source", "spectrum", "configs/restless.yaml", "--dry-run", *sets(delay)).json
-    after = cli("source", "spectrum", TODAY, "--dry-run").json
-    figure, panels = canvas(1, 3, size=(9, 3.2), width_ratios=[1, 1, 1.25])
-    shown = {"before, given the delay": before, "after": after}
-    for axes, (title, summary) in zip(panels, shown.items(), strict=False):
-        rates, modes = np.array(next(iter(summary["rates_hz"].values()))), summary["modes"]
-        image = axes.imshow(rates, "Blues", PowerNorm(0.5, 0, 10_000), origin="lower")
-        axes.set(title=title, xlabel="ℓ on the σ half", ylabel="ℓ on the ψ half")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_ticks(range(len(modes)), modes)
-    figure.colorbar(image, ax=panels[:2], label="coincidences (1/s)", shrink=0.7)
-    errors = read(Path("runs/cal")).of_kind("result")[-1]["plots"][0]["series"]
-    for (name, values), colour in zip(errors.items(), (GREY, BLUE), strict=True):
-        panels[2].plot(range(1, len(values) + 1), sorted(values), "o", ms=3, c=colour, label=name)
-    panels[2].set_yscale("log")
-    panels[2].legend()
-    panels[2].set(xlabel="held-out states, best to worst", ylabel="infidelity, once aligned")
-    figure.supxlabel("simulated data", x=0.995, ha="right", size=7, color=RED)
-    return figure
+    plots = result_of(read(Path("runs/cal")), with_plots=True).plots
+    beams = next(plot for plot in plots if plot.name == "beams")
+    return figures.draw(replace(beams, columns=4), "simulated")
 
 
 def density_matrix():

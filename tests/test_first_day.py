@@ -1,11 +1,9 @@
-"""The first day's commands as the page gives them, with three modes and half the model's states."""
+"""The first day's commands as the page gives them, with three modes and shorter runs."""
 
 import re
 from pathlib import Path
 
-import yaml
-
-from algorithms.model import design
+from protocols.config.calibration import Calibration
 from protocols.experiments import result_of
 from protocols.storage.record import read
 from tests.support import first_day
@@ -20,7 +18,6 @@ def labels(output):
 
 
 def test_the_page_leads_to_a_number_to_publish(monkeypatch):
-    monkeypatch.setattr(design, "TARGETS", 20)
     monkeypatch.setattr("sgqt.figures.render", lambda *_, **__: b"")  # other tests draw them
     blocks = list(first_day.BLOCK.finditer(first_day.PAGE.read_text(encoding="utf-8")))
     assert sum(bool(block[3]) for block in blocks) == 3
@@ -34,7 +31,5 @@ def test_the_page_leads_to_a_number_to_publish(monkeypatch):
     assert 1 - fit["fidelity"] < fit["total_infidelity_95"] < 0.05
     assert "including systematic errors" in result.lead
 
-    learnt = yaml.safe_load(Path("configs/cal.yaml").read_text(encoding="utf-8"))
-    step, report = learnt["steps"]["model"], Path("first.html").read_text(encoding="utf-8")
-    assert step["time"][:10] in said["bench model"] and "20 held-out states" in report
-    assert f"(the worst {step['worst_after']})" in report and "bands:" not in report
+    learnt = Calibration.read(Path("configs/cal.yaml")).steps["model"]
+    assert learnt["time"][:10] in " ".join(said.values())

@@ -125,7 +125,7 @@ class HalfSettings(Section):
     )
     waist_px: tuple[Waist, Waist] | None = Field(
         None,
-        description="The beam's waist in x and y, which `sgqt calibrate centre` measures. It "
+        description="The beam's waist in x and y, which `sgqt calibrate model` measures. It "
         "weights the fidelity of `phase` holograms.",
     )
     zernike_rad: dict[str, Annotated[float, Field(ge=-1000, le=1000)]] = Field(
@@ -317,7 +317,7 @@ class SlmSettings(PanelSettings):
 
     @property
     def envelope(self) -> Envelope | None:
-        """The measured collection mode, if `sgqt calibrate centre` has supplied one."""
+        """The measured collection mode, if `sgqt calibrate model` has supplied one."""
         waists = [half.waist_px for half in (self.psi, self.sigma) if half.waist_px]
         if not waists:
             return None

@@ -178,9 +178,9 @@ def _measure_grey(scanner: Scanner) -> Finding:
         halves[name] = half.model_copy(update=changes)
         settings |= {f"slm.{name}.{key}": plain(value) for key, value in changes.items()}
     scanner.slm = scanner.slm.model_copy(update=halves)
-    finding = _each_panel(
-        partial(_response, seconds=exposure_s(rate_hz) * scanner.seconds), scanner
-    )
+    # The model takes up a small error here, so only a far dimmer source gets longer than there.
+    seconds = exposure_s(3 * rate_hz) * scanner.seconds
+    finding = _each_panel(partial(_response, seconds=seconds), scanner)
     return replace(finding, settings=finding.settings | settings)
 
 

@@ -387,7 +387,7 @@ class Config(Section):
         if state.basis != "oam" and state.optics.has_hologram and not self.slm.envelope:
             notices.append(
                 f"These holograms depend on the beam's waist, which has not been measured. They "
-                f"assume {self.slm.likely_envelope.waist_x:.3g} px; run `sgqt calibrate centre`."
+                f"assume {self.slm.likely_envelope.waist_x:.3g} px; run `sgqt calibrate all`."
             )
         if state.profile != "hologram" and state.basis != "oam":
             notices.append(

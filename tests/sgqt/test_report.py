@@ -199,8 +199,8 @@ def test_odd_and_unfinished_runs_have_a_report(settings, keep):
 def test_sweeps_and_calibrations_have_a_report(page):
     cli("sweep", *quick(f"sweep.grid={{note: ['{HOSTILE}', '=1+1']}}")[1:], "--out", "s")
     assert '"\'=1+1"' in Path("s/table.csv").read_text(encoding="utf-8")
-    cli("calibrate", "crosstalk", PAPER, "-o", "cal.yaml", "--dry-run", "--out", "c")
-    for folder, words in (("s", HOSTILE), ("c", "visibility")):
+    cli("calibrate", "delay", PAPER, "-o", "cal.yaml", "--dry-run", "--out", "c")
+    for folder, words in (("s", HOSTILE), ("c", "coincidence peak")):
         page.goto(Path(cli("report", folder).json["file"]).absolute().as_uri())
         assert words in page.inner_text("#summary") and page.locator("img").count() == 1
         assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3

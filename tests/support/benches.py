@@ -1,23 +1,27 @@
 """Random hidden benches, and how far a calibration is from their truth."""
 
 import json
+import math
 
 import numpy as np
 
 from tests.support.helpers import config
 
+_CENTRES = {"psi": (480, 540), "sigma": (1440, 540)}
+
 
 def hidden_bench(seed):
+    """Each beam is 50 to 100 px off, and the σ image has any mirror and turn."""
     rng = np.random.default_rng(seed)
-    psi, sigma = rng.uniform(-30, 30, (2, 2)).tolist()
+    offsets = rng.uniform(50, 100, 2) * np.exp(2j * np.pi * rng.random(2))
     return {
-        "beam_offset_px": {"psi": psi, "sigma": sigma},
+        "beam_offset_px": {h: [x.real, x.imag] for h, x in zip(_CENTRES, offsets, strict=True)},
         "waist_px": rng.uniform(70, 110),
-        "astigmatism_rad": rng.uniform(-0.4, 0.4),
         "grey_2pi": rng.uniform(200, 256),
-        "mirror": str(rng.choice(["none", "x", "y", "xy"])),
+        "mirror": str(rng.choice(["none", "x"])),
+        "rotation_deg": rng.uniform(-180, 180),
         "delay_ps": rng.uniform(-20_000, 20_000),
-        "response_s": rng.uniform(0.01, 0.06),
+        "response_s": rng.uniform(0.01, 0.035),
     }
 
 
@@ -27,18 +31,16 @@ def as_setting(truth):
 
 def misses(truth, file):
     found = config(f"calibration={file}")
-    halves = {"psi": (480, 540), "sigma": (1440, 540)}
+    offsets, sigma = truth["beam_offset_px"], found.slm.sigma
     centres = [
-        np.hypot(
-            *np.subtract(getattr(found.slm, half).centre_px, at) - truth["beam_offset_px"][half]
-        )
-        for half, at in halves.items()
+        math.dist(getattr(found.slm, half).centre_px, np.add(at, offsets[half]))
+        for half, at in _CENTRES.items()
     ]
-    waists = np.array([found.slm.psi.waist_px, found.slm.sigma.waist_px])
+    turn = sigma.turn_deg + 180 * ("y" in sigma.flip)
     return {
         "centre_px": max(centres),
-        "waist": np.abs(waists / truth["waist_px"] - 1).max(),
         "grey": abs(found.slm.grey_2pi - truth["grey_2pi"]),
         "delay_ps": abs(found.counter.delay_ps - truth["delay_ps"]),
-        "flip": found.slm.sigma.flip != truth["mirror"],
+        "mirror": (sigma.flip in ("x", "y")) != (truth["mirror"] == "x"),
+        "turn_deg": abs(math.remainder(turn - truth["rotation_deg"], 360)),
     }

@@ -24,7 +24,7 @@ def jobs(full):
         return sets(size("state.modes", [0, 1] if task == "bell" else [-1, 0, 1], [0, 1]))
 
     optics = ("simulation.model=optics", *(() if full else NARROW))
-    step = "all" if full else "crosstalk"
+    step = "all" if full else "grey"
     no_model, two_modes = "state.encoding=projector", "state={modes: [0, 1], encoding: amplitude}"
     slower = {
         "standard": quick("algorithm={method: standard, iterations: 150}", no_model),

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import sgqt
-from protocols.calibration.steps import devices
+from protocols.experiments.calibrate import _STEPS
 from tests.support import locked
 from tests.support.helpers import PAPER, cli, cut, lines, run, sets
 
@@ -29,13 +29,12 @@ def edit():
 
 
 def during_the_scan(monkeypatch, action):
-    def scan(scanner, step=devices.DELAY):
-        monkeypatch.setattr(devices, "DELAY", step)
-        scan = step.run
+    def scan(scanner, step=_STEPS["delay"]):
+        monkeypatch.setitem(_STEPS, "delay", step)
         action()
-        return scan(scanner)
+        return step.run(scanner)
 
-    monkeypatch.setattr(devices, "DELAY", devices.DELAY._replace(run=scan))
+    monkeypatch.setitem(_STEPS, "delay", _STEPS["delay"]._replace(run=scan))
 
 
 def test_every_change_leaves_a_copy():
@@ -104,9 +103,16 @@ def test_a_second_command_on_the_file_is_refused_before_it_measures(monkeypatch)
     assert not Path("b").exists() and FILE.exists()
 
 
-def test_a_model_for_other_modes_needs_a_file_of_its_own():
+def test_new_values_say_that_they_void_the_model_and_others_keep_it():
     locked.calibrated()
-    shutil.copy(FILE, "before.yaml")
-    words = locked.words("state.modes=[3, 4]", "state.target=random")
-    assert "-o NEW.yaml" in cli("calibrate", "model", *words, "-o", FILE, code=2).text
-    assert FILE.read_bytes() == Path("before.yaml").read_bytes() and not Path("runs").exists()
+    for step, voids in (("delay", False), ("grey", True)):
+        words = locked.words("simulation.grey_2pi=230")
+        assert bool(cli("calibrate", step, *words, "-o", FILE).json["warnings"]) == voids
+        assert bool(cli("show", FILE).json["warnings"]) == voids
+
+
+def test_an_unfinished_calibration_of_an_earlier_release_opens_but_does_not_resume():
+    shutil.copytree(locked.FIXTURES / "format-1" / "calibration", "old")
+    cut("old", 2)
+    assert cli("show", "old").json["status"] == "interrupted"
+    assert "calibrate all" in cli("resume", "old", code=2).text

@@ -12,7 +12,8 @@ import pytest
 from instruments.errors import BadInput, InstrumentFault, Silence, StorageFault
 from instruments.simulated.devices import SimulatedCounter
 from protocols.calibration import by_hand
-from protocols.config import experiment, learnt, locking
+from protocols.config import experiment
+from protocols.config.calibration import Calibration, why_no_model
 from protocols.config.load import ConfigSource, load_config
 from protocols.experiments import align
 from protocols.experiments.check import reference_shot
@@ -226,17 +227,14 @@ def test_a_save_that_fails_half_way_changes_nothing(real_bench, monkeypatch):
         assert "Saved" in alignment.save() and not alignment.unsaved
 
 
-def test_the_last_locks_pointing_is_shown_and_saved_once():
-    def drifted(data):
-        data["lock"]["last"]["position"] |= {"centre_x_px": 3, "tilt_y_rad": 0.2, "turn_deg": 1}
-
+def test_saving_a_nudge_voids_the_model_and_leaves_it_whole_in_the_file():
     def load():
         return load_config(Path("bench.yaml"), ["calibration=cal.yaml"], dry_run=True)
 
     locked.calibrated()
-    locked.edit(drifted)
     before, old = on_disk(), load()
-    assert learnt.model(old) and locking.is_on(old)
+    assert not why_no_model(old)
+    model = Calibration.of(old).written_model
     with aligning("calibration=cal.yaml", config="bench.yaml") as alignment:
         alignment.expose()
         assert np.array_equal(alignment.frame, next_frame(old))
@@ -244,13 +242,13 @@ def test_the_last_locks_pointing_is_shown_and_saved_once():
             alignment.nudge("centre_y", steps)
         assert "nothing to save" in alignment.save() and on_disk() == before
         alignment.nudge("centre_y", 1)
-        assert alignment.proposal().voids == ["the lock", "the amplitude model"]
-        assert "voids the lock and the amplitude model" in alignment.save()
+        assert alignment.proposal().voids == ["the bench model"]
+        assert "voids the bench model" in alignment.save()
         alignment.expose()
         assert np.array_equal(alignment.frame, next_frame(new := load()))
         assert not alignment.proposal().files
-    assert new.slm.psi.centre_px[0] == pytest.approx(old.slm.psi.centre_px[0] + 3)
-    assert not (learnt.model(new) or locking.is_on(new) or lines("a", "lock"))
+    assert "centre_px" in why_no_model(new) and Calibration.of(new).written_model == model
+    assert not lines("a", "lock")
     assert on_disk()["bench.yaml"] == before["bench.yaml"]
 
 

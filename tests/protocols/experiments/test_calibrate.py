@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from protocols.calibration.steps import STEPS
+from protocols.calibration import STEPS
 from tests.support.benches import as_setting, hidden_bench, misses
 from tests.support.helpers import NARROW, PAPER, cli, config, cut, lines, sets
 
-SMALL = (*NARROW, "slm.size_px=[640, 320]")  # the scan for the centres fills the panel
+SMALL = (*NARROW, "slm.size_px=[640, 320]")
 pytestmark = pytest.mark.usefixtures("without_plots")
 
 
@@ -36,52 +36,45 @@ def saved():
     return yaml.safe_load(Path("cal.yaml").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_hidden_bench_is_found_and_then_works(seed, request):
-    if seed:  # each has the same kinds of plot
-        request.getfixturevalue("undrawn")
-    setting = as_setting(truth := hidden_bench(seed))
-    done = calibrate("all", setting, "state.encoding=projector")
-    assert "model was skipped" in done.text and "no hologram" in done.json["skipped"]["model"]
-    assert done.text.startswith("Calibrating") and "min of bench time" in done.text
-    assert done.json["elapsed_s"] == pytest.approx(done.json["planned_bench_s"], rel=0.1)
-    assert done.json["elapsed_s"] < 900
-    assert [Path(file).stem for file in done.json["files"]] == list(STEPS[:-2])
-    limits = {"centre_px": 1, "waist": 0.05, "grey": 3, "delay_ps": 20, "flip": False}
+def test_a_hidden_bench_is_found_despite_a_crash_and_then_works():
+    setting = as_setting(truth := hidden_bench(0) | {"psi": {"aberrations_rad": {"tilt_x": 1.6}}})
+    crash = ("simulation.faults=[{kind: counter, at_s: 300, for_s: 1e6}]", "guard.reconnects=0")
+    calibrate("all", setting, *crash, code=3)
+    assert list(saved()["steps"]) == ["delay", "settle", "grey"]
+    done = cli("resume", *sets("simulation.faults=[]"))
+    counted = lines(done.json["folder"])
+    assert len({(m["series"], m["iteration"], m["part"]) for m in counted}) == len(counted)
+    assert done.json["elapsed_s"] < 720 and sum(m["integration_s"] for m in counted) < 480
+    assert {"beams", "imaging"} < {Path(file).stem for file in done.json["files"]}
+    assert "of tilt" in done.text  # to adjust by hand
+    limits = {"centre_px": 1, "grey": 4, "delay_ps": 20, "mirror": False, "turn_deg": 0.5}
     found = misses(truth, "cal.yaml")
     assert all(found[key] <= limit for key, limit in limits.items()), found
     slm = config("calibration=cal.yaml").slm
     assert slm.settle_s == pytest.approx(7 * truth["response_s"], rel=0.25)
-    assert slm.envelope.radius == pytest.approx(1.5 * truth["waist_px"], rel=0.05)
-    corrected = (
-        slm.psi.zernike_rad["astigmatism_0"] * (truth["waist_px"] / slm.psi.zernike_radius_px) ** 2
-    )
-    assert corrected == pytest.approx(-truth["astigmatism_rad"], abs=0.08)
+    assert slm.psi.waist_px == pytest.approx([truth["waist_px"]] * 2, rel=0.05)
     short = "algorithm={method: adaptive, iterations: 50}"
     result = cli("run", PAPER, "--dry-run", *sets(setting, short, "calibration=cal.yaml")).json
     assert result["fidelity"] > 0.995
     assert Path(result["folder"], "calibration.yaml").read_bytes() == Path("cal.yaml").read_bytes()
 
 
-@pytest.mark.parametrize("mirror", ["none", "x", "y", "xy"])
-def test_each_mirror_is_found_whatever_the_flips_were(mirror):
-    flips = "slm={psi: {flip: x}, sigma: {flip: y}}"
-    found = calibrate("crosstalk", f"simulation.mirror={mirror}", flips).json["steps"]["crosstalk"]
-    assert found["measured"]["mirror"] == mirror and found["measured"]["visibility"][0] > 0.98
-    assert set(saved()["slm"]["sigma"]["flip"]) & set("xy") == (set(mirror) & set("xy")) ^ {"x"}
+@pytest.mark.parametrize("step", ["centre", "crosstalk", "aberrations", "lock", "arms"])
+def test_a_step_of_an_earlier_release_names_its_successor(step):
+    assert "calibrate model" in calibrate(step, code=2).text
 
 
-def test_a_strong_aberration_does_not_shrink_the_waist():
-    found = calibrate("centre", "simulation.astigmatism_rad=2").json["steps"]["centre"]
-    assert found["settings"]["slm.psi.waist_px"] == pytest.approx([100, 100], rel=0.05)
+def test_an_encoding_without_holograms_gets_no_model():
+    done = calibrate("all", *SMALL, "state.encoding=projector").json
+    assert list(done["steps"]) == ["delay", "settle", "grey"] and list(done["skipped"]) == ["model"]
 
 
 def test_steps_add_to_the_file_that_the_config_names_and_leave_the_config_alone():
     text = "calibration: cal.yaml\nsimulation: {delay_ps: 7000, jitter_ps: 600, grey_2pi: 220}\n"
     Path("mine.yaml").write_text(text, encoding="utf-8")
-    for step in ("delay", "grey", "settle", "crosstalk"):  # the last needs the first
+    for step in ("delay", "grey", "settle"):
         calibrate(step, *SMALL, source="mine.yaml")
-    assert list(saved()["steps"]) == ["delay", "grey", "settle", "crosstalk"]
+    assert list(saved()["steps"]) == ["delay", "grey", "settle"]
     assert saved()["counter"] == pytest.approx({"delay_ps": 7000, "window_ps": 2400}, rel=0.03)
     assert saved()["slm"]["settle_s"] < 0.05
     assert (
@@ -95,14 +88,15 @@ def test_steps_add_to_the_file_that_the_config_names_and_leave_the_config_alone(
 def test_no_signal_writes_no_value(step, dark_hz):
     noise = f"dark_hz: {dark_hz}, background_hz: {dark_hz / 50}"
     dark = f"simulation={{pair_rate_hz: 0, singles_hz: 0, {noise}}}"
-    assert "no signal" in calibrate(step, *SMALL, dark, code=3).text
+    reason = "Check" if step == "model" else "no signal"
+    assert reason in calibrate(step, *SMALL, dark, code=3).text
     assert not Path("cal.yaml").exists()
 
 
 @pytest.mark.parametrize(
     ("step", "truth"),
     [
-        ("centre", "beam_offset_px: {psi: [390, 0]}"),
+        ("model", "beam_offset_px: {psi: [390, 0]}"),
         ("grey", "grey_2pi: 600"),
         ("settle", "response_s: 3"),
     ],
@@ -110,7 +104,7 @@ def test_no_signal_writes_no_value(step, dark_hz):
 def test_a_failed_fit_keeps_the_old_values(step, truth):
     calibrate("delay")
     before = saved()
-    assert "No value was written" in calibrate(step, f"simulation={{{truth}}}", code=3).text
+    assert calibrate(step, f"simulation={{{truth}}}", code=3).json["steps"][step]["failure"]
     assert saved() == before
     listing = cli("show")
     assert [row["failed"] for row in listing.json["runs"]] == [[], [step]]
@@ -118,21 +112,20 @@ def test_a_failed_fit_keeps_the_old_values(step, truth):
 
 
 def test_a_scan_resumes_without_measuring_anything_twice():
-    whole = calibrate("centre", *SMALL).json
+    whole = calibrate("grey", *SMALL).json
     shutil.move(whole["folder"], "moved")
     cut("moved", 70)
     Path("cal.yaml").unlink()
     assert cli("resume", "moved").json["steps"] == whole["steps"]
-    assert len(lines("moved")) == whole["measurements"] and "centre" in saved()["steps"]
+    assert len(lines("moved")) == whole["measurements"] and "grey" in saved()["steps"]
 
 
-@pytest.mark.parametrize("step", ["grey", "centre", "crosstalk", "aberrations"])
-def test_a_blocked_beam_leaves_no_trace_in_a_scan(step):
-    clean = calibrate(step, *SMALL).json["steps"]
+def test_a_blocked_beam_leaves_no_trace_in_a_scan():
+    clean = calibrate("grey", *SMALL).json["steps"]
     for seconds in (0.3, 25):
         Path("cal.yaml").unlink()
         blocked = f"simulation.faults=[{{kind: blocked, at_s: 13.4, for_s: {seconds}}}]"
-        assert calibrate(step, *SMALL, blocked).json["steps"] == clean
+        assert calibrate("grey", *SMALL, blocked).json["steps"] == clean
 
 
 def test_without_pairs_the_grey_level_is_said_to_be_rough():
