@@ -9,6 +9,8 @@ from typing import Any, Literal, Protocol, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from algorithms.bench.measurement import BenchModel, TotalFit
+from algorithms.bench.posterior import most_telling
 from algorithms.draws import Uniforms, generator
 from algorithms.exposures import Exposures
 from algorithms.fit import pure
@@ -313,7 +315,7 @@ class Adaptive:
     It takes about 6d random probes, then batches that cut the predicted infidelity tr(Γ·I⁻¹) most.
     The fit is repeated after each batch, and followed to first order in between. The probes do
     not depend on when the run will end, so a run can be extended. The notation is that of
-    `algorithms.fit`.
+    `algorithms.fit`. On a learnt bench the bound and the choice of probes are by the total error.
 
     Args:
         overlap: the modes and the encoding, or a model of the bench.
@@ -339,6 +341,7 @@ class Adaptive:
         self._rows: list[tuple[Complex, float, float, float]] = []
         self._searched_at = 0
         self._fit: Fit | None = None
+        self._total: TotalFit | None = None
         self._information: Real = np.empty(0)
         self._score: Real = np.empty(0)
         self._metric: Real = np.empty(0)
@@ -346,8 +349,9 @@ class Adaptive:
 
     @property
     def infidelity_95(self) -> float:
-        """The last fit's 95 % statistical bound."""
-        return self._fit.infidelity_95 if self._fit else 1.0
+        """The last fit's 95 % bound: the total one on a learnt bench, and else the statistical."""
+        latest = self._total or self._fit
+        return latest.infidelity_95 if latest else 1.0
 
     def ask(self) -> Complex:
         return self._queue[:2].copy()
@@ -385,7 +389,9 @@ class Adaptive:
         if done < _RANDOM * dimension:
             self._queue = self._random(_RANDOM * dimension - done)
             return
-        self.finished = self._stop is not None and fit.infidelity_95 <= self._stop
+        if isinstance(self._model, BenchModel):
+            self._total = TotalFit(self._model, fit) if fit.determined else None
+        self.finished = self._stop is not None and self.infidelity_95 <= self._stop
         size = 2 * max(round(_GROWTH * done / 2), 1)
         self._queue = self._choose(fit, size, data) if fit.determined else self._random(size)
 
@@ -405,26 +411,21 @@ class Adaptive:
         self.estimate = moved if cost <= _STILL_LINEAR * x @ self._metric @ x else point.state
 
     def _choose(self, fit: Fit, size: int, data: Exposures) -> Complex:
-        """`size` probes, (size, d), each the best in the light of those before it.
-
-        Let j be a candidate's row of J, in standard deviations. By the Sherman–Morrison formula,
-        measuring it takes (Cj)(Cj)ᵀ/(1 + jᵀCj) off C, and so (Cj)ᵀΓ(Cj)/(1 + jᵀCj) off the
-        predicted infidelity tr(ΓC).
-        """
+        """`size` probes, (size, d), each the best in the light of those before it."""
         point, rng = fit.point, generator(self._seed, "candidates", len(self._rows))
         candidates = states_round(rng, point.state, _CANDIDATES)
-        rows = np.ones(len(candidates))
-        seconds, accidentals = data.seconds[-1] * rows, data.accidentals.mean() * rows
-        mean, jacobian = self._linearise(point, Exposures(candidates, rows, seconds, accidentals))
-        # A probe predicted to be darker than the estimate is sure may well not be that dark.
-        doubt = point.rate_hz * seconds * self._overlap.efficiency(candidates) * fit.infidelity_95
-        j = jacobian / np.sqrt(mean + doubt + 1)[:, None]
-        c_j, chosen = j @ fit.covariance, []
-        for _ in range(size):
-            of_state, spread = c_j[:, : point.free], 1 + np.vecdot(c_j, j)
-            best = int((np.vecdot(of_state @ self._metric, of_state) / spread).argmax())
-            c_j = c_j - np.outer(c_j @ j[best], c_j[best] / spread[best])
-            chosen.append(best)
+        ones = np.ones(len(candidates))
+        seconds, accidentals = data.seconds[-1] * ones, data.accidentals.mean() * ones
+        further = Exposures(candidates, ones, seconds, accidentals)
+        if total := self._total:
+            rows, covariance, point = total.rows(further), total.covariance, total.point
+        else:
+            mean, jacobian = self._linearise(point, further)
+            # A probe predicted to be darker than the estimate is sure may well not be that dark.
+            matched = point.rate_hz * seconds * self._overlap.efficiency(candidates)
+            rows = jacobian / np.sqrt(mean + matched * fit.infidelity_95 + 1)[:, None]
+            covariance = fit.covariance
+        chosen = most_telling(rows, covariance, metric(self._overlap, point), size)
         # Shuffled, or the best probes would always come first and confound the drift.
         return candidates[generator(self._seed, "order", len(data)).permutation(chosen)]
 

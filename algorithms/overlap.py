@@ -151,7 +151,7 @@ class MeasurementModel:
             the pixels of a perfect panel leave.
     """
 
-    verified = False  # whether held-out states have bounded its systematic errors
+    verified = False  # whether it was learnt, and so holds the optics' blur already
 
     def __init__(
         self,

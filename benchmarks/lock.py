@@ -14,7 +14,6 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from protocols.plans.tomography import fitting
 
 import sgqt
 from algorithms.states import from_pairs

@@ -10,7 +10,6 @@ import time
 from collections import defaultdict
 
 import numpy as np
-from protocols.plans.tomography import fitting
 from threadpoolctl import threadpool_limits
 
 import sgqt

@@ -20,9 +20,10 @@ from algorithms.bench.posterior import Posterior
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
 from algorithms.fit import pure
+from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure_model import Likelihood, Point
-from algorithms.overlap import Overlap
-from algorithms.states import Complex, Real, random_states
+from algorithms.overlap import MeasurementModel, Overlap
+from algorithms.states import Complex, Indices, Real, random_states
 
 # All are chosen; tests/algorithms/bench compares the small matrix with the whole model.
 _SPARE_ELEMENTS = 70  # beyond two for each mode
@@ -37,6 +38,8 @@ _UNSEEN = 1.3
 _STEP = 0.003  # of a coefficient, in a central difference
 _STIFFNESS = 300  # the information below which a step leaves a direction of the state alone
 _BACKGROUND_WIDTH = 0.01  # of the rate
+_SLIGHT = 0.02  # a weight in ρ whose own errors are left out
+_BLOCK = 256  # probes at a time; it only limits the memory
 
 
 def imprinted(overlap: Overlap, states: Complex, fields: Field) -> Field:
@@ -107,7 +110,7 @@ class Elements:
         return holograms
 
 
-class BenchModel(pure.VerifiedModel):
+class BenchModel(MeasurementModel):
     """Amplitudes are in units of the states' own fields u, so that rate = R·η(σ)·|⟨bra|ket⟩|².
 
     Args:
@@ -119,6 +122,8 @@ class BenchModel(pure.VerifiedModel):
         turned: whether an element between the halves may turn or mirror that photon's image. The
             errors then allow for it, and are some twenty times greater in infidelity.
     """
+
+    verified = True
 
     def __init__(
         self,
@@ -160,13 +165,8 @@ class BenchModel(pure.VerifiedModel):
     def projectors(self, probes: Complex, near: Complex | None = None) -> Complex:
         """v = √η(σ)·bra·K†, where ket(ψ) ≈ ψK. That is exact for a photon, and at ψ = `near`."""
         linear = self._linear(near) @ self._matrix
-        return (
-            self.bra(probes) * np.sqrt(self.overlap.efficiency(probes))[:, None] @ linear.conj().T
-        )
-
-    def refine(self, likelihood: Likelihood, point: Point) -> Point:
-        """The bench's own parameters are freed by `total_fit`."""
-        return point
+        rows = [self.bra(b) * np.sqrt(self.overlap.efficiency(b))[:, None] for b in _blocks(probes)]
+        return np.concatenate(rows) @ linear.conj().T
 
     def ket_errors(self, state: Complex) -> "Errors":
         """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
@@ -174,29 +174,66 @@ class BenchModel(pure.VerifiedModel):
         if self._turned:
             kets = self._linear(None) @ self._matrix
             changes = np.hstack([changes, (state @ self._between @ kets).T])
-        return Errors(self, ket, changes)
+        places, size = self.posterior.layout.places["sigma_panel"], self.posterior.layout.size
+        real, imaginary = np.split(self._factor[places], 2)
+        by_panel = np.pad(real + 1j * imaginary, ((0, 0), (0, changes.shape[1] - size)))
+        return Errors(self, ket, np.vstack([changes, by_panel]))
 
-    def projector_errors(self, probes: Complex) -> Complex:
-        """∂v/∂z for the rows of `projectors`, (n, d, m). All modes share the posterior's z."""
-        modes, bench = np.eye(self.overlap.dimension, dtype=complex), self.posterior.layout.size
-        each = [self._errors(*pair) for pair in zip(self._linear(None), modes, strict=True)]
-        errors = np.stack([Errors(self, *parts).of(probes) for parts in each], axis=1)
-        # What the model cannot describe is independent from mode to mode.
-        own = np.einsum("nkm,kj->nkjm", errors[..., bench:], modes)
-        errors = np.concatenate([errors[..., :bench], own.reshape(*errors.shape[:2], -1)], axis=-1)
-        errors = errors.conj() * np.sqrt(self.overlap.efficiency(probes))[:, None, None]
-        if not self._turned:
-            return errors
-        between = np.einsum("mkj,nj->nkm", self._between.conj(), self.projectors(probes))
-        return np.concatenate([errors, between], axis=-1)
+    def rate_slopes(self, probes: Complex, matrix: Complex) -> Real:
+        """∂⟨v|S|v⟩/∂z, (n, m), for the `projectors` v of these probes, and S = R·ρ, (d, d).
 
-    def pair_probes(self, half: int, states: Complex) -> tuple[Complex, Complex]:
-        """For pairs and processes, whose fits find what lies between the halves themselves.
-
-        For the `states` that a half is told to show, (n, d), it gives those that it does show,
-        with the panel's distortion and its loss √η, (n, d), and their slopes in z, (n, d, p). The
-        two halves share z. Arms' errors that cancel on the empty bench are kept apart here.
+        It is the sum of 2·Re(A*·∂A) over the eigenvectors of S, each times its eigenvalue.
         """
+        weights, states = np.linalg.eigh(matrix)
+        kept = weights > _SLIGHT * weights[-1]
+        each = (self.ket_errors(state).of(probes) for state in states.T[kept])
+        slopes = sum(
+            2 * weight * (amplitudes.conj()[:, None] * changes).real
+            for weight, (amplitudes, changes) in zip(weights[kept], each, strict=True)
+        )
+        return np.asarray(slopes * self.overlap.efficiency(probes)[:, None])
+
+    def of_pairs(self, data: Exposures) -> tuple[Exposures, Flaws]:
+        """With what the pairs are really projected on in place of the designed ψ* and σ."""
+        psi, sigma = data.photons
+        return self._with_probes(data, self._half(PSI, psi.conj()).conj(), self._half(SIGMA, sigma))
+
+    def of_process(self, data: Exposures, in_psi_arm: bool) -> tuple[Exposures, Flaws]:
+        """The same with the conjugated input and the probe of an element between the halves.
+
+        The empty bench's matrix M over the modes, which is mostly the source's spectrum, belongs to
+        the input, so that no element gives the identity. The beam's lopsidedness and the element's
+        axis may lie on either side of it. They enter as 1 + G before it, and 1 − G after it.
+        """
+        sent, seen = self._half(PSI, data.photons[0].conj()), self._half(SIGMA, data.photons[1])
+        empty, slopes = self._empty
+        of_neither = ~(self.posterior.layout.of_arm(PSI) | self.posterior.layout.of_arm(SIGMA))
+        by_blur = np.tensordot(self._factor, slopes * of_neither[:, None, None], (0, 0))
+        frames = self._between[len(self._factor) :]
+        if in_psi_arm:  # the σ half then heralds the input
+            sent, seen = seen.conj(), sent.conj()
+            empty, by_blur, frames = empty.T, by_blur.mT, frames.mT
+        inputs = sent.states @ empty
+        of_inputs = np.einsum("nkm,kj->njm", sent.slopes, empty) + _each(sent.states, by_blur)
+        of_inputs = np.concatenate([of_inputs, _each(inputs, frames)], axis=-1)
+        of_probes = np.concatenate([seen.slopes, _each(seen.states, -frames.conj().mT)], axis=-1)
+        sent = Probes(inputs, of_inputs, sent.rows)
+        return self._with_probes(data, sent.conj(), replace(seen, slopes=of_probes))
+
+    def _with_probes(self, data: Exposures, a: "Probes", b: "Probes") -> tuple[Exposures, Flaws]:
+        real = replace(data, probes=a.states[a.rows], probes_b=b.states[b.rows])
+        # The posterior's misfit is that of bright holograms, and `Flaws` has it against these.
+        dimness = np.prod([np.linalg.norm(each, axis=1).mean() for each in real.photons]) ** -0.5
+        return real, Flaws(
+            _UNSEEN * self.misfit * dimness, self.rate_noise, partial(_pair_slopes, a, b)
+        )
+
+    def _half(self, half: int, asked: Complex) -> "Probes":
+        """The states that a half does show, with the panel's distortion and its loss √η.
+
+        The two halves share z. Arms' errors that cancel on the empty bench are kept apart here.
+        """
+        states, rows = np.unique(asked, axis=0, return_inverse=True)
         optics, terms = self.posterior.optics, self.terms(states)
         panel = np.concatenate([[1], optics.panel(half)])
         # Which mixture of modes gives the other half's modes the same amplitudes?
@@ -210,17 +247,25 @@ class BenchModel(pure.VerifiedModel):
         slopes = shown @ self._arms[half]
         place = optics.layout.places[("psi_panel", "sigma_panel")[half]]
         slopes[place] = np.vstack([terms[1:], (1j if half == PSI else -1j) * terms[1:]])
-        return shown, np.tensordot(slopes, self._factor, (0, 0))
+        return Probes(shown, np.tensordot(slopes, self._factor, (0, 0)), rows)
+
+    @cached_property
+    def _empty(self) -> tuple[Complex, Complex]:
+        """M, (d, d), from each mode of the ψ half to each of the σ half; and ∂M/∂θ, (p, d, d)."""
+        size, modes = self.overlap.dimension, np.pad(self._elements.of_modes, ((0, 0), (0, 1)))
+        psi, sigma = self._psi @ self._linear(None).T, self._sigma @ modes.conj().T
+        each = (psi.repeat(size, axis=1), np.tile(sigma, size))
+        slopes = self.posterior.optics.slopes(*(a.astype(np.complex64) for a in each))[0]
+        return self._linear(None) @ self._matrix @ modes.conj().T, slopes.reshape(-1, size, size)
 
     @cached_property
     def _arms(self) -> tuple[Complex, Complex]:
         """For each half, G, (p, d, d): a change δθ of that arm acts as state → state·(1 + G·δθ)."""
-        optics, size = self.posterior.optics, self.overlap.dimension
-        modes = np.pad(self._elements.of_modes, ((0, 0), (0, 1)))
-        psi, sigma = self._psi @ self._linear(None).T, self._sigma @ modes.conj().T
-        each = (psi.repeat(size, axis=1), np.tile(sigma, size))
-        slopes = optics.slopes(*(a.astype(np.complex64) for a in each))[0].reshape(-1, size, size)
-        inverse = np.linalg.inv(self._linear(None) @ self._matrix @ modes.conj().T)
+        optics, slopes, inverse = (
+            self.posterior.optics,
+            self._empty[1],
+            np.linalg.inv(self._empty[0]),
+        )
         of_psi, of_sigma = (optics.layout.of_arm(half)[:, None, None] for half in (PSI, SIGMA))
         return (slopes @ inverse) * of_psi, (inverse @ slopes).conj().mT * of_sigma
 
@@ -310,20 +355,57 @@ class BenchModel(pure.VerifiedModel):
 
 @dataclass(frozen=True)
 class Errors:
-    """One ket, and its change with each z, (elements + 1, m)."""
+    """One ket, and the change with each z of it and then of the σ panel's terms, (rows, m)."""
 
     model: BenchModel
     ket: Complex
     changes: Complex
 
-    def of(self, probes: Complex) -> Complex:
-        """∂⟨bra|ket⟩/∂z, (n, m), for the probes, (n, d)."""
-        posterior, terms = self.model.posterior, self.model.terms(probes).conj()
-        bras = terms[0] + np.tensordot(posterior.optics.panel(SIGMA), terms[1:], 1)
-        errors, by_panel = bras @ self.changes, (terms[1:] @ self.ket).T
-        factor = _UNSEEN * posterior.factor[posterior.layout.places["sigma_panel"]]
-        errors[:, : posterior.layout.size] += np.hstack([by_panel, 1j * by_panel]) @ factor
-        return np.asarray(errors)
+    def of(self, probes: Complex) -> tuple[Complex, Complex]:
+        """A = ⟨bra|ket⟩, (n,), and ∂A/∂z, (n, m), for the probes, (n, d)."""
+        terms = np.concatenate([self.model.terms(b).conj() for b in _blocks(probes)], axis=1)
+        bras = terms[0] + np.tensordot(self.model.posterior.optics.panel(SIGMA), terms[1:], 1)
+        return bras @ self.ket, np.hstack([bras, (terms[1:] @ self.ket).T]) @ self.changes
+
+    def compact(self) -> "Errors":
+        """The same covariance from fewer z, which then mean nothing to another ket."""
+        upper = np.asarray(np.linalg.qr(np.vstack([self.changes.real, self.changes.imag]).T, "r"))
+        real, imaginary = np.split(upper.T, 2)
+        return replace(self, changes=real + 1j * imaginary)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """One photon's different probes, (k, d), their slopes in z, (k, d, m), and each row's, (n,)."""
+
+    states: Complex
+    slopes: Complex
+    rows: Indices
+
+    def conj(self) -> "Probes":
+        return Probes(self.states.conj(), self.slopes.conj(), self.rows)
+
+
+def _pair_slopes(first: Probes, second: Probes, matrix: Complex) -> Real:
+    """∂⟨v|S|v⟩/∂z = 2·Re⟨Sv|∂a ⊗ b + a ⊗ ∂b⟩, (n, m), for v = a ⊗ b and S = R·ρ, (d², d²)."""
+    a, b = first.states[first.rows], second.states[second.rows]
+    joint = a[:, :, None] * b[:, None, :]
+    images = (joint.reshape(len(a), -1) @ matrix.T).conj().reshape(joint.shape)
+    weights = np.einsum("njk,nk->nj", images, b), np.einsum("njk,nj->nk", images, a)
+    slopes = np.zeros((len(a), first.slopes.shape[-1]))
+    for photon, weight in zip((first, second), weights, strict=True):
+        for probe, own in enumerate(photon.slopes):
+            slopes[photon.rows == probe] += 2 * (weight[photon.rows == probe] @ own).real
+    return slopes
+
+
+def _each(states: Complex, matrices: Complex) -> Complex:
+    """states·G for each of the matrices, (m, d, d): (n, d) to (n, d, m)."""
+    return np.moveaxis(states @ matrices, 0, -1)
+
+
+def _blocks(probes: Complex) -> list[Complex]:
+    return np.array_split(probes, len(probes) // _BLOCK + 1)
 
 
 def _stray_phasor(states: Complex) -> Complex:
@@ -345,6 +427,7 @@ class TotalFit:
 
     Attributes:
         point: the parameters of `fit`, moved.
+        fit: at that point, with the whitened residuals. Its errors are still the statistical ones.
         covariance: of those and then of z, (p + m, p + m).
         of_state: the state's part, for `Fit.errors`.
         infidelity_95: the total bound.
@@ -353,8 +436,8 @@ class TotalFit:
 
     def __init__(self, model: BenchModel, fit: pure.Fit) -> None:
         self._model, self.point, likelihood = model, fit.point, fit.likelihood
-        self._errors, counts = model.ket_errors(fit.point.state), likelihood.data.counts
-        changes = self._errors.of(likelihood.data.probes)
+        self._errors, counts = model.ket_errors(fit.point.state).compact(), likelihood.data.counts
+        changes = self._errors.of(likelihood.data.probes)[1]
         for _ in range(2):
             mean, scatter, jacobian = self._linearise(likelihood, self.point, changes)
             residuals = (np.sqrt(counts + 3 / 8) - np.sqrt(mean + 1 / 8)) / scatter
@@ -367,6 +450,7 @@ class TotalFit:
         left = residuals - jacobian @ step
         self.chi2 = float(left @ left + step[own:] @ step[own:])
         self.freedom = len(counts) - own
+        self.fit = fit.moved_to(self.point, left, self.chi2)
         jacobian = self._linearise(likelihood, self.point, changes)[2]
         precision[:free] = 1
         self.covariance: Real = np.linalg.inv(jacobian.T @ jacobian + np.diag(precision))
@@ -378,7 +462,7 @@ class TotalFit:
     def rows(self, data: Exposures) -> Real:
         """The rows that further exposures would add to J, in standard deviations, (n, p + m)."""
         latest = replace(self.point.drift, shapes=self.point.drift.shapes[-1:])
-        point, changes = replace(self.point, drift=latest), self._errors.of(data.probes)
+        point, changes = replace(self.point, drift=latest), self._errors.of(data.probes)[1]
         return self._linearise(Likelihood(self._model, data), point, changes)[2]
 
     def _linearise(

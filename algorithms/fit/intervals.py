@@ -85,11 +85,17 @@ def _root(density: Complex) -> Complex:
     return vectors * np.sqrt(values) @ vectors.conj().T
 
 
-def fidelity_95(fit: MixedFit, psi: Complex) -> Interval:
-    """⟨ψ|ρ_lin|ψ⟩ ± z σ, where σ is `Linearised.error` of |ψ⟩⟨ψ|. ψ is (D,), in any scale."""
+def fidelity_95(fit: MixedFit, psi: Complex, total: bool = True) -> Interval:
+    """⟨ψ|ρ_lin|ψ⟩ ± z σ, where σ is `Linearised.error` of |ψ⟩⟨ψ|. ψ is (D,), in any scale.
+
+    If `total`, it has a learnt bench's errors, to first order in σ and to second beside it.
+    """
     projector = as_density(psi)
     centre = float(np.vdot(projector, fit.linear.estimate).real)
-    return _around(centre, Z_95 * fit.linear.error(projector), fidelity(fit.density, psi))
+    half_width = Z_95 * fit.linear.error(projector, total)
+    if total:
+        half_width += fit.linear.bench_infidelity_95
+    return _around(centre, half_width, fidelity(fit.density, psi))
 
 
 def purity_95(fit: MixedFit) -> Interval:

@@ -187,7 +187,7 @@ class RankTests:
         self._full, self._likelihood, self._best = full, full.likelihood, full.point
         self._maxima = {len(full.point.factor): full.point}
         matched_pairs = full.likelihood.matched_pairs(full.point).sum()
-        self._blur_deviance = 4 * full.flaws.misfit**2 * matched_pairs  # Λ
+        self._blur_deviance = 4 * full.flaws.misfit**2 * matched_pairs + full.bench_deviance  # Λ
 
     def maximum(self, rank: int) -> Point:
         """The local maximum at this rank, from the strongest components of ρ_ML."""

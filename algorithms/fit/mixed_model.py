@@ -36,8 +36,12 @@ The weights are W_i = 1 / (Σ_j V_ij + f), with a small floor f. With J⁺ = (J�
     M = J⁺ H                       the matrices that best mimic each drift
     U = H − J M                    the part of each drift that no matrix can mimic
     L = (Uᵀ W U + 1/c₀²)⁻¹ Uᵀ W    so that δc = L e, and X = J⁺ e − M L e
+
+A learnt bench's errors move μ by E z, for standard normal z, and so add E Eᵀ to V. They are fitted
+as further columns of H, with c₀ = 1. That is the same as whitening the residuals by V + E Eᵀ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -56,6 +60,7 @@ from algorithms.fit.statistics import (
     deviances,
     dispersion,
     is_poor,
+    quadratic_95,
 )
 from algorithms.states import Complex, Real
 
@@ -70,6 +75,7 @@ _DRIFT_PRIOR = 0.5  # c₀, in ln(rate). Chosen; it matters only for a drift tha
 # They are chosen, and `purity_95` allows for their finite number.
 _DRAWN_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 12, 400
 _ROUGH = 1e-5  # the solver's tolerance for those draws, which leaves them right to 0.3 %
+_UNFELT = 0.1  # standard deviations; a direction of z that moves the counts less is left out
 
 
 @dataclass(frozen=True)
@@ -285,10 +291,12 @@ class Flaws:
         misfit: ε, the rms error of each part of a probe's amplitude, as a share of the amplitude
             for a matching state. It is the same at each repeat of that probe.
         rate_noise: ζ, the rms of each exposure's rate, as a share of it.
+        slopes: for a learnt bench, from S to each ∂⟨v_i|S|v_i⟩/∂z, (N, m).
     """
 
     misfit: float = 0.0
     rate_noise: float = 0.0
+    slopes: Callable[[Complex], Real] | None = None
 
 
 NO_FLAWS = Flaws()
@@ -307,6 +315,7 @@ class Linearised:
             would fit.
         scatter_checked: whether N exceeds those D² + K parameters. If not, φ is 1 unmeasured.
         over_poisson: κ = φ · the mean of σ_i² / (μ_i + 1).
+        bench_deviance: the G² that the bench's errors are expected to add to any matrix's fit.
         poor: whether any of these χ² is clearly and noticeably too large.
     """
 
@@ -324,10 +333,14 @@ class Linearised:
         )  # J's factor
         self._solve = design.solver(self._weights * self._scale**2)  # (Jᵀ W J)⁻¹
 
-        drifts = point.drift.shapes.T * pairs  # Hᵀ
-        self._mimics = self._invert(drifts)  # M
-        unlike = drifts - self._scale * design.rates(self._mimics)  # Uᵀ
-        information = unlike * self._weights @ unlike.T + np.eye(len(drifts)) / _DRIFT_PRIOR**2
+        self._bench = self._bench_errors()  # Eᵀ
+        drifts = len(point.drift)
+        columns = np.vstack([point.drift.shapes.T * pairs, self._bench])  # Hᵀ
+        self._mimics = self._invert(columns)  # M
+        unlike = columns - self._scale * design.rates(self._mimics)  # Uᵀ
+        information = unlike * self._weights @ unlike.T
+        self.bench_deviance = float((unlike[drifts:] ** 2 / floored).sum())
+        information += np.diag(np.repeat([_DRIFT_PRIOR**-2, 1], [drifts, len(self._bench)]))
         self._to_drift = np.linalg.solve(information, unlike * self._weights)  # L
 
         residuals = likelihood.data.counts - self._mean
@@ -335,38 +348,54 @@ class Linearised:
         unexplained = residuals - self._scale * design.rates(self._invert(residuals))
         unexplained -= self._to_drift @ residuals @ unlike  # ê
         by_exposure = (unexplained, floored, self._beta)
-        parameters = design.dimension**2 + len(drifts)
+        measured = np.vecdot(self._to_drift, unlike)[drifts:].sum()  # how many of the z
+        parameters = design.dimension**2 + drifts + int(measured)
         self.scatter_checked = len(residuals) > parameters
         tests = [
             dispersion(residual**2 / (variance + beta**2), parameters)
             for residual, variance, beta in (by_exposure, map(self._sum_repeats, by_exposure))
         ]
         # Positivity can hold all but a pure state's parameters, so χ² has at most this freedom.
-        freedom = max(len(residuals) - (2 * design.dimension - 1) - len(drifts), 1)
-        chi2 = float((residuals**2 / (floored + self._beta**2)).sum())
+        freedom = max(len(residuals) - (2 * design.dimension - 1) - drifts, 1)
+        whitened = np.vstack([residuals, self._bench]) / np.sqrt(floored + self._beta**2)
+        along, bench = whitened[1:] @ whitened[0], whitened[1:] @ whitened[1:].T
+        by_bench = along @ np.linalg.solve(bench + np.eye(len(bench)), along)  # Woodbury
+        chi2 = float(whitened[0] @ whitened[0] - by_bench)
         tests.append((max(chi2 / chdtri(freedom, CLEAR_EXCESS), 1), float(chdtrc(freedom, chi2))))
         self.dispersion = max(factor for factor, _ in tests)
         self.over_poisson = self.dispersion * float((self._variance / (self._mean + 1)).mean())
         self.poor = any(is_poor(*test) for test in tests)
 
-    def error(self, observable: Complex) -> float:
+    def error(self, observable: Complex, total: bool = True) -> float:
         """The standard deviation of tr(O ρ_lin), for a Hermitian O, (D, D).
 
-        It is √(φ hᵀ V h). The gradient by the counts is h = (J⁺ − M L)ᵀ (O − tr(O ρ_ML)·1).
+        It is √(φ hᵀ V h), with E Eᵀ in V if `total`. The gradient by the counts is h = (J⁺ − M L)ᵀ
+        (O − tr(O ρ_ML)·1).
         """
         design, mean = self._design, np.vdot(observable, self.point.density).real
         centred = design.coordinates(observable - mean * np.eye(design.dimension))
         gradient = self._weights * self._scale * design.rates(self._solve(centred))
         gradient -= (self._mimics * centred).sum(axis=(1, 2)) @ self._to_drift
         from_probes = (self._sum_repeats(gradient * self._beta) ** 2).sum()
+        if total:
+            from_probes += ((self._bench @ gradient) ** 2).sum()
         return float(np.sqrt(self.dispersion * (gradient**2 @ self._variance + from_probes)))
+
+    @cached_property
+    def bench_infidelity_95(self) -> float:
+        """The 95 % quantile of ½ tr Δ(E z)², the infidelity that the bench's errors cost a pure ρ.
+
+        It is of second order, and so rules near a fidelity of 1, where `error` vanishes.
+        """
+        changes = self._change(self._bench, _ROUGH).reshape(-1, self._design.dimension**2)
+        return quadratic_95(self.dispersion * (changes.conj() @ changes.T).real / 2)
 
     def squared_errors(self) -> Real:
         """Seeded draws of tr Δ(e)², which is what noise adds to the purity of ρ_lin.
 
         Returns:
             (2, draws). The first row is for shot noise alone, e ~ N(0, diag μ). The second has
-            every allowance, e ~ N(0, φ V).
+            every allowance but E, which turns ρ and so adds nothing to its purity.
         """
         rng = generator(0, "noise of a density")
         draws = np.clip(_DRAWN_NUMBERS // len(self._mean), _FEWEST_DRAWS, _MOST_DRAWS)
@@ -378,16 +407,31 @@ class Linearised:
         """Seeded draws of the error of ρ_lin, Δ(e) for e ~ N(0, φ V): (draws, D, D)."""
         rng = generator(0, "errors of a density")
         normal = rng.standard_normal((draws, len(self._mean)))
-        return self._change(self._all_noise(rng, normal), _ROUGH)
+        by_bench = self._bench_draws(rng, draws) * np.sqrt(self.dispersion)
+        return self._change(self._all_noise(rng, normal) + by_bench, _ROUGH)
 
     def simulated_counts(self, draws: int) -> Real:
         """Seeded repeats of the experiment, (draws, N), with κ times Poisson's variance.
 
         y_i = κ · Poisson(max(μ_i + √κ β_i z, 0) / κ), with one z ~ N(0, 1) for each probe.
+        The means have the bench's errors too.
         """
         rng, kappa = generator(0, "counts again"), self.over_poisson
-        means = np.maximum(self._mean + self._probe_errors(rng, draws) * np.sqrt(kappa), 0)
-        return kappa * rng.poisson(means / kappa)
+        means = self._mean + self._probe_errors(rng, draws) * np.sqrt(kappa)
+        return kappa * rng.poisson(np.maximum(means + self._bench_draws(rng, draws), 0) / kappa)
+
+    def _bench_errors(self) -> Real:
+        """Eᵀ, (m, N), in counts, along the few principal directions of z that the counts feel."""
+        if self.flaws.slopes is None:
+            return np.empty((0, len(self._mean)))
+        exposure = self.likelihood.data.seconds * self.point.drift.gain
+        errors = self.flaws.slopes(self.point.matrix).T * exposure
+        squares, directions = np.linalg.eigh(errors * self._weights @ errors.T)
+        return np.asarray(directions.T[squares > _UNFELT**2] @ errors)
+
+    def _bench_draws(self, rng: np.random.Generator, draws: int) -> Real:
+        """E z, (draws, N), in counts."""
+        return rng.standard_normal((draws, len(self._bench))) @ self._bench
 
     def _all_noise(self, rng: np.random.Generator, normal: Real) -> Real:
         """e ~ N(0, φ V), (draws, N), whose independent part comes from the numbers `normal`."""

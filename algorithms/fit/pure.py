@@ -8,10 +8,10 @@ Q is `infidelity_95`. A rival is another maximum whose deviance is higher by les
 RIVAL_DEVIANCE·φ.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
@@ -50,10 +50,6 @@ _RING_STEP = 2e-3  # about the least infidelity that the ring resolves at a jump
 
 UNDETERMINED = 0.2  # a bound on the infidelity that says nothing; chosen
 _FIXED = 0.02  # the bound on 1 − |⟨ψ̂|ψ⟩|² below which `phase` fixes the coefficients; chosen
-# A learnt bench's misfit comes from random states, and understates that of a hologram with jumps.
-# Both values are chosen; a bad one would show in the `common` part of benchmarks/realistic.py.
-_JUMP_MISFIT = 0.004  # rms in an amplitude
-_MOSTLY_SMOOTH = 0.98  # of the ring; a state with less gets that misfit
 
 # All are chosen; a bad value would show in benchmarks/petals.py.
 _BLUR_SIGMAS = 3  # standard errors above 0 at which a smooth hologram's blur is believed
@@ -61,16 +57,6 @@ _BLUR_STARTS = (0.0, 0.2)  # a jump moved to mimic the blur can make 0 a maximum
 _NOISE_DEVIANCE = 20  # what a narrow feature, free to sit anywhere, can gain from noise alone
 _NEARLY_FLAT, _FLAT = 0.05, 0.01  # Γ's least eigenvalue, which is 1 under a linear encoding
 _STIFFNESS = 300  # the information, 1/0.06², below which a direction is left alone
-
-
-class VerifiedModel(MeasurementModel, ABC):
-    """What a fit asks of a learnt bench, beyond its amplitudes."""
-
-    verified = True
-
-    @abstractmethod
-    def refine(self, likelihood: Likelihood, point: Point) -> Point:
-        """Fit the bench's own parameters too, from the likelihood's maximum."""
 
 
 class Fit:
@@ -130,7 +116,15 @@ class Fit:
         rate, background = factor * point.rate_hz, factor * point.background_hz
         return Fit(likelihood, replace(point, rate_hz=rate, background_hz=background))
 
-    @property
+    def moved_to(self, point: Point, residuals: Real, chi2: float) -> "Fit":
+        """At a nearby `point`, found with errors of the bench whose `chi2` includes their prior."""
+        moved = copy(self)
+        moved.point, moved.residuals = point, residuals
+        moved.estimate = point.state * np.exp(-1j * np.angle(point.state[self.anchor]))
+        moved.chi2_reduced = moved.excess = chi2 / self.freedom if self.freedom > 0 else None
+        return moved
+
+    @cached_property
     def excess(self) -> float | None:
         """χ²/n against the scatter that the pixels, or a learnt bench, are known to add.
 
@@ -140,8 +134,6 @@ class Fit:
         model, matched = self.likelihood.model, self.likelihood.matched_pairs(self.point)
         # With no blur, since a misaligned bench looks blurred, and would excuse its own poor fit.
         misfit = max(model.misfit, pure_model.shift_misfit(self._jump_shifts(0.0)))
-        if model.verified and model.overlap.is_smooth(self.point.state).mean() < _MOSTLY_SMOOTH:
-            misfit = max(misfit, _JUMP_MISFIT)
         spread = 1 + model.rate_noise**2 * self.expected + 4 * misfit**2 * matched
         return float(self.residuals**2 @ (1 / spread) / self.freedom) if self.freedom > 0 else None
 
@@ -224,8 +216,8 @@ def fit(
 ) -> Fit:
     """The pure state under which the counts are likeliest, with its errors.
 
-    It climbs to the highest maximum at a steady rate. It then frees the bench's parameters (a
-    learnt bench's own, or an ideal one's blur) and the drift. The other maxima are climbed again
+    It climbs to the highest maximum at a steady rate. It then frees an ideal bench's blur, and
+    the drift. The other maxima are climbed again
     with those, since they may be rivals.
 
     Args:
@@ -239,9 +231,7 @@ def fit(
         find_maxima(likelihood, hints) if search else likelihood.best_guesses(np.array(hints), 1)
     )
     best = highest_first(map(likelihood.climb, starts))[0]
-    if isinstance(model, VerifiedModel):
-        best = model.refine(likelihood, best)
-    elif not linear and _needs_blur(likelihood, best):
+    if not (linear or likelihood.model.verified) and _needs_blur(likelihood, best):
         starts = _blurred_maxima(likelihood, best, starts)
         best = likelihood.climb(starts[0])
     parameters = best.free + 2

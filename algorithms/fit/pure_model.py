@@ -122,11 +122,6 @@ class Likelihood:
         jacobian = np.hstack([by_state, by_background, pairs, pairs * point.drift.shapes, by_blur])
         return pairs[:, 0] + self._floor(point), jacobian
 
-    def changes(self, point: Point, kets: Complex) -> Real:
-        """Δμ, (N, rows), to first order, as each row of `kets` is added to the unblurred ket."""
-        slopes = self._with_changes(self.model.ket(point.state), kets)[:, 1:]
-        return self.matched_pairs(point)[:, None] * slopes
-
     def deviance(self, point: Point) -> float:
         return float(deviances(self.data.counts, self.expected(point)).sum())
 

@@ -52,14 +52,22 @@ def transmissions(choi: Complex) -> Real:
     return size * np.linalg.eigvalsh(np.einsum("imjm->ij", choi.reshape((size,) * 4))).clip(0)
 
 
-def between(choi: Complex, before: Complex, after: Complex) -> Complex:
-    """The J of `after` ∘ the process ∘ `before`, with a trace of 1.
+def radii_95(choi: Complex, errors: Complex) -> tuple[Real, Real]:
+    """For each entry of the leading operator and of J, how far the truth may lie from it.
 
-    It is K J K†, with K = beforeᵀ ⊗ after. Both operators are (..., d, d).
+    Each is the 95 % quantile of the entry's change, in modulus, over draws of J's error,
+    (draws, d², d²). A draw's operator is first turned to the global phase nearest the fitted one.
+
+    Errors of half the gap between J's first two eigenvalues could exchange them. The operator is
+    then not determined, and each entry u gets the radius |u| + √d, which always holds.
     """
-    both = np.einsum("...ji,...mn->...imjn", before, after).reshape(*before.shape[:-2], *choi.shape)
-    changed = both @ choi @ both.conj().swapaxes(-1, -2)
-    return changed / np.einsum("...ii", changed).real[..., None, None]
+    operator, operators = leading_operator(choi), leading_operator(choi + errors)
+    phases = np.angle((operators * operator.conj()).sum(axis=(1, 2), keepdims=True))
+    of_operator = np.quantile(np.abs(operators * np.exp(-1j * phases) - operator), 0.95, axis=0)
+    second, first = np.linalg.eigvalsh(choi)[-2:]
+    if first - second < 2 * np.quantile(np.abs(np.linalg.eigvalsh(errors)).max(axis=1), 0.95):
+        of_operator = np.abs(operator) + np.sqrt(len(operator))
+    return of_operator, np.quantile(np.abs(errors), 0.95, axis=0)
 
 
 @dataclass(frozen=True)

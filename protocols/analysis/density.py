@@ -1,7 +1,6 @@
 """A density matrix as part of a result: that of one photon, of a pair, or of a process.
 
-Its intervals are statistical. A bench model enters them only through the probes, and through the
-scatter that it learnt (`blur` and `rate_noise`).
+Its intervals hold the systematic errors too, if the `Flaws` of its fit came from a bench model.
 """
 
 from collections.abc import Sequence
@@ -14,12 +13,12 @@ from algorithms.exposures import Exposures
 from algorithms.fit import intervals, mixed
 from algorithms.fit.design import Design
 from algorithms.fit.mixed import CannotTell, MixedFit
-from algorithms.fit.mixed_model import Flaws, Likelihood
+from algorithms.fit.mixed_model import NO_FLAWS, Flaws, Likelihood
 from algorithms.fit.readings import Scatter
 from algorithms.states import Complex
 from protocols.phrases import listed, with_interval
 from protocols.plots import Map, Plot
-from protocols.result import STATISTICAL, Quantity, Result, Table, nested, unlabelled
+from protocols.result import STATISTICAL, SYSTEMATIC, Quantity, Result, Table, nested, unlabelled
 
 NOTABLE_DRIFT = 0.1  # a change of the rate, as a share of its highest; it decides when to warn
 MOST_PRINTED = 5  # a larger matrix would not fit across a terminal
@@ -38,29 +37,31 @@ class NoMatrix:
 
 def fit(
     data: Exposures,
+    flaws: Flaws = NO_FLAWS,
     *,
-    blur: float = 0.0,
-    rate_noise: float = 0.0,
     timed: bool = False,
     design: Design | None = None,
 ) -> MixedFit | NoMatrix:
     """The likeliest ρ, or why there is none.
 
     Args:
-        blur: the rms error of a probe's amplitude, which repeating it does not average away.
-        rate_noise: the rms relative scatter of the source's rate from one exposure to the next.
+        flaws: what the bench adds to shot noise.
         timed: whether the rows are known to be in order of time, so that the rate may drift.
         design: learnt probes, which are matrices, in place of those of `data`.
     """
     with threadpool_limits(1):  # faster for these sizes, and the same digits every time
         try:
-            return mixed.fit(data, Flaws(blur, rate_noise), timed, design)
+            return mixed.fit(data, flaws, timed, design)
         except CannotTell as error:
             return NoMatrix(str(error), Likelihood(data, design))
 
 
 def is_mixed(fitted: MixedFit | NoMatrix) -> bool:
     return isinstance(fitted, MixedFit) and fitted.is_mixed
+
+
+def includes(fitted: MixedFit) -> str:
+    return SYSTEMATIC if fitted.linear.flaws.slopes else STATISTICAL
 
 
 def describe(
@@ -115,7 +116,7 @@ def _figures(fitted: MixedFit, psi: Complex | None) -> list[Quantity]:
         if fitted.linear.likelihood.design.dimensions == (2, 2):
             found["concurrence"] = intervals.concurrence(rho), intervals.concurrence_95(fitted)
     figures = [
-        Quantity(key, f"{key} of ρ", *pair, includes=STATISTICAL, variable=f"density_{key}")
+        Quantity(key, f"{key} of ρ", *pair, includes=includes(fitted), variable=f"density_{key}")
         for key, pair in found.items()
     ]
     return figures + (unlabelled(fidelity=None, fidelity_95=None) if psi is None else [])
@@ -123,14 +124,14 @@ def _figures(fitted: MixedFit, psi: Complex | None) -> list[Quantity]:
 
 def in_words(result: Result, target: str | None = None) -> str:
     """ρ's figures, which are then the ones to quote. The fidelity needs a `target` to name."""
-    each = []
+    each, errors = [], STATISTICAL
     for key in ("fidelity", "purity", "concurrence"):
         figure = result.quantity(f"mixed.{key}")
         if figure and figure.interval and (target or key != "fidelity"):
-            figure.quoted = True
+            figure.quoted, errors = True, figure.includes
             name = f"fidelity with {target}" if key == "fidelity" else key
             each.append(f"a {name} of {with_interval(figure.value, *figure.interval)}")
-    return f"{listed(each)}, at 95 % confidence and with {STATISTICAL}"
+    return f"{listed(each)}, at 95 % confidence and with {errors}"
 
 
 def matrix_table(matrix: Complex, labels: Sequence[str], title: str = "") -> Table:

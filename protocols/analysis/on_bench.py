@@ -1,20 +1,32 @@
 """A state measured on our own bench: its fit through the bench model, and whether that holds."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from functools import partial
+from typing import Literal
 
-from algorithms.model.measurement import LearntModel
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from algorithms.bases import Basis, Oam, Pixel
+from algorithms.bench.measurement import BenchModel, TotalFit
+from algorithms.fit.mixed_model import Flaws
+from algorithms.fit.pure import Fit
+from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex
-from instruments.settings.model import ModelSettings
-from protocols.analysis import ageing, state
-from protocols.analysis.pointing import Pointing, assess
+from instruments.holograms.patterns import UserField
+from protocols.analysis import density, state
+from protocols.analysis.density import NoMatrix
 from protocols.analysis.state import StateFit, Systematics
-from protocols.config import learnt
+from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.result import Quantity, Result, unlabelled
+from protocols.storage.old_models import stored_model
 from protocols.storage.record import Measurement, Record, as_exposures
+from protocols.storage.rounds import bench_during
 
+OUTSIDE = "outside"  # the role and the series of the exposures that look outside the modes
 _PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
@@ -27,23 +39,13 @@ _NO_PAIRS = (
     "no pairs were counted above the accidentals. The usual cause is a wrong delay between the "
     "detectors, or a blocked beam; `sgqt check CONFIG` tells which"
 )
-_AGAIN = "Do not quote the total bound; run `sgqt calibrate all` again."
-_FAR_BEYOND = (
-    "The bench model has aged, or misses something: the fit is beyond its total bound from the "
-    f"known target. {_AGAIN}"
-)
-_JUST_BEYOND = (
-    "The fit is just beyond its total bound from the known target, so do not quote the bound. "
-    "Chance does that in up to 1 run in 20, but it can also mean that the bench model has aged; "
-    "`sgqt calibrate refresh` tests it."
-)
-_UNVERIFIED = (
-    "To bound the error of the true state, run `sgqt calibrate all` before you measure, or "
-    "`sgqt calibrate model` if the other steps are done."
-)
-# Two signs that the model has aged. Round numbers, which decide only when to warn.
-_SURPRISING = 4  # times the drift that the calibration led to expect
+_UNVERIFIED = "To bound the error of the true state, run `sgqt calibrate all` before you measure."
+_OLD_MODEL = "The counts are fitted through an earlier kind of model, whose errors are not known."
+_REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
+# Round numbers, which decide only the verdict.
 _WELL_BEYOND = 2  # times the total bound, from a known target
+_MUCH_OUTSIDE = 0.02  # of the photon's light
+_MOST_OUTSIDE = 12  # modes that are looked at; a limit of time
 
 
 def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None) -> StateFit:
@@ -51,13 +53,105 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
 
     `prepared` is the state on the ψ half, if it showed one. It only tests the bound afterwards.
     """
-    config, pointing = record.config, assess(record, probes)
-    model = learnt.measurement(config, age_s(record), learnt.coupling(config), pointing.rms)
-    data = as_exposures(pointing.exposures)
+    config, bench = record.config, bench_during(record, probes)
+    data = as_exposures(bench.exposures if bench else probes)
     data = replace(data, probes=data.photons[-1], probes_b=None)
-    fitted = state.fit_on_bench(model, data, record.estimates[-1:])
-    fitted.systematics = _systematics(record, fitted, pointing, prepared)
+    known, coupling = Systematics(), experiment.coupling(config)
+    model = MeasurementModel(config.overlap(), coupling)
+    if bench:
+        photon: Literal["plate", "laguerre"] = "laguerre" if config.state.is_laguerre else "plate"
+        brought = photon if prepared is None else None
+        model = BenchModel(config.overlap(), bench.posterior, bench.drawing, brought)
+        known.warnings += bench.warnings
+    elif old := stored_model(record, coupling, prepared is not None):
+        model, known.why_none, known.is_uncalibrated = old, _OLD_MODEL, True
+    elif config.state.optics.has_hologram:
+        known.why_none, known.is_uncalibrated = _UNVERIFIED, True
+
+    pure = state.fit_pure(model, data, record.estimates[-1:])
+    fitted = StateFit(pure, _matrix(pure), known)
+    if bench and bench.doubt:
+        _void(known, bench.doubt)
+    elif isinstance(model, BenchModel):
+        _add_total_bound(fitted, model, record, prepared)
     return fitted
+
+
+def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:
+    model, data = pure.likelihood.model, pure.likelihood.data
+    if not model.overlap.optics.linear:
+        return NoMatrix("phase holograms are not linear in the state; use amplitude")
+    slopes = partial(model.rate_slopes, data.probes) if isinstance(model, BenchModel) else None
+    real = replace(data, probes=model.projectors(data.probes, near=pure.point.state))
+    return density.fit(real, Flaws(model.misfit, model.rate_noise, slopes), timed=True)
+
+
+def _add_total_bound(
+    fitted: StateFit, model: BenchModel, record: Record, prepared: Complex | None
+) -> None:
+    """Free the bench's errors too. The bound never reads the target; only its test does."""
+    known, outside = fitted.systematics, _share_outside(record, fitted.pure)
+    if not fitted.pure.determined:
+        known.why_none = "The counts do not determine the state."
+    elif not fitted.is_mixed:
+        with threadpool_limits(1):
+            total = TotalFit(model, fitted.pure)
+        fitted.pure, known.covariance = total.fit, total.of_state
+        known.bound = min(total.infidelity_95 + outside, 1)
+        if prepared is not None:
+            error = 1 - model.overlap.quoted_fidelity(prepared, total.point.state)
+            if error > _WELL_BEYOND * known.bound:
+                _void(known, "the fit is far beyond it from the known target")
+                known.warnings.append(f"The bench is no longer as its model has it. {_REFRESH}")
+    if outside > _MUCH_OUTSIDE:
+        known.doubt = f"at least {outside:.0%} of the photon's light lies outside the modes"
+        known.warnings.append("Add the neighbouring modes to state.modes, or centre the photon.")
+
+
+def _void(known: Systematics, cause: str) -> None:
+    known.bound = known.covariance = None
+    known.doubt, known.why_none = f"the error bound is void, as {cause}", f"It is void, as {cause}."
+
+
+def _neighbours(basis: Basis) -> list[Basis]:
+    """Each mode that is one step of an index outside the basis, or two in `oam`, by itself."""
+    if isinstance(basis, Pixel):  # its cells tile the beam
+        return []
+    indices, found = np.reshape(basis.modes, (basis.dimension, -1)), {}
+    for step in (-1, 1, -2, 2) if isinstance(basis, Oam) else (-1, 1):
+        moved = indices[:, None] + step * np.eye(indices.shape[1], dtype=int)
+        for index in moved.reshape(-1, indices.shape[1]).tolist():
+            mode = index[0] if len(index) == 1 else tuple(index)
+            with suppress(ValueError):  # there is no such mode
+                found[mode] = type(basis)([mode], basis.waist_px, basis.beam)
+    return [each for mode, each in found.items() if mode not in basis.modes][:_MOST_OUTSIDE]
+
+
+def fields_outside(config: Config) -> list[UserField]:
+    """What the σ half shows to look for a photon's light outside the modes."""
+    line, one = np.linspace(1, config.basis.beam.radius / 2), np.ones(1, complex)
+    fields = (partial(mode.field, one) for mode in _neighbours(config.basis))
+    return [UserField(field, "sigma", line, line / 2) for field in fields]
+
+
+def _share_outside(record: Record, pure: Fit) -> float:
+    """Of the photon's light, in the neighbouring modes; 0 unless it clearly exceeds the noise.
+
+    A bench that was knocked sends light there too. Those modes are taken to give as few pairs as
+    the weakest of the basis's own.
+    """
+    if not (rows := record.used(OUTSIDE)):
+        return 0.0
+    config, model, point = record.config, pure.likelihood.model, pure.point
+    modes = np.eye(model.overlap.dimension, dtype=complex)
+    weakest = (model.share(modes) / model.overlap.efficiency(modes)).min()
+    each = [Overlap(mode, config.state.encoding) for mode in _neighbours(config.basis)]
+    passed = [each[m.iteration].efficiency(np.ones(1, complex)) * m.integration_s for m in rows]
+    counts = np.array([m.coincidences for m in rows])
+    floor = np.array([m.accidentals + point.background_hz * m.integration_s for m in rows])
+    matched = point.rate_hz * weakest * np.array(passed)
+    ratio, variance = ((counts - floor) / matched).sum(), ((counts + 1) / matched**2).sum()
+    return float(ratio / (1 + ratio)) if ratio > 3 * np.sqrt(variance) else 0.0
 
 
 def analyse(
@@ -67,7 +161,7 @@ def analyse(
     config, data = record.config, fitted.pure.likelihood.data
     is_ours = prepared is not None and config.state.optics.has_hologram
     result = state.analyse(fitted, config.basis.labels, psi, assume_pure=is_ours)
-    result.quantities += unlabelled(model_used=learnt.model(config) is not None)
+    result.quantities += unlabelled(model_used=fitted.pure.likelihood.model.verified)
     result.methods.append(("fit", _HOW))
     if config.state.basis == "oam":
         profile = "laguerre" if config.state.is_laguerre else "hologram"
@@ -93,72 +187,3 @@ def about_the_modes(config: Config) -> list[Quantity]:
     if chosen.mode_basis.has_waist:
         about.append(Quantity("waist_px", "", chosen.waist_px))
     return about
-
-
-def _systematics(
-    record: Record, fitted: StateFit, pointing: Pointing, prepared: Complex | None
-) -> Systematics:
-    """The total bound, or why there is none. The bound never reads the target; its test does."""
-    config, fit = record.config, fitted.pure
-    model, bench, known = learnt.model(config), fit.likelihood.model, Systematics()
-    if unused := learnt.why_unused(config):
-        known.warnings.append(f"{unused} `sgqt calibrate model` learns one for a config's state.")
-    known.warnings += pointing.warnings
-    if model is None or not isinstance(bench, LearntModel):
-        if config.state.optics.has_hologram:
-            known.why_none, known.is_uncalibrated = _UNVERIFIED, True
-    elif model.rejected:
-        known.why_none = f"The bench model was rejected, as {model.rejected}."
-        known.warnings.append(f"{known.why_none} Run `sgqt calibrate model`.")
-        known.doubt = "the error bound is void, as the calibration's bench model was rejected"
-    elif pointing.unbounded:
-        known.why_none = pointing.unbounded
-        known.doubt = "the error bound is void, as the bench may not have stayed as calibrated"
-    elif config.state.is_laguerre:
-        known.why_none = "Holograms cannot make Laguerre–Gauss modes to verify the bench model."
-        known.doubt = "the bench's errors have no bound under state.profile: laguerre"
-    elif not fit.determined:
-        known.why_none = "The counts do not determine the state."
-    elif not fitted.is_mixed:
-        total = bench.total_bound(fit)
-        known.bound, known.covariance = total.infidelity_95, total.covariance
-        if total.drift_scale >= _SURPRISING:
-            known.warnings.append(
-                "The bench model has aged: the counts show that a beam has moved. The total bound "
-                "is widened for that; run `sgqt calibrate all` again."
-            )
-        error = 0.0
-        if prepared is not None:
-            error = 1 - config.overlap().quoted_fidelity(prepared, fit.estimate)
-        failures = [_FAR_BEYOND] if error > _WELL_BEYOND * known.bound else []
-        if failures := failures + _references(record, bench, model):
-            known.warnings += failures
-            known.doubt = "the error bound is void, as the bench is no longer as calibrated"
-        elif model.lock and error > known.bound:  # a locked bench's bound seldom fails by chance
-            known.warnings.append(_JUST_BEYOND)
-            known.doubt = "the error bound is void, as the fit is a little too far from the target"
-    return known
-
-
-def age_s(record: Record) -> float:
-    """The model's, at the run's last exposure."""
-    if (model := learnt.model(record.config)) is None:
-        return 0
-    counted = sum(m.settle_s + m.integration_s for m in record.measurements)
-    age = ageing.age_s(record.config, model, datetime.fromisoformat(record.measurements[-1].time))
-    return age + record.elapsed_s if record.config.light_is_simulated else max(age, counted)
-
-
-def _references(record: Record, bench: LearntModel, model: ModelSettings) -> list[str]:
-    if record.target is None:
-        return []
-    share = float(bench.share(record.target))
-    for m in record.used("reference"):
-        expected = ageing.expected_pairs(model, share, m.singles[0])
-        pairs = m.coincidences - m.accidentals
-        if ageing.has_fallen(pairs, expected):
-            return [
-                f"The bench model has aged: a reference exposure gave {pairs / expected:.0%} "
-                f"of the pairs that the calibration saw for these singles. {_AGAIN}"
-            ]
-    return []

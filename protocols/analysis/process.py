@@ -14,8 +14,6 @@ from algorithms.fit import intervals
 from algorithms.fit.design import Design
 from algorithms.fit.mixed import MOST_DIMENSION, MixedFit
 from algorithms.process import choi
-from algorithms.process.bench import BenchErrors
-from algorithms.process.intervals import ProcessErrors
 from algorithms.states import Complex, Real
 from instruments.files.numbers import tidy
 from instruments.files.operators import Target, parse_operator
@@ -30,6 +28,11 @@ _STATISTICAL = (
     f"{STATISTICAL}. Errors of the inputs and the probes count as the element's, and are often "
     "larger"
 )
+_WITH_MODEL = (
+    "shot noise and the bench model's errors, with the drift since its last counts, for an element "
+    "anywhere between the halves. A beam that the element moves counts as the element's doing"
+)
+_DRAWS = 200  # of J's error; chosen, so that ten lie beyond a radius
 # These decide only when to warn, and are chosen by judgement.
 _ONE_OPERATOR = 0.9  # the least weight of an operator that stands for the whole process
 _EVEN_LOSS = 0.8  # the least transmission over the greatest
@@ -97,24 +100,25 @@ def describe(
     labels: Sequence[str],
     target: Target | None,
     convention: str,
-    bench: BenchErrors | None = None,
-    includes: str = _STATISTICAL,
 ) -> Result:
-    """The result of a fitted J. `bench` has the systematic errors, and `includes` names all."""
+    """The result of a fitted J."""
+    has_model = density.includes(fitted) == SYSTEMATIC
+    includes = _WITH_MODEL if has_model else _STATISTICAL
     matrix, size = fitted.density, len(labels)
     operator = choi.with_fixed_phase(choi.leading_operator(matrix))
     eigenvalues, transfer = np.linalg.eigvalsh(matrix)[::-1].clip(0), choi.transfer(matrix)
     least, greatest = choi.transmissions(matrix)[[0, -1]].tolist()
     with threadpool_limits(1):
-        errors = ProcessErrors(fitted, bench)
-        of_operator, of_choi = errors.radii_95()
-        figures = {"purity": (intervals.purity(matrix), errors.purity_95())}
+        errors = fitted.linear.errors(_DRAWS)
+        of_operator, of_choi = choi.radii_95(matrix, errors)
+        of_choi += np.abs(fitted.linear.estimate - matrix)  # on which the errors are centred
+        figures = {"purity": (intervals.purity(matrix), intervals.purity_95(fitted))}
         of_target = []
         if target:
             ket = choi.vector(target.operator)
-            fidelity = intervals.fidelity(matrix, ket), errors.fidelity_95(target.operator)
+            fidelity = intervals.fidelity(matrix, ket), intervals.fidelity_95(fitted, ket)
             figures = {"fidelity": fidelity} | figures
-            statistical = intervals.fidelity_95(fitted, ket)
+            statistical = intervals.fidelity_95(fitted, ket, total=False)
             of_target = unlabelled(target=target.meaning, statistical_fidelity_95=statistical)
 
     def array(key: str, value: Real | Complex, *dims: str) -> Quantity:
@@ -139,7 +143,7 @@ def describe(
         *of_target,
         *unlabelled(
             eigenvalues=eigenvalues,
-            systematic_errors=bench is not None,
+            systematic_errors=has_model,
             intervals_include=includes,
             transmission_range=(least, greatest),
             scatter_checked=fitted.scatter_checked,
@@ -154,7 +158,7 @@ def describe(
     ]
     result.sentence = (
         f"tomography on {size} modes gives {listed(each)}, at 95 % confidence "
-        f"({SYSTEMATIC if bench else STATISTICAL})."
+        f"({density.includes(fitted)})."
     )
     result.notes = [("convention", convention), ("intervals include", includes)]
     if target:

@@ -38,7 +38,7 @@ from protocols.result import STATISTICAL, SYSTEMATIC, Quantity, Result, Table, u
 _POOR = "the fit is poor, as no pure state describes these counts"
 _NOT_PURE = "the counts rule out a pure state, unless there is a background that is not given"
 _NOT_LINEAR = "phase holograms give neither the coefficients nor the purity of an unknown photon"
-_NO_MODEL = "the bench has no model, so its own errors count as the photon's and have no bound"
+_NO_MODEL = "no model bounds the bench's own errors, so they count as the photon's"
 _SAME_HOLOGRAM = (
     "are not given, since other coefficients give nearly the same phase hologram. The amplitude "
     "encoding fixes them."
@@ -59,7 +59,7 @@ class Systematics:
         covariance: of the pure state with those errors, (2d − 2, 2d − 2).
         why_none: a sentence, if there is no bound.
         doubt: a clause, if the bound that there should be is void.
-        is_uncalibrated: True for holograms with no model, whose errors can have any size.
+        is_uncalibrated: True for holograms with no current model, whose errors can have any size.
         misfits: whether the counts fit worse than those did that verified the probes.
     """
 
@@ -100,17 +100,6 @@ def fit_pure(
         return pure.fit(model, data.joint(), hints)
 
 
-def fit_on_bench(model: MeasurementModel, data: Exposures, hints: Sequence[Complex]) -> StateFit:
-    """Of one photon's exposures in the order measured, where the probes are holograms' states."""
-    fit, overlap = fit_pure(model, data, hints), model.overlap
-    if not overlap.optics.linear:
-        why = f"{overlap.encoding} holograms are not linear in the state; use amplitude"
-        return StateFit(fit, NoMatrix(why))
-    real = replace(data, probes=model.projectors(data.probes, near=fit.point.state))
-    matrix = density.fit(real, blur=model.misfit, rate_noise=model.rate_noise, timed=True)
-    return StateFit(fit, matrix)
-
-
 @dataclass
 class _Figures:
     """The figures to quote. `statistical` and `total` bound 1 − ⟨ψ̂|ρ|ψ̂⟩."""
@@ -119,6 +108,7 @@ class _Figures:
     total: float | None
     fidelity: float | None = None
     fidelity_95: Interval | None = None
+    of_learnt_matrix: bool = False  # whether the fidelity is ρ's, with the bench's errors
 
     @property
     def bound(self) -> float:
@@ -126,7 +116,7 @@ class _Figures:
 
     @property
     def includes(self) -> str:
-        return STATISTICAL if self.total is None else SYSTEMATIC
+        return SYSTEMATIC if self.total is not None or self.of_learnt_matrix else STATISTICAL
 
 
 def analyse(
@@ -215,6 +205,7 @@ def _of_any_state(
     figures = _Figures(min(fit.infidelity_95 + 1 - least, 1), None)
     if of_matrix := result.quantity("mixed.fidelity"):
         figures.fidelity, figures.fidelity_95 = of_matrix.value, of_matrix.interval
+        figures.of_learnt_matrix = fitted.is_mixed and of_matrix.includes == SYSTEMATIC
     if isinstance(allowed, AllowedStates) and psi is not None:
         low, high = figures.fidelity_95 = allowed.fidelity_95(psi)
         if figures.fidelity is None and allowed.fixes(psi):
@@ -387,7 +378,7 @@ def _say(
         holograms = "compares two states' phase holograms, not their coefficients"
         result.notes.append((fidelity_name(overlap.encoding), holograms))
     if known.is_uncalibrated:
-        unknown = "is not known, since the bench has no model."
+        unknown = "is not known, since no model bounds the bench's errors."
         result.notes.append(("the true state", f"{unknown} {known.why_none}"))
     elif overlap.optics.has_hologram:
         which = (

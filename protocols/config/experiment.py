@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from algorithms.bench.measurement import BenchModel
 from algorithms.draws import generator
 from algorithms.methods import Gain, Method, Setup
+from algorithms.overlap import MeasurementModel
 from algorithms.states import Complex, Real, from_pairs, normalise, random_states
 from instruments.files.correction import read_correction
 from instruments.files.lookup import read_lut
@@ -18,7 +21,7 @@ from instruments.interfaces import Frame
 from instruments.settings.sections import Coefficients
 from instruments.settings.slm import SlmSettings
 from instruments.simulated.photon import IdealProjection, Photon, laguerre_coupling
-from protocols.config import learnt
+from protocols.config.calibration import StoredModel
 from protocols.config.schema import AlphaDecay, BetaDecay, Config
 from protocols.storage import migrate
 
@@ -94,11 +97,27 @@ def frame(config: Config, psi: Pattern, sigma: Pattern, slm: SlmSettings | None 
     return screen.render(psi, sigma)
 
 
-def method(config: Config, first: Complex, seeds: ArrayLike) -> Method:
-    algorithm = config.algorithm
+def coupling(config: Config) -> Real:
+    """Each of the photon's modes' amplitude through the hologram of the same ℓ: (d,).
+
+    It is `Envelope.laguerre_coupling` for a Laguerre–Gauss photon, and otherwise 1.
+    """
+    if config.state.is_laguerre:
+        return config.slm.likely_envelope.laguerre_coupling(config.overlap().ring.modes)
+    return np.ones(config.state.dimension)
+
+
+def method(
+    config: Config, first: Complex, seeds: ArrayLike, learnt: StoredModel | None = None
+) -> Method:
+    """On the `learnt` bench, or else an ideal one. Every method works in the holograms' modes."""
+    algorithm, model = config.algorithm, MeasurementModel(config.overlap())
+    if learnt:
+        photon: Literal["plate"] | None = "plate" if config.state.target == "unknown" else None
+        model = BenchModel(config.overlap(), learnt.posterior, learnt.drawing, photon)
     alpha, beta = algorithm.alpha, algorithm.beta
     setup = Setup(
-        learnt.measurement(config),
+        model,
         first,
         seeds,
         Gain(alpha.a, alpha.s, alpha.A) if isinstance(alpha, AlphaDecay) else alpha,

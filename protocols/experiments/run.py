@@ -10,7 +10,8 @@ from algorithms.draws import generator
 from algorithms.fit.pure import Fit
 from algorithms.states import Complex, Real, normalise, random_states, to_pairs
 from protocols.analysis import on_bench, state
-from protocols.config import experiment, learnt
+from protocols.analysis.on_bench import OUTSIDE
+from protocols.config import experiment
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
@@ -48,19 +49,26 @@ class Run(Experiment):
         return Setup(config, experiment.target(config), {"start": to_pairs(start)})
 
     def plan(self, session: "Session") -> None:
-        """A reference; then each iteration the method's two probes and σ; then a reference."""
+        """A reference; then each iteration the method's two probes and σ; then a reference.
+
+        On a learnt bench it first rehearses, or for an unknown photon looks outside the modes.
+        """
         record = session.record
         config, psi = record.config, record.target
-        method = experiment.method(config, record.estimates[0], config.known_seed)
         overlap, psi_pattern = config.overlap(), experiment.psi_pattern(config, psi)
 
         def shot(role: str, probe: Complex, notes: Line | None = None) -> Shot:
             return Shot(role, psi_pattern, probe, config.measurement.integration_s, notes or {})
 
         session.report_progress(record.iterations, config.algorithm.iterations)
-        if not record.measurements and (unused := learnt.why_unused(config)):
-            session.log("notice", message=unused)
         session.require_pairs(_pair_search(config, psi))
+        if psi is not None:
+            session.rehearse()
+        elif session.model:
+            seconds = max(config.measurement.integration_s, _LEAST_SEARCH_S)
+            for k, field in enumerate(on_bench.fields_outside(config)):
+                session.measure(OUTSIDE, k, [Shot(OUTSIDE, psi_pattern, field, seconds)])
+        method = experiment.method(config, record.estimates[0], config.known_seed, session.model)
         # On resuming, the last reference is repeated, or without ψ the last exposure of all.
         for earlier in record.used(*(SIGMA_ROLES if psi is None else ["reference"]))[-1:]:
             assert earlier.state is not None
@@ -92,7 +100,7 @@ class Run(Experiment):
             if k >= record.iterations:
                 estimate = method.estimate
                 if config.state.is_laguerre:
-                    estimate = normalise(estimate / learnt.coupling(config))
+                    estimate = normalise(estimate / experiment.coupling(config))
                 fidelity = None if psi is None else overlap.quoted_fidelity(psi, estimate)
                 session.log("step", iteration=k, estimate=to_pairs(estimate), fidelity=fidelity)
             k += 1
