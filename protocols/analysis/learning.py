@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from algorithms.exposures import Exposures
 from algorithms.fit import readings
 from algorithms.fit.design import OperatorDesign
+from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.probes import (
     CANDIDATES,
     CannotLearn,
@@ -221,7 +222,7 @@ def fit_through(probes: Probes, data: Exposures) -> StateFit:
         fewer = 1 / max(fit.chi2_reduced * student_factor(fit.freedom), 1)
         fit, scale = fit.scaled(fewer), scale * fewer
     design = OperatorDesign(probes.designed[places], operators, data.dimensions)
-    matrix = density.fit(data, blur=budget.blur, design=design)
+    matrix = density.fit(data, Flaws(budget.blur), design=design)
     known.bound = max(bound, fit.infidelity_95)
     if reason and density.is_mixed(matrix):
         known.warnings.append(

@@ -14,7 +14,6 @@ from algorithms.tags import are_clear
 from instruments import registry
 from instruments.errors import Fault
 from instruments.settings.sections import Conflict
-from instruments.settings.slm import SlmSettings
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
 from protocols.result import Quantity, unlabelled
@@ -150,14 +149,12 @@ class RowCounter:
 
     Attributes:
         expects_pairs: whether `bright` on both halves must give pairs.
-        slm: replaces the config's for the probes.
     """
 
     session: "Session"
     total: int
     bright: Complex
     expects_pairs: bool = True
-    slm: SlmSettings | None = None
 
     def __post_init__(self) -> None:
         self._done = {(m.series, m.iteration) for m in self.session.record.used("probe")}
@@ -171,11 +168,11 @@ class RowCounter:
             if not (is_done or self._is_checked):
                 self._check_pairs()
             if not is_done or any(m.used for m in session.recorded("level", self._rows)):
-                look = Shot("reference", row.psi, self.bright, row.look_s, slm=self.slm)
+                look = Shot("reference", row.psi, self.bright, row.look_s)
                 session.measure("level", self._rows, [look])
             self._rows += 1
             for cell in row.cells:
-                shot = Shot("probe", row.psi, cell.sigma, cell.seconds, slm=self.slm)
+                shot = Shot("probe", row.psi, cell.sigma, cell.seconds)
                 measured += session.measure(row.series, cell.index, [shot])
                 self._done.add((row.series, cell.index))
                 session.report_progress(len(self._done), self.total)

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from algorithms.bases import Oam
+from algorithms.bench.measurement import BenchModel
 from algorithms.exposures import Exposures
 from algorithms.fit.mixed import MixedFit
+from algorithms.fit.mixed_model import Flaws
 from algorithms.pairs import bell, settings, witnesses
 from algorithms.pairs.grid import Grid, Probes, unbiased, vortices
 from algorithms.states import Complex
@@ -19,6 +21,7 @@ from instruments.settings.sections import Conflict, typed
 from protocols.analysis import density, locked, pairs, spectrum
 from protocols.analysis.density import NoMatrix
 from protocols.config import calibration_file, learnt
+from protocols.config.calibration import why_no_model
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.experiments import certify, pair_probes
@@ -28,6 +31,7 @@ from protocols.plots import Chart, Plot, Series
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.record import Measurement, Record, as_exposures
+from protocols.storage.rounds import bench_during
 
 if TYPE_CHECKING:
     from protocols.engine.session import Session
@@ -59,8 +63,8 @@ _SHIFTED_DEG, _CLEAR_VISIBILITY = 10, 0.5  # of fringes; they decide on advice, 
 
 _UNEQUAL_PROBES = (
     "{} holograms each pass their own share of the light, and errors in those shares would pass "
-    "for part of the density matrix; use the oam or pixel basis, or `source certify`, which does "
-    "not rely on them"
+    "for part of the density matrix; run `sgqt calibrate all`, which learns them, or use `source "
+    "certify`, which does not rely on them"
 )
 _AS_DESIGNED = (
     "These modes' holograms differ in brightness, and the rates are corrected with each one's "
@@ -84,7 +88,7 @@ class Source(Experiment):
             raise BadInput("--bases applies only to `source mub`; leave it out.")
         with source.explaining_conflicts():
             pair_probes.check(config, f"source {task}", most)
-            if task == "tomography" and config.basis.has_waist:
+            if task == "tomography" and config.basis.has_waist and why_no_model(config):
                 raise Conflict(_UNEQUAL_PROBES.format(config.basis.title), "state.basis")
         setup = Setup(config, header={"task": task}, name=f"source-{task}")
         if task in ("certify", "mub") and (window_ps := _narrowed_ps(config, source)):
@@ -365,8 +369,12 @@ def _add_state(result: Result, record: Record, grid: Grid) -> None:
     if record.status != "complete":
         fitted: MixedFit | NoMatrix = NoMatrix("the measurement is not finished")
     elif shares := pair_probes.two_mode_shares(grid, size):
-        blur = np.sqrt(2) * config.state.optics.pixel_error  # a probe on each half
-        fitted = density.fit(_projections(record, record.used("probe")), blur=blur, timed=True)
+        data = _projections(record, record.used("probe"))
+        flaws = Flaws(np.sqrt(2) * config.state.optics.pixel_error)  # a probe on each half
+        if bench := bench_during(record, record.used("probe")):
+            model = BenchModel(config.overlap(), bench.posterior, bench.drawing)
+            data, flaws = model.of_pairs(as_exposures(bench.exposures))
+        fitted = density.fit(data, flaws, timed=True)
         result.quantities += unlabelled(hologram_efficiency=shares)
     else:
         fitted = NoMatrix("there are hardly any pairs; count for longer")
@@ -381,6 +389,8 @@ def _add_state(result: Result, record: Record, grid: Grid) -> None:
     )
     pairs.add_entanglement(result, fitted)
     seen = "the pairs as the fibres see them, with both arms' aberrations and the holograms' errors"
+    if fitted.linear.flaws.slopes:
+        seen = "the pairs as the fibres see them, with each arm's wavefront flattened by the model"
     purity = "The counts rule that out." if fitted.is_mixed else "The counts allow that."
     result.notes += [("ρ describes", seen), ("is it pure?", purity)]
     result.doubt = density.POOR if fitted.poor else None
