@@ -1,6 +1,7 @@
 """The states, the method and the panel that a config describes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.bench.measurement import BenchModel
+from algorithms.bench.drawing import Drawing
 from algorithms.draws import generator
 from algorithms.methods import Gain, Method, Setup
 from algorithms.overlap import MeasurementModel
@@ -26,9 +28,8 @@ from protocols.config.schema import AlphaDecay, BetaDecay, Config
 from protocols.storage import migrate
 
 Reader = Callable[[Path], Real]
-# The keys of `slm` that `load_panel` reads.
 _FILE_KEYS = ("lut_file", "correction_file", "correction_2pi", "unchecked_files")
-PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
+_PANEL_KEYS = ("size_px", "grey_2pi", "phase_sign", "phase_response", *_FILE_KEYS)
 
 
 def _state(config: Config, given: str | Coefficients, purpose: str, seeds: ArrayLike) -> Complex:
@@ -90,10 +91,11 @@ def psi_pattern(config: Config, psi: Complex | None) -> Pattern:
     return plain_grating if config.slm.unknown_shows == "grating" else None
 
 
-def frame(config: Config, psi: Pattern, sigma: Pattern, slm: SlmSettings | None = None) -> Frame:
-    """What the SLM shows for one exposure, by default with `config.slm`. It reads its files."""
-    slm = slm or config.slm
-    screen = SplitScreen(slm, load_panel(slm), config.basis, config.state.optics)
+def frame(
+    config: Config, psi: Pattern, sigma: Pattern, slm: SlmSettings, drawing: Drawing | None
+) -> Frame:
+    """What the SLM shows for one exposure. It reads the panel's files."""
+    screen = SplitScreen(slm, load_panel(slm), config.basis, config.state.optics, drawing)
     return screen.render(psi, sigma)
 
 
@@ -145,7 +147,20 @@ def exposure_s(config: Config) -> float:
     return config.slm.settle_s + config.measurement.integration_s
 
 
+def panel_values(slm: SlmSettings) -> list[object]:
+    """All the values that `load_panel` reads."""
+    return [getattr(panel, key) for panel in slm.panels.values() for key in _PANEL_KEYS]
+
+
 def load_panel(slm: SlmSettings) -> Panel:
+    """The panel, which holds the σ half's own if that has one."""
+    if not slm.sigma.panel:
+        return _one_panel(slm)
+    second = replace(_one_panel(slm.of_half("sigma")), left=slm.left_px("sigma"))
+    return replace(_one_panel(slm), second=second)
+
+
+def _one_panel(slm: SlmSettings) -> Panel:
     """The panel, with the lookup table and wavefront correction that the settings name."""
 
     def read(file: str | None, reader: Reader, unchecked: Reader) -> Real | None:

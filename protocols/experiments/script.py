@@ -44,9 +44,9 @@ _SAME_STATE = 1e-9  # per coefficient; far above rounding, and far below one gre
 _FLAT = 0.01  # of the peak; a modulus that varies less than this loses nothing to `phase`
 _MOST_ROWS, _MOST_MODES, _MOST_KEYS = 12, 9, 5  # that are printed
 _MEND = "Nothing was measured. Undo the change (seed any random numbers), or use a new `out`."
-# The folder has its own copies of the files, and its journal has the lock's latest pointing.
+# The folder has its own copies of the files, and its journal has the bench's model.
 _NOT_COMPARED = (
-    *("calibration", "slm.lut_file", "slm.correction_file", "lock.last*", "models*"),
+    *("calibration", "slm.lut_file", "slm.correction_file", "lock.last_file"),
     *("name", "note", "algorithm.*", "sweep.*"),
 )
 
@@ -200,8 +200,9 @@ class ScriptBench:
     @cached_property
     def _axes(self) -> dict[str, tuple[Real, Real]]:
         config = self._config
-        rest = Panel(config.slm.size_px), config.basis, config.state.optics
-        return {half: Half(getattr(config.slm, half), *rest).field_axes for half in HALVES}
+        panels = {half: Panel(config.slm.of_half(half).size_px) for half in HALVES}
+        modes = config.basis, config.state.optics
+        return {h: Half(getattr(config.slm, h), panels[h], *modes).field_axes for h in HALVES}
 
     @cached_property
     def _session(self) -> Session:
