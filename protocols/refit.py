@@ -90,7 +90,9 @@ def _of_projections(work: Record, request: Request) -> Result:
     modes = [labels, labels]
     if isinstance(config.basis, Oam):  # the ψ half passes the opposite charge
         modes[0] = [str(-ell) for ell in config.basis.charges]
-    if not (result := pairs.of_bases(data, psi, modes)):
+    if of_bases := pairs.of_bases(data, psi, modes):
+        result = of_bases
+    else:
         fitted = tables.fit_projections(data)
         result = state.analyse(fitted, joint, psi, assume_pure=False)
         pairs.extend(result, data, psi, fitted.matrix, modes)

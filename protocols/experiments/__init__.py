@@ -33,7 +33,11 @@ _TORN = (
 def experiment_of(record: Record) -> Experiment:
     if record.protocol not in EXPERIMENTS:
         raise later_release(record.folder, f"a kind of work ({record.protocol})")
-    return resolve_name(f"protocols.experiments.{EXPERIMENTS[record.protocol]}")()
+    return named(record.protocol)
+
+
+def named(protocol: str) -> Experiment:
+    return resolve_name(f"protocols.experiments.{EXPERIMENTS[protocol]}")()
 
 
 def result_of(record: Record, with_plots: bool = False) -> Result:

@@ -374,9 +374,10 @@ def _coefficients(config: Config, states: dict[str, Complex], result: Result) ->
         for chart, y, key in zip(
             charts, columns, ("amplitude_errors", "phase_errors_rad"), strict=True
         ):
-            ends = [None, None]
+            low = high = None
             if name == "fit" and _quoted_bound(result):
-                ends = [y - result.value(key), y + result.value(key)]
-            chart.series.append(Series("" if chart.x_label else name, x, y, "points", *ends, place))
+                low, high = y - result.value(key), y + result.value(key)
+            label = "" if chart.x_label else name
+            chart.series.append(Series(label, x, y, low=low, high=high, colour=place))
     caption = "The strongest mode's phase is 0. Any error bars are ± 1σ, and may be very short."
     return Plot("coefficients", "Coefficients", caption, [*charts])

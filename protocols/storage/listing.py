@@ -2,6 +2,7 @@
 
 import os
 from collections import ChainMap
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -39,11 +40,12 @@ class Row:
     result: Result | None = None
 
 
-def rows(root: Path = RUNS) -> list[Row]:
-    return list(map(_row, entries(root)))
+def rows(root: Path, analyse: Callable[[Path], Result]) -> list[Row]:
+    """Complete work that has no stored result is given to `analyse`."""
+    return [_row(entry, analyse) for entry in entries(root)]
 
 
-def _row(entry: Entry) -> Row:
+def _row(entry: Entry, analyse: Callable[[Path], Result]) -> Row:
     header: Line = entry.header
     row: Line = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
     if not header:
@@ -53,8 +55,10 @@ def _row(entry: Entry) -> Row:
     with suppress(BadInput, OSError, KeyError, TypeError):  # a later release's work may differ
         row |= _progress(entry)
     result = results.read(entry.folder, with_plots=False, glance=True)
-    # Complete work has a verdict even where none is stored, and only `show FOLDER` can tell it.
-    unknown = {"verdict": None if entry.status == "complete" else "none", "is_mixed": False}
+    if result is None and entry.status == "complete":
+        with suppress(BadInput):  # `show FOLDER` says what is wrong with it
+            result = analyse(entry.folder)
+    unknown = {"verdict": "none", "is_mixed": False}
     document = result.document() if result else {}
     parts = (document.get(key) or {} for key in ("mixed", "process", "fit"))
     figures = ChainMap(document, *parts, unknown)

@@ -180,3 +180,22 @@ def resume(
     return carried_out(
         lambda observer: carry_on(folder, observer, iterations, settings, dry_run), details
     )
+
+
+def plain_command(name: str) -> click.Command | None:
+    """`sgqt NAME CONFIG`, for an experiment that has no options, and so needs no command written."""
+    from protocols import experiments, work
+    from protocols.config.load import ConfigSource
+
+    if name not in experiments.EXPERIMENTS.keys() - {"calibration", "script"}:
+        return None
+    experiment = experiments.named(name)
+
+    def measure(
+        config: Path, out: Path | None, settings: tuple[str], dry_run: bool, details: bool
+    ) -> Document:
+        setup = experiment.prepare(ConfigSource(config, settings, dry_run))
+        return carried_out(lambda observer: work.start(experiment, setup, out, observer), details)
+
+    measure.__doc__ = experiment.__doc__
+    return command(out_option(with_config(details_option(measure))))

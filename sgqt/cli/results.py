@@ -38,12 +38,14 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
 
     from protocols.config.calibration_file import is_file
     from protocols.storage import listing
+    from protocols.storage.record import RUNS
 
     if folder and (later or is_file(folder)):
         from protocols.calibration.comparison import compare, describe
 
         return terminal.show(compare(folder, later) if later else describe(folder), details)
-    rows = listing.rows() if folder is None else listing.rows(folder)
+    with waiting("Listing"):
+        rows = listing.rows(folder or RUNS, result_in)
     if folder is not None and not rows:
         return terminal.show(result_in(folder), details)
     terminal.show_runs(rows)

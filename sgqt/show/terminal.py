@@ -138,8 +138,6 @@ def show_runs(rows: list["Row"]) -> None:
         return
     table(["folder", "kind", "status", "data", "verdict", "result"], map(_cells, rows))
     say("For a result with its errors: sgqt show FOLDER")
-    if any(row.document.get("verdict", "") is None for row in rows):
-        say("To store a result that is not stored, which measures nothing: sgqt resume FOLDER")
 
 
 def _cells(row: "Row") -> list[object]:
@@ -149,7 +147,7 @@ def _cells(row: "Row") -> list[object]:
     if about["status"] != "complete" and about.get("iterations"):
         status += f" at iteration {about['iterations']}"
     marks = ", ".join(mark for mark in ("simulated", "replay") if about.get(mark))
-    verdict = {None: "not stored", "none": ""}.get(about.get("verdict", "none"))
+    verdict = about.get("verdict", "none")
     figures = [f"{each.label} {each.figure}" for each in result.to_quote[:2]] if result else []
     if figures and about["is_mixed"]:
         figures.append("mixed")
@@ -158,6 +156,6 @@ def _cells(row: "Row") -> list[object]:
         about.get("method") or about.get("protocol"),
         status,
         marks or ("bench" if "protocol" in about else ""),
-        LABELS[about["verdict"]] if verdict is None else verdict,
+        "" if verdict == "none" else LABELS[verdict],
         "; ".join(figures),
     ]

@@ -70,7 +70,7 @@ def _panels(scanner: Scanner) -> dict[str, str]:
 
 def _each_panel(measure: Callable[[Scanner, str], Finding], scanner: Scanner) -> Finding:
     """`measure` finds a panel's own keys through one half. The second panel's figures say so."""
-    settings, figures, doubts = {}, {}, []
+    settings, figures, doubts = dict[str, Any](), dict[str, Any](), []
     for half, section in _panels(scanner).items():
         found, prefix = measure(scanner, half), "" if section == "slm" else "sigma_"
         settings |= {f"{section}.{key}": value for key, value in found.settings.items()}

@@ -1,5 +1,6 @@
 """Every kind of work runs, is killed, resumes, shows, reports and exports in the same way."""
 
+import importlib
 import json
 import re
 import shutil
@@ -10,6 +11,7 @@ import pytest
 import xarray as xr
 
 import sgqt
+from protocols import experiments
 from protocols.experiments import EXPERIMENTS
 from tests.support.helpers import NARROW, PAPER, ROOT, cli, cut, line_count, lines, quick, sets
 from tests.support.kills import kill_once
@@ -119,3 +121,20 @@ def test_fit_takes_any_folder_of_projections_and_its_export():
         for probe in photon * 2:
             bench.measure([3, 4j], probe)
     assert cli("fit", "script").json["fidelity"] > 0.99
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_the_manual_s_worked_example_is_a_whole_experiment(monkeypatch):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    Path("fringe.py").write_text(re.search(r"```py\n(.*?)```", page, re.S)[1], encoding="utf-8")
+    monkeypatch.setattr(experiments, "__path__", [*experiments.__path__, str(Path.cwd())])
+    monkeypatch.setitem(EXPERIMENTS, "fringe", "fringe:Fringe")
+    importlib.invalidate_caches()
+    done = cli("fringe", *SMALL, "--out", "f").json
+    assert done["verdict"] == "quote" and done["visibility"] == pytest.approx(1, abs=0.03)
+    cut("f", 4)
+    assert cli("show", "f").json["verdict"] == "none"
+    assert cli("resume", "f").json["visibility_95"] == done["visibility_95"]
+    assert (
+        cli("report", "f").json["file"] and cli("export", "f", "-o", "f.csv").json["measurements"]
+    )
