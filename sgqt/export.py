@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from algorithms.states import Complex, Real, from_pairs
 from instruments.errors import BadInput
 from protocols import experiments, exported
-from protocols.analysis import locked
-from protocols.config import learnt
+from protocols.analysis import locked, on_bench
 from protocols.result import Result
 from protocols.storage.outputs import require_replaceable, write_output
-from protocols.storage.record import Record, as_yaml
-from protocols.storage.rounds import KNOBS
+from protocols.storage.record import SIGMA_ROLES, Record, as_yaml
+from protocols.storage.rounds import KNOBS, bench_during
 from sgqt.spreadsheets import write_csv
 
 if TYPE_CHECKING:
@@ -224,11 +223,13 @@ def _efficiency(record: Record, states: Complex) -> Real:
 def _real_probes(record: Record, states: Complex, fitted: Any) -> Variables:
     """What a run's holograms projected on, where a bench model or the photon's modes change it."""
     config, shown = record.config, np.isfinite(states).all(axis=1)
-    differs = learnt.model(config) or config.state.is_laguerre
-    if not (config.state.optics.linear and differs and shown.any()):
+    if not (config.state.optics.linear and shown.any()):
         return {}
-    estimate = from_pairs(fitted) if fitted else record.estimates[-1]
-    model, vectors = learnt.measurement(config, coupling=learnt.coupling(config)), states.copy()
+    bench = bench_during(record, record.used(*SIGMA_ROLES))
+    model = on_bench.measurement(record, bench, is_prepared=record.target is not None)
+    if not (model.verified or config.state.is_laguerre):
+        return {}
+    estimate, vectors = from_pairs(fitted) if fitted else record.estimates[-1], states.copy()
     vectors[shown] = model.projectors(states[shown], near=estimate)
     norms = np.linalg.norm(vectors, axis=1)
     vectors[shown] /= norms[shown, None]

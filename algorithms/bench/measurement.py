@@ -22,8 +22,8 @@ from algorithms.exposures import Exposures
 from algorithms.fit import pure
 from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure_model import Likelihood, Point
-from algorithms.overlap import MeasurementModel, Overlap
-from algorithms.states import Complex, Indices, Real, random_states
+from algorithms.overlap import MeasurementModel, Overlap, vector_fidelity
+from algorithms.states import Complex, Indices, Real, normalise, random_states
 
 # All are chosen; tests/algorithms/bench compares the small matrix with the whole model.
 _SPARE_ELEMENTS = 70  # beyond two for each mode
@@ -64,6 +64,16 @@ def wanted(overlap: Overlap, states: Complex) -> list[Wanted]:
 def has_edges(overlap: Overlap) -> bool:
     """Whether the modes are cells, whose gaps are too narrow for any pixel to be skipped."""
     return overlap.samples.size == overlap.dimension
+
+
+def panel_infidelity(overlap: Overlap, posterior: Posterior) -> float:
+    """The mean by which the panel's distortion and stray light spoil a random state's hologram."""
+    samples, states = overlap.samples, random_states(generator(0, "panel"), 20, overlap.dimension)
+    ideal = imprinted(overlap, states, samples.field(states))
+    terms = np.array([np.ones_like(ideal), *distortions(ideal)])
+    shown = ideal + np.tensordot([posterior.optics.panel(half) for half in (PSI, SIGMA)], terms, 1)
+    fields = (normalise(each * samples.root_weights) for each in (ideal, shown))
+    return float(1 - vector_fidelity(*fields).mean())
 
 
 class Elements:

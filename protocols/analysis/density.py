@@ -131,7 +131,7 @@ def in_words(result: Result, target: str | None = None) -> str:
             figure.quoted, errors = True, figure.includes
             name = f"fidelity with {target}" if key == "fidelity" else key
             each.append(f"a {name} of {with_interval(figure.value, *figure.interval)}")
-    return f"{listed(each)}, at 95 % confidence and with {errors}"
+    return f"{listed(each)}, at 95 % confidence ({errors})"
 
 
 def matrix_table(matrix: Complex, labels: Sequence[str], title: str = "") -> Table:

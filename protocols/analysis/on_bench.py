@@ -24,7 +24,7 @@ from protocols.config.schema import Config
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.old_models import stored_model
 from protocols.storage.record import Measurement, Record, as_exposures
-from protocols.storage.rounds import bench_during
+from protocols.storage.rounds import BenchState, bench_during
 
 OUTSIDE = "outside"  # the role and the series of the exposures that look outside the modes
 _PROFILES = {
@@ -56,18 +56,11 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     config, bench = record.config, bench_during(record, probes)
     data = as_exposures(bench.exposures if bench else probes)
     data = replace(data, probes=data.photons[-1], probes_b=None)
-    known, coupling = Systematics(), experiment.coupling(config)
-    model = MeasurementModel(config.overlap(), coupling)
+    model, known = measurement(record, bench, prepared is not None), Systematics()
     if bench:
-        photon: Literal["plate", "laguerre"] = "laguerre" if config.state.is_laguerre else "plate"
-        brought = photon if prepared is None else None
-        model = BenchModel(config.overlap(), bench.posterior, bench.drawing, brought)
         known.warnings += bench.warnings
-    elif old := stored_model(record, coupling, prepared is not None):
-        model, known.why_none, known.is_uncalibrated = old, _OLD_MODEL, True
     elif config.state.optics.has_hologram:
-        known.why_none, known.is_uncalibrated = _UNVERIFIED, True
-
+        known.why_none, known.is_uncalibrated = _OLD_MODEL if model.verified else _UNVERIFIED, True
     pure = state.fit_pure(model, data, record.estimates[-1:])
     fitted = StateFit(pure, _matrix(pure), known)
     if bench and bench.doubt:
@@ -75,6 +68,17 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     elif isinstance(model, BenchModel):
         _add_total_bound(fitted, model, record, prepared)
     return fitted
+
+
+def measurement(record: Record, bench: BenchState | None, is_prepared: bool) -> MeasurementModel:
+    """The bench that a fit of this folder's counts assumes, in the photon's own modes."""
+    config, coupling = record.config, experiment.coupling(record.config)
+    if bench is None:
+        old = stored_model(record, coupling, is_prepared)
+        return old or MeasurementModel(config.overlap(), coupling)
+    photon: Literal["plate", "laguerre"] = "laguerre" if config.state.is_laguerre else "plate"
+    brought = None if is_prepared else photon
+    return BenchModel(config.overlap(), bench.posterior, bench.drawing, brought)
 
 
 def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:

@@ -270,7 +270,7 @@ def add_certificate(
     if tolerated is not None:
         known = "No calibration has measured that of these probes"
         if probe_error is not None:
-            known = f"The calibration measured {probe_error:.1e}, with the harmless errors included"
+            known = f"The calibration measured {probe_error:.1e}, from the panel's own faults"
         text = (
             f"The Schmidt number survives an infidelity of {tolerated:.1e} in every probe, even "
             "if the errors conspire. Errors that act alike on all of a photon's probes, as "

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.bench.measurement import BenchModel
 from algorithms.bench.drawing import Drawing
+from algorithms.bench.measurement import BenchModel
 from algorithms.draws import generator
 from algorithms.methods import Gain, Method, Setup
 from algorithms.overlap import MeasurementModel

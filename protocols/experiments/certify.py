@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from algorithms.bases import Oam, Pixel
+from algorithms.bases import Pixel
 from algorithms.draws import generator
 from algorithms.pairs import certificate, filters, witnesses
 from algorithms.pairs.certificate import Blocks
@@ -23,7 +23,6 @@ from algorithms.pairs.filters import Filter, Transfer
 from algorithms.pairs.grid import Grid
 from algorithms.states import Complex, from_pairs, normalise
 from protocols.analysis import pairs
-from protocols.config import learnt
 from protocols.config.schema import Config
 from protocols.experiments import pair_probes
 from protocols.experiments.base import as_designed
@@ -201,20 +200,11 @@ def _choose(config: Config, rows: list[Measurement], name: str, start: Transfer 
     """The filter, from the latest pilot's pairs and every pilot's singles."""
     data = as_designed(config, rows)
     own = data[np.array([m.series == name for m in rows])]
-    fitted = filters.fit(own, config.basis.distances(), start, _modelled(config))
+    fitted = filters.fit(own, config.basis.distances(), start)
     if fitted is None:
         return Pilot(Filter.none(config.state.dimension), None)
     rng = generator(config.known_seed, "evening")
     return Pilot(filters.choose(fitted, data, config.overlap().efficiency, rng), fitted)
-
-
-def _modelled(config: Config) -> Complex | None:
-    """T as the bench model has it, in any scale."""
-    if not (isinstance(config.basis, Oam) and (model := learnt.model(config))):
-        return None
-    bench = model.bench()
-    places = np.searchsorted(bench.orders, config.basis.charges)
-    return bench.matrix[np.ix_(places, places)]
 
 
 def _blocks(record: Record, grid: Grid, chosen: Filter) -> Blocks:

@@ -46,7 +46,11 @@ class Run(Experiment):
 
     def setup(self, config: Config) -> Setup:
         start = experiment.start(config, config.known_seed)
-        return Setup(config, experiment.target(config), {"start": to_pairs(start)})
+        work_s = experiment.exposure_s(config)
+        work_s *= experiment.exposures(config, config.algorithm.iterations)
+        upkeep_s = with_lock_s(config, work_s, rehearses=True) - work_s
+        header = {"start": to_pairs(start), "upkeep_s": upkeep_s}
+        return Setup(config, experiment.target(config), header)
 
     def plan(self, session: "Session") -> None:
         """A reference; then each iteration the method's two probes and σ; then a reference.
@@ -185,7 +189,8 @@ def _own_quantities(record: Record) -> list[Quantity]:
     config, psi, estimate = record.config, record.target, record.estimates[-1]
     planned = config.algorithm.iterations
     iterations = record.iterations if record.status == "complete" else planned
-    exposures_s = experiment.exposures(config, iterations) * experiment.exposure_s(config)
+    planned_s = experiment.exposures(config, iterations) * experiment.exposure_s(config)
+    planned_s += record.header.get("upkeep_s", 0)
     own = plain = None
     steps = [
         Quantity("", "", np.arange(len(record.estimates)), variable="step", dims=("step",)),
@@ -207,7 +212,7 @@ def _own_quantities(record: Record) -> list[Quantity]:
             next(iter(count_fidelities(record, monitored[-1:])), None),
         ),
         Quantity("target", "", psi, variable="" if psi is None else "target", dims=("mode",)),
-        Quantity("planned_bench_s", "planned time", with_lock_s(config, exposures_s), unit="s"),
+        Quantity("planned_bench_s", "planned time", planned_s, unit="s"),
         *on_bench.about_the_modes(config),
         *unlabelled(
             planned_iterations=planned,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from algorithms.bases import Oam
-from algorithms.bench.measurement import BenchModel
+from algorithms.bench.measurement import BenchModel, panel_infidelity
 from algorithms.exposures import Exposures
 from algorithms.fit.mixed import MixedFit
 from algorithms.fit.mixed_model import Flaws
@@ -20,7 +20,7 @@ from instruments.errors import BadInput
 from instruments.settings.sections import Conflict, typed
 from protocols.analysis import density, locked, pairs, spectrum
 from protocols.analysis.density import NoMatrix
-from protocols.config import calibration_file, learnt
+from protocols.config import calibration_file
 from protocols.config.calibration import why_no_model
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
@@ -122,7 +122,7 @@ class Source(Experiment):
         if "looks" in header:
             grid = pair_probes.grids(record, rows, certify.shapes(config, header))[certify.BLOCKS]
             grids = {certify.BLOCKS: grid}
-            result = certify.analyse(record, grid, _target(config), _probe_error(config))
+            result = certify.analyse(record, grid, _target(config), _probe_error(record))
             result.quantities += spectrum.unmeasured()
         else:
             grids = pair_probes.grids(record, rows, _schedule(config, header).shapes)
@@ -266,10 +266,9 @@ def _phi(size: int) -> Complex:
     return np.eye(size, dtype=complex).ravel() / np.sqrt(size)
 
 
-def _probe_error(config: Config) -> float | None:
-    """The mean infidelity of the calibration's known states, with the probes taken as drawn."""
-    model = learnt.model(config)
-    return model.held_out.without_model[0] if model and model.held_out else None
+def _probe_error(record: Record) -> float | None:
+    bench = bench_during(record, [])
+    return panel_infidelity(record.config.overlap(), bench.posterior) if bench else None
 
 
 def _spectrum(config: Config, grids: dict[str, Grid], is_the_answer: bool) -> Result:
@@ -306,7 +305,7 @@ def _add_bases(result: Result, record: Record, grids: dict[str, Grid]) -> None:
     )
     if matched is None:
         raise record.reader.not_understood(record.reader.lines)
-    pairs.add_bases(result, matched, _target(config), _probe_error(config))
+    pairs.add_bases(result, matched, _target(config), _probe_error(record))
     result.quantities += unlabelled(assumes=pairs.BASES_ASSUME)
     if "fourier" in grids:
         result.quantities += unlabelled(fourier_visibility=grids["fourier"].visibility())
