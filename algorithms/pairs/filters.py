@@ -55,11 +55,10 @@ def fit(
     exposures: Exposures,
     distances: Indices,
     start: Transfer | None = None,
-    expected: Complex | None = None,
 ) -> Transfer | None:
     """The most probable T, or None if there are no pairs above the accidentals.
 
-    With T in units of the multiple of T⁰ that gives as many pairs, it minimises
+    With T in units of the multiple of T⁰ = 1 that gives as many pairs, it minimises
 
         Σ_n 2 (√(N_n + 3/8) − √(μ_n + 3/8))² / φ + Σ_kl |T_kl − T⁰_kl|² / (2 w_kl²).
 
@@ -72,13 +71,12 @@ def fit(
         exposures: each probe has the norm of its imprinted t.
         distances: (d, d), how many steps lie between two modes; 0 on the diagonal.
         start: an earlier fit, to begin from.
-        expected: T⁰, (d, d) in any scale, from a bench model. By default it is the identity.
     """
     (a, b), seconds = np.conj(exposures.photons), exposures.seconds
     size, pairs = len(distances), exposures.counts.sum() - exposures.accidentals.sum()
     if pairs <= 0:
         return None
-    centre = np.eye(size, dtype=complex) if expected is None else expected
+    centre = np.eye(size, dtype=complex)
     centre = centre / np.abs(centre.diagonal()).mean()
     unit_hz = pairs / (seconds @ np.abs((a @ centre * b).sum(axis=1)) ** 2)
     powers, scale = (np.abs(a) ** 2, np.abs(b) ** 2), unit_hz * seconds

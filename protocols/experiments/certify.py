@@ -66,10 +66,8 @@ _METHOD = (
 
 
 def design(config: Config) -> Line:
-    """For the header. A bench model takes the place of the second pilot."""
+    """For the header."""
     pilots = {name: rows * config.state.dimension for name, rows in _PILOT_ROWS_PER_MODE.items()}
-    if _modelled(config) is not None:
-        del pilots["fine"]
     return {"pilots": pilots, "looks": list(LOOKS), "exposure_share": _EXPOSURE_SHARE}
 
 

@@ -88,7 +88,7 @@ def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Resul
         result.sentence, result.next_step = "", "Mend what failed, and check again"
         result.command = command("check", str(path))
         return result
-    if why_nopresent_model(config) and config.state.optics.has_hologram:
+    if why_no_model(config) and config.state.optics.has_hologram:
         result.sentence += " It has no bench model, so a run gets no bound on its true error."
         if not config.calibration:
             result.next_step = "To bound the systematic errors too, calibrate before you run"
@@ -165,7 +165,7 @@ def _of_the_file(config: Config) -> Iterator[Check]:
     """What can be told without light. It is no fault of the bench if a file never had a model."""
     if not (file := Calibration.of(config)):
         return
-    if reason := file.why_nopresent_model(config):
+    if reason := file.why_no_model(config):
         is_void = bool(file.failure or file.changed_keys(config.slm))
         is_of_this_bench = shows_frames(config) and file.is_simulated == config.light_is_simulated
         yield verdict("model", not (is_void and is_of_this_bench), f"not used, as {reason}")
