@@ -31,7 +31,7 @@ Mode = int | tuple[int, int]
 PixelField = Callable[[Complex], tuple[Complex, Spread]]
 
 USUAL_BEAM = Envelope(100, 100, 150)  # what the default aperture suits
-USUAL_WAIST_PX = 55.0  # of modes in that beam; chosen, and tried by benchmarks/bases.py
+USUAL_WAIST_PX = 55.0  # of modes in that beam; chosen
 
 MAX_ORDER = 40  # a mode of this order has lobes of 20 px only on an aperture 800 px wide
 # Both are chosen; tests/algorithms/test_bases.py compares the sums and the peaks with the pixels'.

@@ -24,6 +24,7 @@ from protocols.config.calibration import (
     StoredModel,
     present_model,
     shows_frames,
+    why_no_model,
 )
 from protocols.config.schema import Config
 from protocols.engine.bench import REPAINT_S, Bench, Shot
