@@ -18,24 +18,37 @@ from algorithms.bench.drawing import Drawing, Shown, in_phase
 from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import has_edges, wanted
 from algorithms.bench.optics import PSI, SIGMA, Optics
-from algorithms.bench.patterns import screens
-from algorithms.bench.posterior import Batch, HeldOut, Posterior, choose, fit, held_out
+from algorithms.bench.patterns import Probe, Tilt, screens
+from algorithms.bench.posterior import (
+    Batch,
+    HeldOut,
+    Posterior,
+    choose,
+    fit,
+    held_out,
+    most_telling,
+)
 from algorithms.draws import generator
 from algorithms.overlap import Overlap
 from algorithms.states import Real, normalise, random_states
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
-_CANDIDATES = 240
-_DRIFT = (0.008, 0.025, 0.002)  # in an hour: a shift in waists, a tilt in radians per waist, a turn
-_KNOCK, _FAR = (0.04, 0.12, 0.01), (0.3, 0.5, 0.15)
+_CANDIDATES = 120
+# The sizes of a motion: a shift in waists, a tilt in radians per waist, and a turn in radians.
+TOLERANCE = (0.01, 0.05, 0.012)  # each costs a typical state an infidelity of about 1e-3
+_DRIFT = (0.008, 0.025, 0.002)  # in an hour
+_KNOCKS, _FAR = ((0.01, 0.05, 0.012), (0.04, 0.15, 0.04)), (0.3, 0.5, 0.15)
+# Of each term of the wavefront, in radians: what a knock may bring, what is watched for, a change.
+_SLIGHT, _WATCHED, _RESHAPED, _STRETCH_PER_RAD = 0.007, 0.015, 0.04, 0.4
 _AGEING, _CHANGE = 0.01, 0.2  # of all else, over its prior's width: in an hour, and in a change
-_KNOCK_ODDS, _CHANGE_ODDS = 8, 6  # −2 ln of the prior odds against a drift, and against a knock
+_DARK = 0.02  # of the rate behind plain gratings
 _MORE = 30  # exposures, after a surprise
 _USUAL = (0.3, 1.4), 3.0, 0.5  # a round's `screens`
 _SEARCH = ((1.2, 1.8), 1.0, 0.0), ((0.7, 1.4), 2.0, 0.0), _USUAL  # from coarse to fine
-_UNLIKELY = 1e-4
+_SUSPECT, _UNLIKELY = 0.03, 1e-4  # the chance of a χ² that calls for more counts, and of none
 Screens = tuple[tuple[float, float], float, float]
 Cause = Literal["drift", "knock", "change"]
+_ODDS: dict[Cause, int] = {"knock": 6, "change": 12}  # −2 ln of the prior odds against a drift
 
 
 def rehearse(
@@ -99,11 +112,11 @@ def _unit_motions(posterior: Posterior) -> Real:
     """How θ changes with each of a motion's numbers, (p, 9). The turn is about the beam."""
     directions = np.zeros((posterior.layout.size, 9))
     directions[-8:, :8] = np.eye(8)
-    directions[:, 8] = _reshaping(posterior, np.array([[0, -1], [1, 0]]))
+    directions[:, 8] = _mapping(posterior, np.array([[0, -1], [1, 0]]))
     return directions
 
 
-def _reshaping(posterior: Posterior, matrix: Real) -> Real:
+def _mapping(posterior: Posterior, matrix: Real) -> Real:
     """The change of θ that adds `matrix` times its offset from the beam to the σ image, (p,)."""
     layout, drawing = posterior.layout, posterior.drawing
     slope, direction = matrix @ drawing.image, np.zeros(layout.size)
@@ -117,6 +130,15 @@ def _motion(posterior: Posterior, sizes: Real | tuple[float, float, float]) -> R
     shift, tilt, turn = sizes
     psi, sigma = shift * np.array(posterior.layout.waists_px)[[PSI, SIGMA]]
     return _unit_motions(posterior) * np.repeat([psi, sigma, tilt, turn], [2, 2, 4, 1])
+
+
+def _reshapings(posterior: Posterior, rms_rad: float) -> Real:
+    """Directions of θ, (p, 15), that no mount makes: a wavefront of order 2 to 4, and a stretch."""
+    layout = posterior.layout
+    first = layout.places["psi_mode"].start + len(layout.on_grid[0])  # of the imaginary parts
+    stretches = np.array([np.eye(2), [[1, 0], [0, -1]], [[0, 1], [1, 0]]]) * _STRETCH_PER_RAD
+    wavefronts = np.eye(layout.size, 12, -first - 2)
+    return rms_rad * np.column_stack([wavefronts, *(_mapping(posterior, s) for s in stretches)])
 
 
 def _anything(posterior: Posterior, share: float) -> Real:
@@ -158,49 +180,72 @@ def follow(
     through the beam, and searches from afar. `refresh` and `check` are this with more exposures.
     """
     rng, waist_px = generator(seed, "lock"), posterior.layout.waists_px[PSI]
-    drifted = aged(posterior, hours)
-    knocked = drifted.loosened(_motion(posterior, _KNOCK))
+    watched = np.hstack([_motion(posterior, TOLERANCE), _reshapings(posterior, _WATCHED)])
+    import os; watched[:,9:]*=float(os.environ.get("W",1))
 
-    def changed(prior: Posterior) -> Posterior:
-        return prior.loosened(_anything(posterior, _CHANGE))
-
-    def count(through: Drawing, prior: Posterior, size: int, kind: Screens = _USUAL) -> Batch:
-        """Two thirds of the patterns look for motion, and the rest for anything else."""
-        pairs = screens(rng, _CANDIDATES, waist_px, *kind)
+    def count(through: Drawing, near: Posterior, size: int, kind: Screens = _USUAL) -> Batch:
+        pairs = [*screens(rng, _CANDIDATES, waist_px, *kind), *_gentle(rng, waist_px, kind[0])]
         candidates = Shown.of(through, pairs)
-        chosen = rng.permutation(
-            choose(prior, candidates, size - size // 3, seconds)
-            + choose(changed(prior), candidates, size // 3, seconds)
-        )
+        chosen = rng.permutation(_telling(near, candidates, watched, size, seconds))
         return Batch(candidates[chosen], measure(through, [pairs[k] for k in chosen], seconds))
 
-    def likeliest(fits: dict[Cause, Posterior], odds: list[int]) -> Followed:
-        cause = list(fits)[np.argmin(np.add([each.cost for each in fits.values()], odds))]
-        found = fits[cause]
+    def likeliest(priors: list[tuple[Cause, Posterior]], odds: dict[Cause, int]) -> Followed:
+        fits = [(cause, fit(prior, batches, start)) for cause, prior in priors]
+        if os.environ.get("V"): print(len(batches),[round(f.cost-fits[0][1].cost) for c,f in fits], round(held_out(drifted,batches[-1]).chi2))
+        cause, found = min(fits, key=lambda each: each[1].cost + odds.get(each[0], 0))
         return Followed(found, drawing.moved_to(found.optics), cause, _explains(found, batches))
 
-    priors: dict[Cause, Posterior] = {"drift": drifted, "knock": knocked}
-    priors["change"] = changed(knocked)
-    batches = [count(drawing, knocked, exposures)]
-    near = likeliest({cause: fit(each, batches) for cause, each in priors.items()}, [0, 0, 0])
-    if near.cause != "drift" and near.explained:
-        batches.append(count(drawing, knocked, _MORE))
-        odds = [0, _KNOCK_ODDS, _KNOCK_ODDS + _CHANGE_ODDS]
-        near = likeliest({cause: fit(each, batches) for cause, each in priors.items()}, odds)
+    drifted = aged(posterior, hours)
+    anything = np.hstack([_anything(posterior, _CHANGE), _reshapings(posterior, _RESHAPED)])
+    priors: list[tuple[Cause, Posterior]] = [("drift", drifted)]
+    for size in _KNOCKS:  # a small one would be lost in a large one's prior
+        knock = np.hstack([_motion(posterior, size), _reshapings(posterior, _SLIGHT)])
+        priors.append(("knock", knocked := drifted.loosened(knock)))
+        priors.append(("change", knocked.loosened(_reshapings(posterior, _RESHAPED))))
+    priors.append(("change", knocked.loosened(anything)))
+    batches, start = [count(drawing, posterior, exposures)], None
+    near = likeliest(priors, {})
+    test = held_out(drifted, batches[0])
+    if near.explained and (near.cause != "drift" or chdtrc(test.freedom, test.chi2) < _SUSPECT):
+        batches.append(count(near.drawing, near.posterior, _MORE))
+        near = likeliest(priors, _ODDS)
     if near.cause != "change" and near.explained:
         return near
 
     # A turn through φ also scales the image's own terms, by cos φ.
-    scaling = _FAR[2] ** 2 * _reshaping(posterior, np.eye(2))
-    found = far = knocked.loosened(np.column_stack([_motion(posterior, _FAR), scaling]))
+    scaling = _FAR[2] ** 2 * _mapping(posterior, np.eye(2))
+    start = far = knocked.loosened(np.column_stack([_motion(posterior, _FAR), scaling]))
     batches = []
     for kind in _SEARCH:
         size = _MORE if kind is _USUAL else _MORE // 2
-        batches.append(count(drawing.moved_to(found.optics), found, size, kind))
-        found = fit(far, batches, found, steps=25)
-    return likeliest(
-        {"knock": found, "change": fit(changed(far), batches, found)}, [0, _CHANGE_ODDS]
+        batches.append(count(drawing.moved_to(start.optics), start, size, kind))
+        start = fit(far, batches, start, steps=25)
+    return likeliest([("knock", far), ("change", far.loosened(anything))], _ODDS)
+
+
+def _gentle(
+    rng: np.random.Generator, waist_px: float, blurs: tuple[float, float]
+) -> list[tuple[Probe, Probe]]:
+    """One half shows a plain grating, so these see its wavefront, wherever the other beam is."""
+    waves = np.outer([1.2, 2], np.exp(2j * np.pi * np.arange(8) / 8)).ravel() / waist_px
+    tilts = [(Tilt(round(wave.real, 6), round(wave.imag, 6)), Tilt()) for wave in waves.tolist()]
+    return [*tilts, *screens(rng, _CANDIDATES // 2, waist_px, blurs, 0.0, 0.0)]
+
+
+def _telling(
+    posterior: Posterior, candidates: Shown, directions: Real, count: int, seconds: float
+) -> list[int]:
+    """Those that best tell how far θ has gone along `directions`, (p, m), whatever the rate."""
+    amplitudes, slopes = candidates.slopes(posterior.optics)
+    full = posterior.rate_hz * seconds
+    mean = full * np.abs(amplitudes) ** 2
+    changes = np.column_stack(
+        [2 * full * (amplitudes.conj()[:, None] * slopes).real @ directions, mean]
     )
+    # A dark pattern cannot tell the sign of a large move, so it is made to seem less sure.
+    noise = 2 * np.sqrt(mean + _DARK * full) * posterior.scatter(mean, full * candidates.power)
+    size = directions.shape[1]
+    return most_telling(changes / noise[:, None], 4 * np.eye(size + 1), np.eye(size), count)
 
 
 def _explains(posterior: Posterior, batches: list[Batch]) -> bool:
