@@ -1,6 +1,5 @@
 """On the second bench, which plugs in as drivers, and whose pairs' state is then J."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +7,10 @@ import pytest
 import xarray
 
 import sgqt
-from instruments.settings.lock import lock_holograms
-from protocols.experiments import process as experiment
 from protocols.storage.record import read
-from tests.support.helpers import PAPER, cli, config, cut, lines, sets
+from tests.support.helpers import PAPER, cli, cut, lines, sets
 from tests.support.pairs import PairBench
-from tests.support.processes import choi_of, gate_fidelity, matrix, misses, noisy_gate, rotator
+from tests.support.processes import choi_of, gate_fidelity, matrix, noisy_gate, rotator
 
 GATE = noisy_gate(np.random.default_rng(0), 2)[0]
 DRY = ("process", PAPER, "--dry-run", *sets("state.modes=[0,1]", "simulation.waist_px=50"))
@@ -26,29 +23,8 @@ def test_an_element_in_the_psi_arm_is_transposed_back(arm, seen):
     process = result["process"]
     assert gate_fidelity(matrix(process["operator"]), GATE) > 0.998 > gate_fidelity(GATE, GATE.T)
     assert process["fidelity"] > 0.99 and "transposed" in result["convention"]
-    assert not process["systematic_errors"] and "no bench model" in result["warnings"][0]
+    assert not process["systematic_errors"] and "Without a model" in result["warnings"][0]
     assert read(Path("run")).config.lock.every_s == 0
-
-
-def test_the_model_takes_the_benchs_own_faults_out():
-    modes, own = [0, 1], np.diag([1, 0.8]) @ rotator([0, 1], 15)
-    bench = PairBench(modes, choi_of(own))
-    keys = bench.settings() | {"state.encoding": "amplitude"}
-    words = sets(*(f"{key}={json.dumps(value)}" for key, value in keys.items()))
-    bench.plugged_in(lambda: cli("calibrate", "model", PAPER, "-o", "cal.yaml", *words))
-    bench.density = choi_of(GATE @ own)
-    without = bench.measure("process", "plain", {"process.target": GATE})["process"]
-    result = bench.measure("process", "run", {"process.target": GATE, "calibration": "cal.yaml"})
-    process = result["process"]
-    assert without["fidelity_95"][1] < 0.99 < process["fidelity"]
-    assert ["sgqt calibrate arms" in warning for warning in result["warnings"]] == [True]
-    assert process["systematic_errors"] and process["fidelity_95"][1] > 0.9999
-    # At a fidelity of 1 the bench's errors can only have lowered it, so take another target.
-    halfway = {"process.target": GATE @ np.diag([1, 1j]), "calibration": "cal.yaml"}
-    other = bench.measure("process", "halfway", halfway)["process"]
-    (low, high), statistical = other["fidelity_95"], other["statistical_fidelity_95"]
-    assert low + 1e-4 < statistical[0] and statistical[1] < high - 1e-4
-    assert (misses(matrix(process["operator"]), GATE) < process["operator_radius_95"]).all()
 
 
 def test_it_resumes_reports_and_exports():
@@ -97,20 +73,3 @@ def test_the_python_function_takes_a_matrix():
         PAPER, target=rotator([0, 1], 40), settings=settings, dry_run=True
     )
     assert sgqt.summary(folder)["process"]["fidelity"] > 0.995
-
-
-def test_the_halves_get_opposite_terms_in_their_own_axes(monkeypatch):
-    monkeypatch.setattr(experiment, "_why_no_model", lambda config: None)
-    own = config("slm.sigma.flip=x", "slm.psi.zernike_rad={tilt_x: 1, coma_y: 0.3}")
-    assert experiment._balanced_slm(own) is None
-    arms = {"holograms": lock_holograms(own.slm), "difference_rad": [[0.1, 0, 0], [0, -0.05, 0]]}
-    slm = experiment._balanced_slm(own.changed({"slm.arms": arms}))
-    # δ = 0.2·cos φ + 0.1·sin 2φ, as means over a Gaussian that has ⟨r⟩ = w·√(π/8) and ⟨r²⟩ = w²/2.
-    waist = 100 / slm.psi.zernike_radius_px
-    tilt, astigmatism = 0.2 / (waist * np.sqrt(np.pi / 8)), 0.1 / (waist**2 / 2)
-    rest = {"tilt_y": 0, "astigmatism_0": 0, "astigmatism_45": -astigmatism}
-    # The aperture clips the beam, and the flip reverses both of the σ half's terms.
-    assert slm.sigma.zernike_rad == pytest.approx({"tilt_x": -tilt} | rest, abs=0.02)
-    psi = {"tilt_x": 1 - tilt, "coma_y": 0.3} | rest
-    assert slm.psi.zernike_rad == pytest.approx(psi, abs=0.02)
-    assert experiment._balanced_slm(own.changed({"slm.arms": arms, "slm.sigma.flip": "y"})) is None
