@@ -29,6 +29,17 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """One exposure of a detector that counts no photons: its mean `value` in W, as it came.
+
+    It may have an offset and be negative. sgqt measures the offset and the noise itself.
+    """
+
+    value: float
+    integration_s: float
+
+
+@dataclass(frozen=True)
 class Tags:
     """Sorted arrival times on the two arms, in picoseconds."""
 
@@ -70,7 +81,7 @@ class Projector(Protocol):
 
 @runtime_checkable
 class Counter(Device, Protocol):
-    def count(self, seconds: float) -> Counts:
+    def count(self, seconds: float) -> Counts | Reading:
         """Count for about this long. The result holds the time that was really counted."""
 
 

@@ -16,6 +16,7 @@ _OURS = {
     },
     "counter": {
         "hydraharp": "instruments.drivers.hydraharp:HydraHarp",
+        "power_meter": "instruments.drivers.visa:PowerMeter",
         "swabian": "instruments.drivers.swabian:Swabian",
     },
 }

@@ -32,6 +32,7 @@ _HEADINGS = {
     "run_folder",
 }  # by which it is known
 _NUMBERS = ("coincidences", "integration_s", "accidentals")
+_POWERS = ("reading_w", "offset_w")  # which a laser's export has for those
 _LARGEST = 1e15  # beyond any count or time
 _ROUNDING = 1e-6  # that a spreadsheet may leave, if it has saved the file again
 _READ_AS = "the exported probes; counts: coincidences; time: integration_s × efficiency"
@@ -112,8 +113,14 @@ class Export:
         modes = self._modes(kind)
         if not rows or len(modes) < 2:
             raise BadInput(f"{self.path} has no probe over two or more modes; {_AGAIN}.")
-        counts, seconds, accidentals, efficiency = self._numbers(rows, [*_NUMBERS, "efficiency"]).T
-        is_sound = (counts >= 0) & (accidentals >= 0) & (seconds > 0) & (efficiency > 0)
+        if self._are_powers:
+            reading, offset, efficiency = self._numbers(rows, [*_POWERS, "efficiency"]).T
+            counts, seconds, accidentals = reading - offset, np.ones(len(rows)), np.zeros(len(rows))
+        else:
+            numbers = self._numbers(rows, [*_NUMBERS, "efficiency"])
+            counts, seconds, accidentals, efficiency = numbers.T
+        is_sound = (counts >= 0) | self._are_powers
+        is_sound &= (accidentals >= 0) & (seconds > 0) & (efficiency > 0)
         if not is_sound.all():
             raise BadInput(
                 f"{self.path}, line {list(rows)[is_sound.argmin()]}: a count is negative, or the "
@@ -126,7 +133,12 @@ class Export:
         )
         lines = np.array(list(rows))
         data = Exposures(
-            self._states(rows, kind), counts, seconds * efficiency, accidentals, lines=lines
+            self._states(rows, kind),
+            counts,
+            seconds * efficiency,
+            accidentals,
+            lines=lines,
+            counted=not self._are_powers,
         )
         if any(self._first[f"psi_re_{mode}"] for mode in self._modes("psi")):
             shown = self._states(rows, "psi")
@@ -152,13 +164,22 @@ class Export:
     def _first(self) -> dict[str, str]:
         return next(iter(self.rows.values()))
 
+    @property
+    def _are_powers(self) -> bool:
+        return _POWERS[0] in self._first
+
     def _are_rows_of(self, work: record.Record) -> bool:
         counted = counting(work)
-        logged = np.array([[getattr(m, name) for name in ("line", *_NUMBERS)] for m in counted])
-        written = self._numbers(self.rows, ["line", *_NUMBERS])
-        if logged.shape != written.shape or not np.allclose(
-            logged, written, rtol=1e-9, atol=_ROUNDING
-        ):
+        if self._are_powers != bool(work.noise):
+            return False
+        names, rounding = ["line", *_NUMBERS], _ROUNDING
+        if work.noise:
+            names, rounding = ["line", "reading_w"], _ROUNDING * work.noise.power_w
+        logged = np.array(
+            [[getattr(m, name.removesuffix("_w")) for name in names] for m in counted]
+        )
+        written = self._numbers(self.rows, names)
+        if logged.shape != written.shape or not np.allclose(logged, written, 1e-9, rounding):
             return False
         shown = [
             (line, m.state)

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from algorithms.meter import Noise
+
 RATE = "coincidences (1/s)"
 RAW_RATES = "Accidentals are left in. Any bars are the shot noise."  # a caption
 _MOST_BARS = 300  # beyond this, error bars hide the points
@@ -54,10 +56,60 @@ class Series:
 
 def rate_series(x: Any, counts: Any, seconds: Any) -> Series:
     """Counts per second, with their shot noise."""
-    rates, errors = np.divide(counts, seconds), np.sqrt(counts) / seconds
-    if len(rates) > _MOST_BARS:
-        return Series("", x, rates)
-    return Series("", x, rates, low=rates - errors, high=rates + errors)
+    return Scale().series(x, counts, seconds)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How people see a rate of counts: as it is, or with a meter's `noise` as the power in W."""
+
+    noise: Noise | None = None
+
+    @property
+    def name(self) -> str:
+        return "power" if self.noise else "coincidences"
+
+    @property
+    def unit(self) -> str:
+        return "W" if self.noise else "/s"
+
+    @property
+    def label(self) -> str:
+        return "power (W)" if self.noise else RATE
+
+    @property
+    def raw(self) -> str:
+        """What a raw value has had done to it."""
+        return "the meter's offset subtracted" if self.noise else "accidentals left in"
+
+    @property
+    def caption(self) -> str:
+        if self.noise:
+            return "The meter's offset is subtracted. Any bars are its measured noise."
+        return RAW_RATES
+
+    @property
+    def counts_per_unit(self) -> float:
+        """By which to divide a rate that is net of the accidentals, such as a fit's."""
+        return self.noise.counts_per_j if self.noise else 1.0
+
+    def of(self, rate_hz: Any) -> Any:
+        """A raw rate, or an array of them, in the `unit`."""
+        if self.noise:
+            return (rate_hz - self.noise.background_hz) / self.noise.counts_per_j
+        return rate_hz
+
+    def text(self, value: float) -> str:
+        """A value that is in the `unit` already."""
+        return f"{value:.4g}" if self.noise else f"{value:.1f}"
+
+    def series(self, x: Any, counts: Any, seconds: Any) -> Series:
+        """The rates, with their noise."""
+        rates = self.of(np.divide(counts, seconds))
+        if len(rates) > _MOST_BARS:
+            return Series("", x, rates)
+        errors = np.sqrt(counts) / seconds / self.counts_per_unit
+        return Series("", x, rates, low=rates - errors, high=rates + errors)
 
 
 @dataclass

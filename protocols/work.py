@@ -32,6 +32,8 @@ CHANGEABLE = (
     "slm.sigma.panel.preselect",
     "*.timeout_s",
     "counter.max_rate_hz",
+    "counter.resource",
+    "counter.library",
     "monitors.*.resource",
     "monitors.*.library",
     "monitors.*.baud_rate",

@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from instruments.errors import Fault as Fault
     from instruments.errors import InstrumentFault as InstrumentFault
     from instruments.interfaces import Counts as Counts
+    from instruments.interfaces import Reading as Reading
     from instruments.interfaces import Tags as Tags
     from protocols.version import __version__ as __version__
     from sgqt.api import calibrate as calibrate
@@ -40,7 +41,7 @@ else:
         "algorithms.overlap": ("Overlap",),
         "algorithms.fit.intervals": ("concurrence", "fidelity", "purity"),
         "instruments.errors": ("BadInput", "Fault", "InstrumentFault"),
-        "instruments.interfaces": ("Counts", "Tags"),
+        "instruments.interfaces": ("Counts", "Reading", "Tags"),
         "protocols.version": ("__version__",),
         "sgqt.api": (
             "calibrate",

@@ -156,9 +156,14 @@ def _measurements(record: Record) -> Variables:
     }
     for name, (kind, unit) in _COLUMNS.items():
         data[name] = _column([getattr(m, name) for m in rows], kind, unit)
-    singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
+    if record.noise:  # what the meter read, and not the counts that the fits take it for
+        del data["coincidences"], data["accidentals"]
+        data["reading_w"] = _column([m.reading for m in rows], float, "W")
+        data["offset_w"] = _column([record.noise.offset_w] * len(rows), float, "W")
+    else:
+        singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
+        data["singles"] = Variable((_ROW, "arm"), singles, {"units": "counts"})
     data |= {
-        "singles": Variable((_ROW, "arm"), singles, {"units": "counts"}),
         "superseded": _column([not m.used for m in rows], bool),
         "discarded": _column([m.discarded or "" for m in rows], str),
         "state": Variable((_ROW, "mode"), _states(record, [m.state for m in rows])),

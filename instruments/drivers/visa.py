@@ -1,13 +1,20 @@
-"""Read-only SCPI monitors through pyvisa: Thorlabs PM100D and TED4015, or any one query."""
+"""SCPI through pyvisa: the monitors, and the power meter that takes a counter's place."""
 
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from instruments.errors import InstrumentFault
-from instruments.settings.detectors import LINE_ENDINGS, MonitorSettings
+from instruments.interfaces import Reading
+from instruments.settings.detectors import (
+    LINE_ENDINGS,
+    CounterSettings,
+    MonitorSettings,
+    VisaSettings,
+)
 
 
 @dataclass(frozen=True)
@@ -53,21 +60,23 @@ class VisaMonitor:
     connection, and a new one skips replies until the identity comes.
     """
 
-    def __init__(self, settings: MonitorSettings) -> None:
+    _KEY = "the monitor's `{}`"  # how a message names one of its settings
+
+    def __init__(self, settings: MonitorSettings, meter: _Meter | None = None) -> None:
         try:
             import pyvisa
         except ImportError:
             raise InstrumentFault(
-                'Monitors need pyvisa. In the sgqt checkout, run pip install ".[visa]".'
+                'This meter needs pyvisa. In the sgqt checkout, run pip install ".[visa]".'
             ) from None
         try:
             self._manager = pyvisa.ResourceManager(settings.library)
         except Exception as error:
             raise InstrumentFault(
                 f"No VISA library could be loaded ({str(error)[:200]}). Install NI-VISA or "
-                "pyvisa-py, or correct the monitor's `library`."
+                f"pyvisa-py, or correct {self._KEY.format('library')}."
             ) from None
-        self._settings, self._meter = settings, _METERS.get(settings.driver)
+        self._settings, self._meter = settings, meter or _METERS.get(settings.driver)
         self._link: Any = None
         with self._errors_as_faults():
             self._connect()
@@ -81,7 +90,7 @@ class VisaMonitor:
             if value is None:
                 raise ValueError(f"the reply {reply.strip()[:60]!r} is not a number")
         if not abs(value) < _OVERFLOW:
-            raise InstrumentFault(f"{self._settings.resource} is over range; check its sensor.")
+            raise self._overloaded()
         return self._converted(value, self._meter) if self._meter else value
 
     def close(self) -> None:
@@ -89,6 +98,9 @@ class VisaMonitor:
         if link is not None:
             with suppress(Exception):
                 link.close()
+
+    def _overloaded(self) -> InstrumentFault:
+        return InstrumentFault(f"{self._settings.resource} is over range; check its sensor.")
 
     def _converted(self, value: float, meter: _Meter) -> float:
         """The reading in W or °C. Its unit is asked for each time, as anyone can change it."""
@@ -134,8 +146,50 @@ class VisaMonitor:
             advice = "".join(a for kind, a in _ADVICE.items() if re.match(kind, resource, re.I))
             raise InstrumentFault(
                 f"{resource} failed: {str(error).rstrip('.')}. Check its cable, "
-                f"its power and the monitor's `resource`.{advice}"
+                f"its power and {self._KEY.format('resource')}.{advice}"
             ) from None
+
+
+class PowerMeter(VisaMonitor):
+    """A laser's power behind both holograms, as the mean of the readings in an exposure.
+
+    A PM100's range is fixed, since each range has an offset and a noise of its own.
+    """
+
+    _KEY = "counter.{}"
+
+    def __init__(self, settings: CounterSettings) -> None:
+        self._range_w = settings.range_w or _OVERFLOW
+        setup = (
+            "CONF:POW",
+            "SENS:CORR:WAV {s.wavelength_nm:g}",
+            "SENS:POW:UNIT W",
+            "SENS:POW:RANG:AUTO 0",
+            f"SENS:POW:RANG:UPP {self._range_w:g}",
+            "SENS:AVER:COUN 3",  # about 10 ms, so that an overload is not averaged away
+        )
+        meter = None if settings.query else replace(_METERS["pm100d"], query="READ?", setup=setup)
+        keys = {*VisaSettings.model_fields, "wavelength_nm", "query"}
+        own = MonitorSettings(
+            driver="pm100d" if meter else "scpi",
+            timeout_s=min(max(settings.timeout_s, 0.01), 60),
+            **settings.model_dump(include=keys),
+        )
+        super().__init__(own, meter)
+
+    def count(self, seconds: float) -> Reading:
+        start, powers = time.perf_counter(), list[float]()
+        while not powers or time.perf_counter() - start < seconds:
+            powers.append(self.read())
+            if powers[-1] >= self._range_w:
+                raise self._overloaded()
+        return Reading(sum(powers) / len(powers), time.perf_counter() - start)
+
+    def _overloaded(self) -> InstrumentFault:
+        return InstrumentFault(
+            "The power meter is overloaded. Dim the laser or raise counter.range_w; after either, "
+            "start anew, since the work's readings would no longer compare."
+        )
 
 
 def _is_stale(reply: str) -> bool:

@@ -9,6 +9,32 @@ from instruments.files.numbers import Unclear, parse_reading
 from instruments.settings.sections import AnyCase, Conflict, Options, Section, Whole
 
 ZERO_CROSS_MV = 10
+LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
+LineEnding = Annotated[Literal["lf", "cr", "crlf"], AnyCase]
+_ONE_QUERY = re.compile(r"[\w:*]+\?( [ -:<-~]*)?", re.ASCII)
+
+
+class VisaSettings(Section):
+    # How to reach a monitor, or the meter of `counter.driver: power_meter`.
+    resource: str = Field(
+        "", description="VISA address, such as `USB0::0x1313::0x8078::P1::INSTR`."
+    )
+    library: str = Field("", description="VISA back end; empty is the system's, `@py` pyvisa-py.")
+    baud_rate: Whole | None = Field(
+        None, ge=50, le=10**7, description="For a serial (`ASRL`) resource; VISA's default is 9600."
+    )
+    read_termination: LineEnding = Field("lf", description="What ends the instrument's replies.")
+    write_termination: LineEnding = Field(
+        "lf", description="What must end a command to the instrument."
+    )
+
+    @model_validator(mode="after")
+    def _baud_rate_is_serial(self) -> Self:
+        if self.baud_rate and self.resource.upper().startswith(("USB", "TCPIP", "GPIB")):
+            raise Conflict(
+                "only a serial (ASRL) resource has a baud rate; remove the key", "baud_rate"
+            )
+        return self
 
 
 class DetectorSettings(Section):
@@ -36,11 +62,11 @@ class SigmaDetector(DetectorSettings):
     )
 
 
-class CounterSettings(Section):
+class CounterSettings(VisaSettings):
     driver: Annotated[str, AnyCase] = Field(
         "hydraharp",
         description="`hydraharp` (any counter that snAPI drives), `swabian` (a Time Tagger), "
-        "`simulated`, or a plug-in.",
+        "`power_meter` (for a laser, at `resource`), `simulated`, or a plug-in.",
     )
     serial: str = Field(
         "",
@@ -83,6 +109,21 @@ class CounterSettings(Section):
     replay_file: str | None = Field(
         None, description="A T2 `.ptu` file to replay in place of the counter."
     )
+    query: str = Field(
+        "",
+        description="For a `power_meter` that is no Thorlabs PM100: one query that it answers with "
+        "a fresh reading in W.",
+    )
+    range_w: float | None = Field(
+        None,
+        gt=0,
+        le=1000,
+        description="For `power_meter`: the highest power, at or above which it is overloaded. A "
+        "PM100's range is fixed to this.",
+    )
+    wavelength_nm: float = Field(
+        810, ge=100, le=25000, description="For a PM100 as `power_meter`: the laser's wavelength."
+    )
     options: Options = Field({}, description="Free-form settings for a plug-in.")
 
     @property
@@ -104,6 +145,12 @@ class CounterSettings(Section):
         return self
 
     @model_validator(mode="after")
+    def _only_reads(self) -> Self:
+        if self.query and not _ONE_QUERY.fullmatch(self.query):
+            raise Conflict("write one query, such as MEAS:POW?", "query")
+        return self
+
+    @model_validator(mode="after")
     def _fits_a_time_tagger(self) -> Self:
         if self.driver != "swabian":
             return self
@@ -118,24 +165,11 @@ class CounterSettings(Section):
 # Monitors
 
 _OWN_UNITS = {"pm100d": "W", "ted4015": "°C"}
-LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
-LineEnding = Annotated[Literal["lf", "cr", "crlf"], AnyCase]
 
 
-class MonitorSettings(Section):
+class MonitorSettings(VisaSettings):
     driver: Annotated[Literal["pm100d", "ted4015", "scpi", "simulated"], AnyCase] = Field(
         "scpi", description="Power meter, oven controller, any SCPI query, or a simulated monitor."
-    )
-    resource: str = Field(
-        "", description="VISA address, such as `USB0::0x1313::0x8078::P1::INSTR`."
-    )
-    library: str = Field("", description="VISA back end; empty is the system's, `@py` pyvisa-py.")
-    baud_rate: Whole | None = Field(
-        None, ge=50, le=10**7, description="For a serial (`ASRL`) resource; VISA's default is 9600."
-    )
-    read_termination: LineEnding = Field("lf", description="What ends the instrument's replies.")
-    write_termination: LineEnding = Field(
-        "lf", description="What must end a command to the instrument."
     )
     query: str = Field("", description="For `scpi`: one query that answers with a number.")
     unit: str = Field("", max_length=20, description="For `scpi`: the reading's unit.")
@@ -175,11 +209,7 @@ class MonitorSettings(Section):
     def _usable(self) -> Self:
         if self.driver != "simulated" and not self.resource:
             raise Conflict("add `resource`, the instrument's VISA address", "resource")
-        if self.baud_rate and self.resource.upper().startswith(("USB", "TCPIP", "GPIB")):
-            raise Conflict(
-                "only a serial (ASRL) resource has a baud rate; remove the key", "baud_rate"
-            )
-        if self.driver == "scpi" and not re.fullmatch(r"[\w:*]+\?( [ -:<-~]*)?", self.query, re.A):
+        if self.driver == "scpi" and not _ONE_QUERY.fullmatch(self.query):
             raise Conflict("monitors only read: write one query, such as MEAS:VOLT?", "query")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise Conflict("min must be below max", "min", "max")

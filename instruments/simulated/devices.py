@@ -11,11 +11,11 @@ from algorithms.draws import Uniforms, generator, poisson
 from algorithms.states import Complex, Real
 from algorithms.tags import accidentals
 from instruments.errors import InstrumentFault
-from instruments.interfaces import Clock, Counts, Frame, Slm, Tags, check_frame
+from instruments.interfaces import Clock, Counts, Frame, Reading, Slm, Tags, check_frame
 from instruments.settings.detectors import CounterSettings, MonitorSettings
 from instruments.simulated.optics import Optics
 from instruments.simulated.photon import IdealProjection
-from instruments.simulated.settings import HOUR_S, DetectorFaults, SimulationSettings
+from instruments.simulated.settings import HOUR_S, DetectorFaults, LaserSettings, SimulationSettings
 
 _MAX_LOG_BRIGHTNESS = 5  # chosen: a brightening source stops at 150 times, so counts stay finite
 _SETTLED = 7  # response times after which the liquid crystal has arrived, to e⁻⁷ < 0.1 %
@@ -104,6 +104,12 @@ class World:
         lit = max(0.0, 1 - blocked / seconds) * self.source.flutter(*self.exposure)
         return start, self._shares(start, seconds) * lit
 
+    def next_exposure(self) -> tuple[str, int, int]:
+        """The address of this exposure's noise. Unless it is cued, the next gets the next index."""
+        series, index, part = self.exposure
+        self.exposure = (series, index + 1, part)
+        return series, index, part
+
     def in_trouble(self, kind: str) -> bool:
         """Whether a fault of this kind has been active since the device was last used."""
         since, now = self._asked_s[kind], self.clock.now()
@@ -177,7 +183,7 @@ class SimulatedCounter:
         singles, live = self._singles(shares, start, seconds)
         pairs = self._world.source.coincidences(shares[0] * self._in_window * live, start, seconds)
         expected = np.array([pairs + self._accidentals(singles[0], singles[1], seconds), *singles])
-        drawn = self._world.source.detect(expected, *self._next_exposure())
+        drawn = self._world.source.detect(expected, *self._world.next_exposure())
         coincidences, psi, sigma = (drawn.astype(int) if self._truth.shot_noise else drawn).tolist()
         return Counts(coincidences, (psi, sigma), seconds, self._accidentals(psi, sigma, seconds))
 
@@ -187,7 +193,7 @@ class SimulatedCounter:
         singles, live = self._singles(shares, start, seconds)
         if singles.sum() > _MAX_TAGS:
             raise InstrumentFault("Too many time tags to simulate; lower simulation.singles_hz.")
-        series, index, part = self._next_exposure()
+        series, index, part = self._world.next_exposure()
         rng = generator(self._world.seed, f"tags/{series}/{part}", index)
         mean_pairs = self._world.source.pairs(shares[0] * live, start, seconds)
         born = rng.uniform(0, seconds * 1e12, rng.poisson(mean_pairs))
@@ -217,10 +223,31 @@ class SimulatedCounter:
     def _accidentals(self, psi: float, sigma: float, seconds: float) -> float:
         return accidentals(psi, sigma, self._settings.window_ps, seconds) if self._optics else 0.0
 
-    def _next_exposure(self) -> tuple[str, int, int]:
-        series, index, part = self._world.exposure
-        self._world.exposure = (series, index + 1, part)
-        return series, index, part
+
+class SimulatedMeter:
+    """A laser goes backwards through one fibre, so the other gets the pairs' share (Klyshko)."""
+
+    identity = "simulated power meter"
+
+    def __init__(self, world: World, laser: LaserSettings, settings: CounterSettings) -> None:
+        self._world, self._laser, self._range_w = world, laser, settings.range_w or math.inf
+
+    def count(self, seconds: float) -> Reading:
+        world, laser = self._world, self._laser
+        start, shares = world.expose(seconds)
+        power = laser.power_w * shares[0] * world.source.brightness(start + seconds / 2)
+        series, index, part = world.next_exposure()
+        rng = generator(world.seed, f"meter/{series}/{part}", index)
+        value = rng.normal(power + laser.offset_w, laser.noise_w / math.sqrt(seconds))
+        if value >= self._range_w:
+            raise InstrumentFault(
+                "The simulated power meter is overloaded; lower simulation.laser.power_w, or raise "
+                "counter.range_w."
+            )
+        return Reading(float(value), seconds)
+
+    def close(self) -> None:
+        """Nothing is held open."""
 
 
 class SimulatedMonitor:

@@ -210,6 +210,19 @@ class DetectorFaults(Section):
     )
 
 
+class LaserSettings(Section):
+    power_w: float = Field(
+        3e-6, ge=0, le=1000, description="The power at the meter, at σ = ψ on a perfect bench."
+    )
+    offset_w: float = Field(-2e-8, ge=-1000, le=1000, description="What it reads in the dark.")
+    noise_w: float = Field(
+        5e-10,
+        ge=0,
+        le=1000,
+        description="The rms noise of a dark reading of 1 s. `rate_noise` is the laser's flicker.",
+    )
+
+
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
 HOUR_S = 3600
 _REAL_OPTICS = (
@@ -329,6 +342,11 @@ class SimulationSettings(Section):
     source: SourceFaults = SourceFaults()
     element: ElementSettings = ElementSettings()
     detectors: DetectorFaults = DetectorFaults()
+    laser: LaserSettings | None = Field(
+        None,
+        description="A laser and a power meter, in place of the pairs and the counter. A dry run "
+        "of `counter.driver: power_meter` has one.",
+    )
     grey_2pi: float | None = Field(
         None, ge=16, le=1024, description="The panel's true 2π level; by default as `slm` says."
     )

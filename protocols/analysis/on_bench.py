@@ -56,6 +56,7 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     data = as_exposures(pointing.exposures)
     data = replace(data, probes=data.photons[-1], probes_b=None)
     fitted = state.fit_on_bench(model, data, record.estimates[-1:])
+    fitted.counts_per_unit, fitted.rate_unit = record.scale.counts_per_unit, record.scale.unit
     fitted.systematics = _systematics(record, fitted, pointing, prepared)
     return fitted
 

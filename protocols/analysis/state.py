@@ -80,6 +80,7 @@ class StateFit:
         table: the rows of a user's table, whose probes are not known to be in order of time or
             rightly labelled. It is None for the bench's own exposures.
         counts_per_unit: how many counts the pure fit took one unit of a reading to stand for.
+        rate_unit: of the rates that it gives, unless they are in a table's own unit.
     """
 
     pure: Fit
@@ -87,6 +88,7 @@ class StateFit:
     systematics: Systematics = field(default_factory=Systematics)
     table: Exposures | None = None
     counts_per_unit: float = 1.0
+    rate_unit: str = "/s"
 
     @property
     def is_mixed(self) -> bool:
@@ -320,7 +322,7 @@ def _quantities(
     fidelity = Quantity("fidelity", name, figures.fidelity, interval, "", figures.includes)
     fidelity.quoted = interval is not None
     of_pure_fit = "" if fitted.is_mixed else "pure fit's reduced χ²"
-    unit = "/s" if are_counts else ""
+    unit = fitted.rate_unit if are_counts else ""
     return [
         fidelity,
         *([] if interval else unlabelled(fidelity_95=None)),

@@ -76,6 +76,7 @@ class Scanner:
     is_locked: bool  # whether it also has one that holds for these holograms
     model: ModelSettings | None  # the file's, if it holds for these modes and holograms
     lock: HeldBeams | None  # for the steps in `LOCKED`
+    has_laser: bool = False
     plots: list[Line] = field(default_factory=list)
 
     @property

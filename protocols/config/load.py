@@ -144,6 +144,8 @@ class ConfigSource:
         if self._dry_run:
             changes |= {f"{key}.driver": "simulated" for key in drivers}
             changes["counter.replay_file"] = None
+            if config.has_laser and not config.simulation.laser:
+                changes["simulation.laser"] = {}
             for name, monitor in config.monitors.items():
                 changes[f"monitors.{name}.driver"] = "simulated"
                 changes[f"monitors.{name}.unit"] = monitor.reading_unit
@@ -259,6 +261,8 @@ def _check_bench(config: Config) -> None:
             "simulation.model",
         )
     _check_panels(config.slm)
+    if config.has_laser:
+        _check_meter(config)
     if config.counter.replay_file:
         _require_file(config.counter.replay_file, "counter.replay_file")
         if counter != "hydraharp":
@@ -284,6 +288,25 @@ def _check_panels(slm: SlmSettings) -> None:
                 f"slm.sigma.panel.{key}",
                 "slm.sigma.panel",
             )
+
+
+def _check_meter(config: Config) -> None:
+    meter = config.counter
+    if not config.state.optics.has_hologram or config.simulation.model != "optics":
+        raise Conflict(
+            "a power meter's offset is measured behind blank holograms; use the encoding phase or "
+            "amplitude, and simulation.model: optics",
+            "simulation.model",
+            "state.encoding",
+        )
+    if meter.driver == "power_meter" and not meter.resource:
+        raise Conflict("add counter.resource, the meter's VISA address", "counter.driver")
+    if meter.driver == "power_meter" and not (meter.query or meter.range_w):
+        raise Conflict(
+            "add counter.range_w, a few times the power behind plain gratings, as the offset and "
+            "the noise hold for one range only",
+            "counter.driver",
+        )
 
 
 def _require_file(path: str, key: str) -> None:

@@ -364,6 +364,12 @@ class Config(Section):
         return "simulated" in (self.slm.driver, self.counter.driver)
 
     @property
+    def has_laser(self) -> bool:
+        """Whether a power meter takes the counter's place. A plug-in tells only as it reads."""
+        is_simulated = self.counter.driver == "simulated" and self.simulation.laser is not None
+        return is_simulated or self.counter.driver == "power_meter"
+
+    @property
     def dry(self) -> bool:
         """Whether every device is simulated."""
         return set(self.drivers) == {"simulated"}

@@ -5,7 +5,7 @@ monitors. `Wiring` makes the drivers, and only there do a real and a simulated b
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.encodings import ENCODINGS
+from algorithms.meter import Noise
 from algorithms.states import Complex
 from algorithms.tags import delay_histogram
 from instruments import registry
@@ -20,7 +21,7 @@ from instruments.awake import kept_awake
 from instruments.drivers.acquisition import Stream
 from instruments.drivers.two_panels import TwoPanels
 from instruments.errors import BadInput, InstrumentFault, Silence
-from instruments.holograms.patterns import Pattern, describe
+from instruments.holograms.patterns import Pattern, describe, plain_grating
 from instruments.holograms.screen import Panel, SplitScreen
 from instruments.interfaces import (
     Clock,
@@ -29,6 +30,7 @@ from instruments.interfaces import (
     Frame,
     Monitor,
     Projector,
+    Reading,
     RealClock,
     SimulatedClock,
     SkippingClock,
@@ -47,8 +49,12 @@ from protocols.config import experiment
 from protocols.config.experiment import load_panel, panel_values
 from protocols.config.schema import Config
 from protocols.storage.journal import Line
+from protocols.storage.record import with_counts
 
 _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
+_NOISE_READINGS, _MOST_NOISE_S = 24, 1.0  # of each kind, and the length of each; they give ± 15 %
+_MOST_TRIED = 8  # single modes, in the search for light to measure a meter's noise with
+_OVERFLOW = 9e37  # what SCPI sends for an overload
 REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
 
 
@@ -94,6 +100,8 @@ class Bench:
         self._screen: tuple[tuple[object, ...], SplitScreen] | None = None
         self._up: tuple[Shot, float] | None = None  # the shot on the panel, and when it was drawn
         self.frame: Frame | None = None  # the latest that was shown; the next overwrites it
+        self.noise: Noise | None = None  # a power meter's, once it has given a reading
+        self.longest_reading_s = math.inf  # to which its exposures are cut
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -142,7 +150,47 @@ class Bench:
         return identities
 
     def measure(self, shot: Shot) -> Line:
-        """The measured fields of a journal line."""
+        """The measured fields of a journal line. A `reading` comes with the counts it stands for.
+
+        Before a meter's first, its noise is measured.
+        """
+        if self.noise is None:
+            cue = self._wiring.cued
+            if "reading" not in (fields := self._expose(shot)):
+                return fields
+            self.noise = self._measure_noise(shot)
+            self.cue(*cue)
+        seconds = min(shot.integration_s, self.longest_reading_s)
+        return with_counts(self._expose(replace(shot, integration_s=seconds)), self.noise)
+
+    def _measure_noise(self, asked: Shot) -> Noise:
+        """From readings behind blank panels, and behind the brightest of a few holograms."""
+        config = self._config
+        if self.projects:
+            raise BadInput(
+                "slm.driver: a power meter's offset is measured behind blank holograms, which a "
+                "projector cannot show; use a driver that shows frames."
+            )
+        seconds = min(config.measurement.integration_s, self.longest_reading_s, _MOST_NOISE_S)
+        slm = (asked.slm or config.slm).model_copy(update={"settle_s": config.slm.settle_s})
+        # A live shot settles only once, however often it is read.
+        usual = replace(asked, integration_s=seconds, slm=slm, histogram=False, live=True)
+        plain = replace(usual, psi=plain_grating, sigma=plain_grating)
+        tried = [plain, usual]
+        if config.state.target == "unknown":  # such light may have no share in a plain grating
+            modes = np.eye(config.state.dimension, dtype=complex)[:_MOST_TRIED]
+            tried += [replace(plain, sigma=mode) for mode in modes]
+        self.cue("noise", 0, 0)
+        brightest = max(tried, key=lambda shot: self._expose(shot)["reading"])
+        bright, dark = (
+            [self._expose(shot) for _ in range(_NOISE_READINGS)]
+            for shot in (brightest, replace(usual, psi=None, sigma=None))
+        )
+        took_s = float(np.mean([line["integration_s"] for line in dark + bright]))
+        dark_w, bright_w = (np.array([line["reading"] for line in own]) for own in (dark, bright))
+        return Noise.of(dark_w, bright_w, took_s)
+
+    def _expose(self, shot: Shot) -> Line:
         if (wanted := shot.counter or self._config.counter) is not self._counter_settings:
             if wanted != self._counter_settings:
                 self._close("counter")
@@ -155,7 +203,7 @@ class Bench:
                 fields = _as_fields(counter.count(shot.integration_s))
             elif isinstance(counter, Tagger):
                 fields = _histogram(counter.tags(shot.integration_s), self._counter_settings)
-            else:
+            elif "reading" not in (fields := _as_fields(counter.count(_MOST_NOISE_S / 10))):
                 raise BadInput("This counter gives no time tags; set counter.delay_ps by hand.")
         if watched := self._wiring.watched:
             with self._using("slm"):
@@ -280,7 +328,14 @@ def _histogram(tags: Tags, settings: CounterSettings) -> Line:
     return _as_fields(counts) | {"histogram": asdict(histogram)}
 
 
-def _as_fields(counts: Counts) -> Line:
+def _as_fields(counts: Counts | Reading) -> Line:
+    if isinstance(counts, Reading):
+        if not (abs(counts.value) < _OVERFLOW and 1e-9 <= counts.integration_s < math.inf):
+            raise InstrumentFault(
+                f"The meter is overloaded, or returned impossible numbers: {counts}. Check its "
+                "range and its driver."
+            )
+        return {"reading": float(counts.value), "integration_s": float(counts.integration_s)}
     numbers = [counts.coincidences, *counts.singles, counts.accidentals, counts.integration_s]
     numbers = [n.item() if isinstance(n, np.generic) else n for n in numbers]
     if not all(0 <= n < math.inf for n in numbers) or counts.integration_s < 1e-9:
@@ -335,6 +390,8 @@ class Wiring:
         return devices.SimulatedProjector(self._world, projection)
 
     def counter(self, settings: CounterSettings) -> Any:
+        if settings.driver == "simulated" and (laser := self._config.simulation.laser):
+            return devices.SimulatedMeter(self._world, laser, settings)
         if settings.driver == "simulated":
             return devices.SimulatedCounter(self._world, settings)
         return registry.connect("counter", settings)
@@ -350,6 +407,10 @@ class Wiring:
     def cue(self, series: str, index: int, part: int) -> None:
         """Name the next exposure, so that its simulated noise is the same on a resumed run."""
         self._world.exposure = (series, index, part)
+
+    @property
+    def cued(self) -> tuple[str, int, int]:
+        return self._world.exposure
 
     def align_plates(self, centre_px: tuple[float, float]) -> None:
         """A simulated photon is made on the ψ hologram's axis, as a lab would align it."""

@@ -34,6 +34,8 @@ _FADING = 0.99  # of the reference's brightness at each exposure, so that it fol
 _LOOK_SINGLES = 1000  # a look at the reference counts about this many
 _LEAST_LOOK_S, _MOST_LOOK_S = 0.1, 10.0
 _PAIRLESS = 30  # exposures in a row with no pairs, after which a run searches for some
+_WATCHED = 50  # a laser's exposures, at most, between two looks at the reference
+_BRIGHT_SIGMAS = 10  # that a laser's reference stands above darkness
 _COUNTS = ("coincidences", "accidentals", "singles", "integration_s")
 
 NO_PAIRS = (
@@ -310,6 +312,51 @@ class Guard:
         share = self._settings.min_singles_fraction * usual_hz
         floor = min(share, usual_hz - 5 * math.sqrt(usual_hz / seconds))
         return max(floor, self._settings.min_singles_hz) if arm == PSI else floor
+
+
+class LaserGuard(Guard):
+    """For a power meter, whose one reading depends on both holograms, and so vouches for nothing.
+
+    A reading that cannot be told from darkness calls for a look at the reference, and so does every
+    `_WATCHED`th. The reference is the brightest recent pair of holograms. Rates are those of the
+    counts that the readings stand for.
+    """
+
+    _unwatched = 0  # exposures since the last look
+
+    def learn(self, asked: Shot, drawn: Shot, counts: Line) -> None:
+        self._reference_hz *= _FADING
+        rate, seconds = _net_hz(counts), counts["integration_s"]
+        is_bright = rate * seconds > _BRIGHT_SIGMAS * math.sqrt(counts["coincidences"] + 1)
+        # A look lets the panel settle, so it cannot repeat an exposure that did not.
+        is_settled = (drawn.slm or self._config.slm).settle_s >= self._config.slm.settle_s
+        if is_bright and is_settled and rate >= self._reference_hz:
+            self._reference, self._reference_hz = _Reference(drawn, {PSI: rate}), rate
+
+    def _beam(self, asked: Shot, counts: Line) -> Trouble | None:
+        counts["unguarded"] = True
+        self._unwatched += 1
+        is_due = self._unwatched >= _WATCHED or not _hold_pairs(counts)
+        if not (is_due and self._reference and self._minds_light):
+            return None
+        look, self._unwatched = self._count(self.reference(asked)), 0
+        counts["beam_check"] = {key: look[key] for key in ("reading", "integration_s")}
+        reason = self._why_lost(asked, look)
+        return Trouble(reason, pauses=True) if reason else None
+
+    def _why_lost(self, asked: Shot, look: Line) -> str | None:
+        share = _net_hz(look) / self._reference.lit_hz[PSI] if self._reference else 1
+        if self._minds_light and share < self._settings.min_singles_fraction:
+            return f"the power fell to {max(share, 0):.0%} of what the same holograms gave"
+        return None
+
+    def _pairs(self, asked: Shot, counts: Line) -> Trouble | None:
+        """The meter saw light when its noise was measured, and has no delay to be wrong."""
+        return None
+
+
+def _net_hz(counts: Line) -> float:
+    return (counts["coincidences"] - counts["accidentals"]) / counts["integration_s"]
 
 
 def _hologram(shot: Shot, arm: int) -> Hashable:

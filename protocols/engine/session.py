@@ -6,22 +6,28 @@ that the journal holds are answered from there, and the first that it lacks goes
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from instruments.errors import Fault, InstrumentFault
+from instruments.errors import BadInput, Fault, InstrumentFault
 from instruments.interfaces import Frame
 from protocols.config import locking
 from protocols.config.schema import Config
 from protocols.engine.bench import Bench, Shot
-from protocols.engine.guard import Guard, Trouble
+from protocols.engine.guard import Guard, LaserGuard, Trouble
 from protocols.engine.lock import Lock, lock_overhead
 from protocols.storage import rounds
 from protocols.storage.journal import Journal, Line
-from protocols.storage.record import Measurement, Record
+from protocols.storage.record import COUNT_FIELDS, Measurement, Record
 
 _LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
+CALIBRATION_READING_S = 0.1  # chosen: a laser is bright, and more would only average its drift
+_NO_LIGHT = (
+    "The power meter sees no steady light: {0.power_w:.2g} ± {0.scatter_w:.2g} W above its dark "
+    "reading, which scatters by {0.floor_w:.2g} W. Check the laser, the meter's range and the "
+    "fibre coupling; `sgqt align` shows the power."
+)
 _LIVE_REST_S = 1.0  # chosen: between a live meter's tries of a lost instrument
 
 
@@ -29,9 +35,11 @@ class Session:
     def __init__(self, record: Record, journal: Journal, bench: Bench) -> None:
         self._record, self._journal, self._bench = record, journal, bench
         self._settings = record.config.guard
-        # Before a calibration, a dim source gives neither pairs nor singles that prove its light.
-        waits_for_light = record.protocol != "calibration"
-        self._guard = Guard(record.config, self._count_unlogged, bench.projects, waits_for_light)
+        bench.noise = record.noise
+        if record.protocol == "calibration":
+            bench.longest_reading_s = CALIBRATION_READING_S
+        self._guard = self._new_guard()
+        self._why_photons = ""
         self._unread: set[str] = set()
         self._faults = 0  # in a row
         self._looks = 0  # that the guard has taken
@@ -82,6 +90,10 @@ class Session:
         """From now on, stop if the exposures hold no pairs, and these shots find none either."""
         self._guard.pair_search = [self._as_drawn(shot) for shot in search]
 
+    def require_photons(self, refusal: str) -> None:
+        """Stop with this message, before an exposure is logged, if the counter gives readings."""
+        self._why_photons = refusal
+
     def measure(self, series: str, iteration: int, shots: Sequence[Shot]) -> list[Measurement]:
         """A group counts only when measured in one go, since the source drifts.
 
@@ -127,6 +139,8 @@ class Session:
         for part, (asked, shot) in enumerate(zip(shots, drawn, strict=True)):
             self._bench.cue(series, iteration, part)
             counts = self._bench.measure(shot)
+            if self._bench.noise is not self._record.noise:
+                self._adopt_noise(shot.live)
             # The verdict is in the line itself, so that no crash can part it from its measurement.
             if trouble := self._guard.judge(asked, counts):
                 counts["discarded"] = trouble.reason
@@ -136,9 +150,30 @@ class Session:
             self._guard.learn(asked, shot, counts)
         return group, None
 
+    def _new_guard(self) -> Guard:
+        record = self._record
+        # Before a calibration, a dim source gives neither pairs nor singles that prove its light.
+        waits_for_light = record.protocol != "calibration"
+        kind = LaserGuard if record.noise else Guard
+        return kind(record.config, self._count_unlogged, self._bench.projects, waits_for_light)
+
+    def _adopt_noise(self, is_live: bool) -> None:
+        """Log the noise that the bench has just measured. All the work's readings rest on it."""
+        noise, self._bench.noise = self._bench.noise, None
+        assert noise is not None
+        if self._why_photons:
+            raise BadInput(self._why_photons)
+        if not (noise.is_lit or is_live):
+            raise InstrumentFault(_NO_LIGHT.format(noise))
+        self.log("noise", **asdict(noise))
+        self._bench.noise = self._record.noise = noise
+        self._guard = self._new_guard()
+
     def _log_exposure(
         self, shot: Shot, counts: Line, series: str, iteration: int, part: int, parts: int
     ) -> Measurement:
+        if "reading" in counts:  # the journal holds what was measured
+            counts = {key: value for key, value in counts.items() if key not in COUNT_FIELDS}
         line = self.log(
             "measurement",
             series=series,
@@ -152,7 +187,7 @@ class Session:
         for name in unread.keys() - self._unread:
             self.log("notice", message=f"No reading from {name}: {unread[name]}")
         self._unread = set(unread)
-        return Measurement.of(line)
+        return Measurement.of(line, self._record.noise)
 
     def _count_unlogged(self, shot: Shot) -> Line:
         """For the guard, which puts these counts into the line that it is judging."""

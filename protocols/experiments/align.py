@@ -25,7 +25,7 @@ from protocols.config.schema import Config
 from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
-from protocols.plots import RATE, RAW_RATES, Chart, Plot, rate_series
+from protocols.plots import Chart, Plot, Scale
 from protocols.result import Quantity, Result, Table, unlabelled
 from protocols.storage import folder
 from protocols.storage.journal import Line, Observer
@@ -71,11 +71,19 @@ class Align(Experiment):
         voided = list(dict.fromkeys(name for line in saves for name in line["voided"]))
         names = [(m.scan or {}).get("pattern", "") for m in rows]
         counts, seconds = [m.coincidences for m in rows], [m.integration_s for m in rows]
-        rates = rate_series(range(1, len(rows) + 1), counts, seconds)
+        scale = record.scale
+        rates = scale.series(range(1, len(rows) + 1), counts, seconds)
         result = Result(
             "the bench was aligned by hand, and no setting was saved.",
             unlabelled(saved=saved, voided=voided),
-            plots=[Plot("rates", "Coincidences", RAW_RATES, [Chart("exposure", RATE, [rates])])],
+            plots=[
+                Plot(
+                    "rates",
+                    scale.name.title(),
+                    scale.caption,
+                    [Chart("exposure", scale.label, [rates])],
+                )
+            ],
             warnings=[
                 f"The saved settings made {name} invalid; run `sgqt calibrate all` again."
                 for name in voided
@@ -206,6 +214,10 @@ class Alignment:
     @property
     def choices(self) -> dict[str, Choice]:
         return self._choices[self.half]
+
+    @property
+    def scale(self) -> Scale:
+        return self._session.record.scale
 
     @property
     def frame(self) -> Frame | None:

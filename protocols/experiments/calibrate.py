@@ -22,7 +22,7 @@ from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
 from protocols.engine.lock import lock_overhead
-from protocols.engine.session import Session
+from protocols.engine.session import CALIBRATION_READING_S, Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted, duration, infidelity_name, listed, with_error
 from protocols.result import STATISTICAL, Quantity, Result, Table, unlabelled
@@ -245,18 +245,20 @@ def _scanner(config: Config, encoding: str, session: Session | None, step: str) 
         return list(map(_reading, session.measure(series, next(index), shots)))
 
     has_hologram = ENCODINGS[encoding].has_hologram
+    has_laser = config.has_laser or bool(session and session.record.noise)
     own = config.changed({"state.encoding": encoding, "state.profile": "hologram"})
     return Scanner(
         config.slm,
         config.counter,
         config.basis,
         encoding,
-        max(config.measurement.integration_s, 1.0),
+        CALIBRATION_READING_S if has_laser else max(config.measurement.integration_s, 1.0),
         measure,
         may_lock=has_hologram and config.lock.every_s > 0,
         is_locked=has_hologram and locking.is_on(config),
         model=learnt.model(own),
         lock=session.lock if session else None,
+        has_laser=has_laser,
     )
 
 

@@ -3,7 +3,9 @@
 import shutil
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 
+from algorithms.meter import Noise
 from algorithms.tags import are_clear
 from instruments.drivers.ptu import count
 from instruments.errors import SILENCE_CAUSES, BadInput, InstrumentFault
@@ -24,7 +26,7 @@ _EXPOSURES = 3  # timed together
 _TOLERATED_OVERHEAD_S = 1.0  # for each exposure, or as long as the exposure if that is longer
 _SPARE_BYTES = 50e6  # wanted beyond the journal's own
 _LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
-_ALWAYS_SHOWN = ("coincidences", "beams", "model", "note")  # the other passes are details
+_ALWAYS_SHOWN = ("coincidences", "power", "beams", "model", "note")  # the other passes are details
 
 
 def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Result:
@@ -91,10 +93,14 @@ def _checks(config: Config) -> tuple[list[Check], float | None]:
             checks.insert(1, _takes_frame(bench, tried))
         if all(c.passed for c in checks if not c.name.startswith("monitors")):
             try:
-                shot, start = reference_shot(tried), bench.clock.now()
-                lines = [bench.measure(shot) for _ in range(_EXPOSURES)]
-                each_s = (bench.clock.now() - start) / _EXPOSURES
-                checks += [*_light(tried, lines), *_readings(config, lines[-1])]
+                shot, lines, took_s = reference_shot(tried), [], []
+                for _ in range(_EXPOSURES):
+                    start = bench.clock.now()
+                    lines.append(bench.measure(shot))
+                    took_s.append(bench.clock.now() - start)
+                each_s = fmean(took_s[1:] if bench.noise else took_s)  # the first had the noise
+                light = [_power(bench.noise, lines)] if bench.noise else _light(tried, lines)
+                checks += [*light, *_readings(config, lines[-1])]
                 checks.append(_overhead(config, each_s))
                 exposures = experiment.exposures(config, config.algorithm.iterations)
                 expected_s = with_lock_s(config, each_s * exposures)
@@ -140,6 +146,17 @@ def _light(config: Config, lines: list[Line]) -> Iterator[Check]:
         f"{pairs / seconds:.1f} /s at {where}, with {chance / seconds:.1f} /s accidental",
         "Find the delay with `sgqt calibrate delay`, then check the centres and the flip.",
     )
+
+
+def _power(noise: Noise, lines: list[Line]) -> Check:
+    """A laser must be steady, and stand clear of the meter's noise."""
+    power = fmean(line["reading"] for line in lines) - noise.offset_w
+    seen = (
+        f"{power:.3g} W, and {noise.power_w:.3g} ± {noise.scatter_w:.2g} W at the brightest; in "
+        f"the dark the meter reads {noise.offset_w:.3g} ± {noise.floor_w:.2g} W"
+    )
+    mend = "Check the laser, counter.range_w and the fibre coupling."
+    return verdict("power", noise.is_lit, seen, mend)
 
 
 def _readings(config: Config, line: Line) -> Iterator[Check]:

@@ -20,7 +20,7 @@ from protocols.analysis.pointing import assess
 from protocols.config import calibration_file, experiment, learnt, locking
 from protocols.phrases import counted, duration, moment, with_error
 from protocols.plots import Chart, Map, Plot, Series
-from protocols.result import Facts, Quantity, Result
+from protocols.result import Facts, Quantity, Result, unlabelled
 from protocols.storage import rounds
 from protocols.storage.record import (
     SIGMA_ROLES,
@@ -54,6 +54,8 @@ _UNREADABLE = (BadInput, AttributeError, KeyError, TypeError, ValueError, Overfl
 
 def describe(result: Result, record: Record) -> None:
     """Add what the lock did, and set the work's own `methods` among those of the bench."""
+    if record.noise:
+        result.quantities += unlabelled(meter=asdict(record.noise))
     lock = locked.summarise(record, left_out(record))
     if lock:
         _describe_lock(result, lock)
@@ -146,8 +148,17 @@ def _counting(record: Record) -> Facts:
     config, probes = record.config, record.used(*SIGMA_ROLES)
     window, delay = config.counter.window_ps, config.counter.delay_ps
     rule = f"within ±{window} ps of a delay of {delay} ps, so the full window is {2 * window} ps"
+    detection = ("coincidences", rule)
+    if noise := record.noise:
+        detection = (
+            "power meter",
+            f"classical light. {noise.readings} dark readings of {noise.integration_s:.2g} s gave "
+            f"{noise.offset_w:.3g} ± {noise.floor_w:.2g} W (rms), which is subtracted, and as many "
+            f"bright ones {noise.power_w:.3g} ± {noise.scatter_w:.2g} W. Each reading is weighted "
+            "by a variance that is linear in its power, and no smaller than those",
+        )
     if not probes:
-        return [("coincidences", rule)]
+        return [detection]
     times = [m.integration_s for m in probes]
     each = " to ".join(dict.fromkeys(f"{s:.3g}" for s in (min(times), max(times))))
     seconds, unused = sum(times), sum(not m.used for m in record.measurements)
@@ -156,6 +167,8 @@ def _counting(record: Record) -> Facts:
         f"{duration(seconds)} of counting in {duration(record.elapsed_s)} of bench time. Not among "
         f"them: {len(record.used('reference'))} references, and {unused} that went unused"
     )
+    if record.noise:
+        return [("exposures", exposures), detection]
     pairs, chance = sum(m.coincidences for m in probes), sum(m.accidentals for m in probes)
     psi, sigma = np.sum([m.singles for m in probes], axis=0) / seconds
     rates = (
@@ -167,7 +180,7 @@ def _counting(record: Record) -> Facts:
     return [
         ("exposures", exposures),
         ("rates", rates),
-        ("coincidences", rule),
+        detection,
         ("accidentals", estimated if chance else "none were logged"),
     ]
 
@@ -240,7 +253,8 @@ def _bench_model(record: Record) -> Facts:
 
 
 def plots(record: Record) -> Iterator[Plot]:
-    if record.protocol in ("run", "script", "align"):
+    has_readings = record.config.monitors or not record.noise  # a laser has no singles
+    if record.protocol in ("run", "script", "align") and has_readings:
         yield _readings(record)
     if record.protocol != "calibration" and (held := locked.held_rounds(record)):
         yield _pointing(record, held)
@@ -282,6 +296,8 @@ def _readings(record: Record) -> Plot:
         ]
         y_label = f"{name} ({monitor.reading_unit})" if monitor.reading_unit else name
         charts.append(Chart(x_label, y_label, series))
+    if record.noise:
+        return Plot("readings", "Monitors", "Each was read after every exposure.", [*charts[1:]])
     if record.protocol == "run":
         caption = "The ψ hologram never changes, so its singles follow the source."
         return Plot("readings", "Singles and monitors", caption, [*charts])

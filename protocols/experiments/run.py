@@ -17,7 +17,7 @@ from protocols.engine.bench import Shot
 from protocols.engine.session import with_lock_s
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, fidelity_name
-from protocols.plots import Chart, Map, Plot, Series
+from protocols.plots import Chart, Map, Plot, Scale, Series
 from protocols.result import Facts, Quantity, Result, Table, nested, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record
@@ -66,7 +66,7 @@ class Run(Experiment):
             assert earlier.state is not None
             again = [shot("reference", earlier.state)]
             (now,) = session.measure(f"resume-{record.reader.lines}", record.iterations, again)
-            session.log("comparison", **_compare(earlier, now))
+            session.log("comparison", **_compare(earlier, now, record.scale))
         if psi is not None:
             session.measure("before", 0, [shot("reference", psi)])
 
@@ -143,14 +143,15 @@ def _pair_search(config: Config, psi: Complex | None) -> list[Shot]:
     return [Shot("probe", experiment.psi_pattern(config, psi), probe, seconds) for probe in probes]
 
 
-def _compare(earlier: Measurement, now: Measurement) -> Line:
+def _compare(earlier: Measurement, now: Measurement, scale: Scale) -> Line:
     before, after = earlier.rate_hz, now.rate_hz
     noise = math.sqrt(before / earlier.integration_s + after / now.integration_s)
     changed = abs(after - before) > max(_CHANGE * before, 4 * noise)
     verdict = "has changed; check the alignment and the source" if changed else "looks as it was"
+    then_text, now_text = (f"{scale.text(scale.of(rate))} {scale.unit}" for rate in (before, after))
     return {
         "changed": changed,
-        "message": f"The repeated exposure gives {after:.0f} /s, against {before:.0f} /s before: "
+        "message": f"The repeated exposure gives {now_text}, against {then_text} before: "
         f"the bench {verdict}.",
     }
 
@@ -238,7 +239,7 @@ def _bright_rates(record: Record, measurements: Sequence[Measurement]) -> Real:
     """Coincidences per second, with each `amplitude` hologram's known efficiency divided out."""
     blocks = _blocks([m.state for m in measurements])
     efficiency = np.concatenate(list(map(record.config.overlap().efficiency, blocks)))
-    return np.array([m.rate_hz for m in measurements]) / efficiency
+    return record.scale.of(np.array([m.rate_hz for m in measurements])) / efficiency
 
 
 def _blocks(states: Sequence[Complex | None]) -> list[Complex]:
@@ -326,20 +327,17 @@ def _counts(record: Record) -> Plot:
     if record.target is not None:
         kinds["reference, σ = ψ"] = (1, ("reference",))
     series = [
-        Series(
-            name, [m.iteration for m in rows], _bright_rates(record, rows).round(2), colour=colour
-        )
+        Series(name, [m.iteration for m in rows], _bright_rates(record, rows), colour=colour)
         for name, (colour, roles) in kinds.items()
         if (rows := record.used(*roles))
     ]
     divided = "" if record.config.state.optics.lossless else " / efficiency"
+    label = record.scale.label.replace(" (", f"{divided} (")
     caption = (
-        "The coincidences of each exposure. The reference is counted with the probe equal to the "
-        "target, and on a misaligned bench other probes can exceed it."
+        f"The {record.scale.name} of each exposure. The reference is taken with the probe equal "
+        "to the target, and on a misaligned bench other probes can exceed it."
     )
-    return Plot(
-        "counts", "Counts", caption, [Chart("iteration", f"coincidences{divided} (1/s)", series)]
-    )
+    return Plot("counts", "Counts", caption, [Chart("iteration", label, series)])
 
 
 def fields_plot(config: Config, states: dict[str, Complex]) -> Plot:

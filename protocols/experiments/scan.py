@@ -18,7 +18,7 @@ from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted, listed
-from protocols.plots import RATE, RAW_RATES, Chart, Map, Plot, Series, rate_series
+from protocols.plots import Chart, Map, Plot, Scale, Series
 from protocols.result import Quantity, Result, Table, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.record import Record, pause_doubts
@@ -60,20 +60,21 @@ class Scan(Experiment):
                 raise record.reader.not_understood(point.line)
             grid[:, index] = point.coincidences, point.integration_s
         counts, seconds = grid.reshape(2, *map(len, axes.values()))
-        is_whole = len(points) == counts.size
-        peak = _peak(axes, counts, seconds) if is_whole else None
+        is_whole, scale = len(points) == counts.size, record.scale
+        rates = scale.of(counts / seconds)
+        peak = _peak(axes, counts, seconds, scale) if is_whole else None
         result = Result(
-            f"the coincidences were counted at {counted(len(points), 'point')}.",
+            f"the scan measured the {scale.name} at {counted(len(points), 'point')}.",
             unlabelled(axes=axes, peak=peak, points=len(points), planned_points=counts.size),
-            [_table(axes, counts / seconds)],
-            [Plot("scan", "The scan", RAW_RATES, [_panel(axes, counts, seconds, peak)])],
+            [_table(axes, rates, scale)],
+            [Plot("scan", "The scan", scale.caption, [_panel(axes, counts, seconds, peak, scale)])],
             is_raw=True,
-            notes=[("rates", "are raw, with accidentals left in"), _shown(record)],
+            notes=[("rates", f"are raw, with {scale.raw}"), _shown(record)],
             methods=[("method", f"a scan of {' and '.join(axes)}, in order")],
         )
-        result.quantities += _exported(record, counts / seconds)
+        result.quantities += _exported(record, rates)
         if peak:
-            _describe_peak(result, axes, peak)
+            _describe_peak(result, axes, peak, scale)
         if is_whole and ROW not in axes:
             result.warnings += _peak_doubts(record.config, axes, peak)
         if ROW not in axes and record.config.state.optics.has_hologram:
@@ -152,7 +153,7 @@ def _shown(record: Record) -> tuple[str, str]:
     return "the SLM showed", shown
 
 
-def _peak(axes: Axes, counts: Real, seconds: Real) -> Line | None:
+def _peak(axes: Axes, counts: Real, seconds: Real, scale: Scale) -> Line | None:
     """Each key's value `at` the brightest point, its `rate_hz`, and the `centre` of the top."""
     if (top := find_peak(counts, seconds)) is None:
         return None
@@ -161,17 +162,17 @@ def _peak(axes: Axes, counts: Real, seconds: Real) -> Line | None:
     if top.centre is not None and ROW not in axes:
         places = zip(axes.items(), top.centre, strict=True)
         centre = {key: float(np.interp(i, range(len(v)), v)) for (key, v), i in places}
-    return {"at": at, "rate_hz": (counts / seconds)[top.brightest], "centre": centre}
+    return {"at": at, "rate_hz": scale.of(counts / seconds)[top.brightest], "centre": centre}
 
 
-def _describe_peak(result: Result, axes: Axes, peak: Line) -> None:
+def _describe_peak(result: Result, axes: Axes, peak: Line, scale: Scale) -> None:
     def rounded(key: str, value: float) -> str:
         """To about a tenth of the scan's step."""
         step = abs(axes[key][1] - axes[key][0])
         return f"{key} = {value:z.{max(1 - math.floor(math.log10(step)), 0)}f}"
 
     at = listed(f"{key} = {value:g}" for key, value in peak["at"].items())
-    result.sentence += f" The highest rate was {peak['rate_hz']:.1f} /s, at {at}."
+    result.sentence += f" The highest rate was {scale.text(peak['rate_hz'])} {scale.unit}, at {at}."
     caveat = "the highest rate is the best point measured, and noise may have chosen it"
     if peak["centre"]:
         centre = listed(rounded(key, value) for key, value in peak["centre"].items())
@@ -207,18 +208,18 @@ def _beyond_the_modes(config: Config, axes: Axes) -> list[str]:
     return []
 
 
-def _table(axes: Axes, rates: Real) -> Table:
+def _table(axes: Axes, rates: Real, scale: Scale) -> Table:
     if rates.size > _MOST_ROWS:
         ranges = [[key, f"{v[0]:g}", f"{v[-1]:g}", str(len(v))] for key, v in axes.items()]
         return Table(["varied", "first", "last", "points"], ranges)
     rows = [
-        [*(f"{value:g}" for value in point), "" if np.isnan(rate) else f"{rate:.1f}"]
+        [*(f"{value:g}" for value in point), "" if np.isnan(rate) else scale.text(float(rate))]
         for point, rate in zip(product(*axes.values()), rates.ravel(), strict=True)
     ]
-    return Table([*axes, RATE], rows)
+    return Table([*axes, scale.label], rows)
 
 
-def _panel(axes: Axes, counts: Real, seconds: Real, peak: Line | None) -> Chart | Map:
+def _panel(axes: Axes, counts: Real, seconds: Real, peak: Line | None, scale: Scale) -> Chart | Map:
     """The first key runs along x."""
     (x_key, x), *second = axes.items()
     marks = []
@@ -230,10 +231,10 @@ def _panel(axes: Axes, counts: Real, seconds: Real, peak: Line | None) -> Chart 
         across = [centre[x_key]]
         marks.append(Series("centre of the peak", across, up, "points" if up else "mark", colour=2))
     if not second:
-        return Chart(x_key, RATE, [rate_series(x, counts, seconds), *marks])
+        return Chart(x_key, scale.label, [scale.series(x, counts, seconds), *marks])
     ((y_key, y),) = second
-    rates = (counts / seconds).T
-    return Map(rates, label=RATE, x=x, y=y, x_label=x_key, y_label=y_key, series=marks)
+    rates = scale.of(counts / seconds).T
+    return Map(rates, label=scale.label, x=x, y=y, x_label=x_key, y_label=y_key, series=marks)
 
 
 def _exported(record: Record, rates: Real) -> Iterator[Quantity]:

@@ -19,7 +19,7 @@ from algorithms.states import Complex, Real, normalise
 from instruments.errors import BadInput, Fault
 from instruments.holograms.patterns import FieldFunction, UserField
 from instruments.holograms.screen import Half, Panel
-from instruments.interfaces import Counts
+from instruments.interfaces import Counts, Reading
 from protocols import work
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
@@ -27,7 +27,7 @@ from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted
-from protocols.plots import RATE, RAW_RATES, Chart, Plot, rate_series
+from protocols.plots import Chart, Plot, Scale
 from protocols.result import Quantity, Result, Table
 from protocols.storage import folder, journal, listing
 from protocols.storage.journal import Line, Observer
@@ -65,22 +65,41 @@ class Script(Experiment):
 
     def analyse(self, record: Record) -> Result:
         calls = list(record.by_iteration(SERIES).values())
-        rows = list(map(_row, calls))
+        scale = record.scale
+        rows = [_row(call, scale) for call in calls]
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["…", "", "", "", ""]]
-        quantities = [Quantity("rates_hz", "", [m.rate_hz for m in calls])]
+        quantities = [Quantity("rates_hz", "", [scale.of(m.rate_hz) for m in calls])]
         for half in HALVES:
             digests = [str((m.scan or {}).get(half, "")) for m in record.measurements]
             column = Quantity("", "", digests, variable=f"{half}_field", dims=("measurement",))
             quantities.append(column)
         counts, seconds = [m.coincidences for m in calls], [m.integration_s for m in calls]
-        rates = rate_series(range(1, len(calls) + 1), counts, seconds)
+        rates = scale.series(range(1, len(calls) + 1), counts, seconds)
         return Result(
-            f"a script made {self.progress(record)}. The counts below are raw, with accidentals "
-            "left in; sgqt does not know what they mean, and so gives no result of its own.",
+            f"a script made {self.progress(record)}. The values below are raw, with "
+            f"{scale.raw}; sgqt does not know what they mean, and so gives no result of its own.",
             quantities,
-            [Table(["measurement", "ψ", "σ", "time (s)", "coincidences"], rows)],
-            [Plot("rates", "Coincidences", RAW_RATES, [Chart("measurement", RATE, [rates])])],
+            [
+                Table(
+                    [
+                        "measurement",
+                        "ψ",
+                        "σ",
+                        "time (s)",
+                        scale.label if scale.noise else scale.name,
+                    ],
+                    rows,
+                )
+            ],
+            [
+                Plot(
+                    "rates",
+                    scale.name.title(),
+                    scale.caption,
+                    [Chart("measurement", scale.label, [rates])],
+                )
+            ],
             pause_doubts(record, calls),
             is_raw=True,
             methods=[("method", "a script of the user's own, which the folder does not hold")],
@@ -92,7 +111,7 @@ class Script(Experiment):
         return counted(len(record.by_iteration(SERIES)), "measurement")
 
 
-def _row(call: Measurement) -> list[str]:
+def _row(call: Measurement, scale: Scale) -> list[str]:
     notes, name = call.scan or {}, str(call.iteration + 1)
     if (label := notes.get("label")) is not None:
         name += f": {label:g}" if isinstance(label, float) else f": {label}"
@@ -105,7 +124,8 @@ def _row(call: Measurement) -> list[str]:
         if len(parts) > _MOST_MODES:
             parts[_MOST_MODES:] = ["…"]
         halves.append(", ".join(parts))
-    return [name, *halves, f"{call.integration_s:g}", f"{call.coincidences:.0f}"]
+    value = scale.text(scale.of(call.rate_hz)) if scale.noise else f"{call.coincidences:.0f}"
+    return [name, *halves, f"{call.integration_s:g}", value]
 
 
 @contextmanager
@@ -138,6 +158,7 @@ class ScriptBench:
     def __init__(self, record: Record, open_session: Callable[[], Session]) -> None:
         self.folder: Path = record.folder
         self._config, self._open_session = record.config, open_session
+        self._record = record
         self._earlier = list(record.by_iteration(SERIES).values())
         self._count, self._closed = 0, False
         self._last_psi: Shown | None = None
@@ -150,7 +171,7 @@ class ScriptBench:
         seconds: float | None = None,
         *,
         label: float | str | None = None,
-    ) -> Counts:
+    ) -> Counts | Reading:
         """Show `psi` and the conjugate of `sigma`, wait for the panel to settle, and count.
 
         Args:
@@ -175,6 +196,8 @@ class ScriptBench:
         is_earlier = self._count < len(self._earlier)
         m = self._recall(shown, notes) if is_earlier else self._expose(shown, notes)
         self._count += 1
+        if m.reading is not None and (noise := self._record.noise):
+            return Reading(m.reading - noise.offset_w, m.integration_s)
         return Counts(m.coincidences, m.singles, m.integration_s, m.accidentals)
 
     def _checked(self, half: str, given: Given) -> Shown:

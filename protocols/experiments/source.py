@@ -66,6 +66,10 @@ _AS_DESIGNED = (
     "These modes' holograms differ in brightness, and the rates are corrected with each one's "
     "designed efficiency. A real panel's efficiencies differ, and the errors leave that out."
 )
+_CLASSICAL = (
+    "counter.driver: a laser and a power meter measure classical light, which certifies no "
+    "entanglement. `source spectrum` works with them; for the rest, count photon pairs."
+)
 _OPPOSITE = (
     "The halves show conjugate holograms, so the photons of |ℓ, −ℓ⟩ both have the label ℓ in "
     "matrices and exports"
@@ -82,6 +86,8 @@ class Source(Experiment):
         most, config = _task(task)[1], source.load_with(pair_probes.OVERRIDES)
         if bases is not None and task != "mub":
             raise BadInput("--bases applies only to `source mub`; leave it out.")
+        if config.has_laser and task != "spectrum":
+            raise BadInput(_CLASSICAL)
         with source.explaining_conflicts():
             pair_probes.check(config, f"source {task}", most)
             if task == "tomography" and config.basis.has_waist:
@@ -106,6 +112,8 @@ class Source(Experiment):
 
     def plan(self, session: "Session") -> None:
         config, header = session.record.config, session.record.header
+        if header["task"] != "spectrum":
+            session.require_photons(_CLASSICAL)
         if "looks" in header:
             certify.plan(session)
         else:
@@ -149,7 +157,7 @@ class Source(Experiment):
         missing: Line = {key: None for key in _PROMISED.get(task, "").split() if key not in keys}
         if task == "certify" and "thresholds" not in keys:
             missing["thresholds"] = witnesses.thresholds(config.state.dimension)
-        rates = {name: grid.rates() for name, grid in grids.items()}
+        rates = {name: record.scale.of(grid.rates()) for name, grid in grids.items()}
         result.quantities += unlabelled(task=task, rates_hz=rates, **missing)
         result.quantities += pair_probes.tally(record, _planned(record))
         result.methods.insert(0, ("method", self.title(record)))

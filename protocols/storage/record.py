@@ -22,6 +22,7 @@ import yaml
 from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
 
 from algorithms.exposures import Exposures
+from algorithms.meter import Noise
 from algorithms.states import Complex, from_pairs
 from instruments.errors import BadInput
 from instruments.files import inputs
@@ -29,6 +30,7 @@ from instruments.files.correction import MAX_BYTES
 from instruments.files.inputs import read_bytes
 from instruments.settings.sections import JsonObject
 from protocols.config.schema import Config
+from protocols.plots import Scale
 from protocols.storage import files, journal, migrate
 from protocols.storage.files import write_file
 from protocols.storage.journal import Line
@@ -66,7 +68,11 @@ _State = Annotated[Complex | None, PlainValidator(_state)]
 
 @dataclass(slots=True)
 class Measurement:
-    """A journal's line for one exposure. docs/run-format.md explains the fields."""
+    """A journal's line for one exposure. docs/run-format.md explains the fields.
+
+    A power meter's line holds only its `reading`, in W. Here it also has the counts that it stands
+    for, as `coincidences` and `accidentals`. `Record.scale` turns those back, for people.
+    """
 
     line: int
     time: str
@@ -91,10 +97,12 @@ class Measurement:
     unguarded: bool = False  # no singles could tell whether it had the beam throughout
     used: bool = False  # set once its whole group has been measured in one go
     settings: Line | None = None  # by dotted key, those that differ from the config's
+    reading: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    may_be_cut: bool = False  # the last reading before a pause, which no fit takes
 
     @staticmethod
-    def of(line: Line) -> "Measurement":
-        return _MEASUREMENT.validate_python(line)
+    def of(line: Line, noise: Noise | None = None) -> "Measurement":
+        return _MEASUREMENT.validate_python(with_counts(line, noise) if noise else line)
 
     @property
     def rate_hz(self) -> float:
@@ -102,6 +110,14 @@ class Measurement:
 
 
 _MEASUREMENT = TypeAdapter(Measurement)
+_NOISE = TypeAdapter(Noise)
+COUNT_FIELDS = ("coincidences", "accidentals", "singles")
+
+
+def with_counts(line: Line, noise: Noise) -> Line:
+    """A reading's line, with the `COUNT_FIELDS` that it stands for. It has no singles."""
+    counts, background = noise.as_counts(line["reading"], line["integration_s"])
+    return line | {"coincidences": counts, "accidentals": background, "singles": [0, 0]}
 
 
 @dataclass
@@ -117,6 +133,11 @@ class Record:
     events: list[Line] = field(default_factory=list)  # every line of another kind
     elapsed_s: float = 0.0
     status: str = "interrupted"
+    noise: Noise | None = None  # of the power meter, if one took the counter's place
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.noise)
 
     @property
     def protocol(self) -> str:
@@ -127,7 +148,7 @@ class Record:
         return max(len(self.estimates) - 1, 0)
 
     def used(self, *roles: str) -> list[Measurement]:
-        return [m for m in self.measurements if m.used and m.role in roles]
+        return [m for m in self.measurements if m.used and not m.may_be_cut and m.role in roles]
 
     def by_iteration(self, series: str) -> dict[int, Measurement]:
         """For a series whose groups are single exposures: each one that counts, in order."""
@@ -136,7 +157,7 @@ class Record:
     def exposures(self, *series: str) -> Exposures:
         """Those of these series that count, and that showed a state on the σ half."""
         used = [m for m in self.measurements if m.used and m.series in series]
-        return as_exposures([m for m in used if m.state is not None])
+        return as_exposures([m for m in used if m.state is not None and not m.may_be_cut])
 
     def of_kind(self, kind: str) -> list[Line]:
         return [event for event in self.events if event["kind"] == kind]
@@ -229,7 +250,7 @@ def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measure
     if not 0 <= record.elapsed_s < math.inf:
         raise ValueError("not a bench time")
     if line["kind"] == "measurement":
-        new = Measurement.of(line)
+        new = Measurement.of(line, record.noise)
         if new.state is not None:
             _unit_vector(record, new.state)
         elif record.estimates and "sigma" not in line:
@@ -249,6 +270,11 @@ def _add(record: Record, line: Line, attempt: list[Measurement]) -> list[Measure
     record.events.append(line)
     if line["kind"] == "resume":
         record.config, record.status = record.config.changed(line["changes"]), "interrupted"
+    elif line["kind"] == "noise":
+        record.noise = _NOISE.validate_python(line)
+    elif line["kind"] == "pause" and record.noise:
+        for last in [m for m in record.measurements if m.used][-1:]:
+            last.may_be_cut = True
     elif line["kind"] == "end":
         record.status = "complete"
     return attempt

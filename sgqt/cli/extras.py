@@ -11,7 +11,7 @@ import click
 from sgqt.cli import sgqt
 
 _OF_DRIVER = {"holoeye": "slm", "screen": "slm", "hydraharp": "hydraharp", "swabian": "swabian"}
-_OF_DRIVER |= dict.fromkeys(("pm100d", "ted4015", "scpi"), "visa")
+_OF_DRIVER |= dict.fromkeys(("pm100d", "ted4015", "scpi", "power_meter"), "visa")
 _MODULES = {"slm": "slmsuite", "hydraharp": "snAPI", "swabian": "Swabian", "visa": "pyvisa"}
 
 

@@ -65,6 +65,8 @@ class _Bar:
                 update(task, completed=line["done"])
             case "progress":
                 self.display.reset(task, completed=line["done"], total=line["total"])
+            case "measurement" if "reading" in line:
+                update(task, counts=f"{line['reading']:.3g} W")
             case "measurement":
                 update(task, counts=f"{line['coincidences']:.0f} counts")
             case "step":
@@ -154,28 +156,33 @@ class Meter:
     def __init__(self, config: "Config") -> None:
         self.readings: deque[Line] = deque(maxlen=10_000)
         self._config, self._best, self._console = config, 0.0, console()
-        self._console.print(f"{_titled('Rates per second', config)}; Ctrl-C stops.")
+        title = "The power" if config.has_laser else "Rates per second"
+        self._console.print(f"{_titled(title, config)}; Ctrl-C stops.")
         self._live = Live(console=self._console, auto_refresh=False)
         if self._console.is_terminal:
             self._live.start()
 
     def update(self, line: Line) -> None:
-        seconds = line["integration_s"]
-        pairs, chance = line["coincidences"] / seconds, line["accidentals"] / seconds
-        psi, sigma = (n / seconds for n in line["singles"])
-        monitors = line.get("monitors", {})
-        rates = {"coincidences_hz": pairs, "accidentals_hz": chance, "singles_hz": [psi, sigma]}
-        self.readings.append(rates | {"monitors": monitors})
-        self._best = max(self._best, pairs)
-        text = f"pairs {pairs:7.0f}   accidental {chance:6.1f}   "
-        text += f"singles ψ {psi:7.0f}  σ {sigma:7.0f}"
+        seconds, monitors = line["integration_s"], line.get("monitors", {})
+        if "reading" in line:
+            level, digits = line["reading"], ".4g"
+            self.readings.append({"reading_w": level, "monitors": monitors})
+            text = f"reading {level:11.4g} W"
+        else:
+            level, digits = line["coincidences"] / seconds, ".0f"
+            chance, psi, sigma = (n / seconds for n in (line["accidentals"], *line["singles"]))
+            rates = {"coincidences_hz": level, "accidentals_hz": chance, "singles_hz": [psi, sigma]}
+            self.readings.append(rates | {"monitors": monitors})
+            text = f"pairs {level:7.0f}   accidental {chance:6.1f}   "
+            text += f"singles ψ {psi:7.0f}  σ {sigma:7.0f}"
+        self._best = max(self._best, level)
         for name, value in monitors.items():
             unit = self._config.monitors[name].reading_unit
             text += f"   {name} " + ("none" if value is None else f"{value:.5g} {unit}")
         if self._console.is_terminal:
-            bar = "█" * round(_METER_WIDTH * pairs / (self._best or 1))
+            bar = "█" * round(_METER_WIDTH * level / (self._best or 1))
             self._live.update(
-                Text(f"{text}\n{bar:·<{_METER_WIDTH}} best {self._best:.0f}"), refresh=True
+                Text(f"{text}\n{bar:·<{_METER_WIDTH}} best {self._best:{digits}}"), refresh=True
             )
         else:
             self._console.print(text)

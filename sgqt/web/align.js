@@ -113,7 +113,13 @@ function tune(isLive) {
 
 // Drawing
 
-const highest = () => Math.max(1, readings.at(-1)?.best_hz ?? 0, ...readings.map((r) => r.pairs_hz));
+const least = () => (readings.at(-1)?.is_power ? 1e-12 : 1); // that the trace reaches up to
+const highest = () => Math.max(least(), readings.at(-1)?.best_hz ?? 0, ...readings.map((r) => r.pairs_hz));
+
+function watts(power) {
+  const step = Math.min(Math.max(-Math.floor(Math.log10(Math.abs(power) || 1) / 3), 0), 4);
+  return `${+(power * 1000 ** step).toPrecision(4)} ${["", "m", "µ", "n", "p"][step]}W`;
+}
 
 function showReadings(latest) {
   const known = readings.at(-1)?.number ?? 0; // a page that reconnects is sent some again
@@ -123,11 +129,17 @@ function showReadings(latest) {
     .filter((r) => r.time_s > last.time_s - TRACE_S - panel.exposure_s)
     .slice(-MOST_POINTS);
   readAt = performance.now();
-  $("pairs").textContent = whole(last.pairs_hz);
-  $("pairs").classList.toggle("long", last.pairs_hz >= 99999.5);
-  $("best").textContent = whole(last.best_hz);
-  HALVES.forEach((half, arm) => ($(`singles-${half}`).textContent = whole(last.singles_hz[arm])));
-  const chance = `${last.accidentals_hz.toFixed(1)} of the pairs are accidental`;
+  const shown = (value) => (last.is_power && value != null ? watts(value) : whole(value));
+  if (last.is_power) $("pairs").previousElementSibling.textContent = "power";
+  $("pairs").textContent = shown(last.pairs_hz);
+  $("pairs").classList.toggle("long", last.is_power || last.pairs_hz >= 99999.5);
+  $("best").textContent = shown(last.best_hz);
+  HALVES.forEach((half, arm) => {
+    $(`singles-${half}`).textContent = whole(last.is_power ? null : last.singles_hz[arm]);
+  });
+  const chance = last.is_power
+    ? "the meter's offset is subtracted"
+    : `${last.accidentals_hz.toFixed(1)} of the pairs are accidental`;
   $("small").textContent = [chance, ...last.monitors].join(" · ");
   drawTrace();
 }
@@ -150,11 +162,11 @@ function drawTrace() {
     pen.stroke();
   };
   Object.assign(pen, { font: "15px system-ui, sans-serif", fillStyle: "#9aa5b4", textAlign: "right" });
-  const power = 10 ** Math.max(Math.floor(Math.log10(top / 5)), 0);
+  const power = Math.max(10 ** Math.floor(Math.log10(top / 5)), least());
   const step = [1, 2, 5, 10].map((n) => n * power).find((n) => top / n <= 5);
   for (let hz = 0; hz <= top; hz += step) {
     line([[left, y(hz)], [width, y(hz)]], "#2a313c", 1);
-    pen.fillText(hz, left - 8, y(hz) + 5);
+    pen.fillText(last.is_power ? watts(hz) : hz, left - 8, y(hz) + 5);
   }
   for (let ago = 0; ago < TRACE_S; ago += 10) {
     pen.fillText(ago ? `${ago} s ago` : "now", x(last.time_s - ago), height - 4);

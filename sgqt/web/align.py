@@ -199,14 +199,16 @@ class Controls:
             self._page.show_frame(alignment.frame, apertures)
             self._drawn = drawn
         seconds, monitors = exposure.integration_s, alignment.config.monitors
+        scale, best_hz = alignment.scale, alignment.best.rate_hz
         self._page.add_reading(
             {
                 "time_s": exposure.elapsed_s,
-                "pairs_hz": exposure.rate_hz,
+                "is_power": scale.noise is not None,  # then the pairs and the best are in W
+                "pairs_hz": scale.of(exposure.rate_hz),
                 "singles_hz": [count / seconds for count in exposure.singles],
                 "accidentals_hz": exposure.accidentals / seconds,
                 "since": alignment.best_since,
-                "best_hz": alignment.best.rate_hz,
+                "best_hz": None if best_hz is None else scale.of(best_hz),
                 "monitors": [
                     f"{name} " + ("none" if x is None else f"{x:.5g} {monitors[name].reading_unit}")
                     for name, x in (exposure.monitors or {}).items()

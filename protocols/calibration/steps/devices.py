@@ -14,16 +14,19 @@ from algorithms.scans.response import Response, fit_response, fringe
 from algorithms.states import Real
 from instruments.errors import BadInput
 from instruments.holograms.patterns import Bands, Pattern, Stripes
-from protocols.calibration.scanner import Finding, Scanner, measured
-from protocols.calibration.steps import Step
+from protocols.calibration.scanner import Finding, Reading, Scanner, measured
+from protocols.calibration.steps import Inapplicable, Step
 
 _NAMES = {"psi": "ψ", "sigma": "σ"}
 _DELAY_MEND = "Check the beams and both detectors, and set counter.delay_ps to within 100 ns."
+_NO_DELAY = "a power meter has no delay"
 _EXPOSURES = 5  # of time, taken as one
 _WINDOW_WIDTHS = 4
 
 
 def _delay_cost(scanner: Scanner) -> tuple[int, float]:
+    if scanner.has_laser:
+        raise Inapplicable(_NO_DELAY)
     return 1, _EXPOSURES * scanner.seconds
 
 
@@ -34,8 +37,8 @@ def _measure_delay(scanner: Scanner) -> Finding:
         reading = scanner.measure([shot])
     except BadInput:
         raise NoFit("this counter gives no time tags") from None
-    histogram = reading.histogram
-    assert histogram is not None
+    if (histogram := reading.histogram) is None:  # a plug-in has turned out to be a meter
+        return Finding({}, {"delay": f"none, as {_NO_DELAY}"})
     labels = ("delay", "t_σ − t_ψ (ps)", "pairs per bin (1/s)")
     delays, counts, size = histogram.delays_ps.tolist(), histogram.counts, histogram.bin_ps
     points = [(x, n, reading.integration_s) for x, n in zip(delays, counts, strict=True)]
@@ -79,6 +82,13 @@ def _each_panel(measure: Callable[[Scanner, str], Finding], scanner: Scanner) ->
     return Finding(settings, figures, next(filter(None, doubts), None))
 
 
+def _light(reading: Reading, half: str) -> float:
+    """The counts that follow this half's grating: its singles, or a laser's, which has none."""
+    if reading.psi_singles == reading.sigma_singles == 0:
+        return reading.coincidences
+    return reading.psi_singles if half == "psi" else reading.sigma_singles
+
+
 def _title(scanner: Scanner, half: str, title: str) -> str:
     return f"{title}, {_NAMES[half]} panel" if scanner.slm.sigma.panel else title
 
@@ -96,8 +106,12 @@ _RESPONSE_TIMES = 7  # after which 0.1 % of the change is left
 _LEAST_S = 0.02  # about one refresh of the panel
 
 
+def _rounds(scanner: Scanner) -> int:
+    return 1 if scanner.has_laser else _ROUNDS
+
+
 def _settle_cost(scanner: Scanner) -> tuple[int, float]:
-    each_s = _ROUNDS * sum(_BLANK_S + wait + 2 * _LOOK_S for wait in _WAITS_S) + _BLANK_S
+    each_s = _rounds(scanner) * sum(_BLANK_S + wait + 2 * _LOOK_S for wait in _WAITS_S) + _BLANK_S
     return 0, len(_panels(scanner)) * each_s
 
 
@@ -113,12 +127,12 @@ def _measure_settle(scanner: Scanner, half: str) -> Finding:
     blank = scanner.shot({"blank": True}, _LOOK_S, slm=slow, **_showing(half, None))
     dark = scanner.measure([blank])
     totals = np.zeros((len(_WAITS_S), 2))
-    for _ in range(_ROUNDS):
+    for _ in range(_rounds(scanner)):
         for total, wait in zip(totals, _WAITS_S, strict=True):
             slm = scanner.slm.model_copy(update={"settle_s": wait})
             reading = scanner.measure([blank, scanner.shot({"wait_s": wait}, _LOOK_S, slm=slm)])
-            total += getattr(reading, f"{half}_singles"), reading.integration_s
-    points = [(-_LOOK_S, getattr(dark, f"{half}_singles"), dark.integration_s)]
+            total += _light(reading, half), reading.integration_s
+    points = [(-_LOOK_S, _light(dark, half), dark.integration_s)]
     points += [(wait, n, t) for wait, (n, t) in zip(_WAITS_S, totals.tolist(), strict=True)]
     labels = (
         _title(scanner, half, "settling"),
@@ -217,7 +231,7 @@ def _from_singles(scanner: Scanner, half: str) -> float:
             {"grey": grey}, _SHARE * scanner.seconds, **_showing(half, Stripes(grey))
         )
         reading = scanner.measure([shot])
-        points.append((grey, getattr(reading, f"{half}_singles"), reading.integration_s))
+        points.append((grey, _light(reading, half), reading.integration_s))
     labels = (
         _title(scanner, half, "binary grating"),
         "grey level",
