@@ -63,6 +63,7 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
         known.why_none, known.is_uncalibrated = _OLD_MODEL if model.verified else _UNVERIFIED, True
     pure = state.fit_pure(model, data, record.estimates[-1:])
     fitted = StateFit(pure, _matrix(pure), known)
+    fitted.counts_per_unit, fitted.rate_unit = record.scale.counts_per_unit, record.scale.unit
     if bench and bench.doubt:
         _void(known, bench.doubt)
     elif isinstance(model, BenchModel):

@@ -40,6 +40,7 @@ class Scanner:
     seed: int
     measure_each: Callable[[Sequence[Shot]], list[Measurement]]  # a group, in one go
     measure_patterns: Callable[..., Tally]  # a `Measure`, which also takes the fields of a `Shot`
+    has_laser: bool = False
     plots: list[Line] = field(default_factory=list)
 
     def measure(self, shots: Sequence[Shot]) -> Measurement:

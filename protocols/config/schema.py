@@ -24,8 +24,6 @@ from algorithms.overlap import Overlap
 from algorithms.states import MAX_MODES
 from instruments.files.operators import as_text
 from instruments.settings.detectors import CounterSettings, MonitorSettings
-from instruments.settings.lock import LockSettings
-from instruments.settings.model import ModelSettings
 from instruments.settings.sections import (
     AnyCase,
     Coefficients,
@@ -39,15 +37,14 @@ from instruments.settings.slm import SlmSettings
 from instruments.simulated.settings import SimulationSettings
 
 MAX_ITERATIONS = 1_000_000
+LATEST_SUFFIX = ".latest.json"
 
 if TYPE_CHECKING:
     BasisName = str
-    ModelName = str
     EncodingName = str
     MethodName = str
 else:  # the tables' names are the choices
     BasisName, EncodingName, MethodName = Literal[*BASES], Literal[*ENCODINGS], Literal[*METHODS]
-    ModelName = Literal[*ENCODINGS, *(name for name in BASES if name != "oam")]
 
 
 class StateSettings(Section):
@@ -223,6 +220,29 @@ class ProcessSettings(Section):
     )
 
 
+class LockSettings(Section):
+    every_s: float = Field(
+        120,
+        ge=0,
+        le=1e6,
+        description="The time between the lock's measurements of the beams, by the clock or in "
+        "counting time, whichever is longer; 0 turns the lock off.",
+    )
+    last_file: str | None = Field(
+        None,
+        description="The file that passes what the lock and rehearsals have learnt from one run to "
+        "the next. By default it is beside the calibration.",
+    )
+
+    @field_validator("last_file")
+    @classmethod
+    def _plainly_ours(cls, name: str | None) -> str | None:
+        """Earlier folders have the second ending."""
+        if name is not None and not name.endswith((LATEST_SUFFIX, ".last-lock.json")):
+            raise ValueError(f"end the name with {LATEST_SUFFIX}, since sgqt rewrites this file")
+        return name
+
+
 class GuardSettings(Section):
     min_singles_fraction: float = Field(
         0.5,
@@ -299,10 +319,6 @@ class Config(Section):
         max_length=32,
         description="Instruments to read with every exposure, each under a name of your choice.",
     )
-    models: dict[ModelName, ModelSettings] = Field(
-        {},
-        description="What `sgqt calibrate model` learnt, by encoding or basis. Do not edit it.",
-    )
     lock: LockSettings = LockSettings()
     guard: GuardSettings = GuardSettings()
     simulation: SimulationSettings = SimulationSettings()
@@ -328,12 +344,6 @@ class Config(Section):
         check_length(self.simulation.hidden_state, self.state.modes, "simulation.hidden_state")
         for part in self.simulation.mixture:
             check_length(part.state, self.state.modes, "simulation.mixture")
-        for name, model in self.models.items():
-            if model.basis != (name if name in BASES else "oam"):
-                raise Conflict("this is another basis's model; remove it", f"models.{name}")
-            encoding = ENCODINGS[BASES[name].usual_encoding if name in BASES else name]
-            if len(model.distortions[0]) != 2 * len(encoding.distortion_kinds):
-                raise Conflict("this is another encoding's model; remove it", f"models.{name}")
         allowed = self.algorithm.recipe.modes
         if allowed and self.state.dimension not in allowed:
             raise Conflict(
@@ -362,6 +372,12 @@ class Config(Section):
     def light_is_simulated(self) -> bool:
         """Whether the counts come from a simulated device, whatever the monitors are."""
         return "simulated" in (self.slm.driver, self.counter.driver)
+
+    @property
+    def has_laser(self) -> bool:
+        """Whether a power meter takes the counter's place. A plug-in tells only as it reads."""
+        is_simulated = self.counter.driver == "simulated" and self.simulation.laser is not None
+        return is_simulated or self.counter.driver == "power_meter"
 
     @property
     def dry(self) -> bool:

@@ -17,11 +17,10 @@ from algorithms.pairs import bell, settings, witnesses
 from algorithms.pairs.grid import Grid, Probes, unbiased, vortices
 from algorithms.states import Complex
 from instruments.errors import BadInput
-from instruments.settings.sections import Conflict, typed
+from instruments.settings.sections import Conflict
 from protocols.analysis import density, locked, pairs, spectrum
 from protocols.analysis.density import NoMatrix
-from protocols.config import calibration_file
-from protocols.config.calibration import why_no_model
+from protocols.config.calibration import Calibration, why_no_model
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.experiments import certify, pair_probes
@@ -70,6 +69,10 @@ _AS_DESIGNED = (
     "These modes' holograms differ in brightness, and the rates are corrected with each one's "
     "designed efficiency. A real panel's efficiencies differ, and the errors leave that out."
 )
+_CLASSICAL = (
+    "counter.driver: a laser and a power meter measure classical light, which certifies no "
+    "entanglement. `source spectrum` works with them; for the rest, count photon pairs."
+)
 _OPPOSITE = (
     "The halves show conjugate holograms, so the photons of |ℓ, −ℓ⟩ both have the label ℓ in "
     "matrices and exports"
@@ -86,6 +89,8 @@ class Source(Experiment):
         most, config = _task(task)[1], source.load_with(pair_probes.OVERRIDES)
         if bases is not None and task != "mub":
             raise BadInput("--bases applies only to `source mub`; leave it out.")
+        if config.has_laser and task != "spectrum":
+            raise BadInput(_CLASSICAL)
         with source.explaining_conflicts():
             pair_probes.check(config, f"source {task}", most)
             if task == "tomography" and config.basis.has_waist and why_no_model(config):
@@ -110,6 +115,8 @@ class Source(Experiment):
 
     def plan(self, session: "Session") -> None:
         config, header = session.record.config, session.record.header
+        if header["task"] != "spectrum":
+            session.require_photons(_CLASSICAL)
         if "looks" in header:
             certify.plan(session)
         else:
@@ -153,7 +160,7 @@ class Source(Experiment):
         missing: Line = {key: None for key in _PROMISED.get(task, "").split() if key not in keys}
         if task == "certify" and "thresholds" not in keys:
             missing["thresholds"] = witnesses.thresholds(config.state.dimension)
-        rates = {name: grid.rates() for name, grid in grids.items()}
+        rates = {name: record.scale.of(grid.rates()) for name, grid in grids.items()}
         result.quantities += unlabelled(task=task, rates_hz=rates, **missing)
         result.quantities += pair_probes.tally(record, _planned(record))
         result.methods.insert(0, ("method", self.title(record)))
@@ -228,7 +235,7 @@ def _narrowed_ps(config: Config, source: ConfigSource) -> int | None:
     if not config.calibration or place.startswith("--set"):
         return None
     try:
-        step = typed(calibration_file.read(Path(config.calibration)).data["steps"])["delay"]
+        step = Calibration.read(Path(config.calibration)).steps["delay"]
         window = max(round(_WINDOW_WIDTHS * step["rms_width_ps"][0]), _NARROWEST_PS)
         centred = abs(step["delay_ps"][0] - config.counter.delay_ps) <= _CENTRED * window
     except (LookupError, TypeError, ValueError, OverflowError):  # the file is the user's to edit

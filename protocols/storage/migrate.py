@@ -5,6 +5,7 @@ readers of configs and of journals can both call it.
 
     run format 2          has a lock of its own patterns, which moved the config's holograms
     run format 1          has no lock, and its exposures lack `psi`, `sigma` and `settings`
+    calibration format 3  has a `lock` and `models` in place of `model`, as config keys
     calibration format 2  has no `lock`
     calibration format 1  also lacks `models` and `slm.phase_response`
 
@@ -32,7 +33,12 @@ _OLD_TURN_TOLERANCE_DEG = 0.7
 def upgrade_header(header: JsonObject) -> None:
     """Give a journal's first line, in place, the keys that today's has."""
     for saved in (header, *header.get("cells", ())):  # a sweep saves a config for each cell
-        _upgrade_config(saved["config"])
+        config = saved["config"]
+        if has_old_models(config):
+            learnt = {key: config.get(key) for key in ("models", "lock")}
+            saved["old_models"] = learnt | {"arms": config["slm"].get("arms")}
+        _upgrade_config(config)
+        saved["config"] = without_old_models(config)
     if header["protocol"] == "calibration":
         header.setdefault("encoding", header["config"]["state"]["encoding"])
         header.setdefault("file_format", 3)  # or earlier
@@ -58,6 +64,9 @@ def upgrade_line(line: JsonObject, header: JsonObject) -> None:
     """The same for any later line of the journal that has this `header`."""
     if header["protocol"] in ("source", "process") and "psi" in line.get("scan", ()):
         line.setdefault("psi", line["scan"]["psi"])
+    if line["kind"] == "result" and header["protocol"] == "calibration":
+        learnt = ("models.", "lock.learnt", "lock.last", "slm.arms")
+        line["settings"] = {k: v for k, v in line["settings"].items() if not k.startswith(learnt)}
     if line["kind"] == "lock" and header["format"] < 3:
         line["turn_deg"] = line.get("left_in", {}).get("turn_deg", 0.0)
         line["is_turned"] = abs(line["turn_deg"]) > _OLD_TURN_TOLERANCE_DEG
@@ -82,8 +91,8 @@ def without_old_models(sections: JsonObject) -> JsonObject:
     return kept
 
 
-def has_old_models(calibration: JsonObject) -> bool:
-    return bool(calibration.get("models") or (calibration.get("lock") or {}).get("learnt"))
+def has_old_models(sections: JsonObject) -> bool:
+    return bool(sections.get("models") or (sections.get("lock") or {}).get("learnt"))
 
 
 def old_models_bench_s(calibration: JsonObject) -> float:
