@@ -66,6 +66,12 @@ class Exposures:
         """With the counts and the accidentals multiplied by `factor`."""
         return replace(self, counts=factor * self.counts, accidentals=factor * self.accidentals)
 
+    @property
+    def has_pairs(self) -> bool:
+        """Whether the counts stand three standard deviations above the accidentals."""
+        chance = self.accidentals.sum()
+        return bool(self.counts.sum() - chance > 3 * np.sqrt(chance))
+
     def joint(self) -> "Exposures":
         """With two photons as one, of dimension d_a·d_b."""
         if self.probes_b is None:

@@ -37,7 +37,9 @@ def experiment_of(record: Record) -> Experiment:
 
 
 def named(protocol: str) -> Experiment:
-    return resolve_name(f"protocols.experiments.{EXPERIMENTS[protocol]}")()
+    experiment: Experiment = resolve_name(f"protocols.experiments.{EXPERIMENTS[protocol]}")()
+    assert experiment.protocol == protocol, "list an experiment under its own `protocol`"
+    return experiment
 
 
 def result_of(record: Record, with_plots: bool = False) -> Result:

@@ -115,10 +115,10 @@ class Reader:
         )
 
     def damage(self, what: str, number: int) -> BadInput:
-        return BadInput(
-            f"{self.path}, line {number}: {what}. Nothing was changed. Restore the journal from "
-            f"a backup; or copy the folder, and in the copy delete line {number} and all after it."
-        )
+        mend = "Restore the journal from a backup"
+        if number > 1:  # nothing can be read without the header
+            mend += f"; or copy the folder, and in the copy delete line {number} and all after it"
+        return BadInput(f"{self.path}, line {number}: {what}. Nothing was changed. {mend}.")
 
     def not_understood(self, number: int, what: str = "") -> BadInput:
         """For a line whose checksum holds, so that it is as its writer left it."""

@@ -183,7 +183,7 @@ def resume(
 
 
 def plain_command(name: str) -> click.Command | None:
-    """`sgqt NAME CONFIG`, for an experiment that has no options, and so needs no command written."""
+    """`sgqt NAME CONFIG`, for an experiment with no options, which needs no command written."""
     from protocols import experiments, work
     from protocols.config.load import ConfigSource
 
