@@ -179,17 +179,6 @@ class SigmaSettings(HalfSettings):
     )
 
 
-Harmonic = Annotated[float, Field(ge=-10, le=10)]
-WithError = tuple[Harmonic, Harmonic, Annotated[float, Field(ge=0, le=10)]]
-
-
-class ArmsSettings(Section):
-    holograms: dict[str, str]  # checksums of the settings that it holds for
-    # For each order of `ArmDifference`, the real part, the imaginary part and the error. It is
-    # None if the source could not tell them.
-    difference_rad: tuple[WithError, WithError] | None = None
-
-
 class SlmSettings(PanelSettings):
     unchecked_files: bool = Field(
         False,
@@ -213,9 +202,6 @@ class SlmSettings(PanelSettings):
         le=60,
         validate_default=True,
         description="The wait for the panel to settle, between a new frame and counting.",
-    )
-    arms: ArmsSettings | None = Field(
-        None, description="What `sgqt calibrate arms` measured. It is not for editing."
     )
 
     @model_validator(mode="before")

@@ -24,6 +24,7 @@ from protocols.storage.journal import Line
 from protocols.storage.record import Measurement
 
 _DELAY_MEND = "Check the beams and both detectors, and set counter.delay_ps to within 100 ns."
+NO_DELAY = "a power meter has no delay"
 _EXPOSURES = 3  # of time, taken as one
 _WINDOW_WIDTHS = 4
 
@@ -35,7 +36,8 @@ def _measure_delay(scanner: Scanner) -> Finding:
         reading = scanner.measure([shot])
     except BadInput:
         raise NoFit("this counter gives no time tags") from None
-    assert reading.histogram is not None
+    if reading.histogram is None:  # a plug-in has turned out to be a meter
+        return Finding({}, {"delay": f"none, as {NO_DELAY}"})
     histogram = Histogram(**reading.histogram)
     labels = ("delay", "t_σ − t_ψ (ps)", "pairs per bin (1/s)")
     delays, counts, size = histogram.delays_ps.tolist(), histogram.counts, histogram.bin_ps
@@ -80,12 +82,15 @@ def _each_panel(measure: Callable[[Scanner, str], Finding], scanner: Scanner) ->
     return Finding(settings, figures, next(filter(None, doubts), None))
 
 
+def _light(reading: Measurement, half: str) -> float:
+    """The counts that follow this half's grating: its singles, or a laser's, which has none."""
+    if not any(reading.singles):
+        return reading.coincidences
+    return reading.singles[list(HALVES).index(half)]
+
+
 def _title(scanner: Scanner, half: str, title: str) -> str:
     return f"{title}, {HALVES[half]} panel" if scanner.slm.sigma.panel else title
-
-
-def _singles(reading: Measurement, half: str) -> float:
-    return reading.singles[list(HALVES).index(half)]
 
 
 def _showing(half: str, pattern: Pattern) -> dict[str, Any]:
@@ -113,12 +118,12 @@ def _measure_settle(scanner: Scanner, half: str) -> Finding:
     blank = scanner.shot({"blank": True}, _LOOK_S, slm=slow, **_showing(half, None))
     dark = scanner.measure([blank])
     totals = np.zeros((len(_WAITS_S), 2))
-    for _ in range(_ROUNDS):
+    for _ in range(1 if scanner.has_laser else _ROUNDS):
         for total, wait in zip(totals, _WAITS_S, strict=True):
             slm = scanner.slm.model_copy(update={"settle_s": wait})
             reading = scanner.measure([blank, scanner.shot({"wait_s": wait}, _LOOK_S, slm=slm)])
-            total += _singles(reading, half), reading.integration_s
-    points = [(-_LOOK_S, _singles(dark, half), dark.integration_s)]
+            total += _light(reading, half), reading.integration_s
+    points = [(-_LOOK_S, _light(dark, half), dark.integration_s)]
     points += [(wait, n, t) for wait, (n, t) in zip(_WAITS_S, totals.tolist(), strict=True)]
     labels = (
         _title(scanner, half, "settling"),
@@ -240,7 +245,7 @@ def _from_singles(scanner: Scanner, half: str) -> float:
             {"grey": grey}, _SHARE * scanner.seconds, **_showing(half, Stripes(grey))
         )
         reading = scanner.measure([shot])
-        points.append((grey, _singles(reading, half), reading.integration_s))
+        points.append((grey, _light(reading, half), reading.integration_s))
     labels = (
         _title(scanner, half, "binary grating"),
         "grey level",

@@ -24,12 +24,11 @@ from instruments.settings.sections import JsonObject, typed
 from instruments.settings.slm import SlmSettings
 from protocols.config import documents
 from protocols.config.documents import Document
-from protocols.config.schema import Config
+from protocols.config.schema import LATEST_SUFFIX, Config
 from protocols.storage import files, migrate
 
 FORMAT = 4
 SECTIONS = ("slm", "counter", "lock")  # these override a config
-LATEST_SUFFIX = ".latest.json"
 HOW_TO_LEARN = "ten minutes of `sgqt calibrate all` will make one"
 MAX_BYTES = 4 * MB
 # The model is one line of JSON. That is also YAML, but the YAML reader would take a second over it.

@@ -3,7 +3,7 @@ import pytest
 
 from instruments.holograms.patterns import plain_grating
 from instruments.holograms.screen import Panel, SplitScreen
-from instruments.settings.model import holograms
+from protocols.config.calibration import holograms
 from tests.support.helpers import config
 
 STATE = np.array([1, 0.3, 0, 2j, 1])
