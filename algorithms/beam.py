@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import gammainc, gammaln
@@ -83,19 +82,6 @@ class Samples:
         flat = states.reshape(-1, len(self.fields)) @ self.fields  # one product, not a stack
         return flat.reshape(*states.shape[:-1], flat.shape[-1])
 
-    def project(self, light: Complex) -> Complex:
-        """The light's amplitude in each mode, Σ weight·light·f_k*: (..., points) to (..., d)."""
-        return light @ self._duals
-
-    @cached_property
-    def stray_light(self) -> Complex:
-        """(3, points): light that no hologram touched. It is even, and only a ring has more."""
-        return np.outer([1, 0, 0], np.ones(self.size, complex))
-
-    @cached_property
-    def _duals(self) -> Complex:
-        return (self.fields.conj() * self.root_weights**2).T
-
 
 def harmonics(modes: Sequence[int], angles: Real) -> Complex:
     """exp(iℓφ), (d, ...) for `angles` in radians, so that u(φ) is `state @ harmonics`."""
@@ -118,8 +104,3 @@ class Ring(Samples):
         self.angles = 2 * np.pi * (np.arange(size) + 0.5) / size
         weights = np.ones(size) if envelope is None else envelope.weights(self.angles)
         super().__init__(harmonics(modes, self.angles), weights)
-
-    @cached_property
-    def stray_light(self) -> Complex:
-        """1, exp(iφ) and exp(−iφ), (3, N): light that no hologram touched, even or to one side."""
-        return harmonics([0, 1, -1], self.angles)

@@ -14,7 +14,6 @@ from algorithms.states import Complex, Real
 # All are chosen; a bad value would show in benchmarks/petals.py.
 _STEP = 0.01  # of a coefficient, in `slopes`
 _CLEAR_STEPS = 10  # where |u| is above so many of those, the difference is a true derivative
-_STEEP_CELLS = 3  # t is averaged within so many cells of a zero
 
 _DEPTHS = np.linspace(0, 1, 1025)  # M, as a share of 2π; a table four times finer than the greys
 _FIRST_ORDER = np.sinc(1 - _DEPTHS)  # sin π(1 − M) / π(1 − M): the amplitude that a blaze diffracts
@@ -31,8 +30,6 @@ class Encoding:
     fidelity_name = "overlap fidelity"
     false_background = 0.01  # the share of the rate that a fit may find flat on a perfect bench
     pixel_error = 0.0  # rms error that a perfect panel leaves in an amplitude of at most 1
-    pixel_infidelity = 1e-9  # the most that this costs a fit
-    distortion_kinds: tuple[int, ...] = ()  # distortions of one kind are expected to be alike
 
     def imprint(self, field: Complex) -> Complex:
         """t = u / max|u|: what the optics multiply the light by."""
@@ -58,17 +55,6 @@ class Encoding:
         """η, (...): the share of the light that each probe passes."""
         return np.ones(states.shape[:-1])
 
-    def highest_order(self, top: int) -> int:
-        """Of the azimuthal harmonics that carry light, for modes up to |ℓ| = `top`; chosen."""
-        return 3 * top + 12
-
-    def distortions(self, samples: Samples, field: Complex) -> list[Complex]:
-        """The first order at each angle, then the shapes in which a real panel adds to it.
-
-        `samples.stray_light` comes last.
-        """
-        return [field]
-
 
 class Phase(Encoding):
     """The paper's holograms: t = exp(i arg u), and F = |∫ w(φ) t_a t_b* dφ|²."""
@@ -76,8 +62,6 @@ class Phase(Encoding):
     linear = False
     fidelity_name = "phase fidelity"
     false_background = 0.04  # it loses a few percent at its steep edges
-    pixel_infidelity = 2e-3
-    distortion_kinds = (0, 0, 0)
 
     def imprint(self, field: Complex) -> Complex:
         """t = u/|u|, and 1 where u is 0."""
@@ -101,37 +85,12 @@ class Phase(Encoding):
     def is_smooth(self, samples: Samples, state: Complex) -> NDArray[np.bool_]:
         return np.abs(samples.field(state)) > _CLEAR_STEPS * _STEP
 
-    def highest_order(self, top: int) -> int:
-        return 2 * top + 40
-
-    def distortions(self, samples: Samples, field: Complex) -> list[Complex]:
-        """A fault of single pixels only dims a phase hologram.
-
-        Beside a zero of u, t is averaged over its cell of the ring, so that a jump moves smoothly.
-        Across the cell u = Δu·(z + s) for s from −½ to ½, and with z + s = x + iy,
-
-            ∫ (x + iy)/|x + iy| dx = |x + iy| + iy·asinh(x/|y|).
-        """
-        closed = np.concatenate([field[..., -1:], field, field[..., :1]], axis=-1)
-        imprint, step = self.imprint(field), closed[..., 2:] - closed[..., :-2]
-        step *= 0.5
-        steep = np.abs(field) < _STEEP_CELLS * np.abs(step)
-        if not steep.any():
-            return [imprint, *samples.stray_light]
-        z = field[steep] / step[steep]
-        ends, across = z.real + np.array([[0.5], [-0.5]]), np.abs(z.imag) + 1e-12
-        ahead, behind = np.hypot(ends, across) + 1j * z.imag * np.arcsinh(ends / across)
-        imprint[steep] = (ahead - behind) * self.imprint(step[steep])
-        return [imprint, *samples.stray_light]
-
 
 class Amplitude(Encoding):
     """t = u / max|u|, by the blaze's depth (Bolduc et al., Opt. Lett. 38, 3546)."""
 
     lossless = False
     pixel_error = 0.01
-    pixel_infidelity = 5e-3
-    distortion_kinds = (0, 0, 0, 0, 1, 1, 1)
 
     def depth(self, field: Complex) -> Real:
         """The M whose first order has the amplitude |t|."""
@@ -144,17 +103,6 @@ class Amplitude(Encoding):
     def efficiency(self, samples: Samples, states: Complex) -> Real:
         """η = 1/max|u|², which is the mean of |t|² for a unit state."""
         return np.abs(samples.field(states)).max(axis=-1) ** -2.0
-
-    def distortions(self, samples: Samples, field: Complex) -> list[Complex]:
-        """Any fault of single pixels multiplies u by a function of the depth M.
-
-        So the shapes are u·(1 − M)·P_j(2M − 1) for the Legendre polynomials P₀ to P₃, which vanish
-        at full depth. Stray light does not shrink with t, and so is max|u| times larger beside u.
-        """
-        x = 2 * self.depth(field) - 1
-        shallow, peak = field * ((1 - x) / 2), np.abs(field).max(axis=-1, keepdims=True)
-        shapes = (1, x, 1.5 * x * x - 0.5, x * (2.5 * x * x - 1.5))
-        return [field, *(shallow * s for s in shapes), *(peak * s for s in samples.stray_light)]
 
 
 class Projector(Encoding):

@@ -102,20 +102,6 @@ def quadratic_95(matrix: Real) -> float:
     return float(first + (chdtri(freedom, 0.05) - freedom) * third / second)
 
 
-def prior_widths(parameters: Real, determined: Real, groups: Indices) -> Real:
-    """The width of each group's Gaussian prior that the counts call for, √(Σ θ² / Σ γ).
-
-    This is MacKay's rule (Neural Comput. 4, 415). Repeated between steps of a fit, it keeps the
-    parameters that the counts do not need near 0.
-
-    Args:
-        parameters: θ, (p,), at the posterior's maximum.
-        determined: γ = 1 − (posterior variance) / (prior variance), of each.
-        groups: (p,), the group of each.
-    """
-    return np.sqrt(np.bincount(groups, parameters**2) / np.bincount(groups, determined).clip(1e-6))
-
-
 def folds(states: int, most: int) -> list[Indices]:
     """The known states that are held out together: every fifth, until about `most` are checked.
 
