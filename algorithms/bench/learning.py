@@ -17,7 +17,7 @@ from scipy.special import erf
 
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.optics import PSI, Layout, Optics, Pair
-from algorithms.bench.patterns import Probe, Screen, Step, Tilt, screens
+from algorithms.bench.patterns import Probe, Screen, Step, Tilt, screens, steep_screens
 from algorithms.bench.posterior import (
     Batch,
     HeldOut,
@@ -53,11 +53,12 @@ class Plan(NamedTuple):
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
 _COARSE = (Stage(40, 60, (0.8, 1.4), 2.0, 0.0), Stage(50, 120, (0.5, 1.0), 2.5, 0.35))
-_FINE = Stage(90, 400, (0.13, 1.4), 2.5, 0.65)
-_FEWEST_FINE, _MOST_FINE = 3, 6
+_FINE = Stage(88, 330, (0.13, 1.4), 2.5, 0.65)
+_STEEP = 90  # further candidates in a fine stage, which tell the arms' wavefronts apart
+_FEWEST_FINE, _MOST_FINE = 3, 7
 _ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
 _STEEPEST = 0.55  # of a screen's tilt, over the first order's highest frequency
-_APART = 0.7  # the weight of telling the arms apart, against that of foretelling counts
+_APART = 1.5  # the weight of telling the arms apart, against that of foretelling counts
 _WORST_MISFIT = 0.03
 _SECONDS, _DIM_HZ = (0.5, 5.0), 6000  # an exposure's limits, and the rate below which it lengthens
 _FEWEST_PAIRS = 30  # in the first second
@@ -99,6 +100,8 @@ def learn(
         rng = generator(seed, "screens", number)
         tilt = steepest if stage is _FINE else 0.0  # earlier, it would outrun the linear fit
         pairs = screens(rng, stage.candidates, layout.waists_px[PSI], *stage[2:], tilt)
+        if stage is _FINE:
+            pairs += steep_screens(rng, _STEEP, layout.waists_px[PSI], steepest)
         shown = Shown.of(known.drawing, pairs)
         chosen = rng.permutation(choose(known, shown, stage.exposures, seconds, _APART))
         return Plan(known.drawing, [pairs[k] for k in chosen], shown[chosen])

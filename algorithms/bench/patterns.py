@@ -138,6 +138,26 @@ def screens(
     return pairs
 
 
+def steep_screens(
+    rng: np.random.Generator, count: int, waist_px: float, steepest: float
+) -> list[tuple[Screen, Screen]]:
+    """Pairs of one strong, smooth phase f, which cancels but for the crystal's blur.
+
+    Let the arms' wavefronts be +δ and −δ, and the blur's rms be s. The rate then falls as
+    exp(−2s²⟨|∇(f + δ)|²⟩), so on that flank it tells δ, which other screens hardly feel.
+
+    Args:
+        steepest: the greatest rms slope, in radians per pixel.
+    """
+    pairs = []
+    for _ in range(count):
+        seed, blur = int(rng.integers(2**31)), float(rng.uniform(0.7, 2.0))
+        phase = float(steepest * rng.uniform(0.1, 0.7) * blur * waist_px / 2)
+        screen = Screen(seed, waist_px, blur, phase)
+        pairs.append((screen, screen))
+    return pairs
+
+
 def _phasor(phase: Real) -> Field:
     single = phase.astype(np.float32)
     return np.asarray(np.cos(single) + 1j * np.sin(single))
