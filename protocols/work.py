@@ -27,6 +27,9 @@ CHANGEABLE = (
     "slm.display",
     "slm.allow_main_display",
     "slm.preselect",
+    "slm.sigma.panel.display",
+    "slm.sigma.panel.allow_main_display",
+    "slm.sigma.panel.preselect",
     "*.timeout_s",
     "counter.max_rate_hz",
     "monitors.*.resource",
@@ -52,7 +55,7 @@ def begun(
     experiment: Experiment, setup: Setup, out: Path | None, observer: Observer
 ) -> Iterator[Session]:
     """The session of a new folder. If the block ends well, the work is complete."""
-    header = setup.header | {"target": to_pairs(setup.target)}
+    header: Line = setup.header | {"target": to_pairs(setup.target)}
     notices = list(setup.notices)
     if setup.exposures_s is not None:
         header["planned_bench_s"] = with_lock_s(setup.config, setup.exposures_s)
@@ -112,7 +115,7 @@ def carry_on(record: Record, changes: Line, observer: Observer) -> None:
 def resumed(record: Record, changes: Line, observer: Observer) -> Iterator[Session]:
     """As `begun`, in a folder that the caller has reopened."""
     record.config = record.config.changed(changes)
-    same_slm = "" if "slm.display" in changes else last_slm(record)
+    same_slm = "" if any(key.endswith(".display") for key in changes) else last_slm(record)
     with Bench(record.config, record.target, record.elapsed_s, same_slm) as bench:
         identities = bench.connect(need_monitors=False)
         with folder.appending(record, observer) as log:

@@ -78,6 +78,9 @@ class Panel:
     """`lut` holds the greys of evenly spaced phases in [0, 2π); `correction` is in radians.
 
     `response` holds shares of `grey_2pi` for evenly spaced phases in [0, 2π].
+
+    The σ half may have a `second` panel. A frame then holds both, side by side, and `left` is the
+    column at which a panel begins.
     """
 
     size: Size
@@ -86,6 +89,8 @@ class Panel:
     lut: Real | None = None
     correction: Real | None = None
     response: Sequence[float] | None = None
+    second: "Panel | None" = None
+    left: int = 0
 
     def greys(self, phase: Turns) -> Frame:
         """grey = grey_2pi · phase / 2π to the nearest level, or as the lookup table says."""
@@ -199,7 +204,7 @@ class Half:
             greys = self._panel.greys(self._base + to_turns(phase))
         else:
             greys = self._hologram(*self._field(pattern), conjugate, self._encoding)
-        frame[self._window][self._inside] = greys
+        frame[:, self._panel.left :][self._window][self._inside] = greys
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
@@ -306,7 +311,7 @@ class SplitScreen:
         self._panel, self._encoding = panel, encoding
         self._basis = basis.in_beam(settings.likely_envelope)
         self._psi, self._sigma = self._half(PSI), self._half(SIGMA)
-        self._frame = np.zeros(panel.size[::-1], np.uint8)
+        self._frame = np.zeros(settings.frame_px[::-1], np.uint8)
         self._psi_pattern: Pattern = None
 
     def adjust(self, settings: SlmSettings, drawing: Drawing | None = None) -> None:
@@ -337,4 +342,5 @@ class SplitScreen:
         slm, through = self._settings, (self._drawing, half) if self._drawing else None
         antialias = slm.antialias or through is not None  # the model has no term for aliasing
         settings = (slm.psi, slm.sigma)[half]
-        return Half(settings, self._panel, self._basis, self._encoding, antialias, through)
+        panel = self._panel if half == PSI else self._panel.second or self._panel
+        return Half(settings, panel, self._basis, self._encoding, antialias, through)

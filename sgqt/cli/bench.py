@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from protocols.calibration.steps import COMMANDS
+from protocols.calibration import COMMANDS
 from sgqt.cli.common import (
     PATH,
     Document,
@@ -35,7 +35,7 @@ def hologram(
     """Save the SLM's frame as a picture, or show it on the SLM.
 
     The ψ half has the hologram of state.target, and the σ half that of the first probe, which
-    is the conjugate of state.start.
+    is the conjugate of state.start. A second panel gets a picture of its own, FRAME-sigma.png.
     """
     from protocols.config.load import load_config
     from protocols.experiments.check import first_frame, hold
@@ -44,8 +44,13 @@ def hologram(
     loaded = load_config(config, settings, dry_run)
     frame = first_frame(loaded)
     if output or not seconds:
-        output = Path(save_picture(frame, output or Path("hologram.png"), named=bool(output)))
+        first, named = loaded.slm.panel_frame(frame, "psi"), bool(output)
+        output = Path(save_picture(first, output or Path("hologram.png"), named=named))
         click.echo(f"Wrote {output}")
+        if loaded.slm.sigma.panel:
+            beside = output.with_stem(f"{output.stem}-sigma")
+            second = save_picture(loaded.slm.panel_frame(frame, "sigma"), beside, named=named)
+            click.echo(f"Wrote {second}")
     if seconds:
         simulated = " simulated" if loaded.slm.driver == "simulated" else ""
         click.echo(f"Showing the frame on the{simulated} SLM for {seconds:g} s.")
@@ -109,7 +114,7 @@ def counts(
 
 
 @command
-@click.argument("what", type=click.Choice([*COMMANDS, "all"], case_sensitive=False))
+@click.argument("what", type=str.lower, metavar=f"{{{'|'.join(COMMANDS)}}}")
 @click.option(
     "-o",
     "--output",
@@ -135,17 +140,12 @@ def calibrate(
     Start with `all`, which takes the steps in this order. The exit code is 3 if one fails.
 
     \b
-    delay        the delay between the two detectors
-    settle       how long the SLM takes to change its hologram
-    grey         the SLM's phase response, and the grey level of 2π
-    centre       each beam's position and waist on the SLM
-    crosstalk    any mirror between the arms, and the crosstalk between modes
-    aberrations  the wavefront error, which the ψ hologram then corrects
-    lock         the signals with which the holograms follow drifting beams
-    model        the errors that remain, which give a run its systematic bound
-    arms         how the arms' wavefronts differ; only `sgqt process` needs it
+    delay    the delay between the two detectors
+    settle   how long the SLM takes to change its hologram
+    grey     the SLM's phase response, and the grey level of 2π
+    model    the beams, their wavefronts and their imaging, for every basis
 
-    After a night or a knock, `refresh` finds the beams again and tests the calibration.
+    After a night or a knock, `refresh` finds the beams again and tests the model.
     """
     from protocols.config.load import ConfigSource
     from protocols.experiments import calibrate as calibration
