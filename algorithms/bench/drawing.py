@@ -208,19 +208,29 @@ class Shown:
 
     def amplitudes(self, optics: Optics) -> Field:
         """A, (n,)."""
-        return optics.amplitudes(*self._spectra(optics))
+        return optics.amplitudes(*self.spectra(optics))
 
     def slopes(self, optics: Optics) -> tuple[Field, Field]:
         """A, (n,), and ∂A/∂θ, (n, p)."""
-        spectra = self._spectra(optics)
+        return self._slopes(optics, self.spectra(optics))[:2]
+
+    def slopes_behind(self, optics: Optics, photon: Field) -> tuple[Field, Field, Field]:
+        """The same with a `photon`'s spectrum, (k, 1), for the ψ half's; and ∂A/∂that, (k, n)."""
+        spectra = [photon.repeat(len(self.power), axis=1), self.spectra(optics)[SIGMA]]
+        amplitudes, slopes, by_photon = self._slopes(optics, spectra)
+        slopes[:, optics.layout.places["psi_panel"]] = 0
+        return amplitudes, slopes, by_photon
+
+    def _slopes(self, optics: Optics, spectra: list[Field]) -> tuple[Field, Field, Field]:
         slopes, *by_spectra = optics.slopes(*spectra)
         for half, name in enumerate(("psi_panel", "sigma_panel")):
             by_terms = [(term * by_spectra[half]).sum(axis=0) for term in self.terms[half][1:]]
             by_panel = np.array([self.uniform[half] @ by_spectra[half], *by_terms])
             slopes[optics.layout.places[name]] = np.vstack([by_panel, 1j * by_panel])
-        return (by_spectra[PSI] * spectra[PSI]).sum(axis=0), slopes.T
+        return (by_spectra[PSI] * spectra[PSI]).sum(axis=0), slopes.T, by_spectra[PSI]
 
-    def _spectra(self, optics: Optics) -> list[Field]:
+    def spectra(self, optics: Optics) -> list[Field]:
+        """Of each half's t, (k, n), behind the panel of `optics`."""
         spectra = []
         for half, terms in enumerate(self.terms):
             stray, *response = optics.panel(half).astype(np.complex64)

@@ -60,7 +60,7 @@ _ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
 _STEEPEST = 0.55  # of a screen's tilt, over the first order's highest frequency
 _APART = 1.5  # the weight of telling the arms apart, against that of foretelling counts
 _WORST_MISFIT = 0.03
-_SECONDS, _DIM_HZ = (0.5, 5.0), 6000  # an exposure's limits, and the rate below which it lengthens
+_SECONDS, _DIM_HZ = (0.5, 5.0), 4000  # an exposure's limits, and the rate below which it lengthens
 _FEWEST_PAIRS = 30  # in the first second
 _EDGES, _SCANS = 9, 4  # places in a scan, and the most rounds of them
 _TILT_RAD = 2.0  # per waist; unless the other half undoes it, the rate falls to 1/e
@@ -144,7 +144,7 @@ def learn(
 
 def exposure_s(rate_hz: float) -> float:
     """A dim source gets longer, though not in proportion."""
-    return round(min(_SECONDS[0] * max(_DIM_HZ / rate_hz, 1) ** 0.6, _SECONDS[1]), 2)
+    return round(min(_SECONDS[0] * max(_DIM_HZ / rate_hz, 1) ** 0.7, _SECONDS[1]), 2)
 
 
 def _pairs_hz(tally: Tally) -> Real:

@@ -153,6 +153,10 @@ class BenchModel(pure.VerifiedModel):
     def ket(self, states: Complex) -> Complex:
         return self._sent(states) @ self._matrix
 
+    def photon_spectra(self, states: Complex) -> Field:
+        """Of what a photon in each of the `states`, (n, d), brings to the ψ arm: (k, n)."""
+        return np.asarray(self._psi @ self._sent(states).T, np.complex64)
+
     def ket_slopes(self, state: Complex, directions: Complex) -> Complex:
         ahead, behind = self.ket(state + _STEP * np.array([directions, -directions]))
         return (ahead - behind) / (2 * _STEP)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
 
 from algorithms.bench.drawing import Drawing, Shown
-from algorithms.bench.optics import Layout, Optics
+from algorithms.bench.optics import Field, Layout, Optics
 from algorithms.states import Real
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
@@ -121,11 +121,12 @@ class Evidence:
     """The counts of some batches, as a function of θ and of the source's own parameters.
 
     Those are b, and then ln R: its level, its step at each further batch, and its drift in each.
-    All parameters are in units of their prior's widths, so that the prior is z = 0 ± 1.
+    All parameters are in units of their prior's widths, so that the prior is z = 0 ± 1. A subclass
+    may add its `own` parameters at the end.
     """
 
-    def __init__(self, prior: Posterior, batches: Sequence[Batch]) -> None:
-        self.prior, self._batches = prior, batches
+    def __init__(self, prior: Posterior, batches: Sequence[Batch], own: int = 0) -> None:
+        self.prior, self._batches, self.own = prior, batches, own
         self.tally = Tally(*np.hstack([batch.tally for batch in batches]))
         self._power = np.concatenate([batch.shown.power for batch in batches])
         sizes = [len(batch.shown.power) for batch in batches]
@@ -134,7 +135,7 @@ class Evidence:
         drifts = block_diag(*(np.linspace(-1, 1, size)[:, None] for size in sizes))
         self._levels = np.hstack([steps, _DRIFT_WIDTH * drifts])
         self._bench = len(prior.factor)
-        self.size = self._bench + 1 + self._levels.shape[1]
+        self.size = self._bench + 1 + self._levels.shape[1] + own
 
     def start(self, near: Posterior) -> Real:
         """z at the optics of `near`, with the rate that suits the counts."""
@@ -151,7 +152,8 @@ class Evidence:
         return Optics(self.prior.layout, values)
 
     def rates(self, z: Real) -> Real:
-        return self.prior.rate_hz * np.exp((self._levels @ z[self._bench + 1 :]).clip(-30, 30))
+        levels = self._levels @ z[self._bench + 1 : self.size - self.own]
+        return self.prior.rate_hz * np.exp(levels.clip(-30, 30))
 
     def background(self, z: Real) -> float:
         return float(self.prior.background + _BACKGROUND_WIDTH * z[self._bench])
@@ -159,9 +161,19 @@ class Evidence:
     def brightness(self, z: Real) -> Real:
         return np.asarray(self.rates(z) * self.tally.seconds * self._power)
 
-    def mean(self, z: Real) -> Real:
+    def amplitudes(self, z: Real) -> Field:
         optics = self.optics(z)
-        return self._mean(z, np.concatenate([b.shown.amplitudes(optics) for b in self._batches]))
+        return np.concatenate([batch.shown.amplitudes(optics) for batch in self._batches])
+
+    def slopes(self, z: Real) -> tuple[Field, Field]:
+        """A, (n,), and its slopes in θ and then in the `own` parameters, (n, p + own)."""
+        optics = self.optics(z)
+        each = zip(*(batch.shown.slopes(optics) for batch in self._batches), strict=True)
+        amplitudes, slopes = map(np.concatenate, each)
+        return amplitudes, slopes
+
+    def mean(self, z: Real) -> Real:
+        return self._mean(z, self.amplitudes(z))
 
     def misses(self, mean: Real) -> Real:
         """r·s. The ⅜ makes a Poisson count's root unbiased (Anscombe)."""
@@ -169,13 +181,15 @@ class Evidence:
 
     def linearise(self, z: Real) -> tuple[Real, Real]:
         """μ, (n,), and ∂√μ/∂z, (n, size)."""
-        optics = self.optics(z)
-        each = zip(*(batch.shown.slopes(optics) for batch in self._batches), strict=True)
-        amplitudes, slopes = map(np.concatenate, each)
+        amplitudes, slopes = self.slopes(z)
         mean, full = self._mean(z, amplitudes), (self.rates(z) * self.tally.seconds)[:, None]
-        by_bench = 2 * full * (amplitudes.conj()[:, None] * slopes).real @ self.prior.factor
+        by_values = 2 * full * (amplitudes.conj()[:, None] * slopes).real
+        by_bench, by_own = (
+            by_values[:, : self._bench] @ self.prior.factor,
+            by_values[:, self._bench :],
+        )
         by_levels = (mean - self.tally.accidentals)[:, None] * self._levels
-        by_all = np.hstack([by_bench, full * _BACKGROUND_WIDTH, by_levels])
+        by_all = np.hstack([by_bench, full * _BACKGROUND_WIDTH, by_levels, by_own])
         return mean, by_all / (2 * np.sqrt(mean + 3 / 8))[:, None]
 
     def _mean(self, z: Real, amplitudes: Any) -> Real:
@@ -190,12 +204,19 @@ def fit(
     steps: int = 12,
     find_noise: bool = False,
 ) -> Posterior:
-    """The posterior after `batches`, by Levenberg–Marquardt from the optics and noise of `start`.
+    """The posterior after `batches`, as `solve` finds it from `start` or else from the prior."""
+    return solve(Evidence(prior, batches), start or prior, steps, find_noise)
+
+
+def solve(
+    evidence: Evidence, start: Posterior, steps: int = 12, find_noise: bool = False
+) -> Posterior:
+    """The posterior, by Levenberg–Marquardt from the optics and noise of `start`.
 
     Args:
         find_noise: whether to estimate ζ and ε too, which takes some tens of exposures.
     """
-    evidence, noise = Evidence(prior, batches), start or prior
+    prior, noise = evidence.prior, start
     z, damping, identity = evidence.start(noise), 0.0, np.eye(evidence.size)
     for _ in range(steps):
         mean, slopes = evidence.linearise(z)
