@@ -71,7 +71,7 @@ def _panels(scanner: Scanner) -> dict[str, str]:
 
 def _each_panel(measure: Callable[[Scanner, str], Finding], scanner: Scanner) -> Finding:
     """`measure` finds a panel's own keys through one half. The second panel's figures say so."""
-    settings, figures, doubts = {}, {}, []
+    settings, figures, doubts = dict[str, Any](), dict[str, Any](), []
     for half, section in _panels(scanner).items():
         found, prefix = measure(scanner, half), "" if section == "slm" else "sigma_"
         settings |= {f"{section}.{key}": value for key, value in found.settings.items()}
@@ -178,9 +178,9 @@ def _measure_grey(scanner: Scanner) -> Finding:
         halves[name] = half.model_copy(update=changes)
         settings |= {f"slm.{name}.{key}": plain(value) for key, value in changes.items()}
     scanner.slm = scanner.slm.model_copy(update=halves)
-    finding = _each_panel(
-        partial(_response, seconds=exposure_s(rate_hz) * scanner.seconds), scanner
-    )
+    # The model takes up a small error here, so only a far dimmer source gets longer than there.
+    seconds = exposure_s(3 * rate_hz) * scanner.seconds
+    finding = _each_panel(partial(_response, seconds=seconds), scanner)
     return replace(finding, settings=finding.settings | settings)
 
 

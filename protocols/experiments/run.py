@@ -10,11 +10,12 @@ from algorithms.draws import generator
 from algorithms.fit.pure import Fit
 from algorithms.states import Complex, Real, normalise, random_states, to_pairs
 from protocols.analysis import on_bench, state
-from protocols.config import experiment, learnt
+from protocols.analysis.on_bench import OUTSIDE
+from protocols.config import experiment
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
-from protocols.engine.session import with_lock_s
+from protocols.engine.lock import with_lock_s
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, fidelity_name
 from protocols.plots import Chart, Map, Plot, Series
@@ -45,22 +46,33 @@ class Run(Experiment):
 
     def setup(self, config: Config) -> Setup:
         start = experiment.start(config, config.known_seed)
-        return Setup(config, experiment.target(config), {"start": to_pairs(start)})
+        work_s = experiment.exposure_s(config)
+        work_s *= experiment.exposures(config, config.algorithm.iterations)
+        upkeep_s = with_lock_s(config, work_s, rehearses=True) - work_s
+        header = {"start": to_pairs(start), "upkeep_s": upkeep_s}
+        return Setup(config, experiment.target(config), header)
 
     def plan(self, session: "Session") -> None:
-        """A reference; then each iteration the method's two probes and σ; then a reference."""
+        """A reference; then each iteration the method's two probes and σ; then a reference.
+
+        On a learnt bench it first rehearses, or for an unknown photon looks outside the modes.
+        """
         record = session.record
         config, psi = record.config, record.target
-        method = experiment.method(config, record.estimates[0], config.known_seed)
         overlap, psi_pattern = config.overlap(), experiment.psi_pattern(config, psi)
 
         def shot(role: str, probe: Complex, notes: Line | None = None) -> Shot:
             return Shot(role, psi_pattern, probe, config.measurement.integration_s, notes or {})
 
         session.report_progress(record.iterations, config.algorithm.iterations)
-        if not record.measurements and (unused := learnt.why_unused(config)):
-            session.log("notice", message=unused)
         session.require_pairs(_pair_search(config, psi))
+        if psi is not None:
+            session.rehearse()
+        elif session.model:
+            seconds = max(config.measurement.integration_s, _LEAST_SEARCH_S)
+            for k, field in enumerate(on_bench.fields_outside(config)):
+                session.measure(OUTSIDE, k, [Shot(OUTSIDE, psi_pattern, field, seconds)])
+        method = experiment.method(config, record.estimates[0], config.known_seed, session.model)
         # On resuming, the last reference is repeated, or without ψ the last exposure of all.
         for earlier in record.used(*(SIGMA_ROLES if psi is None else ["reference"]))[-1:]:
             assert earlier.state is not None
@@ -92,7 +104,7 @@ class Run(Experiment):
             if k >= record.iterations:
                 estimate = method.estimate
                 if config.state.is_laguerre:
-                    estimate = normalise(estimate / learnt.coupling(config))
+                    estimate = normalise(estimate / experiment.coupling(config))
                 fidelity = None if psi is None else overlap.quoted_fidelity(psi, estimate)
                 session.log("step", iteration=k, estimate=to_pairs(estimate), fidelity=fidelity)
             k += 1
@@ -177,7 +189,8 @@ def _own_quantities(record: Record) -> list[Quantity]:
     config, psi, estimate = record.config, record.target, record.estimates[-1]
     planned = config.algorithm.iterations
     iterations = record.iterations if record.status == "complete" else planned
-    exposures_s = experiment.exposures(config, iterations) * experiment.exposure_s(config)
+    planned_s = experiment.exposures(config, iterations) * experiment.exposure_s(config)
+    planned_s += record.header.get("upkeep_s", 0)
     own = plain = None
     steps = [
         Quantity("", "", np.arange(len(record.estimates)), variable="step", dims=("step",)),
@@ -199,7 +212,7 @@ def _own_quantities(record: Record) -> list[Quantity]:
             next(iter(count_fidelities(record, monitored[-1:])), None),
         ),
         Quantity("target", "", psi, variable="" if psi is None else "target", dims=("mode",)),
-        Quantity("planned_bench_s", "planned time", with_lock_s(config, exposures_s), unit="s"),
+        Quantity("planned_bench_s", "planned time", planned_s, unit="s"),
         *on_bench.about_the_modes(config),
         *unlabelled(
             planned_iterations=planned,
@@ -374,9 +387,10 @@ def _coefficients(config: Config, states: dict[str, Complex], result: Result) ->
         for chart, y, key in zip(
             charts, columns, ("amplitude_errors", "phase_errors_rad"), strict=True
         ):
-            ends = [None, None]
+            low = high = None
             if name == "fit" and _quoted_bound(result):
-                ends = [y - result.value(key), y + result.value(key)]
-            chart.series.append(Series("" if chart.x_label else name, x, y, "points", *ends, place))
+                low, high = y - result.value(key), y + result.value(key)
+            label = "" if chart.x_label else name
+            chart.series.append(Series(label, x, y, low=low, high=high, colour=place))
     caption = "The strongest mode's phase is 0. Any error bars are ± 1σ, and may be very short."
     return Plot("coefficients", "Coefficients", caption, [*charts])

@@ -25,7 +25,7 @@ from protocols.storage.files import append, patiently, sync_folder, unused, writ
 NAME = "journal.jsonl"
 # Of the files that are saved beside it.
 COPY_STEMS = ("config", "calibration", "lut", "correction", "sigma-lut", "sigma-correction")
-FORMAT = 2
+FORMAT = 3
 MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it
 Observer = Callable[[Line], None]
