@@ -34,7 +34,7 @@ _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
 _OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
 # The model's own error repeats from one exposure to the next, so exposures average it away less
 # than the posterior assumes. Its widths are multiplied by this, which the benchmark's coverage set.
-_UNSEEN = 1.3
+_UNSEEN = 1.1
 _STEP = 0.003  # of a coefficient, in a central difference
 _STIFFNESS = 300  # the information below which a step leaves a direction of the state alone
 _BACKGROUND_WIDTH = 0.01  # of the rate

@@ -83,7 +83,7 @@ def test_the_small_matrix_and_its_errors_are_those_of_the_whole_model(basis, enc
     scale = np.sqrt(overlap.efficiency(probes) * overlap.efficiency(state))
     assert model.bra(probes).conj() @ model.ket(states[0]) * scale == pytest.approx(whole, abs=2e-3)
     errors = model.ket_errors(states[0]).of(probes)[:, : LAYOUT.size] * scale[:, None]
-    expected = 1.3 * slopes @ bench.factor  # with the allowance for the model's own error
+    expected = 1.1 * slopes @ bench.factor  # with the allowance for the model's own error
     assert np.linalg.norm(errors - expected) < 0.03 * np.linalg.norm(errors)
     assert model.projector_errors(probes).shape[:2] == model.projectors(probes).shape
 
@@ -141,5 +141,5 @@ def test_pair_probes_move_as_the_whole_model_does():
     assert np.vecdot(b, a @ matrix) == pytest.approx(whole, abs=2e-3)
     both = np.einsum("njp,jk,nk->np", by_a, matrix, b.conj())
     both += np.einsum("nj,jk,nkp->np", a, matrix, by_b.conj())
-    expected = 1.3 * slopes @ factor
+    expected = 1.1 * slopes @ factor
     assert np.linalg.norm(both - expected) < 0.1 * np.linalg.norm(expected)
