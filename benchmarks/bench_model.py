@@ -1,183 +1,209 @@
-"""Calibrates rough benches with the physical model, and runs `adaptive` blind on each.
+"""`calibrate all` and then whole runs, on rough and restless benches that are drawn afresh.
 
-    python -m benchmarks.bench_model [BENCH …]
+    python -m benchmarks.bench_model [CASE …] [--benches SEED …] [--runs N] [--keep FOLDER]
 
-A bench is `restless`, `rough`, or the seed of a rough bench that is drawn afresh. The real
-holograms and the real simulator are driven directly, with no engine. The delay, the settling and
-the phase response are taken as calibrated, the last with an error of 1 %.
+It uses only the documented API. A run is `adaptive`, from a blind start, with 200 exposures of 1 s
+at 10,000 pairs/s. Each case begins from the calibration as it was written, so the first run of each
+has to rehearse. With `--keep`, a later call reuses the calibrations and adds to the results.
 """
 
-import sys
+import argparse
+import json
+import logging
+import shutil
 import time
 import zlib
+from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from algorithms.bases import BASES
-from algorithms.beam import Envelope
-from algorithms.bench.learning import learn
-from algorithms.bench.measurement import BenchModel, TotalFit
-from algorithms.bench.posterior import Tally, most_telling
-from algorithms.bench.upkeep import aged, follow, rehearse
-from algorithms.draws import generator
-from algorithms.exposures import Exposures
-from algorithms.fit import pure
-from algorithms.fit.pure_model import metric
-from algorithms.methods import Adaptive
-from algorithms.overlap import Overlap
-from algorithms.states import random_states, states_round
-from benchmarks.common import row
-from instruments.holograms.patterns import plain_grating
-from instruments.holograms.screen import Panel, SplitScreen
-from instruments.interfaces import SimulatedClock
-from instruments.simulated.devices import SimulatedCounter, SimulatedSlm, World
-from instruments.simulated.optics import Optics
-from instruments.simulated.photon import Photon
-from protocols.config.load import load_config
-from tests.support.realistic import ROUGH, rough_settings
+import sgqt
+from algorithms.states import from_pairs, random_states, to_pairs
+from benchmarks.common import failed_steps, row, scratch
+from tests.support.realistic import ROUGH, rough_bench
 
-SETTLE_S = 0.2
+PHASE, AMPLITUDE = {"state.encoding": "phase"}, {"state.encoding": "amplitude"}
+UNKNOWN, NIGHT = {"state.target": "unknown"}, {"simulation.idle_hours": 8}
+ROTATOR = {"simulation.element": {"arm": "psi", "rotation_deg": 90}}
+# A source that allows many modes. It is calibrated by itself.
+WIDE = {"simulation.source.correlation_px": 3, "simulation.pair_rate_hz": 50_000}
+
+
+def knock(**change):
+    """In the middle of the first run, after its rehearsal."""
+    return PHASE | {"knock": change}
+
+
 CASES = {
-    "oam 5, phase": ("oam", range(-2, 3), "phase"),
-    "oam 5, amplitude": ("oam", range(-2, 3), "amplitude"),
-    "hermite 6": ("hermite", BASES["hermite"].usual_modes, "amplitude"),
-    "pixel 7": ("pixel", range(7), "amplitude"),
+    "phase": PHASE,
+    "amplitude": AMPLITUDE,
+    "unknown": UNKNOWN,
+    "rotator": UNKNOWN | ROTATOR,
+    "hermite-6": {"state.basis": "hermite"},
+    "pixel-7": {"state.basis": "pixel", "state.modes": list(range(7))},
+    "laguerre-6": {"state.basis": "laguerre"},
+    "oam-7": PHASE | {"state.modes": "-3..3"},
+    "phase-8h": PHASE | NIGHT,
+    "amplitude-8h": AMPLITUDE | NIGHT,
+    "knock-4px": knock(psi={"shift_px": [2.4, -3.2]}),
+    "knock-0.15rad": knock(sigma={"tilt_rad": [0.09, 0.12]}),
+    "astigmatism": knock(sigma={"aberrations_rad": {"astigmatism_45": 0.1}}),
+    "fibre": knock(psi={"fibre_offset_px": [5, 0]}),
+    "osgqt": PHASE | {"algorithm.method": "osgqt", "algorithm.iterations": 350},
+    "oam-15": AMPLITUDE | WIDE | {"state.modes": "-7..7"},
+    "oam-31": AMPLITUDE | WIDE | {"state.modes": "-15..15", "algorithm.iterations": 300},
 }
+KNOCK_S = 220
 
 
 class Bench:
-    """Frames in, counts out. `cpu_s` is the time spent in here, and not in the model."""
+    """One simulated bench, calibrated once in `folder`."""
 
-    def __init__(self, name, settings=(), start_s=0.0):
-        path = ROUGH if name.isdigit() else ROUGH.with_stem(name)
-        drawn = rough_settings(int(name)) if name.isdigit() else []
-        config = load_config(path, [*drawn, *settings], dry_run=True)
-        self.truth, self.slm, self.clock = config.simulation, config.slm, SimulatedClock(start_s, 0)
-        self.world = World(self.truth, zlib.crc32(f"{name} {start_s}".encode()), 0, self.clock)
-        counter = config.counter.model_copy(update={"delay_ps": self.world.delay_ps})
-        self.counter = SimulatedCounter(self.world, counter)
-        shares, faults = np.linspace(0, 1.2, 500), self.truth.panel
-        turns = shares**faults.gamma + faults.s_bend_rad * np.sin(2 * np.pi * shares) / (2 * np.pi)
-        response = np.interp(np.linspace(0, 1, 33), turns, shares).tolist()
-        self.panel = Panel(self.slm.size_px, 0.99 * (self.truth.grey_2pi or 256), response=response)
-        self.cpu_s = self.counted_s = 0.0
-        self.use(Overlap([0]))
+    def __init__(self, folder, seed, source):
+        self.seed, self.folder = seed, folder / f"{seed}{'-wide' if source else ''}"
+        self.truth = {"simulation": rough_bench(seed)} | source
+        if not (self.folder / "calibrated.json").exists():
+            self._calibrate()
+        self.calibrated = json.loads((self.folder / "calibrated.json").read_text(encoding="utf-8"))
 
-    def use(self, overlap, beam=None):
-        self.overlap, self.screen, self.drawing = overlap, None, None
-        if beam:
-            waist = {"waist_px": (beam.waist_x, beam.waist_y)}
-            halves = {h: getattr(self.slm, h).model_copy(update=waist) for h in ("psi", "sigma")}
-            self.slm = self.slm.model_copy(update=halves)
-        self.optics = Optics(self.truth, self.slm, self.panel, overlap.basis)
+    def _calibrate(self):
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.folder.mkdir(parents=True)
+        began, settings = time.process_time(), self.truth | {"seed": self.seed}
+        file, out = self.folder / "cal.yaml", self.folder / "calibration"
+        sgqt.calibrate("all", ROUGH, file, out=out, settings=settings, dry_run=True)
+        summary = sgqt.summary(out)
+        figures = {
+            "bench_s": summary["elapsed_s"],
+            "counted_s": counted_s(out),
+            "cpu_s": time.process_time() - began,
+            "failed": failed_steps(summary),
+        }
+        (self.folder / "calibrated.json").write_text(json.dumps(figures), encoding="utf-8")
 
-    def measure(self, drawing, pairs, seconds):
-        start, rows, overlap = time.thread_time(), [], self.overlap
-        if drawing is not self.drawing:
-            self.screen = SplitScreen(self.slm, self.panel, overlap.basis, overlap.optics, drawing)
-            self.drawing = drawing
-            self.optics.align_plates(drawing.centre_px(0))
-        for psi, sigma in pairs:
-            SimulatedSlm(self.world, self.optics).show(self.screen.render(psi, sigma))
-            self.clock.sleep(SETTLE_S)
-            counts = self.counter.count(seconds)
-            rows.append((counts.coincidences, seconds, counts.accidentals))
-        self.counted_s += seconds * len(pairs)
-        self.cpu_s += time.thread_time() - start
-        return Tally(*np.array(rows, float).T)
-
-
-class ByTotalError(Adaptive):
-    """`adaptive`, choosing its probes by the total covariance."""
-
-    def _choose(self, fit, size, data):
-        total, rng = TotalFit(self._model, fit), generator(self._seed, "candidates", len(data))
-        candidates = states_round(rng, total.point.state, 120)
-        ones = np.ones(len(candidates))
-        rows = total.rows(Exposures(candidates, ones, ones, data.accidentals.mean() * ones))
-        chosen = most_telling(rows, total.covariance, metric(self._overlap, total.point), size)
-        return candidates[rng.permutation(chosen)]
+    def runs(self, case, count):
+        """One after another, each from what the one before has learnt."""
+        folder, settings = self.folder / case, CASES[case].copy()
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        settings["calibration"] = shutil.copy(self.folder / "cal.yaml", folder)
+        idle_hours = settings.pop("simulation.idle_hours", 0)
+        if change := settings.pop("knock", None):
+            at_hours = (self.calibrated["bench_s"] + KNOCK_S) / 3600
+            settings["simulation.knocks"] = [{"at_hours": at_hours, **change}]
+        for number in range(count):
+            seed = zlib.crc32(f"{self.seed} {case} {number}".encode())
+            own = self.truth | settings | {"seed": seed, "simulation.idle_hours": idle_hours}
+            result = run(own, folder / str(number))
+            idle_hours += result["bench_s"] / 3600
+            yield {"bench": self.seed, "case": case, "number": number} | result
 
 
-def calibrate(bench):
-    halves, start = (bench.slm.psi, bench.slm.sigma), time.process_time()
-    centres, radii, periods = zip(
-        *((h.centre_px, h.radius_px, h.grating_period_px) for h in halves), strict=True
-    )
-    posterior, tests = learn(bench.measure, centres, radii, periods, seed=1)
-    row(
-        f"counted {bench.counted_s:.0f} s of {bench.clock.now():.0f}",
-        f"CPU {time.process_time() - start - bench.cpu_s:.0f} s",
-        f"misfit {posterior.misfit:.4f}, rate noise {posterior.rate_noise:.3f}",
-        *(f"χ² {t.chi2 / t.freedom:.2f} ×{t.widening:.1f} ±{t.error:.4f}" for t in tests),
-    )
-    return aged(posterior, bench.clock.now() / 2 / 3600)
+def counted_s(folder):
+    return float(sgqt.load(folder, all=True)["integration_s"].sum())
 
 
-def choose_basis(bench, drawing, basis, modes, encoding):
-    beam = Envelope(*drawing.waists_px, bench.slm.psi.radius_px)
-    waist = 0.6 * min(drawing.waists_px)
-    overlap = Overlap(BASES[basis](list(modes), waist, beam), encoding, beam)
-    bench.use(overlap, beam)
-    return overlap
+def run(settings, out):
+    """The true infidelity of one run, its bound, and what it cost."""
+    hidden, began = None, time.process_time()
+    if settings.get("state.target") == "unknown":
+        hidden = random_states(np.random.default_rng(settings["seed"]), 5)
+        settings["simulation.hidden_state"] = to_pairs(hidden)
+        degrees = settings.get("simulation.element", {}).get("rotation_deg", 0)
+        hidden = hidden * np.exp(-1j * np.arange(-2, 3) * np.radians(degrees))
+    summary = sgqt.summary(sgqt.run(ROUGH, out=out, settings=settings, dry_run=True))
+    cpu_s, fit = time.process_time() - began, summary["fit"]
+    truth = from_pairs(summary["target"]) if hidden is None else hidden
+    estimate = from_pairs(fit["estimate"])
+    fidelity = fit["pure_fidelity"] if hidden is None else abs(np.vdot(truth, estimate)) ** 2
+    return {
+        "error": 1 - fidelity,
+        "own_error": 1 - (summary["method_fidelity"] or np.nan),
+        "bound": fit["total_infidelity_95"],
+        "in_doubt": summary["verdict"] != "quote",
+        "coefficients": coefficients_covered(fit, truth),
+        "lock_share": (summary.get("lock") or {}).get("time_share", 0),
+        "bench_s": summary["elapsed_s"],
+        "counted_s": counted_s(out),
+        "cpu_s": cpu_s,
+    }
 
 
-def run(bench, model, drawing, seed, unknown=False):
-    """The true infidelity and the total bound, after 200 exposures of 1 s."""
-    overlap = model.overlap
-    target, start = random_states(generator(bench.world.seed, "target", seed), 2, overlap.dimension)
-    bench.optics.prepare(Photon(target[None], np.ones(1), unknown), overlap.optics)
-    method, rows = ByTotalError(model, start, seed=seed), []
-    for _ in range(100):
-        probes = method.ask()
-        tally = bench.measure(
-            drawing, [(plain_grating if unknown else target, p) for p in probes], 1
+def coefficients_covered(fit, truth):
+    """For each amplitude and phase, whether it is within 1.96 standard errors of the truth."""
+    if fit["amplitudes"] is None or fit["total_infidelity_95"] is None:
+        return []
+    turns = np.angle(truth / truth[fit["anchor"]] * np.exp(-1j * np.array(fit["phases_rad"])))
+    misses = np.abs([np.abs(truth) - fit["amplitudes"], turns])
+    covered = misses <= 1.96 * np.array([fit["amplitude_errors"], fit["phase_errors_rad"]])
+    return np.delete(covered, len(truth) + fit["anchor"]).tolist()
+
+
+def coverage(results):
+    bounded = [each for each in results if each["bound"] is not None]
+    return f"{sum(each['error'] <= each['bound'] for each in bounded)} of {len(bounded)}"
+
+
+def report(results, benches):
+    by_case, by_bench = defaultdict(list), defaultdict(list)
+    for each in results:
+        by_case[each["case"]].append(each)
+        by_bench[each["bench"]].append(each)
+    row("case", "runs", "mean infidelity", "median bound", "their ratio", "covered", "in doubt")
+    for case, own in by_case.items():
+        errors = np.array([each["error"] for each in own])
+        bound = np.median([each["bound"] or 1 for each in own])
+        mean = f"{errors.mean():.1e} ± {errors.std() / len(own) ** 0.5:.0e}"
+        if case == "osgqt":
+            mean += f"; its own estimate {np.mean([each['own_error'] for each in own]):.1e}"
+        doubts = sum(each["in_doubt"] for each in own)
+        row(
+            case,
+            len(own),
+            mean,
+            f"{bound:.1e}",
+            f"{bound / errors.mean():.1f}",
+            coverage(own),
+            doubts,
         )
-        method.tell(*tally)
-        rows += zip(probes, *tally, strict=True)
-    total = TotalFit(model, pure.fit(model, Exposures.of(rows), [method.estimate]))
-    error = 1 - overlap.quoted_fidelity(target, total.point.state)
-    return error, total.infidelity_95, total.chi2 / total.freedom
+    row("bench", "calibrating, s", "of that counting", "processor, s", "failed steps", "covered")
+    for bench in benches:
+        figures = (round(value) for value in bench.calibrated.values())
+        row(bench.folder.name, *figures, coverage(by_bench[bench.seed]))
+    coefficients = [covered for each in results for covered in each["coefficients"]]
+    usual = [each for each in results if "algorithm.iterations" not in CASES[each["case"]]]
+    shares = [each["lock_share"] for each in usual if each["lock_share"]]
+    print(f"Covered in all: {coverage(results)}.")
+    print(f"Coefficients covered: {sum(coefficients)} of {len(coefficients)}.")
+    print(f"The lock's mean share of the time: {np.mean(shares or [0]):.1%}.")
+    print(f"The longest run counted for {max(each['counted_s'] for each in usual):.0f} s.")
 
 
-def try_case(bench, posterior, case, runs=2, rehearsed=True, unknown=False):
-    """Each run follows a round of the lock."""
-    drawing, results, start = posterior.drawing, [], time.process_time() - bench.cpu_s
-    overlap, since_s = choose_basis(bench, drawing, *case), bench.clock.now()
-    # The simulated source is made as bright as a state of this basis needs, as in a run.
-    usual = random_states(generator(0, "usual"), 1, overlap.dimension)
-    bench.optics.prepare(Photon(usual, np.ones(1)), overlap.optics)
-    if rehearsed:
-        posterior, _ = rehearse(bench.measure, posterior, drawing, overlap, seed=2)
-    for _ in range(runs):
-        seed = round(bench.clock.now())
-        bench.optics.prepare(Photon(usual, np.ones(1)), overlap.optics)
-        hours, since_s = (bench.clock.now() - since_s) / 3600, bench.clock.now()
-        posterior, drawing, *_ = follow(bench.measure, posterior, drawing, hours, seed)
-        during = aged(posterior, 120 / 3600)
-        model = BenchModel(overlap, during, drawing, "plate" if unknown else None, turned=False)
-        results.append(run(bench, model, drawing, seed, unknown))
-    return np.array(results), (time.process_time() - bench.cpu_s - start) / runs
-
-
-def report(name, results, cpu_s):
-    errors, bounds, chi2 = results.T
-    row(
-        name,
-        f"error {errors.mean():.1e}",
-        f"bound {np.median(bounds):.1e}",
-        f"covered {(errors <= bounds).sum()} of {len(errors)}",
-        f"χ² {chi2.mean():.2f}",
-        f"CPU {cpu_s:.1f} s a run",
-    )
+def main(folder, cases, seeds, runs):
+    file, benches = folder / "results.jsonl", {}
+    lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
+    results = [json.loads(line) for line in lines]
+    done = {(each["bench"], each["case"]) for each in results}
+    for seed in seeds:
+        for case in cases:
+            bench = Bench(folder, seed, WIDE if WIDE.items() <= CASES[case].items() else {})
+            benches[bench.folder] = bench
+            if (seed, case) not in done:
+                found = list(bench.runs(case, runs))
+                results += found
+                with file.open("a", encoding="utf-8") as stream:
+                    stream.writelines(json.dumps(each) + "\n" for each in found)
+    report(results, benches.values())
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or map(str, range(8)):
-            print(f"bench {name}")
-            calibrated = Bench(name)
-            learnt = calibrate(calibrated)
-            for title, case in CASES.items():
-                report(title, *try_case(Bench(name, start_s=calibrated.clock.now()), learnt, case))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=", ".join(CASES))
+    parser.add_argument("--benches", nargs="+", type=int, default=range(201, 209))
+    parser.add_argument("--runs", type=int, default=2)
+    parser.add_argument("--keep", type=Path)
+    asked = parser.parse_args()
+    logging.getLogger("sgqt").setLevel(logging.ERROR)
+    with scratch(parent=None) as temporary:
+        main(asked.keep or temporary, asked.cases or list(CASES), asked.benches, asked.runs)

@@ -13,6 +13,7 @@ from algorithms.bench.learning import CannotLearn, learn
 from algorithms.bench.measurement import BenchModel, has_edges, wanted
 from algorithms.bench.optics import PSI, SIGMA, Layout, Optics
 from algorithms.bench.patterns import Tilt, screens
+from algorithms.bench.photon import survey
 from algorithms.bench.posterior import Posterior, Tally
 from algorithms.bench.upkeep import follow
 from algorithms.overlap import Overlap
@@ -82,10 +83,9 @@ def test_the_small_matrix_and_its_errors_are_those_of_the_whole_model(basis, enc
     model = BenchModel(overlap, bench, bench.drawing)
     scale = np.sqrt(overlap.efficiency(probes) * overlap.efficiency(state))
     assert model.bra(probes).conj() @ model.ket(states[0]) * scale == pytest.approx(whole, abs=2e-3)
-    errors = model.ket_errors(states[0]).of(probes)[:, : LAYOUT.size] * scale[:, None]
+    errors = model.ket_errors(states[0]).of(probes)[1][:, : LAYOUT.size] * scale[:, None]
     expected = 1.1 * slopes @ bench.factor  # with the allowance for the model's own error
     assert np.linalg.norm(errors - expected) < 0.03 * np.linalg.norm(errors)
-    assert model.projector_errors(probes).shape[:2] == model.projectors(probes).shape
 
 
 def test_a_posterior_survives_json():
@@ -135,7 +135,8 @@ def test_pair_probes_move_as_the_whole_model_does():
     model = BenchModel(overlap, bench, bench.drawing)
     psi, sigma = random_states(np.random.default_rng(6), 2, 12, 3)
     psi, matrix = in_phase(psi), model._linear(None) @ model._matrix @ model._linear(None).conj().T
-    (a, by_a), (b, by_b) = model.pair_probes(PSI, psi), model.pair_probes(SIGMA, sigma)
+    halves = model._half(PSI, psi), model._half(SIGMA, sigma)
+    (a, by_a), (b, by_b) = ((each.states[each.rows], each.slopes[each.rows]) for each in halves)
     fields = list(zip(wanted(overlap, psi), wanted(overlap, sigma), strict=True))
     whole, slopes = Shown.of(bench.drawing, fields).slopes(bench.optics)
     assert np.vecdot(b, a @ matrix) == pytest.approx(whole, abs=2e-3)
@@ -143,3 +144,22 @@ def test_pair_probes_move_as_the_whole_model_does():
     both += np.einsum("nj,jk,nkp->np", a, matrix, by_b.conj())
     expected = 1.1 * slopes @ factor
     assert np.linalg.norm(both - expected) < 0.1 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("shift_px", [0, 2.5])
+def test_a_photons_light_outside_the_modes_tells_how_far_it_is_off_axis(shift_px):
+    bench, beam = rough(), Envelope(WAIST, WAIST, 80)
+    overlap = Overlap(BASES["oam"]([-1, 0, 1], WAIST, beam), "amplitude", beam)
+    state = random_states(np.random.default_rng(7), 3)
+    truth = with_part(bench.optics, "shift", 0, shift_px)
+    model = BenchModel(overlap, bench, bench.drawing, "plate")
+    heralded = truth.heralded(model.photon_spectra(state[None]))[:, 0]
+
+    def measure(drawing, pairs, seconds):
+        collected = truth.collected(Shown.of(drawing, pairs).spectra(truth)[SIGMA])
+        means = 1e4 * seconds * np.abs(heralded @ collected) ** 2
+        return Tally(means, np.full(len(pairs), seconds), 0 * means)
+
+    found = survey(measure, model, bench.drawing, state + 0.03, seed=0)
+    assert (found.disturbed, found.explained) == (shift_px > 0, True)
+    assert found.posterior.optics.shift(PSI) == pytest.approx(truth.shift(PSI), abs=0.4)
