@@ -21,10 +21,11 @@ from instruments.files.inputs import caution
 from instruments.settings.sections import Conflict
 from instruments.settings.slm import SlmSettings
 from protocols.config import documents, messages
-from protocols.config.calibration import LATEST_SUFFIX, Calibration
+from protocols.config.calibration import Calibration
 from protocols.config.documents import Document
 from protocols.config.experiment import load_panel
-from protocols.config.schema import Config
+from protocols.config.schema import LATEST_SUFFIX, Config
+from protocols.storage import migrate
 
 Assignment = tuple[str, Document, Path]
 _SETTLES_EARLY = (
@@ -143,6 +144,8 @@ class ConfigSource:
         if self._dry_run:
             changes |= {f"{key}.driver": "simulated" for key in drivers}
             changes["counter.replay_file"] = None
+            if config.has_laser and not config.simulation.laser:
+                changes["simulation.laser"] = {}
             for name, monitor in config.monitors.items():
                 changes[f"monitors.{name}.driver"] = "simulated"
                 changes[f"monitors.{name}.unit"] = monitor.reading_unit
@@ -191,7 +194,7 @@ def load_free_patterns(
 
 def validate(document: Document) -> Config:
     try:
-        return Config.model_validate(document.data)
+        return Config.model_validate(migrate.without_old_models(document.data))
     except ValidationError as error:
         raise messages.explain(error, document.places) from None
 
@@ -257,6 +260,8 @@ def _check_bench(config: Config) -> None:
             "simulation.model",
         )
     _check_panels(config.slm)
+    if config.has_laser:
+        _check_meter(config)
     if config.counter.replay_file:
         _require_file(config.counter.replay_file, "counter.replay_file")
         if counter != "hydraharp":
@@ -282,6 +287,25 @@ def _check_panels(slm: SlmSettings) -> None:
                 f"slm.sigma.panel.{key}",
                 "slm.sigma.panel",
             )
+
+
+def _check_meter(config: Config) -> None:
+    meter = config.counter
+    if not config.state.optics.has_hologram or config.simulation.model != "optics":
+        raise Conflict(
+            "a power meter's offset is measured behind blank holograms; use the encoding phase or "
+            "amplitude, and simulation.model: optics",
+            "simulation.model",
+            "state.encoding",
+        )
+    if meter.driver == "power_meter" and not meter.resource:
+        raise Conflict("add counter.resource, the meter's VISA address", "counter.driver")
+    if meter.driver == "power_meter" and not (meter.query or meter.range_w):
+        raise Conflict(
+            "add counter.range_w, a few times the power behind plain gratings, as the offset and "
+            "the noise hold for one range only",
+            "counter.driver",
+        )
 
 
 def _require_file(path: str, key: str) -> None:

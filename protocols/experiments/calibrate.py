@@ -27,7 +27,7 @@ from protocols.config.calibration import (
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
-from protocols.engine.session import Session
+from protocols.engine.session import CALIBRATION_READING_S, Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted, duration, listed, with_error
 from protocols.result import Quantity, Result, Table, unlabelled
@@ -72,6 +72,10 @@ class Calibrate(Experiment):
         skipped = {}
         if what == "all" and not ENCODINGS[encoding].has_hologram:
             skipped[steps.pop()] = f"`{encoding}` has no holograms to model"
+        if config.has_laser and what == "delay":
+            raise BadInput(f"{source.path}: `calibrate delay` cannot apply: {devices.NO_DELAY}.")
+        if config.has_laser and what == "all":
+            skipped[steps.pop(0)] = devices.NO_DELAY
         if what == "refresh":
             file = Calibration.of(config)
             reason = (
@@ -237,8 +241,11 @@ def _scanner(config: Config, session: Session, step: str) -> Scanner:
         return session.measure(step, next(index), shots)
 
     patterns = partial(session.measure_patterns, _series_of_patterns(session, step))
-    seconds = max(config.measurement.integration_s, 1.0)
-    return Scanner(config.slm, config.counter, seconds, config.known_seed, measure, patterns)
+    has_laser = config.has_laser or bool(session.record.noise)
+    seconds = CALIBRATION_READING_S if has_laser else max(config.measurement.integration_s, 1.0)
+    return Scanner(
+        config.slm, config.counter, seconds, config.known_seed, measure, patterns, has_laser
+    )
 
 
 def _series_of_patterns(session: Session, step: str) -> str:
