@@ -233,7 +233,7 @@ def align(
             yield {"folder": str(alignment.folder), "url": server.url} | alignment.config.provenance
             controls.work(alignment)
     click.echo(f"The instruments are free. The readings are in {alignment.folder}.")
-    if alignment.config.lock.learnt or alignment.config.models:
+    if alignment.config.calibration:
         click.echo("If you moved any optics, test the calibration with `sgqt check`.")
 
 
