@@ -39,6 +39,22 @@ class Tilt:
 
 
 @dataclass(frozen=True)
+class Harmonic:
+    """A phase of size·(r/waist)^power·cos(order·φ − turn), as a lens or an aberration makes."""
+
+    waist_px: float
+    power: int
+    order: int
+    size_rad: float
+    turn_rad: float
+
+    def __call__(self, x: Real, y: Real) -> Field:
+        x, y = (axis.astype(np.float32) / np.float32(self.waist_px) for axis in (x, y))
+        around = np.cos(self.order * np.arctan2(y, x) - self.turn_rad) if self.order else 1.0
+        return _phasor(self.size_rad * np.hypot(x, y) ** self.power * around)
+
+
+@dataclass(frozen=True)
 class Screen:
     """White noise under a Gaussian blur, as a phase or as speckle.
 
@@ -96,7 +112,7 @@ class Screen:
         return np.asarray(fft.fft2(spectrum))
 
 
-Probe = Step | Tilt | Screen
+Probe = Step | Tilt | Harmonic | Screen
 
 
 def screens(

@@ -18,7 +18,7 @@ from algorithms.bench.drawing import Drawing, Shown, in_phase
 from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import has_edges, wanted
 from algorithms.bench.optics import PSI, SIGMA, Optics
-from algorithms.bench.patterns import Probe, Tilt, screens
+from algorithms.bench.patterns import Harmonic, Probe, Tilt, screens
 from algorithms.bench.posterior import (
     Batch,
     HeldOut,
@@ -39,7 +39,8 @@ TOLERANCE = (0.01, 0.05, 0.012)  # each costs a typical state an infidelity of a
 _DRIFT = (0.008, 0.025, 0.002)  # in an hour
 _KNOCKS, _FAR = ((0.01, 0.05, 0.012), (0.04, 0.15, 0.04)), (0.3, 0.5, 0.15)
 # Of each term of the wavefront, in radians: what a knock may bring, what is watched for, a change.
-_SLIGHT, _WATCHED, _RESHAPED, _STRETCH_PER_RAD = 0.007, 0.015, 0.04, 0.4
+_SLIGHT, _WATCHED, _RESHAPED, _STRETCH_PER_RAD = 0.007, 0.03, 0.04, 0.4
+_BY_ORDER = (1.7, 1.0, 0.5)  # scales those for the orders 2, 3 and 4
 _AGEING, _CHANGE = 0.01, 0.2  # of all else, over its prior's width: in an hour, and in a change
 _DARK = 0.02  # of the rate behind plain gratings
 _MORE = 30  # exposures, after a surprise
@@ -48,7 +49,7 @@ _SEARCH = ((1.2, 1.8), 1.0, 0.0), ((0.7, 1.4), 2.0, 0.0), _USUAL  # from coarse 
 _SUSPECT, _UNLIKELY = 0.03, 1e-4  # the chance of a χ² that calls for more counts, and of none
 Screens = tuple[tuple[float, float], float, float]
 Cause = Literal["drift", "knock", "change"]
-_ODDS: dict[Cause, int] = {"knock": 6, "change": 12}  # −2 ln of the prior odds against a drift
+_ODDS: dict[Cause, int] = {"knock": 6, "change": 8}  # −2 ln of the prior odds against a drift
 
 
 def rehearse(
@@ -137,7 +138,7 @@ def _reshapings(posterior: Posterior, rms_rad: float) -> Real:
     layout = posterior.layout
     first = layout.places["psi_mode"].start + len(layout.on_grid[0])  # of the imaginary parts
     stretches = np.array([np.eye(2), [[1, 0], [0, -1]], [[0, 1], [1, 0]]]) * _STRETCH_PER_RAD
-    wavefronts = np.eye(layout.size, 12, -first - 2)
+    wavefronts = np.eye(layout.size, 12, -first - 2) * np.repeat(_BY_ORDER, [3, 4, 5])
     return rms_rad * np.column_stack([wavefronts, *(_mapping(posterior, s) for s in stretches)])
 
 
@@ -181,27 +182,26 @@ def follow(
     """
     rng, waist_px = generator(seed, "lock"), posterior.layout.waists_px[PSI]
     watched = np.hstack([_motion(posterior, TOLERANCE), _reshapings(posterior, _WATCHED)])
-    import os; watched[:,9:]*=float(os.environ.get("W",1))
 
     def count(through: Drawing, near: Posterior, size: int, kind: Screens = _USUAL) -> Batch:
-        pairs = [*screens(rng, _CANDIDATES, waist_px, *kind), *_gentle(rng, waist_px, kind[0])]
+        pairs = [*screens(rng, _CANDIDATES, waist_px, *kind), *_harmonics(rng, waist_px)]
         candidates = Shown.of(through, pairs)
         chosen = rng.permutation(_telling(near, candidates, watched, size, seconds))
         return Batch(candidates[chosen], measure(through, [pairs[k] for k in chosen], seconds))
 
     def likeliest(priors: list[tuple[Cause, Posterior]], odds: dict[Cause, int]) -> Followed:
         fits = [(cause, fit(prior, batches, start)) for cause, prior in priors]
-        if os.environ.get("V"): print(len(batches),[round(f.cost-fits[0][1].cost) for c,f in fits], round(held_out(drifted,batches[-1]).chi2))
         cause, found = min(fits, key=lambda each: each[1].cost + odds.get(each[0], 0))
         return Followed(found, drawing.moved_to(found.optics), cause, _explains(found, batches))
 
     drifted = aged(posterior, hours)
-    anything = np.hstack([_anything(posterior, _CHANGE), _reshapings(posterior, _RESHAPED)])
+    reshaped = _reshapings(posterior, _RESHAPED)
+    anything = np.hstack([_anything(posterior, _CHANGE), reshaped])
     priors: list[tuple[Cause, Posterior]] = [("drift", drifted)]
     for size in _KNOCKS:  # a small one would be lost in a large one's prior
         knock = np.hstack([_motion(posterior, size), _reshapings(posterior, _SLIGHT)])
         priors.append(("knock", knocked := drifted.loosened(knock)))
-        priors.append(("change", knocked.loosened(_reshapings(posterior, _RESHAPED))))
+        priors.append(("change", knocked.loosened(reshaped)))
     priors.append(("change", knocked.loosened(anything)))
     batches, start = [count(drawing, posterior, exposures)], None
     near = likeliest(priors, {})
@@ -220,16 +220,18 @@ def follow(
         size = _MORE if kind is _USUAL else _MORE // 2
         batches.append(count(drawing.moved_to(start.optics), start, size, kind))
         start = fit(far, batches, start, steps=25)
-    return likeliest([("knock", far), ("change", far.loosened(anything))], _ODDS)
+    changes = [far.loosened(each) for each in (reshaped, anything)]
+    return likeliest([("knock", far), ("change", changes[0]), ("change", changes[1])], _ODDS)
 
 
-def _gentle(
-    rng: np.random.Generator, waist_px: float, blurs: tuple[float, float]
-) -> list[tuple[Probe, Probe]]:
-    """One half shows a plain grating, so these see its wavefront, wherever the other beam is."""
-    waves = np.outer([1.2, 2], np.exp(2j * np.pi * np.arange(8) / 8)).ravel() / waist_px
-    tilts = [(Tilt(round(wave.real, 6), round(wave.imag, 6)), Tilt()) for wave in waves.tolist()]
-    return [*tilts, *screens(rng, _CANDIDATES // 2, waist_px, blurs, 0.0, 0.0)]
+def _harmonics(rng: np.random.Generator, waist_px: float) -> list[tuple[Probe, Probe]]:
+    """Beside a plain grating, these see the wavefront, wherever the two beams are."""
+    pairs: list[tuple[Probe, Probe]] = []
+    for power, order in ((1, 1), (2, 0), (2, 2), (3, 1), (3, 3)):
+        for size, turn in rng.uniform((1.2, 0), (2.4, 2 * np.pi), (12, 2)).round(3).tolist():
+            size *= int(rng.choice([-1, 1]))
+            pairs.append((Harmonic(waist_px, power, order, size, turn), Tilt()))
+    return pairs
 
 
 def _telling(

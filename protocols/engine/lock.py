@@ -30,10 +30,12 @@ from protocols.storage.rounds import HELD, LOST, MODEL, REHEARSAL, ROLE
 
 # All are chosen; benchmarks/lock.py would show a bad one.
 _EXPOSURES, _SECONDS = 12, 0.5  # of a round
+_EXPOSURES_AT_FIRST = 18  # since anything may have been put in the beams before the work
 _LONG_S, _EXPOSURES_AFTER_LONG = 900, 40  # after this long unseen, a round has more to find
 _REHEARSAL_S, _REHEARSAL_SECONDS, _MOST_REHEARSED = 112, 0.6, 140  # in all, each, and how many
 _PATIENCE = 8  # after a search in vain, the next round waits for this many times its length
 _RECENT = 0.1  # of `every_s`; work that ends this soon after a round needs no closing one
+_JUMP = 1.5  # tolerances
 _ROUNDS_PER_MODEL = 30  # which limits what a resume must fit again
 _CLEAR_SIGMAS = 4  # so that a dim source's noise does not pass for a turn
 _CHANGED = "the lock's patterns give counts that no move of the beams explains"
@@ -163,7 +165,7 @@ class Lock:
         measure = partial(
             self._count, series, recorded_only=replaying, role=ROLE, notes={"age_s": age_s}
         )
-        exposures = _EXPOSURES if age_s < _LONG_S else _EXPOSURES_AFTER_LONG
+        exposures = _exposures(age_s, is_first=number == 0)
         # Under a config's fixed seed, the same patterns would repeat the model's errors in them.
         seed = self._config.known_seed + number + round(1e3 * sum(before.drawing.centre_px(PSI)))
         found = upkeep.follow(
@@ -196,11 +198,11 @@ class Lock:
         took_s, changed = self._since_s - began_s, self.present.changed
         fields: Line = {"round": self._number, "age_s": age_s, "cause": found.cause}
         fields["rate_hz"] = round(found.posterior.rate_hz, 1)
-        is_a_knock = found.cause == "knock" and not changed
+        fields["step"] = rounds.position(self.present.drawing, before.drawing)
+        is_a_knock = found.cause == "knock" and _is_far(fields["step"], before, self.present)
         if self._is_watching and (is_a_knock or changed != before.changed):
             fields["jumped"] = True
         fields["follows_on"] = self._is_watching and not (changed or "jumped" in fields)
-        fields["step"] = rounds.position(self.present.drawing, before.drawing)
         if is_a_knock:
             moved = rounds.describe_move(fields["step"])
             fields["message"] = f"The lock found the beams, which had moved by {moved}."
@@ -299,6 +301,14 @@ class Lock:
             self._told_unwritable = True
 
 
+def _is_far(step: dict[str, float], before: StoredModel, after: StoredModel) -> bool:
+    """Whether a move is too large to be spread over the exposures since the round before."""
+    shift, tilt, turn = _JUMP * np.array(upkeep.TOLERANCE)
+    knobs = step | {"turn_deg": after.turn_deg - before.turn_deg}
+    limits = [*[shift * before.drawing.layout.waists_px[PSI]] * 4, tilt, tilt, math.degrees(turn)]
+    return bool((np.abs([knobs[name] for name in rounds.KNOBS]) > limits).any())
+
+
 def is_wanted(config: Config) -> bool:
     """An unknown photon comes from an element in the beam, whose effect a lock would undo."""
     return bool(config.lock.every_s) and config.state.target != "unknown"
@@ -311,14 +321,21 @@ def with_lock_s(config: Config, work_s: float, rehearses: bool = False) -> float
     """
     if not (is_wanted(config) and (model := present_model(config))):
         return work_s
-    settle_s, is_long = config.slm.settle_s, 3600 * model.age_hours(config, _now()) >= _LONG_S
-    exposures = _EXPOSURES_AFTER_LONG if is_long else _EXPOSURES
+    settle_s = config.slm.settle_s
+    exposures = _exposures(3600 * model.age_hours(config, _now()), is_first=True)
     exposures += _EXPOSURES * math.ceil(work_s / config.lock.every_s - _RECENT)
     work_s += exposures * (settle_s + _SECONDS)
     if rehearses and rehearsal_name(config) not in model.rehearsed:
         exposures, seconds = _rehearsal(config)
         work_s += exposures * (settle_s + seconds)
     return work_s
+
+
+def _exposures(age_s: float, is_first: bool) -> int:
+    """Of a round that finds no surprise."""
+    if age_s >= _LONG_S:
+        return _EXPOSURES_AFTER_LONG
+    return _EXPOSURES_AT_FIRST if is_first else _EXPOSURES
 
 
 def _rehearsal(config: Config) -> tuple[int, float]:
