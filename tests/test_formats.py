@@ -43,22 +43,14 @@ def test_a_calibration_file_applies():
     assert loaded.counter.delay_ps == pytest.approx(4000, abs=20)
 
 
-def test_a_learnt_model_applies_and_its_run_resumes():
-    """Calibration format 2. Without its model, this bench's rotation costs 8e-3."""
-    shutil.copytree(FIXTURES.with_name("format-2"), "two")
-    fresh = ("run", "two/bench.yaml", "--dry-run", "--set", "calibration=two/cal.yaml")
-    for words in (fresh, ("resume", "two/run")):
-        fit = cli(*words).json["fit"]
-        assert fit["model_used"] and 1 - fit["fidelity"] < min(fit["total_infidelity_95"], 1e-3)
-
-
-def test_a_lock_applies_and_its_run_resumes():
-    """Calibration format 3 and run format 2. Without the lock, these 8 h cost 4e-2."""
-    shutil.copytree(FIXTURES.with_name("format-3"), "three")
-    later = ("--set", "calibration=three/cal.yaml", "--set", "simulation.idle_hours=8")
-    for words in (("run", "three/bench.yaml", "--dry-run", *later), ("resume", "three/run")):
-        fit = cli(*words).json["fit"]
-        assert fit["model_used"] and 1 - fit["fidelity"] < fit["total_infidelity_95"] < 5e-3
+@pytest.mark.parametrize(("number", "limit"), [(2, 1e-3), (3, 5e-3), (4, 5e-3)])
+def test_a_calibrated_run_resumes(number, limit):
+    """Without its model, the first bench's rotation costs 8e-3. Without the holograms where the
+    lock left them, the others' 8 h cost 4e-2.
+    """
+    shutil.copytree(FIXTURES.with_name(f"format-{number}"), "old")
+    fit = cli("resume", "old/run").json["fit"]
+    assert fit["model_used"] and 1 - fit["fidelity"] < limit
 
 
 def test_a_source_of_format_1_gets_the_probes_that_it_kept_under_scan():

@@ -61,7 +61,7 @@ class StoredModel:
     def age_hours(self, config: Config, now: datetime) -> float:
         """At the start of this config's work. A simulated bench has its own clock."""
         if config.light_is_simulated:
-            return max(config.simulation.start_s - self.bench_s, 0) / 3600
+            return abs(config.simulation.start_s - self.bench_s) / 3600
         return max((now - self.time).total_seconds(), 0) / 3600
 
     def to_dict(self) -> JsonObject:
@@ -234,11 +234,15 @@ class Calibration:
         return Path(named) if named else self.path.with_suffix(LATEST_SUFFIX)
 
     def _is_in_the_future(self, stored: StoredModel) -> bool:
-        """A dry run may start before earlier dry runs ended, on the bench's own clock."""
-        config = self.config
-        return bool(
-            config and config.light_is_simulated and stored.bench_s > config.simulation.start_s
-        )
+        """A dry run may start before earlier dry runs ended, on the bench's own clock.
+
+        Their rehearsals still serve it, if it has a lock with which to find the beams.
+        """
+        config, own = self.config, self.model
+        if not (config and own and config.light_is_simulated):
+            return False
+        is_of_use = wants_lock(config) and stored.rehearsed != own.rehearsed
+        return stored.bench_s > config.simulation.start_s and not is_of_use
 
 
 def split_model(text: str) -> tuple[str, str]:
@@ -258,6 +262,11 @@ def present_model(config: Config) -> StoredModel | None:
     """That with which new work begins, if one holds."""
     calibration = Calibration.of(config)
     return calibration.latest() if calibration and not calibration.why_no_model(config) else None
+
+
+def wants_lock(config: Config) -> bool:
+    """An unknown photon comes from an element in the beam, whose effect a lock would undo."""
+    return bool(config.lock.every_s) and config.state.target != "unknown"
 
 
 def shows_frames(config: Config) -> bool:

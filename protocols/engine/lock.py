@@ -21,14 +21,20 @@ from algorithms.bench.optics import PSI
 from algorithms.bench.posterior import Tally
 from algorithms.states import Real
 from instruments.errors import StorageFault
-from protocols.config.calibration import Calibration, StoredModel, present_model, rehearsal_name
+from protocols.config.calibration import (
+    Calibration,
+    StoredModel,
+    present_model,
+    rehearsal_name,
+    wants_lock,
+)
 from protocols.config.schema import Config
 from protocols.storage import rounds
 from protocols.storage.journal import Line
 from protocols.storage.record import Measurement, Record
 from protocols.storage.rounds import HELD, LOST, MODEL, REHEARSAL, ROLE
 
-# All are chosen; benchmarks/lock.py would show a bad one.
+# All are chosen; benchmarks/bench_model.py would show a bad one.
 _EXPOSURES, _SECONDS = 12, 0.5  # of a round
 _EXPOSURES_AT_FIRST = 18  # since anything may have been put in the beams before the work
 _LONG_S, _EXPOSURES_AFTER_LONG = 900, 40  # after this long unseen, a round has more to find
@@ -73,7 +79,7 @@ class Lock:
         self._count, self._log, self._now_s = count, log, now_s
         # A simulated mixture stands for an element in the beam, as an unknown target does.
         is_mixed = self._config.light_is_simulated and self._config.simulation.is_mixed
-        self.on = is_wanted(self._config) and not (is_mixed and record.target is not None)
+        self.on = wants_lock(self._config) and not (is_mixed and record.target is not None)
         self.present = latest
         self.opened: StoredModel | None = None
         self._kept: Real = latest.posterior.optics.values  # θ as later work is to have it
@@ -309,17 +315,12 @@ def _is_far(step: dict[str, float], before: StoredModel, after: StoredModel) -> 
     return bool((np.abs([knobs[name] for name in rounds.KNOBS]) > limits).any())
 
 
-def is_wanted(config: Config) -> bool:
-    """An unknown photon comes from an element in the beam, whose effect a lock would undo."""
-    return bool(config.lock.every_s) and config.state.target != "unknown"
-
-
 def with_lock_s(config: Config, work_s: float, rehearses: bool = False) -> float:
     """The bench time of `work_s` seconds of exposures, with any rehearsal, if the beams stay near.
 
     One round opens the work, and one follows each `lock.every_s` of it, or the part that is left.
     """
-    if not (is_wanted(config) and (model := present_model(config))):
+    if not (wants_lock(config) and (model := present_model(config))):
         return work_s
     settle_s = config.slm.settle_s
     exposures = _exposures(3600 * model.age_hours(config, _now()), is_first=True)

@@ -15,10 +15,9 @@ from instruments.errors import BadInput
 from instruments.files.tables import read_states
 from instruments.holograms.screen import Displaced
 from protocols.config import experiment, varied
-from protocols.config.calibration import why_no_model
+from protocols.config.calibration import wants_lock, why_no_model
 from protocols.config.load import ConfigSource, load_free_patterns
 from protocols.config.schema import Config
-from protocols.engine import lock
 from protocols.engine.bench import Shot
 from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
@@ -104,7 +103,7 @@ def _corners(axes: Axes) -> list[dict[str, float]]:
 def _of_keys(source: ConfigSource, vary: Sequence[str]) -> Setup:
     config, notices = load_free_patterns(source, "this scan"), []
     axes = varied.read_axes(list(vary), config)
-    is_locked = lock.is_wanted(config) and not why_no_model(config)
+    is_locked = wants_lock(config) and not why_no_model(config)
     if is_locked and any(map(varied.shapes_holograms, axes)):
         config = config.changed({"lock.every_s": 0})
         notices = ["The lock is off for this scan, since it would undo the moves of the holograms."]

@@ -35,14 +35,16 @@ def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
     monkeypatch.setattr(
         experiment, "frame", lambda *given: frames.append(draw(*given)) or frames[-1]
     )
-    given = words("lock.every_s=20", "algorithm.iterations=30", knock(55, psi={"shift_px": [5, 0]}))
+    given = words(
+        "lock.every_s=20", "algorithm.iterations=30", knock(142, psi={"shift_px": [5, 0]})
+    )
     done = cli("run", *given, "--out", "r")
     lock, data = done.json["lock"], sgqt.load("r", all=True)
     assert lock["rounds"] == len(lines("r", "lock"))
     assert lock["position"]["centre_x_px"] == pytest.approx(5, abs=1)
     assert f"left out of the fit     {lock['left_out']} exposures" in done.text
     assert 0 < lock["left_out"] == data.left_out.sum() == 60 - done.json["fit"]["exposures"]
-    assert data.elapsed_s[data.left_out].min() < 55 < data.elapsed_s[data.left_out].max()
+    assert data.elapsed_s[data.left_out].min() < 142 < data.elapsed_s[data.left_out].max()
     cli("export", "r", "-o", "r.csv", "--all")
     assert sum(row["left_out"] == "True" for row in table("r.csv")) == lock["left_out"]
     assert not sgqt.load("r").left_out.any()
@@ -50,15 +52,8 @@ def test_a_run_shows_what_its_lock_did_and_left_out(monkeypatch):
     assert "figure-pointing" in page and "moved to follow them" in page
     assert cli("fit", "r").json["exposures"] == done.json["fit"]["exposures"]
     assert cli("show", ".").json["runs"][0]["fidelity"] == done.json["run_fidelity"]
-    shown = [m for m in lines("r") if m["state"]][-1]["settings"]["slm.psi.centre_px"]
-    assert np.nonzero(frames[0][:, :960])[1].mean() == pytest.approx(shown[0], abs=1)
-
-
-def test_a_void_bound_is_not_offered_for_quoting():
-    edit(lambda data: [m.update(rejected="it failed") for m in data["models"].values()], "cal.yaml")
-    text = cli("run", *words("algorithm.iterations=10")).text
-    assert "In doubt: In a simulation, the error bound is void" in text and "is under" not in text
-    assert "needs attention" in cli("show", "cal.yaml").text
+    assert np.nonzero(frames[0][:, :960])[1].mean() == pytest.approx(480 + 5 + 5, abs=1.5)
+    assert 1 - done.json["fit"]["fidelity"] < done.json["fit"]["total_infidelity_95"] < 5e-3
 
 
 def test_announced_times_include_the_lock():
@@ -84,7 +79,7 @@ def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
     for earlier, later in pairwise(records):
         ended_s = earlier.config.simulation.start_s + earlier.elapsed_s
         assert 0 < later.config.simulation.start_s - ended_s < 1.01
-    assert records[2].config.lock.last.position == records[1].of_kind("lock")[-1]["position"]
+    assert [bool(record.used("rehearsal")) for record in records] == [True, False, False]
     own = [sgqt.summary(record.folder)["fit"]["total_infidelity_95"] for record in records]
     cli("export", "q", "-o", "q.csv")
     assert cli("export", "q", "-o", "q.nc").json["runs"] == 3

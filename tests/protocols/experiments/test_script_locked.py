@@ -16,7 +16,7 @@ MORNING = {"calibration": "cal.yaml", "simulation.idle_hours": 8}
 def calibrated(in_scratch_folder, monkeypatch):
     monkeypatch.setattr("sgqt.figures.render", lambda *_, **__: b"")
     for name in ("bench.yaml", "cal.yaml"):
-        shutil.copy(ROOT / "tests" / "fixtures" / "format-3" / name, name)
+        shutil.copy(ROOT / "tests" / "fixtures" / "format-4" / name, name)
 
 
 def leaks(out, **settings):
@@ -37,24 +37,21 @@ def test_the_lock_carries_a_scripts_fields_unless_it_is_turned_off():
 
 
 @pytest.mark.parametrize(
-    ("vary", "locks"),
-    [("slm.sigma.centre_px.x=1430:1440:2", False), ("counter.window_ps=500:900:2", True)],
+    ("vary", "truth"),
+    [
+        ("slm.sigma.centre_px.x=1390:1470:9", 1436),
+        ("slm.psi.turn_deg=-50:70:9", 0),
+        ("counter.window_ps=500:900:2", None),
+    ],
 )
-def test_the_lock_is_off_against_a_scan_of_the_holograms(vary, locks):
-    cli(
-        "scan",
-        "bench.yaml",
-        "--dry-run",
-        "--out",
-        "s",
-        "--vary",
-        vary,
-        "--set",
-        "calibration=cal.yaml",
-    )
+def test_a_scan_varies_what_it_names_and_only_then_is_the_lock_off(vary, truth):
+    given = sets("calibration=cal.yaml", "state.target=[1, 0, 1]")
+    cli("scan", "bench.yaml", "--dry-run", "--out", "s", "--vary", vary, *given)
+    locks = truth is None
     assert bool(lines("s", "lock")) == locks
     if not locks:
-        assert [m["settings"]["slm.sigma.centre_px"][0] for m in lines("s")] == [1430, 1440]
+        peak = cli("show", "s").json["peak"]["centre"]
+        assert list(peak.values()) == pytest.approx([truth], abs=2)
 
 
 def test_plug_in_drivers_serve_a_scan_and_a_script_and_a_cut_beam_stops_them():

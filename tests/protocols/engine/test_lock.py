@@ -1,0 +1,102 @@
+"""The lock on the small calibrated bench of the fixtures, against the simulator's truth."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support.helpers import cli, cut, lines, state
+from tests.support.locked import calibrated, knock, words
+
+pytestmark = pytest.mark.usefixtures("shared_fits")
+MORNING = "simulation.idle_hours=8"
+# The fixture's own drifts in 8 h, in the order of the JSON's `position`. Its σ arm is mirrored.
+DRIFTED = np.array([4, 3.2, 7.2, -7.2, -0.16, 0.16, 0.8])
+CLOSE = np.array([1, 1, 0.6, 0.6, 0.05, 0.05, 0.45])
+
+
+@pytest.fixture(autouse=True)
+def locked(in_scratch_folder):
+    calibrated()
+
+
+def run(*settings, out="r"):
+    return cli("run", *words(*settings), "--out", out).json
+
+
+def is_at(done, truth):
+    return (np.abs(np.subtract(list(done["lock"]["position"].values()), truth)) < CLOSE).all()
+
+
+def is_sound(done, limit=5e-3):
+    fit = done["fit"]
+    return 1 - fit["fidelity"] < fit["total_infidelity_95"] < limit and not fit["warnings"]
+
+
+def roles(folder):
+    return [m["role"] for m in lines(folder)]
+
+
+def test_the_morning_finds_the_beams_and_rehearses_once_and_later_work_starts_there():
+    before, first = Path("cal.yaml").read_bytes(), run(MORNING)
+    assert is_sound(first) and is_at(first, DRIFTED)
+    assert first["fit"]["exposures"] == 40  # none of the lock's or the rehearsal's
+    assert (
+        30
+        < sum(m["integration_s"] + m["settle_s"] for m in lines("r") if m["role"] == "rehearsal")
+        < 120
+    )
+
+    second = run("simulation.idle_hours=8.1", out="next")
+    assert is_sound(second) and "rehearsal" not in roles("next")
+    assert np.abs(list(second["lock"]["moved"].values())).max() < 1
+    assert second["planned_bench_s"] == pytest.approx(second["elapsed_s"], rel=0.3)
+    assert len(lines("next", "model")) == 1 and Path("cal.yaml").read_bytes() == before
+
+    hidden = ("state.target=unknown", "simulation.hidden_state=[1, 0.5i, -0.7]")
+    fit = run("simulation.idle_hours=8.15", *hidden, out="unknown")["fit"]
+    error = 1 - abs(np.vdot(state(fit["estimate"]), [1, 0.5j, -0.7])) ** 2 / 1.74
+    assert lines("unknown", "lock") == [] and error < min(fit["total_infidelity_95"], 3e-3)
+
+
+def test_without_the_lock_the_morning_is_far_off_and_the_bound_says_so():
+    fit = run(MORNING, "lock.every_s=0")["fit"]
+    assert set(roles("r")) == {"reference", "probe"}
+    assert 3e-3 < 1 - fit["fidelity"] < fit["total_infidelity_95"]
+    assert any("calibrate refresh" in warning for warning in fit["warnings"])
+
+
+def test_it_finds_a_beam_that_is_two_thirds_of_a_waist_away():
+    done = run(knock(-1, sigma={"shift_px": [-24, 32]}))
+    assert is_sound(done) and is_at(done, [0, 0, -24, 32, 0, 0, 0])
+
+
+def test_where_it_cannot_lock_the_holograms_stay_and_no_bound_holds():
+    done = run(knock(-1, turn_deg=120), "algorithm.iterations=5")
+    assert done["fit"]["total_infidelity_95"] is None and done["lock"]["lost"] == 1
+    assert not any(done["lock"]["moved"].values()) and "rehearsal" not in roles("r")
+    after = run("state.target=unknown", "simulation.idle_hours=0.2", out="after")
+    assert after["fit"]["total_infidelity_95"] is None
+    assert "could not find" in after["lock"]["differs"]
+
+
+def test_a_beam_that_is_blocked_within_a_round_moves_nothing():
+    done = run("simulation.faults=[{kind: blocked, at_s: 3.2, for_s: 0.4}]")
+    assert is_sound(done) and is_at(done, 0)
+
+
+def test_a_killed_run_resumes_to_its_twins_result_with_nothing_but_its_folder():
+    twin = run("lock.every_s=15", out="twin")
+    Path("cal.latest.json").unlink()
+    rounds, model = lines("twin", "lock"), lines("twin", "model")[0]
+    for keep in (8, model["line"] - 20, rounds[1]["line"] + 2, rounds[2]["line"] - 3):
+        if keep > model["line"]:
+            Path("cal.yaml").unlink(missing_ok=True)
+        shutil.copytree("twin", folder := f"cut-{keep}")
+        cut(folder, keep)
+        done = cli("resume", folder).json
+        assert roles(folder).count("lock") == roles("twin").count("lock")
+        assert done["lock"]["position"] == pytest.approx(twin["lock"]["position"], abs=0.05)
+        assert done["fit"]["fidelity"] == pytest.approx(twin["fit"]["fidelity"], abs=1e-4)
+        Path("cal.latest.json").unlink(missing_ok=True)
