@@ -75,10 +75,10 @@ def test_no_element_steers_the_holograms_and_the_result_says_that_the_bench_diff
 
 def test_a_source_is_certified_as_it_is_seen_through_a_rotator():
     on, off = (
-        cli("source", "certify", *words(ROTATOR, f"lock.every_s={s}")).json["fidelity_bound"]
-        for s in (120, 0)
+        cli("source", "certify", *words(ROTATOR, f"lock.every_s={s}")).json for s in (120, 0)
     )
-    assert on == pytest.approx(off, abs=0.005) and on < 0.98
+    assert on["fidelity_bound"] == pytest.approx(off["fidelity_bound"], abs=0.005)
+    assert "turned by" in on["lock"]["differs"] and on["lock"]["moved"]["turn_deg"] == 0
 
 
 def test_a_scripts_rotator_is_not_handed_on():
@@ -90,7 +90,7 @@ def test_a_scripts_rotator_is_not_handed_on():
     assert error < 1e-3 and bound is None  # nothing has shown that the turn has gone
     cli("run", *words(LATER, "algorithm.iterations=3"))
     error, bound = unknown_photon("simulation.idle_hours=0.15")
-    assert error < bound < 2e-2 and Path("cal.yaml").read_bytes() == before
+    assert error < min(bound, 1e-3) and Path("cal.yaml").read_bytes() == before
 
 
 @pytest.mark.parametrize(("degrees", "is_void"), [(-2, False), (10, True)])

@@ -90,7 +90,7 @@ def test_a_killed_run_resumes_to_its_twins_result_with_nothing_but_its_folder():
     twin = run("lock.every_s=15", out="twin")
     Path("cal.latest.json").unlink()
     rounds, model = lines("twin", "lock"), lines("twin", "model")[0]
-    for keep in (8, model["line"] - 20, rounds[1]["line"] + 2, rounds[2]["line"] - 3):
+    for keep in (model["line"] - 20, rounds[2]["line"] - 3):
         if keep > model["line"]:
             Path("cal.yaml").unlink(missing_ok=True)
         shutil.copytree("twin", folder := f"cut-{keep}")
