@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import sgqt
+from algorithms.bases import BASES
 from algorithms.states import from_pairs, random_states, to_pairs
 from benchmarks.common import failed_steps, row, scratch
 from tests.support.realistic import ROUGH, rough_bench
@@ -28,6 +29,10 @@ UNKNOWN, NIGHT = {"state.target": "unknown"}, {"simulation.idle_hours": 8}
 ROTATOR = {"simulation.element": {"arm": "psi", "rotation_deg": 90}}
 # A source that allows many modes. It is calibrated by itself.
 WIDE = {"simulation.source.correlation_px": 3, "simulation.pair_rate_hz": 50_000}
+
+
+def usual(basis):
+    return {"state.basis": basis, "state.modes": list(BASES[basis].usual_modes)}
 
 
 def knock(**change):
@@ -40,9 +45,9 @@ CASES = {
     "amplitude": AMPLITUDE,
     "unknown": UNKNOWN,
     "rotator": UNKNOWN | ROTATOR,
-    "hermite-6": {"state.basis": "hermite"},
-    "pixel-7": {"state.basis": "pixel", "state.modes": list(range(7))},
-    "laguerre-6": {"state.basis": "laguerre"},
+    "hermite-6": usual("hermite"),
+    "pixel-7": usual("pixel"),
+    "laguerre-6": usual("laguerre"),
     "oam-7": PHASE | {"state.modes": "-3..3"},
     "phase-8h": PHASE | NIGHT,
     "amplitude-8h": AMPLITUDE | NIGHT,
@@ -172,12 +177,12 @@ def report(results, benches):
         figures = (round(value) for value in bench.calibrated.values())
         row(bench.folder.name, *figures, coverage(by_bench[bench.seed]))
     coefficients = [covered for each in results for covered in each["coefficients"]]
-    usual = [each for each in results if "algorithm.iterations" not in CASES[each["case"]]]
-    shares = [each["lock_share"] for each in usual if each["lock_share"]]
+    ordinary = [each for each in results if "algorithm.iterations" not in CASES[each["case"]]]
+    shares = [each["lock_share"] for each in ordinary if each["lock_share"]]
     print(f"Covered in all: {coverage(results)}.")
     print(f"Coefficients covered: {sum(coefficients)} of {len(coefficients)}.")
     print(f"The lock's mean share of the time: {np.mean(shares or [0]):.1%}.")
-    print(f"The longest run counted for {max(each['counted_s'] for each in usual):.0f} s.")
+    print(f"The longest run counted for {max(each['counted_s'] for each in ordinary):.0f} s.")
 
 
 def main(folder, cases, seeds, runs):

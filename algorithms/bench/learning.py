@@ -53,7 +53,7 @@ class Plan(NamedTuple):
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
 _COARSE = (Stage(40, 60, (0.8, 1.4), 2.0, 0.0), Stage(50, 120, (0.5, 1.0), 2.5, 0.35))
-_FINE = Stage(88, 330, (0.13, 1.4), 2.5, 0.65)
+_FINE = Stage(82, 300, (0.13, 1.4), 2.5, 0.65)
 _STEEP = 90  # further candidates in a fine stage, which tell the arms' wavefronts apart
 _FEWEST_FINE, _MOST_FINE = 3, 7
 _ENOUGH = 2.5e-3  # `HeldOut.error` at which it stops
