@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import factorial
 
 from algorithms.bench.drawing import Aperture, Drawing, Wanted, distortions, reference
-from algorithms.bench.optics import PSI, SIGMA, Field
+from algorithms.bench.optics import PSI, SIGMA, Field, Optics
 from algorithms.bench.posterior import Posterior
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
@@ -31,7 +31,7 @@ _EXAMPLES = 4  # random states for each element
 _FAINTEST = 1e-4  # of the strongest element's amplitude
 _USUAL_DISTORTION = 0.03
 _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
-_OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
+OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
 # The model's own error repeats from one exposure to the next, so exposures average it away less
 # than the posterior assumes. Its widths are multiplied by this, which the benchmark's coverage set.
 _UNSEEN = 1.1
@@ -74,6 +74,14 @@ def panel_infidelity(overlap: Overlap, posterior: Posterior) -> float:
     shown = ideal + np.tensordot([posterior.optics.panel(half) for half in (PSI, SIGMA)], terms, 1)
     fields = (normalise(each * samples.root_weights) for each in (ideal, shown))
     return float(1 - vector_fidelity(*fields).mean())
+
+
+def lopsidedness(optics: Optics) -> Real:
+    """The shapes of ln |u_ψ|, less the centring and the waist, which a turn leaves alone."""
+    psi, sigma = (optics.complex_part(name).real for name in ("psi_mode", "sigma_mode"))
+    lopsided = np.concatenate([(psi - sigma)[:2] / 2, psi[2:]]).astype(float)
+    lopsided[[2, 4]] -= lopsided[[2, 4]].mean()  # x² + y²
+    return lopsided
 
 
 class Elements:
@@ -129,8 +137,6 @@ class BenchModel(MeasurementModel):
         photon: None if the ψ half shows the state. Otherwise the photon brings the state along, and
             the ψ half shows a plain grating. It is then `plate` for the field that the encoding
             would imprint, or `laguerre` for `oam` modes with the Laguerre–Gauss profile.
-        turned: whether an element between the halves may turn or mirror that photon's image. The
-            errors then allow for it, and are some twenty times greater in infidelity.
     """
 
     verified = True
@@ -141,11 +147,9 @@ class BenchModel(MeasurementModel):
         posterior: Posterior,
         drawing: Drawing,
         photon: Literal["plate", "laguerre"] | None = None,
-        turned: bool = True,
     ) -> None:
         super().__init__(overlap, 1.0, posterior.rate_noise, posterior.misfit)
         self.posterior: Final = posterior
-        self._turned = turned and photon is not None
         self._factor = _UNSEEN * posterior.factor
         self._photon, self._elements = photon, Elements(overlap)
         self._modes = overlap.samples.fields.astype(np.complex64)
@@ -185,9 +189,6 @@ class BenchModel(MeasurementModel):
     def ket_errors(self, state: Complex) -> "Errors":
         """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
         ket, changes = self._errors(self._sent(state), state)
-        if self._turned:
-            kets = self._linear(None) @ self._matrix
-            changes = np.hstack([changes, (state @ self._between @ kets).T])
         places, size = self.posterior.layout.places["sigma_panel"], self.posterior.layout.size
         real, imaginary = np.split(self._factor[places], 2)
         by_panel = np.pad(real + 1j * imaginary, ((0, 0), (0, changes.shape[1] - size)))
@@ -223,7 +224,7 @@ class BenchModel(MeasurementModel):
         empty, slopes = self._empty
         of_neither = ~(self.posterior.layout.of_arm(PSI) | self.posterior.layout.of_arm(SIGMA))
         by_blur = np.tensordot(self._factor, slopes * of_neither[:, None, None], (0, 0))
-        frames = self._between[len(self._factor) :]
+        frames = self._frames()
         if in_psi_arm:  # the σ half then heralds the input
             sent, seen = seen.conj(), sent.conj()
             empty, by_blur, frames = empty.T, by_blur.mT, frames.mT
@@ -283,25 +284,15 @@ class BenchModel(MeasurementModel):
         of_psi, of_sigma = (optics.layout.of_arm(half)[:, None, None] for half in (PSI, SIGMA))
         return (slopes @ inverse) * of_psi, (inverse @ slopes).conj().mT * of_sigma
 
-    @cached_property
-    def _between(self) -> Complex:
-        """Errors G, (m, d, d), for an element that may stand anywhere between the two halves.
+    def _frames(self) -> Complex:
+        """G, (m, d, d), for what an element may turn with the image, though no count has shown it.
 
-        The model puts all of the ψ arm's flaws after it. If they lie before it, a rotator turns
-        them, and they no longer cancel the σ arm's. That goes for the wavefront that is left
-        unflattened, and for the beam's lopsidedness, which no drawing mends. The element may also
-        be off the beam's axis, which no count on the empty bench can show.
+        That is the beam's lopsidedness, which no drawing mends, and the element's own axis.
         """
-        optics, shapes = self.posterior.optics, len(self.posterior.layout.on_grid[0])
-        lopsided = optics.complex_part("psi_mode").real.copy()
-        lopsided[:2] = (lopsided - optics.complex_part("sigma_mode").real)[
-            :2
-        ] / 2  # less the centring
-        lopsided[[2, 4]] -= lopsided[[2, 4]].mean()  # and less the waist, x² + y²
-        known = np.eye(optics.layout.size, shapes) * lopsided
-        off_axis = np.eye(optics.layout.size, 2, -optics.layout.places["shift"].start)
-        off_axis *= _OFF_AXIS * optics.layout.waists_px[PSI]
-        either = np.sqrt(2) * np.hstack([self.posterior.factor, known, off_axis])
+        layout = self.posterior.layout
+        known = lopsidedness(self.posterior.optics)
+        off_axis = np.eye(layout.size, 2, -layout.places["shift"].start) * layout.waists_px[PSI]
+        either = np.hstack([np.eye(layout.size, len(known)) * known, OFF_AXIS * off_axis])
         return np.asarray(np.tensordot(either, self._arms[PSI], (0, 0)), complex)
 
     def terms(self, states: Complex) -> Complex:

@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.learning import Measure
-from algorithms.bench.measurement import BenchModel
+from algorithms.bench.measurement import OFF_AXIS, BenchModel, lopsidedness
 from algorithms.bench.optics import PSI, SIGMA, Field
 from algorithms.bench.patterns import Tilt, screens
 from algorithms.bench.posterior import Batch, Evidence, Posterior, Tally, most_telling, solve
@@ -23,9 +23,8 @@ from algorithms.draws import generator
 from algorithms.states import Complex, Real
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
-_CANDIDATES = 400
+EXPOSURES, SECONDS, _CANDIDATES = 140, 0.8, 400
 _STATE_WIDTH, _STEP = 0.15, 0.003  # of a coefficient: its prior, and in a central difference
-_OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
 _ODDS = 4  # −2 ln of the prior odds that an element has disturbed the arm
 _WORST_MISFIT = 0.03
 
@@ -34,7 +33,7 @@ class Surveyed(NamedTuple):
     """What the screens found. It holds for this photon only, and is never remembered.
 
     Attributes:
-        posterior: for a `BenchModel` that is not `turned`, since this allows for any element.
+        posterior: which allows for any element.
         disturbed: whether the photon's arm is not as it was calibrated.
         explained: False for a mixed photon, or one with much light outside the modes. The
             posterior has then learnt nothing, and is as wide as any element makes it.
@@ -51,8 +50,8 @@ def survey(
     drawing: Drawing,
     state: Complex,
     seed: int,
-    exposures: int = 140,
-    seconds: float = 0.8,
+    exposures: int = EXPOSURES,
+    seconds: float = SECONDS,
 ) -> Surveyed:
     """Count screens behind the unknown photon of `model`, which a run found to be near `state`."""
     known, rng = model.posterior, generator(seed, "survey")
@@ -88,18 +87,15 @@ def behind_any_element(posterior: Posterior) -> Posterior:
     That turns the wavefront that is left unflattened, and the beam's lopsidedness, which no drawing
     mends. So each shape of ln u may change by √2 times the rms of its kind.
     """
-    layout, optics = posterior.layout, posterior.optics
-    place, shapes = layout.places["psi_mode"], len(layout.on_grid[0])
-    lopsided = optics.part("psi_mode")[:shapes].copy()
-    lopsided[:2] = (lopsided - optics.part("sigma_mode")[:shapes])[:2] / 2  # less the centring
-    lopsided[[2, 4]] -= lopsided[[2, 4]].mean()  # and less the waist, x² + y²
-    squares = (posterior.factor[place] ** 2).sum(axis=1) + np.pad(lopsided**2, (0, shapes))
+    layout, lopsided = posterior.layout, lopsidedness(posterior.optics)
+    place = layout.places["psi_mode"]
+    squares = (posterior.factor[place] ** 2).sum(axis=1) + np.pad(lopsided**2, (0, len(lopsided)))
     sizes = [block.size for block in layout.parts["psi_mode"]]
     of_kinds = [kind.mean() for kind in np.split(squares, np.cumsum(sizes)[:-1])]
     variances = np.zeros(layout.size)
     variances[place] = np.repeat(of_kinds, sizes)
-    variances[place][:2] += _OFF_AXIS**2  # the beam moves with the photon
-    variances[layout.places["shift"]][:2] = (_OFF_AXIS * layout.waists_px[PSI]) ** 2
+    variances[place][:2] += OFF_AXIS**2  # the beam moves with the photon
+    variances[layout.places["shift"]][:2] = (OFF_AXIS * layout.waists_px[PSI]) ** 2
     return posterior.loosened(np.diag(np.sqrt(2 * variances)))
 
 

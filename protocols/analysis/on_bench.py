@@ -1,32 +1,33 @@
 """A state measured on our own bench: its fit through the bench model, and whether that holds."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.bases import Basis, Oam, Pixel
+from algorithms.bench import photon
+from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import BenchModel, TotalFit
+from algorithms.bench.photon import Surveyed
+from algorithms.bench.posterior import Posterior
+from algorithms.exposures import Exposures
 from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure import Fit
-from algorithms.overlap import MeasurementModel, Overlap
+from algorithms.overlap import MeasurementModel
 from algorithms.states import Complex
-from instruments.holograms.patterns import UserField
 from protocols.analysis import density, state
 from protocols.analysis.density import NoMatrix
 from protocols.analysis.state import StateFit, Systematics
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.result import Quantity, Result, unlabelled
+from protocols.storage.journal import Line
 from protocols.storage.old_models import stored_model
-from protocols.storage.record import Measurement, Record, as_exposures
-from protocols.storage.rounds import BenchState, bench_during
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record, as_exposures
+from protocols.storage.rounds import SURVEY, BenchState, bench_during
 
-OUTSIDE = "outside"  # the role and the series of the exposures that look outside the modes
 _PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
@@ -42,10 +43,12 @@ _NO_PAIRS = (
 _UNVERIFIED = "To bound the error of the true state, run `sgqt calibrate all` before you measure."
 _OLD_MODEL = "The counts are fitted through an earlier kind of model, whose errors are not known."
 _REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
-# Round numbers, which decide only the verdict.
-_WELL_BEYOND = 2  # times the total bound, from a known target
-_MUCH_OUTSIDE = 0.02  # of the photon's light
-_MOST_OUTSIDE = 12  # modes that are looked at; a limit of time
+_OUTSIDE = "the photon has light outside the modes, or the bench has changed"
+_DISTURBED = (
+    "The photon's arm is not as it was calibrated, as after a knock or behind an element that "
+    "moves or turns the beam. The fit allows for that."
+)
+_WELL_BEYOND = 2  # times the total bound, from a known target; it decides only the verdict
 
 
 def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None) -> StateFit:
@@ -54,20 +57,26 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     `prepared` is the state on the ψ half, if it showed one. It only tests the bound afterwards.
     """
     config, bench = record.config, bench_during(record, probes)
-    data = as_exposures(bench.exposures if bench else probes)
-    data = replace(data, probes=data.photons[-1], probes_b=None)
     model, known = measurement(record, bench, prepared is not None), Systematics()
     if bench:
         known.warnings += bench.warnings
     elif config.state.optics.has_hologram:
         known.why_none, known.is_uncalibrated = _OLD_MODEL if model.verified else _UNVERIFIED, True
-    pure = state.fit_pure(model, data, record.estimates[-1:])
+    pure = state.fit_pure(
+        model, _of_one(bench.exposures if bench else probes), record.estimates[-1:]
+    )
     fitted = StateFit(pure, _matrix(pure), known)
     fitted.counts_per_unit, fitted.rate_unit = record.scale.counts_per_unit, record.scale.unit
     if bench and bench.doubt:
         _void(known, bench.doubt)
     elif isinstance(model, BenchModel):
-        _add_total_bound(fitted, model, record, prepared)
+        _add_total_bound(fitted, model, prepared)
+    if prepared is None and (found := _surveyed(record)):
+        if found.explained and found.disturbed:
+            known.warnings.append(_DISTURBED)
+        elif not (found.explained or fitted.is_mixed or known.doubt):
+            _void(known, _OUTSIDE)
+            known.warnings.append("Add the neighbouring modes to state.modes, or run `sgqt check`.")
     return fitted
 
 
@@ -77,9 +86,50 @@ def measurement(record: Record, bench: BenchState | None, is_prepared: bool) -> 
     if bench is None:
         old = stored_model(record, coupling, is_prepared)
         return old or MeasurementModel(config.overlap(), coupling)
-    photon: Literal["plate", "laguerre"] = "laguerre" if config.state.is_laguerre else "plate"
-    brought = None if is_prepared else photon
-    return BenchModel(config.overlap(), bench.posterior, bench.drawing, brought)
+    if is_prepared:
+        return BenchModel(config.overlap(), bench.posterior, bench.drawing)
+    found = _surveyed(record)
+    posterior = found.posterior if found else photon.behind_any_element(bench.posterior)
+    return BenchModel(config.overlap(), posterior, bench.drawing, _profile(config))
+
+
+def survey(record: Record, measure: Measure) -> Line | None:
+    """Count screens behind the unknown photon of a run that has measured all its probes.
+
+    It gives the fields of the `survey` line; or None, if that is not needed or not possible.
+    """
+    config, bench = record.config, bench_during(record, record.used(*SIGMA_ROLES))
+    if bench is None or bench.doubt or not bench.exposures or _surveyed(record):
+        return None
+    model = BenchModel(config.overlap(), bench.posterior, bench.drawing, _profile(config))
+    pure = state.fit_pure(model, _of_one(bench.exposures), record.estimates[-1:])
+    if not pure.determined:
+        return None
+    with threadpool_limits(1):
+        found = photon.survey(measure, model, bench.drawing, pure.estimate, config.known_seed)
+    return found._asdict() | {"posterior": found.posterior.to_dict()}
+
+
+def _surveyed(record: Record) -> Surveyed | None:
+    """What the screens found, unless probes were measured after them."""
+    last = max((m.line for m in record.used(*SIGMA_ROLES)), default=0)
+    if not (lines := [line for line in record.of_kind(SURVEY) if line["line"] > last]):
+        return None
+    try:
+        posterior = Posterior.from_dict(lines[-1]["posterior"])
+        return Surveyed(posterior, lines[-1]["disturbed"], lines[-1]["explained"])
+    except (KeyError, TypeError, ValueError):
+        raise record.reader.not_understood(lines[-1]["line"]) from None
+
+
+def _profile(config: Config) -> Literal["plate", "laguerre"]:
+    return "laguerre" if config.state.is_laguerre else "plate"
+
+
+def _of_one(rows: Sequence[Measurement]) -> Exposures:
+    """The σ half's probes alone, whatever the ψ half showed."""
+    data = as_exposures(rows)
+    return replace(data, probes=data.photons[-1], probes_b=None)
 
 
 def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:
@@ -91,72 +141,25 @@ def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:
     return density.fit(real, Flaws(model.misfit, model.rate_noise, slopes), timed=True)
 
 
-def _add_total_bound(
-    fitted: StateFit, model: BenchModel, record: Record, prepared: Complex | None
-) -> None:
+def _add_total_bound(fitted: StateFit, model: BenchModel, prepared: Complex | None) -> None:
     """Free the bench's errors too. The bound never reads the target; only its test does."""
-    known, outside = fitted.systematics, _share_outside(record, fitted.pure)
+    known = fitted.systematics
     if not fitted.pure.determined:
         known.why_none = "The counts do not determine the state."
     elif not fitted.is_mixed:
         with threadpool_limits(1):
             total = TotalFit(model, fitted.pure)
-        fitted.pure, known.covariance = total.fit, total.of_state
-        known.bound = min(total.infidelity_95 + outside, 1)
+        fitted.pure, known.bound, known.covariance = total.fit, total.infidelity_95, total.of_state
         if prepared is not None:
             error = 1 - model.overlap.quoted_fidelity(prepared, total.point.state)
             if error > _WELL_BEYOND * known.bound:
                 _void(known, "the fit is far beyond it from the known target")
                 known.warnings.append(f"The bench is no longer as its model has it. {_REFRESH}")
-    if outside > _MUCH_OUTSIDE:
-        known.doubt = f"at least {outside:.0%} of the photon's light lies outside the modes"
-        known.warnings.append("Add the neighbouring modes to state.modes, or centre the photon.")
 
 
 def _void(known: Systematics, cause: str) -> None:
     known.bound = known.covariance = None
     known.doubt, known.why_none = f"the error bound is void, as {cause}", f"It is void, as {cause}."
-
-
-def _neighbours(basis: Basis) -> list[Basis]:
-    """Each mode that is one step of an index outside the basis, or two in `oam`, by itself."""
-    if isinstance(basis, Pixel):  # its cells tile the beam
-        return []
-    indices, found = np.reshape(basis.modes, (basis.dimension, -1)), {}
-    for step in (-1, 1, -2, 2) if isinstance(basis, Oam) else (-1, 1):
-        moved = indices[:, None] + step * np.eye(indices.shape[1], dtype=int)
-        for index in moved.reshape(-1, indices.shape[1]).tolist():
-            mode = index[0] if len(index) == 1 else tuple(index)
-            with suppress(ValueError):  # there is no such mode
-                found[mode] = type(basis)([mode], basis.waist_px, basis.beam)
-    return [each for mode, each in found.items() if mode not in basis.modes][:_MOST_OUTSIDE]
-
-
-def fields_outside(config: Config) -> list[UserField]:
-    """What the σ half shows to look for a photon's light outside the modes."""
-    line, one = np.linspace(1, config.basis.beam.radius / 2), np.ones(1, complex)
-    fields = (partial(mode.field, one) for mode in _neighbours(config.basis))
-    return [UserField(field, "sigma", line, line / 2) for field in fields]
-
-
-def _share_outside(record: Record, pure: Fit) -> float:
-    """Of the photon's light, in the neighbouring modes; 0 unless it clearly exceeds the noise.
-
-    A bench that was knocked sends light there too. Those modes are taken to give as few pairs as
-    the weakest of the basis's own.
-    """
-    if not (rows := record.used(OUTSIDE)):
-        return 0.0
-    config, model, point = record.config, pure.likelihood.model, pure.point
-    modes = np.eye(model.overlap.dimension, dtype=complex)
-    weakest = (model.share(modes) / model.overlap.efficiency(modes)).min()
-    each = [Overlap(mode, config.state.encoding) for mode in _neighbours(config.basis)]
-    passed = [each[m.iteration].efficiency(np.ones(1, complex)) * m.integration_s for m in rows]
-    counts = np.array([m.coincidences for m in rows])
-    floor = np.array([m.accidentals + point.background_hz * m.integration_s for m in rows])
-    matched = point.rate_hz * weakest * np.array(passed)
-    ratio, variance = ((counts - floor) / matched).sum(), ((counts + 1) / matched**2).sum()
-    return float(ratio / (1 + ratio)) if ratio > 3 * np.sqrt(variance) else 0.0
 
 
 def analyse(

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from algorithms.bench import photon
 from algorithms.draws import generator
 from algorithms.fit.pure import Fit
 from algorithms.states import Complex, Real, normalise, random_states, to_pairs
 from protocols.analysis import on_bench, state
-from protocols.analysis.on_bench import OUTSIDE
 from protocols.config import experiment
+from protocols.config.calibration import present_model
 from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
@@ -21,7 +23,8 @@ from protocols.phrases import command_line, fidelity_name
 from protocols.plots import Chart, Map, Plot, Scale, Series
 from protocols.result import Facts, Quantity, Result, Table, nested, unlabelled
 from protocols.storage.journal import Line
-from protocols.storage.record import SIGMA_ROLES, Measurement, Record
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record, read
+from protocols.storage.rounds import SURVEY
 
 if TYPE_CHECKING:
     from protocols.engine.session import Session
@@ -49,13 +52,15 @@ class Run(Experiment):
         work_s = experiment.exposure_s(config)
         work_s *= experiment.exposures(config, config.algorithm.iterations)
         upkeep_s = with_lock_s(config, work_s, rehearses=True) - work_s
+        if config.state.target == "unknown" and present_model(config):
+            upkeep_s += photon.EXPOSURES * (photon.SECONDS + config.slm.settle_s)
         header = {"start": to_pairs(start), "upkeep_s": upkeep_s}
         return Setup(config, experiment.target(config), header)
 
     def plan(self, session: "Session") -> None:
         """A reference; then each iteration the method's two probes and σ; then a reference.
 
-        On a learnt bench it first rehearses, or for an unknown photon looks outside the modes.
+        On a learnt bench a known target is rehearsed first, and an unknown one is surveyed last.
         """
         record = session.record
         config, psi = record.config, record.target
@@ -68,10 +73,6 @@ class Run(Experiment):
         session.require_pairs(_pair_search(config, psi))
         if psi is not None:
             session.rehearse()
-        elif session.model:
-            seconds = max(config.measurement.integration_s, _LEAST_SEARCH_S)
-            for k, field in enumerate(on_bench.fields_outside(config)):
-                session.measure(OUTSIDE, k, [Shot(OUTSIDE, psi_pattern, field, seconds)])
         method = experiment.method(config, record.estimates[0], config.known_seed, session.model)
         # On resuming, the last reference is repeated, or without ψ the last exposure of all.
         for earlier in record.used(*(SIGMA_ROLES if psi is None else ["reference"]))[-1:]:
@@ -111,6 +112,10 @@ class Run(Experiment):
 
         if psi is not None:
             session.measure("after", k, [shot("reference", psi)])
+        elif session.model and config.state.dimension <= QUICK_MODES:
+            measure = partial(session.measure_patterns, f"{SURVEY}-{k}", role=SURVEY)
+            if found := on_bench.survey(read(record.folder), measure):
+                session.log(SURVEY, **found)
 
     def progress(self, record: Record) -> str:
         return f"{record.iterations} of {record.config.algorithm.iterations} iterations"

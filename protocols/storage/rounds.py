@@ -23,7 +23,8 @@ from protocols.storage.record import Measurement, Record
 
 ROLE = "lock"  # of the lock's exposures, and the kind of a round's line
 REHEARSAL = "rehearsal"  # the role of those exposures
-UPKEEP = (ROLE, REHEARSAL)  # no result counts these
+SURVEY = "survey"  # the role of the screens behind an unknown photon, and the kind of their line
+UPKEEP = (ROLE, REHEARSAL, SURVEY)  # no result counts these
 MODEL = "model"
 HELD, LOST = "held", "lost"  # a round's `state`
 KNOBS = (
