@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=sgqt.schema.json
 # A photon in the six Hermite–Gauss modes up to order 2. docs/bases.md defines them.
-# Calibrate with this file, since the holograms divide by the fibre's measured mode.
+# Calibrate first, since the holograms divide by the fibre's measured mode.
 extends: bench.yaml
 name: hermite
 

@@ -17,7 +17,7 @@ from protocols.calibration.scanner import Finding, Scanner, Step, measured
 from protocols.storage.journal import Line
 
 # All are chosen, so that a refresh takes under a minute and a half. On finding a knock, `follow`
-# counts three times its exposures.
+# counts more exposures than it was asked for.
 _REFRESH_S = 82
 _FOLLOWING, _FOLLOWING_FIRST = 36, 15  # exposures; alone, and before a rehearsal
 _REHEARSING = (50, 140)  # the fewest and the most exposures
@@ -115,8 +115,9 @@ def refresh(
         left = (_REFRESH_S - measure.seconds) / (_REHEARSING_S + scanner.slm.settle_s)
         exposures = min(max(int(left), _REHEARSING[0]), _REHEARSING[1])
         states = partial(measure, encoding=new.encoding)
+        prior = aged(posterior, _REFRESH_S / 2 / 3600)  # the beams move during it
         posterior, test = rehearse(
-            states, posterior, posterior.drawing, new, seed, exposures, _REHEARSING_S
+            states, prior, posterior.drawing, new, seed, exposures, _REHEARSING_S
         )
         found |= {"rehearsed": exposures, "held_out_chi2": round(test.chi2 / test.freedom, 2)}
     move = optics.Move.between(optics.figures(drawing), optics.figures(posterior.drawing))

@@ -39,7 +39,7 @@ def mirror_and_turn(drawing: Drawing) -> tuple[str, float]:
 
 def figures(drawing: Drawing) -> dict[str, float]:
     """By name, with the unit last. A term of a wavefront is its rms over the beam."""
-    optics, values = drawing.optics, {}
+    optics, values = drawing.optics, dict[str, float]()
     stretches = np.linalg.norm(drawing.image, axis=1)
     # The σ image of the beam's ellipse, along the panel's x and y.
     waists = drawing.waists_px, np.linalg.norm(drawing.image * drawing.waists_px, axis=1)
@@ -191,7 +191,8 @@ def _distortion(drawing: Drawing) -> Chart:
     grid = np.hstack(lines)
     image = (left @ right).T @ (warp(grid + axis) - warp(axis))
     image = grid + _EXAGGERATION * (image - grid)
-    series = [Series("", *grid.round(1), "line", colour=-1), Series("", *image.round(1), "line")]
+    (x, y), (image_x, image_y) = grid.round(1), image.round(1)
+    series = [Series("", x, y, "line", colour=-1), Series("", image_x, image_y, "line")]
     return Chart("x from the centre (px)", "y from the centre (px)", series, "distortion")
 
 

@@ -325,14 +325,14 @@ class LaserGuard(Guard):
 
     _unwatched = 0  # exposures since the last look
 
-    def learn(self, asked: Shot, drawn: Shot, counts: Line) -> None:
+    def learn(self, asked: Shot, counts: Line) -> None:
         self._reference_hz *= _FADING
         rate, seconds = _net_hz(counts), counts["integration_s"]
         is_bright = rate * seconds > _BRIGHT_SIGMAS * math.sqrt(counts["coincidences"] + 1)
         # A look lets the panel settle, so it cannot repeat an exposure that did not.
-        is_settled = (drawn.slm or self._config.slm).settle_s >= self._config.slm.settle_s
+        is_settled = (asked.slm or self._config.slm).settle_s >= self._config.slm.settle_s
         if is_bright and is_settled and rate >= self._reference_hz:
-            self._reference, self._reference_hz = _Reference(drawn, {PSI: rate}), rate
+            self._reference, self._reference_hz = _Reference(asked, {PSI: rate}), rate
 
     def _beam(self, asked: Shot, counts: Line) -> Trouble | None:
         counts["unguarded"] = True

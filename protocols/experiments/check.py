@@ -43,7 +43,7 @@ _TOLERATED_OVERHEAD_S = 1.0  # for each exposure, or as long as the exposure if 
 _SPARE_BYTES = 50e6  # wanted beyond the journal's own
 _LINE_BYTES, _MODE_BYTES, _MONITOR_BYTES = 450, 80, 40  # a journal line, and what each adds to it
 _ALWAYS_SHOWN = ("coincidences", "power", "beams", "model", "note")  # the other passes are details
-_PATTERNS = 24  # of the bench model's fit; three times as many if they show a knock
+_PATTERNS = 24  # of the bench model's fit; more if they show a knock
 _MOST_SHIFT_WAISTS, _MOST_TILT_RAD, _MOST_TURN_DEG = 0.03, 0.05, 1.0  # an hour or two of drift
 
 

@@ -129,6 +129,7 @@ def real_bench():
     with PluginBench("plug") as bench:
         Path("bench.yaml").write_text(FULL_PANEL, encoding="utf-8")
         keys = json.loads(bench.config.read_text(encoding="utf-8"))
+        del keys["slm"]["sigma"]  # so that its grating is bench.yaml's
         keys |= {"extends": "bench.yaml", "seed": 1}
         Path("lab.yaml").write_text(json.dumps(keys), encoding="utf-8")
         yield lambda *settings: align.opened(
