@@ -25,15 +25,16 @@ from algorithms.states import Complex, Real
 # All are chosen; benchmarks/bench_model.py would show a bad one.
 EXPOSURES, SECONDS, _CANDIDATES = 140, 0.8, 400
 _STATE_WIDTH, _STEP = 0.15, 0.003  # of a coefficient: its prior, and in a central difference
-_ODDS = 4  # −2 ln of the prior odds that an element has disturbed the arm
-_WORST_MISFIT = 0.03
+_ODDS = -6  # the arm counts as disturbed unless the counts make that 20 times less likely
+_SLIGHT = 0.2  # of what any element may do: one that the screens cannot tell from none
+_WORST_MISFIT = 0.015
 
 
 class Surveyed(NamedTuple):
     """What the screens found. It holds for this photon only, and is never remembered.
 
     Attributes:
-        posterior: which allows for any element.
+        posterior: which allows for any element that these counts do not rule out.
         disturbed: whether the photon's arm is not as it was calibrated.
         explained: False for a mixed photon, or one with much light outside the modes. The
             posterior has then learnt nothing, and is as wide as any element makes it.
@@ -74,18 +75,19 @@ def survey(
         return Surveyed(loose, True, False)
     noise = replace(known, misfit=max(moved.misfit, known.misfit))
     moved = solve(evidence, replace(noise, optics=moved.optics))
-    still = solve(_Photon(known, batch, model, state), noise)
+    slight = behind_any_element(known, _SLIGHT)
+    still = solve(_Photon(slight, batch, model, state), noise)
     disturbed = moved.cost + _ODDS < still.cost
-    # An element too weak to show may still be there, so the width is always that of the loose fit.
-    optics = (moved if disturbed else still).optics
-    return Surveyed(replace(noise, optics=optics, factor=moved.factor), disturbed, True)
+    found = moved if disturbed else still
+    return Surveyed(replace(noise, optics=found.optics, factor=found.factor), disturbed, True)
 
 
-def behind_any_element(posterior: Posterior) -> Posterior:
+def behind_any_element(posterior: Posterior, share: float = 1) -> Posterior:
     """With the ψ arm loosened by what an element that turns or mirrors its image may do.
 
     That turns the wavefront that is left unflattened, and the beam's lopsidedness, which no drawing
-    mends. So each shape of ln u may change by √2 times the rms of its kind.
+    mends. So each shape of ln u may change by √2 times the rms of its kind, or by a `share` of
+    that.
     """
     layout, lopsided = posterior.layout, lopsidedness(posterior.optics)
     place = layout.places["psi_mode"]
@@ -96,7 +98,7 @@ def behind_any_element(posterior: Posterior) -> Posterior:
     variances[place] = np.repeat(of_kinds, sizes)
     variances[place][:2] += OFF_AXIS**2  # the beam moves with the photon
     variances[layout.places["shift"]][:2] = (OFF_AXIS * layout.waists_px[PSI]) ** 2
-    return posterior.loosened(np.diag(np.sqrt(2 * variances)))
+    return posterior.loosened(share * np.diag(np.sqrt(2 * variances)))
 
 
 class _Photon(Evidence):

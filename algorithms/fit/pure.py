@@ -48,6 +48,7 @@ _IN_PHASE = 0.9  # the peak of |u|², as a share of an even superposition's
 _NEAR_RAD = np.linspace(-0.04, 0.04, 41)  # the α that are tried, round that peak
 _RING_STEP = 2e-3  # about the least infidelity that the ring resolves at a jump
 
+_ROOM = 1.5  # chosen: the χ²/n that a learnt bench may leave in modes that it has not rehearsed
 UNDETERMINED = 0.2  # a bound on the infidelity that says nothing; chosen
 _FIXED = 0.02  # the bound on 1 − |⟨ψ̂|ψ⟩|² below which `phase` fixes the coefficients; chosen
 
@@ -121,7 +122,9 @@ class Fit:
         moved = copy(self)
         moved.point, moved.residuals = point, residuals
         moved.estimate = point.state * np.exp(-1j * np.angle(point.state[self.anchor]))
-        moved.chi2_reduced = moved.excess = chi2 / self.freedom if self.freedom > 0 else None
+        if self.freedom > 0:
+            moved.chi2_reduced = chi2 / self.freedom
+            moved.excess = moved.chi2_reduced / _ROOM
         return moved
 
     @cached_property

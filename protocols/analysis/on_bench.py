@@ -1,12 +1,15 @@
 """A state measured on our own bench: its fit through the bench model, and whether that holds."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from algorithms.bases import Basis, Oam, Pixel
 from algorithms.bench import photon
 from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import BenchModel, TotalFit
@@ -15,8 +18,9 @@ from algorithms.bench.posterior import Posterior
 from algorithms.exposures import Exposures
 from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure import Fit
-from algorithms.overlap import MeasurementModel
+from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex
+from instruments.holograms.patterns import UserField
 from protocols.analysis import density, state
 from protocols.analysis.density import NoMatrix
 from protocols.analysis.state import StateFit, Systematics
@@ -26,7 +30,7 @@ from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.old_models import stored_model
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record, as_exposures
-from protocols.storage.rounds import SURVEY, BenchState, bench_during
+from protocols.storage.rounds import OUTSIDE, SURVEY, BenchState, bench_during
 
 _PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
@@ -43,12 +47,15 @@ _NO_PAIRS = (
 _UNVERIFIED = "To bound the error of the true state, run `sgqt calibrate all` before you measure."
 _OLD_MODEL = "The counts are fitted through an earlier kind of model, whose errors are not known."
 _REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
-_OUTSIDE = "the photon has light outside the modes, or the bench has changed"
+_UNEXPLAINED = "the photon has light outside the modes, or the bench has changed"
 _DISTURBED = (
-    "The photon's arm is not as it was calibrated, as after a knock or behind an element that "
+    "The photon's arm may not be as it was calibrated, as after a knock or behind an element that "
     "moves or turns the beam. The fit allows for that."
 )
-_WELL_BEYOND = 2  # times the total bound, from a known target; it decides only the verdict
+# Round numbers, which decide only the verdict.
+_WELL_BEYOND = 2  # times the total bound, from a known target
+_MUCH_OUTSIDE = 0.05  # of the photon's light
+_MOST_OUTSIDE = 12  # modes that are looked at; a limit of time
 
 
 def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None) -> StateFit:
@@ -71,12 +78,8 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
         _void(known, bench.doubt)
     elif isinstance(model, BenchModel):
         _add_total_bound(fitted, model, prepared)
-    if prepared is None and (found := _surveyed(record)):
-        if found.explained and found.disturbed:
-            known.warnings.append(_DISTURBED)
-        elif not (found.explained or fitted.is_mixed or known.doubt):
-            _void(known, _OUTSIDE)
-            known.warnings.append("Add the neighbouring modes to state.modes, or run `sgqt check`.")
+        if prepared is None:
+            _judge_photon(fitted, record)
     return fitted
 
 
@@ -157,9 +160,69 @@ def _add_total_bound(fitted: StateFit, model: BenchModel, prepared: Complex | No
                 known.warnings.append(f"The bench is no longer as its model has it. {_REFRESH}")
 
 
+def _judge_photon(fitted: StateFit, record: Record) -> None:
+    """Light outside the modes is part of the photon that no state within them describes."""
+    known, found, outside = (
+        fitted.systematics,
+        _surveyed(record),
+        _share_outside(record, fitted.pure),
+    )
+    if known.bound is not None:
+        known.bound = min(known.bound + outside, 1)
+    if outside > _MUCH_OUTSIDE:
+        _void(known, f"about {outside:.0%} of the photon's light lies outside the modes")
+    elif found and not (found.explained or fitted.is_mixed):
+        _void(known, _UNEXPLAINED)
+    if known.doubt:
+        known.warnings.append("Add the neighbouring modes to state.modes, or run `sgqt check`.")
+    elif found and found.explained and found.disturbed:
+        known.warnings.append(_DISTURBED)
+
+
 def _void(known: Systematics, cause: str) -> None:
     known.bound = known.covariance = None
     known.doubt, known.why_none = f"the error bound is void, as {cause}", f"It is void, as {cause}."
+
+
+def _neighbours(basis: Basis) -> list[Basis]:
+    """Each mode that is one step of an index outside the basis, or two in `oam`, by itself."""
+    if isinstance(basis, Pixel):  # its cells tile the beam
+        return []
+    indices, found = np.reshape(basis.modes, (basis.dimension, -1)), {}
+    for step in (-1, 1, -2, 2) if isinstance(basis, Oam) else (-1, 1):
+        moved = indices[:, None] + step * np.eye(indices.shape[1], dtype=int)
+        for index in moved.reshape(-1, indices.shape[1]).tolist():
+            mode = index[0] if len(index) == 1 else tuple(index)
+            with suppress(ValueError):  # there is no such mode
+                found[mode] = type(basis)([mode], basis.waist_px, basis.beam)
+    return [each for mode, each in found.items() if mode not in basis.modes][:_MOST_OUTSIDE]
+
+
+def fields_outside(config: Config) -> list[UserField]:
+    """What the σ half shows to look for a photon's light outside the modes."""
+    line, one = np.linspace(1, config.basis.beam.radius / 2), np.ones(1, complex)
+    fields = (partial(mode.field, one) for mode in _neighbours(config.basis))
+    return [UserField(field, "sigma", line, line / 2) for field in fields]
+
+
+def _share_outside(record: Record, pure: Fit) -> float:
+    """Of the photon's light, in the neighbouring modes; 0 unless it clearly exceeds the noise.
+
+    Those modes are taken to give as few pairs as
+    the weakest of the basis's own.
+    """
+    if not (rows := record.used(OUTSIDE)):
+        return 0.0
+    config, model, point = record.config, pure.likelihood.model, pure.point
+    modes = np.eye(model.overlap.dimension, dtype=complex)
+    weakest = (model.share(modes) / model.overlap.efficiency(modes)).min()
+    each = [Overlap(mode, config.state.encoding) for mode in _neighbours(config.basis)]
+    passed = [each[m.iteration].efficiency(np.ones(1, complex)) * m.integration_s for m in rows]
+    counts = np.array([m.coincidences for m in rows])
+    floor = np.array([m.accidentals + point.background_hz * m.integration_s for m in rows])
+    matched = point.rate_hz * weakest * np.array(passed)
+    ratio, variance = ((counts - floor) / matched).sum(), ((counts + 1) / matched**2).sum()
+    return float(ratio / (1 + ratio)) if ratio > 3 * np.sqrt(variance) else 0.0
 
 
 def analyse(

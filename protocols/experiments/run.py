@@ -24,7 +24,7 @@ from protocols.plots import Chart, Map, Plot, Scale, Series
 from protocols.result import Facts, Quantity, Result, Table, nested, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record, read
-from protocols.storage.rounds import SURVEY
+from protocols.storage.rounds import OUTSIDE, SURVEY
 
 if TYPE_CHECKING:
     from protocols.engine.session import Session
@@ -113,6 +113,9 @@ class Run(Experiment):
         if psi is not None:
             session.measure("after", k, [shot("reference", psi)])
         elif session.model and config.state.dimension <= QUICK_MODES:
+            seconds = max(config.measurement.integration_s, _LEAST_SEARCH_S)
+            for place, field in enumerate(on_bench.fields_outside(config)):
+                session.measure(OUTSIDE, place, [Shot(OUTSIDE, psi_pattern, field, seconds)])
             measure = partial(session.measure_patterns, f"{SURVEY}-{k}", role=SURVEY)
             if found := on_bench.survey(read(record.folder), measure):
                 session.log(SURVEY, **found)

@@ -24,7 +24,8 @@ from protocols.storage.record import Measurement, Record
 ROLE = "lock"  # of the lock's exposures, and the kind of a round's line
 REHEARSAL = "rehearsal"  # the role of those exposures
 SURVEY = "survey"  # the role of the screens behind an unknown photon, and the kind of their line
-UPKEEP = (ROLE, REHEARSAL, SURVEY)  # no result counts these
+OUTSIDE = "outside"  # the role of its exposures in the neighbouring modes
+UPKEEP = (ROLE, REHEARSAL, SURVEY, OUTSIDE)  # no result counts these
 MODEL = "model"
 HELD, LOST = "held", "lost"  # a round's `state`
 KNOBS = (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.helpers import cli, state
-from tests.support.locked import calibrated, words
+from tests.support.locked import calibrated, knock, words
 from tests.support.processes import gate_fidelity, matrix, misses, rotator
 
 MODES, PSI = [-1, 0, 1], np.array([1, 0.5j, -0.7]) / np.sqrt(1.74)
@@ -74,3 +74,17 @@ def test_a_pair_in_gaussian_modes_is_maximally_entangled_if_the_source_is():
     done = cli("source", "tomography", *words(*HERMITE)).json
     low, high = done["mixed"]["fidelity_95"]
     assert done["verdict"] == "quote" and low > 0.98 and high > 0.999
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"after_s": 1, "sigma": {"shift_px": [4, 0]}},
+        {"after_s": 25, "psi": {"tilt_rad": [0, 0.15]}},
+    ],
+)
+def test_a_knock_behind_an_unknown_photon_is_covered_or_in_doubt(change):
+    fit = cli("run", *words(*UNKNOWN, knock(**change))).json["fit"]
+    error = 1 - abs(np.vdot(PSI, state(fit["estimate"]))) ** 2
+    assert fit["verdict"] == "doubt" or error < fit["total_infidelity_95"]
+    assert fit["verdict"] == "doubt" or "knock" in fit["warnings"][0]
