@@ -37,6 +37,10 @@ _LARGEST = 1e15  # beyond any count or time
 _ROUNDING = 1e-6  # that a spreadsheet may leave, if it has saved the file again
 _READ_AS = "the exported probes; counts: coincidences; time: integration_s × efficiency"
 _AGAIN = "mend it, or export the run again"
+CLASSICAL = (
+    "holds powers of classical light, which give no state of two photons and certify no "
+    "entanglement. To fit a state, keep one hologram on the ψ half."
+)
 Rows = dict[int, dict[str, str]]  # each row's cells by heading, under its line in the file
 
 
@@ -144,6 +148,8 @@ class Export:
             shown = self._states(rows, "psi")
             if np.allclose(np.abs(shown @ shown[0].conj()), 1):
                 targets = shown
+            elif self._are_powers:
+                raise BadInput(f"{self.path} {CLASSICAL}")
             else:  # that half passes the photon whose field is the conjugate
                 data = replace(data, probes=shown.conj(), probes_b=data.probes)
                 modes, targets = [f"|{a}, {b}⟩" for a in modes for b in modes], None

@@ -54,11 +54,6 @@ class Series:
         self.x, self.y, self.low, self.high = map(plain, (self.x, self.y, self.low, self.high))
 
 
-def rate_series(x: Any, counts: Any, seconds: Any) -> Series:
-    """Counts per second, with their shot noise."""
-    return Scale().series(x, counts, seconds)
-
-
 @dataclass(frozen=True)
 class Scale:
     """How people see a rate of counts: as it is, or with a meter's `noise` as the power in W."""
@@ -110,6 +105,9 @@ class Scale:
             return Series("", x, rates)
         errors = np.sqrt(counts) / seconds / self.counts_per_unit
         return Series("", x, rates, low=rates - errors, high=rates + errors)
+
+
+COUNTS = Scale()
 
 
 @dataclass

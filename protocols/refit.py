@@ -79,6 +79,8 @@ def _of_projections(work: Record, request: Request) -> Result:
         result = on_bench.analyse(work, on_bench.fit(work, rows, prepared), prepared, psi)
         result.quantities += on_bench.about_the_modes(config)
         return result
+    if work.noise:
+        raise BadInput(f"{work.folder} {exported.CLASSICAL}")
     if not config.state.optics.linear:
         raise BadInput(
             f"{work.folder} used `phase` holograms, which do not project on their states, so no "

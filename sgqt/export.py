@@ -204,7 +204,8 @@ def _lock(record: Record) -> Variables:
     if held := locked.held_rounds(record):
         table = np.array([[each.at_s, each.rate_hz, *each.position] for each in held])
         for name, values in zip(("at_s", "rate_hz", *KNOBS), table.T, strict=True):
-            unit = "1/s" if name == "rate_hz" else name.rpartition("_")[2]
+            rate_unit = "W" if record.noise else "1/s"
+            unit = rate_unit if name == "rate_hz" else name.rpartition("_")[2]
             data[f"lock_{name}"] = Variable(("round",), values, {"units": unit})
     return data
 

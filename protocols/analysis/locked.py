@@ -145,7 +145,7 @@ def held_rounds(record: Record, start_s: float = 0, since: str | None = None) ->
                 since,
             ),
             position=rounds.fix(line).found[HAS_KNOB].tolist(),
-            rate_hz=line["rate_hz"],
+            rate_hz=line["rate_hz"] / record.scale.counts_per_unit,
         )
         for line in record.of_kind(rounds.ROLE)
         if line["state"] == rounds.HELD

@@ -10,7 +10,7 @@ from algorithms.exposures import Exposures
 from algorithms.pairs import spectrum
 from algorithms.pairs.grid import Grid
 from protocols.phrases import with_error
-from protocols.plots import Chart, Plot, Series
+from protocols.plots import COUNTS, Chart, Plot, Scale, Series
 from protocols.result import STATISTICAL, Quantity, Result, Table, unlabelled
 
 _LOW_VISIBILITY = 0.5  # below it, most pairs lie off the diagonal
@@ -22,7 +22,9 @@ def unmeasured() -> list[Quantity]:
     return unlabelled(**dict.fromkeys(_KEYS))
 
 
-def analyse(grid: Grid, labels: Sequence[str], charges: Sequence[int] | None = None) -> Result:
+def analyse(
+    grid: Grid, labels: Sequence[str], charges: Sequence[int] | None = None, scale: Scale = COUNTS
+) -> Result:
     """From the matrix of single modes, whose diagonal alone gives the spectrum.
 
     With each mode's ℓ in `charges`, it has widths too.
@@ -30,9 +32,9 @@ def analyse(grid: Grid, labels: Sequence[str], charges: Sequence[int] | None = N
     size, result = len(labels), Result()
     found = {quantity.key: quantity for quantity in unmeasured()}
     if grid.covered and grid.counts.any() and size > 1:
-        label = "share of the coincidences in matching modes, with accidentals left in"
+        label = f"share of the {scale.name} in matching modes, with {scale.raw}"
         found["visibility"] = Quantity(
-            "visibility", label, grid.visibility(), variable="visibility"
+            "visibility", label, grid.visibility(net=scale.noise is not None), variable="visibility"
         )
     measured = spectrum.weights(replace(grid, seconds=np.where(np.eye(size), grid.seconds, 1)))
     if measured is None or (grid.covered and not grid.has_pairs):
@@ -63,9 +65,10 @@ def analyse(grid: Grid, labels: Sequence[str], charges: Sequence[int] | None = N
     result.notes = [("± in the table", "one standard error")]
 
     order = np.arange(size) if charges is None else np.argsort(charges)
-    heading, rates = "mode" if charges is None else "ℓ", grid.rates().diagonal()
-    rows = [[labels[k], with_error(weights[k], errors[k]), f"{rates[k]:.1f}"] for k in order]
-    result.tables = [Table([heading, "weight w", "coincidences (1/s)"], rows)]
+    heading = "mode" if charges is None else "ℓ"
+    rates = grid.rates(net=scale.noise is not None).diagonal() / scale.counts_per_unit
+    rows = [[labels[k], with_error(weights[k], errors[k]), scale.text(rates[k])] for k in order]
+    result.tables = [Table([heading, "weight w", scale.label], rows)]
     heights, margins = weights[order], errors[order]
     bars = Series("", range(size), heights, "bars", heights - margins, heights + margins)
     chart = Chart(heading, "weight", [bars], x_names=[labels[k] for k in order])

@@ -8,7 +8,7 @@ import numpy as np
 
 from algorithms.beam import TERMS
 from protocols.phrases import capitalised, listed
-from protocols.plots import RATE, Chart, Map, Plot, Series, rate_series
+from protocols.plots import RATE, Chart, Map, Plot, Scale, Series
 from protocols.storage.journal import Line
 
 _CAPTION = "Points are measured, with their shot noise; lines are fits."
@@ -140,25 +140,28 @@ def _values(line: Line) -> dict[str, Any]:
     return values
 
 
-def plot(line: Line) -> Plot:
+def plot(line: Line, scale: Scale) -> Plot:
     """A step's scans, each with its fit."""
     step, scans = line["step"], line["plots"]
     caption = line["failure"] or _CAPTIONS.get(step) or scans[0].get("caption", _CAPTION)
     heading = capitalised(_FIGURES.get(step) or title(step))
     columns = 2 if len(scans) == 4 else min(len(scans), 4)
-    return Plot(step, heading, caption, list(map(_panel, scans)), columns)
+    return Plot(step, heading, caption, [_panel(scan, scale) for scan in scans], columns)
 
 
 def _plain(names: list[str]) -> list[str]:
     return [_LABELS.get(name, name) for name in names]
 
 
-def _panel(scan: Line) -> Chart | Map:
+def _panel(scan: Line, scale: Scale) -> Chart | Map:
     heading, x_label, y_label = _plain(scan["labels"])
     if "matrix" in scan:
         x, y = (_plain(list(map(str, scan.get("modes") or scan[k]))) for k in ("columns", "rows"))
         (unit,) = _plain([scan.get("unit", RATE)])
-        return Map(scan["matrix"][::-1], heading, unit, "amount", x, y[::-1], x_label, y_label)
+        values = scan["matrix"][::-1]
+        if scale.noise and "unit" not in scan:  # the rates are net
+            values, unit = np.divide(values, scale.counts_per_unit), scale.label
+        return Map(values, heading, unit, "amount", x, y[::-1], x_label, y_label)
     chart = Chart(x_label, y_label, [], heading, log=bool(scan.get("log")))
     if "series" in scan:
         chart.series = [Series(name, scan["x"], y) for name, y in scan["series"].items()]
@@ -167,11 +170,15 @@ def _panel(scan: Line) -> Chart | Map:
         chart.series = [Series("", at, values, low=values - errors, high=values + errors)]
     else:
         places, counts, seconds = zip(*scan["points"], strict=True)
-        chart.series, chart.from_zero = [points := rate_series(places, counts, seconds)], True
+        chart.series, chart.from_zero = [points := scale.series(places, counts, seconds)], True
+        if scale.noise:
+            chart.y_label = scale.label
         if isinstance(places[0], str):
             chart.x_names, points.x, points.style = points.x, list(range(len(places))), "bars"
         elif "fit" not in scan:
             chart.title = f"{scan['labels'][0]}: no fit"
     if "fit" in scan:
-        chart.series.append(Series("", scan["fit"][0], scan["fit"][1], "line", colour=-1))
+        x, y = scan["fit"]
+        y = scale.of(np.array(y)) if "points" in scan else y
+        chart.series.append(Series("", x, y, "line", colour=-1))
     return chart

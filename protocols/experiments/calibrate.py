@@ -135,7 +135,11 @@ class Calibration(Experiment):
             _sentence(record),
             unlabelled(steps=found, skipped=skipped),
             # A step's name also names its figure's file.
-            plots=[wording.plot(s) for name, s in steps.items() if s["plots"] and name.isalpha()],
+            plots=[
+                wording.plot(s, record.scale)
+                for name, s in steps.items()
+                if s["plots"] and name.isalpha()
+            ],
             warnings=[
                 *(f"Step {name} failed: {steps[name]['failure']}" for name in failed),
                 *(f"Step {name}: {s['doubt']}" for name, s in steps.items() if s.get("doubt")),

@@ -323,7 +323,7 @@ def _pointing(record: Record, held: Sequence[HeldRound]) -> Plot:
     at = np.array([0, *(each.at_s for each in held), total_s]) / per
     charts = pointing_charts(held, x_label := f"bench time ({unit})", per)
     rates = Series("", at[1:-1], [each.rate_hz for each in held], colour=2)
-    charts.append(Chart(x_label, "pairs (1/s)", [rates], from_zero=True))
+    charts.append(Chart(x_label, record.scale.label, [rates], from_zero=True))
     caption = f"{POINTING_CAPTION} The rate is the mean of its patterns."
     lines = [line["line"] for line in record.of_kind(rounds.ROLE) if line["state"] == rounds.HELD]
     if gaps := {bisect(lines, m.line) for m in left_out(record)}:

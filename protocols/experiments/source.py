@@ -130,7 +130,7 @@ class Source(Experiment):
             result.quantities += spectrum.unmeasured()
         else:
             grids = pair_probes.grids(record, rows, _schedule(config, header).shapes)
-            result = _spectrum(config, grids, is_the_answer=task == "spectrum" or not is_complete)
+            result = _spectrum(record, grids, is_the_answer=task == "spectrum" or not is_complete)
         if "bases" in header and is_complete:
             _add_bases(result, record, grids)
         elif task == "bell":
@@ -276,22 +276,24 @@ def _probe_error(config: Config) -> float | None:
     return model.held_out.without_model[0] if model and model.held_out else None
 
 
-def _spectrum(config: Config, grids: dict[str, Grid], is_the_answer: bool) -> Result:
+def _spectrum(record: Record, grids: dict[str, Grid], is_the_answer: bool) -> Result:
     """From the single modes. Unless it `is_the_answer`, it goes among the details."""
+    config, scale = record.config, record.scale
     basis, charges, singles = config.basis, _charges(config), range(config.state.dimension)
     if not (measured := grids.get("vortex") or grids.get("tomography")):
         return Result(quantities=spectrum.unmeasured())
     grid = measured.part(singles, singles)
     order = singles if charges is None else np.argsort(charges)
     labels = [basis.labels[k] for k in order]
-    matrix = pairs.rate_map(grid.part(order, order).rates(), labels, labels, basis.heading)
-    caption = "Accidentals are left in, and grey is not measured."
+    rates = scale.of(grid.part(order, order).rates())
+    matrix = pairs.rate_map(rates, labels, labels, basis.heading, scale.label)
+    caption = f"The values are raw, with {scale.raw}. Grey is not measured."
     if basis.has_waist:  # a hologram that passes less light has in effect had less time
         shares = config.overlap().efficiency(vortices(basis.dimension))
         grid = replace(grid, seconds=grid.seconds * np.outer(shares, shares))
     result = Result(quantities=spectrum.unmeasured())
     if grid.covered:
-        result = spectrum.analyse(grid, basis.labels, charges)
+        result = spectrum.analyse(grid, basis.labels, charges, scale)
     result.plots.insert(0, Plot("matrix", f"The {basis.heading} matrix", caption, [matrix]))
     if basis.has_waist and not (result.lacking or result.doubt):
         result.warnings.append(_AS_DESIGNED)

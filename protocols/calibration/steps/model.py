@@ -103,7 +103,9 @@ def run(scanner: Scanner) -> Finding:
 def _heralding(
     learnt: LearntModel, psi: Complex, probes: Complex, readings: list[Reading]
 ) -> float:
-    """Pairs per ψ single, if the probe passed all of them."""
+    """Pairs per ψ single, if the probe passed all of them. It is 0 for a laser."""
+    if not any(r.psi_singles for r in readings):
+        return 0.0
     shares = learnt.overlap.efficiency(probes) * vector_fidelity(
         learnt.bra(probes), learnt.ket(psi)
     )

@@ -178,3 +178,20 @@ def test_a_pm100_is_read_through_pyvisa_and_an_overload_is_a_fault(light):
         *("SENS:POW:RANG:AUTO 0", "SENS:POW:RANG:UPP 0.0001", "SENS:AVER:COUN 3", "SYST:ERR?"),
         "READ?",
     ]
+
+
+def test_a_spectrum_is_in_watts_and_its_visibility_is_free_of_the_meters_noise():
+    result = dry("source", "spectrum", settings=["simulation.laser.noise_w=5e-9"]).json
+    assert result["visibility"] == pytest.approx(1, abs=0.03)
+    assert 1e-6 < np.max(result["rates_hz"]["vortex"]) < 1e-5
+
+
+def test_states_on_both_halves_are_not_fitted_as_two_photons():
+    settings = {"state.modes": [0, 1], "state.encoding": "amplitude"}
+    with sgqt.open_bench(LASER, dry_run=True, settings=settings, out="s") as bench:
+        for psi in ([1, 0], [0, 1], [1, 1]):
+            bench.measure(psi, psi)
+    cli("export", "s", "-o", "s.csv")
+    assert "classical light" in cli("fit", "s", code=2).text
+    Path("s").rename("elsewhere")
+    assert "classical light" in cli("fit", "s.csv", code=2).text
