@@ -114,7 +114,9 @@ def held_rounds(record: Record, start_s: float = 0, since: str | None = None) ->
     at_s = rounds.timer(record, by_calendar=False)
     return [
         HeldRound(
-            time_in_queue(at_s(line), line["time"], start_s, since), _found(line), line["rate_hz"]
+            time_in_queue(at_s(line), line["time"], start_s, since),
+            _found(line),
+            line["rate_hz"] / record.scale.counts_per_unit,
         )
         for line in record.of_kind(ROLE)
         if line["state"] == HELD
