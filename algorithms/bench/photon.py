@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.learning import Measure
-from algorithms.bench.measurement import BenchModel
+from algorithms.bench.measurement import OFF_AXIS, BenchModel, lopsidedness
 from algorithms.bench.optics import PSI, SIGMA, Field
 from algorithms.bench.patterns import Tilt, screens
 from algorithms.bench.posterior import Batch, Evidence, Posterior, Tally, most_telling, solve
@@ -23,18 +23,18 @@ from algorithms.draws import generator
 from algorithms.states import Complex, Real
 
 # All are chosen; benchmarks/bench_model.py would show a bad one.
-_CANDIDATES = 400
+EXPOSURES, SECONDS, _CANDIDATES = 140, 0.8, 400
 _STATE_WIDTH, _STEP = 0.15, 0.003  # of a coefficient: its prior, and in a central difference
-_OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
-_ODDS = 4  # −2 ln of the prior odds that an element has disturbed the arm
-_WORST_MISFIT = 0.03
+_ODDS = -6  # the arm counts as disturbed unless the counts make that 20 times less likely
+_SLIGHT = 0.2  # of what any element may do: one that the screens cannot tell from none
+_WORST_MISFIT = 0.015
 
 
 class Surveyed(NamedTuple):
     """What the screens found. It holds for this photon only, and is never remembered.
 
     Attributes:
-        posterior: for a `BenchModel` that is not `turned`, since this allows for any element.
+        posterior: which allows for any element that these counts do not rule out.
         disturbed: whether the photon's arm is not as it was calibrated.
         explained: False for a mixed photon, or one with much light outside the modes. The
             posterior has then learnt nothing, and is as wide as any element makes it.
@@ -51,8 +51,8 @@ def survey(
     drawing: Drawing,
     state: Complex,
     seed: int,
-    exposures: int = 140,
-    seconds: float = 0.8,
+    exposures: int = EXPOSURES,
+    seconds: float = SECONDS,
 ) -> Surveyed:
     """Count screens behind the unknown photon of `model`, which a run found to be near `state`."""
     known, rng = model.posterior, generator(seed, "survey")
@@ -75,32 +75,30 @@ def survey(
         return Surveyed(loose, True, False)
     noise = replace(known, misfit=max(moved.misfit, known.misfit))
     moved = solve(evidence, replace(noise, optics=moved.optics))
-    still = solve(_Photon(known, batch, model, state), noise)
+    slight = behind_any_element(known, _SLIGHT)
+    still = solve(_Photon(slight, batch, model, state), noise)
     disturbed = moved.cost + _ODDS < still.cost
-    # An element too weak to show may still be there, so the width is always that of the loose fit.
-    optics = (moved if disturbed else still).optics
-    return Surveyed(replace(noise, optics=optics, factor=moved.factor), disturbed, True)
+    found = moved if disturbed else still
+    return Surveyed(replace(noise, optics=found.optics, factor=found.factor), disturbed, True)
 
 
-def behind_any_element(posterior: Posterior) -> Posterior:
+def behind_any_element(posterior: Posterior, share: float = 1) -> Posterior:
     """With the ψ arm loosened by what an element that turns or mirrors its image may do.
 
     That turns the wavefront that is left unflattened, and the beam's lopsidedness, which no drawing
-    mends. So each shape of ln u may change by √2 times the rms of its kind.
+    mends. So each shape of ln u may change by √2 times the rms of its kind, or by a `share` of
+    that.
     """
-    layout, optics = posterior.layout, posterior.optics
-    place, shapes = layout.places["psi_mode"], len(layout.on_grid[0])
-    lopsided = optics.part("psi_mode")[:shapes].copy()
-    lopsided[:2] = (lopsided - optics.part("sigma_mode")[:shapes])[:2] / 2  # less the centring
-    lopsided[[2, 4]] -= lopsided[[2, 4]].mean()  # and less the waist, x² + y²
-    squares = (posterior.factor[place] ** 2).sum(axis=1) + np.pad(lopsided**2, (0, shapes))
+    layout, lopsided = posterior.layout, lopsidedness(posterior.optics)
+    place = layout.places["psi_mode"]
+    squares = (posterior.factor[place] ** 2).sum(axis=1) + np.pad(lopsided**2, (0, len(lopsided)))
     sizes = [block.size for block in layout.parts["psi_mode"]]
     of_kinds = [kind.mean() for kind in np.split(squares, np.cumsum(sizes)[:-1])]
     variances = np.zeros(layout.size)
     variances[place] = np.repeat(of_kinds, sizes)
-    variances[place][:2] += _OFF_AXIS**2  # the beam moves with the photon
-    variances[layout.places["shift"]][:2] = (_OFF_AXIS * layout.waists_px[PSI]) ** 2
-    return posterior.loosened(np.diag(np.sqrt(2 * variances)))
+    variances[place][:2] += OFF_AXIS**2  # the beam moves with the photon
+    variances[layout.places["shift"]][:2] = (OFF_AXIS * layout.waists_px[PSI]) ** 2
+    return posterior.loosened(share * np.diag(np.sqrt(2 * variances)))
 
 
 class _Photon(Evidence):

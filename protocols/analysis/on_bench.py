@@ -10,7 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.bases import Basis, Oam, Pixel
+from algorithms.bench import photon
+from algorithms.bench.learning import Measure
 from algorithms.bench.measurement import BenchModel, TotalFit
+from algorithms.bench.photon import Surveyed
+from algorithms.bench.posterior import Posterior
+from algorithms.exposures import Exposures
 from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure import Fit
 from algorithms.overlap import MeasurementModel, Overlap
@@ -22,11 +27,11 @@ from protocols.analysis.state import StateFit, Systematics
 from protocols.config import experiment
 from protocols.config.schema import Config
 from protocols.result import Quantity, Result, unlabelled
+from protocols.storage.journal import Line
 from protocols.storage.old_models import stored_model
-from protocols.storage.record import Measurement, Record, as_exposures
-from protocols.storage.rounds import BenchState, bench_during
+from protocols.storage.record import SIGMA_ROLES, Measurement, Record, as_exposures
+from protocols.storage.rounds import OUTSIDE, SURVEY, BenchState, bench_during
 
-OUTSIDE = "outside"  # the role and the series of the exposures that look outside the modes
 _PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
     "laguerre": "Laguerre–Gauss, LG(ℓ, 0) of the fibre's waist (state.profile)",
@@ -42,9 +47,14 @@ _NO_PAIRS = (
 _UNVERIFIED = "To bound the error of the true state, run `sgqt calibrate all` before you measure."
 _OLD_MODEL = "The counts are fitted through an earlier kind of model, whose errors are not known."
 _REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
+_UNEXPLAINED = "the photon has light outside the modes, or the bench has changed"
+_DISTURBED = (
+    "The photon's arm may not be as it was calibrated, as after a knock or behind an element that "
+    "moves or turns the beam. The fit allows for that."
+)
 # Round numbers, which decide only the verdict.
 _WELL_BEYOND = 2  # times the total bound, from a known target
-_MUCH_OUTSIDE = 0.02  # of the photon's light
+_MUCH_OUTSIDE = 0.05  # of the photon's light
 _MOST_OUTSIDE = 12  # modes that are looked at; a limit of time
 
 
@@ -54,20 +64,22 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     `prepared` is the state on the ψ half, if it showed one. It only tests the bound afterwards.
     """
     config, bench = record.config, bench_during(record, probes)
-    data = as_exposures(bench.exposures if bench else probes)
-    data = replace(data, probes=data.photons[-1], probes_b=None)
     model, known = measurement(record, bench, prepared is not None), Systematics()
     if bench:
         known.warnings += bench.warnings
     elif config.state.optics.has_hologram:
         known.why_none, known.is_uncalibrated = _OLD_MODEL if model.verified else _UNVERIFIED, True
-    pure = state.fit_pure(model, data, record.estimates[-1:])
+    pure = state.fit_pure(
+        model, _of_one(bench.exposures if bench else probes), record.estimates[-1:]
+    )
     fitted = StateFit(pure, _matrix(pure), known)
     fitted.counts_per_unit, fitted.rate_unit = record.scale.counts_per_unit, record.scale.unit
     if bench and bench.doubt:
         _void(known, bench.doubt)
     elif isinstance(model, BenchModel):
-        _add_total_bound(fitted, model, record, prepared)
+        _add_total_bound(fitted, model, prepared)
+        if prepared is None:
+            _judge_photon(fitted, record)
     return fitted
 
 
@@ -77,9 +89,50 @@ def measurement(record: Record, bench: BenchState | None, is_prepared: bool) -> 
     if bench is None:
         old = stored_model(record, coupling, is_prepared)
         return old or MeasurementModel(config.overlap(), coupling)
-    photon: Literal["plate", "laguerre"] = "laguerre" if config.state.is_laguerre else "plate"
-    brought = None if is_prepared else photon
-    return BenchModel(config.overlap(), bench.posterior, bench.drawing, brought)
+    if is_prepared:
+        return BenchModel(config.overlap(), bench.posterior, bench.drawing)
+    found = _surveyed(record)
+    posterior = found.posterior if found else photon.behind_any_element(bench.posterior)
+    return BenchModel(config.overlap(), posterior, bench.drawing, _profile(config))
+
+
+def survey(record: Record, measure: Measure) -> Line | None:
+    """Count screens behind the unknown photon of a run that has measured all its probes.
+
+    It gives the fields of the `survey` line; or None, if that is not needed or not possible.
+    """
+    config, bench = record.config, bench_during(record, record.used(*SIGMA_ROLES))
+    if bench is None or bench.doubt or not bench.exposures or _surveyed(record):
+        return None
+    model = BenchModel(config.overlap(), bench.posterior, bench.drawing, _profile(config))
+    pure = state.fit_pure(model, _of_one(bench.exposures), record.estimates[-1:])
+    if not pure.determined:
+        return None
+    with threadpool_limits(1):
+        found = photon.survey(measure, model, bench.drawing, pure.estimate, config.known_seed)
+    return found._asdict() | {"posterior": found.posterior.to_dict()}
+
+
+def _surveyed(record: Record) -> Surveyed | None:
+    """What the screens found, unless probes were measured after them."""
+    last = max((m.line for m in record.used(*SIGMA_ROLES)), default=0)
+    if not (lines := [line for line in record.of_kind(SURVEY) if line["line"] > last]):
+        return None
+    try:
+        posterior = Posterior.from_dict(lines[-1]["posterior"])
+        return Surveyed(posterior, lines[-1]["disturbed"], lines[-1]["explained"])
+    except (KeyError, TypeError, ValueError):
+        raise record.reader.not_understood(lines[-1]["line"]) from None
+
+
+def _profile(config: Config) -> Literal["plate", "laguerre"]:
+    return "laguerre" if config.state.is_laguerre else "plate"
+
+
+def _of_one(rows: Sequence[Measurement]) -> Exposures:
+    """The σ half's probes alone, whatever the ψ half showed."""
+    data = as_exposures(rows)
+    return replace(data, probes=data.photons[-1], probes_b=None)
 
 
 def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:
@@ -91,26 +144,39 @@ def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:
     return density.fit(real, Flaws(model.misfit, model.rate_noise, slopes), timed=True)
 
 
-def _add_total_bound(
-    fitted: StateFit, model: BenchModel, record: Record, prepared: Complex | None
-) -> None:
+def _add_total_bound(fitted: StateFit, model: BenchModel, prepared: Complex | None) -> None:
     """Free the bench's errors too. The bound never reads the target; only its test does."""
-    known, outside = fitted.systematics, _share_outside(record, fitted.pure)
+    known = fitted.systematics
     if not fitted.pure.determined:
         known.why_none = "The counts do not determine the state."
     elif not fitted.is_mixed:
         with threadpool_limits(1):
             total = TotalFit(model, fitted.pure)
-        fitted.pure, known.covariance = total.fit, total.of_state
-        known.bound = min(total.infidelity_95 + outside, 1)
+        fitted.pure, known.bound, known.covariance = total.fit, total.infidelity_95, total.of_state
         if prepared is not None:
             error = 1 - model.overlap.quoted_fidelity(prepared, total.point.state)
             if error > _WELL_BEYOND * known.bound:
                 _void(known, "the fit is far beyond it from the known target")
                 known.warnings.append(f"The bench is no longer as its model has it. {_REFRESH}")
+
+
+def _judge_photon(fitted: StateFit, record: Record) -> None:
+    """Light outside the modes is part of the photon that no state within them describes."""
+    known, found, outside = (
+        fitted.systematics,
+        _surveyed(record),
+        _share_outside(record, fitted.pure),
+    )
+    if known.bound is not None:
+        known.bound = min(known.bound + outside, 1)
     if outside > _MUCH_OUTSIDE:
-        known.doubt = f"at least {outside:.0%} of the photon's light lies outside the modes"
-        known.warnings.append("Add the neighbouring modes to state.modes, or centre the photon.")
+        _void(known, f"about {outside:.0%} of the photon's light lies outside the modes")
+    elif found and not (found.explained or fitted.is_mixed):
+        _void(known, _UNEXPLAINED)
+    if known.doubt:
+        known.warnings.append("Add the neighbouring modes to state.modes, or run `sgqt check`.")
+    elif found and found.explained and found.disturbed:
+        known.warnings.append(_DISTURBED)
 
 
 def _void(known: Systematics, cause: str) -> None:
@@ -142,7 +208,7 @@ def fields_outside(config: Config) -> list[UserField]:
 def _share_outside(record: Record, pure: Fit) -> float:
     """Of the photon's light, in the neighbouring modes; 0 unless it clearly exceeds the noise.
 
-    A bench that was knocked sends light there too. Those modes are taken to give as few pairs as
+    Those modes are taken to give as few pairs as
     the weakest of the basis's own.
     """
     if not (rows := record.used(OUTSIDE)):
