@@ -5,6 +5,7 @@ a wrong row or a wrong label, which can also move the fit in a direction that le
 counts whose deviance G² is clearly too large for its ν degrees of freedom are a misfit if
 
 - without a few rows, the rest fit far better; or
+- with one count's slipped digit mended, they fit to within shot noise; or
 - with two of a photon's probes exchanged, or all of them conjugated, they fit far better; or
 - G²/ν is beyond what an unsteady source gives.
 
@@ -15,7 +16,7 @@ tried. The constants are chosen, and `python -m benchmarks.verdicts` measures wh
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -31,6 +32,7 @@ _WORTH_A_SEARCH = 0.02  # the p-value of G² below which the tests are made; it 
 _MOST_SCATTER = 36  # G²/ν, which is six times shot noise
 _FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
 _CLEAN = 0.2  # the p-value above which what is left is shot noise
+SLIPS = (0.1, 10.0)  # what mends a count with a digit too many, or too few
 _MOST_ROWS = 4  # that are left out together
 _SUSPECTS = 600  # over D², the rows that are tried in each step; a limit of time
 _MOST_EXCHANGED = 8  # different probes of a photon, beyond which their pairs are too many to try
@@ -89,7 +91,9 @@ def find(
     if chdtrc(freedom, point.deviance) > _WORTH_A_SEARCH:
         return None
     relabelling = _relabelling(likelihood, point, parameters, psi)
-    outliers = None if relabelling else _outliers(likelihood, point, freedom)
+    outliers = None
+    if not relabelling:
+        outliers = _outliers(likelihood, point, freedom) or _slip(likelihood, point, freedom)
     if not (relabelling or outliers or point.deviance > _MOST_SCATTER * freedom):
         return None
     worst = np.argsort(-deviances(likelihood.data.counts, likelihood.expected(point)))[:_MOST_ROWS]
@@ -143,6 +147,27 @@ def _outliers(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[
         if math.comb(size, most) * chdtrc(most, hoped) > 1:
             break
     return None
+
+
+def _slip(likelihood: Likelihood, point: Point, freedom: int) -> tuple[list[int], Point] | None:
+    """A row with a digit too many or too few, and the fit with that mended.
+
+    A table with hardly a spare row cannot afford to leave one out. This uses none up.
+    """
+    counts = likelihood.data.counts
+    if freedom > 2 * _FEWEST_TO_TRUST or not likelihood.data.counted:
+        return None
+    start = likelihood.truncated(point, likelihood.design.dimension)
+    rows = np.argsort(-deviances(counts, likelihood.expected(point)))
+    rows = rows[: max(_SUSPECTS // likelihood.design.dimension**2, _MOST_ROWS)]
+    tries = []
+    for row, factor in product(rows.tolist(), SLIPS):
+        mended = np.where(np.arange(len(counts)) == row, factor * counts, counts)
+        changed = Likelihood(replace(likelihood.data, counts=mended), likelihood.design)
+        tries.append(([row], changed.maximise(start)))
+    best = min(tries, key=lambda each: each[1].deviance)
+    is_clean = chdtrc(freedom, best[1].deviance) > _WORTH_A_SEARCH
+    return best if is_clean and chdtrc(freedom, point.deviance) < _CHANCE / 10 else None
 
 
 def _without(likelihood: Likelihood, row: int) -> Likelihood:

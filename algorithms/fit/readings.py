@@ -103,7 +103,7 @@ def about_matrix(readings: Exposures, plain: Likelihood, point: Point) -> Scatte
         if chi2[lowest] >= ratios.min() * chi2[floor]:
             break
         del chi2[floor]
-    return _from_chi2(chi2, freedom, unit, len(m), about_pure=False)
+    return _from_chi2(chi2, freedom, readings, about_pure=False)
 
 
 def about_pure_state(readings: Exposures, expected: Real, parameters: int) -> Scatter:
@@ -115,7 +115,7 @@ def about_pure_state(readings: Exposures, expected: Real, parameters: int) -> Sc
     unit, m = float(readings.counts.mean()), expected / _PROVISIONAL_COUNTS
     squares = (readings.counts / unit - m) ** 2
     chi2 = {floor: float((squares / (m + floor)).sum()) for floor in _FLOORS}
-    return _from_chi2(chi2, len(readings) - parameters, unit, len(readings), about_pure=True)
+    return _from_chi2(chi2, len(readings) - parameters, readings, about_pure=True)
 
 
 def linear_chi2(design: Design, values: Real, variances: Real) -> Real:
@@ -126,12 +126,23 @@ def linear_chi2(design: Design, values: Real, variances: Real) -> Real:
 
 
 def _from_chi2(
-    chi2: dict[float, float], freedom: int, unit: float, rows: int, about_pure: bool
+    chi2: dict[float, float], freedom: int, readings: Exposures, about_pure: bool
 ) -> Scatter:
-    """`chi2` holds χ²(c) for each floor that is allowed, in units of the mean reading, `unit`."""
-    floor = max(chi2)
+    """`chi2` holds χ²(c) for each floor that is allowed, in units of the mean reading."""
+    floor, unit, rows = max(chi2), float(readings.counts.mean()), len(readings)
     bright_variance = max(value * (_BRIGHT + c) for c, value in chi2.items()) / freedom
     k = (_BRIGHT + floor) / (student_factor(freedom) * bright_variance + 1e-300)
+    # Rounded readings may fit exactly, as normalised pairs always do, but are no better than that.
+    k = min(k, floor / ((_last_digit(readings.counts) / unit) ** 2 / 12 + 1e-300))
     k = min(max(k, _LEAST_TOTAL * (1 + floor) / rows), _MOST_COUNTS)
     relative = float(np.sqrt(chi2[floor] / freedom * (1 + floor)))
     return Scatter(k / unit, floor * unit, relative, freedom, about_pure)
+
+
+def _last_digit(values: Real) -> float:
+    """The power of ten to which all were rounded, or 0 if they have over six digits."""
+    largest = np.floor(np.log10(np.abs(values).max()))
+    for step in 10 ** (largest - np.arange(1, 6)):  # a single digit is taken for two
+        if np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-4):
+            return float(step)
+    return 0.0

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.exposures import Exposures
+from algorithms.fit.misfit import SLIPS
 from algorithms.fit.mixed import MixedFit
 from algorithms.pairs import bell, settings, witnesses
 from algorithms.pairs.grid import Grid
@@ -93,6 +94,15 @@ def of_bases(
     if size <= _MOST_FITTED and np.ptp(totals) < _UNEQUAL_SIGMAS * noise.max():
         return None
     result = Result()
+    if slip := _slipped(grids):
+        result.doubt = (
+            "the bases' totals differ, and would agree if one count had not gained or lost a digit"
+        )
+        lines = np.arange(1, len(data) + 1) if data.lines is None else data.lines
+        result.quantities = unlabelled(fidelity=None, fidelity_95=None, mixed=None, is_mixed=False)
+        result.quantities += unlabelled(misfit_lines=(found := lines[data.counts == slip]))
+        result.warnings = [f"Check the count of {slip:g} on line {found[0]}."]
+        return result
     add_bases(result, matched, _written(matched.state, modes))
     fidelity = Quantity("fidelity", "", None, includes=RAW)
     if is_target:
@@ -108,6 +118,30 @@ def of_bases(
     why = "matched bases alone do not determine it"
     result.quantities += [fidelity, *unlabelled(mixed=None, is_mixed=False, no_mixed_fit=why)]
     return result
+
+
+def _slipped(grids: list[Grid]) -> float | None:
+    """A count that is far from its like, and whose slipped digit explains the unequal totals.
+
+    Each basis is normalised by its own counts, which would otherwise hide it.
+    """
+    totals = np.array([grid.rates().sum() for grid in grids])
+    noise = totals / np.sqrt([grid.counts.sum() for grid in grids])
+    for k, grid in enumerate(grids):
+        others, rates = np.delete(totals, k), grid.rates()
+        allowed = _UNEQUAL_SIGMAS * np.delete(noise, k).max()
+        if np.ptp(others) > allowed or abs(totals[k] - others.mean()) < allowed:
+            continue
+        matches = np.eye(len(rates), dtype=bool)
+        for (row, column), rate in np.ndenumerate(rates):
+            like = matches == matches[row, column]
+            like[row, column] = False
+            for factor in SLIPS:
+                if abs(totals[k] + (factor - 1) * rate - others.mean()) > allowed:
+                    continue
+                if abs(np.log(factor * rate / (np.median(rates[like]) + 1e-300))) < np.log(3):
+                    return float(grid.counts[:, row, column].max()) or None
+    return None
 
 
 def extend(

@@ -257,7 +257,7 @@ def _lacking(
     if says_something:
         return None
     reasons = [each.reason for each in (allowed, fitted.matrix) if isinstance(each, NoMatrix)]
-    why = reasons[0] if reasons and not is_pure else "the counts are too few, or too much alike"
+    why = reasons[0] if reasons and not is_pure else "the data are too few, or too much alike"
     return f"the state is not determined by {counted(len(fit.expected), 'projection')}, as {why}"
 
 

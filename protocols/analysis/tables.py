@@ -50,7 +50,8 @@ def analyse(path: Path, table: Table | SpiralTable, request: Request) -> Result:
     table.warnings[:0] = _check_pooling(path, table)
     if table.has_several_inputs and not probes:
         return with_reading(_of_process(path, table, request.target), table)
-    if not (probes or request.pure) and len(table.exposures.photons) == 2:
+    # Only holograms make bases unequally bright, so polarisations are always tested by a fit.
+    if not (probes or request.pure or table.convention) and len(table.exposures.photons) == 2:
         psi = None if request.target is None else parse_target(request.target, table.modes)
         if of_bases := pairs.of_bases(table.exposures, psi, table.photon_modes):
             of_bases.quantities += unlabelled(modes=table.modes, encoding="projector")

@@ -240,3 +240,30 @@ def test_every_medium_gives_the_same_verdict():
     assert rows["runs/calibrated"]["total_infidelity_95"] == bound
     assert rows["runs/certified"]["schmidt_number"] == 2
     assert "infidelity under" in listing.text and "Schmidt number" in listing.text
+
+
+@pytest.mark.parametrize(("row", "factor"), [(0, 10), (5, 10), (7, 0.1)])
+def test_a_slip_in_matched_bases_does_not_hide_behind_their_totals(row, factor):
+    numbers = pair_counts(0.1, MATCHED)
+    numbers[row] *= factor
+    assert fit(tables.write_labelled(TABLE, MATCHED, numbers)).json["verdict"] == "doubt"
+    photons, phi = tables.unbiased_pairs(3, 3), tables.unit(np.eye(3).ravel())
+    rng = np.random.default_rng(row)
+    numbers = tables.counts(rng, tables.noisy(phi, 0.5), tables.joint(*photons), 30_000)
+    brighter = numbers * np.repeat([3, 1, 1], 9)  # as holograms of single modes are
+    assert fit(tables.write_vectors(TABLE, photons, brighter)).json["verdict"] == "quote"
+    numbers[row] *= factor
+    result = fit(tables.write_vectors(TABLE, photons, numbers)).json
+    assert result["verdict"] == "doubt" and row + 2 in result["misfit_lines"]
+
+
+def test_a_slip_is_found_even_in_six_rows():
+    tables.write_labelled(TABLE, "HVDARL", [3210, 3185, 6330, 640, 3170, 3240])
+    assert fit(TABLE).json["misfit_lines"] == [5]
+
+
+def test_readings_are_no_better_than_their_rounding():
+    photon = np.array([tables.probe(label) for label in "HVDARL"])
+    powers = [0.50, 0.50, 0.85, 0.15, 0.59, 0.41]
+    low, high = sgqt.fit_density(photon, powers, target=[1, 1], counted=False)["fidelity_95"]
+    assert 0.83 < low < 0.846 and 0.854 < high < 0.87
