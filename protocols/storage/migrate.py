@@ -118,7 +118,8 @@ def as_old_lock_left(
 
     That lock gave each half a half of the tilt, and moved the σ half with the ψ half.
     """
-    if not (lock := old_lock(header)) or lock["learnt"]["holograms"] != checksums(slm):
+    lock = old_lock(header)
+    if not (lock and lock["learnt"]["holograms"].items() <= checksums(slm).items()):
         return slm
     knobs = [lock["last"], *(line for line in rounds if line["state"] == "held")][-1]["position"]
     centre, offset, tilt = (

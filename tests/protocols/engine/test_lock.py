@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.helpers import cli, cut, lines, state
+from protocols.config.calibration import Calibration, holograms
+from tests.support.helpers import cli, config, cut, lines, sets, state
 from tests.support.locked import calibrated, knock, words
+from tests.support.plugin_bench import PluginBench
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 MORNING = "simulation.idle_hours=8"
@@ -100,3 +102,24 @@ def test_a_killed_run_resumes_to_its_twins_result_with_nothing_but_its_folder():
         assert done["lock"]["position"] == pytest.approx(twin["lock"]["position"], abs=0.05)
         assert done["fit"]["fidelity"] == pytest.approx(twin["fit"]["fidelity"], abs=1e-4)
         Path("cal.latest.json").unlink(missing_ok=True)
+
+
+def test_a_bench_that_answers_at_once_is_locked_by_its_counting_and_again_on_resuming():
+    """Nothing tells sgqt of the night that passes while the work is stopped."""
+    file = Calibration.read(Path("cal.yaml"))
+    with PluginBench("lab", truth="bench.yaml") as lab:
+        lab.jump(file.bench_s / 3600)
+        given = sets("calibration=cal.yaml", "state.modes=[-1, 0, 1]", "state.encoding=amplitude")
+        given += sets("algorithm.iterations=20", "lock.every_s=15", "seed=1")
+        # The fixture's model is of this very bench, but was learnt through another driver.
+        text, driver = file.path.read_text("utf-8"), file.written_model["holograms"]["driver"]
+        plugged = holograms(
+            config("slm.driver=simulated").slm.model_copy(update={"driver": "plugin"})
+        )
+        file.path.write_text(text.replace(driver, plugged["driver"]), "utf-8")
+        cli("run", lab.config, *given, "--out", "r")
+        assert len(rounds := lines("r", "lock")) == 4
+        cut("r", rounds[1]["line"] + 6)
+        lab.jump(8)
+        done = cli("resume", "r").json
+    assert lines("r", "lock")[2]["cause"] == "knock" and is_sound(done) and is_at(done, DRIFTED)
