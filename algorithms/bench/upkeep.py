@@ -37,6 +37,7 @@ _CANDIDATES = 120
 # The sizes of a motion: a shift in waists, a tilt in radians per waist, and a turn in radians.
 TOLERANCE = (0.01, 0.05, 0.012)  # each costs a typical state an infidelity of about 1e-3
 _DRIFT = (0.008, 0.025, 0.002)  # in an hour
+_LONGEST_DRIFT_H = 48  # by which a drift is as large as the search
 _KNOCKS, _FAR = ((0.01, 0.05, 0.012), (0.04, 0.15, 0.04)), (0.3, 0.5, 0.15)
 # Of each term of the wavefront, in radians: what a knock may bring, what is watched for, a change.
 _SLIGHT, _WATCHED, _RESHAPED, _STRETCH_PER_RAD = 0.007, 0.03, 0.04, 0.4
@@ -82,7 +83,7 @@ def aged(posterior: Posterior, hours: float, unwatched_hours: float | None = Non
     Args:
         unwatched_hours: the time for which the beams moved unseen, if a lock made that shorter.
     """
-    moving = hours if unwatched_hours is None else unwatched_hours
+    moving = min(hours if unwatched_hours is None else unwatched_hours, _LONGEST_DRIFT_H)
     motion = _motion(posterior, np.sqrt(moving + moving**2 / 2) * np.array(_DRIFT))
     return posterior.loosened(np.hstack([motion, _anything(posterior, _AGEING * np.sqrt(hours))]))
 

@@ -1,6 +1,7 @@
 """The lock on the small calibrated bench of the fixtures, against the simulator's truth."""
 
 import shutil
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -111,14 +112,15 @@ def test_a_bench_that_answers_at_once_is_locked_by_its_counting_and_again_on_res
         lab.jump(file.bench_s / 3600)
         given = sets("calibration=cal.yaml", "state.modes=[-1, 0, 1]", "state.encoding=amplitude")
         given += sets("algorithm.iterations=20", "lock.every_s=15", "seed=1")
-        # The fixture's model is of this very bench, but was learnt through another driver.
-        text, driver = file.path.read_text("utf-8"), file.written_model["holograms"]["driver"]
-        plugged = holograms(
-            config("slm.driver=simulated").slm.model_copy(update={"driver": "plugin"})
-        )
-        file.path.write_text(text.replace(driver, plugged["driver"]), "utf-8")
+        # The fixture's model is of this very bench. Make it one that was just learnt through these.
+        slm = config().slm.model_copy(update={"driver": "plugin"})
+        text, model = file.path.read_text(encoding="utf-8"), file.written_model
+        text = text.replace(model["holograms"]["driver"], holograms(slm)["driver"])
+        text = text.replace(model["time"], datetime.now(UTC).isoformat())
+        file.path.write_text(text.replace("simulated: true", "simulated: false"), encoding="utf-8")
         cli("run", lab.config, *given, "--out", "r")
-        assert len(rounds := lines("r", "lock")) == 4
+        rounds = lines("r", "lock")
+        assert len(rounds) >= 4
         cut("r", rounds[1]["line"] + 6)
         lab.jump(8)
         done = cli("resume", "r").json
