@@ -78,10 +78,13 @@ class Sweep(Experiment):
     def analyse(self, record: Record) -> Result:
         result, config = repeats.analyse(record), record.config
         held = [HeldRound(**each) for line in record.events for each in line.get("rounds", ())]
+        # A queue's own journal holds no readings, so its first run tells what it measured.
+        is_power = any(journal.lines_of_kind(p, "noise") for p in run_journals(record.folder)[:1])
+        unit = "W" if is_power else "1/s"
         if held:
-            result.quantities += _exported_rounds(held)
+            result.quantities += _exported_rounds(held, unit)
         if timed := [run for run in result.value("runs") or () if run["ended_s"] is not None]:
-            result.plots.insert(0, _night(timed, held, config.light_is_simulated))
+            result.plots.insert(0, _night(timed, held, config.light_is_simulated, unit))
         for name, spans in run_pauses(record).items():
             times, lasted = counted(len(spans), "time"), sum(end - start for start, end in spans)
             result.details.append(("paused", f"{name}: {times}, for {duration(lasted)}"))
@@ -226,7 +229,7 @@ def _findings(run: Record, start_s: float, since: str | None) -> Line:
     return {"run": findings, "rounds": list(map(asdict, held[:: len(held) // _MOST_ROUNDS + 1]))}
 
 
-def _night(runs: list[Line], held: list[HeldRound], is_simulated: bool) -> Plot:
+def _night(runs: list[Line], held: list[HeldRound], is_simulated: bool, rate_unit: str) -> Plot:
     """Each run's fit, the pointing if it was locked, and the rate, against the queue's time."""
 
     def column(key: str) -> Real:
@@ -256,13 +259,13 @@ def _night(runs: list[Line], held: list[HeldRound], is_simulated: bool) -> Plot:
             caption += " Its rates step as the simulator rescales its source for each target."
         pointing = pointing_charts(held, x_label, per)
     first = Chart(x_label, "infidelity", fits, log=True)
-    last = Chart(x_label, "pairs (1/s)", rates, from_zero=True)
+    last = Chart(x_label, f"rate ({rate_unit})", rates, from_zero=True)
     return Plot("night", "Through the queue", caption, [first, *pointing, last])
 
 
-def _exported_rounds(held: list[HeldRound]) -> Iterator[Quantity]:
+def _exported_rounds(held: list[HeldRound], rate_unit: str) -> Iterator[Quantity]:
     columns = {"at_s": [each.at_s for each in held], "rate_hz": [each.rate_hz for each in held]}
     columns |= {knob: [each.position[i] for each in held] for i, knob in enumerate(KNOBS)}
     for name, values in columns.items():
-        unit = "1/s" if name == "rate_hz" else name.rpartition("_")[2]
+        unit = rate_unit if name == "rate_hz" else name.rpartition("_")[2]
         yield Quantity("", "", values, unit=unit, variable=f"lock_{name}", dims=("round",))

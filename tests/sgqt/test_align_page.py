@@ -116,6 +116,16 @@ def test_keys_move_the_frame_and_the_rate_and_saving_changes_the_next_run(align,
     assert len(list(Path().glob("lab.yaml.*.bak"))) == 1
 
 
+def test_a_laser_is_shown_in_watts_and_two_panels_side_by_side(align, page):
+    _, url = align("simulation.laser.power_w=3e-6", "slm.sigma.panel.size_px=[900, 500]")
+    page.goto(url)
+    until(page, "readings.length && loaded")
+    number, unit = page.inner_text("#pairs").split()
+    assert unit == "nW" and 200 < float(number) < 1000  # a π step, 20 px off a waist of 50
+    greys = frame(page)
+    assert greys.shape == (500, 1700) and greys[200, 390:410].any() and greys[200, 1390:1410].any()
+
+
 def test_ending_keeps_the_nudges_that_were_not_saved(align, page):
     process, url = align()
     page.goto(url)

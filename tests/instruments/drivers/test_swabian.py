@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +15,17 @@ from instruments.drivers.swabian import Swabian
 from instruments.errors import InstrumentFault
 from instruments.settings.detectors import CounterSettings
 from tests.support.fakes.Swabian import TimeTagger as fake
-from tests.support.helpers import NARROW, PAPER, cli, lines, needs, sets
+from tests.support.helpers import (
+    NARROW,
+    PAPER,
+    cli,
+    line_count,
+    lines,
+    needs,
+    sets,
+    spawn,
+    wait_for,
+)
 
 WIRED = {
     "driver": "swabian",
@@ -114,6 +125,17 @@ def test_trouble_is_a_fault_that_names_the_mend(fake_snapi, changes, fault, name
 def test_what_no_time_tagger_has_is_refused_in_the_config(setting):
     said = cli("check", PAPER, *sets("counter.driver=swabian", setting), code=2).text
     assert setting.partition("=")[0] in said
+
+
+def test_a_killed_run_loses_no_line(fake_snapi):
+    bench = (f"counter={json.dumps(WIRED)}", "slm.driver=simulated", "algorithm.iterations=30")
+    process = spawn("run", PAPER, *sets(*bench, *NARROW), "--out", "r")
+    wait_for(lambda: line_count("r") > 5)
+    process.kill()
+    process.communicate()
+    before = Path("r", "journal.jsonl").read_bytes().rpartition(b"\n")[0]
+    assert cli("resume", "r").json["status"] == "complete"
+    assert Path("r", "journal.jsonl").read_bytes().startswith(before)
 
 
 def test_a_run_that_overflows_stops_and_is_resumed(fake_snapi):
