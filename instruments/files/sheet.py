@@ -46,7 +46,7 @@ class Limits(NamedTuple):
     cells: int
 
 
-ONE_STATE = Limits(32 * MB, 50_000, 4_000_000)
+ONE_STATE = Limits(64 * MB, 50_000, 4_000_000)
 MANY_STATES = Limits(256 * MB, 1_000_000, 16_000_000)
 MAX_COLUMNS = 1000
 LARGEST_NUMBER = 1e15  # near 2⁵³, beyond which a double holds no exact count
