@@ -9,10 +9,11 @@ import sgqt
 from algorithms.exposures import Exposures
 from algorithms.pairs.certificate import Blocks
 from algorithms.pairs.grid import Grid, unbiased
-from algorithms.pairs.witnesses import schmidt_number
+from algorithms.pairs.witnesses import negativity, schmidt_number
 from algorithms.states import random_states
 from benchmarks.common import row, run_parts, scratch
 from protocols.analysis import pairs
+from protocols.analysis.density import fit
 from protocols.experiments.certify import LOOKS
 from protocols.experiments.source import TASKS
 from protocols.result import Result
@@ -59,8 +60,10 @@ def pixels(size):
 
 ELEVEN = {"state.modes": around(11), "state.encoding": "amplitude"}
 NO_MODEL = {"state.encoding": "projector"}
-# A thin crystal or a magnified image, with a quarter of the singles in pairs.
-WIDE = {"simulation.source.correlation_px": 2, "simulation.singles_hz": 40_000}
+# A thin crystal and a beam of waist 150 px, with a quarter of the singles in pairs.
+WIDE = {"simulation.source.correlation_px": 2, "simulation.source.pump_waist_px": 400}
+WIDE |= {"simulation.singles_hz": 40_000, "simulation.waist_px": 150}
+WIDE |= {"slm.psi.radius_px": 230, "slm.sigma.radius_px": 230}
 LONG = {"measurement.integration_s": 2, "lock.every_s": 300}
 LAGUERRE = {"state.basis": "laguerre", "state.waist_px": 45}
 LAGUERRE["state.modes"] = [(m - n, min(m, n)) for m in range(3) for n in range(3 - m)]
@@ -93,18 +96,24 @@ def on_the_rough_bench(source, calibrated, cases):
 def rough():
     five = {"state.modes": around(5)}
     cases = {"oam": ("certify", ELEVEN), "mub": ("mub", five), "pixels": ("certify", pixels(19))}
-    cases |= {"oam with no model": ("certify", {"state.modes": around(11), "models": None})}
-    cases |= {"uneven": ("certify", {"state.modes": [-2, -1, 1, 2]})}
-    on_the_rough_bench({}, ELEVEN, cases | {"laguerre": ("certify", LAGUERRE)})
+    on_the_rough_bench({}, ELEVEN, cases)
+
+
+def unmodelled():
+    cases = {"oam": ("certify", ELEVEN), "uneven": ("certify", {"state.modes": [-2, -1, 1, 2]})}
+    on_the_rough_bench({}, NO_MODEL, cases | {"laguerre": ("certify", LAGUERRE)})
 
 
 def narrow():
-    cases = {"narrow": ("certify", ELEVEN)}
-    on_the_rough_bench({"simulation.source.correlation_px": 14}, ELEVEN, cases)
+    blurred = {"simulation.source.correlation_px": 14}
+    sources = {"10 px": {"simulation.source.correlation_px": 10}, "14 px": blurred}
+    sources["14 px, 50,000 singles/s"] = blurred | {"simulation.singles_hz": 50_000}
+    for name, source in sources.items():
+        on_the_rough_bench(source, ELEVEN, {name.replace("/", " per "): ("certify", ELEVEN)})
 
 
 def most():
-    cases = {f"{size} pixels": ("certify", pixels(size) | LONG) for size in (91,)}
+    cases = {f"{size} pixels": ("certify", pixels(size) | LONG) for size in (61, 91)}
     on_the_rough_bench(WIDE, NO_MODEL, cases)
 
 
@@ -214,6 +223,22 @@ def soundness(sources=200):
         )
 
 
+def negativities(trials=200):
+    """How often the interval covers, for isotropic states in all bases on both sides."""
+    rng = np.random.default_rng(0)
+    for size in (2, 3):
+        probes = np.vstack(unbiased(range(size)))
+        a, b = probes.repeat(len(probes), axis=0), np.tile(probes, (len(probes), 1))
+        for white in (0, 0.3, size / (size + 1)):
+            chances = (1 - white) * np.abs((a * b).sum(axis=1)) ** 2 / size + white / size**2
+            truth, covered = (size * (1 - white + white / size**2) - 1) / 2, 0
+            for _ in range(trials):
+                counts, ones = 1.0 * rng.poisson(3000 * chances), np.ones(len(a))
+                low, high = negativity(fit(Exposures(a, counts, ones, 0 * ones, b))).interval
+                covered += low - 1e-9 <= truth <= high + 1e-9
+            row(f"d = {size}", f"negativity {truth:z.3f}", f"covered {covered} of {trials}")
+
+
 def coverage(sources=60):
     """Of `tomography`'s intervals, on the second bench."""
     faults = {"flutter": 0.03, "swell": 0.05, "gamma": 1.2}
@@ -244,4 +269,16 @@ def kills(each=12):
 if __name__ == "__main__":
     logging.disable()
     os.fsync = os.fstat  # no time is measured here, so nothing need wait for the disk
-    run_parts(spectrum, rough, narrow, most, boundaries, tomography, soundness, coverage, kills)
+    run_parts(
+        spectrum,
+        rough,
+        unmodelled,
+        narrow,
+        most,
+        boundaries,
+        negativities,
+        tomography,
+        soundness,
+        coverage,
+        kills,
+    )

@@ -135,10 +135,10 @@ class Negativity:
 def negativity(fit: MixedFit) -> Negativity:
     """N = −Σ of the negative eigenvalues of ρ's partial transpose (Vidal and Werner, 2002).
 
-    The interval is about the linear estimate ρ + Δ, whose transpose has r negative eigenvalues.
-    Noise can add to its N no more than the sum of the r lowest eigenvalues of Δ's transpose (Ky
-    Fan), and draws of Δ give that sum's 97.5 % quantile. N is convex, so noise lowers it no more
-    than it would a linear figure, which gives the upper end.
+    The interval is about the linear estimate ρ + Δ. Noise adds most to N where eigenvalues are 0,
+    so those within its reach are set to 0. Draws of Δ about that matrix give the 97.5 % quantile of
+    what it adds. N is convex, so noise lowers it no more than it would a linear figure, which gives
+    the upper end.
     """
     first, second = fit.linear.likelihood.design.dimensions
 
@@ -146,12 +146,17 @@ def negativity(fit: MixedFit) -> Negativity:
         split = matrices.reshape(*matrices.shape[:-2], first, second, first, second)
         return split.swapaxes(-1, -3).reshape(matrices.shape)
 
-    value = -np.linalg.eigvalsh(transposed(fit.density)).clip(max=0).sum() + 0.0
-    eigenvalues, vectors = np.linalg.eigh(transposed(fit.linear.estimate))
-    count = max(int((eigenvalues < 0).sum()), 1)
-    centre, lowest = -eigenvalues[:count].sum(), vectors[:, :count]
-    noise = np.linalg.eigvalsh(transposed(fit.linear.errors(_NOISE_DRAWS)))[:, :count]
-    low = centre - np.quantile(-noise.sum(axis=1), 1 - RISK / 2)
-    high = centre + ndtri(1 - RISK / 2) * fit.linear.error(transposed(lowest @ lowest.conj().T))
+    def of(transposes: Complex) -> Real:
+        return np.asarray(np.abs(np.linalg.eigvalsh(transposes).clip(max=0)).sum(axis=-1))
+
+    value, estimate = float(of(transposed(fit.density))), transposed(fit.linear.estimate)
+    noise = transposed(fit.linear.errors(_NOISE_DRAWS))
+    eigenvalues, vectors = np.linalg.eigh(estimate)
+    reach = np.abs(np.linalg.eigvalsh(noise)).max()
+    worst = vectors * np.where(np.abs(eigenvalues) > reach, eigenvalues, 0) @ vectors.conj().T
+    low = float(of(estimate) - np.quantile(of(worst + noise) - of(worst), 1 - RISK / 2))
+    lowest = vectors[:, : max((eigenvalues < 0).sum(), 1)]
+    error = fit.linear.error(transposed(lowest @ lowest.conj().T))
+    high = float(of(estimate) + ndtri(1 - RISK / 2) * error)
     most = (min(first, second) - 1) / 2
-    return Negativity(float(value), (max(min(low, value), 0), min(max(high, value), most)))
+    return Negativity(value, (max(min(low, value), 0), min(max(high, value), most)))

@@ -238,7 +238,10 @@ def add_bases(
         own = with_interval(1 - grid.visibility(), *witnesses.error_limits([grid], RISK / 2))
         rows.append([name, f"{grid.counts.sum():.0f}", own])
     result.tables.append(Table(["basis", "coincidences", "error rate"], rows, "The bases"))
-    outcomes, axes = list(range(size)), ("second photon's outcome", "first photon's outcome")
+    outcomes, axes = (
+        [str(k) for k in range(size)],
+        ("second photon's outcome", "first photon's outcome"),
+    )
     maps: list[Chart | Map] = [
         Map(
             shares.round(6),
@@ -406,7 +409,7 @@ def add_entanglement(result: Result, fitted: MixedFit) -> None:
     )
     method = (
         "the sum of the negative eigenvalues of ρ's partial transpose, in modulus (Vidal and "
-        "Werner, PRA 65, 032314). Its lower limit takes off the most that noise could have added"
+        "Werner, PRA 65, 032314). Its lower limit takes off what noise could have added"
     )
     result.methods += [("negativity", method), _FORMATION]
 
@@ -420,7 +423,7 @@ def rate_map(
 ) -> Map:
     """Coincidences between the bench's two halves. `what` names their probes."""
     axes = f"{what} on the σ half", f"{what} on the ψ half"
-    return Map(rates, "", label, "amount", list(columns), list(rows), *axes)
+    return Map(rates, "", label, "amount", [*map(str, columns)], [*map(str, rows)], *axes)
 
 
 def _limit(key: str, label: str, value: float, unit: str = "") -> Quantity:
