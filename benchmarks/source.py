@@ -113,7 +113,7 @@ def narrow():
 
 
 def most():
-    cases = {f"{size} pixels": ("certify", pixels(size) | LONG) for size in (61, 91)}
+    cases = {f"{size} pixels": ("certify", pixels(size) | LONG) for size in (61,)}
     on_the_rough_bench(WIDE, NO_MODEL, cases)
 
 

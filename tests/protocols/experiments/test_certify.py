@@ -1,5 +1,6 @@
 """`source certify`, and other bases of modes, on the second bench, which plugs in as drivers."""
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import sgqt
+from protocols import work
 from protocols.config.load import ConfigSource
 from protocols.experiments.source import Source
 from tests.support.blocks import pure
@@ -115,3 +117,34 @@ def test_the_window_narrows_to_the_calibrated_peak_unless_it_was_chosen(width, w
     source = ConfigSource(PAPER, ["calibration=cal.yaml", *words], dry_run=True)
     window_ps = Source().prepare(source, "mub").config.counter.window_ps
     assert window_ps == (expected or source.load().counter.window_ps)
+
+
+def test_a_bench_model_shortens_the_pilots_and_cannot_make_a_certificate():
+    bench = PairBench([0, 1], spoilt(np.array([1, 0.5])))
+    keys = bench.settings() | {"state.encoding": "amplitude"}
+    words = sets(*(f"{key}={json.dumps(value)}" for key, value in keys.items()))
+    bench.plugged_in(lambda: cli("calibrate", "model", PAPER, "-o", "cal.yaml", *words))
+    found = bench.measure("certify", "run", {"calibration": "cal.yaml"})
+    assert found["fidelity_bound"] > 0.95 and len(lines("run", "evening")) == 1
+    assert found["probe_error_measured"] > 0 and found["probe_error_tolerated"] > 0
+    bench.density = spoilt(np.array([1, 0.5]), dephasing=1)
+    assert bench.measure("certify", "stale", {"calibration": "cal.yaml"})["schmidt_number"] == 1
+
+
+def test_an_older_folder_of_two_fixed_bases_resumes():
+    """Its journal is that of the single modes and the Fourier basis, under the task `certify`."""
+    bench = PairBench([0, 1, 2], spoilt(np.ones(3), white=0.1))
+    words = [f"{key}={json.dumps(value)}" for key, value in bench.settings().items()]
+
+    def measure_as_it_did():
+        setup = Source().prepare(ConfigSource(PAPER, words), "mub")
+        setup.header = {"task": "certify"}
+        with work.begun(Source(), setup, Path("run"), id) as session:
+            session.record.header["bases"] = ["vortex", "fourier"]
+            Source().plan(session)
+
+    bench.plugged_in(measure_as_it_did)
+    cut("run", 40)
+    found = sgqt.summary(bench.plugged_in(lambda: sgqt.resume("run")))
+    assert found["task"] == "certify" and [*found["rates_hz"]] == ["vortex", "fourier"]
+    assert found["measured_bound"] == pytest.approx(1 - 2 * 0.1 * 2 / 3, abs=0.02)
