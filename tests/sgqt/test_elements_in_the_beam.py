@@ -106,7 +106,7 @@ def test_the_result_says_how_the_bench_differs(element, differs):
 
 def test_a_source_is_certified_as_it_is_seen_through_a_rotator():
     on, off = (
-        cli("source", "certify", *words(ROTATOR, f"lock.every_s={s}")).json["fidelity_bound"]
+        cli("source", "mub", *words(ROTATOR, f"lock.every_s={s}")).json["fidelity_bound"]
         for s in (120, 0)
     )
     assert on == pytest.approx(off, abs=0.005) and on < 0.98
