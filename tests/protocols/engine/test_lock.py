@@ -112,6 +112,7 @@ def test_a_bench_that_answers_at_once_is_locked_by_its_counting_and_again_on_res
         lab.jump(file.bench_s / 3600)
         given = sets("calibration=cal.yaml", "state.modes=[-1, 0, 1]", "state.encoding=amplitude")
         given += sets("algorithm.iterations=20", "lock.every_s=15", "seed=1")
+        given += sets("slm.psi.radius_px=90", "slm.sigma.radius_px=90")
         # The fixture's model is of this very bench. Make it one that was just learnt through these.
         slm = config().slm.model_copy(update={"driver": "plugin"})
         text, model = file.path.read_text(encoding="utf-8"), file.written_model
