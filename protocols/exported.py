@@ -152,7 +152,7 @@ class Export:
                 raise BadInput(f"{self.path} {CLASSICAL}")
             else:  # that half passes the photon whose field is the conjugate
                 data = replace(data, probes=shown.conj(), probes_b=data.probes)
-                modes, targets = [f"|{a}, {b}⟩" for a in modes for b in modes], None
+                modes, targets = [f"ψ {a}, σ {b}" for a in modes for b in modes], None
         return Table(
             read_as=_READ_AS,
             ignored=[],

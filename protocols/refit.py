@@ -87,7 +87,7 @@ def _of_projections(work: Record, request: Request) -> Result:
             "state of the pairs can be fitted. Measure with state.encoding: amplitude."
         )
     data = experiment_of(work).projections(work, rows)
-    joint = [f"|{a}, {b}⟩" for a in labels for b in labels]
+    joint = [f"ψ {a}, σ {b}" for a in labels for b in labels]
     psi = None if request.target is None else parse_target(request.target, joint)
     modes = [labels, labels]
     if isinstance(config.basis, Oam):  # the ψ half passes the opposite charge

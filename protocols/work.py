@@ -63,7 +63,7 @@ def begun(
         header["planned_bench_s"] = with_lock_s(setup.config, setup.exposures_s)
     if seconds := header.get("planned_bench_s"):
         length = f"{seconds:.0f} s" if seconds < 90 else f"{math.ceil(seconds / 60)} min"
-        notices.append(f"This {experiment.protocol} takes about {length} of bench time.")
+        notices.append(f"This takes about {length} of bench time.")
     for message in notices:
         observer({"kind": "notice", "message": message})
     if out:

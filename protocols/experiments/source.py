@@ -380,7 +380,7 @@ def _add_state(result: Result, record: Record, grid: Grid) -> None:
         result.quantities += unlabelled(hologram_efficiency=shares)
     else:
         fitted = NoMatrix("there are hardly any pairs; count for longer")
-    labels = [f"|{a}, {b}⟩" for a, b in product(config.state.modes, repeat=2)]
+    labels = [f"ψ {a}, σ {b}" for a, b in product(config.state.modes, repeat=2)]
     density.describe(result, fitted, _phi(size), labels)
     if isinstance(fitted, NoMatrix):
         result.lacking = f"there is no density matrix, as {fitted.reason}"
