@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.bases import Oam
+from algorithms.fit.mixed import MixedFit
 from instruments.errors import BadInput
 from instruments.files.operators import parse_target
 from instruments.files.tables import read_table
@@ -16,6 +17,7 @@ from protocols.experiments import common, experiment_of
 from protocols.result import Result, unlabelled
 from protocols.storage import journal, probes_file, record
 from protocols.storage.record import SIGMA_ROLES, Record
+from protocols.storage.rounds import bench_during
 
 __all__ = ["Request", "fit", "learn"]
 
@@ -96,6 +98,8 @@ def _of_projections(work: Record, request: Request) -> Result:
         result = of_bases
     else:
         fitted = tables.fit_projections(data)
+        if isinstance(fitted.matrix, MixedFit) and (bench := bench_during(work, rows)):
+            fitted.matrix = on_bench.fit_pairs(config, bench)
         result = state.analyse(fitted, joint, psi, assume_pure=False)
         pairs.extend(result, data, psi, fitted.matrix, modes)
     result.quantities += on_bench.about_the_modes(config)

@@ -271,7 +271,8 @@ class BenchModel(MeasurementModel):
         psi, sigma = self._psi @ self._linear(None).T, self._sigma @ modes.conj().T
         each = (psi.repeat(size, axis=1), np.tile(sigma, size))
         slopes = self.posterior.optics.slopes(*(a.astype(np.complex64) for a in each))[0]
-        return self._linear(None) @ self._matrix @ modes.conj().T, slopes.reshape(-1, size, size)
+        empty = self._linear(None) @ self._matrix @ modes.conj().T
+        return empty, slopes.astype(complex).reshape(-1, size, size)
 
     @cached_property
     def _arms(self) -> tuple[Complex, Complex]:
@@ -462,7 +463,7 @@ class TotalFit:
         self.covariance *= max(self.chi2 / max(self.freedom, 1), 1)
         self.of_state = self.covariance[:free, :free]
         bound = pure.infidelity_95(model.overlap, self.point, self.of_state)
-        self.infidelity_95 = min(max(bound, fit.infidelity_95), 1.0)
+        self.infidelity_95 = min(max(bound + fit.jump_infidelity, fit.infidelity_95), 1.0)
 
     def rows(self, data: Exposures) -> Real:
         """The rows that further exposures would add to J, in standard deviations, (n, p + m)."""

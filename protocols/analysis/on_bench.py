@@ -16,6 +16,7 @@ from algorithms.bench.measurement import BenchModel, TotalFit
 from algorithms.bench.photon import Surveyed
 from algorithms.bench.posterior import Posterior
 from algorithms.exposures import Exposures
+from algorithms.fit.mixed import MixedFit
 from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure import Fit
 from algorithms.overlap import MeasurementModel, Overlap
@@ -83,6 +84,12 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     return fitted
 
 
+def fit_pairs(config: Config, bench: BenchState) -> MixedFit | NoMatrix:
+    """The two photons' ρ, from exposures with a state on each half."""
+    model = BenchModel(config.overlap(), bench.posterior, bench.drawing)
+    return density.fit(*model.of_pairs(as_exposures(bench.exposures)), timed=True)
+
+
 def measurement(record: Record, bench: BenchState | None, is_prepared: bool) -> MeasurementModel:
     """The bench that a fit of this folder's counts assumes, in the photon's own modes."""
     config, coupling = record.config, experiment.coupling(record.config)
@@ -135,7 +142,7 @@ def _of_one(rows: Sequence[Measurement]) -> Exposures:
     return replace(data, probes=data.photons[-1], probes_b=None)
 
 
-def _matrix(pure: Fit) -> density.MixedFit | NoMatrix:
+def _matrix(pure: Fit) -> MixedFit | NoMatrix:
     model, data = pure.likelihood.model, pure.likelihood.data
     if not model.overlap.optics.linear:
         return NoMatrix("phase holograms are not linear in the state; use amplitude")

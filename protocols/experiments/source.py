@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from algorithms.bases import Oam
-from algorithms.bench.measurement import BenchModel, panel_infidelity
+from algorithms.bench.measurement import panel_infidelity
 from algorithms.exposures import Exposures
 from algorithms.fit.mixed import MixedFit
 from algorithms.fit.mixed_model import Flaws
@@ -18,7 +18,7 @@ from algorithms.pairs.grid import Grid, Probes, unbiased, vortices
 from algorithms.states import Complex
 from instruments.errors import BadInput
 from instruments.settings.sections import Conflict
-from protocols.analysis import density, locked, pairs, spectrum
+from protocols.analysis import density, locked, on_bench, pairs, spectrum
 from protocols.analysis.density import NoMatrix
 from protocols.config.calibration import Calibration, why_no_model
 from protocols.config.load import ConfigSource
@@ -377,12 +377,11 @@ def _add_state(result: Result, record: Record, grid: Grid) -> None:
     if record.status != "complete":
         fitted: MixedFit | NoMatrix = NoMatrix("the measurement is not finished")
     elif shares := pair_probes.two_mode_shares(grid, size):
-        data = _projections(record, record.used("probe"))
-        flaws = Flaws(np.sqrt(2) * config.state.optics.pixel_error)  # a probe on each half
         if bench := bench_during(record, record.used("probe")):
-            model = BenchModel(config.overlap(), bench.posterior, bench.drawing)
-            data, flaws = model.of_pairs(as_exposures(bench.exposures))
-        fitted = density.fit(data, flaws, timed=True)
+            fitted = on_bench.fit_pairs(config, bench)
+        else:
+            flaws = Flaws(np.sqrt(2) * config.state.optics.pixel_error)  # a probe on each half
+            fitted = density.fit(_projections(record, record.used("probe")), flaws, timed=True)
         result.quantities += unlabelled(hologram_efficiency=shares)
     else:
         fitted = NoMatrix("there are hardly any pairs; count for longer")

@@ -98,7 +98,7 @@ def test_wrong_probes_do_not_average_away():
     rng, meant = np.random.default_rng(4), probe_set(5)
     psi, real = random_states(rng, 5), normalise(meant + 0.02 * random_states(rng, 30, 5))
     counts = rng.poisson(20_000 * np.tile(chances(real, projector(psi)), 20))
-    known = fitted(np.tile(meant, (20, 1)), counts, blur=0.01)
+    known = fitted(np.tile(meant, (20, 1)), counts, flaws=Flaws(0.01))
     assert not known.is_mixed and not warnings(known)
     assert holds(intervals.fidelity_95(known, psi), 1)
     assert "scatter more than shot noise" in warnings(fitted(np.tile(meant, (20, 1)), counts))[0]

@@ -71,7 +71,8 @@ def test_a_rotator_lies_within_the_errors_in_any_basis(settings, operator):
 
 
 def test_a_pair_in_gaussian_modes_is_maximally_entangled_if_the_source_is():
-    done = cli("source", "tomography", *words(*HERMITE)).json
+    done = cli("source", "tomography", *words(*HERMITE), "--out", "s").json
+    assert cli("fit", "s").json["mixed"]["purity_95"] == done["mixed"]["purity_95"]
     low, high = done["mixed"]["fidelity_95"]
     assert done["verdict"] == "quote" and low > 0.98 and high > 0.999
 
