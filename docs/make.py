@@ -8,7 +8,6 @@ import re
 import shutil
 import tempfile
 from contextlib import chdir
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -130,7 +129,7 @@ def bases():
 def calibration():
     plots = result_of(read(Path("runs/cal")), with_plots=True).plots
     beams = next(plot for plot in plots if plot.name == "beams")
-    return figures.draw(replace(beams, columns=4), "simulated")
+    return figures.draw(beams, "simulated")
 
 
 def density_matrix():

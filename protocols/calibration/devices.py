@@ -152,6 +152,7 @@ _LOWEST, _HIGHEST = 40, 320
 _STEPS = 15  # of the range of greys
 _PAIRS = np.array([(low, low + gap) for gap in (3, 5) for low in range(_STEPS + 1 - gap)])
 _SHIFTS = 4
+_FRINGE_SHARE = 0.7  # of the exposure with which the model is learnt; chosen
 _CROSSTALK = 0.15  # of the level, when only the singles have told it
 _FAR_WAISTS = 0.3  # chosen: a beam that is further from its centre loses pairs
 _SPARE_PX = 15  # chosen: of room round an aperture, so that it can follow its beam
@@ -184,7 +185,7 @@ def _measure_grey(scanner: Scanner) -> Finding:
         settings |= {f"slm.{name}.{key}": plain(value) for key, value in changes.items()}
     scanner.slm = scanner.slm.model_copy(update=halves)
     # The model takes up a small error here, so only a far dimmer source gets longer than there.
-    seconds = exposure_s(3 * rate_hz) * scanner.seconds
+    seconds = _FRINGE_SHARE * exposure_s(3 * rate_hz) * scanner.seconds
     finding = _each_panel(partial(_response, seconds=seconds), scanner)
     return replace(finding, settings=finding.settings | settings)
 
@@ -286,4 +287,4 @@ def _from_fringes(scanner: Scanner, half: str, top: float, seconds: float) -> Re
 
 DELAY = Step(_measure_delay, _DELAY_MEND, 1, _EXPOSURES)
 SETTLE = Step(partial(_each_panel, _measure_settle), _SETTLE_MEND, 0, 30)
-GREY = Step(_measure_grey, _GREY_MEND, 160, 65)
+GREY = Step(_measure_grey, _GREY_MEND, 160, 45)

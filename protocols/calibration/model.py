@@ -98,7 +98,7 @@ def _learn(scanner: Scanner) -> Finding:
     return _placed(scanner.slm, posterior, settings, found, doubt=doubt)
 
 
-MODEL = Step(_learn, "", 700, 300)
+MODEL = Step(_learn, "", 800, 375)
 
 
 def refresh(

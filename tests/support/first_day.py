@@ -17,7 +17,7 @@ from tests.support.helpers import ROOT
 PAGE = ROOT / "docs" / "first-day.md"
 BLOCK = re.compile(r"^```(sh|yaml)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.S | re.M)
 ENDLESS = ("align", "counts", "watch")  # so they are only parsed
-_PROGRESS = re.compile(r".* \(simulated\) \d+/\w+ .*")  # comes and goes with the machine's speed
+_PROGRESS = re.compile(r".* \(SIMULATED\) \d+/\w+ .*")  # comes and goes with the machine's speed
 
 
 def parse(line):
@@ -47,7 +47,8 @@ def printed(words):
         result = CliRunner().invoke(sgqt, words, catch_exceptions=False)
     signal.signal(signal.SIGINT, handler)
     assert result.exit_code == 0, result.output
-    lines = result.output.replace(str(Path.cwd()), "…").splitlines()
+    undated = re.sub(r"\d{8}-\d{6}(?=\.bak)", "DATE-TIME", result.output)
+    lines = undated.replace(str(Path.cwd()), "…").splitlines()
     return "".join(f"{line.rstrip()}\n" for line in lines if not _PROGRESS.fullmatch(line))
 
 
