@@ -20,8 +20,8 @@ _REACH_WAISTS, _PICTURE_POINTS = 1.25, 51  # further out, little light tells the
 _EXAGGERATION = 5  # of the distortion in its picture
 # Chosen: a term of the wavefront is worth mending by hand above this rms, in radians.
 _BY_HAND = {
-    "tilt": (0.4, "walk that arm's fibre coupler, or its last mirror"),
-    "defocus": (0.25, "move that arm's coupling lens along the beam"),
+    "tilt": (0.4, "walk a fibre coupler, or its last mirror"),
+    "defocus": (0.25, "move a coupling lens along the beam"),
     "astigmatism": (0.25, "look for a tilted lens or a strained mirror, or give a correction_file"),
 }
 _CLIPPING_WAISTS, _OTHER_SIZE, _COARSE_WAISTS = 1.25, 0.1, 0.25  # chosen likewise
@@ -76,7 +76,8 @@ def _terms(drawing: Drawing, half: int) -> dict[str, float]:
         "tilt_x": float(sizes[1]),
         "tilt_y": float(sizes[2]),
         "defocus": float(sizes[3]),
-        "astigmatism": math.hypot(*sizes[4:]),
+        "astigmatism_0": float(sizes[4]),
+        "astigmatism_45": float(sizes[5]),
         "higher_orders": float(np.linalg.norm(phase - sizes @ shapes)),
     }
 
@@ -120,12 +121,14 @@ def to_adjust(found: dict[str, Any], radius_px: float) -> Iterator[str]:
     Args:
         found: each of `figures`, as [value, standard error].
     """
-    for half, symbol in HALVES.items():
-        for term, (most, mend) in _BY_HAND.items():
-            parts = [pair for name, pair in found.items() if name.startswith(f"{half}_{term}")]
-            size, error = np.linalg.norm(parts, axis=0)
-            if size > max(most, 3 * error):
-                yield f"The {symbol} arm has {size:.2f} rad of {term}; {mend}."
+    for term, (most, mend) in _BY_HAND.items():  # the pairs fix the arms' sum far better than each
+        psi, sigma = (
+            np.array([pair[0] for name, pair in found.items() if name.startswith(f"{half}_{term}")])
+            for half in HALVES
+        )
+        if (size := np.linalg.norm(psi + sigma)) > most:
+            worse = "ψ" if np.linalg.norm(psi) > np.linalg.norm(sigma) else "σ"
+            yield f"The arms have {size:.2f} rad of {term}, perhaps more in {worse}; {mend}."
     waists = [pair[0] for name, pair in found.items() if "_waist_" in name]
     if radius_px < _CLIPPING_WAISTS * max(waists):
         yield f"The apertures clip a waist of {max(waists):.0f} px; raise radius_px to 1.5 waists."
