@@ -74,10 +74,9 @@ def test_no_element_steers_the_holograms_and_the_result_says_that_the_bench_diff
 
 
 def test_a_source_is_certified_as_it_is_seen_through_a_rotator():
-    on, off = (
-        cli("source", "certify", *words(ROTATOR, f"lock.every_s={s}")).json for s in (120, 0)
-    )
+    on, off = (cli("source", "mub", *words(ROTATOR, f"lock.every_s={s}")).json for s in (120, 0))
     assert on["fidelity_bound"] == pytest.approx(off["fidelity_bound"], abs=0.005)
+    assert on["fidelity_bound"] < 0.98
     assert "turned by" in on["lock"]["differs"] and on["lock"]["moved"]["turn_deg"] == 0
 
 
