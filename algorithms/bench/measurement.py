@@ -30,6 +30,7 @@ _SPARE_ELEMENTS = 70  # beyond two for each mode
 _EXAMPLES = 4  # random states for each element
 _FAINTEST = 1e-4  # of the strongest element's amplitude
 _USUAL_DISTORTION = 0.03
+_WAIST_DOUBT = 0.04  # by which the fibre's waist may exceed the pairs', which the pump narrows
 _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
 OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
 # The model's own error repeats from one exposure to the next, so exposures average it away less
@@ -189,6 +190,9 @@ class BenchModel(MeasurementModel):
     def ket_errors(self, state: Complex) -> "Errors":
         """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
         ket, changes = self._errors(self._sent(state), state)
+        if self._photon == "laguerre":  # a mode's amplitude goes as the waist to the power −|ℓ|
+            by_waist = _WAIST_DOUBT * np.abs(self.overlap.modes) * state @ self._matrix
+            changes = np.column_stack([changes, by_waist])
         places, size = self.posterior.layout.places["sigma_panel"], self.posterior.layout.size
         real, imaginary = np.split(self._factor[places], 2)
         by_panel = np.pad(real + 1j * imaginary, ((0, 0), (0, changes.shape[1] - size)))
