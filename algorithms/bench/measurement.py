@@ -30,6 +30,7 @@ _SPARE_ELEMENTS = 70  # beyond two for each mode
 _EXAMPLES = 4  # random states for each element
 _FAINTEST = 1e-4  # of the strongest element's amplitude
 _USUAL_DISTORTION = 0.03
+_WAIST_DOUBT = 0.04  # by which the fibre's waist may exceed the pairs', which the pump narrows
 _UNSURE = 0.08  # of a coefficient; a few times what stray light adds to one
 OFF_AXIS = 0.04  # of a waist, in x and in y: how far an element's axis may miss the beam's
 # The model's own error repeats from one exposure to the next, so exposures average it away less
@@ -189,6 +190,9 @@ class BenchModel(MeasurementModel):
     def ket_errors(self, state: Complex) -> "Errors":
         """How ⟨bra(σ)|ket(state)⟩ may be off, for any probes σ."""
         ket, changes = self._errors(self._sent(state), state)
+        if self._photon == "laguerre":  # a mode's amplitude goes as the waist to the power −|ℓ|
+            by_waist = _WAIST_DOUBT * np.abs(self.overlap.modes) * state @ self._matrix
+            changes = np.column_stack([changes, by_waist])
         places, size = self.posterior.layout.places["sigma_panel"], self.posterior.layout.size
         real, imaginary = np.split(self._factor[places], 2)
         by_panel = np.pad(real + 1j * imaginary, ((0, 0), (0, changes.shape[1] - size)))
@@ -271,7 +275,8 @@ class BenchModel(MeasurementModel):
         psi, sigma = self._psi @ self._linear(None).T, self._sigma @ modes.conj().T
         each = (psi.repeat(size, axis=1), np.tile(sigma, size))
         slopes = self.posterior.optics.slopes(*(a.astype(np.complex64) for a in each))[0]
-        return self._linear(None) @ self._matrix @ modes.conj().T, slopes.reshape(-1, size, size)
+        empty = self._linear(None) @ self._matrix @ modes.conj().T
+        return empty, slopes.astype(complex).reshape(-1, size, size)
 
     @cached_property
     def _arms(self) -> tuple[Complex, Complex]:
@@ -462,7 +467,7 @@ class TotalFit:
         self.covariance *= max(self.chi2 / max(self.freedom, 1), 1)
         self.of_state = self.covariance[:free, :free]
         bound = pure.infidelity_95(model.overlap, self.point, self.of_state)
-        self.infidelity_95 = min(max(bound, fit.infidelity_95), 1.0)
+        self.infidelity_95 = min(max(bound + fit.jump_infidelity, fit.infidelity_95), 1.0)
 
     def rows(self, data: Exposures) -> Real:
         """The rows that further exposures would add to J, in standard deviations, (n, p + m)."""
