@@ -9,6 +9,7 @@ arms' tilts, in radians per waist; and the σ image's turn, in radians.
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -199,8 +200,8 @@ def follow(
     reshaped = _reshapings(posterior, _RESHAPED)
     anything = np.hstack([_anything(posterior, _CHANGE), reshaped])
     priors: list[tuple[Cause, Posterior]] = [("drift", drifted)]
-    for size in _KNOCKS:  # a small one would be lost in a large one's prior
-        knock = np.hstack([_motion(posterior, size), _reshapings(posterior, _SLIGHT)])
+    for sizes in _KNOCKS:  # a small one would be lost in a large one's prior
+        knock = np.hstack([_motion(posterior, sizes), _reshapings(posterior, _SLIGHT)])
         priors.append(("knock", knocked := drifted.loosened(knock)))
         priors.append(("change", knocked.loosened(reshaped)))
     priors.append(("change", knocked.loosened(anything)))
@@ -226,12 +227,16 @@ def follow(
 
 
 def _harmonics(rng: np.random.Generator, waist_px: float) -> list[tuple[Probe, Probe]]:
-    """Beside a plain grating, these see the wavefront, wherever the two beams are."""
+    """Beside a plain grating these see the wavefront, and spokes beside spokes see a turn."""
     pairs: list[tuple[Probe, Probe]] = []
     for power, order in ((1, 1), (2, 0), (2, 2), (3, 1), (3, 3)):
         for size, turn in rng.uniform((1.2, 0), (2.4, 2 * np.pi), (12, 2)).round(3).tolist():
             size *= int(rng.choice([-1, 1]))
             pairs.append((Harmonic(waist_px, power, order, size, turn), Tilt()))
+    for order, apart in product((3, 4), (-1.0, -0.7, 0.7, 1.0)):
+        turn = round(rng.uniform(0, 2 * np.pi), 3)
+        psi, sigma = (Harmonic(waist_px, 0, order, 1.5, each) for each in (turn, turn + apart))
+        pairs.append((psi, sigma))
     return pairs
 
 

@@ -45,7 +45,7 @@ def summarise(record: Record) -> LockSummary | None:
     seen = [line for line in rounds.track(record) if line["state"] == HELD]
     if not (old or lines or seen):
         return None
-    first = old or rounds.track(record)[0]
+    first, last = old or rounds.track(record)[0], seen[-1] if seen else old
     start = _ordered(first["position"]) - _ordered(first.get("step", {}))
     moves = np.array([start, *(_ordered(line["position"]) for line in seen)]) - start
     locking_s = sum(m.settle_s + m.integration_s for m in record.measurements if m.role == ROLE)
@@ -57,7 +57,7 @@ def summarise(record: Record) -> LockSummary | None:
         time_share=locking_s / (bench_time_s(record) or 1),
         lost=sum(line["state"] == LOST for line in lines),
         left_out=len(left_out(record)),
-        position=_named(_found(seen[-1] if seen else old)) if seen or old else None,
+        position=_named(_found(last)) if last else None,
         moved=_named([max(knob, key=abs) for knob in moves.T]),
         differs="; ".join(filter(None, differs)) or None,
     )

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.bench import upkeep
+from algorithms.bench.drawing import Drawing
 from algorithms.bench.optics import PSI
 from algorithms.bench.posterior import Tally
 from algorithms.states import Real
@@ -38,7 +39,7 @@ from protocols.storage.rounds import HELD, LOST, MODEL, REHEARSAL, ROLE
 _EXPOSURES, _SECONDS = 12, 0.5  # of a round
 _EXPOSURES_AT_FIRST = 18  # since anything may have been put in the beams before the work
 _LONG_S, _EXPOSURES_AFTER_LONG = 900, 40  # after this long unseen, a round has more to find
-_REHEARSAL_S, _REHEARSAL_SECONDS, _MOST_REHEARSED = 112, 0.6, 140  # in all, each, and how many
+_REHEARSAL_S, _REHEARSAL_SECONDS, _MOST_REHEARSED = 110, 0.6, 140  # in all, each, and how many
 _PATIENCE = 8  # after a search in vain, the next round waits for this many times its length
 _RECENT = 0.1  # of `every_s`; work that ends this soon after a round needs no closing one
 _JUMP = 1.5  # tolerances
@@ -86,7 +87,6 @@ class Lock:
         began = datetime.fromisoformat(record.header["time"])
         self._last: Line = record.header | {"elapsed_s": 0.0, "state": HELD, "wait_s": 0.0}
         self._last |= {"idle_s": 3600 * latest.age_hours(self._config, began)}
-        self._last |= {"is_turned": abs(latest.turn_deg) > rounds.LEAST_TURN_DEG}
         self._number = self._since_model = 0  # rounds in all, and since the last `model` line
         self._is_watching = self._told_unwritable = False
         self._restore()
@@ -102,10 +102,9 @@ class Lock:
         if self.opened is None:
             if self.on and not self._is_watching:
                 self._round()
-            is_sound = (
-                not self.present.changed and abs(self.present.turn_deg) < rounds.MOST_TURN_DEG
-            )
-            is_new = rehearsal_name(self._config) not in self.present.rehearsed
+            model = self.present
+            is_sound = not model.changed and abs(model.turn_deg) < rounds.MOST_TURN_DEG
+            is_new = rehearsal_name(self._config) not in model.rehearsed
             if self.on and rehearses and is_new and is_sound:
                 self._rehearse()
             self._journal_model()
@@ -205,12 +204,13 @@ class Lock:
         fields: Line = {"round": self._number, "age_s": age_s, "cause": found.cause}
         fields["rate_hz"] = round(found.posterior.rate_hz, 1)
         fields["step"] = rounds.position(self.present.drawing, before.drawing)
-        is_a_knock = found.cause == "knock" and _is_far(fields["step"], before, self.present)
+        move = fields["step"] | {"turn_deg": self.present.turn_deg - before.turn_deg}
+        is_a_knock = found.cause == "knock" and _is_far(move, before.drawing)
         if self._is_watching and (is_a_knock or changed != before.changed):
             fields["jumped"] = True
         fields["follows_on"] = self._is_watching and not (changed or "jumped" in fields)
         if is_a_knock:
-            moved = rounds.describe_move(fields["step"])
+            moved = rounds.describe_move(move)
             fields["message"] = f"The lock found the beams, which had moved by {moved}."
         elif changed == _NOT_FOUND and not was_lost:
             fields["message"] = (
@@ -232,6 +232,7 @@ class Lock:
             self._hand_on()
 
     def _rehearse(self) -> None:
+        """It counts only if a round then vouches for it. If not, the next run rehearses again."""
         config, model, name = self._config, self.present, rehearsal_name(self._config)
         exposures, seconds = _rehearsal(config)
         self._log("notice", message=f"Rehearsing these modes, once: {name}.")
@@ -243,11 +244,10 @@ class Lock:
         posterior, _ = upkeep.rehearse(
             measure, prior, model.drawing, config.overlap(), config.known_seed, exposures, seconds
         )
-        drawing, rehearsed = model.drawing.moved_to(posterior.optics), (*model.rehearsed, name)
-        self._adopt(replace(model, posterior=posterior, drawing=drawing, rehearsed=rehearsed))
-        # Its counts have told where the beams are, as a round's would.
-        self._last = self._last | {"elapsed_s": self._now_s(), "time": _now().isoformat()}
-        self._counted_s = 0.0
+        self._round()
+        if not self._last.get("jumped"):  # or it would have learnt a blend of two benches
+            drawing, rehearsed = model.drawing.moved_to(posterior.optics), (*model.rehearsed, name)
+            self._adopt(replace(model, posterior=posterior, drawing=drawing, rehearsed=rehearsed))
 
     def _journal_model(self) -> None:
         """The lock goes on from the line's own digits, as a resume would."""
@@ -307,11 +307,10 @@ class Lock:
             self._told_unwritable = True
 
 
-def _is_far(step: dict[str, float], before: StoredModel, after: StoredModel) -> bool:
+def _is_far(knobs: dict[str, float], drawing: Drawing) -> bool:
     """Whether a move is too large to be spread over the exposures since the round before."""
     shift, tilt, turn = _JUMP * np.array(upkeep.TOLERANCE)
-    knobs = step | {"turn_deg": after.turn_deg - before.turn_deg}
-    limits = [*[shift * before.drawing.layout.waists_px[PSI]] * 4, tilt, tilt, math.degrees(turn)]
+    limits = [*[shift * drawing.layout.waists_px[PSI]] * 4, tilt, tilt, math.degrees(turn)]
     return bool((np.abs([knobs[name] for name in rounds.KNOBS]) > limits).any())
 
 
@@ -328,7 +327,7 @@ def with_lock_s(config: Config, work_s: float, rehearses: bool = False) -> float
     work_s += exposures * (settle_s + _SECONDS)
     if rehearses and rehearsal_name(config) not in model.rehearsed:
         exposures, seconds = _rehearsal(config)
-        work_s += exposures * (settle_s + seconds)
+        work_s += exposures * (settle_s + seconds) + _EXPOSURES * (settle_s + _SECONDS)
     return work_s
 
 

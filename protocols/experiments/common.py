@@ -225,10 +225,11 @@ def _bench_model(record: Record) -> Facts:
         "of one on the other, the source's bandwidth and the panel, learnt from random patterns. "
         "Every hologram was drawn through it, and the errors include its posterior"
     )
-    rehearsed = "these modes were not rehearsed"
-    if count := len(record.used(rounds.REHEARSAL)):
+    if rehearsal_name(record.config) not in model.rehearsed:
+        rehearsed = "these modes were not rehearsed"
+    elif count := len(record.used(rounds.REHEARSAL)):
         rehearsed = f"{count} known pairs of states of these modes, counted before the probes"
-    elif rehearsal_name(record.config) in model.rehearsed:
+    else:
         rehearsed = "earlier work counted known pairs of states of these modes"
     return [("bench model", about), ("its rehearsal", rehearsed)]
 

@@ -88,7 +88,7 @@ def test_a_queue_gives_each_fit_and_ages_the_bench_across_a_resume():
     assert [row["seed"] for row in table("q.csv")] == [str(r.config.seed) for r in records]
     with xr.open_dataset("q.nc") as data:
         assert data["algorithm.iterations"].values.tolist() == [9, 10, 11]
-        assert data.sizes["round"] == 6 and (np.diff(data.lock_at_s) > 0).all()
+        assert data.sizes["round"] == 7 and (np.diff(data.lock_at_s) > 0).all()
     assert (
         Path("q/night.png").is_file() and "cell002-repeat0000" in cli("show", "q", "--details").text
     )

@@ -84,9 +84,12 @@ def test_where_it_cannot_lock_the_holograms_stay_and_no_bound_holds():
     assert "could not find" in after["lock"]["differs"]
 
 
-def test_a_beam_that_is_blocked_within_a_round_moves_nothing():
-    done = run("simulation.faults=[{kind: blocked, at_s: 3.2, for_s: 0.4}]")
-    assert is_sound(done) and is_at(done, 0)
+def test_a_blocked_beam_moves_nothing_and_a_knocked_rehearsal_is_not_learnt():
+    blocked = "simulation.faults=[{kind: blocked, at_s: 3.2, for_s: 0.4}]"
+    done = run(blocked, knock(90, sigma={"shift_px": [0, 4]}))
+    assert np.abs(list(lines("r", "lock")[0]["position"].values())).max() < 0.6
+    assert is_sound(done) and is_at(done, [0, 0, 0, 4, 0, 0, 0])
+    assert "rehearsal" in roles("r") and lines("r", "model")[0]["model"]["rehearsed"] == []
 
 
 def test_a_killed_run_resumes_to_its_twins_result_with_nothing_but_its_folder():
