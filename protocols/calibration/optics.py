@@ -127,8 +127,7 @@ def to_adjust(found: dict[str, Any], radius_px: float) -> Iterator[str]:
             for half in HALVES
         )
         if (size := np.linalg.norm(psi + sigma)) > most:
-            worse = "ψ" if np.linalg.norm(psi) > np.linalg.norm(sigma) else "σ"
-            yield f"The arms have {size:.2f} rad of {term}, perhaps more in {worse}; {mend}."
+            yield f"The two arms have {size:.2f} rad of {term} between them; {mend}."
     waists = [pair[0] for name, pair in found.items() if "_waist_" in name]
     if radius_px < _CLIPPING_WAISTS * max(waists):
         yield f"The apertures clip a waist of {max(waists):.0f} px; raise radius_px to 1.5 waists."
