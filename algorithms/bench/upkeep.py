@@ -71,9 +71,12 @@ def rehearse(
     chosen = rng.permutation(choose(posterior, candidates, exposures, seconds))
     tally = measure(drawing, [(psi[k], sigma[k]) for k in chosen], seconds)
     batch = Batch(candidates[chosen], tally)
-    noise = fit(posterior, [batch], find_noise=True)
-    posterior = replace(posterior, misfit=max(noise.misfit, posterior.misfit))
     test = held_out(posterior, batch)
+    # Few counts allow a large misfit without showing one, and every later basis would inherit it.
+    if test.chi2 > test.freedom:
+        noise = fit(posterior, [batch], find_noise=True)
+        posterior = replace(posterior, misfit=max(noise.misfit, posterior.misfit))
+        test = held_out(posterior, batch)
     return fit(posterior.widened(test.widening), [batch]), test
 
 
