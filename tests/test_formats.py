@@ -49,8 +49,10 @@ def test_a_calibrated_run_resumes(number, limit):
     lock left them, the others' 8 h cost 4e-2.
     """
     shutil.copytree(FIXTURES.with_name(f"format-{number}"), "old")
-    fit = cli("resume", "old/run").json["fit"]
-    assert fit["model_used"] and 1 - fit["fidelity"] < limit
+    done = cli("resume", "old/run").json
+    assert done["fit"]["model_used"] and 1 - done["fit"]["fidelity"] < limit
+    # That lock followed the night's turn of 0.8°, which no lock may now do in silence.
+    assert number != 3 or "older sgqt turned" in done["lock"]["differs"]
 
 
 def test_a_source_of_format_1_gets_the_probes_that_it_kept_under_scan():
