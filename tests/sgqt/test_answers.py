@@ -138,7 +138,7 @@ def test_a_source_that_the_lock_cannot_find_is_in_doubt_or_without_pairs_is_stop
 
 
 def test_a_queue_with_no_model_gives_no_bound_and_its_runs_know_their_calibration():
-    locked.calibrated()
+    locked.calibrated(3)
     grid = "sweep={repeats: 1, grid: {state.target: [[0, 1, 0], [1, 0, i]]}}"
     method = "algorithm={method: adaptive, iterations: 15}"
     done = cli("sweep", *locked.words(grid, method, "state.encoding=phase"), "--out", "q")
@@ -153,7 +153,7 @@ def test_a_refresh_does_not_tell_the_user_to_age_the_bench_again():
     words = locked.words("simulation.idle_hours=8")
     text = cli("calibrate", "refresh", *words, "-o", "cal.yaml", "--out", "r").text
     assert next_command(text)[0] == "run" and "idle_hours" not in str(next_command(text))
-    assert "4 known states" in methods("r")["verification"]
+    assert "explains the counts" in methods("r")["verification"]
 
 
 @pytest.mark.parametrize(
