@@ -196,7 +196,8 @@ def follow(
 
     def likeliest(priors: list[tuple[Cause, Posterior]], odds: dict[Cause, int]) -> Followed:
         fits = [(cause, fit(prior, batches, start)) for cause, prior in priors]
-        cause, found = min(fits, key=lambda each: each[1].cost + odds.get(each[0], 0))
+        cause, _ = min(fits, key=lambda each: each[1].cost + odds.get(each[0], 0))
+        found = dict(fits)[cause]  # under its last and widest prior, which shrinks a move least
         return Followed(found, drawing.moved_to(found.optics), cause, _explains(found, batches))
 
     drifted = aged(posterior, hours)
