@@ -151,8 +151,11 @@ def _pairs_hz(tally: Tally) -> Real:
     return np.asarray((tally.counts - tally.accidentals) / tally.seconds)
 
 
-def find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
-    """Move each aperture to where a π step darkens its beam most, until it stays. Also gives R."""
+def find_beams(measure: Measure, layout: Layout, places: int = _EDGES) -> tuple[Layout, float]:
+    """Move each aperture to where a π step darkens its beam most, until it stays. Also gives R.
+
+    Each scan puts the step in so many `places`.
+    """
     reaches = 0.85 * np.array(layout.radii_px)
     for _ in range(_SCANS):
         drawing = Drawing(Optics(replace(layout, waists_px=(layout.waists_px[PSI],) * 2)))
@@ -165,7 +168,7 @@ def find_beams(measure: Measure, layout: Layout) -> tuple[Layout, float]:
             )
         dips = np.empty((2, 2, 2))
         for half, axis in np.ndindex(2, 2):
-            edges = reaches[half] * np.linspace(-1, 1, _EDGES)
+            edges = reaches[half] * np.linspace(-1, 1, places)
             steps = [Step(axis, float(edge)) for edge in edges]
             pairs = [(step, Tilt()) if half == PSI else (Tilt(), step) for step in steps]
             rates = _pairs_hz(measure(drawing, pairs, 0.4 * exposure_s(rate_hz)))
@@ -189,8 +192,9 @@ def _dip(edges: Real, shares: Real, name: str) -> Pair:
 
     A tilted wavefront makes the dip shallower, or turns it into a peak, about the same centre.
     """
-    centres = np.linspace(edges[0], edges[-1], 121)[:, None, None]
-    waists = edges[-1] * np.geomspace(0.15, 2, 60)[:, None]
+    finer = (len(edges) // _EDGES) ** 2  # more places deserve a finer search
+    centres = np.linspace(edges[0], edges[-1], 120 * finer + 1)[:, None, None]
+    waists = edges[-1] * np.geomspace(0.15, 2, 60 * min(finer, 4))[:, None]
     shapes = 1 - erf(math.sqrt(2) * (edges - centres) / waists) ** 2
     depths = (shapes @ (1 - shares) / (np.vecdot(shapes, shapes) + 1e-9)).clip(max=1)
     costs = ((1 - shares - depths[..., None] * shapes) ** 2).sum(axis=-1)

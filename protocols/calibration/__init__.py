@@ -3,8 +3,8 @@
 from instruments.errors import BadInput
 
 STEPS = ("delay", "settle", "grey", "model")  # of `all`; each needs only those before it
-COMMANDS = ("all", *STEPS, "refresh")
-_IN_THE_MODEL = ("centre", "crosstalk", "aberrations", "lock", "arms")  # steps of earlier releases
+COMMANDS = ("all", *STEPS, "refresh", "centre")
+_IN_THE_MODEL = ("crosstalk", "aberrations", "lock", "arms")  # steps of earlier releases
 
 
 def require_command(what: str) -> None:

@@ -288,3 +288,26 @@ def _from_fringes(scanner: Scanner, half: str, top: float, seconds: float) -> Re
 DELAY = Step(_measure_delay, _DELAY_MEND, 1, _EXPOSURES)
 SETTLE = Step(partial(_each_panel, _measure_settle), _SETTLE_MEND, 0, 30)
 GREY = Step(_measure_grey, _GREY_MEND, 160, 45)
+
+
+_FINE_PLACES = 21  # of the step, in each scan of `centre`
+
+
+def _measure_centres(scanner: Scanner) -> Finding:
+    """For work with no model: each beam's centre and waist, from a π step that moves across it."""
+    measure = partial(scanner.measure_patterns, slm=scanner.slm, counter=scanner.counter)
+    try:
+        roughly = find_beams(measure, first_guess(scanner.slm))[0]
+        beams = find_beams(measure, roughly, _FINE_PLACES)[0]
+    except CannotLearn as cause:
+        return Finding({}, {}, failure=str(cause))
+    room, settings, found = math.floor(room_px(scanner.slm, beams.centres_px)), Line(), Line()
+    for name, centre, waist in zip(HALVES, beams.centres_px, beams.waists_px, strict=True):
+        settings |= {f"slm.{name}.centre_px": list(centre), f"slm.{name}.waist_px": [waist, waist]}
+        settings[f"slm.{name}.radius_px"] = min(round(1.5 * waist), room - _SPARE_PX)
+        found |= {f"{name}_centre_x_px": centre[0], f"{name}_centre_y_px": centre[1]}
+        found[f"{name}_waist_px"] = waist
+    return Finding(settings, found)
+
+
+CENTRE = Step(_measure_centres, "", 145, 60)

@@ -21,6 +21,11 @@ _STEPS = {
     "delay": ("detector delay", "the σ detector clicks {delay_ps:z.0f} ps after the ψ detector"),
     "settle": ("SLM settling", "a new hologram takes {settle_s:.2f} s to settle"),
     "grey": ("SLM phase response", "a phase of 2π is at grey level {grey_2pi:.0f}"),
+    "centre": (
+        "beam centres",
+        "the beams are at ({psi_centre_x_px:.1f}, {psi_centre_y_px:.1f}) and "
+        "({sigma_centre_x_px:.1f}, {sigma_centre_y_px:.1f}) px",
+    ),
     "model": (
         "bench model",
         "the beams are at ({psi_centre_x_px:.1f}, {psi_centre_y_px:.1f}) and "

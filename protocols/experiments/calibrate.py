@@ -40,6 +40,7 @@ _STEPS = {
     "settle": devices.SETTLE,
     "grey": devices.GREY,
     "model": model.MODEL,
+    "centre": devices.CENTRE,
 }
 _REFRESH_S = 60  # roughly, to announce it
 _LONG_BREAK = timedelta(minutes=15)  # chosen: after it, the beams are not where the counts saw them

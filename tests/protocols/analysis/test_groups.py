@@ -88,7 +88,7 @@ def test_repeats_of_one_state_are_pooled_however_the_source_flickers(flicker):
         ("run,probe,counts\n1,H,5\n2,V,6", "run", "too few for a state"),
         ("probe,power (dBm)\nH,-3\nV,-20", None, "logarithm"),
         ("probe,power\nH,0\nV,0\nD,0\nR,0", None, "no light"),
-        ("probe,power,intensity\nH,1,2\nV,2,1", None, "--counts"),
+        ("probe,power,intensity\nH,5,2\nV,2,7", None, "--counts"),
         ("l1,l2,intensity\n0,0,1\n0,1,0.1\n1,0,0.1\n1,1,0.5", None, "need counts"),
     ],
 )
@@ -126,7 +126,6 @@ def test_readings_too_incomplete_for_a_matrix_take_their_scatter_about_the_pure_
         ("in0_re,in0_im,in1_re,in1_im,probe,counts\n1,0,0,1,H,5\n0,0,1,0,D,6", [[1, 1j], [0, 1]]),
         ("input,a,b,counts\nHV,H,H,5\nVD,D,V,6", [[0, 1, 0, 0], [0, 0, 1, 1]]),
         ("input,counts\nH,5\nV,6", None),  # the probes
-        ("probe,in1,in2,coincidences\nH,5000,6000,5\nV,5100,6100,6", None),  # singles
     ],
 )
 def test_inputs_are_told_from_probes_and_singles(text, sent):

@@ -59,7 +59,7 @@ def test_a_hidden_bench_is_found_despite_a_crash_and_then_works():
     assert Path(result["folder"], "calibration.yaml").read_bytes() == Path("cal.yaml").read_bytes()
 
 
-@pytest.mark.parametrize("step", ["centre", "crosstalk", "aberrations", "lock", "arms"])
+@pytest.mark.parametrize("step", ["crosstalk", "aberrations", "lock", "arms"])
 def test_a_step_of_an_earlier_release_names_its_successor(step):
     assert "calibrate model" in calibrate(step, code=2).text
 
@@ -169,3 +169,11 @@ def test_simulated_values_never_reach_a_real_bench_or_its_file():
     text = Path("cal.yaml").read_text(encoding="utf-8")
     Path("cal.yaml").write_text(text.replace("simulated: true", "simulated: false"), "utf-8")
     assert "never share" in calibrate("grey", code=2).text
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_centre_alone_finds_both_beams(seed):
+    truth = hidden_bench(seed) | {"delay_ps": 0, "grey_2pi": 256, "response_s": 0.01}
+    cli("calibrate", "centre", PAPER, "--dry-run", "-o", "c.yaml", "--set", as_setting(truth))
+    found = misses(truth, "c.yaml")
+    assert found["centre_px"] < 1 and found["waist"] < 0.05, found

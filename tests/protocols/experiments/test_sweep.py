@@ -102,12 +102,17 @@ TRUTHS = {
     "element": "{dephasing: 0.5}",
     "faults": "[{kind: blocked, at_s: 3}]",
     "time_scale": "1e-6",
+    "sigma_panel": "{crosstalk_px: 1}",
+    "sigma_grey_2pi": 200,
 }
 
 
-@pytest.mark.parametrize("key", SimulationSettings.model_fields)
+@pytest.mark.parametrize("key", sorted(SimulationSettings.model_fields.keys() - {"laser"}))
 def test_a_batch_passes_over_no_truth_that_a_run_would_feel(key):
-    """A new key of `simulation` needs a value above; then a batch models it, or leaves the cell."""
+    """A new key of `simulation` needs a value above; then a batch models it, or leaves the cell.
+
+    A laser needs the `optics` model, so it never meets a batch.
+    """
     common = ("algorithm.iterations=4", "simulation={model: overlap, drift_per_hour: -1}")
     cell = config(*common, f"simulation.{key}={TRUTHS[key]}")
     assert batch.is_possible(cell) == (key not in ("model", "response_s", "rate_noise", "faults"))

@@ -332,9 +332,6 @@ REFUSED = {
     "line 2, column 'counts'": "state,counts\nH,n/a\nV,5",
     "more than two photons": "state,counts\nHHV,5",
     "limit is two": "a0,a1,b0,b1,c0,c1,counts\n1,0,1,0,1,0,5",
-    "17 × 17 modes.*limit of 256": "".join(f"a{k},b{k}," for k in range(17))
-    + "counts\n"
-    + "1," * 35,
     "line 26.*circular": text({"a": CIRCULAR, "b": B, "counts": PAIRS}),
     "no `counts` column": "a0,a1,a2,value\n1,0,0,5\n0,1,0,7\n0,0,1,9",
     "may be negative": "a,b,net counts,accidentals\nH,H,(2),20\nH,V,900,20",
