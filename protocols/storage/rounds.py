@@ -37,6 +37,7 @@ KNOBS = (
 # Chosen. The least costs a typical state an infidelity of about 1e-3. Beyond the most, it matters
 # which of the arm's flaws an element turns with the image, and no model knows that.
 LEAST_TURN_DEG, MOST_TURN_DEG = 0.7, 2.9
+_UNSURE_OF_TURN = 0.5  # the share of a turn by which it widens a run's errors; chosen
 _LEAST_HELD = 0.3  # of the exposures; fewer could leave a fit without its first, random probes
 _LONG_UNWATCHED_S = 1800
 _REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
@@ -86,7 +87,10 @@ def bench_during(record: Record, exposures: Sequence[Measurement]) -> BenchState
         warnings.append(f"{doubt[0].upper()}{doubt[1:]}. {_REFRESH}")
 
     follows_turn = is_run and not is_turned
-    if not follows_turn:
+    if follows_turn:  # it may also have turned flaws of the arm, which the model has left in place
+        turns = np.outer([-1, 1], np.eye(9)[8]) * _UNSURE_OF_TURN * np.radians(line["turn_deg"])
+        posterior = moved(posterior, turns)
+    else:
         posterior = as_calibrated(posterior, np.array(line["kept"]), line["turn_deg"])
     if exposures:
         motions, unwatched_s, age_s = _strays(record, exposures, line)
