@@ -1,7 +1,7 @@
 """The steps that measure the devices themselves: the delay, the settling and the grey levels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from algorithms.bench.drawing import Drawing
 from algorithms.bench.learning import CannotLearn, exposure_s, find_beams
+from algorithms.bench.posterior import Tally
 from algorithms.scans.curves import NoFit
 from algorithms.scans.response import Response, fit_response, fringe
 from algorithms.states import Real
@@ -291,14 +293,19 @@ GREY = Step(_measure_grey, _GREY_MEND, 160, 45)
 
 
 _FINE_PLACES = 21  # of the step, in each scan of `centre`
+_FINE_LENGTH = 5  # times as long as the exposures that find the beams roughly
 
 
 def _measure_centres(scanner: Scanner) -> Finding:
     """For work with no model: each beam's centre and waist, from a π step that moves across it."""
     measure = partial(scanner.measure_patterns, slm=scanner.slm, counter=scanner.counter)
+
+    def longer(drawing: Drawing, pairs: Sequence[tuple[Any, Any]], seconds: float) -> Tally:
+        return measure(drawing, pairs, _FINE_LENGTH * seconds)
+
     try:
         roughly = find_beams(measure, first_guess(scanner.slm))[0]
-        beams = find_beams(measure, roughly, _FINE_PLACES)[0]
+        beams = find_beams(longer, roughly, _FINE_PLACES)[0]
     except CannotLearn as cause:
         return Finding({}, {}, failure=str(cause))
     room, settings, found = math.floor(room_px(scanner.slm, beams.centres_px)), Line(), Line()
@@ -310,4 +317,4 @@ def _measure_centres(scanner: Scanner) -> Finding:
     return Finding(settings, found)
 
 
-CENTRE = Step(_measure_centres, "", 145, 60)
+CENTRE = Step(_measure_centres, "", 145, 110)

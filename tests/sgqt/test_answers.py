@@ -127,11 +127,11 @@ def test_accidentals_alone_give_nothing_to_quote(task):
     assert lead(cli("source", task, PAPER, "--dry-run", *dark).text).startswith("No result")
 
 
-def test_a_source_that_the_lock_cannot_find_is_in_doubt_or_without_pairs_is_stopped():
+def test_a_turned_source_is_measured_as_it_is_and_one_without_pairs_is_stopped():
     locked.calibrated()
-    turned = locked.words("state.modes=[0, 1]", locked.knock(-1, turn_deg=45), "lock.every_s=1")
-    text = cli("source", "bell", *turned).text
-    assert lead(text).startswith("In doubt") and text.count("cannot find the beams") == 1
+    turned = locked.words("state.modes=[0, 1]", locked.knock(-1, turn_deg=45))
+    bell = cli("source", "bell", *turned).json
+    assert bell["chsh"] == pytest.approx(2, abs=0.06) and "turned" in bell["lock"]["differs"]
     dark = locked.words("state.modes=[0, 1]", "simulation.pair_rate_hz=0")
     assert "No pairs" in cli("source", "certify", *dark, "--out", "r", code=3).json["error"]
     assert not read(Path("r")).used("probe")

@@ -176,4 +176,5 @@ def test_centre_alone_finds_both_beams(seed):
     truth = hidden_bench(seed) | {"delay_ps": 0, "grey_2pi": 256, "response_s": 0.01}
     cli("calibrate", "centre", PAPER, "--dry-run", "-o", "c.yaml", "--set", as_setting(truth))
     found = misses(truth, "c.yaml")
-    assert found["centre_px"] < 1 and found["waist"] < 0.05, found
+    waists = config("calibration=c.yaml").slm.psi.waist_px
+    assert found["centre_px"] < 1 and waists == pytest.approx([truth["waist_px"]] * 2, rel=0.05)
