@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 STAMP = "protocols/commit.txt"  # in a wheel or an sdist, the commit that it was built from
 _ROOT = Path(__file__).resolve().parents[1]

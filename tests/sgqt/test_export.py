@@ -61,7 +61,11 @@ def test_an_export_holds_only_the_exposures_that_count():
     cut("r", half_a_pair)
     cli("resume", "r")
     logged = lines("r")
-    counting = [m["line"] for m in logged if m["role"] != "lock" and m["line"] != half_a_pair]
+    counting = [
+        m["line"]
+        for m in logged
+        if m["role"] not in ("lock", "rehearsal") and m["line"] != half_a_pair
+    ]
     assert len(counting) < len(logged) - 1
     for flags, expected in (([], counting), (["--all"], [m["line"] for m in logged])):
         assert cli("export", "r", "-o", "r.csv", *flags).json["measurements"] == len(expected)
@@ -133,4 +137,4 @@ def test_a_calibration_exports_its_scan():
     cli("calibrate", "grey", PAPER, "-o", "cal.yaml", "--dry-run", "--out", "c")
     cli("export", "c", "-o", "c.nc")
     with xr.open_dataset("c.nc") as data:
-        assert data.scan[1] == '{"grey": 8}'
+        assert '{"grey": 8}' in data.scan.values
