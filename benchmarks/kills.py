@@ -1,4 +1,6 @@
-"""A thousand kills, of which the tests run a slice."""
+"""Kills at random moments, of which the tests run a slice."""
+
+import argparse
 
 import numpy as np
 
@@ -7,15 +9,17 @@ from tests.support.helpers import spawn
 from tests.support.kills import campaign, jobs
 from tests.support.warm import Warm
 
-EACH, SLOW = 104, {"calibration": 48, "model": 24}
-COLD = 8  # of each job's kills; the others' processes start with their imports done
+COLD_SHARE = 0.08  # of each job's kills; the others' processes start with their imports done
 
 if __name__ == "__main__":
-    total = 0
-    for index, (job, words) in enumerate(jobs(full=True).items()):
-        kills, rng = SLOW.get(job, EACH), np.random.default_rng(index)
-        for start, count in ((spawn, COLD), (Warm, kills - COLD)):
+    every, parser = jobs(full=True), argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"by default all of {', '.join(every)}")
+    parser.add_argument("--kills", type=int, default=100, help="of each job")
+    options, total = parser.parse_args(), 0
+    for index, job in enumerate(options.jobs or every):
+        cold, rng = round(COLD_SHARE * options.kills), np.random.default_rng(index)
+        for start, count in ((spawn, cold), (Warm, options.kills - cold)):
             with scratch() as folder:
-                campaign(words, folder, rng, count, start)
-        total += kills
-        row(job, f"{kills} kills", "nothing lost, results equal", f"{total} so far")
+                campaign(every[job], folder, rng, count, start)
+        total += options.kills
+        row(job, f"{options.kills} kills", "nothing lost, results equal", f"{total} so far")

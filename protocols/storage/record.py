@@ -236,6 +236,8 @@ def read(path: Path, ours: bool = False) -> Record:
 def _begin(folder: Path, header: Line, reader: journal.Reader) -> Record:
     if not isinstance(header["protocol"], str):
         raise TypeError("a protocol is a name")
+    if not all(header.get(key, 0) >= 0 for key in ("planned_bench_s", "upkeep_s")):
+        raise ValueError("a planned time is not negative")
     record = Record(folder, header, restore_config(header, folder), reader)
     if header.get("target") is not None:
         record.target = _unit_vector(record, from_pairs(header["target"]))
