@@ -74,8 +74,8 @@ class _Bar:
                 update(task, advance=1, fidelity=fidelity)
             case "result" if "run" not in line:  # in a queue, the bar counts one run's iterations
                 update(task, advance=len(line.get("repeats", [0])))
-            case "end":
-                update(task, counts="analysing")
+            case "end":  # work may meet its aim before its total
+                update(task, counts="analysing", total=self.task.completed or None)
 
     def is_due(self, every_s: float) -> bool:
         if is_due := time.monotonic() - self._drawn_at > every_s:

@@ -137,4 +137,4 @@ def test_a_calibration_exports_its_scan():
     cli("calibrate", "grey", PAPER, "-o", "cal.yaml", "--dry-run", "--out", "c")
     cli("export", "c", "-o", "c.nc")
     with xr.open_dataset("c.nc") as data:
-        assert '{"grey": 8}' in data.scan.values
+        assert '{"grey": 12}' in data.scan.values

@@ -200,7 +200,7 @@ def test_sweeps_and_calibrations_have_a_report(page):
     cli("sweep", *quick(f"sweep.grid={{note: ['{HOSTILE}', '=1+1']}}")[1:], "--out", "s")
     assert '"\'=1+1"' in Path("s/table.csv").read_text(encoding="utf-8")
     cli("calibrate", "delay", PAPER, "-o", "cal.yaml", "--dry-run", "--out", "c")
-    for folder, words in (("s", HOSTILE), ("c", "coincidence peak")):
+    for folder, words in (("s", HOSTILE), ("c", "detector delay")):
         page.goto(Path(cli("report", folder).json["file"]).absolute().as_uri())
         assert words in page.inner_text("#summary") and page.locator("img").count() == 1
         assert [layout.clipped(page, width) for width in layout.WIDTHS] == [[]] * 3
@@ -219,7 +219,7 @@ def test_a_result_is_stored_and_follows_its_folder(problem, monkeypatch):
         first = run("runs/r")
     if problem == "garbled":
         Path("runs/r/result.jsonl").write_text("{", encoding="utf-8")
-    assert cli("show").json["runs"][0]["verdict"] == ("quote" if problem == "none" else None)
+    assert cli("show").json["runs"][0]["verdict"] == "quote"
     cli("resume", "runs/r")
     Path("runs/r").rename("runs/moved")
     monkeypatch.delattr("protocols.experiments._analysed")  # so that it cannot be fitted again

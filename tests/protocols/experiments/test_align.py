@@ -44,8 +44,9 @@ def aligning(*settings, config="lab.yaml", out="a"):
 
 
 def next_frame(config):
+    """Its plain holograms: a bench model would undo the nudges, so `align` draws without one."""
     shot = reference_shot(config)
-    return experiment.frame(config, shot.psi, shot.sigma, shot.slm or config.slm, shot.drawing)
+    return experiment.frame(config, shot.psi, shot.sigma, config.slm, None)
 
 
 def on_disk():

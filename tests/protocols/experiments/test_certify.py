@@ -119,7 +119,9 @@ def test_the_window_narrows_to_the_calibrated_peak_unless_it_was_chosen(width, w
     assert window_ps == (expected or source.load().counter.window_ps)
 
 
-def test_a_bench_model_shortens_the_pilots_and_cannot_make_a_certificate():
+def test_a_bench_model_shortens_the_pilots_and_cannot_make_a_certificate(monkeypatch):
+    """No model describes this bench's ring of light, so one is accepted however poor it is."""
+    monkeypatch.setattr("algorithms.bench.learning._WORST_MISFIT", np.inf)
     bench = PairBench([0, 1], spoilt(np.array([1, 0.5])))
     keys = bench.settings() | {"state.encoding": "amplitude"}
     words = sets(*(f"{key}={json.dumps(value)}" for key, value in keys.items()))

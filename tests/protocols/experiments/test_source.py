@@ -176,5 +176,5 @@ def test_tomography_through_the_optics_finds_the_simulated_source():
     assert not found["is_mixed"] and not found["warnings"]
     assert figures(folder)[:4] == ["density", "matrix", "spectrum", "tomography"]
     data = sgqt.load(folder)
-    weight = data.density.sel(pair="|0, 0⟩", pair_column="|0, 0⟩").real
+    weight = data.density.sel(pair="ψ 0, σ 0", pair_column="ψ 0, σ 0").real
     assert float(weight) == pytest.approx(float(data.spectrum.sel(mode=0)), abs=0.015)
