@@ -119,18 +119,21 @@ def test_the_window_narrows_to_the_calibrated_peak_unless_it_was_chosen(width, w
     assert window_ps == (expected or source.load().counter.window_ps)
 
 
-def test_a_bench_model_shortens_the_pilots_and_cannot_make_a_certificate(monkeypatch):
-    """No model describes this bench's ring of light, so one is accepted however poor it is."""
+def test_a_wrong_bench_model_cannot_make_a_certificate(monkeypatch):
+    """No model describes this bench's ring of light, so a poor one has to be let through."""
     monkeypatch.setattr("algorithms.bench.learning._WORST_MISFIT", np.inf)
     bench = PairBench([0, 1], spoilt(np.array([1, 0.5])))
-    keys = bench.settings() | {"state.encoding": "amplitude"}
+    monkeypatch.setattr("tests.support.pairs.CENTRES", ((96, 96), (288, 96)))
+    room = {"slm.size_px": [384, 192]}  # for the model to move the apertures
+    keys = bench.settings() | room | {"state.encoding": "amplitude"}
     words = sets(*(f"{key}={json.dumps(value)}" for key, value in keys.items()))
     bench.plugged_in(lambda: cli("calibrate", "model", PAPER, "-o", "cal.yaml", *words))
-    found = bench.measure("certify", "run", {"calibration": "cal.yaml"})
-    assert found["fidelity_bound"] > 0.95 and len(lines("run", "evening")) == 1
+    calibrated = room | {"calibration": "cal.yaml"}
+    found = bench.measure("certify", "run", calibrated)
+    assert found["schmidt_number"] == 2 and len(lines("run", "evening")) == 1
     assert found["probe_error_measured"] > 0 and found["probe_error_tolerated"] > 0
     bench.density = spoilt(np.array([1, 0.5]), dephasing=1)
-    assert bench.measure("certify", "stale", {"calibration": "cal.yaml"})["schmidt_number"] == 1
+    assert bench.measure("certify", "stale", calibrated)["schmidt_number"] == 1
 
 
 def test_an_older_folder_of_two_fixed_bases_resumes():
