@@ -12,6 +12,7 @@ import sgqt
 from protocols import work
 from protocols.config.load import ConfigSource
 from protocols.experiments.source import Source
+from tests.support import locked
 from tests.support.blocks import pure
 from tests.support.helpers import PAPER, cli, cut, lines, sets
 from tests.support.pairs import PairBench, even, in_basis, spoilt
@@ -119,21 +120,22 @@ def test_the_window_narrows_to_the_calibrated_peak_unless_it_was_chosen(width, w
     assert window_ps == (expected or source.load().counter.window_ps)
 
 
-def test_a_wrong_bench_model_cannot_make_a_certificate(monkeypatch):
-    """No model describes this bench's ring of light, so a poor one has to be let through."""
-    monkeypatch.setattr("algorithms.bench.learning._WORST_MISFIT", np.inf)
+def test_no_bench_model_is_learnt_of_a_ring_of_light():
     bench = PairBench([0, 1], spoilt(np.array([1, 0.5])))
-    monkeypatch.setattr("tests.support.pairs.CENTRES", ((96, 96), (288, 96)))
-    room = {"slm.size_px": [384, 192]}  # for the model to move the apertures
-    keys = bench.settings() | room | {"state.encoding": "amplitude"}
+    keys = bench.settings() | {"state.encoding": "amplitude"}
     words = sets(*(f"{key}={json.dumps(value)}" for key, value in keys.items()))
-    bench.plugged_in(lambda: cli("calibrate", "model", PAPER, "-o", "cal.yaml", *words))
-    calibrated = room | {"calibration": "cal.yaml"}
-    found = bench.measure("certify", "run", calibrated)
-    assert found["schmidt_number"] == 2 and len(lines("run", "evening")) == 1
+    command = ("calibrate", "model", PAPER, "-o", "cal.yaml", *words)
+    found = bench.plugged_in(lambda: cli(*command, code=3)).json
+    assert "misses the amplitudes" in found["steps"]["model"]["failure"]
+
+
+def test_a_bench_model_gives_the_probe_error_and_cannot_make_a_certificate():
+    locked.calibrated()
+    found = cli("source", "certify", *locked.words(), "--out", "run").json
+    assert found["fidelity_bound"] > 0.95
     assert found["probe_error_measured"] > 0 and found["probe_error_tolerated"] > 0
-    bench.density = spoilt(np.array([1, 0.5]), dephasing=1)
-    assert bench.measure("certify", "stale", calibrated)["schmidt_number"] == 1
+    dephased = locked.words("simulation.element={dephasing: 1}")
+    assert cli("source", "certify", *dephased).json["schmidt_number"] == 1
 
 
 def test_an_older_folder_of_two_fixed_bases_resumes():
