@@ -77,7 +77,7 @@ def on_the_rough_bench(source, calibrated, cases):
             "all", ROUGH, file, out=folder / "c", settings=source | calibrated, **options
         )
         for name, (what, own) in cases.items():
-            file.with_suffix(".last-lock.json").unlink(missing_ok=True)
+            file.with_suffix(".latest.json").unlink(missing_ok=True)
             settings, out = source | own | {"calibration": file}, folder / name
             found = sgqt.summary(
                 sgqt.measure_source(what, ROUGH, out=out, settings=settings, **options)
