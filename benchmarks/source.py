@@ -59,7 +59,6 @@ def pixels(size):
 
 
 ELEVEN = {"state.modes": around(11), "state.encoding": "amplitude"}
-NO_MODEL = {"state.encoding": "projector"}
 # A thin crystal and a beam of waist 150 px, with a quarter of the singles in pairs.
 WIDE = {"simulation.source.correlation_px": 2, "simulation.source.pump_waist_px": 400}
 WIDE |= {"simulation.singles_hz": 40_000, "simulation.waist_px": 150}
@@ -99,9 +98,9 @@ def rough():
     on_the_rough_bench({}, ELEVEN, cases)
 
 
-def unmodelled():
-    cases = {"oam": ("certify", ELEVEN), "uneven": ("certify", {"state.modes": [-2, -1, 1, 2]})}
-    on_the_rough_bench({}, NO_MODEL, cases | {"laguerre": ("certify", LAGUERRE)})
+def other_modes():
+    cases = {"uneven": ("certify", {"state.modes": [-2, -1, 1, 2]})}
+    on_the_rough_bench({}, ELEVEN, cases | {"laguerre": ("certify", LAGUERRE)})
 
 
 def narrow():
@@ -114,7 +113,7 @@ def narrow():
 
 def most():
     cases = {f"{size} pixels": ("certify", pixels(size) | LONG) for size in (61,)}
-    on_the_rough_bench(WIDE, NO_MODEL, cases)
+    on_the_rough_bench(WIDE, ELEVEN, cases)
 
 
 def boundaries(trials=1000):
@@ -272,7 +271,7 @@ if __name__ == "__main__":
     run_parts(
         spectrum,
         rough,
-        unmodelled,
+        other_modes,
         narrow,
         most,
         boundaries,
