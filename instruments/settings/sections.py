@@ -146,12 +146,6 @@ def set_dotted(data: JsonObject, dotted: str, value: object) -> None:
     data[last] = value
 
 
-def combined_flip(first: str, second: str) -> str:
-    """One flip after another: an axis that both mirror is not mirrored."""
-    return "".join(axis for axis in "xy" if (axis in first) != (axis in second)) or "none"
-
-
-FLIPS = ("none", "x", "y", "xy")
 AnyCase = BeforeValidator(_lower)
 Whole = Annotated[int, BeforeValidator(_whole)]
 _Index = Annotated[Whole, Field(ge=-256, le=256)]

@@ -31,7 +31,7 @@ from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.journal import Line
 from protocols.storage.old_models import stored_model
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record, as_exposures
-from protocols.storage.rounds import OUTSIDE, SURVEY, BenchState, bench_during
+from protocols.storage.rounds import OUTSIDE, REFRESH, SURVEY, BenchState, bench_during
 
 _PROFILES = {
     "hologram": "the holograms' own, exp(iℓφ) on the fibre's mode (state.profile)",
@@ -47,7 +47,6 @@ _NO_PAIRS = (
 )
 _UNVERIFIED = "To bound the error of the true state, run `sgqt calibrate all` before you measure."
 _OLD_MODEL = "The counts are fitted through an earlier kind of model, whose errors are not known."
-_REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
 _UNEXPLAINED = "the photon has light outside the modes, or the bench has changed"
 _DISTURBED = (
     "The photon's arm may not be as it was calibrated, as after a knock or behind an element that "
@@ -164,7 +163,7 @@ def _add_total_bound(fitted: StateFit, model: BenchModel, prepared: Complex | No
             error = 1 - model.overlap.quoted_fidelity(prepared, total.point.state)
             if error > _WELL_BEYOND * known.bound:
                 _void(known, "the fit is far beyond it from the known target")
-                known.warnings.append(f"The bench is no longer as its model has it. {_REFRESH}")
+                known.warnings.append(f"The bench is no longer as its model has it. {REFRESH}")
 
 
 def _judge_photon(fitted: StateFit, record: Record) -> None:

@@ -40,7 +40,7 @@ LEAST_TURN_DEG, MOST_TURN_DEG = 0.7, 2.9
 _UNSURE_OF_TURN = 0.5  # the share of a turn by which it widens a run's errors; chosen
 _LEAST_HELD = 0.3  # of the exposures; fewer could leave a fit without its first, random probes
 _LONG_UNWATCHED_S = 1800
-_REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
+REFRESH = "With nothing added to the bench, run `sgqt calibrate refresh`."
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def bench_during(record: Record, exposures: Sequence[Measurement]) -> BenchState
     if any(each["changed"] for each in lines) or (is_turned and is_run):
         doubt = f"the bench has changed since it was calibrated: {differs(record)}"
     if doubt:
-        warnings.append(f"{doubt[0].upper()}{doubt[1:]}. {_REFRESH}")
+        warnings.append(f"{doubt[0].upper()}{doubt[1:]}. {REFRESH}")
 
     follows_turn = is_run and not is_turned
     if follows_turn:  # it may also have turned flaws of the arm, which the model has left in place

@@ -127,11 +127,6 @@ def show_facts(rows: Iterable[tuple[str, str]]) -> None:
         say(f"{label:<{_LABEL_WIDTH - 1}} {value}", "red" if label.startswith("FAIL") else None)
 
 
-def show_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        paragraph(_as_warning(warning), "yellow")
-
-
 def show_runs(rows: list["Row"]) -> None:
     if not rows:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
