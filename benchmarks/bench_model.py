@@ -1,10 +1,14 @@
 """`calibrate all` and then whole runs, on rough and restless benches that are drawn afresh.
 
-    python -m benchmarks.bench_model [CASE …] [--benches SEED …] [--runs N] [--keep FOLDER]
+    python -m benchmarks.bench_model [CASE …] [--bench KIND] [--benches SEED …] [--runs N]
+                                     [--keep FOLDER]
 
 It uses only the documented API. A run is `adaptive`, from a blind start, with 200 exposures of 1 s
 at 10,000 pairs/s. Each case begins from the calibration as it was written, so the first run of each
 has to rehearse. With `--keep`, a later call reuses the calibrations and adds to the results.
+
+The bench has one split panel. `--bench panels` has two unlike ones, and `--bench laser` has a few
+microwatts on a power meter, which is read for 0.1 s. Each kind is kept in a folder of its own.
 """
 
 import argparse
@@ -22,7 +26,7 @@ import sgqt
 from algorithms.bases import BASES
 from algorithms.states import from_pairs, random_states, to_pairs
 from benchmarks.common import failed_steps, row, scratch
-from tests.support.realistic import ROUGH, rough_bench
+from tests.support.realistic import ROUGH, other_bench, rough_bench
 
 PHASE, AMPLITUDE = {"state.encoding": "phase"}, {"state.encoding": "amplitude"}
 UNKNOWN, NIGHT = {"state.target": "unknown"}, {"simulation.idle_hours": 8}
@@ -65,9 +69,9 @@ KNOCK_S = 220
 class Bench:
     """One simulated bench, calibrated once in `folder`."""
 
-    def __init__(self, folder, seed, source):
+    def __init__(self, folder, kind, seed, source):
         self.seed, self.folder = seed, folder / f"{seed}{'-wide' if source else ''}"
-        self.truth = {"simulation": rough_bench(seed)} | source
+        self.truth = {"simulation": rough_bench(seed)} | other_bench(kind, seed) | source
         if not (self.folder / "calibrated.json").exists():
             self._calibrate()
         self.calibrated = json.loads((self.folder / "calibrated.json").read_text(encoding="utf-8"))
@@ -185,14 +189,15 @@ def report(results, benches):
     print(f"The longest run counted for {max(each['counted_s'] for each in ordinary):.0f} s.")
 
 
-def main(folder, cases, seeds, runs):
+def main(folder, kind, cases, seeds, runs):
+    folder = folder if kind == "split" else folder / kind
     file, benches = folder / "results.jsonl", {}
     lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
     results = [json.loads(line) for line in lines]
     done = {(each["bench"], each["case"]) for each in results}
     for seed in seeds:
         for case in cases:
-            bench = Bench(folder, seed, WIDE if WIDE.items() <= CASES[case].items() else {})
+            bench = Bench(folder, kind, seed, WIDE if WIDE.items() <= CASES[case].items() else {})
             benches[bench.folder] = bench
             if (seed, case) not in done:
                 found = list(bench.runs(case, runs))
@@ -205,10 +210,12 @@ def main(folder, cases, seeds, runs):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=", ".join(CASES))
+    parser.add_argument("--bench", choices=["split", "panels", "laser"], default="split")
     parser.add_argument("--benches", nargs="+", type=int, default=range(201, 209))
     parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--keep", type=Path)
     asked = parser.parse_args()
     logging.getLogger("sgqt").setLevel(logging.ERROR)
     with scratch(parent=None) as temporary:
-        main(asked.keep or temporary, asked.cases or list(CASES), asked.benches, asked.runs)
+        cases = asked.cases or list(CASES)
+        main(asked.keep or temporary, asked.bench, cases, asked.benches, asked.runs)

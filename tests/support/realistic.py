@@ -137,3 +137,33 @@ def rough_bench(seed):
 def rough_settings(seed):
     """That bench as settings for `--set`, `load_config` or `PluginBench`, on top of `ROUGH`."""
     return [f"simulation={json.dumps(rough_bench(seed))}"]
+
+
+def other_bench(kind, seed):
+    """By dotted key, what turns `rough_bench(seed)` into the lab's bench of this kind.
+
+    `panels` gives σ a panel of another size, whose faults are drawn by themselves. Neither 2π level
+    is near the other, or known to the config.
+    """
+    rng, second = np.random.default_rng([seed, 3]), realistic_bench([seed, 4])
+    return {
+        "split": {},
+        "panels": {
+            "slm.size_px": [1272, 1024],
+            "slm.sigma.panel.size_px": [800, 600],
+            "simulation.grey_2pi": rng.uniform(205, 235),
+            "simulation.sigma_grey_2pi": rng.uniform(160, 190),
+            "simulation.sigma_panel": second["panel"],
+        },
+        "laser": {
+            "counter.driver": "power_meter",
+            "counter.resource": "ASRL1::INSTR",  # which a dry run never opens
+            "counter.range_w": 1e-4,
+            "measurement.integration_s": 0.1,
+            "simulation.laser": {
+                "power_w": rng.uniform(1e-6, 5e-6),
+                "offset_w": rng.uniform(-5e-8, 5e-8),
+                "noise_w": rng.uniform(3e-10, 1.5e-9),
+            },
+        },
+    }[kind]
