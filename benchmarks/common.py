@@ -1,5 +1,8 @@
+import json
+import os
 import shutil
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -31,6 +34,30 @@ def medians(rounds, *actions, clock=time.perf_counter):
             action()
             own.append(clock() - start)
     return [statistics.median(own) for own in times]
+
+
+class Failure(Exception):
+    """A program did not end as it should."""
+
+
+def measured(words, packages=ROOT, place=None, until="", readings=0, code=0):
+    """The CPU seconds and peak megabytes of `python WORDS`, with one BLAS thread. POSIX only.
+
+    It runs in the folder `place`, and imports sgqt from `packages`. meter.py explains the rest.
+    """
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    settings = os.environ | threads | {"PYTHONPATH": str(packages), "PYTHONUNBUFFERED": "1"}
+    meter = [sys.executable, "-I", ROOT / "benchmarks" / "meter.py", until, readings]
+    command = list(map(str, [*meter, sys.executable, *words]))
+    found, said, *figures = json.loads(subprocess.check_output(command, cwd=place, env=settings))
+    if found != code:
+        raise Failure(f"{words} ended with the code {found}: {said}")
+    return figures
+
+
+def cost(*words, code=0):
+    """As `measured`, of `sgqt WORDS`."""
+    return measured(["-m", "sgqt", *words], code=code)
 
 
 def row(*cells):

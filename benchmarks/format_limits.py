@@ -8,8 +8,7 @@ import numpy as np
 from PIL import Image
 from scipy.io import savemat
 
-from benchmarks.commands import cost
-from benchmarks.common import row, scratch
+from benchmarks.common import cost, row, scratch
 from tests.instruments.files.tables.test_forms import workbook
 from tests.support.helpers import PAPER
 

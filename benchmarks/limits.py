@@ -2,8 +2,7 @@
 
 from PIL import Image
 
-from benchmarks.commands import cost
-from benchmarks.common import row, scratch
+from benchmarks.common import cost, row, scratch
 
 LAUGHS = "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 30))
 MANY = list(range(1000))

@@ -12,8 +12,7 @@ import sgqt
 from algorithms.exposures import Exposures
 from algorithms.fit import intervals
 from algorithms.states import from_pairs, random_states
-from benchmarks.commands import cost
-from benchmarks.common import dry_run, row, run_parts, scratch
+from benchmarks.common import cost, dry_run, row, run_parts, scratch
 from protocols.analysis import density
 from protocols.experiments import result_of
 from tests.support import densities

@@ -5,8 +5,7 @@ import time
 
 import numpy as np
 
-from benchmarks.commands import cost
-from benchmarks.common import row, scratch
+from benchmarks.common import cost, row, scratch
 from instruments.drivers import ptu
 from instruments.errors import BadInput
 from tests.support.ptu import records_of, write
