@@ -183,15 +183,20 @@ def follow(
 
     If the counts are likelier after a knock or a change than after a drift, it counts more before
     it decides. If motion still does not explain them, it sets them aside, as a hand may have passed
-    through the beam, and searches from afar. `refresh` and `check` are this with more exposures.
+    through the beam, and searches from afar. After a knock it counts once more for the motion
+    alone, since any error in the new turn passes whole into a state's phases. `refresh` and `check`
+    are this with more exposures.
     """
     rng, waist_px = generator(seed, "lock"), posterior.layout.waists_px[PSI]
-    watched = np.hstack([_motion(posterior, TOLERANCE), _reshapings(posterior, _WATCHED)])
+    motion = _motion(posterior, TOLERANCE)
+    watched = np.hstack([motion, _reshapings(posterior, _WATCHED)])
 
-    def count(through: Drawing, near: Posterior, size: int, kind: Screens = _USUAL) -> Batch:
+    def count(
+        through: Drawing, near: Posterior, size: int, kind: Screens = _USUAL, aim: Real = watched
+    ) -> Batch:
         pairs = [*screens(rng, _CANDIDATES, waist_px, *kind), *_harmonics(rng, waist_px)]
         candidates = Shown.of(through, pairs)
-        chosen = rng.permutation(_telling(near, candidates, watched, size, seconds))
+        chosen = rng.permutation(_telling(near, candidates, aim, size, seconds))
         return Batch(candidates[chosen], measure(through, [pairs[k] for k in chosen], seconds))
 
     def likeliest(priors: list[tuple[Cause, Posterior]], odds: dict[Cause, int]) -> Followed:
@@ -199,6 +204,12 @@ def follow(
         cause, _ = min(fits, key=lambda each: each[1].cost + odds.get(each[0], 0))
         found = dict(fits)[cause]  # under its last and widest prior, which shrinks a move least
         return Followed(found, drawing.moved_to(found.optics), cause, _explains(found, batches))
+
+    def pinned(found: Followed, priors: list[tuple[Cause, Posterior]]) -> Followed:
+        if found.cause != "knock" or not found.explained:
+            return found
+        batches.append(count(found.drawing, found.posterior, _MORE, aim=motion))
+        return likeliest(priors, _ODDS)
 
     drifted = aged(posterior, hours)
     reshaped = _reshapings(posterior, _RESHAPED)
@@ -214,7 +225,7 @@ def follow(
     test = held_out(drifted, batches[0])
     if near.explained and (near.cause != "drift" or chdtrc(test.freedom, test.chi2) < _SUSPECT):
         batches.append(count(near.drawing, near.posterior, _MORE))
-        near = likeliest(priors, _ODDS)
+        near = pinned(likeliest(priors, _ODDS), priors)
     if near.cause != "change" and near.explained:
         return near
 
@@ -226,8 +237,12 @@ def follow(
         size = _MORE if kind is _USUAL else _MORE // 2
         batches.append(count(drawing.moved_to(start.optics), start, size, kind))
         start = fit(far, batches, start, steps=25)
-    changes = [far.loosened(each) for each in (reshaped, anything)]
-    return likeliest([("knock", far), ("change", changes[0]), ("change", changes[1])], _ODDS)
+    priors = [
+        ("knock", far),
+        ("change", far.loosened(reshaped)),
+        ("change", far.loosened(anything)),
+    ]
+    return pinned(likeliest(priors, _ODDS), priors)
 
 
 def _harmonics(rng: np.random.Generator, waist_px: float) -> list[tuple[Probe, Probe]]:
