@@ -8,8 +8,9 @@ import pytest
 
 import sgqt
 from algorithms.states import to_pairs
+from protocols.config.calibration import Calibration
 from protocols.storage import journal, record
-from tests.support.helpers import NARROW, PAPER, ROOT, cli, config, lines, sets
+from tests.support.helpers import NARROW, PAPER, ROOT, cli, config, cut, lines, sets
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
 
@@ -34,6 +35,15 @@ def test_a_run_loads_and_resumes():
     ]
     assert cli("resume", "run", "--set", "simulation.faults=[]").json["status"] == "complete"
     assert lines("run")[: len(before)] == before
+
+
+def test_a_calibration_that_stopped_in_a_step_that_is_gone_resumes_with_the_model():
+    cut(Path("calibration"), 5)
+    before = lines("calibration")
+    done = cli("resume", "calibration").json
+    assert done["status"] == "complete" and done["passed"] and list(done["steps"]) == ["model"]
+    assert lines("calibration")[: len(before)] == before
+    assert "model" in Calibration.read(Path(done["file"])).data
 
 
 def test_a_calibration_file_applies():

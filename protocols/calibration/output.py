@@ -81,11 +81,6 @@ class Output:
 
     def objection(self, results: Sequence[Line]) -> str | None:
         """Why the work that has these results so far must not write to the file, if so."""
-        if self._record.header["file_format"] < FORMAT:
-            return (
-                f"An earlier sgqt began the calibration in {self._record.folder}, with other "
-                "steps. Run `sgqt calibrate all`, which takes about ten minutes."
-            )
         try:
             now = read(self.path, self._simulated)
         except BadInput as error:
@@ -146,7 +141,7 @@ def _as_read(data: Line) -> Line:
 
 def _essence(data: Line) -> Line:
     """A file's values and the time of each step. Neither a renamed folder nor an upgrade counts."""
-    steps = data.get("steps", {})
+    data, steps = migrate.without_old_models(data), data.get("steps", {})
     times = {name: step.get("time") for name, step in steps.items() if isinstance(step, dict)}
     return {key: data.get(key) or {} for key in (*SECTIONS, "model")} | {"steps": times}
 

@@ -31,7 +31,7 @@ from protocols.engine.session import CALIBRATION_READING_S, Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted, duration, listed, with_error
 from protocols.result import Quantity, Result, Table, unlabelled
-from protocols.storage import folder
+from protocols.storage import folder, migrate
 from protocols.storage.journal import Line, Observer
 from protocols.storage.record import Measurement, Record
 
@@ -115,7 +115,12 @@ class Calibrate(Experiment):
         config, steps = record.config, record.header["steps"]
         session.draw_through(None)
         done = _steps(record)
-        session.report_progress(len(done), len(steps))
+        left = [step for step in steps if step not in done]
+        if record.header["file_format"] < FORMAT:  # its scans had other points
+            left = migrate.steps_left(record.header, done)
+            for step in left:
+                record.forget(step)
+        session.report_progress(len(done), len(done) + len(left))
         output = calibration_output.Output(record)
 
         def save() -> None:
@@ -124,11 +129,11 @@ class Calibrate(Experiment):
 
         if done:  # a crash may have come between a step's result and the file
             save()
-        for step in steps:
-            if step not in done:
-                result = _attempt(step, config, session)
-                done[step] = session.log("result", step=step, **result)
-                save()
+        for result in done.values():
+            config = config.changed(result["settings"])
+        for step in left:
+            done[step] = session.log("result", step=step, **_attempt(step, config, session))
+            save()
             config = config.changed(done[step]["settings"])
 
     def analyse(self, record: Record) -> Result:
@@ -287,7 +292,7 @@ def _rows(line: Line) -> list[list[str]]:
 
 def _sentence(record: Record) -> str:
     passed = _passed(record)
-    if record.header["file_format"] < FORMAT:
+    if record.header["file_format"] < FORMAT and "model" not in _steps(record).get("model", {}):
         return "an earlier sgqt made this calibration. Its settings apply, but not its models."
     if failed := _steps(record).keys() - passed.keys():
         if "model" in passed:

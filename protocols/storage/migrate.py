@@ -75,6 +75,19 @@ def upgrade_line(line: JsonObject, header: JsonObject) -> None:
             line["changed"] = "the lock could not find the beams"
 
 
+def steps_left(header: JsonObject, results: dict[str, JsonObject]) -> list[str]:
+    """Of an unfinished calibration of an earlier file format, which has these steps' `results`.
+
+    Today's `model` stands for each step that is gone, and for that format's own model.
+    """
+    kept = ("delay", "settle", "grey", "centre")
+    left = [step for step in header["steps"] if step in kept and step not in results]
+    needs_model = any(step not in kept for step in header["steps"])
+    if needs_model and "model" not in results.get("model", {}):
+        return [*(step for step in left if step != "centre"), "model"]
+    return left
+
+
 def _upgrade_config(config: JsonObject) -> None:
     slm = config["slm"]
     slm.setdefault("antialias", False)
