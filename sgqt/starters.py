@@ -1,4 +1,4 @@
-"""The configs that ship with the package."""
+"""The configs and example scripts that ship with the package."""
 
 import os
 from pathlib import Path
@@ -7,18 +7,22 @@ from protocols.config import schema
 from protocols.storage.files import write_file
 from protocols.storage.outputs import write_output
 
-_PACKAGED = Path(__file__).parent / "configs"
-FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[1] / "configs"
+_PACKAGE = Path(__file__).parent
+_HOME = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
+FOLDER = _HOME / "configs"
 SCHEMA = "sgqt.schema.json"
 
 
 def write(project: Path) -> dict[str, list[str]]:
-    """Copy them to `project/configs`. A config that is already there is kept."""
+    """Copy them to `configs` and `examples` in `project`. A file that is already there is kept."""
     outcome: dict[str, list[str]] = {"written": [], "kept": []}
-    for source in sorted(FOLDER.glob("*.yaml")):
-        target = project / "configs" / source.name
-        outcome["kept" if os.path.lexists(target) else "written"].append(str(target))
-        if not os.path.lexists(target):
-            write_file(target, source.read_bytes())
+    for pattern in ("configs/*.yaml", "examples/*.py", "examples/*.ipynb"):
+        for source in sorted(_HOME.glob(pattern)):
+            target = project / source.relative_to(_HOME)
+            if os.path.lexists(target):
+                outcome["kept"].append(str(target))
+            else:
+                write_file(target, source.read_bytes())
+                outcome["written"].append(str(target))
     write_output(project / "configs" / SCHEMA, schema.json_schema(), named=False)
     return outcome

@@ -1,4 +1,4 @@
-"""Everything in examples/, against the simulator's truth."""
+"""The examples, as `sgqt init` writes them, against the simulator's truth."""
 
 import re
 import subprocess
@@ -9,9 +9,7 @@ import matplotlib
 import pytest
 
 import sgqt
-from tests.support.helpers import ROOT, cli, line_count, lines, needs, wait_for
-
-EXAMPLES = ROOT / "examples"
+from tests.support.helpers import cli, line_count, lines, needs, wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +19,7 @@ def project(in_scratch_folder):
 
 
 def source(name, *change):
-    text = (EXAMPLES / name).read_text(encoding="utf-8")
+    text = Path("examples", name).read_text(encoding="utf-8")
     assert not change or change[0] in text
     return text.replace(*change) if change else text
 
@@ -29,6 +27,14 @@ def source(name, *change):
 def executed(name, *change):
     exec(source(name, *change), names := {})
     return names
+
+
+def test_init_keeps_an_edited_example_and_restores_a_missing_one():
+    edited, missing = Path("examples/own_method.py"), Path("examples/knife_edge.py")
+    edited.write_text("# mine", encoding="utf-8")
+    missing.unlink()
+    assert cli("init").json["written"] == [str(missing)]
+    assert edited.read_text(encoding="utf-8") == "# mine"
 
 
 def test_a_short_script_is_killed_and_resumes_to_find_the_centre(capsys):

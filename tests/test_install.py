@@ -26,6 +26,9 @@ def test_the_wheel_works_outside_the_checkout():
     short = "run configs/adaptive.yaml --dry-run --out r --set algorithm.iterations=10"
     for words in ("init", short, "report r"):
         subprocess.run([command, *words.split()], check=True)
+    shipped = {path.name for path in (ROOT / "examples").glob("*.*")}
+    assert {path.name for path in Path("examples").iterdir()} == shipped
+    subprocess.run([python, "examples/find_centre.py"], check=True)
     assert "SIMULATED" in Path("r/report.html").read_text(encoding="utf-8")
     assert identity().items() <= lines("r", "header")[0]["versions"].items()
     assert Path(paths["purelib"], "sgqt/web/watch.js").exists()

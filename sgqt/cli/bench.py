@@ -240,7 +240,7 @@ def align(
 @command
 @click.argument("folder", metavar="[DIR]", type=PATH, default=".")
 def init(folder: Path) -> Document:
-    """Write starter configs to DIR/configs."""
+    """Write starter configs to DIR/configs, and example scripts to DIR/examples."""
     from sgqt import starters
 
     outcome = starters.write(folder)

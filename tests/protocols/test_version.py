@@ -35,10 +35,10 @@ def committed(root):
 def project():
     """The least of this project that can be built, in a folder of a lab's own."""
     root = Path("lab", "sgqt").absolute()
-    for name in ("protocols", "configs"):
+    for name in ("protocols", "configs", "examples"):
         (root / name).mkdir(parents=True)
     files = ("pyproject.toml", "hatch_build.py", "README.md", ".gitignore", "configs/paper.yaml")
-    for name in (*files, "protocols/version.py"):
+    for name in (*files, "examples/find_centre.py", "protocols/version.py"):
         shutil.copy(ROOT / name, root / name)
     return root
 
