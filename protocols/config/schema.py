@@ -186,8 +186,7 @@ class AlgorithmSettings(Section):
         None,
         gt=0,
         lt=1,
-        description="`adaptive` stops early once its statistical 95 % bound on the infidelity is "
-        "below this.",
+        description="`adaptive` stops early once its 95 % bound on the infidelity is below this.",
     )
 
     @property

@@ -81,7 +81,7 @@ def process(
 ) -> Document:
     """Measure an optical element in one arm by process tomography.
 
-    First run `sgqt calibrate all` with the element out, and with state.encoding: amplitude.
+    First run `sgqt calibrate refresh` with the element out, and with state.encoding: amplitude.
 
     A target is identity, shift, clock, fourier, mirror, "spiral 1", "rotation 30" (in degrees),
     or a matrix such as "0,1;1,0".
