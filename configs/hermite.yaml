@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=sgqt.schema.json
-# A photon in the six Hermite–Gauss modes up to order 2. docs/bases.md defines them.
+# A photon in the six Hermite–Gauss modes up to order 2. docs/runs.md defines them.
 # Calibrate first, since the holograms divide by the fibre's measured mode.
 extends: bench.yaml
 name: hermite

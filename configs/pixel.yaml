@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=sgqt.schema.json
-# Seven pixels, for `sgqt source certify` or for a run. docs/bases.md describes the cells.
+# Seven pixels, for `sgqt source certify` or for a run. docs/runs.md describes the cells.
 # Calibrate first, since the cells are sized to the measured beam.
 extends: bench.yaml
 name: pixel

@@ -15,7 +15,7 @@ from sgqt.show import terminal
 from tests.support.helpers import ROOT
 
 PAGE = ROOT / "docs" / "first-day.md"
-BLOCK = re.compile(r"^```(sh|yaml)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.S | re.M)
+BLOCK = re.compile(r"^```(sh|yaml|csv)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.S | re.M)
 ENDLESS = ("align", "counts", "watch")  # so they are only parsed
 _PROGRESS = re.compile(r".* \(SIMULATED\) \d+/\w+ .*")  # comes and goes with the machine's speed
 
@@ -53,14 +53,14 @@ def printed(words):
 
 
 def follow(block, smaller=()):
-    """Carries out one block, and gives its output. `smaller` is added to each dry run."""
+    """Carries out one block, and gives its output. `smaller` goes before a dry run's words."""
     kind, text, _ = block.groups()
-    if kind == "yaml":
+    if kind != "sh":
         save(text)
         return ""
     outputs = []
     for line in text.splitlines():
         name, words = parse(line.removeprefix("sgqt "))
         if name not in ENDLESS:
-            outputs.append(printed([name, *words, *(smaller if "--dry-run" in words else [])]))
+            outputs.append(printed([name, *(smaller if "--dry-run" in words else []), *words]))
     return "".join(outputs)
