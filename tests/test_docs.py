@@ -9,7 +9,8 @@ import pytest
 import sgqt
 from docs import reference
 from protocols.config.load import load_config
-from protocols.config.schema import json_schema
+from protocols.config.schema import config_keys, json_schema
+from sgqt.cli import sgqt as command_line
 from tests.support import first_day
 from tests.support.helpers import ROOT, cli, sets
 
@@ -27,6 +28,22 @@ def test_the_generated_reference_is_current():
         for text in (reference.SCHEMA.read_text("utf-8"), json_schema())
     )
     assert saved == current
+
+
+def test_the_reference_names_every_key_and_option():
+    """A reader puts each name under the sections of the line that opens its list."""
+    pages = {page.stem: text for page, text in reference.pages().items()}
+    listed, sections = set(), []
+    for part in (pages["config"] + "\n" + pages["simulator-keys"]).split("\n\n"):
+        for name in re.findall(r"^- `(.*?)`", part, re.M):
+            listed |= {f"{section}.{name}" for section in sections} or {name}
+        sections = re.findall(r"`(.*?)`", part) if part.startswith("Under each") else []
+    assert listed == {key for key, field, _ in config_keys() if field.description}
+
+    entries = {text.split()[0].strip("`*"): text for text in pages["commands"].split("**`sgqt ")}
+    for name, command in command_line.commands.items():
+        flags = {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+        assert flags - {"--json"} <= set(re.findall(r"--[\w-]+", entries[name])), name
 
 
 def blocks(page):
@@ -67,13 +84,13 @@ def test_the_examples_run(page, undrawn):
 
 
 def test_no_two_pages_write_the_same_file():
-    """A reader follows them all in one folder. Only the first day's calibration is added to."""
+    """A reader follows them all in one folder."""
     written = Counter(
         path
         for page in PAGES
         for path in set(re.findall(r'(?: -o |--out |out=")([\w./-]+)', str(blocks(page))))
     )
-    assert [path for path, pages in written.items() if pages > 1] == ["configs/cal.yaml"]
+    assert [path for path, pages in written.items() if pages > 1] == []
 
 
 @each_page
