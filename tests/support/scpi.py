@@ -9,16 +9,36 @@ from contextlib import suppress
 
 
 class ScpiServer(socketserver.ThreadingTCPServer):
-    """`script` lists the answers to measurements: text, ("late", text), None or "hang up"."""
+    """`script` lists the answers to measurements: text, ("late", text), None or "hang up".
+
+    `fixed` holds the other answers, among them the settings of a PM100 with a photodiode. A command
+    for any other setting is an error.
+    """
 
     daemon_threads = True
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.script, self.heard, self.stale = [], [], b""
-        self.averaged = 1  # samples of 3 ms in a reading of the power
-        self.fixed = {"*IDN?": "Maker,Meter,7,1.0", "SYST:ERR?": '+0,"No error"'}
-        self.fixed |= {"SENS:POW:UNIT?": "W", "UNIT:TEMP?": "CEL"}
+        self.errors = []
+        self.fixed = {
+            "*IDN?": "Thorlabs,PM100D,P1,2.4",
+            "SYST:SENS:IDN?": "S120C,11,05-May-2020,1,18,289",
+            "SENS:CORR:COLL:ZERO:MAGN?": "0.0E+00",
+            "SENS:CORR:LOSS:INP:MAGN?": "0",
+            "SENS:CORR:WAV?": "635",
+            "SENS:CORR:WAV? MIN": "400",
+            "SENS:CORR:WAV? MAX": "1100",
+            "SENS:POW:RANG:AUTO?": "1",
+            "SENS:POW:RANG:UPP?": "1.2E-02",
+            "SENS:POW:RANG:UPP? MIN": "1.2E-07",
+            "SENS:POW:RANG:UPP? MAX": "1.2E-02",
+            "SENS:POW:REF:STAT?": "0",
+            "SENS:POW:UNIT?": "W",
+            "SENS:AVER:COUN?": "1",  # samples of 3 ms in a reading of the power
+            "INP:PDI:FILT:LPAS:STAT?": "0",
+            "UNIT:TEMP?": "CEL",
+        }
         self.resource = f"TCPIP0::127.0.0.1::{self.server_address[1]}::SOCKET"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -29,13 +49,20 @@ class _Handler(socketserver.StreamRequestHandler):
         with suppress(OSError):
             for raw in self.rfile:
                 server.heard.append(query := raw.decode("ascii").removesuffix("\n"))
-                if query.startswith("SENS:AVER:COUN "):
-                    server.averaged = int(query.split()[1])
-                if query == "MEAS:POW?":
-                    time.sleep(0.003 * server.averaged)
-                if not query.endswith("?"):
+                if "?" not in query:
+                    command, _, value = query.partition(" ")
+                    if command == "*CLS":
+                        server.errors.clear()
+                    elif f"{command}?" in server.fixed:
+                        server.fixed[f"{command}?"] = value
+                    else:
+                        server.errors.append('-113,"Undefined header"')
                     continue
                 reply = server.fixed.get(query)
+                if query == "MEAS:POW?":
+                    time.sleep(0.003 * int(server.fixed["SENS:AVER:COUN?"]))
+                if query == "SYST:ERR?":
+                    reply = server.errors.pop(0) if server.errors else '+0,"No error"'
                 reply = reply or (server.script.pop(0) if server.script else "1.5")
                 if reply == "hang up":
                     return

@@ -19,7 +19,10 @@ devices:
     dialogues:
       - {q: "*IDN?", r: "Thorlabs,PM100D,P1,2.4"}
       - {q: "*CLS"}
+      - {q: "SENS:CORR:WAV? MIN", r: "400"}
+      - {q: "SENS:CORR:WAV? MAX", r: "1100"}
       - {q: "SENS:CORR:WAV 405"}
+      - {q: "SENS:POW:REF:STAT 0"}
       - {q: "SENS:POW:RANG:AUTO 1"}
       - {q: "SENS:AVER:COUN 10"}
       - {q: "SYST:ERR?", r: '+0,"No error"'}

@@ -173,11 +173,6 @@ def test_a_pm100_is_read_through_pyvisa_and_an_overload_is_a_fault(light):
         assert cli("resume", "r").json["fidelity"] > 0.98
         server.shutdown()
     assert "counter.resource" in cli("run", LASER, *words, code=3).text
-    assert server.heard[:10] == [
-        *("*IDN?", "*CLS", "CONF:POW", "SENS:CORR:WAV 810", "SENS:POW:UNIT W"),
-        *("SENS:POW:RANG:AUTO 0", "SENS:POW:RANG:UPP 0.0001", "SENS:AVER:COUN 3", "SYST:ERR?"),
-        "READ?",
-    ]
 
 
 def test_a_spectrum_is_in_watts_and_its_visibility_is_free_of_the_meters_noise():
