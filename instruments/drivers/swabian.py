@@ -20,7 +20,8 @@ _START_S = 30  # a chosen allowance for loading the package and the device's fir
 _SPARE_TAGS = 10_000  # a chosen margin, so that a buffer which is just enough is not full
 _MOST_TAGS = 100_000_000  # in one exposure; a chosen limit on memory, 1.6 GB at 16 bytes each
 _LEVEL_STEP_V = 0.01  # chosen: the level reads back rounded to the DAC's steps, of about 1 mV
-_LEAST_SILENT_S = 0.5  # in which even dark counts give a click
+_LISTEN_S = 0.5  # after a shorter exposure with no click; in this, even dark counts give one
+_MIN_EXPECTED = 20  # clicks; with so many expected, none at all has a chance of e⁻²⁰
 _PSI, _SIGMA = 1, 2  # the channels of our own `Stream`
 
 
@@ -28,7 +29,7 @@ class Swabian:
     """The counter as the bench sees it."""
 
     def __init__(self, settings: CounterSettings) -> None:
-        self._timeout_s = settings.timeout_s
+        self._spare_s = settings.timeout_s + _LISTEN_S
         with ExitStack() as opened:
             self._child = Child("instruments.drivers.swabian", "The Time Tagger's library")
             opened.callback(self._child.close)
@@ -36,10 +37,10 @@ class Swabian:
             self._opened = opened.pop_all()
 
     def count(self, seconds: float) -> Counts:
-        return self._child.call(seconds + self._timeout_s, "count", float(seconds))
+        return self._child.call(seconds + self._spare_s, "count", float(seconds))
 
     def tags(self, seconds: float) -> Tags:
-        return self._child.call(seconds + self._timeout_s, "tags", float(seconds))
+        return self._child.call(seconds + self._spare_s, "tags", float(seconds))
 
     def close(self) -> None:
         self._opened.close()
@@ -53,19 +54,20 @@ class _Device:
     def open(self, settings: CounterSettings) -> str:
         try:
             self._library = library = import_module("Swabian.TimeTagger")
-        except ImportError as error:
+        except (ImportError, OSError, RuntimeError) as error:  # it looks for its own libraries
             raise InstrumentFault(
                 f"counter.driver: swabian needs the maker's package ({error}). In the sgqt "
-                'checkout, run pip install ".[swabian]".'
+                'checkout, run pip install ".[swabian]"; on Windows, also install the maker\'s '
+                "software."
             ) from None
         try:
             self._tagger = tagger = library.createTimeTagger(settings.serial)
         except RuntimeError as error:
-            free = ", ".join(library.scanTimeTagger()) or "none"
+            found = ", ".join(library.scanTimeTagger()) or "none"
             raise InstrumentFault(
                 f"No Time Tagger could be opened ({str(error).rstrip('.')}). Check its USB cable, "
                 "close other programs that use it, and on Windows install the maker's USB driver; "
-                f"or correct counter.serial. The serial numbers of free devices are: {free}."
+                f"or correct counter.serial. The serial numbers found are: {found}."
             ) from None
         self._settings, self._name = settings, str(tagger.getModel())
         self._edges = [self._set_up(arm, getattr(settings, arm)) for arm in ("psi", "sigma")]
@@ -98,7 +100,8 @@ class _Device:
         if not low <= volts <= high:
             raise InstrumentFault(
                 f"The {self._name} triggers between {low:g} V and {high:g} V, and not at "
-                f"{volts:g} V; correct counter.{arm}.level_mv or counter.{arm}.trigger."
+                f"{volts:g} V; correct counter.{arm}.level_mv or counter.{arm}.trigger. Only "
+                "`trigger: rising` gives a positive level."
             )
         edge = channel if is_rising else tagger.getInvertedChannel(channel)
         if tagger.isUnusedChannel(edge):
@@ -115,6 +118,20 @@ class _Device:
         return int(edge)
 
     def _expose(self, seconds: float) -> Stream:
+        """An exposure without a click is a fault, unless it was too short to expect one."""
+        stream = self._record(seconds)
+        if len(stream.times):
+            return stream
+        clicks = len(self._record(_LISTEN_S).times) if seconds < _LISTEN_S else 0
+        if 0 < clicks * seconds / _LISTEN_S < _MIN_EXPECTED:
+            return stream
+        raise Silence(
+            f"The {self._name} sent no events: no pulse triggers its inputs. Check the "
+            "detectors' power and cables, and channel, trigger and level_mv under counter.psi "
+            "and counter.sigma. A positive (TTL) pulse needs `trigger: rising`."
+        )
+
+    def _record(self, seconds: float) -> Stream:
         size = min(int(self._settings.max_rate_hz * seconds), _MOST_TAGS) + _SPARE_TAGS
         patience_ms = round(1000 * PATIENCE * self._settings.timeout_s / 2)  # for each of two waits
         stream = self._library.TimeTagStream(self._tagger, size, self._edges)
@@ -136,7 +153,13 @@ class _Device:
 
     def _whole(self, buffer: Any, size: int, seconds: float) -> Stream:
         """The buffer's tags, unless some were lost in the device or in the buffer itself."""
-        if buffer.hasOverflows or (buffer.getEventTypes() != self._library.TagType.TimeTag).any():
+        types, known = buffer.getEventTypes(), self._library.TagType
+        if (types == known.Error).any():
+            raise InstrumentFault(
+                f"The {self._name} lost its time base. Check its USB cable, and any clock that "
+                "is plugged into it."
+            )
+        if buffer.hasOverflows or (types != known.TimeTag).any():
             raise InstrumentFault(
                 f"The {self._name} lost events in an overflow, as they came faster than the PC "
                 "could fetch them. Check for stray light, lower the count rates, or close other "
@@ -146,12 +169,6 @@ class _Device:
             raise InstrumentFault(
                 f"The {self._name} filled its buffer of {size} tags. Check for stray light, raise "
                 "counter.max_rate_hz, or shorten the exposures."
-            )
-        if not buffer.size and seconds >= _LEAST_SILENT_S:
-            raise Silence(
-                f"The {self._name} sent no events: no pulse triggers its inputs. Check the "
-                "detectors' power and cables, and channel, trigger and level_mv under counter.psi "
-                "and counter.sigma. A positive (TTL) pulse needs `trigger: rising`."
             )
         channels = np.where(buffer.getChannels() == self._edges[0], _PSI, _SIGMA).astype(np.uint8)
         return Stream(np.asarray(buffer.getTimestamps(), np.int64), channels, seconds)

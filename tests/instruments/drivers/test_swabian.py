@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from instruments.drivers.swabian import Swabian
-from instruments.errors import InstrumentFault
+from instruments.errors import InstrumentFault, Silence
 from instruments.settings.detectors import CounterSettings
 from tests.support.fakes.Swabian import TimeTagger as fake
 from tests.support.helpers import (
@@ -90,7 +90,7 @@ def test_the_makers_package_without_a_device_gets_advice(makers_package):
 def test_pairs_and_tags_are_those_that_were_sent(fake_snapi):
     with opened() as counter:
         counts, tags = counter.count(np.float64(0.5)), counter.tags(0.1)
-    assert counter.identity == "Time Tagger Ultra 1740000JG2"
+    assert counter.identity == "Time Tagger X 1740000JG2"
     assert (counts.coincidences, counts.singles, counts.integration_s) == (500, (2500, 2500), 0.5)
     assert counts.accidentals == pytest.approx(2 * 1e-9 * 5000**2 * 0.5)
     assert (tags.sigma - tags.psi)[:2].tolist() == [3000, 10**8]
@@ -107,6 +107,9 @@ def test_pairs_and_tags_are_those_that_were_sent(fake_snapi):
         ({}, "level", "took 0 V"),
         ({}, "overflow", "lost events"),
         ({}, "missed", "lost events"),
+        ({}, "ended", "lost events"),
+        ({}, "error", "time base"),
+        ({}, "positive", "counter.psi.trigger.*rising"),
         ({"max_rate_hz": 1}, "", "counter.max_rate_hz"),
         ({"psi": {"trigger": "rising"}, "sigma": {}}, "", "no events"),
         ({}, "unplugged", "stopped sending"),
@@ -119,6 +122,14 @@ def test_trouble_is_a_fault_that_names_the_mend(fake_snapi, changes, fault, name
         fake_snapi.misbehave(fault)
     with pytest.raises(InstrumentFault, match=named), opened(**changes) as counter:
         counter.count(1.1)
+
+
+def test_a_short_exposure_may_be_empty_only_while_the_detectors_click(fake_snapi):
+    with opened() as counter:
+        assert counter.count(1e-5).singles == (0, 0)
+        fake_snapi.misbehave("dark")
+        with pytest.raises(Silence):
+            counter.count(0.1)
 
 
 @pytest.mark.parametrize("setting", ["counter.psi.channel=0", "counter.sigma.trigger=cfd"])

@@ -3,6 +3,9 @@
 Input 1 has negative pulses of 0.4 V, and input 2 positive ones of 1 V. Each second brings 1000
 pairs with input 2 later by 3000 ps, and 4000 lone clicks on each. FAKE_FAULT names a file that
 holds a fault and the number of exposures before it, and the calls go to FAKE_LOG.
+
+As the maker's manual says, a stream runs from the moment that it is made, tags from before a `sync`
+are still on their way, `getData` gives each tag once, and a level out of range is clipped.
 """
 
 import json
@@ -23,6 +26,9 @@ class ChannelEdge:
 
 class TagType:
     TimeTag = 0
+    Error = 1
+    OverflowBegin = 2
+    OverflowEnd = 3
     MissedEvents = 4
 
 
@@ -38,7 +44,7 @@ def _fault():
 
 
 def _whole(*numbers):
-    """The real package refuses floats and NumPy's integers."""
+    """The real package's signatures ask for integers."""
     assert all(type(number) is int for number in numbers), numbers
 
 
@@ -61,7 +67,7 @@ class TimeTagger:
         self._levels, self._synced = {}, False
 
     def getModel(self):
-        return "Time Tagger Ultra"
+        return "Time Tagger 20" if _fault() == "positive" else "Time Tagger X"
 
     def getSerial(self):
         return "1740000JG2"
@@ -77,10 +83,11 @@ class TimeTagger:
         return channel == CHANNEL_UNUSED
 
     def getTriggerLevelRange(self, channel):
-        return (-1.0, 1.0)
+        return (0.0, 2.5) if _fault() == "positive" else (-1.0, 1.0)
 
     def setTriggerLevel(self, channel, voltage):
         _whole(channel)
+        voltage = float(np.clip(voltage, *self.getTriggerLevelRange(channel)))
         self._levels[channel] = 0.0 if _fault() == "level" else round(voltage / 0.0013) * 0.0013
 
     def getTriggerLevel(self, channel):
@@ -102,6 +109,8 @@ class TimeTagStream:
     def __init__(self, tagger, n_max_events, channels):
         _whole(n_max_events, *channels)
         self._tagger, self._size, self._edges = tagger, n_max_events, channels
+        tagger._synced = False  # its channels are not yet active in the device
+        self._ps, self._is_finished, self._is_read = 0, False, False
 
     def startFor(self, capture_duration, clear=True):
         _whole(capture_duration)
@@ -113,7 +122,8 @@ class TimeTagStream:
         assert timeout > self._ps / 1e9
         if _fault() == "hang":
             time.sleep(60)
-        return _fault() != "stall"
+        self._is_finished = _fault() != "stall"
+        return self._is_finished
 
     def stop(self):
         _log("stop")
@@ -124,7 +134,10 @@ class TimeTagStream:
     def getData(self):
         global _exposures
         fault, _exposures = _fault(), _exposures + 1
-        slots = 7 * 10**15 + np.arange(0, self._ps, 2 * 10**8)  # one in five holds a pair
+        assert self._is_finished, "the last tags would be missing"
+        is_empty, self._is_read = self._is_read or fault == "dark", True
+        # One slot in five holds a pair. None falls in the first 50 µs.
+        slots = 7 * 10**15 + np.arange(5 * 10**7, 0 if is_empty else self._ps, 2 * 10**8)
         late = np.where(np.arange(len(slots)) % 5, 10**8, 3000)
         tags = [
             (moment, edge)
@@ -154,5 +167,7 @@ class TimeTagStreamBuffer:
 
     def getEventTypes(self):
         types = np.zeros(self.size, np.uint8)
-        types[:1] = TagType.MissedEvents if self._fault == "missed" else TagType.TimeTag
+        odd = {"overflow": TagType.OverflowBegin, "missed": TagType.MissedEvents}
+        odd |= {"ended": TagType.OverflowEnd, "error": TagType.Error}
+        types[:1] = odd.get(self._fault, TagType.TimeTag)
         return types
