@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from instruments import registry
-from instruments.errors import InstrumentFault
+from instruments.errors import BadInput, InstrumentFault
 from instruments.interfaces import Frame, Slm, Watched, check_frame
 from instruments.settings.slm import HALVES, SlmSettings
 
@@ -43,10 +43,17 @@ class TwoPanels:
                 panel.show(np.ascontiguousarray(self._settings.panel_frame(frame, half)))
 
     def confirm_shown(self) -> None:
+        """Both are asked, since unplugging one can also disturb the other's window."""
+        faults = []
         for half, panel in self._panels.items():
-            if isinstance(panel, Watched):
+            try:
                 with _naming(half):
-                    panel.confirm_shown()
+                    if isinstance(panel, Watched):
+                        panel.confirm_shown()
+            except InstrumentFault as fault:
+                faults.append(str(fault))
+        if faults:
+            raise InstrumentFault(" ".join(faults))
 
     def close(self) -> None:
         self._opened.close()
@@ -58,8 +65,9 @@ def _naming(half: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # vendor and plug-in code raises what it likes
-        text = str(error) if isinstance(error, InstrumentFault) else repr(error)
+        kind = BadInput if isinstance(error, BadInput) else InstrumentFault
+        text = str(error) if isinstance(error, kind) else f"{type(error).__name__}: {error}"
         if half == "psi":
-            raise InstrumentFault(f"The ψ panel (slm): {text}") from error
+            raise kind(f"The ψ panel (slm): {text}") from error
         text = re.sub(r"\bslm\.(?=[a-z])", "slm.sigma.panel.", text)
-        raise InstrumentFault(f"The σ panel (slm.sigma.panel): {text}") from error
+        raise kind(f"The σ panel (slm.sigma.panel): {text}") from error

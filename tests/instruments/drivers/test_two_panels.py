@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from instruments import registry
-from instruments.errors import InstrumentFault
+from instruments.errors import BadInput, InstrumentFault
 from tests.support.helpers import NARROW, PAPER, cli, config, cut, lines, needs, sets
 from tests.support.xserver import xorg
 
@@ -99,10 +99,26 @@ def test_losing_either_panel_drops_the_count_and_reconnects(panels, loss, named)
         assert panels.events.count((name, "open")) == panels.events.count((name, "close")) == 2
 
 
+def test_a_loss_that_disturbs_both_panels_names_both(panels):
+    panels.losses |= {("A", "confirm", 2), ("B", "confirm", 2)}
+    run_on_plugins()
+    (retry,) = lines("r", "retry")
+    assert "ψ panel" in retry["message"] and "σ panel" in retry["message"]
+
+
 def test_a_missing_second_panel_closes_the_first_and_leaves_no_folder(panels):
     panels.losses.add(("B", "open", 0))
     assert "slm.sigma.panel.display" in run_on_plugins(code=3).text
     assert panels.events[-1] == ("A", "close") and not os.path.exists("r")
+
+
+def test_a_setting_that_a_panel_refuses_is_bad_input_as_with_one_panel(panels, monkeypatch):
+    def refuse(self, what):
+        if self.identity == "B":
+            raise BadInput("Correct slm.options.name.")
+
+    monkeypatch.setattr(panels, "_note", refuse)
+    assert "Correct slm.sigma.panel.options.name." in run_on_plugins(code=2).text
 
 
 @pytest.mark.parametrize(
