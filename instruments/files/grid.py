@@ -158,7 +158,7 @@ def _text_rows(grid: Grid) -> Iterator[Row]:
             if len(spanned) > 1 and "".join(spanned).count('"') % 2:
                 raise csv.Error
             line, last = last + 1, reader.line_num
-            cells = trimmed([sys.intern(cell.strip()) for cell in raw])  # most cells are repeats
+            cells = trimmed(list(map(sys.intern, map(str.strip, raw))))  # most cells are repeats
             if delimiter == " ":
                 cells = [cell.replace("\0", " ") for cell in cells]
             if not cells or _RULE.fullmatch(lines[line - 1]):

@@ -6,7 +6,7 @@ A matrix of counts, with a probe's label along each side, is unfolded to a row f
 import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,9 +67,10 @@ class Sheet:
         self.warnings: list[str] = []  # what was assumed
         self.read_as: list[str] = []  # which column is which
         self.conventions: list[str] = []  # what labels, angles and ports were taken to mean
+        by_column = zip_longest(header.cells, *(row.cells for row in rows), fillvalue="")
         self.columns = [
-            Column(self, k, trimmed([row.cell(k) for row in under]), [row.cell(k) for row in rows])
-            for k in range(len(header.cells))
+            Column(self, k, trimmed([row.cell(k) for row in under]), list(cells[1:]))
+            for k, cells in enumerate(islice(by_column, len(header.cells)))
         ]
 
     def bad_header(self, trouble: str) -> BadInput:
@@ -230,7 +231,7 @@ class Column:
                     trouble = "the cell is empty, or a formula that was never saved with its value."
                 row = self.cells.index(cell)
                 raise self.bad_cell(row, f"{trouble} Mend it, or delete the row.") from None
-        return np.array([known[cell] for cell in self.cells], complex)
+        return np.fromiter(map(known.__getitem__, self.cells), complex, len(self.cells))
 
     def _has_thousands(self, texts: dict[str, str], whole: bool) -> bool:
         """The column's own clear cells decide, then the other columns', then its being counts."""
@@ -262,9 +263,15 @@ class Column:
 
 
 def _number(cell: str, thousands: bool = False) -> complex:
-    value = complex(cell) if cell.isdecimal() else parse_complex(plain(cell, thousands))
-    if max(abs(value.real), abs(value.imag)) > LARGEST_NUMBER:
-        raise ValueError("too large")
+    """Most cells are as programs write them, and are read ten times faster without tidying."""
+    if thousands:
+        cell = plain(cell, thousands)
+    try:
+        value = complex(cell.replace("i", "j"))
+    except ValueError:
+        value = parse_complex(cell if thousands else plain(cell))
+    if not (abs(value.real) <= LARGEST_NUMBER and abs(value.imag) <= LARGEST_NUMBER):
+        raise ValueError("too large, or not a number")
     return value
 
 
