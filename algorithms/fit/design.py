@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtri
 
 from algorithms.draws import generator
 from algorithms.states import Complex, Real
@@ -16,8 +17,9 @@ from algorithms.states import Complex, Real
 # Of the information's largest. Derived: it is the square of 1e-4, so a direction that is probed
 # only by the rounding of probes typed with four digits counts as not probed.
 _LEAST_EIGENVALUE = 1e-8
-# Chosen. The tolerance is on the residual's squared norm, as a share of its first.
-_CG_STEPS, EXACT = 600, 1e-12
+# Chosen. A tolerance is on the residual's squared norm, as a share of its first. The rough one is
+# for draws of the noise, and leaves them right to about 0.3 %.
+_CG_STEPS, EXACT, ROUGH = 600, 1e-12, 1e-5
 
 
 class Design:
@@ -72,10 +74,10 @@ class Design:
     def matrix(self, coordinates: Real) -> Complex:
         """The inverse of `coordinates`."""
         da, db, lead = self._a.shape[1], self._b.shape[1], coordinates.shape[:-2]
-        x = coordinates.reshape(*lead, da, da, db, db)
+        x = coordinates.reshape(*lead, da, da, db, db) / 2
         transposed = x.swapaxes(-1, -2)
         s = transposed + x.swapaxes(-3, -4) + 1j * (x - transposed.swapaxes(-3, -4))
-        return np.asarray(s, complex).swapaxes(-3, -2).reshape(*lead, da * db, da * db) / 2
+        return np.asarray(s, complex).swapaxes(-3, -2).reshape(*lead, da * db, da * db)
 
     def rates(self, coordinates: Real) -> Real:
         """A x: ⟨v_i|S|v_i⟩, (..., N), in the unit of S."""
@@ -87,31 +89,9 @@ class Design:
         a, b = self._rows
         return _sandwich(a.T, b.T, self._by_cell(weights * self.brightness))
 
-    def solver(self, weights: Real) -> Callable[..., Real]:
-        """The map y ↦ (Aᵀ W A)⁻¹ y for weights W, (N,), by preconditioned conjugate gradients.
-
-        The preconditioner takes the weights for a product over the photons: exact, for one.
-        The 1e-300 avoid 0/0 in a member of a stack that has converged already.
-        """
-        (a, b), cells = self._rows, self._by_cell(weights * self.brightness**2)
-        left, right = map(np.linalg.inv, self._local_information(cells))
-
-        def solve(y: Real, tolerance: float = EXACT) -> Real:
-            x, residual = np.zeros_like(y), y
-            direction = _sandwich(left, right, residual)
-            first = size = _dot(residual, direction)
-            for _ in range(_CG_STEPS):
-                image = _sandwich(a.T, b.T, cells * _sandwich(a, b, direction))
-                step = size / (_dot(direction, image) + 1e-300)
-                x, residual = x + step * direction, residual - step * image
-                conditioned = _sandwich(left, right, residual)
-                size, before = _dot(residual, conditioned), size
-                if (size <= tolerance * first).all():
-                    break
-                direction = conditioned + size / (before + 1e-300) * direction
-            return x
-
-        return solve
+    def solver(self, weights: Real) -> "LeastSquares":
+        """The map y ↦ (Aᵀ W A)⁻¹ y, for weights W, (N,)."""
+        return LeastSquares(*self._rows, self._by_cell(weights * self.brightness**2))
 
     @cached_property
     def complete(self) -> bool:
@@ -122,8 +102,8 @@ class Design:
         """
         if self.distinct < self.dimension**2:
             return False
-        for information in self._local_information(np.ones(self._grid)):
-            eigenvalues = np.linalg.eigvalsh(information)
+        for rows in self._rows:
+            eigenvalues = np.linalg.eigvalsh(rows.T @ rows)
             if eigenvalues[0] < _LEAST_EIGENVALUE * eigenvalues[-1]:
                 return False
         if self.distinct == self._cells:
@@ -132,11 +112,6 @@ class Design:
         weights = self.brightness**-2.0
         recovered = self.solver(weights)(self.adjoint(weights * self.rates(x)))
         return bool(np.abs(recovered - x).max() < 0.01)
-
-    def _local_information(self, cells: Real) -> tuple[Real, Real]:
-        """The two photons' factors of Aᵀ W A, if the cells' weights W were a product."""
-        a, b = self._rows
-        return (a.T * cells.sum(axis=1)) @ a, (b.T * (cells.sum(axis=0) / cells.sum())) @ b
 
     def _by_cell(self, values: Real) -> Real:
         """From a value for each exposure, (..., N), to their sum in each cell of the grid."""
@@ -161,6 +136,101 @@ class OperatorDesign(Design):
         first = np.unique(self._cell, return_index=True)[1]
         unit = operators[first] / self.brightness[first, None, None]
         self._rows = (unit.real + unit.imag).reshape(len(first), -1), np.ones((1, 1))
+
+
+class LeastSquares:
+    """Solves Aᵀ W A x = y, where A x = a·x·bᵀ, and W has a weight for each cell of the grid.
+
+    Each photon's own share of the weights is put into its rows, which are then made orthonormal.
+    For one photon nothing is left to do. For two, the weights w that are left differ from 1. With
+    P = A Aᵀ, which projects on the rates that some matrix gives, the rates z = A x solve either of
+
+        P w z = A y,                               for z among those rates;
+        (1 − P)(A y + λ)/w = 0,  z = (A y + λ)/w,  for λ orthogonal to them.
+
+    Conjugate gradients are slowed by the largest w in the first, and by the largest 1/w in the
+    second, so the form with the shorter tail is taken. A nearly pure state leaves some probes dark,
+    whose weights are huge, and the second form then takes a third of the steps. A cell that was
+    not measured has w = 0, and needs the first.
+
+    Args:
+        a, b: each photon's rows, (probes, d²).
+        cells: W, (probes of a, probes of b).
+    """
+
+    def __init__(self, a: Real, b: Real, cells: Real) -> None:
+        of_a, of_b = _shares(cells)
+        rest = cells / np.outer(of_a, of_b)
+        self._by_variances = rest.min() * rest.max() > np.median(rest) ** 2
+        if self._by_variances:
+            of_a, of_b = (1 / share for share in _shares(1 / cells))
+            rest = np.outer(of_a, of_b) / cells
+        self._rest = rest  # w, or else 1/w
+        self._from_a, self._from_b = _inverse_root(a, of_a), _inverse_root(b, of_b)
+        self._is_pair = b.size > 1
+        if self._is_pair:
+            self._a = np.sqrt(of_a)[:, None] * a @ self._from_a
+            self._b = np.sqrt(of_b)[:, None] * b @ self._from_b
+
+    def __call__(self, y: Real, tolerance: float = EXACT) -> Real:
+        """x, in the shape of y, (..., d_a², d_b²)."""
+        y = _sandwich(self._from_a.T, self._from_b.T, y)
+        if self._is_pair:
+            y = self._with_the_rest(y, tolerance)
+        return _sandwich(self._from_a, self._from_b, y)
+
+    def _with_the_rest(self, y: Real, tolerance: float) -> Real:
+        """The same in orthonormal coordinates. Single precision is ample for a rough solution."""
+        precision = np.float32 if tolerance >= ROUGH else np.float64
+        scale = np.sqrt(_dot(y, y)) + 1e-300  # which keeps y within that range
+        a, b, rest, y = (x.astype(precision) for x in (self._a, self._b, self._rest, y / scale))
+
+        def to_cells(x: Real) -> Real:
+            return _sandwich(a, b, x)
+
+        def from_cells(z: Real) -> Real:
+            return _sandwich(a.T, b.T, z)
+
+        def orthogonal(z: Real) -> Real:
+            return z - to_cells(from_cells(z))
+
+        if not self._by_variances:
+            enough = tolerance * _dot(y, y)
+            return scale * conjugate_gradients(lambda x: from_cells(rest * to_cells(x)), y, enough)
+        z = rest * to_cells(y)
+        enough = tolerance * _dot(z, z) / 4  # by trial, as exact as the first form
+        z -= rest * conjugate_gradients(lambda x: orthogonal(rest * x), orthogonal(z), enough)
+        return scale * from_cells(z)
+
+
+def conjugate_gradients(apply: Callable[[Real], Real], y: Real, enough: Real) -> Real:
+    """The x with apply(x) = y, for a stack of matrices y, until each |residual|² is `enough`.
+
+    SciPy's takes one y at a time. The 1e-30 avoid 0/0 in a member that has converged already.
+    """
+    x, residual, direction = np.zeros_like(y), y.copy(), y.copy()
+    size = _dot(y, y)
+    for _ in range(_CG_STEPS):
+        if (is_done := size <= enough).all():
+            break
+        image = apply(direction)
+        step = np.where(is_done, 0, size / (_dot(direction, image) + 1e-30))
+        x += step * direction
+        residual -= step * image
+        size, before = _dot(residual, residual), size
+        direction *= size / (before + 1e-30)
+        direction += residual
+    return x
+
+
+def _shares(cells: Real) -> tuple[Real, Real]:
+    """A factor for each row and each column, whose products are `cells` if any are."""
+    return cells.sum(axis=1), cells.sum(axis=0) / cells.sum()
+
+
+def _inverse_root(rows: Real, weights: Real) -> Real:
+    """The triangular R⁻¹ that makes √weights·rows·R⁻¹ orthonormal."""
+    return np.asarray(dtrtri(np.linalg.qr(np.sqrt(weights)[:, None] * rows, "r"))[0])
 
 
 def distinct(probes: Complex) -> tuple[Complex, NDArray[np.intp]]:
@@ -191,4 +261,5 @@ def _sandwich(left: Real, right: Real, x: Real) -> Real:
 
 def _dot(x: Real, y: Real) -> Real:
     """The inner product of each pair of matrices in two stacks, (..., 1, 1)."""
-    return np.einsum("...ij,...ij->...", x, y)[..., None, None]
+    flat = (*x.shape[:-2], x.shape[-2] * x.shape[-1])
+    return np.asarray(np.vecdot(x.reshape(flat), y.reshape(flat)))[..., None, None]

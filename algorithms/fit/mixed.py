@@ -200,14 +200,15 @@ class RankTests:
         """The test of this class's opening, for a maximum at some rank."""
         dimension, rank = point.factor.shape
         empty = dimension - rank
-        if not empty or not self._is_clearly_better(self._best, point, _ONE_PARAMETER_GAIN):
+        to_beat = self._to_beat(point, _ONE_PARAMETER_GAIN)
+        if not empty or self._best.deviance >= to_beat:
             return False
         by_chance = (2 * empty**0.5 + _TRACY_WIDOM_QUANTILE * empty ** (-1 / 6)) ** 2
         # The search starts from 1 % of white noise, since at 0 it has no gradient.
         noisy = replace(point, white=np.sqrt(0.01 * point.matrix.trace().real / dimension))
-        if self._is_clearly_better(self._likelihood.maximise(noisy), point, _ONE_PARAMETER_GAIN):
+        if self._likelihood.maximise(noisy, enough=to_beat).deviance < to_beat:
             return True
-        return self._is_clearly_better(self.maximum(rank + 1), point, by_chance)
+        return self.maximum(rank + 1).deviance < self._to_beat(point, by_chance)
 
     def least_above_one(self) -> Point:
         """The maximum at the least rank, from 2 to D, that is not ruled out.
@@ -244,11 +245,11 @@ class RankTests:
         spurious = linear_rest < rest / 2 or (self._blur_deviance and rest < _SLIGHT_WEIGHT)
         return bool(spurious and point.deviance - self._best.deviance < usual_gain)
 
-    def _is_clearly_better(self, better: Point, worse: Point, by_chance: float) -> bool:
-        """ΔG² > (√(κ q) + √(η Λ))², where q is `by_chance`."""
+    def _to_beat(self, point: Point, by_chance: float) -> float:
+        """The G² below which a fit is clearly better than `point`, where q is `by_chance`."""
         by_noise = np.sqrt(by_chance * self._full.over_poisson)
         by_probes = np.sqrt(_MIMICKING_SHARE * self._blur_deviance)
-        return bool(worse.deviance - better.deviance > (by_noise + by_probes) ** 2)
+        return float(point.deviance - (by_noise + by_probes) ** 2)
 
 
 def check_signal(data: Exposures) -> None:

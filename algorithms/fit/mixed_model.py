@@ -51,7 +51,7 @@ from scipy.special import chdtrc, chdtri
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
 from algorithms.fit import solver
-from algorithms.fit.design import EXACT, Design
+from algorithms.fit.design import EXACT, ROUGH, Design
 from algorithms.fit.drift import Drift, Residuals
 from algorithms.fit.statistics import (
     CLEAR_EXCESS,
@@ -74,7 +74,7 @@ _DRIFT_PRIOR = 0.5  # c₀, in ln(rate). Chosen; it matters only for a drift tha
 # Draws of the noise: many small matrices or a few large ones, with about this many numbers in all.
 # They are chosen, and `purity_95` allows for their finite number.
 _DRAWN_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 12, 400
-_ROUGH = 1e-5  # the solver's tolerance for those draws, which leaves them right to 0.3 %
+_BLOCK = 200_000  # numbers of those draws at a time, so that the work stays in the cache
 _UNFELT = 0.1  # standard deviations; a direction of z that moves the counts less is left out
 
 
@@ -175,13 +175,14 @@ class Likelihood:
         roots = np.sqrt(np.maximum(values[-rank:], 1e-5 * values[-1]))
         return replace(point, factor=unwhiten @ vectors[:, -rank:] * roots, white=0.0)
 
-    def maximise(self, point: Point, pull: Pull | None = None) -> Point:
+    def maximise(self, point: Point, pull: Pull | None = None, enough: float = -np.inf) -> Point:
         """The local maximum over T, c and w that is reached from `point`.
 
         The rank and the shapes of drift stay as they are, and so does a w of 0. If the last stage
-        runs out of iterations, the point that it reached is returned.
+        runs out of iterations, the point that it reached is returned. So is one whose G² is below
+        `enough`, for a test that asks no more than that.
         """
-        return self._maximise(point, self.data.counts, pull)
+        return self._maximise(point, self.data.counts, pull, enough)
 
     def refit(self, point: Point, shapes: Real) -> Point:
         """With more `shapes` of drift, (N,) or (N, k)."""
@@ -205,10 +206,12 @@ class Likelihood:
         jacobian = np.column_stack([by_rate, by_rate[:, None] * point.drift.shapes])
         return Residuals(values, by_rate, jacobian, is_whole=False)
 
-    def _maximise(self, point: Point, counts: Real, pull: Pull | None = None) -> Point:
+    def _maximise(
+        self, point: Point, counts: Real, pull: Pull | None = None, enough: float = -np.inf
+    ) -> Point:
         for iterations in _STAGE_ITERATIONS:
             point, stopped = self._stage(point, counts, iterations, pull)
-            if stopped:
+            if stopped or point.deviance < enough:
                 break
         return point
 
@@ -387,7 +390,7 @@ class Linearised:
 
         It is of second order, and so rules near a fidelity of 1, where `error` vanishes.
         """
-        changes = self._change(self._bench, _ROUGH).reshape(-1, self._design.dimension**2)
+        changes = self._change(self._bench, ROUGH).reshape(-1, self._design.dimension**2)
         return quadratic_95(self.dispersion * (changes.conj() @ changes.T).real / 2)
 
     def squared_errors(self) -> Real:
@@ -401,14 +404,17 @@ class Linearised:
         draws = np.clip(_DRAWN_NUMBERS // len(self._mean), _FEWEST_DRAWS, _MOST_DRAWS)
         normal = rng.standard_normal((draws, len(self._mean)))
         noises = np.array([normal * np.sqrt(self._mean), self._all_noise(rng, normal)])
-        return (np.abs(self._change(noises, _ROUGH)) ** 2).sum(axis=(-2, -1))
+        return (np.abs(self._change(noises, ROUGH)) ** 2).sum(axis=(-2, -1))
 
     def errors(self, draws: int) -> Complex:
         """Seeded draws of the error of ρ_lin, Δ(e) for e ~ N(0, φ V): (draws, D, D)."""
         rng = generator(0, "errors of a density")
-        normal = rng.standard_normal((draws, len(self._mean)))
-        by_bench = self._bench_draws(rng, draws) * np.sqrt(self.dispersion)
-        return self._change(self._all_noise(rng, normal) + by_bench, _ROUGH)
+        errors = np.empty((draws, *self.estimate.shape), complex)
+        for block in np.array_split(errors, min(1 + draws * len(self._mean) // _BLOCK, draws)):
+            normal = rng.standard_normal((len(block), len(self._mean)))
+            by_bench = self._bench_draws(rng, len(block)) * np.sqrt(self.dispersion)
+            block[:] = self._change(self._all_noise(rng, normal) + by_bench, ROUGH)
+        return errors
 
     def simulated_counts(self, draws: int) -> Real:
         """Seeded repeats of the experiment, (draws, N), with κ times Poisson's variance.

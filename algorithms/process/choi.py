@@ -1,7 +1,7 @@
 """Between an operator U, which acts on a column of coefficients, and its Choi matrix J.
 
 J is (d², d²), and its index is input·d + output. U has J = |U⟩⟩⟨⟨U| / tr U†U, where
-|U⟩⟩ = Σ_n |n⟩ ⊗ U|n⟩. Every function broadcasts over leading axes.
+|U⟩⟩ = Σ_n |n⟩ ⊗ U|n⟩.
 """
 
 import math
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtri
 
 from algorithms.states import Complex, Real
 
@@ -18,13 +19,15 @@ def vector(operator: Complex) -> Complex:
     return operator.swapaxes(-1, -2).reshape(*operator.shape[:-2], -1)
 
 
-def leading_operator(choi: Complex) -> Complex:
-    """The U, (..., d, d), whose |U⟩⟩ is J's leading eigenvector, with tr U†U = d.
+def _operator(kets: Complex) -> Complex:
+    """From unit vectors, (..., d²), to operators with tr U†U = d, (..., d, d)."""
+    size = math.isqrt(kets.shape[-1])
+    return kets.reshape(*kets.shape[:-1], size, size).swapaxes(-1, -2) * math.sqrt(size)
 
-    Its global phase is arbitrary.
-    """
-    size, leading = math.isqrt(choi.shape[-1]), np.linalg.eigh(choi)[1][..., -1]
-    return leading.reshape(*choi.shape[:-2], size, size).swapaxes(-1, -2) * math.sqrt(size)
+
+def leading_operator(choi: Complex) -> Complex:
+    """The U, (d, d), whose |U⟩⟩ is J's leading eigenvector. Its global phase is arbitrary."""
+    return _operator(np.linalg.eigh(choi)[1][:, -1])
 
 
 def with_fixed_phase(operator: Complex) -> Complex:
@@ -55,19 +58,44 @@ def transmissions(choi: Complex) -> Real:
 def radii_95(choi: Complex, errors: Complex) -> tuple[Real, Real]:
     """For each entry of the leading operator and of J, how far the truth may lie from it.
 
-    Each is the 95 % quantile of the entry's change, in modulus, over draws of J's error,
-    (draws, d², d²). A draw's operator is first turned to the global phase nearest the fitted one.
+    `errors` are Gaussian draws of J's error Δ, (draws, d², d²). To first order, and at the nearest
+    global phase, each moves the leading eigenvector u by Σ_k |k⟩⟨k|Δ|u⟩ / (λ_u − λ_k).
 
     Errors of half the gap between J's first two eigenvalues could exchange them. The operator is
     then not determined, and each entry u gets the radius |u| + √d, which always holds.
     """
-    operator, operators = leading_operator(choi), leading_operator(choi + errors)
-    phases = np.angle((operators * operator.conj()).sum(axis=(1, 2), keepdims=True))
-    of_operator = np.quantile(np.abs(operators * np.exp(-1j * phases) - operator), 0.95, axis=0)
-    second, first = np.linalg.eigvalsh(choi)[-2:]
-    if first - second < 2 * np.quantile(np.abs(np.linalg.eigvalsh(errors)).max(axis=1), 0.95):
-        of_operator = np.abs(operator) + np.sqrt(len(operator))
-    return of_operator, np.quantile(np.abs(errors), 0.95, axis=0)
+    values, vectors = np.linalg.eigh(choi)
+    leading, others, gaps = vectors[:, -1], vectors[:, :-1], values[-1] - values[:-1]
+    if _stay_below(errors, gaps[-1] / 2):
+        changes = (errors @ leading) @ others.conj() / gaps @ others.T
+        of_operator = _radius_95(_operator(changes))
+    else:
+        operator = _operator(leading)
+        of_operator = np.abs(operator) + math.sqrt(len(operator))
+    return of_operator, _radius_95(errors)
+
+
+def _stay_below(errors: Complex, limit: float) -> bool:
+    """Whether 95 % of these matrices have no eigenvalue as large. √tr Δ² is a quick bound."""
+    flat = errors.reshape(len(errors), -1)
+    if np.quantile(np.sqrt(np.vecdot(flat, flat).real), 0.95) < limit:
+        return True
+    return bool(np.quantile(np.abs(np.linalg.eigvalsh(errors)).max(axis=1), 0.95) < limit)
+
+
+def _radius_95(draws: Complex) -> Real:
+    """The modulus within which 95 % of a Gaussian z of mean 0 lie, from n draws, (n, ...).
+
+    |z|² / mean |z|² follows Fisher's F(1, n) if z lies on a line, as a real number does, and
+    F(2, 2n) if it is circular. In between, the radius is interpolated to within 1 %.
+    """
+    n, power = (
+        len(draws),
+        sum(np.einsum("n...,n...", part, part) for part in (draws.real, draws.imag)),
+    )
+    on_a_line = np.abs(np.einsum("n...,n...", draws, draws) / (power + 1e-300)) ** 2
+    quantile = on_a_line * fdtri(1, n, 0.95) + (1 - on_a_line) * fdtri(2, 2 * n, 0.95)
+    return np.asarray(np.sqrt(quantile * power / n))
 
 
 @dataclass(frozen=True)

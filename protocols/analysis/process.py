@@ -32,7 +32,7 @@ _WITH_MODEL = (
     "shot noise and the bench model's errors, with the drift since its last counts, for an element "
     "anywhere between the halves. A beam that the element moves counts as the element's doing"
 )
-_DRAWS = 200  # of J's error; chosen, so that ten lie beyond a radius
+_DRAWS = 100  # of J's error; chosen. They give a radius to 5 %, and the radius allows for that
 # These decide only when to warn, and are chosen by judgement.
 _ONE_OPERATOR = 0.9  # the least weight of an operator that stands for the whole process
 _EVEN_LOSS = 0.8  # the least transmission over the greatest
