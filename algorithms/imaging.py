@@ -66,7 +66,10 @@ class _Imager:
         self.sigma += (self._image @ mask + noise - self.sigma @ mask) / (mask @ mask) * mask
 
     def ghost(self, mask: Real, noise: float) -> None:
-        """Ghost imaging: σ = Σ (y − ȳ)(Δ − Δ̄) over the masks so far, by Welford's update."""
+        """Ghost imaging: σ = Σ (y − ȳ)(Δ − Δ̄) over the masks so far, by Welford's update.
+
+        It misses the first pixel under Hadamard masks, in which that pixel never varies.
+        """
         self._seen += 1
         deviation = float(self._image @ mask) + noise - self._mean_y
         self._mean_y += deviation / self._seen

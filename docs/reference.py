@@ -4,7 +4,6 @@ import inspect
 import json
 from collections import Counter, defaultdict
 from pathlib import Path
-from textwrap import dedent
 
 import click
 
@@ -18,6 +17,8 @@ _CONFIG = """# Config keys
 
 In brackets stand the default and then any other choices. `sgqt.schema.json` has the limits.
 See also [how configs combine](files.md#configs) and [the simulator's keys](simulator-keys.md)."""
+_COMMANDS = """Each command's `--help` says more than this page, and `sgqt --version` gives the
+version. These options are shared: every command takes `--json`, and names any others below."""
 _SIMULATOR = """# The simulator's keys
 
 These describe [the simulated bench](simulator.md), and are listed like [the others](config.md)."""
@@ -70,8 +71,7 @@ def commands_page():
     """An option that several commands share is explained once, at the top."""
     uses = Counter(line for each in sgqt.commands.values() for line in _options(each).values())
     shared = [line for line, count in uses.most_common() if count > 1]
-    parts = ["# Commands", *_paragraphs(sgqt)[1:]]
-    parts.append("`sgqt --version` gives the version. Every command takes `--help` and `--json`.")
+    parts = ["# Commands", inspect.cleandoc(sgqt.help).partition("\n\n")[2], _COMMANDS]
     parts.append("\n".join(shared))
     for title, commands in _DAY.items():
         parts.append(f"## {title}")
@@ -80,8 +80,8 @@ def commands_page():
             arguments = command.collect_usage_pieces(click.Context(command))[1:]
             flags = [f"[{flag}]" for flag in options if options[flag] in shared]
             flags.remove("[--json]")
-            parts += [f"**`sgqt {' '.join([command.name, *arguments, *flags])}`**"]
-            parts += _paragraphs(command)
+            usage = " ".join([command.name, *arguments, *flags])
+            parts.append(f"**`sgqt {usage}`**: {command.get_short_help_str(200)}")
             parts.append("\n".join(line for line in options.values() if line not in shared))
     return parts
 
@@ -98,14 +98,6 @@ def _options(command):
                 note = f" (`{option.default}`)" if option.show_default else ""
             lines[option.opts[-1]] = f"- `{usage.removesuffix(' RANGE')}`{note}: {option.help}"
     return lines
-
-
-def _paragraphs(command):
-    """Of its help. One that click keeps unwrapped is a block of text."""
-    return [
-        f"```text\n{dedent(text[2:])}\n```" if text.startswith("\b") else text
-        for text in inspect.cleandoc(command.help).split("\n\n")
-    ]
 
 
 def pages():
