@@ -40,7 +40,7 @@ def test_the_reference_names_every_key_and_option():
         sections = re.findall(r"`(.*?)`", part) if part.startswith("Under each") else []
     assert listed == {key for key, field, _ in config_keys() if field.description}
 
-    entries = {text.split()[0].strip("`*"): text for text in pages["commands"].split("**`sgqt ")}
+    entries = {text.split()[0].strip("`*:"): text for text in pages["commands"].split("**`sgqt ")}
     for name, command in command_line.commands.items():
         flags = {flag for each in command.params for flag in each.opts if flag.startswith("--")}
         assert flags - {"--json"} <= set(re.findall(r"--[\w-]+", entries[name])), name

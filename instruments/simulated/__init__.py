@@ -14,8 +14,7 @@ rates are averaged. A field is sampled on a square grid of n × n points, with y
 Of the settings: `beam_offset_px` places the crystal's axis, which stays there when a calibration
 moves the hologram. `aberrations_rad` has terms of unit rms, unlike the SLM's `zernike_rad`, and
 some that it cannot correct. `defocus_px2` is λz in the phase −π·λz·f², so 5 mm is 63 px² for 8 µm
-pixels at 810 nm. An arm's singles are the power in its first order that passes the iris. An unknown
-photon's plate is centred on the beam, or on the ψ hologram once the optics have further faults.
+pixels at 810 nm. An arm's singles are the power in its first order that passes the iris.
 
 Read `settings` (the hidden truths), `panel` (from greys to t), `arm` (m, its image and its motion)
 and `optics` (the element, the iris and A). `photon` makes unknown and mixed states, and holds the
