@@ -15,6 +15,10 @@ _MOST_BARS = 300  # beyond this, error bars hide the points
 
 def plain(value: Any) -> Any:
     """As JSON holds it: lists and numbers, a complex number as [re, im], and NaN as None."""
+    if type(value) is float:  # first, as a long run's result has 100,000 of them
+        return value if math.isfinite(value) else None
+    if isinstance(value, list | tuple | range):
+        return list(map(plain, value))
     if isinstance(value, np.ndarray | np.generic | complex):
         array = np.asarray(value)
         if np.iscomplexobj(array):
@@ -24,9 +28,7 @@ def plain(value: Any) -> Any:
         return array.tolist()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
 
 
 @dataclass

@@ -24,15 +24,15 @@ if TYPE_CHECKING:  # for editors and type checkers
     from instruments.interfaces import Tags as Tags
     from protocols.version import __version__ as __version__
     from sgqt.api import calibrate as calibrate
-    from sgqt.api import load as load
     from sgqt.api import measure_process as measure_process
     from sgqt.api import measure_source as measure_source
     from sgqt.api import open_bench as open_bench
     from sgqt.api import resume as resume
     from sgqt.api import run as run
-    from sgqt.api import summary as summary
     from sgqt.density import fit_density as fit_density
     from sgqt.density import fit_process as fit_process
+    from sgqt.export import load as load
+    from sgqt.show import summary as summary
     from sgqt.tables import fit_table as fit_table
     from sgqt.tables import learn_probes as learn_probes
 else:
@@ -45,15 +45,15 @@ else:
         "protocols.version": ("__version__",),
         "sgqt.api": (
             "calibrate",
-            "load",
             "measure_process",
             "measure_source",
             "open_bench",
             "resume",
             "run",
-            "summary",
         ),
         "sgqt.density": ("fit_density", "fit_process"),
+        "sgqt.export": ("load",),
+        "sgqt.show": ("summary",),
         "sgqt.tables": ("fit_table", "learn_probes"),
     }
     __all__ = sorted(name for names in _HOMES.values() for name in names if name[0] != "_")

@@ -1,4 +1,4 @@
-"""What lab scripts call. `sgqt` offers these names itself."""
+"""What lab scripts call to measure. `sgqt` offers these names itself."""
 
 import json
 import logging
@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,15 +20,10 @@ from protocols.experiments import script
 from protocols.experiments.process import Process
 from protocols.experiments.run import Run
 from protocols.experiments.source import Source
-from protocols.storage import record
 from protocols.storage.journal import Line, Observer
 from sgqt import notebook
 from sgqt.notebook import Folder
-from sgqt.show import result_in
 from sgqt.show.progress import NotebookBar
-
-if TYPE_CHECKING:
-    import xarray
 
 
 @inputs.tracked()
@@ -124,18 +119,6 @@ def resume(
         iterations = int(iterations)
     path = None if folder is None else Path(folder)
     return Folder(work.resume(path, _observer(), iterations, _as_words(settings)))
-
-
-def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """What `sgqt show --json` prints."""
-    return result_in(Path(folder)).document()
-
-
-def load(folder: str | os.PathLike[str], *, all: bool = False) -> "xarray.Dataset":
-    """The export of any work, finished or not. `all` is as `sgqt export --all`."""
-    from sgqt.export import dataset  # a run has no need to wait for xarray
-
-    return dataset(record.read(Path(folder)), everything=all)
 
 
 def _observer() -> Observer:

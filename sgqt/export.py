@@ -15,15 +15,16 @@ from protocols import experiments, exported
 from protocols.analysis import locked, on_bench
 from protocols.result import Result
 from protocols.storage.outputs import require_replaceable, write_output
-from protocols.storage.record import SIGMA_ROLES, Record, as_yaml
+from protocols.storage.record import SIGMA_ROLES, Record, as_yaml, read
 from protocols.storage.rounds import KNOBS, bench_during
 from sgqt.spreadsheets import write_csv
 
 if TYPE_CHECKING:
     import xarray
 
-MATRICES = ("density", "choi")  # beside a CSV, each has a file of its own
+_MATRICES = {"density": "density", "choi": "Choi"}  # beside a CSV, each has a file of its own
 _ROW = "measurement"
+_BLOCK = 64  # states whose fields are held at once
 _COLUMNS: dict[str, tuple[type, str]] = {
     "line": (int, ""),
     "elapsed_s": (float, "s"),
@@ -53,8 +54,16 @@ Variables = dict[str, Variable]
 
 
 class Written(NamedTuple):
+    """`rows` of what `each_row` is, and by its name any matrix that needed a file of its own."""
+
     rows: int
-    matrix_file: str | None  # if the matrix needed a file of its own
+    each_row: str
+    matrix_files: dict[str, str]
+
+
+def load(folder: str | os.PathLike[str], *, all: bool = False) -> "xarray.Dataset":
+    """The export of any work, finished or not. `all` is as `sgqt export --all`."""
+    return dataset(read(Path(folder)), everything=all)
 
 
 def dataset(record: Record, everything: bool = False) -> "xarray.Dataset":
@@ -95,7 +104,7 @@ def _arrays(record: Record, everything: bool) -> tuple[Variables, dict[str, Any]
             about["waist_px"] = config.state.waist_px
     about |= {key: json.dumps(record.header.get(key, {})) for key in ("versions", "instruments")}
     about |= {mark: int(value) for mark, value in config.provenance.items()}  # netCDF has no bool
-    if record.protocol == "sweep":
+    if not experiments.experiment_of(record).has_exposures:
         if not result.value("runs"):
             raise BadInput(
                 f"{record.folder} is a sweep that has no measured run to export; name a run. "
@@ -221,8 +230,10 @@ def _efficiencies(record: Record, states: Complex) -> Variables:
 def _efficiency(record: Record, states: Complex) -> Real:
     """(n, d) to (n,): the share of the light that each hologram passes, or NaN for no state."""
     overlap, shares = record.config.overlap(), np.full(len(states), np.nan)
-    for row in np.flatnonzero(np.isfinite(states).all(axis=1)):
-        shares[row] = overlap.efficiency(states[row])
+    rows = np.flatnonzero(np.isfinite(states).all(axis=1))
+    for first in range(0, len(rows), _BLOCK):
+        block = rows[first : first + _BLOCK]
+        shares[block] = overlap.efficiency(states[block])
     return shares
 
 
@@ -252,7 +263,8 @@ def _labels(record: Record) -> Any:
 
 def _write_netcdf(data: "xarray.Dataset", path: Path) -> Written:
     """Write classic netCDF, which SciPy alone can read. Complex values get an axis (re, im)."""
-    rows = data.sizes.get(_ROW, data.sizes.get("run", 0))
+    each_row = "run" if "run" in data.sizes else _ROW
+    written = Written(data.sizes[each_row], each_row, {})
     for name in [name for name in data if data[name].dtype.kind == "c"]:
         each = data[name]
         parts = np.stack([each.real, each.imag], axis=-1)
@@ -267,7 +279,7 @@ def _write_netcdf(data: "xarray.Dataset", path: Path) -> Written:
     else:  # empty variables cannot be read back
         data = data.drop_dims(_ROW, errors="ignore")
     write_output(path, bytes(data.to_netcdf(engine="scipy")), named=True)
-    return Written(rows, None)
+    return written
 
 
 def _write_csv(data: Variables, about: dict[str, Any], path: Path, folder: str) -> Written:
@@ -280,15 +292,22 @@ def _write_csv(data: Variables, about: dict[str, Any], path: Path, folder: str) 
         origin["doubt"] = about["doubt"]
     rows = [[*row, *same.values(), *origin.values()] for row in zip(*columns.values(), strict=True)]
     write_csv(path, [*columns, *same, *origin], rows, named=True)
-    if not (matrix := next((name for name in MATRICES if name in data), None)):
-        return Written(len(rows), None)
-    names = data[data[matrix].dims[0]].values.tolist()
+    files = {
+        title: _write_matrix(data, name, path.with_stem(f"{path.stem}-{name}"), same)
+        for name, title in _MATRICES.items()
+        if name in data
+    }
+    return Written(len(rows), _ROW if "line" in data else "run", files)
+
+
+def _write_matrix(data: Variables, name: str, path: Path, same: dict[str, Any]) -> str:
+    """A row for each entry, which ends in the `same` cells."""
+    labels = data[data[name].dims[0]].values.tolist()
     cells = (
-        [names[row], names[column], value.real, value.imag, *same.values()]
-        for (row, column), value in np.ndenumerate(data[matrix].values)
+        [labels[row], labels[column], value.real, value.imag, *same.values()]
+        for (row, column), value in np.ndenumerate(data[name].values)
     )
-    headings = ["row", "column", f"{matrix}_re", f"{matrix}_im", *same]
-    return Written(len(rows), write_csv(path.with_stem(f"{path.stem}-{matrix}"), headings, cells))
+    return write_csv(path, ["row", "column", f"{name}_re", f"{name}_im", *same], cells)
 
 
 def _csv_columns(data: Variables) -> Iterator[tuple[str, list[Any]]]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,16 +22,19 @@ def write_csv(
     """
     writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
     csv.writer(text).writerow(map(_cell, headings))
-    writer.writerows([_cell(value) for value in row] for row in rows)
+    writer.writerows(map(_cell, row) for row in rows)
     return write_output(path, text.getvalue(), named=named)
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula; an apostrophe stops that."""
     if value is None or value != value:
         return ""
-    if isinstance(value, int | float):
-        return value
-    text = str(value).replace("\0", "")
+    return value if isinstance(value, (float, int)) else _as_text(str(value))
+
+
+@lru_cache(maxsize=1000)  # a column repeats its few words
+def _as_text(text: str) -> str:
+    """A spreadsheet would run text that begins like a formula; an apostrophe stops that."""
+    text = text.replace("\0", "")
     is_formula = text.lstrip().startswith(tuple("=+-@")) or text[:1] in ("\t", "\r")
     return "'" + text if is_formula and not _NEGATIVE_NUMBER.fullmatch(text) else text

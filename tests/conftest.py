@@ -55,6 +55,7 @@ def without_waiting(tmp_path_factory):
         patch.setenv("SGQT_CACHE", str(tmp_path_factory.mktemp("cache")))  # for shared fixtures
         patch.setattr(os, "fsync", os.fstat)
         patch.setattr(pool, "cpu_count", lambda: 1)
+        patch.setattr("sgqt.show.progress._FIRST_LOG_S", 3600)  # or the output would vary
         yield
 
 

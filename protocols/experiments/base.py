@@ -48,6 +48,7 @@ class Experiment(ABC):
     """A kind of work. It keeps nothing in itself, since only its journal outlives a crash."""
 
     protocol: ClassVar[str]  # its name in a journal's header, and in `EXPERIMENTS`
+    has_exposures: ClassVar[bool] = True  # in its own journal, and not only in those of its runs
 
     def prepare(self, source: ConfigSource) -> Setup:
         """Load and check the config. A command's own options come as keywords with defaults."""

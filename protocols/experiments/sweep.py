@@ -69,6 +69,7 @@ def sweep(source: ConfigSource, out: Path | None, observer: Observer) -> Path:
 
 class Sweep(Experiment):
     protocol = "sweep"
+    has_exposures = False
 
     def resume(self, record: Record, changes: Line, observer: Observer) -> None:
         earlier = {k: v for line in record.of_kind("resume") for k, v in line["changes"].items()}

@@ -1,5 +1,6 @@
 """The `sgqt` command. Each command imports what it needs when called, to keep `--help` quick."""
 
+import gc
 import io
 import os
 import sys
@@ -74,4 +75,10 @@ def main() -> None:
             # Windows gives a pipe or file a code page with no Greek letters.
             own = stream.isatty() or os.environ.get("PYTHONIOENCODING")
             stream.reconfigure(encoding=None if own else "utf-8", errors="backslashreplace")
-    sgqt()
+    # Python's full searches for garbage, among all that the libraries define, took a quarter of a
+    # short command's time. So they come a tenth as often, and not at all on the way out.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
+    try:
+        sgqt()
+    finally:
+        gc.freeze()

@@ -40,9 +40,11 @@ def hologram(
     from protocols.config.load import load_config
     from protocols.experiments.check import first_frame, hold
     from sgqt.pictures import save_picture
+    from sgqt.show.progress import progress
 
-    loaded = load_config(config, settings, dry_run)
-    frame = first_frame(loaded)
+    with progress("Drawing the frame"):
+        loaded = load_config(config, settings, dry_run)
+        frame = first_frame(loaded)
     if output or not seconds:
         first, named = loaded.slm.panel_frame(frame, "psi"), bool(output)
         output = Path(save_picture(first, output or Path("hologram.png"), named=named))
@@ -69,8 +71,11 @@ def check(config: Path, settings: tuple[str], dry_run: bool, details: bool) -> D
     from protocols.config.load import load_run
     from protocols.experiments.check import readiness
     from sgqt.show import terminal
+    from sgqt.show.progress import progress
 
-    return terminal.show(readiness(load_run(config, settings, dry_run), config, settings), details)
+    with progress("Checking the bench"):
+        result = readiness(load_run(config, settings, dry_run), config, settings)
+    return terminal.show(result, details)
 
 
 @command
@@ -187,8 +192,11 @@ def tags(file: Path, channels: tuple[int, int], window_ps: int, delay_ps: int) -
     """
     from protocols.experiments.check import count_pairs
     from sgqt.show import terminal
+    from sgqt.show.progress import progress
 
-    return terminal.show(count_pairs(file, channels, window_ps, delay_ps))
+    with progress("Counting"):
+        result = count_pairs(file, channels, window_ps, delay_ps)
+    return terminal.show(result)
 
 
 @command

@@ -135,7 +135,7 @@ def carried_out(work: Callable[[Callable[[Document], None]], Path], details: boo
     from sgqt.show import terminal
     from sgqt.show.progress import progress
 
-    with progress() as observer:
+    with progress("Opening the bench") as observer:
         path = work(observer)
         result = results.read(path, with_plots=False)
         if not result or result.value("protocol") != "run":

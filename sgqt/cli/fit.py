@@ -56,10 +56,10 @@ def fit(
     several input states gives a process, and so does a folder of `sgqt process`.
     """
     from protocols import refit
-    from sgqt.show.progress import waiting
+    from sgqt.show.progress import progress
 
     request = refit.Request(target, by, probes, pure)
-    with waiting("Fitting"):
+    with progress("Fitting"):
         result = refit.fit(source, request, counts=counts, analyser=analyser)
     return _shown(result, figures, details)
 
@@ -86,9 +86,9 @@ def learn(
     systematic errors.
     """
     from protocols import refit
-    from sgqt.show.progress import waiting
+    from sgqt.show.progress import progress
 
-    with waiting("Learning the probes"):
+    with progress("Learning the probes"):
         result = refit.learn(table, output, counts=counts)
     return _shown(result, figures, details)
 

@@ -29,10 +29,10 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
     what moved from the first to the second.
     """
     from sgqt.show import result_in, terminal
-    from sgqt.show.progress import waiting
+    from sgqt.show.progress import progress
 
     if folder and not later and (folder / "journal.jsonl").is_file():  # at once, if it is stored
-        with waiting("Fitting"):
+        with progress("Fitting"):
             result = result_in(folder)
         return terminal.show(result, details)
 
@@ -44,7 +44,7 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
         from protocols.calibration.comparison import compare, describe
 
         return terminal.show(compare(folder, later) if later else describe(folder), details)
-    with waiting("Listing"):
+    with progress("Listing"):
         rows = listing.rows(folder or RUNS, result_in)
     if folder is not None and not rows:
         return terminal.show(result_in(folder), details)
@@ -68,10 +68,10 @@ def report(folder: Path, output: Path | None, figures: Path | None) -> Document:
     """Write the result, figures and methods as one web page."""
     from protocols.storage.record import read
     from sgqt.show import page
-    from sgqt.show.progress import waiting
+    from sgqt.show.progress import progress
     from sgqt.show.terminal import show_facts
 
-    with waiting("Drawing the report"):
+    with progress("Drawing the report"):
         files = page.write(record := read(folder), output, figures)
     show_facts(("wrote", file) for file in files)
     return {"file": files[0], "figures": files[1:], **record.config.provenance}
@@ -122,20 +122,17 @@ def export(folder: Path, output: Path, everything: bool) -> Document:
     """
     from protocols.storage.record import read
     from sgqt.export import write
-    from sgqt.show.progress import waiting
+    from sgqt.show.progress import progress
 
-    with waiting("Exporting"):
-        rows, beside = write(record := read(folder), output, everything)
-    counted = {"file": str(output), "measurements": rows}
-    if record.protocol == "sweep":
-        counted |= {"measurements": len(record.measurements), "runs": rows}
-    click.echo(f"Wrote {rows} {'runs' if 'runs' in counted else 'measurements'} to {output}")
+    with progress("Exporting"):
+        rows, each_row, matrices = write(record := read(folder), output, everything)
+    counted: Document = {"file": str(output), "measurements": 0, f"{each_row}s": rows}
+    click.echo(f"Wrote {rows} {each_row}s to {output}")
     if (others := len(record.measurements) - rows) > 0:
         click.echo(f"It leaves out {others} that do not count; --all writes those too.")
-    if beside:
-        matrix = "Choi" if record.protocol == "process" else "density"
-        click.echo(f"Wrote the {matrix} matrix to {beside}")
-        counted[f"{matrix.lower()}_file"] = beside
+    for name, file in matrices.items():
+        click.echo(f"Wrote the {name} matrix to {file}")
+        counted[f"{name.lower()}_file"] = file
     return counted | record.config.provenance
 
 
@@ -204,14 +201,14 @@ def image(
     from protocols.storage import folder
     from sgqt.pictures import read_picture
     from sgqt.show import terminal
-    from sgqt.show.progress import waiting
+    from sgqt.show.progress import progress
     from sgqt.studies import study
 
     if noise != noise:
         raise click.BadParameter("nan is not a noise level; give a number.", param_hint="--noise")
     values = read_picture(picture, size) if picture else sample_picture(size)
     folder.require_free(out := out or folder.fresh("image"))
-    with waiting("Reconstructing"):
+    with progress("Reconstructing"):
         result = study(values, methods, masks, count, noise, seed, out)
     return terminal.show(result)
 
@@ -228,6 +225,6 @@ def reproduce(out: Path | None) -> Document:
     from sgqt.show import terminal
     from sgqt.show.progress import progress
 
-    with progress() as observer:
+    with progress("Simulating") as observer:
         result = studies.reproduce(out or folder.fresh("reproduce"), observer)
     return terminal.show(result)

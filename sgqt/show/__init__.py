@@ -1,9 +1,16 @@
 """The renderers of a `Result` for people: in a terminal, and as a page."""
 
+import os
 from pathlib import Path
+from typing import Any
 
 from protocols.result import Result
 from protocols.storage import results
+
+
+def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """What `sgqt show --json` prints."""
+    return result_in(Path(folder)).document()
 
 
 def result_in(folder: Path) -> Result:

@@ -1,5 +1,7 @@
 """What shows while work goes on: a bar drawn from the journal's lines, and the live count rates."""
 
+import math
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -9,7 +11,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rich.live import Live
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    Task,
+    TextColumn,
+    TimeRemainingColumn,
+)
 from rich.text import Text
 
 from protocols.phrases import duration, percent
@@ -19,28 +28,33 @@ from sgqt.show.terminal import console
 if TYPE_CHECKING:
     from protocols.config.schema import Config
 
-_LOG_EVERY_S = 30  # without a terminal, a plain line this often
+_FIRST_LOG_S, _LOG_EVERY_S = 1.5, 30  # without a terminal, when a plain line is printed
 _REDRAW_S = 0.25
 _METER_WIDTH = 50
 _STATES = {"end": "finished", "stop": "stopped", "pause": "paused"}  # by a line's kind
 
 
 @contextmanager
-def waiting(text: str) -> Iterator[None]:
-    """A spinner in a terminal, for work whose length is not known."""
-    with console(stderr=True).status(text, spinner="line"):
-        yield
+def progress(doing: str) -> Iterator[Observer]:
+    """Show that a command is `doing` something, in a terminal or in a log.
 
-
-@contextmanager
-def progress() -> Iterator[Observer]:
-    """The observer of a command's work. It also prints the notices."""
-    bar = TerminalBar()
+    Work with a journal takes the observer, which adds how far it has got, and prints its notices.
+    """
+    bar, has_ended = TerminalBar(doing), threading.Event()
+    logger = threading.Thread(target=bar.log_until, args=[has_ended], daemon=True)
+    if is_terminal := bar.display.console.is_terminal:
+        bar.display.start()
+    else:
+        logger.start()
     try:
         yield bar.observe
     finally:
-        with suppress(OSError):
-            bar.display.stop()
+        has_ended.set()
+        if is_terminal:
+            with suppress(OSError):
+                bar.display.stop()
+        else:
+            logger.join()
 
 
 def _titled(title: str, config: "Config") -> str:
@@ -51,9 +65,9 @@ def _titled(title: str, config: "Config") -> str:
 class _Bar:
     """How far the work has got. rich keeps the count, and estimates the time that is left."""
 
-    def __init__(self, display: Progress) -> None:
-        self.display, self._drawn_at = display, time.monotonic()
-        display.add_task("", total=None, counts="", fidelity="")
+    def __init__(self, display: Progress, doing: str = "") -> None:
+        self.display = display
+        display.add_task(doing, total=None, counts="", fidelity="")
         self.task = display.tasks[0]
 
     def count(self, line: Line) -> None:
@@ -77,42 +91,54 @@ class _Bar:
             case "end":  # work may meet its aim before its total
                 update(task, counts="analysing", total=self.task.completed or None)
 
-    def is_due(self, every_s: float) -> bool:
-        if is_due := time.monotonic() - self._drawn_at > every_s:
-            self._drawn_at = time.monotonic()
-        return is_due
+
+class _Done(MofNCompleteColumn):
+    def render(self, task: Task) -> Text:
+        return super().render(task) if task.total else Text()
+
+
+class _Time(TimeRemainingColumn):
+    """The time that is left, or where that is not known the time that has passed."""
+
+    def render(self, task: Task) -> Text:
+        if task.total and task.time_remaining:
+            return Text(f"{duration(task.time_remaining)} left")
+        return Text(f"{duration(task.elapsed or 0)} so far")
 
 
 class TerminalBar(_Bar):
-    def __init__(self) -> None:
+    def __init__(self, doing: str) -> None:
         display = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(20),
-            MofNCompleteColumn(),
+            _Done(),
             TextColumn("{task.fields[counts]}  {task.fields[fidelity]}", markup=False),
-            TimeRemainingColumn(),
+            _Time(),
             console=console(stderr=True),
             transient=True,
             refresh_per_second=1 / _REDRAW_S,
             speed_estimate_period=300,
             redirect_stdout=False,
         )
-        super().__init__(display)
+        super().__init__(display, doing)
 
     def observe(self, line: Line) -> None:
-        screen, task = self.display.console, self.task
+        screen = self.display.console
         with suppress(OSError):  # a lost terminal is no reason to lose the run
             self.count(line)
             if "message" in line:
                 screen.print(line["message"], style="yellow", soft_wrap=True)
             if line["kind"] == "header":
                 screen.print(f"Logging to {line['folder']}", soft_wrap=True)
-                if screen.is_terminal:
-                    self.display.start()
-            if not screen.is_terminal and self.is_due(_LOG_EVERY_S):
-                left = f"{duration(task.time_remaining)} left" if task.time_remaining else ""
-                fields = "  ".join([*task.fields.values(), left])
-                screen.print(f"{task.description} {task.completed}/{task.total}  {fields}")
+
+    def log_until(self, has_ended: threading.Event) -> None:
+        """In a thread of its own, so that a long fit or a long exposure is not silent."""
+        task, wait_s = self.task, _FIRST_LOG_S
+        while not has_ended.wait(wait_s):
+            parts = [task.description, _Done().render(task), *task.fields.values()]
+            with suppress(OSError):
+                self.display.console.print(*filter(None, parts), _Time().render(task), sep="  ")
+            wait_s = _LOG_EVERY_S
 
 
 class NotebookBar(_Bar):
@@ -121,7 +147,7 @@ class NotebookBar(_Bar):
     def __init__(self) -> None:
         super().__init__(Progress(disable=True))
         self._handle: Any = None
-        self._folder, self._exposures = "", 0
+        self._folder, self._exposures, self._drawn_at = "", 0, -math.inf
 
     def observe(self, line: Line) -> None:
         self.count(line)
@@ -130,7 +156,8 @@ class NotebookBar(_Bar):
         elif line["kind"] == "measurement":
             self._exposures += 1
         state = _STATES.get(line["kind"], "")
-        if self._folder and (state or self._handle is None or self.is_due(_REDRAW_S)):
+        if self._folder and (state or time.monotonic() - self._drawn_at > _REDRAW_S):
+            self._drawn_at = time.monotonic()
             self._draw(state)
 
     def _draw(self, state: str) -> None:

@@ -4,6 +4,7 @@ Another site in the same browser can send requests to this PC. So a request that
 elsewhere is refused, and no reply allows another origin. No request names a file.
 """
 
+import gc
 import secrets
 import sys
 import threading
@@ -118,6 +119,7 @@ class Watch(LocalServer):
             if version != self._version and start >= self._rest_until:
                 work = record.read(self._folder)
                 self._html = page.build(work, result_of(work, with_plots=True), live=True)
+                gc.collect()  # the figures are circles of references, and hold their pixels
                 self._version, self._rest_until = version, 2 * time.monotonic() - start
             return self._version, self._html
 

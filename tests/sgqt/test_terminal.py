@@ -1,8 +1,10 @@
+import io
 from pathlib import Path
 
 import pytest
 
 from sgqt.show import progress, terminal
+from tests.support.helpers import wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -29,10 +31,21 @@ def test_no_number_in_a_table_is_split(capsys, columns, digits):
     assert text.count(number) == 2 * columns and max(map(len, text.splitlines())) <= 80
 
 
-def test_a_queues_result_does_not_count_as_an_iteration(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_LOG_EVERY_S", -1)
-    with progress.progress() as observe:
-        observe({"kind": "progress", "done": 99, "total": 100})
-        observe({"kind": "step", "fidelity": None})
-        observe({"kind": "result", "repeats": [0], "run": {}})
-    assert capsys.readouterr().err.split()[-1] == "100/100"
+def test_a_queues_result_does_not_count_as_an_iteration():
+    bar = progress.TerminalBar("Measuring")
+    bar.observe({"kind": "progress", "done": 99, "total": 100})
+    bar.observe({"kind": "step", "fidelity": None})
+    bar.observe({"kind": "result", "repeats": [0], "run": {}})
+    assert bar.task.completed == 100
+
+
+@pytest.mark.parametrize(("total", "shown"), [(None, "so far"), (8, "3/8")])
+def test_work_that_says_nothing_still_shows_in_a_log(monkeypatch, total, shown):
+    log = io.StringIO()
+    monkeypatch.setattr(progress, "console", lambda **_: terminal.Console(file=log))
+    monkeypatch.setattr(progress, "_FIRST_LOG_S", 0.01)
+    monkeypatch.setattr(progress, "_LOG_EVERY_S", 0.01)
+    with progress.progress("Fitting") as observe:
+        observe({"kind": "progress", "done": 3, "total": total})
+        wait_for(lambda: shown in log.getvalue(), seconds=20)
+    assert log.getvalue().startswith("Fitting")

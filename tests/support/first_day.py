@@ -17,7 +17,7 @@ from tests.support.helpers import ROOT
 PAGE = ROOT / "docs" / "first-day.md"
 BLOCK = re.compile(r"^```(sh|yaml|csv)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.S | re.M)
 ENDLESS = ("align", "counts", "watch")  # so they are only parsed
-_PROGRESS = re.compile(r".* \(SIMULATED\) \d+/\w+ .*")  # comes and goes with the machine's speed
+_PROGRESS = re.compile(r".*  .* (left|so far)")  # comes and goes with the machine's speed
 
 
 def parse(line):

@@ -223,3 +223,10 @@ def test_a_clock_that_jumps_back_changes_nothing(whole, monkeypatch):
     assert cli("resume", "r").json["estimate"] == whole.estimate
     elapsed = [m["elapsed_s"] for m in lines("r")]
     assert elapsed == sorted(elapsed)
+
+
+@pytest.mark.parametrize(
+    "value", ["\udcb5m.csv", "𝜓 \\ud", 2**70, 0.1 + 0.2, 5e-324, -0.0, 1e22, {"a": [None, True]}]
+)
+def test_a_line_is_read_exactly_as_it_was_written(value):
+    assert repr(journal.unseal(journal.seal({"value": value}))["value"]) == repr(value)
