@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy import fft, sparse
+import scipy
 
 from algorithms.draws import generator
 from algorithms.states import Real
@@ -152,8 +152,8 @@ class Spline:
         rows, columns = knots % (size - 1)  # the fields are periodic
         weights = (down[:, :, None] * across[:, None]).astype(np.float32).ravel()
         places = (np.repeat(inside, 16), (rows[:, :, None] * size + columns[:, None]).ravel())
-        self._frequencies = fft.fftfreq(size - 1, self._spacing)
-        self._matrix = sparse.csc_array((weights, places), shape=(x.size, size**2))
+        self._frequencies = scipy.fft.fftfreq(size - 1, self._spacing)
+        self._matrix = scipy.sparse.csc_array((weights, places), shape=(x.size, size**2))
 
     def sharpening(self, frequencies: Real) -> Real:
         """sinc⁻⁴(f·spacing) in x and y, (k, k): it undoes the splines' smoothing of a spectrum."""
@@ -162,9 +162,9 @@ class Spline:
 
     def through(self, fields: Field) -> Field:
         """The values of the splines that pass through `fields`, (…, n, n), with no smoothing."""
-        spectrum = fft.fft2(fields[..., :-1, :-1]) * self.sharpening(self._frequencies)
+        spectrum = scipy.fft.fft2(fields[..., :-1, :-1]) * self.sharpening(self._frequencies)
         sharp = np.zeros_like(fields)
-        sharp[..., :-1, :-1] = fft.ifft2(spectrum)
+        sharp[..., :-1, :-1] = scipy.fft.ifft2(spectrum)
         return self(sharp)
 
     def __call__(self, fields: Field) -> Field:

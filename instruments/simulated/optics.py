@@ -6,8 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import fft
-from scipy.linalg import circulant
+import scipy
 
 from algorithms.bases import Basis, Oam
 from algorithms.beam import Envelope
@@ -83,7 +82,7 @@ class Relay:
     """
 
     def __init__(self, faults: ArmFaults, grid: Real, period_px: float) -> None:
-        frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
+        frequencies = scipy.fft.fftfreq(len(grid), grid[1] - grid[0])
         fx, fy = np.meshgrid(frequencies, frequencies)
         self._open = np.ones(fx.shape, np.float32)
         has_iris = faults.iris_radius < 0.5 or any(faults.iris_offset)  # beyond the band's own
@@ -98,10 +97,10 @@ class Relay:
         """The field at the crystal, (…, moments, n, n), and the share of its power left, (…)."""
         if self._transfer is None:
             return field, 1.0
-        spectrum = fft.fft2(field)
+        spectrum = scipy.fft.fft2(field)
         passed = _mean_power(np.sqrt(self._open) * spectrum) / (_mean_power(spectrum) + 1e-30)
         spectrum *= self._transfer
-        return fft.ifft2(spectrum, overwrite_x=True), passed
+        return scipy.fft.ifft2(spectrum, overwrite_x=True), passed
 
 
 class Crystal:
@@ -125,7 +124,7 @@ class Crystal:
         self._faults, self._by_harmonics = faults, by_harmonics
         self._kernel: Field | None = None
         self._sinc: Real | None = None
-        frequencies = fft.fftfreq(len(grid), grid[1] - grid[0])
+        frequencies = scipy.fft.fftfreq(len(grid), grid[1] - grid[0])
         exponent = (2 * np.pi * faults.correlation_px * frequencies) ** 2  # of the spectrum of h∗h
         pump = np.exp(-((grid / (faults.pump_waist_px or math.inf)) ** 2))
         if faults.phase_matching == "sinc":
@@ -133,13 +132,13 @@ class Crystal:
             self._sinc = np.sinc(mismatch / np.pi).astype(np.float32)
             self._root_pump = np.sqrt(np.outer(pump, pump)).astype(np.float32)
         elif faults.pump_waist_px or faults.correlation_px:
-            blur = circulant(fft.ifft(np.exp(-exponent / 2)).real)
+            blur = scipy.linalg.circulant(scipy.fft.ifft(np.exp(-exponent / 2)).real)
             self._kernel = ((blur * pump) @ blur).astype(np.complex64)  # along one axis
         if faults.dephasing and by_harmonics:
             nodes, weights = np.polynomial.legendre.leggauss(len(grid))
             radii = (nodes + 1) * grid[-1] / 2
             self._areas = np.pi * weights * radii * grid[-1] / (grid[1] - grid[0]) ** 2
-            size = fft.next_fast_len(2 * len(grid))
+            size = scipy.fft.next_fast_len(2 * len(grid))
             places = np.outer(radii, np.exp(2j * np.pi * np.arange(size) / size))
             self._rings = Spline(grid, places.real, places.imag)
         if modes is not None:
@@ -151,8 +150,8 @@ class Crystal:
     def herald(self, psi: Field) -> Field:
         """The σ photon's field, K a K, once its partner is detected in the field a = `psi`."""
         if self._sinc is not None:
-            spectrum = self._sinc * fft.fft2(self._root_pump * psi, overwrite_x=True)
-            return np.asarray(self._root_pump * fft.ifft2(spectrum, overwrite_x=True))
+            spectrum = self._sinc * scipy.fft.fft2(self._root_pump * psi, overwrite_x=True)
+            return np.asarray(self._root_pump * scipy.fft.ifft2(spectrum, overwrite_x=True))
         return psi if self._kernel is None else self._kernel @ psi @ self._kernel
 
     def rates(self, psi: Field, heralded: Field, sigma: Field) -> Real:
@@ -179,7 +178,7 @@ class Crystal:
 
     def _harmonics(self, field: Field) -> Field:
         """The Fourier series in φ round each Gauss–Legendre radius, (…, radii, harmonics)."""
-        return np.asarray(fft.fft(self._rings.through(field), norm="forward"))
+        return np.asarray(scipy.fft.fft(self._rings.through(field), norm="forward"))
 
     def _in_modes(self, field: Field) -> Real:
         """|Σ field·v_k|² / ‖v_k‖⁴: (…, n, n) to (…, d)."""
@@ -207,7 +206,9 @@ class Optics:
         is_resampled = truth.element != ElementSettings() or truth.source.dephasing
         periods = _FINE_SPACING if is_resampled else _SPACING
         spacing = min(periods * period, truth.waist_px / _POINTS_PER_WAIST)
-        grid = np.linspace(-reach, reach, fft.next_fast_len(math.ceil(2 * reach / spacing) + 1))
+        grid = np.linspace(
+            -reach, reach, scipy.fft.next_fast_len(math.ceil(2 * reach / spacing) + 1)
+        )
         self._band = band = Band(slm.psi, grid)
         self._psi = Arm("psi", truth, band, pixels)
         self._sigma = Arm("sigma", truth, Band(slm.sigma, grid), sigma_pixels)
