@@ -5,7 +5,6 @@ seed is `motion_seed`. So a calibration and all the work after it see one and th
 """
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -63,31 +62,33 @@ def pose_at(truth: SimulationSettings, arm: ArmName, time_s: float) -> Pose:
     knocks = [knock for knock in truth.knocks if knock.at_hours * HOUR_S <= time_s]
     ticks = int(time_s // TICK_S)
     swing = math.sin(2 * math.pi * ticks * TICK_S / faults.swing_period_s)
-    shift = np.multiply(faults.pointing_px_per_hour, time_s) / HOUR_S
-    shift += np.multiply(faults.swing_px, swing)
+    # Each vector is x + iy, which is far quicker than an array of two numbers.
+    shift = complex(*faults.pointing_px_per_hour) * time_s / HOUR_S
+    shift += complex(*faults.swing_px) * swing
     if faults.walk_px_per_root_hour:
-        walk = _brownian(truth.motion_seed, arm, ticks)
+        walk = complex(*_brownian(truth.motion_seed, arm, ticks))
         shift += faults.walk_px_per_root_hour * math.sqrt(TICK_S / HOUR_S) * walk
-    tilt = np.multiply(faults.tilt_rad_per_hour, time_s) / HOUR_S
-    fibre, aberrations = np.array(faults.fibre_offset_px, float), Counter[str]()
-    aberrations.update(faults.aberrations_rad)
+    tilt = complex(*faults.tilt_rad_per_hour) * time_s / HOUR_S
+    fibre, aberrations = complex(*faults.fibre_offset_px), dict(faults.aberrations_rad)
     for knock in knocks:
         change: ArmKnock = getattr(knock, arm)
-        shift += change.shift_px
-        tilt += change.tilt_rad
-        fibre += change.fibre_offset_px
-        aberrations.update(change.aberrations_rad)
-    pose = Pose(_steps(shift, SHIFT_STEP_PX), _steps(tilt, TILT_STEP_RAD), (*fibre,), aberrations)
+        shift += complex(*change.shift_px)
+        tilt += complex(*change.tilt_rad)
+        fibre += complex(*change.fibre_offset_px)
+        for term, size in change.aberrations_rad.items():
+            aberrations[term] = aberrations.get(term, 0) + size
+    moved = _steps(shift, SHIFT_STEP_PX), _steps(tilt, TILT_STEP_RAD), (fibre.real, fibre.imag)
     if arm == "psi":  # the σ image is turned and stretched against this one
-        return pose
+        return Pose(*moved, aberrations)
     turn = round(truth.turn_deg_per_hour * time_s / HOUR_S / TURN_STEP_DEG) * TURN_STEP_DEG
     rotation = truth.rotation_deg + turn + sum(knock.turn_deg for knock in knocks)
-    x, y = np.prod([truth.magnification, *(knock.magnification for knock in knocks)], axis=0)
-    return replace(pose, rotation_deg=rotation, magnification=(x, y))
+    stretches = [truth.magnification, *(knock.magnification for knock in knocks)]
+    x, y = map(math.prod, zip(*stretches, strict=True))
+    return Pose(*moved, aberrations, rotation, (x, y))
 
 
-def _steps(vector: Real, step: float) -> Point:
-    return round(vector[0] / step) * step, round(vector[1] / step) * step
+def _steps(vector: complex, step: float) -> Point:
+    return round(vector.real / step) * step, round(vector.imag / step) * step
 
 
 @lru_cache(maxsize=1024)
@@ -202,6 +203,8 @@ class Arm:
     def move(self, time_s: float) -> bool:
         """Go to the bench's time, computing only what changes. Says whether `mode` has changed."""
         old, self.pose = self.pose, pose_at(self._truth, self._name, time_s)
+        if self.pose == old:
+            return False
         shifted = replace(old, shift_px=self.pose.shift_px)
         if self.pose == shifted:
             return False

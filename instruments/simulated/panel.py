@@ -136,7 +136,8 @@ class Window:
     """
 
     def __init__(self, band: Band, offset: Point, pixels: Pixels) -> None:
-        half, reach, self._pixels, self._band = band.half, band.reach, pixels, band
+        half, reach, self._pixels = band.half, band.reach, pixels
+        self._shift = lru_cache(maxsize=8)(band.shift)
         spans, positions = [], []
         for axis, size in enumerate(pixels.size):
             centre = half.centre_px[axis] + offset[axis]
@@ -166,9 +167,10 @@ class Window:
 
     def read(self, frame: Frame) -> Field:
         """The spectrum S, (moments, k, k). It is the same object while the greys stay."""
-        greys = np.zeros_like(self._last[0])
-        greys[:-_TILE_PX, :-_TILE_PX] = frame[:, self._pixels.left :][self._window]
-        if not np.array_equal(greys, self._last[0]):
+        shown = frame[:, self._pixels.left :][self._window]
+        if not np.array_equal(shown, self._last[0][:-_TILE_PX, :-_TILE_PX]):
+            greys = np.zeros_like(self._last[0])
+            greys[:-_TILE_PX, :-_TILE_PX] = shown
             spectrum = self._blank
             if box := self._lit_box(greys):  # half of the window is blank, and is summed only once
                 spectrum = self._around(box) + self._inside(box, greys)
@@ -203,10 +205,9 @@ class Window:
         blurred = self._pixels.blurred(
             self._phases.take(greys[top:bottom, left:right], mode="wrap")
         )
-        terms = []
+        terms, lag = [], self._lag[top:bottom, left:right]
         for moment in self._pixels.moments:
-            phase = moment * blurred
-            phase -= self._lag[top:bottom, left:right]
+            phase = (blurred if moment == 1 else moment * blurred) - lag
             # One real array at a time stays in the processor's cache. A complex exp is far slower.
             cosines = self._reduce(np.cos(phase))
             terms.append(cosines + 1j * self._reduce(np.sin(phase, out=phase)))
@@ -224,7 +225,7 @@ class Window:
         down, across = terms.shape[-2:]
         spectrum = self._waves[:, :down] @ terms @ self._waves[:, :across].T
         if terms.size:  # or else the beam misses the panel
-            spectrum *= self._band.shift((-self.x[top, left], -self.y[top, left]))
+            spectrum *= self._shift((-self.x[top, left], -self.y[top, left]))
         return spectrum
 
 
