@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import factorial
-from typing import Any, ClassVar, Final, Self, cast
+from typing import Any, ClassVar, Final, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +27,21 @@ from algorithms.states import Complex, Indices, Real
 Spread = Callable[[NDArray[Any]], NDArray[Any]]
 
 Mode = int | tuple[int, int]
-# From a state, (d,), to values of its u, and the way from those to the pixels.
-PixelField = Callable[[Complex], tuple[Complex, Spread]]
+
+
+class OnPixels(NamedTuple):
+    """Values of a field u, the way from those to the pixels, and the |u| of a full blaze."""
+
+    values: Complex
+    spread: Spread
+    peak: float
+
+    @classmethod
+    def of(cls, values: Complex, spread: Spread) -> Self:
+        return cls(values, spread, float(np.abs(values).max()))
+
+
+PixelField = Callable[[Complex], OnPixels]  # of a state, (d,)
 
 USUAL_BEAM = Envelope(100, 100, 150)  # what the default aperture suits
 USUAL_WAIST_PX = 55.0  # of modes in that beam; chosen
@@ -281,19 +294,17 @@ class GaussianBasis(Basis):
         return np.tensordot(state, self.fields(x, y), 1)
 
     def on_pixels(self, x: Real, y: Real) -> PixelField:
-        """|u| is capped at its peak over the samples, which the fits take for the hologram's.
+        """The peak is that over the samples, which the fits take for the hologram's.
 
         The true peak lies between the samples, and is up to 2 % higher. Shaving its tip changes a
         projection by under 1e-3, whereas the wrong scale would change every rate by twice the 2 %.
         """
         fields = self.fields(x, y).astype(np.complex64)
 
-        def field(state: Complex) -> tuple[Complex, Spread]:
-            values = state.astype(np.complex64) @ fields
-            sizes, peak = np.abs(values), np.abs(self._samples.field(state)).max()
-            (tip,) = (sizes > np.float32(peak)).nonzero()
-            values[tip] *= peak / sizes[tip]
-            return cast(Complex, values), one_each  # single precision is ample for a grey
+        def field(state: Complex) -> OnPixels:
+            values = state.astype(np.complex64) @ fields  # single precision is ample for a grey
+            peak = float(np.abs(self._samples.field(state)).max())
+            return OnPixels(cast(Complex, values), one_each, peak)
 
         return field
 
@@ -431,7 +442,7 @@ class Pixel(Basis):
 
     def on_pixels(self, x: Real, y: Real) -> PixelField:
         spread = by_runs(self.cells(x, y))
-        return lambda state: (self._values(state), spread)
+        return lambda state: OnPixels.of(self._values(state), spread)
 
     def samples(self, envelope: Envelope | None = None, finer: int = 1) -> Samples:
         """One point for each cell, which is exact."""
@@ -508,32 +519,27 @@ class AngleTable:
         self._offsets = angles[self._by_bin] - points[self._bins]
         self._sizes = np.bincount(self._bins, minlength=size + 1)
         self._ends = self._sizes.cumsum()
-        self._moved: tuple[Indices, Indices] | None = None
 
-    def field(self, state: Complex) -> tuple[Complex, Spread]:
-        """Values of u, and the way from those to the pixels, valid until the next call.
-
-        Near a zero of u the phase turns by more than a grey level from one ring point to the
+    def field(self, state: Complex) -> OnPixels:
+        """Near a zero of u the phase turns by more than a grey level from one ring point to the
         next. Pixels there get values of their own, after the ring's, from u's Taylor series.
         """
-        if self._moved:
-            self._index[self._moved[0]] = self._moved[1]
-            self._moved = None
         series = self._taylor * state
         slope, ring = series[2:] @ self._ring
         (bins,) = (np.abs(slope) > self._steep * np.abs(ring)).nonzero()
-        if not len(bins):
-            return ring, by_index(self._index)
         sizes = self._sizes[bins]
-        count = np.arange(sizes.sum())
-        ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + count
-        self._moved = (self._by_bin[ranks], self._bins[ranks])
-        self._index[self._moved[0]] = count + len(ring)
+        ranks = (self._ends[bins] - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum())
         own, *terms = (series @ self._ring[:, bins]).repeat(sizes, axis=1)
         offsets = self._offsets[ranks]
         for term in terms:
             own = own * offsets + term
-        return np.concatenate([ring, own]), by_index(self._index)
+
+        def spread(values: NDArray[Any]) -> NDArray[Any]:
+            each = values.take(self._index, mode="wrap")  # it checks no bounds
+            each[self._by_bin[ranks]] = values[len(ring) :]
+            return each
+
+        return OnPixels.of(np.concatenate([ring, own]), spread)
 
 
 def one_each(values: NDArray[Any]) -> NDArray[Any]:
@@ -541,13 +547,8 @@ def one_each(values: NDArray[Any]) -> NDArray[Any]:
     return values
 
 
-def by_index(index: Indices) -> Spread:
-    """values[index]."""
-    return lambda values: values.take(index, mode="wrap")  # it checks no bounds
-
-
 def by_runs(index: Indices) -> Spread:
-    """values[index], four times quicker where long runs of pixels share an index."""
+    """values[index], four times quicker than `take` where long runs of pixels share an index."""
     starts = np.flatnonzero(np.diff(index, prepend=-1))
     shared, lengths = index[starts], np.diff(starts, append=len(index))
     return lambda values: values.take(shared).repeat(lengths)

@@ -35,8 +35,8 @@ class Encoding:
         """t = u / max|u|: what the optics multiply the light by."""
         return field / np.abs(field).max(axis=-1, keepdims=True)
 
-    def depth(self, field: Complex) -> Real | None:
-        """The blaze's depth as a share of 2π, if that varies."""
+    def depth(self, field: Complex, peak: float | None = None) -> Real | None:
+        """The blaze's depth as a share of 2π, if that varies. `peak` stands for max|u|."""
         return None
 
     def vector(self, samples: Samples, states: Complex) -> Complex:
@@ -92,13 +92,15 @@ class Amplitude(Encoding):
     lossless = False
     pixel_error = 0.01
 
-    def depth(self, field: Complex) -> Real:
-        """The M whose first order has the amplitude |t|."""
+    def depth(self, field: Complex, peak: float | None = None) -> Real:
+        """The M whose first order has the amplitude |t|. It is 1 wherever |u| passes the `peak`."""
+        size = np.abs(field)
+        size /= peak or size.max(axis=-1, keepdims=True)
         if field.dtype == np.complex64:  # a value for every pixel, too many to interpolate
-            size = np.abs(field)
-            size *= _STEPS / size.max(axis=-1, keepdims=True)
-            return _DEPTH_TABLE.take((size + 0.5).astype(np.int32), mode="clip")
-        return np.interp(np.abs(self.imprint(field)), _FIRST_ORDER, _DEPTHS)
+            size *= _STEPS
+            size += 0.5
+            return _DEPTH_TABLE.take(size.astype(np.int32), mode="clip")
+        return np.interp(size, _FIRST_ORDER, _DEPTHS)
 
     def efficiency(self, samples: Samples, states: Complex) -> Real:
         """η = 1/max|u|², which is the mean of |t|² for a unit state."""

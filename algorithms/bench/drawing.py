@@ -25,6 +25,7 @@ Wanted = Callable[[Real, Real], Field]  # f at ξ = (x, y), in pixels, with |f| 
 _SAMPLES = 190  # along a grid's side, at which smooth fields are taken; chosen
 _GOLDEN = 2.39996  # radians; the angle whose multiples repeat least
 _INVERSIONS = 4  # steps that invert W; each gains a factor of its distortion, a few per cent
+_BLOCK = 4096  # pixels at a time, so that the model's shapes stay in the processor's cache
 
 
 class Drawing:
@@ -65,7 +66,14 @@ class Drawing:
     def place(self, half: int, columns: Real, rows: Real) -> tuple[Real, Real, Real]:
         """For pixels of the panel, each (n,): ξ's x and y, and the phase to add, in radians."""
         origin = self.optics.shift(half) + self.layout.centres_px[half]
-        points = target = np.array([columns - origin[0], rows - origin[1]])
+        pixels = np.array([columns - origin[0], rows - origin[1]])
+        blocks = np.array_split(pixels, 1 + len(rows) // _BLOCK, axis=1)
+        x, y, phase = np.hstack([self._on_crystal(half, block) for block in blocks])
+        return x, y, phase
+
+    def _on_crystal(self, half: int, target: Real) -> Real:
+        """`place`, (3, n), for offsets from the centre of the half's grid, (2, n)."""
+        points = target
         if half == SIGMA:
             inverse, reach = np.linalg.inv(self.image), self.layout.span(PSI)
             points = inverse @ target
@@ -73,8 +81,7 @@ class Drawing:
                 points = (points + inverse @ (target - self.optics.warp(points))).clip(
                     -reach, reach
                 )
-        x, y = points - self.axis[:, None]
-        return x, y, -self.optics.log_mode(half, points).imag
+        return np.vstack([points - self.axis[:, None], -self.optics.log_mode(half, points).imag])
 
     def moved_to(self, optics: Optics) -> "Drawing":
         """With the shifts and tilts of `optics`, and all else as it was."""

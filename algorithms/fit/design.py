@@ -181,7 +181,7 @@ class LeastSquares:
 
     def _with_the_rest(self, y: Real, tolerance: float) -> Real:
         """The same in orthonormal coordinates. Single precision is ample for a rough solution."""
-        precision = np.float32 if tolerance >= ROUGH else np.float64
+        precision: type[np.floating] = np.float32 if tolerance >= ROUGH else np.float64
         scale = np.sqrt(_dot(y, y)) + 1e-300  # which keeps y within that range
         a, b, rest, y = (x.astype(precision) for x in (self._a, self._b, self._rest, y / scale))
 

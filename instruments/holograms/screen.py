@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from algorithms.bases import Basis, PixelField, Spread, one_each
+from algorithms.bases import Basis, OnPixels, PixelField, one_each
 from algorithms.beam import TERMS
 from algorithms.bench.drawing import Drawing, in_phase
 from algorithms.bench.optics import PSI, SIGMA, Optics
@@ -35,7 +36,8 @@ _ARCTANGENT = (0.0208351, -0.085133, 0.180141, -0.3302995, 0.999866)
 def to_turns(radians: Real) -> Turns:
     """round(TURN·radians/2π) mod TURN."""
     whole = np.int32 if radians.dtype == np.float32 else np.int64  # of one size, a cast is quick
-    return np.rint(radians * (TURN / (2 * np.pi))).astype(whole).astype(np.uint16)
+    turns = radians * (TURN / (2 * np.pi))
+    return np.rint(turns, out=turns).astype(whole).astype(np.uint16)
 
 
 def angle(field: Complex) -> Real:
@@ -44,7 +46,7 @@ def angle(field: Complex) -> Real:
     For u = a + ib, |arg u| = π/2 − sign(a)·(π/4 + atan q), with q = (|a| − |b|)/(|a| + |b|).
     """
     if field.dtype != np.complex64:
-        return np.angle(field)
+        return np.arctan2(field.imag, field.real)
     # In place, since fresh arrays would cost more than the arithmetic.
     a, b = field.real.copy(), field.imag.copy()
     size_a, size_b = np.abs(a), np.abs(b)
@@ -132,7 +134,31 @@ class Panel:
 
 _BANDS_PER_RADIUS = 4  # chosen: both gratings then see much the same light
 _GAP_PX = 2.5  # on each side of a band; chosen to exceed a usual crosstalk of about a pixel
-_BLOCK = 1 << 17  # pixels drawn at a time, so that the work stays in the processor's cache
+_BLOCK = 72_000  # values at a time; chosen, so that the default aperture's pixels are one block
+
+
+class Disc:
+    """The pixels of a panel within a circle, as one long row, in the order of reading."""
+
+    def __init__(self, centre: Sequence[float], radius: float, size: Size) -> None:
+        self._window = (_span(centre[1], radius, size[1]), _span(centre[0], radius, size[0]))
+        rows, columns = np.ogrid[self._window]
+        inside = (columns - centre[0]) ** 2 + (rows - centre[1]) ** 2 <= radius**2
+        self.columns, self.rows = (each[inside] for each in np.broadcast_arrays(columns, rows))
+        self._inside, self._outside = inside.astype(np.uint8), (~inside).astype(np.uint8)
+        # Each row of the window is a stretch of the long row, once that has a margin at both ends.
+        width, lengths = inside.shape[1], inside.sum(axis=1)
+        padded = np.zeros(len(self.rows) + 2 * width, np.uint8)
+        self._greys = padded[width : width + len(self.rows)]
+        self._stretches = sliding_window_view(padded, width)
+        self._starts = width + lengths.cumsum() - lengths - (inside.cumsum(axis=1) == 0).sum(axis=1)
+
+    def write(self, frame: Frame, greys: Frame | int) -> None:
+        """frame[rows, columns] = greys, twice as fast as a mask does it."""
+        self._greys[:] = greys
+        window, own = frame[self._window], self._stretches[self._starts]
+        own *= self._inside
+        np.add(own, window * self._outside, out=window)
 
 
 class Half:
@@ -157,14 +183,12 @@ class Half:
     ) -> None:
         self._repeat_px = settings.repeat_px if antialias else None
         # What a full depth takes off the phase. The model needs it to be alike in both encodings.
-        self._piston = np.pi * (1 - 1 / (self._repeat_px or math.inf)) if through else 0.0
+        self._piston = np.pi * (1 - 1 / (self._repeat_px or math.inf))
+        self._phase_piston = self._piston if through else 0.0
         self._settings, self._panel, self._basis, self._encoding = settings, panel, basis, encoding
         cx, cy = through[0].centre_px(through[1]) if through else settings.centre_px
-        radius = settings.radius_px
-        self._window = (_span(cy, radius, panel.size[1]), _span(cx, radius, panel.size[0]))
-        rows, columns = np.ogrid[self._window]
-        self._inside = (columns - cx) ** 2 + (rows - cy) ** 2 <= radius**2
-        columns, rows = (each[self._inside] for each in np.broadcast_arrays(columns, rows))
+        self._disc = Disc((cx, cy), settings.radius_px, panel.size)
+        columns, rows = self._disc.columns, self._disc.rows
         self._x, self._y = columns - cx, rows - cy
         # The grating is fixed to the panel, so moving an aperture does not shift its phase.
         self._grating = 2 * np.pi * (columns * settings.carrier[0] + rows * settings.carrier[1])
@@ -198,13 +222,13 @@ class Half:
             greys = self._user_field(pattern.on_pixels(*self.field_axes), conjugate)
         elif isinstance(pattern, Probe):
             field = cast(Complex, pattern(*self.field_axes))
-            greys = self._hologram(field, one_each, conjugate, Amplitude())
+            greys = self._hologram(OnPixels.of(field, one_each), conjugate, Amplitude())
         elif callable(pattern):
             phase = np.broadcast_to(pattern(*self._pattern_axes), self._x.shape)
             greys = self._panel.greys(self._base + to_turns(phase))
         else:
-            greys = self._hologram(*self._field(pattern), conjugate, self._encoding)
-        frame[:, self._panel.left :][self._window][self._inside] = greys
+            greys = self._hologram(self._field(pattern), conjugate, self._encoding)
+        self._disc.write(frame[:, self._panel.left :], greys)
 
     def _bands(self, bands: Bands) -> Frame:
         """A flat gap lies between bands, so that no crosstalk mixes the two gratings."""
@@ -243,56 +267,67 @@ class Half:
         """Where the field is 0 it has no phase, and under any encoding the panel is blank."""
         if not (lit := field.view(np.uint64) != 0).any():  # both parts at once; neither is −0
             return 0
-        return self._hologram(field, one_each, conjugate, self._encoding) * lit
+        return self._hologram(OnPixels.of(field, one_each), conjugate, self._encoding) * lit
 
-    def _hologram(
-        self, field: Complex, spread: Spread, conjugate: bool, encoding: Encoding
-    ) -> Frame:
-        phase = -angle(field) if conjugate else angle(field)
-        blaze = self._blaze(encoding.depth(field), phase, spread)
-        blocks = (slice(first, first + _BLOCK) for first in range(0, len(self._base), _BLOCK))
-        return np.concatenate([self._panel.greys(blaze(block)) for block in blocks])
+    def _hologram(self, field: OnPixels, conjugate: bool, encoding: Encoding) -> Frame:
+        """The greys of the phases Φ, for the pixels' fixed phases G.
 
-    def _blaze(self, depth: Real | None, phase: Real, spread: Spread) -> Callable[[slice], Turns]:
-        """A function from a block of pixels, whose fixed phases are G, to their phases Φ.
+        With θ = ± arg u and the encoding's depth M in [0, 1] (Bolduc et al., Opt. Lett. 38, 3546):
 
-        With θ = `phase` and the encoding's depth M in [0, 1] (Bolduc et al., Opt. Lett. 38, 3546):
+            no depth:   Φ = F,                     F = (θ + G) mod 2π
+            a depth:    Φ = M·F,                   F = (θ − πM + G) mod 2π
+            antialias:  Φ = F − (1 − M)·s·⌊F/s⌋,   F = (θ − πM(1 − 1/P) + G) mod 2π
 
-            no depth:   Φ = (θ + G) mod 2π
-            a depth:    Φ = M·[(θ − πM + G) mod 2π]
-            antialias:  Φ = F − (1 − M)·s·⌊F/s⌋, with F = (θ − πM(1 − 1/P) + G) mod 2π
+        M sets the first order's amplitude, and shifts its phase by πM, which is taken off first.
 
-        P is the number of phases that the grating's pixels take, and s = 2π/P.
-
-        Args:
-            depth: M, (k,), which `spread` takes to the pixels.
-            phase: θ = ± arg u, (k,), in radians.
+        P is the number of phases that the grating's pixels take, and s = 2π/P. The blaze's edge can
+        only move by whole pixels. The rest of the phase is therefore added at full depth, or it
+        would be scaled by M, and be wrong by up to (1 − M)·π/P.
         """
-        base = self._base
-        if depth is None:
-            turns = spread(to_turns(phase - self._piston))
-            return lambda at: turns[at] + base[at]
-        # M sets the first order's amplitude, and shifts its phase by πM, which is taken off first.
-        if self._repeat_px is None:
-            turns = spread(to_turns(phase - np.pi * depth))
-            scale = spread(depth.astype(np.float32, copy=False))
-            return lambda at: ((turns[at] + base[at]) * scale[at]).astype(np.uint16)
-        # The blaze's edge can only move by whole pixels. The rest of the phase is therefore added
-        # at full depth, or it would be scaled by M, and be wrong by up to (1 − M)·π/P.
-        turns = spread(to_turns(phase - np.pi * depth * (1 - 1 / self._repeat_px)))
-        step = np.float32(TURN / self._repeat_px)
-        drop = spread((step * (1 - depth)).astype(np.float32, copy=False))
+        step = math.ceil(TURN / (self._repeat_px or 1))  # s
 
-        def lowered(at: slice) -> Turns:
-            full = (turns[at] + base[at]).astype(np.float32)
-            return np.asarray((full - np.floor(full / step) * drop[at]).clip(0), np.uint16)
+        def of_values(values: Complex) -> tuple[NDArray[Any], ...]:
+            """F − G; and then M, or (1 − M)·s, if there is a depth."""
+            phase = angle(values)
+            if conjugate:
+                phase *= -1
+            if (depth := encoding.depth(values, field.peak)) is None:
+                return (to_turns(phase - self._phase_piston),)
+            phase -= self._piston * depth
+            if self._repeat_px is None:
+                return to_turns(phase), depth.astype(np.float32, copy=False)
+            # s was rounded up. This keeps a pixel that is on a step there, so that M = 0 is flat.
+            excess = step * self._repeat_px - TURN
+            depth *= step
+            return to_turns(phase) + excess, step - np.rint(depth, out=depth).astype(np.uint16)
 
-        return lowered
+        def of_pixels(base: Turns, turns: Turns, lowering: Any = None) -> tuple[Frame]:
+            phase = turns + base
+            if lowering is not None and self._repeat_px is None:
+                phase = (phase * lowering).astype(np.uint16)
+            elif lowering is not None:
+                phase -= phase // step * lowering
+            return (self._panel.greys(phase),)
+
+        each_pixel = map(field.spread, _in_blocks(of_values, field.values))
+        return _in_blocks(of_pixels, self._base, *each_pixel)[0]
+
+
+def _in_blocks(
+    function: Callable[..., tuple[NDArray[Any], ...]], *arrays: NDArray[Any]
+) -> tuple[NDArray[Any], ...]:
+    """function(*arrays), a block of them at a time, so that the work stays in the cache."""
+    if len(arrays[0]) <= _BLOCK:
+        return function(*arrays)
+    starts = range(0, len(arrays[0]), _BLOCK)
+    results = [function(*(each[first : first + _BLOCK] for each in arrays)) for first in starts]
+    return tuple(map(np.concatenate, zip(*results, strict=True)))
 
 
 def _span(centre: float, radius: float, size: int) -> slice:
     """The pixels within `radius` of `centre`, along an axis of the panel that has `size`."""
-    return slice(max(math.ceil(centre - radius), 0), min(math.floor(centre + radius) + 1, size))
+    first, end = np.clip([math.ceil(centre - radius), math.floor(centre + radius) + 1], 0, size)
+    return slice(int(first), int(end))
 
 
 class Displaced(Drawing):

@@ -27,7 +27,7 @@ def test_a_basis_gives_the_same_field_on_pixels_and_in_its_sums(name):
     envelope = Envelope(60, 60, 95) if name == "pixel" else Envelope(70, 45, 95)
     basis = BASES[name](MODES[name], 25, envelope)
     a, b = random_states(np.random.default_rng(0), 2, basis.dimension)
-    values, spread = basis.on_pixels(X, Y)(a)
+    values, spread, _ = basis.on_pixels(X, Y)(a)
     field = basis.field(a, X, Y)
     assert np.abs(np.angle(spread(values) * field.conj())[field != 0]).max() < 2 * np.pi / 256
     assert np.abs(spread(values) - field).max() < 0.02 * np.abs(field).max()

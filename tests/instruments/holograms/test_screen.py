@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from instruments.holograms.patterns import plain_grating
-from instruments.holograms.screen import Panel, SplitScreen
+from instruments.holograms.screen import Disc, Panel, SplitScreen
 from protocols.config.calibration import holograms
 from tests.support.helpers import config
 
@@ -55,6 +55,24 @@ def test_an_unchanged_half_is_not_drawn_again():
     shown.adjust(config("slm.sigma.turn_deg=1").slm)
     shown.render(pattern, plain_grating)
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("centre", [(20, 15), (20.5, 15.99), (2.3, 28), (38, -4), (-30, 70)])
+def test_a_disc_writes_its_own_pixels_and_no_others(centre):
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:30, :40]
+    frame = rng.integers(256, size=x.shape, dtype=np.uint8)
+    inside = np.hypot(x - centre[0], y - centre[1]) <= 9
+    expected, greys = frame.copy(), rng.integers(256, size=inside.sum(), dtype=np.uint8)
+    expected[inside] = greys
+    Disc(centre, 9, (40, 30)).write(frame, greys)
+    assert np.array_equal(frame, expected)
+
+
+@pytest.mark.parametrize("period", [5, 6, 7, 8, 10, 12])
+def test_a_pixel_mode_that_is_off_shows_no_grating(period):
+    pixels = "state={basis: pixel, modes: [0, 1], encoding: amplitude, target: [1, 0]}"
+    frame = screen(pixels, f"slm.psi.grating_period_px={period}").render(np.eye(2)[0] + 0j, None)
+    assert frame[545:].any() and not frame[:535].any()
 
 
 def test_a_turn_is_among_the_settings_that_a_model_holds_for():
