@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.special import fdtri
 
 from algorithms.states import Complex, Real
@@ -19,15 +20,14 @@ def vector(operator: Complex) -> Complex:
     return operator.swapaxes(-1, -2).reshape(*operator.shape[:-2], -1)
 
 
-def _operator(kets: Complex) -> Complex:
-    """From unit vectors, (..., d²), to operators with tr U†U = d, (..., d, d)."""
-    size = math.isqrt(kets.shape[-1])
-    return kets.reshape(*kets.shape[:-1], size, size).swapaxes(-1, -2) * math.sqrt(size)
-
-
 def leading_operator(choi: Complex) -> Complex:
-    """The U, (d, d), whose |U⟩⟩ is J's leading eigenvector. Its global phase is arbitrary."""
-    return _operator(np.linalg.eigh(choi)[1][:, -1])
+    """The U, (d, d), whose |U⟩⟩ is J's leading eigenvector, with tr U†U = d.
+
+    Its global phase is arbitrary.
+    """
+    size, last = math.isqrt(len(choi)), len(choi) - 1
+    leading = eigh(choi, subset_by_index=(last, last), check_finite=False)[1]
+    return np.asarray(leading.reshape(size, size).T * math.sqrt(size))
 
 
 def with_fixed_phase(operator: Complex) -> Complex:
@@ -58,20 +58,20 @@ def transmissions(choi: Complex) -> Real:
 def radii_95(choi: Complex, errors: Complex) -> tuple[Real, Real]:
     """For each entry of the leading operator and of J, how far the truth may lie from it.
 
-    `errors` are Gaussian draws of J's error Δ, (draws, d², d²). To first order, and at the nearest
-    global phase, each moves the leading eigenvector u by Σ_k |k⟩⟨k|Δ|u⟩ / (λ_u − λ_k).
+    `errors` are Gaussian draws of J's error, (draws, d², d²). Each draw's operator is turned to the
+    global phase nearest the fitted one. Large errors change it in no Gaussian way, so its radius is
+    at least the draws' own quantile.
 
     Errors of half the gap between J's first two eigenvalues could exchange them. The operator is
     then not determined, and each entry u gets the radius |u| + √d, which always holds.
     """
-    values, vectors = np.linalg.eigh(choi)
-    leading, others, gaps = vectors[:, -1], vectors[:, :-1], values[-1] - values[:-1]
-    if _stay_below(errors, gaps[-1] / 2):
-        changes = (errors @ leading) @ others.conj() / gaps @ others.T
-        of_operator = _radius_95(_operator(changes))
-    else:
-        operator = _operator(leading)
-        of_operator = np.abs(operator) + math.sqrt(len(operator))
+    operator, (second, first) = leading_operator(choi), np.linalg.eigvalsh(choi)[-2:]
+    of_operator = np.abs(operator) + math.sqrt(len(operator))
+    if _stay_below(errors, (first - second) / 2):
+        operators = np.array([leading_operator(choi + error) for error in errors])
+        phases = np.angle((operators * operator.conj()).sum(axis=(1, 2), keepdims=True))
+        changes = operators * np.exp(-1j * phases) - operator
+        of_operator = np.maximum(_radius_95(changes), np.quantile(np.abs(changes), 0.95, axis=0))
     return of_operator, _radius_95(errors)
 
 
