@@ -22,7 +22,6 @@ from algorithms.states import Real
 
 # These are chosen.
 _BEST = 0.01  # of a bright reading; a meter is no more linear than this, however quiet it is
-_MOST_BACKGROUND = 0.01  # of the bright counts, for the methods that do not subtract it
 _CLEARANCE = 4  # floors by which the background exceeds zero, so that no reading is clipped
 _LIT = 5  # times its own scatter, that a bright reading must exceed the offset by
 
@@ -36,6 +35,8 @@ class Noise:
         power_w, scatter_w: the same of the bright ones, less the offset.
         integration_s: the length of each reading.
         readings: how many there were of either kind.
+        most_background: the largest background, over the bright counts. SGQT and its like do not
+            subtract it, so a run keeps it small, at the price of taking its readings for noisier.
     """
 
     offset_w: float
@@ -44,6 +45,7 @@ class Noise:
     scatter_w: float
     integration_s: float
     readings: int
+    most_background: float = 0.01
 
     @classmethod
     def of(cls, dark: Real, bright: Real, integration_s: float) -> Self:
@@ -81,5 +83,6 @@ class Noise:
         power = max(self.power_w, _LIT * self.floor_w, 1e-18)  # an alignment may start in the dark
         floor = max(widened * self.floor_w, 1e-9 * power)
         growth = max((widened * self.scatter_w) ** 2 - floor**2, (_BEST * power) ** 2)
-        per_w = min(power / growth, max(_MOST_BACKGROUND * power / floor**2, _CLEARANCE / floor))
+        most_per_w = max(self.most_background * power / floor**2, _CLEARANCE / floor)
+        per_w = min(power / growth, most_per_w)
         return per_w, max(per_w * floor, _CLEARANCE) * per_w * floor

@@ -76,13 +76,19 @@ class Learnt(NamedTuple):
 
 
 def learn(
-    measure: Measure, centres_px: tuple[Pair, Pair], radii_px: Pair, periods_px: Pair, seed: int
+    measure: Measure,
+    centres_px: tuple[Pair, Pair],
+    radii_px: Pair,
+    periods_px: Pair,
+    seed: int,
+    fine_exposures: float = math.inf,
 ) -> Learnt:
     """`measure` is only called from this thread, while another fits the stage before.
 
     Args:
         centres_px: where the beams are thought to be, ψ first.
         radii_px, periods_px: of the apertures and the gratings.
+        fine_exposures: the most that the fine stages may take, unless the fewest stages need more.
 
     Raises:
         CannotLearn: there is no light, no beam, or no fit.
@@ -129,7 +135,9 @@ def learn(
             fitting = pool.submit(look_ahead, posterior, batch, first + done)
             batch = count(planned)
             posterior, planned = fitting.result()
-            if done >= _FEWEST_FINE and tests[-1].error < max(_ENOUGH, posterior.misfit / 2):
+            knows_enough = tests[-1].error < max(_ENOUGH, posterior.misfit / 2)
+            is_late = (done + 1) * _FINE.exposures > fine_exposures
+            if done >= _FEWEST_FINE and (knows_enough or is_late):
                 break
     posterior = absorb(posterior, batch)
     if posterior.misfit > _WORST_MISFIT or posterior.rate_noise > 3 * _WORST_MISFIT:

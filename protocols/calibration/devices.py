@@ -288,8 +288,10 @@ def _from_fringes(scanner: Scanner, half: str, top: float, seconds: float) -> Re
 
 
 DELAY = Step(_measure_delay, _DELAY_MEND, 1, _EXPOSURES)
-SETTLE = Step(partial(_each_panel, _measure_settle), _SETTLE_MEND, 0, 30)
-GREY = Step(_measure_grey, _GREY_MEND, 160, 45)
+SETTLE = Step(
+    partial(_each_panel, _measure_settle), _SETTLE_MEND, 0, 30, laser_s=25, each_panel=True
+)
+GREY = Step(_measure_grey, _GREY_MEND, 160, 45, laser_s=70, each_panel=True)
 
 
 _FINE_PLACES = 21  # of the step, in each scan of `centre`
@@ -317,4 +319,4 @@ def _measure_centres(scanner: Scanner) -> Finding:
     return Finding(settings, found)
 
 
-CENTRE = Step(_measure_centres, "", 145, 110)
+CENTRE = Step(_measure_centres, "", 145, 110, laser_s=55)

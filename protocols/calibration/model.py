@@ -1,5 +1,6 @@
 """The steps that learn the bench model, and that bring it up to date."""
 
+import math
 import zlib
 from collections.abc import Sequence
 from functools import partial
@@ -14,6 +15,7 @@ from instruments.holograms.patterns import Pattern
 from instruments.settings.slm import SlmSettings
 from protocols.calibration import optics
 from protocols.calibration.scanner import Finding, Scanner, Step, measured
+from protocols.engine.session import CALIBRATION_READING_S
 from protocols.storage.journal import Line
 
 # All are chosen, so that a refresh takes under a minute and a half. On finding a knock, `follow`
@@ -22,6 +24,8 @@ _REFRESH_S = 82
 _FOLLOWING, _FOLLOWING_FIRST = 36, 15  # exposures; alone, and before a rehearsal
 _REHEARSING = (50, 140)  # the fewest and the most exposures
 _REHEARSING_S = 0.6
+# Chosen. A laser's reading tells more than an exposure of pairs, so fewer of them will do.
+_LASER_FINE_S = 105
 
 
 def first_guess(slm: SlmSettings) -> Layout:
@@ -58,18 +62,22 @@ class _Counting:
         encoding: str | None = None,
     ) -> Tally:
         slm, counter = self._scanner.slm, self._scanner.counter
-        self.exposures += len(pairs)
-        self.seconds += len(pairs) * (seconds + slm.settle_s)
-        return self._scanner.measure_patterns(
+        tally = self._scanner.measure_patterns(
             drawing, pairs, seconds, slm=slm, counter=counter, encoding=encoding
         )
+        self.exposures += len(pairs)
+        self.seconds += len(pairs) * slm.settle_s + float(tally.seconds.sum())
+        return tally
 
 
 def _learn(scanner: Scanner) -> Finding:
     guess, measure = first_guess(scanner.slm), _Counting(scanner)
+    fine = math.inf
+    if scanner.has_laser:
+        fine = _LASER_FINE_S / (scanner.slm.settle_s + CALIBRATION_READING_S)
     try:
         posterior, tests = learn(
-            measure, guess.centres_px, guess.radii_px, guess.periods_px, scanner.seed
+            measure, guess.centres_px, guess.radii_px, guess.periods_px, scanner.seed, fine
         )
     except CannotLearn as cause:
         return Finding({}, {}, failure=str(cause))
@@ -98,7 +106,7 @@ def _learn(scanner: Scanner) -> Finding:
     return _placed(scanner.slm, posterior, settings, found, doubt=doubt)
 
 
-MODEL = Step(_learn, "", 800, 375)
+MODEL = Step(_learn, "", 800, 375, laser_s=170)
 
 
 def refresh(

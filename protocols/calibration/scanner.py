@@ -95,9 +95,18 @@ class Step(NamedTuple):
         mend: what to try then.
         exposures, seconds: how often it waits for the panel, and its time apart from that. Both are
             for a bright source.
+        laser_s: its whole time with a laser.
+        each_panel: whether a second panel doubles the time.
     """
 
     run: Callable[[Scanner], Finding]
     mend: str
     exposures: int
     seconds: float
+    laser_s: float = 0.0
+    each_panel: bool = False
+
+    def planned_s(self, slm: SlmSettings, has_laser: bool) -> float:
+        """Roughly, to announce it."""
+        once = self.laser_s if has_laser else self.exposures * slm.settle_s + self.seconds
+        return once * len(slm.panels) if self.each_panel else once

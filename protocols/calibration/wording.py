@@ -34,6 +34,10 @@ _STEPS = {
     ),
     "refresh": ("beam movement", "since they were last measured, the beams moved by {moved}"),
 }
+_SECOND_PANEL = {
+    "settle": " on the ψ panel, and {sigma_settle_s:.2f} s on the σ panel",
+    "grey": " on the ψ panel, and at {sigma_grey_2pi:.0f} on the σ panel",
+}
 _MIRRORS = {"x": "mirrored in x, ", "y": "mirrored in y, ", "xy": "inverted, "}
 _UNITS = {"px": " px", "ps": " ps", "s": " s", "rad": " rad", "deg": "°"}
 _HALVES = {"psi": "ψ half: ", "sigma": "σ half: "}
@@ -90,6 +94,7 @@ def outcome(line: Line) -> str:
     if not line["failure"]:
         with suppress(KeyError):  # a journal need not hold every value that the sentence names
             text = _STEPS[line["step"]][1].format_map(_values(line))
+            text += _SECOND_PANEL[line["step"]].format_map(_values(line))
     if window := line["settings"].get("counter.window_ps"):
         text += f"; the coincidence window is widened to ±{window} ps"
     return text

@@ -27,7 +27,7 @@ from protocols.config.calibration import (
 from protocols.config.load import ConfigSource, validate
 from protocols.config.schema import Config
 from protocols.engine.bench import Shot
-from protocols.engine.session import CALIBRATION_READING_S, Session
+from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted, duration, listed, with_error
 from protocols.result import Quantity, Result, Table, unlabelled
@@ -86,8 +86,7 @@ class Calibrate(Experiment):
                 raise BadInput(f"{output} has no model to refresh, as {reason}.")
             planned_s = float(_REFRESH_S)
         else:
-            costs = [_STEPS[step] for step in steps]
-            planned_s = sum(each.exposures * config.slm.settle_s + each.seconds for each in costs)
+            planned_s = sum(_STEPS[step].planned_s(config.slm, config.has_laser) for step in steps)
         header: Line = {
             "file_format": FORMAT,
             "steps": steps,
@@ -252,7 +251,7 @@ def _scanner(config: Config, session: Session, step: str) -> Scanner:
 
     patterns = partial(session.measure_patterns, _series_of_patterns(session, step))
     has_laser = config.has_laser or bool(session.record.noise)
-    seconds = CALIBRATION_READING_S if has_laser else max(config.measurement.integration_s, 1.0)
+    seconds = max(config.measurement.integration_s, 1.0)
     return Scanner(
         config.slm, config.counter, seconds, config.known_seed, measure, patterns, has_laser
     )

@@ -7,6 +7,7 @@ hidden truths, so it lasts from command to command and a test can change it at a
 import json
 import os
 import sys
+from collections import defaultdict
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
@@ -17,7 +18,7 @@ import numpy as np
 from instruments import registry
 from instruments.interfaces import SimulatedClock, check_frame
 from instruments.simulated.arm import pose_at
-from instruments.simulated.devices import SimulatedCounter, World
+from instruments.simulated.devices import SimulatedCounter, SimulatedMeter, World
 from instruments.simulated.optics import Optics
 from protocols.config import experiment
 from protocols.config.experiment import load_panel
@@ -30,6 +31,7 @@ _ENTRY_POINTS = f"""\
 plugin = {__name__}:PluginSlm
 [sgqt.counter]
 plugin = {__name__}:PluginCounter
+photodiode = {__name__}:PluginMeter
 """
 
 
@@ -37,7 +39,8 @@ class PluginBench:
     """The test's handle. Inside `with`, this process and its children find the drivers.
 
     The truths are those of the config `truth`, changed by `settings` as by `--set`. `config` is
-    the file to give to sgqt, and holds none of them.
+    the file to give to sgqt, and holds none of them. A truth with `slm.sigma.panel` gets two
+    plug-in panels, and one with `simulation.laser` a plug-in that gives `Reading`s.
     """
 
     def __init__(self, folder, *settings, truth=RESTLESS):
@@ -45,14 +48,18 @@ class PluginBench:
         self.config = self.folder / "lab.yaml"
         (package := self.folder / "plugin_bench-1.dist-info").mkdir(parents=True)
         driver = {"driver": "plugin", "options": {"folder": str(self.folder)}}
-        slm = load_config(Path(truth), settings, dry_run=True).slm
+        true = load_config(Path(truth), settings, dry_run=True)
+        slm = true.slm
         grating = {"grating_period_px", "grating_angle_deg"}  # which the fibres are aligned to
         halves = {half: getattr(slm, half).model_dump(include=grating) for half in ("psi", "sigma")}
+        if second := slm.sigma.panel:
+            options = driver["options"] | {"half": "sigma"}
+            halves["sigma"]["panel"] = {"options": options, "size_px": second.size_px}
         config = {
             "algorithm": {"method": "adaptive", "iterations": 100},
             "measurement": {"monitor_every": 0},
-            "slm": driver | {"settle_s": 0} | halves,
-            "counter": driver,
+            "slm": driver | {"settle_s": 0, "size_px": slm.size_px} | halves,
+            "counter": driver | {"driver": "photodiode" if true.has_laser else "plugin"},
         }
         for path, text in {
             package / "METADATA": "Name: plugin-bench\nVersion: 1\n",
@@ -107,7 +114,8 @@ class PluginSlm:
 
     def __init__(self, settings):
         self._folder, self._size = Path(settings.options["folder"]), settings.size_px
-        self._frame = _PANELS[self._folder] = np.zeros(self._size[::-1], np.uint8)
+        self._frame = np.zeros(self._size[::-1], np.uint8)
+        _PANELS[self._folder][settings.options.get("half", "psi")] = self._frame
 
     def show(self, frame):
         check_frame(frame, self._size)
@@ -117,17 +125,9 @@ class PluginSlm:
         self._frame[:] = 0
 
 
-class PluginCounter:
-    identity = "plug-in counter"
-
+class _Detector:
     def __init__(self, settings):
         self._folder, self._settings = Path(settings.options["folder"]), settings
-
-    def count(self, seconds):
-        return self._expose(SimulatedCounter.count, seconds)
-
-    def tags(self, seconds):
-        return self._expose(SimulatedCounter.tags, seconds)
 
     def close(self):
         pass
@@ -138,14 +138,39 @@ class PluginCounter:
         world = light.world
         world.clock.sleep(state["time_s"] - world.clock.now())
         world.exposure = ("plugin", state["exposures"], 0)
-        world.illuminate(light.shares(_PANELS.get(self._folder)))
-        reading = read(SimulatedCounter(world, self._settings), seconds)
+        world.illuminate(light.shares(_PANELS[self._folder]))
+        reading = read(self._twin(world), seconds)
         spent = {"time_s": state["time_s"] + seconds, "exposures": state["exposures"] + 1}
         _save(self._folder, state | spent)
         return reading
 
 
-_PANELS = {}  # each bench's greys, which its SLM writes and its counter reads
+class PluginCounter(_Detector):
+    identity = "plug-in counter"
+
+    def count(self, seconds):
+        return self._expose(SimulatedCounter.count, seconds)
+
+    def tags(self, seconds):
+        return self._expose(SimulatedCounter.tags, seconds)
+
+    def _twin(self, world):
+        return SimulatedCounter(world, self._settings)
+
+
+class PluginMeter(_Detector):
+    identity = "plug-in photodiode"
+
+    def count(self, seconds):
+        return self._expose(SimulatedMeter.count, seconds)
+
+    def _twin(self, world):
+        return SimulatedMeter(world, world.truth.laser, self._settings)
+
+
+_PANELS = defaultdict(
+    dict
+)  # each bench's greys by half, which its SLMs write and its counter reads
 
 
 class _Light:
@@ -162,10 +187,13 @@ class _Light:
             )
             self._optics.prepare(photon, config.state.optics)
 
-    def shares(self, frame):
-        if frame is None:
-            return np.zeros(3)
-        if self.config.state.target == "unknown" and (left := np.hsplit(frame, 2)[0]).any():
+    def shares(self, panels):
+        slm = self.config.slm
+        frame = np.zeros(slm.frame_px[::-1], np.uint8)
+        for half, greys in panels.items():
+            slm.panel_frame(frame, half)[:] = greys
+        left = frame[:, : slm.left_px("sigma") or slm.size_px[0] // 2]
+        if self.config.state.target == "unknown" and left.any():
             self._optics.align_plates(aperture_centre(left))
         return self._optics.shares(frame, self.world.clock.now())
 
