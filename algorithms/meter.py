@@ -35,8 +35,6 @@ class Noise:
         power_w, scatter_w: the same of the bright ones, less the offset.
         integration_s: the length of each reading.
         readings: how many there were of either kind.
-        most_background: the largest background, over the bright counts. SGQT and its like do not
-            subtract it, so a run keeps it small, at the price of taking its readings for noisier.
     """
 
     offset_w: float
@@ -45,7 +43,6 @@ class Noise:
     scatter_w: float
     integration_s: float
     readings: int
-    most_background: float = 0.01
 
     @classmethod
     def of(cls, dark: Real, bright: Real, integration_s: float) -> Self:
@@ -83,6 +80,5 @@ class Noise:
         power = max(self.power_w, _LIT * self.floor_w, 1e-18)  # an alignment may start in the dark
         floor = max(widened * self.floor_w, 1e-9 * power)
         growth = max((widened * self.scatter_w) ** 2 - floor**2, (_BEST * power) ** 2)
-        most_per_w = max(self.most_background * power / floor**2, _CLEARANCE / floor)
-        per_w = min(power / growth, most_per_w)
+        per_w = power / growth
         return per_w, max(per_w * floor, _CLEARANCE) * per_w * floor

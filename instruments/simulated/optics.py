@@ -241,7 +241,8 @@ class Optics:
     def prepare(self, photon: Photon, encoding: Encoding) -> None:
         """Make the source just bright enough for the nominal rate at σ = the photon's first state.
 
-        If that is not hidden, it reaches the counts only through the pixels.
+        If that is not hidden, it reaches the counts only through the pixels. A laser stays as
+        it is, since a meter's range must hold for every hologram.
         """
         plates, states = self._plates, photon.states
         spectra = [plates.hologram(state, encoding) for state in states]
@@ -254,6 +255,8 @@ class Optics:
             self._plate_fields = partial(self._band.field, np.array(spectra))
             efficiencies = plates.efficiencies(states, encoding)  # a dim plate is no rarer state
             self._weights = photon.weights * (efficiencies[0] / efficiencies)
+        if self._truth.laser:
+            return
         depth = plates.depth(states[0], encoding)
         dimming = self._sigma.dimming(depth) * (1 if photon.hidden else self._psi.dimming(depth))
         self._matched = self._aligned(first, shown) * dimming

@@ -212,7 +212,10 @@ class DetectorFaults(Section):
 
 class LaserSettings(Section):
     power_w: float = Field(
-        3e-6, ge=0, le=1000, description="The power at the meter, at σ = ψ on a perfect bench."
+        3e-6,
+        ge=0,
+        le=1000,
+        description="The power at the meter, behind plain gratings on a perfect bench.",
     )
     offset_w: float = Field(-2e-8, ge=-1000, le=1000, description="What it reads in the dark.")
     noise_w: float = Field(

@@ -100,7 +100,7 @@ def _showing(half: str, pattern: Pattern) -> dict[str, Any]:
     return {half: pattern}
 
 
-_SETTLE_MEND = "Check that the σ singles rise when its grating is shown."
+_SETTLE_MEND = "Check that each fibre's light rises when its half shows a grating."
 _WAITS_S = (0, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6, 0.9, 1.3)
 _ROUNDS = 2
 _BLANK_S, _LOOK_S = 0.7, 0.03
@@ -137,7 +137,7 @@ def _measure_settle(scanner: Scanner, half: str) -> Finding:
     weights = np.array([1, _RESPONSE_TIMES])
     settle, error = weights @ curve.values, np.sqrt(weights @ curve.covariance @ weights)
     if settle > 2 * _WAITS_S[-1]:
-        raise NoFit(f"the singles were still changing after {_WAITS_S[-1]} s")
+        raise NoFit(f"the light was still changing after {_WAITS_S[-1]} s")
     if settle < 2 * _LOOK_S:  # faster than a look can resolve
         error = min(error, _LOOK_S)
     return Finding(
@@ -147,7 +147,9 @@ def _measure_settle(scanner: Scanner, half: str) -> Finding:
     )
 
 
-_GREY_MEND = "Check the σ singles, the polarisation, and that the panel's gamma curve reaches 2π."
+_GREY_MEND = (
+    "Check each fibre's light, the polarisation, and that the panel's gamma curve reaches 2π."
+)
 _GREYS = (*range(0, 256, 12), 255)
 _SHARE = 0.1  # of a full-length exposure
 _LOWEST, _HIGHEST = 40, 320
@@ -160,8 +162,9 @@ _FAR_WAISTS = 0.3  # chosen: a beam that is further from its centre loses pairs
 _SPARE_PX = 15  # chosen: of room round an aperture, so that it can follow its beam
 _POINTS = 33  # of slm.phase_response
 _NO_FRINGES = (
-    "There were too few pairs to measure the phase response. The 2π level is taken from the "
-    "singles, where pixel crosstalk can bias it; calibrate the delay, and then this step again."
+    "The fringes were too faint to measure the phase response. The 2π level is taken from a binary "
+    "grating, where pixel crosstalk can bias it. Get more light, or with pairs calibrate the "
+    "delay, and then take this step again."
 )
 
 

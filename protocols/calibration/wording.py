@@ -10,11 +10,11 @@ from protocols.phrases import capitalised
 from protocols.plots import RATE, Chart, Map, Plot, Scale, Series
 from protocols.storage.journal import Line
 
-_CAPTION = "Points are measured, with their shot noise; lines are fits."
+_CAPTION = "Points are measured, with their noise; lines are fits."
 _CAPTIONS = {
-    "grey": f"{_CAPTION} The singles behind a binary grating return to zero near 2π, but crosstalk "
+    "grey": f"{_CAPTION} The light behind a binary grating returns to zero near 2π, but crosstalk "
     "between pixels can put that minimum some 15 % too high. So unless the two agree, the result "
-    "is the level at which the phase response, measured by coincidence fringes, reaches 2π.",
+    "is the level at which the phase response, measured by two gratings' fringes, reaches 2π.",
 }
 # Each step's title, and what it corrected. A name in braces is a value that it measured.
 _STEPS = {

@@ -52,9 +52,11 @@ from protocols.config.experiment import load_panel, panel_values
 from protocols.config.schema import Config
 from protocols.storage.journal import Line
 from protocols.storage.record import with_counts
+from protocols.storage.rounds import UPKEEP
 
 _MONITOR_REST_S = 30  # a monitor that will not reconnect is not waited for at every exposure
-_NOISE_READINGS, _MOST_NOISE_S = 24, 1.0  # of each kind, and the length of each; they give ± 15 %
+_NOISE_READINGS, _MOST_NOISE_S = 24, 0.5  # of each kind, and the length of each; they give ± 15 %
+_NOISE_SETTLE_S = 0.7  # at least, before each kind, since `slm.settle_s` may not be measured yet
 _MOST_TRIED = 8  # single modes, in the search for light to measure a meter's noise with
 _OVERFLOW = 9e37  # what SCPI sends for an overload
 REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
@@ -164,6 +166,8 @@ class Bench:
             self.noise = self._measure_noise(shot)
             self.cue(*cue)
         seconds = min(shot.integration_s, self.longest_reading_s)
+        if shot.role in ("pattern", *UPKEEP):  # nothing has shown that a longer reading is quieter
+            seconds = min(seconds, self.noise.integration_s)
         return with_counts(self._expose(replace(shot, integration_s=seconds)), self.noise)
 
     def _measure_noise(self, asked: Shot) -> Noise:
@@ -185,9 +189,11 @@ class Bench:
             tried += [replace(plain, sigma=mode) for mode in modes]
         self.cue("noise", 0, 0)
         brightest = max(tried, key=lambda shot: self._expose(shot)["reading"])
+        slow = slm.model_copy(update={"settle_s": max(slm.settle_s, _NOISE_SETTLE_S)})
+        lit = replace(brightest, slm=slow)
         bright, dark = (
             [self._expose(shot) for _ in range(_NOISE_READINGS)]
-            for shot in (brightest, replace(usual, psi=None, sigma=None))
+            for shot in (lit, replace(lit, psi=None, sigma=None))
         )
         took_s = float(np.mean([line["integration_s"] for line in dark + bright]))
         dark_w, bright_w = (np.array([line["reading"] for line in own]) for own in (dark, bright))

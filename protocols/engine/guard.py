@@ -329,21 +329,23 @@ class LaserGuard(Guard):
         self._reference_hz *= _FADING
         rate, seconds = _net_hz(counts), counts["integration_s"]
         is_bright = rate * seconds > _BRIGHT_SIGMAS * math.sqrt(counts["coincidences"] + 1)
-        # A look lets the panel settle, so it cannot repeat an exposure that did not.
-        is_settled = (asked.slm or self._config.slm).settle_s >= self._config.slm.settle_s
-        if is_bright and is_settled and rate >= self._reference_hz:
+        if is_bright and rate >= self._reference_hz and not self._is_blank(asked):
             self._reference, self._reference_hz = _Reference(asked, {PSI: rate}), rate
 
     def _beam(self, asked: Shot, counts: Line) -> Trouble | None:
         counts["unguarded"] = True
         self._unwatched += 1
         is_due = self._unwatched >= _WATCHED or not _hold_pairs(counts)
-        if not (is_due and self._reference and self._minds_light):
+        if not (is_due and self._reference and self._minds_light) or self._is_blank(asked):
             return None
         look, self._unwatched = self._count(self.reference(asked)), 0
         counts["beam_check"] = {key: look[key] for key in ("reading", "integration_s")}
         reason = self._why_lost(asked, look)
         return Trouble(reason, pauses=True) if reason else None
+
+    def _is_blank(self, asked: Shot) -> bool:
+        """It is dark on purpose. The settling is timed from it, so no look may follow it."""
+        return asked.sigma is None or (asked.psi is None and self._config.state.target != "unknown")
 
     def _why_lost(self, asked: Shot, look: Line) -> str | None:
         share = _net_hz(look) / self._reference.lit_hz[PSI] if self._reference else 1

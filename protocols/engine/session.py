@@ -225,8 +225,6 @@ class Session:
             raise BadInput(self._why_photons)
         if not (noise.is_lit or is_live):
             raise InstrumentFault(_NO_LIGHT.format(noise))
-        if self._record.protocol == "calibration":  # all of whose fits allow for a background
-            noise = replace(noise, most_background=1.0)
         self.log("noise", **asdict(noise))
         self._bench.noise = self._record.noise = noise
         self._guard = self._new_guard()

@@ -144,18 +144,18 @@ def _choices(config: Config, target: Complex | None, half: str) -> dict[str, Cho
 
     def odd(label: str, pattern: Pattern, advice: str) -> Choice:
         psi, sigma = (pattern, plain_grating) if half == "psi" else (plain_grating, pattern)
-        return Choice(label, f"{advice} the chosen half for the fewest pairs.", psi, sigma, True)
+        return Choice(label, f"{advice} the chosen half for the lowest reading.", psi, sigma, True)
 
     # A flip never touches a phase function, so the σ half's handedness is chosen here.
     mirrors = sum(each.flip in ("x", "y") for each in (config.slm.psi, config.slm.sigma))
     partner = vortex if mirrors == 1 else opposite_vortex
-    most = "Adjust for the most pairs."
+    most = "Adjust for the highest reading."
     if target is None:
         start = experiment.start(config, config.known_seed)
         state = Choice("σ = start", most, experiment.psi_pattern(config, None), start)
     else:
         state = Choice("σ = ψ", most, target, target)
-    fibres = "Align the fibres for the most singles, and then pairs."
+    fibres = "Align the fibres for the highest reading, and for any singles first."
     return {
         "state": state,
         "gratings": Choice("gratings", fibres, plain_grating, plain_grating),
@@ -163,7 +163,9 @@ def _choices(config: Config, target: Complex | None, half: str) -> dict[str, Cho
         "vortex": odd("vortex", vortex, "Centre"),
         "step_x": odd("step x", PhaseStep(0, 0.0), "In x, centre"),
         "step_y": odd("step y", PhaseStep(1, 0.0), "In y, centre"),
-        "blank": Choice("blank", "What is left is stray light and dark counts.", None, None, True),
+        "blank": Choice(
+            "blank", "What is left is stray light and detector noise.", None, None, True
+        ),
     }
 
 

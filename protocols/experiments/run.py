@@ -10,6 +10,7 @@ import numpy as np
 from algorithms.bench import photon
 from algorithms.draws import generator
 from algorithms.fit.pure import Fit
+from algorithms.methods import SelfGuided
 from algorithms.states import Complex, Real, normalise, random_states, to_pairs
 from protocols.analysis import on_bench, state
 from protocols.config import experiment
@@ -97,11 +98,10 @@ class Run(Experiment):
             pair = session.measure("pair", k, shots)
             if experiment.is_monitored(config, k):
                 session.measure("estimate", k, [shot("estimate", sigma)])
-            method.tell(
-                [m.coincidences for m in pair],
-                [m.integration_s for m in pair],
-                [m.accidentals for m in pair],
-            )
+            counts = [m.coincidences for m in pair]
+            if record.noise and isinstance(method, SelfGuided):  # which subtracts no background
+                counts = [max(m.coincidences - m.accidentals, 0) for m in pair]
+            method.tell(counts, [m.integration_s for m in pair], [m.accidentals for m in pair])
             if k >= record.iterations:
                 estimate = method.estimate
                 if config.state.is_laguerre:

@@ -4,8 +4,9 @@ import time
 from pathlib import Path
 
 from protocols.experiments.source import TASKS
-from tests.support.helpers import NARROW, PAPER, cli, quick, sets, spawn
+from tests.support.helpers import NARROW, PAPER, ROOT, cli, quick, sets, spawn
 
+LASER = ROOT / "configs" / "laser.yaml"
 GRID = "sweep.grid={algorithm.method: [sgqt, osgqt]}"
 _RESULTS = ("status", "estimate", "fidelity", "count_fidelity", "fit", "cells", "steps")
 _RESULTS += ("rates_hz", "spectrum", "fidelity_bound", "schmidt_number", "mixed", "chsh")
@@ -39,6 +40,8 @@ def jobs(full):
     return {
         "run": quick(length(400, 80)),
         "optics": quick(length(60, 20), *optics),
+        "panels": quick(length(60, 20), *optics, "slm.sigma.panel.size_px=[800, 600]"),
+        "laser": ["run", LASER, "--dry-run", *sets(length(100, 20), *optics)],
         "adaptive": quick("algorithm.method=adaptive", length(150, 30)),
         "sweep": ["sweep", *quick(length(100, 30), GRID, size("sweep.repeats", 400, 300))[1:]],
         "queue": ["sweep", *quick(length(12, 6), *optics, GRID, "sweep.repeats=2")[1:]],

@@ -1,6 +1,7 @@
 """A laser and a power meter: simulated, as a plug-in, and through pyvisa."""
 
 import csv
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ def test_a_run_finds_the_state_and_keeps_watts(method):
     assert result["fidelity"] > 0.99
     assert result["meter"]["offset_w"] == pytest.approx(-2e-8, abs=2e-9)
     assert result["meter"]["floor_w"] == pytest.approx(5e-10 / 0.1**0.5, rel=0.4)
-    assert 1e-6 < result["fit"]["rate_hz"] < 1e-4
+    assert 1e-7 < result["fit"]["rate_hz"] < 3e-6  # behind plain gratings it would be 3 µW
     assert not any({"coincidences", "singles", "accidentals"} & line.keys() for line in lines("r"))
 
 
@@ -70,6 +71,22 @@ def test_a_blocked_laser_pauses_the_run_and_spoils_nothing():
     assert result["fidelity"] > 0.995 and result["fit"]["chi2_reduced"] < 2
 
 
+@pytest.mark.parametrize("settle_s", [0, 0.05, 1])
+def test_the_settling_is_found_whatever_the_config_had_for_it(settle_s):
+    settings = [f"slm.settle_s={settle_s}", "simulation.response_s=0.05"]
+    step = dry("calibrate", "settle", "-o", "cal.yaml", settings=settings).json["steps"]["settle"]
+    assert step["settings"]["slm.settle_s"] == pytest.approx(7 * 0.05, rel=0.1)
+
+
+def test_a_noisy_meters_background_does_not_hold_back_a_self_guided_method():
+    def own_error(noise_w):
+        shutil.rmtree("r", ignore_errors=True)
+        settings = ["algorithm={method: osgqt, iterations: 150}", f"simulation.laser.{noise_w=}"]
+        return 1 - dry("run", settings=settings).json["method_fidelity"]
+
+    assert own_error(1e-8) < 2 * own_error(1e-10)
+
+
 def test_an_export_holds_the_readings_and_is_fitted_with_or_without_its_folder():
     fidelity = dry("run", settings=["state.encoding=amplitude"]).json["fidelity"]
     cli("export", "r", "-o", "r.csv")
@@ -85,7 +102,7 @@ def test_an_export_holds_the_readings_and_is_fitted_with_or_without_its_folder()
 
 def test_a_scan_and_a_script_give_watts_less_the_offset():
     scan = dry("scan", "--vary", "slm.sigma.centre_px.x=1420:1460:9").json
-    assert scan["peak"]["rate_hz"] == pytest.approx(3e-6, rel=0.05)
+    assert 0.85 < scan["peak"]["rate_hz"] / 3e-6 < 1  # a phase hologram loses a little
     with sgqt.open_bench(LASER, dry_run=True, out="s") as bench:
         same, other = (bench.measure(np.eye(5)[0], np.eye(5)[k]) for k in (0, 4))
     assert isinstance(same, sgqt.Reading) and same.value > 1e-6 and abs(other.value) < 1e-8

@@ -131,7 +131,7 @@ def test_a_blocked_beam_leaves_no_trace_in_a_scan():
 def test_without_pairs_the_grey_level_is_said_to_be_rough():
     done = calibrate("grey", "simulation={delay_ps: 9000, grey_2pi: 220}")
     level, error = done.json["steps"]["grey"]["measured"]["grey_2pi"]
-    assert level == pytest.approx(220, abs=2) and error > 30 and "too few pairs" in done.text
+    assert level == pytest.approx(220, abs=2) and error > 30 and "too faint" in done.text
 
 
 def test_a_scan_that_moved_with_its_file_writes_to_the_new_place():
