@@ -26,6 +26,7 @@ _REHEARSING = (50, 140)  # the fewest and the most exposures
 _REHEARSING_S = 0.6
 # Chosen. A laser's reading tells more than an exposure of pairs, so fewer of them will do.
 _LASER_FINE_S = 105
+_TWO_PANELS_FINE = 500  # exposures; the stage that this saves pays for a second phase response
 
 
 def first_guess(slm: SlmSettings) -> Layout:
@@ -72,7 +73,7 @@ class _Counting:
 
 def _learn(scanner: Scanner) -> Finding:
     guess, measure = first_guess(scanner.slm), _Counting(scanner)
-    fine = math.inf
+    fine = _TWO_PANELS_FINE if scanner.slm.sigma.panel else math.inf
     if scanner.has_laser:
         fine = _LASER_FINE_S / (scanner.slm.settle_s + CALIBRATION_READING_S)
     try:
