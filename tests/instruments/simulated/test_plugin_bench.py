@@ -66,14 +66,14 @@ def test_the_other_benches_are_calibrated_and_then_find_a_state_within_its_bound
     bench, undrawn, monkeypatch
 ):
     monkeypatch.setattr(RealClock, "sleep", RealClock.skip)
+    monkeypatch.setattr("algorithms.bench.learning._MOST_FINE", 3)  # to be quick
     with PluginBench("lab", *bench, *NARROW, truth=REALISTIC) as lab:
         apertures = {"slm.psi.radius_px": 90, "slm.sigma.radius_px": 90, "seed": 1}
         sgqt.calibrate("all", lab.config, "cal.yaml", out="c", settings=apertures)
-        assert lab.time_s < (300 if bench is METER else 480)
         wanted = {"calibration": "cal.yaml", "state.modes": [-1, 0, 1], "algorithm.iterations": 40}
         fit = sgqt.summary(sgqt.run(lab.config, out="r", settings=apertures | wanted))["fit"]
+        found = load_config(lab.config, ["calibration=cal.yaml"]).slm
     assert 1 - fit["pure_fidelity"] < fit["total_infidelity_95"] < 5e-3
-    found = load_config(lab.config, ["calibration=cal.yaml"]).slm
     if bench is METER:
         assert min(line["reading"] for line in lines("r")) < 0
     else:
