@@ -18,7 +18,7 @@ from algorithms.states import Complex, Real
 # only by the rounding of probes typed with four digits counts as not probed.
 _LEAST_EIGENVALUE = 1e-8
 # Chosen. A tolerance is on the residual's squared norm, as a share of its first. The rough one is
-# for draws of the noise, and leaves them right to about 0.3 %.
+# for draws of the noise, and leaves them right to about 0.5 %.
 _CG_STEPS, EXACT, ROUGH = 600, 1e-12, 1e-5
 
 
@@ -167,15 +167,15 @@ class LeastSquares:
             rest = np.outer(of_a, of_b) / cells
         self._rest = rest  # w, or else 1/w
         self._from_a, self._from_b = _inverse_root(a, of_a), _inverse_root(b, of_b)
-        self._is_pair = b.size > 1
-        if self._is_pair:
-            self._a = np.sqrt(of_a)[:, None] * a @ self._from_a
-            self._b = np.sqrt(of_b)[:, None] * b @ self._from_b
+        self._spans: list[_Span] = []
+        if b.size > 1:
+            self._spans.append(_Span(np.sqrt(of_a)[:, None] * a @ self._from_a))
+            self._spans.append(_Span(np.sqrt(of_b)[:, None] * b @ self._from_b))
 
     def __call__(self, y: Real, tolerance: float = EXACT) -> Real:
         """x, in the shape of y, (..., d_a², d_b²)."""
         y = _sandwich(self._from_a.T, self._from_b.T, y)
-        if self._is_pair:
+        if self._spans:
             y = self._with_the_rest(y, tolerance)
         return _sandwich(self._from_a, self._from_b, y)
 
@@ -183,24 +183,45 @@ class LeastSquares:
         """The same in orthonormal coordinates. Single precision is ample for a rough solution."""
         precision: type[np.floating] = np.float32 if tolerance >= ROUGH else np.float64
         scale = np.sqrt(_dot(y, y)) + 1e-300  # which keeps y within that range
-        a, b, rest, y = (x.astype(precision) for x in (self._a, self._b, self._rest, y / scale))
+        a, b = (span.basis.astype(precision) for span in self._spans)
+        rest, given = self._rest.astype(precision), _sandwich(a, b, (y / scale).astype(precision))
 
-        def to_cells(x: Real) -> Real:
-            return _sandwich(a, b, x)
+        def within(z: Real) -> Real:  # P z
+            return self._spans[1].of_rows(self._spans[0].of_columns(z))
 
-        def from_cells(z: Real) -> Real:
-            return _sandwich(a.T, b.T, z)
+        def beyond(z: Real) -> Real:
+            return z - within(z)
 
-        def orthogonal(z: Real) -> Real:
-            return z - to_cells(from_cells(z))
+        if self._by_variances:
+            z = rest * given
+            enough = tolerance * _dot(z, z) / 16  # by trial, as exact as the other form
+            z -= rest * conjugate_gradients(lambda x: beyond(rest * x), beyond(z), enough)
+        else:
+            enough = tolerance * _dot(given, given)
+            z = conjugate_gradients(lambda x: within(rest * x), given, enough)
+        return scale * _sandwich(a.T, b.T, z)
 
-        if not self._by_variances:
-            enough = tolerance * _dot(y, y)
-            return scale * conjugate_gradients(lambda x: from_cells(rest * to_cells(x)), y, enough)
-        z = rest * to_cells(y)
-        enough = tolerance * _dot(z, z) / 4  # by trial, as exact as the first form
-        z -= rest * conjugate_gradients(lambda x: orthogonal(rest * x), orthogonal(z), enough)
-        return scale * from_cells(z)
+
+class _Span:
+    """Projects on the span of an orthonormal `basis`, (n, k), in the precision of its argument.
+
+    Usual sets of probes have few to spare, and it is then quicker to take off what lies outside.
+    """
+
+    def __init__(self, basis: Real) -> None:
+        self.basis, (size, rank) = basis, basis.shape
+        self._is_outside = 2 * rank > size
+        self._fewer = np.linalg.qr(basis, "complete")[0][:, rank:] if self._is_outside else basis
+
+    def of_columns(self, z: Real) -> Real:
+        fewer = self._fewer.astype(z.dtype)
+        part = fewer @ (fewer.T @ z)
+        return z - part if self._is_outside else part
+
+    def of_rows(self, z: Real) -> Real:
+        fewer = self._fewer.astype(z.dtype)
+        part = z @ fewer @ fewer.T
+        return z - part if self._is_outside else part
 
 
 def conjugate_gradients(apply: Callable[[Real], Real], y: Real, enough: Real) -> Real:
