@@ -194,7 +194,7 @@ class LeastSquares:
 
         if self._by_variances:
             z = rest * given
-            enough = tolerance * _dot(z, z) / 16  # by trial, as exact as the other form
+            enough = tolerance * _dot(z, z) / 4  # by trial, as exact as the other form
             z -= rest * conjugate_gradients(lambda x: beyond(rest * x), beyond(z), enough)
         else:
             enough = tolerance * _dot(given, given)
