@@ -351,8 +351,10 @@ def _say(
     only_estimate = known.is_uncalibrated and not result.doubt
     state = "an estimate" if only_estimate else "a mixed state" if fitted.is_mixed else "a state"
     data = counted(len(fit.expected), "projection" if are_counts else "reading")
-    whose = _fidelity_in_words(figures, overlap.encoding)
-    result.sentence = f"a maximum-likelihood fit to {data} gives {state}{whose}."
+    if whose := _fidelity_in_words(figures, overlap.encoding):
+        result.sentence = f"a maximum-likelihood fit to {data} gives {state}{whose}."
+    else:
+        result.sentence = f"{state} was reconstructed from {data} by maximum likelihood."
     if isinstance(fitted.matrix, MixedFit) and not (is_pure or only_estimate):
         result.sentence += f" The density matrix ρ has {density.in_words(result)}."
 
