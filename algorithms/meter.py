@@ -13,7 +13,7 @@ whose variance goes as P², lies below this line at every power up to the bright
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -23,6 +23,7 @@ from algorithms.states import Real
 # These are chosen.
 _BEST = 0.01  # of a bright reading; a meter is no more linear than this, however quiet it is
 _CLEARANCE = 4  # floors by which the background exceeds zero, so that no reading is clipped
+_MOVED = 4  # standard errors by which a later offset must differ, to replace the one in use
 _LIT = 5  # times its own scatter, that a bright reading must exceed the offset by
 
 
@@ -49,6 +50,13 @@ class Noise:
         offset, floor = float(dark.mean()), float(dark.std(ddof=1))
         power, scatter = float(bright.mean()) - offset, float(bright.std(ddof=1))
         return cls(offset, floor, power, scatter, integration_s, len(dark))
+
+    def rezeroed(self, dark: Real) -> Self:
+        """With the offset of these later dark readings, if it has clearly moved. k and c stay."""
+        offset = float(dark.mean())
+        error = self.floor_w * math.sqrt(1 / len(dark) + 1 / self.readings)
+        has_moved = abs(offset - self.offset_w) > _MOVED * error
+        return replace(self, offset_w=offset) if has_moved else self
 
     @property
     def is_lit(self) -> bool:

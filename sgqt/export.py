@@ -166,7 +166,7 @@ def _measurements(record: Record) -> Variables:
     if record.noise:  # what the meter read, and not the counts that the fits take it for
         del data["coincidences"], data["accidentals"]
         data["reading_w"] = _column([m.reading for m in rows], float, "W")
-        data["offset_w"] = _column([record.noise.offset_w] * len(rows), float, "W")
+        data["offset_w"] = _column([m.offset_w for m in rows], float, "W")
     else:
         singles = np.array([m.singles for m in rows], float).reshape(-1, 2)
         data["singles"] = Variable((_ROW, "arm"), singles, {"units": "counts"})

@@ -29,8 +29,9 @@ _STATISTICAL = (
     "larger"
 )
 _WITH_MODEL = (
-    "shot noise and the bench model's errors, with the drift since its last counts, for an element "
-    "anywhere between the halves. A beam that the element moves counts as the element's doing"
+    "the noise and the bench model's errors, with the drift since its last counts, for an "
+    "element anywhere between the halves. A beam that the element moves counts as the "
+    "element's doing"
 )
 _DRAWS = 100  # of J's error; chosen. They give a radius to 5 %, and the radius allows for that
 # These decide only when to warn, and are chosen by judgement.

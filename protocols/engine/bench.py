@@ -16,7 +16,7 @@ from algorithms.bench.drawing import Drawing
 from algorithms.bench.optics import PSI
 from algorithms.encodings import ENCODINGS
 from algorithms.meter import Noise
-from algorithms.states import Complex
+from algorithms.states import Complex, Real
 from algorithms.tags import delay_histogram
 from instruments import registry
 from instruments.awake import kept_awake
@@ -189,15 +189,23 @@ class Bench:
             tried += [replace(plain, sigma=mode) for mode in modes]
         self.cue("noise", 0, 0)
         brightest = max(tried, key=lambda shot: self._expose(shot)["reading"])
-        slow = slm.model_copy(update={"settle_s": max(slm.settle_s, _NOISE_SETTLE_S)})
-        lit = replace(brightest, slm=slow)
-        bright, dark = (
-            [self._expose(shot) for _ in range(_NOISE_READINGS)]
-            for shot in (lit, replace(lit, psi=None, sigma=None))
-        )
-        took_s = float(np.mean([line["integration_s"] for line in dark + bright]))
-        dark_w, bright_w = (np.array([line["reading"] for line in own]) for own in (dark, bright))
+        bright_w, took_s = self._readings(brightest)
+        dark_w, _ = self._readings(replace(usual, psi=None, sigma=None))
         return Noise.of(dark_w, bright_w, took_s)
+
+    def rezeroed(self, noise: Noise) -> Noise:
+        """`noise` itself, unless the meter now reads otherwise behind blank panels."""
+        blank = Shot("probe", None, None, noise.integration_s, live=True)
+        return noise.rezeroed(self._readings(blank)[0])
+
+    def _readings(self, live: Shot) -> tuple[Real, float]:
+        """A meter's, in W, once the panel is sure to have settled. Also their mean length."""
+        slm = live.slm or self._config.slm
+        slow = slm.model_copy(update={"settle_s": max(slm.settle_s, _NOISE_SETTLE_S)})
+        live = replace(live, slm=slow)
+        lines = [self._expose(live) for _ in range(_NOISE_READINGS)]
+        watts, seconds = np.array([[x["reading"], x["integration_s"]] for x in lines]).T
+        return watts, float(seconds.mean())
 
     def _expose(self, shot: Shot) -> Line:
         if (wanted := shot.counter or self._config.counter) is not self._counter_settings:

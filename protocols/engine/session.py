@@ -5,6 +5,7 @@ that the journal holds are answered from there, and the first that it lacks goes
 """
 
 import json
+import math
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -29,6 +30,7 @@ from protocols.storage.record import COUNT_FIELDS, Measurement, Record
 
 _LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
 CALIBRATION_READING_S = 0.1  # chosen: a laser is bright, and more would only average its drift
+_REZERO_S = 600  # chosen: between looks at a meter's offset, which drifts as it warms
 _NO_LIGHT = (
     "The power meter sees no steady light: {0.power_w:.2g} ± {0.scatter_w:.2g} W above its dark "
     "reading, which scatters by {0.floor_w:.2g} W. Check the laser, the meter's range and the "
@@ -51,6 +53,7 @@ class Session:
             bench.longest_reading_s = CALIBRATION_READING_S
         self._guard = self._new_guard()
         self._why_photons = ""
+        self._zeroed_s = -math.inf  # when this session last measured a meter's offset
         self._unread: set[str] = set()
         self._faults = 0  # in a row
         self._looks = 0  # that the guard has taken
@@ -196,6 +199,8 @@ class Session:
         self, series: str, iteration: int, shots: Sequence[Shot]
     ) -> tuple[list[Measurement], Trouble | None]:
         group = []
+        if not shots[0].live:
+            self._rezero_if_due()
         for part, shot in enumerate(shots):
             self._bench.cue(series, iteration, part)
             counts = self._bench.measure(shot)
@@ -227,7 +232,19 @@ class Session:
             raise InstrumentFault(_NO_LIGHT.format(noise))
         self.log("noise", **asdict(noise))
         self._bench.noise = self._record.noise = noise
-        self._guard = self._new_guard()
+        self._guard, self._zeroed_s = self._new_guard(), self._bench.clock.now()
+
+    def _rezero_if_due(self) -> None:
+        """On resuming, and from time to time. A new offset holds for the readings after it."""
+        old = self._record.noise
+        if old is None or self._bench.clock.now() < self._zeroed_s + _REZERO_S:
+            return
+        self._bench.cue("offset", self._journal.lines, 0)
+        noise, self._zeroed_s = self._bench.rezeroed(old), self._bench.clock.now()
+        if noise is not old:
+            moved = f"from {old.offset_w:.3g} W to {noise.offset_w:.3g} W"
+            self.log("noise", message=f"The meter's offset has moved {moved}.", **asdict(noise))
+            self._bench.noise = self._record.noise = noise
 
     def _log_exposure(
         self, shot: Shot, counts: Line, series: str, iteration: int, part: int, parts: int

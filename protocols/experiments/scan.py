@@ -191,8 +191,10 @@ def _describe_peak(result: Result, axes: Axes, peak: Line, scale: Scale) -> None
         return f"{key} = {value:z.{max(1 - math.floor(math.log10(step)), 0)}f}"
 
     at = listed(f"{key} = {value:g}" for key, value in peak["at"].items())
-    result.sentence += f" The highest rate was {scale.text(peak['rate_hz'])} {scale.unit}, at {at}."
-    caveat = "the highest rate is the best point measured, and noise may have chosen it"
+    what = "power" if scale.noise else "rate"
+    highest = f"{scale.text(peak['rate_hz'])} {scale.unit}"
+    result.sentence += f" The highest {what} was {highest}, at {at}."
+    caveat = f"the highest {what} is the best point measured, and noise may have chosen it"
     if peak["centre"]:
         centre = listed(rounded(key, value) for key, value in peak["centre"].items())
         result.sentence += f" The peak's centre, which noise moves less, is at {centre}."

@@ -196,8 +196,8 @@ class ScriptBench:
         is_earlier = self._count < len(self._earlier)
         m = self._recall(shown, notes) if is_earlier else self._expose(shown, notes)
         self._count += 1
-        if m.reading is not None and (noise := self._record.noise):
-            return Reading(m.reading - noise.offset_w, m.integration_s)
+        if m.reading is not None:
+            return Reading(m.reading - m.offset_w, m.integration_s)
         return Counts(m.coincidences, m.singles, m.integration_s, m.accidentals)
 
     def _checked(self, half: str, given: Given) -> Shown:

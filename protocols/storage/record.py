@@ -100,6 +100,7 @@ class Measurement:
     used: bool = False  # set once its whole group has been measured in one go
     settings: Line | None = None  # by dotted key, those that differ from the config's
     reading: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    offset_w: float = 0.0  # the meter's, at the time
     may_be_cut: bool = False  # the last reading before a pause, which no fit takes
 
     @staticmethod
@@ -113,13 +114,13 @@ class Measurement:
 
 _MEASUREMENT = TypeAdapter(Measurement)
 _NOISE = TypeAdapter(Noise)
-COUNT_FIELDS = ("coincidences", "accidentals", "singles")
+COUNT_FIELDS = ("coincidences", "accidentals", "singles", "offset_w")
 
 
 def with_counts(line: Line, noise: Noise) -> Line:
     """A reading's line, with the `COUNT_FIELDS` that it stands for. It has no singles."""
     counts, background = noise.as_counts(line["reading"], line["integration_s"])
-    return line | {"coincidences": counts, "accidentals": background, "singles": [0, 0]}
+    return line | dict(zip(COUNT_FIELDS, (counts, background, [0, 0], noise.offset_w), strict=True))
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,30 @@ def test_a_resumed_run_reuses_the_noise_and_repeats_the_readings():
     assert cli("resume", "r").json["fidelity"] == pytest.approx(whole["fidelity"])
     assert [x["reading"] for x in lines("r") if "resume" not in x["series"]] == readings
     assert len(lines("r", "noise")) == 1
+
+
+@pytest.mark.parametrize("is_resumed", [True, False])
+def test_an_offset_that_has_moved_is_measured_again(is_resumed, monkeypatch):
+    def shift_offset():
+        read = SimulatedMeter.count
+        monkeypatch.setattr(
+            SimulatedMeter, "count", lambda *x: sgqt.Reading(read(*x).value + 1e-7, x[1])
+        )
+
+    def dark_w(bench, seconds=0.1):
+        return bench.measure(np.eye(5)[0], np.eye(5)[4], seconds).value
+
+    with suppress(KeyboardInterrupt), sgqt.open_bench(LASER, dry_run=True, out="s") as bench:
+        found = [dark_w(bench), dark_w(bench, 1 if is_resumed else 600)]
+        shift_offset()
+        if is_resumed:
+            raise KeyboardInterrupt
+        found.append(dark_w(bench))
+    if is_resumed:
+        with sgqt.open_bench(LASER, dry_run=True, out="s", resume=True) as bench:
+            found = [dark_w(bench), dark_w(bench, 1), dark_w(bench)]
+    assert found == pytest.approx([0, 0, 0], abs=1e-8)
+    assert sgqt.load("s")["offset_w"].values == pytest.approx([-2e-8, -2e-8, 8e-8], abs=2e-9)
 
 
 def test_a_blocked_laser_pauses_the_run_and_spoils_nothing():
