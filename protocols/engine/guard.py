@@ -327,8 +327,9 @@ class LaserGuard(Guard):
 
     def learn(self, asked: Shot, counts: Line) -> None:
         self._reference_hz *= _FADING
-        rate, seconds = _net_hz(counts), counts["integration_s"]
-        is_bright = rate * seconds > _BRIGHT_SIGMAS * math.sqrt(counts["coincidences"] + 1)
+        rate, gross_hz = _net_hz(counts), counts["coincidences"] / counts["integration_s"]
+        seconds = min(counts["integration_s"], _LEAST_LOOK_S)  # a look may be that short
+        is_bright = rate * seconds > _BRIGHT_SIGMAS * math.sqrt(gross_hz * seconds + 1)
         if is_bright and rate >= self._reference_hz and not self._is_blank(asked):
             self._reference, self._reference_hz = _Reference(asked, {PSI: rate}), rate
 
