@@ -151,6 +151,8 @@ class Window:
         if pixels.correction is not None:  # the panel is bent by just what the file corrects
             lag += pixels.correction[self._window]
         self._lag = np.pad(lag.astype(np.float32), (0, _TILE_PX))  # a box may overhang the window
+        self._unlag = np.cos(self._lag) - 1j * np.sin(self._lag)
+        self._lights = np.exp(1j * np.outer(pixels.moments, self._phases))  # (moments, 256)
 
         in_tile = np.exp(-2j * np.pi * np.outer(band.frequencies, range(_TILE_PX)))
         _, sizes, slow = np.linalg.svd(np.vstack([in_tile.real, in_tile.imag]), False)
@@ -160,8 +162,8 @@ class Window:
         waves = of_tile[:, :, None] * (in_tile @ self._slow.T)[:, None]
         self._waves = waves.reshape(len(waves), -1).astype(np.complex64)  # (k, tiles·terms)
 
-        flat = self.spectrum(np.cos(lag, dtype=np.float32) - 1j * np.sin(lag, dtype=np.float32))
-        self._blank = np.multiply.outer(np.exp(1j * pixels.moments * self._phases[0]), flat)
+        flat = self.spectrum(self._unlag[:-_TILE_PX, :-_TILE_PX])
+        self._blank = np.multiply.outer(self._lights[:, 0], flat)
         self._around = lru_cache(maxsize=8)(self._blank_around)
         self._last = (np.zeros(self._lag.shape, np.uint8), self._blank)
 
@@ -180,7 +182,9 @@ class Window:
     def spectrum(self, light: Field) -> Field:
         """S, (k, k), of any light on the window, (rows, columns), that is off its carrier."""
         padding = [(0, _whole_tiles(size) - size) for size in light.shape]
-        return self._transform(self._reduce(np.pad(light.astype(np.complex64), padding)), 0, 0)
+        return self._transform(
+            self._reduce(np.pad(light.astype(np.complex64, order="C"), padding)), 0, 0
+        )
 
     def _lit_box(self, greys: Frame) -> Box | None:
         """Whole tiles that hold all but the blank pixels, and a rim that no crosstalk reaches."""
@@ -202,12 +206,17 @@ class Window:
     def _inside(self, box: Box, greys: Frame) -> Field:
         """The part of S, (moments, k, k), that the pixels in `box` give."""
         top, bottom, left, right = box
-        blurred = self._pixels.blurred(
-            self._phases.take(greys[top:bottom, left:right], mode="wrap")
-        )
-        terms, lag = [], self._lag[top:bottom, left:right]
+        shown, terms = greys[top:bottom, left:right], []
+        if not self._pixels.margin:  # each grey then has one light, which is quicker to look up
+            for lights in self._lights:
+                light = lights.take(shown, mode="wrap")
+                light *= self._unlag[top:bottom, left:right]
+                terms.append(self._reduce(light))
+            return self._transform(np.array(terms), top, left)
+        blurred = self._pixels.blurred(self._phases.take(shown, mode="wrap"))
         for moment in self._pixels.moments:
-            phase = (blurred if moment == 1 else moment * blurred) - lag
+            phase = moment * blurred
+            phase -= self._lag[top:bottom, left:right]
             # One real array at a time stays in the processor's cache. A complex exp is far slower.
             cosines = self._reduce(np.cos(phase))
             terms.append(cosines + 1j * self._reduce(np.sin(phase, out=phase)))
@@ -216,7 +225,8 @@ class Window:
     def _reduce(self, light: Field | Real) -> Field:
         """Each tile's coefficients: (rows, columns) to (tiles down·terms, tiles across·terms)."""
         down, across = light.shape[0] // _TILE_PX, light.shape[1] // _TILE_PX
-        terms = self._slow @ light.reshape(down, _TILE_PX, across * _TILE_PX)
+        strips = light.reshape(down, _TILE_PX, across * _TILE_PX)
+        terms = (self._slow @ strips.view(np.float32)).view(light.dtype)  # both parts as reals
         terms = terms.reshape(-1, _TILE_PX) @ self._slow.T
         return np.reshape(terms, (down * len(self._slow), across * len(self._slow)))
 
