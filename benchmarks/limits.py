@@ -51,6 +51,9 @@ TABLES = {
     "600,000 rows.csv": text("1,0,5\n", 600_000, "c0,c1,counts\n"),
     "100,000 columns.csv": text("".join(f"c{i}," for i in range(100_000)) + "counts\n1,2\n"),
     "4 MB with no header.csv": text("\n", 4_000_000),
+    "300 modes.csv": text(
+        "0.5," * 300 + "7\n", 3000, "".join(f"c{i}," for i in range(300)) + "counts\n"
+    ),
     "a 500 MB sheet.xlsx": inflated("sheet2", b" ", 500_000_000),
     "60,000 rows.xlsx": inflated("sheet2", b"<row>" + 3 * CELL + b"</row>", 60_000),
     "4 million cells.xlsx": inflated("sheet2", b"<row>" + 400 * CELL + b"</row>", 10_000),
@@ -72,6 +75,11 @@ LOOKUP_TABLES = {
 }
 PICTURES = {"100 megapixels.png": lambda path: Image.new("1", (10_000, 10_000)).save(path)}
 CORRECTIONS = PICTURES | {"60 MB of text.csv": text("1," * 1500 + "\n", 20_000)}
+WORK = {
+    "10⁸ points": ["scan", *(f"--vary=slm.psi.centre_px.{axis}=400:500:10000" for axis in "xy")],
+    "200 modes": ["process", "--set=state.modes=0..199"],
+    "201 modes": ["source", "tomography", "--set=state.modes=0..200"],
+}
 
 if __name__ == "__main__":
     with scratch(parent=None) as folder:
@@ -88,3 +96,6 @@ if __name__ == "__main__":
                     write(path)
                 seconds, memory = cost(*command, key + str(path), code=2)
                 row(command[0], key + name, f"{seconds:.2f} s", f"{memory:.0f} MB")
+        for name, words in WORK.items():
+            seconds, memory = cost(*words, PAPER, "--dry-run", "--out", folder / "work", code=2)
+            row(words[0], name, f"{seconds:.2f} s", f"{memory:.0f} MB")

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from protocols.result import Result
-from protocols.storage import results
 
 
 def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -15,6 +14,8 @@ def summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
 
 def result_in(folder: Path) -> Result:
     """What `show` says of a folder. A stored result needs neither a fit nor the journal's lines."""
+    from protocols.storage import results
+
     if not (result := results.read(folder, with_plots=False)):
         from protocols.experiments import result_of
         from protocols.storage.record import read

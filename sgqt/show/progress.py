@@ -22,11 +22,11 @@ from rich.progress import (
 from rich.text import Text
 
 from protocols.phrases import duration, percent
-from protocols.storage.journal import Line, Observer
 from sgqt.show.terminal import console
 
 if TYPE_CHECKING:
     from protocols.config.schema import Config
+    from protocols.storage.journal import Line, Observer
 
 _FIRST_LOG_S, _LOG_EVERY_S = 1.5, 30  # without a terminal, when a plain line is printed
 _REDRAW_S = 0.25
@@ -35,7 +35,7 @@ _STATES = {"end": "finished", "stop": "stopped", "pause": "paused"}  # by a line
 
 
 @contextmanager
-def progress(doing: str) -> Iterator[Observer]:
+def progress(doing: str) -> Iterator["Observer"]:
     """Show that a command is `doing` something, in a terminal or in a log.
 
     Work with a journal takes the observer, which adds how far it has got, and prints its notices.
@@ -70,7 +70,7 @@ class _Bar:
         display.add_task(doing, total=None, counts="", fidelity="")
         self.task = display.tasks[0]
 
-    def count(self, line: Line) -> None:
+    def count(self, line: "Line") -> None:
         update, task = self.display.update, self.task.id
         match line["kind"]:
             case "header":
@@ -122,7 +122,7 @@ class TerminalBar(_Bar):
         )
         super().__init__(display, doing)
 
-    def observe(self, line: Line) -> None:
+    def observe(self, line: "Line") -> None:
         screen = self.display.console
         with suppress(OSError):  # a lost terminal is no reason to lose the run
             self.count(line)
@@ -149,7 +149,7 @@ class NotebookBar(_Bar):
         self._handle: Any = None
         self._folder, self._exposures, self._drawn_at = "", 0, -math.inf
 
-    def observe(self, line: Line) -> None:
+    def observe(self, line: "Line") -> None:
         self.count(line)
         if line["kind"] == "header":
             self._folder = str(line["folder"])
@@ -189,7 +189,7 @@ class Meter:
         if self._console.is_terminal:
             self._live.start()
 
-    def update(self, line: Line) -> None:
+    def update(self, line: "Line") -> None:
         seconds, monitors = line["integration_s"], line.get("monitors", {})
         if "reading" in line:
             level, digits = line["reading"], ".4g"
