@@ -23,6 +23,7 @@ from algorithms.states import Real
 # These are chosen.
 _BEST = 0.01  # of a bright reading; a meter is no more linear than this, however quiet it is
 _CLEARANCE = 4  # floors by which the background exceeds zero, so that no reading is clipped
+_MOST_CLEARANCE = 40  # the same at most, since the fits let a background flicker as the light does
 _MOVED = 4  # standard errors by which a later offset must differ, to replace the one in use
 _LIT = 5  # times its own scatter, that a bright reading must exceed the offset by
 
@@ -88,5 +89,5 @@ class Noise:
         power = max(self.power_w, _LIT * self.floor_w, 1e-18)  # an alignment may start in the dark
         floor = max(widened * self.floor_w, 1e-9 * power)
         growth = max((widened * self.scatter_w) ** 2 - floor**2, (_BEST * power) ** 2)
-        per_w = power / growth
+        per_w = min(power / growth, _MOST_CLEARANCE / floor)
         return per_w, max(per_w * floor, _CLEARANCE) * per_w * floor
