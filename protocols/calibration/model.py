@@ -15,7 +15,7 @@ from instruments.holograms.patterns import Pattern
 from instruments.settings.slm import SlmSettings
 from protocols.calibration import optics
 from protocols.calibration.scanner import Finding, Scanner, Step, measured
-from protocols.engine.session import CALIBRATION_READING_S
+from protocols.engine.bench import CALIBRATION_READING_S
 from protocols.storage.journal import Line
 
 # All are chosen, so that a refresh takes under a minute and a half. On finding a knock, `follow`

@@ -59,6 +59,7 @@ _NOISE_READINGS, _MOST_NOISE_S = 24, 0.5  # of each kind, and the length of each
 _NOISE_SETTLE_S = 0.7  # at least, before each kind, since `slm.settle_s` may not be measured yet
 _MOST_TRIED = 8  # single modes, in the search for light to measure a meter's noise with
 _OVERFLOW = 9e37  # what SCPI sends for an overload
+CALIBRATION_READING_S = 0.1  # chosen: a laser is bright, and more would only average its drift
 REPAINT_S = 0.5  # a frame that stays is sent again, as not every driver repaints it by itself
 
 

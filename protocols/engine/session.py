@@ -21,7 +21,7 @@ from instruments.holograms.patterns import Pattern, describe
 from instruments.interfaces import Frame
 from instruments.settings.slm import SlmSettings
 from protocols.config.calibration import Calibration, StoredModel, holograms, shows_frames
-from protocols.engine.bench import Bench, Shot
+from protocols.engine.bench import CALIBRATION_READING_S, Bench, Shot
 from protocols.engine.guard import Guard, LaserGuard, Trouble
 from protocols.engine.lock import Lock, NotRecorded
 from protocols.storage import migrate, rounds
@@ -29,7 +29,6 @@ from protocols.storage.journal import Journal, Line
 from protocols.storage.record import COUNT_FIELDS, Measurement, Record
 
 _LOOK = {"discarded": "a look while paused"}  # the notes of such an exposure
-CALIBRATION_READING_S = 0.1  # chosen: a laser is bright, and more would only average its drift
 _REZERO_S = 600  # chosen: between looks at a meter's offset, which drifts as it warms
 _NO_LIGHT = (
     "The power meter sees no steady light: {0.power_w:.2g} ± {0.scatter_w:.2g} W above its dark "
