@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from algorithms.meter import Noise
+if TYPE_CHECKING:  # a stored result is shown without SciPy
+    from algorithms.meter import Noise
 
 RATE = "coincidences (1/s)"
 RAW_RATES = "Accidentals are left in. Any bars are the shot noise."  # a caption
@@ -60,7 +61,7 @@ class Series:
 class Scale:
     """How people see a rate of counts: as it is, or with a meter's `noise` as the power in W."""
 
-    noise: Noise | None = None
+    noise: "Noise | None" = None
 
     @property
     def name(self) -> str:

@@ -153,6 +153,7 @@ def test_a_queue_shows_its_present_run_and_every_runs_pauses(monkeypatch):
     def look_once_in_each_pause(self, seconds):
         runs = sorted(Path("q/runs").glob("*"))
         if runs and line_count(runs[-1]) and len(lines(runs[-1], "pause")) * len(runs) > len(seen):
+            watch[0]._rest_until = 0  # a simulation may pause before the page is due again
             seen.append((sgqt.summary("q")["paused"], watch[0].current()[1]))
         elif not watch:
             watch.append(stack.enter_context(Watch(Path("q"), 0)))
