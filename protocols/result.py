@@ -39,6 +39,7 @@ class Quantity:
             as a bound, is a quantity of its own.
         includes: which errors the interval or the limit includes.
         quoted: whether it is a figure for a paper, which a page marks and a list of folders shows.
+        rounded: a limit's digits as the sentence has them, which are rounded to the safe side.
         variable: its name in an export, if it has one there.
         dims: the names of an array's axes in that export.
         attributes: what else that export says of it.
@@ -51,6 +52,7 @@ class Quantity:
     unit: str = ""
     includes: str = ""
     quoted: bool = False
+    rounded: str = ""
     variable: str = ""
     dims: tuple[str, ...] = ()
     attributes: dict[str, str] = field(default_factory=dict)
@@ -66,7 +68,7 @@ class Quantity:
     @property
     def figure(self) -> str:
         """The value and its unit as people read them, with the digits that any interval needs."""
-        value = self.value
+        value = self.rounded or self.value
         if isinstance(value, bool):
             return "yes" if value else "no"
         if not isinstance(value, float):

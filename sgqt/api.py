@@ -43,7 +43,7 @@ def run(
 def calibrate(
     what: str,
     config: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -53,7 +53,8 @@ def calibrate(
     measures_settle = what in ("all", "settle")
     given = ConfigSource(Path(config), _as_words(settings), dry_run, measures_settle)
     out = None if out is None else Path(out)
-    return Folder(calibration.calibrate(what, given, Path(output), out, _observer()))
+    output = None if output is None else Path(output)
+    return Folder(calibration.calibrate(what, given, output, out, _observer()))
 
 
 @inputs.tracked()

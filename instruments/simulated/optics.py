@@ -30,6 +30,7 @@ _POINTS_PER_WAIST = 8  # the least; chosen, and checked by test_arm.py against G
 _SPACING = 0.72  # grating periods; a product of two arms' fields, one magnified, does not alias
 _FINE_SPACING = 0.5  # the same, for fields that an element or a dephaser reads between the points
 _MIRRORED_AXES = {"none": (), "x": (-1,), "y": (-2,), "xy": (-2, -1)}
+_TILTS_RAD = np.linspace(-1.5, 1.5, 31)  # for each waist; a half step loses 0.1 % of a mode
 _SINC_AT_1_OVER_E = 2.199  # the x at which sin(x)/x is 1/e
 
 
@@ -146,6 +147,7 @@ class Crystal:
             self._duals = modes / powers
             trace = (np.abs((self.herald(modes) * modes.conj()).sum(axis=(1, 2))) ** 2).sum()
             self._white = trace / len(modes) ** 2
+            self._tilts = np.exp(1j * np.outer(_TILTS_RAD, _REACH * grid / grid[-1]))
 
     def herald(self, psi: Field) -> Field:
         """The σ photon's field, K a K, once its partner is detected in the field a = `psi`."""
@@ -172,13 +174,22 @@ class Crystal:
                 incoherent = both @ self._powers.ravel() ** 2
             rates = (1 - dephasing) * rates + dephasing * incoherent
         if white:
-            noise = self._white * self._in_modes(psi.conj()).sum(-1) * self._in_modes(sigma).sum(-1)
+            noise = self._white * self._power_in_modes(psi.conj()) * self._power_in_modes(sigma)
             rates = (1 - white) * rates + white * noise
         return rates
 
     def _harmonics(self, field: Field) -> Field:
         """The Fourier series in φ round each Gauss–Legendre radius, (…, radii, harmonics)."""
         return np.asarray(scipy.fft.fft(self._rings.through(field), norm="forward"))
+
+    def _power_in_modes(self, field: Field) -> Real:
+        """The sum of `_in_modes`, with the field's tilt taken out: (…, n, n) to (…).
+
+        Opposite tilts of the two arms cost the pure pairs nothing, so a lock leaves them in. They
+        must not cost the noise anything either, or the source would seem purer as it drifts.
+        """
+        amplitudes = self._tilts @ (field[..., None, :, :] * self._duals) @ self._tilts.T
+        return np.asarray((np.abs(amplitudes) ** 2).sum(axis=-3).max(axis=(-2, -1)))
 
     def _in_modes(self, field: Field) -> Real:
         """|Σ field·v_k|² / ‖v_k‖⁴: (…, n, n) to (…, d)."""

@@ -47,7 +47,10 @@ def judge(
     if found.rest_fits:
         result.warnings = [f"The other rows fit, but {each}. Correct or delete what is wrong."]
         return True
-    advice = "Check the probes' labels, and that the source was steady."
+    advice = (
+        "Check the probes' labels, the order of any wave plates (--analyser), and that the source "
+        "was steady."
+    )
     if change := found.relabelling:
         how = _in_words(change, data, lines.tolist(), what == "process")
         figures = f"a deviance of {change.point.deviance:.0f}"

@@ -47,6 +47,7 @@ _NO_PAIRS = (
 )
 _UNVERIFIED = "To bound the error of the true state, run `sgqt calibrate all` before you measure."
 _OLD_MODEL = "The counts are fitted through an earlier kind of model, whose errors are not known."
+_OUTSIDE = "lies outside the modes, unless the beams have moved since they were last found"
 _UNEXPLAINED = "the photon has light outside the modes, or the bench has changed"
 _DISTURBED = (
     "The photon's arm may not be as it was calibrated, as after a knock or behind an element that "
@@ -176,11 +177,14 @@ def _judge_photon(fitted: StateFit, record: Record) -> None:
     if known.bound is not None:
         known.bound = min(known.bound + outside, 1)
     if outside > _MUCH_OUTSIDE:
-        _void(known, f"about {outside:.0%} of the photon's light lies outside the modes")
+        _void(known, f"about {outside:.0%} of the photon's light {_OUTSIDE}")
     elif found and not (found.explained or fitted.is_mixed):
         _void(known, _UNEXPLAINED)
     if known.doubt:
-        known.warnings.append("Add the neighbouring modes to state.modes, or run `sgqt check`.")
+        known.warnings.append(
+            "Take the element out, run `sgqt calibrate refresh`, and measure again. If that does "
+            "not help, add the neighbouring modes to state.modes."
+        )
     elif found and found.explained and found.disturbed:
         known.warnings.append(_DISTURBED)
 

@@ -215,9 +215,10 @@ def add_bases(
     whose = f"in {count} unbiased bases, the pairs'"
     add_certificate(result, bounds, count, size, whose, state, probe_error)
     percent = with_interval(100 * error, 100 * interval[0], 100 * interval[1])
+    of_key = f"The asymptotic key is at least {_at_least(key)} bits for each sifted pair"
     result.sentence += (
-        f" The error rate is {percent} %, the asymptotic key at least {_at_least(key)} bits for "
-        f"each sifted pair, and the steering dimension at least {steering}."
+        f" The error rate is {percent} %. {of_key if key > 0 else 'That proves no key'}, and the "
+        f"steering dimension is at least {steering}."
     )
     result.quantities += [
         Quantity("qber", "error rate", error, interval, includes=RAW, quoted=True, variable="qber"),
@@ -305,7 +306,7 @@ def add_certificate(
         *unlabelled(probe_error_measured=probe_error, thresholds=witnesses.thresholds(size)),
     ]
     if tolerated is not None:
-        known = "No calibration has measured that of these probes"
+        known = "The real errors of these probes have not been measured"
         if probe_error is not None:
             known = f"The calibration measured {probe_error:.1e}, from the panel's own faults"
         text = (
@@ -428,7 +429,8 @@ def rate_map(
 
 def _limit(key: str, label: str, value: float, unit: str = "") -> Quantity:
     includes = f"a lower 95 % limit; {RAW}"
-    return Quantity(key, label, value, unit=unit, includes=includes, quoted=True, variable=key)
+    rounded = _at_least(value) if isinstance(value, float) else ""
+    return Quantity(key, label, value, None, unit, includes, True, rounded, variable=key)
 
 
 def _at_least(limit: float) -> str:

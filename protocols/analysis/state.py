@@ -35,6 +35,7 @@ from protocols.phrases import (
 )
 from protocols.result import STATISTICAL, SYSTEMATIC, Quantity, Result, Table, unlabelled
 
+_UNLIKE = 0.5  # a fidelity below which an estimate is more unlike its target than like it
 _POOR = "the fit is poor, as no pure state describes these counts"
 _NOT_PURE = "the counts rule out a pure state, unless there is a background that is not given"
 _NOT_LINEAR = "phase holograms give neither the coefficients nor the purity of an unknown photon"
@@ -141,7 +142,7 @@ def analyse(
         else:
             figures = _of_any_state(fitted, allowed, psi, result)
     result.lacking = _lacking(fitted, figures, allowed, result, is_pure)
-    result.doubt = _doubt(fitted, assume_pure)
+    result.doubt = _doubt(fitted, assume_pure, of_estimate)
     if not fitted.is_mixed and (fitted.table is None or (assume_pure and known.bound is None)):
         result.warnings += _pure_warnings(fit)
     if result.doubt == _NOT_PURE:
@@ -252,14 +253,16 @@ def _lacking(
     return f"the state is not determined by {counted(len(fit.expected), 'projection')}, as {why}"
 
 
-def _doubt(fitted: StateFit, assume_pure: bool) -> str | None:
+def _doubt(fitted: StateFit, assume_pure: bool, fidelity: float | None) -> str | None:
     fit, matrix, known = fitted.pure, fitted.matrix, fitted.systematics
     if not (assume_pure or fit.likelihood.overlap.optics.linear):
         return _NOT_LINEAR
     if known.doubt:
         return known.doubt
-    if known.is_uncalibrated:  # then only the estimate's fidelity is claimed, however poor the fit
-        return None if assume_pure else _NO_MODEL
+    if known.is_uncalibrated and not assume_pure:
+        return _NO_MODEL
+    if known.is_uncalibrated:  # only the estimate's fidelity is claimed, so a poor fit may serve
+        return _POOR if fit.poor and fidelity is not None and fidelity < _UNLIKE else None
     if fitted.table is not None:
         is_untested = isinstance(matrix, NoMatrix) and known.bound is None
         is_belied = fitted.is_mixed or (is_untested and (fit.poor or _needs_background(fit)))
@@ -349,7 +352,9 @@ def _say(
     fit, known, overlap = fitted.pure, fitted.systematics, fitted.pure.likelihood.overlap
     are_counts = fitted.table is None or fitted.table.counted
     only_estimate = known.is_uncalibrated and not result.doubt
-    state = "an estimate" if only_estimate else "a mixed state" if fitted.is_mixed else "a state"
+    purity = result.quantity("mixed.purity")
+    may_be_pure = not fitted.is_mixed or (purity and purity.interval and purity.interval[1] >= 1)
+    state = "an estimate" if only_estimate else "a state" if may_be_pure else "a mixed state"
     data = counted(len(fit.expected), "projection" if are_counts else "reading")
     if whose := _fidelity_in_words(figures, overlap.encoding):
         result.sentence = f"a maximum-likelihood fit to {data} gives {state}{whose}."
@@ -362,13 +367,14 @@ def _say(
     is_bounded = is_near and not (result.doubt or known.is_uncalibrated)
     if is_bounded:
         name = infidelity_name(overlap.encoding)
+        of_what = "taken as pure" if is_pure else "pure or not"
         result.sentence += (
-            f" Its {name} with the true state, {'taken as pure' if is_pure else 'pure or not'}, is "
+            f" The fit's {name} with the true state, {of_what}, is "
             f"under {at_most(figures.bound)} (95 % confidence, {figures.includes})."
         )
         key = "infidelity_95" if figures.total is None else "total_infidelity_95"
         if bound := result.quantity(key):
-            bound.label, bound.quoted = f"{name} under", True
+            bound.label, bound.quoted, bound.rounded = f"{name} under", True, at_most(figures.bound)
     if not result.value("amplitudes"):
         result.notes.append(("the coefficients", _SAME_HOLOGRAM))
     elif is_near or fitted.is_mixed:

@@ -6,6 +6,7 @@ is kept beside the file, in NAME.latest.json.
 """
 
 import json
+import math
 import os
 import re
 import zlib
@@ -31,6 +32,8 @@ FORMAT = 4
 SECTIONS = ("slm", "counter", "lock")  # these override a config
 HOW_TO_LEARN = "ten minutes of `sgqt calibrate all` will make one"
 MAX_BYTES = 4 * MB
+# Chosen. The lock renews only the beams' motion, so a bound grows until the next rehearsal.
+_REHEARSAL_LASTS_H = 4
 # The model is one line of JSON. That is also YAML, but the YAML reader would take a second over it.
 _MODEL_LINE = re.compile(r'^model: \{".*\n?', re.M)
 _DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError)
@@ -44,7 +47,8 @@ class StoredModel:
     """What is known of the bench, and how holograms are drawn on it.
 
     Attributes:
-        rehearsed: each `rehearsal_name` whose states the posterior has seen.
+        rehearsed: each `rehearsal_name` whose states the posterior has seen, and the hours by which
+            it has aged since.
         time: of its last counts. `bench_s` is the same on a simulated bench's clock.
         changed: how the last lock found the bench changed, if no drift or knock explained it.
         turn_deg: of the σ image, as the last lock found it. Neither is in the posterior.
@@ -52,7 +56,7 @@ class StoredModel:
 
     posterior: Posterior
     drawing: Drawing
-    rehearsed: tuple[str, ...]
+    rehearsed: dict[str, float]
     time: datetime
     bench_s: float = 0.0
     changed: str = ""
@@ -64,11 +68,20 @@ class StoredModel:
             return abs(config.simulation.start_s - self.bench_s) / 3600
         return max((now - self.time).total_seconds(), 0) / 3600
 
+    def later(self, hours: float) -> Self:
+        """With each rehearsal that much older."""
+        ages = {name: round(age + hours, 4) for name, age in self.rehearsed.items()}
+        return replace(self, rehearsed=ages)
+
+    def needs_rehearsal(self, config: Config) -> bool:
+        return self.rehearsed.get(rehearsal_name(config), math.inf) > _REHEARSAL_LASTS_H
+
     def to_dict(self) -> JsonObject:
         return {
             "time": self.time.isoformat(),
             "bench_s": self.bench_s,
             "rehearsed": list(self.rehearsed),
+            "rehearsed_hours_ago": self.rehearsed,
             "changed": self.changed,
             "turn_deg": self.turn_deg,
             "drawing": self.drawing.to_dict(),
@@ -79,10 +92,11 @@ class StoredModel:
     def from_dict(cls, stored: JsonObject) -> Self:
         """Raises ValueError unless `stored` came from `to_dict`."""
         try:
+            ages = stored.get("rehearsed_hours_ago", {})
             return cls(
                 Posterior.from_dict(stored["posterior"]),
                 Drawing.from_dict(stored["drawing"]),
-                tuple(map(str, stored["rehearsed"])),
+                {str(name): float(ages.get(name, 0)) for name in stored["rehearsed"]},
                 datetime.fromisoformat(stored["time"]).astimezone(UTC),
                 float(stored["bench_s"]),
                 str(stored.get("changed", "")),
@@ -241,7 +255,7 @@ class Calibration:
         config, own = self.config, self.model
         if not (config and own and config.light_is_simulated):
             return False
-        is_of_use = wants_lock(config) and stored.rehearsed != own.rehearsed
+        is_of_use = wants_lock(config) and stored.rehearsed.keys() != own.rehearsed.keys()
         return stored.bench_s > config.simulation.start_s and not is_of_use
 
 

@@ -104,8 +104,7 @@ class Lock:
                 self._round()
             model = self.present
             is_sound = not model.changed and abs(model.turn_deg) < rounds.MOST_TURN_DEG
-            is_new = rehearsal_name(self._config) not in model.rehearsed
-            if self.on and rehearses and is_new and is_sound:
+            if self.on and rehearses and is_sound and model.needs_rehearsal(self._config):
                 self._rehearse()
             self._journal_model()
             self.opened = self.present
@@ -181,7 +180,8 @@ class Lock:
         elif found.cause == "change":
             self.present = replace(before, changed=_CHANGED)
         else:
-            self._adopt(replace(before, posterior=found.posterior, drawing=found.drawing))
+            now = before.later(age_s / 3600)
+            self._adopt(replace(now, posterior=found.posterior, drawing=found.drawing))
         return found
 
     def _adopt(self, model: StoredModel) -> None:
@@ -235,7 +235,7 @@ class Lock:
         """It counts only if a round then vouches for it. If not, the next run rehearses again."""
         config, model, name = self._config, self.present, rehearsal_name(self._config)
         exposures, seconds = _rehearsal(config)
-        self._log("notice", message=f"Rehearsing these modes, once: {name}.")
+        self._log("notice", message=f"Rehearsing these modes: {name}.")
         if not config.dry:  # the beams may have moved since any earlier try
             self._record.forget(REHEARSAL)
         # The beams move during it, as they would unseen in half of its time.
@@ -246,7 +246,8 @@ class Lock:
         )
         self._round()
         if not self._last.get("jumped"):  # or it would have learnt a blend of two benches
-            drawing, rehearsed = model.drawing.moved_to(posterior.optics), (*model.rehearsed, name)
+            drawing = model.drawing.moved_to(posterior.optics)
+            rehearsed = self.present.rehearsed | {name: 0.0}
             self._adopt(replace(model, posterior=posterior, drawing=drawing, rehearsed=rehearsed))
 
     def _journal_model(self) -> None:
@@ -322,10 +323,11 @@ def with_lock_s(config: Config, work_s: float, rehearses: bool = False) -> float
     if not (wants_lock(config) and (model := present_model(config))):
         return work_s
     settle_s = config.slm.settle_s
-    exposures = _exposures(3600 * model.age_hours(config, _now()), is_first=True)
+    hours = model.age_hours(config, _now())
+    exposures = _exposures(3600 * hours, is_first=True)
     exposures += _EXPOSURES * math.ceil(work_s / config.lock.every_s - _RECENT)
     work_s += exposures * (settle_s + _SECONDS)
-    if rehearses and rehearsal_name(config) not in model.rehearsed:
+    if rehearses and model.later(hours).needs_rehearsal(config):
         exposures, seconds = _rehearsal(config)
         work_s += exposures * (settle_s + seconds) + _EXPOSURES * (settle_s + _SECONDS)
     return work_s

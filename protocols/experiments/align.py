@@ -155,11 +155,12 @@ def _choices(config: Config, target: Complex | None, half: str) -> dict[str, Cho
         state = Choice("σ = start", most, experiment.psi_pattern(config, None), start)
     else:
         state = Choice("σ = ψ", most, target, target)
+    mirrored = "If it is nearly dark, the σ image is mirrored; leave that to `sgqt calibrate all`."
     fibres = "Align the fibres for the highest reading, and for any singles first."
     return {
         "state": state,
         "gratings": Choice("gratings", fibres, plain_grating, plain_grating),
-        "vortices": Choice("ℓ = 1, 1", most, vortex, partner),
+        "vortices": Choice("ℓ = 1, 1", f"{most} {mirrored}", vortex, partner),
         "vortex": odd("vortex", vortex, "Centre"),
         "step_x": odd("step x", PhaseStep(0, 0.0), "In x, centre"),
         "step_y": odd("step y", PhaseStep(1, 0.0), "In y, centre"),

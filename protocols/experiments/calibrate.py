@@ -49,15 +49,25 @@ _KEYS = ("settings", "measured", "failure", "doubt")  # of a step's line, which 
 
 
 def calibrate(
-    what: str, source: ConfigSource, output: Path, out: Path | None, observer: Observer
+    what: str, source: ConfigSource, output: Path | None, out: Path | None, observer: Observer
 ) -> Path:
-    """Take one step or "all", while no other command may write to the file `output`."""
+    """Take one step or "all", while no other command may write to the file `output`.
+
+    That is by default the config's own calibration.
+    """
     require_command(what)
+    output = output or _named_by(source)
     with calibration_output.held(output := output.absolute()):
         setup = Calibrate().prepare(source, what, output)
         out = out or folder.fresh(f"calibrate-{what}")
         setup.header |= calibration_output.address(output, out)
         return work.start(Calibrate(), setup, out, observer)
+
+
+def _named_by(source: ConfigSource) -> Path:
+    if named := validate(source.document()).calibration:
+        return Path(named)
+    raise BadInput(f"{source.path} names no `calibration`; say with -o FILE where to write it.")
 
 
 class Calibrate(Experiment):
@@ -208,7 +218,7 @@ def _load(source: ConfigSource, output: Path) -> Config:
 
 def _attempt(step: str, config: Config, session: Session) -> Line:
     """The fields of the step's `result` line. `config` has what the earlier steps found."""
-    scanner, rehearsed = _scanner(config, session, step), tuple[str, ...]()
+    scanner, rehearsed = _scanner(config, session, step), dict[str, float]()
     if step == "refresh":
         finding, rehearsed = _refresh(scanner, session.record)
     else:
@@ -227,7 +237,7 @@ def _attempt(step: str, config: Config, session: Session) -> Line:
     return line
 
 
-def _refresh(scanner: Scanner, record: Record) -> tuple[Finding, tuple[str, ...]]:
+def _refresh(scanner: Scanner, record: Record) -> tuple[Finding, dict[str, float]]:
     """Also gives all that the model has then rehearsed."""
     file = Calibration.of(record.config)
     last = file and file.latest()
@@ -236,11 +246,11 @@ def _refresh(scanner: Scanner, record: Record) -> tuple[Finding, tuple[str, ...]
         {"state.encoding": record.header["encoding"], "state.profile": "hologram"}
     )
     can_show = own.state.optics.has_hologram and not own.basis.why_not(own.slm.period_px)
-    is_new = can_show and rehearsal_name(own) not in last.rehearsed
     hours = last.age_hours(own, datetime.fromisoformat(record.header["time"]))
-    overlap = own.overlap() if is_new else None
+    last = last.later(hours)
+    overlap = own.overlap() if can_show and last.needs_rehearsal(own) else None
     finding = model.refresh(scanner, last.posterior, last.drawing, hours, overlap)
-    return finding, (*last.rehearsed, rehearsal_name(own)) if is_new else last.rehearsed
+    return finding, last.rehearsed | ({rehearsal_name(own): 0.0} if overlap else {})
 
 
 def _scanner(config: Config, session: Session, step: str) -> Scanner:

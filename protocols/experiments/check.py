@@ -95,7 +95,7 @@ def readiness(config: Config, path: Path, settings: Sequence[str] = ()) -> Resul
         result.sentence += " It has no bench model, so a run gets no bound on its true error."
         if not config.calibration:
             result.next_step = "To bound the systematic errors too, calibrate before you run"
-            file = str(path.with_name("cal.yaml"))
+            file = str(path.with_name(f"{path.stem}-cal.yaml"))
             result.command = command("calibrate", "all", str(path), "-o", file)
     if expected_s is not None:
         result.sentence += f" This config's run would take {duration(expected_s)}."

@@ -75,7 +75,7 @@ def _describe_lock(result: Result, lock: LockSummary) -> None:
     if lock.left_out:  # a paper must say that data were left out
         why = "as the beams moved between two rounds of the lock"
         result.notes.append(("left out of the fit", f"{lock.left_out} exposures, {why}"))
-    moved = "nothing, as it took no round"
+    moved = "nothing, as it was off during this work"
     if lock.rounds:
         moved = f"the holograms by {describe_move(lock.moved)}"
         text = f"{counted(lock.rounds, 'round')}, in {lock.time_share:.0%} of the bench time"
@@ -84,7 +84,8 @@ def _describe_lock(result: Result, lock: LockSummary) -> None:
         result.details.append(("pointing lock", text))
     result.notes.append(("the lock moved", moved))
     if lock.differs:
-        result.notes.append(("the bench", f"differs from its calibration: {lock.differs}"))
+        mend = "Unless an element explains that, `sgqt calibrate refresh` narrows the errors."
+        result.notes.append(("the bench", f"differs from its calibration: {lock.differs}. {mend}"))
 
 
 # The facts for a methods section
@@ -331,6 +332,7 @@ def _time_spent(record: Record) -> Plot:
         "counting at σ and ψ": counting_s("estimate", "reference"),
         "counting for the lock": counting_s(rounds.ROLE),
         "rehearsing": counting_s(rounds.REHEARSAL),
+        "checking the photon": counting_s(rounds.SURVEY, rounds.OUTSIDE),
         "settling": sum(m.settle_s for m in record.measurements if m.used),
         "measured in vain": sum(m.settle_s + m.integration_s for m in in_vain),
         "paused": sum(end - start for start, end in pause_spans(record)),

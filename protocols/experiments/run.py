@@ -36,9 +36,9 @@ _SEARCH_PROBES, _LEAST_SEARCH_S = 60, 1.0  # a minute finds a source of one pair
 _LOW_FIDELITY = 0.8  # a round number; a method that ends below it gets a warning
 _MAP_POINTS = 96  # across a picture of a state
 _NOT_CONVERGED = (
-    "The method did not converge on the target. Give it more iterations. If that does not help, "
-    "check its gains α and β, and run `sgqt calibrate all` to find the beam centres and any mirror "
-    "between the arms."
+    "The method did not converge on the target. Run `sgqt calibrate all` to find the beams and any "
+    "mirror between the arms. If that does not help, give it more iterations, and check any gains "
+    "α and β that it has."
 )
 
 
@@ -56,7 +56,11 @@ class Run(Experiment):
         if config.state.target == "unknown" and present_model(config):
             upkeep_s += photon.EXPOSURES * (photon.SECONDS + config.slm.settle_s)
         header = {"start": to_pairs(start), "upkeep_s": upkeep_s}
-        return Setup(config, experiment.target(config), header)
+        setup = Setup(config, experiment.target(config), header)
+        is_hidden = config.simulation.hidden_state != "random"
+        if is_hidden and config.light_is_simulated and setup.target is not None:
+            setup.notices.append("simulation.hidden_state is unused without state.target: unknown.")
+        return setup
 
     def plan(self, session: "Session") -> None:
         """A reference; then each iteration the method's two probes and σ; then a reference.
@@ -354,10 +358,11 @@ def _counts(record: Record) -> Plot:
     ]
     divided = "" if record.config.state.optics.lossless else " / efficiency"
     label = record.scale.label.replace(" (", f"{divided} (")
-    caption = (
-        f"The {record.scale.name} of each exposure. The reference is taken with the probe equal "
-        "to the target, and on a misaligned bench other probes can exceed it."
-    )
+    caption = f"The {record.scale.name} of each exposure."
+    if record.target is not None:
+        caption += (
+            " The reference's probe is the target; on a misaligned bench others can exceed it."
+        )
     return Plot("counts", "Counts", caption, [Chart("iteration", label, series)])
 
 

@@ -242,7 +242,7 @@ def describe_move(knobs: dict[str, float]) -> str:
     *pairs, turn = (knobs.get(name, 0.0) for name in KNOBS)
     centre, offset, tilt = np.hypot(pairs[::2], pairs[1::2])
     text = (
-        f"{centre:.1f} px together and {offset:.1f} px against each other, with a tilt of "
+        f"{centre:.1f} px on both halves and {offset:.1f} px more on the σ half, with a tilt of "
         f"{tilt:.2f} rad"
     )
     return f"{text} and a turn of {abs(turn):.2f}°" if turn else text

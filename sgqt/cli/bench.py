@@ -124,9 +124,8 @@ def counts(
     "-o",
     "--output",
     type=PATH,
-    required=True,
     metavar="FILE",
-    help="The calibration file. A step's new values replace its old ones, and a copy is kept.",
+    help="The calibration file, by default the config's. A copy of its old values is kept.",
 )
 @out_option
 @with_config
@@ -134,7 +133,7 @@ def counts(
 def calibrate(
     what: str,
     config: Path,
-    output: Path,
+    output: Path | None,
     out: Path | None,
     settings: tuple[str],
     dry_run: bool,
@@ -150,7 +149,8 @@ def calibrate(
     grey     the SLM's phase response, and the grey level of 2π
     model    the beams, their wavefronts and their imaging, for every basis
 
-    After a night or a knock, `refresh` finds the beams again and tests the model.
+    After a night or a knock, `refresh` finds the beams again and tests the model. For work with
+    no model, `centre` finds only the beams' centres.
     """
     from protocols.config.load import ConfigSource
     from protocols.experiments import calibrate as calibration

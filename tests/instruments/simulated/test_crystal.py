@@ -43,3 +43,14 @@ def test_pairs_follow_the_true_density_matrix(quiet, spoilt):
     found = [share(a, b) for a, b in pairs]
     assert found[12:] == pytest.approx(expected[12:], rel=0.01, abs=1e-4)
     assert found[:12] == pytest.approx(expected[:12], abs=5e-3)  # a shallow blaze is not exact
+
+
+def test_opposite_tilts_leave_the_share_of_white_noise_alone(quiet):
+    tilts = {"psi": {"tilt_rad": [0.5, 0.3]}, "sigma": {"tilt_rad": [-0.5, -0.3]}}
+    straight, tilted = (
+        quiet(*AMPLITUDE, source={"white_noise": 0.5}, knocks=knocks)
+        for knocks in ([], [{"at_hours": 0} | tilts])
+    )
+    for a, b in ([0, 0], [0, 2], [1, 2]):
+        psi, sigma = np.eye(3, dtype=complex)[[a, b]]
+        assert tilted(psi, sigma) == pytest.approx(straight(psi, sigma), rel=0.02)

@@ -129,3 +129,10 @@ def test_a_bench_that_answers_at_once_is_locked_by_its_counting_and_again_on_res
         lab.jump(8)
         done = cli("resume", "r").json
     assert lines("r", "lock")[2]["cause"] == "knock" and is_sound(done) and is_at(done, DRIFTED)
+
+
+def test_a_rehearsal_of_yesterday_is_repeated():
+    run(out="yesterday")
+    assert (
+        is_sound(run(MORNING)) and "rehearsal" in roles("yesterday") and "rehearsal" in roles("r")
+    )
