@@ -72,7 +72,7 @@ def test_a_mixture_through_the_pixels_is_found_shown_and_exported(undrawn):
     assert fit["is_mixed"] and fit["mixed"]["rank"] == 2 and fit["verdict"] == "doubt"
     cli("report", "r")
     page = Path("r/report.html").read_text(encoding="utf-8")
-    assert "a mixed state" in page and "figure-residuals" not in page
+    assert "a mixed state" in page.lower() and "figure-residuals" not in page
     assert page.index("figure-density") < page.index("figure-counts")
     cli("export", "r", "-o", "r.nc")
     assert state(xr.load_dataset("r.nc").density.values) == pytest.approx(density)

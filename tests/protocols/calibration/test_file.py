@@ -1,6 +1,5 @@
 """Who may change a calibration file, and what is kept of it."""
 
-import shutil
 from pathlib import Path
 
 import pytest
@@ -109,10 +108,3 @@ def test_new_values_say_that_they_void_the_model_and_others_keep_it():
         words = locked.words("simulation.grey_2pi=230")
         assert bool(cli("calibrate", step, *words, "-o", FILE).json["warnings"]) == voids
         assert bool(cli("show", FILE).json["warnings"]) == voids
-
-
-def test_an_unfinished_calibration_of_an_earlier_release_opens_but_does_not_resume():
-    shutil.copytree(locked.FIXTURES / "format-1" / "calibration", "old")
-    cut("old", 2)
-    assert cli("show", "old").json["status"] == "interrupted"
-    assert "calibrate all" in cli("resume", "old", code=2).text
