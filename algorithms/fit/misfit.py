@@ -29,6 +29,7 @@ from algorithms.states import Complex
 
 _CHANCE = 1e-3  # the p-value below which a test's finding is real
 _WORTH_A_SEARCH = 0.02  # the p-value of G² below which the tests are made; it only saves time
+_NEAR_SHOT_NOISE = 1.3  # G²/ν; a long table that fits reaches this, as its ν is understated
 _MOST_SCATTER = 36  # G²/ν, which is six times shot noise
 _FEWEST_TO_TRUST = 3  # degrees of freedom; fewer often look like shot noise by chance
 _CLEAN = 0.2  # the p-value above which what is left is shot noise
@@ -88,7 +89,7 @@ def find(
         psi: the state expected, (D,), which chooses among relabellings that fit alike.
     """
     freedom = _freedom(likelihood, point, parameters)
-    if chdtrc(freedom, point.deviance) > _WORTH_A_SEARCH:
+    if not _is_worth_a_search(likelihood, point, freedom):
         return None
     relabelling = _relabelling(likelihood, point, parameters, psi)
     outliers = None
@@ -106,6 +107,19 @@ def find(
 def _freedom(likelihood: Likelihood, point: Point, parameters: int) -> int:
     """ν, at least 1."""
     return max(len(likelihood.data.counts) - min(parameters, point.free_parameters), 1)
+
+
+def _is_worth_a_search(likelihood: Likelihood, point: Point, freedom: int) -> bool:
+    """Whether G² is too large, and is either well above ν or has a row that stands out.
+
+    The fit absorbs a share 1 − ν/N of a typical row's error, so leaving out the worst row would
+    gain about N/ν times its deviance.
+    """
+    if chdtrc(freedom, point.deviance) > _WORTH_A_SEARCH:
+        return False
+    each = deviances(likelihood.data.counts, likelihood.expected(point))
+    stands_out = len(each) * chdtrc(1, each.max() * len(each) / freedom) < _CHANCE
+    return bool(stands_out or point.deviance > _NEAR_SHOT_NOISE * freedom)
 
 
 def _is_far_better(before: float, after: float, freedom: int, changed: int, tried: int) -> bool:
