@@ -169,10 +169,9 @@ class Window:
 
     def read(self, frame: Frame) -> Field:
         """The spectrum S, (moments, k, k). It is the same object while the greys stay."""
-        shown = frame[:, self._pixels.left :][self._window]
-        if not np.array_equal(shown, self._last[0][:-_TILE_PX, :-_TILE_PX]):
-            greys = np.zeros_like(self._last[0])
-            greys[:-_TILE_PX, :-_TILE_PX] = shown
+        greys = np.zeros_like(self._last[0])
+        greys[:-_TILE_PX, :-_TILE_PX] = frame[:, self._pixels.left :][self._window]
+        if not np.array_equal(greys, self._last[0]):
             spectrum = self._blank
             if box := self._lit_box(greys):  # half of the window is blank, and is summed only once
                 spectrum = self._around(box) + self._inside(box, greys)
