@@ -101,6 +101,11 @@ class Bench:
         if change := settings.pop("knock", None):
             at_hours = (self.calibrated["bench_s"] + KNOCK_S) / 3600
             settings["simulation.knocks"] = [{"at_hours": at_hours, **change}]
+        if idle_hours:  # the day before, which leaves the modes rehearsed
+            run(
+                self.truth | settings | {"seed": self.seed, "algorithm.iterations": 20},
+                folder / "eve",
+            )
         for number in range(count):
             seed = zlib.crc32(f"{self.seed} {case} {number}".encode())
             own = self.truth | settings | {"seed": seed, "simulation.idle_hours": idle_hours}

@@ -1,7 +1,7 @@
 """The failures that a user is meant to read. Each message says what happened and the mend."""
 
 # Why a counter sees nothing. To it, a wrong polarity or level looks just like darkness.
-SILENCE_CAUSES = "a positive (TTL) pulse without an inverter, a wrong level_mv, or no light"
+SILENCE_CAUSES = "a TTL pulse with no inverter or rising trigger, a wrong level_mv, or no light"
 
 
 class BadInput(ValueError):

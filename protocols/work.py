@@ -35,6 +35,8 @@ CHANGEABLE = (
     "counter.max_rate_hz",
     "counter.resource",
     "counter.library",
+    "counter.baud_rate",
+    "counter.*_termination",
     "monitors.*.resource",
     "monitors.*.library",
     "monitors.*.baud_rate",

@@ -19,8 +19,9 @@ from algorithms.exposures import Exposures
 from algorithms.fit.mixed import MixedFit
 from algorithms.fit.mixed_model import Flaws
 from algorithms.fit.pure import Fit
+from algorithms.meter import Noise
 from algorithms.overlap import MeasurementModel, Overlap
-from algorithms.states import Complex
+from algorithms.states import Complex, Real
 from instruments.holograms.patterns import UserField
 from protocols.analysis import density, state
 from protocols.analysis.density import NoMatrix
@@ -41,6 +42,7 @@ _HOW = (
     "maximum Poisson likelihood, with the accidentals as a known background and the references "
     "left out"
 )
+_HOW_OF_READINGS = "weighted by the meter's measured noise, with the references left out"
 _NO_PAIRS = (
     "no pairs were counted above the accidentals. The usual cause is a wrong delay between the "
     "detectors, or a blocked beam; `sgqt check CONFIG` tells which"
@@ -73,7 +75,7 @@ def fit(record: Record, probes: Sequence[Measurement], prepared: Complex | None)
     pure = state.fit_pure(
         model, _of_one(bench.exposures if bench else probes), record.estimates[-1:]
     )
-    fitted = StateFit(pure, _matrix(pure), known)
+    fitted = StateFit(pure, _matrix(pure, record.noise), known)
     fitted.counts_per_unit, fitted.rate_unit = record.scale.counts_per_unit, record.scale.unit
     if bench and bench.doubt:
         _void(known, bench.doubt)
@@ -142,13 +144,22 @@ def _of_one(rows: Sequence[Measurement]) -> Exposures:
     return replace(data, probes=data.photons[-1], probes_b=None)
 
 
-def _matrix(pure: Fit) -> MixedFit | NoMatrix:
+def _matrix(pure: Fit, noise: Noise | None) -> MixedFit | NoMatrix:
     model, data = pure.likelihood.model, pure.likelihood.data
     if not model.overlap.optics.linear:
         return NoMatrix("phase holograms are not linear in the state; use amplitude")
-    slopes = partial(model.rate_slopes, data.probes) if isinstance(model, BenchModel) else None
+    slopes = partial(_rate_slopes, model, data, noise) if isinstance(model, BenchModel) else None
     real = replace(data, probes=model.projectors(data.probes, near=pure.point.state))
     return density.fit(real, Flaws(model.misfit, model.rate_noise, slopes), timed=True)
+
+
+def _rate_slopes(model: BenchModel, data: Exposures, noise: Noise | None, matrix: Complex) -> Real:
+    """The bench's errors, and that of a meter's offset, which would pass for white noise."""
+    slopes = model.rate_slopes(data.probes, matrix)
+    if noise is None:
+        return slopes
+    offset_hz = noise.counts_per_j * noise.floor_w / np.sqrt(noise.readings)
+    return np.column_stack([slopes, np.full(len(data), offset_hz)])
 
 
 def _add_total_bound(fitted: StateFit, model: BenchModel, prepared: Complex | None) -> None:
@@ -243,7 +254,7 @@ def analyse(
     is_ours = prepared is not None and config.state.optics.has_hologram
     result = state.analyse(fitted, config.basis.labels, psi, assume_pure=is_ours)
     result.quantities += unlabelled(model_used=fitted.pure.likelihood.model.verified)
-    result.methods.append(("fit", _HOW))
+    result.methods.append(("fit", _HOW_OF_READINGS if record.noise else _HOW))
     if config.state.basis == "oam":
         profile = "laguerre" if config.state.is_laguerre else "hologram"
         result.quantities += unlabelled(profile=profile)

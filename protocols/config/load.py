@@ -300,7 +300,7 @@ def _check_meter(config: Config) -> None:
         )
     if meter.driver == "power_meter" and not meter.resource:
         raise Conflict("add counter.resource, the meter's VISA address", "counter.driver")
-    if meter.driver == "power_meter" and not (meter.query or meter.range_w):
+    if meter.driver == "power_meter" and not meter.range_w:
         raise Conflict(
             "add counter.range_w, a few times the power behind plain gratings, as the offset and "
             "the noise hold for one range only",

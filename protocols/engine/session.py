@@ -234,7 +234,7 @@ class Session:
         self._guard, self._zeroed_s = self._new_guard(), self._bench.clock.now()
 
     def _rezero_if_due(self) -> None:
-        """On resuming, and from time to time. A new offset holds for the readings after it."""
+        """On resuming or reconnecting, and from time to time. A new offset holds from then on."""
         old = self._record.noise
         if old is None or self._bench.clock.now() < self._zeroed_s + _REZERO_S:
             return
@@ -307,6 +307,7 @@ class Session:
 
     def _before_reconnecting(self, fault: InstrumentFault, is_live: bool) -> None:
         self._faults = faults = self._faults + 1
+        self._zeroed_s = -math.inf  # someone may zero a meter while it is unplugged
         if is_live:
             if faults == 1:
                 self.log("retry", message=f"{fault} Reconnecting.")

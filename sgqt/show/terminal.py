@@ -23,7 +23,7 @@ def console(stderr: bool = False) -> Console:
     """Without markup, so that a user's text stays text."""
     made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
-        made.width = 160
+        made.width = 10_000  # so that no number is folded in a file
     return made
 
 
