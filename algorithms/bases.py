@@ -13,10 +13,8 @@ from math import factorial
 from typing import Any, ClassVar, Final, NamedTuple, Self, cast
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.integrate import cumulative_trapezoid
-from scipy.optimize import brentq
-from scipy.sparse.csgraph import shortest_path
 from scipy.special import erf, eval_genlaguerre, eval_hermite
 
 from algorithms.beam import Envelope, Ring, Samples, harmonics
@@ -239,7 +237,8 @@ class GaussianBasis(Basis):
         angles = np.pi * np.arange(self.top_order + 1) / (self.top_order + 1)  # exact for |f|²
         x, y = (math.sqrt(2) * np.outer(radii, axis(angles)) for axis in (np.cos, np.sin))
         rings = np.array([(abs(self.polynomial(*p, x, y)) ** 2).mean(axis=1) for p in self.pairs])
-        within = cumulative_trapezoid(rings * 4 * radii * np.exp(-2 * radii**2), radii, initial=0)
+        light = rings * 4 * radii * np.exp(-2 * radii**2)
+        within = scipy.integrate.cumulative_trapezoid(light, radii, initial=0)
         return float(np.interp(1 - MOST_LOST, within.min(axis=0), radii))
 
     def why_not(self, period_px: float) -> str | None:
@@ -433,7 +432,9 @@ class Pixel(Basis):
         middles = (np.concatenate([np.arange(count) for count in self.rings]) + 0.5) / sectors
         apart = np.abs((middles[:, None] - middles + 0.5) % 1 - 0.5)  # in turns
         meet = apart <= np.add.outer(0.5 / sectors, 0.5 / sectors) + 1e-9
-        steps = shortest_path(meet & (np.abs(ring[:, None] - ring) <= 1), unweighted=True)
+        steps = scipy.sparse.csgraph.shortest_path(
+            meet & (np.abs(ring[:, None] - ring) <= 1), unweighted=True
+        )
         listed = np.array(self.modes)
         return np.asarray(steps[np.ix_(listed, listed)], np.intp)
 
@@ -474,7 +475,7 @@ class Pixel(Basis):
             for sectors in self.rings:
                 wanted, outer = share + within(inner, sectors), 2 * rim
                 if inner < outer and within(outer, sectors) > wanted:
-                    outer = brentq(
+                    outer = scipy.optimize.brentq(
                         lambda r, n, s: within(r, n) - s, inner, outer, (sectors, wanted)
                     )
                 radii.append((inner, outer))

@@ -1,7 +1,8 @@
 """The fidelity between two states under an encoding, and the rates of an ideal bench."""
 
-from collections.abc import Sequence
-from functools import cached_property
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from typing import Final
 
 import numpy as np
@@ -99,26 +100,45 @@ class Overlap:
 
     def fine_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
         """F of two states, (d,), on a ring that tells apart jumps within one usual cell."""
-        vectors = (self.optics.vector(self._fine_samples, self.state(s)) for s in (a, b))
-        return float(vector_fidelity(*vectors))
+        return float(vector_fidelity(*(self._fine_vector(self.state(s)) for s in (a, b))))
 
     def quoted_fidelity(self, a: ArrayLike, b: ArrayLike) -> float:
-        """The fidelity that is shown to people, wherever two states are compared.
+        """The fidelity that is shown to people, wherever two states, (d,), are compared."""
+        return float(self.quoted_against(a)(np.atleast_2d(b))[0])
 
-        It is `fidelity`, unless jumps make its ring so coarse as to misstate the error: then it is
-        `fine_fidelity`. `a` and `b` are (d,).
+    def quoted_against(self, target: ArrayLike) -> Callable[[ArrayLike], Real]:
+        """A function from many states, (n, d), to each one's `quoted_fidelity` with one, (n,).
+
+        That is `fidelity`, unless jumps make its ring so coarse as to misstate the error: then it
+        is `fine_fidelity`. The target's own vectors are computed once.
         """
-        coarse = float(self.fidelity(a, b))
-        if not (self.has_jumps(a) or self.has_jumps(b)):
-            return coarse
-        fine = self.fine_fidelity(a, b)
-        return fine if abs(fine - coarse) > _TOLERATED_SHARE * (1 - fine) + _TOLERATED else coarse
+        psi = self.state(target)
+        vector = self.vector(psi)
+        psi_jumps, fine_vector = self._jump(vector), cache(lambda: self._fine_vector(psi))
+
+        def quoted(others: ArrayLike) -> Real:
+            vectors = self.vector(states := self.state(others))
+            values = vector_fidelity(vector, vectors)
+            for row in np.flatnonzero(psi_jumps | self._jump(vectors)):
+                fine = vector_fidelity(fine_vector(), self._fine_vector(states[row]))
+                if abs(fine - values[row]) > _TOLERATED_SHARE * (1 - fine) + _TOLERATED:
+                    values[row] = fine
+            return values
+
+        return quoted
 
     def has_jumps(self, states: ArrayLike) -> NDArray[np.bool_]:
         """Whether each hologram's phase turns by more than `_JUMP_RAD` in one cell of the ring."""
-        vectors = self.vector(self.state(states))
-        turns = np.angle(vectors * np.roll(vectors, 1, axis=-1).conj())
-        return np.asarray((np.abs(turns) > _JUMP_RAD).any(axis=-1) & (not self.optics.linear))
+        return self._jump(self.vector(self.state(states)))
+
+    def _jump(self, vectors: Complex) -> NDArray[np.bool_]:
+        if self.optics.linear:
+            return np.zeros(vectors.shape[:-1], bool)
+        steps = vectors * np.roll(vectors, 1, axis=-1).conj()
+        return np.asarray((np.abs(steps.imag) > math.tan(_JUMP_RAD) * steps.real).any(axis=-1))
+
+    def _fine_vector(self, state: Complex) -> Complex:
+        return self.optics.vector(self._fine_samples, state)
 
     @cached_property
     def _fine_samples(self) -> Samples:

@@ -54,10 +54,7 @@ def counting(work: record.Record) -> list[record.Measurement]:
 
 def read(path: Path) -> "Export | None":
     """None for any other file, which the reader of tables then takes or refuses."""
-    data = read_bytes(path, MANY_STATES.size)
-    if b"run_folder" not in data:  # which spares an ordinary table a second parsing
-        return None
-    lines = read_grids(path, data, MANY_STATES.rows)[0].rows()
+    lines = read_grids(path, read_bytes(path, MANY_STATES.size), MANY_STATES.rows)[0].rows()
     if not (header := next((row for row in lines if set(row.cells) >= _HEADINGS), None)):
         return None
     rows: Rows = {}

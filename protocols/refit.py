@@ -1,112 +1,53 @@
-"""`sgqt fit`: a fresh fit of whatever holds projections, be it a table, an export or a folder."""
+"""`sgqt fit`: a fresh fit of whatever holds projections, be it a table, an export or a folder.
+
+What reads sgqt's own files is imported where it is needed, as that takes longer than a small fit.
+"""
 
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from algorithms.bases import Oam
-from algorithms.fit.mixed import MixedFit
 from instruments.errors import BadInput
-from instruments.files.operators import parse_target
+from instruments.files.inputs import read_bytes
+from instruments.files.sheet import MANY_STATES
 from instruments.files.tables import read_table
-from protocols import exported
-from protocols.analysis import learning, on_bench, pairs, state, tables
+from protocols.analysis import learning, tables
 from protocols.analysis.tables import Request
-from protocols.experiments import common, experiment_of
-from protocols.result import Result, unlabelled
-from protocols.storage import journal, probes_file, record
-from protocols.storage.record import SIGMA_ROLES, Record
-from protocols.storage.rounds import bench_during
+from protocols.result import Result
 
 __all__ = ["Request", "fit", "learn"]
 
 
 def fit(source: Path, request: Request, **reading: Any) -> Result:
-    """`reading` holds the options of `read_table`, such as the column of the counts.
-
-    An export stands for its folder, while the two have the same rows.
-    """
-    options = reading | {"by": request.by, "probes": request.probes}
-    given = [name for name, value in options.items() if value is not None]
+    """`reading` holds the options of `read_table`, such as the column of the counts."""
     is_file = source.is_file() or source.suffix.lower() in (".csv", ".xlsx")
-    is_folder = source.name == journal.NAME or not is_file
+    is_folder = source.suffix == ".jsonl" or not is_file  # a journal stands for its folder
+    if not is_folder and b"run_folder" not in read_bytes(source, MANY_STATES.size):
+        return _of_table(source, request, reading)
+
+    from protocols import exported, reanalysis
+
     export = None if is_folder else exported.read(source)
-    if given and (is_folder or export):
+    if not (is_folder or export):
+        return _of_table(source, request, reading)
+    options = reading | {"by": request.by, "probes": request.probes}
+    if given := [name for name, value in options.items() if value is not None]:
         raise BadInput(f"--{given[0]} applies only to your own table; leave it out for {source}.")
-    if is_folder:
-        return _of_folder(record.read(source), request)
-    if export is None:
-        modes = probes_file.read(request.probes).modes if request.probes else None
-        table = read_table(source, by=request.by, learnt_modes=modes, **reading)
-        return tables.analyse(source, table, request)
-    if folder := export.folder():
-        return _of_folder(record.read(folder), request)
-    result = tables.analyse(source, export.table(), request)
-    result.doubt = result.doubt or export.doubt
-    return _marked(result, export.provenance)
+    if export:
+        return reanalysis.of_export(export, request)
+    return reanalysis.of_folder(source, request)
+
+
+def _of_table(path: Path, request: Request, reading: dict[str, Any]) -> Result:
+    modes = None
+    if request.probes:
+        from protocols.storage import probes_file
+
+        modes = probes_file.read(request.probes).modes
+    table = read_table(path, by=request.by, learnt_modes=modes, **reading)
+    return tables.analyse(path, table, request)
 
 
 def learn(path: Path, output: Path, **reading: Any) -> Result:
     """`sgqt learn`: from a table of known states to a file of probes."""
     table = read_table(path, many=True, **reading)
     return tables.with_reading(learning.learn_probes(path, table, output), table)
-
-
-def _of_folder(work: Record, request: Request) -> Result:
-    if request.pure:
-        raise BadInput(f"--pure applies only to your own table; leave it out for {work.folder}.")
-    result = experiment_of(work).refit(work, request.target) or _of_projections(work, request)
-    common.describe(result, work)
-    if work.status != "complete":
-        done = experiment_of(work).progress(work)
-        result.doubt = result.doubt or f"the work is not finished: it has done {done}"
-    result.title = f"Fit of {work.folder}"
-    return _marked(result, work.config.provenance)
-
-
-def _of_projections(work: Record, request: Request) -> Result:
-    """One photon's state, unless the state on the ψ half varied too."""
-    config, labels = work.config, work.config.basis.labels
-    rows = [m for m in work.used(*SIGMA_ROLES) if m.state is not None]
-    if not rows:
-        inner = " Its runs are in its `runs` folder." if work.protocol == "sweep" else ""
-        raise BadInput(f"{work.folder} has no measured probe of a state to fit.{inner}")
-    shown = [m.psi for m in rows if m.psi is not None]
-    if shown and len(shown) < len(rows):
-        raise BadInput(f"{work.folder} showed fields as well as states, which no state describes.")
-    if not shown or np.allclose(np.abs(np.array(shown) @ shown[0].conj()), 1):
-        prepared = shown[0] if shown else work.target
-        psi = prepared if request.target is None else parse_target(request.target, labels)
-        result = on_bench.analyse(work, on_bench.fit(work, rows, prepared), prepared, psi)
-        result.quantities += on_bench.about_the_modes(config)
-        return result
-    if work.noise:
-        raise BadInput(f"{work.folder} {exported.CLASSICAL}")
-    if not config.state.optics.linear:
-        raise BadInput(
-            f"{work.folder} used `phase` holograms, which do not project on their states, so no "
-            "state of the pairs can be fitted. Measure with state.encoding: amplitude."
-        )
-    data = experiment_of(work).projections(work, rows)
-    joint = [f"ψ {a}, σ {b}" for a in labels for b in labels]
-    psi = None if request.target is None else parse_target(request.target, joint)
-    modes = [labels, labels]
-    if isinstance(config.basis, Oam):  # the ψ half passes the opposite charge
-        modes[0] = [str(-ell) for ell in config.basis.charges]
-    if of_bases := pairs.of_bases(data, psi, modes):
-        result = of_bases
-    else:
-        fitted = tables.fit_projections(data)
-        if isinstance(fitted.matrix, MixedFit) and (bench := bench_during(work, rows)):
-            fitted.matrix = on_bench.fit_pairs(config, bench)
-        result = state.analyse(fitted, joint, psi, assume_pure=False)
-        pairs.extend(result, data, psi, fitted.matrix, modes)
-    result.quantities += on_bench.about_the_modes(config)
-    return result
-
-
-def _marked(result: Result, provenance: dict[str, bool]) -> Result:
-    result.simulated, result.replay = provenance["simulated"], provenance["replay"]
-    result.quantities += unlabelled(**provenance)
-    return result

@@ -16,9 +16,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial.hermite_e import hermevander
 from numpy.typing import NDArray
-from scipy import fft, sparse
 
 from algorithms.states import Indices, Mask, Real
 
@@ -83,7 +83,7 @@ class Layout:
     @cached_property
     def points(self) -> Real:
         """The crystal's x and y, (2, points), in the order of a Fourier transform."""
-        axis = fft.fftfreq(_POINTS) * self.span(PSI)
+        axis = scipy.fft.fftfreq(_POINTS) * self.span(PSI)
         return np.reshape(np.meshgrid(axis, axis), (2, -1))
 
     def polynomials(self, points: Real, order: int) -> Real:
@@ -315,7 +315,7 @@ class Optics:
         return halves
 
     @cached_property
-    def _splines(self) -> list[sparse.csr_array]:
+    def _splines(self) -> list[scipy.sparse.csr_array]:
         """Matrices that give the σ half's spline at W(x), and its slopes in x and in y."""
         step = self.layout.span(SIGMA) / _FINE_POINTS
         place = self.warp(self.layout.points) / step
@@ -331,7 +331,7 @@ class Optics:
         weights = (b[:, :, None] * a[:, None] for a, b in ((x, y), (by_x, y), (x, by_y)))
         shape = (_POINTS**2, _FINE_POINTS**2)
         return [
-            sparse.csr_array((w.astype(np.float32).ravel(), indices, starts), shape)
+            scipy.sparse.csr_array((w.astype(np.float32).ravel(), indices, starts), shape)
             for w in weights
         ]
 
@@ -349,9 +349,13 @@ def _real_times(matrix: Any, fields: Field) -> Field:
 def _transform(fields: Field) -> Field:
     """The Fourier transform over a square grid, (points, n). It is its own transpose."""
     side = math.isqrt(len(fields))
-    return np.asarray(fft.fft2(fields.reshape(side, side, -1), axes=(0, 1)).reshape(fields.shape))
+    return np.asarray(
+        scipy.fft.fft2(fields.reshape(side, side, -1), axes=(0, 1)).reshape(fields.shape)
+    )
 
 
 def _inverse(fields: Field) -> Field:
     side = math.isqrt(len(fields))
-    return np.asarray(fft.ifft2(fields.reshape(side, side, -1), axes=(0, 1)).reshape(fields.shape))
+    return np.asarray(
+        scipy.fft.ifft2(fields.reshape(side, side, -1), axes=(0, 1)).reshape(fields.shape)
+    )

@@ -7,7 +7,7 @@ Each takes ξ = (x, y) in pixels and gives f, with |f| ≤ 1 and a peak of 1. A 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from algorithms.bench.optics import Field
 from algorithms.draws import generator
@@ -92,7 +92,7 @@ class Screen:
             return _phasor(_between(phase, x * scale, y * scale).real)
         speckle = self._noise(1.0)
         speckle.imag *= self.roundness
-        near = np.abs(fft.fftfreq(_LATTICE)) * _LATTICE_WAISTS < 0.5
+        near = np.abs(scipy.fft.fftfreq(_LATTICE)) * _LATTICE_WAISTS < 0.5
         level = min(self.clip, 0.9 * np.abs(speckle[np.ix_(near, near)]).max())  # so f peaks at 1
         field = _between(speckle, x * scale, y * scale)
         return np.asarray(field * (1 / np.maximum(np.abs(field), np.float32(level))))
@@ -109,7 +109,7 @@ class Screen:
         spectrum[np.ix_(cycles, cycles)] = (size * first + self.spoil * second) * np.outer(
             passed, passed
         )
-        return np.asarray(fft.fft2(spectrum))
+        return np.asarray(scipy.fft.fft2(spectrum))
 
 
 Probe = Step | Tilt | Harmonic | Screen

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.learning import Measure
@@ -105,7 +105,7 @@ class _Photon(Evidence):
     """The ψ half shows a plain grating to a photon whose state is free too, in the last of z."""
 
     def __init__(self, prior: Posterior, batch: Batch, model: BenchModel, state: Complex) -> None:
-        across = null_space(state.conj()[None]).T
+        across = scipy.linalg.null_space(state.conj()[None]).T
         self._directions = np.vstack([across, 1j * across])
         super().__init__(prior, [batch], len(self._directions))
         self._shown, self._model, self._state = batch.shown, model, state

@@ -15,7 +15,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
+import scipy
 
 from algorithms.bench.drawing import Drawing, Shown
 from algorithms.bench.optics import Field, Layout, Optics
@@ -132,7 +132,7 @@ class Evidence:
         sizes = [len(batch.shown.power) for batch in batches]
         steps = np.repeat(np.tri(len(sizes)), sizes, axis=0) * _RATE_STEP
         steps[:, 0] = _RATE_WIDTH
-        drifts = block_diag(*(np.linspace(-1, 1, size)[:, None] for size in sizes))
+        drifts = scipy.linalg.block_diag(*(np.linspace(-1, 1, size)[:, None] for size in sizes))
         self._levels = np.hstack([steps, _DRIFT_WIDTH * drifts])
         self._bench = len(prior.factor)
         self.size = self._bench + 1 + self._levels.shape[1] + own
@@ -141,7 +141,7 @@ class Evidence:
         """z at the optics of `near`, with the rate that suits the counts."""
         z, tally = np.zeros(self.size), self.tally
         offset = near.optics.values - self.prior.optics.values
-        z[: self._bench] = solve_triangular(self.prior.factor, offset, lower=True)
+        z[: self._bench] = scipy.linalg.solve_triangular(self.prior.factor, offset, lower=True)
         pairs = max((tally.counts - tally.accidentals).sum(), 1)
         expected = (self.mean(z) - tally.accidentals).sum()
         z[self._bench + 1] = np.log(pairs / max(expected, 1e-9)) / _RATE_WIDTH
@@ -226,8 +226,8 @@ def solve(
         curvature, cost = jacobian.T @ jacobian + identity, residuals @ residuals + z @ z
         gain = 0.0
         for _ in range(8):
-            damped = cho_factor(curvature + damping * identity)
-            trial = z + cho_solve(damped, residuals @ jacobian - z)
+            damped = scipy.linalg.cho_factor(curvature + damping * identity)
+            trial = z + scipy.linalg.cho_solve(damped, residuals @ jacobian - z)
             trial_mean = evidence.mean(trial)
             left = evidence.misses(trial_mean) / scatter
             if (gain := cost - left @ left - trial @ trial) > 0:

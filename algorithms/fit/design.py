@@ -8,8 +8,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtrtri
 
 from algorithms.draws import generator
 from algorithms.states import Complex, Real
@@ -251,7 +251,9 @@ def _shares(cells: Real) -> tuple[Real, Real]:
 
 def _inverse_root(rows: Real, weights: Real) -> Real:
     """The triangular R⁻¹ that makes √weights·rows·R⁻¹ orthonormal."""
-    return np.asarray(dtrtri(np.linalg.qr(np.sqrt(weights)[:, None] * rows, "r"))[0])
+    return np.asarray(
+        scipy.linalg.lapack.dtrtri(np.linalg.qr(np.sqrt(weights)[:, None] * rows, "r"))[0]
+    )
 
 
 def distinct(probes: Complex) -> tuple[Complex, NDArray[np.intp]]:

@@ -19,9 +19,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import eigh
-from scipy.optimize import nnls
 from scipy.special import chdtri
 
 from algorithms.draws import generator
@@ -254,7 +253,7 @@ def _shared(points: list[mixed_model.Point], probes: Complex) -> Complex:
     inputs = projectors(probes.conj())
     across = np.einsum("jac,jbe->abce", identity - projectors(normalise(vectors)), inputs)
     whole = np.kron(identity, inputs.sum(axis=0) + 1e-9 * identity)  # even if a mode is unprobed
-    matrix = eigh(across.reshape(whole.shape), whole)[1][:, 0].reshape(identity.shape)
+    matrix = scipy.linalg.eigh(across.reshape(whole.shape), whole)[1][:, 0].reshape(identity.shape)
     turned = normalise(probes @ matrix.T) * np.linalg.norm(vectors, axis=1, keepdims=True)
     return _matrices(points) - projectors(vectors) + projectors(turned)
 
@@ -500,7 +499,7 @@ def _blend(known: KnownStates, folds: list[Indices], unseen: list[Complex]) -> R
         deviation = np.sqrt(mean + 0.1 * mean.mean(axis=1, keepdims=True) + 1e-300)
         columns.append((pairs / deviation).reshape(len(operators), -1))
         targets.append(((counts - accidentals) / deviation).ravel())
-    weights = nnls(np.hstack(columns).T, np.concatenate(targets))[0]
+    weights = scipy.optimize.nnls(np.hstack(columns).T, np.concatenate(targets))[0]
     return weights / weights.sum()
 
 

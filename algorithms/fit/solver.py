@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from algorithms.states import Real
 
@@ -62,5 +62,7 @@ def lbfgs(
     stops then leaves a cost of order 1e-4 for each of them.
     """
     options = _LBFGS | {"maxiter": iterations}
-    result = minimize(cost_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
+    result = scipy.optimize.minimize(
+        cost_and_gradient, start, jac=True, method="L-BFGS-B", options=options
+    )
     return result.x, float(result.fun), result.nit < iterations

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize, nnls
+import scipy
 
 from algorithms.exposures import Exposures
 from algorithms.pairs.certificate import random_phases
@@ -114,7 +114,7 @@ def fit(
         steps = np.append((curvature + widths**-2).repeat(2), flat**2 @ (1 / means)) ** -0.5
         first = np.append(matrix.ravel().view(float), floor) / steps
         bounds = [(None, None)] * (len(first) - 1) + [(0, None)]
-        best = minimize(
+        best = scipy.optimize.minimize(
             cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": _STEPS}
         )
         matrix, floor = unpack(best.x)
@@ -214,7 +214,7 @@ def _accidentals(pilot: Exposures) -> Callable[[Real, Real], Real]:
     lines, rates = [], pilot.singles / pilot.seconds[:, None]
     for shown, singles in zip(pilot.photons, rates.T, strict=True):
         shares = np.append((np.abs(shown) ** 2).sum(axis=1), 0)
-        lines.append(nnls(np.vander(shares, 2), np.append(singles, 0))[0])
+        lines.append(scipy.optimize.nnls(np.vander(shares, 2), np.append(singles, 0))[0])
     window_s = pilot.accidentals.sum() / max(rates.prod(axis=1) @ pilot.seconds, 1)
     return lambda psi, sigma: (
         window_s * np.outer(np.polyval(lines[0], psi), np.polyval(lines[1], sigma))

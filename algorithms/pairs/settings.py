@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree
+import scipy
 
 from algorithms.draws import generator
 from algorithms.exposures import Exposures
@@ -85,7 +84,7 @@ def _distinct(probes: Complex) -> tuple[Complex, Indices]:
     """The different probes, and each row's place among them. Single modes keep their order."""
     # Overlaps with a few fixed states ignore a probe's phase, and quickly narrow the search.
     marks = np.abs(probes @ random_states(generator(0, "marks"), 6, probes.shape[1]).T)
-    tree, places, found = KDTree(marks), np.full(len(probes), -1), list[Complex]()
+    tree, places, found = scipy.spatial.KDTree(marks), np.full(len(probes), -1), list[Complex]()
     for row, probe in enumerate(probes):
         if places[row] < 0 and len(found) <= _MOST_PROBES:
             near = np.array(tree.query_ball_point(marks[row], _ROUNDING, p=np.inf))
@@ -130,7 +129,9 @@ def match(settings: list[Setting], target: Complex | None = None) -> Matched | N
         state = normalise(target).reshape(size, size)
         if np.allclose(size * state @ state.conj().T, np.eye(size), atol=_ROUNDING):
             return _matching(settings, state)
-    paired = [s.reordered(linear_sum_assignment(-s.grid.rates())[1]) for s in settings]
+    paired = [
+        s.reordered(scipy.optimize.linear_sum_assignment(-s.grid.rates())[1]) for s in settings
+    ]
     paired = sorted(paired, key=lambda s: -s.grid.visibility())[:_MOST_TRIED]
     tried = [pair for pair in combinations(paired, 2) if _are_unbiased(*pair)]
     states = [(own, pair) for pair in tried if (own := _common_state(*pair)) is not None]

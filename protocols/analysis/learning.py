@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import bdtrc
@@ -31,8 +32,9 @@ from protocols.analysis.state import StateFit, Systematics
 from protocols.phrases import at_most, command_line, percent
 from protocols.plots import Chart, Plot, Series
 from protocols.result import SYSTEMATIC, Quantity, Result, unlabelled
-from protocols.storage import probes_file
-from protocols.storage.probes_file import Probes
+
+if TYPE_CHECKING:  # a table that needs no file of probes does not wait for pydantic
+    from protocols.storage.probes_file import Probes
 
 _FEW_STATES = 100  # held out; chosen. With fewer, a file's own coverage can be under 92 %
 _SAME_PROBE = 1e-4  # the infidelity that typing a vector with two or three decimals can leave
@@ -48,6 +50,8 @@ BEYOND_THE_BOUND = (
 
 def learn_probes(path: Path, table: Table | SpiralTable, output: Path) -> Result:
     """Learn them from the table that was read from `path`, and write them to `output`."""
+    from protocols.storage import probes_file
+
     probes_file.require_writable(output)
     if not isinstance(table, Table) or table.inputs is None:
         raise BadInput(
@@ -175,8 +179,10 @@ def _described(learnt: Learnt, states: int, efficiencies: Real, likeness: Real) 
     return result
 
 
-def probes_for(table: Table, path: Path) -> Probes:
+def probes_for(table: Table, path: Path) -> "Probes":
     """The file's probes, with their modes in the table's order."""
+    from protocols.storage import probes_file
+
     probes = probes_file.read(path)
     if len(probes.modes) != len(table.modes):
         raise BadInput(
@@ -187,7 +193,8 @@ def probes_for(table: Table, path: Path) -> Probes:
         order = [probes.modes.index(mode) for mode in table.modes]
         budget = replace(probes.budget, states=probes.budget.states[:, order])
         operators = probes.operators[:, order][:, :, order]
-        probes = Probes(probes.table, table.modes, probes.designed[:, order], operators, budget)
+        designed = probes.designed[:, order]
+        probes = probes_file.Probes(probes.table, table.modes, designed, operators, budget)
     if len(lacking := np.flatnonzero(_places(table.exposures, probes) < 0)):
         others = f", and those of {len(lacking) - 1} more rows" if len(lacking) > 1 else ""
         raise BadInput(
@@ -198,7 +205,7 @@ def probes_for(table: Table, path: Path) -> Probes:
     return probes
 
 
-def _places(data: Exposures, probes: Probes) -> Indices:
+def _places(data: Exposures, probes: "Probes") -> Indices:
     """Which of the file's probes each row has, or −1."""
     places = []
     for first in range(0, len(data), _BLOCK):
@@ -208,7 +215,7 @@ def _places(data: Exposures, probes: Probes) -> Indices:
     return np.concatenate(places)
 
 
-def fit_through(probes: Probes, data: Exposures) -> StateFit:
+def fit_through(probes: "Probes", data: Exposures) -> StateFit:
     """The pure fit is the very one that the held-out states had, so that their bound applies."""
     places, budget = _places(data, probes), probes.budget
     operators, scale = probes.operators[places], readings.provisional_scale(data)

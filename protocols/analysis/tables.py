@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from protocols.analysis import density, groups, learning, pairs, process, spectr
 from protocols.analysis.state import StateFit
 from protocols.phrases import counted
 from protocols.result import Result, unlabelled
-from protocols.storage.probes_file import Probes
+
+if TYPE_CHECKING:  # a table that needs no file of probes does not wait for pydantic
+    from protocols.storage.probes_file import Probes
 
 # Of `disagreement`, which is roughly the purity that pooling loses. Both are chosen by judgement.
 _REFUSED, _NOTABLE = 0.02, 0.002
@@ -76,7 +79,7 @@ def with_reading(result: Result, table: Reading) -> Result:
     return result
 
 
-def _fit(path: Path, table: Table, probes: Probes | None) -> StateFit:
+def _fit(path: Path, table: Table, probes: "Probes | None") -> StateFit:
     data = table.exposures
     if table.has_several_inputs:
         raise BadInput(
@@ -158,7 +161,7 @@ def _of_process(path: Path, table: Table, target: str | None) -> Result:
     return result
 
 
-def _of_groups(path: Path, table: Table, request: Request, probes: Probes | None) -> Result:
+def _of_groups(path: Path, table: Table, request: Request, probes: "Probes | None") -> Result:
     """Each group is a state, or each is a process."""
     by = str(request.by)
     if (most := max(map(len, table.groups.values()))) < len(table.modes):

@@ -69,7 +69,8 @@ class Run(Experiment):
         """
         record = session.record
         config, psi = record.config, record.target
-        overlap, psi_pattern = config.overlap(), experiment.psi_pattern(config, psi)
+        psi_pattern = experiment.psi_pattern(config, psi)
+        quoted = None if psi is None else config.overlap().quoted_against(psi)
 
         def shot(role: str, probe: Complex, notes: Line | None = None) -> Shot:
             return Shot(role, psi_pattern, probe, config.measurement.integration_s, notes or {})
@@ -110,7 +111,7 @@ class Run(Experiment):
                 estimate = method.estimate
                 if config.state.is_laguerre:
                     estimate = normalise(estimate / experiment.coupling(config))
-                fidelity = None if psi is None else overlap.quoted_fidelity(psi, estimate)
+                fidelity = float(quoted([estimate])[0]) if quoted else None
                 session.log("step", iteration=k, estimate=to_pairs(estimate), fidelity=fidelity)
             k += 1
 
@@ -140,11 +141,14 @@ class Run(Experiment):
             fitted = on_bench.fit(record, probes, record.target)
             result = on_bench.analyse(record, fitted, record.target, record.target)
         pure = fitted.pure if fitted and not fitted.is_mixed else None
-        result.plots = list(_plots(record, result, pure, is_mixed=fitted is not None and not pure))
+        aim = pure.estimate if record.target is None and pure else record.target
+        curve = None if aim is None else fidelities(record, aim)
+        is_mixed = fitted is not None and not pure
+        result.plots = list(_plots(record, result, pure, curve, is_mixed))
         if not fitted or result.value("amplitudes"):
             result.tables.append(_comparison(record, result.value("anchor")))
         result.methods[:0] = _method(record)
-        own = _own_quantities(record)
+        own = _own_quantities(record, curve)
         _nest_the_fit(result, is_fitted=fitted is not None and record.status == "complete")
         result.quantities += own
         fidelity, of_method = result.value("fidelity"), result.value("method_fidelity")
@@ -197,7 +201,7 @@ def _nest_the_fit(result: Result, is_fitted: bool) -> None:
     result.quantities = top + nested("fit", judgement + result.quantities)
 
 
-def _own_quantities(record: Record) -> list[Quantity]:
+def _own_quantities(record: Record, curve: Real | None) -> list[Quantity]:
     """Of the method's own estimate, by which the paper compares methods."""
     config, psi, estimate = record.config, record.target, record.estimates[-1]
     planned = config.algorithm.iterations
@@ -212,7 +216,7 @@ def _own_quantities(record: Record) -> list[Quantity]:
     if psi is not None:
         own = config.overlap().quoted_fidelity(psi, estimate)
         plain = abs(np.vdot(psi, estimate)) ** 2
-        steps.append(Quantity("", "", fidelities(record), variable="fidelity", dims=("step",)))
+        steps.append(Quantity("", "", curve, variable="fidelity", dims=("step",)))
     monitored = record.used("estimate")
     return [
         Quantity("method", "method", config.algorithm.method),
@@ -241,12 +245,8 @@ def fidelities(record: Record, psi: Complex | None = None) -> Real:
     """Of the start and of each iteration's estimate, with the target or another `psi`."""
     psi = record.target if psi is None else psi
     assert psi is not None
-    overlap, blocks = record.config.overlap(), _blocks(record.estimates)
-    curve = np.concatenate([overlap.fidelity(psi, block) for block in blocks])
-    jumps = np.concatenate([overlap.has_jumps(block) for block in blocks]) | overlap.has_jumps(psi)
-    for step in {*np.flatnonzero(jumps), record.iterations}:  # elsewhere the two are the same
-        curve[step] = overlap.quoted_fidelity(psi, record.estimates[step])
-    return curve
+    quoted = record.config.overlap().quoted_against(psi)
+    return np.concatenate(list(map(quoted, _blocks(record.estimates))))
 
 
 def count_fidelities(record: Record, monitored: Sequence[Measurement]) -> Real:
@@ -269,7 +269,7 @@ def _bright_rates(record: Record, measurements: Sequence[Measurement]) -> Real:
 
 def _blocks(states: Sequence[Complex | None]) -> list[Complex]:
     """The fields of a long run would not fit in memory all at once."""
-    return np.array_split(np.array(states), len(states) // 256 + 1)
+    return np.array_split(np.array(states), len(states) // 64 + 1)
 
 
 def _comparison(record: Record, anchor: int | None) -> Table:
@@ -299,15 +299,17 @@ def _method(record: Record) -> Facts:
     return [("method", how), ("state", "unknown" if record.target is None else known)]
 
 
-def _plots(record: Record, result: Result, fit: Fit | None, is_mixed: bool) -> Iterator[Plot]:
+def _plots(
+    record: Record, result: Result, fit: Fit | None, curve: Real | None, is_mixed: bool
+) -> Iterator[Plot]:
     """A mixed state gets none of a pure one's, since the method's estimate is pure."""
     shown = {"estimate σ": record.estimates[-1]} | ({"fit": fit.estimate} if fit else {})
     if record.target is not None:
         shown = {"target ψ": record.target} | shown
     if is_mixed:
         yield from result.plots
-    elif record.target is not None or fit:
-        yield _convergence(record, result, fit)
+    elif curve is not None:
+        yield _convergence(record, result, fit, 1 - curve)
     yield _counts(record)
     if is_mixed:
         return
@@ -329,9 +331,8 @@ def _quoted_bound(result: Result) -> float | None:
     return next((bound.value for bound in bounds if bound and bound.quoted), None)
 
 
-def _convergence(record: Record, result: Result, fit: Fit | None) -> Plot:
+def _convergence(record: Record, result: Result, fit: Fit | None, curve: Real) -> Plot:
     config, psi = record.config, record.target
-    curve = 1 - fidelities(record, fit.estimate if psi is None and fit else psi)
     series = [Series(f"{config.algorithm.method} estimate", range(len(curve)), curve, "line")]
     if fit and fit.determined and psi is not None:
         series.append(
