@@ -1,16 +1,18 @@
 """The kinds of work, one file for each, and the result of any folder."""
 
+from contextlib import suppress
 from pkgutil import resolve_name
 
-from instruments.errors import StorageFault
+from instruments.errors import BadInput, StorageFault
 from protocols.experiments import common
 from protocols.experiments.base import Experiment
 from protocols.phrases import command_line
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage import results
 from protocols.storage.folder import how_to_continue
-from protocols.storage.journal import Observer, later_release
-from protocols.storage.record import Record, why_paused
+from protocols.storage.journal import Line, Observer, later_release
+from protocols.storage.listing import Entry
+from protocols.storage.record import Record, read, why_paused
 
 # By the `protocol` in a journal's header. Each is loaded only when it is needed.
 EXPERIMENTS: dict[str, str] = {
@@ -23,6 +25,14 @@ EXPERIMENTS: dict[str, str] = {
     "scan": "scan:Scan",
     "align": "align:Align",
 }
+_HEADLINE = (
+    "fidelity",
+    "total_infidelity_95",
+    "is_mixed",
+    "fidelity_bound",
+    "schmidt_number",
+    "chsh",
+)
 _UNFINISHED = "the work is not finished, so there is nothing to quote yet"
 _TORN = (
     "A crash left the journal's last line torn, so it was skipped. Resuming sets it aside and "
@@ -48,6 +58,30 @@ def result_of(record: Record, with_plots: bool = False) -> Result:
     if with_plots:
         result.plots += common.plots(record)
     return result
+
+
+def listed(entry: Entry) -> tuple[Line, Result | None]:
+    """A folder's row in a list, whose keys docs/json.md explains, and any result that it has."""
+    row: Line = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
+    if not entry.header:
+        return row, None
+    row |= {key: entry.header[key] for key in ("protocol", "simulated", "replay")}
+    row |= {"method": None, "iterations": None, "failed": [], "paused": None}
+    result, keys = results.read(entry.folder, with_plots=False, glance=True), dict[str, str]()
+    # A later release's work may differ, and `show FOLDER` says what is wrong with damaged work.
+    with suppress(BadInput, OSError, KeyError, TypeError):
+        experiment = named(row["protocol"])
+        keys = experiment.headline
+        row |= experiment.listed(entry)
+        if entry.status == "running":
+            row["paused"] = why_paused(read(entry.folder))
+        elif entry.status == "complete" and not result:
+            result = result_of(read(entry.folder))
+    row["verdict"] = result.verdict if result else "none"
+    for key in _HEADLINE:
+        figure = result and (result.quantity(key) or result.quantity(keys.get(key, key)))
+        row[key] = figure.value if figure else None
+    return row | {"is_mixed": bool(row["is_mixed"])}, result
 
 
 def finish(record: Record, observer: Observer) -> None:
@@ -100,7 +134,7 @@ def _about_the_folder(result: Result, record: Record) -> Result:
         paused=paused,
         torn_last_line=is_torn,
     )
-    if record.protocol != "sweep":  # whose exposures are in its runs' journals
+    if experiment_of(record).has_exposures:
         result.quantities += [
             Quantity("measurements", "exposures", len(record.measurements)),
             Quantity("elapsed_s", "bench time", record.elapsed_s, unit="s"),

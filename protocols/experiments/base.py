@@ -13,6 +13,7 @@ from protocols.config.load import ConfigSource
 from protocols.config.schema import Config
 from protocols.result import Result
 from protocols.storage.journal import Line, Observer
+from protocols.storage.listing import Entry
 from protocols.storage.record import Measurement, Record, as_exposures
 
 if TYPE_CHECKING:  # the caller hands over a session, so reading a folder loads no driver
@@ -49,6 +50,8 @@ class Experiment(ABC):
 
     protocol: ClassVar[str]  # its name in a journal's header, and in `EXPERIMENTS`
     has_exposures: ClassVar[bool] = True  # in its own journal, and not only in those of its runs
+    # For a list of folders: where a figure is, if the result does not have it at the top.
+    headline: ClassVar[dict[str, str]] = {}
 
     def prepare(self, source: ConfigSource) -> Setup:
         """Load and check the config. A command's own options come as keywords with defaults."""
@@ -84,6 +87,10 @@ class Experiment(ABC):
     def projections(self, record: Record, rows: Sequence[Measurement]) -> Exposures:
         """These two-photon exposures, with each hologram's efficiency in its probe's norm."""
         return as_designed(record.config, rows)
+
+    def listed(self, entry: Entry) -> Line:
+        """For a list of folders: any `method`, `iterations` or `failed`, found at a glance."""
+        return {}
 
     def title(self, record: Record) -> str:
         """What sort of work it is, as a noun."""

@@ -31,8 +31,9 @@ from protocols.engine.session import Session
 from protocols.experiments.base import Experiment, Setup
 from protocols.phrases import command_line, counted, duration, listed, with_error
 from protocols.result import Quantity, Result, Table, unlabelled
-from protocols.storage import folder, migrate
+from protocols.storage import folder, journal, migrate
 from protocols.storage.journal import Line, Observer
+from protocols.storage.listing import Entry
 from protocols.storage.record import Measurement, Record
 
 _STEPS = {
@@ -192,6 +193,11 @@ class Calibrate(Experiment):
         result.quantities.append(Quantity("file", "calibration file", file))
         result.next_step, result.command = _next_step(record, file)
         return result
+
+    def listed(self, entry: Entry) -> Line:
+        """A step may have failed long before the journal's tail."""
+        steps = journal.lines_of_kind(entry.folder / journal.NAME, "result")
+        return {"failed": [step["step"] for step in steps if step["failure"]]}
 
     def progress(self, record: Record) -> str:
         return f"{len(_steps(record))} of {counted(len(record.header['steps']), 'step')}"

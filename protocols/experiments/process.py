@@ -22,6 +22,8 @@ from protocols.experiments import pair_probes
 from protocols.experiments.base import Experiment, Setup
 from protocols.experiments.pair_probes import RowCounter, Schedule, brightest
 from protocols.result import Quantity, Result, unlabelled
+from protocols.storage.journal import Line
+from protocols.storage.listing import Entry
 from protocols.storage.record import Record, as_exposures
 from protocols.storage.rounds import BenchState, bench_during
 
@@ -95,6 +97,9 @@ class Process(Experiment):
 
     def title(self, record: Record) -> str:
         return "process tomography"
+
+    def listed(self, entry: Entry) -> Line:
+        return {"method": "process"}
 
     def progress(self, record: Record) -> str:
         planned = Schedule.tomography(record.config.state.dimension).total

@@ -24,6 +24,7 @@ from protocols.phrases import command_line, fidelity_name
 from protocols.plots import Chart, Map, Plot, Scale, Series
 from protocols.result import Facts, Quantity, Result, Table, nested, unlabelled
 from protocols.storage.journal import Line
+from protocols.storage.listing import Entry
 from protocols.storage.record import SIGMA_ROLES, Measurement, Record, read
 from protocols.storage.rounds import OUTSIDE, SURVEY
 
@@ -44,6 +45,7 @@ _NOT_CONVERGED = (
 
 class Run(Experiment):
     protocol = "run"
+    headline = {"total_infidelity_95": "fit.total_infidelity_95", "is_mixed": "fit.is_mixed"}
 
     def prepare(self, source: ConfigSource) -> Setup:
         return self.setup(source.load())
@@ -124,6 +126,13 @@ class Run(Experiment):
             measure = partial(session.measure_patterns, f"{SURVEY}-{k}", role=SURVEY)
             if found := on_bench.survey(read(record.folder), measure):
                 session.log(SURVEY, **found)
+
+    def listed(self, entry: Entry) -> Line:
+        steps = [line for line in entry.tail if line["kind"] == "step"]
+        if not steps:
+            return {}
+        method = entry.header["config"]["algorithm"]["method"]
+        return {"method": method, "iterations": steps[-1]["iteration"] + 1}
 
     def progress(self, record: Record) -> str:
         return f"{record.iterations} of {record.config.algorithm.iterations} iterations"

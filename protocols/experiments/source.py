@@ -29,6 +29,7 @@ from protocols.experiments.pair_probes import RowCounter, Schedule, brightest
 from protocols.plots import Chart, Plot, Series
 from protocols.result import Quantity, Result, unlabelled
 from protocols.storage.journal import Line
+from protocols.storage.listing import Entry
 from protocols.storage.record import Measurement, Record, as_exposures
 from protocols.storage.rounds import bench_during
 
@@ -81,6 +82,7 @@ _OPPOSITE = (
 
 class Source(Experiment):
     protocol = "source"
+    headline = {"fidelity": "mixed.fidelity"}
 
     def prepare(
         self, source: ConfigSource, task: str = "certify", bases: int | None = None
@@ -171,6 +173,9 @@ class Source(Experiment):
 
     def title(self, record: Record) -> str:
         return _task(record.header.get("task"))[0]
+
+    def listed(self, entry: Entry) -> Line:
+        return {"method": f"source {entry.header['task']}"}
 
     def progress(self, record: Record) -> str:
         most = "at most " if "looks" in record.header else ""

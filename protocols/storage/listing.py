@@ -1,23 +1,15 @@
-"""The folders under `runs`, from their stored results and the two ends of each journal."""
+"""The folders under `runs`, from the two ends of each journal."""
 
 import os
-from collections import ChainMap
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from instruments.errors import BadInput
-from protocols.result import Result
-from protocols.storage import files, journal, results
+from protocols.storage import files, journal
 from protocols.storage.journal import Line
-from protocols.storage.record import RUNS, read, why_paused
+from protocols.storage.record import RUNS
 
 _TAIL_BYTES = 65536
-_HEADLINE = (  # the keys of a result that its row repeats
-    *("verdict", "fidelity", "total_infidelity_95", "is_mixed"),
-    *("fidelity_bound", "schmidt_number", "chsh"),
-)
 
 
 @dataclass(frozen=True)
@@ -30,57 +22,6 @@ class Entry:
     @property
     def started(self) -> str:
         return str(self.header.get("time", ""))
-
-
-@dataclass(frozen=True)
-class Row:
-    """One line of the list. docs/json.md explains the keys of its `document`."""
-
-    document: Line
-    result: Result | None = None
-
-
-def rows(root: Path, analyse: Callable[[Path], Result]) -> list[Row]:
-    """Complete work that has no stored result is given to `analyse`."""
-    return [_row(entry, analyse) for entry in entries(root)]
-
-
-def _row(entry: Entry, analyse: Callable[[Path], Result]) -> Row:
-    header: Line = entry.header
-    row: Line = {"folder": str(entry.folder), "status": entry.status, "started": entry.started}
-    if not header:
-        return Row(row)
-    row |= {key: header[key] for key in ("protocol", "simulated", "replay")}
-    row |= {"method": None, "iterations": None, "failed": [], "paused": None}
-    with suppress(BadInput, OSError, KeyError, TypeError):  # a later release's work may differ
-        row |= _progress(entry)
-    result = results.read(entry.folder, with_plots=False, glance=True)
-    if result is None and entry.status == "complete":
-        with suppress(BadInput):  # `show FOLDER` says what is wrong with it
-            result = analyse(entry.folder)
-    unknown = {"verdict": "none", "is_mixed": False}
-    document = result.document() if result else {}
-    parts = (document.get(key) or {} for key in ("mixed", "process", "fit"))
-    figures = ChainMap(document, *parts, unknown)
-    return Row(row | {key: figures.get(key) for key in _HEADLINE}, result)
-
-
-def _progress(entry: Entry) -> Line:
-    header, progress = entry.header, Line()
-    if entry.status == "running":
-        progress["paused"] = why_paused(read(entry.folder))
-    match header["protocol"]:
-        case "run" if steps := [line for line in entry.tail if line["kind"] == "step"]:
-            progress["method"] = header["config"]["algorithm"]["method"]
-            progress["iterations"] = steps[-1]["iteration"] + 1
-        case "source":
-            progress["method"] = f"source {header['task']}"
-        case "process":
-            progress["method"] = "process"
-        case "calibration":  # a step may have failed long before the journal's tail
-            steps = journal.lines_of_kind(entry.folder / journal.NAME, "result")
-            progress["failed"] = [step["step"] for step in steps if step["failure"]]
-    return progress
 
 
 def entries(root: Path = RUNS) -> list[Entry]:

@@ -37,6 +37,7 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
         return terminal.show(result, details)
 
     from protocols.config.calibration import is_file
+    from protocols.experiments import listed
     from protocols.storage import listing
     from protocols.storage.record import RUNS
 
@@ -45,11 +46,11 @@ def show(folder: Path | None, later: Path | None, details: bool) -> Document:
 
         return terminal.show(compare(folder, later) if later else describe(folder), details)
     with progress("Listing"):
-        rows = listing.rows(folder or RUNS, result_in)
+        rows = list(map(listed, listing.entries(folder or RUNS)))
     if folder is not None and not rows:
         return terminal.show(result_in(folder), details)
     terminal.show_runs(rows)
-    return {"runs": [row.document for row in rows]}
+    return {"runs": [about for about, _ in rows]}
 
 
 @command

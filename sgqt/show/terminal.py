@@ -4,17 +4,15 @@ import os
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from itertools import starmap
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from protocols.phrases import command_line, with_failures
-from protocols.result import LABELS, Result
-
-if TYPE_CHECKING:
-    from protocols.storage.listing import Row
+from protocols.result import VERDICT, Result
 
 _LABEL_WIDTH, _TEXT_WIDTH = 24, 100
 
@@ -127,22 +125,23 @@ def show_facts(rows: Iterable[tuple[str, str]]) -> None:
         say(f"{label:<{_LABEL_WIDTH - 1}} {value}", "red" if label.startswith("FAIL") else None)
 
 
-def show_runs(rows: list["Row"]) -> None:
+def show_runs(rows: list[tuple[dict[str, Any], Result | None]]) -> None:
     if not rows:
         say("No runs under runs/ yet. Try: sgqt run configs/paper.yaml --dry-run")
         return
-    table(["folder", "kind", "status", "data", "verdict", "result"], map(_cells, rows))
+    table(["folder", "kind", "status", "data", "verdict", "result"], starmap(_cells, rows))
     say("For a result with its errors: sgqt show FOLDER")
 
 
-def _cells(row: "Row") -> list[object]:
-    about, result = row.document, row.result
+def _cells(about: dict[str, Any], result: Result | None) -> list[object]:
     status = "paused" if about.get("paused") else about["status"]
     status = with_failures(status, about.get("failed", []))
     if about["status"] != "complete" and about.get("iterations"):
         status += f" at iteration {about['iterations']}"
     marks = ", ".join(mark for mark in ("simulated", "replay") if about.get(mark))
-    verdict = about.get("verdict", "none")
+    verdict = "" if not result or result.verdict == "none" else result.label
+    if result and result.label == VERDICT:
+        verdict = "Passed" if result.is_good else "Failed"
     figures = [f"{each.label} {each.figure}" for each in result.to_quote[:2]] if result else []
     if figures and about["is_mixed"]:
         figures.append("mixed")
@@ -151,6 +150,6 @@ def _cells(row: "Row") -> list[object]:
         about.get("method") or about.get("protocol"),
         status,
         marks or ("bench" if "protocol" in about else ""),
-        "" if verdict == "none" else LABELS[verdict],
+        verdict,
         "; ".join(figures),
     ]

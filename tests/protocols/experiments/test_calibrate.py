@@ -109,6 +109,7 @@ def test_a_failed_fit_keeps_the_old_values(step, truth):
     listing = cli("show")
     assert [row["failed"] for row in listing.json["runs"]] == [[], [step]]
     assert f"no value for {step}" in listing.text
+    assert listing.text.index("Passed") < listing.text.index("In doubt")
 
 
 def test_a_scan_resumes_without_measuring_anything_twice():
