@@ -28,7 +28,7 @@ from algorithms.overlap import MeasurementModel, Overlap
 from algorithms.states import Complex, Real, normalise
 
 _BLOCK = 1 << 18  # numbers in a block of probe vectors
-_KEPT_BLOCKS = 8  # more are made again each time, so that a long run fits in memory
+_KEPT_BLOCKS = 24  # about 100 MB; more are made again each time, so that a long run fits
 # These are chosen, and set a climb's speed more than its result.
 ROUGH, _FINE = 0.1, 1e-3  # tolerances
 _LONGEST_RATE_STEP = 2  # in ln(rate)
