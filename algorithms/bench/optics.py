@@ -315,7 +315,7 @@ class Optics:
         return halves
 
     @cached_property
-    def _splines(self) -> list[scipy.sparse.csr_array]:
+    def _splines(self) -> "list[scipy.sparse.csr_array]":
         """Matrices that give the σ half's spline at W(x), and its slopes in x and in y."""
         step = self.layout.span(SIGMA) / _FINE_POINTS
         place = self.warp(self.layout.points) / step

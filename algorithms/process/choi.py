@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
+import scipy
 from scipy.special import fdtri
 
 from algorithms.states import Complex, Real
@@ -26,7 +26,7 @@ def leading_operator(choi: Complex) -> Complex:
     Its global phase is arbitrary.
     """
     size, last = math.isqrt(len(choi)), len(choi) - 1
-    leading = eigh(choi, subset_by_index=(last, last), check_finite=False)[1]
+    leading = scipy.linalg.eigh(choi, subset_by_index=(last, last), check_finite=False)[1]
     return np.asarray(leading.reshape(size, size).T * math.sqrt(size))
 
 
