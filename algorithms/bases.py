@@ -535,7 +535,7 @@ class AngleTable:
         for term in terms:
             own = own * offsets + term
 
-        def spread(values: NDArray[Any]) -> NDArray[Any]:
+        def spread(values: "NDArray[Any]") -> "NDArray[Any]":
             each = values.take(self._index, mode="wrap")  # it checks no bounds
             each[self._by_bin[ranks]] = values[len(ring) :]
             return each

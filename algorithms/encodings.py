@@ -65,14 +65,17 @@ class Phase(Encoding):
 
     def imprint(self, field: Complex) -> Complex:
         """t = u/|u|, and 1 where u is 0."""
+        return self._with_size(field, 1)
+
+    def _with_size(self, field: Complex, wanted: Real | float) -> Complex:
         size = np.abs(field)
         if not size.all():
             field, size = np.where(size > 0, field, 1), np.where(size > 0, size, 1)
-        return field * (1 / size)
+        return field * (wanted / size)
 
     def vector(self, samples: Samples, states: Complex) -> Complex:
         """v = t·√w, for the samples' weights w."""
-        return self.imprint(samples.field(states)) * samples.root_weights
+        return self._with_size(samples.field(states), samples.root_weights)
 
     def slopes(self, samples: Samples, state: Complex, directions: Complex) -> Complex:
         """The hologram jumps where u vanishes. Its derivative would miss that, or be infinite,
