@@ -118,7 +118,7 @@ def appending(work: Record, observer: Observer) -> Iterator[Journal]:
     try:
         work.reader.require_unchanged()
         aside = journal.mend_tail(work.reader)
-        with journal.opened(work.reader.path, work.reader.lines, observer, work.config.dry) as log:
+        with journal.opened(work.reader.path, work.reader.lines, observer) as log:
             if aside:
                 notice = (
                     "The journal's last line was torn, as by a crash while it was written. It is "

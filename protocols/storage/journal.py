@@ -1,7 +1,5 @@
 """`journal.jsonl`: one JSON object a line, numbered, checksummed, and synced as it is written.
 
-Only simulated exposures do not wait for the disk, since their seed gives them again.
-
 A crash can tear only the last line, which `mend_tail` sets aside. Another program, such as a sync
 client or an editor, can do anything, so each line also goes to a `Spare` copy. If the journal is
 then found changed, the whole folder is written out again under a new name, and the work stops.
@@ -20,8 +18,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from pydantic_core import from_json
-
 from instruments.errors import BadInput, StorageFault
 from protocols import interrupts
 from protocols.storage.files import append, patiently, sync_folder, unused, write_file, writing
@@ -34,7 +30,6 @@ MAX_LINE_BYTES = 16 * 1024 * 1024
 Line = dict[str, Any]  # a journal's line, or a part of one, as JSON holds it
 Observer = Callable[[Line], None]
 
-_REPEATABLE = ("measurement", "step")  # the kinds of line that a simulation does not sync
 _CHUNK_BYTES = 1 << 18
 _IN_MEMORY = 1 << 21  # bytes of a spare copy; a longer one goes to the disk
 _SEAL = b',"crc":"%08x"}'
@@ -60,16 +55,9 @@ def unseal(raw: bytes) -> Line | None:
     return _as_object(raw) if raw[-_SEAL_BYTES:] == _SEAL % zlib.crc32(body) else None
 
 
-def decoded(raw: bytes) -> Any:
-    """As `json.loads`, in half the time."""
-    if b"\\ud" in raw:  # pydantic refuses the lone surrogates of a file name that is not UTF-8
-        return json.loads(raw.decode("utf-8"))
-    return from_json(raw)
-
-
 def _as_object(raw: bytes) -> Line | None:
     try:
-        line = decoded(raw)
+        line = json.loads(raw.decode("utf-8"))
     except (ValueError, RecursionError):
         return None
     return line if isinstance(line, dict) else None
@@ -272,11 +260,8 @@ _spares: list[Spare] = []  # of the work that this process has under way
 class Journal:
     """Appends to a journal whose folder the caller has locked. `opened` makes one."""
 
-    def __init__(
-        self, path: Path, lines: int, observer: Observer, spare: Spare, is_dry: bool
-    ) -> None:
+    def __init__(self, path: Path, lines: int, observer: Observer, spare: Spare) -> None:
         self.path, self.lines, self.observer, self._spare = path, lines, observer, spare
-        self._unsynced = _REPEATABLE if is_dry else ()
         self.has_failed = False  # to write a line, which may now be torn
         self._open()
 
@@ -287,7 +272,7 @@ class Journal:
         return place and place / self.path.parent.relative_to(self._spare.folder)
 
     def append(self, kind: str, **fields: Any) -> Line:
-        """When this returns, or first raises `Displaced`, the line is in the file."""
+        """When this returns, or first raises `Displaced`, the line is on the disk."""
         if self._spare.rescued_to:
             raise self._spare.rescue(self.path)
         if self.has_failed:  # one more line would bury the torn one in the middle
@@ -299,8 +284,9 @@ class Journal:
         with interrupts.deferred():
             self.lines, self.has_failed = self.lines + 1, True
             # Looking at the file's status takes microseconds. Only a change needs a closer look.
-            is_ours = _status(self.path) == self._status or self._is_whole()
-            is_saved = is_ours and self._write(data, sync=kind not in self._unsynced)
+            is_saved = (_status(self.path) == self._status or self._is_whole()) and self._write(
+                data
+            )
             self._spare.add(self.path, data)
             self.has_failed = False
             if not is_saved:
@@ -321,14 +307,13 @@ class Journal:
             self._file = patiently(lambda: self.path.open("ab", buffering=0))
         self._status = _status(self.path)
 
-    def _write(self, data: bytes, sync: bool) -> bool:
+    def _write(self, data: bytes) -> bool:
         """Whether the line went into the file that has the journal's name, and nothing else did."""
         before = self._status
         with writing(self.path):
             append(self._file, data)
             self._status = _status(self.path)
-            if sync:
-                os.fsync(self._file.fileno())
+            os.fsync(self._file.fileno())
         expected = (before.inode, before.size + len(data))
         return (self._status.inode, self._status.size) == expected or self._is_whole(data)
 
@@ -343,7 +328,7 @@ class Journal:
 
 
 @contextmanager
-def opened(path: Path, lines: int, observer: Observer, is_dry: bool = False) -> Iterator[Journal]:
+def opened(path: Path, lines: int, observer: Observer) -> Iterator[Journal]:
     """Append to a journal that has this many `lines`. At the end, check that none was lost."""
     path = Path(os.path.abspath(path))  # a script may change its working folder
     with ExitStack() as closing:
@@ -353,7 +338,7 @@ def opened(path: Path, lines: int, observer: Observer, is_dry: bool = False) -> 
             _spares.append(spare := Spare(path.parent, store))
             closing.callback(_spares.remove, spare)
         spare.add_folder(path.parent)
-        closing.callback((journal := Journal(path, lines, observer, spare, is_dry)).close)
+        closing.callback((journal := Journal(path, lines, observer, spare)).close)
         try:
             yield journal
         finally:

@@ -44,12 +44,12 @@ def read(folder: Path, with_plots: bool = True, glance: bool = False) -> Result 
     A `glance` compares only the journal's last line, so that a long list of folders is quick.
     """
     with suppress(OSError, ValueError, LookupError, TypeError), (folder / NAME).open("rb") as file:
-        about = journal.decoded(file.readline())
+        about = json.loads(file.readline())
         if about["format"] != FORMAT or about["journal_ends"] != _last_line(folder):
             return None
         if glance or about["journal_sha256"] == _digest(folder):
-            fields = journal.decoded(file.readline())
-            fields["plots"] = journal.decoded(file.readline()) if with_plots else []
+            fields = json.loads(file.readline())
+            fields["plots"] = json.loads(file.readline()) if with_plots else []
             return _moved(_adapter().validate_python(fields), str(folder))
     return None
 

@@ -2,15 +2,13 @@ import itertools
 import os
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
 
 import sgqt
-from instruments import registry
-from instruments.simulated.devices import SimulatedCounter
+from instruments.simulated.devices import SimulatedCounter, SimulatedSlm
 from tests.support.helpers import (
     NARROW,
     PAPER,
@@ -45,27 +43,18 @@ def test_the_third_exposure_never_feeds_the_update():
     assert run("a")["estimate"] == run("b", "measurement.monitor_every=0")["estimate"]
 
 
-def test_each_real_measurement_is_synced_before_the_next_hologram(monkeypatch):
-    synced, seen = [0], []
-    monkeypatch.setattr(os, "fsync", lambda _: synced.append(line_count("r")))
-    device = SimpleNamespace(
-        identity="a stand-in",
-        show=lambda _: seen.append((len(lines("r")), synced[-1] == line_count("r"))),
-        count=lambda seconds: sgqt.Counts(4000, (50_000, 50_000), seconds),
-        close=lambda: None,
-    )
-    monkeypatch.setattr(registry, "connect", lambda *_: device)
-    monkeypatch.setattr(registry, "reconnect", lambda *_: device)
-    sgqt.run(PAPER, out="r", settings={"slm.settle_s": 0, "algorithm.iterations": 2})
+def test_each_measurement_is_synced_before_the_next_hologram(monkeypatch):
+    synced, seen, fsync, show = [0], [], os.fsync, SimulatedSlm.show
+    monkeypatch.setattr(os, "fsync", lambda fd: (fsync(fd), synced.append(line_count("r"))))
+
+    def spy(self, frame):
+        seen.append((len(lines("r")), synced[-1] == line_count("r")))
+        show(self, frame)
+
+    monkeypatch.setattr(SimulatedSlm, "show", spy)
+    run("r", "simulation.model=optics", "algorithm.iterations=2")
     # The header is synced as a draft, before it has the journal's name.
     assert seen[0][0] == 0 and seen[1:] == [(n, True) for n in range(1, 8)]
-
-
-def test_a_simulation_is_synced_when_it_ends(monkeypatch):
-    synced = set()
-    monkeypatch.setattr(os, "fsync", lambda _: synced.add(line_count("r")))
-    run("r")
-    assert line_count("r") in synced and len(synced) < 5
 
 
 def test_a_run_records_what_it_takes_to_repeat_it():
