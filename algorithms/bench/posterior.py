@@ -246,7 +246,8 @@ def solve(
         optics=evidence.optics(z),
         factor=prior.factor @ np.linalg.cholesky(covariance[:bench, :bench]),
         rate_hz=float(evidence.rates(z)[-1]),
-        background=evidence.background(z),
+        # Below 0 it would clip the next fit's dim exposures, and that fit could not climb out.
+        background=max(evidence.background(z), 0.0),
         widths=prior.widths,
         cost=float(cost + np.linalg.slogdet(curvature)[1]),
     )
