@@ -117,6 +117,16 @@ def test_the_lock_tells_a_knock_from_a_change_and_moves_only_the_motion(part, at
         assert apart == pytest.approx([by, 0], abs=0.1)
 
 
+def test_overstated_accidentals_leave_no_negative_background_for_the_next_fit():
+    bench = rough()
+
+    def measure(drawing, pairs, seconds):
+        means = 1e4 * seconds * np.abs(Shown.of(drawing, pairs).amplitudes(bench.optics)) ** 2
+        return Tally(means + 50, np.full(len(pairs), seconds), np.full(len(pairs), 70.0))
+
+    assert follow(measure, bench, bench.drawing, 0.05, seed=0).posterior.background == 0
+
+
 @pytest.mark.parametrize(("rate_hz", "reason"), [(0, "pairs per second"), (1e4, "hardly changes")])
 def test_counts_that_ignore_the_holograms_are_refused(rate_hz, reason):
     def measure(drawing, pairs, seconds):
