@@ -89,8 +89,16 @@ class Posterior:
         return replace(self, factor=upper.T)
 
     def widened(self, by: float) -> Self:
-        """With the covariance multiplied."""
-        return replace(self, factor=self.factor * np.sqrt(by))
+        """As if the counts so far had told 1/`by` as much.
+
+        In units of the prior, each principal variance v becomes v·by/(1 + v·(by − 1)), or stays if
+        it is over 1. What counts never measured, such as the arms' opposite wavefronts, thus keeps
+        its prior width, and cannot wander off in the next fit.
+        """
+        prior = self.before_counts(self.layout, 1.0, self.widths).factor.diagonal()[:, None]
+        axes, sizes, _ = np.linalg.svd(self.factor / prior)
+        gains = np.maximum(by / (1 + sizes**2 * (by - 1)), 1)
+        return self.loosened(prior * axes * sizes * np.sqrt(gains - 1))
 
     def scatter(self, mean: Real, brightness: Real) -> Real:
         """s, for the counts `mean`, and for `brightness` = R·seconds·power."""

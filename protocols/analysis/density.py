@@ -100,7 +100,7 @@ def describe(
     result.details.append(("eigenvalues of ρ", largest + (", …" if len(rho) > 6 else "")))
     caption = (
         f"The likeliest matrix. Its largest eigenvalues are {largest}; the counts require "
-        f"{fitted.rank} of them, and the rest may be noise."
+        f"{fitted.rank} of them, and any others may be noise."
     )
     panels = matrix_maps(rho, labels, "ρ")
     result.plots.append(Plot("density", "Density matrix", caption, [*panels], columns=2))

@@ -146,8 +146,8 @@ def doubts(record: Record, exposures: Sequence[Measurement]) -> list[str]:
     if count := unheld(record, exposures):
         warnings.append(
             f"The beams jumped or were lost near the time of {count} of the exposures, and the "
-            "result includes those exposures. Unless an element in the beams explains that, run "
-            "`sgqt calibrate refresh`, and measure again."
+            "result includes those exposures. Unless an element in the beams or a change of the "
+            "source explains that, run `sgqt calibrate refresh`, and measure again."
         )
     if turn := turn_taken_out(record):
         warnings.append(

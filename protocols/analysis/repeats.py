@@ -30,8 +30,7 @@ _BOUND = "on the fit's infidelity with the true state, at 95 % confidence"
 _NO_BOUND = "there is none on the true states; that takes a valid `sgqt calibrate all`"
 _JUMPS = (
     "In {} the field nearly vanishes, so the hologram's phase jumps, and the bound allows for "
-    "where the pixels put each jump. The amplitude encoding has no such limit, but needs a bench "
-    "model of its own."
+    "where the pixels put each jump. The amplitude encoding has no such limit."
 )
 _FIT_COLUMNS = ("fit_fidelity_mean", "infidelity_95_median", "total_infidelity_95_median", "warned")
 _MOST_CURVES = 12
@@ -337,7 +336,7 @@ def _convergence(record: Record, grid: list[Cell], name: str) -> Plot:
     if len(saved) > 1 and shared.isdisjoint(saved[0]["params"]):
         caption += " Every setting has the same targets and starts."
     if any(cell["config"]["algorithm"]["method"] == "adaptive" for cell in saved):
-        caption += " The adaptive method's curve drops at its first fit, after 4d exposures."
+        caption += " The adaptive method's curve drops at its first fit."
     chart = curves(shown, f"1 − {name}", title)
     return Plot("sweep", "Convergence", caption, [chart])
 

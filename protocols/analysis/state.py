@@ -145,6 +145,8 @@ def analyse(
     result.doubt = _doubt(fitted, assume_pure, of_estimate)
     if not fitted.is_mixed and (fitted.table is None or (assume_pure and known.bound is None)):
         result.warnings += _pure_warnings(fit)
+    if result.lacking and fitted.is_mixed and fitted.table is None:
+        result.warnings.append("The state is mixed, so measure it with algorithm.method: standard.")
     if result.doubt == _NOT_PURE:
         result.warnings.append("Give any background as a column `accidentals`, or drop --pure.")
     if result.doubt == _NOT_LINEAR:

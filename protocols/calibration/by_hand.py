@@ -183,7 +183,7 @@ class Files:
         save.files = dict(files)
         if config.light_is_simulated and (real := [p for p in files if not self._is_simulated(p)]):
             save.refusal = (
-                f"{real[0].name} belongs to a real bench, so values from a simulated one are "
+                f"{real[0].name} names a real bench's drivers, so simulated values are "
                 "never saved in it."
             )
         file = self._calibration

@@ -95,7 +95,7 @@ class Sweep(Experiment):
             f"{config.state.encoding} encoding, {config.measurement.integration_s:g} s an exposure"
         )
         result.methods = [
-            ("settings", "as follows, except for the keys that head the table's columns"),
+            ("settings", "as follows, except for any keys of sweep.grid"),
             ("each run", each),
         ]
         return result

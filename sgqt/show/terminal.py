@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from protocols.phrases import command_line, with_failures
-from protocols.result import VERDICT, Result
+from protocols.result import SUMMARY, VERDICT, Result
 
 _LABEL_WIDTH, _TEXT_WIDTH = 24, 100
 
@@ -139,7 +139,8 @@ def _cells(about: dict[str, Any], result: Result | None) -> list[object]:
     if about["status"] != "complete" and about.get("iterations"):
         status += f" at iteration {about['iterations']}"
     marks = ", ".join(mark for mark in ("simulated", "replay") if about.get(mark))
-    verdict = "" if not result or result.verdict == "none" else result.label
+    is_judged = result and about["status"] == "complete" and result.label != SUMMARY
+    verdict = result.label if result and is_judged else ""
     if result and result.label == VERDICT:
         verdict = "Passed" if result.is_good else "Failed"
     figures = [f"{each.label} {each.figure}" for each in result.to_quote[:2]] if result else []

@@ -139,7 +139,7 @@ function showReadings(latest) {
   });
   const chance = last.is_power
     ? "the meter's offset is subtracted"
-    : `${last.accidentals_hz.toFixed(1)} of the pairs are accidental`;
+    : `${last.accidentals_hz.toFixed(1)} /s are accidental`;
   $("small").textContent = [chance, ...last.monitors].join(" · ");
   drawTrace();
 }

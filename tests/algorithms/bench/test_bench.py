@@ -88,6 +88,14 @@ def test_the_small_matrix_and_its_errors_are_those_of_the_whole_model(basis, enc
     assert np.linalg.norm(errors - expected) < 0.03 * np.linalg.norm(errors)
 
 
+def test_widening_multiplies_what_was_measured_and_leaves_the_rest_at_its_prior():
+    prior = Posterior.before_counts(LAYOUT, 1e4)
+    shares = np.resize([1e-3, 1, 5], LAYOUT.size)  # measured; never measured; drifted since
+    wider = replace(prior, factor=prior.factor * shares).widened(9)
+    found = np.linalg.norm(wider.factor, axis=1) / prior.factor.diagonal()
+    assert found == pytest.approx(np.resize([3e-3, 1, 5], LAYOUT.size), rel=1e-3)
+
+
 def test_a_posterior_survives_json():
     bench = rough().loosened(np.ones((LAYOUT.size, 1)))
     back = Posterior.from_dict(json.loads(json.dumps(bench.to_dict())))
