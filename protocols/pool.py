@@ -1,5 +1,6 @@
 """Spreads calls over every core. If this process is killed, the workers end within a minute."""
 
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ from threadpoolctl import threadpool_limits
 from instruments.errors import Fault
 
 T = TypeVar("T")
+# On a busy machine an idle worker may leave just as work arrives. joblib then starts another.
+warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
 
 
 def spread(
