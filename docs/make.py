@@ -4,7 +4,6 @@ Run `python -m docs.make` in the checkout. It takes a minute, and needs Playwrig
 """
 
 import io
-import re
 import shutil
 import tempfile
 from contextlib import chdir
@@ -50,10 +49,6 @@ def fill_in_output():
 
     page = first_day.PAGE.read_text(encoding="utf-8")
     first_day.PAGE.write_text(first_day.BLOCK.sub(with_output, page), "utf-8", newline="\n")
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    output = first_day.printed(re.search(r"start.py (run .*)", readme)[1].split())
-    readme = re.sub(r"(?<=```text\n).*?(?=```)", lambda _: output, readme, count=1, flags=re.S)
-    (ROOT / "README.md").write_text(readme, "utf-8", newline="\n")
 
 
 def layout():
