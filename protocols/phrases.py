@@ -42,8 +42,10 @@ def with_failures(status: str, failed: Collection[str]) -> str:
     return f"{status}, but with no value for {', '.join(failed)}" if failed else status
 
 
-def with_interval(value: float, low: float, high: float) -> str:
+def with_interval(value: float, low: float, high: float, in_percent: bool = False) -> str:
     digits, low, high = outwards(low, high)
+    if in_percent:
+        digits, value, low, high = digits - 2, 100 * value, 100 * low, 100 * high
     return f"{value:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 

@@ -55,7 +55,7 @@ class Stream:
 MAX_RECORDS = 200_000_000  # in one exposure; a chosen limit on memory, 1.8 GB at nine bytes each
 POLL_S = 0.001  # between looks at a running measurement; the unit of snAPI's own durations
 PATIENCE = 0.8  # of counter.timeout_s; under 1, so the child names a fault before it is killed
-_MIN_EXPECTED = 20  # events; with so many expected, none at all has a chance of e⁻²⁰
+MIN_EXPECTED = 20  # events; with so many expected, none at all has a chance of e⁻²⁰
 
 
 @dataclass(frozen=True)
@@ -92,14 +92,14 @@ class OpenCounter:
         """
         if not any((stream.channels == channel).any() for channel in self.settings.channels):
             expected = self._arms_hz() * stream.seconds
-            if not 0 < expected < _MIN_EXPECTED:
+            if not 0 < expected < MIN_EXPECTED:
                 raise self.silence(stream.seconds)
         return stream
 
     def silence(self, seconds: float) -> InstrumentFault:
         """The fault for `seconds` with no events. The rate meters tell darkness from a stall."""
         self.recorded_hz()  # a flood from sync is the likelier cause, and raises
-        if (rate_hz := self._arms_hz()) * seconds >= _MIN_EXPECTED:
+        if (rate_hz := self._arms_hz()) * seconds >= MIN_EXPECTED:
             return self.fault(
                 f"counts {rate_hz} pulses a second, but its stream has stalled or fallen behind. "
                 "Check its USB cable, lower the count rates, or close other programs."

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from instruments.drivers.acquisition import PATIENCE, Stream
+from instruments.drivers.acquisition import MIN_EXPECTED, PATIENCE, Stream
 from instruments.drivers.hydraharp import Child, serve
 from instruments.errors import InstrumentFault, Silence
 from instruments.interfaces import Counts, Tags
@@ -21,7 +21,6 @@ _SPARE_TAGS = 10_000  # a chosen margin, so that a buffer which is just enough i
 _MOST_TAGS = 100_000_000  # in one exposure; a chosen limit on memory, 1.6 GB at 16 bytes each
 _LEVEL_STEP_V = 0.01  # chosen: the level reads back rounded to the DAC's steps, of about 1 mV
 _LISTEN_S = 0.5  # after a shorter exposure with no click; in this, even dark counts give one
-_MIN_EXPECTED = 20  # clicks; with so many expected, none at all has a chance of e⁻²⁰
 _PSI, _SIGMA = 1, 2  # the channels of our own `Stream`
 
 
@@ -123,7 +122,7 @@ class _Device:
         if len(stream.times):
             return stream
         clicks = len(self._record(_LISTEN_S).times) if seconds < _LISTEN_S else 0
-        if 0 < clicks * seconds / _LISTEN_S < _MIN_EXPECTED:
+        if 0 < clicks * seconds / _LISTEN_S < MIN_EXPECTED:
             return stream
         raise Silence(
             f"The {self._name} sent no events: no pulse triggers its inputs. Check the "

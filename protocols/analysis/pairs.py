@@ -20,7 +20,7 @@ from algorithms.pairs.witnesses import RISK
 from algorithms.states import Complex, Real
 from protocols.analysis.density import NoMatrix
 from protocols.analysis.process import charges
-from protocols.phrases import between, capitalised, outwards, with_interval
+from protocols.phrases import between, capitalised, with_interval
 from protocols.plots import Chart, Map, Plot, Series
 from protocols.result import STATISTICAL, Quantity, Result, Table, unlabelled
 
@@ -214,11 +214,7 @@ def add_bases(
     bounds.append(witnesses.fidelity_bound(witnesses.error_rate(grids, net=True), count))
     whose = f"in {count} unbiased bases, the pairs'"
     add_certificate(result, bounds, count, size, whose, state, probe_error)
-    digits, low, high = outwards(*interval)
-    error_percent, low_percent, high_percent = (
-        f"{100 * q:.{digits - 2}f}" for q in (error, low, high)
-    )
-    percent = f"{error_percent} ({low_percent} to {high_percent})"
+    percent = with_interval(error, *interval, in_percent=True)
     of_key = f"The asymptotic key is at least {_at_least(key)} bits for each sifted pair"
     result.sentence += (
         f" The error rate is {percent} %. {of_key if key > 0 else 'That proves no key'}, and the "
